@@ -1,0 +1,58 @@
+"""Bayesian wildlife demography: capture-recapture models that are declared, not coded."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from bayesdemog import datasets, hmm
+    from bayesdemog._errors import BayesdemogError, BayesdemogWarning
+    from bayesdemog.analysis._analysis import Analysis, load_analysis
+    from bayesdemog.data._histories import Histories
+    from bayesdemog.data._read import read_histories
+    from bayesdemog.families._grammar import Family
+    from bayesdemog.model._fit import Fit
+    from bayesdemog.model._load import load_fit
+    from bayesdemog.model._model import Model
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis",
+    "BayesdemogError",
+    "BayesdemogWarning",
+    "Family",
+    "Fit",
+    "Histories",
+    "Model",
+    "datasets",
+    "hmm",
+    "load_analysis",
+    "load_fit",
+    "read_histories",
+]
+
+# Names are imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Analysis": "analysis._analysis",
+    "BayesdemogError": "_errors",
+    "BayesdemogWarning": "_errors",
+    "Family": "families._grammar",
+    "Fit": "model._fit",
+    "Histories": "data._histories",
+    "Model": "model._model",
+    "load_analysis": "analysis._analysis",
+    "load_fit": "model._load",
+    "read_histories": "data._read",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

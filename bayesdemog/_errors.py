@@ -1,0 +1,28 @@
+"""The package's error and warning, and the wording that their messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+
+class BayesdemogError(ValueError):
+    """A mistake in data, a model or a setting. The message says where, and what to do."""
+
+
+class BayesdemogWarning(UserWarning):
+    """A result that should be looked at before it is used."""
+
+
+def listing(items: Iterable[object], limit: int = 12) -> str:
+    """Join items for a message, cutting a long list short."""
+    shown = [str(item) for item in islice(items, limit + 1)]
+    return ", ".join(shown[:limit] + ["..."] * (len(shown) > limit)) or "none"
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Give a sentence that names the nearest known name, if any, and the choices."""
+    choices = [str(item) for item in known]
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(str(name).casefold(), folded, n=1)
+    guess = f"Did you mean '{folded[nearest[0]]}'? " if nearest else ""
+    return f"{guess}Choose from: {listing(choices, 20)}."

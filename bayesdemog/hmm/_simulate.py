@@ -1,0 +1,96 @@
+"""Draw histories from the tables that the likelihood uses."""
+
+import numpy as np
+
+from bayesdemog._errors import BayesdemogError
+from bayesdemog.hmm._chain import NO_SURVEY, NOT_SEEN, Chain, Floats, Integers, Step
+
+
+def simulate(
+    chain: Chain,
+    probabilities: Floats,
+    classes: Integers,
+    first_events: Integers,
+    rng: np.random.Generator,
+) -> Integers:
+    """Give the events (animals, occasions) of one animal for each entry of `classes`.
+
+    A conditional chain keeps `first_events`; any other draws them.
+    """
+    first, last = chain.first[classes], chain.last[classes]
+    events = np.full((len(classes), chain.observation.variant.shape[1]), NOT_SEEN, np.int16)
+    animals = np.arange(len(classes))
+
+    def walk(steps: tuple[Step, ...], variants: Integers, labels: Integers) -> Integers:
+        for step in steps:
+            labels = _draw(step, probabilities, variants, labels, rng)
+        return labels
+
+    variants = chain.start.variant[classes, first]
+    head, *rest = chain.start.steps
+    if chain.conditional:
+        states = walk((head,), variants, first_events)
+    else:
+        states = walk((head,), variants, np.zeros(len(classes), int))
+        first_events = _draw_given_seen(rest, probabilities, variants, states, rng)
+    events[animals, first] = first_events
+
+    for t in range(1, events.shape[1]):
+        active = animals[(first < t) & (t <= last)]
+        variants = chain.transition.variant[classes[active], t - 1]
+        states[active] = walk(chain.transition.steps, variants, states[active])
+        variants = chain.observation.variant[classes[active], t]
+        surveyed = active[variants >= 0]
+        events[active, t] = NO_SURVEY
+        events[surveyed, t] = walk(
+            chain.observation.steps, variants[variants >= 0], states[surveyed]
+        )
+    return events
+
+
+def _draw(
+    step: Step,
+    probabilities: Floats,
+    variants: Integers,
+    labels: Integers,
+    rng: np.random.Generator,
+    favour: Floats | None = None,
+) -> Integers:
+    """Take one step from each label, with columns weighted by `favour` (variants, columns)."""
+    out = np.empty(len(labels), int)
+    for label in np.unique(labels):
+        here, cells = labels == label, np.flatnonzero(step.rows == label)
+        weights = probabilities[step.entries[np.ix_(variants[here], cells)]]
+        if favour is not None:
+            weights = weights * favour[np.ix_(variants[here], step.columns[cells])]
+        cumulative = weights.cumsum(axis=1)
+        if not (cumulative[:, -1] > 0).all():
+            raise BayesdemogError(
+                "At these rates a new animal can be in a state that is never seen. Raise its "
+                "detection."
+            )
+        threshold = rng.random((len(weights), 1)) * cumulative[:, -1:]
+        out[here] = step.columns[cells[(cumulative > threshold).argmax(axis=1)]]
+    return out
+
+
+def _draw_given_seen(
+    steps: list[Step],
+    probabilities: Floats,
+    variants: Integers,
+    labels: Integers,
+    rng: np.random.Generator,
+) -> Integers:
+    """Draw events other than "not seen", favouring each label by its chance to end in one."""
+    seen = np.ones((len(steps[-1].entries), steps[-1].shape[1]))
+    seen[:, NOT_SEEN] = 0
+    chances = [seen]
+    for step in steps[:0:-1]:
+        chance = np.zeros((len(seen), step.shape[0]))
+        np.add.at(
+            chance.T, step.rows, (probabilities[step.entries] * chances[0][:, step.columns]).T
+        )
+        chances.insert(0, chance)
+    for step, chance in zip(steps, chances, strict=True):
+        labels = _draw(step, probabilities, variants, labels, rng, chance)
+    return labels

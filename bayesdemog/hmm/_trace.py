@@ -1,0 +1,262 @@
+"""Run the forward algorithm on symbols, and record the arithmetic that it needs.
+
+A symbol is an index: first the probabilities, then one for each recorded instruction
+`c + a * b`. Instructions are kept in a hash table, so that asking for the same one
+twice gives the same symbol. That alone shares common beginnings of histories, the
+"never seen again" recursion and equal matrix cells, across all classes of animal.
+
+numba's cache does not notice edits to other files, so all that these functions call
+is in this one.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.typed import Dict
+
+from bayesdemog.hmm._chain import NO_SURVEY, NOT_SEEN, ONE, ZERO, Flags, Integers
+
+QUOTIENT = -1  # in place of c: the instruction is a / b
+
+# The hash table from instruction to symbol, and the first symbol that it may give.
+Tape = tuple[Any, int]
+# Symbols by (variant, cell), and the cell by (state, event).
+Lookup = tuple[Integers, Integers]
+# Symbols by (variant, cell), and the row and column of each cell.
+Sparse = tuple[Integers, Integers, Integers]
+
+_KEY = types.UniTuple(types.int32, 3)
+# Without it, numba compiles a copy for each mix of integer types and constants.
+_SIGNATURE = "i8(Tuple((DictType(UniTuple(i4, 3), i4), i8)), i8, i8, i8)"
+
+
+@njit(cache=True)
+def new_tape(n_probabilities: int) -> Tape:
+    """Start an empty record."""
+    return Dict.empty(_KEY, types.int32), n_probabilities
+
+
+@njit(_SIGNATURE, cache=True)
+def _record(tape: Tape, c: int, a: int, b: int) -> int:
+    table, base = tape
+    key = (np.int32(c), np.int32(a), np.int32(b))
+    if key not in table:
+        table[key] = np.int32(base + len(table))
+    return table[key]
+
+
+@njit(_SIGNATURE, cache=True)
+def _add_product(tape: Tape, c: int, a: int, b: int) -> int:
+    a, b = min(a, b), max(a, b)
+    if a == ZERO:
+        return c
+    if a == ONE and c == ZERO:
+        return b
+    return _record(tape, c, a, b)
+
+
+@njit(cache=True)
+def sum_products(tape: Tape, left: Integers, right: Integers, terms: Integers, n: int) -> Integers:
+    """For each variant, add `left[i] * right[j]` to cell `k` for all terms `(i, j, k)`."""
+    out = np.zeros((len(left), n), np.int32)
+    for variant in range(len(left)):
+        for term in range(len(terms)):
+            i, j, k = terms[term, 0], terms[term, 1], terms[term, 2]
+            out[variant, k] = _add_product(
+                tape, out[variant, k], left[variant, i], right[variant, j]
+            )
+    return out
+
+
+@njit(cache=True)
+def quotients(tape: Tape, above: Integers, below: Integers) -> Integers:
+    """Divide two vectors of symbols. Nothing divided by nothing is zero."""
+    out = np.zeros(len(above), np.int32)
+    for k in range(len(above)):
+        if above[k] != ZERO:
+            out[k] = ONE if above[k] == below[k] else _record(tape, QUOTIENT, above[k], below[k])
+    return out
+
+
+@njit(cache=True)
+def instructions(tape: Tape) -> Integers:
+    """List the recorded `(c, a, b)` in order."""
+    out = np.empty((len(tape[0]), 3), np.int32)
+    for key, symbol in tape[0].items():
+        for field in range(3):
+            out[symbol - tape[1], field] = key[field]
+    return out
+
+
+@njit(cache=True)
+def _emission(matrices: Lookup, variant: int, state: int, event: int) -> int:
+    symbols, cell = matrices
+    if event == NO_SURVEY:
+        return ONE
+    return ZERO if cell[state, event] < 0 else symbols[variant, cell[state, event]]
+
+
+@njit(cache=True)
+def _extend_tail(
+    tape: Tape, tail: Integers, t: int, event: int,
+    transition: Sparse, moved: int, observation: Lookup, observed: int,
+) -> None:  # fmt: skip
+    """Fill `tail[t]`: the chance, by state at `t`, of never being seen afterwards."""
+    symbols, rows, columns = transition
+    tail[t] = ZERO
+    for k in range(len(rows)):
+        i, j = rows[k], columns[k]
+        if symbols[moved, k] != ZERO:
+            unseen = _emission(observation, observed, j, event)
+            onward = _add_product(tape, ZERO, unseen, tail[t + 1, j])
+            tail[t, i] = _add_product(tape, tail[t, i], symbols[moved, k], onward)
+
+
+@njit(cache=True)
+def _mark_reachable(
+    possible: Flags, events: Integers, first: int, last: int,
+    transition: Sparse, moved: Integers, observation: Lookup, observed: Integers,
+) -> int:  # fmt: skip
+    """Mark the states that agree with the past; give the occasion that has none, or -1."""
+    symbols, rows, columns = transition
+    for t in range(first, last + 1):
+        if t > first:
+            possible[t] = False
+            for k in range(len(rows)):
+                if possible[t - 1, rows[k]] and symbols[moved[t - 1], k] != ZERO:
+                    j = columns[k]
+                    possible[t, j] = _emission(observation, observed[t], j, events[t]) != ZERO
+        if not possible[t].any():
+            return t
+    return -1
+
+
+@njit(cache=True)
+def _keep_continuable(
+    possible: Flags, first: int, last: int, transition: Sparse, moved: Integers
+) -> None:
+    """Unmark the states that disagree with the future."""
+    symbols, rows, columns = transition
+    continues = np.empty(possible.shape[1], np.bool_)
+    for t in range(last - 1, first - 1, -1):
+        continues[:] = False
+        for k in range(len(rows)):
+            if possible[t + 1, columns[k]] and symbols[moved[t], k] != ZERO:
+                continues[rows[k]] = True
+        for state in range(len(continues)):
+            possible[t, state] &= continues[state]
+
+
+@njit(cache=True)
+def trace_histories(
+    tape: Tape, events: Integers, classes: Integers, firsts: Integers, lasts: Integers,
+    start: Lookup, started: Integers,
+    transition: Sparse, moved: Integers,
+    observation: Lookup, observed: Integers,
+) -> tuple[Integers, Integers, int, int]:  # fmt: skip
+    """Write each history's likelihood as a product of symbols, called its pieces.
+
+    Histories should come sorted by class. Returns the pieces, their bounds by
+    history, and the first impossible history with its occasion, or -1 and -1.
+    """
+    n_histories, n_occasions = events.shape
+    n_states = len(start[1])
+    symbols, rows, columns = transition
+    capacity = 0
+    for h in range(n_histories):
+        capacity += 2 * (lasts[classes[h]] - firsts[classes[h]]) + 3
+    pieces = np.empty(capacity, np.int32)
+    bounds = np.zeros(n_histories + 1, np.int64)
+    tail = np.empty((n_occasions, n_states), np.int32)
+    possible = np.empty((n_occasions, n_states), np.bool_)
+    alpha = np.empty(n_states, np.int32)
+    ahead = np.empty(n_states, np.int32)
+    n_pieces = 0
+    tail_from = 0
+
+    for h in range(n_histories):
+        c = classes[h]
+        first, last = firsts[c], lasts[c]
+        history, moves, looks = events[h], moved[c], observed[c]
+        seen = last
+        while history[seen] <= NOT_SEEN:
+            seen -= 1
+
+        if h == 0 or c != classes[h - 1]:
+            tail_from = last
+            tail[last] = ONE
+        while tail_from > seen:
+            tail_from -= 1
+            t = tail_from
+            _extend_tail(
+                tape, tail, t, history[t + 1], transition, moves[t], observation, looks[t + 1]
+            )
+
+        for s in range(n_states):
+            ahead[s] = _emission(start, started[c, first], s, history[first])
+            possible[first, s] = ahead[s] != ZERO
+        failed = _mark_reachable(
+            possible, history, first, seen, transition, moves, observation, looks
+        )
+        if failed >= 0:
+            return pieces, bounds, h, failed
+        ending = False
+        for s in range(n_states):
+            ending |= possible[seen, s] and tail[seen, s] != ZERO
+        if not ending:
+            failed = _mark_reachable(
+                possible, history, seen, last, transition, moves, observation, looks
+            )
+            return pieces, bounds, h, failed
+        for s in range(n_states):
+            possible[seen, s] &= tail[seen, s] != ZERO
+        _keep_continuable(possible, first, seen, transition, moves)
+
+        for t in range(first, seen + 1):
+            if t > first:
+                ahead[:] = ZERO
+                for k in range(len(rows)):
+                    i, j = rows[k], columns[k]
+                    if possible[t, j]:
+                        ahead[j] = _add_product(tape, ahead[j], alpha[i], symbols[moves[t - 1], k])
+            state_is_known = np.count_nonzero(possible[t]) == 1
+            for s in range(n_states):
+                alpha[s] = ZERO
+                if not possible[t, s]:
+                    continue
+                emitted = ONE if t == first else _emission(observation, looks[t], s, history[t])
+                if state_is_known:
+                    # Past and future are independent here, so the history is cut.
+                    pieces[n_pieces] = ahead[s]
+                    pieces[n_pieces + 1] = emitted
+                    n_pieces += 2
+                    alpha[s] = ONE
+                else:
+                    alpha[s] = _add_product(tape, ZERO, ahead[s], emitted)
+
+        end = ZERO
+        for s in range(n_states):
+            end = _add_product(tape, end, alpha[s], tail[seen, s])
+        pieces[n_pieces] = end
+        n_pieces += 1
+        bounds[h + 1] = n_pieces
+    return pieces[:n_pieces], bounds, -1, -1
+
+
+@njit(cache=True)
+def depths(code: Integers, base: int, results: Integers) -> Integers:
+    """Give each instruction's distance from the probabilities, or 0 if no result needs it."""
+    needed = np.zeros(base + len(code), np.bool_)
+    for symbol in results:
+        needed[symbol] = True
+    for k in range(len(code) - 1, -1, -1):
+        if needed[base + k]:
+            for field in range(3):
+                needed[max(code[k, field], ZERO)] = True
+    depth = np.zeros(base + len(code), np.int32)
+    for k in range(len(code)):
+        if needed[base + k]:
+            for field in range(3):
+                depth[base + k] = max(depth[base + k], depth[max(code[k, field], ZERO)] + 1)
+    return depth[base:]
