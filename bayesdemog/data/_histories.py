@@ -1,0 +1,195 @@
+"""Capture histories, with all that is known about the animals and the occasions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesdemog._errors import listing
+from bayesdemog._schema import label_text
+
+NO_SURVEY = -1
+NOT_SEEN_CODE = "0"
+NO_SURVEY_CODE = "."
+
+
+@dataclass(frozen=True)
+class Varying:
+    """An individual covariate by (record, occasion); with `levels`, the numbers index them."""
+
+    numbers: NDArray[np.float64]  # NaN where it is missing
+    levels: pd.Index | None = None
+
+    def at(self, records: Any, t: Any) -> Any:
+        """Give the values at these records and occasions."""
+        numbers = self.numbers[records, t]
+        if self.levels is None:
+            return numbers
+        return pd.Categorical.from_codes(np.nan_to_num(numbers, nan=-1).astype(int), self.levels)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Histories:
+    """Capture histories, as the readers return them.
+
+    A record is one history, and stands for as many animals as its frequency.
+
+    Attributes
+    ----------
+    codes : tuple of str
+        The event codes. The first, "0", means "not seen".
+    occasions : pandas.Index
+        The occasions' labels.
+    intervals : numpy.ndarray
+        The time from each occasion to the next.
+    covariates : pandas.DataFrame
+        Groups and fixed individual covariates, by record.
+    notes : tuple of str
+        What the reader skipped or inferred.
+    """
+
+    codes: tuple[str, ...]
+    occasions: pd.Index
+    intervals: NDArray[np.float64]
+    covariates: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    _events: NDArray[np.int16]  # (records, occasions): an index of `codes`, or NO_SURVEY
+    _frequency: NDArray[np.int64]
+    _lost: NDArray[np.bool_]  # removed at the last sighting
+    _censored: NDArray[np.int64]  # the last occasion on which it could have been seen
+    _age: NDArray[np.float64]  # at marking
+    _ids: NDArray[np.object_] | None = None
+    _varying: Mapping[str, Varying] = field(default_factory=dict)
+    _source: str
+    _lines: NDArray[np.int64]
+    _unit: str = "line"
+
+    @property
+    def n_animals(self) -> int:
+        """The number of animals."""
+        return int(self._frequency.sum())
+
+    @property
+    def n_occasions(self) -> int:
+        """The number of occasions."""
+        return len(self.occasions)
+
+    @property
+    def n_losses(self) -> int:
+        """The number of animals that were not released after their last capture."""
+        return int(self._frequency[self._lost].sum())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give the records as a table that `read_histories` reads back.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``id`` (if any), ``occasion_<label>`` with the event codes,
+            ``freq``, then ``lost``, ``censored`` and ``age_at_marking`` where they
+            apply, then the covariates.
+        """
+        labels = [label_text(occasion) for occasion in self.occasions]
+        columns: dict[str, Any] = {} if self._ids is None else {"id": self._ids}
+        codes = np.array([*self.codes, NO_SURVEY_CODE], object)
+        columns |= {
+            f"occasion_{label}": codes[self._events[:, t]] for t, label in enumerate(labels)
+        }
+        columns["freq"] = self._frequency
+        if self._lost.any():
+            columns["lost"] = self._lost
+        if (self._censored < self.n_occasions - 1).any():
+            columns["censored"] = np.array([*labels[:-1], None], object)[self._censored]
+        if self._age.any():
+            columns["age_at_marking"] = self._age
+        columns |= {str(name): column for name, column in self.covariates.items()}
+        for name, values in self._varying.items():
+            columns |= {
+                f"{name}_{label}": values.at(slice(None), t) for t, label in enumerate(labels)
+            }
+        return pd.DataFrame(columns)
+
+    def m_array(self) -> pd.DataFrame:
+        """Count releases by the occasion on which they were next seen, all events pooled.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each occasion of release. The columns are ``released``, each
+            later occasion, and ``never``.
+        """
+        n = self.n_occasions
+        record, t = (self._events > 0).nonzero()
+        is_final = np.append(record[1:] != record[:-1], True)
+        following = np.where(is_final, n, np.roll(t, -1))
+        released = np.where(is_final & (t == self._last[record]), 0, self._frequency[record])
+        counts = np.bincount(t * (n + 1) + following, released, n * (n + 1)).astype(np.int64)
+        table = pd.DataFrame(
+            counts.reshape(n, n + 1)[:-1, 1:],
+            index=self.occasions[:-1].rename("release"),
+            columns=pd.Index([*self.occasions[1:], "never"], dtype=object),
+        )
+        table.insert(0, "released", table.sum(axis=1))
+        return table
+
+    def __repr__(self) -> str:
+        span = f"{label_text(self.occasions[0])} to {label_text(self.occasions[-1])}"
+        return (
+            f"Histories of {self.n_animals:,} animals on {self.n_occasions} occasions, {span}\n"
+            f"  events: {listing(self.codes, 20)}\n"
+            f"  covariates: {listing([*self.covariates, *self._varying])}"
+        )
+
+    @cached_property
+    def _first(self) -> NDArray[np.intp]:
+        return (self._events > 0).argmax(axis=1)
+
+    @cached_property
+    def _last_seen(self) -> NDArray[np.intp]:
+        return self.n_occasions - 1 - (self._events[:, ::-1] > 0).argmax(axis=1)
+
+    @cached_property
+    def _last(self) -> NDArray[np.intp]:
+        """The last occasion on which each record is followed."""
+        return np.where(self._lost, self._last_seen, self._censored)
+
+    def _describe(self, record: int) -> str:
+        """Name a record in a message."""
+        animal = "the animal" if self._ids is None else f"animal '{self._ids[record]}'"
+        return f"{animal} on {self._unit} {self._lines[record]} of {self._source}"
+
+    def _names(self) -> NDArray[np.object_]:
+        """Give the ids, or else number the records from 1."""
+        numbers = np.arange(1, len(self._events) + 1)
+        return numbers.astype(object) if self._ids is None else self._ids
+
+    def _take(self, records: NDArray[np.intp]) -> "Histories":
+        """Keep these records, in this order."""
+        by_record = ("_events", "_frequency", "_lost", "_censored", "_age", "_lines")
+        return replace(
+            self,
+            covariates=self.covariates.iloc[records].reset_index(drop=True),
+            _ids=None if self._ids is None else self._ids[records],
+            _varying={
+                name: Varying(v.numbers[records], v.levels) for name, v in self._varying.items()
+            },
+            **{name: getattr(self, name)[records] for name in by_record},
+        )
+
+    def _one_by_one(self) -> "Histories":
+        """Give every animal a record of its own; those that shared an id become id#1, id#2."""
+        if (self._frequency == 1).all():
+            return self
+        records = np.repeat(np.arange(len(self._frequency)), self._frequency)
+        single = self._take(records)
+        ids = single._ids
+        if ids is not None:
+            copy = pd.Series(records).groupby(records).cumcount() + 1
+            ids = np.where(
+                single._frequency > 1, ids + "#" + copy.astype(str).to_numpy(object), ids
+            )
+        return replace(single, _frequency=np.ones(len(records), np.int64), _ids=ids)

@@ -1,0 +1,114 @@
+"""Describe how histories were understood, and what in them looks suspicious."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog._errors import listing
+from bayesdemog._schema import label_text
+from bayesdemog.data._histories import NO_SURVEY, NO_SURVEY_CODE, Histories
+
+_MOST_GROUPS = 50
+_MISSING_CODES = (-9, -99, -999, -9999, 999, 9999)
+
+
+def describe(histories: Histories) -> dict[str, Any]:
+    """Give the facts as plain data, ready for JSON. Counts are of animals, not records."""
+    frequency, events = histories._frequency, histories._events
+    by_occasion = np.array(
+        [
+            np.bincount(column - NO_SURVEY, frequency, len(histories.codes) + 1)
+            for column in events.T
+        ],
+        np.int64,
+    )
+    unsurveyed, *totals = by_occasion.sum(axis=0).tolist()
+    counts = dict(zip(histories.codes, totals, strict=True))
+    groups, covariates = {}, {}
+    for name, column in histories.covariates.items():
+        n_missing = int(frequency[column.isna()].sum())
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            low, high = (None if pd.isna(x) else float(x) for x in (column.min(), column.max()))
+            covariates[name] = {"min": low, "max": high, "missing": n_missing}
+        elif len(column.cat.categories) > _MOST_GROUPS:
+            covariates[name] = {"levels": len(column.cat.categories), "missing": n_missing}
+        else:
+            sizes = pd.Series(frequency).groupby(column, observed=False).sum()
+            groups[name] = {label_text(level): int(n) for level, n in sizes.items()}
+    m_array = histories.m_array()
+    return {
+        "n_animals": histories.n_animals,
+        "n_occasions": histories.n_occasions,
+        "n_losses": histories.n_losses,
+        "n_censored": int(frequency[histories._censored < histories.n_occasions - 1].sum()),
+        "occasions": histories.occasions.tolist(),
+        "intervals": histories.intervals.tolist(),
+        "no_survey": histories.occasions[by_occasion[:, 0] == histories.n_animals].tolist(),
+        "events": counts | ({NO_SURVEY_CODE: unsurveyed} if unsurveyed else {}),
+        "groups": groups,
+        "covariates": covariates,
+        "varying": list(histories._varying),
+        "released": m_array["released"].tolist(),
+        "m_array": m_array.drop(columns="released").to_numpy().tolist(),
+        "notes": list(histories.notes),
+        "suspicious": list(_suspicions(histories, by_occasion, counts)),
+    }
+
+
+def mixed_levels(levels: Any) -> list[str]:
+    """Give the few levels that are text, of a factor whose other levels are all numbers."""
+    texts = pd.Series([level for level in levels if isinstance(level, str)], dtype=object)
+    is_number = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").notna()
+    return texts[~is_number].tolist() if is_number.sum() > max(2, len(texts) / 2) else []
+
+
+def _alike(labels: Any) -> list[str]:
+    texts = pd.Series([label_text(label) for label in labels], dtype=object)
+    return texts[texts.str.casefold().duplicated(keep=False)].tolist()
+
+
+def _suspicions(histories: Histories, by_occasion: Any, counts: dict[str, int]) -> Iterator[str]:
+    empty = (by_occasion[:, 2:].sum(axis=1) == 0) & (by_occasion[:, 1] > 0)
+    if empty.any():
+        yield (
+            f"No animal is seen on {listing(histories.occasions[empty])}. If nobody looked, "
+            "list the occasion in no_survey."
+        )
+    if not (histories._last_seen > histories._first).any():
+        yield "No animal is ever seen again, so survival cannot be estimated."
+    n_sightings = sum(counts.values()) - counts[histories.codes[0]]
+    for number, code in enumerate(histories.codes[1:], 1):
+        if 0 < counts[code] <= 2 and n_sightings >= 100:
+            record = int((histories._events == number).any(axis=1).argmax())
+            yield (
+                f"The event '{code}' is rare ({counts[code]} of {n_sightings:,} sightings); see "
+                f"{histories._describe(record)}."
+            )
+        if counts[code] > 0.4 * histories.n_animals * histories.n_occasions and len(counts) > 4:
+            yield (
+                f"The event '{code}' is very common. If it means \"not seen\", set "
+                f'recode={{"{code}": "0"}}.'
+            )
+    if alike := _alike(histories.codes):
+        yield f"The events {listing(alike)} differ only in case; recode can merge them."
+
+    for name, column in histories.covariates.items():
+        if column.isna().any():
+            first = histories._describe(int(column.isna().to_numpy().argmax()))
+            yield (
+                f"'{name}' is missing in {column.isna().sum()} records, first for {first}. A "
+                "formula cannot use it so."
+            )
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            for value in (x for x in (column.min(), column.max()) if x in _MISSING_CODES):
+                yield (
+                    f"'{name}' holds {value:g}. If that stands for a missing value, empty those "
+                    "cells."
+                )
+            continue
+        if alike := _alike(column.cat.categories):
+            yield f"The levels {listing(alike)} of '{name}' differ only in case."
+        if texts := mixed_levels(column.cat.categories):
+            yield f"'{name}' holds numbers, but also {listing(texts)}, so it was read as labels."

@@ -1,0 +1,104 @@
+"""Real, published data. They belong to their authors, and are not shipped with the package."""
+
+import os
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from bayesdemog._errors import BayesdemogError
+from bayesdemog._schema import within
+from bayesdemog.data._binary import read_r
+from bayesdemog.data._histories import Histories
+from bayesdemog.data._read import read_histories
+
+__all__ = ["marion"]
+
+_FOLDER_VARIABLE = "BAYESDEMOG_DATA"
+
+
+@dataclass(frozen=True)
+class _Remote:
+    """A file at a pinned address."""
+
+    name: str
+    url: str
+    sha256: str
+    credit: str
+
+
+_MARION = _Remote(
+    name="marion/cmr_data.RDS",
+    url="https://raw.githubusercontent.com/MurrayChr/ses_ipm/1291c078f776d2e66735d92fb8a89d297a2d67c2/data/cmr_data.RDS",
+    sha256="5d8f38acb9803dc0de48fbc8ae2cd764046bded900de51c882d5447e3bc0f9c0",
+    credit=(
+        "Marion Island elephant seal data: Christian, Oosthuizen, Bester and de Bruyn "
+        "(github.com/MurrayChr/ses_ipm, MIT licence). The authors ask anyone who uses "
+        "their long-term data to contact them."
+    ),
+)
+
+
+def marion() -> Histories:
+    """Give the histories of 9,500 female southern elephant seals at Marion Island, 1983-2021.
+
+    The file is read from ``marion/cmr_data.RDS`` in the folder that the environment
+    variable ``BAYESDEMOG_DATA`` names. If that is not set, it is downloaded once to
+    the user's cache. Its hash is checked either way, and the authors' credit and
+    request are printed to standard error.
+
+    Returns
+    -------
+    Histories
+        A seal year has three capture periods: odd weeks of the breeding season (U),
+        even weeks (E), and the rest of the year (M). Events 1-14 are MUE, MU, ME, M,
+        UE, U and E, each first with one tag and then with two; 0 is "not seen". The
+        factor ``tagloc`` is the kind of tagging: 1 for cohorts up to 1999, 0 for
+        2000-2014, and 2 from 2015.
+
+    References
+    ----------
+    Christian, Oosthuizen, Bester and de Bruyn. Robustly estimating the demographic
+    contribution of immigration: simulation, sensitivity analysis and seals.
+    Data and code: https://doi.org/10.5281/zenodo.10512979
+    """
+    path = _fetch(_MARION)
+    with within(path):
+        table = read_r(path, "data").drop(columns="fc")
+    table["tagloc"] = pd.Categorical(table["tagloc"].astype(int))
+    # The authors' 0 is "not yet marked" and their 15 is "not seen".
+    seals = read_histories(table, recode={"15": "0"})
+    print(_MARION.credit, file=sys.stderr)
+    return replace(seals, notes=(_MARION.credit,), _source="the Marion data")
+
+
+def _fetch(remote: _Remote) -> Path:
+    """Give the path of a checked copy, downloading it if need be."""
+    import pooch
+
+    folder = os.environ.get(_FOLDER_VARIABLE)
+    path = Path(folder or pooch.os_cache("bayesdemog")).expanduser() / remote.name
+    remedy = f"Download {remote.url} and put it at {path}"
+    if folder:
+        if not path.is_file():
+            raise BayesdemogError(
+                f"{_FOLDER_VARIABLE} is set, but {path} is not there. {remedy}, or unset the "
+                "variable."
+            )
+        if pooch.file_hash(str(path)) != remote.sha256:
+            raise BayesdemogError(
+                f"{path} is not the authors' file: its SHA-256 hash differs. {remedy}."
+            )
+        return path
+    try:
+        pooch.retrieve(remote.url, f"sha256:{remote.sha256}", fname=path.name, path=path.parent)
+    except (OSError, ValueError) as error:
+        cause = (
+            "it could not be fetched" if isinstance(error, OSError) else "its SHA-256 hash is wrong"
+        )
+        raise BayesdemogError(
+            f"The download of {remote.name} failed: {cause}. {remedy}, or set {_FOLDER_VARIABLE} "
+            f"to a folder that holds {remote.name}."
+        ) from error
+    return path
