@@ -1,0 +1,162 @@
+"""Give every estimated cell a linear predictor, and every term its place and prior."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesdemog._distinct import distinct
+from bayesdemog._errors import BayesdemogError, suggestion
+from bayesdemog._schema import within
+from bayesdemog.hmm._chain import Floats, Integers
+from bayesdemog.model._columns import CELLS, build_columns
+from bayesdemog.model._formula import term_name
+from bayesdemog.model._layout import frame_at
+from bayesdemog.model._priors import Prior, default_prior, parse_prior
+from bayesdemog.model._specification import Parameter, Part
+from bayesdemog.model._variables import Variables
+
+
+@dataclass(frozen=True)
+class Term:
+    """Neighbouring coefficients that share a prior."""
+
+    parameter: str
+    part: str  # the key of its formula, where a parameter has one for each state
+    name: str
+    labels: list[str]
+    index: Integers
+    spread: Floats
+    prior: Prior
+    is_numeric: bool
+    is_random: bool
+
+    def qualified(self, label: str) -> str:
+        """Put the states in front of a name, where they have a formula of their own."""
+        return f"{self.part}/{label}" if self.part else label
+
+    def full_name(self, label: str) -> str:
+        """Name a coefficient among those of all parameters."""
+        return f"{self.parameter}: {self.qualified(label)}"
+
+
+class Design:
+    """The linear predictors of all parameters.
+
+    Attributes
+    ----------
+    terms : list of Term
+    matrix : sparse array (predictors, coefficients)
+    to_user : sparse array
+        From the coefficients of centred columns to those in the user's units.
+    predictor : array
+        For each row of `uses`, its predictor, or -1 if it is fixed.
+    """
+
+    def __init__(
+        self, parameters: Mapping[str, Parameter], variables: Variables, uses: pd.DataFrame
+    ) -> None:
+        self._variables = variables
+        self.terms: list[Term] = []
+        self.predictor = np.full(len(uses), -1)
+        self._blocks = [sparse.csr_array((0, 0))]
+        self._changes = [sparse.csr_array((0, 0))]
+        for parameter in parameters.values():
+            self._add_parameter(parameter, uses[uses["parameter"] == parameter.name])
+        self.matrix = sparse.csr_array(sparse.block_diag(self._blocks))
+        self.to_user = sparse.csr_array(sparse.block_diag(self._changes))
+
+    def _add_parameter(self, parameter: Parameter, uses: pd.DataFrame) -> None:
+        variables = self._variables
+        for rule in parameter.rules:
+            variables.require(
+                rule.condition.variables, uses["class"].to_numpy(), uses["t"].to_numpy(), rule.place
+            )
+        free = uses[uses["fixed"].isna()]
+        states = variables.labels[free["state"].to_numpy()]
+        served = [state for part in parameter.parts for state in part.states]
+        for state in states[~states.isin(served)]:
+            raise BayesdemogError(
+                f"The formulas for {parameter.name} leave out the state '{state}'. Add one for "
+                'it, if only the constant "1", or fix its value.'
+            )
+
+        priors = {_compact(key): key for key in parameter.priors}
+        known: list[str] = []
+        for part in parameter.parts:
+            if states.isin(part.states).any():
+                known += self._add_part(parameter, part, free[states.isin(part.states)], priors)
+        for key in parameter.priors:
+            if _compact(key) not in map(_compact, known):
+                raise BayesdemogError(
+                    f"priors: {parameter.name} has no estimated term '{key}'. "
+                    + suggestion(key, dict.fromkeys(known))
+                )
+
+    def _add_part(
+        self, parameter: Parameter, part: Part, uses: pd.DataFrame, priors: dict[str, str]
+    ) -> list[str]:
+        """Add one formula's terms, and give the names under which they take priors."""
+        formula, variables = part.formula, self._variables
+        variables.require(
+            formula.variables, uses["class"].to_numpy(), uses["t"].to_numpy(), part.place
+        )
+        frame = frame_at(variables, list(formula.variables), uses)
+        with within(part.place):
+            values = {c: c.evaluate(frame, variables.levels) for c in formula.components}
+            predictor, firsts = distinct(values.values(), len(uses))
+            rows = {
+                c: x[firsts] if isinstance(x, pd.Categorical) else c.basis(x[firsts])
+                for c, x in values.items()
+            }
+            find = partial(_prior_key, priors, part.key)
+            terms, to_user = build_columns(
+                formula, rows, len(firsts), lambda name: find(name) is not None
+            )
+            if not terms:
+                raise BayesdemogError("all its terms are zero. Give it an intercept.")
+
+        self.predictor[uses.index] = predictor + sum(block.shape[0] for block in self._blocks)
+        start = sum(block.shape[1] for block in self._blocks)
+        self._blocks.append(sparse.hstack([columns.matrix for columns in terms], format="csr"))
+        self._changes.append(to_user)
+        known = []
+        for columns in terms:
+            key = find(columns.name)
+            with within(f"the prior for '{key}' of {parameter.name}"):
+                prior = (
+                    default_prior(columns)
+                    if key is None
+                    else parse_prior(parameter.priors[key], columns)
+                )
+            index = np.arange(start, start + len(columns.labels))
+            start += len(index)
+            term = Term(
+                parameter=parameter.name,
+                part=part.key,
+                name=columns.name,
+                labels=columns.labels,
+                index=index,
+                spread=columns.spread,
+                prior=prior,
+                is_numeric=columns.is_numeric,
+                is_random=columns.is_random,
+            )
+            self.terms.append(term)
+            known += [term.name, term.qualified(term.name)]
+        if terms[0].name == CELLS:  # naming one of the formula's own terms is allowed too
+            known += map(term_name, formula.terms)
+        return known
+
+
+def _compact(key: str) -> str:
+    """Spell a prior's key so that spaces, and brackets around a random term, do not matter."""
+    return re.sub(r"(^|/)\((.*\|.*)\)$", r"\1\2", "".join(key.split()).replace('"', "'"))
+
+
+def _prior_key(priors: dict[str, str], part: str, name: str) -> str | None:
+    return priors.get(_compact(f"{part}/{name}"), priors.get(_compact(name)))

@@ -1,0 +1,184 @@
+"""The PyMC model: priors, one vector of coefficients, and the likelihood Op.
+
+All terms whose priors have the same distribution share one PyMC variable. Compile time
+grows with the number of variables, and so stays the same however large the model is.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse
+
+from bayesdemog.hmm._chain import Integers
+from bayesdemog.hmm._op import log_likelihood
+from bayesdemog.model._coefficients import DIMENSIONS, labelled_members
+from bayesdemog.model._columns import CELLS
+from bayesdemog.model._design import Term
+from bayesdemog.model._rates import Rates
+from bayesdemog.model._structure import Structure
+from bayesdemog.model._uniform import Sharing, Simplex
+
+COEFFICIENTS = "engine coefficients"
+
+# Where some values go in a longer vector, and the values.
+_Piece = tuple[Integers, Any]
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A PyMC model, and what the sampler needs to know of its variables."""
+
+    model: pm.Model
+    outputs: list[str]  # the coefficients, and "sd" if there are random effects
+    jittered: set[Any]
+
+
+class _Draw(NamedTuple):
+    """Some independent values with one prior. `kind` and `dist` name their variable."""
+
+    kind: str
+    dist: str
+    arguments: Mapping[str, Any]
+    places: Integers
+    labels: list[str]
+
+
+def build_graph(structure: Structure, sharing: Sharing, with_results: bool) -> Graph:
+    """Build the model; `with_results` adds the rates and coefficients as deterministics."""
+    # A model that the caller has open must not become this one's parent.
+    with pm.Model(model=None) as model:
+        in_rows = [int(j) for simplex in sharing.simplexes for j in simplex.index.ravel()]
+        fixed = [_fixed_draw(term, in_rows) for term in structure.terms if not term.is_random]
+        random = [term for term in structure.terms if term.is_random]
+        pieces = [
+            *_variables(model, fixed),
+            *(_simplex(number, simplex) for number, simplex in enumerate(sharing.simplexes, 1)),
+            *_random_effects(model, random),
+        ]
+        coefficients = pm.Deterministic(COEFFICIENTS, _in_order(pieces))
+        likelihood = log_likelihood(coefficients, structure.packed)
+        pm.Potential("histories likelihood", likelihood)
+        if with_results:
+            _add_coefficients(model, structure, coefficients)
+            for rates in structure.rates.values():
+                if len(rates.table):
+                    _add_rates(model, rates, coefficients)
+    # A slope starts at its prior's centre: a jitter in the user's units could be any size.
+    jittered = {variable for variable in model.free_RVs if not variable.name.endswith("slopes")}
+    return Graph(model, [COEFFICIENTS] + ["sd"] * bool(random), jittered)
+
+
+def _fixed_draw(term: Term, in_rows: list[int]) -> _Draw:
+    dist, arguments = term.prior.dist, term.prior.arguments
+    kind = "slopes" if term.is_numeric else "logits"
+    if term.name == CELLS and term.prior.is_default:  # uniform on the probability
+        dist, arguments = "Logistic", {"mu": 0.0, "s": 1.0}
+    elif term.name == CELLS:
+        kind = "probabilities"
+        if dist == "Dirichlet":
+            dist, arguments = "Beta", {"alpha": arguments["a"], "beta": arguments["a"]}
+    alone = ~np.isin(term.index, in_rows)
+    labels = [term.full_name(label) for label in np.array(term.labels)[alone]]
+    return _Draw(kind, dist, arguments, term.index[alone], labels)
+
+
+def _variables(model: pm.Model, draws: Iterable[_Draw]) -> list[_Piece]:
+    """Make one variable for all draws of one kind and distribution."""
+    alike = defaultdict(list)
+    for draw in draws:
+        if len(draw.places):
+            alike[draw.kind, draw.dist].append(draw)
+    pieces = []
+    for (kind, dist), members in alike.items():
+        arguments = {}
+        for key in members[0].arguments:
+            each = np.concatenate(
+                [np.broadcast_to(d.arguments[key], len(d.places)) for d in members]
+            )
+            arguments[key] = each[0] if (each == each[0]).all() else each
+        name = f"{dist} {kind}"
+        values = getattr(pm, dist)(name, **arguments, dims=_dimension(model, name, members))
+        if kind == "probabilities":
+            values = pt.log(values) - pt.log1p(-values)
+        pieces.append((np.concatenate([draw.places for draw in members]), values))
+    return pieces
+
+
+def _dimension(model: pm.Model, name: str, members: list[_Draw]) -> str:
+    model.add_coord(f"{name} member", [label for draw in members for label in draw.labels])
+    return f"{name} member"
+
+
+def _in_order(pieces: list[_Piece]) -> Any:
+    order = np.concatenate([index for index, _ in pieces])
+    joined = pt.concatenate([values for _, values in pieces])
+    return joined[np.argsort(order)] if (np.diff(order) < 0).any() else joined
+
+
+def _simplex(number: int, simplex: Simplex) -> _Piece:
+    n_rows, width = simplex.index.shape
+    concentration = np.full((n_rows, width + 1), simplex.concentration)
+    logs = pt.log(pm.Dirichlet(f"Dirichlet rows {number}", a=concentration))
+    return simplex.index.ravel(), (logs[:, :-1] - logs[:, -1:] - np.log(simplex.repeats)).ravel()
+
+
+def _random_effects(model: pm.Model, terms: list[Term]) -> list[_Piece]:
+    if not terms:
+        return []
+    names = [term.full_name(term.name) for term in terms]
+    model.add_coord(DIMENSIONS["sd"], names)
+    draws = [
+        _Draw("sds", term.prior.dist, term.prior.arguments, np.array([i]), [names[i]])
+        for i, term in enumerate(terms)
+    ]
+    sds = pm.Deterministic("sd", _in_order(_variables(model, draws)), dims=DIMENSIONS["sd"])
+
+    alike = defaultdict(list)
+    for i, term in enumerate(terms):
+        kind = "random slopes" if term.is_numeric else "effects"
+        labels = [term.full_name(label) for label in term.labels]
+        name = f"centred {kind}" if term.prior.centered else "standard effects"
+        alike[name].append(_Draw(name, "Normal", {"sd": i}, term.index, labels))
+    pieces = []
+    for name, members in alike.items():
+        sd = sds[np.repeat([d.arguments["sd"] for d in members], [len(d.places) for d in members])]
+        dims = _dimension(model, name, members)
+        if name.startswith("centred"):
+            effects = pm.Normal(name, sigma=sd, dims=dims)
+        else:
+            effects = sd * pm.Normal(name, dims=dims)
+        pieces.append((np.concatenate([draw.places for draw in members]), effects))
+    return pieces
+
+
+def _product(matrix: sparse.csr_array, vector: Any) -> Any:
+    cells = matrix.tocoo()
+    return pt.zeros(cells.shape[0])[cells.row].inc(cells.data * vector[cells.col])
+
+
+def _add_coefficients(model: pm.Model, structure: Structure, coefficients: Any) -> None:
+    in_units = _product(structure.to_user, coefficients)
+    for name, members in labelled_members(structure).items():
+        if name != "sd":
+            model.add_coord(DIMENSIONS[name], members.index)
+            pm.Deterministic(name, in_units[members.to_numpy()], dims=DIMENSIONS[name])
+
+
+def _add_rates(model: pm.Model, rates: Rates, coefficients: Any) -> None:
+    predictors = rates.predictors
+    eta = _product(rates.matrix[predictors.ravel()], coefficients).reshape(predictors.shape)
+    if predictors.shape[1] == 1:
+        values = rates.mass * pt.sigmoid(eta[:, 0])
+    else:
+        cells = pt.where(predictors >= 0, eta, -np.inf)
+        logits = pt.concatenate([cells, pt.zeros((len(predictors), 1))], axis=1)
+        values = rates.mass * pt.special.softmax(logits, axis=1)[:, 0]
+    labels = rates.flat(rates.mass, ())
+    dims = tuple(map(str, labels.dims))
+    model.add_coords({dim: labels[dim].values for dim in dims})
+    pm.Deterministic(rates.name, values if dims else values[0], dims=dims or None)

@@ -1,0 +1,122 @@
+"""Maximise the likelihood from several starts, and measure its curvature at the best."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+from scipy.optimize import minimize
+
+from bayesdemog import _limits
+from bayesdemog._errors import BayesdemogError
+from bayesdemog._schema import Settings, Whole
+from bayesdemog.hmm._chain import Floats
+from bayesdemog.model._coefficients import labelled
+from bayesdemog.model._nuts import Seed
+from bayesdemog.model._structure import Structure
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+
+# The optimiser works on coefficients scaled so that 1 moves a logit by about 1.
+_SATURATED = 7.0
+_FLAT = 1e-4  # a curvature below this is a standard error above 100 on the logit
+_SAME_OPTIMUM = 1e-5
+
+
+class OptimizerSettings(Settings):
+    """The settings of maximum likelihood; see `Model.maximize`."""
+
+    starts: Annotated[Whole, Field(ge=1, le=10**5)] = 10
+    seed: Seed = 0
+
+
+def maximize(structure: Structure, settings: OptimizerSettings) -> xr.DataTree:
+    """Give the groups `estimates` and `optimizer`."""
+    for term in structure.terms:
+        if term.is_random:
+            raise BayesdemogError(
+                f"Maximum likelihood cannot fit the random effect ({term.name}) of "
+                f"{term.parameter}. Use NUTS, or make it a fixed effect."
+            )
+    remedy = "Use NUTS, or a simpler model."
+    _limits.check(
+        structure.n_coefficients, 2 * _limits.FORMULA_COLUMNS, "coefficients to maximise", remedy
+    )
+    spread = np.concatenate([term.spread for term in structure.terms])
+
+    def objective(scaled: Floats) -> tuple[float, Floats]:
+        value, gradient = structure.value_and_gradient(scaled / spread)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return 1e100, np.zeros(len(scaled))  # the line search steps back from this
+        return -value, -gradient / spread
+
+    starts = np.random.default_rng(settings.seed).normal(0, 1.5, (settings.starts, len(spread)))
+    starts[0] = 0
+    ends = [_descend(objective, start) for start in starts]
+    values = np.array([objective(end)[0] for end in ends])
+    # On a ridge the earliest start is kept, as the one from zero ends furthest from its edges.
+    best = _polish(objective, ends[int(np.argmax(values < values.min() + _SAME_OPTIMUM))])
+    value, gradient = objective(best)
+    curvature, directions = np.linalg.eigh(_hessian(objective, best))
+
+    estimates = labelled(structure, best / spread, None, ())
+    is_flat = curvature < _FLAT + 1e-10 * curvature.max()
+    lengths = np.where(is_flat, 1.0, curvature) ** -0.5
+    axes = labelled(structure, (directions * lengths).T / spread, None, ("axis",))
+    step = (directions.T @ gradient * lengths)[~is_flat]
+    optimizer = xr.Dataset(
+        {
+            # Those that are not flat are one standard error long, so they give the covariance.
+            "axes": axes["coefficient"],
+            "is_flat": ("axis", is_flat),
+            "minus2loglik": 2 * value,
+            "minus2loglik_by_start": ("start", 2 * values),
+            "converged": bool(
+                step @ step < 1e-3 and curvature.min() > -10 * _FLAT and value < 1e100
+            ),
+        }
+    )
+    return xr.DataTree.from_dict({"estimates": estimates, "optimizer": optimizer})
+
+
+def _descend(objective: Objective, start: Floats) -> Floats:
+    """Find a local minimum, and not merely a place where a logit has run off and stalled."""
+
+    def run(point: Floats) -> tuple[float, Floats]:
+        options = {"maxiter": 20_000, "maxfun": 40_000, "ftol": 1e-14, "gtol": 1e-7, "maxcor": 25}
+        result = minimize(objective, point, jac=True, method="L-BFGS-B", options=options)
+        return float(result.fun), result.x
+
+    value, point = run(start)
+    for _ in range(5):
+        if np.abs(point).max() < _SATURATED:
+            break
+        retried, other = run(point.clip(-_SATURATED / 2, _SATURATED / 2))
+        if retried > value - _SAME_OPTIMUM:
+            break
+        value, point = retried, other
+    return point
+
+
+def _hessian(objective: Objective, point: Floats, h: float = 1e-4) -> Floats:
+    """Take central differences of the exact gradient."""
+    rows = np.array(
+        [objective(point + step)[1] - objective(point - step)[1] for step in h * np.eye(len(point))]
+    )
+    return (rows + rows.T) / (4 * h)
+
+
+def _polish(objective: Objective, point: Floats) -> Floats:
+    """Take Newton steps, so that a ridge shows as flat and a boundary is truly reached."""
+    for _ in range(8):
+        value, gradient = objective(point)
+        curvature, directions = np.linalg.eigh(_hessian(objective, point))
+        curved = directions[:, curvature > _FLAT / 2]
+        step = curved @ (curved.T @ gradient / curvature[curvature > _FLAT / 2])
+        if not objective(point - step)[0] <= value + 1e-13 * abs(value):
+            break
+        point = point - step
+        if np.abs(step).max() < 1e-7:
+            break
+    return point

@@ -1,0 +1,122 @@
+"""A fit by NUTS: summaries of the draws, and checks of convergence."""
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog._errors import listing
+from bayesdemog.hmm._chain import Floats
+from bayesdemog.model._coefficients import DIMENSIONS, label_table, unlabelled
+from bayesdemog.model._fit import Fit
+from bayesdemog.model._rates import Rates
+
+_HIGHEST_R_HAT = 1.01
+_LOWEST_ESS = 400
+
+
+def _summarise_draws(draws: Floats) -> pd.DataFrame:
+    """Summarise draws (chain, draw, n), with the diagnostics of Vehtari et al. (2021)."""
+    with warnings.catch_warnings(action="ignore"):
+        from arviz_stats.base import array_stats
+
+        by_variable = np.ascontiguousarray(np.moveaxis(draws, -1, 0))
+        r_hat = array_stats.rhat(by_variable) if len(draws) > 1 else np.nan
+        ess = array_stats.ess(by_variable, method="bulk")
+    flat = by_variable.reshape(len(by_variable), -1)
+    lower, upper = np.quantile(flat, [0.025, 0.975], axis=1)
+    figures = {
+        "estimate": flat.mean(axis=1),
+        "sd": flat.std(axis=1, ddof=1),
+        "lower": lower,
+        "upper": upper,
+    }
+    return pd.DataFrame({**figures, "r_hat": r_hat, "ess_bulk": ess})
+
+
+class PosteriorFit(Fit):
+    """Draws from the posterior."""
+
+    method = "nuts"
+
+    def coefficients(self) -> pd.DataFrame:
+        tables = [table for name, table in self._unknowns.items() if name != "effect"]
+        return pd.concat(tables, ignore_index=True)
+
+    @property
+    def statistics(self) -> dict[str, Any]:
+        r_hat = self._diagnostics["r_hat"].max()
+        return {
+            "n_animals": self.model.histories.n_animals,
+            "max_r_hat": float(r_hat) if np.isfinite(r_hat) else None,
+            "min_ess_bulk": float(self._diagnostics["ess_bulk"].min()),
+            "divergences": int(self._group("sample_stats")["diverging"].sum()),
+            "compile_seconds": round(float(self._tree.attrs["compile_seconds"]), 2),
+            "sampling_seconds": round(float(self._tree.attrs["sampling_seconds"]), 2),
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        figures, found = self._diagnostics, []
+        stats = self._group("sample_stats")
+        if stats.sizes["chain"] == 1:
+            found.append("With one chain, convergence cannot be checked. Run four.")
+        elif (high := ~(figures["r_hat"] <= _HIGHEST_R_HAT)).any():
+            found.append(
+                f"The chains disagree: R-hat is up to {figures['r_hat'].max():.3f}, and above "
+                f"{_HIGHEST_R_HAT} for {self._names(high)}. Do not report these estimates yet. "
+                "Raise tune and draws; if that does not help, the model may have several optima "
+                "or too many parameters."
+            )
+        if (low := ~(figures["ess_bulk"] >= _LOWEST_ESS)).any():
+            found.append(
+                "The draws hold too little information: the effective sample size (ESS) is as low "
+                f"as {figures['ess_bulk'].min():.0f}, and below {_LOWEST_ESS} for "
+                f"{self._names(low)}. Their means and intervals are imprecise. Raise draws."
+            )
+        if divergences := int(stats["diverging"].sum()):
+            found.append(
+                f"There were {divergences} divergences: the sampler could not explore part of the "
+                "posterior, so the estimates may be biased. Raise target_accept towards 0.99, or "
+                "tighten the priors of random effects."
+            )
+        if stats["reached_max_treedepth"].mean() > 0.05:
+            found.append(
+                "The sampler often hit its limit of steps, so it moved slowly. Look for parameters "
+                "that the data cannot tell apart."
+            )
+        return found
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        return unlabelled(self.model._structure, self._group("posterior"))
+
+    def _summarise(self, rates: Rates, rows: slice) -> pd.DataFrame:
+        return _summarise_draws(rates.values(self._coefficients, rows))
+
+    @cached_property
+    def _unknowns(self) -> dict[str, pd.DataFrame]:
+        posterior = self._group("posterior")
+        return {
+            name: label_table(self.model._structure, name).join(
+                _summarise_draws(posterior[name].values)
+            )
+            for name in DIMENSIONS
+            if name in posterior
+        }
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        """R-hat and ESS of the rates, then of everything else that is sampled."""
+        tables = [self._summary, *self._unknowns.values()]
+        return pd.concat([table[["r_hat", "ess_bulk"]] for table in tables], ignore_index=True)
+
+    def _names(self, chosen: pd.Series) -> str:
+        """Name the chosen rates, or failing that the chosen coefficients."""
+        others = pd.concat(self._unknowns.values())[chosen.to_numpy()[len(self._summary) :]]
+        names = list(self._rate_names(chosen)) or [
+            f"{p} ({t})" for p, t in zip(others["parameter"], others["term"], strict=True)
+        ]
+        return listing(names, 4)
