@@ -1,0 +1,141 @@
+"""The command line. It parses and prints; numerical libraries load only inside a command."""
+
+import json
+import sys
+import warnings
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesdemog import __version__
+from bayesdemog._errors import BayesdemogError, BayesdemogWarning, listing
+
+_app = typer.Typer(
+    help="Bayesian wildlife demography.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_LONGEST_TABLE = 40
+
+
+class _Method(StrEnum):
+    NUTS = "nuts"
+    ML = "ml"
+
+
+@_app.callback(invoke_without_command=True)
+def _root(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+@_app.command("run")
+def _run(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Analysis files (TOML).")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="One file writes into DIR, several into DIR/NAME. Default: results/NAME.",
+        ),
+    ] = None,
+    method: Annotated[
+        _Method | None,
+        typer.Option(help="NUTS or maximum likelihood. Default: the file's, or nuts."),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces the file's seed.")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the results of other work.")
+    ] = False,
+) -> None:
+    """Fit analysis files, and write their results."""
+    from bayesdemog.analysis._analysis import plan_runs
+
+    chosen = method and method.value
+    for analysis, folder in plan_runs(files, out, chosen, seed, overwrite):
+        print(analysis, end="\n\n", flush=True)
+        with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):
+            fit = analysis.run(
+                folder, method=chosen, seed=seed, overwrite=overwrite, progress=sys.stderr.isatty()
+            )
+        table = fit.summary()
+        if len(table) <= _LONGEST_TABLE:
+            print(fit._table_text(_LONGEST_TABLE), end="\n\n")
+        for key, value in fit.statistics.items():
+            print(f"{key}: {round(value, 4) if isinstance(value, float) else value}")
+        for text in fit.warnings:
+            print(f"Warning: {text}", file=sys.stderr)
+        print(f"{len(table):,} rates and the fit are in {folder}", flush=True)
+
+
+@_app.command("inspect")
+def _inspect(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A data file, or an analysis file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    options: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="An option of the reader, as in [data]. May be repeated.",
+        ),
+    ] = None,
+) -> None:
+    """Show how a file's histories are read."""
+    from bayesdemog.analysis._inspect import inspect
+
+    facts = inspect(data, options or [])
+    print(json.dumps(facts, indent=2) if as_json else _facts_text(facts))
+
+
+def _facts_text(facts: dict[str, Any]) -> str:
+    def counts(table: dict[str, Any]) -> str:
+        return listing((f"{key}: {value}" for key, value in table.items()), 50)
+
+    occasions = facts["occasions"]
+    rows = {
+        "Animals": str(facts["n_animals"]),
+        "Lost on capture": str(facts["n_losses"]),
+        "Censored": str(facts["n_censored"] or ""),
+        "Occasions": f"{facts['n_occasions']} ({occasions[0]} to {occasions[-1]})",
+        "Intervals": listing(facts["intervals"], 50) if set(facts["intervals"]) != {1} else "",
+        "No survey": listing(facts["no_survey"], 50) if facts["no_survey"] else "",
+        "Events": counts(facts["events"]),
+        **{f"Group {name}": counts(sizes) for name, sizes in facts["groups"].items()},
+        **{f"Covariate {name}": counts(figures) for name, figures in facts["covariates"].items()},
+        **{f"Covariate {name}": "varies in time" for name in facts["varying"]},
+    }
+    width = max(map(len, rows))
+    lines = [f"{name:<{width}}  {text}" for name, text in rows.items() if text]
+    lines += ["", "m-array: releases by the occasion on which they were next seen"]
+    if len(occasions) > _LONGEST_TABLE:
+        lines.append("(too wide to print; --json has it)")
+    else:
+        cells = [["", "released", *occasions[1:], "never"]]
+        for t, (released, row) in enumerate(zip(facts["released"], facts["m_array"], strict=True)):
+            cells.append([occasions[t], released, *[""] * t, *row[t:]])
+        widths = [max(len(str(cell)) for cell in column) for column in zip(*cells, strict=True)]
+        lines += [
+            "  ".join(f"{cell!s:>{w}}" for cell, w in zip(row, widths, strict=True))
+            for row in cells
+        ]
+    remarks = [f"Note: {x}" for x in facts["notes"]] + [f"Check: {x}" for x in facts["suspicious"]]
+    return "\n".join(lines + [""] * bool(remarks) + remarks)
+
+
+def main() -> None:
+    """Run the command line; a user's mistake exits with 2 and one message."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's letters
+    try:
+        _app(prog_name="bayesdemog")
+    except BayesdemogError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

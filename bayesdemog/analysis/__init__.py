@@ -1,0 +1,1 @@
+"""Analysis files, and the folders that their results go to."""

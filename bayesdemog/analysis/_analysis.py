@@ -1,0 +1,158 @@
+"""An analysis file, loaded and ready to run."""
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesdemog._errors import BayesdemogError
+from bayesdemog._schema import validate, within
+from bayesdemog.analysis._file import AnalysisFile, load_covariates, load_data, read_file
+from bayesdemog.analysis._results import check_folder, write_results
+from bayesdemog.model._fit import Fit
+from bayesdemog.model._model import Model
+
+
+class Analysis:
+    """A model and its settings, as `load_analysis` returns them.
+
+    Attributes
+    ----------
+    name : str
+        The file's name without its ending.
+    title : str
+    model : Model
+    """
+
+    def __init__(self, path: Path, file: AnalysisFile, model: Model) -> None:
+        self.name, self.title, self.model = path.stem, file.title, model
+        self._path, self._file = path, file
+
+    def run(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        method: str | None = None,
+        seed: int | None = None,
+        overwrite: bool = False,
+        progress: bool = True,
+    ) -> Fit:
+        """Fit the model with the file's settings.
+
+        Parameters
+        ----------
+        out : str or path, optional
+            A folder for ``fit.nc``, ``rates.csv``, ``coefficients.csv`` and
+            ``summary.json``. By default nothing is written.
+        method : {"nuts", "ml"}, optional
+        seed : int, optional
+            These two replace the file's.
+        overwrite : bool
+            Whether to replace results in `out` that come from other data, another
+            model or other settings.
+        progress : bool
+            Whether to show NUTS's progress bar.
+
+        Returns
+        -------
+        Fit
+        """
+        method, settings, fingerprint = self._prepare(out, method, seed, overwrite)
+        with within(self._path):
+            fit = (
+                self.model.maximize(**settings)
+                if method == "ml"
+                else self.model.sample(**settings, progress=progress)
+            )
+        if out is not None:
+            check_folder(
+                Path(out), fingerprint, overwrite
+            )  # another run may have finished meanwhile
+            write_results(
+                fit, Path(out), {"name": self.name, "title": self.title, "fingerprint": fingerprint}
+            )
+        return fit
+
+    def __repr__(self) -> str:
+        return f"Analysis '{self.name}'{': ' * bool(self.title)}{self.title}\n{self.model!r}"
+
+    def _prepare(
+        self,
+        out: str | os.PathLike[str] | None,
+        method: str | None,
+        seed: int | None,
+        overwrite: bool,
+    ) -> tuple[str, dict[str, Any], str]:
+        """Give the method, its settings and the job's fingerprint, having checked the folder."""
+        method = method or self._file.method
+        if method not in ("nuts", "ml"):
+            raise BayesdemogError(f"There is no method '{method}'. Choose nuts or ml.")
+        stated = self._file.optimizer if method == "ml" else self._file.sampler
+        settings = validate(
+            type(stated), stated.model_dump() | ({} if seed is None else {"seed": seed})
+        ).model_dump()
+
+        model = self.model
+        described = [
+            method,
+            settings | {"cores": None},
+            model.family._declaration.model_dump(),
+            model._statement.model_dump(),
+        ]
+        digest = hashlib.sha256(
+            json.dumps([*described, model.histories.intervals.tolist()], default=str).encode()
+        )
+        for table in (model.histories.to_frame(), model._covariates.assign(_=0)):
+            digest.update(
+                repr(list(table)).encode() + pd.util.hash_pandas_object(table).to_numpy().tobytes()
+            )
+        if out is not None:
+            check_folder(Path(out), digest.hexdigest(), overwrite)
+        return method, settings, digest.hexdigest()
+
+
+def load_analysis(path: str | os.PathLike[str]) -> Analysis:
+    """Read an analysis file, its data and its covariates, and build its model.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file. The paths inside it are relative to its folder.
+
+    Returns
+    -------
+    Analysis
+    """
+    path = Path(path)
+    with within(path):
+        file = read_file(path)
+        histories = load_data(file, path.parent)
+        model = Model(
+            histories=histories,
+            covariates=load_covariates(file, path.parent),
+            **file.model.model_dump(),
+        )
+    return Analysis(path, file, model)
+
+
+def plan_runs(
+    paths: Sequence[Path], out: Path | None, method: str | None, seed: int | None, overwrite: bool
+) -> list[tuple[Analysis, Path]]:
+    """Load every file and check its folder, so that a mistake shows before any fit starts."""
+    runs: dict[str, tuple[Analysis, Path]] = {}
+    for path in paths:
+        if path.stem.casefold() in runs:
+            raise BayesdemogError(
+                f"Two analyses are called '{path.stem}', and would share a folder. Rename one."
+            )
+        folder = (
+            out if out is not None and len(paths) == 1 else (out or Path("results")) / path.stem
+        )
+        analysis = load_analysis(path)
+        analysis._prepare(folder, method, seed, overwrite)
+        runs[path.stem.casefold()] = analysis, folder
+    return list(runs.values())

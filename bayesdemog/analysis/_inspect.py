@@ -1,0 +1,39 @@
+"""Find the histories that `bayesdemog inspect` is pointed at."""
+
+import ast
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bayesdemog._errors import BayesdemogError
+from bayesdemog._schema import within
+from bayesdemog.analysis._file import load_data, read_file
+from bayesdemog.data._inspect import describe
+from bayesdemog.data._read import read_histories
+
+
+def inspect(path: Path, assignments: Sequence[str]) -> dict[str, Any]:
+    """Describe a data file, read with KEY=VALUE options, or the data of an analysis file."""
+    if path.suffix.lower() != ".toml":
+        return describe(read_histories(path, **dict(map(_option, assignments))))
+    if assignments:
+        raise BayesdemogError(f"{path} has its options in [data]; put them there, and drop --set.")
+    with within(path):
+        return describe(load_data(read_file(path), path.parent))
+
+
+def _option(assignment: str) -> tuple[str, Any]:
+    """Read a value as TOML, as Python's messages spell it, or else as plain text."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals or key == "source":
+        raise BayesdemogError(
+            f"--set takes a reader's option as KEY=VALUE, such as start=1981, not '{assignment}'."
+        )
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return key, ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            return key, text
