@@ -228,6 +228,7 @@ def _from_strings(column: Column, options: HistoryOptions) -> Events:
         ),
     )
     _check_size(len(column.codes), n, options)
+    cells: NDArray[np.integer]
     if separator:
         grid = Grid.from_rows((0, text.split(separator)) for text in texts)
         cells, found = grid.cells, list(grid.texts)

@@ -85,7 +85,7 @@ def forward_scan(
 
     _, log_totals = pytensor.scan(
         advance,
-        sequences=[transition.swapaxes(0, 1), emission[1:], followed[1:]],
+        sequences=[transition.swapaxes(0, 1), emission[1:], pt.as_tensor(followed[1:])],
         outputs_info=[start, None],
         return_updates=False,
     )

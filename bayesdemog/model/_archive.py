@@ -66,7 +66,9 @@ def write_inputs(
     events = xr.Variable(
         ("record", "occasion"), histories._events, {"description": _json(described)}, {"zlib": True}
     )
-    constants = {name: xr.Variable("record", getattr(histories, f"_{name}")) for name in _BY_RECORD}
+    constants: dict[str, Any] = {
+        name: xr.Variable("record", getattr(histories, f"_{name}")) for name in _BY_RECORD
+    }
     constants["intervals"] = xr.Variable("interval", histories.intervals)
     if histories._ids is not None:
         constants["ids"] = xr.Variable("record", histories._ids)

@@ -153,14 +153,13 @@ class Fit(ABC):
             plain_table(rates.table).astype(object).assign(parameter=rates.name)
             for rates in present
         ]
-        table = pd.concat(labels, ignore_index=True).convert_dtypes(
-            convert_string=False, convert_boolean=False, convert_floating=False
-        )
+        table = pd.concat(labels, ignore_index=True)
+        for name, column in table.items():
+            if pd.api.types.infer_dtype(column) == "integer" and column.isna().any():
+                table[name] = column.astype("Int64")  # so that a year is not written 1981.0
+        table = table[["parameter", *table.columns.drop("parameter")]].infer_objects()
         figures = [self._summarise(rates, rows) for rates in present for rows in rates.chunks()]
-        columns = ["parameter", *table.columns.drop("parameter")]
-        return pd.concat(
-            [table[columns].infer_objects(), pd.concat(figures, ignore_index=True)], axis=1
-        )
+        return table.join(pd.concat(figures, ignore_index=True))
 
     def _rate_names(self, chosen: Any) -> Iterator[str]:
         """Name the chosen rows of the summary."""

@@ -57,7 +57,7 @@ def build_graph(structure: Structure, sharing: Sharing, with_results: bool) -> G
         random = [term for term in structure.terms if term.is_random]
         pieces = [
             *_variables(model, fixed),
-            *(_simplex(number, simplex) for number, simplex in enumerate(sharing.simplexes, 1)),
+            *_dirichlet_rows(model, sharing.simplexes),
             *_random_effects(model, random),
         ]
         coefficients = pm.Deterministic(COEFFICIENTS, _in_order(pieces))
@@ -120,11 +120,22 @@ def _in_order(pieces: list[_Piece]) -> Any:
     return joined[np.argsort(order)] if (np.diff(order) < 0).any() else joined
 
 
-def _simplex(number: int, simplex: Simplex) -> _Piece:
-    n_rows, width = simplex.index.shape
-    concentration = np.full((n_rows, width + 1), simplex.concentration)
-    logs = pt.log(pm.Dirichlet(f"Dirichlet rows {number}", a=concentration))
-    return simplex.index.ravel(), (logs[:, :-1] - logs[:, -1:] - np.log(simplex.repeats)).ravel()
+def _dirichlet_rows(model: pm.Model, simplexes: list[Simplex]) -> list[_Piece]:
+    """Draw each row by breaking a stick, which compiles far faster than `pm.Dirichlet`.
+
+    Cell k takes a share v[k] ~ Beta(a, a * cells after it) of what is left, and the
+    reference takes the end, so its logit is log v[k] - sum(log(1 - v[j]) for j >= k).
+    """
+    if not simplexes:
+        return []
+    widths = [len(row) for simplex in simplexes for row in simplex.index]
+    alpha = np.concatenate([np.full(s.index.size, s.concentration) for s in simplexes])
+    after = np.concatenate([np.arange(width, 0, -1) for width in widths])
+    onwards = sparse.block_diag([np.triu(np.ones((width, width))) for width in widths])
+    shares = pm.Beta("Dirichlet sticks", alpha, alpha * after)
+    repeats = np.concatenate([simplex.repeats.ravel() for simplex in simplexes])
+    logits = pt.log(shares) - _product(onwards, pt.log1p(-shares)) - np.log(repeats)
+    return [(np.concatenate([simplex.index.ravel() for simplex in simplexes]), logits)]
 
 
 def _random_effects(model: pm.Model, terms: list[Term]) -> list[_Piece]:
@@ -156,7 +167,7 @@ def _random_effects(model: pm.Model, terms: list[Term]) -> list[_Piece]:
     return pieces
 
 
-def _product(matrix: sparse.csr_array, vector: Any) -> Any:
+def _product(matrix: sparse.sparray, vector: Any) -> Any:
     cells = matrix.tocoo()
     return pt.zeros(cells.shape[0])[cells.row].inc(cells.data * vector[cells.col])
 

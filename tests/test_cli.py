@@ -1,0 +1,228 @@
+"""Analysis files and the command line."""
+
+import errno
+import json
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from birds import cjs_table
+
+import bayesdemog as bd
+from bayesdemog._cli import main
+
+ROOT = Path(__file__).parents[1]
+ANALYSIS = """
+method = "ml"
+
+[data]
+path = "birds.csv"
+start = 2001
+
+[covariates.rain]
+path = "rain.csv"
+
+[model]
+family = "cjs"
+
+[model.formulas]
+survival = "rain"
+detection = "sex"
+"""
+RAIN = "year,rain\n2001,310\n2002,450\n2003,280\n2004,520\n2005,390\n"
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Run the command in a scratch folder; give its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def cli(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bayesdemog", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return cli
+
+
+@pytest.fixture
+def study(write):
+    write("birds.csv", cjs_table().to_csv(index=False))
+    write("rain.csv", RAIN)
+    return write("study.toml", ANALYSIS)
+
+
+def listing(folder):
+    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*"))
+
+
+def test_a_run_writes_its_results(cli, study, tmp_path):
+    status, out, err = cli("run", study)
+    assert (status, err) == (0, "")
+    assert "survival ~ rain" in out
+    folder = tmp_path / "results" / "study"
+    assert listing(folder) == ["coefficients.csv", "fit.nc", "rates.csv", "summary.json"]
+    rates = pd.read_csv(folder / "rates.csv")
+    assert list(rates) == ["parameter", "time", "rain", "sex", "estimate", "sd", "lower", "upper"]
+    assert (folder / "rates.csv").read_text().splitlines()[1].startswith("survival,2001,310.0,,0.")
+
+    expected = bd.load_analysis(study).model.maximize()
+    assert list(rates["estimate"]) == pytest.approx(list(expected.summary()["estimate"]))
+    summary = json.loads((folder / "summary.json").read_text())
+    assert (summary["n_animals"], summary["n_parameters"]) == (300, 4)
+    assert summary["aic"] == pytest.approx(expected.statistics["minus2loglik"] + 8)
+
+
+def test_the_demo_recovers_the_values_that_it_was_simulated_at(cli, tmp_path):
+    status, _, err = cli("run", ROOT / "models" / "demo.toml", "--out", "demo")
+    assert (status, err) == (0, "")
+    summary = json.loads((tmp_path / "demo" / "summary.json").read_text())
+    assert summary["max_r_hat"] <= 1.01
+    assert summary["min_ess_bulk"] >= 400
+    assert summary["divergences"] == 0
+    table = bd.load_fit(tmp_path / "demo" / "fit.nc").coefficients()
+    for (_, row), true in zip(table[:3].iterrows(), [0.0, 1.6, -0.4], strict=True):
+        assert row["lower"] < true < row["upper"]
+
+
+def test_the_demos_data_are_rebuilt_exactly():
+    table = runpy.run_path(str(ROOT / "data" / "simulate_demo.py"))["simulate"]()
+    assert (
+        table.to_csv(index=False, lineterminator="\n")
+        == (ROOT / "data" / "demo_simulated.csv").read_text()
+    )
+
+
+def test_several_files_get_a_folder_each(cli, study, write, tmp_path):
+    other = write("other.toml", ANALYSIS.replace('"sex"', '"1"'))
+    assert cli("run", study, other, "--out", "all", "--seed", 5)[0] == 0
+    for name, n_parameters in (("study", 4), ("other", 3)):
+        summary = json.loads((tmp_path / "all" / name / "summary.json").read_text())
+        assert (summary["n_parameters"], summary["seed"]) == (n_parameters, 5)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        (
+            "study.toml",
+            '"rain"\n',
+            '"rian"\n',
+            ["study.toml", "survival", "'rian'", "Did you mean 'rain'"],
+        ),
+        (
+            "study.toml",
+            "[model.formulas]",
+            "[model.formula]",
+            ["study.toml", "model:", "Did you mean 'formulas'"],
+        ),
+        ("study.toml", "start =", "strat =", ["data:", "Did you mean 'start'"]),
+        ("study.toml", 'family = "cjs"', "family = cjs", ["not valid TOML", "line 12"]),
+        ("study.toml", 'family = "cjs"', "", ["model.family", "missing"]),
+        ("study.toml", "birds.csv", "bird.csv", ["bird.csv", "no such file"]),
+        ("study.toml", 'path = "birds.csv"', 'dataset = "marrion"', ["Did you mean 'marion'"]),
+        ("study.toml", '"ml"', '"ml"\n[sampler]\ndraws = "many"', ["sampler.draws", "'many'"]),
+        ("study.toml", '"rain"\n', '"(1|time)"\n', ["study.toml", "random effect", "Use NUTS"]),
+        (
+            "study.toml",
+            "[model.formulas]",
+            '[[model.fixed]]\nparameter = "detection"\nwhere = "time == 2004"\nvalue = '
+            "0\n[model.formulas]",
+            ["animal 'b", "birds.csv", "impossible on occasion 2004"],
+        ),
+        (
+            "birds.csv",
+            "\nb9,",
+            "\nodd,01X000,f,500,1\nb9,",
+            ["no event 'X'", "animal 'odd' on line 11", "2003"],
+        ),
+        ("rain.csv", "2003,280\n", "", ["'rain' has no value for 2003"]),
+    ],
+)
+def test_a_mistake_gives_one_message_and_leaves_nothing(
+    cli, study, tmp_path, name, old, new, words
+):
+    path = tmp_path / name
+    path.write_text(path.read_text().replace(old, new, 1))
+    before = listing(tmp_path)
+    status, _, err = cli("run", "study.toml", "--out", "deep/out")
+    assert (status, err.count("\n")) == (2, 1)
+    assert [word for word in words if word not in err] == []
+    assert listing(tmp_path) == before
+
+
+def test_a_mistake_in_a_later_file_shows_before_any_fit(cli, study, write, tmp_path):
+    assert cli("run", study, write("bad.toml", ANALYSIS + "oops = '1'"), "--out", "all")[0] == 2
+    assert not (tmp_path / "all").exists()
+
+
+def test_other_results_are_replaced_only_when_asked(cli, study, tmp_path):
+    assert cli("run", study, "--out", "out")[0] == 0
+    assert cli("run", study, "--out", "out")[0] == 0
+    (tmp_path / "out" / "notes.txt").write_text("mine")
+    before = (tmp_path / "out" / "rates.csv").read_text()
+    (tmp_path / "rain.csv").write_text(RAIN.replace("310", "311"))
+    status, _, err = cli("run", study, "--out", "out")
+    assert (status, "--overwrite" in err) == (2, True)
+    assert (tmp_path / "out" / "rates.csv").read_text() == before
+    assert cli("run", study, "--out", "out", "--overwrite")[0] == 0
+    assert (tmp_path / "out" / "rates.csv").read_text() != before
+    assert (tmp_path / "out" / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("has_results", [False, True])
+def test_a_failure_while_writing_leaves_the_folder_as_it_was(
+    cli, study, tmp_path, monkeypatch, has_results
+):
+    def fail(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    if has_results:
+        cli("run", study, "--out", "out")
+    before = {name: (tmp_path / name).stat().st_ino for name in listing(tmp_path)}
+    monkeypatch.setattr(pd.DataFrame, "to_csv", fail)
+    status, _, err = cli("run", study, "--out", "out")
+    assert (status, "No space left" in err) == (2, True)
+    assert {name: (tmp_path / name).stat().st_ino for name in listing(tmp_path)} == before
+
+
+def test_a_label_is_not_written_as_a_spreadsheet_formula(cli, study, tmp_path):
+    cjs_table().replace({"sex": {"f": "=1+1", "m": "<b>m</b>"}}).to_csv(tmp_path / "birds.csv")
+    assert cli("run", study, "--out", "out")[0] == 0
+    assert list(pd.read_csv(tmp_path / "out" / "rates.csv")["sex"].dropna()) == [
+        "<b>m</b>",
+        "'=1+1",
+    ]
+
+
+def test_inspect(cli, write):
+    path = write("a.inp", "1101 2 1;\n0110 -1 3;\n1000 4 2;\n")
+    assert "could be the frequencies of groups" in cli("inspect", path)[2]
+    options = ["--set", 'groups={sex=["m","f"]}', "--set", "start=1981"]
+    facts = json.loads(cli("inspect", path, "--json", *options)[1])
+    assert (facts["n_animals"], facts["n_occasions"], facts["n_losses"]) == (13, 4, 1)
+    assert facts["events"] == {"0": 29, "1": 23}
+    assert facts["groups"] == {"sex": {"m": 7, "f": 6}}
+    assert facts["released"] == [9, 7, 3]
+    assert facts["m_array"] == [[3, 0, 0, 6], [0, 4, 3, 0], [0, 0, 0, 3]]
+    assert "1982         7           4     3      0" in cli("inspect", path, *options)[1]
+
+
+def test_inspect_takes_an_analysis_file(cli, study):
+    assert json.loads(cli("inspect", study, "--json")[1])["occasions"][0] == 2001
+
+
+@pytest.mark.parametrize(
+    ("arguments", "absent"),
+    [(["--help"], {"numpy", "pandas"}), (["run", "study.toml"], {"pymc", "pytensor"})],
+)
+def test_only_what_is_needed_is_imported(study, tmp_path, arguments, absent):
+    command = [sys.executable, "-X", "importtime", "-m", "bayesdemog", *arguments]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & absent
