@@ -86,7 +86,8 @@ def test_the_demo_recovers_the_values_that_it_was_simulated_at(cli, tmp_path):
     assert summary["divergences"] == 0
     table = bd.load_fit(tmp_path / "demo" / "fit.nc").coefficients()
     for (_, row), true in zip(table[:3].iterrows(), [0.0, 1.6, -0.4], strict=True):
-        assert row["lower"] < true < row["upper"]
+        assert row["estimate"] == pytest.approx(true, abs=3 * row["sd"])
+        assert row["sd"] < 0.2
 
 
 def test_the_demos_data_are_rebuilt_exactly():

@@ -111,6 +111,8 @@ def test_random_effects(centered):
         **{"(1 | time)": {"dist": "Exponential", "lam": 4, "centered": centered}},
     )
     sd, effects, coefficients, rates = draw(model, "sd", "effect", "coefficient", "survival")
+    assert follows(coefficients[:, 0], stats.logistic())
+    assert abs(np.corrcoef(coefficients[:, 0], effects[:, :5].mean(axis=1))[0, 1]) < 0.08
     assert follows(sd[:, 0], stats.expon(scale=0.25))
     assert follows(effects / sd[:, [0] * 5 + [1] * 2], stats.norm())
     row = model.design("survival").query("time == 2004 and age == 2 and sex == 'm'").index[0]

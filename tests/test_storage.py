@@ -17,7 +17,9 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 def rich_model(random):
     """A model of simulated birds that uses everything that a saved fit has to hold."""
-    table = cjs_table(n=120).assign(age_at_marking=lambda t: t.index % 2, lost=lambda t: t.index % 17 == 0)
+    table = cjs_table(n=120).assign(
+        age_at_marking=lambda t: t.index % 2, lost=lambda t: t.index % 17 == 0
+    )
     table["sex"] = pd.Categorical(table["sex"].replace({"m": "mâle/♂"}), ["mâle/♂", "f"])
     table["censored"] = np.where((table.index % 7 == 0) & table["ch"].str.endswith("0"), 2005, None)
     table["ch"] = table["ch"].str.replace("100", "1.0")
@@ -48,7 +50,11 @@ def test_a_fit_reopens_whole(fit, tmp_path):
     pd.testing.assert_frame_equal(again.coefficients(), fit.coefficients())
     pd.testing.assert_frame_equal(again.model.histories.to_frame(), fit.model.histories.to_frame())
     xr.testing.assert_identical(again.rates("survival"), fit.rates("survival"))
-    assert (again.statistics, again.warnings, again.seed) == (fit.statistics, fit.warnings, fit.seed)
+    assert (again.statistics, again.warnings, again.seed) == (
+        fit.statistics,
+        fit.warnings,
+        fit.seed,
+    )
     assert repr(again.model) == repr(fit.model)
     again.save(tmp_path / "again.nc")
     assert repr(bd.load_fit(tmp_path / "again.nc")) == repr(fit)

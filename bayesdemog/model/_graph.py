@@ -27,6 +27,10 @@ COEFFICIENTS = "engine coefficients"
 
 # Where some values go in a longer vector, and the values.
 _Piece = tuple[Integers, Any]
+# A matrix (coefficients, effects), and the effects.
+_Shift = tuple[sparse.csr_array, Any]
+
+_MOVED_BY_MU = ("Normal", "StudentT", "Logistic", "Laplace")
 
 
 @dataclass(frozen=True)
@@ -55,10 +59,11 @@ def build_graph(structure: Structure, sharing: Sharing, with_results: bool) -> G
         in_rows = [int(j) for simplex in sharing.simplexes for j in simplex.index.ravel()]
         fixed = [_fixed_draw(term, in_rows) for term in structure.terms if not term.is_random]
         random = [term for term in structure.terms if term.is_random]
+        effects = _random_effects(model, random)
         pieces = [
-            *_variables(model, fixed),
+            *_variables(model, fixed, _mean_effects(structure, effects)),
             *_dirichlet_rows(model, sharing.simplexes),
-            *_random_effects(model, random),
+            *effects,
         ]
         coefficients = pm.Deterministic(COEFFICIENTS, _in_order(pieces))
         likelihood = log_likelihood(coefficients, structure.packed)
@@ -87,8 +92,29 @@ def _fixed_draw(term: Term, in_rows: list[int]) -> _Draw:
     return _Draw(kind, dist, arguments, term.index[alone], labels)
 
 
-def _variables(model: pm.Model, draws: Iterable[_Draw]) -> list[_Piece]:
-    """Make one variable for all draws of one kind and distribution."""
+def _mean_effects(structure: Structure, effects: list[_Piece]) -> _Shift | None:
+    """Give the map from random intercepts to their mean, at the place of their intercept."""
+    intercepts = {
+        (t.parameter, t.part): t.index[0] for t in structure.terms if t.name == "Intercept"
+    }
+    matrix = sparse.lil_array((structure.n_coefficients,) * 2)
+    for term in structure.terms:
+        if term.name.startswith("1|") and (term.parameter, term.part) in intercepts:
+            matrix[intercepts[term.parameter, term.part], term.index] = 1 / len(term.index)
+    if not matrix.nnz:
+        return None
+    places, values = zip(*effects, strict=True)
+    return matrix.tocsr()[:, np.concatenate(places)], pt.concatenate(values)
+
+
+def _variables(
+    model: pm.Model, draws: Iterable[_Draw], shifts: _Shift | None = None
+) -> list[_Piece]:
+    """Make one variable for all draws of one kind and distribution.
+
+    The data know an intercept plus the mean of its random effects far better than either,
+    so that sum is what is sampled. Its prior moves with it, which leaves the model the same.
+    """
     alike = defaultdict(list)
     for draw in draws:
         if len(draw.places):
@@ -101,11 +127,17 @@ def _variables(model: pm.Model, draws: Iterable[_Draw]) -> list[_Piece]:
                 [np.broadcast_to(d.arguments[key], len(d.places)) for d in members]
             )
             arguments[key] = each[0] if (each == each[0]).all() else each
-        name = f"{dist} {kind}"
+        name, places = f"{dist} {kind}", np.concatenate([draw.places for draw in members])
+        shift = None
+        if shifts and dist in _MOVED_BY_MU and shifts[0][places].nnz:
+            shift = _product(shifts[0][places], shifts[1])
+            arguments["mu"] = arguments["mu"] + shift
         values = getattr(pm, dist)(name, **arguments, dims=_dimension(model, name, members))
+        if shift is not None:
+            values = values - shift
         if kind == "probabilities":
             values = pt.log(values) - pt.log1p(-values)
-        pieces.append((np.concatenate([draw.places for draw in members]), values))
+        pieces.append((places, values))
     return pieces
 
 
