@@ -7,8 +7,13 @@ if _TYPE_CHECKING:
     from bayesdemog import datasets, hmm
     from bayesdemog._errors import BayesdemogError, BayesdemogWarning
     from bayesdemog.analysis._analysis import Analysis, load_analysis
+    from bayesdemog.data._climate import read_climate
+    from bayesdemog.data._climate_means import climate_means
+    from bayesdemog.data._daily import read_daily_sightings
     from bayesdemog.data._histories import Histories
     from bayesdemog.data._read import read_histories
+    from bayesdemog.data._sightings import read_sightings
+    from bayesdemog.data._write import write_histories
     from bayesdemog.families._grammar import Family
     from bayesdemog.model._fit import Fit
     from bayesdemog.model._load import load_fit
@@ -24,11 +29,16 @@ __all__ = [
     "Fit",
     "Histories",
     "Model",
+    "climate_means",
     "datasets",
     "hmm",
     "load_analysis",
     "load_fit",
+    "read_climate",
+    "read_daily_sightings",
     "read_histories",
+    "read_sightings",
+    "write_histories",
 ]
 
 # Names are imported on first use, so that the command line starts at once.
@@ -40,9 +50,14 @@ _HOMES = {
     "Fit": "model._fit",
     "Histories": "data._histories",
     "Model": "model._model",
+    "climate_means": "data._climate_means",
     "load_analysis": "analysis._analysis",
     "load_fit": "model._load",
+    "read_climate": "data._climate",
+    "read_daily_sightings": "data._daily",
     "read_histories": "data._read",
+    "read_sightings": "data._sightings",
+    "write_histories": "data._write",
 }
 
 

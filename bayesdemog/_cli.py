@@ -126,6 +126,12 @@ def _facts_text(facts: dict[str, Any]) -> str:
             "  ".join(f"{cell!s:>{w}}" for cell, w in zip(row, widths, strict=True))
             for row in cells
         ]
+    for name, windows in facts.get("climate", {}).items():
+        lines += ["", f"{name}: the months behind each occasion, and the interval that leaves it"]
+        lines += [
+            f"{x['occasion']}  {x['first_month']} to {x['last_month']}  {x['mean']:8.4f}"
+            for x in windows
+        ]
     remarks = [f"Note: {x}" for x in facts["notes"]] + [f"Check: {x}" for x in facts["suspicious"]]
     return "\n".join(lines + [""] * bool(remarks) + remarks)
 

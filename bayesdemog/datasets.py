@@ -70,7 +70,7 @@ def marion() -> Histories:
     # The authors' 0 is "not yet marked" and their 15 is "not seen".
     seals = read_histories(table, recode={"15": "0"})
     print(_MARION.credit, file=sys.stderr)
-    return replace(seals, notes=(_MARION.credit,), _source="the Marion data")
+    return replace(seals, _source="the Marion data")
 
 
 def _fetch(remote: _Remote) -> Path:

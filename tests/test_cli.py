@@ -227,3 +227,34 @@ def test_only_what_is_needed_is_imported(study, tmp_path, arguments, absent):
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & absent
+
+
+def test_from_dated_sightings_and_a_climate_index_to_a_fit(cli, write, tmp_path):
+    rows = [
+        f"{bird.id};{15 + t}/{(10, 2)[t % 2]}/{2001 + t + t % 2}\n"
+        for bird in cjs_table().itertuples()
+        for t, event in enumerate(bird.ch)
+        if event == "1"
+    ]
+    write("seen.csv", "Ring;Date\n" + "".join(rows))
+    write(
+        "index.txt",
+        "".join(f"{y} {m} {(y * m) % 7}\n" for y in range(2001, 2007) for m in range(1, 13)),
+    )
+    study = write(
+        "study.toml",
+        '[data]\npath = "seen.csv"\nlayout = "sightings"\nseason = "Sep-Aug"\n'
+        '[covariates.index]\npath = "index.txt"\nmonths = "Feb-Apr"\n'
+        '[model]\nfamily = "cjs"\nformulas = { survival = "index" }\n',
+    )
+    assert "2001/02  2002-02 to 2002-04" in cli("inspect", study)[1]
+    assert cli("run", study, "--method", "ml", "--out", "out")[0] == 0
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    means = {y: sum((y + 1) * m % 7 for m in (2, 3, 4)) / 3 for y in range(2001, 2006)}
+    assert [window["mean"] for window in summary["climate"]["index"]] == list(means.values())
+    birds = bd.read_histories(cjs_table(), start=2001)
+    expected = bd.Model("cjs", birds, {"survival": "index"}, covariates={"index": means}).maximize()
+    assert summary["minus2loglik"] == pytest.approx(expected.statistics["minus2loglik"])
+
+    study.write_text(study.read_text().replace('months = "', 'lag = 2\nmonths = "'))
+    assert "incomplete: the index has no value for 2000-02" in cli("run", study)[2]

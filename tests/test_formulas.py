@@ -19,7 +19,7 @@ def model_of(survival, birds=BIRDS, **more):
 
 
 def fit_by_hand(columns):
-    """Maximise a CJS likelihood whose logit survival has these columns; give -2lnL and coefficients."""
+    """Fit a CJS model whose logit survival has these columns; give -2lnL and coefficients."""
     table = cjs_table(n=500)
     seen = np.array([[c == "1" for c in ch] for ch in table["ch"]])
     first, last = seen.argmax(axis=1)[:, None], 5 - seen[:, ::-1].argmax(axis=1)
@@ -309,7 +309,10 @@ def test_a_faulty_individual_covariate_is_explained(column, value, message):
         bd.Model("cjs", bd.read_histories(table), {"survival": column})
 
 
-PIECES = "sex time age mass rain state id + + + - * : / ( ) | 1 0 ** 2 I( C( bins( poly( bs( log( [ ] , == 'f' in not".split()  # noqa: SIM905
+PIECES = [
+    *("sex", "time", "age", "mass", "rain", "state", "id", "1", "0", "2", "'f'", "in", "not"),
+    *("I(", "C(", "bins(", "poly(", "bs(", "log(", "**", "==", *"+++-*:/()|[],"),
+]
 FEW = cjs_birds(n=12)
 
 

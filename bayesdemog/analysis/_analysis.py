@@ -11,8 +11,10 @@ import pandas as pd
 
 from bayesdemog._errors import BayesdemogError
 from bayesdemog._schema import validate, within
-from bayesdemog.analysis._file import AnalysisFile, load_covariates, load_data, read_file
+from bayesdemog.analysis._file import AnalysisFile, read_file
+from bayesdemog.analysis._inputs import Inputs, load_inputs
 from bayesdemog.analysis._results import check_folder, write_results
+from bayesdemog.data._inspect import remarks
 from bayesdemog.model._fit import Fit
 from bayesdemog.model._model import Model
 
@@ -28,9 +30,9 @@ class Analysis:
     model : Model
     """
 
-    def __init__(self, path: Path, file: AnalysisFile, model: Model) -> None:
+    def __init__(self, path: Path, file: AnalysisFile, inputs: Inputs, model: Model) -> None:
         self.name, self.title, self.model = path.stem, file.title, model
-        self._path, self._file = path, file
+        self._path, self._file, self._inputs = path, file, inputs
 
     def run(
         self,
@@ -72,13 +74,23 @@ class Analysis:
             check_folder(
                 Path(out), fingerprint, overwrite
             )  # another run may have finished meanwhile
-            write_results(
-                fit, Path(out), {"name": self.name, "title": self.title, "fingerprint": fingerprint}
-            )
+            heading = {"name": self.name, "title": self.title, "fingerprint": fingerprint}
+            details = {
+                "data_notes": remarks(self._inputs.histories),
+                "climate": self._inputs.windows,
+            }
+            write_results(fit, Path(out), heading, details)
         return fit
 
     def __repr__(self) -> str:
-        return f"Analysis '{self.name}'{': ' * bool(self.title)}{self.title}\n{self.model!r}"
+        lines = [f"Analysis '{self.name}'{': ' * bool(self.title)}{self.title}"]
+        lines += remarks(self._inputs.histories)
+        for name, (first, *_) in self._inputs.windows.items():
+            lines.append(
+                f"{name}: the interval from {first['occasion']} takes the mean of "
+                f"{first['first_month']} to {first['last_month']}, and so on"
+            )
+        return "\n".join([*lines, repr(self.model)])
 
     def _prepare(
         self,
@@ -130,13 +142,11 @@ def load_analysis(path: str | os.PathLike[str]) -> Analysis:
     path = Path(path)
     with within(path):
         file = read_file(path)
-        histories = load_data(file, path.parent)
+        inputs = load_inputs(file, path.parent)
         model = Model(
-            histories=histories,
-            covariates=load_covariates(file, path.parent),
-            **file.model.model_dump(),
+            histories=inputs.histories, covariates=inputs.covariates, **file.model.model_dump()
         )
-    return Analysis(path, file, model)
+    return Analysis(path, file, inputs, model)
 
 
 def plan_runs(

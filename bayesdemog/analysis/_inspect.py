@@ -8,25 +8,26 @@ from typing import Any
 
 from bayesdemog._errors import BayesdemogError
 from bayesdemog._schema import within
-from bayesdemog.analysis._file import load_data, read_file
+from bayesdemog.analysis._file import read_file
+from bayesdemog.analysis._inputs import load_data, load_inputs
 from bayesdemog.data._inspect import describe
-from bayesdemog.data._read import read_histories
 
 
 def inspect(path: Path, assignments: Sequence[str]) -> dict[str, Any]:
     """Describe a data file, read with KEY=VALUE options, or the data of an analysis file."""
     if path.suffix.lower() != ".toml":
-        return describe(read_histories(path, **dict(map(_option, assignments))))
+        return describe(load_data(dict(map(_option, assignments)) | {"path": str(path)}, Path())[0])
     if assignments:
         raise BayesdemogError(f"{path} has its options in [data]; put them there, and drop --set.")
     with within(path):
-        return describe(load_data(read_file(path), path.parent))
+        inputs = load_inputs(read_file(path), path.parent)
+    return describe(inputs.histories) | {"climate": inputs.windows}
 
 
 def _option(assignment: str) -> tuple[str, Any]:
     """Read a value as TOML, as Python's messages spell it, or else as plain text."""
     key, equals, text = (part.strip() for part in assignment.partition("="))
-    if not equals or key == "source":
+    if not equals:
         raise BayesdemogError(
             f"--set takes a reader's option as KEY=VALUE, such as start=1981, not '{assignment}'."
         )

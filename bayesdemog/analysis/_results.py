@@ -9,7 +9,7 @@ from typing import Any
 
 from bayesdemog._errors import BayesdemogError
 from bayesdemog._files import temporary_name
-from bayesdemog.data._write import write_csv
+from bayesdemog.data._write import csv_text
 from bayesdemog.model._fit import Fit
 
 # The summary comes last: a folder that has one is complete.
@@ -46,7 +46,9 @@ def _unwritable(folder: Path, error: OSError) -> BayesdemogError:
     )
 
 
-def write_results(fit: Fit, folder: Path, heading: Mapping[str, Any]) -> None:
+def write_results(
+    fit: Fit, folder: Path, heading: Mapping[str, Any], details: Mapping[str, Any]
+) -> None:
     """Write every file aside, then move them into place. Other files in the folder stay."""
     summary = {
         **heading,
@@ -54,14 +56,15 @@ def write_results(fit: Fit, folder: Path, heading: Mapping[str, Any]) -> None:
         "seed": fit.seed,
         **fit.statistics,
         "warnings": fit.warnings,
+        **details,
     }
     exists = folder.is_dir()
     aside = temporary_name(folder / "results" if exists else folder)
     try:
         aside.mkdir(parents=True)
         fit.save(aside / "fit.nc")
-        write_csv(fit.summary(), aside / "rates.csv")
-        write_csv(fit.coefficients(), aside / "coefficients.csv")
+        for name, table in (("rates", fit.summary()), ("coefficients", fit.coefficients())):
+            (aside / f"{name}.csv").write_text(csv_text(table), "utf-8", newline="")
         (aside / _SUMMARY).write_text(
             json.dumps(summary, indent=2, ensure_ascii=False) + "\n", "utf-8"
         )

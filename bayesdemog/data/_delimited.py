@@ -8,8 +8,10 @@ from itertools import islice
 
 from bayesdemog import _limits
 from bayesdemog._errors import BayesdemogError
-from bayesdemog.data._table import Grid, check_shape
+from bayesdemog.data._table import Grid, check_shape, clean
 from bayesdemog.data._text import Lines, Text
+
+FORMULA = re.compile(r"'*[=+\-@]")
 
 _SPACE = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACE)
@@ -26,7 +28,7 @@ def read_delimited(text: Text, separator: str | None) -> Grid:
     for _, row in _rows(sample[-1:], separator, strict=False):
         check_early(text.n_lines, row)
     lines = ((n, "" if declared and n == sample[0][0] else line) for n, line in text)
-    grid = Grid.from_rows(_rows(lines, separator))
+    grid = Grid.from_rows(_rows(lines, separator), _unguarded)
     grid.decimal = "," if separator == ";" and any("," in cell for cell in grid.texts) else None
     grid.notes += text.notes
     return grid
@@ -39,6 +41,12 @@ def check_early(n_lines: int, row: list[str]) -> None:
         if re.fullmatch(r"[0-9.]{20,}", cell):
             _limits.check(len(cell), _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
             check_shape(n_lines, len(cell))
+
+
+def _unguarded(text: str) -> str:
+    """Take off the quote that keeps a spreadsheet from running a label as a formula."""
+    text = clean(text)
+    return text[1:] if text[:1] == "'" and FORMULA.match(text) else text
 
 
 def _is_content(line: str) -> bool:

@@ -49,7 +49,7 @@ def looks_like_header(names: list[str], options: HistoryOptions) -> bool:
         places = [position(label) or 0 for _, label in members]
         if len(members) < 2 or len({label for _, label in members}) < len(members):
             continue
-        if len(prefix) > 1 or (prefix and len(members) > len(names) / 2):
+        if prefix and NOT_SEEN_CODE not in names:
             return True
         if not prefix and (all(1800 < place < 2300 for place in places) or not any(places)):
             return True
@@ -102,6 +102,11 @@ def pop_events(table: Table, options: HistoryOptions) -> Events:
             for prefix, members in series.items()
             if _could_be_events([by_name[name] for name, _ in members])
         ]
+    if not prefixes and any("date" in name for name in table.names):
+        raise BayesdemogError(
+            "this looks like a table of dated sightings. Read it with read_sightings, or layout = "
+            '"sightings"; if it holds histories, name their columns with history=.'
+        )
     if len(prefixes) != 1:
         found = (
             f"the columns {listing(p + '...' for p in prefixes)} could each be"
@@ -123,11 +128,11 @@ def pop_events(table: Table, options: HistoryOptions) -> Events:
 
 
 def _could_be_events(columns: list[Column]) -> bool:
-    texts = {_code(text) for column in columns for text in column.texts}
+    texts = {event_code(text) for column in columns for text in column.texts}
     return len(texts) <= 60 and not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", text) for text in texts)
 
 
-def _code(text: str) -> str:
+def event_code(text: str) -> str:
     """Undo what a spreadsheet does to an event code."""
     whole = re.fullmatch(r"([0-9]+)[.,]0+", text)
     return whole[1] if whole else {"true": "1", "false": "0"}.get(text.lower(), text)
@@ -147,9 +152,9 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
     if n == 1:
         return _from_strings(columns[0], options)
 
-    codes = [{_code(text) for text in column.texts} for column in columns]
+    codes = [{event_code(text) for text in column.texts} for column in columns]
     n_rows = len(columns[0].codes)
-    firsts = [_code(column.texts[column.codes[0]]) for column in columns]
+    firsts = [event_code(column.texts[column.codes[0]]) for column in columns]
     if (
         options.header is None
         and n > 2
@@ -164,12 +169,13 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
             set().union(*codes[:j], *codes[j + 1 :]) if n < 100 or j in (0, n - 1) else codes[j]
         )
         has_absences = bool(codes[j] & {NOT_SEEN_CODE, NO_SURVEY_CODE, *options.recode})
-        is_foreign = len(codes[j] - elsewhere) > (2 if has_absences else 0 if j else 1)
-        if (
-            is_foreign
-            or (not has_absences and j == n - 1 and n_rows >= 8)
-            or max(map(len, codes[j])) > 4
-        ):
+        own = codes[j] - elsewhere
+        is_unlike = any(len(code) > 1 or code.isalpha() for code in own)
+        if has_absences:
+            is_foreign = is_unlike and len(own) > 2
+        else:  # such as ids, sexes or frequencies
+            is_foreign = is_unlike or len(own) > 1 or (j == n - 1 and n_rows >= 8)
+        if is_foreign or max(map(len, codes[j])) > 4:
             raise BayesdemogError(
                 f"there is no header, and column {column.name} ({listing(column.texts, 4)}) does "
                 "not look like an occasion. Add a header, or name the columns after the "
@@ -179,18 +185,18 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
     return _from_columns(columns, None, options)
 
 
-def _check_size(n_rows: int, n: int, options: HistoryOptions) -> None:
+def check_size(n_rows: int, n: int, stated: int | None = None) -> None:
+    """Refuse histories past the limits, or of another length than was stated."""
     _limits.check(n, _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
     _limits.check(
         n_rows * n, _limits.CELLS, "cells of history", "Pool equal histories with a frequency."
     )
-    if options.n_occasions not in (None, n):
-        raise BayesdemogError(
-            f"n_occasions is {options.n_occasions}, but the histories have {n}. Correct one."
-        )
+    if stated not in (None, n):
+        raise BayesdemogError(f"n_occasions is {stated}, but the histories have {n}. Correct one.")
 
 
-def _check_codes(n: int) -> None:
+def check_codes(n: int) -> None:
+    """Refuse more event codes than any study has."""
     _limits.check(
         n, _limits.EVENTS, "distinct event codes", "Check which columns hold the histories."
     )
@@ -199,12 +205,12 @@ def _check_codes(n: int) -> None:
 def _from_columns(
     columns: list[Column], labels: list[str] | None, options: HistoryOptions
 ) -> Events:
-    _check_size(len(columns[0].codes), len(columns), options)
+    check_size(len(columns[0].codes), len(columns), options.n_occasions)
     index: dict[str, int] = {}
     cells = np.empty((len(columns[0].codes), len(columns)), np.int16)
     for t, column in enumerate(columns):
-        numbers = [index.setdefault(_code(text), len(index)) for text in column.texts]
-        _check_codes(len(index))
+        numbers = [index.setdefault(event_code(text), len(index)) for text in column.texts]
+        check_codes(len(index))
         cells[:, t] = np.array(numbers)[column.codes]
     return Events(cells, list(index), labels, columns[0])
 
@@ -227,14 +233,14 @@ def _from_strings(column: Column, options: HistoryOptions) -> Events:
             "occasions. Correct it."
         ),
     )
-    _check_size(len(column.codes), n, options)
+    check_size(len(column.codes), n, options.n_occasions)
     cells: NDArray[np.integer]
     if separator:
         grid = Grid.from_rows((0, text.split(separator)) for text in texts)
         cells, found = grid.cells, list(grid.texts)
     else:
         cells, found = _characters("".join(texts))
-    _check_codes(len(found))
+    check_codes(len(found))
     return Events(cells.astype(np.int16).reshape(-1, n)[column.codes], found, None, column)
 
 
@@ -243,7 +249,7 @@ def _characters(text: str) -> tuple[NDArray[np.integer], list[str]]:
     encoding, kind = ("ascii", "u1") if text.isascii() else ("utf-32-le", "<u4")
     points = np.frombuffer(text.encode(encoding, "surrogatepass"), kind)
     present = pd.unique(points)
-    _check_codes(len(present))
+    check_codes(len(present))
     lookup = np.zeros(int(present.max()) + 1, np.int16)
     lookup[present] = np.arange(len(present))
     return lookup[points], [chr(point) for point in present]
@@ -274,7 +280,7 @@ def _undo_spreadsheet(column: Column, texts: list[str], options: HistoryOptions)
             ),
         )
     if stated and stated >= longest:
-        _check_size(len(column.codes), stated, options)
+        check_size(len(column.codes), stated, options.n_occasions)
         return [text.zfill(stated) for text in texts]
     column.refuse(
         lengths < longest,

@@ -142,7 +142,7 @@ class Histories:
             f"Histories of {self.n_animals:,} animals on {self.n_occasions} occasions, {span}\n"
             f"  events: {listing(self.codes, 20)}\n"
             f"  covariates: {listing([*self.covariates, *self._varying])}"
-        )
+        ) + "".join(f"\n  note: {note}" for note in self.notes)
 
     @cached_property
     def _first(self) -> NDArray[np.intp]:

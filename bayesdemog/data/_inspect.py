@@ -16,14 +16,8 @@ _MISSING_CODES = (-9, -99, -999, -9999, 999, 9999)
 
 def describe(histories: Histories) -> dict[str, Any]:
     """Give the facts as plain data, ready for JSON. Counts are of animals, not records."""
-    frequency, events = histories._frequency, histories._events
-    by_occasion = np.array(
-        [
-            np.bincount(column - NO_SURVEY, frequency, len(histories.codes) + 1)
-            for column in events.T
-        ],
-        np.int64,
-    )
+    frequency = histories._frequency
+    by_occasion = _count_events(histories)
     unsurveyed, *totals = by_occasion.sum(axis=0).tolist()
     counts = dict(zip(histories.codes, totals, strict=True))
     groups, covariates = {}, {}
@@ -53,8 +47,23 @@ def describe(histories: Histories) -> dict[str, Any]:
         "released": m_array["released"].tolist(),
         "m_array": m_array.drop(columns="released").to_numpy().tolist(),
         "notes": list(histories.notes),
-        "suspicious": list(_suspicions(histories, by_occasion, counts)),
+        "suspicious": list(_suspicions(histories, by_occasion)),
     }
+
+
+def remarks(histories: Histories) -> list[str]:
+    """Give the reader's notes and all that looks suspicious, a line for each."""
+    suspicions = _suspicions(histories, _count_events(histories))
+    return [f"Note: {note}" for note in histories.notes] + [f"Check: {text}" for text in suspicions]
+
+
+def _count_events(histories: Histories) -> Any:
+    """Count animals by (occasion, event), with "no survey" as the first event."""
+    n = len(histories.codes) + 1
+    columns = histories._events.T
+    return np.array(
+        [np.bincount(x - NO_SURVEY, histories._frequency, n) for x in columns], np.int64
+    )
 
 
 def mixed_levels(levels: Any) -> list[str]:
@@ -69,7 +78,10 @@ def _alike(labels: Any) -> list[str]:
     return texts[texts.str.casefold().duplicated(keep=False)].tolist()
 
 
-def _suspicions(histories: Histories, by_occasion: Any, counts: dict[str, int]) -> Iterator[str]:
+def _suspicions(histories: Histories, by_occasion: Any) -> Iterator[str]:
+    counts = dict(zip(histories.codes, by_occasion.sum(axis=0)[1:].tolist(), strict=True))
+    if histories._ids is not None and (alike := _alike(histories._ids)):
+        yield f"The ids {listing(alike)} differ only in case, and were taken as different animals."
     empty = (by_occasion[:, 2:].sum(axis=1) == 0) & (by_occasion[:, 1] > 0)
     if empty.any():
         yield (

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesdemog._errors import BayesdemogError, listing
 from bayesdemog.data._delimited import check_early
 from bayesdemog.data._options import HistoryOptions
-from bayesdemog.data._table import Column, Grid, Table, clean, column_name, narrow
+from bayesdemog.data._table import Column, Grid, Table, clean, column_name
 from bayesdemog.data._text import Text, split_comments
 
 _HEADING = re.compile(r"(H|S|RC|\$?COV):(\S*)", re.IGNORECASE)
@@ -160,12 +160,11 @@ def _one_row_per_group(
         notes.append(f"{n_empty} records have a frequency of zero, and so hold no animal.")
     lines = columns[0].lines[record]
 
-    def rebuilt(name: str, codes: np.ndarray, texts: Sequence[str] | np.ndarray) -> Column:
+    def rebuilt(name: str, codes: np.ndarray, texts: Sequence[str]) -> Column:
         merged, unique = pd.factorize(np.array(texts, object))
-        codes, found = pd.factorize(merged[codes])
-        return Column(name, narrow(codes), unique[found], lines)
+        return Column(name, merged[codes], unique, lines).take(np.arange(len(lines)))
 
-    out = [rebuilt(c.name, c.codes[record], c.texts) for c in columns]
+    out = [column.take(record) for column in columns]
     codes, found = pd.factorize(counts[record, group])
     out.append(rebuilt("freq", codes, [f"{x:.0f}" for x in found]))
     if groups is None and len(frequencies) > 1:
@@ -224,10 +223,7 @@ def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
     stated = [name for kind, name in kinds if kind == "S"]
     if not groups and len(stated) > 1 and all(stated):
         groups = {"group": stated}
-    table = _one_row_per_group(history + roles["other"], frequencies, groups, notes)
-    for old, new in zip(history + roles["other"], table.columns, strict=False):
-        new.levels = old.levels
-    return table, names
+    return _one_row_per_group(history + roles["other"], frequencies, groups, notes), names
 
 
 def _occasion_names(stated: list[str]) -> list[str]:

@@ -1,11 +1,17 @@
 """The options of the readers, which the `[data]` table of an analysis file shares."""
 
+import datetime
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from bayesdemog import _limits
 from bayesdemog._schema import Label, Number, Settings, Whole
+
+_Positive = Annotated[Number, Field(gt=0)]
+_Role = str | Literal[False] | None  # a column; None looks for its usual names
+_Age = str | Annotated[Number, Field(ge=0)] | None
+_DateOrder = Literal["dmy", "mdy", "ymd"] | None
 
 
 class FileOptions(Settings):
@@ -17,23 +23,99 @@ class FileOptions(Settings):
     sheet: Label | None = None
 
 
-class HistoryOptions(FileOptions):
-    """How to get histories out of a table; see `read_histories`."""
+class _RecordOptions(FileOptions):
+    covariates: list[str] | None = None
+    factors: dict[str, list[str | int | Number]] = Field(default_factory=dict)
+    recode: dict[Label, Label] = Field(default_factory=dict)
+
+
+class HistoryOptions(_RecordOptions):
+    """See `read_histories`."""
 
     start: Label | None = None
     occasions: list[Label] | None = None
-    intervals: list[Annotated[Number, Field(gt=0)]] | Annotated[Number, Field(gt=0)] | None = None
+    intervals: list[_Positive] | _Positive | None = None
     no_survey: list[Label] = Field(default_factory=list)
     groups: dict[str, list[Label]] | None = None
-    covariates: list[str] | None = None
     history: str | list[Label] | None = None
     header: bool | None = None
     n_occasions: Annotated[Whole, Field(ge=2, le=_limits.OCCASIONS)] | None = None
-    id: str | Literal[False] | None = None
-    frequency: str | Literal[False] | None = None
-    lost: str | Literal[False] | None = None
-    censored: str | Literal[False] | None = None
-    age: str | Annotated[Number, Field(ge=0)] | None = None
+    id: _Role = None
+    frequency: _Role = None
+    lost: _Role = None
+    censored: _Role = None
+    age: _Age = None
     varying: dict[str, list[Label]] = Field(default_factory=dict)
-    recode: dict[Label, Label] = Field(default_factory=dict)
-    drop_unseen: bool = False
+    drop: list[Literal["never_seen"]] = Field(default_factory=list)
+
+
+class DatedOptions(_RecordOptions):
+    """How to find the animals and dates in a table of sightings."""
+
+    id: str | None = None
+    date: str | None = None
+    date_order: _DateOrder = None
+
+
+class Period(Settings):
+    """A capture period; one with neither key takes the rest of the season."""
+
+    dates: str | None = None
+    weeks: Literal["odd", "even"] | None = None
+
+
+class HaulOut(Settings):
+    """The parts of the year, by age, in which being ashore shows an animal's state."""
+
+    mature_age: Annotated[Whole, Field(ge=0)]
+    adult: dict[int, str] = Field(default_factory=dict)  # the oldest serves all older ones
+    juvenile: dict[int, str] = Field(default_factory=dict)
+
+
+class SightingOptions(DatedOptions):
+    """See `read_sightings`."""
+
+    season: str = "Jan-Dec"
+    start: Label | None = None
+    end: Label | None = None
+    no_survey: list[Label] = Field(default_factory=list)
+    event: _Role = None
+    priority: list[Label] | None = None
+    periods: dict[Label, Period] | str | None = None
+    week: str | None = None
+    haul_out: HaulOut | Literal["macquarie"] | None = None
+    pup: str | None = None
+    marked: _Role = None
+    lost: _Role = None
+    age: _Age = None
+    drop: list[Literal["outside_season", "before_marking", "after_loss"]] = Field(
+        default_factory=list
+    )
+
+
+class DailyOptions(DatedOptions):
+    """See `read_daily_sightings`."""
+
+    days: Annotated[Whole, Field(ge=1, lt=_limits.OCCASIONS)]
+    pup: str | None = None
+    birth: _Role = None
+    end: datetime.date | None = None
+    no_survey: list[datetime.date] = Field(default_factory=list)
+    drop: list[Literal["no_pup", "before_birth", "outside_season"]] = Field(default_factory=list)
+
+
+class ClimateOptions(FileOptions):
+    """See `read_climate`."""
+
+    column: str | None = None
+    missing: list[Number] | None = None
+    date_order: _DateOrder = None
+
+
+class WindowOptions(Settings):
+    """See `climate_means`."""
+
+    months: Label | None = None
+    length: Annotated[Whole, Field(ge=1, le=1200)] | None = None
+    lag: Annotated[Whole, Field(ge=-100, le=100)] = 0
+    season_start: Label | None = None

@@ -1,17 +1,19 @@
 """Read capture histories from any of the formats that they are kept in."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from bayesdemog._errors import BayesdemogError
 from bayesdemog._schema import validate, within
-from bayesdemog.data._events import looks_like_header
+from bayesdemog.data._events import looks_like_header, pop_events
 from bayesdemog.data._histories import Histories
 from bayesdemog.data._mark import kind_of, read_headed, read_inp
 from bayesdemog.data._options import HistoryOptions
 from bayesdemog.data._records import make_histories
 from bayesdemog.data._source import Source, as_table, open_source, source_name, tidy
 from bayesdemog.data._text import Text
+from bayesdemog.data._write import saved_options
 
 
 def read_histories(source: Source, **options: Any) -> Histories:
@@ -56,8 +58,10 @@ def read_histories(source: Source, **options: Any) -> Histories:
         Event codes to replace, as in ``{"15": "0"}``. The key ``""`` is an empty cell.
     n_occasions : int, optional
         The number of occasions. It restores leading zeros that a spreadsheet removed.
-    drop_unseen : bool, optional
-        Leave out animals that are never seen, which are otherwise an error.
+    factors : dict, optional
+        The levels of covariates, the reference first. Numbers listed here are labels.
+    drop : list of str, optional
+        ``["never_seen"]`` leaves out such animals, which are otherwise an error.
     header : bool, optional
         Whether a table has a header, where that is in doubt.
     encoding, separator, decimal : str, optional
@@ -87,6 +91,11 @@ def read_histories(source: Source, **options: Any) -> Histories:
     with within(name):
         settings = validate(HistoryOptions, options)
         opened = open_source(source, settings)
+        if isinstance(opened, Text) and (saved := saved_options(opened)):
+            if settings.start is not None:
+                saved.pop("occasions", None)
+            settings = validate(HistoryOptions, saved | options)
+            opened = replace(opened, skip=1)
         kind = kind_of(opened) if isinstance(opened, Text) else None
         if isinstance(opened, Text) and kind == "inp":
             table = tidy(read_inp(opened, settings), settings)
@@ -111,4 +120,4 @@ def read_histories(source: Source, **options: Any) -> Histories:
                 "covariates names columns that have no header, and these have one. Remove the "
                 "option."
             )
-        return make_histories(table, settings, name)
+        return make_histories(pop_events(table, settings), table, settings, name)

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog import _limits
-from bayesdemog._errors import BayesdemogError, suggestion
+from bayesdemog._errors import BayesdemogError
 from bayesdemog._schema import label_text, within
-from bayesdemog.data._events import Events, pop_events
+from bayesdemog.data._events import Events
 from bayesdemog.data._histories import NO_SURVEY, NO_SURVEY_CODE, NOT_SEEN_CODE, Histories, Varying
 from bayesdemog.data._occasions import locate, make_occasions
 from bayesdemog.data._options import HistoryOptions
@@ -25,9 +25,15 @@ _FREQUENCY_NAMES = ("freq", "frequency", "n", "count")
 _BLANK = -2
 
 
-def make_histories(table: Table, options: HistoryOptions, source: str) -> Histories:
-    """Interpret every column of the table."""
-    written = pop_events(table, options)
+def make_histories(
+    written: Events, table: Table, options: HistoryOptions, source: str
+) -> Histories:
+    """Interpret the events, and every column of the table that goes with them."""
+    for name, levels in options.factors.items():
+        table.get(name, "factors").levels = levels
+    for code in options.recode:
+        if code and code not in written.texts:
+            table.notes.append(f"recode lists '{code}', which no history has.")
     place = written.column
     n_rows, n = written.cells.shape
     occasions, intervals = make_occasions(
@@ -39,7 +45,7 @@ def make_histories(table: Table, options: HistoryOptions, source: str) -> Histor
     lost = table.pop_role("lost", options.lost, LOST_NAMES)
     ids = table.pop_role("id", options.id, ID_NAMES)
     censored = table.pop_role("censored", options.censored, ("censored",))
-    age = ages_at_marking(table, options.age, n_rows)
+    age = _ages_at_marking(table, options.age, n_rows)
     varying = _pop_varying(table, options.varying, occasions, written.labels)
     histories = Histories(
         codes=codes,
@@ -62,11 +68,11 @@ def make_histories(table: Table, options: HistoryOptions, source: str) -> Histor
 
     is_unseen = ~(events > 0).any(axis=1) & (frequency != 0)
     if is_unseen.any():
-        if not options.drop_unseen:
+        if "never_seen" not in options.drop:
             raise BayesdemogError(
                 f"{place.unit} {place.lines[is_unseen.argmax()]}: this animal is never seen, so "
                 f"it was never marked ({is_unseen.sum()} such rows in all). Correct them, or set "
-                "drop_unseen=True to leave them out."
+                'drop=["never_seen"] to leave them out.'
             )
         table.notes.append(
             f"{np.abs(frequency[is_unseen]).sum()} animals that are never seen were left out."
@@ -85,11 +91,6 @@ def _interpret(
     written: Events, recode: Mapping[str, str], occasions: pd.Index, no_survey: Sequence[str]
 ) -> tuple[NDArray[np.int16], tuple[str, ...]]:
     """Number the event codes, with 0 for "not seen" and NO_SURVEY for a dot."""
-    for code in recode:
-        if code not in written.texts and code.lower() not in MISSING:
-            raise BayesdemogError(
-                f"recode: no history has the code '{code}'. {suggestion(code, written.texts)}"
-            )
     blank = recode.get("")
     texts = [
         recode.get(text, blank if blank and text.lower() in MISSING - {"."} else text)
@@ -154,13 +155,15 @@ def _frequencies(table: Table, options: HistoryOptions, n_rows: int) -> NDArray[
     return counts.astype(np.int64)
 
 
-def ages_at_marking(table: Table, stated: str | float | None, n_rows: int) -> NDArray[np.float64]:
-    """Give each row's age at marking: a stated number, a column, or else 0."""
+def _ages_at_marking(table: Table, stated: str | float | None, n_rows: int) -> NDArray[np.float64]:
     if isinstance(stated, float):
         return np.full(n_rows, stated)
     column = table.pop_role("age", stated, AGE_NAMES)
-    if column is None:
-        return np.zeros(n_rows)
+    return ages_in(column) if column else np.zeros(n_rows)
+
+
+def ages_in(column: Column) -> NDArray[np.float64]:
+    """Give the ages in a column; one that is missing is NaN."""
     ages = column.numbers()
     if (ages < 0).any():
         column.fail(int((ages < 0).argmax()), "an age cannot be negative. Correct it.")

@@ -116,6 +116,8 @@ def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | No
     named = [
         i for i, row in enumerate(top) if is_wide(row) and is_header([column_name(x) for x in row])
     ]
+    # Events such as A1 and A2 can look like a header, but they recur below.
+    named = [i for i in named if is_wordy(top[i]) or not _recurs(top[i], top[i + 1 :])]
     fitting = [i for i in named if len(top[i]) == width]
     at = next(iter(fitting + named), None) if header is not False else None
     if at is None:
@@ -156,6 +158,11 @@ def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | No
         line = table.columns[0].lines[repeats.argmax()]
         raise BayesdemogError(f"{grid.unit} {line}: the header is repeated here. Remove this row.")
     return table
+
+
+def _recurs(row: list[str], below: list[list[str]]) -> bool:
+    cells = {cell for other in below if other != row for cell in other}
+    return any(cell in cells for cell in row if re.fullmatch(r"[^\W\d]+\d+", cell))
 
 
 def _note_titles(grid: Grid, n: int) -> None:

@@ -8,7 +8,7 @@ import unicodedata
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any, NoReturn
 
@@ -57,8 +57,10 @@ class Grid:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def from_rows(cls, rows: Iterable[tuple[int, Sequence[str]]]) -> "Grid":
-        """Collect numbered rows, within the limits."""
+    def from_rows(
+        cls, rows: Iterable[tuple[int, Sequence[str]]], spell: Callable[[str], str] = clean
+    ) -> "Grid":
+        """Collect numbered rows, within the limits; `spell` cleans each distinct cell."""
         index: defaultdict[str, int] = defaultdict(count(1).__next__, {"": 0})
         cells, lengths, lines = array("i"), array("q"), array("q")
         for line, row in rows:
@@ -70,7 +72,7 @@ class Grid:
                     check_shape(len(lines), max(len(row), len(cells) // len(lines)))
         if not lines:
             raise BayesdemogError("there are no rows of data. Check that it is the right file.")
-        merged, texts = pd.factorize(np.array([clean(text) for text in index], object))
+        merged, texts = pd.factorize(np.array([spell(text) for text in index], object))
         sizes = np.asarray(lengths)
         return cls(
             merged.astype(np.int32)[np.asarray(cells)],
@@ -136,7 +138,7 @@ def check_shape(n_rows: int, n_columns: int) -> None:
     )
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """A column: each row's index into its distinct texts, which are in order of appearance."""
 
@@ -152,6 +154,19 @@ class Column:
     def strings(self) -> NDArray[np.object_]:
         """Give each row's text."""
         return self.texts[self.codes]
+
+    def take(self, rows: NDArray[np.intp]) -> "Column":
+        """Keep these rows, in this order."""
+        codes, found = pd.factorize(self.codes[rows])
+        return replace(self, codes=narrow(codes), texts=self.texts[found], lines=self.lines[rows])
+
+    def padded(self, lines: NDArray[np.int64]) -> "Column":
+        """Add empty cells, so that there is one for each of these lines."""
+        merged, texts = pd.factorize(np.append(self.texts, np.array([""], object)))
+        codes = np.pad(
+            merged[self.codes], (0, len(lines) - len(self.codes)), constant_values=merged[-1]
+        )
+        return replace(self, codes=narrow(codes), texts=texts, lines=lines)
 
     def refuse(
         self, bad: Sequence[bool] | NDArray[np.bool_], problem: Callable[[str], str]
@@ -219,9 +234,14 @@ class Column:
         else:
             levels = pd.Index(self.levels)
             labels = pd.Index([clean(cell_text(level)) for level in levels])
-        return pd.Categorical.from_codes(
-            labels.get_indexer(pd.Index(self.texts))[self.codes], levels
+            if labels.has_duplicates:
+                raise BayesdemogError(f"two levels of '{self.name}' are spelt alike. Merge them.")
+        index = labels.get_indexer(pd.Index(self.texts))
+        self.refuse(
+            (index < 0) & [text.lower() not in MISSING for text in self.texts],
+            lambda text: f"'{text}' is not among its levels in factors. Add it, or correct it.",
         )
+        return pd.Categorical.from_codes(index[self.codes], levels)
 
 
 def _plain_number(text: str) -> str:
@@ -286,13 +306,19 @@ class Table:
         """The names of the columns that are left."""
         return [column.name for column in self.columns]
 
-    def pop(self, name: str, option: str) -> Column:
-        """Remove and give the column that an option names."""
+    def get(self, name: str, option: str) -> Column:
+        """Give the column that an option names."""
         if column_name(name) not in self.names:
             raise BayesdemogError(
                 f"{option}: there is no column '{name}'. {suggestion(name, self.names)}"
             )
-        return self.columns.pop(self.names.index(column_name(name)))
+        return self.columns[self.names.index(column_name(name))]
+
+    def pop(self, name: str, option: str) -> Column:
+        """Remove and give the column that an option names."""
+        column = self.get(name, option)
+        self.columns.remove(column)
+        return column
 
     def pop_role(
         self, option: str, stated: str | bool | None, usual: Sequence[str]

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from bayesdemog import _limits
@@ -32,10 +33,11 @@ class Text:
     encoding: str
     n_lines: int  # that are not blank
     notes: tuple[str, ...]
+    skip: int = 0  # lines at the top that are already interpreted
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         with self.path.open(encoding=self.encoding) as file:
-            for number, line in enumerate(file, 1):
+            for number, line in islice(enumerate(file, 1), self.skip, None):
                 if not line.isascii() or "\x1a" in line:
                     line = line.translate(_INVISIBLE)
                 yield number, line

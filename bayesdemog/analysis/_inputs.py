@@ -1,0 +1,116 @@
+"""Read the data and the covariates that an analysis file points to."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import create_model
+
+from bayesdemog import datasets
+from bayesdemog._errors import BayesdemogError, suggestion
+from bayesdemog._schema import Settings, validate, within
+from bayesdemog.analysis._file import AnalysisFile, Covariate
+from bayesdemog.data._climate import read_climate
+from bayesdemog.data._climate_means import climate_means
+from bayesdemog.data._covariate import read_covariate
+from bayesdemog.data._daily import read_daily_sightings
+from bayesdemog.data._dates import MONTHS, Window
+from bayesdemog.data._histories import Histories
+from bayesdemog.data._options import (
+    ClimateOptions,
+    DailyOptions,
+    FileOptions,
+    HistoryOptions,
+    SightingOptions,
+    WindowOptions,
+)
+from bayesdemog.data._read import read_histories
+from bayesdemog.data._sightings import read_sightings
+
+_LAYOUTS: dict[str, tuple[Callable[..., Histories], type[Settings]]] = {
+    "histories": (read_histories, HistoryOptions),
+    "sightings": (read_sightings, SightingOptions),
+    "daily": (read_daily_sightings, DailyOptions),
+}
+_OWN_KEYS = ("path", "dataset", "layout")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a model is built of, and the months behind each climate covariate."""
+
+    histories: Histories
+    covariates: dict[str, Any]
+    windows: dict[str, list[dict[str, Any]]]
+
+
+def load_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | None]:
+    """Read what `[data]` describes; give the month in which its seasons begin, if it has any."""
+    layout = str(data.get("layout", "histories"))
+    if layout not in _LAYOUTS:
+        raise BayesdemogError(
+            f"data: there is no layout '{layout}'. {suggestion(layout, _LAYOUTS)}"
+        )
+    reader, schema = _LAYOUTS[layout]
+    own: dict[str, Any] = dict.fromkeys(_OWN_KEYS, (str | None, None))
+    settings = validate(create_model("Data", __base__=schema, **own), data, "data")
+    options = {key: value for key, value in data.items() if key not in _OWN_KEYS}
+    if ("path" in data) == ("dataset" in data):
+        raise BayesdemogError("data: give either path or dataset.")
+    if "path" in data:
+        histories = reader(folder / data["path"], **options)
+        if not isinstance(settings, SightingOptions):
+            return histories, None
+        return histories, MONTHS[Window.parse(settings.season).first // 100 - 1]
+
+    name = data["dataset"]
+    if name not in datasets.__all__:
+        raise BayesdemogError(
+            f"data: there is no dataset '{name}'. {suggestion(name, datasets.__all__)}"
+        )
+    for key in data.keys() - {"dataset"}:
+        raise BayesdemogError(f"data: a dataset takes no other key; remove '{key}'.")
+    return getattr(datasets, name)(), None
+
+
+def load_inputs(file: AnalysisFile, folder: Path) -> Inputs:
+    """Read `[data]` and `[covariates]`."""
+    histories, season_start = load_data(file.data, folder)
+    inputs = Inputs(histories, {}, {})
+    for name, entry in file.covariates.items():
+        with within(f"covariates.{name}"):
+            stated = entry.model_fields_set
+            if stated == {"values"}:
+                inputs.covariates[name] = entry.values
+            elif entry.path is None or entry.values is not None:
+                raise BayesdemogError("give either values alone, or path.")
+            elif entry.months is not None:
+                means = _means(entry, folder / entry.path, histories.occasions, season_start)
+                inputs.covariates[name] = means["mean"]
+                inputs.windows[name] = means.reset_index().to_dict("records")
+            elif extra := stated - {"path", "column", *FileOptions.model_fields}:
+                raise BayesdemogError(
+                    f"{min(extra)} is for a monthly index; add its window, as in months = "
+                    '"Feb-Apr".'
+                )
+            else:
+                inputs.covariates[name] = read_covariate(
+                    folder / entry.path, name, entry.column, entry
+                )
+    return inputs
+
+
+def _means(
+    entry: Covariate, path: Path, occasions: pd.Index, season_start: str | None
+) -> pd.DataFrame:
+    index = read_climate(path, **entry.model_dump(include=set(ClimateOptions.model_fields)))
+    window = entry.model_dump(include=set(WindowOptions.model_fields))
+    window["season_start"] = entry.season_start or season_start
+    # No interval leaves the last occasion. If a detection needs its value, the model says so.
+    with suppress(BayesdemogError):
+        return climate_means(index, occasions=occasions, **window)
+    with within(path):
+        return climate_means(index, occasions=occasions[:-1], **window)
