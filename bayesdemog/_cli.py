@@ -65,6 +65,8 @@ def _run(
             fit = analysis.run(
                 folder, method=chosen, seed=seed, overwrite=overwrite, progress=sys.stderr.isatty()
             )
+        if fit.method == "nuts" and sys.stderr.isatty():
+            print("\n", file=sys.stderr)  # the progress bar does not end its line
         table = fit.summary()
         if len(table) <= _LONGEST_TABLE:
             print(fit._table_text(_LONGEST_TABLE), end="\n\n")

@@ -107,7 +107,8 @@ def test_workbooks_r_files_and_data_frames(write, tmp_path):
         *([None, *row] for row in frame.to_numpy().tolist()),
     ]
     same(bd.read_histories(write("a.xlsx", workbook(cells, Empty=[]))))
-    two = write("b.xlsx", workbook([["notes"]], Birds=cells))
+    same(bd.read_histories(write("a.xlsx", workbook([["Read me"], ["first"]], Birds=cells))))
+    two = write("b.xlsx", workbook([["a", "b"], [1, 2]], Birds=cells))
     same(bd.read_histories(two, sheet="birds"))
     with pytest.raises(bd.BayesdemogError, match=r"several sheets: Sheet, Birds.*sheet="):
         bd.read_histories(two)
@@ -256,6 +257,13 @@ def test_covariates_that_vary_in_time(write):
         ("a.csv", "1,2,3\n0,1,1\n", "header=True or header=False"),
         ("a.csv", "0 1 1 25\n1 0 0 12\n", "column 4 .* does not look like an occasion"),
         ("a.csv", "id,date\na,2001-05-04\n", "read_sightings"),
+        ("a.csv", "t1,t2\n1,0\n1,1\n1,1\n0,1\n3,3\n", "line 6.*totals"),
+        (
+            "a.csv",
+            "ch,site\n11,\u041c\u0435\u0434\u043d\u044b\u0439\n".encode("cp1251"),
+            "line 2.*encoding=",
+        ),
+        ("a.csv", "ch,site\n11,Île\n".encode() + b"10,\xcele\n", "neither all UTF-8"),
         ("a.csv", "ch\n", "no rows of data"),
         ("a.csv", "", "empty"),
         ("a.csv", b"\x89PNG\x00\x01\x02", "not a text file"),
@@ -271,6 +279,8 @@ def test_covariates_that_vary_in_time(write):
         ("a.inp", "101 1;\n110 2\n011 1;\n100 1;\n", "line 2.*ragged"),
         ("a.inp", "101 1;\n110 2\n", "line 2.*does not end with ';'"),
         ("a.inp", "101 1;\n/* 110 2;\n", "line 2.*never closed"),
+        ("a.inp", "/* a */ 11 1;\n/* b */ 10 1;\n/* a */ 01 1;", "line 3.*conflicting rows"),
+        ("a.csv", "id,ch,count\na,11,3\n", "a covariate or the number of animals"),
         ("a.inp", "101 one;\n", "line 1.*not a number"),
     ],
     ids=lambda value: value[:25] if isinstance(value, str) else "bytes",
@@ -303,6 +313,11 @@ def test_what_is_suspicious_is_pointed_out():
         "'mass' is missing",
     ):
         assert words in found
+
+
+def test_a_frequency_under_an_unusual_name_is_pointed_out():
+    table = pd.DataFrame({"ch": [f"{k:04b}" for k in range(1, 16)], "effectif": range(1, 16)})
+    assert 'frequency="effectif"' in describe(bd.read_histories(table))["suspicious"][0]
 
 
 def pooled(histories):

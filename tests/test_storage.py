@@ -105,3 +105,9 @@ def test_what_is_not_a_whole_fit_is_explained(write, tmp_path):
     for path, message in cases.items():
         with pytest.raises(bd.BayesdemogError, match=f"{path.name}: .*{message}"):
             bd.load_fit(path)
+
+
+def test_names_that_netcdf_would_refuse_are_kept_out_of_dimensions():
+    birds = bd.read_histories(cjs_table(n=9).rename(columns={"sex": "m/f"}))
+    rates = bd.Model("cjs", birds, {"survival": "`m/f`"})._rates("survival")
+    assert rates.flat(np.zeros(2), ()).to_netcdf(engine="h5netcdf")

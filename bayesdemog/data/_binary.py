@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -75,8 +76,17 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
             path.open("rb") as file,
             closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
         ):
-            filled = {page.title: page for page in book.worksheets if next(_sheet_rows(page), None)}
-            grid = Grid.from_rows(_sheet_rows(_choose(filled, sheet, "sheet")))
+            tops = {page.title: list(islice(_sheet_rows(page), 30)) for page in book.worksheets}
+            filled = [name for name, top in tops.items() if top]
+            # A sheet of remarks has one cell to a row.
+            wide = [
+                name for name in filled if sum(sum(map(bool, row)) > 1 for _, row in tops[name]) > 1
+            ]
+            candidates = wide if sheet is None and wide else filled
+            page = _choose({name: book[name] for name in candidates}, sheet, "sheet")
+            grid = Grid.from_rows(_sheet_rows(page))
+    if sheet is None and len(filled) > 1:
+        grid.notes.append(f"The sheet '{page.title}' was read, as the others hold no table.")
     grid.unit, grid.decimal = "row", "."
     return grid
 

@@ -17,7 +17,7 @@ from bayesdemog.data._source import Source, as_table, open_source, source_name
 from bayesdemog.data._table import Column, Grid, Table, cell_text
 from bayesdemog.data._text import Text
 
-_YEAR = re.compile(r"(1[6-9]|2[0-2])[0-9]{2}")
+_YEAR = re.compile(r"(1[6-9]|2[0-2])[0-9]{2}(\.0+)?")
 _VALUE = re.compile(r"-?[0-9]+[.,]?[0-9]*([eE][-+]?[0-9]+)?")
 _YEAR_NAMES, _MONTH_NAMES = ("year", "yr"), ("month", "mon", "mo")
 _DATE_NAMES = ("date", "time", "month")
@@ -71,6 +71,8 @@ def read_climate(source: Source, **options: Any) -> pd.Series:
                 int(twice.argmax()), "this month has a value already. Give one for each month."
             )
         values = _without_codes(column, declared, settings.missing)
+        if np.isnan(values).all():
+            raise BayesdemogError("every value is missing. Check the column and the missing codes.")
         span = np.arange(months.min(), months.max() + 1)
         index = pd.PeriodIndex.from_ordinals(span - 1970 * 12, freq="M", name="month")
         return pd.Series(values, months).reindex(span).set_axis(index)
@@ -128,7 +130,7 @@ def _by_year(grid: Grid) -> _Found | None:
         if len(row) > width or (len(row) < 13 and not is_placed):
             raise _ragged(grid, first + k, len(row))
         cells += (row[1:13] + [""] * 12)[:12]
-    years = np.array([int(row[0]) for row in rows[:n]])
+    years = np.array([int(row[0][:4]) for row in rows[:n]])
     codes, texts = pd.factorize(np.array(cells, object))
     column = Column(
         "months",
@@ -198,8 +200,10 @@ def _by_month(grid: Grid, settings: ClimateOptions) -> _Found:
         months = 12 * year.numbers().astype(np.int64) + numbers[when.codes] - 1
     else:
         whole = np.array([_first_day(text) for text in when.texts], object)
-        dates = parse_dates(replace(when, texts=whole), settings.date_order)
+        dates, _ = parse_dates(replace(when, texts=whole), settings.date_order)
         months = dates.astype("datetime64[M]").astype(np.int64) + 1970 * 12
+    if settings.column is None and len(table.columns) > 1:
+        table.columns = [c for c in table.columns if c.is_mostly_numeric()] or table.columns
     if settings.column is None and len(table.columns) != 1:
         raise BayesdemogError(
             f'name the column of values with column="...". The others are: {listing(table.names)}.'

@@ -29,4 +29,5 @@ def read_covariate(path: Path, name: str, column: str | None, options: FileOptio
         if column is None and len(table.columns) == 1:
             column = table.names[0]
         labels = occasions.numbers() if occasions.is_numeric() else occasions.strings()
-        return pd.Series(table.pop(column or name, "column").values(), index=labels)
+        found = table.pop(column or name, "column")
+        return pd.Series(found.numbers() if found.is_mostly_numeric() else found.values(), labels)

@@ -119,7 +119,7 @@ def _births(rows: Dated, with_pup: NDArray[np.bool_], settings: DailyOptions) ->
             "Each pup's day of birth is taken as the day on which it was first seen."
         )
         return first
-    stated = rows.date_by_animal(column, settings.date_order, f"Correct one. {_ONE_SEASON}")
+    stated = rows.date_by_animal(column, f"Correct one. {_ONE_SEASON}")
     if n_unstated := int((np.isnat(stated) & ~np.isnat(first)).sum()):
         rows.table.notes.append(
             f"{n_unstated} pups have no date of birth; their first sighting is taken."

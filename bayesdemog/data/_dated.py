@@ -29,6 +29,7 @@ class Dated:
     ids: Column
     dated: Column
     dates: Dates
+    date_order: str  # stated, or shown by the dates; other columns of dates follow it
     animal: NDArray[np.intp]  # numbered in the order of their ids
     kept: NDArray[np.bool_]
     droppable: Collection[str]
@@ -47,12 +48,13 @@ class Dated:
             lambda _: "the id is missing. Fill it in, or remove the row.",
         )
         order = sorted(range(len(ids.texts)), key=lambda k: natural_order(str(ids.texts[k])))
-        dates = parse_dates(dated, options.date_order)
+        dates, date_order = parse_dates(dated, options.date_order)
         return cls(
             table,
             ids,
             dated,
             dates,
+            date_order,
             np.argsort(order)[ids.codes],
             np.ones(len(dates), bool),
             droppable,
@@ -108,11 +110,9 @@ class Dated:
             )
         return rows
 
-    def date_by_animal(
-        self, column: Column, order: str | None, remedy: str = "Correct one."
-    ) -> Dates:
+    def date_by_animal(self, column: Column, remedy: str = "Correct one.") -> Dates:
         """Give each animal's one date in a column, or NaT."""
-        dates = parse_dates(column, order, allow_missing=True)
+        dates, _ = parse_dates(column, self.date_order, allow_missing=True)
         return dates[self.agreed_rows(column, dates, remedy)]
 
     def extreme(self, which: Literal["min", "max"], rows: NDArray[np.bool_]) -> Dates:

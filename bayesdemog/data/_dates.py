@@ -70,8 +70,10 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
     return date if 1700 < date.year < 2300 else None
 
 
-def parse_dates(column: Column, order: str | None, allow_missing: bool = False) -> Dates:
-    """Give each row's date. One order of day, month and year must fit the whole column."""
+def parse_dates(
+    column: Column, order: str | None, allow_missing: bool = False
+) -> tuple[Dates, str]:
+    """Give each row's date, and the one order of day, month and year that fits them all."""
     is_missing = np.array([text.lower() in MISSING for text in column.texts])
     column.refuse(is_missing & (not allow_missing), lambda _: "the date is missing. Fill it in.")
     readings = [_readings(text) for text in column.texts]
@@ -89,7 +91,7 @@ def parse_dates(column: Column, order: str | None, allow_missing: bool = False) 
         ),
     )
     dates = [found.get("") or found.get(order) for found in readings]
-    return np.array(dates, "datetime64[D]")[column.codes]
+    return np.array(dates, "datetime64[D]")[column.codes], order
 
 
 def _find_order(

@@ -212,6 +212,11 @@ def _from_columns(
         numbers = [index.setdefault(event_code(text), len(index)) for text in column.texts]
         check_codes(len(index))
         cells[:, t] = np.array(numbers)[column.codes]
+    counts = np.array([int(code) if re.fullmatch("[0-9]{1,9}", code) else -1 for code in index])
+    if counts[cells[-1]].max() > 1 and len(cells) > 4 and counts.min() >= 0:
+        sums = [np.bincount(column[:-1], minlength=len(counts)) @ counts for column in cells.T]
+        if np.array_equal(sums, counts[cells[-1]]):
+            columns[0].fail(len(cells) - 1, "this row holds the totals of the others. Remove it.")
     return Events(cells, list(index), labels, columns[0])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdemog._distinct import distinct
 from bayesdemog._errors import listing
 from bayesdemog._schema import label_text
 from bayesdemog.data._histories import NO_SURVEY, NO_SURVEY_CODE, Histories
@@ -106,6 +107,10 @@ def _suspicions(histories: Histories, by_occasion: Any) -> Iterator[str]:
     if alike := _alike(histories.codes):
         yield f"The events {listing(alike)} differ only in case; recode can merge them."
 
+    n = histories.n_animals
+    may_be_pooled = histories._ids is None and 10 <= n == len(histories._events)
+    may_be_pooled = may_be_pooled and len(distinct([histories._events], n)[1]) == n
+
     for name, column in histories.covariates.items():
         if column.isna().any():
             first = histories._describe(int(column.isna().to_numpy().argmax()))
@@ -118,6 +123,16 @@ def _suspicions(histories: Histories, by_occasion: Any) -> Iterator[str]:
                 yield (
                     f"'{name}' holds {value:g}. If that stands for a missing value, empty those "
                     "cells."
+                )
+            if (
+                may_be_pooled
+                and (column % 1 == 0).all()
+                and column.abs().min() == 1
+                and column.max() > 5
+            ):
+                yield (
+                    f"No history occurs twice, and '{name}' holds counts. If it is the number of "
+                    f'animals, set frequency="{name}".'
                 )
             continue
         if alike := _alike(column.cat.categories):

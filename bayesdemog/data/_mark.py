@@ -55,17 +55,13 @@ def read_inp(text: Text, options: HistoryOptions) -> Table:
         if not column.is_numeric():
             column.numbers()
 
-    table = _one_row_per_group(
-        [history, *covariates, comments], numbers[:n_groups], options.groups, notes
-    )
-    ids = table.pop("id", "id") if "id" not in names else table.columns.pop(len(covariates) + 1)
-    if all(ids.texts) and options.id is None and "id" not in names:
-        if len(ids.texts) == len(ids.codes):
-            table.columns.append(ids)
-        else:
-            notes.append(
-                "Every record has a comment, but some repeat, so they were not taken as ids."
-            )
+    columns = [comments, history, *covariates]
+    table = _one_row_per_group(columns, numbers[:n_groups], options.groups, notes)
+    # Comments are ids if each record has one, is of one group, and most of them differ.
+    ids = table.columns[0]
+    are_ids = all(ids.texts) and len(ids.codes) <= len(comments.codes) < 2 * len(comments.texts)
+    if not are_ids or options.id is not None or "id" in table.names[1:]:
+        del table.columns[0]
     return table
 
 

@@ -148,6 +148,11 @@ def _frequencies(table: Table, options: HistoryOptions, n_rows: int) -> NDArray[
         np.abs(counts).sum(), _limits.ANIMALS, "animals", f"Check the column '{column.name}'."
     )
     if column.name in ("n", "count") and options.frequency is None:
+        if options.id or set(ID_NAMES) & set(table.names):
+            raise BayesdemogError(
+                f"the rows have ids, so the column '{column.name}' could be a covariate or the "
+                f'number of animals. Set frequency=False or frequency="{column.name}".'
+            )
         table.notes.append(
             f"The column '{column.name}' was read as the number of animals; frequency=False "
             "overrides that."

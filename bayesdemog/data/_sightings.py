@@ -136,7 +136,7 @@ def _marking_dates(rows: Dated, settings: SightingOptions) -> Dates:
     if all(len(text) < 6 and not (text.isdigit() and len(text) > 1) for text in column.texts):
         marked = rows.extreme("min", column.flags())
     else:
-        marked = rows.date_by_animal(column, settings.date_order)
+        marked = rows.date_by_animal(column)
     marked = np.where(np.isnat(marked), first, marked)
     own = marked[rows.animal]
     rows.exclude(

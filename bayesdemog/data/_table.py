@@ -24,6 +24,7 @@ _NO_NUMBER = MISSING | {"?", "-", "\u2013", "\u2014"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}([ '\u2019]\d{3})+([.,]\d*)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_FULL_WIDTH = {0xFEE0 + point: point for point in map(ord, "0123456789+-.,")}
 _YES, _NO = {"1", "-1", "true", "t", "yes", "y", "x"}, {"0", "false", "f", "no", "n"}
 
 
@@ -185,6 +186,11 @@ class Column:
         found = [text for text in self.texts if text.lower() not in _NO_NUMBER]
         return all(_NUMBER.fullmatch(_plain_number(text)) for text in found)
 
+    def is_mostly_numeric(self) -> bool:
+        """Say whether more of its distinct cells are numbers than are text."""
+        found = [text for text in self.texts if text.lower() not in _NO_NUMBER]
+        return 2 * sum(bool(_NUMBER.fullmatch(_plain_number(text))) for text in found) > len(found)
+
     def numbers(self, whole: bool = False) -> NDArray[np.float64]:
         """Give each row's number, or NaN. With `whole`, 1.000 is as doubtful as 1,000."""
         texts = ["" if text.lower() in _NO_NUMBER else _plain_number(text) for text in self.texts]
@@ -245,7 +251,8 @@ class Column:
 
 
 def _plain_number(text: str) -> str:
-    text = text.replace("\u2212", "-")
+    if not text.isascii():
+        text = text.replace("\u2212", "-").translate(_FULL_WIDTH)
     return re.sub(r"[ '\u2019]", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text
 
 

@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# An accented letter in UTF-8, or a whole word outside ASCII.
+_NOT_WESTERN = re.compile("\xc3[\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}")
 _CHUNK = 1 << 20
 # A byte-order mark turns up inside files that were joined; 0x1a ends old DOS files.
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None})
@@ -72,6 +74,8 @@ def open_text(path: Path, encoding: str | None = None) -> Text:
         if n_lines == 0:
             raise BayesdemogError("the file is empty. Save the data in it again.")
         guessed = candidate == "cp1252" and not stated
+        if guessed:
+            _check_western(path)
         note = "The file is not UTF-8, so it was read as Windows-1252; encoding= overrides that."
         return Text(path, candidate, n_lines, (note,) * guessed)
     raise BayesdemogError(
@@ -90,6 +94,17 @@ def _marked_encoding(path: Path) -> str | None:
         if head[offset::2].count(0) > len(head) / 4:
             return encoding
     return None
+
+
+def _check_western(path: Path) -> None:
+    """Refuse to fall back on Windows-1252 where it would plainly garble the text."""
+    with path.open(encoding="latin-1") as file:
+        for number, line in enumerate(file, 1):
+            if not line.isascii() and _NOT_WESTERN.search(line):
+                raise BayesdemogError(
+                    f"line {number}: the file is neither all UTF-8 nor Windows-1252. Save it as "
+                    'UTF-8, or name its encoding, as in encoding="cp1251".'
+                )
 
 
 def _count_lines(path: Path, encoding: str) -> int:

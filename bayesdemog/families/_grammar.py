@@ -14,7 +14,7 @@ REST = "*"
 Row = dict[str, str | float]
 
 # Saved fits use these for what is not a rate.
-_RESERVED = ("chain", "draw", "coefficient", "term", "sd", "random_term", "effect", "level")
+RESERVED = ("chain", "draw", "coefficient", "term", "sd", "random_term", "effect", "level")
 
 
 class Cell(NamedTuple):
@@ -216,10 +216,10 @@ def _check_row(row: Row) -> None:
         if not isinstance(value, str):
             if not 0 <= value <= 1:
                 raise BayesdemogError(f"{value} is not a probability; give one from 0 to 1.")
-        elif value != REST and (not value.isidentifier() or value in _RESERVED):
+        elif value != REST and (not value.isidentifier() or value in RESERVED):
             raise BayesdemogError(
                 f"'{value}' cannot name a parameter. A cell is a number without quotes, '*', or "
-                f"a name of letters, digits and underscores other than {listing(_RESERVED)}."
+                f"a name of letters, digits and underscores other than {listing(RESERVED)}."
             )
     if n_rests > 1 or (n_rests == 0 and len(numbers) < len(row)):
         raise BayesdemogError("give exactly one cell as '*', to take the rest of the row.")

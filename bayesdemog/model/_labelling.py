@@ -1,12 +1,15 @@
 """Decide which rates a parameter has, and by which variables each is known."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayesdemog._distinct import distinct
 from bayesdemog._schema import label_text
+from bayesdemog.families._grammar import RESERVED
 from bayesdemog.model._component import classify
 from bayesdemog.model._design import Design
 from bayesdemog.model._expression import numbers
@@ -33,12 +36,16 @@ def label_rates(
         position=wiring.position,
         kind=np.append(row_kind, -1)[wiring.group],
     )
-    rates = {}
+    rates, taken = {}, {*parameters, *RESERVED}
     for name, parameter in parameters.items():
         own = uses[uses["parameter"] == name]
         neighbours = uses.loc[uses["rest"].isin(own["rest"]), "parameter"].unique()
         spare = [v for other in neighbours for v in parameters[other].variables]
-        rates[name] = _rates(parameter, own, spare, variables, design, wiring)
+        found = _rates(parameter, own, spare, variables, design, wiring)
+        while found.dim in taken:
+            found = replace(found, dim=f"{found.dim}_")
+        taken.add(found.dim)
+        rates[name] = found
     return rates
 
 
@@ -88,6 +95,7 @@ def _rates(
         table=labels[is_free].iloc[firsts].reset_index(drop=True),
         keys=keys,
         on_grid=len(keys) < 2 or not is_individual,
+        dim=re.sub(r"\W", "_", f"{parameter.name}_{keys[0] if len(keys) == 1 else 'row'}"),
         fixed=fixed.reset_index(drop=True),
         shown=np.flatnonzero(is_whole & is_agreed),
         matrix=design.matrix,

@@ -26,6 +26,7 @@ class Rates:
     table: pd.DataFrame  # the labels of each rate
     keys: list[str]  # the columns that tell the rates apart; the others follow from time
     on_grid: bool
+    dim: str  # what a saved fit calls the dimension along which they lie
     fixed: pd.DataFrame  # the labels of fixed rates, then `fixed` and `where`
     shown: Integers  # the fixed rates that have a place of their own on the grid
     matrix: sparse.csr_array
@@ -64,11 +65,10 @@ class Rates:
         """Label values along one dimension, with no gaps, as ArviZ needs them."""
         if not self.keys:
             return xr.DataArray(values[..., 0], dims=dims, name=self.name)
-        dim = f"{self.name}_{self.keys[0] if len(self.keys) == 1 else 'row'}"
         labels = (
             _plain(self.table[self.keys[0]]) if len(self.keys) == 1 else np.array(self.row_names())
         )
-        return xr.DataArray(values, {dim: labels}, (*dims, dim), self.name)
+        return xr.DataArray(values, {self.dim: labels}, (*dims, self.dim), self.name)
 
     def labelled(self, values: Floats, coords: Mapping[str, Any]) -> xr.DataArray:
         """Label values with a dimension for each key, and put the fixed rates among them."""
