@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import runpy
 import subprocess
 import sys
@@ -258,3 +259,17 @@ def test_from_dated_sightings_and_a_climate_index_to_a_fit(cli, write, tmp_path)
 
     study.write_text(study.read_text().replace('months = "', 'lag = 2\nmonths = "'))
     assert "incomplete: the index has no value for 2000-02" in cli("run", study)[2]
+
+
+@pytest.mark.slow
+def test_the_draws_do_not_depend_on_which_method_first_compiled_the_kernel(study, tmp_path):
+    for name, methods in (("a", ["nuts"]), ("b", ["ml", "nuts"])):
+        caches = {
+            "NUMBA_CACHE_DIR": str(tmp_path / name / "numba"),
+            "PYTENSOR_FLAGS": f"base_compiledir={tmp_path / name / 'pytensor'}",
+        }
+        for method in methods:
+            options = ["--method", method, "--seed", "1", "--out", tmp_path / name / method]
+            command = [sys.executable, "-m", "bayesdemog", "run", study, *options]
+            subprocess.run(command, env=os.environ | caches, capture_output=True, check=True)
+    assert len({(tmp_path / name / "nuts" / "rates.csv").read_text() for name in "ab"}) == 1

@@ -25,7 +25,9 @@ _SMALLEST_RUNNING_PRODUCT = 1e-50
 _RADIX = 2.0**256
 _LIMIT = 2.0**128
 
-_compile = njit(cache=True, error_model="numpy", nogil=True)
+# Unless it is stated, fastmath is inherited from the first caller, and the cached kernel
+# (and so the draws for a seed) would depend on whether NUTS or the optimiser ran first.
+_compile = njit(cache=True, error_model="numpy", nogil=True, fastmath=False)
 
 
 @_compile
