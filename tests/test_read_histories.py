@@ -264,6 +264,8 @@ def test_covariates_that_vary_in_time(write):
             "line 2.*encoding=",
         ),
         ("a.csv", "ch,site\n11,Île\n".encode() + b"10,\xcele\n", "neither all UTF-8"),
+        ("a.csv", "y1981,y1982,yr1983\n1,0,1\n", "'yr1983' could be one more occasion"),
+        ("a.csv", "hist,tag1,tag2\n" + "011,4,5\n" * 5, "none of the columns.*history="),
         ("a.csv", "ch\n", "no rows of data"),
         ("a.csv", "", "empty"),
         ("a.csv", b"\x89PNG\x00\x01\x02", "not a text file"),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bayesdemog._errors import BayesdemogError, listing
 from bayesdemog._schema import validate, within
 from bayesdemog.data._dated import Dated, required
-from bayesdemog.data._dates import Dates
+from bayesdemog.data._dates import DAY, Dates
 from bayesdemog.data._events import check_size
 from bayesdemog.data._histories import NO_SURVEY, Histories
 from bayesdemog.data._options import DailyOptions
@@ -143,7 +143,7 @@ def _unsurveyed(
         rows.dated.fail(
             row, f"there is a sighting on {rows.dates[row]}, which no_survey lists. Correct one."
         )
-    span = np.arange(start, min(end, rows.dates.max() + settings.days) + 1)
+    span = np.arange(start, min(end, rows.dates.max() + settings.days * DAY) + DAY, DAY)
     if len(empty := np.setdiff1d(span, np.append(rows.dates, dates))):
         rows.table.notes.append(
             f"No mother is seen on {listing(empty, 6)}. If nobody looked, list those dates in "

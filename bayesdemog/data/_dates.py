@@ -13,6 +13,7 @@ from bayesdemog.data._table import MISSING, Column
 
 Dates = NDArray[np.datetime64]
 
+DAY = np.timedelta64(1, "D")
 MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
@@ -177,7 +178,7 @@ class Window:
     def week(self, dates: Dates) -> NDArray[np.int64]:
         """Give each date's week; week 1 is its first seven days."""
         month = ((self.year(dates) - 1970) * 12 + self.first // 100 - 1).astype("datetime64[M]")
-        began = month.astype("datetime64[D]") + (self.first % 100 - 1)
+        began = month.astype("datetime64[D]") + (self.first % 100 - 1) * DAY
         return (dates - began).astype(np.int64) // 7 + 1
 
 

@@ -13,7 +13,7 @@ from bayesdemog._errors import BayesdemogError, listing
 from bayesdemog.data._histories import NO_SURVEY_CODE, NOT_SEEN_CODE
 from bayesdemog.data._occasions import position
 from bayesdemog.data._options import HistoryOptions
-from bayesdemog.data._table import Column, Grid, Table, column_name
+from bayesdemog.data._table import MISSING, Column, Grid, Table, column_name
 
 _HISTORY_NAMES = (
     "ch",
@@ -100,7 +100,7 @@ def pop_events(table: Table, options: HistoryOptions) -> Events:
         prefixes = [p for p in series if p == _WRITTEN_PREFIX] or [
             prefix
             for prefix, members in series.items()
-            if _could_be_events([by_name[name] for name, _ in members])
+            if _could_be_events([by_name[name] for name, _ in members], options)
         ]
     if not prefixes and any("date" in name for name in table.names):
         raise BayesdemogError(
@@ -124,11 +124,41 @@ def pop_events(table: Table, options: HistoryOptions) -> Events:
             table.notes.append("The occasions' columns were put in the order of their labels.")
         members = ordered
     columns = [table.pop(name, "history") for name, _ in members]
-    return _from_columns(columns, [label for _, label in members], options)
+    labels = [label for _, label in members]
+    if stated is None and prefixes != [_WRITTEN_PREFIX]:
+        _check_none_missed(table, columns, labels)
+    return _from_columns(columns, labels, options)
 
 
-def _could_be_events(columns: list[Column]) -> bool:
+def _check_none_missed(table: Table, columns: list[Column], labels: list[str]) -> None:
+    """Refuse a column such as yr_1987 beside year_1981 to year_1986, if it holds their codes."""
+    first, last = position(labels[0]), position(labels[-1])
+    if first is None or last is None:
+        return
+    codes = {event_code(text) for column in columns for text in column.texts}
+    for column in table.columns:
+        found = re.search("[0-9]{1,9}", column.name)
+        is_next = found and int(found[0]) in (first - 1, last + 1)
+        if is_next and {event_code(text) for text in column.texts} <= codes:
+            raise BayesdemogError(
+                f"the column '{column.name}' could be one more occasion. If it is, name it like "
+                f"'{columns[0].name}'; if not, list the occasions' columns in history."
+            )
+
+
+def _could_be_events(columns: list[Column], options: HistoryOptions) -> bool:
     texts = {event_code(text) for column in columns for text in column.texts}
+    has_absences = any(
+        text.lower()
+        in {
+            NOT_SEEN_CODE,
+            *MISSING,
+        }
+        or text in options.recode
+        for text in texts
+    )
+    if len(columns[0].codes) >= 5 and not has_absences:
+        return False
     return len(texts) <= 60 and not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", text) for text in texts)
 
 
