@@ -23,7 +23,7 @@ STORM_SLOPE = -0.4
 DETECTION = {"female": 0.55, "male": 0.7}
 
 
-def simulate() -> pd.DataFrame:
+def simulate(seed: int = 1) -> pd.DataFrame:
     releases = [
         {
             "ch": "".join("01"[year == ringed] for year in YEARS),
@@ -45,7 +45,7 @@ def simulate() -> pd.DataFrame:
         "survival": expit(rows["age"].map(LOGIT_SURVIVAL) + STORM_SLOPE * rows["storms"]),
         "detection": model.design("detection")["sex"].map(DETECTION),
     }
-    birds = model.simulate(rates, seed=1).to_frame().drop(columns="freq")
+    birds = model.simulate(rates, seed=seed).to_frame().drop(columns="freq")
     birds.insert(0, "id", [f"simulated-{number:03d}" for number in np.arange(len(birds)) + 1])
     return birds.astype({"age_at_marking": int})
 

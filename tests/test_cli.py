@@ -8,14 +8,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from birds import cjs_table
+from scipy.special import logit
 
 import bayesdemog as bd
 from bayesdemog._cli import main
 
 ROOT = Path(__file__).parents[1]
+DEMO = runpy.run_path(str(ROOT / "data" / "simulate_demo.py"))
 ANALYSIS = """
 method = "ml"
 
@@ -78,21 +81,36 @@ def test_a_run_writes_its_results(cli, study, tmp_path):
     assert summary["aic"] == pytest.approx(expected.statistics["minus2loglik"] + 8)
 
 
-def test_the_demo_recovers_the_values_that_it_was_simulated_at(cli, tmp_path):
+def fit_demo(source):
+    formulas = {"survival": "bins(age, [0, 1]) + storms", "detection": "sex"}
+    model = bd.Model(
+        "cjs", bd.read_histories(source), formulas, covariates={"storms": DEMO["STORMS"]}
+    )
+    return model.maximize(starts=1).coefficients()
+
+
+def test_the_demo_converges_and_agrees_with_maximum_likelihood(cli, tmp_path):
     status, _, err = cli("run", ROOT / "models" / "demo.toml", "--out", "demo")
     assert (status, err) == (0, "")
     summary = json.loads((tmp_path / "demo" / "summary.json").read_text())
     assert summary["max_r_hat"] <= 1.01
     assert summary["min_ess_bulk"] >= 400
     assert summary["divergences"] == 0
-    table = bd.load_fit(tmp_path / "demo" / "fit.nc").coefficients()
-    for (_, row), true in zip(table[:3].iterrows(), [0.0, 1.6, -0.4], strict=True):
-        assert row["estimate"] == pytest.approx(true, abs=3 * row["sd"])
-        assert row["sd"] < 0.2
+    posterior = bd.load_fit(tmp_path / "demo" / "fit.nc").coefficients()[:5]
+    likelihood = fit_demo(ROOT / "data" / "demo_simulated.csv")
+    assert (abs(posterior["estimate"] - likelihood["estimate"]) < 0.3 * likelihood["sd"]).all()
+
+
+def test_the_demos_true_values_are_recovered_over_many_simulations():
+    fits = [fit_demo(DEMO["simulate"](seed)) for seed in range(40)]
+    true = [0.0, 1.6, -0.4, logit(0.55), logit(0.7)]
+    errors = np.array([(fit["estimate"] - true) / fit["sd"] for fit in fits])
+    assert np.abs(errors.mean(axis=0)).max() < 3 / np.sqrt(len(fits))
+    assert errors.std() == pytest.approx(1, abs=0.15)
 
 
 def test_the_demos_data_are_rebuilt_exactly():
-    table = runpy.run_path(str(ROOT / "data" / "simulate_demo.py"))["simulate"]()
+    table = DEMO["simulate"]()
     assert (
         table.to_csv(index=False, lineterminator="\n")
         == (ROOT / "data" / "demo_simulated.csv").read_text()

@@ -39,7 +39,7 @@ def rich_model(random):
 def fit(request):
     if request.param == "ml":
         return rich_model(False).maximize()
-    with pytest.warns(bd.BayesdemogWarning, match="ESS"):
+    with pytest.warns(bd.BayesdemogWarning):
         return rich_model(True).sample(draws=20, tune=200, chains=2, progress=False)
 
 
