@@ -163,7 +163,9 @@ def _dirichlet_rows(model: pm.Model, simplexes: list[Simplex]) -> list[_Piece]:
     widths = [len(row) for simplex in simplexes for row in simplex.index]
     alpha = np.concatenate([np.full(s.index.size, s.concentration) for s in simplexes])
     after = np.concatenate([np.arange(width, 0, -1) for width in widths])
-    onwards = sparse.block_diag([np.triu(np.ones((width, width))) for width in widths])
+    onwards = sparse.block_diag(
+        [sparse.coo_array(np.triu(np.ones((width, width)))) for width in widths]
+    )
     shares = pm.Beta("Dirichlet sticks", alpha, alpha * after)
     repeats = np.concatenate([simplex.repeats.ravel() for simplex in simplexes])
     logits = pt.log(shares) - _product(onwards, pt.log1p(-shares)) - np.log(repeats)
