@@ -1,10 +1,13 @@
 """NUTS and maximum likelihood on simulated data, and the warnings that they give."""
 
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
 from birds import RAIN, cjs_birds, histories
+from random_models import draw_case
 from scipy import stats
 from scipy.special import expit
 
@@ -146,3 +149,22 @@ def test_wald_intervals_cover_the_truth():
 def test_misuse_is_explained(call, message):
     with pytest.raises(bd.BayesdemogError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
+@pytest.mark.parametrize("seed", range(600, 625))
+def test_a_random_model_fits_reopens_and_labels_its_rates_alike_everywhere(seed, tmp_path):
+    case, _, _ = draw_case(seed)
+    formulas = {name: text.replace("(1|time)", "time") for name, text in case.formulas.items()}
+    replace(case, formulas=formulas).model().maximize(starts=1).save(tmp_path / "fit.nc")
+    fit = bd.load_fit(tmp_path / "fit.nc")
+    summary = fit.summary()
+    estimates = {name: summary["estimate"][summary["parameter"] == name] for name in formulas}
+    deviance = -2 * fit.model.log_likelihood(estimates)
+    assert deviance == pytest.approx(fit.statistics["minus2loglik"], abs=1e-4)
+    for name, expected in estimates.items():
+        rates = fit.rates(name)
+        if "row" not in rates.dims:
+            rows = fit.model.design(name).to_dict("index").values()
+            rates = [rates.sel({dim: row[dim] for dim in rates.dims}) for row in rows]
+        assert list(map(float, rates)) == pytest.approx(list(expected), abs=1e-9)

@@ -300,13 +300,6 @@ def value_and_gradient(
     return total, _pull_back(eta, link, values, adjoint, len(coefficients))
 
 
-def link_probabilities(coefficients: Floats, link: Link) -> Floats:
-    """Give the vector of probabilities at these coefficients."""
-    out = np.empty(link.n_probabilities)
-    _fill_probabilities(_predict(np.array(coefficients, float), link), link, out)
-    return out
-
-
 def log_pieces(probabilities: Floats, program: Program) -> Floats:
     """Give the logarithm of each piece; `Plan.uses` sums them by history."""
     values = np.concatenate([probabilities, np.empty(len(program.a))])
