@@ -177,7 +177,7 @@ def zipped(size):
         ("a.csv", lambda: "ch\n" + "1" * 5001, "5,000 occasions"),
         ("a.csv", lambda: "1,0," * 2600 + "0", "5,000 occasions"),
         ("a.csv", lambda: ("1,0," * 50 + "0\n") * 300 + "1\n" * 3_000_000, "cells"),
-        ("a.inp", lambda: "1" * 4000 + " 1;\n" + "1 1;\n" * 60_000, "cells"),
+        ("a.inp", lambda: "A0" * 2000 + " 1;\n" + "1 1;\n" * 60_000, "cells"),
         ("a.csv", lambda: "1" * 8_000_000, "characters in one line"),
         ("a.xlsx", lambda: zipped(_limits.UNPACKED_BYTES), "when unpacked"),
         (

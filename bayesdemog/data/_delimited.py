@@ -38,9 +38,10 @@ def check_early(n_lines: int, row: list[str]) -> None:
     """Refuse a file of such rows that would be past the limits, before it is read."""
     check_shape(n_lines, len(row))
     for cell in row:
-        if re.fullmatch(r"[0-9.]{20,}", cell):
-            _limits.check(len(cell), _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
-            check_shape(n_lines, len(cell))
+        if re.fullmatch(r"[0-9A-Z.,+-]{20,}", cell):  # a history
+            n = cell.count(",") + 1 if "," in cell else len(cell)
+            _limits.check(n, _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
+            check_shape(n_lines, n)
 
 
 def _unguarded(text: str) -> str:
