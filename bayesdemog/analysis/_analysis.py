@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -71,20 +72,16 @@ class Analysis:
                 else self.model.sample(**settings, progress=progress)
             )
         if out is not None:
-            check_folder(
-                Path(out), fingerprint, overwrite
-            )  # another run may have finished meanwhile
+            # Another run may have finished meanwhile.
+            check_folder(Path(out), fingerprint, overwrite)
             heading = {"name": self.name, "title": self.title, "fingerprint": fingerprint}
-            details = {
-                "data_notes": remarks(self._inputs.histories),
-                "climate": self._inputs.windows,
-            }
+            details = {"data_notes": self._remarks, "climate": self._inputs.windows}
             write_results(fit, Path(out), heading, details)
         return fit
 
     def __repr__(self) -> str:
         lines = [f"Analysis '{self.name}'{': ' * bool(self.title)}{self.title}"]
-        lines += remarks(self._inputs.histories)
+        lines += self._remarks
         for name, (first, *_) in self._inputs.windows.items():
             lines.append(
                 f"{name}: the interval from {first['occasion']} takes the mean of "
@@ -108,23 +105,30 @@ class Analysis:
             type(stated), stated.model_dump() | ({} if seed is None else {"seed": seed})
         ).model_dump()
 
+        job = json.dumps([method, settings | {"cores": None}, self._model_digest])
+        fingerprint = hashlib.sha256(job.encode()).hexdigest()
+        if out is not None:
+            check_folder(Path(out), fingerprint, overwrite)
+        return method, settings, fingerprint
+
+    @cached_property
+    def _model_digest(self) -> str:
+        """A hash of the specification, the histories and the covariates."""
         model = self.model
         described = [
-            method,
-            settings | {"cores": None},
             model.family._declaration.model_dump(),
             model._statement.model_dump(),
+            model.histories.intervals.tolist(),
         ]
-        digest = hashlib.sha256(
-            json.dumps([*described, model.histories.intervals.tolist()], default=str).encode()
-        )
+        digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for table in (model.histories.to_frame(), model._covariates.assign(_=0)):
-            digest.update(
-                repr(list(table)).encode() + pd.util.hash_pandas_object(table).to_numpy().tobytes()
-            )
-        if out is not None:
-            check_folder(Path(out), digest.hexdigest(), overwrite)
-        return method, settings, digest.hexdigest()
+            digest.update(repr(list(table)).encode())
+            digest.update(pd.util.hash_pandas_object(table).to_numpy().tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def _remarks(self) -> list[str]:
+        return remarks(self._inputs.histories)
 
 
 def load_analysis(path: str | os.PathLike[str]) -> Analysis:

@@ -6,9 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from bayesdemog import _limits
 from bayesdemog._errors import BayesdemogError
-from bayesdemog.data._table import Grid, check_shape, clean
+from bayesdemog.data._table import Grid, check_occasions, check_shape, clean
 from bayesdemog.data._text import Lines, Text
 
 FORMULA = re.compile(r"'*[=+\-@]")
@@ -40,7 +39,7 @@ def check_early(n_lines: int, row: list[str]) -> None:
     for cell in row:
         if re.fullmatch(r"[0-9A-Z.,+-]{20,}", cell):  # a history
             n = cell.count(",") + 1 if "," in cell else len(cell)
-            _limits.check(n, _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
+            check_occasions(n)
             check_shape(n_lines, n)
 
 

@@ -13,7 +13,7 @@ from bayesdemog._errors import BayesdemogError, listing
 from bayesdemog.data._histories import NO_SURVEY_CODE, NOT_SEEN_CODE
 from bayesdemog.data._occasions import position
 from bayesdemog.data._options import HistoryOptions
-from bayesdemog.data._table import MISSING, Column, Grid, Table, column_name
+from bayesdemog.data._table import MISSING, Column, Grid, Table, check_occasions, column_name
 
 _HISTORY_NAMES = (
     "ch",
@@ -148,15 +148,8 @@ def _check_none_missed(table: Table, columns: list[Column], labels: list[str]) -
 
 def _could_be_events(columns: list[Column], options: HistoryOptions) -> bool:
     texts = {event_code(text) for column in columns for text in column.texts}
-    has_absences = any(
-        text.lower()
-        in {
-            NOT_SEEN_CODE,
-            *MISSING,
-        }
-        or text in options.recode
-        for text in texts
-    )
+    absent = {NOT_SEEN_CODE, *MISSING}
+    has_absences = any(text.lower() in absent or text in options.recode for text in texts)
     if len(columns[0].codes) >= 5 and not has_absences:
         return False
     return len(texts) <= 60 and not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", text) for text in texts)
@@ -217,7 +210,7 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
 
 def check_size(n_rows: int, n: int, stated: int | None = None) -> None:
     """Refuse histories past the limits, or of another length than was stated."""
-    _limits.check(n, _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
+    check_occasions(n)
     _limits.check(
         n_rows * n, _limits.CELLS, "cells of history", "Pool equal histories with a frequency."
     )
@@ -315,7 +308,7 @@ def _undo_spreadsheet(column: Column, texts: list[str], options: HistoryOptions)
             ),
         )
     if stated and stated >= longest:
-        check_size(len(column.codes), stated, options.n_occasions)
+        check_size(len(column.codes), stated)
         return [text.zfill(stated) for text in texts]
     column.refuse(
         lengths < longest,

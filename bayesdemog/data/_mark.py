@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from bayesdemog import _limits
 from bayesdemog._errors import BayesdemogError, listing
 from bayesdemog.data._delimited import check_early
 from bayesdemog.data._options import HistoryOptions
@@ -53,7 +54,7 @@ def read_inp(text: Text, options: HistoryOptions) -> Table:
     ]
     for column in covariates:
         if not column.is_numeric():
-            column.numbers()
+            column.numbers()  # raises at the first cell that is not a number
 
     columns = [comments, history, *covariates]
     table = _one_row_per_group(columns, numbers[:n_groups], options.groups, notes)
@@ -81,7 +82,7 @@ def _records(text: Text) -> Iterator[tuple[int, list[str]]]:
                     check_early(text.n_lines, fields)
                 yield start, [comment, *fields]
                 fields, is_first = [], False
-        if len(fields) > 20_000:
+        if len(fields) > _limits.COLUMNS:
             break
     if fields:
         raise BayesdemogError(
@@ -141,12 +142,7 @@ def _one_row_per_group(
     notes: list[str],
 ) -> Table:
     """Turn one frequency column for each group into `freq` and a column of groups."""
-    counts = np.column_stack([column.numbers(whole=True) for column in frequencies])
-    for column, values in zip(frequencies, counts.T, strict=True):
-        if not (values % 1 == 0).all():
-            column.fail(
-                int((values % 1 == 0).argmin()), "a frequency must be a whole number. Correct it."
-            )
+    counts = np.column_stack([column.counts() for column in frequencies])
     record, group = counts.nonzero()
     if not len(record):
         raise BayesdemogError(

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog import _limits
 from bayesdemog._errors import BayesdemogError, listing, suggestion
 from bayesdemog._schema import label_text
+from bayesdemog.data._table import check_occasions
 
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
 _SEASON = re.compile(r"([0-9]{4})([/-])([0-9]{2}|[0-9]{4})")
@@ -38,7 +38,7 @@ def make_occasions(
     intervals: Sequence[float] | float | None,
 ) -> tuple[pd.Index, NDArray[np.float64]]:
     """Give labels and intervals from those `found` in the file and from the options."""
-    _limits.check(n, _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
+    check_occasions(n)
     if n < 2:
         raise BayesdemogError(
             "there is only one occasion. Check the separator and the history column."

@@ -137,13 +137,7 @@ def _frequencies(table: Table, options: HistoryOptions, n_rows: int) -> NDArray[
     column = table.pop_role("frequency", options.frequency, usual)
     if column is None:
         return np.ones(n_rows, np.int64)
-    counts = column.numbers(whole=True)
-    if not (counts % 1 == 0).all():
-        column.fail(
-            int((counts % 1 == 0).argmin()),
-            "a frequency must be a whole number. Correct it, or set frequency=False if this "
-            "column is something else.",
-        )
+    counts = column.counts("Correct it, or set frequency=False if this column is something else.")
     _limits.check(
         np.abs(counts).sum(), _limits.ANIMALS, "animals", f"Check the column '{column.name}'."
     )

@@ -130,6 +130,11 @@ def narrow(codes: NDArray[np.integer]) -> NDArray[np.integer]:
     return codes.astype(np.min_scalar_type(codes.max(initial=0)))
 
 
+def check_occasions(n: int) -> None:
+    """Refuse more occasions than the limit."""
+    _limits.check(n, _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
+
+
 def check_shape(n_rows: int, n_columns: int) -> None:
     """Refuse a table past the limits."""
     _limits.check(n_rows, _limits.ROWS, "rows", "Pool equal histories with a frequency.")
@@ -220,6 +225,13 @@ class Column:
         values = np.array([float(text.replace(",", ".") or "nan") for text in texts])
         self.refuse(np.isinf(values), lambda text: f"'{text[:40]}' is too large. Correct it.")
         return values[self.codes]
+
+    def counts(self, remedy: str = "Correct it.") -> NDArray[np.float64]:
+        """Give each row's frequency, which must be a whole number."""
+        counts = self.numbers(whole=True)
+        if not (is_whole := counts % 1 == 0).all():
+            self.fail(int(is_whole.argmin()), f"a frequency must be a whole number. {remedy}")
+        return counts
 
     def flags(self) -> NDArray[np.bool_]:
         """Give yes or no for each row; an empty cell is no."""

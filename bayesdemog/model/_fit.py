@@ -140,8 +140,14 @@ class Fit(ABC):
         """The engine's coefficients (..., n)."""
 
     @abstractmethod
-    def _summarise(self, rates: Rates, rows: slice) -> pd.DataFrame:
-        """Give the summary's columns from `estimate` on, for some rates."""
+    def _figures(self) -> Iterator[pd.DataFrame]:
+        """Give the summary's columns from `estimate` on, for each of `_chunks`."""
+
+    def _chunks(self) -> Iterator[tuple[Rates, slice]]:
+        """Give all estimated rates in the summary's order, a few at a time."""
+        for rates in self.model._structure.rates.values():
+            if len(rates.table):
+                yield from ((rates, rows) for rows in rates.chunks())
 
     def _group(self, name: str) -> xr.Dataset:
         return group(self._tree, name)
@@ -158,8 +164,7 @@ class Fit(ABC):
             if pd.api.types.infer_dtype(column) == "integer" and column.isna().any():
                 table[name] = column.astype("Int64")  # so that a year is not written 1981.0
         table = table[["parameter", *table.columns.drop("parameter")]].infer_objects()
-        figures = [self._summarise(rates, rows) for rates in present for rows in rates.chunks()]
-        return table.join(pd.concat(figures, ignore_index=True))
+        return table.join(pd.concat(self._figures(), ignore_index=True))
 
     def _rate_names(self, chosen: Any) -> Iterator[str]:
         """Name the chosen rows of the summary."""

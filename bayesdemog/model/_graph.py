@@ -1,7 +1,7 @@
 """The PyMC model: priors, one vector of coefficients, and the likelihood Op.
 
 All terms whose priors have the same distribution share one PyMC variable. Compile time
-grows with the number of variables, and so stays the same however large the model is.
+grows with the number of variables, so it hardly depends on the number of terms.
 """
 
 from collections import defaultdict

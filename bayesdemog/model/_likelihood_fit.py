@@ -1,5 +1,6 @@
 """A fit by maximum likelihood: standard errors, and what cannot be estimated."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -133,13 +134,7 @@ class LikelihoodFit(Fit):
 
     @cached_property
     def _locals(self) -> list[_Local]:
-        every = self.model._structure.rates.values()
-        return [
-            self._local(rates, rows)
-            for rates in every
-            if len(rates.table)
-            for rows in rates.chunks()
-        ]
+        return [self._local(rates, rows) for rates, rows in self._chunks()]
 
     @cached_property
     def _n_parameters(self) -> int:
@@ -150,13 +145,14 @@ class LikelihoodFit(Fit):
         n_ridges = np.linalg.matrix_rank(ridges, tol=_MOVES) if ridges.size else 0
         return self.model._structure.n_coefficients - int(n_ridges)
 
-    def _summarise(self, rates: Rates, rows: slice) -> pd.DataFrame:
-        local, mass = self._local(rates, rows), rates.mass[rows]
-        return pd.DataFrame(
-            {
-                "estimate": mass * expit(local.logit),
-                "sd": mass * expit(local.logit) * expit(-local.logit) * local.error,
-                "lower": mass * expit(local.logit - _Z * local.error),
-                "upper": mass * expit(local.logit + _Z * local.error),
-            }
-        )
+    def _figures(self) -> Iterator[pd.DataFrame]:
+        for (rates, rows), local in zip(self._chunks(), self._locals, strict=True):
+            mass = rates.mass[rows]
+            yield pd.DataFrame(
+                {
+                    "estimate": mass * expit(local.logit),
+                    "sd": mass * expit(local.logit) * expit(-local.logit) * local.error,
+                    "lower": mass * expit(local.logit - _Z * local.error),
+                    "upper": mass * expit(local.logit + _Z * local.error),
+                }
+            )

@@ -1,6 +1,7 @@
 """A fit by NUTS: summaries of the draws, and checks of convergence."""
 
 import warnings
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,6 @@ from bayesdemog._errors import listing
 from bayesdemog.hmm._chain import Floats
 from bayesdemog.model._coefficients import DIMENSIONS, label_table, unlabelled
 from bayesdemog.model._fit import Fit
-from bayesdemog.model._rates import Rates
 
 _HIGHEST_R_HAT = 1.01
 _LOWEST_ESS = 400
@@ -93,8 +93,9 @@ class PosteriorFit(Fit):
     def _coefficients(self) -> Floats:
         return unlabelled(self.model._structure, self._group("posterior"))
 
-    def _summarise(self, rates: Rates, rows: slice) -> pd.DataFrame:
-        return _summarise_draws(rates.values(self._coefficients, rows))
+    def _figures(self) -> Iterator[pd.DataFrame]:
+        for rates, rows in self._chunks():
+            yield _summarise_draws(rates.values(self._coefficients, rows))
 
     @cached_property
     def _unknowns(self) -> dict[str, pd.DataFrame]:
