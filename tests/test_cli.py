@@ -194,6 +194,12 @@ def test_other_results_are_replaced_only_when_asked(cli, study, tmp_path):
     assert (tmp_path / "out" / "notes.txt").read_text() == "mine"
 
 
+def test_another_reference_level_is_other_work(cli, study):
+    assert cli("run", study, "--out", "out")[0] == 0
+    study.write_text(ANALYSIS.replace("start =", 'factors = { sex = ["m", "f"] }\nstart ='))
+    assert "--overwrite" in cli("run", study, "--out", "out")[2]
+
+
 @pytest.mark.parametrize("has_results", [False, True])
 def test_a_failure_while_writing_leaves_the_folder_as_it_was(
     cli, study, tmp_path, monkeypatch, has_results

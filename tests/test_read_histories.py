@@ -158,6 +158,11 @@ def test_a_history_may_be_in_several_groups_and_records_may_share_a_line(write):
     assert "frequency of zero" in birds.notes[0]
 
 
+def test_a_missing_group_in_a_headed_file_is_no_level(write):
+    birds = bd.read_histories(write("a.txt", "H: S: $COV:sex\n101 1 f\n110 1 NA\n"))
+    assert birds.covariates["sex"].isna().tolist() == [False, True]
+
+
 def test_a_headed_file(write):
     header = "H:y1990 H: H:y1992 S:m S:f RC: $COV:site COV:mass\n/* c */\n"
     content = header + "1 0 12 2 0 0 7 1.5\n0 1 1 0 3 -1 8 2\n"

@@ -70,6 +70,27 @@ def test_dates_in_their_usual_spellings(write, spelling):
     assert events(bd.read_sightings(source, periods=periods)) == {"a": "X 0 YZ"}
 
 
+def test_dates_in_an_r_file(write):
+    def text(*items):
+        return f"16 {len(items)} " + " ".join(f"262153 {len(x)} {x}" for x in items)
+
+    def attribute(name, value):
+        return f"1026 1 262153 {len(name)} {name} {value}"
+
+    # R's text serialisation of data.frame(id = "a", date = as.Date(DAYS)).
+    days = " ".join(str((day - datetime.date(1970, 1, 1)).days) for day in DAYS)
+    parts = [
+        f"A 2 263168 131840 787 2 {text('a', 'a', 'a')}",
+        f"782 3 {days} {attribute('class', text('Date'))} 254",
+        attribute("names", text("id", "date")),
+        f"1026 511 {text('data.frame')}",
+        attribute("row.names", "13 3 1 2 3 254"),
+    ]
+    source = write("a.rds", "\n".join(" ".join(parts).split()) + "\n")
+    periods = {"X": {"dates": "25 Oct"}, "Y": {"dates": "4 Mar"}, "Z": {"dates": "3 Apr"}}
+    assert events(bd.read_sightings(source, periods=periods)) == {"a": "X 0 YZ"}
+
+
 def test_a_day_and_month_that_could_be_swapped_need_an_order():
     rows = [("a", "01/02/2001"), ("a", "03/10/2002")]
     with pytest.raises(

@@ -122,7 +122,9 @@ class Analysis:
         ]
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for table in (model.histories.to_frame(), model._covariates.assign(_=0)):
-            digest.update(repr(list(table)).encode())
+            # The order of a factor's levels sets its reference, and the hash of values misses it.
+            levels = [list(x.cat.categories) for _, x in table.select_dtypes("category").items()]
+            digest.update(repr([list(table), levels]).encode())
             digest.update(pd.util.hash_pandas_object(table).to_numpy().tobytes())
         return digest.hexdigest()
 

@@ -12,7 +12,7 @@ from bayesdemog import _limits
 from bayesdemog._errors import BayesdemogError, listing
 from bayesdemog.data._delimited import check_early
 from bayesdemog.data._options import HistoryOptions
-from bayesdemog.data._table import Column, Grid, Table, clean, column_name
+from bayesdemog.data._table import MISSING, Column, Grid, Table, clean, column_name
 from bayesdemog.data._text import Text, split_comments
 
 _HEADING = re.compile(r"(H|S|RC|\$?COV):(\S*)", re.IGNORECASE)
@@ -196,7 +196,7 @@ def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
     for position, (column, (kind, name)) in enumerate(zip(columns, kinds, strict=True), 1):
         column.name = "lost" if kind == "RC" else column_name(name) or f"column{position}"
         if kind == "$COV":
-            column.levels = sorted(column.texts)
+            column.levels = sorted(text for text in column.texts if text.lower() not in MISSING)
         roles.get(kind, roles["other"]).append(column)
     history, frequencies = roles["H"], roles["S"]
     if not history:
