@@ -5,37 +5,37 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from bayesdemog import datasets, hmm, plots
-    from bayesdemog._errors import BayesdemogError, BayesdemogWarning
-    from bayesdemog.analysis._analysis import Analysis
-    from bayesdemog.analysis._batch import run_analyses
-    from bayesdemog.analysis._load import load_analysis
-    from bayesdemog.assess._anodev import anodev
-    from bayesdemog.assess._average import average_rates
-    from bayesdemog.assess._compare import compare
-    from bayesdemog.assess._decoding import decode
-    from bayesdemog.assess._gof import gof
-    from bayesdemog.assess._identifiability import identifiability
-    from bayesdemog.assess._predictive import check_predictions
-    from bayesdemog.assess._profile import profile
-    from bayesdemog.assess._quantiles import regress_output
-    from bayesdemog.data._climate import read_climate
-    from bayesdemog.data._climate_means import climate_means
-    from bayesdemog.data._daily import read_daily_sightings
-    from bayesdemog.data._histories import Histories
-    from bayesdemog.data._read import read_histories
-    from bayesdemog.data._sightings import read_sightings
-    from bayesdemog.data._write import write_histories
-    from bayesdemog.ecosystem._energetics import Energetics
-    from bayesdemog.ecosystem._network import Network
-    from bayesdemog.families._grammar import Family
-    from bayesdemog.model._fit import Fit
+    from bayesdemog.analysis.commands._batch import run_analyses
+    from bayesdemog.analysis.kinds._load import load_analysis
+    from bayesdemog.analysis.runner._work import Analysis
+    from bayesdemog.assess.checking._gof import gof
+    from bayesdemog.assess.checking._identifiability import identifiability
+    from bayesdemog.assess.checking._predictive import check_predictions
+    from bayesdemog.assess.comparing._anodev import anodev
+    from bayesdemog.assess.comparing._average import average_rates
+    from bayesdemog.assess.comparing._compare import compare
+    from bayesdemog.assess.comparing._profile import profile
+    from bayesdemog.assess.decoding._decoding import decode
+    from bayesdemog.assess.decoding._quantiles import regress_output
+    from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning
+    from bayesdemog.data.formats._read import read_histories
+    from bayesdemog.data.formats._write import write_histories
+    from bayesdemog.data.histories._records import Histories
+    from bayesdemog.data.series._climate import read_climate
+    from bayesdemog.data.series._climate_means import climate_means
+    from bayesdemog.data.sightings._daily import read_daily_sightings
+    from bayesdemog.data.sightings._seasons import read_sightings
+    from bayesdemog.ecosystem.energetics._energetics import Energetics
+    from bayesdemog.ecosystem.networks._network import Network
+    from bayesdemog.ecosystem.predation._predation import predation
+    from bayesdemog.families.grammar._grammar import Family
     from bayesdemog.model._load import load_fit
     from bayesdemog.model._model import Model
-    from bayesdemog.model._simulation import simulate
-    from bayesdemog.population._census import census_growth
-    from bayesdemog.population._population import Population
-    from bayesdemog.population._predation import predation
-    from bayesdemog.population._two_sex import TwoSex
+    from bayesdemog.model.fit._results import Fit
+    from bayesdemog.model.simulation._study import simulate
+    from bayesdemog.population.matrix._census import census_growth
+    from bayesdemog.population.matrix._population import Population
+    from bayesdemog.population.two_sex._two_sex import TwoSex
 
 __version__ = "0.2.0"
 
@@ -79,38 +79,38 @@ __all__ = [
 
 # Names are imported on first use, so that the command line starts at once.
 _HOMES = {
-    "Analysis": "analysis._analysis",
-    "BayesdemogError": "_errors",
-    "BayesdemogWarning": "_errors",
-    "Energetics": "ecosystem._energetics",
-    "Family": "families._grammar",
-    "Fit": "model._fit",
-    "Histories": "data._histories",
+    "Analysis": "analysis.runner._work",
+    "BayesdemogError": "base._errors",
+    "BayesdemogWarning": "base._errors",
+    "Energetics": "ecosystem.energetics._energetics",
+    "Family": "families.grammar._grammar",
+    "Fit": "model.fit._results",
+    "Histories": "data.histories._records",
     "Model": "model._model",
-    "Network": "ecosystem._network",
-    "Population": "population._population",
-    "TwoSex": "population._two_sex",
-    "anodev": "assess._anodev",
-    "average_rates": "assess._average",
-    "census_growth": "population._census",
-    "check_predictions": "assess._predictive",
-    "climate_means": "data._climate_means",
-    "compare": "assess._compare",
-    "decode": "assess._decoding",
-    "gof": "assess._gof",
-    "identifiability": "assess._identifiability",
-    "load_analysis": "analysis._load",
+    "Network": "ecosystem.networks._network",
+    "Population": "population.matrix._population",
+    "TwoSex": "population.two_sex._two_sex",
+    "anodev": "assess.comparing._anodev",
+    "average_rates": "assess.comparing._average",
+    "census_growth": "population.matrix._census",
+    "check_predictions": "assess.checking._predictive",
+    "climate_means": "data.series._climate_means",
+    "compare": "assess.comparing._compare",
+    "decode": "assess.decoding._decoding",
+    "gof": "assess.checking._gof",
+    "identifiability": "assess.checking._identifiability",
+    "load_analysis": "analysis.kinds._load",
     "load_fit": "model._load",
-    "predation": "population._predation",
-    "profile": "assess._profile",
-    "read_climate": "data._climate",
-    "read_daily_sightings": "data._daily",
-    "read_histories": "data._read",
-    "read_sightings": "data._sightings",
-    "regress_output": "assess._quantiles",
-    "run_analyses": "analysis._batch",
-    "simulate": "model._simulation",
-    "write_histories": "data._write",
+    "predation": "ecosystem.predation._predation",
+    "profile": "assess.comparing._profile",
+    "read_climate": "data.series._climate",
+    "read_daily_sightings": "data.sightings._daily",
+    "read_histories": "data.formats._read",
+    "read_sightings": "data.sightings._seasons",
+    "regress_output": "assess.decoding._quantiles",
+    "run_analyses": "analysis.commands._batch",
+    "simulate": "model.simulation._study",
+    "write_histories": "data.formats._write",
 }
 
 

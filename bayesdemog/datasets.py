@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesdemog._errors import BayesdemogError
-from bayesdemog._schema import within
-from bayesdemog.data._binary import read_r
-from bayesdemog.data._histories import Histories
-from bayesdemog.data._read import read_histories
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import within
+from bayesdemog.data.formats._read import read_histories
+from bayesdemog.data.histories._records import Histories
+from bayesdemog.data.tables._binary import read_r
 
 __all__ = ["cape_shirreff_pups", "marion", "marion_counts"]
 

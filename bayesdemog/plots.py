@@ -11,13 +11,17 @@ from typing import Any as _Any
 
 import pandas as _pd
 
-from bayesdemog import _errors
-from bayesdemog.assess import _decoding, _predictive
-from bayesdemog.ecosystem import _runs
-from bayesdemog.families import _grammar
-from bayesdemog.model import _fit
-from bayesdemog.population import _population, _projection
-from bayesdemog.report import _check_panels, _diagram, _panel, _population_panels, _rate_panels
+from bayesdemog.assess.checking import _predictive
+from bayesdemog.assess.decoding import _decoding
+from bayesdemog.base import _errors
+from bayesdemog.ecosystem.energetics import _runs
+from bayesdemog.families.grammar import _grammar
+from bayesdemog.model.fit import _results as _fit
+from bayesdemog.population.matrix import _population, _projection
+from bayesdemog.report.panels import _checks as _check_panels
+from bayesdemog.report.panels import _diagram, _panel
+from bayesdemog.report.panels import _populations as _population_panels
+from bayesdemog.report.panels import _rates as _rate_panels
 
 if _TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesdemog.ecosystem._parameters import Parameters
+from bayesdemog.ecosystem.energetics._parameters import Parameters
 
 _REAL = "i length reserve maturity buffer q h young_i young_length young_reserve young_maturity"
 _WHOLE = "age ashore at_sea clock young young_age"

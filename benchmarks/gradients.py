@@ -14,8 +14,8 @@ from peers.arrays import jax_gradient, pytensor_gradient
 from peers.in_stan import Stan
 
 import bayesdemog as bd
-from bayesdemog.model._density import log_posterior
-from bayesdemog.model._unknowns import tabulate
+from bayesdemog.model.inference._prior_tables import tabulate
+from bayesdemog.model.inference._table_density import log_posterior
 
 OURS = "bayesdemog, the whole PyMC model"
 

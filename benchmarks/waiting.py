@@ -23,7 +23,7 @@ print(time.perf_counter() - began)
 """
 # All from reading the file to the first draws, with the libraries imported, as for the normal.
 READY = """
-import sys, time, nutpie, pymc, bayesdemog as bd, bayesdemog.analysis._load
+import sys, time, nutpie, pymc, bayesdemog as bd, bayesdemog.analysis.kinds._load
 began = time.perf_counter()
 analysis = bd.load_analysis(sys.argv[1])
 counts = [analysis._counts] if analysis.kind == "two-sex" else []

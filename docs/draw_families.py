@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from bayesdemog.families._builtin import resolve_family
-from bayesdemog.families._grammar import Family
-from bayesdemog.families._recipe import Data
-from bayesdemog.families._steps import ends
+from bayesdemog.families._resolve import resolve_family
+from bayesdemog.families.builtin._recipe import Data
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar._steps import ends
 
 PAGES = sorted(Path(__file__).with_name("families").glob("*.md"))
 _BLOCK = re.compile(r"(<!-- family: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)

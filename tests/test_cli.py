@@ -16,7 +16,7 @@ from scipy.special import logit
 from studies import ANALYSIS, RAIN, listing
 
 import bayesdemog as bd
-from bayesdemog.analysis._simulate import simulate_analysis
+from bayesdemog.analysis.commands._simulate import simulate_analysis
 
 ROOT = Path(__file__).parents[1]
 DEMO = ROOT / "models" / "demo.toml"

@@ -12,7 +12,7 @@ import pytest
 from birds import cjs_table
 
 import bayesdemog as bd
-from bayesdemog.families._builtin import _BUILTIN
+from bayesdemog.families._resolve import _BUILTIN
 
 ROOT = Path(__file__).parents[1]
 DRAW = runpy.run_path(str(ROOT / "docs" / "draw_families.py"))

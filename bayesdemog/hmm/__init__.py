@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayesdemog.hmm._scan import forward_scan
+    from bayesdemog.hmm.symbolic._scan import forward_scan
 
 __all__ = ["forward_scan"]
 
@@ -11,7 +11,7 @@ __all__ = ["forward_scan"]
 def __getattr__(name: str) -> Any:
     # PyTensor is slow to import, and maximum likelihood does without it.
     if name == "forward_scan":
-        from bayesdemog.hmm._scan import forward_scan
+        from bayesdemog.hmm.symbolic._scan import forward_scan
 
         return forward_scan
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from bayesdemog._errors import BayesdemogError
-from bayesdemog._schema import within
-from bayesdemog.model._archive import read_inputs
-from bayesdemog.model._fit import Fit
-from bayesdemog.model._likelihood_fit import LikelihoodFit
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import within
 from bayesdemog.model._model import Model
-from bayesdemog.model._posterior_fit import PosteriorFit
+from bayesdemog.model.fit._archive import read_inputs
+from bayesdemog.model.fit._maximum import LikelihoodFit
+from bayesdemog.model.fit._posterior import PosteriorFit
+from bayesdemog.model.fit._results import Fit
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:

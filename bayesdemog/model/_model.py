@@ -11,26 +11,31 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesdemog._errors import BayesdemogError, BayesdemogWarning, suggestion
-from bayesdemog._schema import Settings, validate
-from bayesdemog._tables import notebook_html
-from bayesdemog.data._histories import Histories
-from bayesdemog.families._builtin import describe_data, resolve_family
-from bayesdemog.families._grammar import Family
-from bayesdemog.families._heterogeneity import PREVIOUS
-from bayesdemog.hmm._chain import Floats
-from bayesdemog.hmm._simulate import simulate
-from bayesdemog.model import _nuts, _optimize
-from bayesdemog.model._archive import write_inputs
-from bayesdemog.model._fit import Fit
-from bayesdemog.model._likelihood_fit import LikelihoodFit
-from bayesdemog.model._posterior_fit import PosteriorFit
-from bayesdemog.model._prior_draws import Draws, draw_priors
-from bayesdemog.model._rates import Rates, plain_table
-from bayesdemog.model._specification import parse_statement
-from bayesdemog.model._structure import Draft, build_structure, draft_structure, in_family_codes
-from bayesdemog.model._uniform import describe_prior, find_sharing
-from bayesdemog.model._variables import align_covariates
+from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning, suggestion
+from bayesdemog.base._printing import notebook_html
+from bayesdemog.base._settings import Settings, validate
+from bayesdemog.data.histories._records import Histories
+from bayesdemog.families._resolve import describe_data, resolve_family
+from bayesdemog.families.extensions._heterogeneity import PREVIOUS
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.hmm.paths._simulate import simulate
+from bayesdemog.model.design._likelihood import (
+    Draft,
+    build_structure,
+    draft_structure,
+    in_family_codes,
+)
+from bayesdemog.model.design._rates import Rates, plain_table
+from bayesdemog.model.design._statement import parse_statement
+from bayesdemog.model.design._variables import align_covariates
+from bayesdemog.model.fit._archive import write_inputs
+from bayesdemog.model.fit._maximum import LikelihoodFit
+from bayesdemog.model.fit._posterior import PosteriorFit
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.model.inference import _nuts, _optimize
+from bayesdemog.model.priors._draws import Draws, draw_priors
+from bayesdemog.model.priors._shared_rows import describe_prior, find_sharing
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -219,7 +224,7 @@ class Model:
             coefficients are under ``coefficient``, and any random effects under
             ``effect`` and ``sd``. The histories enter as a potential.
         """
-        from bayesdemog.model._graph import build_graph
+        from bayesdemog.model.graph._graph import build_graph
 
         self._require_unknowns()
         return build_graph(self._structure, self._sharing)

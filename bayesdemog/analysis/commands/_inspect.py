@@ -1,0 +1,76 @@
+"""Find the histories that a command is pointed at."""
+
+import ast
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bayesdemog.analysis.files._inputs import load_data, load_inputs
+from bayesdemog.analysis.files._keys import read_file
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import within
+from bayesdemog.data.histories._facts import describe, facts_by_name
+from bayesdemog.data.histories._records import Histories
+
+_LONGEST_TABLE = 40
+
+
+def find_data(path: Path, assignments: Sequence[str]) -> tuple[Histories, dict[str, Any]]:
+    """Read a data file with KEY=VALUE options, or an analysis file's data and climate windows."""
+    if path.suffix.lower() != ".toml":
+        return load_data(dict(map(option, assignments)) | {"path": str(path)}, Path())[0], {}
+    if assignments:
+        raise BayesdemogError(f"{path} has its options in [data]; put them there, and drop --set.")
+    with within(path):
+        inputs = load_inputs(read_file(path), path.parent)
+    return inputs.histories, {"climate": inputs.windows}
+
+
+def inspect(path: Path, assignments: Sequence[str]) -> dict[str, Any]:
+    """Describe the data that `find_data` finds."""
+    histories, climate = find_data(path, assignments)
+    return describe(histories) | climate
+
+
+def facts_text(facts: dict[str, Any]) -> str:
+    """Spell what `inspect` gives, for a terminal."""
+    rows, occasions = facts_by_name(facts), facts["occasions"]
+    width = max(map(len, rows))
+    lines = [f"{name:<{width}}  {text}" for name, text in rows.items()]
+    lines += ["", "m-array: releases by the occasion on which they were next seen"]
+    if len(occasions) > _LONGEST_TABLE:
+        lines.append("(too wide to print; --json has it)")
+    else:
+        cells = [["", "released", *occasions[1:], "never"]]
+        for t, (released, row) in enumerate(zip(facts["released"], facts["m_array"], strict=True)):
+            cells.append([occasions[t], released, *[""] * t, *row[t:]])
+        widths = [max(len(str(cell)) for cell in column) for column in zip(*cells, strict=True)]
+        lines += [
+            "  ".join(f"{cell!s:>{w}}" for cell, w in zip(row, widths, strict=True))
+            for row in cells
+        ]
+    for name, windows in facts.get("climate", {}).items():
+        lines += ["", f"{name}: the months behind each occasion, and the interval that leaves it"]
+        lines += [
+            f"{x['occasion']}  {x['first_month']} to {x['last_month']}  {x['mean']:8.4f}"
+            for x in windows
+        ]
+    remarks = [f"Note: {x}" for x in facts["notes"]] + [f"Check: {x}" for x in facts["suspicious"]]
+    return "\n".join(lines + [""] * bool(remarks) + remarks)
+
+
+def option(assignment: str) -> tuple[str, Any]:
+    """Read a value as TOML, as Python's messages spell it, or else as plain text."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals:
+        raise BayesdemogError(
+            f"--set takes a reader's option as KEY=VALUE, such as start=1981, not '{assignment}'."
+        )
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return key, ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            return key, text

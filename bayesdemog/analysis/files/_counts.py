@@ -1,0 +1,37 @@
+"""The `[counts]` table of an analysis file."""
+
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from bayesdemog import datasets
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import Label, Number
+from bayesdemog.data.series._counts import by_year
+from bayesdemog.data.series._covariate import read_covariate
+from bayesdemog.data.tables._options import FileOptions
+
+
+class Counts(FileOptions):
+    """Yearly counts, to set beside the model."""
+
+    values: dict[Label, Number] | None = None
+    path: str | None = None
+    column: str | None = None
+    dataset: Literal["cape_shirreff_pups", "marion_counts"] | None = None
+    years: tuple[Number, Number] | None = None
+
+    def load(self, folder: Path) -> pd.Series:
+        """Give the counts by year."""
+        if sum(x is not None for x in (self.values, self.path, self.dataset)) != 1:
+            raise BayesdemogError("counts: give exactly one of values, path and dataset.")
+        if self.path is not None:
+            found = by_year(
+                read_covariate(folder / self.path, "count", self.column, self, are_counts=True)
+            )
+        else:
+            found = by_year(
+                getattr(datasets, self.dataset)() if self.dataset else self.values or {}
+            )
+        return found if self.years is None else found.loc[self.years[0] : self.years[1]]

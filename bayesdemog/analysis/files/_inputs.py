@@ -1,0 +1,160 @@
+"""Read the data and the covariates that an analysis file points to."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import create_model
+
+from bayesdemog import datasets
+from bayesdemog.analysis.files._keys import AnalysisFile, Covariate
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._settings import Settings, validate, within
+from bayesdemog.data.formats._read import read_histories
+from bayesdemog.data.histories._records import Histories
+from bayesdemog.data.series._climate import read_climate
+from bayesdemog.data.series._climate_means import climate_means
+from bayesdemog.data.series._covariate import read_covariate
+from bayesdemog.data.sightings._daily import read_daily_sightings
+from bayesdemog.data.sightings._seasons import read_sightings
+from bayesdemog.data.tables._dates import MONTHS, Window
+from bayesdemog.data.tables._options import (
+    ClimateOptions,
+    DailyOptions,
+    FileOptions,
+    HistoryOptions,
+    Selection,
+    SightingOptions,
+    WindowOptions,
+)
+from bayesdemog.model.design._variables import align_covariates
+
+_LAYOUTS: dict[str, tuple[Callable[..., Histories], type[Settings]]] = {
+    "histories": (read_histories, HistoryOptions),
+    "sightings": (read_sightings, SightingOptions),
+    "daily": (read_daily_sightings, DailyOptions),
+}
+_OWN_KEYS = ("path", "dataset", "layout", "select")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a model is built of, and the months behind each climate covariate."""
+
+    histories: Histories
+    covariates: dict[str, Any]
+    windows: dict[str, list[dict[str, Any]]]
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the histories and covariates as they were read, whatever file held them."""
+        data = self.histories
+        by_record = data._frequency, data._lost, data._censored, data._age
+        arrays: list[Any] = [data._events, data.intervals, *by_record]
+        described = [data.codes, data.occasions.tolist(), data._events.shape]
+        for name, values in data._varying.items():
+            arrays.append(values.numbers)
+            described.append([name, None if values.levels is None else values.levels.tolist()])
+        ids = pd.DataFrame({"id": [] if data._ids is None else data._ids})
+        for table in (ids, data.covariates, align_covariates(self.covariates, data.occasions)):
+            for name, column in table.items():
+                # The order of a factor's levels sets its reference, and its values miss that.
+                is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+                described.append([name, column.cat.categories.tolist() if is_factor else None])
+                arrays.append(pd.util.hash_pandas_object(column, index=False).to_numpy())
+        found = hashlib.sha256(repr(described).encode())
+        for array in arrays:
+            found.update(array.tobytes())
+        return found.hexdigest()
+
+
+def load_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | None]:
+    """Read what `[data]` describes; give the month in which its seasons begin, if it has any."""
+    selection = validate(Selection, data.get("select", {}), "data.select")
+    histories, season_start = _read_data(data, folder)
+    return histories.select(**selection.model_dump()), season_start
+
+
+def _read_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | None]:
+    layout = str(data.get("layout", "histories"))
+    if layout not in _LAYOUTS:
+        raise BayesdemogError(
+            f"data: there is no layout '{layout}'. {suggestion(layout, _LAYOUTS)}"
+        )
+    reader, schema = _LAYOUTS[layout]
+    own: dict[str, Any] = dict.fromkeys(_OWN_KEYS, (str | None, None)) | {"select": (Any, None)}
+    settings = validate(create_model("Data", __base__=schema, **own), data, "data")
+    options = {key: value for key, value in data.items() if key not in _OWN_KEYS}
+    if ("path" in data) == ("dataset" in data):
+        raise BayesdemogError("data: give either path or dataset.")
+    if "path" in data:
+        histories = reader(folder / data["path"], **options)
+        if not isinstance(settings, SightingOptions):
+            return histories, None
+        return histories, MONTHS[Window.parse(settings.season).first // 100 - 1]
+
+    if (name := data["dataset"]) != "marion":
+        raise BayesdemogError(
+            f"data: there is no dataset '{name}' of histories. {suggestion(name, ['marion'])}"
+        )
+    for key in data.keys() - {"dataset", "select"}:
+        raise BayesdemogError(f"data: a dataset takes no other key but select; remove '{key}'.")
+    return datasets.marion(), None
+
+
+def load_inputs(file: AnalysisFile, folder: Path) -> Inputs:
+    """Read `[data]` and `[covariates]`."""
+    if file.data is None:
+        raise BayesdemogError("data: this key is missing; add it.")
+    histories, season_start = load_data(file.data, folder)
+    return Inputs(
+        histories, *load_covariates(file.covariates, folder, histories.occasions, season_start)
+    )
+
+
+def load_covariates(
+    entries: Mapping[str, Covariate],
+    folder: Path,
+    occasions: pd.Index,
+    season_start: str | None = None,
+) -> tuple[dict[str, Any], dict[str, list[dict[str, Any]]]]:
+    """Read `[covariates]`; give their values, and the months behind each climate index."""
+    covariates: dict[str, Any] = {}
+    windows: dict[str, Any] = {}
+    for name, entry in entries.items():
+        with within(f"covariates.{name}"):
+            stated = entry.model_fields_set
+            if stated == {"values"}:
+                covariates[name] = entry.values
+            elif entry.path is None or entry.values is not None:
+                raise BayesdemogError("give either values alone, or path.")
+            elif entry.months is not None:
+                means = _means(entry, folder / entry.path, occasions, season_start)
+                covariates[name] = means["mean"]
+                windows[name] = means.reset_index().to_dict("records")
+            elif extra := stated - {"path", "column", *FileOptions.model_fields}:
+                raise BayesdemogError(
+                    f"{min(extra)} is for a monthly index; add its window, as in months = "
+                    '"Feb-Apr".'
+                )
+            else:
+                covariates[name] = read_covariate(folder / entry.path, name, entry.column, entry)
+    return covariates, windows
+
+
+def _means(
+    entry: Covariate, path: Path, occasions: pd.Index, season_start: str | None
+) -> pd.DataFrame:
+    index = read_climate(path, **entry.model_dump(include=set(ClimateOptions.model_fields)))
+    window = entry.model_dump(include=set(WindowOptions.model_fields))
+    window["season_start"] = entry.season_start or season_start
+    # No interval leaves the last occasion. If a detection needs its value, the model says so.
+    with suppress(BayesdemogError):
+        return climate_means(index, occasions=occasions, **window)
+    with within(path):
+        return climate_means(index, occasions=occasions[:-1], **window)

@@ -1,0 +1,61 @@
+"""The keys of an analysis file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import Label, Number, Settings, validate
+from bayesdemog.data.tables._options import ClimateOptions, WindowOptions
+from bayesdemog.data.tables._text import open_text
+from bayesdemog.model.design._statement import Statement
+from bayesdemog.model.inference._nuts import SamplerSettings
+from bayesdemog.model.inference._optimize import OptimizerSettings
+from bayesdemog.model.simulation._study import Study
+
+
+class Covariate(ClimateOptions, WindowOptions):
+    """Values by occasion, a table of them, or a monthly index and a window."""
+
+    values: dict[Label, bool | str | Number] | None = None
+    path: str | None = None
+
+
+class _ModelTable(Statement):
+    family: str | dict[str, Any]
+
+
+class AnalysisFile(Settings):
+    """All that a capture-recapture analysis file may say."""
+
+    kind: Literal["capture-recapture"] = "capture-recapture"
+    title: str = ""
+    method: Literal["nuts", "ml"] = "nuts"
+    data: dict[str, Any] | None = None  # its keys depend on its layout
+    covariates: dict[str, Covariate] = Field(default_factory=dict)
+    model: _ModelTable
+    sampler: SamplerSettings = SamplerSettings()
+    simulation: Study | None = None
+    optimizer: OptimizerSettings = OptimizerSettings()
+
+
+def read_text(path: Path) -> str:
+    """Give a file as it was written."""
+    return "".join(line for _, line in open_text(path))
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    """Parse a file of any kind."""
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise BayesdemogError(
+            f"it is not valid TOML: {error}. Correct that place; text needs quotes."
+        ) from None
+
+
+def read_file(path: Path) -> AnalysisFile:
+    """Parse and check a capture-recapture file."""
+    return validate(AnalysisFile, read_table(path))

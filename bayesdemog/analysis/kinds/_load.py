@@ -1,0 +1,49 @@
+"""Load analysis files of any kind."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bayesdemog.analysis.files._keys import read_table
+from bayesdemog.analysis.kinds._capture import CaptureAnalysis
+from bayesdemog.analysis.kinds._energetics import EnergeticsAnalysis
+from bayesdemog.analysis.kinds._model_set import ModelSet, lists_alternatives
+from bayesdemog.analysis.kinds._network import NetworkAnalysis
+from bayesdemog.analysis.kinds._population import PopulationAnalysis
+from bayesdemog.analysis.kinds._study import SimulationStudy
+from bayesdemog.analysis.kinds._two_sex import TwoSexAnalysis
+from bayesdemog.analysis.runner._work import Analysis
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._settings import within
+
+_KINDS: dict[str, Callable[[Path, dict[str, Any]], Analysis]] = {
+    CaptureAnalysis.kind: CaptureAnalysis,
+    PopulationAnalysis.kind: PopulationAnalysis,
+    TwoSexAnalysis.kind: TwoSexAnalysis,
+    EnergeticsAnalysis.kind: EnergeticsAnalysis,
+    NetworkAnalysis.kind: NetworkAnalysis,
+    SimulationStudy.kind: SimulationStudy,
+}
+
+
+def load_analysis(path: str | os.PathLike[str]) -> Analysis:
+    """Read an analysis file, its data and its covariates, and build its model.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file. The paths inside it are relative to its folder.
+
+    Returns
+    -------
+    Analysis
+    """
+    path = Path(path)
+    with within(path):
+        table = read_table(path)
+        kind = str(table.get("kind", CaptureAnalysis.kind))
+        if kind not in _KINDS:
+            raise BayesdemogError(f"kind: there is no kind '{kind}'. {suggestion(kind, _KINDS)}")
+        is_set = kind == CaptureAnalysis.kind and lists_alternatives(table)
+        return (ModelSet if is_set else _KINDS[kind])(path, table)

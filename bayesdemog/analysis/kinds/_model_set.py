@@ -1,0 +1,221 @@
+"""A set of models, from alternative formulas for some parameters, and their comparison."""
+
+import re
+import tempfile
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import pandas as pd
+from pydantic import Field
+
+from bayesdemog.analysis.kinds._capture import CaptureAnalysis, fit_settings
+from bayesdemog.analysis.runner._folder import Outputs
+from bayesdemog.analysis.runner._jobs import run_jobs
+from bayesdemog.analysis.runner._work import Analysis, Job, digest, seed_of
+from bayesdemog.assess.comparing._compare import choose_criterion, compare
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning
+from bayesdemog.base._printing import json_records, table_text
+from bayesdemog.base._settings import Number, Settings, validate, within
+from bayesdemog.base._workers import Failure
+from bayesdemog.model._load import load_fit
+from bayesdemog.model.design._linear_predictors import UnusedPriorError
+from bayesdemog.model.design._statement import Statement
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.report.pages._fits import comparison_contents
+
+_MOST_MODELS = 2000
+_Choice = tuple[int, ...]  # an alternative for each parameter that has some
+
+
+class _Comparison(Settings):
+    search: Literal["all", "stepwise"] = "all"
+    criterion: str | None = None
+    c_hat: Annotated[Number, Field(ge=1)] = 1.0
+
+
+@dataclass
+class _Search:
+    """The models so far, by name; of those tried, the choice and the step that tried it."""
+
+    tried: dict[str, tuple[_Choice, str | None]] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    failures: list[Failure] = field(default_factory=list)
+
+
+class _Compared(NamedTuple):
+    table: pd.DataFrame
+    best: Fit
+    warnings: list[str]
+    failures: list[Failure]
+
+
+def _formulas(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    found = table["model"].get("formulas") if isinstance(table.get("model"), Mapping) else None
+    return found if isinstance(found, Mapping) else {}
+
+
+def lists_alternatives(table: Mapping[str, Any]) -> bool:
+    """Say whether a capture-recapture file is of several models."""
+    return "comparison" in table or any(isinstance(x, list) for x in _formulas(table).values())
+
+
+def _spelled(formula: str | Mapping[str, str]) -> str:
+    return (
+        formula if isinstance(formula, str) else "; ".join(f"{k}: {x}" for k, x in formula.items())
+    )
+
+
+class ModelSet(Analysis):
+    """All combinations of the alternatives, or the best of each parameter's in turn."""
+
+    kind = CaptureAnalysis.kind
+    _has_parts = True
+
+    def __init__(self, path: Path, table: dict[str, Any]) -> None:
+        self._comparison = validate(_Comparison, table.pop("comparison", {}), "comparison")
+        self._alternatives: dict[str, list[Any]] = {}
+        for name, listed in _formulas(table).items():
+            if isinstance(listed, list):
+                stated = (validate(Statement, {"formulas": {name: x}}, "model") for x in listed)
+                self._alternatives[name] = formulas = [x.formulas[name] for x in stated]
+                if not formulas or len(set(map(_spelled, formulas))) < len(formulas):
+                    raise BayesdemogError(
+                        f"model.formulas.{name}: list one formula or more, and none twice."
+                    )
+        if not self._alternatives:
+            raise BayesdemogError(
+                'comparison: list alternatives for some parameter, as in survival = ["time", "1"].'
+            )
+        if self._comparison.search == "all":
+            n_models = prod(map(len, self._alternatives.values()))
+            _limits.check(n_models, _MOST_MODELS, "models", 'Set search = "stepwise".')
+        self._all_priors = validate(
+            Statement, {"priors": table["model"].pop("priors", {})}, "model"
+        ).priors
+        table["model"]["formulas"] |= {name: x[0] for name, x in self._alternatives.items()}
+        self._base = CaptureAnalysis(path, table)
+        super().__init__(path, self._base.title)
+        self._unused = self._unused_priors()
+        self.model = self._member((0,) * len(self._alternatives)).model
+
+    def __repr__(self) -> str:
+        way = "all combinations of" if self._comparison.search == "all" else "step by step through"
+        lines = [f"  {k}: {' | '.join(map(_spelled, x))}" for k, x in self._alternatives.items()]
+        return "\n".join([super().__repr__(), *self._base._remarks, f"Models: {way}", *lines])
+
+    def _unused_priors(self) -> dict[tuple[str, int], set[str]]:
+        """Build each alternative once, and find the priors for terms that it lacks."""
+        self._unused = {(k, i): set() for k, x in self._alternatives.items() for i in range(len(x))}
+        for name, number in self._unused:
+            choice = tuple(number * (other == name) for other in self._alternatives)
+            while True:
+                try:
+                    _ = self._member(choice).model
+                    break
+                except UnusedPriorError as error:
+                    chosen = dict(zip(self._alternatives, choice, strict=True)).get(error.parameter)
+                    if chosen is not None:
+                        self._unused[error.parameter, chosen].add(error.key)
+                    own = (x for (k, _), x in self._unused.items() if k == error.parameter)
+                    if all(error.key in keys for keys in own):
+                        raise
+        return self._unused
+
+    def _chosen(self, choice: _Choice) -> dict[str, Any]:
+        return {k: x[i] for (k, x), i in zip(self._alternatives.items(), choice, strict=True)}
+
+    def _member(self, choice: _Choice) -> CaptureAnalysis:
+        chosen = self._chosen(choice)
+        priors = {name: dict(table) for name, table in self._all_priors.items()}
+        for name, number in zip(chosen, choice, strict=True):
+            for key in self._unused[name, number]:
+                del priors[name][key]
+        words = "_".join("-".join(re.findall("[A-Za-z0-9]+", _spelled(x))) for x in chosen.values())
+        formulas = self._base._file.model.formulas | chosen
+        name = f"{words[:50]}_{digest(chosen)[:6]}"
+        return self._base._variant(name, {"formulas": formulas, "priors": priors})
+
+    def _identity(self, job: Job) -> Any:
+        stated = self._comparison
+        with within(f"{self._path}: comparison"):
+            choose_criterion(fit_settings(self._base._file, job)[0], stated.criterion, stated.c_hat)
+        return [self._base._identity(job), self._alternatives, self._all_priors, dict(stated)]
+
+    def _work(self, job: Job) -> _Compared:
+        search = _Search()
+        best, is_stepwise = (0,) * len(self._alternatives), self._comparison.search == "stepwise"
+        with ExitStack() as stack:
+            folder = job.out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            for varied in self._alternatives if is_stepwise else [None]:
+                ranges = (
+                    range(len(formulas)) if varied in (name, None) else [kept]
+                    for (name, formulas), kept in zip(self._alternatives.items(), best, strict=True)
+                )
+                self._fit(product(*ranges), varied, search, job._replace(out=folder / "models"))
+                ranked, doubts = self._ranked(search)
+                best = search.tried[ranked.index[0]][0]
+        rows = []
+        for choice, step in (search.tried[name] for name in ranked.index):
+            row = {
+                f"{name} formula" if name in (*ranked, "step", "model") else name: _spelled(x)
+                for name, x in self._chosen(choice).items()
+            }
+            rows.append(row | {"step": step} if is_stepwise else row)
+        table = pd.DataFrame(rows, ranked.index).join(ranked)
+        table.insert(0, "rank", table.pop("rank"))
+        found = [f"{name}: {text}" for name in ranked.index for text in search.fits[name].warnings]
+        failures = sorted(search.failures, key=str)
+        return _Compared(table, search.fits[ranked.index[0]], found + doubts, failures)
+
+    def _fit(self, choices: Iterable[_Choice], step: str | None, search: _Search, job: Job) -> None:
+        """Fit the models that have not been tried, each in a folder of its own."""
+        assert job.out
+        seed, runs = fit_settings(self._base._file, job)[1]["seed"], []
+        for choice in choices:
+            if (member := self._member(choice)).name not in search.tried:
+                search.tried[member.name] = choice, step
+                own_seed = seed_of([seed, self._chosen(choice)])
+                runs.append((member, job._replace(out=job.out / member.name, seed=own_seed)))
+        for outcome in run_jobs(runs, job):
+            search.failures += outcome.failures
+            if not outcome.failures:
+                search.fits[outcome.name] = load_fit(job.out / outcome.name / "fit.nc")
+        if not search.fits:
+            raise BayesdemogError(f"No model could be fitted. {search.failures[0].message}")
+
+    def _ranked(self, search: _Search) -> tuple[pd.DataFrame, list[str]]:
+        """Give the comparison, and what it warns of."""
+        fits = {name: search.fits[name] for name in search.tried if name in search.fits}
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            table = compare(fits, **self._comparison.model_dump(exclude={"search"}))
+        return table, [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
+
+    def _returned(self, result: _Compared) -> pd.DataFrame:
+        for text in [*(x.message for x in result.failures), *result.warnings]:
+            warnings.warn(text, BayesdemogWarning, stacklevel=3)
+        return result.table
+
+    def _outputs(self, result: _Compared, job: Job) -> Outputs:
+        table, base = result.table.reset_index(), self._base
+        table["model"] = table.pop("model")
+        summary = {
+            "method": result.best.method,
+            "seed": fit_settings(base._file, job)[1]["seed"],
+            "best": result.table.index[0],
+            "models": json_records(table),
+            "failures": [asdict(x) for x in result.failures],
+            "warnings": result.warnings,
+        }
+        report = partial(
+            comparison_contents, result.table, list(self._alternatives), self._comparison.search,
+            [x.message for x in result.failures], result.best, base._remarks, base._inputs.digest,
+        )  # fmt: skip
+        return Outputs(summary, {"comparison.csv": table}, table_text(table), report)

@@ -1,0 +1,134 @@
+"""A population analysis, and the fits that it needs."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bayesdemog.analysis.files._keys import read_table
+from bayesdemog.analysis.kinds._capture import CaptureAnalysis
+from bayesdemog.analysis.kinds._population_file import PopulationFile
+from bayesdemog.analysis.kinds._population_results import STATED, population_outputs
+from bayesdemog.analysis.runner._folder import Outputs, current_summary
+from bayesdemog.analysis.runner._jobs import run_jobs
+from bayesdemog.analysis.runner._work import Analysis, Job
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._settings import validate, within
+from bayesdemog.ecosystem.predation._predation import predation
+from bayesdemog.model._load import load_fit
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.population.matrix._population import Population
+
+
+class PopulationAnalysis(Analysis):
+    """A life cycle, with its scenarios, projections and counts."""
+
+    kind = "population"
+    _has_parts = True
+
+    def __init__(self, path: Path, table: dict[str, Any]) -> None:
+        self._file = file = validate(PopulationFile, table)
+        super().__init__(path, file.title)
+        self._check_names()
+        self._needs: dict[str, CaptureAnalysis] = {}
+        for name, relative in file.analyses.items():
+            with within(other := path.parent / relative):
+                self._needs[name] = CaptureAnalysis(other, read_table(other))
+        if len({x.name.casefold() for x in self._needs.values()}) < len(self._needs):
+            raise BayesdemogError(
+                "analyses: two files have one name, and would share a folder. Rename one."
+            )
+        self._counts = file.counts.share * file.counts.load(path.parent) if file.counts else None
+        self._fits: dict[str, Fit] = {}
+        if not self._needs:
+            self._scenarios(self.model)  # a mistake should show now
+
+    @cached_property
+    def model(self) -> Population:
+        """The population. Any fits that it needs are made first, and are not saved."""
+        return self._work(Job())
+
+    def _check_names(self) -> None:
+        file = self._file
+        for name in _fits_named(file.model_dump()):
+            if name not in file.analyses:
+                raise BayesdemogError(
+                    f"fit: '{name}' is not among [analyses]. {suggestion(name, file.analyses)}"
+                )
+        if STATED in file.scenarios:
+            raise BayesdemogError(f"scenarios: '{STATED}' stands for no change. Rename that one.")
+        if file.projection:
+            structure, known = file.projection.structure, [STATED, *file.scenarios]
+            start = [structure] if isinstance(structure, str) else []
+            for name in [*(file.projection.scenarios or ()), *start]:
+                if name not in known:
+                    raise BayesdemogError(
+                        f"projection: there is no scenario '{name}'. {suggestion(name, known)}"
+                    )
+
+    def _identity(self, job: Job) -> Any:
+        matrix = self.model.matrix.values.tolist() if self._file.population.matrix else None
+        return [
+            self._file.model_dump(exclude={"title", "analyses"}),
+            {name: analysis._fingerprint(job) for name, analysis in self._needs.items()},
+            None if self._counts is None else self._counts.to_csv(),
+            matrix,
+            job.seed,
+        ]
+
+    def _work(self, job: Job) -> Population:
+        self._fits = _fits(self._needs, job)
+        stated = self._file.population
+        table = self._with_fits(stated.model_dump(exclude_unset=True))
+        with within("population"):
+            if stated.matrix is not None:
+                return Population.from_matrix(self._path.parent / table.pop("matrix"), **table)
+            table = {"fecundity": {}} | table | ({} if job.seed is None else {"seed": job.seed})
+            return Population.from_fit(**table) if stated.form == "fit" else Population(**table)
+
+    def _with_fits(self, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        return {
+            k: self._fits[x] if k == "fit" and isinstance(x, str) else self._with_fits(x)
+            for k, x in table.items()
+        }
+
+    def _scenarios(self, population: Population) -> dict[str, Population]:
+        found = {STATED: population}
+        for name, changes in self._file.scenarios.items():
+            with within(f"scenarios.{name}"):
+                found[name] = population.given(self._with_fits(changes))
+        return found
+
+    def _outputs(self, result: Population, job: Job) -> Outputs:
+        taken = None
+        if self._file.predation:
+            with within("predation"):
+                taken = predation(**self._with_fits(self._file.predation.model_dump()))
+        warnings = [f"{name}: {text}" for name, fit in self._fits.items() for text in fit.warnings]
+        scenarios = self._scenarios(result)
+        outputs = population_outputs(self._file, scenarios, self._fits, self._counts, taken)
+        outputs.summary.update(seed=result._options.seed, warnings=warnings)
+        return outputs
+
+
+def _fits_named(table: Any) -> Iterator[str]:
+    for key, value in table.items() if isinstance(table, Mapping) else ():
+        yield from [value] if key == "fit" and isinstance(value, str) else _fits_named(value)
+
+
+def _fits(needs: Mapping[str, CaptureAnalysis], job: Job) -> dict[str, Fit]:
+    """Reuse current fits from inside the result folder or beside it; make the others inside it."""
+    if job.out is None:
+        return {name: analysis._work(job) for name, analysis in needs.items()}
+    folders = {}
+    for name, analysis in needs.items():
+        beside = job.out.parent / analysis.name
+        is_beside = current_summary(beside, analysis._heading(job))
+        folders[name] = beside if is_beside else job.out / analysis.name
+    runs = [(needs[name], job._replace(out=folder)) for name, folder in folders.items()]
+    for outcome in list(run_jobs(runs, job)):
+        if outcome.failures:
+            raise BayesdemogError(outcome.failures[0].message)
+    return {name: load_fit(folder / "fit.nc") for name, folder in folders.items()}

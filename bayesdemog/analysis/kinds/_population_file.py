@@ -1,0 +1,92 @@
+"""The keys of a population file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from bayesdemog.analysis.files._counts import Counts
+from bayesdemog.base._settings import Number, Settings, Whole
+from bayesdemog.ecosystem.predation._predation import PredationSettings
+from bayesdemog.population.matrix._population import Options
+
+# The keys that each way to give a life cycle takes; its first says that it is the one.
+FORMS = {
+    "matrix": ("matrix", "newborn", "stasis"),
+    "fit": ("fit", "fecundity", "newborn", "at", "rates", "census", *Options.model_fields),
+    "transitions": (
+        "transitions",
+        "fecundity",
+        "newborn",
+        "rates",
+        "census",
+        *Options.model_fields,
+    ),
+}
+
+
+class LifeCycle(Options):
+    """The `[population]` table."""
+
+    matrix: str | None = None
+    fit: str | None = None
+    transitions: dict[str, Any] | None = None
+    fecundity: dict[str, Any] = Field(default_factory=dict)
+    rates: dict[str, Any] = Field(default_factory=dict)
+    at: dict[str, Any] = Field(default_factory=dict)
+    newborn: Any = None
+    stasis: bool | None = None
+    census: Literal["pre", "post"] = "pre"
+
+    @property
+    def form(self) -> str:
+        """The way in which it gives the life cycle."""
+        return next(form for form in FORMS if form in self.model_fields_set)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> "LifeCycle":
+        if len(self.model_fields_set & set(FORMS)) != 1:
+            raise ValueError("give exactly one of matrix, fit and transitions")
+        for key in sorted(self.model_fields_set - set(FORMS[self.form])):
+            raise ValueError(f"{key} does not go with {self.form}; remove it")
+        return self
+
+
+class _Counts(Counts):
+    of: Literal["births", "total"] = "births"
+    cv: Annotated[Number, Field(ge=0, le=0.2)] = 0.05
+    share: Annotated[Number, Field(gt=0)] = 1.0  # of those counted, that the model follows
+
+
+class Projections(Settings):
+    """One start, from which the population and each scenario are projected."""
+
+    years: Whole | tuple[Whole, Whole]
+    total: Number | None = None
+    births: Number | None = None
+    structure: str | dict[str, Number] | None = None
+    scenarios: list[str] | None = None
+    covariates: dict[str, Any] = Field(default_factory=dict)
+    environment: bool = False
+    demography: bool = False
+    single_young: bool = False
+    replicates: Whole = 1000
+    threshold: Number | None = None
+
+
+class Predation(PredationSettings):
+    """The arguments of `predation`."""
+
+    fit: str
+
+
+class PopulationFile(Settings):
+    """All that a population file may say."""
+
+    kind: Literal["population"]
+    title: str = ""
+    analyses: dict[str, str] = Field(default_factory=dict)
+    population: LifeCycle
+    scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    projection: Projections | None = None
+    counts: _Counts | None = None
+    predation: Predation | None = None

@@ -1,0 +1,134 @@
+"""The summary, tables and text of a population analysis."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.analysis.kinds._population_file import PopulationFile
+from bayesdemog.analysis.runner._folder import Outputs
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._intervals import summarise
+from bayesdemog.base._printing import table_text
+from bayesdemog.base._settings import within
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.population.matrix._census import census_growth
+from bayesdemog.population.matrix._population import SCALARS, Population
+from bayesdemog.report.pages._populations import population_contents
+
+STATED = "stated"
+
+
+def population_outputs(
+    file: PopulationFile,
+    scenarios: Mapping[str, Population],
+    fits: Mapping[str, Fit],
+    counts: pd.Series | None,
+    taken: xr.Dataset | None,
+) -> Outputs:
+    """Describe the population under `STATED`, and all that the file asks for besides."""
+    population = scenarios[STATED]
+    rates, stages = population.summary("rates"), population.summary("stages")
+    summary = _figures(population.summary())
+    for name in ("elasticity", "sensitivity"):
+        table = rates.loc[name] if len(rates) else rates
+        summary |= {name: table["estimate"].to_dict(), f"{name}_interval": _intervals(table)}
+    summary |= {
+        "stable_structure": stages.loc["stable_structure", "estimate"].to_dict(),
+        "notes": list(population.notes),
+    }
+    arrays = [
+        getattr(population, name)
+        for name in (*SCALARS, "rates", "stable_structure", "reproductive_value")
+    ]
+    files: dict[str, Any] = {
+        "draws.nc": xr.Dataset({x.name: x for x in (*arrays, population.elasticity())}),
+        "rates.csv": rates.reset_index(),
+        "stages.csv": stages.reset_index(),
+    }
+    shown: dict[str, pd.DataFrame] = {}
+    projected: dict[str, pd.DataFrame] = {}
+    with suppress(BayesdemogError):  # a ready matrix may have no life table
+        files["life_table.csv"] = _stacked(population.life_table()).reset_index()
+    with suppress(BayesdemogError):  # the rates may not vary between years
+        growth = summarise(population.stochastic_growth_rate())
+        summary |= _figures(growth) | {"ltre": population.ltre().mean("draw").to_series().to_dict()}
+
+    if len(scenarios) > 1:
+        tables = {name: x.summary() for name, x in scenarios.items()}
+        summary["scenarios"] = {name: _figures(x) for name, x in tables.items() if name != STATED}
+        by_rate = {name: x.summary("rates") for name, x in scenarios.items()}
+        files["scenarios.csv"] = pd.concat(by_rate, names=["scenario"]).reset_index()
+        shown["Growth rates"] = pd.concat(tables, names=["scenario"]).xs(
+            "growth_rate", level="quantity"
+        )
+    if file.projection:
+        with within("projection"):
+            projected, ends = _projections(file, scenarios, counts)
+        files["projections.csv"] = pd.concat(projected, names=["scenario"]).reset_index()
+        summary["projections"] = {name: _figures(table) for name, table in ends.items()}
+        shown["Projections"] = pd.concat(ends, names=["scenario"])
+    if file.counts and counts is not None:
+        try:
+            census = census_growth(counts, cv=file.counts.cv, against=population.growth_rate)
+            summary["census"] = census.to_dict("index")
+            shown["Growth of the counts"] = census
+        except BayesdemogError as error:
+            summary["notes"].append(f"The counts have no growth rate: {error}")
+    if taken is not None:
+        each = {
+            f"predators ({x})": taken["predators"].sel(predator=x) for x in taken["predator"].values
+        }
+        named = {str(k): x for k, x in taken.drop_vars("predators").items()} | each
+        table = pd.concat([summarise(x.rename(name)) for name, x in named.items()])
+        summary["predation"] = _figures(table)
+        shown["Predation"] = table
+    blocks = [repr(population), *(f"{k}\n{table_text(x.reset_index())}" for k, x in shown.items())]
+    blocks += [f"Note: {note}" for note in summary["notes"][len(population.notes) :]]
+    counted = file.counts.of if file.counts else ""
+    report = partial(population_contents, scenarios, shown, projected, counts, counted, fits)
+    return Outputs(summary, files, "\n\n".join(blocks), report)
+
+
+def _intervals(table: pd.DataFrame) -> dict[Any, list[float]]:
+    return {name: [row["lower"], row["upper"]] for name, row in table.iterrows()}
+
+
+def _figures(table: pd.DataFrame) -> dict[str, Any]:
+    """Give each estimate as a plain number, and its interval under a key of its own."""
+    figures: dict[str, Any] = {}
+    for name, limits in _intervals(table).items():
+        figures |= {name: table["estimate"][name], f"{name}_interval": limits}
+    return figures
+
+
+def _stacked(dataset: xr.Dataset) -> pd.DataFrame:
+    return pd.concat({name: summarise(x) for name, x in dataset.items()}, names=["quantity"])
+
+
+def _projections(
+    file: PopulationFile, scenarios: Mapping[str, Population], counts: pd.Series | None
+) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+    """Give the numbers by scenario and time, and each scenario's figures at the end."""
+    assert file.projection
+    options = file.projection.model_dump()
+    years, names, threshold = (options.pop(key) for key in ("years", "scenarios", "threshold"))
+    years = range(years[0], years[1] + 1) if isinstance(years, tuple) else years
+    if isinstance(options["structure"], str):
+        options["structure"] = scenarios[options["structure"]].stable_structure
+    tables, ends = {}, {}
+    for name in names or scenarios:
+        run = scenarios[name].project(years, **options, seed=scenarios[name]._options.seed)
+        tables[name] = run.summary()
+        figures = [x.isel(time=-1).rename(f"final_{x.name}") for x in (run.total, run.births)]
+        if file.counts and counts is not None and not isinstance(years, int):
+            figures.append(run.correlation(counts, file.counts.of))
+        ends[name] = pd.concat(map(summarise, figures))
+        if threshold is not None:
+            ends[name].loc["quasi_extinction", "estimate"] = run.quasi_extinction(threshold).iloc[
+                -1
+            ]
+    return tables, ends

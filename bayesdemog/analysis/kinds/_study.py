@@ -1,0 +1,173 @@
+"""A simulation study: simulate and fit many times, and see how well the truth is found."""
+
+import json
+import warnings
+from dataclasses import asdict
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import pandas as pd
+from pydantic import Field
+
+from bayesdemog import __version__
+from bayesdemog.analysis.files._inputs import load_covariates
+from bayesdemog.analysis.files._keys import AnalysisFile
+from bayesdemog.analysis.kinds._capture import fit_by, fit_settings
+from bayesdemog.analysis.runner._folder import Outputs
+from bayesdemog.analysis.runner._work import Analysis, Job, digest, seed_of
+from bayesdemog.assess.checking._recovery import beside_truth, recovery, simulated_model
+from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning
+from bayesdemog.base._files import leftovers, whole_file, write_through
+from bayesdemog.base._printing import json_records, table_text
+from bayesdemog.base._settings import Settings, Whole, validate
+from bayesdemog.base._workers import Failure, attempt
+from bayesdemog.model._model import Model
+from bayesdemog.model.simulation._study import Study
+from bayesdemog.report.pages._fits import study_contents
+
+_LONGEST_TABLE = 40
+
+
+class _Repeats(Settings):
+    replicates: Annotated[Whole, Field(ge=2, le=10**5)] = 100
+    truth: Literal["values", "priors"] = "values"
+
+
+class _File(AnalysisFile):
+    kind: Literal["simulation-study"]  # type: ignore[assignment]
+    simulation: Study
+    study: _Repeats = _Repeats()
+
+
+class _Done(NamedTuple):
+    rates: pd.DataFrame
+    replicates: pd.DataFrame
+    warnings: list[str]
+    failures: list[Failure]
+
+
+class SimulationStudy(Analysis):
+    """Replicates of a planned study, each with a seed of its own."""
+
+    kind = "simulation-study"
+    _has_parts = True
+
+    def __init__(self, path: Path, table: dict[str, Any]) -> None:
+        self._file = file = validate(_File, table)
+        super().__init__(path, file.title)
+        if file.data is not None:
+            raise BayesdemogError("data: a simulation study makes its own. Remove this table.")
+        if file.study.truth == "priors" and file.simulation.values:
+            raise BayesdemogError('simulation.values: truth = "priors" draws them. Remove one.')
+        occasions = file.simulation.calendar()[0]
+        self._covariates = load_covariates(file.covariates, path.parent, occasions)[0]
+        _ = self.model  # a mistake should show now
+
+    @cached_property
+    def model(self) -> Model:
+        """The model of one simulated data set."""
+        return _simulated(self._file, self._covariates, self._file.simulation.seed or 0)[0]
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self._file.study.replicates} simulated sets\n{self.model!r}"
+
+    def _design(self, job: Job) -> Any:
+        method, settings = fit_settings(self._file, job)
+        stated = self._file.model_dump(
+            include={"model": True, "simulation": True, "study": {"truth"}}
+        )
+        covariates = {name: list(pd.Series(x).items()) for name, x in self._covariates.items()}
+        return [method, settings | {"cores": None}, stated, covariates]
+
+    def _identity(self, job: Job) -> Any:
+        return [self._design(job), self._file.study.replicates]
+
+    def _seed(self, job: Job) -> int:
+        return (self._file.simulation.seed or 0) if job.seed is None else job.seed
+
+    def _work(self, job: Job) -> _Done:
+        numbers, design = (
+            range(1, self._file.study.replicates + 1),
+            digest([self._design(job), __version__]),
+        )
+        folder = job.out and job.out / "replicates" / design[:12]
+        done, failures = {}, []
+        for k in numbers if folder else ():
+            text = attempt(partial(Path(f"{folder}/{k}.json").read_text, "utf-8"))
+            if isinstance(text, str) and isinstance(
+                found := attempt(partial(json.loads, text)), dict
+            ):
+                done[k] = found
+        left = [k for k in numbers if k not in done]
+        each = Job(method=job.method, cores=job.workers.cores_each(len(left)))
+        tasks = [
+            partial(_replicate, self._file, self._covariates, seed_of([self._seed(job), k]), each)
+            for k in left
+        ]
+        for place, result in job.workers.run(tasks, "Replicates" * job.progress):
+            k = left[place]
+            if isinstance(result, Failure):
+                failures.append(Failure(f"Replicate {k}: {result.message}", result.is_mistake))
+                continue
+            done[k] = json.loads(result)
+            if folder:
+                with whole_file(folder / f"{k}.json", overwrite=True) as temporary:
+                    write_through(temporary, result.encode())
+                for path in leftovers(folder / f"{k}.json"):
+                    path.unlink(missing_ok=True)
+        if not done:
+            raise BayesdemogError(f"No replicate could be fitted. {failures[0].message}")
+        rows = [{"replicate": k} | row for k in sorted(done) for row in done[k]["rates"]]
+        table = pd.DataFrame(rows, dtype=object).apply(_typed)
+        warned = [k for k in sorted(done) if done[k]["warnings"]]
+        found = [
+            f"{len(warned)} of {len(done)} fits had warnings, and are counted like the others. "
+            f"Replicate {k}: {done[k]['warnings'][0]}"
+            for k in warned[:1]
+        ]
+        rates = recovery(table, self._file.study.truth == "priors")
+        return _Done(rates, table, found, sorted(failures, key=str))
+
+    def _returned(self, result: _Done) -> pd.DataFrame:
+        for text in [*(x.message for x in result.failures), *result.warnings]:
+            warnings.warn(text, BayesdemogWarning, stacklevel=3)
+        return result.rates
+
+    def _outputs(self, result: _Done, job: Job) -> Outputs:
+        rates, method = result.rates, job.method or self._file.method
+        figures = {
+            "n_replicates": result.replicates["replicate"].nunique(),
+            "coverage": rates["coverage"].mean(),
+        }
+        if "rank_p" in rates:
+            figures["uniformity_p"] = min(rates["rank_p"].min() * len(rates), 1)
+        summary = {"method": method, "seed": self._seed(job), **figures}
+        summary |= {"failures": [asdict(x) for x in result.failures], "warnings": result.warnings}
+        lines = [table_text(rates, _LONGEST_TABLE), *(f"{k}: {x:.4g}" for k, x in figures.items())]
+        files = {"rates.csv": rates, "replicates.csv": result.replicates}
+        failures = [x.message for x in result.failures]
+        report = partial(
+            study_contents, self.model, method, figures, rates, result.replicates, failures
+        )
+        return Outputs(summary, files, "\n".join(lines), report)
+
+
+def _typed(column: pd.Series) -> pd.Series:
+    """Keep a year with gaps whole, so that it is not written 1981.0."""
+    is_whole = pd.api.types.infer_dtype(column) == "integer"
+    return column.astype("Int64") if is_whole else column.infer_objects()
+
+
+def _simulated(file: _File, covariates: dict[str, Any], seed: int) -> tuple[Model, pd.DataFrame]:
+    study = file.simulation.model_copy(update={"seed": seed})
+    return simulated_model(study, file.model.model_dump(), covariates, file.study.truth == "priors")
+
+
+def _replicate(file: _File, covariates: dict[str, Any], seed: int, job: Job) -> str:
+    """Give one replicate as JSON, so that a kept one and a new one have the same digits."""
+    model, truth = _simulated(file, covariates, seed)
+    method, settings = fit_settings(file, job._replace(seed=seed_of(seed)))
+    with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):
+        fit = fit_by(method, model, settings, job)
+    return json.dumps({"rates": json_records(beside_truth(fit, truth)), "warnings": fit.warnings})

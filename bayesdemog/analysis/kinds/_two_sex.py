@@ -1,0 +1,142 @@
+"""A two-sex analysis: the equilibrium at stated parameters, and a fit to any counts."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import Field
+
+from bayesdemog.analysis.runner._folder import Outputs
+from bayesdemog.analysis.runner._work import Analysis, Job
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import Settings, validate, within
+from bayesdemog.data.series._covariate import read_covariate
+from bayesdemog.data.tables._options import FileOptions
+from bayesdemog.model.inference._nuts import SamplerSettings
+from bayesdemog.population.two_sex._counts_likelihood import COUNTS, checked_counts
+from bayesdemog.population.two_sex._fit import VARIANCES, TwoSexFit
+from bayesdemog.population.two_sex._mating import Parameters, stated_values
+from bayesdemog.population.two_sex._two_sex import Survey, TwoSex
+from bayesdemog.report.pages._populations import two_sex_contents
+
+_EQUILIBRIUM = ("growth_rate", "critical_harem_size", "sex_ratio")
+
+
+class _Counts(FileOptions):
+    path: str
+
+
+class _Projection(Settings):
+    years: Any
+    start: Any
+
+
+class _File(Settings):
+    kind: Literal["two-sex"]
+    title: str = ""
+    method: Literal["nuts", "ml"] = "nuts"
+    model: Parameters
+    data: _Counts | None = None
+    scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    projection: _Projection | None = None
+    sampler: SamplerSettings = SamplerSettings()
+    simulation: Survey | None = None
+
+
+class TwoSexAnalysis(Analysis):
+    """The two-sex model, its scenarios and its counts."""
+
+    kind = "two-sex"
+
+    def __init__(self, path: Path, table: dict[str, Any]) -> None:
+        self._file = file = validate(_File, table)
+        super().__init__(path, file.title)
+        self.model = TwoSex(**file.model.model_dump())
+        self._scenarios, self._projections = {}, {}
+        for name, changes in file.scenarios.items():
+            with within(f"scenarios.{name}"):
+                self._scenarios[name] = self.model.given(**changes)
+        for name, model in (
+            ({"stated": self.model} | self._scenarios).items() if file.projection else ()
+        ):
+            with within("projection"):
+                self._projections[name] = model.project(**dict(file.projection or {}))
+        self._counts = None
+        if file.data:
+            source = path.parent / file.data.path
+            columns = [
+                read_covariate(source, name, name, file.data, are_counts=True) for name in COUNTS
+            ]
+            self._counts = pd.DataFrame(
+                dict(zip(COUNTS, map(pd.Series.to_numpy, columns), strict=True)), columns[0].index
+            )
+            with within(source):
+                checked_counts(file.model, self._counts)
+
+    def _sampler(self, job: Job) -> dict[str, Any]:
+        stated = self._file.sampler.model_dump(exclude_unset=True)
+        return stated | ({} if job.seed is None else {"seed": job.seed})
+
+    def _identity(self, job: Job) -> Any:
+        described = self._file.model_dump(include={"model", "scenarios", "projection"})
+        counts = None if self._counts is None else self._counts.to_csv()
+        return [
+            described,
+            counts,
+            job.method or self._file.method,
+            self._sampler(job) | {"cores": None},
+        ]
+
+    def _work(self, job: Job) -> TwoSex | TwoSexFit:
+        if self._counts is None:
+            return self.model
+        if (job.method or self._file.method) == "ml":
+            return self.model.maximize(self._counts)
+        settings = {"cores": job.cores} | self._seeded(self._sampler(job), job)
+        return self.model.sample(self._counts, progress=job.progress, **settings)
+
+    def _outputs(self, result: TwoSex | TwoSexFit, job: Job) -> Outputs:
+        def figures(model: TwoSex) -> dict[str, float]:
+            return {name: getattr(model, name) for name in _EQUILIBRIUM}
+
+        scenarios = {name: figures(model) for name, model in self._scenarios.items()}
+        summary: dict[str, Any] = {**figures(self.model), "scenarios": scenarios, "warnings": []}
+        files: dict[str, Any] = {}
+        lines = [repr(self.model), *(f"{name}: {x!r}" for name, x in self._scenarios.items())]
+        if self._projections:
+            files["projections.csv"] = pd.concat(
+                self._projections, names=["scenario"]
+            ).reset_index()
+        if isinstance(result, TwoSexFit):
+            summary["method"] = job.method or self._file.method
+            if result.draws is not None:
+                summary["seed"] = self._seeded(self._sampler(job), job)["seed"]
+            summary |= {"fit": result.table.to_dict("index"), "warnings": list(result.warnings)}
+            files["estimates.csv"] = result.table.reset_index()
+            files |= {} if result.draws is None else {"draws.nc": result.draws}
+            lines += ["", "Fitted to the counts:", repr(result)]
+        fit = result if isinstance(result, TwoSexFit) else None
+        models = {"stated": self.model} | self._scenarios
+        report = partial(two_sex_contents, models, self._projections, self._counts, fit)
+        return Outputs(summary, files, "\n".join(lines), report)
+
+
+def simulate_counts(table: dict[str, Any], seed: int | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give counts under a file's `[model]` and `[simulation]`, and the true values."""
+    file = validate(_File, table)
+    if file.simulation is None or (seed is None and file.simulation.seed is None):
+        raise BayesdemogError(
+            "it needs a [simulation] table with years, pups, expansion, variances and seed. Add "
+            "them."
+        )
+    model, survey = TwoSex(**file.model.model_dump()), file.simulation
+    stated: dict[str, Any] = survey.model_dump() | ({} if seed is None else {"seed": seed})
+    counts = model.simulate(**stated)
+    truth = stated_values(file.model)._asdict() | {"expansion": survey.expansion}
+    truth |= dict(zip(VARIANCES, survey.variances, strict=True))
+    truth |= {name: getattr(model, name) for name in _EQUILIBRIUM}
+    truths = (
+        pd.Series(truth, dtype=float).dropna().rename_axis("quantity").reset_index(name="truth")
+    )
+    return counts.reset_index().assign(source="simulated"), truths

@@ -1,0 +1,82 @@
+"""What predictive checks measure in a set of histories."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdemog.data.histories._records import count_m_array
+from bayesdemog.hmm.chain._chain import Flags, Floats, Integers
+
+# What it suggests if the data lie above nearly all replicates, and if they lie below.
+CHECKS = {
+    "m_array": ("the times of recapture do not fit", ""),
+    "events": ("the events by occasion do not fit", ""),
+    "transience": (
+        "new animals return too seldom: transients, or low survival when young",
+        "new animals return too often: tag loss, or senescence",
+    ),
+    "trap_dependence": (
+        "too many are seen again at once: trap-happiness, or unequal detection",
+        "too few are seen again at once: trap-shyness, or breeding in alternate years",
+    ),
+    "time_since_marking": (
+        "returns rise with time since marking: unequal survival, or transients",
+        "returns fall with time since marking: tag loss, or senescence",
+    ),
+}
+
+
+class Counts(NamedTuple):
+    """The parts of a data set that the checks look at."""
+
+    m_array: Integers
+    events: Any  # (occasions, events), after each animal's first
+    scores: tuple[float, float, float]  # in the order of CHECKS
+
+
+def count(events: Integers, last: Integers, frequency: Integers, n_events: int) -> Counts:
+    """Summarise histories."""
+    seen = events > 0
+    n, first = seen.shape[1], seen.argmax(axis=1)
+    record, t = seen.nonzero()
+    weight, since = frequency[record], t - first[record]
+    by_event = np.bincount(t * n_events + events[record, t], weight * (since > 0), n * n_events)
+
+    returns = np.diff(record, append=-1) == 0
+    released = weight * (t < last[record])
+    m_array = count_m_array(seen, last, frequency)
+    # Of those seen both before and after an occasion, the missed and the seen, by whether they are
+    # seen on the next.
+    occasions = np.arange(1, n - 1)
+    later = np.triu(m_array[:, :-1])
+    missed = np.triu(later.cumsum(axis=0) - later)
+    cells = [(x[occasions, occasions], x[occasions].sum(axis=1)) for x in (missed, later)]
+    trap = _score(
+        np.tile(occasions, 4),
+        np.repeat([0, 0, 1, 1], len(occasions)),
+        np.repeat([True, False, True, False], len(occasions)),
+        np.concatenate([x for soon, total in cells for x in (soon, total - soon)]),
+    )
+    scores = _score(t, since > 0, returns, released), trap, _score(t, since, returns, released)
+    return Counts(m_array, by_event.reshape(n, n_events), scores)
+
+
+def _score(stratum: Integers, x: Integers | Flags, y: Flags, weight: Integers) -> float:
+    """Give Mantel's z for a rise of `y` with `x` within strata, or 0 if neither varies."""
+    n, sum_x, sum_xx, sum_y, sum_xy = (
+        np.bincount(stratum, weight * np.asarray(values, float))
+        for values in (1, x, x * x, y, x * y)
+    )
+    size = n.clip(1)
+    variance = ((sum_xx - sum_x**2 / size) * (sum_y - sum_y**2 / size) / (n - 1).clip(1)).sum()
+    return (
+        float((sum_xy - sum_x * sum_y / size).sum() / np.sqrt(variance)) if variance > 1e-9 else 0.0
+    )
+
+
+def measure(counts: Counts, m_array: Floats, events: Floats) -> list[float]:
+    """Give the value of each check, against the expected m-array and events."""
+    shares = m_array / m_array.sum(axis=1, keepdims=True).clip(1e-300)
+    given_releases = shares * counts.m_array.sum(axis=1, keepdims=True)
+    pairs = (counts.m_array, given_releases), (counts.events, events)
+    return [*(float(((np.sqrt(a) - np.sqrt(b)) ** 2).sum()) for a, b in pairs), *counts.scores]

@@ -1,0 +1,175 @@
+"""U-CARE's tests of the fit of the Cormack-Jolly-Seber model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayesdemog.assess.checking._contingency import SIGNED, TESTS, Result, independence, tables
+from bayesdemog.base._distinct import distinct
+from bayesdemog.base._errors import BayesdemogError, listing, suggestion
+from bayesdemog.base._printing import table_text
+from bayesdemog.base._settings import label_text
+from bayesdemog.data.histories._records import NO_SURVEY, Histories
+from bayesdemog.data.tables._table import column_name
+from bayesdemog.hmm.chain._chain import Flags
+
+
+@dataclass(frozen=True, repr=False)
+class GoodnessOfFit:
+    """See `gof`."""
+
+    components: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """Each test summed over occasions and groups, and their sum as ``overall``."""
+        return _summed(self.components)
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """The same for each group."""
+        parts = self.components.groupby("group", sort=False)
+        return pd.concat({name: _summed(part) for name, part in parts}, names=["group"])
+
+    def c_hat(self, tests: str | Sequence[str] = TESTS) -> float:
+        """Estimate the variance inflation factor, as the sum of statistics over the sum of df.
+
+        Parameters
+        ----------
+        tests : list of str, optional
+            Leave out a test whose departure the model allows for: "3.SR" if it has
+            transience or age classes, "2.CT" if it has trap dependence.
+
+        Returns
+        -------
+        float
+            NaN if these tests have no degrees of freedom.
+        """
+        known = {name.casefold(): name for name in TESTS}
+        names = [tests] if isinstance(tests, str) else list(tests)
+        for name in (name for name in names if str(name).casefold() not in known):
+            raise BayesdemogError(f"There is no test '{name}'. {suggestion(name, TESTS)}")
+        chosen = self.tests.loc[list({known[name.casefold()] for name in names})]
+        return (
+            float(chosen["statistic"].sum() / chosen["df"].sum()) if chosen["df"].any() else np.nan
+        )
+
+    def __repr__(self) -> str:
+        lines = [table_text(self.tests.reset_index()), f"c_hat: {self.c_hat():.3f}"]
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+def gof(
+    histories: Histories, *, by: str | Sequence[str] | None = None, drop_first: bool = False
+) -> GoodnessOfFit:
+    """Test whether the time-dependent CJS model fits, with all events pooled as "seen".
+
+    The tests, the pooling of sparse tables and the signed statistics are those of
+    U-CARE, as R2ucare has them.
+
+    Parameters
+    ----------
+    histories : Histories
+    by : str or list of str, optional
+        Columns of the data, or ``cohort``, whose groups are tested apart and summed.
+    drop_first : bool
+        Whether to remove each animal's first capture, as when young are marked.
+
+    Returns
+    -------
+    GoodnessOfFit
+        ``tests`` has the ``statistic``, ``df`` and ``p`` of 3.SR, 3.Sm, 2.CT, 2.CL and
+        overall. ``signed`` is positive for transience in 3.SR, and negative for
+        trap-happiness in 2.CT. ``groups`` and ``components`` give the parts, and
+        ``c_hat(tests)`` the variance inflation factor.
+
+    Examples
+    --------
+    >>> import bayesdemog as bd
+    >>> values = {"survival": {"by": "age", "value": {0: 0.4, 1: 0.9}}, "detection": 0.7}
+    >>> releases = [{"numbers": {1: 200, 2: 200, 3: 200}}]
+    >>> birds, _ = bd.simulate("cjs", releases, values, n_occasions=6, seed=1)
+    >>> bool(gof(birds).tests.loc["3.SR", "signed"] > 2)
+    True
+    """
+    if not isinstance(histories, Histories):
+        raise BayesdemogError("gof tests data, not a model. Pass histories, or model.histories.")
+    if histories.n_occasions < 3:
+        raise BayesdemogError("The tests need three occasions or more.")
+    seen = histories._events > 0
+    if drop_first:
+        seen[np.arange(len(seen)), histories._first] = False
+    rows, notes = [], []
+    for group, members in _groups(histories, [by] if isinstance(by, str) else list(by or ())):
+        strata = list(_followed_alike(histories, members))
+        if len(strata) > 1:
+            notes.append(
+                "Animals that were censored on different occasions, or had different gaps in the "
+                "survey, are tested apart and summed. That costs power."
+            )
+        for records, surveyed in strata:
+            last = (surveyed.cumsum() - 1)[histories._last[records]]
+            labels = histories.occasions[surveyed]
+            for test, t, table in tables(
+                seen[records][:, surveyed], last, histories._frequency[records]
+            ):
+                rows.append((group, test, labels[t], *independence(table)))
+    components = pd.DataFrame(rows, columns=["group", "test", "occasion", *Result._fields])
+    if not components["df"].any():
+        notes.append("No table has enough animals for a test, which is no evidence of fit.")
+    if not by and (factors := list(histories.covariates.select_dtypes("category"))):
+        notes.append(f"The groups of {listing(factors)} are pooled; by= or --by tests them apart.")
+    components["signed"] = components["signed"].where(components["test"].isin(SIGNED))
+    order = np.lexsort([components["test"].map(TESTS.index), pd.factorize(components["group"])[0]])
+    return GoodnessOfFit(components.iloc[order].reset_index(drop=True), tuple(dict.fromkeys(notes)))
+
+
+def _groups(histories: Histories, names: list[str]) -> Iterator[tuple[str, Any]]:
+    table = histories.covariates.assign(cohort=histories.occasions[histories._first])
+    for name in names:
+        if column_name(name) not in table:
+            raise BayesdemogError(
+                f"by: the data have no column '{name}'. {suggestion(name, table)}"
+            )
+        if (missing := table[column_name(name)].isna().to_numpy()).any():
+            raise BayesdemogError(
+                f"by: {name} is missing for {histories._describe(int(missing.argmax()))}. Fill it "
+                "in."
+            )
+    if not names:
+        yield "all", table.index.to_numpy()
+        return
+    for levels, part in table.groupby([column_name(name) for name in names], observed=True):
+        yield ", ".join(map(label_text, levels)), part.index.to_numpy()
+
+
+def _followed_alike(histories: Histories, records: Any) -> Iterator[tuple[Any, Flags]]:
+    """Give sets of records with the same chances to be seen, and the occasions of those."""
+    t = np.arange(histories.n_occasions)
+    is_gap = (histories._events[records] == NO_SURVEY) | (t > histories._censored[records, None])
+    is_marked = t > histories._first[records, None]
+    # Before its marking, an animal shares the gaps that everyone marked by then has.
+    is_common = (is_gap | ~is_marked).all(axis=0) & is_marked.any(axis=0)
+    is_common &= ~(histories._events[records] > 0).any(axis=0)
+    gaps = np.where(is_marked, is_gap, is_common)
+    stratum, firsts = distinct([gaps], len(records))
+    for k, first in enumerate(firsts):
+        yield records[stratum == k], ~gaps[first]
+
+
+def _summed(components: pd.DataFrame) -> pd.DataFrame:
+    rows = {}
+    for name in (*TESTS, "overall"):
+        part = components if name == "overall" else components[components["test"] == name]
+        statistic, df = float(part["statistic"].sum()), int(part["df"].sum())
+        signed = part["signed"].sum() / np.sqrt(len(part)) if name in SIGNED and df else np.nan
+        rows[name] = statistic, df, chdtrc(df, statistic) if df else 1.0, signed
+    table = pd.DataFrame(
+        rows.values(), pd.Index(rows, name="test"), ["statistic", "df", "p", "signed"]
+    )
+    return table

@@ -1,0 +1,99 @@
+"""Which rates the data can tell apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._printing import table_text
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.model._model import Model
+from bayesdemog.model.design._rates import stack_labels
+from bayesdemog.model.fit._maximum import CONFOUNDED, LikelihoodFit
+from bayesdemog.model.fit._posterior import PosteriorFit
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.model.inference._rank import rank_test
+
+_ESTIMABLE = "estimable"
+_FLAT = "flat at the estimate"
+
+
+@dataclass(frozen=True, repr=False)
+class Identifiability:
+    """See `identifiability`."""
+
+    n_coefficients: int
+    rank: int
+    rates: pd.DataFrame
+
+    def __repr__(self) -> str:
+        flagged = self.rates[self.rates["note"] != _ESTIMABLE]
+        head = f"{self.rank} of {self.n_coefficients} coefficients can be estimated."
+        return f"{head}\n{table_text(flagged, 40)}" if len(flagged) else head
+
+
+def identifiability(subject: Model | Fit) -> Identifiability:
+    """Find the rates that the histories cannot tell apart, and those on a boundary.
+
+    The test takes the rank of the derivatives of all the histories' log-likelihoods at
+    points inside the parameter space. It needs no fit. Random effects are held fixed.
+
+    Parameters
+    ----------
+    subject : Model or Fit
+
+    Returns
+    -------
+    Identifiability
+        ``rank``, out of ``n_coefficients``, and the table ``rates``. Its ``note`` is
+        "estimable" or "confounded", and rates that are confounded together share a
+        number in ``ridge``. A fit by maximum likelihood adds "on the boundary", and
+        "flat at the estimate" for a rate that loses its data there. A fit by NUTS adds
+        "follows its prior", and the column ``prior_overlap``.
+
+    Examples
+    --------
+    >>> import bayesdemog as bd
+    >>> values = {"survival": 0.8, "detection": 0.6}
+    >>> birds, _ = bd.simulate("cjs", [{"numbers": {1: 500}}], values, n_occasions=4, seed=1)
+    >>> identifiability(bd.Model("cjs", birds, {"survival": "time", "detection": "time"}))
+    5 of 6 coefficients can be estimated.
+    parameter time       note ridge
+     survival    3 confounded     1
+    detection    4 confounded     1
+    """
+    if not isinstance(subject, Model | Fit):
+        raise BayesdemogError("identifiability takes a Model or a Fit.")
+    model = subject if isinstance(subject, Model) else subject.model
+    model._require_unknowns()
+    structure = model._structure
+    n = sum(len(term.index) for term in structure.terms if not term.is_random)
+    _limits.check(n, 2 * _limits.FORMULA_COLUMNS, "coefficients to test", "Use a simpler model.")
+    if isinstance(subject, LikelihoodFit):
+        found = subject._rank
+    else:
+        near = subject._some_draws(200).mean(axis=0) if isinstance(subject, Fit) else None
+        found = rank_test(structure, near)
+
+    table = stack_labels({name: rates.table for name, rates in structure.rates.items()})
+    notes = subject._summary["note"].replace(CONFOUNDED, _FLAT) if isinstance(subject, Fit) else ""
+    table["note"] = np.select(
+        [found.moves.any(axis=0), notes != ""], [CONFOUNDED, notes], _ESTIMABLE
+    )
+    table["ridge"] = _ridge_numbers(found.moves)
+    if isinstance(subject, PosteriorFit):
+        table["prior_overlap"] = subject._overlap
+    return Identifiability(found.n_coefficients, found.rank, table)
+
+
+def _ridge_numbers(moves: Floats) -> pd.Series:
+    """Give one number to rates that must move together."""
+    moving = np.flatnonzero(moves.any(axis=0))
+    directions = moves[:, moving] / np.linalg.norm(moves[:, moving], axis=0)
+    kinds, kind = np.unique(directions.T.round(6), axis=0, return_inverse=True)
+    _, number = connected_components(np.abs(kinds @ kinds.T) > 1e-4)
+    numbers = pd.factorize(number[kind.ravel()])[0] + 1
+    return pd.Series(numbers, moving, "Int64").reindex(range(moves.shape[1]))

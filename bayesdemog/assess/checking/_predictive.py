@@ -1,0 +1,182 @@
+"""Predictive checks: do histories simulated from the model look like the data?"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.assess.checking._discrepancies import CHECKS, Counts, count, measure
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._printing import table_text
+from bayesdemog.base._settings import validate, within
+from bayesdemog.data.histories._records import Histories
+from bayesdemog.hmm.chain._chain import Floats, Integers
+from bayesdemog.hmm.paths._expect import expected_counts
+from bayesdemog.hmm.paths._matrices import Evaluator
+from bayesdemog.hmm.paths._simulate import simulate
+from bayesdemog.model._model import Model
+from bayesdemog.model.design._coefficients import labelled, unlabelled
+from bayesdemog.model.design._likelihood import Draft
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.model.priors._draws import Draws
+
+_FLAG_BELOW = 0.025
+
+
+@dataclass(frozen=True, repr=False)
+class PredictiveChecks:
+    """See `check_predictions`."""
+
+    draws: xr.Dataset
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For each check, the mean ``observed`` and ``replicated``, ``p``, and any ``flag``."""
+        observed, replicated = (self.draws[name].to_pandas() for name in ("observed", "replicated"))
+        # A tie counts half, so that a check with nothing to measure has p = 0.5.
+        p = (replicated > observed).mean() + (replicated == observed).mean() / 2
+        flags = [
+            high if p[name] < _FLAG_BELOW else low if p[name] > 1 - _FLAG_BELOW else ""
+            for name, (high, low) in CHECKS.items()
+        ]
+        return pd.DataFrame(
+            {"observed": observed.mean(), "replicated": replicated.mean(), "p": p, "flag": flags}
+        )
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The count of each event on each occasion after marking, with its 95% predicted range."""
+        replicated = self.draws["replicated_events"]
+        lower, upper = replicated.quantile([0.025, 0.975], "draw").drop_vars("quantile")
+        figures = {"predicted": replicated.mean("draw"), "lower": lower, "upper": upper}
+        return xr.Dataset({"observed": self.draws["observed_events"], **figures}).to_dataframe()
+
+    def __repr__(self) -> str:
+        return table_text(self.table.reset_index())
+
+
+def check_predictions(
+    subject: Fit | Model, *, draws: int = 400, seed: int | None = 0
+) -> PredictiveChecks:
+    """Compare the data with histories simulated for the same animals.
+
+    Parameters
+    ----------
+    subject : Fit or Model
+        A fit by NUTS gives posterior predictive checks, and one by maximum likelihood
+        simulates at its estimates. A model gives prior predictive checks.
+    draws : int
+        The number of simulated data sets.
+    seed : int, optional
+
+    Returns
+    -------
+    PredictiveChecks
+        ``table`` has a row for each check: the Freeman-Tukey distances of the
+        ``m_array`` and of the ``events`` by occasion, and z-scores for ``transience``,
+        ``trap_dependence`` and a trend with ``time_since_marking``. ``p`` is the share of
+        replicates above the data, and ``flag`` says what an extreme one suggests.
+        ``events`` has the counts, and ``draws`` all that the two tables come from.
+    """
+    if not isinstance(subject, Model | Fit):
+        raise BayesdemogError("check_predictions takes a Fit, or a Model for its priors.")
+    settings = validate(Draws, {"draws": draws, "seed": seed})
+    rng = np.random.default_rng(settings.seed)
+    if isinstance(subject, Fit):
+        model, some = subject.model, subject._some_draws(settings.draws)
+        coefficients = some[np.arange(settings.draws) % len(some)]
+    else:
+        model, coefficients = subject, subject._prior_draws(settings.draws, rng)
+
+    data = model.histories
+    real = count(data._events, data._last, data._frequency, len(data.codes))
+    observed, replicated, events = [], [], []
+    for counts, expected in _replicates(model, coefficients, rng):
+        observed.append(measure(real, *expected))
+        replicated.append(measure(counts, *expected))
+        events.append(counts.events[1:, 1:])
+    variables: dict[str, Any] = {
+        "observed": (("draw", "check"), observed),
+        "replicated": (("draw", "check"), replicated),
+        "observed_events": (("time", "event"), real.events[1:, 1:]),
+        "replicated_events": (("draw", "time", "event"), events),
+    }
+    coords = {
+        "check": list(CHECKS),
+        "time": data.occasions[1:].to_numpy(),
+        "event": list(data.codes[1:]),
+    }
+    return PredictiveChecks(xr.Dataset(variables, coords))
+
+
+def _replicates(
+    model: Model, coefficients: Floats, rng: np.random.Generator
+) -> Iterator[tuple[Counts, tuple[Floats, Floats]]]:
+    """Give, for each draw, the counts of a simulated data set and those that the draw expects."""
+    data, structure = model.histories, model._structure
+    chain, link, classes = structure.chain, structure.link, structure.class_of
+    if data._lost.any():
+        # A loss follows a capture, so a replicate cannot keep it in place. It draws its own.
+        with within("To replicate losses on capture, the model must follow those animals further"):
+            draft = model._draft(replace(data, _lost=np.zeros_like(data._lost)))
+            coefficients = _carried_over(model, draft, coefficients)
+        chain, link, classes = draft.wiring.chain, draft.wiring.link, draft.variables.class_of
+    evaluator, kept = Evaluator(chain, link), _shares_released(data)
+    class_events = np.full(len(chain.first), -1)
+    if not chain.first_sighting:
+        class_events[classes] = data._first_events
+    sizes = np.bincount(classes, data._frequency).astype(float)
+    classes, first_events = (np.repeat(x, data._frequency) for x in (classes, data._first_events))
+    for draw in coefficients:
+        events = simulate(chain, evaluator.probabilities(draw), classes, first_events, rng)
+        last = (
+            _lose(events, chain.last[classes], kept, rng)
+            if data._lost.any()
+            else chain.last[classes]
+        )
+        counts = count(events, last, np.ones(len(events), np.int64), len(data.codes))
+        yield counts, expected_counts(evaluator.matrices(draw), sizes, class_events, kept)
+
+
+def _carried_over(model: Model, draft: Draft, coefficients: Floats) -> Floats:
+    structure = model._structure
+    for name, parameter in model._parameters.items():
+        has_basis = any(
+            c.function in ("poly", "bs") for x in parameter.parts for c in x.formula.components
+        )
+        old, new = (
+            [x.labels for x in y.terms if x.parameter == name] for y in (structure, draft.design)
+        )
+        if old != new or (
+            has_basis and len(structure.rates[name].table) != len(draft.rates[name].table)
+        ):
+            raise BayesdemogError(
+                f"they would reach rates of {name} that the fit does not define. Use wider "
+                "classes, or powers in place of poly and bs."
+            )
+    sds = np.zeros((len(coefficients), sum(term.is_random for term in structure.terms)))
+    return unlabelled(draft.design, labelled(structure, coefficients, sds, ("draw",)))
+
+
+def _shares_released(data: Histories) -> Floats:
+    """Give the share of new and of marked animals that were released, by occasion of capture."""
+    record, t = (data._events > 0).nonzero()
+    cell = (t > data._first[record]) * data.n_occasions + t
+    is_lost = data._lost[record] & (t == data._last[record])
+    caught, lost = (
+        np.bincount(cell, data._frequency[record] * x, 2 * data.n_occasions) for x in (1, is_lost)
+    )
+    return (1 - lost / caught.clip(1)).reshape(2, -1)
+
+
+def _lose(events: Integers, last: Integers, kept: Floats, rng: np.random.Generator) -> Integers:
+    """Remove animals on capture, erasing their later events; give each one's last occasion."""
+    seen = events > 0
+    is_lost = seen & (
+        rng.random(events.shape) >= np.where(seen.cumsum(axis=1) > 1, kept[1], kept[0])
+    )
+    events[is_lost.cumsum(axis=1) > is_lost] = 0
+    return np.where(is_lost.any(axis=1), is_lost.argmax(axis=1), last)

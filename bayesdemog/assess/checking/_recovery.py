@@ -1,0 +1,91 @@
+"""How well fits find the rates that their data were simulated at."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import label_text
+from bayesdemog.model._model import Model
+from bayesdemog.model.design._rates import stack_labels
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.model.simulation._study import Study, marked_animals, simulate_study, study_family
+
+RANKS = 100  # a true value lies among this many draws less one, far enough apart to be independent
+RANK_BINS = 10
+_FIGURES = ["replicate", "truth", "estimate", "lower", "upper", "rank"]
+_COLUMNS = (*_FIGURES, "n", "bias", "rmse", "n_intervals", "coverage", "width", "rank_p")
+
+
+def simulated_model(
+    study: Study, stated: Mapping[str, Any], covariates: Any, from_priors: bool
+) -> tuple[Model, pd.DataFrame]:
+    """Give the model of a simulated data set, and the true rates."""
+    family = study_family(study, stated["family"])
+    statement = {key: stated[key] for key in ("formulas", "fixed", "priors")}
+    if from_priors:
+        rng = np.random.default_rng(study.seed)
+        blank = Model(
+            family, marked_animals(study, family, rng), covariates=covariates, **statement
+        )
+        drawn, own = blank._prior_draws(1, rng)[0], blank._structure.rates
+        rates = {name: x.values(drawn) for name, x in own.items() if len(x.table)}
+        histories = blank.simulate(rates, seed=int(rng.integers(2**31)))
+        truth = stack_labels({k: own[k].table.assign(truth=x) for k, x in rates.items()}, "truth")
+    else:
+        histories, truth = simulate_study(study, family, statement | {"priors": {}}, covariates)
+    for name in (x for x in truth.columns.drop("truth") if x in _COLUMNS):
+        raise BayesdemogError(f"A study's results use the name '{name}'. Rename that variable.")
+    return Model(family, histories, covariates=covariates, **statement), truth
+
+
+def _keys(table: pd.DataFrame) -> pd.Series:
+    cells = table.astype(object).map(lambda x: "" if pd.isna(x) else label_text(x))
+    return cells.agg("\0".join, axis=1)
+
+
+def beside_truth(fit: Fit, truth: pd.DataFrame) -> pd.DataFrame:
+    """Give each true rate its estimate and interval; after NUTS, its rank among the draws too."""
+    summary, parts = fit.summary(), []
+    draws = fit._some_draws(RANKS - 1)
+    for name, rates in fit.model._structure.rates.items():
+        own, true = (x[x["parameter"] == name] for x in (summary, truth))
+        if len(own):
+            labels = ["parameter", *rates.table]
+            rows = pd.Index(_keys(own[labels])).get_indexer(pd.Index(_keys(true[labels])))
+            true, rows = true[rows >= 0], rows[rows >= 0]
+            figures = {key: own[key].to_numpy()[rows] for key in ("estimate", "lower", "upper")}
+            if len(draws) == RANKS - 1:
+                figures["rank"] = (rates.values(draws, rows) < true["truth"].to_numpy()).sum(axis=0)
+            parts.append(true.assign(**figures))
+    return pd.concat(parts, ignore_index=True)
+
+
+def recovery(replicates: pd.DataFrame, from_priors: bool) -> pd.DataFrame:
+    """Sum up rows of `beside_truth` by rate. Only truths from the priors have uniform ranks."""
+
+    def figures(rows: pd.DataFrame) -> dict[str, float]:
+        true, estimate, lower, upper = rows[_FIGURES[1:5]].astype(float).to_numpy().T
+        has_interval = np.isfinite(lower)
+        found = {
+            "n": len(rows),
+            "truth": true.mean(),
+            "bias": (estimate - true).mean(),
+            "rmse": np.sqrt(((estimate - true) ** 2).mean()),
+            "n_intervals": int(has_interval.sum()),
+            "coverage": pd.Series((lower <= true) & (true <= upper))[has_interval].mean(),
+            "width": pd.Series(upper - lower).mean(),
+        }
+        if from_priors and "rank" in rows:
+            bins = rows["rank"].to_numpy(int) * RANK_BINS // RANKS
+            counts = np.bincount(bins, minlength=RANK_BINS)
+            found["rank_p"] = chdtrc(RANK_BINS - 1, RANK_BINS * counts.var() / counts.mean())
+        return found
+
+    labels = replicates.drop(columns=_FIGURES, errors="ignore")
+    keys = _keys(labels)
+    table = pd.DataFrame([figures(rows) for _, rows in replicates.groupby(keys, sort=False)])
+    return labels[~keys.duplicated()].reset_index(drop=True).join(table)

@@ -1,0 +1,164 @@
+"""Rank fits of the same data by one criterion."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from bayesdemog.assess.comparing._same_data import pair_animals
+from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning, listing, suggestion
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.model.fit._criteria import Loo, Waic, check_c_hat, standard_error
+from bayesdemog.model.fit._results import Fit
+
+_CRITERIA = {"nuts": ("loo", "waic", "dic"), "ml": ("aic", "aicc")}
+
+
+def compare(
+    fits: Mapping[str, Fit], *, criterion: str | None = None, c_hat: float | Sequence[float] = 1.0
+) -> pd.DataFrame:
+    """Rank fits of the same data, the best first.
+
+    Parameters
+    ----------
+    fits : dict
+        Fits by name, all by NUTS or all by maximum likelihood.
+    criterion : str, optional
+        After NUTS, "loo" (the default), "waic" or "dic". After maximum likelihood,
+        "aic" (the default) or "aicc".
+    c_hat : float or list of float
+        A variance inflation factor, which makes those QAIC and QAICc. A list gives a
+        ranking for each value.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``model``, and by ``c_hat`` first if that is a list. It has the
+        ``rank``, the criterion and its effective parameters, the ``difference`` by which
+        a model is worse than the best, the ``difference_se`` over animals, and a
+        ``weight``: by stacking for LOO and WAIC, and Akaike's for the others.
+
+    Raises
+    ------
+    BayesdemogError
+        If the fits are of different histories, or by different methods.
+
+    Warns
+    -----
+    BayesdemogWarning
+        If a criterion is unreliable, or is conditional on an effect for each animal.
+
+    Examples
+    --------
+    >>> import bayesdemog as bd
+    >>> values = {"survival": {"by": "age", "value": {0: 0.4, 1: 0.9}}, "detection": 0.7}
+    >>> birds, _ = bd.simulate("cjs", [{"numbers": {1: 400}}], values, n_occasions=6, seed=1)
+    >>> formulas = {"constant": "1", "by age": "bins(age, [0, 1])"}
+    >>> fits = {k: bd.Model("cjs", birds, {"survival": x}).maximize() for k, x in formulas.items()}
+    >>> list(compare(fits).index)
+    ['by age', 'constant']
+    """
+    records = pair_animals(fits)
+    method = next(iter(fits.values())).method
+    inflations: list[Any] = list(c_hat) if np.ndim(c_hat) else [c_hat]  # type: ignore[arg-type]
+    criterion, is_quasi = choose_criterion(method, criterion, *inflations), inflations != [1]
+
+    tables = {}
+    for value in inflations:
+        scored = [
+            _posterior_score(name, fit, criterion)
+            if method == "nuts"
+            else _akaike_score(fit, "q" * is_quasi + criterion, value)
+            for name, fit in fits.items()
+        ]
+        rows, losses, by_record = zip(*scored, strict=True)
+        by_animal = np.array([x[order] for x, order in zip(by_record, records, strict=True)])
+        table = pd.DataFrame(rows, pd.Index(list(fits), name="model"))
+        tables[value] = _ranked(table, np.array(losses), by_animal, criterion in ("loo", "waic"))
+    return pd.concat(tables, names=["c_hat"]) if np.ndim(c_hat) else tables[inflations[0]]
+
+
+def choose_criterion(method: str, criterion: str | None, *c_hats: Any) -> str:
+    """Give the criterion, having checked that it and any inflation suit the method."""
+    criterion = criterion or _CRITERIA[method][0]
+    if criterion not in _CRITERIA[method]:
+        raise BayesdemogError(
+            f"Fits by {method} have no criterion '{criterion}'. "
+            f"{suggestion(criterion, _CRITERIA[method])}"
+        )
+    for value in c_hats or [None]:
+        check_c_hat(value)
+    if method == "nuts" and c_hats != (1,):
+        raise BayesdemogError("c_hat is for fits by maximum likelihood. Leave it out.")
+    return criterion
+
+
+# A row of the table, the criterion such that less is better, and one animal's part by record.
+_Score = tuple[dict[str, Any], float, Floats]
+
+
+def _posterior_score(name: str, fit: Fit, criterion: str) -> _Score:
+    loo, waic, dic = fit._criteria
+    chosen: Loo | Waic | None = loo if criterion == "loo" else waic if criterion == "waic" else None
+    by_animal = any(t.is_random and "id" in t.variables for t in fit.model._structure.terms)
+    for text in [*(chosen or dic).warnings, *[dic.conditional_on] * by_animal]:
+        warnings.warn(f"{name}: {text}", BayesdemogWarning, stacklevel=4)
+    if chosen is None:
+        return (
+            {"dic": dic.dic, "p_d": dic.p_d, "dic_v": dic.dic_v, "p_v": dic.p_v},
+            dic.dic,
+            dic.pointwise,
+        )
+    row = {f"elpd_{criterion}": chosen.elpd, "se": chosen.se, f"p_{criterion}": chosen.p}
+    return row, -chosen.elpd, -chosen.pointwise
+
+
+def _akaike_score(fit: Fit, name: str, c_hat: float) -> _Score:
+    structure, found = fit.model._structure, fit.aic(c_hat)
+    value = getattr(found, name)
+    row = {"minus2loglik": fit.statistics["minus2loglik"], "n_parameters": found.n_parameters}
+    by_history = structure.plan.uses @ structure.pieces_at(fit._coefficients)
+    return row | {name: value}, value, -2 / c_hat * by_history[structure.history_of]
+
+
+def _ranked(table: pd.DataFrame, losses: Floats, by_animal: Floats, stack: bool) -> pd.DataFrame:
+    if not np.isfinite(losses).any():
+        raise BayesdemogError(
+            f"There are too few releases for the corrected criterion of {listing(table.index)}. "
+            "Use aic."
+        )
+    best = int(losses.argmin())
+    table = table.assign(
+        difference=losses - losses[best],
+        difference_se=[standard_error(x - by_animal[best]) for x in by_animal],
+        weight=_stacking(-by_animal) if stack else softmax(-losses / 2),
+    ).sort_values("difference", kind="stable")
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    return table
+
+
+def _stacking(log_densities: Floats) -> Floats:
+    """Give the weights of the mixture that best predicts the animals left out."""
+    distinct, counts = np.unique(log_densities, axis=1, return_counts=True)
+    densities, n = np.exp(distinct - distinct.max(axis=0)), len(distinct)
+
+    # With its second term the free optimum sums to 1, so bounds are the only constraint.
+    def loss(weights: Floats) -> tuple[float, Floats]:
+        mixed = weights @ densities
+        value = counts.sum() * (weights.sum() - 1) - counts @ np.log(mixed)
+        return value, counts.sum() - densities @ (counts / mixed)
+
+    options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 10_000}
+    found = minimize(
+        loss,
+        np.full(n, 1 / n),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(1e-12, None)] * n,
+        options=options,
+    )
+    return np.asarray(found.x / found.x.sum()).round(9)

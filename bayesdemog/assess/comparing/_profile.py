@@ -1,0 +1,128 @@
+"""Intervals from the profile of the likelihood."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.sparse.linalg import spsolve
+from scipy.special import chdtri, expit, logsumexp, softmax
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.model.design._rates import Rates, plain_table
+from bayesdemog.model.fit._criteria import check_c_hat
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.model.inference._optimize import Objective, descend, make_objective, search_space
+
+_EDGE = 16.0  # a logit beyond this is a probability of 0 or 1
+_STIFFNESS = 30.0
+
+
+def profile(
+    fit: Fit, parameter: str, *, coefficients: bool = False, c_hat: float = 1.0
+) -> pd.DataFrame:
+    """Give 95% profile-likelihood intervals, which hold near a boundary where Wald's fail.
+
+    Parameters
+    ----------
+    fit : Fit
+        By maximum likelihood.
+    parameter : str
+    coefficients : bool
+        Whether to profile its coefficients in place of its rates.
+    c_hat : float
+        A variance inflation factor, which widens the intervals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The labels, ``estimate``, ``lower`` and ``upper``. Where the likelihood never
+        falls far enough, a limit is the end of the range: 0, 1 or infinite.
+    """
+    check_c_hat(c_hat)
+    if not isinstance(fit, Fit) or fit.method != "ml":
+        raise BayesdemogError("A profile needs a fit by maximum likelihood. Use model.maximize().")
+    structure, rates = fit.model._structure, fit.model._rates(parameter)
+    basis, lowest = search_space(structure)
+    objective = make_objective(structure, basis)
+    best = np.maximum(np.atleast_1d(spsolve(basis, fit._coefficients)), lowest)
+    target = objective(best)[0] + c_hat * chdtri(1, 0.05) / 2
+
+    def limits(measure: Objective, error: float, edge: float) -> list[float]:
+        step = min(error, 1.0) if np.isfinite(error) else 1.0
+        walk = partial(_limit, objective, measure, best, lowest, target, step, edge)
+        return [walk(-1), walk(1)]
+
+    if coefficients:
+        table = fit.coefficients()
+        spread = np.concatenate([term.spread for term in structure.terms])
+        rows, found = np.flatnonzero(table["parameter"] == parameter), []
+        for j in rows:
+            weights = (structure.to_user[[j]] @ basis).toarray()[0] * spread[j]
+            # An intercept at covariates of zero may lie far outside the usual range of a logit.
+            scale = max(np.abs(weights).max(), 1.0)
+            line = partial(_linear, weights / scale)
+            ends = limits(line, table["sd"][j] * spread[j] / scale, 2 * _EDGE)
+            found.append(np.array(ends) * scale / spread[j])
+        table = table.iloc[rows][["term", "estimate"]].reset_index(drop=True)
+    else:
+        own = fit._summary[fit._summary["parameter"] == parameter].reset_index(drop=True)
+        share = own["estimate"] / rates.mass
+        errors = own["sd"] / rates.mass / (share * (1 - share))
+        found = [
+            rates.mass[i] * expit(limits(_logit_of(rates, i, basis), errors[i], _EDGE))
+            for i in range(len(own))
+        ]
+        table = plain_table(rates.table).assign(estimate=own["estimate"])
+    return table.join(pd.DataFrame(found, columns=["lower", "upper"]))
+
+
+def _linear(weights: Floats, point: Floats) -> tuple[float, Floats]:
+    return float(weights @ point), weights
+
+
+def _logit_of(rates: Rates, row: int, basis: Any) -> Objective:
+    """Give the function from the optimiser's point to one rate's logit, and its gradient."""
+    predictors = rates.predictors[row]
+    own, *others = (rates.matrix[predictors[predictors >= 0]] @ basis).toarray()
+    if not others:
+        return partial(_linear, own)
+    rest = np.array([*others, np.zeros(len(own))])
+    return lambda x: (own @ x - logsumexp(rest @ x), own - softmax(rest @ x) @ rest)
+
+
+def _limit(
+    objective: Objective, measure: Objective, best: Floats, lowest: Floats,
+    target: float, step: float, edge: float, side: int,
+) -> float:  # fmt: skip
+    """Follow the profile of `measure` to one side, until the objective reaches `target`.
+
+    A spring pulls the measure towards an anchor. Wherever that comes to rest is exactly on the
+    profile, so no constraint need be solved.
+    """
+    start, stiffness = best, _STIFFNESS / step**2
+    rested: dict[float, Floats] = {}
+
+    def excess(anchor: float) -> float:
+        def pulled(point: Floats) -> tuple[float, Floats]:
+            (value, gradient), (place, slope) = objective(point), measure(point)
+            stretch = place - anchor
+            return value + stiffness * stretch**2 / 2, gradient + stiffness * stretch * slope
+
+        if anchor not in rested:
+            rested[anchor] = descend(pulled, start, lowest)
+        return objective(rested[anchor])[0] - target
+
+    inner = measure(best)[0]
+    rested[inner] = best
+    while side * inner < edge:
+        # From an estimate on the far boundary, the walk begins at that edge.
+        outer = side * max(side * inner + step, -edge)
+        if excess(outer) > 0:
+            anchor = brentq(excess, inner, outer, xtol=1e-5 * step)
+            excess(anchor)
+            return measure(rested[anchor])[0]
+        inner, start, step = outer, rested[outer], step * 1.5
+    return side * np.inf

@@ -1,0 +1,78 @@
+"""Check that fits can be compared, and find the same animal in each."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base._distinct import distinct
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.data.histories._records import NO_SURVEY, Histories
+from bayesdemog.hmm.chain._chain import Integers
+from bayesdemog.model.fit._results import Fit
+
+
+def pair_animals(fits: Mapping[str, Fit]) -> list[Integers]:
+    """Give, for each fit, the record of every animal, in an order that they all share."""
+    if (
+        not isinstance(fits, Mapping)
+        or not all(isinstance(x, Fit) for x in fits.values())
+        or not fits
+    ):
+        raise BayesdemogError('Give the fits by name, as in {"constant": fit, "by year": other}.')
+    (name, first), *others = fits.items()
+    for other, fit in others:
+        if fit.method != first.method:
+            raise BayesdemogError(
+                f"'{name}' was fitted by {first.method} and '{other}' by {fit.method}, so they "
+                "have no criterion in common. Fit them by one method."
+            )
+        if _models_first_event(fit) != _models_first_event(first):
+            raise BayesdemogError(
+                f"Only one of '{name}' and '{other}' counts the first capture in its likelihood, "
+                "so they cannot be compared. Give both first_state, or both initial."
+            )
+        if fit.model.histories.n_occasions != first.model.histories.n_occasions:
+            raise _different(name, other, "numbers of occasions")
+
+    data = [fit.model.histories for fit in fits.values()]
+    codes = pd.Index(dict.fromkeys(code for x in data for code in x.codes))
+    events = np.concatenate([_followed(x, codes) for x in data])
+    keys = [distinct([events], len(events))[0]]
+    # Animals with equal histories are paired by what else all the data know of them.
+    tables = pd.concat([x.covariates.assign(_age=x._age) for x in data], join="inner")
+    keys += [pd.factorize(column.astype(object))[0] for _, column in tables.items()]
+    orders: list[Integers] = []
+    found, offset = [], 0
+    for histories in data:
+        own = np.array(keys)[:, offset : offset + len(histories._events)]
+        offset += own.shape[1]
+        order = np.lexsort(own[::-1])
+        orders.append(np.repeat(order, histories._frequency[order]))
+        found.append(own[0, orders[-1]])
+    for other, its in zip(fits, found, strict=True):
+        if len(its) != len(found[0]):
+            raise _different(name, other, f"numbers of animals, {len(found[0]):,} and {len(its):,}")
+        if (its != found[0]).any():
+            raise _different(name, other, "histories")
+    return orders
+
+
+def _different(name: str, other: str, what: str) -> BayesdemogError:
+    return BayesdemogError(
+        f"'{name}' and '{other}' are fits of different data: they have different {what}. Fit every "
+        "model to the same histories, with the same event codes."
+    )
+
+
+def _models_first_event(fit: Fit) -> bool:
+    family = fit.model.family
+    return bool(family._declaration.initial) and len(family.events) > 2
+
+
+def _followed(histories: Histories, codes: pd.Index) -> Integers:
+    """Give the events in common numbers, with no survey wherever an animal is not followed."""
+    t = np.arange(histories.n_occasions)
+    is_followed = (t >= histories._first[:, None]) & (t <= histories._last[:, None])
+    numbers = np.append(codes.get_indexer(pd.Index(histories.codes)), NO_SURVEY).astype(np.int16)
+    return np.where(is_followed, numbers[histories._events], np.int16(NO_SURVEY))

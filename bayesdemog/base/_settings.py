@@ -1,0 +1,87 @@
+"""Check plain tables of settings, from Python or from a file, and explain what is wrong."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from bayesdemog.base._errors import BayesdemogError, suggestion
+
+
+def label_text(value: object) -> str:
+    """Spell a label so that 1981, 1981.0 and "1981" are the same."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def _number_as_label(value: object) -> object:
+    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    return label_text(value) if is_number else value
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Label = Annotated[str, BeforeValidator(_number_as_label)]
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+
+
+class Settings(BaseModel):
+    """A table that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
+        return table
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def validate(schema: type[S], table: object, place: str = "") -> S:
+    """Build the settings, or raise one error that names the first key at fault."""
+    try:
+        return schema.model_validate(table)
+    except ValidationError as error:
+        # Of the complaints from the members of a union, the deepest is the most exact.
+        top = error.errors()[0]["loc"][:1]
+        problem = max(
+            (e for e in error.errors() if e["loc"][:1] == top), key=lambda e: len(e["loc"])
+        )
+        path, value = place, table
+        for key in problem["loc"]:
+            if isinstance(value, Mapping) and (key in value or problem["type"] == "missing"):
+                path, value = f"{path}.{key}".lstrip("."), value.get(key)
+            elif isinstance(value, list | tuple) and isinstance(key, int):
+                path, value = f"{path} (entry {key + 1})", value[key]
+        if problem["type"] == "missing":
+            text = "this key is missing; add it."
+        elif problem["type"] == "value_error":
+            text = problem["msg"].removeprefix("Value error, ").rstrip(".") + "."
+        else:
+            wanted = (
+                "Input should be a table" if problem["type"] == "model_type" else problem["msg"]
+            )
+            text = f"{wanted.replace('Input', 'this', 1)}, not {problem['input']!r:.60}."
+        raise BayesdemogError(f"{path}: {text}" if path else text) from None
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put the place in front of any of the package's errors that the block raises."""
+    try:
+        yield
+    except BayesdemogError as error:
+        raise BayesdemogError(f"{place}: {error}") from None

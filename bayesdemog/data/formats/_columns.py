@@ -1,0 +1,295 @@
+"""Make checked histories of a table: its events, frequencies, fates and covariates."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import label_text, within
+from bayesdemog.data.formats._events import Events
+from bayesdemog.data.formats._secondaries import count_secondaries, join_secondaries
+from bayesdemog.data.histories._patterns import SECONDARIES
+from bayesdemog.data.histories._records import (
+    NO_SURVEY,
+    NO_SURVEY_CODE,
+    NOT_SEEN_CODE,
+    Histories,
+    Varying,
+)
+from bayesdemog.data.tables._occasions import locate, make_occasions
+from bayesdemog.data.tables._options import HistoryOptions
+from bayesdemog.data.tables._table import MISSING, Column, Table, column_name, natural_order
+
+ID_NAMES = ("id", "animal", "animal_id", "individual")
+AGE_NAMES = ("age_at_marking", "initial.age", "initial_age")
+LOST_NAMES = ("lost",)
+_FREQUENCY_NAMES = ("freq", "frequency", "n", "count")
+_BLANK = -2
+
+
+def make_histories(
+    written: Events, table: Table, options: HistoryOptions, source: str
+) -> Histories:
+    """Interpret the events, and every column of the table that goes with them."""
+    for name, levels in options.factors.items():
+        table.get(name, "factors").levels = levels
+    for code in options.recode:
+        if code and code not in written.texts:
+            table.notes.append(f"recode lists '{code}', which no history has.")
+    place = written.column
+    counts, options = count_secondaries(options, written.cells.shape[1])
+    if counts:
+        columns = pd.RangeIndex(1, sum(counts) + 1)
+        cells, texts, last_secondary = join_secondaries(
+            *_interpret(written, options.recode, columns, ()),
+            counts,
+            lambda row: f"{place.unit} {place.lines[row]}",
+        )
+        written = replace(written, cells=cells, texts=texts, labels=None)
+        options = options.model_copy(update={"recode": {}})
+        table.notes.append(
+            "Each event lists the secondary occasions on which the animal was seen, as in "
+            f"'{texts[-1]}'."
+        )
+    n_rows, n = written.cells.shape
+    occasions, intervals = make_occasions(
+        n, written.labels, options.occasions, options.start, options.intervals
+    )
+    events, codes = _interpret(written, options.recode, occasions, options.no_survey)
+
+    frequency = _frequencies(table, options, n_rows)
+    lost = table.pop_role("lost", options.lost, LOST_NAMES)
+    ids = table.pop_role("id", options.id, ID_NAMES)
+    censored = table.pop_role("censored", options.censored, ("censored",))
+    age = _ages_at_marking(table, options.age, n_rows)
+    varying = _pop_varying(table, options.varying, occasions, written.labels)
+    histories = Histories(
+        codes=codes,
+        occasions=occasions,
+        intervals=intervals,
+        covariates=pd.DataFrame(
+            {c.name: c.values() for c in table.columns}, index=pd.RangeIndex(n_rows)
+        ),
+        _events=events,
+        _frequency=np.abs(frequency),
+        _lost=(frequency < 0) | (lost.flags() if lost else False),
+        _censored=_censoring(censored, occasions, events) if censored else np.full(n_rows, n - 1),
+        _age=age,
+        _ids=_ids(ids) if ids else None,
+        _varying=varying,
+        _source=source,
+        _lines=place.lines,
+        _unit=place.unit,
+    )
+    if counts:
+        histories = _with_secondaries(histories, counts, last_secondary)
+
+    is_unseen = ~(events > 0).any(axis=1) & (frequency != 0)
+    if is_unseen.any():
+        if "never_seen" not in options.drop:
+            raise BayesdemogError(
+                f"{place.unit} {place.lines[is_unseen.argmax()]}: this animal is never seen, so "
+                f"it was never marked ({is_unseen.sum()} such rows in all). Correct them, or set "
+                'drop=["never_seen"] to leave them out.'
+            )
+        table.notes.append(
+            f"{np.abs(frequency[is_unseen]).sum()} animals that are never seen were left out."
+        )
+    if n_empty := int((frequency == 0).sum()):
+        table.notes.append(f"{n_empty} records have a frequency of zero, and so hold no animal.")
+    kept = np.flatnonzero(~is_unseen & (frequency != 0))
+    if not len(kept):
+        raise BayesdemogError("no animal is ever seen. Check which columns hold the histories.")
+    return replace(
+        histories if len(kept) == n_rows else histories._take(kept), notes=tuple(table.notes)
+    )
+
+
+def _with_secondaries(histories: Histories, counts: list[int], last: NDArray[np.intp]) -> Histories:
+    """Count the chances to see each animal; one that is lost on capture has no more after that."""
+    if SECONDARIES in (*histories.covariates, *histories._varying):
+        raise BayesdemogError(f"the name '{SECONDARIES}' is needed. Rename that column.")
+    numbers = np.tile(np.array(counts, float), (len(last), 1))
+    lost = np.flatnonzero(histories._lost)
+    numbers[lost, histories._last_seen[lost]] = last[lost]
+    return replace(histories, _varying={**histories._varying, SECONDARIES: Varying(numbers)})
+
+
+def _interpret(
+    written: Events, recode: Mapping[str, str], occasions: pd.Index, no_survey: Sequence[str]
+) -> tuple[NDArray[np.int16], tuple[str, ...]]:
+    """Number the event codes, with 0 for "not seen" and NO_SURVEY for a dot."""
+    blank = recode.get("")
+    texts = [
+        recode.get(text, blank if blank and text.lower() in MISSING - {"."} else text)
+        for text in written.texts
+    ]
+    sightings = {text for text in texts if text.lower() not in MISSING} - {NOT_SEEN_CODE}
+    codes = (NOT_SEEN_CODE, *sorted(sightings, key=natural_order))
+    number = {code: i for i, code in enumerate(codes)} | {NO_SURVEY_CODE: NO_SURVEY}
+    events = np.array([number.get(text, _BLANK) for text in texts], np.int16)[written.cells]
+
+    def fail(row: Any, t: Any, problem: str) -> BayesdemogError:
+        place = written.column
+        return BayesdemogError(
+            f"{place.unit} {place.lines[row]}, occasion {label_text(occasions[t])}: {problem}"
+        )
+
+    for label in no_survey:
+        with within("no_survey"):
+            t = locate(occasions, label)
+        if (events[:, t] > 0).any():
+            raise fail(
+                (events[:, t] > 0).argmax(),
+                t,
+                "the animal is seen, but no_survey lists this occasion. Correct one.",
+            )
+        events[:, t] = NO_SURVEY
+    if any(text not in number for text in texts):
+        # Before the first capture, "not seen" and "no survey" come to the same.
+        doubtful = (events == _BLANK) & np.logical_or.accumulate(events > 0, axis=1)
+        if doubtful.any():
+            row, t = np.argwhere(doubtful)[0]
+            raise fail(
+                row,
+                t,
+                'the cell is empty or NA, which could mean "not seen" or "no survey". Set '
+                'recode={"": "0"} for the first, or recode={"": "."} for the second.',
+            )
+        events[events == _BLANK] = 0
+    return events, codes
+
+
+def _frequencies(table: Table, options: HistoryOptions, n_rows: int) -> NDArray[np.int64]:
+    usual = ("freq",) if "freq" in table.names else _FREQUENCY_NAMES
+    column = table.pop_role("frequency", options.frequency, usual)
+    if column is None:
+        return np.ones(n_rows, np.int64)
+    counts = column.counts("Correct it, or set frequency=False if this column is something else.")
+    _limits.check(
+        np.abs(counts).sum(), _limits.ANIMALS, "animals", f"Check the column '{column.name}'."
+    )
+    if column.name in ("n", "count") and options.frequency is None:
+        if options.id or set(ID_NAMES) & set(table.names):
+            raise BayesdemogError(
+                f"the rows have ids, so the column '{column.name}' could be a covariate or the "
+                f'number of animals. Set frequency=False or frequency="{column.name}".'
+            )
+        table.notes.append(
+            f"The column '{column.name}' was read as the number of animals; frequency=False "
+            "overrides that."
+        )
+    return counts.astype(np.int64)
+
+
+def _ages_at_marking(table: Table, stated: str | float | None, n_rows: int) -> NDArray[np.float64]:
+    if isinstance(stated, float):
+        return np.full(n_rows, stated)
+    column = table.pop_role("age", stated, AGE_NAMES)
+    return ages_in(column) if column else np.zeros(n_rows)
+
+
+def ages_in(column: Column) -> NDArray[np.float64]:
+    """Give the ages in a column; one that is missing is NaN."""
+    ages = column.numbers()
+    if (ages < 0).any():
+        column.fail(int((ages < 0).argmax()), "an age cannot be negative. Correct it.")
+    return ages
+
+
+def _ids(column: Column) -> NDArray[np.object_]:
+    column.refuse(
+        [not text for text in column.texts],
+        lambda _: "the id is missing. Fill it in, or set id=False.",
+    )
+    repeats = pd.Series(column.codes).duplicated().to_numpy()
+    if repeats.any():
+        row = int(repeats.argmax())
+        earlier = column.lines[(column.codes == column.codes[row]).argmax()]
+        column.fail(
+            row,
+            f"the animal '{column.strings()[row]}' has conflicting rows: it is on {column.unit} "
+            f"{earlier} too. Merge them, or set id=False if they are different animals.",
+        )
+    return column.strings()
+
+
+def _censoring(column: Column, occasions: pd.Index, events: NDArray[np.int16]) -> NDArray[np.int64]:
+    """Give the last occasion on which each animal is followed."""
+    index = np.full(len(column.texts), len(occasions) - 1)
+    for k, text in enumerate(column.texts):
+        if text.lower() not in MISSING:
+            try:
+                index[k] = locate(occasions, text)
+            except BayesdemogError as error:
+                column.fail(
+                    int((column.codes == k).argmax()),
+                    f"{error} Give the last occasion on which the animal was followed, or leave "
+                    "the cell empty.",
+                )
+    last = index[column.codes]
+    late = ((events > 0) & (np.arange(len(occasions)) > last[:, None])).any(axis=1)
+    if late.any():
+        column.fail(
+            int(late.argmax()),
+            "the animal is seen after it was censored. Correct the history or this cell.",
+        )
+    return last
+
+
+def _pop_varying(
+    table: Table,
+    stated: Mapping[str, Sequence[str]],
+    occasions: pd.Index,
+    found: Sequence[str] | None,
+) -> dict[str, Varying]:
+    """Gather columns such as mass_1981, mass_1982 into covariates that vary in time."""
+    n = len(occasions)
+    sets: dict[str, dict[int, Column]] = {}
+    for name, members in stated.items():
+        if len(members) not in (n - 1, n):
+            raise BayesdemogError(
+                f"varying: '{name}' needs a column for each of the {n} occasions, or for all but "
+                "the last."
+            )
+        sets[column_name(name)] = {
+            t: table.pop(member, "varying") for t, member in enumerate(members)
+        }
+
+    own = [label_text(occasion).lower() for occasion in occasions]
+    for labels in (own, found or own):
+        index = {label: t for t, label in enumerate(labels)}
+        candidates: dict[str, dict[int, str]] = {}
+        for name in table.names:
+            for cut in re.finditer(r"[_. ]|(?<=\D)(?=\d)", name):
+                if cut.start() and name[cut.end() :] in index:
+                    candidates.setdefault(name[: cut.start()], {})[index[name[cut.end() :]]] = name
+                    break
+        for stem, names in candidates.items():
+            if len(names) >= max(n - 1, 2) and stem not in sets and stem not in table.names:
+                sets[stem] = {t: table.pop(name, "varying") for t, name in names.items()}
+    for name in set(sets) & set(table.names):
+        raise BayesdemogError(f"varying: '{name}' is the name of a column too. Rename one.")
+    return {name: _varying(columns, n) for name, columns in sets.items()}
+
+
+def _varying(columns: Mapping[int, Column], n: int) -> Varying:
+    first = next(iter(columns.values()))
+    numbers = np.full((len(first.codes), n), np.nan)
+    if all(column.levels is None and column.is_numeric() for column in columns.values()):
+        for t, column in columns.items():
+            numbers[:, t] = column.numbers()
+        return Varying(numbers)
+    texts = {
+        text for column in columns.values() for text in column.texts if text.lower() not in MISSING
+    }
+    levels = pd.Index(sorted(texts, key=natural_order))
+    for t, column in columns.items():
+        numbers[:, t] = levels.get_indexer(pd.Index(column.texts))[column.codes]
+    return Varying(np.where(numbers < 0, np.nan, numbers), levels)

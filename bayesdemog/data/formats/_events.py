@@ -1,0 +1,321 @@
+"""Find the histories in a table: one column of them, or one column for each occasion."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.data.histories._records import NO_SURVEY_CODE, NOT_SEEN_CODE
+from bayesdemog.data.tables._occasions import position
+from bayesdemog.data.tables._options import HistoryOptions
+from bayesdemog.data.tables._table import MISSING, Column, Grid, Table, check_occasions, column_name
+
+_HISTORY_NAMES = (
+    "ch",
+    "history",
+    *(f"{kind}{gap}history" for kind in ("capture", "encounter") for gap in "_. "),
+)
+_NUMBERED = re.compile(
+    r"(\D*?)(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{4}[/-]\d{2,4}|\d+(?:\.\d+)?)", re.ASCII
+)
+_SCIENTIFIC = re.compile(r"\d([.,]\d*)?e\+\d+", re.IGNORECASE)
+_INTEGER = re.compile(r"0|[1-9][0-9]*")
+_SPREADSHEET_DIGITS = 15
+_WRITTEN_PREFIX = "occasion_"
+
+
+@dataclass
+class Events:
+    """Events as they are written, with the labels that the file gives the occasions."""
+
+    cells: NDArray[np.int16]  # (rows, occasions), indices of `texts`
+    texts: list[str]
+    labels: list[str] | None
+    column: Column  # gives the rows' places
+
+
+def looks_like_header(names: list[str], options: HistoryOptions) -> bool:
+    """Say whether a row of cells could name the histories' columns."""
+    if isinstance(options.history, list):
+        return all(column_name(name) in names for name in options.history)
+    if set(names) & set([column_name(options.history)] if options.history else _HISTORY_NAMES):
+        return True
+    for prefix, members in _series(names).items():
+        places = [position(label) or 0 for _, label in members]
+        if len(members) < 2 or len({label for _, label in members}) < len(members):
+            continue
+        if prefix and NOT_SEEN_CODE not in names:
+            return True
+        if not prefix and (all(1800 < place < 2300 for place in places) or not any(places)):
+            return True
+        is_count = places == list(range(1, len(places) + 1))
+        if (
+            not prefix
+            and is_count
+            and any(re.search(r"[^\W\d]{2}", name) for name in names)
+            and len(places) > 2
+        ):
+            return True
+    return False
+
+
+def _series(names: list[str]) -> dict[str, list[tuple[str, str]]]:
+    """Group names such as year_1981 by what comes before the label."""
+    series = defaultdict(list)
+    for name in names:
+        if name.startswith(_WRITTEN_PREFIX):
+            series[_WRITTEN_PREFIX].append((name, name.removeprefix(_WRITTEN_PREFIX)))
+        elif found := _NUMBERED.fullmatch(name):
+            series[found[1]].append((name, found[2]))
+    return series
+
+
+def pop_events(table: Table, options: HistoryOptions) -> Events:
+    """Remove the history columns from the table, and give their events."""
+    if not table.has_header:
+        return _without_header(table, options)
+    stated = options.history
+    if isinstance(stated, list) and len(stated) > 1:
+        columns = [table.pop(name, "history") for name in stated]
+        members = next(iter(_series([c.name for c in columns]).values()), [])
+        labels = [label for _, label in members] if len(members) == len(columns) else None
+        return _from_columns(columns, labels or [column.name for column in columns], options)
+
+    stated = column_name(stated[0] if isinstance(stated, list) else stated) if stated else None
+    series = {
+        prefix: members for prefix, members in _series(table.names).items() if len(members) > 1
+    }
+    prefixes = [
+        prefix for prefix in series if stated and prefix.rstrip("_. ") == stated.rstrip("_. ")
+    ]
+    if stated in table.names or not prefixes:
+        if column := table.pop_role("history", stated, _HISTORY_NAMES):
+            return _from_strings(column, options)
+        by_name = {column.name: column for column in table.columns}
+        prefixes = [p for p in series if p == _WRITTEN_PREFIX] or [
+            prefix
+            for prefix, members in series.items()
+            if _could_be_events([by_name[name] for name, _ in members], options)
+        ]
+    if not prefixes and any("date" in name for name in table.names):
+        raise BayesdemogError(
+            "this looks like a table of dated sightings. Read it with read_sightings, or layout = "
+            '"sightings"; if it holds histories, name their columns with history=.'
+        )
+    if len(prefixes) != 1:
+        found = (
+            f"the columns {listing(p + '...' for p in prefixes)} could each be"
+            if prefixes
+            else f"none of the columns {listing(table.names)} is clearly"
+        )
+        raise BayesdemogError(
+            f'{found} the histories. Name them, as in history="ch" or history=["spring", '
+            '"summer", "autumn"].'
+        )
+    members = series[prefixes[0]]
+    if all(position(label) is not None for _, label in members):
+        ordered = sorted(members, key=lambda member: position(member[1]) or 0)
+        if ordered != members:
+            table.notes.append("The occasions' columns were put in the order of their labels.")
+        members = ordered
+    columns = [table.pop(name, "history") for name, _ in members]
+    labels = [label for _, label in members]
+    if stated is None and prefixes != [_WRITTEN_PREFIX]:
+        _check_none_missed(table, columns, labels)
+    return _from_columns(columns, labels, options)
+
+
+def _check_none_missed(table: Table, columns: list[Column], labels: list[str]) -> None:
+    """Refuse a column such as yr_1987 beside year_1981 to year_1986, if it holds their codes."""
+    first, last = position(labels[0]), position(labels[-1])
+    if first is None or last is None:
+        return
+    codes = {event_code(text) for column in columns for text in column.texts}
+    for column in table.columns:
+        found = re.search("[0-9]{1,9}", column.name)
+        is_next = found and int(found[0]) in (first - 1, last + 1)
+        if is_next and {event_code(text) for text in column.texts} <= codes:
+            raise BayesdemogError(
+                f"the column '{column.name}' could be one more occasion. If it is, name it like "
+                f"'{columns[0].name}'; if not, list the occasions' columns in history."
+            )
+
+
+def _could_be_events(columns: list[Column], options: HistoryOptions) -> bool:
+    texts = {event_code(text) for column in columns for text in column.texts}
+    absent = {NOT_SEEN_CODE, *MISSING}
+    has_absences = any(text.lower() in absent or text in options.recode for text in texts)
+    if len(columns[0].codes) >= 5 and not has_absences:
+        return False
+    return len(texts) <= 60 and not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", text) for text in texts)
+
+
+def event_code(text: str) -> str:
+    """Undo what a spreadsheet does to an event code."""
+    whole = re.fullmatch(r"([0-9]+)[.,]0+", text)
+    return whole[1] if whole else {"true": "1", "false": "0"}.get(text.lower(), text)
+
+
+def _without_header(table: Table, options: HistoryOptions) -> Events:
+    """Take the first columns as the histories, and the last as those named in `covariates`."""
+    names = options.covariates or []
+    n = len(table.columns) - len(names)
+    if options.history or n < 1:
+        raise BayesdemogError(
+            "the table has no header to take these names from. Add one, or set header=True."
+        )
+    columns, table.columns = table.columns[:n], table.columns[n:]
+    for column, name in zip(table.columns, names, strict=True):
+        column.name = column_name(name)
+    if n == 1:
+        return _from_strings(columns[0], options)
+
+    codes = [{event_code(text) for text in column.texts} for column in columns]
+    n_rows = len(columns[0].codes)
+    firsts = [event_code(column.texts[column.codes[0]]) for column in columns]
+    if (
+        options.header is None
+        and n > 2
+        and firsts in ([str(t + k) for t in range(n)] for k in (0, 1))
+    ):
+        raise BayesdemogError(
+            f"{columns[0].unit} {columns[0].lines[0]} could be a header or a history. Set "
+            "header=True or header=False."
+        )
+    for j, column in enumerate(columns if options.n_occasions != n else []):
+        elsewhere = (
+            set().union(*codes[:j], *codes[j + 1 :]) if n < 100 or j in (0, n - 1) else codes[j]
+        )
+        has_absences = bool(codes[j] & {NOT_SEEN_CODE, NO_SURVEY_CODE, *options.recode})
+        own = codes[j] - elsewhere
+        is_unlike = any(len(code) > 1 or code.isalpha() for code in own)
+        if has_absences:
+            is_foreign = is_unlike and len(own) > 2
+        else:  # such as ids, sexes or frequencies
+            is_foreign = is_unlike or len(own) > 1 or (j == n - 1 and n_rows >= 8)
+        if is_foreign or max(map(len, codes[j])) > 4:
+            raise BayesdemogError(
+                f"there is no header, and column {column.name} ({listing(column.texts, 4)}) does "
+                "not look like an occasion. Add a header, or name the columns after the "
+                'histories, as in covariates=["freq", "sex"]. If every column is an occasion, set '
+                f"n_occasions={n}."
+            )
+    return _from_columns(columns, None, options)
+
+
+def check_size(n_rows: int, n: int, stated: int | None = None) -> None:
+    """Refuse histories past the limits, or of another length than was stated."""
+    check_occasions(n)
+    _limits.check(
+        n_rows * n, _limits.CELLS, "cells of history", "Pool equal histories with a frequency."
+    )
+    if stated not in (None, n):
+        raise BayesdemogError(f"n_occasions is {stated}, but the histories have {n}. Correct one.")
+
+
+def check_codes(n: int) -> None:
+    """Refuse more event codes than any study has."""
+    _limits.check(
+        n, _limits.EVENTS, "distinct event codes", "Check which columns hold the histories."
+    )
+
+
+def _from_columns(
+    columns: list[Column], labels: list[str] | None, options: HistoryOptions
+) -> Events:
+    check_size(len(columns[0].codes), len(columns), options.n_occasions)
+    index: dict[str, int] = {}
+    cells = np.empty((len(columns[0].codes), len(columns)), np.int16)
+    for t, column in enumerate(columns):
+        numbers = [index.setdefault(event_code(text), len(index)) for text in column.texts]
+        check_codes(len(index))
+        cells[:, t] = np.array(numbers)[column.codes]
+    counts = np.array([int(code) if re.fullmatch("[0-9]{1,9}", code) else -1 for code in index])
+    if counts[cells[-1]].max() > 1 and len(cells) > 4 and counts.min() >= 0:
+        sums = [np.bincount(column[:-1], minlength=len(counts)) @ counts for column in cells.T]
+        if np.array_equal(sums, counts[cells[-1]]):
+            columns[0].fail(len(cells) - 1, "this row holds the totals of the others. Remove it.")
+    return Events(cells, list(index), labels, columns[0])
+
+
+def _from_strings(column: Column, options: HistoryOptions) -> Events:
+    """Split each history into characters, or at commas or spaces if it has them."""
+    texts = [text.strip("'") for text in column.texts]  # a leading quote keeps a spreadsheet off
+    column.refuse(
+        [not text.strip(", ") for text in texts],
+        lambda _: "the history is empty. Fill it in, or remove the row.",
+    )
+    texts = _undo_spreadsheet(column, texts, options)
+    separator = next((mark for mark in ", " if any(mark in text for text in texts)), "")
+    lengths = np.array([text.count(separator) + 1 if separator else len(text) for text in texts])
+    n = int(np.bincount(lengths[column.codes]).argmax())
+    column.refuse(
+        lengths != n,
+        lambda text: (
+            f"the histories are ragged: '{text[:60]}' differs in length from the usual {n} "
+            "occasions. Correct it."
+        ),
+    )
+    check_size(len(column.codes), n, options.n_occasions)
+    cells: NDArray[np.integer]
+    if separator:
+        grid = Grid.from_rows((0, text.split(separator)) for text in texts)
+        cells, found = grid.cells, list(grid.texts)
+    else:
+        cells, found = _characters("".join(texts))
+    check_codes(len(found))
+    return Events(cells.astype(np.int16).reshape(-1, n)[column.codes], found, None, column)
+
+
+def _characters(text: str) -> tuple[NDArray[np.integer], list[str]]:
+    """Give each character's index among the distinct ones, and those."""
+    encoding, kind = ("ascii", "u1") if text.isascii() else ("utf-32-le", "<u4")
+    points = np.frombuffer(text.encode(encoding, "surrogatepass"), kind)
+    present = pd.unique(points)
+    check_codes(len(present))
+    lookup = np.zeros(int(present.max()) + 1, np.int16)
+    lookup[present] = np.arange(len(present))
+    return lookup[points], [chr(point) for point in present]
+
+
+def _undo_spreadsheet(column: Column, texts: list[str], options: HistoryOptions) -> list[str]:
+    """Look for histories that were treated as numbers; restore their zeros if asked to."""
+    advice = "Import the original again, with the column formatted as text."
+    column.refuse(
+        [bool(_SCIENTIFIC.fullmatch(text)) for text in texts],
+        lambda text: (
+            f"a spreadsheet turned this history into the number {text}, and its later digits "
+            f"are lost. No option can restore them. {advice}"
+        ),
+    )
+    if not all(_INTEGER.fullmatch(text) for text in texts):
+        return texts
+    lengths = np.array([len(text) for text in texts])
+    longest, stated = int(lengths.max()), options.n_occasions
+    is_rounded = not any(text[_SPREADSHEET_DIGITS:].strip("0") for text in texts)
+    if longest > _SPREADSHEET_DIGITS and is_rounded and lengths.min() != stated:
+        confirm = f" If they are right, set n_occasions={longest}." * int(lengths.min() == longest)
+        column.refuse(
+            lengths == longest,
+            lambda _: (
+                f"every history has only zeros after its first {_SPREADSHEET_DIGITS} digits, as "
+                f"when a spreadsheet has lost the later digits. {advice}{confirm}"
+            ),
+        )
+    if stated and stated >= longest:
+        check_size(len(column.codes), stated)
+        return [text.zfill(stated) for text in texts]
+    column.refuse(
+        lengths < longest,
+        lambda text: (
+            f"the histories are ragged: {text} is shorter than the longest, and none begins "
+            "with 0. If a spreadsheet has removed the leading zeros, set "
+            f"n_occasions={longest} (or the true number) to restore them."
+        ),
+    )
+    return texts

@@ -1,0 +1,234 @@
+"""MARK's .inp files and E-SURGE's headed files, as tables."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.data.tables._delimited import check_early
+from bayesdemog.data.tables._options import HistoryOptions
+from bayesdemog.data.tables._table import MISSING, Column, Grid, Table, clean, column_name
+from bayesdemog.data.tables._text import Text, split_comments
+
+_HEADING = re.compile(r"(H|S|RC|\$?COV):(\S*)", re.IGNORECASE)
+_RECORD = re.compile(r"\s*[\w.]{2,}(\s+[-+.,\w]+)+\s*;\s*")
+
+
+def kind_of(text: Text) -> str | None:
+    """Say whether a file is "headed" or an "inp", whatever its name; None if it is neither."""
+    try:
+        top = [line for _, line, _ in islice((x for x in split_comments(text) if x[1].strip()), 20)]
+    except BayesdemogError:  # an open comment, which matters only in these two formats
+        top = []
+    if any(
+        line.split() and all(map(_HEADING.fullmatch, re.split(r"[\s,;]+", line.strip(" \t\n,;"))))
+        for line in top
+    ):
+        return "headed"
+    is_inp = text.path.suffix.lower() == ".inp" or (top and all(map(_RECORD.fullmatch, top)))
+    return "inp" if is_inp else None
+
+
+def read_inp(text: Text, options: HistoryOptions) -> Table:
+    """Give an .inp file as a table with a row for each history and group."""
+    grid = Grid.from_rows(_records(text))
+    width = int(np.bincount(grid.lengths).argmax())
+    for i in np.flatnonzero((grid.lengths != width) | (grid.lengths < 3)):
+        raise BayesdemogError(
+            f"line {grid.lines[i]}: the rows are ragged: this record has {grid.lengths[i] - 2} "
+            f"numbers after its history, where {max(width - 2, 1)} are expected. Check its "
+            "frequencies and the ';' at its end."
+        )
+    comments, history, *numbers = grid.table(0, ["id", "ch", *map(str, range(2, width))]).columns
+    notes = list(text.notes)
+    n_groups = _count_groups(numbers, options, notes)
+    names = options.covariates or [f"covariate{j + 1}" for j in range(len(numbers) - n_groups)]
+    covariates = [
+        replace(c, name=column_name(name))
+        for c, name in zip(numbers[n_groups:], names, strict=True)
+    ]
+    for column in covariates:
+        if not column.is_numeric():
+            column.numbers()  # raises at the first cell that is not a number
+
+    columns = [comments, history, *covariates]
+    table = _one_row_per_group(columns, numbers[:n_groups], options.groups, notes)
+    # Comments are ids if each record has one, is of one group, and most of them differ.
+    ids = table.columns[0]
+    are_ids = all(ids.texts) and len(ids.codes) <= len(comments.codes) < 2 * len(comments.texts)
+    if not are_ids or options.id is not None or "id" in table.names[1:]:
+        del table.columns[0]
+    return table
+
+
+def _records(text: Text) -> Iterator[tuple[int, list[str]]]:
+    """Give each record's line, and its comment followed by its fields."""
+    fields: list[str] = []
+    start, comment, is_first = 0, "", True
+    for number, line, comments in split_comments(text):
+        parts = line.split(";")
+        is_alone = (len(parts) <= 2 and not parts[-1].strip()) or len(parts) == 1
+        for i, part in enumerate(parts):
+            if not fields:
+                start, comment = number, comments[0] if comments and is_alone else ""
+            fields += part.split()
+            if fields and i < len(parts) - 1:
+                if is_first:
+                    check_early(text.n_lines, fields)
+                yield start, [comment, *fields]
+                fields, is_first = [], False
+        if len(fields) > _limits.COLUMNS:
+            break
+    if fields:
+        raise BayesdemogError(
+            f"line {start}: this record does not end with ';'. Add it, or put the text between /* "
+            "and */."
+        )
+
+
+def _count_groups(numbers: list[Column], options: HistoryOptions, notes: list[str]) -> int:
+    """Say how many of the numbers after a history are frequencies; covariates follow them."""
+    n = len(numbers)
+    n_covariates = None if options.covariates is None else len(options.covariates)
+    if options.groups or n_covariates is not None:
+        n_groups = _n_levels(options.groups) if options.groups else max(1, n - (n_covariates or 0))
+        if n_groups + (n_covariates or 0) != n:
+            raise BayesdemogError(
+                f"each history is followed by {n} numbers, but the options describe {n_groups} "
+                f"frequencies and {n_covariates or 0} covariates. Give a level for each frequency "
+                "column in groups, and a name for each further column in covariates."
+            )
+        return n_groups
+
+    values = [column.numbers() for column in numbers]
+    n_whole = next((j for j, x in enumerate(values) if j and (x % 1 != 0).any()), n)
+    # Two columns that are never both filled are groups: no record has a frequency of zero.
+    if n_whole > 1 and (
+        np.count_nonzero(values[:n_whole], axis=0).max() > 1
+        or not all(x.any() for x in values[:n_whole])
+    ):
+        raise BayesdemogError(
+            f"the {n} numbers after each history could be the frequencies of groups, or a "
+            'frequency and covariates. Say which, as in groups={"sex": ["male", "female"]} or '
+            'covariates=["mass"].'
+        )
+    if n > 1:
+        notes.append(
+            f"The numbers after each history were read as frequencies ({n_whole}) and covariates "
+            f"({n - n_whole}); groups= and covariates= name them."
+        )
+    return n_whole
+
+
+def _n_levels(groups: Mapping[str, Sequence[str]]) -> int:
+    lengths = {len(levels) for levels in groups.values()}
+    if len(lengths) > 1 or 0 in lengths:
+        raise BayesdemogError(
+            "groups: every list needs one level for each frequency column, as in "
+            '{"sex": ["m", "f", "m", "f"], "site": ["a", "a", "b", "b"]}.'
+        )
+    return lengths.pop()
+
+
+def _one_row_per_group(
+    columns: list[Column],
+    frequencies: list[Column],
+    groups: Mapping[str, Sequence[str]] | None,
+    notes: list[str],
+) -> Table:
+    """Turn one frequency column for each group into `freq` and a column of groups."""
+    counts = np.column_stack([column.counts() for column in frequencies])
+    record, group = counts.nonzero()
+    if not len(record):
+        raise BayesdemogError(
+            "every frequency is zero, so there are no animals. Check the columns."
+        )
+    if n_empty := int((~counts.any(axis=1)).sum()):
+        notes.append(f"{n_empty} records have a frequency of zero, and so hold no animal.")
+    lines = columns[0].lines[record]
+
+    def rebuilt(name: str, codes: np.ndarray, texts: Sequence[str]) -> Column:
+        merged, unique = pd.factorize(np.array(texts, object))
+        return Column(name, merged[codes], unique, lines).take(np.arange(len(lines)))
+
+    out = [column.take(record) for column in columns]
+    codes, found = pd.factorize(counts[record, group])
+    out.append(rebuilt("freq", codes, [f"{x:.0f}" for x in found]))
+    if groups is None and len(frequencies) > 1:
+        groups = {"group": [str(j + 1) for j in range(len(frequencies))]}
+    for name, levels in (groups or {}).items():
+        texts = [clean(level) for level in levels]
+        out.append(
+            replace(rebuilt(column_name(name), group, texts), levels=list(dict.fromkeys(texts)))
+        )
+    return Table(out, notes)
+
+
+def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
+    """Give an E-SURGE headed file as a table, and the names of its history columns."""
+    notes = list(text.notes)
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        separator = ""
+        for number, line, _ in split_comments(text):
+            if not separator and line.strip():
+                if not _HEADING.match(line.strip()):
+                    notes.append(f"Line {number} was skipped as a title: {line.strip()[:80]}")
+                    continue
+                separator = next((mark for mark in ";," if mark in line.strip(" \t\n,;")), " ")
+            cells = line.strip().rstrip(";").split(separator.strip() or None)
+            yield number, cells
+
+    grid = Grid.from_rows(rows())
+    headings = [_HEADING.fullmatch(cell) for cell in grid.row(0) if cell]
+    if not all(headings):
+        raise BayesdemogError(
+            f"line {grid.lines[0]}: a heading is not H:, S:, RC:, COV: or $COV:. Correct it."
+        )
+    kinds = [(heading[1].upper(), heading[2]) for heading in headings if heading]
+    columns = grid.table(1, [f"{kind}:{name}" for kind, name in kinds]).columns
+    roles: dict[str, list[Column]] = {"H": [], "S": [], "other": []}
+    for position, (column, (kind, name)) in enumerate(zip(columns, kinds, strict=True), 1):
+        column.name = "lost" if kind == "RC" else column_name(name) or f"column{position}"
+        if kind == "$COV":
+            column.levels = sorted(text for text in column.texts if text.lower() not in MISSING)
+        roles.get(kind, roles["other"]).append(column)
+    history, frequencies = roles["H"], roles["S"]
+    if not history:
+        raise BayesdemogError(f"line {grid.lines[0]}: no column is headed H:. Add the histories.")
+    names = _occasion_names([name for kind, name in kinds if kind == "H"])
+    for column, name in zip(history, names, strict=True):
+        column.name = name
+    if not frequencies:
+        return Table(history + roles["other"], notes), names
+
+    groups = options.groups
+    if groups and _n_levels(groups) != len(frequencies):
+        raise BayesdemogError(
+            f"groups needs one level for each S: column: {listing(c.name for c in frequencies)}."
+        )
+    stated = [name for kind, name in kinds if kind == "S"]
+    if not groups and len(stated) > 1 and all(stated):
+        groups = {"group": stated}
+    return _one_row_per_group(history + roles["other"], frequencies, groups, notes), names
+
+
+def _occasion_names(stated: list[str]) -> list[str]:
+    """Name the H: columns, by their own numbers where those label them all."""
+    if len(stated) == 1:
+        return ["ch"]
+    numbers = [
+        int(found[0]) if (found := re.search(r"[0-9]{1,9}$", name)) else None for name in stated
+    ]
+    if None in numbers or len(set(numbers)) < len(numbers):
+        first = numbers[0] or 1
+        fits = numbers[-1] is not None and all(
+            x in (None, first + t) for t, x in enumerate(numbers)
+        )
+        numbers = [(first if fits else 1) + t for t in range(len(stated))]
+    return [f"h:{number}" for number in numbers]

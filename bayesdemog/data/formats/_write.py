@@ -1,0 +1,182 @@
+"""Write histories as MARK's .inp or as CSV, and any table as CSV."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base._distinct import distinct
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._files import whole_file
+from bayesdemog.base._settings import label_text, within
+from bayesdemog.data.formats._columns import ID_NAMES, LOST_NAMES
+from bayesdemog.data.histories._records import NO_SURVEY, NO_SURVEY_CODE, Histories
+from bayesdemog.data.tables._delimited import FORMULA
+from bayesdemog.data.tables._occasions import position
+from bayesdemog.data.tables._table import Table, cell_text
+from bayesdemog.data.tables._text import Text
+
+_NUMBER = re.compile(r"[-+]?\d+\.?\d*")
+_SAVED = "bayesdemog options:"
+_USE_CSV = "Write CSV instead."
+
+
+def write_histories(
+    histories: Histories, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write histories to a file that `read_histories` reads back with no options.
+
+    What the format has no place for, such as the names of groups or the intervals,
+    goes in a comment on the first line. An ``.inp`` has a frequency column for each
+    combination of factors, and dots for the occasions after an animal is censored.
+
+    Parameters
+    ----------
+    histories : Histories
+    path : str or path
+        Ending in ``.csv`` or ``.inp``.
+    overwrite : bool
+        Whether to replace a file that is already there.
+    """
+    ending = Path(path).suffix.lower()
+    with within(path):
+        if ending not in (".csv", ".inp"):
+            raise BayesdemogError(
+                "histories are written as .csv or .inp. Use one of those endings."
+            )
+        text = histories_csv(histories) if ending == ".csv" else "".join(_inp(histories))
+    with whole_file(path, overwrite) as temporary:
+        temporary.write_text(text, "utf-8", newline="")
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Spell a table as CSV, with a quote before any label that a spreadsheet would run."""
+
+    def guard(value: Any) -> Any:
+        is_risky = isinstance(value, str) and FORMULA.match(value) and not _NUMBER.fullmatch(value)
+        return f"'{value}" if is_risky else value
+
+    columns = {}
+    for name, column in table.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            codes, found = pd.factorize(column, use_na_sentinel=False)
+            column = np.array([guard(value) for value in found], object)[codes]
+        columns[guard(name)] = column
+    return str(pd.DataFrame(columns, table.index).to_csv(index=False, lineterminator="\n"))
+
+
+def saved_options(text: Text) -> dict[str, Any]:
+    """Give the reader's options that `write_histories` left on a file's first line."""
+    _, found, rest = next(iter(text))[1].partition(_SAVED)
+    try:
+        options = json.loads(rest.strip().removesuffix("*/")) if found else {}
+    except (ValueError, RecursionError):
+        options = None
+    if not isinstance(options, dict):
+        raise BayesdemogError(
+            "line 1: the options in this comment are damaged. Remove the line, and give them to "
+            "the reader."
+        )
+    return options
+
+
+def _comment(options: dict[str, Any]) -> str:
+    # With its slashes escaped, no label can end the comment.
+    return f"{_SAVED} {json.dumps(options)}".replace("/", "\\/")
+
+
+def _factors(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {
+        str(name): column.cat.categories.tolist()
+        for name, column in table.items()
+        if isinstance(column.dtype, pd.CategoricalDtype)
+    }
+
+
+def _shared_options(histories: Histories) -> dict[str, Any]:
+    """Say which columns are not what their names suggest, and what the labels do not imply."""
+    options: dict[str, Any] = {}
+    labels = [label_text(label) for label in histories.occasions]
+    gaps = np.diff(np.array([position(label) for label in labels], float))
+    if (histories.intervals != 1).any() or (gaps != 1).any():
+        options |= {"occasions": labels, "intervals": histories.intervals.tolist()}
+    for role, names in (("id", ID_NAMES), ("lost", LOST_NAMES), ("censored", ("censored",))):
+        if set(names) & set(histories.covariates):
+            options[role] = "id" if role == "id" and histories._ids is not None else False
+    return options
+
+
+def histories_csv(histories: Histories) -> str:
+    """Spell histories as CSV."""
+    table, options = histories.to_frame(), _shared_options(histories)
+    for name, levels in _factors(table).items():
+        spelt = (
+            Table.from_frame(pd.DataFrame({"n": 0, name: [*levels, None]}, dtype=object))
+            .columns[1]
+            .values()
+        )
+        if (
+            not isinstance(spelt, pd.Categorical)
+            or list(spelt.categories) != levels
+            or table[name].nunique() < len(levels)
+        ):
+            options.setdefault("factors", {})[name] = levels
+    return (f"# {_comment(options)}\n" if options else "") + csv_text(table)
+
+
+def _inp(histories: Histories) -> Iterator[str]:
+    for code in histories.codes:
+        if not re.fullmatch("[0-9A-Za-z]", code):
+            raise BayesdemogError(
+                f"an .inp cannot hold the event '{code}', which is not one letter or digit. "
+                f"{_USE_CSV}"
+            )
+    table = histories.to_frame().iloc[:, histories.n_occasions + 1 + (histories._ids is not None) :]
+    table = table.drop(
+        columns=[name for name in ("lost", "censored") if name not in histories.covariates],
+        errors="ignore",
+    )
+    factors = _factors(table)
+    for name in factors:
+        if name not in histories.covariates or table[name].isna().any():
+            raise BayesdemogError(
+                f"an .inp cannot hold '{name}': a group must be known, and must not change. "
+                f"{_USE_CSV}"
+            )
+    if histories._ids is not None and any("*/" in str(name) for name in histories._ids):
+        raise BayesdemogError(f"an .inp cannot hold an id with '*/' in it. {_USE_CSV}")
+
+    codes = [table[name].cat.codes.to_numpy() for name in factors]
+    group, firsts = distinct(codes, len(table))
+    order = np.lexsort([np.zeros(len(firsts)), *(x[firsts] for x in reversed(codes))])
+    numbers = table.drop(columns=list(factors))
+    options = _shared_options(histories) | {
+        "occasions": [label_text(x) for x in histories.occasions],
+        "covariates": list(numbers),
+    }
+    if factors:
+        options |= {
+            "groups": {
+                name: [cell_text(x) for x in table[name].iloc[firsts[order]]] for name in factors
+            },
+            "factors": factors,
+        }
+    yield f"/* {_comment(options)} */\n"
+
+    after = np.arange(histories.n_occasions) > histories._censored[:, None]
+    letters = np.array([*histories.codes, NO_SURVEY_CODE], "S1")[
+        np.where(after, NO_SURVEY, histories._events)
+    ]
+    signed = np.where(histories._lost, -histories._frequency, histories._frequency)
+    for record, (column, values) in enumerate(
+        zip(np.argsort(order)[group], numbers.to_numpy(float), strict=True)
+    ):
+        name = "" if histories._ids is None else f"/* {histories._ids[record]} */ "
+        counts = "0 " * column + str(signed[record]) + " 0" * (len(firsts) - 1 - column)
+        covariates = "".join(f" {cell_text(value) or '.'}" for value in values)
+        yield f"{name}{letters[record].tobytes().decode()} {counts}{covariates};\n"

@@ -1,0 +1,152 @@
+"""Make daily histories of mothers and pups, aligned on the day of birth."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.base._settings import validate, within
+from bayesdemog.data.formats._events import check_size
+from bayesdemog.data.histories._records import NO_SURVEY, Histories
+from bayesdemog.data.sightings._dated import Dated, required
+from bayesdemog.data.tables._dates import DAY, Dates
+from bayesdemog.data.tables._options import DailyOptions
+from bayesdemog.data.tables._source import Source, source_name
+
+_WITH_PUP, _ALONE = 1, 2
+_ONE_SEASON = "Read one season at a time."
+
+
+def read_daily_sightings(source: Source, **options: Any) -> Histories:
+    """Make histories by the pup's age in days, of one season's sightings of mothers.
+
+    The table has a row for each day on which a mother was seen. It may be in any
+    form that `read_sightings` takes, and its ``id``, ``date``, ``date_order``,
+    ``covariates``, ``factors``, ``recode`` and options for files apply here too.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+    days : int
+        The greatest age to follow. The occasions are the days 0 (birth) to `days`.
+    pup : str, optional
+        The column that says whether the pup was seen too; ``pup`` by default.
+    birth : str or False, optional
+        The column with the date of birth; ``birth`` by default. Where there is none,
+        it is the day on which the pup was first seen.
+    end : date or str, optional
+        The last day of observation, at which younger pups are censored. By default,
+        the last date in the table.
+    no_survey : list of date or str, optional
+        The dates on which nobody looked.
+    drop : list of str, optional
+        Rows to leave out with a note, which are otherwise an error: "no_pup" (a mother
+        never seen with one), "before_birth" (a pup), "outside_season" (after `end`).
+
+    Returns
+    -------
+    Histories
+        The events are "1" for mother and pup, "2" for the mother alone, and "0" for
+        neither. A history begins when the pup is first seen, and ``age`` is in days.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> dates = ["2004-12-01", "2004-12-02", "2004-12-04"]
+    >>> seen = pd.DataFrame({"id": "a", "date": dates, "pup": [1, 0, 1]})
+    >>> read_daily_sightings(seen, days=3).to_frame()
+      id occasion_0 occasion_1 occasion_2 occasion_3  freq
+    0  a          1          2          0          1     1
+    """
+    name = source_name(source)
+    with within(name):
+        settings = validate(DailyOptions, options)
+        return _make(Dated.read(source, settings, settings.drop), settings, name)
+
+
+def _make(rows: Dated, settings: DailyOptions, source: str) -> Histories:
+    if np.ptp(rows.dates.astype(np.int64)) > max(365, 2 * settings.days):
+        raise BayesdemogError(
+            f"the dates run from {rows.dates.min()} to {rows.dates.max()}. {_ONE_SEASON}"
+        )
+    pups = required(rows.table, "pup", settings.pup, ("pup", "with_pup", "pup_seen"))
+    pups.refuse(
+        [not text for text in pups.texts],
+        lambda _: "it is empty. Write 1 if the pup was seen, and 0 if not.",
+    )
+    with_pup = pups.flags()
+    end = np.datetime64(settings.end or rows.dates.max(), "D")
+    rows.exclude(rows.dates > end, "outside_season", lambda _: f"after the end, {end}")
+    birth = _births(rows, with_pup, settings)
+    day = (rows.dates - birth[rows.animal]).astype(np.int64)
+    rows.leave_out(
+        ~np.isnat(birth[rows.animal]) & (day > settings.days), f"after day {settings.days}"
+    )
+    first = rows.extreme("min", with_pup & rows.kept)[rows.animal]
+    rows.exclude(
+        np.isnat(first), "no_pup", lambda _: f"but never with a pup of up to {settings.days} days"
+    )
+    rows.leave_out(rows.dates < first, "before the pup was first seen")
+    if not rows.kept.any():
+        raise BayesdemogError("no pup is ever seen. Check the column of pups.")
+
+    animals, record = np.unique(rows.animal[rows.kept], return_inverse=True)
+    check_size(len(animals), settings.days + 1)
+    cells = np.zeros((len(animals), settings.days + 1), np.int16)
+    for event, chosen in ((_ALONE, ~with_pup), (_WITH_PUP, with_pup)):  # the pup counts most
+        cells[record[chosen[rows.kept]], day[chosen & rows.kept]] = event
+    unsurveyed = _unsurveyed(rows, settings, birth[animals].min(), end)
+    labels = [str(age) for age in range(settings.days + 1)]
+    histories = rows.histories(animals, cells, ["1", "2"], labels, settings, [], source)
+
+    events = histories._events
+    for date in unsurveyed:
+        age = (date - birth[animals]).astype(np.int64)
+        affected = np.flatnonzero((age > histories._first) & (age <= settings.days))
+        events[affected, age[affected]] = NO_SURVEY
+    last = np.minimum(np.asarray(end - birth[animals], np.int64), settings.days)
+    return replace(histories, _events=events, _censored=last, _age=histories._first.astype(float))
+
+
+def _births(rows: Dated, with_pup: NDArray[np.bool_], settings: DailyOptions) -> Dates:
+    """Give each mother's date of giving birth, or NaT."""
+    first = rows.extreme("min", with_pup & rows.kept)
+    column = rows.table.pop_role("birth", settings.birth, ("birth", "birth_date", "born"))
+    if column is None:
+        rows.table.notes.append(
+            "Each pup's day of birth is taken as the day on which it was first seen."
+        )
+        return first
+    stated = rows.date_by_animal(column, f"Correct one. {_ONE_SEASON}")
+    if n_unstated := int((np.isnat(stated) & ~np.isnat(first)).sum()):
+        rows.table.notes.append(
+            f"{n_unstated} pups have no date of birth; their first sighting is taken."
+        )
+    own = stated[rows.animal]
+    rows.exclude(
+        with_pup & (rows.dates < own),
+        "before_birth",
+        lambda row: f"with a pup that is born on {own[row]}",
+    )
+    return np.where(np.isnat(stated), first, stated)
+
+
+def _unsurveyed(
+    rows: Dated, settings: DailyOptions, start: np.datetime64, end: np.datetime64
+) -> Dates:
+    """Give the dates in `no_survey`, and note other days on which nothing is recorded."""
+    dates = np.array(settings.no_survey, "datetime64[D]")
+    if (seen := np.isin(rows.dates, dates)).any():
+        row = int(seen.argmax())
+        rows.dated.fail(
+            row, f"there is a sighting on {rows.dates[row]}, which no_survey lists. Correct one."
+        )
+    span = np.arange(start, min(end, rows.dates.max() + settings.days * DAY) + DAY, DAY)
+    if len(empty := np.setdiff1d(span, np.append(rows.dates, dates))):
+        rows.table.notes.append(
+            f"No mother is seen on {listing(empty, 6)}. If nobody looked, list those dates in "
+            "no_survey."
+        )
+    return dates

@@ -1,0 +1,199 @@
+"""Dates in their usual spellings, and windows of the year such as "15 Sep-20 Nov"."""
+
+import calendar
+import datetime
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.data.tables._table import MISSING, Column
+
+Dates = NDArray[np.datetime64]
+
+DAY = np.timedelta64(1, "D")
+MONTHS = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
+_TIME = re.compile(
+    r"[ t,]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|gmt|[-+]\d\d:?\d\d)?$"
+)
+_WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]* *")
+_PARTS = re.compile(
+    r"([0-9]{1,4}|[a-z]+)[-/., ]*([0-9]{1,2}|[a-z]+)[-/., ]*?([0-9]{4}|[0-9]{1,2})\.?"
+)
+_SERIAL = re.compile(r"([0-9]{5})([.,][0-9]+)?")
+_SPREADSHEET_ORIGIN = datetime.date(1899, 12, 30)
+
+
+def month_number(text: str) -> int | None:
+    """Give the number of a month from its English name, or its first three letters or more."""
+    text = text.lower().rstrip(".")
+    return next(
+        (i for i, name in enumerate(MONTHS, 1) if len(text) > 2 and name.startswith(text)), None
+    )
+
+
+def _readings(text: str) -> dict[str, datetime.date]:
+    """Give the date under each order that fits; the order is "" where there is no choice."""
+    text = _WEEKDAY.sub("", _TIME.sub("", text.lower()))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b( of)?", "", text)
+    if serial := _SERIAL.fullmatch(text):
+        return {"": _SPREADSHEET_ORIGIN + datetime.timedelta(int(serial[1]))}
+    found = re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text)
+    if not found and len(re.findall(r"[0-9]+|[a-z]+", text)) == 3:
+        found = _PARTS.fullmatch(text)
+    if not found:
+        return {}
+    a, b, c = found.groups()
+    if a.isdigit() and len(a) == 4:
+        orders = {"": (a, b, c)}
+    elif not (a + b).isdigit():
+        orders = {"": (c, b, a) if a.isdigit() else (c, a, b)}
+    else:
+        orders = {"dmy": (c, b, a), "mdy": (c, a, b)} | ({"ymd": (a, b, c)} if len(c) < 3 else {})
+    dates = {order: _date(*parts) for order, parts in orders.items()}
+    return {order: date for order, date in dates.items() if date}
+
+
+def _date(year: str, month: str, day: str) -> datetime.date | None:
+    try:
+        number = int(year)
+        if len(year) == 2:  # the latest such year that is not in the future
+            now = datetime.date.today().year
+            number = now - (now - number) % 100
+        date = datetime.date(number, month_number(month) or int(month), int(day))
+    except ValueError:
+        return None
+    return date if 1700 < date.year < 2300 else None
+
+
+def parse_dates(
+    column: Column, order: str | None, allow_missing: bool = False
+) -> tuple[Dates, str]:
+    """Give each row's date, and the one order of day, month and year that fits them all."""
+    is_missing = np.array([text.lower() in MISSING for text in column.texts])
+    column.refuse(is_missing & (not allow_missing), lambda _: "the date is missing. Fill it in.")
+    readings = [_readings(text) for text in column.texts]
+    column.refuse(
+        ~is_missing & [not found for found in readings],
+        lambda text: f"'{text[:60]}' is not a date. Write it as year-month-day, as in 1997-10-25.",
+    )
+    doubtful = [found for found in readings if found and "" not in found]
+    order = order or _find_order(column, readings, doubtful)
+    column.refuse(
+        [bool(found) and "" not in found and order not in found for found in readings],
+        lambda text: (
+            f"'{text}' is not a date in the order {order}, as the others are. Correct it, or set "
+            "date_order."
+        ),
+    )
+    dates = [found.get("") or found.get(order) for found in readings]
+    return np.array(dates, "datetime64[D]")[column.codes], order
+
+
+def _find_order(
+    column: Column,
+    readings: list[dict[str, datetime.date]],
+    doubtful: list[dict[str, datetime.date]],
+) -> str:
+    if not doubtful:
+        return ""
+    certain = [found[""] for found in readings if "" in found]
+    if (
+        len(certain) >= 5
+        and all(date.day <= 12 for date in certain)
+        and all(len(x) == 1 for x in doubtful)
+    ):
+        column.refuse(
+            ["" in found for found in readings],
+            lambda text: (
+                "a spreadsheet seems to have converted only the dates whose day and month could "
+                f"be swapped, such as '{text}', and may have swapped them. Check them; if they "
+                "are right, set date_order."
+            ),
+        )
+    # With slashes or dots, nobody puts a year of two digits first.
+    year_first = all(
+        "-" in text for text, x in zip(column.texts, readings, strict=True) if "ymd" in x
+    )
+    n_fitting = {
+        order: sum(order in found for found in doubtful)
+        for order in ("dmy", "mdy", "ymd")[: 2 + year_first]
+    }
+    best, *rivals = (order for order, n in n_fitting.items() if n == max(n_fitting.values()))
+    if rivals and n_fitting[best] == len(doubtful):
+        rival = rivals[0]
+        what = "day and month" if rival == "mdy" else "year and day"
+        column.refuse(
+            [found.get(best) != found.get(rival) for found in readings],
+            lambda text: (
+                f"the {what} of '{text}' could be swapped, and no other date settles it. "
+                f'Set date_order="{best}" or date_order="{rival}".'
+            ),
+        )
+    return best
+
+
+@dataclass(frozen=True)
+class Window:
+    """The days of the year from one to another, both included, as 100 * month + day."""
+
+    first: int
+    last: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Window":
+        """Parse "Sep-Aug", "February" or "15 Sep-20 Nov"."""
+        ends = re.split(r"\s*(?:[-\u2013\u2014]|\bto\b)\s*", text.strip())
+        first, last = _day_of_year(ends[0], 1), _day_of_year(ends[-1], 31)
+        if len(ends) > 2 or first is None or last is None:
+            raise BayesdemogError(
+                f'\'{text}\' is not a part of the year. Write it as "Sep-Aug" or "15 Sep-20 Nov".'
+            )
+        return cls(first, last)
+
+    @property
+    def spans_new_year(self) -> bool:
+        """Whether it ends in the year after it begins."""
+        return self.last < self.first
+
+    def holds(self, dates: Dates) -> NDArray[np.bool_]:
+        """Say which dates lie within it."""
+        days = _month_and_day(dates)
+        begun, unended = days >= self.first, days <= self.last
+        return begun | unended if self.spans_new_year else begun & unended
+
+    def year(self, dates: Dates) -> NDArray[np.int64]:
+        """Give the year in which it last began, by each date."""
+        return (
+            dates.astype("datetime64[Y]").astype(np.int64)
+            + 1970
+            - (_month_and_day(dates) < self.first)
+        )
+
+    def week(self, dates: Dates) -> NDArray[np.int64]:
+        """Give each date's week; week 1 is its first seven days."""
+        month = ((self.year(dates) - 1970) * 12 + self.first // 100 - 1).astype("datetime64[M]")
+        began = month.astype("datetime64[D]") + (self.first % 100 - 1) * DAY
+        return (dates - began).astype(np.int64) // 7 + 1
+
+
+def _day_of_year(text: str, usual_day: int) -> int | None:
+    if text.isascii() and text.isdigit() and len(text) < 3:
+        return 100 * int(text) + usual_day if 1 <= int(text) <= 12 else None
+    found = re.fullmatch(r"([0-9]{1,2})? *([A-Za-z]+\.?) *([0-9]{1,2})?", text)
+    month = month_number(found[2]) if found else None
+    if not found or not month or (found[1] and found[3]):
+        return None
+    if not (day := found[1] or found[3]):
+        return 100 * month + usual_day
+    return 100 * month + int(day) if 1 <= int(day) <= calendar.monthrange(2000, month)[1] else None
+
+
+def _month_and_day(dates: Dates) -> NDArray[np.int64]:
+    months = dates.astype("datetime64[M]")
+    return 100 * (months.astype(np.int64) % 12 + 1) + (dates - months).astype(np.int64) + 1

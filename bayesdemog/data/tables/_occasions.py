@@ -1,0 +1,130 @@
+"""The labels of occasions, and the intervals between them."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesdemog.base._errors import BayesdemogError, listing, suggestion
+from bayesdemog.base._settings import label_text
+from bayesdemog.data.tables._table import check_occasions
+
+_NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
+_SEASON = re.compile(r"([0-9]{4})([/-])([0-9]{2}|[0-9]{4})")
+
+
+def season_label(year: int) -> str:
+    """Label a season that spans New Year by its first year, as in 1997/98."""
+    return f"{year}/{(year + 1) % 100:02d}"
+
+
+def position(label: object) -> float | None:
+    """Place a label in time: a number is itself, and a season is its first year."""
+    text = label_text(label)
+    season = _SEASON.fullmatch(text)
+    if season and (int(season[1]) + 1) % 10 ** len(season[3]) == int(season[3]):
+        return float(season[1])
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def make_occasions(
+    n: int,
+    found: Sequence[str] | None,
+    stated: Sequence[str] | None,
+    start: str | None,
+    intervals: Sequence[float] | float | None,
+) -> tuple[pd.Index, NDArray[np.float64]]:
+    """Give labels and intervals from those `found` in the file and from the options."""
+    check_occasions(n)
+    if n < 2:
+        raise BayesdemogError(
+            "there is only one occasion. Check the separator and the history column."
+        )
+    if stated is not None and (start is not None or len(stated) != n):
+        raise BayesdemogError(f"occasions needs {n} labels, one for each, and no start beside it.")
+    if intervals is not None and np.ndim(intervals) and np.size(intervals) != n - 1:
+        raise BayesdemogError(
+            f"intervals has {np.size(intervals)} values, but {n} occasions have {n - 1} "
+            "intervals. Correct it."
+        )
+    if start is not None and position(start) is None:
+        raise BayesdemogError(
+            f"start should be a number or a season such as \"1997/98\", not '{start}'. "
+            "For other labels, list them in occasions."
+        )
+
+    labels = stated or found
+    places = [position(label) for label in labels or ()]
+    if labels and len(set(labels)) < n:
+        raise BayesdemogError(
+            f"the occasions' labels repeat: {listing(labels)}. Give others in occasions."
+        )
+    gaps = np.diff(np.array(places, float))
+    if (gaps <= 0).any():
+        raise BayesdemogError(
+            f"the occasions are not in order: {listing(labels or ())}. Sort them, or give "
+            "occasions."
+        )
+    are_dates = bool(labels) and all(
+        re.match(r"\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d\d", x) for x in labels or ()
+    )
+    if intervals is None and (are_dates or (np.nan_to_num(gaps, nan=1) != 1).any()):
+        example = (
+            ""
+            if are_dates
+            else f", as in intervals=[{listing(map(label_text, gaps.round(9)), 40)}]"
+        )
+        raise BayesdemogError(
+            f"the occasions {listing(labels or ())} are not one unit of time apart. "
+            f"Give the time between them{example}, or intervals=1 to count each as one step."
+        )
+    steps = np.broadcast_to(
+        np.asarray(1.0 if intervals is None else intervals, float), n - 1
+    ).copy()
+
+    # Columns numbered from 0 or 1 say nothing about time, so start may relabel them.
+    is_counted = found is not None and not stated and places[0] in (0, 1) and (gaps == 1).all()
+    if labels and (start is None or not is_counted):
+        if start is not None and position(start) != places[0]:
+            raise BayesdemogError(
+                f"start is {start}, but the first occasion in the file is {labels[0]}. "
+                "Remove start, or relabel them all with occasions."
+            )
+        if start is None or _NUMBER.fullmatch(start):
+            return index_of_labels(labels), steps
+        return _count_from(start, gaps), steps
+    return _count_from(start or "1", steps), steps
+
+
+def _count_from(start: str, steps: NDArray[np.float64]) -> pd.Index:
+    times = np.cumsum([position(start) or 0.0, *steps]).round(9)
+    if _NUMBER.fullmatch(start):
+        return index_of_labels([label_text(time) for time in times])
+    if (times % 1).any():
+        raise BayesdemogError("seasons need whole intervals. List the labels in occasions instead.")
+    return index_of_labels([season_label(int(time)) for time in times])
+
+
+def index_of_labels(labels: Sequence[str]) -> pd.Index:
+    """Give labels as numbers, if all are."""
+    index = pd.Index(labels)
+    if all(map(_NUMBER.fullmatch, labels)):
+        numbers = np.array(labels, float)
+        index = pd.Index(numbers if (numbers % 1).any() else numbers.astype(np.int64))
+    if index.has_duplicates:
+        raise BayesdemogError(
+            "some intervals are too short to label the occasions by. Give occasions."
+        )
+    return index
+
+
+def locate(occasions: pd.Index, label: Any) -> int:
+    """Give the index of the occasion with this label."""
+    labels = [label_text(occasion) for occasion in occasions]
+    text = label_text(float(label)) if _NUMBER.fullmatch(str(label)) else str(label)
+    if text not in labels:
+        raise BayesdemogError(f"there is no occasion '{label}'. {suggestion(label, labels)}")
+    return labels.index(text)

@@ -1,0 +1,178 @@
+"""From a file of any kind, or a data frame, to a table with its header found."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.data.tables._binary import read_r, read_workbook
+from bayesdemog.data.tables._delimited import read_delimited
+from bayesdemog.data.tables._options import FileOptions
+from bayesdemog.data.tables._table import Column, Grid, Table, column_name
+from bayesdemog.data.tables._text import Text, check_file, open_text
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_TOP = 30  # the rows among which a header is looked for
+_WORD = re.compile(r"[^\W\d_]{3}")
+
+
+def source_name(source: Source) -> str:
+    """Name a source in messages."""
+    if isinstance(source, pd.DataFrame):
+        return "the data frame"
+    if not isinstance(source, str | os.PathLike):
+        raise BayesdemogError(f"Give the name of a file or a pandas DataFrame, not {source!r:.60}.")
+    return str(source)
+
+
+def open_source(source: Source, options: FileOptions) -> Table | Grid | Text:
+    """Open a source as far as its kind allows without knowing what is in it."""
+    if isinstance(source, pd.DataFrame):
+        return Table.from_frame(source)
+    path = Path(source)
+    check_file(path)
+    ending = path.suffix.lower()
+    if ending in (".xls", ".ods", ".numbers"):
+        raise BayesdemogError(f"{ending} files are not read. Save it as .xlsx or CSV.")
+    if ending in (".xlsx", ".xlsm"):
+        return read_workbook(path, options.sheet)
+    if ending in (".rds", ".rda", ".rdata"):
+        return Table.from_frame(read_r(path, options.sheet))
+    if options.sheet is not None:
+        raise BayesdemogError("sheet is for workbooks and R files; remove it.")
+    return open_text(path, options.encoding)
+
+
+def as_table(
+    opened: Table | Grid | Text,
+    options: FileOptions,
+    is_header: Callable[[list[str]], bool],
+    header: bool | None = True,
+) -> Table:
+    """Give the table under the first row whose names pass `is_header`.
+
+    Failing that, the header is the first full row of words. If `header` is None there
+    may be none; if it is False there is none.
+    """
+    if isinstance(opened, Text):
+        opened = read_delimited(opened, options.separator)
+    table = _split(opened, is_header, header) if isinstance(opened, Grid) else opened
+    return tidy(table, options)
+
+
+def tidy(table: Table, options: FileOptions) -> Table:
+    """Drop columns that hold nothing, and check the names of the rest."""
+    columns: list[Column] = []
+    for position, column in enumerate(table.columns, 1):
+        if options.decimal:
+            column.decimal, column.is_decimal_stated = options.decimal, True
+        if not table.has_header:
+            column.name = str(position)
+            # An empty column between two others may be an occasion.
+            if any(later.texts.any() for later in table.columns[position - 1 :]) and (
+                columns or column.texts.any()
+            ):
+                columns.append(column)
+            continue
+        if not column.name or re.fullmatch(r"unnamed: \d+", column.name):
+            rows = np.arange(len(column.texts))
+            is_row_number = any(
+                np.array_equal(column.texts, (rows + k).astype(str)) for k in (0, 1)
+            )
+            if not column.texts.any() or (
+                not columns and is_row_number and len(rows) == len(column.codes)
+            ):
+                continue
+            column.name = f"column{position}"
+        columns.append(column)
+    table.columns = columns
+    for name, n in Counter(table.names).items():
+        if n > 1:
+            raise BayesdemogError(
+                f"{n} columns are called '{name}', ignoring case. Rename all but one."
+            )
+    return table
+
+
+def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | None) -> Table:
+    blank_ends = grid.unit == "row"
+    top = [grid.row(i) for i in range(min(_TOP, len(grid.lines)))]
+    sample = grid.lengths[:2000][::-1].tolist()
+    width = max(sample) if blank_ends else Counter(sample).most_common(1)[0][0]
+
+    def is_wide(row: list[str]) -> bool:
+        return sum(map(bool, row)) > 1 or sum(map(bool, top[-1])) == 1
+
+    def is_wordy(row: list[str]) -> bool:
+        return sum(bool(_WORD.search(cell)) for cell in row) * 3 > sum(map(bool, row))
+
+    named = [
+        i for i, row in enumerate(top) if is_wide(row) and is_header([column_name(x) for x in row])
+    ]
+    # Events such as A1 and A2 can look like a header, but they recur below.
+    named = [i for i in named if is_wordy(top[i]) or not _recurs(top[i], top[i + 1 :])]
+    fitting = [i for i in named if len(top[i]) == width]
+    at = next(iter(fitting + named), None) if header is not False else None
+    if at is None:
+        first = next(
+            (
+                i
+                for i, row in enumerate(top)
+                if not is_wordy(row) or (len(row) == width and is_wide(row))
+            ),
+            0,
+        )
+        if (header is None and not is_wordy(top[first])) or header is False:
+            _note_titles(grid, first)
+            table = grid.table(first, [""] * width, blank_ends)
+            table.has_header = False
+            return table
+        at = first
+
+    _note_titles(grid, at)
+    names = top[at]
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    if not blank_ends and len(names) == width - 1:
+        rows = grid.cells[grid.starts[at + 1 :]]
+        if len(rows) > 1 and np.array_equal(
+            grid.texts[rows], np.arange(1, len(rows) + 1).astype(str)
+        ):
+            names = ["", *names]  # R's write.table gives its row numbers no heading
+    if blank_ends:
+        names += [""] * (width - len(names))
+    table = grid.table(at + 1, names, blank_ends)
+    repeats = np.ones(len(grid.lines) - at - 1, bool)
+    for column in table.columns:
+        repeats &= np.array([column_name(text) == column.name for text in column.texts])[
+            column.codes
+        ]
+    if repeats.any() and any(map(_WORD.search, names)):
+        line = table.columns[0].lines[repeats.argmax()]
+        raise BayesdemogError(f"{grid.unit} {line}: the header is repeated here. Remove this row.")
+    return table
+
+
+def _recurs(row: list[str], below: list[list[str]]) -> bool:
+    cells = {cell for other in below if other != row for cell in other}
+    return any(cell in cells for cell in row if re.fullmatch(r"[^\W\d]+\d+", cell))
+
+
+def _note_titles(grid: Grid, n: int) -> None:
+    for i in range(n):
+        text = " ".join(filter(None, grid.row(i)))
+        if not re.search(r"[^\W\d_]{2}|^#|^[-=_ ]+$", text) and sum(map(bool, grid.row(i))) > 1:
+            raise BayesdemogError(
+                f"{grid.unit} {grid.lines[i]}: this row looks like data, but stands above the "
+                f"header on {grid.unit} {grid.lines[n]}. Move it or remove it."
+            )
+        grid.notes.append(
+            f"{grid.unit.title()} {grid.lines[i]} was skipped as a title: {text[:80]}"
+        )

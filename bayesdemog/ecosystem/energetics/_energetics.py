@@ -1,0 +1,284 @@
+"""The individual-based dynamic energy budget model."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field, model_validator
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._settings import Settings, Whole, validate
+from bayesdemog.base._workers import Workers
+from bayesdemog.ecosystem.energetics._budget import DAYS, OLDEST, TRACE
+from bayesdemog.ecosystem.energetics._parameters import Parameters, Scenario
+from bayesdemog.ecosystem.energetics._replicate import (
+    NOBODY,
+    Task,
+    replicate_seeds,
+    run_many,
+    run_one,
+)
+from bayesdemog.ecosystem.energetics._runs import Runs
+from bayesdemog.model.inference._nuts import Seed
+
+
+class RunSettings(Settings):
+    """See `Energetics.run`."""
+
+    years: Annotated[Whole, Field(ge=1, le=10**5)] = 150
+    burn_in: Annotated[Whole, Field(ge=0)] = 50
+    replicates: Annotated[Whole, Field(ge=1, le=10**5)] = 10
+    seed: Seed | None = None
+
+    @model_validator(mode="after")
+    def _some_years_count(self) -> "RunSettings":
+        if self.burn_in >= self.years:
+            raise ValueError(
+                f"the burn_in of {self.burn_in} leaves none of the {self.years} years. Lower it"
+            )
+        return self
+
+
+class Energetics:
+    """Female seals that each gain and spend energy day by day, and compete for food.
+
+    Parameters
+    ----------
+    parameters : dict, optional
+        Changes to the elephant seal's; ``Energetics().parameters.table()`` lists them all.
+    scenario : dict, optional
+        Any of ``climate``, ``yearling_intake``, ``fecundity``, ``capacity`` and ``food``.
+        All but the last begin ``start`` years after ``first_year``, 70 after 1870.
+
+    Attributes
+    ----------
+    parameters, scenario
+        The checked values, as attributes.
+
+    Examples
+    --------
+    >>> seals = Energetics({"capacity": 300}, {"climate": {"amplitude": 0.3, "period": 4}})
+    >>> runs = seals.run(years=20, burn_in=10, replicates=2, seed=1, progress=False)
+    >>> runs.data["numbers"].dims
+    ('replicate', 'year', 'stage')
+    """
+
+    def __init__(
+        self, parameters: Mapping[str, Any] | None = None, scenario: Mapping[str, Any] | None = None
+    ) -> None:
+        self.parameters = validate(Parameters, parameters or {}, "parameters")
+        stated = dict(scenario or {})
+        if isinstance(food := stated.get("food"), Mapping) and isinstance(
+            food.get("values"), pd.Series
+        ):
+            stated["food"] = {**food, "values": food["values"].to_dict()}
+        self.scenario = validate(Scenario, stated, "scenario")
+
+    def given(self, changes: Mapping[str, Any]) -> "Energetics":
+        """Give the model with some values changed.
+
+        Parameters
+        ----------
+        changes : dict
+            By a parameter's name, or a scenario's key such as ``"climate.amplitude"``.
+
+        Returns
+        -------
+        Energetics
+        """
+        parameters, scenario = self.parameters.model_dump(), self.scenario.model_dump()
+        for name, value in changes.items():
+            part, dot, key = name.partition(".")
+            if dot and part in scenario and not isinstance(scenario[part], int):
+                scenario[part] = (scenario[part] or {}) | {key: value}
+            else:
+                parameters[name] = value
+        return Energetics(parameters, scenario)
+
+    def run(
+        self, *, years: int = 150, burn_in: int = 50, replicates: int = 10, seed: int | None = None,
+        jobs: int | None = None, scheduler: Any = None, progress: bool = True,
+    ) -> Runs:  # fmt: skip
+        """Simulate the population several times.
+
+        Parameters
+        ----------
+        years : int
+        burn_in : int
+            The first years, which the life history leaves out.
+        replicates : int
+        seed : int, optional
+            The same seed gives the same replicates, wherever they run.
+        jobs : int, optional
+            How many local processes run them; by default one for each core.
+        scheduler : str or distributed.Client, optional
+            A Dask cluster to run them on instead.
+        progress : bool
+
+        Returns
+        -------
+        Runs
+            A replicate that dies out is among them, with its outcome.
+        """
+        given = {
+            "years": years,
+            "burn_in": burn_in,
+            "replicates": replicates,
+            "seed": seed,
+            "jobs": jobs,
+            "scheduler": scheduler,
+        }
+        return run_models([self], progress=progress, **given)[0]
+
+    def sweep(self, values: Mapping[str, Sequence[Any]], **options: Any) -> xr.Dataset:
+        """Run every combination of some values, each with the same seeds.
+
+        Parameters
+        ----------
+        values : dict
+            Lists, under names as for `given`.
+        **options
+            As for `run`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The ``life_history``, ``outcome``, ``population`` by year, and ``trend`` if the
+            run is long enough, with a dimension for each name.
+        """
+        if not values or any(
+            np.ndim(x) != 1 or not len(x) or len(set(x)) < len(x) for x in values.values()
+        ):
+            raise BayesdemogError(
+                'A sweep needs a list of different values for each name, as in {"food": [0.6, '
+                "0.9]}."
+            )
+        cases = [self.given(dict(zip(values, x, strict=True))) for x in product(*values.values())]
+        index = pd.MultiIndex.from_product([list(x) for x in values.values()], names=list(values))
+        found = _stacked(run_models(cases, **options))
+        return found.assign_coords(xr.Coordinates.from_pandas_multiindex(index, "case")).unstack(
+            "case"
+        )
+
+    def sensitivity(self, names: Sequence[str], change: float = 0.1, **options: Any) -> xr.Dataset:
+        """Lower and raise each of some parameters in turn, each with the same seeds.
+
+        Parameters
+        ----------
+        names : list of str
+        change : float
+            As a share of the parameter's value.
+        **options
+            As for `run`.
+
+        Returns
+        -------
+        xarray.Dataset
+            As from `sweep`, by ``case``: "baseline", then such as "food -10%".
+        """
+        cases = self._changed(names, change)
+        return _stacked(run_models(list(cases.values()), **options)).assign_coords(case=list(cases))
+
+    def follow(self, *, born_after: int = 50, reaching: int = 15, seed: int = 0) -> xr.Dataset:
+        """Record one seal's days, from weaning to death.
+
+        Parameters
+        ----------
+        born_after : int
+            The years that the population first runs for.
+        reaching : int
+            She is the first of those born later to reach this age.
+        seed : int
+
+        Returns
+        -------
+        xarray.Dataset
+            By ``age`` in years: her body ``length``, ``reserve``, ``maturity``, ``buffer``
+            and breeding ``threshold``, whether she is ``fasting``, and her ``young``: 1
+            for a foetus and 2 for a pup.
+        """
+        if not isinstance(reaching, int) or not 1 <= reaching <= OLDEST:
+            raise BayesdemogError(
+                f"reaching should be an age from 1 to {OLDEST}, not {reaching!r}."
+            )
+        settings = validate(
+            RunSettings, {"years": born_after + reaching + 30, "burn_in": born_after, "seed": seed}
+        )
+        task = replace(
+            self._tasks(settings.years, 1, seed)[0], wanted=(born_after, reaching * DAYS)
+        )
+        followed = run_one(task).followed
+        if followed == NOBODY:
+            raise BayesdemogError(
+                f"No seal born then reaches the age of {reaching}. Lower reaching, or born_after."
+            )
+        # The same seed gives the same seals, so she can now be followed from her start.
+        again = replace(self._tasks(settings.years + 30, 1, seed)[0], followed=followed)
+        table = pd.DataFrame(run_one(again).trace, columns=list(TRACE))
+        table = table.assign(
+            age=table["age"] / DAYS, length=table["length"] / self.parameters.shape
+        )
+        return table.astype({"fasting": bool, "young": int}).set_index("age").to_xarray()
+
+    def __repr__(self) -> str:
+        changed = self.parameters.model_dump(exclude_defaults=True) | self.scenario.model_dump(
+            exclude_none=True, exclude={"first_year", "start"}
+        )
+        return "Energy-budget model" + "".join(
+            f"\n  {name}: {value!s:.90}" for name, value in changed.items()
+        )
+
+    def _changed(self, names: Sequence[str], change: float) -> dict[str, "Energetics"]:
+        numbers = self.parameters.model_dump(exclude={"conception_failure"})
+        cases = {"baseline": self}
+        for name in [names] if isinstance(names, str) else names:
+            if name not in numbers:
+                raise BayesdemogError(
+                    f"There is no numeric parameter '{name}'. {suggestion(name, numbers)}"
+                )
+            is_whole = Parameters.model_fields[name].annotation is int
+            for share in (-change, change):
+                value = numbers[name] * (1 + share)
+                cases[f"{name} {100 * share:+g}%"] = self.given(
+                    {name: round(value) if is_whole else value}
+                )
+        return cases
+
+    def _tasks(self, years: int, replicates: int, seed: int) -> list[Task]:
+        forcing = self.scenario.forcing(self.parameters.capacity, years)
+        return [Task(self.parameters, forcing, x) for x in replicate_seeds(seed, replicates)]
+
+
+def run_models(
+    models: Sequence[Energetics], *, progress: bool = True, **options: Any
+) -> list[Runs]:
+    """Run several models on one pool of workers, each with the same seeds."""
+    workers = validate(Workers, {key: options.pop(key, None) for key in Workers.model_fields})
+    settings = validate(RunSettings, options)
+    seed, n = (
+        secrets.randbelow(2**31) if settings.seed is None else settings.seed,
+        settings.replicates,
+    )
+    size = len(models) * n * settings.years * OLDEST
+    _limits.check(
+        size,
+        _limits.MODEL_CELLS // 2,
+        "cells in the life tables",
+        "Run fewer years or replicates at a time.",
+    )
+    tasks = [task for model in models for task in model._tasks(settings.years, n, seed)]
+    done = run_many(tasks, workers, progress)
+    return [
+        Runs(done[k * n : (k + 1) * n], x.parameters, x.scenario, settings.burn_in, seed)
+        for k, x in enumerate(models)
+    ]
+
+
+def _stacked(runs: Sequence[Runs]) -> xr.Dataset:
+    return xr.concat([x._overview() for x in runs], "case", data_vars="all", join="outer")

@@ -1,0 +1,96 @@
+"""Run one replicate of the energy-budget model, or many at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._workers import Failure, Workers
+from bayesdemog.ecosystem.energetics._budget import (
+    DAYS,
+    HERD,
+    OLDEST,
+    SEAL,
+    TRACE,
+    YEAR,
+    found,
+    run_year,
+)
+from bayesdemog.ecosystem.energetics._parameters import Parameters
+from bayesdemog.hmm.chain._chain import Floats, Integers
+
+NOBODY = -1
+
+
+@dataclass(frozen=True)
+class Task:
+    """One replicate. It records the days of seal `followed`, or looks for the one `wanted`."""
+
+    parameters: Parameters
+    forcing: Floats  # by year
+    seed: int
+    followed: int = NOBODY
+    wanted: tuple[int, int] = (0, -1)  # the first cohort, and an age in days that she reaches
+
+
+class Replicate(NamedTuple):
+    """What a replicate counted."""
+
+    years: Any  # of `YEAR`
+    reached: Integers
+    young: Integers
+    outcome: str
+    followed: int
+    trace: Floats
+
+
+def as_record(parameters: Parameters) -> Any:
+    """Give the parameters as the kernel takes them."""
+    numbers = parameters.model_dump(exclude={"conception_failure"})
+    failure = np.ones(OLDEST + 1)
+    for age, chance in sorted(parameters.conception_failure.items()):
+        failure[age:] = chance
+    layout = [*((name, "f8") for name in numbers), ("conception_failure", "f8", failure.shape)]
+    return np.array([(*numbers.values(), failure)], np.dtype(layout, align=True))
+
+
+def replicate_seeds(seed: int, n: int) -> list[int]:
+    """Give each replicate a seed that does not depend on how many there are."""
+    return [int(x.generate_state(1)[0]) for x in np.random.SeedSequence(seed).spawn(n)]
+
+
+def run_one(task: Task) -> Replicate:
+    """Run a replicate to its end, or to the year in which its population leaves the limits."""
+    p, n_years = task.parameters, len(task.forcing)
+    record, herd, seals = as_record(p), np.zeros(1, HERD), np.zeros(p.founders, SEAL)
+    herd["followed"], (herd["wanted_cohort"], herd["wanted_age"]) = task.followed, task.wanted
+    years, (reached, young) = np.zeros(n_years, YEAR), np.zeros((2, n_years, OLDEST + 1), np.int32)
+    traces, outcome = [np.zeros((0, len(TRACE)))], "persisted"
+    found(seals, record, herd, task.seed)
+    for y, forcing in enumerate(task.forcing):
+        # In a year a mother may wean one pup, and leave one more an orphan.
+        if (room := 3 * int(herd["size"][0])) > len(seals):
+            seals = np.concatenate([seals, np.zeros(room + room // 8 - len(seals), SEAL)])
+        trace = np.zeros((DAYS, len(TRACE)))
+        run_year(seals, record, herd, forcing, y, years, reached, young, trace)
+        traces.append(trace[trace[:, 0] > 0])
+        if not p.fewest <= herd["size"][0] <= p.most:
+            outcome = "exploded" if herd["size"][0] > p.most else "extinct"
+        if outcome != "persisted":
+            break
+    return Replicate(
+        years, reached, young, outcome, int(herd["followed"][0]), np.concatenate(traces)
+    )
+
+
+def run_many(tasks: Sequence[Task], workers: Workers, progress: bool) -> list[Replicate]:
+    """Run replicates; if one fails, the others are of no use."""
+    done = {}
+    for k, result in workers.run([partial(run_one, x) for x in tasks], "Replicates" * progress):
+        if isinstance(result, Failure):
+            raise BayesdemogError(f"Replicate {k + 1} failed. {result.message}")
+        done[k] = result
+    return [done[k] for k in range(len(tasks))]

@@ -1,0 +1,257 @@
+"""The results of the energy-budget model's replicates."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._printing import table_text
+from bayesdemog.data.series._counts import counts_at
+from bayesdemog.ecosystem.energetics._budget import DAYS, OLDEST
+from bayesdemog.ecosystem.energetics._parameters import Parameters, Scenario
+from bayesdemog.ecosystem.energetics._replicate import Replicate
+from bayesdemog.hmm.chain._chain import Floats
+
+_STAGES = {
+    "yearling": "yearlings",
+    "juvenile": "juveniles",
+    "adult": "adults",
+    "pup": "pups",
+    "foetus": "foetuses",
+}
+_SMOOTHING = 5
+_SETTLING = 9  # years after a scenario's start, before its trend is taken
+
+
+class Runs:
+    """Replicates of the energy-budget model, as `Energetics.run` returns them.
+
+    Attributes
+    ----------
+    data : xarray.Dataset
+        By ``replicate``: ``numbers``, the daily mean by ``year`` and ``stage``; their sum
+        over the independent stages, ``population``; ``births``; the ``outcome``, which is
+        "persisted", "extinct" or "exploded"; and the ``last_year``. A year that a
+        replicate did not complete is NaN.
+    life_history : xarray.DataArray
+        By ``replicate`` and ``quantity``, over the years after the burn-in.
+    seed : int
+    """
+
+    def __init__(
+        self,
+        replicates: Sequence[Replicate],
+        parameters: Parameters,
+        scenario: Scenario,
+        burn_in: int,
+        seed: int,
+    ) -> None:
+        self.seed, self._burn_in, self._start = seed, burn_in, scenario.start
+        sums = np.array([x.years for x in replicates])
+        is_whole = sums["days"] == DAYS
+        years = scenario.first_year + np.arange(sums.shape[1])
+        numbers = np.stack(
+            [np.where(is_whole, sums[x] / DAYS, np.nan) for x in _STAGES.values()], axis=-1
+        )
+        variables: dict[str, Any] = {
+            "numbers": (("replicate", "year", "stage"), numbers),
+            "population": (("replicate", "year"), numbers[..., :3].sum(axis=-1)),
+            "births": (("replicate", "year"), np.where(is_whole, sums["births"], np.nan)),
+            "outcome": ("replicate", [x.outcome for x in replicates]),
+            "last_year": ("replicate", years[(sums["days"] > 0).sum(axis=1) - 1]),
+        }
+        self.data = xr.Dataset(
+            variables, {"replicate": np.arange(len(sums)), "year": years, "stage": list(_STAGES)}
+        )
+        # A seal reaches an age in the year of its cohort plus that age.
+        is_seen = (
+            np.add.outer(np.arange(len(years)), np.arange(OLDEST + 1))
+            < is_whole.sum(axis=1)[:, None, None]
+        )
+        self._reached, self._young = (
+            np.where(is_seen, [getattr(x, name) for x in replicates], np.nan)
+            for name in ("reached", "young")
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            figures = _life_history(sums[:, burn_in:], parameters.shape)
+            figures |= {
+                f"reaching_{age}": self._pooled_survivorship(age) for age in (1, 5, 10, 15, 20)
+            }
+        coords = {"replicate": self.data["replicate"], "quantity": list(figures)}
+        self.life_history = xr.DataArray(
+            np.column_stack(list(figures.values())), coords, name="life_history"
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Give the ``mean`` and ``sd`` of each quantity, over the ``n`` replicates that have it."""
+        table = self.life_history.to_pandas().agg(["mean", "std", "count"]).T
+        return table.set_axis(["mean", "sd", "n"], axis=1).astype({"n": int})
+
+    def life_table(self) -> xr.Dataset:
+        """Follow each year's newborn.
+
+        Returns
+        -------
+        xarray.Dataset
+            By ``replicate``, ``cohort`` and ``age``: the seals ``alive``, their
+            ``survivorship``, their ``mortality`` in the next year, and their
+            ``fecundity``. Ages beyond the end of the run are NaN.
+        """
+        oldest = int(np.flatnonzero((self._reached > 0).any(axis=(0, 1))).max(initial=0)) + 1
+        coords = {
+            "replicate": self.data["replicate"],
+            "cohort": self.data["year"].values,
+            "age": np.arange(OLDEST + 1),
+        }
+        alive, young = (xr.DataArray(x, coords) for x in (self._reached, self._young))
+        some = alive.where(alive > 0)
+        columns = {
+            "alive": alive,
+            "survivorship": alive / some.sel(age=0, drop=True),
+            "mortality": 1 - alive.shift(age=-1) / some,
+            "fecundity": young / some,
+        }
+        return xr.Dataset(columns).sel(age=slice(0, oldest))
+
+    def trend(self, first: int | None = None, last: int | None = None) -> xr.DataArray:
+        """Give the slope of the log of the population's 5-year running mean, in percent a year.
+
+        Parameters
+        ----------
+        first, last : int, optional
+            Years. By default from 9 after the scenario's start to 5 before the run's end.
+
+        Returns
+        -------
+        xarray.DataArray
+            By ``replicate``; NaN for one that stopped before `last`.
+        """
+        years = self.data["year"].values
+        first = years[0] + self._start + _SETTLING if first is None else first
+        last = years[-1] + 1 - _SMOOTHING if last is None else last
+        if not years[0] + 2 <= first < last <= years[-1] - 2:
+            raise BayesdemogError(
+                f"A trend needs years from {years[0] + 2} to {years[-1] - 2}, not {first} to "
+                f"{last}. Give first and last, or run for longer."
+            )
+        yearly = pd.DataFrame(self.data["population"].values.T, years)
+        smooth = yearly.rolling(_SMOOTHING, center=True).mean().loc[first:last]
+        return (
+            self.data["outcome"]
+            .copy(data=_trend(smooth.index.to_numpy(), smooth.to_numpy().T))
+            .rename("trend")
+        )
+
+    def compare(
+        self, counts: pd.Series | Mapping[Any, float], of: str = "population", *, scale: bool = True
+    ) -> xr.Dataset:
+        """Set each replicate against counts, in the years that have both.
+
+        Parameters
+        ----------
+        counts : pandas.Series or dict
+            By year.
+        of : str
+            What was counted: "population", "births", or a stage.
+        scale : bool
+            Whether to scale the model to the counts' mean first, as it stands for part
+            of a population.
+
+        Returns
+        -------
+        xarray.Dataset
+            By ``replicate``, its ``trend`` in percent a year with no smoothing, its
+            ``correlation`` and its ``rmse``; and the ``observed_trend``.
+        """
+        known = ["population", "births", *_STAGES]
+        if of not in known:
+            raise BayesdemogError(f"The model has no '{of}'. {suggestion(of, known)}")
+        values = (self.data["numbers"].sel(stage=of) if of in _STAGES else self.data[of]).values
+        observed = counts_at(counts, list(self.data["year"].values))
+        has_count = np.isfinite(observed)
+        years, observed, values = (
+            self.data["year"].values[has_count],
+            observed[has_count],
+            values[:, has_count],
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            scaled = (
+                values * observed.mean() / values.mean(axis=1, keepdims=True) if scale else values
+            )
+            figures = {
+                "trend": _trend(years, values),
+                "correlation": np.corrcoef(observed, values)[0, 1:],
+                "rmse": np.sqrt(((scaled - observed) ** 2).mean(axis=1)),
+            }
+            found = xr.Dataset(
+                {name: ("replicate", x) for name, x in figures.items()}, self.data["outcome"].coords
+            )
+            return found.assign(observed_trend=_trend(years, observed))
+
+    def __repr__(self) -> str:
+        outcomes = ", ".join(
+            f"{n} {name}" for name, n in self.data["outcome"].to_series().value_counts().items()
+        )
+        table = table_text(self.summary().reset_index())
+        return f"Replicates of the energy-budget model: {outcomes}\n{table}"
+
+    def _overview(self) -> xr.Dataset:
+        found = self.data[["population", "outcome"]].assign(life_history=self.life_history)
+        with suppress(BayesdemogError):  # the run is too short for a trend
+            found["trend"] = self.trend()
+        return found
+
+    def _pooled_survivorship(self, age: int) -> Floats:
+        reached = self._reached[:, self._burn_in :]
+        return np.nansum(reached[..., age], axis=1) / np.nansum(
+            reached[..., 0] + 0 * reached[..., age], axis=1
+        )
+
+
+def _trend(years: Any, values: Floats) -> Any:
+    centred = years - years.mean()
+    return 100 * np.log(values) @ centred / (centred @ centred)
+
+
+def _life_history(years: Any, shape: float) -> dict[str, Floats]:
+    """Turn the sums (replicates, years) into shares, ages in years and body lengths in cm."""
+
+    def total(*names: str) -> Floats:
+        return np.sum([years[name].sum(axis=1) for name in names], axis=0)
+
+    def highest(name: str) -> Floats:
+        return np.where(total("days") > 0, years[name].max(axis=1), np.nan)
+
+    independent = total("yearlings", "juveniles", "adults")
+    return {
+        "population": independent / total("days"),
+        "juvenile_share": total("juveniles") / independent,
+        "adult_share": total("adults") / independent,
+        "pup_survival": total("weanings") / total("weanings", "pup_deaths"),
+        "yearling_survival": total("first_birthdays") / total("first_birthdays", "yearling_deaths"),
+        "lifespan": total("death_age") / total("deaths") / DAYS,
+        "oldest_age": highest("oldest_death") / DAYS,
+        "age_at_first_implantation": total("implantation_age")
+        / total("first_implantations")
+        / DAYS,
+        "age_of_mothers": total("mother_age") / total("births") / DAYS,
+        "age_at_puberty": total("puberty_age") / total("puberties") / DAYS,
+        "age_of_youngest_adult": total("youngest_adult") / total("days") / DAYS,
+        "age_of_juveniles": total("juvenile_age") / total("juveniles") / DAYS,
+        "age_of_adults": total("adult_age") / total("adults") / DAYS,
+        "births_per_adult": DAYS * total("births") / total("adults"),
+        "most_births": highest("most_births"),
+        "juvenile_length": total("juvenile_length") / total("juveniles") / shape,
+        "adult_length": total("adult_length") / total("adults") / shape,
+        "largest_length": total("largest") / total("days") / shape,
+        "food": total("food") / total("juveniles", "adults"),
+        "birth_length": total("birth_length") / total("births") / shape,
+        "weaning_length": total("weaning_length") / total("weanings") / shape,
+        "birth_maturity": total("birth_maturity") / total("births"),
+        "weaning_maturity": total("weaning_maturity") / total("weanings"),
+        "weaning_reserve_density": total("weaning_reserve") / total("weanings"),
+    }

@@ -1,0 +1,225 @@
+"""Qualitative networks: what follows from the signs of interactions alone."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._settings import validate
+from bayesdemog.ecosystem.networks._links import Link, read_links
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.model.priors._draws import Draws
+
+_ZERO = 1e-9
+_BATCH_CELLS = 200_000
+_RAREST = 1e-3  # the lowest share of matrices kept that is worth sampling
+_TRIAL = 20_000
+
+
+class Network:
+    """Nodes, and the signs of their effects on each other.
+
+    Parameters
+    ----------
+    links : path, pandas.DataFrame or list of dict
+        Each has ``from``, ``to`` and an ``effect``: "+", "-", or "feeds" for + onward and
+        - back. It may be ``uncertain``, and ``strengthened_by`` or ``weakened_by`` a node.
+    unlimited : list of str, optional
+        Nodes that do not limit themselves. All others do, unless a link says otherwise.
+
+    Attributes
+    ----------
+    nodes : tuple of str
+
+    Examples
+    --------
+    >>> chain = Network([{"from": "krill", "to": "seals", "effect": "feeds"}])
+    >>> chain.press({"seals": -1}, seed=1)["positive"].to_dict()
+    {'krill': 1.0, 'seals': 0.0}
+    """
+
+    def __init__(self, links: Any, *, unlimited: Sequence[str] = ()) -> None:
+        is_read = isinstance(links, list) and all(isinstance(x, Link) for x in links)
+        self._links: list[Link] = links if is_read else read_links(links)
+        if not self._links:
+            raise BayesdemogError("A network needs links. Give some.")
+        named = [
+            node for x in self._links for node in (*x.effects[0][:2], *(m for m, _ in x.modifiers))
+        ]
+        self.nodes = tuple(dict.fromkeys(named))
+        _limits.check(len(self.nodes), _limits.STATES, "nodes", "Merge some.")
+        spellings: dict[str, str] = {}
+        for node in (x for x in self.nodes if spellings.setdefault(x.casefold(), x) != x):
+            raise BayesdemogError(
+                f"'{node}' and '{spellings[node.casefold()]}' differ only in case. Spell them "
+                "alike."
+            )
+        for node in unlimited:
+            self._place(node, "unlimited")
+
+        # For each effect, the links that give it; it is there whenever one of them is.
+        self._effects: dict[tuple[str, str, int], list[int]] = {}
+        for k, link in enumerate(self._links):
+            for effect in link.effects:
+                if effect in self._effects:
+                    earlier = self._links[self._effects[effect][0]].place
+                    raise BayesdemogError(
+                        f"{link.place}: the effect of {effect[0]} on {effect[1]} is in {earlier} "
+                        "too. Keep one."
+                    )
+                self._effects[effect] = [k]
+        has_own = {target for cause, target, _ in self._effects if cause == target}
+        for k, link in enumerate(self._links):
+            for node, way in link.modifiers:
+                for _, target, sign in link.effects:
+                    self._effects.setdefault((node, target, way * sign), []).append(k)
+        for node in (x for x in self.nodes if x not in (*has_own, *unlimited)):
+            self._effects[node, node, -1] = [len(self._links)]
+
+    def effects(self) -> pd.DataFrame:
+        """List every effect, with those that feeding, modifiers and self-limitation add."""
+        certain = np.array([*(not link.is_uncertain for link in self._links), True])
+        rows = [(*effect, not certain[links].any()) for effect, links in self._effects.items()]
+        return pd.DataFrame(rows, columns=["from", "to", "sign", "uncertain"])
+
+    def sample(self, draws: int = 1000, *, seed: int | None = None) -> xr.DataArray:
+        """Draw stable community matrices.
+
+        Each effect has a uniform size from 0 to 1, and an uncertain link is kept half the time.
+
+        Parameters
+        ----------
+        draws : int
+        seed : int, optional
+
+        Returns
+        -------
+        xarray.DataArray
+            By ``draw``, ``to`` and ``from``.
+        """
+        matrices, shares = self._accepted(draws, seed, None)
+        coords = {"to": list(self.nodes), "from": list(self.nodes)}
+        return xr.DataArray(matrices, coords, ("draw", "to", "from"), "effect", shares)
+
+    def press(
+        self, change: str | Mapping[str, float], *, observed: Mapping[str, int] | None = None,
+        draws: int = 1000, seed: int | None = None,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Give the chance of each node's long-run response to a sustained change.
+
+        Parameters
+        ----------
+        change : str or dict
+            A node that is raised, or the size and sign of the change in each of some.
+        observed : dict, optional
+            Known responses, as 1, -1 or 0. Only matrices that give them are used.
+        draws : int
+        seed : int, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            By node, the shares ``positive``, ``negative`` and ``zero``. Its ``attrs`` have
+            the share of matrices that were ``stable``, and of those, ``consistent`` with
+            what was observed.
+
+        Raises
+        ------
+        BayesdemogError
+            If fewer than one matrix in a thousand can be used.
+        """
+        push, wanted = np.zeros(len(self.nodes)), np.full(len(self.nodes), np.nan)
+        for node, size in ({change: 1} if isinstance(change, str) else change).items():
+            push[self._place(node, "change")] = pd.to_numeric(size, errors="coerce")
+        if not np.isfinite(push).all() or not push.any():
+            raise BayesdemogError(
+                'change needs a number other than 0 for some node, as in {"climate": 1}.'
+            )
+        for node, sign in (observed or {}).items():
+            if sign not in (1, -1, 0):
+                raise BayesdemogError(
+                    f"observed: the response of {node} should be 1, -1 or 0, not {sign!r}."
+                )
+            wanted[self._place(node, "observed")] = sign
+
+        def signs(matrices: Floats) -> Floats:
+            responses = -np.linalg.solve(matrices, push[:, None] / np.abs(push).max())[..., 0]
+            return np.where(np.abs(responses) < _ZERO, 0, np.sign(responses))
+
+        def agrees(matrices: Floats) -> Any:
+            return ((signs(matrices) == wanted) | np.isnan(wanted)).all(axis=1)
+
+        matrices, shares = self._accepted(draws, seed, agrees)
+        found = signs(matrices)
+        columns = {
+            name: (found == sign).mean(axis=0)
+            for name, sign in (("positive", 1), ("negative", -1), ("zero", 0))
+        }
+        table = pd.DataFrame(columns, pd.Index(self.nodes, name="node"))
+        table.attrs.update(shares)
+        return table
+
+    def __repr__(self) -> str:
+        return f"Network of {len(self.nodes)} nodes and {len(self._effects)} effects"
+
+    def _place(self, node: str, option: str) -> int:
+        if node not in self.nodes:
+            raise BayesdemogError(
+                f"{option}: there is no node '{node}'. {suggestion(node, self.nodes)}"
+            )
+        return self.nodes.index(node)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Floats:
+        chances = [*(0.5 if link.is_uncertain else 1 for link in self._links), 1]
+        is_kept = rng.random((n, len(chances))) < chances
+        matrices = np.zeros((n, len(self.nodes), len(self.nodes)))
+        for (cause, target, sign), links in self._effects.items():
+            size = sign * rng.random(n) * is_kept[:, links].any(axis=1)
+            matrices[:, self.nodes.index(target), self.nodes.index(cause)] += size
+        return matrices
+
+    def _accepted(
+        self, draws: int, seed: int | None, agrees: Any
+    ) -> tuple[Floats, dict[str, float]]:
+        settings = validate(Draws, {"draws": draws, "seed": seed})
+        _limits.check(
+            draws * len(self.nodes) ** 2,
+            _limits.MODEL_CELLS // 2,
+            "cells in the matrices",
+            "Lower draws.",
+        )
+        rng, size = (
+            np.random.default_rng(settings.seed),
+            min(_BATCH_CELLS // len(self.nodes) ** 2, _TRIAL),
+        )
+        kept: list[Floats] = []
+        n_tried = n_stable = n_kept = 0
+        while n_kept < settings.draws:
+            matrices = self._draw(size, rng)
+            matrices = matrices[np.linalg.eigvals(matrices).real.max(axis=1) < -1e-12]
+            kept.append(matrices[agrees(matrices)] if agrees else matrices)
+            n_tried, n_stable, n_kept = (
+                n_tried + size,
+                n_stable + len(matrices),
+                n_kept + len(kept[-1]),
+            )
+            if n_tried >= _TRIAL and n_stable < _RAREST * n_tried:
+                raise BayesdemogError(
+                    f"The network is almost never stable: {n_stable} of {n_tried:,} matrices "
+                    "were. Look for loops of positive effects, and for nodes that do not limit "
+                    "themselves."
+                )
+            if n_tried >= _TRIAL and n_kept < _RAREST * n_tried:
+                raise BayesdemogError(
+                    f"The network almost never gives the observed responses: {n_kept} of "
+                    f"{n_stable:,} stable matrices did. That is evidence against it; check the "
+                    "links and the signs."
+                )
+        return np.concatenate(kept)[: settings.draws], {
+            "stable": n_stable / n_tried,
+            "consistent": n_kept / n_stable,
+        }

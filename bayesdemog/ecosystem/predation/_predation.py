@@ -1,0 +1,136 @@
+"""The share of young that predators take, from a fall in daily survival (Schwarz et al. 2013)."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import Number, Settings, Whole, validate
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.population.vital_rates._fitted import At, fitted_source
+from bayesdemog.population.vital_rates._sources import Sampling, Stated
+
+_YEAR = 365
+_DRAWS = 4000
+_Positive = Annotated[Number, Field(gt=0)]
+_Day = Annotated[Whole, Field(ge=0, le=_YEAR)]
+
+
+class PredationSettings(Settings):
+    """See `predation`."""
+
+    safe: tuple[_Day, _Day]
+    young: _Positive
+    days: _Positive
+    rations: Annotated[
+        dict[str, tuple[_Positive, Annotated[Number, Field(ge=0)]]], Field(min_length=1)
+    ]
+    at: At = Field(default_factory=dict)
+    seed: Seed = 0
+
+
+def predation(
+    fit: Fit,
+    *,
+    safe: tuple[int, int],
+    young: float,
+    days: float,
+    rations: Mapping[str, tuple[float, float]],
+    at: Mapping[str, Any] | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Put down to predators the deaths beyond those of an age at which the young are safe.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of daily ``survival``, on occasions that are days of age from 0.
+    safe : pair of int
+        The ages between which no predator takes any, such as (7, 20). Their mean daily
+        survival is carried onward.
+    young : float
+        How many are born.
+    days : float
+        For how many days the predators feed.
+    rations : dict
+        For each kind of predator, the mean and sd of the young that it eats in a day.
+    at : dict, optional
+        The young to describe, if survival depends on columns such as ``season``.
+    seed : int
+
+    Returns
+    -------
+    xarray.Dataset
+        By ``draw``: ``survival`` to the fit's last day, ``survival_without_predation``,
+        and their difference ``share_taken``; the ``predators`` of each kind that this
+        needs; ``first_year_low`` and ``first_year_high``, with the last and the safe
+        rate carried to day 365; and the ``extra_days`` of such predation that would
+        explain the gap between those.
+    """
+    given = {
+        "safe": safe,
+        "young": young,
+        "days": days,
+        "rations": rations,
+        "at": at or {},
+        "seed": seed,
+    }
+    settings = validate(PredationSettings, given)
+    source = fitted_source({"fit": fit, "parameter": "survival", "at": settings.at}, {})
+    data, (first, end) = fit.model.histories, settings.safe
+    last = data.n_occasions - 1
+    if list(data.occasions) != list(range(last + 1)) or not first < end < last <= _YEAR:
+        raise BayesdemogError(
+            f"predation needs occasions that are the days 0, 1, 2 and so on, to {_YEAR} at most, "
+            f"and safe ages in order before the last; this fit has {data.occasions[0]} to "
+            f"{data.occasions[-1]}."
+        )
+    sampling = Sampling(min(source.n_draws or _DRAWS, _DRAWS), settings.seed)
+    table, day = source.values(sampling, {}), np.arange(last)
+    column = (
+        [source.years.index(str(x)) if str(x) in source.years else -1 for x in day]
+        if source.years
+        else 0
+    )
+    daily = table[:, np.searchsorted(source.edges, day, side="right") - 1, column]
+    if np.isnan(daily).any() or np.min(column) < 0:
+        raise BayesdemogError(
+            "The fit has no survival for some days. Use classes of age, or (1|time)."
+        )
+
+    baseline, before = (
+        daily[:, first:end].prod(axis=1) ** (1 / (end - first)),
+        daily[:, :end].prod(axis=1),
+    )
+    survival, spared = daily.prod(axis=1), before * baseline ** (last - end)
+    low, high = survival * daily[:, -1] ** (_YEAR - last), before * baseline ** (_YEAR - end)
+    share = spared - survival
+    eaten = [
+        Stated(name, {"value": mean, "se": sd, "distribution": "gamma"})
+        .values(sampling, {})
+        .ravel()
+        for name, (mean, sd) in settings.rations.items()
+    ]
+    figures = {
+        "survival": survival,
+        "survival_without_predation": spared,
+        "share_taken": share,
+        "first_year_low": low,
+        "first_year_high": high,
+        # Where none is taken, no number of days would explain a gap.
+        "extra_days": (
+            settings.days * ((high - low) / np.where(share > 0, share, np.inf) - 1)
+        ).clip(min=0),
+    }
+    predators = np.column_stack(
+        [settings.young * share.clip(min=0) / (x * settings.days) for x in eaten]
+    )
+    variables: dict[str, Any] = {name: ("draw", x) for name, x in figures.items()}
+    variables["predators"] = ("draw", "predator"), predators
+    return xr.Dataset(
+        variables, {"draw": np.arange(sampling.n), "predator": list(settings.rations)}
+    )

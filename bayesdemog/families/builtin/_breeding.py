@@ -1,0 +1,78 @@
+"""Breeding states that are not always known: the three models of Desprez (2015)."""
+
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, detect, survive
+from bayesdemog.families.grammar._declaration import REST
+from bayesdemog.families.grammar._grammar import Family
+
+
+class Recruitment(Recipe):
+    """Juveniles become adults. Events: 1 juvenile, 2 state unknown, 3 adult."""
+
+    def declare(self, data: Data) -> Family:
+        living = ["juvenile", "adult"]
+        return Family(
+            name="recruitment",
+            states=[*living, DEAD],
+            events=["0", "1", "2", "3"],
+            first_state={"1": "juvenile", "3": "adult"},
+            transition=[survive(living), {"juvenile": {"adult": "recruitment", "juvenile": REST}}],
+            observation=[
+                detect(living),
+                {
+                    "juvenile": {"1": "assignment", "2": REST},
+                    "adult": {"3": "assignment", "2": REST},
+                },
+            ],
+            per_unit_time=["survival"],
+        )
+
+
+class FirstBreeding(Recipe):
+    """As recruitment, with the year of first breeding as a hidden state of its own."""
+
+    def declare(self, data: Data) -> Family:
+        living = ["PB", "B1", "E"]
+        return Family(
+            name="first_breeding",
+            states=[*living, DEAD],
+            events=["0", "1", "2", "3"],
+            first_state={"1": "PB"},
+            transition=[
+                survive(living),
+                {"PB": {"B1": "recruitment", "PB": REST}, "B1": {"E": 1.0}},
+            ],
+            observation=[
+                detect(living),
+                {"PB": {"1": "assignment", "2": REST}, "B1, E": {"3": "assignment", "2": REST}},
+            ],
+            per_unit_time=["survival"],
+        )
+
+
+class IntermittentBreeding(Recipe):
+    """Experienced females breed or skip. Event 4 shows experience, but not which they did."""
+
+    def declare(self, data: Data) -> Family:
+        living = ["PB", "B1", "EB", "ENB"]
+        return Family(
+            name="intermittent_breeding",
+            states=[*living, DEAD],
+            events=["0", "1", "2", "3", "4"],
+            first_state={"1": "PB"},
+            transition=[
+                survive(living),
+                {
+                    "PB": {"B1": "recruitment", "PB": REST},
+                    "B1, EB, ENB": {"EB": "breeding", "ENB": REST},
+                },
+            ],
+            observation=[
+                detect(living),
+                {
+                    "PB": {"1": "assignment", "2": REST},
+                    "B1, EB": {"3": "assignment", "4": "partial_assignment", "2": REST},
+                    "ENB": {"4": "assignment", "2": REST},
+                },
+            ],
+            per_unit_time=["survival"],
+        )

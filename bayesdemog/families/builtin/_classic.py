@@ -1,0 +1,87 @@
+"""The classic open-population families: one state, known states, and uncertain ones."""
+
+from collections.abc import Sequence
+
+from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.base._settings import Label
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, detect, survive
+from bayesdemog.families.grammar._declaration import REST, Rows
+from bayesdemog.families.grammar._grammar import Family
+
+
+class Cjs(Recipe):
+    """Cormack-Jolly-Seber: an animal survives, and is seen or not."""
+
+    def declare(self, data: Data) -> Family:
+        return Family(
+            name="cjs",
+            states=["alive", DEAD],
+            events=["0", "1"],
+            first_state={"1": "alive"},
+            transition=[survive(["alive"])],
+            observation=[{"alive": {"1": "detection", "0": REST}}],
+            per_unit_time=["survival"],
+        )
+
+
+class Multistate(Recipe):
+    """Arnason-Schwarz: an animal survives, then moves, and its state is known when seen."""
+
+    states: dict[Label, Label] | list[Label] | None = None
+
+    def state_by_event(self, codes: Sequence[str]) -> dict[str, str]:
+        if isinstance(self.states, dict):
+            return self.states
+        return {code: code for code in self.states or codes}
+
+    def declare(self, data: Data) -> Family:
+        named = self.state_by_event(data.codes)
+        living = list(named.values())
+        return Family(
+            name="multistate",
+            states=[*living, DEAD],
+            events=["0", *named],
+            first_state=named,
+            transition=[survive(living), _move(living)],
+            observation=[
+                {state: {event: "detection", "0": REST} for event, state in named.items()}
+            ],
+            per_unit_time=["survival"],
+        )
+
+
+class Multievent(Multistate):
+    """As multistate, but an animal that is seen has its state assigned or left unknown."""
+
+    unknown: Label | None = None
+
+    def declare(self, data: Data) -> Family:
+        codes = data.codes
+        if self.unknown is None:
+            raise BayesdemogError(
+                f"family: say which of the events {listing(codes)} means 'seen, state unknown', "
+                f'as in family = {{ name = "multievent", unknown = "{codes[-1]}" }}.'
+            )
+        named = self.state_by_event([code for code in codes if code != self.unknown])
+        living = list(named.values())
+        if not living:
+            raise BayesdemogError("family: every sighting is of unknown state; list the states.")
+        return Family(
+            name="multievent",
+            states=[*living, DEAD],
+            events=["0", *named, self.unknown],
+            initial={**dict.fromkeys(living[:-1], "initial"), living[-1]: REST},
+            transition=[survive(living), _move(living)],
+            observation=[
+                detect(living),
+                {
+                    state: {event: "assignment", self.unknown: REST}
+                    for event, state in named.items()
+                },
+            ],
+            per_unit_time=["survival"],
+        )
+
+
+def _move(living: list[str]) -> Rows:
+    return {state: {to: REST if to == state else "transition" for to in living} for state in living}

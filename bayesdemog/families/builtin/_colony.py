@@ -1,0 +1,73 @@
+"""Females at a colony, and their young: the two models of Schwarz et al. (2013)."""
+
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, survive
+from bayesdemog.families.grammar._declaration import REST, Rows
+from bayesdemog.families.grammar._grammar import Family
+
+# For each state, what formulas call it, and whether she has been seen with young.
+_STATES = {
+    "breeder": ("breeder", "yes"),
+    "nonbreeder": ("nonbreeder", "yes"),
+    "outside": ("outside", "yes"),
+    "new nonbreeder": ("nonbreeder", "no"),
+    "new outside": ("outside", "no"),
+}
+
+# The paper's tag loss, and its numbers for the events with one tag.
+COLONY_TAGS = {"form": "independent", "one_tag": {"1": "5", "2": "6", "3": "7"}, "retagging": True}
+
+
+class Colony(Recipe):
+    """Always seen inside the study area, with young (1) or not (2); at times outside (3)."""
+
+    def declare(self, data: Data) -> Family:
+        move: Rows = {}
+        breed: Rows = {}
+        for label, (state, bred) in _STATES.items():
+            new, arrived = "new " * (bred == "no"), f"{label} (inside next)"
+            move[label] = (
+                {arrived: "returning", label: REST}
+                if state == "outside"
+                else {f"{new}outside": "emigration", arrived: REST}
+            )
+            breed[arrived] = {"breeder": "reproduction", f"{new}nonbreeder": REST}
+        return Family(
+            name="colony",
+            states=[*_STATES, DEAD],
+            events=["0", "1", "2", "3"],
+            first_state={"1": "breeder", "2": "new nonbreeder", "3": "new outside"},
+            transition=[survive(list(_STATES)), move, breed],
+            observation=[
+                {
+                    "breeder": {"1": 1.0},
+                    "nonbreeder, new nonbreeder": {"2": 1.0},
+                    "outside, new outside": {"3": "detection", "0": REST},
+                }
+            ],
+            traits={
+                name: {f"{label}, {label} (inside next)": x[k] for label, x in _STATES.items()}
+                for k, name in enumerate(("state", "bred"))
+            },
+            per_unit_time=["survival"],
+        )
+
+
+class Offspring(Recipe):
+    """Young that are known only by their mother: she is seen with it (1) or alone (2)."""
+
+    def declare(self, data: Data) -> Family:
+        return Family(
+            name="offspring",
+            states=["alive", DEAD],
+            events=["0", "1", "2"],
+            first_state={"1": "alive"},
+            transition=[survive(["alive"])],
+            observation=[
+                {
+                    "alive": {"alive": "mother_detection", "0": REST},
+                    DEAD: {"2": "bereaved_detection", "0": REST},
+                },
+                {"alive": {"1": "detection", "2": REST}},
+            ],
+            per_unit_time=["survival"],
+        )

@@ -1,0 +1,36 @@
+"""What the built-in families have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bayesdemog.base._settings import Settings
+from bayesdemog.families.grammar._declaration import REST, Rows
+from bayesdemog.families.grammar._grammar import Family
+
+DEAD = "dead"
+
+
+class Data(NamedTuple):
+    """What a family may take from the histories."""
+
+    codes: Sequence[str]  # of the sightings
+    most_secondaries: int | None = None  # where the histories count them for each occasion
+
+
+class Recipe(Settings, ABC):
+    """The options of a built-in family."""
+
+    @abstractmethod
+    def declare(self, data: Data) -> Family:
+        """Write the family out in the grammar."""
+
+
+def survive(living: Sequence[str]) -> Rows:
+    """Give the step in which each state survives or dies."""
+    return {state: {state: "survival", DEAD: REST} for state in living}
+
+
+def detect(living: Sequence[str]) -> Rows:
+    """Give the step in which each state is missed, or is seen and keeps its label."""
+    return {state: {state: "detection", "0": REST} for state in living}

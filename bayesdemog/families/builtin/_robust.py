@@ -1,0 +1,147 @@
+"""Robust designs, in which an event is the set of capture periods with a sighting."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import Label, Whole, within
+from bayesdemog.data.histories._patterns import (
+    MOST_PERIODS,
+    SECONDARIES,
+    numbered,
+    pattern_bits,
+    pattern_name,
+)
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, survive
+from bayesdemog.families.grammar._declaration import REST, Rows
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar._steps import check_known
+
+# With more periods, the patterns that the data lack are pooled into one event.
+_MOST_SPELT_OUT = 9
+OTHER = "other"
+
+
+class Robust(Recipe):
+    """Pollock's robust design: closed secondary occasions, and temporary emigration between."""
+
+    secondaries: Annotated[Whole, Field(ge=1, le=MOST_PERIODS)] | None = None
+    emigration: Literal["random", "markovian", "none"] = "random"
+    huggins: bool = True
+
+    def declare(self, data: Data) -> Family:
+        n = self.secondaries or data.most_secondaries
+        if n is None or n < (data.most_secondaries or 0):
+            raise BayesdemogError(
+                "family: say how many secondary occasions each primary one has. Read the data "
+                'with secondaries=[2, 2, 4], or write family = { name = "robust", secondaries = 4 '
+                "}."
+            )
+        living = ["inside"] if self.emigration == "none" else ["inside", "outside"]
+        away = "staying_away" if self.emigration == "markovian" else "emigration"
+        move: Rows = {
+            "inside": {"outside": "emigration", "inside": REST},
+            "outside": {"outside": away, "inside": REST},
+        }
+        seen = _capture_periods({name: ["inside"] for name in numbered(n)}, data.codes)
+        absent = {"parameter": "detection", "where": f"period > {SECONDARIES}", "value": 0}
+        return Family(
+            name="robust",
+            states=[*living, DEAD],
+            first_state=None if self.huggins else dict.fromkeys(seen["events"][1:], "inside"),
+            initial={"inside": 1.0} if self.huggins else None,
+            transition=[survive(living)] + [move] * (len(living) > 1),
+            fixed=[absent] if data.most_secondaries else None,
+            per_unit_time=["survival"],
+            **seen,
+        )
+
+
+class MultieventRobust(Recipe):
+    """Breeders and nonbreeders, available in different periods (Oosthuizen et al. 2019)."""
+
+    periods: Annotated[dict[Label, list[str]], Field(min_length=1, max_length=MOST_PERIODS)]
+    prebreeders: bool = False
+
+    def declare(self, data: Data) -> Family:
+        living = ["prebreeder"] * self.prebreeders + ["breeder", "nonbreeder"]
+        for name, available in self.periods.items():
+            with within(f"family.periods.{name}"):
+                if not name.replace("_", "a").isalnum() or name in ("0", OTHER, DEAD, *living):
+                    raise BayesdemogError("rename this period, with letters and digits alone.")
+                if not available:
+                    raise BayesdemogError("list the states that can be seen in it.")
+                for state in available:
+                    check_known(state, living, "a living state")
+        seen = _capture_periods(self.periods, data.codes)
+        change: Rows = {"breeder, nonbreeder": {"breeder": "breeding", "nonbreeder": REST}}
+        if self.prebreeders:
+            change["prebreeder"] = {"breeder": "recruitment", "prebreeder": REST}
+        return Family(
+            name="multievent_robust",
+            states=[*living, DEAD],
+            first_state=self._first_states(seen["events"][1:]),
+            transition=[survive(living), change],
+            per_unit_time=["survival"],
+            **seen,
+        )
+
+    def _first_states(self, events: Sequence[str]) -> dict[str, str]:
+        """A history begins with a prebreeder, or with an event that shows a breeder."""
+        givers = {}
+        for event in events:
+            if bits := pattern_bits(event, list(self.periods)):
+                sets = (set(x) for k, x in enumerate(self.periods.values()) if bits >> k & 1)
+                givers[event] = set.intersection(*sets)
+        is_ever_shown = any(
+            "breeder" in states and "nonbreeder" not in states for states in self.periods.values()
+        )
+        return {
+            event: "prebreeder" if "prebreeder" in states else "breeder"
+            for event, states in givers.items()
+            if "prebreeder" in states
+            or ("breeder" in states and not (is_ever_shown and "nonbreeder" in states))
+        }
+
+
+def _capture_periods(
+    available: Mapping[str, Sequence[str]], codes: Sequence[str]
+) -> dict[str, Any]:
+    """Give the events, observation and traits of independent detections in each period."""
+    names = list(available)
+    found = None
+    if len(names) > _MOST_SPELT_OUT:
+        found = {0, *(pattern_bits(code, names) or 0 for code in codes)}
+
+    def label(state: str, k: int, bits: int) -> str:
+        """Name an animal that comes to period `k`, having been seen in the periods `bits`."""
+        if beginnings is not None and bits not in beginnings:
+            return OTHER
+        if k == len(names):
+            return pattern_name(bits, names) or "0"
+        return f"{state} at {names[k]} after {pattern_name(bits, names) or 'none'}"
+
+    beginnings: set[int] | None = None
+    states = list(dict.fromkeys(state for some in available.values() for state in some))
+    steps: list[Rows] = [{state: {label(state, 0, 0): 1.0} for state in states}]
+    traits: dict[str, dict[str, str]] = {"state": {}, "period": {}, "earlier": {}}
+    front = {label(state, 0, 0): (state, 0) for state in states}
+    for k, name in enumerate(names):
+        beginnings = found and {bits % 2 ** (k + 1) for bits in found}
+        rows: Rows = {}
+        ahead = {}
+        for source, (state, bits) in front.items():
+            missed, seen = label(state, k + 1, bits), label(state, k + 1, bits | 1 << k)
+            rows[source] = {missed: 1.0}
+            ahead[missed] = state, bits
+            if state in available[name]:
+                rows[source] = {seen: "detection", missed: REST}
+                ahead[seen] = state, bits | 1 << k
+            traits["state"][source], traits["period"][source] = state, name
+            traits["earlier"][source] = "seen" if bits else "missed"
+        steps.append(rows)
+        front = {key: value for key, value in ahead.items() if key != OTHER}
+    events = sorted(front, key=lambda event: front[event][1]) + [OTHER] * (found is not None)
+    return {"events": events, "observation": steps, "traits": traits}

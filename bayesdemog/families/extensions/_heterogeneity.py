@@ -1,0 +1,43 @@
+"""Hidden classes of animal, and trap dependence, for any family."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bayesdemog.base._settings import Settings, Whole
+from bayesdemog.families.extensions._split import Split
+from bayesdemog.families.grammar._declaration import REST
+from bayesdemog.families.grammar._grammar import Family
+
+MIXTURE = "mixture"
+PREVIOUS = "previous"
+
+
+class Mixture(Settings):
+    """Each animal belongs for life to one of some classes."""
+
+    classes: Annotated[Whole, Field(ge=2, le=20)] = 2
+    ordered_by: str = "detection"
+
+
+def with_mixture(family: Family, options: Mixture) -> Family:
+    """Add the trait `mixture`, and the share of each class but the last among new animals."""
+    levels = [str(k + 1) for k in range(options.classes)]
+    split = Split(family, MIXTURE, {level: f"class {level}" for level in levels})
+    shares = {level: f"share_{level}" for level in levels[:-1]} | {levels[-1]: REST}
+    split.refuse_parameters(shares.values())
+    split.begin(lambda state: {split.label(state, level): x for level, x in shares.items()})
+    split.table["ordered"] = (split.table["ordered"] or {}) | {options.ordered_by: MIXTURE}
+    events = {event: event for event in family.events}
+    return split.finish(events, lambda event, _: {event: 1.0}, lambda _, level: level)
+
+
+def with_trap_dependence(family: Family) -> Family:
+    """Add the trait `previous`: seen or missed on the occasion before."""
+    split = Split(family, PREVIOUS, {"missed": "missed", "seen": "seen"})
+    split.begin(lambda state: {split.label(state, "missed"): 1.0})
+    return split.finish(
+        {event: event for event in family.events},
+        lambda event, _: {event: 1.0},
+        lambda event, _: "missed" if event == family.events[0] else "seen",
+    )

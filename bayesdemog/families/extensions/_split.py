@@ -1,0 +1,152 @@
+"""Split every living state of a family by the levels of a new trait."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.families.grammar._declaration import Row, Rows, split_labels
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar._steps import Step
+
+
+class Split:
+    """A copy of a family's steps for each level, to which further steps can be added.
+
+    Formulas see the old `state` and `to`, and the level under the trait's name.
+
+    Parameters
+    ----------
+    family : Family
+    trait : str
+    levels : dict
+        For each level, what it adds to a label.
+
+    Attributes
+    ----------
+    living : list of str
+        The states that are split: all but those that are never left and never seen.
+    table : dict
+        The declaration so far. Its observation ends at events with their levels.
+    """
+
+    def __init__(self, family: Family, trait: str, levels: Mapping[str, str]) -> None:
+        if trait in family._traits:
+            raise BayesdemogError(f"it has a trait '{trait}' already. Rename that one.")
+        self._family, self._trait, self._levels = family, trait, levels
+        self._gone = [state for state in family.states if _is_gone(family, state)]
+        self._origin: dict[str, tuple[str, str]] = {}
+        self.living = [state for state in family.states if state not in self._gone]
+        self.table: dict[str, Any] = family._declaration.model_dump() | {
+            "states": [self.label(s, level) for level in levels for s in self.living] + self._gone,
+            "transition": self.copies(family._transition, self.living, self._gone)[0],
+        }
+        self.table["observation"], self._ends = self.copies(family._observation, self.living)
+
+    def label(self, label: str, level: str, remark: str = "") -> str:
+        """Name a label of the old family at a level."""
+        name = f"{label}/{self._levels[level]}{remark}"
+        self._origin[name] = label, level
+        return name
+
+    def copies(
+        self, steps: Sequence[Step], sources: Sequence[str], whole: Sequence[str] = ()
+    ) -> tuple[list[Rows], list[str]]:
+        """Copy the rows that `sources` can reach; give the old labels at which they end.
+
+        The labels in `whole` are not split, and stay put.
+        """
+        copied, reached = [], dict.fromkeys(sources)
+        for step in steps:
+            cells = [cell for cell in step.cells if step.sources[cell.row] in reached]
+            rows: Rows = {}
+            for level in self._levels:
+                for cell in cells:
+                    row = rows.setdefault(self.label(step.sources[cell.row], level), {})
+                    row[cell.to if cell.to in whole else self.label(cell.to, level)] = cell.value
+            copied.append(rows)
+            reached = dict.fromkeys(cell.to for cell in cells if cell.to not in whole)
+        return copied, list(reached)
+
+    def refuse_parameters(self, names: Iterable[str]) -> None:
+        """Refuse to add a parameter that would be confused with one of the old family's."""
+        for name in names:
+            if name in self._family.parameters:
+                raise BayesdemogError(f"it has a parameter '{name}' already. Rename that one.")
+
+    def begin(self, row: Callable[[str], Row]) -> None:
+        """Give new animals their level, by a row for each old state."""
+        entry = self._family._entry
+        reached = {cell.to for cell in entry[0].cells}
+        for later in entry[1:]:
+            reached = {cell.to for cell in later.cells if cell.state in reached}
+        step = {state: row(state) for state in self.living if state in reached}
+        self.table["start"] = [*(self.table["start"] or ()), step]
+
+    def finish(
+        self,
+        events: Mapping[str, str],
+        record: Callable[[str, str], Row],
+        level_after: Callable[[str, str], str],
+    ) -> Family:
+        """Give the new family.
+
+        `events` has the old event behind each new one. `record` gives the row from an old
+        event and a level to the new events, and `level_after` the level in which a new
+        event leaves an animal.
+        """
+        family, levels = self._family, self._levels
+        last = {self.label(e, level): record(e, level) for level in levels for e in self._ends}
+        after: dict[str, dict[str, str]] = {}
+        for event, old in events.items():
+            column = family._after[:, family.events.index(old)]
+            for state in self.living:
+                new = family.states[column[family.states.index(state)]]
+                for level in levels:
+                    change = self.label(state, level), self.label(new, level_after(event, level))
+                    if change[0] != change[1]:
+                        after.setdefault(event, {})[change[0]] = change[1]
+
+        table: dict[str, Any] = self.table | {
+            "events": list(events),
+            "observation": [*self.table["observation"], last],
+            "after_event": after or None,
+        }
+        table["traits"] = self._traits(_labels_in(table))
+        return Family(**table)
+
+    def _traits(self, present: set[str]) -> dict[str, dict[str, str]]:
+        origin = self._origin
+        traits: dict[str, dict[str, str]] = {"state": {}}
+        for name, old in self._family._traits.items():
+            # In the old order, which sets the reference level.
+            rank = {value: k for k, value in enumerate(dict.fromkeys(old.values()))}
+            table = old | {new: old[label] for new, (label, _) in origin.items() if label in old}
+            traits[name] = dict(sorted(table.items(), key=lambda item: rank[item[1]]))
+        traits["state"] = {new: label for new, (label, _) in origin.items()} | traits["state"]
+        traits[self._trait] = {new: level for new, (_, level) in origin.items()}
+        return {
+            name: {label: value for label, value in table.items() if label in present}
+            for name, table in traits.items()
+        }
+
+
+def _is_gone(family: Family, state: str) -> bool:
+    def reach(steps: Sequence[Step]) -> list[set[str]]:
+        fronts = [{state}]
+        for step in steps:
+            fronts.append({cell.to for cell in step.cells if cell.state in fronts[-1]})
+        return fronts
+
+    stays = all(front == {state} for front in reach(family._transition))
+    is_unseen = reach(family._observation)[-1] == {family.events[0]}
+    return stays and is_unseen and family.states.index(state) not in family._first_states
+
+
+def _labels_in(table: Mapping[str, Any]) -> set[str]:
+    steps = [*(table["start"] or ()), *table["transition"], *table["observation"]]
+    rows = [(key, row) for step in steps for key, row in step.items()]
+    return {
+        *table["states"],
+        *table["events"],
+        *(label for key, row in rows for label in (*split_labels(key), *row)),
+    }

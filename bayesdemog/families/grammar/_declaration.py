@@ -1,0 +1,45 @@
+"""A family as plain data: what an analysis file says, and what a saved fit keeps."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bayesdemog.base._settings import Label, Number, Settings
+
+REST = "*"
+
+Row = dict[str, str | float]
+Rows = dict[str, Row]
+
+_Steps = list[dict[Label, dict[Label, str | Number]]]
+
+
+class Fixed(Settings):
+    """A parameter's value wherever a condition holds."""
+
+    parameter: str
+    where: str | None = None
+    value: Annotated[Number, Field(ge=0, le=1)]
+
+
+class Declaration(Settings):
+    """See `Family`."""
+
+    name: str = "custom"
+    states: list[Label]
+    events: list[Label]
+    first_state: dict[Label, Label] | None = None
+    initial: dict[Label, str | Number] | None = None
+    start: _Steps | None = None
+    transition: _Steps
+    observation: _Steps
+    after_event: dict[Label, dict[Label, Label]] | None = None
+    traits: dict[str, dict[Label, Label]] | None = None
+    ordered: dict[str, str] | None = None
+    fixed: list[Fixed] | None = None
+    per_unit_time: list[str] | None = None
+
+
+def split_labels(key: str) -> list[str]:
+    """Give the labels in a key such as "breeder, nonbreeder"."""
+    return [label.strip() for label in key.split(",")]

@@ -1,0 +1,128 @@
+"""The compiled likelihood: one cached kernel that serves every model."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesdemog.hmm.chain._chain import Floats, Integers, Link
+from bayesdemog.hmm.kernel._compile import compiled
+from bayesdemog.hmm.kernel._probabilities import (
+    Cells,
+    arrange,
+    fill_probabilities,
+    n_probabilities,
+    pull_back,
+)
+from bayesdemog.hmm.kernel._rescaled import backward_rescaled, forward_rescaled, log_rescaled
+from bayesdemog.hmm.kernel._run import SMALLEST_PLAIN_RESULT, backward, forward, sum_logs
+from bayesdemog.hmm.planner._schedule import Program
+
+Packed = tuple[Integers, Floats]
+
+_HEAD = 2
+_BLOCK = 2 * len(Cells._fields + Program._fields)
+
+
+def pack(blocks: Sequence[tuple[Cells, Program]]) -> Packed:
+    """Join the tables of all blocks into two arrays, which are quick to pass to a kernel.
+
+    The first begins with the number of blocks, the most values in one, and where each table lies.
+    """
+    head = [len(blocks), max(n_probabilities.py_func(x) + len(y.a) for x, y in blocks)]
+    integers: list[Any] = []
+    reals: list[Any] = []
+    ends = {False: _HEAD + _BLOCK * len(blocks), True: 0}
+    for table in (table for block in blocks for tables in block for table in tables):
+        is_real = table.dtype.kind == "f"
+        (reals if is_real else integers).append(table)
+        head += [ends[is_real], ends[is_real] + len(table)]
+        ends[is_real] += len(table)
+    packed = np.concatenate([np.array(head, np.uint32), *integers]), np.concatenate(reals)
+    for array in packed:  # as nutpie passes them, so that the kernel is compiled only once
+        array.flags.writeable = False
+    return packed
+
+
+@compiled()
+def _unpack(i: Any, x: Floats, block: int) -> tuple[Cells, Program]:
+    at = i[_HEAD + _BLOCK * block :]
+    link = Cells(
+        i[at[0] : at[1]], i[at[2] : at[3]], i[at[4] : at[5]], i[at[6] : at[7]],
+        x[at[8] : at[9]], x[at[10] : at[11]], x[at[12] : at[13]], x[at[14] : at[15]],
+    )  # fmt: skip
+    program = Program(
+        i[at[16] : at[17]], i[at[18] : at[19]], i[at[20] : at[21]], i[at[22] : at[23]],
+        i[at[24] : at[25]], i[at[26] : at[27]], i[at[28] : at[29]], x[at[30] : at[31]],
+    )  # fmt: skip
+    return link, program
+
+
+@compiled()
+def value_and_gradient(
+    coefficients: Floats, integers: Integers, reals: Floats
+) -> tuple[float, Floats]:
+    """Give the log-likelihood and its exact gradient, from tables that `pack` joined."""
+    total, gradient = 0.0, np.zeros(len(coefficients))
+    eta, all_values, all_adjoint = (
+        np.empty(integers[1]),
+        np.empty(integers[1]),
+        np.empty(integers[1]),
+    )
+    for block in range(integers[0]):
+        link, program = _unpack(integers, reals, block)
+        size = n_probabilities(link) + len(program.a)
+        values, adjoint = all_values[:size], all_adjoint[:size]
+        fill_probabilities(coefficients, link, eta, values)
+        forward(values, program)
+        part = sum_logs(values, program, adjoint)
+        if math.isnan(part):
+            m, e = forward_rescaled(values, program)
+            logs, adjoint, part = log_rescaled(m, e, program), backward_rescaled(m, e, program), 0.0
+            for k in range(len(logs)):
+                part += program.weight[k] * logs[k]
+        else:
+            backward(values, program, adjoint)
+        total += part
+        pull_back(link, eta, values, adjoint, gradient)
+    return total, gradient
+
+
+@compiled()
+def _probabilities(coefficients: Floats, integers: Integers, reals: Floats) -> Floats:
+    link, _ = _unpack(integers, reals, np.int64(0))
+    out = np.empty(n_probabilities(link))
+    fill_probabilities(coefficients, link, np.empty(len(out)), out)
+    return out
+
+
+@compiled()
+def _pieces(values: Floats, integers: Integers, reals: Floats, as_logs: bool) -> Floats:
+    _, program = _unpack(integers, reals, np.int64(0))
+    forward(values, program)
+    pieces = np.empty(len(program.piece))
+    for k in range(len(pieces)):
+        pieces[k] = values[program.piece[k]]
+        if as_logs and not pieces[k] > SMALLEST_PLAIN_RESULT:
+            m, e = forward_rescaled(values, program)
+            return log_rescaled(m, e, program)
+        pieces[k] = math.log(pieces[k]) if as_logs else pieces[k]
+    return pieces
+
+
+class Values:
+    """Gives the probabilities of a whole link, and the pieces of a program over them."""
+
+    def __init__(self, link: Link, program: Program) -> None:
+        cells, made = arrange(link, np.arange(len(link.mass)))
+        self._packed, self._place = pack([(cells, program)]), np.argsort(made)
+        self._room = np.zeros(len(program.a))
+
+    def probabilities(self, coefficients: Floats) -> Floats:
+        """Give the vector that a chain's steps index."""
+        return _probabilities(np.array(coefficients, float), *self._packed)[self._place]
+
+    def pieces(self, probabilities: Floats, as_logs: bool) -> Floats:
+        """Give the pieces. As logarithms they cannot underflow."""
+        return _pieces(np.concatenate([probabilities, self._room]), *self._packed, as_logs)

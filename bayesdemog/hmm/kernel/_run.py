@@ -1,0 +1,135 @@
+"""Run a program on the natural scale: forwards for the value, backwards for the gradient.
+
+Every value is a probability, so an underflow on the way changes a result by less than 1e-308.
+Offsets are unsigned, as numba would otherwise check each for a negative index.
+"""
+
+import math
+
+import numpy as np
+
+from bayesdemog.hmm.chain._chain import ZERO, Floats
+from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled
+from bayesdemog.hmm.planner._schedule import MULTIPLY, MULTIPLY_ADD, REGULAR, Program
+
+SMALLEST_PLAIN_RESULT = 1e-250
+_SMALLEST_RUNNING_PRODUCT = 1e-50
+_NEXT = np.uint64(1)
+_MANTISSA, _ONE_AS_BITS = 2**52 - 1, 1023 << 52
+
+
+@compiled(FUSED)
+def forward(values: Floats, program: Program) -> None:
+    """Fill in the values that follow the probabilities."""
+    a, b, c = program.a, program.b, program.c
+    out = values[len(values) - len(a) :]
+    for run in range(len(program.run_kind)):
+        low, high = np.uint64(program.run_bounds[run]), np.uint64(program.run_bounds[run + 1])
+        if program.run_kind[run] == MULTIPLY:
+            for k in range(low, high):
+                out[k] = values[a[k]] * values[b[k]]
+        elif program.run_kind[run] == MULTIPLY_ADD:
+            for k in range(low, high):
+                out[k] = values[c[k]] + values[a[k]] * values[b[k]]
+        elif program.run_kind[run] == REGULAR:
+            i, j, h, second = np.uint64(a[low]), np.uint64(b[low]), np.uint64(c[low]), low + _NEXT
+            x, z = values[i], values[h]
+            if a[second] == i and c[second] == h:
+                for k in range(high - low):
+                    out[low + k] = z + x * values[j + k]
+            elif a[second] == i:
+                for k in range(high - low):
+                    out[low + k] = values[h + k] + x * values[j + k]
+            elif c[second] == h:
+                for k in range(high - low):
+                    out[low + k] = z + values[i + k] * values[j + k]
+            else:
+                for k in range(high - low):
+                    out[low + k] = values[h + k] + values[i + k] * values[j + k]
+        else:
+            for k in range(low, high):
+                out[k] = values[a[k]] / values[b[k]] if values[b[k]] != 0.0 else 0.0
+
+
+@compiled(LANES)
+def _sum_strips(values: Floats, program: Program, adjoint: Floats) -> float:
+    """Multiply the mantissas of a strip and add its exponents, to take one logarithm for all."""
+    total, bounds = 0.0, program.strip_bounds
+    for strip in range(len(bounds) - 1):
+        low, weight = np.uint64(program.piece[bounds[strip]]), program.weight[bounds[strip]]
+        product, twos, unsafe = 1.0, np.int64(0), 0
+        for k in range(low, low + np.uint64(bounds[strip + 1] - bounds[strip])):
+            bits = np.float64(values[k]).view(np.int64)
+            product *= np.int64(bits & _MANTISSA | _ONE_AS_BITS).view(np.float64)
+            twos += (bits >> 52) - 1023
+            unsafe += not values[k] > SMALLEST_PLAIN_RESULT
+            adjoint[k] = weight / values[k]
+        total += math.nan if unsafe else weight * (math.log(product) + twos * math.log(2))
+    return total
+
+
+@compiled()
+def sum_logs(values: Floats, program: Program, adjoint: Floats) -> float:
+    """Give the weighted sum of the pieces' logarithms, and start `adjoint` with its gradient.
+
+    It is NaN if a piece is small enough for an underflow to matter.
+    """
+    for k in range(len(adjoint)):
+        adjoint[k] = 0.0
+    total, product, weight = _sum_strips(values, program, adjoint), 1.0, 0.0
+    for k in range(np.uint64(program.strip_bounds[-1]), np.uint64(len(program.piece))):
+        if program.weight[k] != weight or product < _SMALLEST_RUNNING_PRODUCT:
+            total += weight * math.log(product)
+            product, weight = 1.0, program.weight[k]
+        value = values[program.piece[k]]
+        if not value > SMALLEST_PLAIN_RESULT:
+            return math.nan
+        product *= value
+        adjoint[program.piece[k]] = weight / value
+    return total + weight * math.log(product)
+
+
+@compiled(LANES)
+def backward(values: Floats, program: Program, adjoint: Floats) -> None:
+    """Carry the gradient from the pieces back to the probabilities."""
+    a, b, c = program.a, program.b, program.c
+    out, d_out = values[len(values) - len(a) :], adjoint[len(values) - len(a) :]
+    for run in range(len(program.run_kind) - 1, -1, -1):
+        low, high = np.uint64(program.run_bounds[run]), np.uint64(program.run_bounds[run + 1])
+        if program.run_kind[run] == MULTIPLY:
+            for k in range(low, high):
+                i, j, d = a[k], b[k], d_out[k]
+                adjoint[i] += d * values[j]
+                adjoint[j] += d * values[i]
+        elif program.run_kind[run] == MULTIPLY_ADD:
+            for k in range(low, high):
+                i, j, d = a[k], b[k], d_out[k]
+                adjoint[i] += d * values[j]
+                adjoint[j] += d * values[i]
+                adjoint[c[k]] += d
+        elif program.run_kind[run] == REGULAR:
+            p, q, h, second = np.uint64(a[low]), np.uint64(b[low]), np.uint64(c[low]), low + _NEXT
+            if a[second] == p:
+                x, total = values[p], 0.0
+                for k in range(high - low):
+                    total += d_out[low + k] * values[q + k]
+                    adjoint[q + k] += d_out[low + k] * x
+                adjoint[p] += total
+            else:
+                for k in range(high - low):
+                    adjoint[p + k] += d_out[low + k] * values[q + k]
+                for k in range(high - low):
+                    adjoint[q + k] += d_out[low + k] * values[p + k]
+            if c[second] != h:
+                for k in range(high - low):
+                    adjoint[h + k] += d_out[low + k]
+            elif h != ZERO:
+                total = 0.0
+                for k in range(low, high):
+                    total += d_out[k]
+                adjoint[h] += total
+        else:
+            for k in range(low, high):
+                if values[b[k]] != 0.0:
+                    adjoint[a[k]] += d_out[k] / values[b[k]]
+                    adjoint[b[k]] -= d_out[k] * out[k] / values[b[k]]

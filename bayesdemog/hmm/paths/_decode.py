@@ -1,0 +1,132 @@
+"""Hidden states given the histories: their probabilities, the best path, and drawn paths.
+
+A backward pass weighs each state by how well it explains the rest of its history. Given the
+history, the states are then a Markov chain, which every function here walks forwards.
+
+numba's cache does not notice edits to other files, so all that these functions call
+is in this one.
+"""
+
+import numpy as np
+from numba import njit
+
+from bayesdemog.hmm.chain._chain import NO_SURVEY, NOT_SEEN, Flags, Floats, Integers
+from bayesdemog.hmm.paths._matrices import Matrices
+
+NOT_FOLLOWED = -1
+
+_compile = njit(cache=True, error_model="numpy", fastmath=False)
+
+
+@_compile
+def _weigh(
+    m: Matrices, c: int, events: Integers, best: bool, weight: Floats, total: Floats
+) -> None:
+    """Fill `weight[t]`, the scaled chance of the events from `t` on, by the state at `t`.
+
+    `total[t]` sums the next weights by the state that leaves `t`; with `best`, it is the largest.
+    """
+    first, last = m.first[c], m.last[c]
+    for t in range(last, first - 1, -1):
+        total[t] = 1.0 if t == last else 0.0
+        for k in range(len(m.rows) if t < last else 0):
+            i, onward = m.rows[k], m.transition[m.moved[c, t], k] * weight[t + 1, m.columns[k]]
+            total[t, i] = max(total[t, i], onward) if best else total[t, i] + onward
+        scale, event = 0.0, events[t]
+        for s in range(len(m.after)):
+            emitted = 1.0
+            if t == first:
+                cell = m.start_cell[s, event]
+                emitted = m.start[m.started[c, t], cell] if cell >= 0 else 0.0
+            elif event != NO_SURVEY:
+                cell = m.observation_cell[s, event]
+                emitted = m.observation[m.observed[c, t], cell] if cell >= 0 else 0.0
+            weight[t, s] = emitted * total[t, m.after[s, max(event, NOT_SEEN)]]
+            scale += weight[t, s]
+        for s in range(len(m.after)):
+            weight[t, s] /= scale
+
+
+@_compile
+def _advance(
+    m: Matrices,
+    c: int,
+    t: int,
+    event: int,
+    weight: Floats,
+    total: Floats,
+    now: Floats,
+    left: Floats,
+) -> None:
+    """Carry the probabilities `now` from occasion `t` to the next, given the history."""
+    left[:] = 0.0
+    for s in range(len(now)):
+        left[m.after[s, max(event, NOT_SEEN)]] += now[s]
+    now[:] = 0.0
+    for k in range(len(m.rows)):
+        i, j = m.rows[k], m.columns[k]
+        if left[i] > 0.0:
+            now[j] += left[i] * m.transition[m.moved[c, t], k] * weight[t + 1, j] / total[t, i]
+
+
+@_compile
+def add_smoothed(
+    m: Matrices, classes: Integers, events: Integers, avoid: Flags, out: Floats
+) -> None:
+    """Add, by (history, occasion, state), P(that state, and none of `avoid` before | history)."""
+    weight, total = np.empty(out.shape[1:]), np.empty(out.shape[1:])
+    left = np.empty(len(avoid))
+    for h, c in enumerate(classes):
+        _weigh(m, c, events[h], False, weight, total)
+        now = weight[m.first[c]].copy()
+        for t in range(m.first[c], m.last[c] + 1):
+            for s in range(len(now)):
+                out[h, t, s] += now[s]
+                now[s] *= not avoid[s]
+            if t < m.last[c]:
+                _advance(m, c, t, events[h, t], weight, total, now, left)
+
+
+@_compile
+def choose_paths(m: Matrices, classes: Integers, events: Integers, uniforms: Floats) -> Integers:
+    """Draw a path for each history with `uniforms` (histories, occasions); if empty, the best."""
+    best = len(uniforms) == 0
+    shape = events.shape[1], len(m.after)
+    weight, total = np.empty(shape), np.empty(shape)
+    now, left = np.empty(shape[1]), np.empty(shape[1])
+    paths = np.full(events.shape, NOT_FOLLOWED, np.int16)
+    for h, c in enumerate(classes):
+        _weigh(m, c, events[h], best, weight, total)
+        now[:] = weight[m.first[c]]
+        for t in range(m.first[c], m.last[c] + 1):
+            chosen, rest = int(np.argmax(now)), 0.0 if best else uniforms[h, t]
+            for s in range(0 if best else len(now)):
+                rest -= now[s]
+                if rest < 0.0:
+                    chosen = s
+                    break
+            paths[h, t] = chosen
+            if t < m.last[c]:
+                now[:] = 0.0
+                now[chosen] = 1.0
+                _advance(m, c, t, events[h, t], weight, total, now, left)
+    return paths
+
+
+@_compile
+def path_probabilities(m: Matrices, classes: Integers, events: Integers, paths: Integers) -> Floats:
+    """Give the probability of one path for each history, given that history."""
+    shape = events.shape[1], len(m.after)
+    weight, total = np.empty(shape), np.empty(shape)
+    now, left = np.empty(shape[1]), np.empty(shape[1])
+    out = np.empty(len(classes))
+    for h, c in enumerate(classes):
+        _weigh(m, c, events[h], False, weight, total)
+        now[:] = weight[m.first[c]]
+        for t in range(m.first[c], m.last[c] + 1):
+            out[h] = now[paths[h, t]]
+            if t < m.last[c]:
+                now[:] = 0.0
+                now[paths[h, t]] = out[h]
+                _advance(m, c, t, events[h, t], weight, total, now, left)
+    return out

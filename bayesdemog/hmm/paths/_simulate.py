@@ -1,0 +1,118 @@
+"""Draw histories from the tables that the likelihood uses."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.hmm.chain._chain import NO_SURVEY, NOT_SEEN, Chain, Floats, Integers, Step
+from bayesdemog.hmm.kernel._compile import compiled
+
+
+def simulate(
+    chain: Chain,
+    probabilities: Floats,
+    classes: Integers,
+    first_events: Integers,
+    rng: np.random.Generator,
+) -> NDArray[np.int16]:
+    """Give the events (animals, occasions) of one animal for each entry of `classes`.
+
+    A chain that is conditional on `first_events` keeps them; any other draws them.
+    """
+    first, last = chain.first[classes], chain.last[classes]
+    events = np.full((len(classes), chain.observation.variant.shape[1]), NOT_SEEN, np.int16)
+    animals = np.arange(len(classes))
+
+    def walk(steps: tuple[Step, ...], variants: Integers, labels: Integers) -> Integers:
+        for step in steps:
+            labels = _draw(step, probabilities, variants, labels, rng)
+        return labels
+
+    variants = chain.start.variant[classes, first]
+    if chain.first_sighting:
+        states = walk(chain.entry, variants, np.zeros(len(classes), int))
+        first_events = _draw_given_seen(chain.first_sighting, probabilities, variants, states, rng)
+    else:
+        states = walk(chain.entry, variants, first_events)
+    events[animals, first] = first_events
+
+    for t in range(1, events.shape[1]):
+        active = animals[(first < t) & (t <= last)]
+        variants = chain.transition.variant[classes[active], t - 1]
+        released = chain.after[states[active], events[active, t - 1].clip(min=NOT_SEEN)]
+        states[active] = walk(chain.transition.steps, variants, released)
+        variants = chain.observation.variant[classes[active], t]
+        surveyed = active[variants >= 0]
+        events[active, t] = NO_SURVEY
+        events[surveyed, t] = walk(
+            chain.observation.steps, variants[variants >= 0], states[surveyed]
+        )
+    return events
+
+
+def _draw(
+    step: Step,
+    probabilities: Floats,
+    variants: Integers,
+    labels: Integers,
+    rng: np.random.Generator,
+    favour: Floats | None = None,
+) -> Integers:
+    """Take one step from each label, with columns weighted by `favour` (variants, columns)."""
+    by_row = np.argsort(step.rows, kind="stable")
+    bounds = np.searchsorted(step.rows[by_row], np.arange(step.shape[0] + 1))
+    weights = probabilities[step.entries[:, by_row]]
+    if favour is not None:
+        weights *= favour[:, step.columns[by_row]]
+    given = (np.asarray(x, np.int64) for x in (variants, labels))
+    cells = _choose(np.ascontiguousarray(weights), bounds, *given, rng.random(len(labels)))
+    if (cells < 0).any():
+        raise BayesdemogError(
+            "At these rates a new animal can be in a state that is never seen. Raise its detection."
+        )
+    return step.columns[by_row][cells]
+
+
+@compiled()
+def _choose(
+    weights: Floats, bounds: Integers, variants: Integers, labels: Integers, uniforms: Floats
+) -> Integers:
+    """Choose a cell in each label's row, or -1. The uniforms are dealt out label by label."""
+    dealt, cells = np.zeros(len(bounds), np.int64), np.full(len(labels), -1)
+    for label in labels:
+        dealt[label + 1] += 1
+    for label in range(1, len(dealt)):
+        dealt[label] += dealt[label - 1]
+    for k, label in enumerate(labels):
+        total = below = 0.0
+        for cell in range(bounds[label], bounds[label + 1]):
+            total += weights[variants[k], cell]
+        for cell in range(bounds[label], bounds[label + 1]):
+            below += weights[variants[k], cell]
+            if below > uniforms[dealt[label]] * total:
+                cells[k] = cell
+                break
+        dealt[label] += 1
+    return cells
+
+
+def _draw_given_seen(
+    steps: tuple[Step, ...],
+    probabilities: Floats,
+    variants: Integers,
+    labels: Integers,
+    rng: np.random.Generator,
+) -> Integers:
+    """Draw events other than "not seen", favouring each label by its chance to end in one."""
+    seen = np.ones((len(steps[-1].entries), steps[-1].shape[1]))
+    seen[:, NOT_SEEN] = 0
+    chances = [seen]
+    for step in steps[:0:-1]:
+        chance = np.zeros((len(seen), step.shape[0]))
+        np.add.at(
+            chance.T, step.rows, (probabilities[step.entries] * chances[0][:, step.columns]).T
+        )
+        chances.insert(0, chance)
+    for step, chance in zip(steps, chances, strict=True):
+        labels = _draw(step, probabilities, variants, labels, rng, chance)
+    return labels

@@ -1,0 +1,313 @@
+"""Run the forward algorithm on symbols, and record the arithmetic that it needs.
+
+A symbol is an index: first the probabilities, then one for each recorded instruction
+`c + a * b`. Instructions are kept in a hash table, so that asking for the same one
+twice gives the same symbol. That alone shares common beginnings and ends of pieces, the
+"never seen again" recursion and equal matrix cells, across all classes of animal.
+
+numba's cache does not notice edits to other files, so all that these functions call
+is in this one.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.typed import Dict
+
+from bayesdemog.hmm.chain._chain import NO_SURVEY, NOT_SEEN, ONE, ZERO, Flags, Integers
+
+QUOTIENT = -1  # in place of c: the instruction is a / b
+
+# The hash table from instruction to symbol, and the first symbol that it may give.
+Tape = tuple[Any, int]
+# Symbols by (variant, cell), and the cell by (state, event).
+Lookup = tuple[Integers, Integers]
+# Symbols by (variant, cell), and the row and column of each cell.
+Sparse = tuple[Integers, Integers, Integers]
+
+_KEY = types.UniTuple(types.int32, 3)
+# Without it, numba compiles a copy for each mix of integer types and constants.
+_SIGNATURE = "i8(Tuple((DictType(UniTuple(i4, 3), i4), i8)), i8, i8, i8)"
+
+
+@njit(cache=True)
+def new_tape(n_probabilities: int) -> Tape:
+    """Start an empty record."""
+    return Dict.empty(_KEY, types.int32), n_probabilities
+
+
+@njit(_SIGNATURE, cache=True)
+def _record(tape: Tape, c: int, a: int, b: int) -> int:
+    table, base = tape
+    key = (np.int32(c), np.int32(a), np.int32(b))
+    if key not in table:
+        table[key] = np.int32(base + len(table))
+    return table[key]
+
+
+@njit(_SIGNATURE, cache=True)
+def _add_product(tape: Tape, c: int, a: int, b: int) -> int:
+    a, b = min(a, b), max(a, b)
+    if a == ZERO:
+        return c
+    if a == ONE and c == ZERO:
+        return b
+    return _record(tape, c, a, b)
+
+
+@njit(cache=True)
+def sum_products(tape: Tape, left: Integers, right: Integers, terms: Integers, n: int) -> Integers:
+    """For each variant, add `left[i] * right[j]` to cell `k` for all terms `(i, j, k)`."""
+    out = np.zeros((len(left), n), np.int32)
+    for variant in range(len(left)):
+        for term in range(len(terms)):
+            i, j, k = terms[term, 0], terms[term, 1], terms[term, 2]
+            out[variant, k] = _add_product(
+                tape, out[variant, k], left[variant, i], right[variant, j]
+            )
+    return out
+
+
+@njit(cache=True)
+def quotients(tape: Tape, above: Integers, below: Integers) -> Integers:
+    """Divide two vectors of symbols. Nothing divided by nothing is zero."""
+    out = np.zeros(len(above), np.int32)
+    for k in range(len(above)):
+        if above[k] != ZERO:
+            out[k] = ONE if above[k] == below[k] else _record(tape, QUOTIENT, above[k], below[k])
+    return out
+
+
+@njit(cache=True)
+def instructions(tape: Tape) -> Integers:
+    """List the recorded `(c, a, b)` in order."""
+    out = np.empty((len(tape[0]), 3), np.int32)
+    for key, symbol in tape[0].items():
+        for field in range(3):
+            out[symbol - tape[1], field] = key[field]
+    return out
+
+
+@njit(cache=True)
+def _emission(matrices: Lookup, variant: int, state: int, event: int) -> int:
+    symbols, cell = matrices
+    if event == NO_SURVEY:
+        return ONE
+    return ZERO if cell[state, event] < 0 else symbols[variant, cell[state, event]]
+
+
+@njit(cache=True)
+def _released(after: Integers, state: int, event: int) -> int:
+    """Give the state in which an event leaves the animal; no survey is as not seen."""
+    return after[state, max(event, NOT_SEEN)]
+
+
+@njit(cache=True)
+def _extend_tail(
+    tape: Tape, tail: Integers, t: int, event: int,
+    transition: Sparse, moved: int, observation: Lookup, observed: int, after: Integers,
+) -> None:  # fmt: skip
+    """Fill `tail[t]`: the chance of never being seen again, by the state that leaves `t`."""
+    symbols, rows, columns = transition
+    tail[t] = ZERO
+    for k in range(len(rows)):
+        i, j = rows[k], columns[k]
+        if symbols[moved, k] != ZERO:
+            unseen = _emission(observation, observed, j, event)
+            onward = _add_product(tape, ZERO, unseen, tail[t + 1, _released(after, j, event)])
+            tail[t, i] = _add_product(tape, tail[t, i], symbols[moved, k], onward)
+
+
+@njit(cache=True)
+def _mark_reachable(
+    possible: Flags, events: Integers, first: int, last: int,
+    transition: Sparse, moved: Integers, observation: Lookup, observed: Integers, after: Integers,
+) -> int:  # fmt: skip
+    """Mark the states that agree with the past; give the occasion that has none, or -1."""
+    symbols, rows, columns = transition
+    leaves = np.empty(possible.shape[1], np.bool_)
+    for t in range(first, last + 1):
+        if t > first:
+            leaves[:] = False
+            for state in range(len(leaves)):
+                leaves[_released(after, state, events[t - 1])] |= possible[t - 1, state]
+            possible[t] = False
+            for k in range(len(rows)):
+                if leaves[rows[k]] and symbols[moved[t - 1], k] != ZERO:
+                    j = columns[k]
+                    possible[t, j] = _emission(observation, observed[t], j, events[t]) != ZERO
+        if not possible[t].any():
+            return t
+    return -1
+
+
+@njit(cache=True)
+def _keep_continuable(
+    possible: Flags, events: Integers, first: int, last: int,
+    transition: Sparse, moved: Integers, after: Integers,
+) -> None:  # fmt: skip
+    """Unmark the states that disagree with the future."""
+    symbols, rows, columns = transition
+    continues = np.empty(possible.shape[1], np.bool_)
+    for t in range(last - 1, first - 1, -1):
+        continues[:] = False
+        for k in range(len(rows)):
+            if possible[t + 1, columns[k]] and symbols[moved[t], k] != ZERO:
+                continues[rows[k]] = True
+        for state in range(len(continues)):
+            possible[t, state] &= continues[_released(after, state, events[t])]
+
+
+@njit(cache=True)
+def _piece(
+    tape: Tape, alpha: Integers, beta: Integers, low: int, high: int, is_cut: bool,
+    events: Integers, possible: Flags, transition: Sparse, moved: Integers,
+    observation: Lookup, observed: Integers, after: Integers,
+) -> int:  # fmt: skip
+    """Join `alpha`, by the state that leaves `low`, to `beta`, by the state that leaves `high`.
+
+    Distinct halves are far fewer than distinct wholes, so both ends work towards the middle.
+    A move is first multiplied by the chance of its event, as other histories share that product.
+    The event at a cut is a piece of its own.
+    """
+    symbols, rows, columns = transition
+    for step in range(high - low):
+        is_forward = step < (high - low) // 2
+        t = low + step + 1 if is_forward else high - step + (high - low) // 2
+        leaves, ahead = np.zeros(len(alpha), np.bool_), np.zeros(len(alpha), np.int32)
+        for s in range(len(alpha)):
+            leaves[_released(after, s, events[t - 1])] |= possible[t - 1, s]
+        for k in range(len(rows)):
+            i, arrival, move = rows[k], columns[k], symbols[moved[t - 1], k]
+            if not (leaves[i] and possible[t, arrival]):
+                continue
+            if not (is_cut and t == high):
+                emitted = _emission(observation, observed[t], arrival, events[t])
+                move = _add_product(tape, ZERO, move, emitted)
+            j = _released(after, arrival, events[t])
+            if is_forward:
+                ahead[j] = _add_product(tape, ahead[j], alpha[i], move)
+            else:
+                ahead[i] = _add_product(tape, ahead[i], move, beta[j])
+        for s in range(len(alpha)):
+            (alpha if is_forward else beta)[s] = ahead[s]
+    piece = ZERO
+    for s in range(len(alpha)):
+        piece = _add_product(tape, piece, alpha[s], beta[s])
+    return piece
+
+
+@njit(cache=True)
+def trace_histories(
+    tape: Tape, events: Integers, classes: Integers, firsts: Integers, lasts: Integers,
+    start: Lookup, started: Integers,
+    transition: Sparse, moved: Integers,
+    observation: Lookup, observed: Integers, after: Integers,
+) -> tuple[Integers, Integers, int, int]:  # fmt: skip
+    """Write each history's likelihood as a product of symbols, called its pieces.
+
+    Histories should come sorted by class. Returns the pieces, their bounds by
+    history, and the first impossible history with its occasion, or -1 and -1.
+    """
+    n_histories, n_occasions = events.shape
+    n_states = len(start[1])
+    capacity = 0
+    for h in range(n_histories):
+        capacity += 2 * (lasts[classes[h]] - firsts[classes[h]]) + 3
+    pieces = np.empty(capacity, np.int32)
+    bounds = np.zeros(n_histories + 1, np.int64)
+    tail = np.empty((n_occasions, n_states), np.int32)
+    possible = np.empty((n_occasions, n_states), np.bool_)
+    alpha = np.empty(n_states, np.int32)
+    beta = np.empty(n_states, np.int32)
+    n_pieces = 0
+    tail_from = 0
+
+    for h in range(n_histories):
+        c = classes[h]
+        first, last = firsts[c], lasts[c]
+        history, moves, looks = events[h], moved[c], observed[c]
+        seen = last
+        while history[seen] <= NOT_SEEN:
+            seen -= 1
+
+        if h == 0 or c != classes[h - 1]:
+            tail_from = last
+            tail[last] = ONE
+        while tail_from > seen:
+            tail_from -= 1
+            t = tail_from
+            _extend_tail(
+                tape, tail, t, history[t + 1], transition, moves[t], observation, looks[t + 1],
+                after,
+            )  # fmt: skip
+
+        for s in range(n_states):
+            beta[s] = _emission(start, started[c, first], s, history[first])
+            possible[first, s] = beta[s] != ZERO
+        failed = _mark_reachable(
+            possible, history, first, seen, transition, moves, observation, looks, after
+        )
+        if failed >= 0:
+            return pieces, bounds, h, failed
+        ending = False
+        for s in range(n_states):
+            ending |= possible[seen, s] and tail[seen, _released(after, s, history[seen])] != ZERO
+        if not ending:
+            failed = _mark_reachable(
+                possible, history, seen, last, transition, moves, observation, looks, after
+            )
+            return pieces, bounds, h, failed
+        for s in range(n_states):
+            possible[seen, s] &= tail[seen, _released(after, s, history[seen])] != ZERO
+        _keep_continuable(possible, history, first, seen, transition, moves, after)
+
+        alpha[:] = ZERO
+        for s in range(n_states):
+            left = _released(after, s, history[first])
+            alpha[left] = _add_product(tape, alpha[left], ONE, beta[s] * possible[first, s])
+        low = first
+        for high in range(first, seen + 1):
+            # Where the state is known, past and future are independent, so the history is cut.
+            is_cut = np.count_nonzero(possible[high]) == 1
+            if not is_cut and high < seen:
+                continue
+            known = possible[high].argmax()
+            for s in range(n_states):
+                beta[s] = ONE if is_cut else tail[seen, s]
+            pieces[n_pieces] = _piece(
+                tape, alpha, beta, low, high, is_cut, history, possible, transition, moves,
+                observation, looks, after,
+            )  # fmt: skip
+            n_pieces += 1
+            if is_cut:
+                left, low = _released(after, known, history[high]), high
+                alpha[:] = ZERO
+                alpha[left] = ONE
+                if high > first:
+                    pieces[n_pieces] = _emission(observation, looks[high], known, history[high])
+                    n_pieces += 1
+                if high == seen:
+                    pieces[n_pieces] = tail[seen, left]
+                    n_pieces += 1
+        bounds[h + 1] = n_pieces
+    return pieces[:n_pieces], bounds, -1, -1
+
+
+@njit(cache=True)
+def depths(code: Integers, base: int, results: Integers) -> Integers:
+    """Give each instruction's distance from the probabilities, or 0 if no result needs it."""
+    needed = np.zeros(base + len(code), np.bool_)
+    for symbol in results:
+        needed[symbol] = True
+    for k in range(len(code) - 1, -1, -1):
+        if needed[base + k]:
+            for field in range(3):
+                needed[max(code[k, field], ZERO)] = True
+    depth = np.zeros(base + len(code), np.int32)
+    for k in range(len(code)):
+        if needed[base + k]:
+            for field in range(3):
+                depth[base + k] = max(depth[base + k], depth[max(code[k, field], ZERO)] + 1)
+    return depth[base:]

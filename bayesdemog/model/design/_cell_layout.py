@@ -1,0 +1,229 @@
+"""Lay a family's cells out over the data: which are fixed, and which can be reached."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import _limits
+from bayesdemog.base._distinct import distinct
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import within
+from bayesdemog.families.grammar import _steps
+from bayesdemog.families.grammar._declaration import REST
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.hmm.chain._chain import (
+    ONE,
+    ZERO,
+    Chain,
+    Flags,
+    Floats,
+    Integers,
+    Process,
+    Step,
+    over_interval,
+)
+from bayesdemog.hmm.chain._reach import reachable_rows
+from bayesdemog.model.design._statement import Parameter, Rule
+from bayesdemog.model.design._variables import Variables
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class _Phase:
+    """A process, with one class and occasion that stand for each of its variants."""
+
+    steps: tuple[_steps.Step, ...]
+    variant: Integers
+    classes: Integers
+    t: Integers
+    interval: Floats
+    holds: dict[tuple[Rule, tuple[int, ...]], Flags] = field(default_factory=dict)  # by variant
+
+
+@dataclass(frozen=True)
+class _Table:
+    """One step's numbers, by (variant, cell)."""
+
+    value: Floats  # NaN where it is estimated
+    stated: Floats  # a fixed value before it is raised to the interval
+    rule: Integers  # the rule that fixes it, or -1
+    mass: Floats  # what the row's estimated cells and its rest have to share
+    power: Floats
+
+
+class Layout:
+    """Every entry of every step's table, in one flat numbering.
+
+    Attributes
+    ----------
+    values : array
+        Each entry's number: NaN where it is estimated, and 0 where it is out of reach.
+    uses : DataFrame
+        A row for each entry in reach that holds a parameter: its `parameter`, `entry`,
+        the entry of its row's `rest`, the `class`, `t`, `state` and `to` that give its
+        variables, its `mass` and `power`, and its `fixed` value and `rule` if it has one.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        parameters: Mapping[str, Parameter],
+        variables: Variables,
+        intervals: Floats,
+        first_events: Integers,
+    ) -> None:
+        _check_intervals(family, intervals)
+        self._family, self._parameters, self._variables = family, parameters, variables
+        self._matched: set[Rule] = set()
+
+        t = np.arange(len(intervals) + 1)
+        first, last = variables.first[:, None], variables.last[:, None]
+        self._phases = [
+            self._phase(family._start, t == first, np.ones(len(t))),
+            self._phase(family._transition, (t >= first) & (t < last), np.append(intervals, 1.0)),
+            self._phase(family._observation, variables.surveyed, np.ones(len(t))),
+        ]
+        steps = [(phase, step) for phase in self._phases for step in phase.steps]
+        size = sum(len(phase.t) * len(step.cells) for phase, step in steps)
+        remedy = "Put individual covariates in classes, or use fewer variables."
+        _limits.check(size, _limits.MODEL_CELLS, "cells in the model's matrices", remedy)
+        tables = [self._table(phase, step) for phase, step in steps]
+        self._check_rules_matched()
+
+        self.values = np.concatenate([table.value.ravel() for table in tables])
+        skeleton = self.chain(np.where(self.values == 0, ZERO, ONE), 2)
+        reached = [rows for process in reachable_rows(skeleton, first_events) for rows in process]
+        uses, offset = [], 0
+        for (phase, step), table, rows in zip(steps, tables, reached, strict=True):
+            in_reach = rows[:, [cell.row for cell in step.cells]]
+            self.values[offset : offset + in_reach.size][~in_reach.ravel()] = 0
+            uses.append(self._uses(phase, step, table, in_reach, offset))
+            offset += in_reach.size
+        self.uses = pd.concat(uses, ignore_index=True)
+
+    def chain(self, entries: Integers, n_probabilities: int) -> Chain:
+        """Give the chain in which each entry holds the index of a probability."""
+        processes, offset = [], 0
+        for phase in self._phases:
+            steps = []
+            for step in phase.steps:
+                shape = len(phase.t), len(step.cells)
+                table = entries[offset : offset + shape[0] * shape[1]].reshape(shape)
+                rows, columns = np.array([(cell.row, cell.column) for cell in step.cells]).T
+                steps.append(Step((len(step.sources), len(step.targets)), rows, columns, table))
+                offset += table.size
+            processes.append(Process(tuple(steps), phase.variant))
+        family, first, last = self._family, self._variables.first, self._variables.last
+        return Chain(n_probabilities, first, last, len(family._entry), family._after, *processes)
+
+    def _phase(self, steps: tuple[_steps.Step, ...], applies: Flags, intervals: Floats) -> _Phase:
+        present = dict.fromkeys(c.parameter for step in steps for c in step.cells if c.parameter)
+        names = dict.fromkeys(v for name in present for v in self._parameters[name].variables)
+        if any(map(self._variables.follows_time, names)):
+            names["time"] = None
+        classes, t = applies.nonzero()
+        of_animal = [name for name in names if not self._variables.follows_cell(name)]
+        frame = self._variables.frame(of_animal, classes, t)
+        numbers, firsts = distinct([*(frame[name] for name in frame), intervals[t]], len(t))
+        variant = np.full(applies.shape, -1, np.int32)
+        variant[classes, t] = numbers
+        return _Phase(steps, variant, classes[firsts], t[firsts], intervals[t[firsts]])
+
+    def _table(self, phase: _Phase, step: _steps.Step) -> _Table:
+        shape = len(phase.t), len(step.cells)
+        stated, rule, power = np.full(shape, np.nan), np.full(shape, -1), np.ones(shape)
+        for k, cell in enumerate(step.cells):
+            if cell.parameter:
+                self._apply_rules(phase, cell, stated[:, k], rule[:, k])
+                if sign := self._family._scaled.get(cell.parameter):
+                    power[:, k] = np.where(phase.interval == 1, 1, sign * phase.interval)
+            elif cell.value != REST:
+                stated[:, k] = cell.value
+
+        value, mass = over_interval(stated, power), np.ones(shape)
+        rows = np.array([cell.row for cell in step.cells])
+        for rest in (k for k, cell in enumerate(step.cells) if cell.value == REST):
+            cells = np.flatnonzero(rows == rows[rest])
+            row = value[:, cells]
+            left = 1 - np.nansum(row, axis=1)
+            if (left < -_ROUNDING).any():
+                raise BayesdemogError(
+                    f"The fixed values in the row of '{step.cells[rest].state}' sum to "
+                    f"{1 - left.min():g}. Lower them, so that they sum to 1 at most."
+                )
+            # The tolerance is for sums such as 0.7 + 0.2 + 0.1, not for one value near 1.
+            left[(left < 0) | ((left < 1e-15 * len(cells)) & (len(cells) > 2))] = 0
+            settled = np.isnan(row) & ((left == 0) | (np.isnan(row).sum(axis=1) == 1))[:, None]
+            value[:, cells] = np.where(settled, left[:, None], row)
+            mass[:, cells] = left[:, None]
+        return _Table(value, np.where(rule >= 0, stated, value), rule, mass, power)
+
+    def _apply_rules(
+        self, phase: _Phase, cell: _steps.Cell, values: Floats, rules: Integers
+    ) -> None:
+        variables, parameter = self._variables, self._parameters[str(cell.parameter)]
+        state, to = variables.labels.get_loc(cell.state), variables.labels.get_loc(cell.to)
+        for number, rule in enumerate(parameter.rules):
+            names = rule.condition.variables
+            key = rule, variables.of_cell(names, state, to)
+            if key not in phase.holds:
+                frame = variables.frame(names, phase.classes, phase.t, state, to)
+                with within(rule.place):
+                    phase.holds[key] = rule.condition.holds(frame, variables.levels)
+            applies = phase.holds[key]
+            clash = applies & (rules >= 0) & (values != rule.value)
+            if clash.any() and not rule.is_the_familys:
+                raise BayesdemogError(
+                    f"{rule.place}: it gives another value to rows that are already fixed where "
+                    f"'{parameter.rules[rules[clash][0]].where}'. Make the conditions exclude "
+                    "each other."
+                )
+            values[applies], rules[applies] = rule.value, number
+            if applies.any():
+                self._matched.add(rule)
+
+    def _check_rules_matched(self) -> None:
+        for parameter in self._parameters.values():
+            for rule in parameter.rules:
+                if rule not in self._matched and not rule.is_the_familys:
+                    raise BayesdemogError(
+                        f"{rule.place}: no row meets this condition. Correct it or remove it. A "
+                        "transition's time is the occasion left, and an occasion with no survey "
+                        "has no detection to fix."
+                    )
+
+    def _uses(
+        self, phase: _Phase, step: _steps.Step, table: _Table, in_reach: Flags, offset: int
+    ) -> pd.DataFrame:
+        names, labels = list(self._parameters), self._variables.labels
+        parameter = np.array([names.index(c.parameter) if c.parameter else -1 for c in step.cells])
+        rest_of = {cell.row: k for k, cell in enumerate(step.cells) if cell.value == REST}
+        rest = np.array([rest_of.get(cell.row, -1) for cell in step.cells])
+        variant, k = (in_reach & (parameter >= 0)).nonzero()
+        start = offset + variant * len(step.cells)
+        return pd.DataFrame(
+            {
+                "parameter": pd.Categorical.from_codes(parameter[k], pd.Index(names)),
+                "entry": start + k,
+                "rest": start + rest[k],
+                "class": phase.classes[variant],
+                "t": phase.t[variant],
+                "state": labels.get_indexer(pd.Index([cell.state for cell in step.cells]))[k],
+                "to": labels.get_indexer(pd.Index([cell.to for cell in step.cells]))[k],
+                "mass": table.mass[variant, k],
+                "power": table.power[variant, k],
+                "fixed": table.stated[variant, k],
+                "rule": table.rule[variant, k],
+            }
+        )
+
+
+def _check_intervals(family: Family, intervals: Floats) -> None:
+    if family._declaration.per_unit_time is None and (intervals != 1).any():
+        raise BayesdemogError(
+            "The intervals are not all 1, and the family does not say which parameters depend "
+            'on their length. Add per_unit_time = ["survival"] to it, or [] if none does.'
+        )

@@ -1,0 +1,67 @@
+"""Label the coefficients, in the user's units, and get the engine's vector back from them."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.sparse.linalg import splu
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.model.design._linear_predictors import Design, Term
+
+# The variables of a fit that are not rates, and their dimensions.
+DIMENSIONS = {"coefficient": "term", "sd": "random_term", "effect": "level"}
+
+
+def _members(structure: Structure | Design, variable: str) -> list[tuple[Term, str, int]]:
+    """Give the term, label and index of each member of a variable."""
+    terms = [term for term in structure.terms if term.is_random == (variable != "coefficient")]
+    if variable == "sd":
+        return [(term, term.name, i) for i, term in enumerate(terms)]
+    return [(t, label, int(j)) for t in terms for label, j in zip(t.labels, t.index, strict=True)]
+
+
+def labelled_members(structure: Structure | Design) -> dict[str, pd.Series]:
+    """Give, for each variable that the model has, its members' indices by label."""
+    return {
+        variable: pd.Series({term.full_name(label): j for term, label, j in members})
+        for variable in DIMENSIONS
+        if (members := _members(structure, variable))
+    }
+
+
+def label_table(structure: Structure, variable: str) -> pd.DataFrame:
+    """Give the `parameter` and `term` of each member of a variable."""
+    rows = [
+        (term.parameter, term.qualified(term.scale_name if variable == "sd" else label))
+        for term, label, _ in _members(structure, variable)
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "term"])
+
+
+def labelled(
+    structure: Structure, coefficients: Floats, sds: Floats | None, dims: tuple[str, ...]
+) -> xr.Dataset:
+    """Give coefficients (..., n) and standard deviations (..., random terms) as a dataset."""
+    flat = coefficients.reshape(-1, structure.n_coefficients)
+    in_units = (structure.to_user @ flat.T).T.reshape(coefficients.shape)
+    arrays = {}
+    for variable, members in labelled_members(structure).items():
+        dim = DIMENSIONS[variable]
+        values = sds if variable == "sd" else in_units[..., members.to_numpy()]
+        arrays[variable] = xr.DataArray(values, {dim: list(members.index)}, (*dims, dim))
+    return xr.Dataset(arrays)
+
+
+def unlabelled(structure: Structure | Design, dataset: xr.Dataset) -> Floats:
+    """Undo `labelled`, matching coefficients by name."""
+    parts = {name: x for name, x in labelled_members(structure).items() if name != "sd"}
+    try:
+        found = [dataset[name].sel({DIMENSIONS[name]: list(x.index)}) for name, x in parts.items()]
+    except KeyError:
+        raise BayesdemogError("its coefficients do not match its model. Fit it again.") from None
+    order = np.argsort(np.concatenate(list(parts.values())))
+    in_units = np.concatenate(found, axis=-1)[..., order]
+    flat = in_units.reshape(-1, len(order))
+    return np.asarray(splu(structure.to_user.tocsc()).solve(flat.T).T.reshape(in_units.shape))

@@ -1,0 +1,168 @@
+"""A fit's rates at values of the variables that need not be in its data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import softmax
+
+from bayesdemog.base._distinct import distinct
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._settings import label_text, within
+from bayesdemog.families.grammar._steps import Cell, Step
+from bayesdemog.hmm.chain._chain import Flags, Floats
+from bayesdemog.model._model import Model
+from bayesdemog.model.design._statement import Part
+from bayesdemog.model.formulas._columns import CELLS, Columns, random_columns, term_columns
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One cell's rate in some rows. The other parameters of its multinomial row come after it."""
+
+    logits: list[sparse.csr_array]  # (rows, coefficients in the user's units)
+    fixed: Floats  # (rows, cells); NaN where a cell is estimated
+    mass: float
+    is_known: Flags  # whether the fit determines the row
+
+    def values(self, coefficients: Floats) -> Floats:
+        """Give the rates (draws, rows), and NaN where they are not known."""
+        eta = np.stack([(matrix @ coefficients.T).T for matrix in self.logits], axis=-1)
+        eta = np.where(np.isnan(self.fixed), eta, -np.inf)
+        share = softmax(np.append(eta, np.zeros((*eta.shape[:2], 1)), axis=-1), axis=-1)[..., 0]
+        free = share * (self.mass - np.nansum(self.fixed, axis=1))
+        own = self.fixed[:, 0]
+        return np.where(np.isnan(own), np.where(self.is_known, free, np.nan), own)
+
+
+class Predictor:
+    """Evaluates a model's formulas on new rows. An animal's own random effects are zero."""
+
+    def __init__(self, model: Model) -> None:
+        draft = model._draft()
+        self.model, self.variables, self.uses = model, draft.variables, draft.layout.uses
+
+    def needs(self, step: Step, cell: Cell) -> list[str]:
+        """Give the variables on which a cell's rate depends."""
+        parameters = [self.model._parameters[str(x.value)] for x in _row(step, cell)]
+        by_state = ["state"] * any(part.states and part.key for x in parameters for part in x.parts)
+        return list(dict.fromkeys([*by_state, *(v for x in parameters for v in x.variables)]))
+
+    def fitted(self, parameter: str, names: list[str]) -> pd.DataFrame:
+        """Give some variables wherever the data reach a parameter."""
+        return self.variables.at(names, self.uses[self.uses["parameter"] == parameter])
+
+    def predict(self, step: Step, cell: Cell, rows: pd.DataFrame) -> Prediction:
+        """Predict a cell's rate in `rows`, which hold all that it `needs` but its own labels."""
+        variables, typed = self.variables, self._typed(rows)
+        of_cell = ["state", "to", *variables.traits]
+        nowhere = np.zeros(len(rows), int)
+        found = []
+        for each in _row(step, cell):
+            places = (variables.labels.get_loc(label) for label in (each.state, each.to))
+            labels = variables.frame(of_cell, nowhere, nowhere, *places)
+            found.append(self._rows(str(each.value), typed.assign(**labels)))
+        logits, fixed, known = zip(*found, strict=True)
+        numbers = (
+            x.value for x in step.cells if x.row == cell.row and not isinstance(x.value, str)
+        )
+        return Prediction(
+            list(logits), np.column_stack(fixed), 1 - sum(numbers), np.all(known, axis=0)
+        )
+
+    def _typed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        columns: dict[Any, Any] = {}
+        for name, column in rows.items():
+            levels = self.variables.levels.get(str(name))
+            if levels is None:
+                columns[name] = pd.to_numeric(column, errors="coerce").to_numpy(float)
+                if np.isnan(columns[name]).any():
+                    raise BayesdemogError(f"{name} needs a number; give one.")
+                continue
+            known = pd.Index([label_text(level) for level in levels])
+            codes = known.get_indexer(pd.Index(column.map(label_text)))
+            if (codes < 0).any():
+                label = column.iloc[int(codes.argmin())]
+                raise BayesdemogError(f"{name} is never '{label}'. {suggestion(label, known)}")
+            columns[name] = pd.Categorical.from_codes(codes, pd.Index(levels))
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
+
+    def _rows(self, name: str, frame: pd.DataFrame) -> tuple[sparse.csr_array, Floats, Flags]:
+        parameter, levels = self.model._parameters[name], self.variables.levels
+        fixed = np.full(len(frame), np.nan)
+        for rule in parameter.rules:
+            fixed[rule.condition.holds(frame, levels)] = rule.value
+        is_known = np.isfinite(fixed)
+        matrix = sparse.lil_array((len(frame), self.model._structure.n_coefficients))
+        uses = self.uses[(self.uses["parameter"] == name) & self.uses["fixed"].isna()]
+        for part in parameter.parts:
+            old = uses[part.serves(self.variables, uses)]
+            here = np.isnan(fixed) & (
+                part.condition.holds(frame, levels)
+                if part.condition
+                else frame["state"].isin(part.states).to_numpy()
+            )
+            for component in part.formula.components:
+                here &= component.is_defined(frame, levels)
+            if len(old) and here.any():
+                with within(part.place):
+                    matrix[np.flatnonzero(here)], is_known[here] = self._part(
+                        name, part, old, frame[here]
+                    )
+        return matrix.tocsr(), fixed, is_known
+
+    def _part(
+        self, name: str, part: Part, uses: pd.DataFrame, new: pd.DataFrame
+    ) -> tuple[sparse.csr_array, Flags]:
+        formula, structure = part.formula, self.model._structure
+        old = self.variables.at(formula.variables, uses)
+        both = pd.concat([old, new[list(old)]], ignore_index=True)
+        raw = {c: c.evaluate(both, self.variables.levels) for c in formula.components}
+        firsts = distinct((x[: len(old)] for x in raw.values()), len(old))[1]
+        kept = np.append(firsts, np.arange(len(old), len(both)))
+        values = {
+            c: x[kept] if isinstance(x, pd.Categorical) else c.basis(x[firsts], x[kept])
+            for c, x in raw.items()
+        }
+        terms = {t.name: t for t in structure.terms if (t.parameter, t.part) == (name, part.key)}
+        is_new = np.arange(len(kept)) >= len(firsts)
+        if CELLS in terms:
+            additive: list[Columns] = []
+            by_level = {CELLS: term_columns(formula.components, values, len(kept))}
+        else:
+            additive = [term_columns(term, values, len(kept)) for term in formula.terms]
+            random = (x for a, b in formula.random for x in random_columns(a, b, values, len(kept)))
+            by_level = {x.name: x for x in random if "id" not in x.variables}
+
+        matrix = sparse.csr_array((len(new), structure.n_coefficients))
+        is_known = _in_row_space(additive, is_new)
+        for key, columns in ({x.name: x for x in additive} | by_level).items():
+            term = terms.get(key)
+            index: Mapping[str, int] = (
+                dict(zip(term.labels, term.index, strict=True)) if term else {}
+            )
+            places = np.array([index.get(label, -1) for label in columns.labels])
+            cells = columns.matrix[np.flatnonzero(is_new)].tocoo()
+            fitted = places[cells.col] >= 0
+            if key in by_level:
+                is_known[cells.row[~fitted]] = False
+            entries = cells.data[fitted], (cells.row[fitted], places[cells.col[fitted]])
+            matrix += sparse.csr_array(entries, matrix.shape)
+        return matrix, is_known
+
+
+def _row(step: Step, cell: Cell) -> list[Cell]:
+    return [cell, *(x for x in step.cells if x.row == cell.row and x.parameter and x != cell)]
+
+
+def _in_row_space(terms: list[Columns], is_new: Flags) -> Flags:
+    """Say which new rows are sums of the old, and so are the same under any coding."""
+    if not terms:
+        return np.ones(is_new.sum(), bool)
+    matrix = np.hstack([x.matrix.toarray() / x.spread for x in terms])
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(matrix[~is_new], mode="r"))
+    blind = directions[(sizes > 1e-10 * sizes[0]).sum() :]
+    return np.linalg.norm(matrix[is_new] @ blind.T, axis=1) < 1e-6

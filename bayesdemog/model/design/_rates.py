@@ -1,0 +1,140 @@
+"""A parameter's rates: their labels, and their values at given coefficients."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+from scipy.special import logsumexp, softmax
+
+from bayesdemog.base._settings import label_text
+from bayesdemog.hmm.chain._chain import Floats, Integers
+
+_OFTEN_WHOLE = ("time", "cohort", "age", "trend")
+
+
+@dataclass(frozen=True)
+class Rates:
+    """The estimated rates of one parameter. Survival is per unit of time.
+
+    Rate `i` is `mass[i]` times the first share of a multinomial logit. Its logits are
+    `matrix[predictors[i]] @ coefficients`, where -1 is padding, and a reference of 0.
+    """
+
+    name: str
+    table: pd.DataFrame  # the labels of each rate
+    keys: list[str]  # the columns that tell the rates apart; the others follow from time
+    on_grid: bool
+    dim: str  # what a saved fit calls the dimension along which they lie
+    fixed: pd.DataFrame  # the labels of fixed rates, then `fixed` and `where`
+    shown: Integers  # the fixed rates that have a place of their own on the grid
+    matrix: sparse.csr_array
+    predictors: Integers
+    mass: Floats
+    uses: Integers  # its estimated rows of `Layout.uses`
+    slots: tuple[Integers, Integers]  # for each of those, its rate and its cell of the link
+
+    def chunks(self, size: int = 500) -> list[slice]:
+        """Cut the rates into runs whose draws fit in memory."""
+        return [slice(start, start + size) for start in range(0, max(len(self.table), 1), size)]
+
+    def logits(self, coefficients: Floats, rows: slice | Integers = slice(None)) -> Floats:
+        """Give the logits (..., rates, width + 1) for coefficients (..., n), the reference last."""
+        predictors = self.predictors[rows]
+        flat = self.matrix[predictors.ravel()] @ coefficients.reshape(-1, coefficients.shape[-1]).T
+        logits = np.where(
+            predictors >= 0, flat.T.reshape(*coefficients.shape[:-1], *predictors.shape), -np.inf
+        )
+        return np.concatenate([logits, np.zeros((*logits.shape[:-1], 1))], axis=-1)
+
+    def values(self, coefficients: Floats, rows: slice | Integers = slice(None)) -> Floats:
+        """Give the rates (..., rates) for coefficients (..., n)."""
+        return self.mass[rows] * softmax(self.logits(coefficients, rows), axis=-1)[..., 0]
+
+    def slopes(
+        self, coefficients: Floats, directions: Floats, rows: slice | Integers = slice(None)
+    ) -> tuple[Floats, Floats]:
+        """Give each rate's own logit, and its changes (directions, rates) along some directions."""
+        logits = self.logits(coefficients, rows)
+        changes = np.nan_to_num(self.logits(directions, rows), neginf=0)
+        others = (changes[..., 1:] * softmax(logits[:, 1:], axis=1)).sum(axis=-1)
+        return logits[:, 0] - logsumexp(logits[:, 1:], axis=1), changes[..., 0] - others
+
+    def row_names(self, with_keys: bool = False) -> list[str]:
+        """Spell each rate's labels, as "A, 1983" or as "state A, time 1983"."""
+        columns = [
+            ["" if pd.isna(x) else f"{key} " * with_keys + label_text(x) for x in self.table[key]]
+            for key in self.keys
+        ]
+        return [", ".join(filter(None, row)) for row in zip(*columns, strict=True)] or [""] * len(
+            self.table
+        )
+
+    def flat(self, values: Floats, dims: tuple[str, ...]) -> xr.DataArray:
+        """Label values along one dimension, with no gaps, as ArviZ needs them."""
+        if not self.keys:
+            return xr.DataArray(values[..., 0], dims=dims, name=self.name)
+        labels = (
+            _plain(self.table[self.keys[0]]) if len(self.keys) == 1 else np.array(self.row_names())
+        )
+        return xr.DataArray(values, {self.dim: labels}, (*dims, self.dim), self.name)
+
+    def labelled(self, values: Floats, coords: Mapping[str, Any]) -> xr.DataArray:
+        """Label values with a dimension for each key, and put the fixed rates among them."""
+        if not self.on_grid:
+            columns = {str(name): ("row", _plain(column)) for name, column in self.table.items()}
+            return xr.DataArray(values, {**coords, **columns}, (*coords, "row"), self.name)
+
+        fixed = self.fixed.iloc[self.shown]
+        table = pd.concat([self.table, fixed[list(self.table)]], ignore_index=True)
+        axes = {key: pd.Categorical(table[key]).remove_unused_categories() for key in self.keys}
+        # One more row of NaN stands for the combinations that no animal can reach.
+        grid = np.full([len(axis.categories) for axis in axes.values()], len(table))
+        codes = np.array([axis.codes for axis in axes.values()]).reshape(len(axes), len(table)).T
+        for row in range(len(table) - 1, -1, -1):
+            # A state whose formula lacks a variable has the same rate all along it.
+            grid[tuple(slice(None) if code < 0 else code for code in codes[row])] = row
+        extra = np.broadcast_to([*fixed["fixed"], np.nan], (*values.shape[:-1], len(fixed) + 1))
+        labels: dict[str, Any] = {
+            key: _plain(pd.Series(axis.categories)) for key, axis in axes.items()
+        }
+        for name in (column for column in self.table if column not in self.keys):
+            by_time = table.dropna(subset=name).drop_duplicates("time").set_index("time")[name]
+            labels[str(name)] = ("time", _plain(by_time.reindex(axes["time"].categories)))
+        data = np.concatenate([values, extra], axis=-1)[..., grid]
+        return xr.DataArray(data, {**coords, **labels}, (*coords, *self.keys), self.name)
+
+
+def plain_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Give labels as numbers or text, so that they compare and print as users expect."""
+    columns = {}
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.astype(object).infer_objects()
+        if pd.api.types.is_float_dtype(column) and name in _OFTEN_WHOLE:
+            column = column.astype(np.int64) if (column % 1 == 0).all() else column
+        columns[name] = column
+    return pd.DataFrame(columns, index=table.index)
+
+
+def stack_labels(tables: Mapping[str, pd.DataFrame], *last: str) -> pd.DataFrame:
+    """Join the parameters' tables into one, with `parameter` first and some columns last."""
+    plain = [plain_table(x).astype(object).assign(parameter=k) for k, x in tables.items() if len(x)]
+    table = pd.concat(plain or [pd.DataFrame(columns=["parameter", *last])], ignore_index=True)
+    for name, column in table.items():
+        kind = pd.api.types.infer_dtype(column)
+        is_count = name in _OFTEN_WHOLE and "float" in kind and (column.dropna() % 1 == 0).all()
+        if (kind == "integer" or is_count) and column.isna().any():
+            table[name] = column.astype("Int64")  # so that a year is not written 1981.0
+    first = [name for name in ("parameter", "when") if name in table]
+    return table[[*first, *table.columns.drop([*first, *last]), *last]].infer_objects()
+
+
+def _plain(column: pd.Series) -> Any:
+    values = plain_table(column.to_frame("time"))["time"]
+    if pd.api.types.is_numeric_dtype(values):
+        return values.to_numpy()
+    return np.array(["" if pd.isna(x) else label_text(x) for x in values], str)

@@ -1,0 +1,142 @@
+"""What a user says about a model's parameters, checked and parsed."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from pydantic import Field
+
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._expression import Expression
+from bayesdemog.base._settings import Label, Settings, validate, within
+from bayesdemog.families.grammar._declaration import Fixed, split_labels
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.hmm.chain._chain import Flags
+from bayesdemog.model.design._variables import Variables
+from bayesdemog.model.formulas._formula import Formula, parse_formula
+
+_COMPARISON = re.compile(r"[<>=]|\bin\s*[\[(]")
+
+
+class Statement(Settings):
+    """Formulas, fixed values and priors as plain data, as a saved fit holds them."""
+
+    formulas: dict[str, str | dict[Label, str]] = Field(default_factory=dict)
+    fixed: list[Fixed] = Field(default_factory=list)
+    priors: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A parameter's value wherever a condition holds."""
+
+    place: str
+    where: str
+    condition: Expression
+    value: float
+    is_the_familys: bool
+
+
+@dataclass(frozen=True)
+class Part:
+    """A formula, and the rates that it serves: those of some states, or where a condition holds."""
+
+    place: str
+    key: str  # empty if it is the only formula
+    states: tuple[str, ...]
+    condition: Expression | None
+    formula: Formula
+
+    def serves(self, variables: Variables, uses: pd.DataFrame) -> Flags:
+        """Say which rows of `Layout.uses` take this formula."""
+        if self.condition is None:
+            return variables.at(["state"], uses)["state"].isin(self.states).to_numpy()
+        frame = variables.at(self.condition.variables, uses)
+        with within(self.place):
+            return self.condition.holds(frame, variables.levels)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """All that is said about one parameter."""
+
+    name: str
+    states: tuple[str, ...]
+    parts: tuple[Part, ...]
+    rules: tuple[Rule, ...]
+    priors: Mapping[str, Mapping[str, Any]]
+    further: tuple[tuple[str, str], ...] = ()  # demands besides those of parts and rules
+
+    @property
+    def demands(self) -> list[tuple[str, str]]:
+        """Each variable that it needs, with the place that asks for it."""
+        needs: list[tuple[Expression | Formula | None, str]] = [
+            *((x, part.place) for part in self.parts for x in (part.formula, part.condition)),
+            *((rule.condition, rule.place) for rule in self.rules),
+        ]
+        return [(v, place) for x, place in needs if x for v in x.variables] + list(self.further)
+
+    @property
+    def variables(self) -> list[str]:
+        """The variables that it needs."""
+        return list(dict.fromkeys(variable for variable, _ in self.demands))
+
+
+def parse_statement(
+    family: Family, table: Mapping[str, Any]
+) -> tuple[Statement, dict[str, Parameter]]:
+    """Check formulas, fixed values and priors against the family, and parse them."""
+    statement = validate(
+        Statement, {key: value for key, value in table.items() if value is not None}
+    )
+    named = {
+        "formulas": list(statement.formulas),
+        "fixed": [rule.parameter for rule in statement.fixed],
+        "priors": list(statement.priors),
+    }
+    for place, names in named.items():
+        for name in names:
+            if name not in family.parameters:
+                raise BayesdemogError(
+                    f"{place}: the {family.name} family has no parameter '{name}'. "
+                    + suggestion(name, family.parameters)
+                )
+    return statement, {name: _parameter(name, family, statement) for name in family.parameters}
+
+
+def _parameter(name: str, family: Family, statement: Statement) -> Parameter:
+    states = tuple(
+        dict.fromkeys(family._state_name(c.state) for c in family._cells if c.value == name)
+    )
+    formulas = statement.formulas.get(name, "1")
+    parts: list[Part] = []
+    for key, text in ({"": formulas} if isinstance(formulas, str) else formulas).items():
+        place = f"the formula for {name}{f' in {key}' if key else ''}, '{text[:200]}'"
+        with within(place):
+            served = states if isinstance(formulas, str) else tuple(split_labels(key))
+            if _COMPARISON.search(key) and not set(served) <= set(states):
+                parts.append(Part(place, key, (), Expression.parse(key), parse_formula(text)))
+                continue
+            for state in served:
+                if state not in states:
+                    raise BayesdemogError(
+                        f"{name} has no state '{state}'. {suggestion(state, states)}"
+                    )
+                if any(state in part.states for part in parts):
+                    raise BayesdemogError(f"the state '{state}' has two formulas; keep one.")
+            parts.append(Part(place, key, served, None, parse_formula(text)))
+
+    # The family's come last, so that they hold whatever the user fixes.
+    rules = [_rule(fixed, False) for fixed in statement.fixed if fixed.parameter == name]
+    rules += [_rule(x, True) for x in family._declaration.fixed or () if x.parameter == name]
+    return Parameter(name, states, tuple(parts), tuple(rules), statement.priors.get(name, {}))
+
+
+def _rule(fixed: Fixed, is_the_familys: bool) -> Rule:
+    where = fixed.where or "True"
+    place = f"the fixed value of {fixed.parameter}"
+    place += f" where '{where[:200]}'" if fixed.where else ""
+    with within(place):
+        return Rule(place, where, Expression.parse(where), fixed.value, is_the_familys)

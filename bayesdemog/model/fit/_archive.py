@@ -1,0 +1,134 @@
+"""The layout of a saved fit: how a model's inputs go into a DataTree, and come back.
+
+Every later release must open what this writes. To change the layout, raise
+FORMAT_VERSION, convert older trees in `read_inputs`, and add a fixture to the tests.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._versions import library_versions
+from bayesdemog.data.histories._records import Histories, Varying
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.model.design._statement import Statement
+
+FORMAT_VERSION = 1
+
+_BY_RECORD = ("frequency", "lost", "censored", "age", "lines")
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, default=lambda x: x.item() if isinstance(x, np.generic) else str(x))
+
+
+def _variable(
+    dims: tuple[str, ...], name: object, numbers: Any, levels: pd.Index | None
+) -> xr.Variable:
+    """Keep a user's name and labels in attributes, where netCDF puts no limits on them."""
+    attrs = {"name": str(name), "levels": _json(None if levels is None else levels.tolist())}
+    return xr.Variable(dims, numbers, attrs)
+
+
+def _columns(prefix: str, dim: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
+    out = {}
+    for i, (name, column) in enumerate(table.items()):
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            numbers = np.where(column.isna(), np.nan, column.cat.codes)
+            out[f"{prefix}_{i}"] = _variable((dim,), name, numbers, column.cat.categories)
+        else:
+            out[f"{prefix}_{i}"] = _variable((dim,), name, column.to_numpy(float), None)
+    return out
+
+
+def write_inputs(
+    tree: xr.DataTree, family: Family, histories: Histories, covariates: pd.DataFrame,
+    statement: Statement, method: str, settings: Mapping[str, Any],
+) -> None:  # fmt: skip
+    """Add all that is needed to build the model again."""
+    described = {
+        "codes": histories.codes,
+        "occasions": histories.occasions.tolist(),
+        "source": histories._source,
+        "unit": histories._unit,
+        "notes": histories.notes,
+    }
+    events = xr.Variable(
+        ("record", "occasion"), histories._events, {"description": _json(described)}, {"zlib": True}
+    )
+    constants: dict[str, Any] = {
+        name: xr.Variable("record", getattr(histories, f"_{name}")) for name in _BY_RECORD
+    }
+    constants["intervals"] = xr.Variable("interval", histories.intervals)
+    if histories._ids is not None:
+        constants["ids"] = xr.Variable("record", histories._ids)
+    constants |= _columns("individual", "record", histories.covariates)
+    constants |= _columns("covariate", "occasion", covariates)
+    for i, (name, values) in enumerate(histories._varying.items()):
+        constants[f"varying_{i}"] = _variable(
+            ("record", "occasion"), name, values.numbers, values.levels
+        )
+    tree["observed_data"] = xr.DataTree(xr.Dataset({"events": events}))
+    tree["constant_data"] = xr.DataTree(xr.Dataset(constants))
+    tree.attrs.update(
+        format="bayesdemog fit",
+        format_version=FORMAT_VERSION,
+        method=method,
+        settings=_json(settings),
+        specification=_json({"family": family._declaration.model_dump(), **statement.model_dump()}),
+        versions=_json(library_versions()),
+    )
+
+
+def read_inputs(tree: xr.DataTree) -> dict[str, Any]:
+    """Give the arguments of the `Model` that the tree was fitted with."""
+    if tree.attrs.get("format") != "bayesdemog fit":
+        raise BayesdemogError("this is not a fit that bayesdemog saved. Check the file's name.")
+    if tree.attrs["format_version"] > FORMAT_VERSION:
+        raise BayesdemogError(
+            f"it has format version {tree.attrs['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade bayesdemog."
+        )
+    events, constants = (
+        tree["observed_data"].to_dataset()["events"],
+        tree["constant_data"].to_dataset(),
+    )
+    described = json.loads(events.attrs["description"])
+
+    def gather(prefix: str) -> dict[str, Varying]:
+        found: dict[str, Varying] = {}
+        while (key := f"{prefix}_{len(found)}") in constants:
+            levels = json.loads(constants[key].attrs["levels"])
+            numbers = constants[key].values.reshape(len(constants[key]), -1)
+            found[constants[key].attrs["name"]] = Varying(
+                numbers, None if levels is None else pd.Index(levels)
+            )
+        return found
+
+    def table(prefix: str, index: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(
+            {name: v.at(slice(None), 0) for name, v in gather(prefix).items()}, index=index
+        )
+
+    occasions = pd.Index(described["occasions"])
+    by_record: dict[str, Any] = {f"_{name}": constants[name].values for name in _BY_RECORD}
+    histories = Histories(
+        codes=tuple(described["codes"]),
+        occasions=occasions,
+        intervals=constants["intervals"].values,
+        covariates=table("individual", pd.RangeIndex(len(events))),
+        notes=tuple(described["notes"]),
+        _events=events.values,
+        _ids=constants["ids"].values.astype(object) if "ids" in constants else None,
+        _varying=gather("varying"),
+        _source=described["source"],
+        _unit=described["unit"],
+        **by_record,
+    )
+    specification = json.loads(tree.attrs["specification"])
+    return {**specification, "histories": histories, "covariates": table("covariate", occasions)}

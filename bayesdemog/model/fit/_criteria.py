@@ -1,0 +1,181 @@
+"""Information criteria, with the animal as the unit."""
+
+import warnings
+from dataclasses import dataclass, field, fields
+from numbers import Real
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.hmm.chain._chain import Flags, Floats
+from bayesdemog.model.design._likelihood import Structure
+
+_MOST_CELLS = 30_000_000  # of histories x draws, in memory at once
+_CONSTANT = 1e-10
+_HIGHEST_VARIANCE = 0.4  # beyond it, WAIC is unreliable (Vehtari, Gelman and Gabry 2017)
+
+
+class _Printed:
+    def __repr__(self) -> str:
+        values = {x.name: getattr(self, x.name) for x in fields(self) if x.repr}  # type: ignore[arg-type]
+        numbers = (f"{k} {x:.2f}" for k, x in values.items() if isinstance(x, float))
+        counts = (f"{k} {x}" for k, x in values.items() if isinstance(x, int))
+        lines = [f"{type(self).__name__.upper()}: {', '.join([*numbers, *counts])}"]
+        lines += [values["conditional_on"]] if values.get("conditional_on") else []
+        return "\n".join(lines + [f"Warning: {text}" for text in values.get("warnings", ())])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Loo(_Printed):
+    """See `Fit.loo`."""
+
+    elpd: float
+    se: float
+    p: float
+    conditional_on: str
+    warnings: tuple[str, ...]
+    pointwise: Floats = field(repr=False)
+    pareto_k: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Waic(_Printed):
+    """See `Fit.waic`."""
+
+    elpd: float
+    se: float
+    p: float
+    conditional_on: str
+    warnings: tuple[str, ...]
+    pointwise: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Dic(_Printed):
+    """See `Fit.dic`."""
+
+    dic: float
+    p_d: float
+    dic_v: float
+    p_v: float
+    mean_deviance: float
+    conditional_on: str
+    warnings: tuple[str, ...]
+    pointwise: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, repr=False)
+class Aic(_Printed):
+    """See `Fit.aic`."""
+
+    aic: float
+    aicc: float
+    qaic: float
+    qaicc: float
+    c_hat: float
+    n_parameters: int
+    n_releases: int
+
+
+def check_c_hat(c_hat: object) -> None:
+    """Refuse a variance inflation factor that is not a number from 1 up."""
+    if not isinstance(c_hat, Real) or not 1 <= float(c_hat) < np.inf:
+        raise BayesdemogError(
+            f"c_hat should be a number from 1 up, not {c_hat!r}. If its estimate is lower, use 1."
+        )
+
+
+def akaike(minus2loglik: float, k: int, n_releases: int, c_hat: float) -> Aic:
+    """Give the four criteria; the corrected ones are infinite if there are too few releases."""
+    correction = 2 * k * (k + 1) / (n_releases - k - 1) if n_releases > k + 1 else np.inf
+    aic, qaic = minus2loglik + 2 * k, minus2loglik / c_hat + 2 * k
+    return Aic(aic, aic + correction, qaic, qaic + correction, float(c_hat), k, n_releases)
+
+
+def standard_error(values: Floats, counts: Floats | None = None) -> float:
+    """Give the standard error of a sum over animals."""
+    counts = np.ones(len(values)) if counts is None else counts
+    return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2))
+
+
+def posterior_criteria(structure: Structure, draws: Floats, r_eff: float) -> tuple[Loo, Waic, Dic]:
+    """Give all three from coefficients (draws, n), in one pass over the distinct histories."""
+    counts, by_record = structure.counts, structure.history_of
+    deviance, parts = np.zeros(len(draws)), []
+    size = max(_MOST_CELLS // len(draws), 1)
+    for low in range(0, len(counts), size):
+        uses = structure.plan.uses[low : low + size]
+        values = np.empty((uses.shape[0], len(draws)))
+        for d, coefficients in enumerate(draws):
+            values[:, d] = uses @ structure.pieces_at(coefficients)
+        deviance -= 2 * counts[low : low + size] @ values
+        parts += [_of_history(row, r_eff) for row in values]
+    loo, k, density, mean, variance = np.array(parts).T
+
+    def animals(chosen: Flags) -> str:
+        return f"{int(counts[chosen].sum()):,} of {int(counts.sum()):,} animals"
+
+    given, highest_k = _conditions(structure), min(1 - 1 / np.log10(len(draws)), 0.7)
+    bad_k = (
+        f"Pareto k is above {highest_k:.2f} for {animals(k > highest_k)}, up to "
+        f"{np.nanmax(k, initial=0):.2f}, so their LOO is unreliable, and probably too high. Look "
+        "at the records with a high pareto_k; a rate that few animals inform is the usual cause.",
+    )
+    bad_variance = (
+        f"The log-likelihood of {animals(variance > _HIGHEST_VARIANCE)} has a variance above "
+        f"{_HIGHEST_VARIANCE}, so WAIC is unreliable. Use LOO.",
+    )
+    waic, at_mean = (
+        density - variance,
+        structure.plan.uses @ structure.pieces_at(draws.mean(axis=0)),
+    )
+    p_d, p_v = float(2 * counts @ (at_mean - mean)), float(deviance.var(ddof=1) / 2)
+    bad_p_d = ("pD is negative: the posterior mean is a poor estimate. Use LOO, or pV.",)
+    average = float(deviance.mean())
+    return (
+        Loo(
+            float(counts @ loo), standard_error(loo, counts), float(counts @ (density - loo)),
+            given, bad_k * bool((k > highest_k).any()), loo[by_record], k[by_record],
+        ),
+        Waic(
+            float(counts @ waic), standard_error(waic, counts), float(counts @ variance), given,
+            bad_variance * bool((variance > _HIGHEST_VARIANCE).any()), waic[by_record],
+        ),
+        Dic(
+            average + p_d, p_d, average + p_v, p_v, average, given,
+            bad_p_d * (p_d < 0), (2 * at_mean - 4 * mean)[by_record],
+        ),
+    )  # fmt: skip
+
+
+def _of_history(values: Floats, r_eff: float) -> tuple[float, ...]:
+    """Give LOO, Pareto k, the log of the mean likelihood, and the mean and variance of its log."""
+    top = values.max()
+    if top - values.min() < _CONSTANT:  # as for an animal marked on the last occasion
+        return top, np.nan, top, top, 0.0
+    with warnings.catch_warnings(action="ignore"):
+        from arviz_stats.base import array_stats
+
+        try:
+            log_weights, k = array_stats.psislw(values, r_eff)
+        except ValueError:  # too few distinct draws to fit a tail
+            log_weights, k = -values - logsumexp(-values), np.inf
+    scaled = np.exp(values - top)
+    loo = np.logaddexp.reduce(values + log_weights)
+    return loo, float(k), top + np.log(scaled.mean()), values.mean(), values.var(ddof=1)
+
+
+def _conditions(structure: Structure) -> str:
+    """Say what the likelihood of a history takes as given."""
+    random = [term for term in structure.terms if term.is_random]
+    if not random:
+        return ""
+    names = listing(f"({term.qualified(term.name)}) of {term.parameter}" for term in random)
+    text = f"Conditional on the random effects {names}: "
+    if any("id" in term.variables for term in random):
+        return text + (
+            "each animal is judged with its own effect, which flatters the model. Do not use this "
+            "to decide on (1|id)."
+        )
+    return text + "it judges the prediction of another animal at these levels, not of a new level."

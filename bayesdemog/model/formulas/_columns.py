@@ -1,0 +1,256 @@
+"""The columns of a formula's design matrix, over the rows that are estimated.
+
+They are built here, sparse, rather than by formulae: its matrices are dense, which a
+random effect for each animal cannot afford, and its contrasts assume that every
+combination of levels exists, which ages, years and states never do.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from bayesdemog.base import _limits
+from bayesdemog.base._distinct import distinct
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import label_text
+from bayesdemog.hmm.chain._chain import Flags, Floats
+from bayesdemog.model.formulas._component import Component
+from bayesdemog.model.formulas._formula import Formula, Term, term_name
+
+CELLS = "probability"  # the name of the one term that has a coefficient for each cell
+
+Values = Mapping[Component, Any]  # a Categorical, or an array (rows, k)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns of one term."""
+
+    name: str
+    labels: list[str]
+    matrix: sparse.csc_array
+    spread: Floats  # the typical size of each column's non-zero values
+    is_reference: Flags  # whether treatment coding would leave the column out
+    is_numeric: bool
+    variables: tuple[str, ...]
+    is_random: bool = False
+
+    def take(self, keep: Any) -> "Columns":
+        """Keep the columns with these indices."""
+        labels = [self.labels[j] for j in keep]
+        return Columns(
+            self.name, labels, self.matrix[:, keep], self.spread[keep], self.is_reference[keep],
+            self.is_numeric, self.variables, self.is_random,
+        )  # fmt: skip
+
+
+def build_columns(
+    formula: Formula, values: Values, n_rows: int, has_prior: Callable[[str], bool]
+) -> tuple[list[Columns], sparse.csr_array]:
+    """Give each term's columns, and the matrix that turns coefficients to the user's units.
+
+    Numeric components are centred where that changes neither the model nor the meaning
+    of a prior that the user gave.
+    """
+    numeric = {c for c in formula.components if not isinstance(values[c], pd.Categorical)}
+    terms = sorted(formula.terms, key=lambda term: len(numeric.intersection(term)))
+    cells = term_columns(formula.components, values, n_rows) if not numeric else None
+    may_pool = (
+        cells is not None and not formula.random and not any(has_prior(term_name(t)) for t in terms)
+    )
+    if may_pool and any(len(term) == len(formula.components) for term in terms):
+        return _as_cells(cells)
+
+    centred = dict(values)
+    for component in numeric:
+        if _may_centre(component, terms, numeric, has_prior):
+            centred[component] = values[component] - values[component].mean(axis=0)
+    full = [term_columns(term, centred, n_rows) for term in terms]
+    kept = _independent(full)
+    _check_slopes(terms, kept, numeric)
+    fixed = [columns.take(keep) for columns, keep in zip(full, kept, strict=True) if len(keep)]
+    n_fixed = sum(len(keep) for keep in kept)
+    if may_pool and n_fixed == n_rows:
+        return _as_cells(cells)
+
+    to_user = sparse.eye_array(n_fixed)
+    if any(centred[component] is not values[component] for component in numeric):
+        raw = [
+            term_columns(t, values, n_rows).take(keep) for t, keep in zip(terms, kept, strict=True)
+        ]
+        to_user = _change_of_basis(fixed, raw)
+    random = [
+        c
+        for effect, grouping in formula.random
+        for c in random_columns(effect, grouping, values, n_rows)
+    ]
+    n_random = sum(len(columns.labels) for columns in random)
+    return fixed + random, sparse.csr_array(
+        sparse.block_diag([to_user, sparse.eye_array(n_random)])
+    )
+
+
+def _as_cells(cells: Any) -> tuple[list[Columns], sparse.csr_array]:
+    return [replace(cells, name=CELLS)], sparse.eye_array(len(cells.labels), format="csr")
+
+
+def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
+    """Give a column for every combination of levels that occurs, times every numeric column."""
+    factors = [c for c in term if isinstance(values[c], pd.Categorical)]
+    numeric = [c for c in term if c not in factors]
+    codes = np.column_stack([np.zeros(n_rows, int), *(values[c].codes for c in factors)])
+    cell, firsts = distinct(codes.T, n_rows)
+    order = np.lexsort(codes[firsts].T[::-1])
+    cell, levels = np.argsort(order)[cell], codes[firsts[order], 1:]
+
+    width = int(np.prod([float(values[c].shape[1]) for c in numeric]))
+    if numeric:
+        _check_width(width * len(levels))
+        _limits.check(
+            width * n_rows, _limits.MODEL_CELLS, "values in one term", "Use a simpler formula."
+        )
+    amounts, spread = np.ones((n_rows, 1)), np.ones(1)
+    for component in numeric:
+        x = values[component]
+        amounts = (amounts[:, :, None] * x[:, None, :]).reshape(n_rows, -1)
+        spread = np.outer(spread, np.sqrt((x**2).mean(axis=0))).ravel()
+    index = cell[:, None] * width + np.arange(width)
+    matrix = sparse.csr_array(
+        (amounts.ravel(), index.ravel(), np.arange(n_rows + 1) * width),
+        shape=(n_rows, len(levels) * width),
+    )
+
+    names = {c: [f"{c.name}[{label_text(x)}]" for x in values[c].categories] for c in factors}
+    for c in numeric:
+        k = values[c].shape[1]
+        names[c] = [c.name] if k == 1 else [f"{c.name}[{j + 1}]" for j in range(k)]
+    labels = []
+    for level, columns in product(levels, product(*(range(len(names[c])) for c in numeric))):
+        chosen = dict(zip([*factors, *numeric], [*level, *columns], strict=True))
+        labels.append(":".join(names[c][chosen[c]] for c in term) or "Intercept")
+    is_reference = np.repeat((levels == 0).any(axis=1), width)
+    spreads = np.tile(np.where(spread > 0, spread, 1.0), len(levels))
+    variables = tuple(dict.fromkeys(v for c in term for v in c.argument.variables))
+    return Columns(
+        term_name(term), labels, matrix.tocsc(), spreads, is_reference, bool(numeric), variables
+    )
+
+
+def _check_width(n_columns: int) -> None:
+    remedy = "Use fewer interactions, or a random effect such as (1|id)."
+    _limits.check(n_columns, _limits.FORMULA_COLUMNS, "columns in its design", remedy)
+
+
+def _may_centre(
+    component: Component,
+    terms: list[Term],
+    numeric: set[Component],
+    has_prior: Callable[[str], bool],
+) -> bool:
+    """Say whether other terms, none with a user's prior, can absorb a shift of the component."""
+    for term in (term for term in terms if component in term):
+        rest = set(term) - {component}
+        alike = [other for other in terms if numeric.intersection(other) == numeric & rest]
+        if not any(rest <= set(other) for other in alike) or any(
+            has_prior(term_name(t)) for t in alike
+        ):
+            return False
+    return True
+
+
+def _scaled(terms: list[Columns]) -> sparse.csc_array:
+    spread = np.concatenate([columns.spread for columns in terms])
+    return sparse.hstack([columns.matrix for columns in terms], format="csc") @ sparse.diags_array(
+        1 / spread
+    )
+
+
+def _independent(terms: list[Columns]) -> list[Any]:
+    """Choose, term by term, the columns that the earlier ones do not already span.
+
+    Reference levels are offered last, so a complete design gets treatment coding.
+    """
+    if not terms:
+        return []
+    _check_width(sum(len(columns.labels) for columns in terms))
+    matrix = _scaled(terms)
+    gram = (matrix.T @ matrix).toarray()
+    factor, rank, offset, kept = np.zeros_like(gram), 0, 0, []
+    for columns in terms:
+        keep = []
+        for local in np.argsort(columns.is_reference, kind="stable"):
+            j = offset + local
+            residual = gram[j] - factor[:rank, j] @ factor[:rank]
+            if residual[j] > 1e-10 * gram[j, j] + 1e-20:
+                factor[rank] = residual / np.sqrt(residual[j])
+                rank += 1
+                keep.append(local)
+        kept.append(np.sort(np.array(keep, int)))
+        offset += len(columns.labels)
+    return kept
+
+
+def _check_slopes(terms: list[Term], kept: list[Any], numeric: set[Component]) -> None:
+    estimated = {c for term, keep in zip(terms, kept, strict=True) if len(keep) for c in term}
+    for component in (c for term in terms for c in term if c in numeric and c not in estimated):
+        raise BayesdemogError(
+            f"'{component.name}' is constant or is determined by the other terms, so its effect "
+            "cannot be estimated. Remove one of them; for yearly variation around a covariate, "
+            "write (1|time) in place of time."
+        )
+
+
+def _change_of_basis(centred: list[Columns], raw: list[Columns]) -> Any:
+    """Give T such that raw @ T equals centred."""
+    basis = _scaled(centred)
+    spread = np.concatenate([columns.spread for columns in centred])
+    target = sparse.hstack([columns.matrix for columns in raw], format="csc") @ sparse.diags_array(
+        1 / spread
+    )
+    # Solving in the centred basis keeps the digits when a covariate is, say, a year.
+    raw_in_basis = linalg.solve(
+        (basis.T @ basis).toarray(), (basis.T @ target).toarray(), assume_a="pos"
+    )
+    if np.linalg.matrix_rank(
+        raw_in_basis / np.abs(raw_in_basis).max(axis=0).clip(1e-300), tol=1e-13
+    ) < len(spread):
+        raise BayesdemogError(
+            "a covariate hardly varies within some classes, so that its effect cannot be told from "
+            "theirs. Remove the interaction, or centre the covariate."
+        )
+    return sparse.csr_array(np.linalg.inv(raw_in_basis) * spread / spread[:, None])
+
+
+def random_columns(effect: Term, grouping: Term, values: Values, n_rows: int) -> list[Columns]:
+    """Give one set of columns, with its own standard deviation, for each column of `effect`."""
+    levels = {}
+    for component in grouping:
+        value = values[component]
+        if not isinstance(value, pd.Categorical):
+            if component.function in ("poly", "bs"):
+                raise BayesdemogError(f"{component.name} cannot group a random effect; use bins.")
+            value = pd.Categorical(value[:, 0])
+        levels[component] = value
+    groups = term_columns(grouping, levels, n_rows)
+    slopes = term_columns(effect, values, n_rows)
+    out = []
+    for j, label in enumerate(slopes.labels):
+        matrix = sparse.csc_array(
+            sparse.diags_array(slopes.matrix[:, [j]].toarray().ravel()) @ groups.matrix
+        )
+        matrix.eliminate_zeros()
+        name = f"{'1' if not effect else label}|{groups.name}"
+        labels = [f"{name.rpartition('|')[0]}|{level}" for level in groups.labels]
+        spread = np.full(len(labels), slopes.spread[j])
+        variables = (*slopes.variables, *groups.variables)
+        columns = Columns(
+            name, labels, matrix, spread, groups.is_reference, slopes.is_numeric, variables, True
+        )
+        if matrix.nnz:
+            out.append(columns.take(np.flatnonzero(np.diff(matrix.indptr))))
+    return out

@@ -1,0 +1,165 @@
+"""One variable or call in a formula, and the values that it takes."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from formulae.transforms import BSpline, Polynomial
+from pydantic import Field
+
+from bayesdemog.base._errors import BayesdemogError, listing, suggestion
+from bayesdemog.base._expression import FUNCTIONS, Expression, literal, numbers
+from bayesdemog.base._settings import Number, Settings, Whole, label_text, validate, within
+from bayesdemog.data.histories._facts import mixed_levels
+from bayesdemog.hmm.chain._chain import Flags, Floats
+from bayesdemog.model.design._variables import BUILT_IN
+
+
+class _Bins(Settings):
+    edges: Annotated[list[Number], Field(min_length=1)]
+
+
+class _Poly(Settings):
+    degree: Annotated[Whole, Field(ge=1, le=20)] = 1
+    raw: bool = False
+
+
+class _Spline(Settings):
+    df: Annotated[Whole, Field(ge=1, le=200)] | None = None
+    knots: list[Number] | None = None
+    degree: Annotated[Whole, Field(ge=1, le=10)] = 3
+
+
+_CALLS: dict[str, type[Settings]] = {
+    "bins": _Bins,
+    "C": Settings,
+    "factor": Settings,
+    "I": Settings,
+    "poly": _Poly,
+    "bs": _Spline,
+}
+
+
+@dataclass(frozen=True)
+class Component:
+    """A variable, or a function of an expression. Equal names make equal components."""
+
+    name: str
+    function: str = field(compare=False)  # empty for a variable on its own
+    argument: Expression = field(compare=False)
+    options: Settings = field(compare=False)
+
+    @classmethod
+    def parse(cls, text: str) -> "Component":
+        """Parse a name or a call."""
+        tree = Expression.parse(text).tree
+        name = ast.unparse(tree)
+        if isinstance(tree, ast.Name):
+            return cls(name, "", Expression(tree), Settings())
+        function = ast.unparse(tree.func) if isinstance(tree, ast.Call) else name
+        if function in FUNCTIONS:
+            return cls(name, "I", Expression(tree), Settings())
+        if function not in _CALLS or not isinstance(tree, ast.Call):
+            known = [*_CALLS, *FUNCTIONS]
+            raise BayesdemogError(
+                f"there is no function '{function}'. {suggestion(function, known)}"
+            )
+        keys = list(_CALLS[function].model_fields)
+        if not 1 <= len(tree.args) <= 1 + len(keys):
+            raise BayesdemogError(f"{name} should read {function}({', '.join(['x', *keys])}).")
+        given = dict(zip(keys, tree.args[1:], strict=False)) | {
+            str(k.arg): k.value for k in tree.keywords
+        }
+        options = validate(_CALLS[function], {key: literal(x) for key, x in given.items()}, name)
+        if isinstance(options, _Bins) and any(a >= b for a, b in pairwise(options.edges)):
+            raise BayesdemogError(
+                f"the edges in {name} must increase. Sort them, and drop repeats."
+            )
+        return cls(name, function, Expression(tree.args[0]), options)
+
+    def edges_for(self, variable: str) -> list[float] | None:
+        """Give the edges, if this does nothing but put that variable in classes."""
+        tree = self.argument.tree
+        is_bare = isinstance(tree, ast.Name) and tree.id == variable
+        return self.options.edges if is_bare and isinstance(self.options, _Bins) else None
+
+    def is_factor(self, values: pd.Series, levels: Mapping[str, Sequence[Any]]) -> bool:
+        """Say whether the argument's `values` count as classes rather than amounts."""
+        if self.function == "I":
+            return not pd.api.types.is_float_dtype(values) and not pd.api.types.is_integer_dtype(
+                values
+            )
+        return self.function in ("bins", "C", "factor") or (
+            not self.function and self.name in levels
+        )
+
+    def evaluate(
+        self, frame: pd.DataFrame, levels: Mapping[str, Sequence[Any]]
+    ) -> "pd.Categorical | Floats":
+        """Give each row's class, or its number before any basis is applied."""
+        with within(self.name):
+            values = self.argument.evaluate(frame, levels)
+            if self.is_factor(values, levels) and self.function != "bins":
+                if (
+                    not self.function
+                    and self.name not in BUILT_IN
+                    and (texts := mixed_levels(levels[self.name]))
+                ):
+                    raise BayesdemogError(
+                        f"it holds numbers, but also {listing(texts)}. Correct those cells, or "
+                        f"write C({self.name}) if all are labels."
+                    )
+                return pd.Categorical(values).remove_unused_categories()
+            x = numbers(values, ast.unparse(self.argument.tree))
+            if not np.isfinite(x).all():
+                row = frame.iloc[int(np.isfinite(x).argmin())]
+                at = ", ".join(f"{v} is {label_text(row[v])}" for v in self.argument.variables)
+                raise BayesdemogError(
+                    f"it is not a finite number where {at}. Change the expression."
+                )
+            if not isinstance(self.options, _Bins):
+                return x
+            classes = classify(x, self.options.edges)
+            if classes.isna().any():
+                raise BayesdemogError(
+                    f"the value {x.min():g} lies below the first edge. Lower that edge, or fix "
+                    "the parameter for those rows."
+                )
+            return classes.remove_unused_categories()
+
+    def basis(self, x: Floats, at: Floats | None = None) -> Floats:
+        """Give the columns (rows, k) for a numeric component, or those same columns `at` others."""
+        options = self.options
+        if isinstance(options, _Poly):
+            if len(np.unique(x)) <= options.degree:
+                raise BayesdemogError(f"{self.name} has too few distinct values; lower its degree.")
+            transform = partial(Polynomial(), degree=options.degree, raw=options.raw)
+        elif isinstance(options, _Spline):
+            transform = partial(
+                BSpline(), df=options.df, knots=options.knots, degree=options.degree
+            )
+        else:
+            return (x if at is None else at)[:, None]
+        try:
+            columns = transform(x)  # it remembers the first values that it sees
+            return np.asarray(columns if at is None else transform(at), float)
+        except ValueError as error:
+            raise BayesdemogError(f"{self.name}: {error} Write it as in bs(x, df=4).") from None
+
+    def is_defined(self, frame: pd.DataFrame, levels: Mapping[str, Sequence[Any]]) -> Flags:
+        """Say which rows do not lie below the first of its classes."""
+        if not isinstance(self.options, _Bins):
+            return np.ones(len(frame), bool)
+        return numbers(self.argument.evaluate(frame, levels), self.name) >= self.options.edges[0]
+
+
+def classify(x: Floats, edges: Sequence[float]) -> pd.Categorical:
+    """Put values in the classes [a, b), ..., [z, inf); one below them all has no class."""
+    labels = [f"[{label_text(a)}, {label_text(b)})" for a, b in pairwise([*edges, np.inf])]
+    codes = np.where(np.isnan(x), -1, np.searchsorted(edges, x, side="right") - 1)
+    return pd.Categorical.from_codes(codes, categories=pd.Index(labels))

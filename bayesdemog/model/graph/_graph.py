@@ -1,0 +1,260 @@
+"""The PyMC model: priors, one vector of coefficients, and the likelihood Op.
+
+All terms whose priors have the same distribution share one PyMC variable. Compile time
+grows with the number of variables, so it hardly depends on the number of terms.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Ordered
+from scipy import sparse
+
+from bayesdemog.hmm.chain._chain import Integers
+from bayesdemog.hmm.symbolic._op import log_likelihood
+from bayesdemog.model.design._coefficients import DIMENSIONS, labelled_members
+from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.model.design._linear_predictors import Term
+from bayesdemog.model.design._rates import Rates
+from bayesdemog.model.graph._beta import beta_logits
+from bayesdemog.model.inference._prior_tables import MOVED_BY_MU, intercept_of, stated_prior
+from bayesdemog.model.priors._ordering import Ordering
+from bayesdemog.model.priors._shared_rows import Sharing, Simplex
+
+COEFFICIENTS = "engine coefficients"
+
+# Where some values go in a longer vector, and the values.
+_Piece = tuple[Integers, Any]
+# A matrix (coefficients, effects), and the effects.
+_Shift = tuple[sparse.csr_array, Any]
+
+
+class _Draw(NamedTuple):
+    """Some independent values with one prior. `kind` and `dist` name their variable."""
+
+    kind: str
+    dist: str
+    arguments: Mapping[str, Any]
+    places: Integers
+    labels: list[str]
+
+
+def build_graph(structure: Structure, sharing: Sharing) -> pm.Model:
+    """Build the model, with the rates and coefficients as deterministics."""
+    # A model that the caller has open must not become this one's parent.
+    with pm.Model(model=None) as model:
+        indices = [x.index for x in sharing.simplexes] + [x.index for x in structure.orderings]
+        apart = [int(j) for index in indices for j in index.ravel()]
+        fixed = [_fixed_draw(term, apart) for term in structure.terms if not term.is_random]
+        random = [term for term in structure.terms if term.is_random]
+        sds = _sds(model, random)
+        effects = _normal_effects(model, random, sds)
+        pieces = _variables(model, fixed, _mean_effects(structure, effects))
+        pieces += [
+            *_beta_effects(model, structure, sds, pieces, is_centred=False),
+            *_beta_effects(model, structure, sds, pieces, is_centred=True),
+            *_dirichlet_rows(model, sharing.simplexes),
+            *(_ordered(ordering, k) for k, ordering in enumerate(structure.orderings)),
+            *effects,
+        ]
+        coefficients = pm.Deterministic(COEFFICIENTS, _in_order(pieces))
+        likelihood = log_likelihood(coefficients, structure.packed)
+        pm.Potential("histories likelihood", likelihood)
+        _add_coefficients(model, structure, coefficients)
+        for rates in structure.rates.values():
+            if len(rates.table):
+                _add_rates(model, rates, coefficients)
+    return model
+
+
+def _fixed_draw(term: Term, apart: list[int]) -> _Draw:
+    kind, dist, arguments = stated_prior(term)
+    alone = ~np.isin(term.index, apart)
+    labels = [term.full_name(label) for label in np.array(term.labels)[alone]]
+    return _Draw(kind, dist, arguments, term.index[alone], labels)
+
+
+def _mean_effects(structure: Structure, effects: list[_Piece]) -> _Shift | None:
+    """Give the map from random intercepts to their mean, at the place of their intercept."""
+    matrix = sparse.lil_array((structure.n_coefficients,) * 2)
+    for term in structure.terms:
+        if not term.prior.is_beta and (intercept := intercept_of(structure, term)):
+            matrix[intercept.index[0], term.index] = 1 / len(term.index)
+    if not matrix.nnz:
+        return None
+    places, values = zip(*effects, strict=True)
+    return matrix.tocsr()[:, np.concatenate(places)], pt.concatenate(values)
+
+
+def _variables(
+    model: pm.Model, draws: Iterable[_Draw], shifts: _Shift | None = None
+) -> list[_Piece]:
+    """Make one variable for all draws of one kind and distribution.
+
+    The data know an intercept plus the mean of its random effects far better than either,
+    so that sum is what is sampled. Its prior moves with it, which leaves the model the same.
+    """
+    alike = defaultdict(list)
+    for draw in draws:
+        if len(draw.places):
+            alike[draw.kind, draw.dist].append(draw)
+    pieces = []
+    for (kind, dist), members in alike.items():
+        arguments = {}
+        for key in members[0].arguments:
+            each = np.concatenate(
+                [np.broadcast_to(d.arguments[key], len(d.places)) for d in members]
+            )
+            arguments[key] = each[0] if (each == each[0]).all() else each
+        name, places = f"{dist} {kind}", np.concatenate([draw.places for draw in members])
+        shift = None
+        if shifts and dist in MOVED_BY_MU and shifts[0][places].nnz:
+            shift = _product(shifts[0][places], shifts[1])
+            arguments["mu"] = arguments["mu"] + shift
+        values = getattr(pm, dist)(name, **arguments, dims=_dimension(model, name, members))
+        if shift is not None:
+            values = values - shift
+        pieces.append((places, _logit(values) if kind == "probabilities" else values))
+    return pieces
+
+
+def _logit(probability: Any) -> Any:
+    return pt.log(probability) - pt.log1p(-probability)
+
+
+def _ordered(ordering: Ordering, number: int) -> _Piece:
+    """Draw coefficients from their usual prior, given that they are in order."""
+    kind, dist, stated, *_ = _fixed_draw(ordering.term, [])
+    arguments = {key: float(np.ravel(value)[0]) for key, value in stated.items()}
+    start = np.linspace(0, 1, ordering.index.shape[1] + 2)[1:-1]
+    if dist == "Uniform":
+        low, high = arguments["lower"], arguments["upper"]
+        arguments["lower"] = low = max(low, 0) if ordering.from_zero else low
+        start = low + start * (high - low)
+    values = getattr(pm, dist)(
+        f"ordered {kind} {number}",
+        **arguments,
+        shape=ordering.index.shape,
+        transform=Ordered(positive=ordering.from_zero and dist in (*MOVED_BY_MU, "Cauchy")),
+        initval=np.broadcast_to(start, ordering.index.shape).copy(),
+    ).ravel()
+    return ordering.index.ravel(), _logit(values) if kind == "probabilities" else values
+
+
+def _dimension(model: pm.Model, name: str, members: list[_Draw]) -> str:
+    model.add_coord(f"{name} member", [label for draw in members for label in draw.labels])
+    return f"{name} member"
+
+
+def _in_order(pieces: list[_Piece]) -> Any:
+    order = np.concatenate([index for index, _ in pieces])
+    joined = pt.concatenate([values for _, values in pieces])
+    return joined[np.argsort(order)] if (np.diff(order) < 0).any() else joined
+
+
+def _dirichlet_rows(model: pm.Model, simplexes: list[Simplex]) -> list[_Piece]:
+    """Draw each row by breaking a stick, which compiles far faster than `pm.Dirichlet`.
+
+    Cell k takes a share v[k] ~ Beta(a, a * cells after it) of what is left, and the
+    reference takes the end, so its logit is log v[k] - sum(log(1 - v[j]) for j >= k).
+    """
+    if not simplexes:
+        return []
+    widths = [len(row) for simplex in simplexes for row in simplex.index]
+    alpha = np.concatenate([np.full(s.index.size, s.concentration) for s in simplexes])
+    after = np.concatenate([np.arange(width, 0, -1) for width in widths])
+    onwards = sparse.block_diag(
+        [sparse.coo_array(np.triu(np.ones((width, width)))) for width in widths]
+    )
+    shares = pm.Beta("Dirichlet sticks", alpha, alpha * after)
+    repeats = np.concatenate([simplex.repeats.ravel() for simplex in simplexes])
+    logits = pt.log(shares) - _product(onwards, pt.log1p(-shares)) - np.log(repeats)
+    return [(np.concatenate([simplex.index.ravel() for simplex in simplexes]), logits)]
+
+
+def _sds(model: pm.Model, terms: list[Term]) -> Any:
+    if not terms:
+        return None
+    names = [term.full_name(term.name) for term in terms]
+    model.add_coord(DIMENSIONS["sd"], names)
+    draws = [
+        _Draw("sds", term.prior.dist, term.prior.arguments, np.array([i]), [names[i]])
+        for i, term in enumerate(terms)
+    ]
+    return pm.Deterministic("sd", _in_order(_variables(model, draws)), dims=DIMENSIONS["sd"])
+
+
+def _normal_effects(model: pm.Model, terms: list[Term], sds: Any) -> list[_Piece]:
+    alike = defaultdict(list)
+    for i, term in enumerate(terms):
+        if term.prior.is_beta:
+            continue
+        kind = "random slopes" if term.is_numeric else "effects"
+        labels = [term.full_name(label) for label in term.labels]
+        name = f"centred {kind}" if term.prior.centered else "standard effects"
+        alike[name].append(_Draw(name, "Normal", {"sd": i}, term.index, labels))
+    pieces = []
+    for name, members in alike.items():
+        sd = sds[np.repeat([d.arguments["sd"] for d in members], [len(d.places) for d in members])]
+        dims = _dimension(model, name, members)
+        if name.startswith("centred"):
+            effects = pm.Normal(name, sigma=sd, dims=dims)
+        else:
+            effects = sd * pm.Normal(name, dims=dims)
+        pieces.append((np.concatenate([draw.places for draw in members]), effects))
+    return pieces
+
+
+def _beta_effects(
+    model: pm.Model, structure: Structure, sds: Any, fixed: list[_Piece], is_centred: bool
+) -> list[_Piece]:
+    """Draw rates from a Beta around the intercept's; give their logits less the intercept."""
+    random = [term for term in structure.terms if term.is_random]
+    own = [
+        i
+        for i, term in enumerate(random)
+        if term.prior.is_beta and term.prior.centered == is_centred
+    ]
+    if not own:
+        return []
+    terms = [random[i] for i in own]
+    places = np.concatenate([index for index, _ in fixed]).tolist()
+    chosen = [places.index(x.index[0]) for term in terms if (x := intercept_of(structure, term))]
+    means = pt.concatenate([values for _, values in fixed])[np.array(chosen)]
+    name = "centred " * is_centred + "Beta effects"
+    model.add_coord(f"{name} member", [t.full_name(x) for t in terms for x in t.labels])
+    owner = np.repeat(np.arange(len(terms)), [len(term.index) for term in terms])
+    logits = beta_logits(name, means, sds[np.array(own)], owner, is_centred)
+    return [(np.concatenate([term.index for term in terms]), logits - means[owner])]
+
+
+def _product(matrix: sparse.sparray, vector: Any) -> Any:
+    cells = matrix.tocoo()
+    return pt.zeros(cells.shape[0])[cells.row].inc(cells.data * vector[cells.col])
+
+
+def _add_coefficients(model: pm.Model, structure: Structure, coefficients: Any) -> None:
+    in_units = _product(structure.to_user, coefficients)
+    for name, members in labelled_members(structure).items():
+        if name != "sd":
+            model.add_coord(DIMENSIONS[name], members.index)
+            pm.Deterministic(name, in_units[members.to_numpy()], dims=DIMENSIONS[name])
+
+
+def _add_rates(model: pm.Model, rates: Rates, coefficients: Any) -> None:
+    predictors = rates.predictors
+    eta = _product(rates.matrix[predictors.ravel()], coefficients).reshape(predictors.shape)
+    if predictors.shape[1] == 1:
+        values = rates.mass * pt.sigmoid(eta[:, 0])
+    else:
+        cells = pt.where(predictors >= 0, eta, -np.inf)
+        logits = pt.concatenate([cells, pt.zeros((len(predictors), 1))], axis=1)
+        values = rates.mass * pt.special.softmax(logits, axis=1)[:, 0]
+    labels = rates.flat(rates.mass, ())
+    dims = tuple(map(str, labels.dims))
+    model.add_coords({dim: labels[dim].values for dim in dims})
+    pm.Deterministic(rates.name, values if dims else values[0], dims=dims or None)

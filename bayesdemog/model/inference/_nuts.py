@@ -1,0 +1,112 @@
+"""Sample the posterior with nutpie."""
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from bayesdemog.base._cores import usable_cores
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import Number, Settings, Whole
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.model.design._coefficients import labelled
+from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.model.inference._compat import group
+from bayesdemog.model.inference._native import VALUES, for_nutpie
+from bayesdemog.model.inference._prior_tables import starting_point, tabulate
+from bayesdemog.model.priors._shared_rows import Sharing
+
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+
+# Beyond this, as with individual covariates, rates are worked out when they are asked for.
+_MOST_STORED_RATES = 2_000
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+class SamplerSettings(Settings):
+    """The settings of NUTS; see `Model.sample`."""
+
+    draws: Annotated[Whole, Field(ge=4, le=10**7)] = 1000
+    tune: Annotated[Whole, Field(ge=10, le=10**7)] = 1000
+    chains: Annotated[Whole, Field(ge=1, le=1000)] = 4
+    cores: Annotated[Whole, Field(ge=1)] | None = None
+    seed: Seed | None = None
+    target_accept: Annotated[Number, Field(gt=0, lt=1)] = 0.9
+
+
+def run_nuts(
+    build: Callable[[Any], Any], settings: SamplerSettings, progress: bool
+) -> tuple[xr.Dataset, xr.Dataset, dict[str, float]]:
+    """Sample what `build` makes with nutpie; give the draws, the statistics and the times."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing")
+        import nutpie  # it takes a second, and nothing but sampling needs it
+
+    began = time.perf_counter()
+    compiled = build(nutpie)
+    compiled_at = time.perf_counter()
+    try:
+        trace = nutpie.sample(
+            compiled,
+            **settings.model_dump(exclude={"cores"}),
+            cores=settings.cores or min(settings.chains, usable_cores()),
+            progress_bar=progress,
+            save_warmup=False,
+        )
+    except RuntimeError as error:
+        raise BayesdemogError(
+            f"NUTS could not run: {str(error).splitlines()[0]}. Check for priors that put a rate "
+            "at 0 or 1."
+        ) from error
+    draws = group(trace, "posterior")
+    first = next(iter(draws.values())).values
+    if first.shape[1] < settings.draws or np.isnan(first).any():
+        raise KeyboardInterrupt  # nutpie swallows it, and returns the draws so far
+    times = {
+        "compile_seconds": compiled_at - began,
+        "sampling_seconds": time.perf_counter() - compiled_at,
+    }
+    return draws, group(trace, "sample_stats"), times
+
+
+def sample(
+    structure: Structure, sharing: Sharing, settings: SamplerSettings, progress: bool
+) -> xr.DataTree:
+    """Give the groups `posterior` and `sample_stats`."""
+    unknowns = tabulate(structure, sharing)
+    centre, is_jittered = starting_point(structure, unknowns)
+
+    def start(seed: int) -> Floats:
+        return centre + is_jittered * np.random.default_rng(seed).uniform(-1, 1, len(centre))
+
+    build = partial(for_nutpie, unknowns, structure.packed, start)
+    draws, statistics, times = run_nuts(build, settings, progress)
+    coefficients, sds = np.split(draws[VALUES].values, [structure.n_coefficients], axis=-1)
+    dims = ("chain", "draw")
+    posterior = labelled(structure, coefficients, sds, dims)
+    for name, rates in structure.rates.items():
+        if 0 < len(rates.table) <= _MOST_STORED_RATES:
+            posterior[name] = rates.flat(rates.values(coefficients), dims)
+    coords = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
+    kept = {
+        new: (dims, statistics[old].values) for old, new in _STATISTICS.items() if old in statistics
+    }
+    tree = xr.DataTree.from_dict(
+        {"posterior": posterior.assign_coords(coords), "sample_stats": xr.Dataset(kept, coords)}
+    )
+    tree.attrs.update(times)
+    return tree

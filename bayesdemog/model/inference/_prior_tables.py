@@ -1,0 +1,149 @@
+"""What NUTS moves: one number for each coefficient and each sd, with its prior, as tables."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdemog.hmm.chain._chain import Flags, Floats, Integers
+from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.model.design._linear_predictors import Term
+from bayesdemog.model.formulas._columns import CELLS
+from bayesdemog.model.inference._table_density import (
+    ANYWHERE,
+    BELOW,
+    BETA,
+    BETWEEN,
+    CENTRED,
+    CENTRED_BETA,
+    FLAT,
+    GAMMA,
+    INVERSE_GAMMA,
+    LAPLACE,
+    LAST_STICK,
+    LAW,
+    LOG_NORMAL,
+    LOG_REPEATS,
+    LOGIT_BETA,
+    NO_STICK,
+    NORMAL,
+    POSITIVE,
+    RATE,
+    STANDARD,
+    STICK,
+    STUDENT,
+    SUPPORT,
+)
+from bayesdemog.model.priors._shared_rows import Sharing
+
+MOVED_BY_MU = ("Normal", "StudentT", "Logistic", "Laplace")
+
+# From PyMC's arguments to the law, support, location, scale and two shapes.
+_LAWS: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "Normal": lambda mu, sigma: (NORMAL, ANYWHERE, mu, sigma, 1, 1),
+    "StudentT": lambda nu, mu, sigma: (STUDENT, ANYWHERE, mu, sigma, nu, 1),
+    "Logistic": lambda mu, s: (LOGIT_BETA, ANYWHERE, mu, s, 1, 1),
+    "Laplace": lambda mu, b: (LAPLACE, ANYWHERE, mu, b, 1, 1),
+    "Cauchy": lambda alpha, beta: (STUDENT, ANYWHERE, alpha, beta, 1, 1),
+    "Uniform": lambda lower, upper: (FLAT, BETWEEN, lower, upper - lower, 1, 1),
+    "HalfNormal": lambda sigma: (NORMAL, POSITIVE, 0, sigma, 1, 1),
+    "HalfStudentT": lambda nu, sigma: (STUDENT, POSITIVE, 0, sigma, nu, 1),
+    "HalfCauchy": lambda beta: (STUDENT, POSITIVE, 0, beta, 1, 1),
+    "Exponential": lambda lam: (GAMMA, POSITIVE, 0, 1 / lam, 1, 1),
+    "Gamma": lambda alpha, beta: (GAMMA, POSITIVE, 0, 1 / beta, alpha, 1),
+    "InverseGamma": lambda alpha, beta: (INVERSE_GAMMA, POSITIVE, 0, beta, alpha, 1),
+    "LogNormal": lambda mu, sigma: (LOG_NORMAL, POSITIVE, 0, math.exp(mu), sigma, 1),
+    "Beta": lambda alpha, beta: (LOGIT_BETA, ANYWHERE, 0, 1, alpha, beta),
+}
+
+
+class Unknowns(NamedTuple):
+    """A row for each coefficient, then one for each sd, with the columns that `_density` names.
+
+    BELOW is the one that it must exceed, or -1. STICK is the next in its Dirichlet row. A row
+    of `terms` has a random term's bounds, its form, and the intercept that goes with it, or -1.
+    """
+
+    kinds: Integers
+    numbers: Floats
+    terms: Integers
+
+
+def stated_prior(term: Term) -> tuple[str, str, Mapping[str, Any]]:
+    """Give what a fixed term's prior is for, and its distribution and arguments in PyMC."""
+    dist, arguments = term.prior.dist, term.prior.arguments
+    if term.name != CELLS:
+        return "slopes" if term.is_numeric else "logits", dist, arguments
+    if term.prior.is_default:  # uniform on the probability
+        return "logits", "Logistic", {"mu": 0.0, "s": 1.0}
+    if dist == "Dirichlet":
+        dist, arguments = "Beta", {"alpha": arguments["a"], "beta": arguments["a"]}
+    return "probabilities", dist, arguments
+
+
+def intercept_of(structure: Structure, term: Term) -> Term | None:
+    """Give the intercept that a random intercept varies around."""
+    key = term.parameter, term.part, "Intercept"
+    found = (x for x in structure.terms if (x.parameter, x.part, x.name) == key)
+    return next(found, None) if term.name.startswith("1|") else None
+
+
+def tabulate(structure: Structure, sharing: Sharing) -> Unknowns:
+    """Put the priors of a model in tables."""
+    random = [term for term in structure.terms if term.is_random]
+    n = structure.n_coefficients + len(random)
+    kinds = np.tile([FLAT, ANYWHERE, -1, NO_STICK], (n, 1))
+    numbers = np.tile([0.0, 1.0, 1.0, 1.0, 0.0], (n, 1))
+
+    def put(rows: Any, dist: str, arguments: Mapping[str, Any]) -> None:
+        kinds[rows, LAW], kinds[rows, SUPPORT], *values = _LAWS[dist](**arguments)
+        for column, value in enumerate(values):
+            numbers[rows, column] = value
+
+    for term in (term for term in structure.terms if not term.is_random):
+        kind, dist, arguments = stated_prior(term)
+        put(term.index, dist, arguments)
+        if (kind, dist) == ("probabilities", "Uniform"):
+            kinds[term.index, SUPPORT] = RATE
+    for simplex in sharing.simplexes:
+        rows, a = simplex.index, simplex.concentration
+        put(rows, "Beta", {"alpha": a, "beta": a * np.arange(rows.shape[1], 0, -1)})
+        kinds[rows[:, :-1], STICK], kinds[rows[:, -1], STICK] = rows[:, 1:], LAST_STICK
+        numbers[rows, LOG_REPEATS] = np.log(simplex.repeats)
+    for ordering in structure.orderings:
+        rows, prior = ordering.index, ordering.term.prior
+        kinds[rows[:, 1:], BELOW] = rows[:, :-1]
+        if ordering.from_zero and prior.dist == "Uniform":
+            put(rows, "Uniform", {**prior.arguments, "lower": max(prior.arguments["lower"], 0)})
+        elif ordering.from_zero:
+            kinds[rows, SUPPORT] = POSITIVE
+
+    terms = []
+    for row, term in enumerate(random, structure.n_coefficients):
+        put(row, term.prior.dist, term.prior.arguments)
+        intercept = intercept_of(structure, term)
+        goes_along = intercept and (term.prior.is_beta or intercept.prior.dist in MOVED_BY_MU)
+        form = [[STANDARD, CENTRED], [BETA, CENTRED_BETA]][term.prior.is_beta][term.prior.centered]
+        partner = intercept.index[0] if intercept and goes_along else -1
+        terms.append((term.index[0], term.index[-1] + 1, form, partner))
+    return Unknowns(kinds, numbers, np.array(terms, np.int64).reshape(-1, 4))
+
+
+def starting_point(structure: Structure, unknowns: Unknowns) -> tuple[Floats, Flags]:
+    """Give the centre of the priors, and the unknowns that may start away from it.
+
+    A slope may not: a jitter in the user's units could be any size.
+    """
+    law, support, below, _ = unknowns.kinds.T
+    location, scale, shape, second_shape, _ = unknowns.numbers.T
+    typical = scale * np.select([law == GAMMA, law == INVERSE_GAMMA], [shape, 1 / shape], 1)
+    centre = np.select(
+        [below >= 0, support == POSITIVE, support == ANYWHERE],
+        [-1.0, np.log(typical), location + (law == LOGIT_BETA) * np.log(shape / second_shape)],
+    )
+    is_jittered = np.ones(len(centre), bool)
+    for term in structure.terms:
+        is_standard = term.is_random and not term.prior.centered
+        is_jittered[term.index] = is_standard or not term.is_numeric
+    return centre, is_jittered

@@ -1,0 +1,208 @@
+"""The log-posterior and its gradient, for any model, in one cached kernel.
+
+The PyMC model of `_graph` is the definition, and tests hold this against it. As it reads the
+priors from tables, a new model needs no compilation. Constants are left out.
+"""
+
+import math
+
+import numpy as np
+
+from bayesdemog.hmm.chain._chain import Floats, Integers
+from bayesdemog.hmm.kernel._compile import compiled
+from bayesdemog.hmm.kernel._likelihood import value_and_gradient
+
+# Each law is for (value - location) / scale. LOGIT_BETA is that of the logit of a Beta.
+FLAT, NORMAL, STUDENT, LOGIT_BETA, LAPLACE, GAMMA, INVERSE_GAMMA, LOG_NORMAL = range(8)
+# Where a value lies. Of a RATE between two limits, the coefficient is the logit.
+ANYWHERE, POSITIVE, BETWEEN, RATE = range(4)
+STANDARD, CENTRED, BETA, CENTRED_BETA = range(4)
+
+# The columns of `Unknowns.kinds` and `Unknowns.numbers`.
+LAW, SUPPORT, BELOW, STICK = range(4)
+LOCATION, SCALE, SHAPE, SECOND_SHAPE, LOG_REPEATS = range(5)
+NO_STICK, LAST_STICK = -2, -1
+
+LOGISTIC_PER_NORMAL = 1.6
+# Such a Beta is as good as a point. Beyond it the density loses its digits, and traps a chain.
+LARGEST_BETA = 1e8
+
+
+@compiled()
+def _sides(x: float) -> tuple[float, float, float, float]:
+    """Give the logistic function of x and of -x, and their logarithms."""
+    odds = math.exp(-abs(x))
+    larger, log_larger = 1 / (1 + odds), -math.log1p(odds)
+    if x > 0:
+        return larger, larger * odds, log_larger, log_larger - x
+    return larger * odds, larger, log_larger + x, log_larger
+
+
+@compiled()
+def _digamma(x: float) -> float:
+    total = 0.0
+    while 0 < x < 20:
+        total, x = total - 1 / x, x + 1
+    y = 1 / (x * x)
+    return total + np.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y / 240)))
+
+
+@compiled()
+def _law(law: int, x: float, a: float, b: float) -> tuple[float, float]:
+    """Give a standard log-density and its slope."""
+    if law == LOGIT_BETA:
+        p, q, log_p, log_q = _sides(x)
+        return a * log_p + b * log_q, a * q - b * p
+    if law == NORMAL:
+        return -x * x / 2, -x
+    if law == STUDENT:
+        return -(a + 1) / 2 * math.log1p(x * x / a), -(a + 1) * x / (a + x * x)
+    if law == LAPLACE:
+        return -abs(x), -np.sign(x)
+    if law == GAMMA:
+        return (a - 1) * math.log(x) - x, (a - 1) / x - 1
+    if law == INVERSE_GAMMA:
+        return -(a + 1) * math.log(x) - 1 / x, (1 / x - a - 1) / x
+    if law == LOG_NORMAL:
+        return -math.log(x) * (1 + math.log(x) / (2 * a * a)), -(1 + math.log(x) / (a * a)) / x
+    return 0.0, 0.0
+
+
+@compiled()
+def _confine(support: int, x: float, low: float, width: float) -> tuple[float, float, float, float]:
+    """Give the value for a free number, its slope, the log of the Jacobian, and its slope."""
+    if support == ANYWHERE:
+        return x, 1.0, 0.0, 0.0
+    if support == POSITIVE:
+        return math.exp(x), math.exp(x), x, 1.0
+    p, q, log_p, log_q = _sides(x)
+    value, slope = low + width * p, width * p * q
+    if support == RATE:
+        rest = 1 - (low + width) + width * q
+        value, slope = math.log(value / rest), slope / (value * rest)
+    return value, slope, log_p + log_q, q - p
+
+
+@compiled()
+def _beta_effects(
+    point: Floats, term: Integers, sd: int, values: Floats, slopes: Floats, back: bool
+) -> float:
+    """Make the effects of `_beta`; or, going `back`, give their log-density and add its slopes."""
+    mean, k = values[term[3]], LOGISTIC_PER_NORMAL
+    size = 1 / (values[sd] ** 2 + 1 / LARGEST_BETA)
+    share, rest, _, _ = _sides(mean)
+    a, b = size * share, size * rest
+    centre, core = math.log1p(a) - math.log1p(b), math.sqrt(1 / (a + 1) + 1 / (b + 1))
+    core_a, core_b = -0.5 / (core * (a + 1) ** 2), -0.5 / (core * (b + 1) ** 2)
+    n = term[1] - term[0]
+    total = n * (math.lgamma(size) - math.lgamma(a) - math.lgamma(b))
+    d_a, d_b = n * (_digamma(size) - _digamma(a)), n * (_digamma(size) - _digamma(b))
+    for j in range(term[0], term[1]):
+        z = point[j]
+        up, down, log_up, log_down = _sides(k * z)
+        logit = z if term[2] == CENTRED_BETA else centre + core * z - log_down / b + log_up / a
+        if not back:
+            values[j] = logit - mean
+            continue
+        p, q, log_p, log_q = _sides(logit)
+        total, d_a, d_b = total + a * log_p + b * log_q, d_a + log_p, d_b + log_q
+        slopes[term[3]] -= slopes[j]
+        slopes[j] = pull = slopes[j] + a * q - b * p
+        if term[2] == BETA:
+            stretch = core + k * (up / b + down / a)
+            total += math.log(stretch)
+            slopes[j] = pull * stretch + k * k * up * down * (1 / b - 1 / a) / stretch
+            d_a += pull * (1 / (1 + a) + core_a * z - log_up / a**2)
+            d_b += pull * (-1 / (1 + b) + core_b * z + log_down / b**2)
+            d_a += (core_a - k * down / a**2) / stretch
+            d_b += (core_b - k * up / b**2) / stretch
+    if back:
+        slopes[term[3]] += (d_a - d_b) * a * rest
+        slopes[sd] -= 2 * values[sd] * size * (d_a * a + d_b * b)
+    return total
+
+
+@compiled()
+def _normal_effects(
+    point: Floats, term: Integers, sd: int, values: Floats, slopes: Floats
+) -> float:
+    """Give the log-density of normal effects, and add its slopes."""
+    total, spread = 0.0, values[sd]
+    shift = slopes[term[3]] / (term[1] - term[0]) if term[3] >= 0 else 0.0
+    for j in range(term[0], term[1]):
+        pull, z = slopes[j] - shift, point[j]
+        if term[2] == STANDARD:
+            total, slopes[j] = total - z * z / 2, pull * spread - z
+            slopes[sd] += pull * z
+        else:
+            z /= spread
+            total, slopes[j] = total - z * z / 2 - math.log(spread), pull - z / spread
+            slopes[sd] += (z * z - 1) / spread
+    return total
+
+
+@compiled()
+def expand(point: Floats, kinds: Integers, numbers: Floats, terms: Integers) -> Floats:
+    """Give two rows: the coefficients and sds, and the free numbers once they are in order."""
+    both = np.empty((2, len(point)))
+    values, free = both[0], both[1]
+    for j in range(len(point)):
+        below = kinds[j, BELOW]
+        free[j] = point[j] if below < 0 else free[below] + math.exp(point[j])
+        low, width = numbers[j, LOCATION], numbers[j, SCALE]
+        values[j] = _confine(kinds[j, SUPPORT], free[j], low, width)[0]
+    for j in range(len(point)):
+        # A cell takes its share of what is left of the stick; the reference takes the end.
+        values[j] -= numbers[j, LOG_REPEATS]
+        later = kinds[j, STICK]
+        while later >= 0:
+            values[j] -= _sides(free[later])[3]
+            later = kinds[later, STICK]
+    for i in range(len(terms)):
+        term, sd = terms[i], len(point) - len(terms) + i
+        if term[2] >= BETA:
+            _beta_effects(point, term, sd, values, values, np.bool_(False))
+            continue
+        for j in range(term[0], term[1]):
+            values[j] *= values[sd] if term[2] == STANDARD else 1.0
+            if term[3] >= 0:  # what is sampled is the intercept plus the mean of its effects
+                values[term[3]] -= values[j] / (term[1] - term[0])
+    return both
+
+
+@compiled()
+def log_posterior(
+    point: Floats, kinds: Integers, numbers: Floats, terms: Integers, integers: Integers,
+    reals: Floats,
+) -> tuple[float, Floats]:  # fmt: skip
+    """Give the log-density and its gradient; NaN if either is not finite."""
+    n = len(point) - len(terms)
+    both = expand(point, kinds, numbers, terms)
+    values, free = both[0], both[1]
+    total, gradient = value_and_gradient(values[:n], integers, reals)
+    slopes = np.zeros(len(point))
+    for j in range(len(point)):
+        is_stick, scale = kinds[j, STICK] != NO_STICK, numbers[j, SCALE]
+        x = ((free[j] if is_stick else values[j]) - numbers[j, LOCATION]) / scale
+        density, slope = _law(kinds[j, LAW], x, numbers[j, SHAPE], numbers[j, SECOND_SHAPE])
+        total += density
+        slopes[j] += slope / scale + (gradient[j] if j < n else 0.0)
+        later = kinds[j, STICK]
+        while later >= 0:
+            slopes[later] += gradient[j] * _sides(free[later])[0]
+            later = kinds[later, STICK]
+    for i in range(len(terms)):
+        if terms[i, 2] >= BETA:
+            total += _beta_effects(point, terms[i], n + i, values, slopes, np.bool_(True))
+        else:
+            total += _normal_effects(point, terms[i], n + i, values, slopes)
+    for j in range(len(point)):
+        low, width = numbers[j, LOCATION], numbers[j, SCALE]
+        _, slope, jacobian, jacobian_slope = _confine(kinds[j, SUPPORT], free[j], low, width)
+        total, slopes[j] = total + jacobian, slopes[j] * slope + jacobian_slope
+    for j in range(len(point) - 1, -1, -1):
+        if kinds[j, BELOW] >= 0:
+            slopes[kinds[j, BELOW]] += slopes[j]
+            total, slopes[j] = total + point[j], slopes[j] * math.exp(point[j]) + 1
+        total += 0 * slopes[j]
+    return total, slopes

@@ -1,0 +1,76 @@
+"""Find the coefficients that must increase along a trait, so that its levels cannot swap."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.hmm.chain._chain import Integers
+from bayesdemog.model.design._linear_predictors import Design, Term
+from bayesdemog.model.design._rates import Rates
+from bayesdemog.model.formulas._columns import CELLS
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """Coefficients of one term that increase along each row of `index`."""
+
+    term: Term
+    index: Integers  # (chains, levels)
+    from_zero: bool  # they are contrasts with a first level that has no coefficient
+
+
+def find_orderings(family: Family, design: Design, rates: dict[str, Rates]) -> list[Ordering]:
+    """Give the chains for each parameter that the family orders."""
+    found = []
+    for parameter, trait in (family._declaration.ordered or {}).items():
+        own = [term for term in design.terms if term.parameter == parameter]
+        terms = [t for t in own if t.name in (trait, CELLS) and _level(trait).search(t.labels[0])]
+        if not terms:
+            raise BayesdemogError(
+                f"The levels of {trait} are ordered by {parameter}, so its formula needs the term "
+                f'{trait}, as in {parameter} = "{trait} + time". Add it, or set ordered_by to '
+                "another parameter."
+            )
+        if (rates[parameter].predictors[:, 1:] >= 0).any():
+            raise BayesdemogError(
+                f"{parameter} shares its row with other rates, so it cannot order {trait}. Set "
+                "ordered_by to another parameter."
+            )
+        for term in terms:
+            part = np.concatenate([t.index for t in own if t.part == term.part])
+            from_zero = _n_rows(design.matrix, term.index) < _n_rows(design.matrix, part)
+            found += [Ordering(term, index, from_zero) for index in _chains(term, trait, from_zero)]
+    return found
+
+
+def _level(trait: str) -> re.Pattern[str]:
+    return re.compile(rf"(^|:){trait}\[[^]]*\]")
+
+
+def _n_rows(matrix: sparse.csr_array, columns: Integers) -> int:
+    return len(np.unique(matrix[:, columns].tocoo().row))
+
+
+def _chains(term: Term, trait: str, from_zero: bool) -> list[Integers]:
+    """Group coefficients that differ in the trait alone, and stack groups of equal length."""
+    groups, by_length = defaultdict(list), defaultdict(list)
+    for label, j in zip(term.labels, term.index, strict=True):
+        groups[_level(trait).sub("", label)].append(j)
+    for chain in groups.values():
+        by_length[len(chain)].append(chain)
+    return [np.array(chains) for n, chains in by_length.items() if n > 1 or from_zero]
+
+
+def from_increments(orderings: list[Ordering], n: int) -> tuple[sparse.csr_array, Integers]:
+    """Give the matrix that sums increments into coefficients, and those that must be positive."""
+    matrix, positive = sparse.eye_array(n, format="lil"), []
+    for ordering in orderings:
+        for chain in ordering.index:
+            matrix[np.ix_(chain, chain)] = np.tri(len(chain))
+            positive += list(chain[not ordering.from_zero :])
+    return matrix.tocsr(), np.array(positive, int)

@@ -1,0 +1,109 @@
+"""Priors on the probability scale, for formulas with one coefficient for each cell."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.hmm.chain._chain import Floats, Integers
+from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.model.design._linear_predictors import Term
+from bayesdemog.model.formulas._columns import CELLS
+
+
+@dataclass(frozen=True)
+class Simplex:
+    """Multinomial rows of equal length that each have a Dirichlet prior."""
+
+    terms: tuple[Term, ...]
+    concentration: float
+    index: Integers  # (rows, coefficients)
+    repeats: Floats  # how many cells of its row each coefficient fills
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """How the coefficients of cells share rows."""
+
+    simplexes: list[Simplex]
+    entangled: set[int]  # in multinomial rows that no Dirichlet can describe
+
+
+def find_sharing(structure: Structure) -> Sharing:
+    """Find the sets of coefficients that always, and alone, make up a multinomial row."""
+    for term in (term for term in structure.terms if term.prior.is_beta):
+        rates = structure.rates[term.parameter]
+        if rates.predictors.shape[1] > 1 or (rates.mass != 1).any():
+            raise BayesdemogError(
+                f"the prior for '{term.name}' of {term.parameter}: a Beta hierarchy needs a rate "
+                "that is alone in its row with '*'. Use the logit-normal one."
+            )
+    term_of = {int(j): term for term in structure.terms if term.name == CELLS for j in term.index}
+    matrix = structure.matrix
+    leading = np.append(matrix.indices, -1)[matrix.indptr[:-1]]
+    is_cell = np.isin(leading, list(term_of)) & (np.diff(matrix.indptr) == 1)
+    # A predictor that is not one cell's coefficient becomes -2; padding stays -1.
+    members = np.append(np.where(is_cell, leading, -2), -1)[structure.members]
+
+    rows_of: defaultdict[int, set[tuple[int, ...]]] = defaultdict(set)
+    for padded in np.unique(np.sort(members, axis=1), axis=0).tolist():
+        row = tuple(j for j in padded if j != -1)
+        for j in row:
+            rows_of[j].add(row)
+
+    found: defaultdict[tuple[tuple[int, ...], int], list[Counter[int]]] = defaultdict(list)
+    entangled: set[int] = set()
+    for row in sorted({row for rows in rows_of.values() for row in rows if len(row) > 1}):
+        if -2 in row or any(len(rows_of[j]) > 1 for j in row):
+            entangled.update(j for j in row if j >= 0)
+        else:
+            owners = tuple(dict.fromkeys(int(term_of[j].index[0]) for j in row))
+            found[owners, len(set(row))].append(Counter(row))
+
+    for j in entangled:
+        if not term_of[j].prior.is_default:
+            raise BayesdemogError(
+                f"the prior for '{CELLS}' of {term_of[j].parameter}: its cells are shared between "
+                "multinomial rows that differ, so it has no prior on the probability scale. Give "
+                "priors for its terms, or a formula with a cell for each row, such as state:to."
+            )
+    simplexes = []
+    for (owners, _), rows in found.items():
+        terms = tuple(term_of[j] for j in owners)
+        stated = {
+            (t.prior.dist, t.prior.arguments.get("a")) for t in terms if not t.prior.is_default
+        }
+        if len(stated) > 1 or any(dist != "Dirichlet" for dist, _ in stated):
+            raise BayesdemogError(
+                f"the prior for '{CELLS}' of {terms[0].parameter}: its cells share a multinomial "
+                'row, which takes one Dirichlet. Write { dist = "Dirichlet", a = 2 }.'
+            )
+        concentration = float(stated.pop()[1] or 1) if stated else 1.0
+        index, repeats = (
+            np.array([list(row) for row in rows]),
+            np.array([list(row.values()) for row in rows], float),
+        )
+        simplexes.append(Simplex(terms, concentration, index, repeats))
+    return Sharing(simplexes, entangled)
+
+
+def describe_prior(term: Term, sharing: Sharing, is_centred: bool) -> str:
+    """Say what a term's prior is, and on which scale."""
+    if term.is_random:
+        form = "centred" if term.prior.centered else "non-centred"
+        if term.prior.is_beta:
+            return f"Beta on the probability, {form}; 1 / sqrt(alpha + beta) ~ {term.prior}"
+        return f"Normal(0, sd) on the logit, {form}; sd ~ {term.prior}"
+    if term.name != CELLS:
+        return f"{term.prior} on the logit" + (", at the covariates' means" if is_centred else "")
+    rows = [simplex for simplex in sharing.simplexes if term in simplex.terms]
+    in_rows = {int(j) for simplex in rows for j in simplex.index.ravel()}
+    kinds = [f"Dirichlet({simplex.concentration:g}) across each row" for simplex in rows]
+    if sharing.entangled.intersection(term.index):
+        kinds.append("Logistic(mu=0, s=1) on the multinomial logit")
+    if set(term.index.tolist()) - in_rows - sharing.entangled:
+        kinds.append(
+            f"{'Uniform(0, 1)' if term.prior.is_default else term.prior} on the probability"
+        )
+    return "; ".join(dict.fromkeys(kinds))

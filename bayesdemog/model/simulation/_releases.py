@@ -1,0 +1,130 @@
+"""Turn a schedule of releases into histories that hold first captures alone."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base._settings import Label, Number, Settings, Whole, within
+from bayesdemog.data.histories._records import NO_SURVEY, NOT_SEEN_CODE, Histories
+from bayesdemog.data.tables._occasions import locate, make_occasions
+from bayesdemog.data.tables._table import column_name, natural_order
+
+_Age = Annotated[Number, Field(ge=0)]
+_Value = Number | str
+_Some = Field(min_length=1)
+
+
+class Release(Settings):
+    """Animals that are marked alike. Of a list, each animal draws one entry at random."""
+
+    numbers: Annotated[dict[Label, Annotated[Whole, Field(ge=0)]], _Some]
+    event: Label | Annotated[list[Label], _Some] | None = None
+    age: _Age | Annotated[list[_Age], _Some] = 0.0
+    censored: Label | Annotated[list[Label], _Some] | None = None
+    covariates: dict[str, _Value | Annotated[list[_Value], _Some]] = Field(default_factory=dict)
+
+
+class Schedule(Settings):
+    """The occasions, and the releases on them."""
+
+    n_occasions: Annotated[Whole, Field(ge=2, le=_limits.OCCASIONS)]
+    start: Label | None = None
+    intervals: list[Annotated[Number, Field(gt=0)]] | None = None
+    no_survey: list[Label] = Field(default_factory=list)
+    releases: Annotated[list[Release], _Some]
+
+    def calendar(self) -> tuple[pd.Index, Any]:
+        """Give the occasions and the intervals."""
+        return make_occasions(self.n_occasions, None, None, self.start, self.intervals)
+
+    def first_events(self) -> list[str]:
+        """Give the events that releases name."""
+        named = (x.event if isinstance(x.event, list) else [x.event] for x in self.releases)
+        return list(dict.fromkeys(event for some in named for event in some if event))
+
+
+def release(schedule: Schedule, usual_event: str, rng: np.random.Generator) -> Histories:
+    """Give a record for each animal."""
+    occasions, intervals = schedule.calendar()
+    n = sum(sum(group.numbers.values()) for group in schedule.releases)
+    _limits.check(n, _limits.ANIMALS, "animals", "Release fewer.")
+    _limits.check(n * len(occasions), _limits.CELLS, "animal-occasions", "Release fewer.")
+    if not n:
+        raise BayesdemogError("releases: no animal is released. Raise the numbers.")
+    with within("no_survey"):
+        skipped = [locate(occasions, label) for label in schedule.no_survey]
+    fates, traits = [], []
+    for number, group in enumerate(schedule.releases, 1):
+        with within(f"releases (entry {number})"):
+            fates.append(_fates(group, occasions, skipped, usual_event, rng))
+            traits.append(_covariates(group, schedule.releases[0], len(fates[-1]), rng))
+    animals = pd.concat(fates, ignore_index=True)
+
+    codes = sorted(set(animals["event"]), key=natural_order)
+    events = np.zeros((n, len(occasions)), np.int16)
+    events[:, skipped] = NO_SURVEY
+    events[np.arange(n), animals["first"]] = pd.Index(codes).get_indexer(animals["event"]) + 1
+    return Histories(
+        codes=(NOT_SEEN_CODE, *codes),
+        occasions=occasions,
+        intervals=intervals,
+        covariates=_typed(pd.concat(traits, ignore_index=True)),
+        notes=("These histories are simulated.",),
+        _events=events,
+        _frequency=np.ones(n, np.int64),
+        _lost=np.zeros(n, bool),
+        _censored=animals["last"].to_numpy(),
+        _age=animals["age"].to_numpy(float),
+        _ids=np.array([f"simulated-{k + 1:0{len(str(n))}d}" for k in range(n)], object),
+        _source="the simulated data",
+        _lines=np.arange(1, n + 1),
+        _unit="row",
+    )
+
+
+def _draw(stated: Any, n: int, rng: np.random.Generator) -> Any:
+    choices = np.array(stated if isinstance(stated, list) else [stated], object)
+    return choices[(rng.random(n) * len(choices)).astype(int)]
+
+
+def _fates(
+    group: Release, occasions: pd.Index, skipped: list[int], usual: str, rng: np.random.Generator
+) -> pd.DataFrame:
+    first = np.repeat([locate(occasions, x) for x in group.numbers], list(group.numbers.values()))
+    ends = group.censored if isinstance(group.censored, list) else [group.censored or occasions[-1]]
+    last = _draw([locate(occasions, label) for label in ends], len(first), rng).astype(np.int64)
+    if np.isin(first, skipped).any() or (last < first).any():
+        raise BayesdemogError(
+            "animals are released on an occasion with no survey, or after they are censored. "
+            "Correct the occasions."
+        )
+    event, age = (_draw(x, len(first), rng) for x in (group.event or usual, group.age))
+    if NOT_SEEN_CODE in event:
+        raise BayesdemogError(f"a first event cannot be {NOT_SEEN_CODE}. Give a sighting.")
+    return pd.DataFrame({"first": first, "last": last, "event": event, "age": age})
+
+
+def _covariates(group: Release, like: Release, n: int, rng: np.random.Generator) -> pd.DataFrame:
+    for name in set(group.covariates) ^ set(like.covariates):
+        raise BayesdemogError(f"only some releases have the covariate '{name}'. Give it to all.")
+    drawn = {column_name(name): _draw(x, n, rng) for name, x in group.covariates.items()}
+    return pd.DataFrame(drawn, index=pd.RangeIndex(n))
+
+
+def _typed(table: pd.DataFrame) -> pd.DataFrame:
+    """Make each column numbers or a factor, as a reader would."""
+    columns: dict[Any, Any] = {}
+    for name, column in table.items():
+        is_text = {isinstance(value, str) for value in column.unique()}
+        if len(is_text) > 1:
+            raise BayesdemogError(f"releases: '{name}' mixes numbers and text; give one kind.")
+        columns[name] = (
+            pd.Categorical(column, sorted(column.unique(), key=natural_order))
+            if True in is_text
+            else column.astype(float)
+        )
+    return pd.DataFrame(columns, index=table.index)

@@ -1,0 +1,187 @@
+"""Simulate a study from its family, its schedule of releases and true values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesdemog.base._distinct import distinct
+from bayesdemog.base._errors import BayesdemogError, listing, suggestion
+from bayesdemog.base._settings import validate
+from bayesdemog.data.histories._records import Histories
+from bayesdemog.families._resolve import resolve_family
+from bayesdemog.families.builtin._recipe import Data
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.hmm.chain._chain import Floats, over_interval
+from bayesdemog.hmm.paths._simulate import simulate as draw_events
+from bayesdemog.model.design._likelihood import Draft, draft_structure, in_family_codes
+from bayesdemog.model.design._rates import Rates, stack_labels
+from bayesdemog.model.design._statement import parse_statement
+from bayesdemog.model.design._variables import align_covariates
+from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.model.simulation._releases import Schedule, release
+from bayesdemog.model.simulation._truth import Value, parse_values, true_rates
+
+
+class Study(Schedule):
+    """The `[simulation]` table; see `simulate`."""
+
+    values: dict[str, Any] = Field(default_factory=dict)
+    seed: Seed | None = None
+
+
+class Simulation(NamedTuple):
+    """Simulated histories, and the rates behind them."""
+
+    histories: Histories
+    truth: pd.DataFrame
+
+
+def simulate(
+    family: str | Mapping[str, Any] | Family,
+    releases: Sequence[Mapping[str, Any]],
+    values: Mapping[str, Any],
+    *,
+    n_occasions: int,
+    start: str | float | None = None,
+    intervals: Sequence[float] | None = None,
+    no_survey: Sequence[str | float] = (),
+    formulas: Mapping[str, str | Mapping[str, str]] | None = None,
+    covariates: Mapping[str, pd.Series | Mapping[Any, Any]] | pd.DataFrame | None = None,
+    fixed: Sequence[Mapping[str, Any]] | None = None,
+    seed: int | None = None,
+) -> Simulation:
+    """Simulate a study, as when planning one or checking that a model finds the truth.
+
+    Parameters
+    ----------
+    family : str, dict or Family
+        As for `Model`.
+    releases : list of dict
+        Each has ``numbers``, a table from occasions to animals marked, and optionally
+        their first ``event``, their ``age``, the occasion on which they are
+        ``censored``, and ``covariates``. Of a list, each animal draws one at random.
+    values : dict
+        For each parameter, a probability or a list of tables. A table applies ``where``
+        a condition holds. It may give a ``value``, or a table of values ``by`` a
+        variable; an expression to ``add`` on the logit; and for a variable, the ``sd``
+        of normal effects on the logit or the ``dispersion`` of a Beta.
+    n_occasions : int
+    start, intervals, no_survey : optional
+        As for `read_histories`.
+    formulas : dict, optional
+        Those of the model to be fitted. They label the truth, and do not change the data.
+    covariates, fixed : optional
+        As for `Model`. A fixed rate needs no value.
+    seed : int, optional
+
+    Returns
+    -------
+    histories : Histories
+        A record for each animal.
+    truth : pandas.DataFrame
+        The labels of `Fit.summary`, and the rate under ``truth``. Where the formulas
+        leave out a variable that the truth depends on, it is a further label.
+
+    Examples
+    --------
+    >>> survival = {"by": "age", "value": {0: 0.5, 1: 0.8}}
+    >>> birds, truth = simulate(
+    ...     "cjs",
+    ...     [{"numbers": {2021: 100, 2022: 100}}],
+    ...     {"survival": survival, "detection": 0.6},
+    ...     start=2021,
+    ...     n_occasions=5,
+    ...     formulas={"survival": "bins(age, [0, 1])"},
+    ... )
+    >>> truth
+       parameter       age  truth
+    0   survival    [0, 1)    0.5
+    1   survival  [1, inf)    0.8
+    2  detection       NaN    0.6
+    """
+    table = {"n_occasions": n_occasions, "start": start, "intervals": intervals, "seed": seed}
+    study = validate(
+        Study, table | {"no_survey": no_survey, "releases": releases, "values": values}
+    )
+    return simulate_study(study, family, {"formulas": formulas, "fixed": fixed}, covariates)
+
+
+def study_family(study: Study, stated: Any) -> Family:
+    """Give the family for animals that are marked as `study` says."""
+    return resolve_family(stated, Data(study.first_events() or ["1"]))
+
+
+def marked_animals(study: Study, family: Family, rng: np.random.Generator) -> Histories:
+    """Give the animals, with their first captures alone."""
+    usual_event = next(iter(family._declaration.first_state or family.events[1:]))
+    return in_family_codes(release(study, usual_event, rng), family)
+
+
+def simulate_study(
+    study: Study, stated: Any, statement: Mapping[str, Any], covariates: Any
+) -> Simulation:
+    """Simulate under a family, and the formulas and fixed values in `statement`."""
+    family = study_family(study, stated)
+    # Each has a stream of its own, so that changing one parameter leaves the others' effects.
+    for_animals, for_events, *for_rates = np.random.default_rng(study.seed).spawn(
+        2 + len(family.parameters)
+    )
+    animals = marked_animals(study, family, for_animals)
+
+    for name in (name for name in study.values if name not in family.parameters):
+        raise BayesdemogError(
+            f"values: the {family.name} family has no parameter '{name}'. "
+            + suggestion(name, family.parameters)
+        )
+    values = {name: parse_values(name, study.values.get(name, [])) for name in family.parameters}
+    parameters = {
+        name: replace(x, further=tuple((v, y.place) for y in values[name] for v in y.variables))
+        for name, x in parse_statement(family, statement)[1].items()
+    }
+    aligned = align_covariates(covariates, animals.occasions)
+    draft = draft_structure(family, animals, aligned, parameters)
+
+    uses = draft.layout.uses
+    true = np.full(len(uses), np.nan)
+    for (name, rates), rng in zip(draft.rates.items(), for_rates, strict=True):
+        own = uses.loc[rates.uses]
+        true[own.index] = true_rates(name, values[name], draft.variables, own, rng)
+    probabilities = _probabilities(draft, true)
+    chain = draft.layout.chain(np.arange(len(probabilities)), len(probabilities))
+    events = draw_events(
+        chain, probabilities, draft.variables.class_of, draft.first_events, for_events
+    )
+    tables = {name: _truth(rates, values[name], draft, true) for name, rates in draft.rates.items()}
+    return Simulation(replace(animals, _events=events), stack_labels(tables, "truth"))
+
+
+def _probabilities(draft: Draft, true: Floats) -> Floats:
+    """Give the number in every entry of the layout."""
+    free = draft.layout.uses[np.isfinite(true)]
+    cells = over_interval(true[free.index], free["power"].to_numpy())
+    rests = free["mass"] - pd.Series(cells, free.index).groupby(free["rest"]).transform("sum")
+    if (over := rests < -1e-9).any():
+        raise BayesdemogError(
+            f"values: the rates of {listing(free['parameter'][over].unique())} in one row sum to "
+            "more than 1. Lower them."
+        )
+    probabilities = draft.layout.values.copy()
+    probabilities[free["entry"]], probabilities[free["rest"]] = cells, rests.clip(lower=0)
+    return probabilities
+
+
+def _truth(rates: Rates, values: list[Value], draft: Draft, true: Floats) -> pd.DataFrame:
+    """Label the true rates as the model does, and further if it would pool some that differ."""
+    row, own = rates.slots[0], true[rates.uses]
+    labels = rates.table.iloc[row].set_axis(rates.uses)
+    if len(distinct([row, own], len(row))[1]) > len(rates.table):
+        names = [v for value in values for v in value.variables]
+        names = ["time"] * any(map(draft.variables.follows_time, names)) + names
+        further = draft.variables.at(list(dict.fromkeys(names)), draft.layout.uses.loc[rates.uses])
+        labels = labels.assign(**further)
+    table = labels.assign(truth=own).iloc[np.argsort(row, kind="stable")]
+    return table.drop_duplicates()

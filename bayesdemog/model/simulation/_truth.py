@@ -1,0 +1,148 @@
+"""The true values of a simulation: what is stated, and what that makes each rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.special import expit, logit
+
+from bayesdemog.base._errors import BayesdemogError, listing, suggestion
+from bayesdemog.base._expression import Expression, numbers
+from bayesdemog.base._settings import Label, Number, Settings, label_text, validate, within
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.model.design._variables import Variables
+
+_Probability = Annotated[Number, Field(ge=0, le=1)]
+
+
+class _Entry(Settings):
+    where: str | None = None
+    value: _Probability | Annotated[dict[Label, _Probability], Field(min_length=1)] | None = None
+    by: str | None = None
+    add: Number | str | None = None
+    sd: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
+    dispersion: dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Value:
+    """One statement about a parameter's true rates."""
+
+    place: str
+    stated: _Entry
+    condition: Expression
+    added: Expression
+
+    @property
+    def variables(self) -> list[str]:
+        """The names that need values."""
+        stated = self.stated
+        names = [*self.condition.variables, stated.by, *self.added.variables]
+        return list(dict.fromkeys(filter(None, [*names, *stated.sd, *stated.dispersion])))
+
+
+def parse_values(parameter: str, given: Any) -> list[Value]:
+    """Parse a probability, a table, or a list of tables."""
+    values = []
+    for number, table in enumerate(given if isinstance(given, list | tuple) else [given], 1):
+        place = f"values.{parameter}" + f" (entry {number})" * isinstance(given, list | tuple)
+        entry = validate(_Entry, table if isinstance(table, dict) else {"value": table}, place)
+        with within(place):
+            if isinstance(entry.value, dict) != bool(entry.by):
+                raise BayesdemogError(
+                    'by and a table go together, as in by = "age", value = { 0 = 0.5, 1 = 0.8 }.'
+                )
+            if entry.dispersion and (entry.value is None or len(entry.dispersion) > 1):
+                raise BayesdemogError("dispersion takes one variable, and a value as its mean.")
+            parsed = (Expression.parse(str(x)) for x in (entry.where or True, entry.add or 0))
+            values.append(Value(place, entry, *parsed))
+    return values
+
+
+def true_rates(
+    parameter: str,
+    values: Sequence[Value],
+    variables: Variables,
+    uses: pd.DataFrame,
+    rng: np.random.Generator,
+) -> Floats:
+    """Give the rate for each of a parameter's estimated rows of `Layout.uses`."""
+    rates, shifts = np.full(len(uses), np.nan), np.zeros(len(uses))
+    for value in values:
+        stated = value.stated
+        with within(value.place):
+            here = value.condition.holds(
+                variables.at(value.condition.variables, uses), variables.levels
+            )
+            if not here.any():
+                raise BayesdemogError(
+                    "no estimated rate takes this value. Correct it or remove it."
+                )
+            if stated.value is not None and np.isfinite(rates[here]).any():
+                raise BayesdemogError(
+                    "some of its rates have a value already. Make the conditions exclude each "
+                    "other."
+                )
+        variables.require(value.variables, uses[here], value.place)
+        frame = variables.at(value.variables, uses[here])
+        with within(value.place):
+            if stated.value is not None:
+                rates[here] = _base(stated, frame, variables, rng)
+            shifts[here] += numbers(value.added.evaluate(frame, variables.levels), "add")
+            if not np.isfinite(shifts).all():
+                raise BayesdemogError("add is not always a finite number. Change it.")
+            for name, sd in stated.sd.items():
+                level, levels = pd.factorize(frame[name], sort=True)
+                shifts[here] += sd * rng.standard_normal(len(levels))[level]
+
+    for row in np.flatnonzero(np.isnan(rates))[:1]:
+        names = list(dict.fromkeys(["state", *(v for x in values for v in x.condition.variables)]))
+        at = variables.at(names, uses.iloc[[row]]).iloc[0]
+        raise BayesdemogError(
+            f"values: {parameter} has no value where "
+            f"{listing(f'{name} is {label_text(x)}' for name, x in at.items())}. Add one."
+        )
+    return np.where(shifts == 0, rates, expit(logit(rates) + shifts))
+
+
+def _base(
+    stated: _Entry, frame: pd.DataFrame, variables: Variables, rng: np.random.Generator
+) -> Floats:
+    rates = (
+        _looked_up(stated.value, frame[str(stated.by)], variables)
+        if isinstance(stated.value, dict)
+        else np.full(len(frame), stated.value)
+    )
+    for name, dispersion in stated.dispersion.items():
+        if ((rates == 0) | (rates == 1)).any():
+            raise BayesdemogError("the mean of a Beta lies between 0 and 1. Move the value.")
+        keys = np.column_stack([pd.factorize(frame[name], sort=True)[0], rates])
+        found, level = np.unique(keys, axis=0, return_inverse=True)
+        size, means = dispersion**-2, found[:, 1]
+        rates = rng.beta(size * means, size * (1 - means))[level.ravel()]
+    return rates
+
+
+def _looked_up(table: dict[str, float], column: pd.Series, variables: Variables) -> Floats:
+    """Find each level of a factor in the table; for a number, its keys are classes' lower edges."""
+    name = str(column.name)
+    if name in variables.levels:
+        known = [label_text(level) for level in variables.levels[name]]
+        for key in (key for key in table if key not in known):
+            raise BayesdemogError(f"{name} is never '{key}'. {suggestion(key, known)}")
+        rates = np.array([table.get(level, np.nan) for level in known])[column.cat.codes]
+    else:
+        try:
+            edges, steps = zip(*sorted((float(key), x) for key, x in table.items()), strict=True)
+        except ValueError:
+            raise BayesdemogError(
+                f"{name} is a number, so the keys are the lower edges of its classes. Correct them."
+            ) from None
+        rates = np.array([np.nan, *steps])[np.searchsorted(edges, column, side="right")]
+    if np.isnan(rates).any():
+        lacking = label_text(column.iloc[int(np.isnan(rates).argmax())])
+        raise BayesdemogError(f"there is no value where {name} is {lacking}. Add one.")
+    return rates

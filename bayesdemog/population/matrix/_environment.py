@@ -1,0 +1,83 @@
+"""The vital rates of a life cycle in each year, and in the mean year."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.data.tables._occasions import position
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.population.matrix._cycle import Cycle
+from bayesdemog.population.vital_rates._sources import Sampling, Source
+
+
+class Environment:
+    """Rates by draw and year, under stated values of covariates.
+
+    Attributes
+    ----------
+    n : int
+        The number of draws.
+    yearly : dict
+        For each rate that varies, its draws in each year for which it is known.
+    mean : dict
+        For each rate, its draws, averaged over the years in the span.
+    """
+
+    def __init__(
+        self, cycle: Cycle, sources: Mapping[str, Source], sampling: Sampling,
+        covariates: Mapping[str, Any], span: Sequence[str] | None, at_centre: bool = False,
+    ) -> None:  # fmt: skip
+        self.n, self._span = 1 if at_centre else sampling.n, span
+        tables = {
+            name: (source.centre if at_centre else source.values)(sampling, covariates)
+            for name, source in sources.items()
+        }
+        self.yearly: dict[str, dict[str, Floats]] = {}
+        self.mean: dict[str, Floats] = {}
+        for name, rate in cycle.rates.items():
+            table = tables[rate.source][:, rate.age_class]
+            columns = np.broadcast_to(table, (self.n, table.shape[1])).T
+            years = sources[rate.source].years
+            # A rate that is fixed at one value in every year does not vary.
+            if not years or (columns == columns[0]).all():
+                self.mean[name] = columns[0]
+                continue
+            known = {
+                year: x for year, x in zip(years, columns, strict=True) if not np.isnan(x).any()
+            }
+            inside = [x for year, x in known.items() if self._is_inside(year)]
+            if not inside:
+                raise BayesdemogError(
+                    f"{name} has no value in the years {listing(span or ())}, only in "
+                    f"{listing(known)}. Widen years."
+                )
+            self.yearly[name], self.mean[name] = known, np.mean(inside, axis=0)
+
+    def common_years(self, names: Sequence[str] | None = None) -> list[str]:
+        """Give the years in the span in which these rates, or all that vary, are known."""
+        tables = [self.yearly[name] for name in (self.yearly if names is None else names)]
+        years = [
+            x for x in next(iter(tables), ()) if self._is_inside(x) and all(x in y for y in tables)
+        ]
+        if len(years) < 2:
+            raise BayesdemogError(
+                "This needs two years or more in which all the rates that vary are known, and "
+                f"there are {len(years)}. Give rates by time, or fit them with time or (1|time)."
+            )
+        return years
+
+    def in_year(self, year: str) -> dict[str, Floats]:
+        """Give each rate's value in a year, or its mean if it has none there."""
+        return self.mean | {name: x[year] for name, x in self.yearly.items() if year in x}
+
+    def _is_inside(self, year: str) -> bool:
+        if self._span is None:
+            return True
+        first, last, place = (position(label) for label in (*self._span, year))
+        if first is None or last is None or place is None:
+            raise BayesdemogError(
+                "years takes the first and last year, as numbers or seasons. Correct it."
+            )
+        return first <= place <= last

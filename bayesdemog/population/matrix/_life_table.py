@@ -1,0 +1,47 @@
+"""Life tables."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.population.matrix._cycle import Cycle
+from bayesdemog.population.matrix._long_run import LongRun
+
+
+def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
+    """See `Population.life_table`."""
+    if not isinstance(ages, int | np.integer) or not 1 <= ages <= 1000:
+        raise BayesdemogError(f"ages should be a whole number from 1 to 1000, not {ages!r}.")
+    survival, births = long_run.survival, long_run.births
+    if (
+        (np.abs(np.linalg.eigvals(survival)) >= 1).any()
+        or (survival.sum(axis=1) > 1.01).any()
+        or not births.any()
+    ):
+        raise BayesdemogError(
+            "A life table needs births, and survival below 1. Check which cells are births."
+        )
+    mothers = np.zeros(survival.shape[:2])
+    mothers[:, cycle.counted] = long_run.stable_structure.values
+    if cycle.census == "post":
+        mothers = np.einsum("nij,nj->ni", survival, mothers)
+    cohort = np.einsum("nij,nj->ni", births, mothers)
+    cohort /= cohort.sum(axis=1, keepdims=True)
+    # The censuses that an animal in each node has yet to live to, this one included.
+    ahead = np.linalg.inv(np.eye(survival.shape[1]) - survival).sum(axis=1)
+    rows = []
+    for _ in range(ages + 2):
+        rows.append([(cohort * x).sum(axis=1) for x in (1, births.sum(axis=1), ahead)])
+        cohort = np.einsum("nij,nj->ni", survival, cohort)
+    alive, young, years = np.moveaxis(np.array(rows), 0, -1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        columns = {
+            "survivorship": alive[:, :-1],
+            "mortality": 1 - alive[:, 1:] / alive[:, :-1],
+            "fecundity": (young / alive)[:, :-1],
+            "life_expectancy": (years / alive)[:, :-1] - 0.5,
+        }
+    coords = {"draw": np.arange(len(alive)), "age": np.arange(ages + 1)}
+    return xr.Dataset({name: (("draw", "age"), x) for name, x in columns.items()}, coords)

@@ -1,0 +1,502 @@
+"""A matrix model of a population, with the uncertainty of its vital rates."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from operator import attrgetter
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._intervals import summarise
+from bayesdemog.base._printing import table_text
+from bayesdemog.base._settings import Label, Settings, Whole, validate, within
+from bayesdemog.model.design._prediction import Predictor
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.population.matrix import _variation
+from bayesdemog.population.matrix._cycle import Cycle, Declared, expand
+from bayesdemog.population.matrix._eigen import describe_shape
+from bayesdemog.population.matrix._environment import Environment
+from bayesdemog.population.matrix._life_table import cohort_table
+from bayesdemog.population.matrix._long_run import LongRun
+from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
+from bayesdemog.population.matrix._ready import ready_cycle
+from bayesdemog.population.vital_rates._derive import derive
+from bayesdemog.population.vital_rates._fitted import Fitted, fitted_source
+from bayesdemog.population.vital_rates._sources import Sampling, Source, plain_source
+
+SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_ratio")
+
+
+class Options(Settings):
+    """The settings that all kinds of `Population` share."""
+
+    years: tuple[Label, Label] | None = None
+    draws: Annotated[Whole, Field(ge=2, le=10**6)] = 4000
+    seed: Seed = 0
+
+
+class Population:
+    """A matrix model, declared from named vital rates.
+
+    Results are labelled arrays over ``draw``, for the mean year.
+
+    Parameters
+    ----------
+    transitions : dict
+        For each stage at one birth pulse, a table from the stages at the next to the
+        chance of being there: a number, or arithmetic on rates such as ``"S * (1 - a)"``.
+        A key such as ``"a, b"`` gives two stages the same row.
+    fecundity : dict
+        For each stage that breeds, the young per animal at the pulse.
+    rates : dict, optional
+        For each name, a number; a table with ``value`` and ``se``, perhaps ``by`` age or
+        time; draws, such as from `Fit.rates`; or a table with a ``fit`` and its
+        ``parameter``. If a rate depends on age, the stages are split by age.
+    newborn : str or dict, optional
+        The stage of the young, or a table of shares. By default the first stage.
+    census : {"pre", "post"}
+        Whether animals are counted just before the pulse or just after it.
+    years : pair, optional
+        The first and last of the years over which rates are averaged and resampled.
+    draws : int
+        The most draws to use.
+    seed : int
+        For the draws of estimates with errors.
+
+    Attributes
+    ----------
+    stages : tuple of str
+        Those that the census counts.
+
+    Examples
+    --------
+    >>> birds = Population(
+    ...     transitions={"bird": {"bird": "S"}},
+    ...     fecundity={"bird": "F"},
+    ...     rates={
+    ...         "S": {"by": "age", "value": {0: 0.5, 1: 0.8}},
+    ...         "F": {"by": "age", "value": {0: 0, 2: 0.5}},
+    ...     },
+    ... )
+    >>> birds.stages, round(birds.growth_rate.item(), 6)
+    (('bird 1', 'bird 2+'), 1.0)
+    """
+
+    def __init__(
+        self,
+        transitions: Mapping[str, Mapping[str, str | float]],
+        fecundity: Mapping[str, str | float],
+        rates: Mapping[str, Any] | None = None,
+        *,
+        newborn: str | Mapping[str, str | float] | None = None,
+        census: Literal["pre", "post"] = "pre",
+        years: Sequence[str | float] | None = None,
+        draws: int = 4000,
+        seed: int = 0,
+    ) -> None:
+        table = {
+            "transitions": transitions,
+            "fecundity": fecundity,
+            "newborn": newborn,
+            "census": census,
+        }
+        options = validate(Options, {"years": years, "draws": draws, "seed": seed})
+        self._build(validate(Declared, table), _sources(rates or {}), options, {}, [])
+
+    @classmethod
+    def from_fit(
+        cls,
+        fit: Fit,
+        fecundity: Mapping[str, Any],
+        *,
+        newborn: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        rates: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> "Population":
+        """Derive the life cycle from a fit's family, with no loss of tags.
+
+        Parameters
+        ----------
+        fit : Fit
+        fecundity : dict
+            The young per animal in each state that breeds, as in ``{"B1, EB": 0.5}``.
+            Each is a rate in any form.
+        newborn : str, optional
+            The state of the young, unless it is the only one that histories begin in
+            and that does not breed.
+        at : dict, optional
+            The animals to describe, if transitions depend on columns such as ``sex``.
+        rates : dict, optional
+            Parameters to replace.
+        **options
+            ``census``, ``years``, ``draws`` and ``seed``, as for `Population`.
+
+        Returns
+        -------
+        Population
+        """
+        if not isinstance(fit, Fit) or not isinstance(fecundity, Mapping):
+            raise BayesdemogError(
+                'from_fit takes a Fit, and a fecundity by state such as {"adult": 0.5}.'
+            )
+        return cls(**derive(fit, fecundity, newborn, at or {}, rates or {}), **options)
+
+    @classmethod
+    def from_matrix(
+        cls, matrix: Any, *, newborn: str | Sequence[str] | None = None, stasis: bool | None = None
+    ) -> "Population":
+        """Take a ready matrix, from the stage in the column to that in the row.
+
+        Parameters
+        ----------
+        matrix : path, pandas.DataFrame or array_like
+            Each cell that is not zero becomes a rate, named "a to b".
+        newborn : str or list of str, optional
+            The rows that hold births; by default the first.
+        stasis : bool, optional
+            Whether their cells on the diagonal are survival. By default they are,
+            unless more would then survive than there were.
+
+        Returns
+        -------
+        Population
+        """
+        is_file = isinstance(matrix, str | os.PathLike)
+        with within(os.fspath(matrix) if is_file else "matrix"):
+            rows = [newborn] if isinstance(newborn, str) else newborn
+            cycle, rates, notes = ready_cycle(
+                os.fspath(matrix) if is_file else matrix, rows, stasis
+            )
+            return cls.__new__(cls)._build(cycle, _sources(rates), Options(), {}, notes)
+
+    def given(self, changes: Mapping[str, Any]) -> "Population":
+        """Give the population under other rates, or with covariates held at some values.
+
+        Parameters
+        ----------
+        changes : dict
+            New rates by their declared names or their fitted parameters, and numbers
+            for covariates of the fits.
+
+        Returns
+        -------
+        Population
+            Its other rates keep their draws, so differences can be taken draw by draw.
+        """
+        sources, covariates = dict(self._sources), dict(self._covariates)
+        groups: dict[str, list[str]] = {name: [name] for name in sources}
+        for name, source in sources.items():
+            if isinstance(source, Fitted) and source.parameter not in sources:
+                groups.setdefault(source.parameter, []).append(name)
+        for name, value in changes.items():
+            if name in groups:
+                sources |= dict.fromkeys(groups[name], _sources({name: value})[name])
+            elif name not in self._settable:
+                raise BayesdemogError(
+                    f"There is no rate or covariate '{name}'. "
+                    f"{suggestion(name, [*groups, *self._settable])}"
+                )
+            elif not np.isscalar(value):
+                raise BayesdemogError(
+                    f"{name} takes one value here. Give a series to project() instead."
+                )
+            else:
+                covariates[name] = value
+        return (
+            type(self)
+            .__new__(type(self))
+            ._build(self._declared, sources, self._options, covariates, self._remarks)
+        )
+
+    @property
+    def rates(self) -> xr.DataArray:
+        """The vital rates in the mean year, by ``draw`` and ``rate``."""
+        return self._long_run.rates
+
+    @property
+    def matrix(self) -> xr.DataArray:
+        """The projection matrices, by ``draw``, ``to`` and ``stage``."""
+        return self._long_run.matrix
+
+    @property
+    def growth_rate(self) -> xr.DataArray:
+        """The long-run growth a year, λ."""
+        return self._long_run.growth_rate
+
+    @property
+    def stable_structure(self) -> xr.DataArray:
+        """The long-run share of each ``stage``."""
+        return self._long_run.stable_structure
+
+    @property
+    def reproductive_value(self) -> xr.DataArray:
+        """Each ``stage``'s part in future numbers, relative to the first that has any."""
+        return self._long_run.reproductive_value
+
+    @property
+    def net_reproductive_rate(self) -> xr.DataArray:
+        """R0, the young that one newborn leaves."""
+        return self._long_run.net_reproductive_rate
+
+    @property
+    def generation_time(self) -> xr.DataArray:
+        """The mean age of mothers at the stable structure: 1 / the elasticity to fecundity."""
+        return self._long_run.generation_time
+
+    @property
+    def damping_ratio(self) -> xr.DataArray:
+        """λ over the size of the next root: how fast the stable structure is reached."""
+        return self._long_run.damping_ratio
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What to know of this matrix, such as that it is reducible or periodic."""
+        return (*self._remarks, *describe_shape(self._centre.matrix.values[0], self.stages))
+
+    def sensitivity(self, to: Literal["rates", "cells"] = "rates") -> xr.DataArray:
+        """Give the derivatives of the growth rate.
+
+        Parameters
+        ----------
+        to : {"rates", "cells"}
+
+        Returns
+        -------
+        xarray.DataArray
+            Labelled as `rates` or as `matrix`.
+        """
+        return self._long_run.sensitivity(to)
+
+    def elasticity(self, to: Literal["rates", "cells"] = "rates") -> xr.DataArray:
+        """Give the proportional derivatives of the growth rate; see `sensitivity`."""
+        return self._long_run.elasticity(to)
+
+    def summary(self, of: Literal["population", "rates", "stages"] = "population") -> pd.DataFrame:
+        """Summarise the results.
+
+        Parameters
+        ----------
+        of : {"population", "rates", "stages"}
+            The growth rate and its kin; each rate's value, sensitivity and elasticity;
+            or each stage's stable share and reproductive value.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``estimate`` at the mean of each rate, and the ``sd`` and 95% ``lower``
+            and ``upper`` of the draws.
+        """
+        getters: dict[str, dict[str, Any]] = {
+            "population": {name: attrgetter(name) for name in SCALARS},
+            "rates": {
+                "value": attrgetter("rates"),
+                "sensitivity": LongRun.sensitivity,
+                "elasticity": LongRun.elasticity,
+            },
+            "stages": {
+                name: attrgetter(name) for name in ("stable_structure", "reproductive_value")
+            },
+        }
+        if of not in getters:
+            raise BayesdemogError(f"There is no summary of '{of}'. {suggestion(of, getters)}")
+        tables = {
+            name: summarise(get(self._long_run), get(self._centre))
+            for name, get in getters[of].items()
+        }
+        return (
+            pd.concat(tables.values())
+            if of == "population"
+            else pd.concat(tables, names=["quantity"])
+        )
+
+    def life_table(self, ages: int = 50) -> xr.Dataset:
+        """Follow a cohort of newborn through mean years.
+
+        Parameters
+        ----------
+        ages : int
+            The greatest age to list. Life expectancy counts later ages too.
+
+        Returns
+        -------
+        xarray.Dataset
+            By ``draw`` and ``age``: ``survivorship``, ``mortality`` in the next year,
+            ``fecundity``, and ``life_expectancy``, with deaths in mid-year.
+        """
+        return cohort_table(self._cycle, self._long_run, ages)
+
+    def project(
+        self,
+        years: int | Sequence[str | float],
+        *,
+        total: float | None = None,
+        births: float | None = None,
+        structure: Mapping[str, float] | xr.DataArray | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        environment: bool = False,
+        demography: bool = False,
+        single_young: bool = False,
+        replicates: int = 1000,
+        seed: int | None = None,
+    ) -> Projection:
+        """Project numbers through time, draw by draw.
+
+        Parameters
+        ----------
+        years : int or list
+            How many years to go on, or the labels of all the censuses. With labels,
+            a rate takes each year's own value where it has one.
+        total, births : float, optional
+            The animals at the start, or the young born then. Give one, unless
+            `structure` holds the numbers.
+        structure : dict or xarray.DataArray, optional
+            Numbers or shares by stage; by default the stable structure.
+        covariates : dict, optional
+            For a fit's covariate, a number, or values by the year that is left.
+        environment : bool
+            Whether a year without rates of its own takes those of a known year at
+            random, and not the means.
+        demography : bool
+            Whether each animal survives and breeds at random.
+        single_young : bool
+            Whether a mother then has one young at most, and not a Poisson number.
+        replicates : int
+            The fewest runs to make, if anything is random. The draws are used in turn.
+        seed : int, optional
+
+        Returns
+        -------
+        Projection
+        """
+        labels = years if isinstance(years, int | np.integer) else list(years)
+        given = {
+            "years": labels,
+            "total": total,
+            "births": births,
+            "replicates": replicates,
+            "seed": seed,
+        }
+        given |= {
+            "environment": environment,
+            "demography": demography,
+            "single_young": single_young,
+        }
+        for name in (name for name in covariates or () if name not in self._settable):
+            raise BayesdemogError(
+                f"No rate depends on a covariate '{name}'. {suggestion(name, self._settable)}"
+            )
+        start = self.stable_structure if structure is None else structure
+        return project(
+            self._cycle, self._under, start, covariates or {}, validate(ProjectionSettings, given)
+        )
+
+    def stochastic_growth_rate(self, *, years: int = 1000, seed: int | None = 0) -> xr.DataArray:
+        """Give the long-run growth a year when the known years recur in random order.
+
+        Parameters
+        ----------
+        years : int
+            The length of the simulation for each draw.
+        seed : int, optional
+
+        Returns
+        -------
+        xarray.DataArray
+        """
+        return _variation.stochastic_growth(self._cycle, self._environment, years, seed)
+
+    def ltre(self, other: "Population | None" = None) -> xr.DataArray:
+        """Divide the variation in growth among the rates: a life table response experiment.
+
+        Parameters
+        ----------
+        other : Population, optional
+            One with the same life cycle, as from `given`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By ``draw`` and ``rate``, its part in the variance of the growth rate between
+            years, with its covariances. With `other`, its part in this growth rate minus
+            that one.
+        """
+        if other is None:
+            return _variation.between_years(self._environment, self._long_run)
+        return _variation.between_populations(
+            self._cycle, self._long_run, other._cycle, other._long_run
+        )
+
+    def __repr__(self) -> str:
+        n = self._sampling.n
+        head = f"Population of {len(self.stages)} stages and {len(self._cycle.reported)} rates"
+        table = self.summary().reset_index()
+        lines = [
+            head + f", {n:,} draws" * (n > 1),
+            table_text(table if n > 1 else table.iloc[:, :2]),
+        ]
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+    def _build(
+        self, declared: Declared | Cycle, sources: dict[str, Source], options: Options,
+        covariates: dict[str, Any], remarks: list[str],
+    ) -> "Population":  # fmt: skip
+        self._declared, self._sources, self._options = declared, sources, options
+        self._covariates, self._remarks = covariates, remarks
+        self._settable = list(
+            dict.fromkeys(name for x in sources.values() for name in x.covariates)
+        )
+        counts = [x.n_draws or options.draws for x in sources.values() if x.is_uncertain]
+        self._sampling = Sampling(min(options.draws, *counts) if counts else 1, options.seed)
+        if isinstance(declared, Cycle):
+            self._cycle = declared
+        else:
+            few = self._sampling._replace(n=2)
+            probes = {name: source.values(few, covariates) for name, source in sources.items()}
+            self._cycle = expand(declared, {name: x.edges for name, x in sources.items()}, probes)
+        self.stages = tuple(self._cycle.nodes[k] for k in self._cycle.counted)
+        size = self._sampling.n * len(self._cycle.nodes) ** 2
+        _limits.check(
+            size, _limits.MODEL_CELLS // 2, "cells in all the draws' matrices", "Lower draws."
+        )
+        self._centre.matrix  # noqa: B018 - a mistake should show now
+        return self
+
+    def _under(self, covariates: Mapping[str, Any], at_centre: bool = False) -> Environment:
+        held = self._covariates | dict(covariates)
+        return Environment(
+            self._cycle, self._sources, self._sampling, held, self._options.years, at_centre
+        )
+
+    @cached_property
+    def _environment(self) -> Environment:
+        return self._under({})
+
+    @cached_property
+    def _long_run(self) -> LongRun:
+        return LongRun(self._cycle, self._environment.mean, self._environment.n)
+
+    @cached_property
+    def _centre(self) -> LongRun:
+        return LongRun(self._cycle, self._under({}, at_centre=True).mean, 1)
+
+
+def _sources(rates: Mapping[str, Any]) -> dict[str, Source]:
+    sources: dict[str, Source] = {}
+    predictors: dict[int, Predictor] = {}
+    for name, given in rates.items():
+        with within(f"rates.{name}"):
+            if isinstance(given, Source):
+                sources[name] = given
+            elif isinstance(given, Mapping) and "fit" in given:
+                sources[name] = fitted_source(given, predictors)
+            else:
+                sources[name] = plain_source(name, given)
+    return sources

@@ -1,0 +1,294 @@
+"""Project a population through time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from bayesdemog.base import _limits
+from bayesdemog.base._errors import BayesdemogError, listing, suggestion
+from bayesdemog.base._intervals import summarise
+from bayesdemog.base._printing import table_text
+from bayesdemog.base._settings import Label, Number, Settings, Whole, label_text
+from bayesdemog.data.series._counts import counts_at
+from bayesdemog.data.tables._occasions import index_of_labels
+from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.population.matrix._cycle import Cycle
+from bayesdemog.population.matrix._environment import Environment
+
+_Size = Annotated[Number, Field(gt=0)]
+_MOST_ANIMALS = 1e15
+
+
+class ProjectionSettings(Settings):
+    """See `Population.project`."""
+
+    years: Annotated[Whole, Field(ge=1, le=10**5)] | Annotated[list[Label], Field(min_length=2)]
+    total: _Size | None = None
+    births: _Size | None = None
+    environment: bool = False
+    demography: bool = False
+    single_young: bool = False
+    replicates: Annotated[Whole, Field(ge=1, le=10**6)] = 1000
+    seed: Seed | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Projection:
+    """Projected numbers, as `Population.project` returns them.
+
+    Attributes
+    ----------
+    numbers : xarray.DataArray
+        By ``draw``, ``time`` and ``stage``.
+    births : xarray.DataArray
+        The young born at each pulse, by ``draw`` and ``time``.
+    """
+
+    numbers: xr.DataArray
+    births: xr.DataArray
+
+    @property
+    def total(self) -> xr.DataArray:
+        """The animals that the census counts."""
+        return self.numbers.sum("stage").rename("total")
+
+    def summary(self) -> pd.DataFrame:
+        """Give the mean and 95% range of the total and of the births, by time."""
+        return pd.concat(
+            {x.name: summarise(x) for x in (self.total, self.births)}, names=["quantity"]
+        )
+
+    def quasi_extinction(self, threshold: float) -> pd.Series:
+        """Give the chance that the total has fallen to `threshold` or below, by each time."""
+        has_fallen = (self.total <= threshold).cumsum("time") > 0
+        return has_fallen.mean("draw").to_series().rename("quasi_extinction")
+
+    def correlation(
+        self, counts: pd.Series | Mapping[Any, float], of: str = "births"
+    ) -> xr.DataArray:
+        """Correlate each draw with counts, over the years that have both.
+
+        Parameters
+        ----------
+        counts : pandas.Series or dict
+            By year. A season such as "1997/98" goes with the year 1997.
+        of : {"births", "total"}
+
+        Returns
+        -------
+        xarray.DataArray
+        """
+        if of not in ("births", "total"):
+            raise BayesdemogError(f"of should be 'births' or 'total', not {of!r}.")
+        projected = getattr(self, of)
+        observed = xr.DataArray(counts_at(counts, projected["time"].values), dims="time")
+        return xr.corr(projected, observed, "time").rename("correlation")
+
+    def __repr__(self) -> str:
+        return table_text(summarise(self.total).reset_index(), 30)
+
+
+def project(
+    cycle: Cycle, under: Callable[[Mapping[str, Any]], Environment], structure: Any,
+    covariates: Mapping[str, Any], settings: ProjectionSettings,
+) -> Projection:  # fmt: skip
+    """See `Population.project`. `under` gives the rates at values of the covariates."""
+    is_dated = isinstance(settings.years, list)
+    labels = (
+        settings.years
+        if isinstance(settings.years, list)
+        else list(map(str, range(settings.years + 1)))
+    )
+    if len(set(labels)) < len(labels):
+        raise BayesdemogError("years repeat. List each once.")
+    scenarios = _scenarios(covariates, labels[:-1])
+    environment, rng = under(scenarios[0]), np.random.default_rng(settings.seed)
+    is_random = settings.environment or settings.demography
+    n = environment.n * (-(-settings.replicates // environment.n) if is_random else 1)
+    size = n * len(cycle.nodes) * max(len(labels), len(cycle.nodes))
+    _limits.check(
+        size, _limits.MODEL_CELLS // 2, "numbers to project", "Lower years, draws or replicates."
+    )
+    step = _Chance(rng, settings.single_young) if settings.demography else _Expectation()
+
+    numbers, births = np.zeros((len(labels), n, len(cycle.nodes))), np.zeros((len(labels), n))
+    for t, label in enumerate(labels):
+        if 0 < t < len(scenarios) and scenarios[t] != scenarios[t - 1]:
+            environment = under(scenarios[t])
+        values = _year(
+            environment, label if is_dated else "", n, rng if settings.environment else None
+        )
+        survival, fecundity = cycle.matrices(values, n)
+        if t == 0:
+            start, births[0] = _start(cycle, structure, survival, fecundity, settings, n)
+            numbers[0] = step.whole(start)
+        now = numbers[t]
+        if cycle.census != "post":
+            young = step.breed(fecundity, now)
+            births[t] = young.sum(axis=1)
+        if t + 1 == len(labels):
+            break
+        if cycle.census == "pre":
+            numbers[t + 1] = step.survive(survival, now + young)
+        elif cycle.census == "ready":
+            numbers[t + 1] = step.survive(survival, now) + young
+        else:
+            alive = step.survive(survival, now)
+            young = step.breed(fecundity, alive)
+            numbers[t + 1], births[t + 1] = alive + young, young.sum(axis=1)
+
+    coords: dict[str, Any] = {"draw": np.arange(n), "time": index_of_labels(labels).to_numpy()}
+    stages = {"stage": [cycle.nodes[k] for k in cycle.counted]}
+    return Projection(
+        xr.DataArray(numbers[..., cycle.counted].swapaxes(0, 1), coords | stages, name="numbers"),
+        xr.DataArray(births.T, coords, name="births"),
+    )
+
+
+def _scenarios(covariates: Mapping[str, Any], labels: list[str]) -> list[dict[str, Any]]:
+    """Give the covariates' values for each interval."""
+    columns = {}
+    for name, given in covariates.items():
+        if not isinstance(given, Mapping | pd.Series):
+            if np.ndim(given) and len(given) != len(labels):
+                raise BayesdemogError(
+                    f"covariates: {name} needs {len(labels)} values, one for each interval."
+                )
+            columns[name] = list(np.broadcast_to(given, len(labels)))
+            continue
+        by_year = {label_text(year): x for year, x in given.items() if not pd.isna(x)}
+        if missing := [label for label in labels if label not in by_year]:
+            raise BayesdemogError(
+                f"covariates: {name} has no value for {listing(missing)}. Add it."
+            )
+        columns[name] = [by_year[label] for label in labels]
+    return [{name: column[t] for name, column in columns.items()} for t in range(len(labels))]
+
+
+def _year(
+    environment: Environment, label: str, n: int, rng: np.random.Generator | None
+) -> dict[str, Floats]:
+    """Give one year's rates for each run. With `rng`, those it lacks come from a known year."""
+    draw = np.arange(n) % environment.n
+    values = {name: x[draw] for name, x in environment.in_year(label).items()}
+    lacking = [name for name, known in environment.yearly.items() if label not in known]
+    if rng is not None and (lacking or not environment.yearly):
+        years = environment.common_years(lacking)
+        chosen = rng.integers(len(years), size=n)
+        for name in lacking:
+            values[name] = np.array([environment.yearly[name][year] for year in years])[
+                chosen, draw
+            ]
+    return values
+
+
+def _start(
+    cycle: Cycle,
+    structure: Any,
+    survival: Floats,
+    fecundity: Floats,
+    settings: ProjectionSettings,
+    n: int,
+) -> tuple[Floats, Floats]:
+    """Give the first numbers (runs, nodes), and the young born then."""
+    stages = [cycle.nodes[k] for k in cycle.counted]
+    if isinstance(structure, xr.DataArray):
+        is_shares = structure.name == "stable_structure"
+        table = pd.DataFrame(
+            np.atleast_2d(structure.transpose(..., "stage")), columns=structure["stage"].values
+        )
+    else:
+        is_shares, table = False, pd.DataFrame([dict(structure)])
+    for name in (name for name in table if name not in stages):
+        raise BayesdemogError(f"structure: there is no stage '{name}'. {suggestion(name, stages)}")
+    values = (
+        table.reindex(columns=stages, fill_value=0)
+        .apply(pd.to_numeric, errors="coerce")
+        .to_numpy(float)
+    )
+    if not ((values >= 0).all() and values.any(axis=1).all()) or n % len(values):
+        raise BayesdemogError(
+            "structure needs numbers from 0 up, and one set of them or one for each draw."
+        )
+    if (settings.total and settings.births) or (
+        is_shares and not (settings.total or settings.births)
+    ):
+        raise BayesdemogError(
+            "Say how large the population is at the start: give either total or births."
+        )
+
+    start = np.zeros((n, len(cycle.nodes)))
+    start[:, cycle.counted] = values[np.arange(n) % len(values)]
+    is_newborn = fecundity.any(axis=(0, 2))
+    if cycle.census != "post":
+        young = np.einsum("nij,nj->n", fecundity, start)
+    elif not survival[:, is_newborn].any():
+        young = start[:, is_newborn].sum(axis=1)
+    else:  # they share a stage with older animals
+        older = np.linalg.solve(np.eye(len(cycle.nodes)) + fecundity, start[..., None])[..., 0]
+        young = (start - older).sum(axis=1).clip(min=0)
+    if settings.births and not young.all():
+        raise BayesdemogError("structure has no births to scale to. Give total instead.")
+    scale = (
+        settings.births / young
+        if settings.births
+        else settings.total / start.sum(axis=1)
+        if settings.total
+        else np.ones(n)
+    )
+    return start * scale[:, None], young * scale
+
+
+class _Expectation:
+    def whole(self, numbers: Floats) -> Floats:
+        return numbers
+
+    def survive(self, matrix: Floats, numbers: Floats) -> Floats:
+        return np.einsum("nij,nj->ni", matrix, numbers)
+
+    breed = survive
+
+
+@dataclass(frozen=True)
+class _Chance:
+    rng: np.random.Generator
+    single_young: bool
+
+    def whole(self, numbers: Floats) -> Floats:
+        """Round at random, so that each mean is kept."""
+        return np.floor(numbers + self.rng.random(numbers.shape))
+
+    def survive(self, matrix: Floats, numbers: Floats) -> Floats:
+        totals = matrix.sum(axis=1, keepdims=True)
+        if totals.max() > 1.01:
+            raise BayesdemogError(
+                "An animal cannot have a chance above 1 to survive, or to have a single young. "
+                "Check which cells are births, and single_young."
+            )
+        self._check_size(numbers)
+        chances = np.append(matrix / totals.clip(min=1), (1 - totals).clip(min=0), axis=1)
+        return (
+            self.rng.multinomial(numbers.astype(np.int64), chances.swapaxes(1, 2) * (1 - 1e-12))[
+                ..., :-1
+            ]
+            .sum(axis=1)
+            .astype(float)
+        )
+
+    def breed(self, matrix: Floats, numbers: Floats) -> Floats:
+        if self.single_young:
+            return self.survive(matrix, numbers)
+        self._check_size(numbers)
+        return self.rng.poisson(np.einsum("nij,nj->ni", matrix, numbers)).astype(float)
+
+    def _check_size(self, numbers: Floats) -> None:
+        if numbers.max() > _MOST_ANIMALS:
+            raise BayesdemogError(
+                "The population grows too large to follow each animal. Set demography=False."
+            )

@@ -1,0 +1,280 @@
+"""The two-sex model of a polygynous population."""
+
+import secrets
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning, suggestion
+from bayesdemog.base._settings import Number, Settings, Whole, validate
+from bayesdemog.model.inference._nuts import SamplerSettings, Seed
+from bayesdemog.population.two_sex import _fit as _two_sex_fit
+from bayesdemog.population.two_sex._counts_likelihood import (
+    COUNTS,
+    checked_counts,
+    draw_counts,
+    memory,
+)
+from bayesdemog.population.two_sex._fit import TwoSexFit
+from bayesdemog.population.two_sex._mating import Parameters, equilibrium, matings, stated_values
+
+STAGES = ("pups", "subadult_females", "adult_females", "subadult_males", "adult_males")
+
+_Positive = Annotated[Number, Field(gt=0)]
+_Years = Annotated[Whole, Field(ge=1, le=10**5)]
+
+
+class _Run(Settings):
+    years: _Years
+    start: _Positive | dict[str, Annotated[Number, Field(ge=0)]]
+
+
+class Survey(Settings):
+    """See `TwoSex.simulate`."""
+
+    years: _Years
+    pups: _Positive
+    expansion: _Positive
+    variances: Annotated[
+        list[Annotated[Number, Field(ge=0, le=1)]], Field(min_length=4, max_length=4)
+    ]
+    start: Whole = 1
+    seed: Seed | None = None
+
+
+class TwoSex:
+    """Pups, subadults and adults of both sexes, with births that depend on both.
+
+    Parameters
+    ----------
+    natality : float
+        The pups from one mating.
+    harem_size : float
+        The most females that a male can mate with.
+    females, males : dict
+        Each has the ``delay`` in years from pup to subadult, the ``recruitment`` through
+        it, and the adults' ``survival``. Subadults have ``subadult_survival`` for
+        ``subadult_years``, or yearly chances of ``stasis`` and ``maturation``. Given all
+        four, the model takes the chances, and a fit works them out from the duration.
+    mating : {"mean", "female", "male", "minimum", "maximum"}
+        How the matings follow from the females, and from the males times `harem_size`.
+    exponent : float, optional
+        Of the mean: -1 is harmonic, 0 geometric, and far below 0 the minimum.
+    female_share : float
+        Of the pups.
+
+    Attributes
+    ----------
+    growth_rate, sex_ratio : float
+        At equilibrium; the ratio is of adult females to adult males.
+    critical_harem_size : float
+        That ratio if females alone limit births. With smaller harems, males are short.
+
+    References
+    ----------
+    Ferrari, Lewis and Campagna. Two-sex population models applied to polygynous species.
+
+    Examples
+    --------
+    >>> sex = {"delay": 1, "recruitment": 0.5, "stasis": 0, "maturation": 0.8, "survival": 0.8}
+    >>> model = TwoSex(natality=1, harem_size=2, females=sex, males=sex, mating="minimum")
+    >>> round(model.growth_rate, 6), round(model.critical_harem_size, 6)
+    (1.0, 1.0)
+    """
+
+    def __init__(
+        self,
+        *,
+        natality: float,
+        harem_size: float,
+        females: Mapping[str, float],
+        males: Mapping[str, float],
+        mating: str = "mean",
+        exponent: float | None = None,
+        female_share: float = 0.5,
+    ) -> None:
+        table = {"natality": natality, "harem_size": harem_size, "females": females, "males": males}
+        self._p = validate(
+            Parameters,
+            table | {"mating": mating, "exponent": exponent, "female_share": female_share},
+        )
+        found = equilibrium(self._p, stated_values(self._p))
+        self.growth_rate, self.sex_ratio, self.critical_harem_size = map(float, found.values())
+        if np.isnan(self.growth_rate):
+            raise BayesdemogError(
+                "There is no equilibrium: births fall faster than the adults of one sex die. Raise "
+                "natality or harem_size."
+            )
+
+    def given(self, **changes: Any) -> "TwoSex":
+        """Give the model with some arguments changed; ``females`` and ``males`` may be partial."""
+        table = self._p.model_dump()
+        for name, value in changes.items():
+            if name not in table:
+                raise BayesdemogError(f"There is no parameter '{name}'. {suggestion(name, table)}")
+            table[name] = table[name] | dict(value) if isinstance(value, Mapping) else value
+        return TwoSex(**table)
+
+    @property
+    def structure(self) -> pd.Series:
+        """The animals in each stage for each pup, at equilibrium."""
+        p, numbers = self._p, [1.0]
+        for sex, share in ((p.females, p.female_share), (p.males, 1 - p.female_share)):
+            numbers += [share * x for x in sex.per_pup(self.growth_rate, sex.survival)]
+        if min(numbers) < 0:
+            raise BayesdemogError(
+                "One sex outlives the decline, so there is no stable structure. Give start by "
+                "stage."
+            )
+        return pd.Series(numbers, STAGES, name="per_pup")
+
+    def project(self, years: int, start: float | Mapping[str, float]) -> pd.DataFrame:
+        """Project the numbers in each stage.
+
+        Parameters
+        ----------
+        years : int
+        start : float or dict
+            The pups of a population at equilibrium. Or the numbers by stage, and then
+            as many pups were born in each earlier year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By year, from 0.
+        """
+        run, p = (
+            validate(
+                _Run,
+                {"years": years, "start": dict(start) if isinstance(start, pd.Series) else start},
+            ),
+            self._p,
+        )
+        back = max(p.females.delay, p.males.delay)
+        if isinstance(run.start, dict):
+            if set(run.start) != set(STAGES):
+                raise BayesdemogError(
+                    f"start needs a number for each of {', '.join(STAGES)}, and no other."
+                )
+            rows = [[run.start[name] for name in STAGES]] * back
+        else:
+            rows = list(
+                np.outer(run.start * self.growth_rate ** np.arange(1.0 - back, 1), self.structure)
+            )
+        for _ in range(run.years):
+            now = rows[-1]
+            row = [p.natality * float(matings(p.mating, now[2], p.harem_size * now[4], p.exponent))]
+            for sex, share, k in ((p.females, p.female_share, 1), (p.males, 1 - p.female_share, 3)):
+                stasis, maturation = sex.subadults(self.growth_rate)
+                row.append(share * sex.recruitment * rows[-sex.delay][0] + stasis * now[k])
+                row.append(maturation * now[k] + sex.survival * now[k + 1])
+            rows.append(row)
+        return pd.DataFrame(rows[back - 1 :], columns=list(STAGES)).rename_axis("year")
+
+    def simulate(
+        self,
+        years: int,
+        *,
+        pups: float,
+        expansion: float,
+        variances: Sequence[float],
+        start: int = 1,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Simulate yearly counts, with the errors that a fit assumes.
+
+        Parameters
+        ----------
+        years : int
+        pups : float
+            At the start, near equilibrium.
+        expansion : float
+            The subadult males that there are for each one that is counted.
+        variances : list of float
+            Of log pups, adult females per pup, log subadult males and log adult males.
+        start : int
+            The first year.
+        seed : int, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            Simulated ``pups``, ``adult_females``, ``subadult_males`` and ``adult_males``,
+            by ``year``.
+        """
+        table = {"years": years, "pups": pups, "expansion": expansion, "variances": variances}
+        survey, back = validate(Survey, table | {"start": start, "seed": seed}), memory(self._p)
+        earlier = self.project(back, survey.pups * self.growth_rate**-back)[
+            list(COUNTS)
+        ].to_numpy()[:-1]
+        errors = np.random.default_rng(survey.seed).standard_normal((survey.years, 4)) * np.sqrt(
+            survey.variances
+        )
+        counts = draw_counts(
+            self._p,
+            stated_values(self._p),
+            survey.expansion,
+            self.growth_rate,
+            earlier / [1, 1, survey.expansion, 1],
+            errors,
+        )
+        index = pd.RangeIndex(survey.start, survey.start + survey.years, name="year")
+        return pd.DataFrame(counts[back:].astype(np.int64), index, list(COUNTS))
+
+    def maximize(self, counts: pd.DataFrame) -> TwoSexFit:
+        """Fit counts by maximum likelihood, with 95% profile intervals.
+
+        It estimates natality, the adults' survival, the expansion and any exponent. The
+        other parameters are held at this model's values.
+
+        Parameters
+        ----------
+        counts : pandas.DataFrame
+            As `simulate` gives them.
+
+        Returns
+        -------
+        TwoSexFit
+        """
+        return self._warned(_two_sex_fit.maximize(self._tied, checked_counts(self._tied, counts)))
+
+    def sample(self, counts: pd.DataFrame, *, progress: bool = True, **sampler: Any) -> TwoSexFit:
+        """Fit the same by NUTS.
+
+        Parameters
+        ----------
+        counts : pandas.DataFrame
+        progress : bool
+        **sampler
+            As for `Model.sample`, with a ``target_accept`` of 0.95.
+
+        Returns
+        -------
+        TwoSexFit
+            Its estimates are medians.
+        """
+        values = checked_counts(self._tied, counts)
+        seed = secrets.randbelow(2**31) if sampler.get("seed") is None else sampler["seed"]
+        settings = validate(SamplerSettings, {"target_accept": 0.95} | sampler | {"seed": seed})
+        return self._warned(_two_sex_fit.sample(self._tied, values, settings, progress))
+
+    @property
+    def _tied(self) -> Parameters:
+        p = self._p
+        return p.model_copy(update={"females": p.females.tied(), "males": p.males.tied()})
+
+    @staticmethod
+    def _warned(fit: TwoSexFit) -> TwoSexFit:
+        for text in fit.warnings:
+            warnings.warn(text, BayesdemogWarning, stacklevel=3)
+        return fit
+
+    def __repr__(self) -> str:
+        return (
+            f"Two-sex model: growth rate {self.growth_rate:.4f}, sex ratio {self.sex_ratio:.2f}, "
+            f"critical harem size {self.critical_harem_size:.3f}"
+        )

@@ -1,0 +1,130 @@
+"""Write out the life cycle that a fitted family implies."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bayesdemog.base._errors import BayesdemogError, listing, suggestion
+from bayesdemog.base._settings import within
+from bayesdemog.families.grammar._declaration import REST, split_labels
+from bayesdemog.families.grammar._steps import Cell, Step
+from bayesdemog.model.design._prediction import Predictor
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.population.vital_rates._fitted import Fitted, cell_labels, check_at
+
+# A seal that loses its tags is still in the population.
+_NOT_DEMOGRAPHIC = ("tag_loss", "last_tag_loss", "single_tagged")
+
+
+def derive(
+    fit: Fit,
+    fecundity: Mapping[str, Any],
+    newborn: str | None,
+    at: Mapping[str, Any],
+    rates: Mapping[str, Any],
+) -> dict[str, Any]:
+    """Give the transitions, fecundity, newborn and rates of a `Population`."""
+    family = fit.model.family
+    writer = _Writer(fit, at, rates)
+    stages = {state: family._state_name(state) for state in family.states}
+    births: dict[str, str] = {}
+    for key, value in fecundity.items():
+        name = "fecundity" if len(fecundity) == 1 else f"fecundity of {key}"
+        writer.rates[name] = value
+        for label in split_labels(key):
+            if label not in (*stages, *stages.values()):
+                raise BayesdemogError(
+                    f"fecundity: there is no state '{label}'. "
+                    f"{suggestion(label, dict.fromkeys(stages.values()))}"
+                )
+            births |= {state: f"`{name}`" for state in stages if label in (state, stages[state])}
+
+    head, *later = family._entry
+    entries = list(dict.fromkeys(cell.to for cell in head.cells))
+    kinds = list(dict.fromkeys(map(family._state_name, entries)))
+    if newborn is None:
+        barren = list(dict.fromkeys(family._state_name(x) for x in entries if x not in births))
+        if len(barren or kinds) > 1:
+            raise BayesdemogError(
+                f"Say which state the young are born in: set newborn to one of {listing(kinds)}."
+            )
+        newborn = (barren or kinds)[0]
+    chosen = [x for x in entries if newborn in (x, family._state_name(x))]
+    if chosen:
+        shares = writer.walk(later, chosen[0])
+    elif newborn in stages:
+        shares = {newborn: "1"}
+    else:
+        raise BayesdemogError(
+            f"newborn: there is no state '{newborn}'. {suggestion(newborn, [*kinds, *stages])}"
+        )
+
+    transitions: dict[str, dict[str, str]] = {}
+    waiting = list(shares)
+    while waiting:
+        if (state := waiting.pop(0)) not in transitions:
+            transitions[state] = writer.walk(family._transition, state)
+            waiting += transitions[state]
+    # The dead stay put for certain, and have no young.
+    gone = {x for x, row in transitions.items() if row == {x: "1"} and x not in births}
+    living = [state for state in family.states if state in transitions and state not in gone]
+    return {
+        "transitions": {
+            x: {to: cell for to, cell in transitions[x].items() if to not in gone} for x in living
+        },
+        "fecundity": {state: cell for state, cell in births.items() if state in living},
+        "newborn": shares,
+        "rates": writer.rates,
+    }
+
+
+class _Writer:
+    """Spells paths through a family's steps as arithmetic, and collects the rates in them."""
+
+    def __init__(self, fit: Fit, at: Mapping[str, Any], replaced: Mapping[str, Any]) -> None:
+        self._fit, self._at, self._replaced = fit, at, replaced
+        self._predictor = Predictor(fit.model)
+        self.rates: dict[str, Any] = {}
+        check_at(self._predictor, at)
+        for name in (name for name in at if self._predictor.variables.follows_cell(name)):
+            raise BayesdemogError(
+                f"at: {name} follows from the state, so it cannot be chosen. Remove it."
+            )
+        for name in replaced:
+            with within("rates"):
+                fit.model._rates(name)
+
+    def walk(self, steps: Sequence[Step], start: str) -> dict[str, str]:
+        """Give the chance of ending at each label."""
+        paths: list[tuple[str, list[str]]] = [(start, [])]
+        for step in steps:
+            paths = [
+                (cell.to, factors + [factor] * (factor != "1"))
+                for label, factors in paths
+                for cell in step.cells
+                if cell.state == label and (factor := self._factor(step, cell)) != "0"
+            ]
+        ends: dict[str, list[str]] = {}
+        for label, factors in paths:
+            ends.setdefault(label, []).append(" * ".join(factors) or "1")
+        return {label: " + ".join(terms) for label, terms in ends.items()}
+
+    def _factor(self, step: Step, cell: Cell) -> str:
+        if cell.value == REST:
+            others = [self._factor(step, x) for x in step.cells if x.row == cell.row and x != cell]
+            taken = [x for x in others if x != "0"]
+            return "0" if taken == ["1"] else f"(1 - {' - '.join(taken)})" if taken else "1"
+        if not cell.parameter:
+            return f"{cell.value:.17g}"
+        if cell.parameter in self._replaced:
+            self.rates[cell.parameter] = self._replaced[cell.parameter]
+            return f"`{cell.parameter}`"
+        if cell.parameter in _NOT_DEMOGRAPHIC:
+            return "0"
+        labels = cell_labels(self._predictor, cell, self._predictor.needs(step, cell))
+        parts = [
+            {"state": "of ", "to": "to "}.get(key, f"in {key} ") + x for key, x in labels.items()
+        ]
+        name = " ".join([cell.parameter, *parts]).replace("`", "'")
+        if name not in self.rates:
+            self.rates[name] = Fitted(self._fit, self._predictor, step, cell, self._at)
+        return f"`{name}`"

@@ -1,0 +1,166 @@
+"""Where a vital rate comes from: a number, an estimate with an error, a table, or draws."""
+
+import re
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.base._settings import Label, Number, Settings, label_text, validate
+from bayesdemog.hmm.chain._chain import Floats
+
+_CLASS = re.compile(r"\[([^,]+), [^,]+\)")
+
+
+class Sampling(NamedTuple):
+    """How many draws a population has, and from which seed."""
+
+    n: int
+    seed: int
+
+    def stream(self, name: str) -> np.random.Generator:
+        """Give a rate the same draws, whatever happens to the others."""
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
+
+
+class Source(ABC):
+    """A vital rate by draw, class of age and year."""
+
+    edges: tuple[int, ...] = (0,)  # the lowest age of each class
+    years: tuple[str, ...] = ()  # none if it is the same in all
+    covariates: tuple[str, ...] = ()  # those that a scenario can set
+    n_draws: int | None = None  # if it has only so many
+    is_uncertain = False
+
+    @abstractmethod
+    def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
+        """Give (draws or 1, classes, years or 1), with NaN where it is not known."""
+
+    def centre(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
+        """Give the same with one draw, at the best estimate."""
+        return self.values(sampling, covariates).mean(axis=0, keepdims=True)
+
+
+_Table = Annotated[dict[Label, Number], Field(min_length=1)]
+
+
+class _Stated(Settings):
+    value: Number | _Table
+    se: Annotated[Number, Field(ge=0)] | _Table = 0.0
+    by: Literal["age", "time"] | None = None
+    distribution: Literal["beta", "gamma", "normal"] = "beta"
+
+
+class Stated(Source):
+    """Numbers, each with an independent error or none."""
+
+    def __init__(self, name: str, table: Any) -> None:
+        stated = validate(_Stated, table if isinstance(table, Mapping) else {"value": table})
+        self._name, self._distribution = name, stated.distribution
+        if isinstance(stated.value, dict) != bool(stated.by):
+            raise BayesdemogError(
+                'by and a table go together, as in by = "age", value = { 0 = 0.5, 1 = 0.8 }.'
+            )
+        means = stated.value if isinstance(stated.value, dict) else {"": stated.value}
+        errors = stated.se if isinstance(stated.se, dict) else dict.fromkeys(means, stated.se)
+        if errors.keys() != means.keys() or min(errors.values()) < 0:
+            raise BayesdemogError("se needs one number from 0 up, or one for each key of value.")
+        both = np.array([[means[key], errors[key]] for key in means]).T
+        if stated.by == "age":
+            self.edges, both = _by_age(list(means), both[..., None])
+        else:
+            self.years, both = tuple(means) if stated.by else (), both[:, None]
+        self._mean, self._se = both[0], np.nan_to_num(both[1])
+        self.is_uncertain = bool(self._se.any())
+        mean, se = self._mean[self._se > 0], self._se[self._se > 0]
+        if stated.distribution == "beta" and (se**2 >= mean * (1 - mean)).any():
+            raise BayesdemogError(
+                "no probability has this value and se. For a fecundity, add distribution = "
+                '"gamma"; for a slope, "normal".'
+            )
+        if stated.distribution == "gamma" and (mean <= 0).any():
+            raise BayesdemogError("a gamma distribution needs a value above 0. Raise it.")
+
+    def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
+        if not self.is_uncertain:
+            return self._mean[None]
+        rng, varies = sampling.stream(self._name), self._se > 0
+        mean, variance, shape = (
+            self._mean[varies],
+            self._se[varies] ** 2,
+            (sampling.n, varies.sum()),
+        )
+        out = np.repeat(self._mean[None], sampling.n, axis=0)
+        if self._distribution == "beta":
+            size = mean * (1 - mean) / variance - 1
+            out[:, varies] = rng.beta(mean * size, (1 - mean) * size, shape)
+        elif self._distribution == "gamma":
+            out[:, varies] = rng.gamma(mean**2 / variance, variance / mean, shape)
+        else:
+            out[:, varies] = rng.normal(mean, np.sqrt(variance), shape)
+        return out
+
+    def centre(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
+        return self._mean[None]
+
+
+class Drawn(Source):
+    """Labelled draws, as `Fit.rates` gives them."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        if others := [
+            str(dim) for dim in array.dims if dim not in ("chain", "draw", "age", "time")
+        ]:
+            raise BayesdemogError(
+                f"it varies by {listing(others)}. Choose one value of each, as in "
+                f".sel({others[0]}=...)."
+            )
+        ages = list(array["age"].values) if "age" in array.dims else [0]
+        self.years = tuple(map(label_text, array["time"].values)) if "time" in array.dims else ()
+        array = array.drop_vars(list(array.coords))
+        array = array.expand_dims(
+            [x for x in ("chain", "draw", "age", "time") if x not in array.dims]
+        )
+        values = array.transpose("chain", "draw", "age", "time").values.astype(float)
+        self.edges, self._values = _by_age(ages, values.reshape(-1, *values.shape[2:]))
+        self.is_uncertain = len(self._values) > 1
+        self.n_draws = len(self._values) if self.is_uncertain else None
+
+    def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
+        n = len(self._values)
+        return self._values[np.linspace(0, n - 1, min(n, sampling.n)).astype(int)]
+
+
+def plain_source(name: str, given: Any) -> Source:
+    """Interpret a rate that is not taken from a fit by name."""
+    if isinstance(given, pd.Series):
+        return Stated(name, {"by": "time", "value": given.to_dict()})
+    if isinstance(given, np.ndarray | list) and np.ndim(given) == 1:
+        return Drawn(xr.DataArray(given, dims="draw"))
+    return Drawn(given) if isinstance(given, xr.DataArray) else Stated(name, given)
+
+
+def _by_age(labels: list[Any], values: Floats) -> tuple[tuple[int, ...], Floats]:
+    """Sort classes (..., classes, years) by their lowest whole age; below them all is unknown."""
+    try:
+        found = [_CLASS.fullmatch(str(label)) for label in labels]
+        ages = np.ceil(
+            [float(x[1] if x else label) for x, label in zip(found, labels, strict=True)]
+        )
+    except ValueError:
+        ages = np.array([np.nan])
+    if not ((ages >= 0) & (ages <= 1000)).all() or len(set(ages)) < len(ages):
+        raise BayesdemogError(
+            f"the ages {listing(labels)} should be the lowest of each class: different whole "
+            "numbers from 0 to 1000."
+        )
+    edges, values = tuple(map(int, np.sort(ages))), values[:, np.argsort(ages)]
+    if edges[0] == 0:
+        return edges, values
+    return (0, *edges), np.concatenate([np.full_like(values[:, :1], np.nan), values], axis=1)

@@ -1,0 +1,74 @@
+"""The reports of energy budgets and of networks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayesdemog.base._errors import listing
+from bayesdemog.ecosystem.energetics._energetics import Energetics
+from bayesdemog.ecosystem.energetics._runs import Runs
+from bayesdemog.report.pages._methods import SOFTWARE
+from bayesdemog.report.pages._page import Contents, Listing, Table
+from bayesdemog.report.panels._populations import response_panel, runs_panel
+
+
+def energetics_contents(
+    runs: Mapping[str, Runs], models: Mapping[str, Energetics], overview: pd.DataFrame,
+    counts: pd.Series | None,
+) -> Contents:  # fmt: skip
+    """Report the replicates of each scenario."""
+    baseline, model = next(iter(runs.values())), next(iter(models.values()))
+    sizes = baseline.data.sizes
+    parameters = model.parameters.table().astype({"value": str}).reset_index()
+    return Contents(
+        results=[
+            "These populations are simulated. Each figure is a mean over the replicates, and a "
+            "trend is in percent a year.",
+            Table("Overview", overview.reset_index()),
+            [runs_panel(name, x, counts) for name, x in runs.items()],
+            *(
+                Table(f"Life history: {name}", x.summary().reset_index(), folded=True)
+                for name, x in runs.items()
+            ),
+        ],
+        data=[
+            "No counts were given."
+            if counts is None
+            else Table("Counts", counts.rename_axis("year").reset_index(name="count"))
+        ],
+        model=[
+            "The model is a reconstruction. Two of its values were fitted, and it misses some "
+            "published quantities; the manual's page on energy budgets lists them.",
+            Listing("\n".join(f"{name}: {x!r}" for name, x in models.items())),
+            Table("Parameters of the baseline", parameters, folded=True),
+        ],
+        methods="We simulated female seals in daily steps with an individual-based dynamic energy "
+        f"budget model: {sizes['replicate']} replicates of {sizes['year']} years for each of "
+        f"{len(runs)} scenario{'s' * (len(runs) > 1)}, all from the same seeds. Life histories "
+        f"leave out the first {baseline._burn_in} years. {SOFTWARE}",
+    )
+
+
+def network_contents(
+    responses: Mapping[str, pd.DataFrame], effects: pd.DataFrame, press: Mapping[str, Any]
+) -> Contents:
+    """Report each network's responses to one sustained change."""
+    change = {press["change"]: 1} if isinstance(press["change"], str) else press["change"]
+    pressed = listing(f"{'rise' if x > 0 else 'fall'} in {node}" for node, x in change.items())
+    shares = pd.DataFrame([{"network": name, **x.attrs} for name, x in responses.items()])
+    observed = listing(f"{node} {sign:+d}" for node, sign in press["observed"].items())
+    return Contents(
+        results=[
+            f"The long-run response of each node to a sustained {pressed}.",
+            [response_panel(f"Network {name}", x) for name, x in responses.items()],
+            Table("Responses", pd.concat(responses, names=["network"]).reset_index(), folded=True),
+        ],
+        data=[f"Observed responses that every matrix had to give: {observed}."],
+        model=[Table("Effects, with self-limitation", effects, folded=True)],
+        checks=[Table("Share of matrices that were stable; and of those, consistent", shares)],
+        methods="We drew community matrices with the signs of each network and uniform sizes, "
+        "keeping each uncertain link with probability one half, until "
+        f"{press['draws']:,} were stable and agreed with any observed responses. From the inverse "
+        f"of each we took the sign of every node's response to a sustained {pressed}. {SOFTWARE}",
+    )

@@ -1,0 +1,201 @@
+"""The reports of a fit, of a set of models, and of a simulation study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from bayesdemog.assess.checking._gof import gof
+from bayesdemog.assess.checking._predictive import check_predictions
+from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.base._settings import label_text
+from bayesdemog.data.histories._facts import describe, facts_by_name
+from bayesdemog.data.histories._records import Histories
+from bayesdemog.model._model import Model
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
+from bayesdemog.report.pages._page import Block, Contents, Table
+from bayesdemog.report.panels._checks import (
+    check_panels,
+    comparison_panel,
+    rank_panel,
+    recovery_panels,
+)
+from bayesdemog.report.panels._diagram import state_panel
+from bayesdemog.report.panels._rates import curve_panel, curved_along, rate_panels
+
+_MOST_IN_ONE_TABLE, _MOST_CURVES, _WIDEST_M_ARRAY = 30, 6, 40
+_CHECK_DRAWS, _REJECTED_BELOW = 200, 0.01
+_MOST_CHECKED = 500_000  # animals x occasions; beyond it the checks take longer than the fit
+_NAMES = {
+    "minus2loglik": "-2 ln L",
+    "n_parameters": "Estimable parameters",
+    "aic": "AIC",
+    "max_r_hat": "Largest R-hat (1.01 or less is good)",
+    "min_ess_bulk": "Smallest bulk ESS (400 or more is good)",
+    "divergences": "Divergences (none is good)",
+    "sampling_seconds": "Seconds of sampling",
+}
+_Checked = tuple[list[Block], list[str]]  # what to show, and what failed
+
+
+def _data(histories: Histories, remarks: Sequence[str]) -> list[Block]:
+    blocks: list[Block] = [facts_by_name(describe(histories)), *remarks]
+    if histories.n_occasions <= _WIDEST_M_ARRAY:
+        table = histories.m_array().rename(columns=label_text).astype("Int64")
+        caption = "Releases, by the occasion on which they were next seen"
+        blocks.append(Table(caption, table.where(table > 0).reset_index(), folded=True))
+    return blocks
+
+
+def _model(model: Model, with_priors: bool) -> list[Block]:
+    formulas, priors = model._described()
+    return [
+        Table("Formulas, on the logit", formulas),
+        Table("Priors", priors) if with_priors else "",
+        [state_panel(model.family)],
+    ]
+
+
+def _rates(fit: Fit) -> list[Block]:
+    summary = fit._summary.round({"ess_bulk": 0})
+    parameters = list(summary["parameter"].unique())
+    curves = [(name, x) for name in parameters for x in curved_along(fit, name)][:_MOST_CURVES]
+    flagged = summary["note"][summary["note"] != ""].value_counts()
+    notes = listing(f"{n:,} marked '{note}'" for note, n in flagged.items())
+    tables = [Table("Rates", summary)]
+    if len(summary) > _MOST_IN_ONE_TABLE:
+        parts = summary.groupby("parameter", sort=False)
+        tables = [Table(str(name), x.drop(columns="parameter"), folded=True) for name, x in parts]
+    coefficients = fit.coefficients().round({"ess_bulk": 0})
+    has_slopes = any(x.is_numeric or x.is_random for x in fit.model._structure.terms)
+    return [
+        f"{len(summary):,} rates were estimated. A transition goes by the occasion that it leaves."
+        + f" The data do not settle some of them ({notes}); by year or age, those are hollow."
+        * bool(len(flagged)),
+        rate_panels(fit, parameters) + [curve_panel(fit, *pair) for pair in curves],
+        "A curve has any random effects at zero, and other covariates at their means."
+        * bool(curves),
+        Table("Share of the yearly variance that covariates explain", fit.variance_explained()),
+        *tables,
+        Table(
+            "Coefficients, on the logit",
+            coefficients,
+            folded=not has_slopes or len(coefficients) > 15,
+        ),
+    ]
+
+
+def _figures(fit: Fit) -> list[Block]:
+    facts = {_NAMES[key]: x for key, x in fit._headline.items() if key in _NAMES}
+    if fit.method == "ml":
+        return [facts | {"AICc": fit.aic().aicc}]
+    loo, _, dic = fit._criteria
+    facts["elpd by LOO"] = f"{loo.elpd:.1f} (se {loo.se:.1f}; {loo.p:.1f} effective parameters)"
+    facts["DIC"] = f"{dic.dic:.1f} (pD {dic.p_d:.1f})"
+    return [facts, loo.conditional_on, *loo.warnings, *dic.warnings]
+
+
+def _classical_tests(model: Model) -> _Checked:
+    found = gof(model.histories)
+    blocks: list[Block] = [
+        Table("U-CARE's tests", found.tests.reset_index()),
+        f"They test the CJS model with both rates by time, on all groups pooled, and give c-hat = "
+        f"{found.c_hat():.2f}. A model with age classes allows for what 3.SR finds.",
+    ]
+    used = {name for x in model._parameters.values() for name in x.variables}
+    # A model with groups or ages may well explain what the tests find.
+    is_covered = used <= {"time", "trend", *model._covariates}
+    p = found.tests["p"]["overall"]
+    failed = f"U-CARE's tests reject this model (p = {p:.1g}), so its intervals are too narrow."
+    return blocks, [failed] * bool(is_covered and p < _REJECTED_BELOW)
+
+
+def _predictive_checks(fit: Fit) -> _Checked:
+    if fit.model.histories.n_animals * fit.model.histories.n_occasions > _MOST_CHECKED:
+        return ["These data are large, so run bayesdemog.check_predictions yourself."], []
+    try:
+        checks = check_predictions(fit, draws=_CHECK_DRAWS)
+    except BayesdemogError as error:
+        return [f"There are no predictive checks. {error}"], []
+    flags = checks.table[checks.table["flag"] != ""]
+    blocks: list[Block] = [
+        f"The data are set beside {_CHECK_DRAWS} sets that were simulated from the fit. p is the "
+        "share of those that lie above the data. A p near 0 or 1 means a lot, and any other less.",
+        check_panels(checks),
+    ]
+    return blocks, [f"A predictive check fails: {flag}." for flag in flags["flag"]]
+
+
+def _checks(fit: Fit) -> _Checked:
+    """After maximum likelihood, the plain CJS model has the tests that its users know."""
+    family = fit.model.family
+    is_cjs = family.name == "cjs" and len(family.states) == 2
+    found = [_classical_tests(fit.model)] if is_cjs else []
+    found += [] if is_cjs and fit.method == "ml" else [_predictive_checks(fit)]
+    blocks = [block for some, _ in found for block in some]
+    return [*_figures(fit), *blocks], [text for _, failed in found for text in failed]
+
+
+def fit_contents(fit: Fit, remarks: Sequence[str], data_hash: str) -> Contents:
+    """Report one fit."""
+    checks, failed = _checks(fit)
+    priors = "The priors were as listed above. " * (fit.method == "nuts")
+    return Contents(
+        failed_checks=failed,
+        results=_rates(fit),
+        data=_data(fit.model.histories, remarks),
+        model=_model(fit.model, fit.method == "nuts"),
+        checks=checks,
+        methods=f"{model_sentences(fit.model)} {priors}{fit_sentences(fit)} {SOFTWARE}",
+        inputs={"SHA-256 of the data as read": data_hash},
+    )
+
+
+def comparison_contents(
+    table: pd.DataFrame, varied: Sequence[str], search: str, failures: Sequence[str], best: Fit,
+    remarks: Sequence[str], data_hash: str,
+) -> Contents:  # fmt: skip
+    """Report a ranking, and then its best model."""
+    own = fit_contents(best, remarks, data_hash)
+    labels = [" | ".join(row) for row in table.iloc[:, 1 : 1 + len(varied)].to_numpy()]
+    way = "all combinations" if search == "all" else "the best for each parameter in turn"
+    results: list[Block] = [
+        f"{len(table)} models were compared. Each is labelled {' | '.join(varied)}.",
+        [comparison_panel(table, labels)],
+        Table("Ranking", table),
+        "The rest of this page is about the first. Its intervals leave out the uncertainty in "
+        "choosing it; bayesdemog compare --average includes that.",
+    ]
+    return replace(
+        own,
+        warnings=failures,
+        results=[*results, *own.results],
+        methods=f"We compared {len(table)} models, taking {way} of alternative formulas for "
+        f"{listing(varied)}, and describe the best. {own.methods}",
+    )
+
+
+def study_contents(
+    model: Model, method: str, figures: Mapping[str, Any], rates: pd.DataFrame,
+    replicates: pd.DataFrame, failures: Sequence[str],
+) -> Contents:  # fmt: skip
+    """Report how well simulated truths were found."""
+    facts = {
+        "Simulated data sets": figures["n_replicates"],
+        "95% intervals that hold the truth": f"{figures['coverage']:.1%}",
+        "p for uniform ranks, over all rates": figures.get("uniformity_p"),
+    }
+    is_calibration = "uniformity_p" in figures
+    ranks = [rank_panel(replicates, x) for x in rates["parameter"].unique() if is_calibration]
+    truth = "drawn from the priors" if is_calibration else "as stated"
+    way = "NUTS" if method == "nuts" else "maximum likelihood"
+    return Contents(
+        warnings=failures,
+        results=[facts, recovery_panels(rates) + ranks, Table("Rates", rates)],
+        data=["All data are simulated. This is one set.", *_data(model.histories, [])],
+        model=_model(model, method == "nuts"),
+        methods=f"We simulated {figures['n_replicates']} data sets, with true rates {truth}, and "
+        f"fitted each by {way} as follows. {model_sentences(model)} {SOFTWARE}",
+    )

@@ -1,0 +1,52 @@
+"""Describe a capture-recapture model and its fit, for the methods of a paper."""
+
+import json
+
+from bayesdemog import __version__
+from bayesdemog.base._settings import label_text
+from bayesdemog.model._model import Model
+from bayesdemog.model.fit._results import Fit
+
+SOFTWARE = f"All calculations used bayesdemog {__version__}."
+
+
+def model_sentences(model: Model) -> str:
+    """Say what was modelled, and how."""
+    data, family = model.histories, model.family
+    given = " and its state" if family._declaration.first_state else ", with its state uncertain"
+    formulas = []
+    for name, parameter in model._parameters.items():
+        texts = [f"{x.formula.text}{f' for {x.key}' * bool(x.key)}" for x in parameter.parts]
+        if not len(model._rates(name).table):
+            formulas.append(f"{name} was fixed")
+        else:
+            formulas.append(
+                f"{name} was constant" if texts == ["1"] else f"{name} ~ {', '.join(texts)}"
+            )
+    return (
+        f"We analysed the capture histories of {data.n_animals:,} animals on {data.n_occasions} "
+        f"occasions ({label_text(data.occasions[0])} to {label_text(data.occasions[-1])}) with a "
+        f"hidden Markov capture-recapture model of the {family.name} family, with "
+        f"{len(family.states)} states and {len(family.events)} events. The likelihood was "
+        f"conditional on first capture{given}, and the hidden states were summed out by the "
+        f"forward algorithm. On the logit scale, {'; '.join(formulas)}."
+    )
+
+
+def fit_sentences(fit: Fit) -> str:
+    """Say how the model was fitted."""
+    settings, figures = json.loads(fit._tree.attrs["settings"]), fit.statistics
+    if fit.method == "ml":
+        return (
+            f"We maximised the likelihood from {fit._group('optimizer').sizes['start']} starting "
+            f"points; {figures['n_parameters']} parameters were estimable. We report 95% Wald "
+            "intervals, formed on the logit scale."
+        )
+    r_hat = f"The largest R-hat was {figures['max_r_hat']:.3f}. " if figures["max_r_hat"] else ""
+    return (
+        "We sampled the posterior with the No-U-Turn sampler of "
+        f"nutpie: {settings['chains']} chains of {settings['draws']:,} draws, each after "
+        f"{settings['tune']:,} tuning steps. {r_hat}The smallest bulk effective sample size was "
+        f"{figures['min_ess_bulk']:,.0f}, and {figures['divergences']} transitions diverged. We "
+        "report posterior means and equal-tailed 95% intervals."
+    )

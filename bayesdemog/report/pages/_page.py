@@ -1,0 +1,134 @@
+"""Lay a report out as one HTML file that needs no other, and no network."""
+
+import base64
+import io
+import threading
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesdemog import __version__
+from bayesdemog.base._printing import spelled
+from bayesdemog.base._versions import library_versions
+from bayesdemog.report.panels._panel import WIDTH, Panel
+
+_LONGEST_OPEN, _LONGEST = 30, 500  # rows of a table
+_STYLE = {"font.size": 9.5, "svg.fonttype": "none", "svg.hashsalt": "bayesdemog"}
+_drawing = threading.Lock()  # Matplotlib's settings are global, and a Dask worker has threads
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a caption. A long or `folded` one opens on a click."""
+
+    caption: str
+    rows: pd.DataFrame
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text whose lines are kept."""
+
+    text: str
+
+
+# A paragraph, facts by name, a grid of plots, or one of the above.
+Block = str | Mapping[str, Any] | Sequence[Panel] | Table | Listing
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What an analysis has to say, by section. One that is empty is left out."""
+
+    warnings: Sequence[str] = ()
+    failed_checks: Sequence[str] = ()
+    results: Sequence[Block] = ()
+    data: Sequence[Block] = ()
+    model: Sequence[Block] = ()
+    checks: Sequence[Block] = ()
+    methods: str = ""
+    inputs: Mapping[str, str] = field(default_factory=dict)  # their hashes
+
+
+class Origin(NamedTuple):
+    """How the results came about."""
+
+    title: str
+    command: str
+    specification: str
+    fingerprint: str
+    seed: int | None
+
+
+def _image(panel: Panel) -> dict[str, str]:
+    from matplotlib import rc_context, rcParamsDefault
+    from matplotlib.figure import Figure
+
+    defaults: Any = {key: x for key, x in dict.items(rcParamsDefault) if key != "backend"}
+    with _drawing, rc_context(defaults | _STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the letters
+        figure = Figure(figsize=(WIDTH, panel.height), layout="constrained")
+        panel.put(figure.add_subplot())
+        drawn = io.BytesIO()
+        figure.savefig(drawn, format="svg", metadata=dict.fromkeys(["Date", "Creator"]))
+    return {"title": panel.title, "data": base64.b64encode(drawn.getvalue()).decode()}
+
+
+def _laid_out(block: Block) -> dict[str, Any]:
+    if isinstance(block, str):
+        return {"paragraph": block}
+    if isinstance(block, Listing):
+        return {"listing": block.text}
+    if isinstance(block, Mapping):
+        return {"facts": spelled(pd.DataFrame([block], dtype=object), 3).iloc[0].to_dict()}
+    if not isinstance(block, Table):
+        return {"images": [_image(panel) for panel in block]}
+    rows = block.rows.head(_LONGEST).infer_objects()
+    cells = spelled(rows, 3)
+    return {
+        "caption": block.caption,
+        "columns": [(x, pd.api.types.is_numeric_dtype(rows[x])) for x in cells],
+        "rows": cells.to_numpy().tolist(),
+        "n_rows": len(block.rows),
+        "folded": block.folded or len(rows) > _LONGEST_OPEN,
+    }
+
+
+@cache
+def _template() -> Any:
+    from jinja2 import Environment
+
+    text = Path(__file__).with_name("report.html.jinja").read_text("utf-8")
+    return Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(text)
+
+
+def render(contents: Contents, origin: Origin, found: Sequence[str]) -> str:
+    """Give the page, with the warnings that were `found` at its top."""
+    facts = {"Command": origin.command, "Seed": origin.seed, **contents.inputs}
+    facts["SHA-256 of the whole job"] = origin.fingerprint
+    facts["Versions"] = ", ".join(f"{name} {x}" for name, x in library_versions().items())
+    sections: dict[str, Sequence[Block]] = {
+        "Results": contents.results,
+        "Data": contents.data,
+        "Model": contents.model,
+        "Convergence and fit": contents.checks,
+        "Methods, to adapt": [contents.methods],
+        "To reproduce this": [facts, Listing(origin.specification)],
+    }
+
+    def has_content(block: Block) -> bool:
+        return bool(len(block.rows) if isinstance(block, Table) else block)
+
+    laid_out = {name: list(map(_laid_out, filter(has_content, x))) for name, x in sections.items()}
+    return _template().render(
+        title=origin.title,
+        version=__version__,
+        warnings=[*found, *contents.warnings, *contents.failed_checks],
+        sections={name: blocks for name, blocks in laid_out.items() if blocks},
+    )

@@ -1,0 +1,125 @@
+"""Predictive checks, comparisons, decoded histories and simulation studies."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.assess.checking._predictive import PredictiveChecks
+from bayesdemog.assess.checking._recovery import RANK_BINS, RANKS
+from bayesdemog.assess.decoding._decoding import Decoding
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.report.panels import _panel
+from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
+
+_MOST_EVENTS, _MOST_MODELS, _MOST_ANIMALS = 4, 20, 20
+
+
+def check_panels(checks: PredictiveChecks) -> list[Panel]:
+    """Give where the data lie among the replicates, and the counts of the commonest events."""
+    table, draws, events = checks.table, checks.draws, checks.events
+    excess = (draws["observed"] - draws["replicated"]).to_pandas()
+    excess = excess / excess.std().where(lambda sd: sd > 0, 1)
+    figures = excess.quantile([0.5, 0.025, 0.975]).T.set_axis(
+        ["estimate", "lower", "upper"], axis=1
+    )
+    labels = [f"{name.replace('_', ' ')} (p = {p:.2f})" for name, p in table["p"].items()]
+    axis = "data minus replicate, in sd"
+
+    def counts(rows: pd.DataFrame, axes: Any) -> None:
+        at = list(_panel.positions(axes, rows.index, "occasion").values())
+        line = _panel.band(axes, at, rows[["predicted", "lower", "upper"]].to_numpy().T, 0)
+        (points,) = axes.plot(at, rows["observed"], "o", color="black", markersize=3)
+        axes.set_ylabel("animals")
+        _panel.legend(axes, [(points, "data"), (line, "model, 95% range")])
+
+    totals = events["observed"].groupby("event", sort=False).sum()
+    return [_panel.intervals("Predictive checks", labels, figures, axis, 0)] + [
+        Panel(f"Resightings as event {code}", partial(counts, events.xs(code, level="event")), 3.2)
+        for code in totals[totals > 0].nlargest(_MOST_EVENTS).index
+    ]
+
+
+def comparison_panel(table: pd.DataFrame, labels: Sequence[object]) -> Panel:
+    """Give how much worse than the best each of the leading models is."""
+    shown = table.head(_MOST_MODELS)
+    difference, error = shown["difference"], shown["difference_se"]
+    limits = {"estimate": difference, "lower": difference - error, "upper": difference + error}
+    criterion = next(
+        x for x in ("elpd_loo", "elpd_waic", "dic", "qaicc", "qaic", "aicc", "aic") if x in table
+    )
+    title = f"The best {len(shown)} of {len(table)} models" if len(shown) < len(table) else "Models"
+    axis = f"worse in {criterion.removeprefix('elpd_').upper().replace('CC', 'Cc')} by, ± 1 se"
+    return _panel.intervals(title, labels[: len(shown)], pd.DataFrame(limits), axis, 0)
+
+
+def history_panel(decoding: Decoding, animals: Sequence[object] | None) -> Panel:
+    """Give each animal a row: its events, over the probabilities of its states as stacked bars."""
+    data, chances = decoding._animals, decoding.probabilities
+    names = pd.Index(chances["animal"].values).astype(str)
+    if animals is None:
+        rows = np.argsort(-(data._events > 0).sum(axis=1), kind="stable")[: _MOST_ANIMALS // 2]
+    else:
+        wanted = [str(x) for x in ([animals] if isinstance(animals, str) else animals)]
+        for name in (name for name in wanted if name not in names):
+            raise BayesdemogError(f"There is no animal '{name}'. {suggestion(name, names[:1000])}")
+        rows = np.flatnonzero(names.isin(wanted))
+    stages = chances[rows].fillna(0).groupby("stage").sum()
+    order = list(dict.fromkeys(chances["stage"].values))
+
+    def draw(axes: Any) -> None:
+        at = np.array(list(_panel.positions(axes, data.occasions, "occasion").values()))
+        width, entries = np.diff(at).min(), []
+        low = np.arange(len(rows))[:, None] + np.full(len(at), -0.12)
+        for k, stage in enumerate(order):
+            size = 0.58 * stages.sel(stage=stage).transpose("animal", "time").values
+            colour = "#d9d9d9" if stage == "dead" else COLOURS[k % len(COLOURS)]
+            style = {"color": colour, "hatch": "///" * (k // len(COLOURS)), "linewidth": 0}
+            bars = axes.bar(
+                np.tile(at, len(rows)), size.ravel(), 0.92 * width, low.ravel(), **style
+            )
+            entries.append((bars, stage))
+            low = low + size
+        for y, t in np.argwhere(data._events[rows] > 0):
+            code = plain(data.codes[data._events[rows[y], t]]) if len(at) <= 40 else "·"
+            axes.text(at[t], y - 0.13, code, ha="center", va="bottom", fontsize="x-small")
+        _panel.name_rows(axes, list(names[rows]))
+        _panel.legend(axes, entries)
+
+    return Panel("Events, over the probability of each state", draw, 1.7 + 0.36 * len(rows))
+
+
+def rank_panel(replicates: pd.DataFrame, parameter: str) -> Panel:
+    """Give the ranks of a parameter's true rates among the draws, which should be uniform."""
+    ranks = replicates.loc[replicates["parameter"] == parameter, "rank"].to_numpy(float)
+
+    def draw(axes: Any) -> None:
+        axes.hist(ranks, np.linspace(0, RANKS, RANK_BINS + 1), color=COLOURS[0], rwidth=0.92)
+        axes.axhline(len(ranks) / RANK_BINS, color=GREY, linestyle="--")
+        axes.set(xlabel="rank of the truth among the draws", ylabel="rates, over all replicates")
+
+    return Panel(parameter, draw, 2.4)
+
+
+def recovery_panels(rates: pd.DataFrame) -> list[Panel]:
+    """Give each rate's bias and coverage, against its true value."""
+    groups = list(rates.groupby("parameter", sort=False))
+
+    def draw(column: str, axis: str, ideal: float, axes: Any) -> None:
+        axes.axhline(ideal, color=GREY, linewidth=0.8)
+        entries = []
+        for k, (name, rows) in enumerate(groups):
+            style = {"color": COLOURS[k % len(COLOURS)], "marker": _panel.MARKERS[k % 7]}
+            entries.append((axes.plot(rows["truth"], rows[column], linestyle="", **style)[0], name))
+        axes.set(xlabel="mean true rate", ylabel=axis)
+        _panel.legend(axes, entries)
+
+    height = _panel.with_legend(len(groups))
+    return [
+        Panel("Bias", partial(draw, "bias", "estimate minus truth", 0), height),
+        Panel(
+            "Coverage", partial(draw, "coverage", "share of intervals with the truth", 0.95), height
+        ),
+    ]

@@ -1,0 +1,64 @@
+"""A family's states, and the moves between them."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar._steps import ends
+from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, name_rows, plain, rows_height
+
+_MOST_BOXES = 7  # more are clearer as a grid
+
+
+def state_panel(family: Family) -> Panel:
+    """Give boxes and arrows for a few states, and a grid of the possible moves for many."""
+    states = family.states
+    moves = {state: ends(family._transition, state) for state in states}
+
+    def boxes(axes: Any) -> None:
+        angles = np.pi - 2 * np.pi * np.arange(len(states)) / len(states)
+        places = dict(zip(states, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
+        drawn = {}
+        for k, state in enumerate(states):
+            events = [x for x in family.events[1:] if x in ends(family._observation, state)]
+            seen = (
+                f"seen as {', '.join(events[:5])}{' …' * (len(events) > 5)}"
+                if events
+                else "never seen"
+            )
+            text = f"{plain(state, 16)}{' ↻' * (state in moves[state])}\n{plain(seen, 18)}"
+            is_first = k in family._first_states
+            edge = {
+                "edgecolor": COLOURS[0] if events else GREY,
+                "linewidth": 2.2 if is_first else 0.9,
+            }
+            frame = {"boxstyle": "round,pad=0.45", "facecolor": "white", **edge}
+            style = {"ha": "center", "va": "center", "fontsize": "small", "bbox": frame}
+            drawn[state] = axes.text(*places[state], text, **style).get_bbox_patch()
+        for state, to in ((a, b) for a in states for b in moves[a] if a != b):
+            arrow = {
+                "arrowstyle": "-|>", "color": GREY if moves[to] == [to] else "black",
+                "patchA": drawn[state], "patchB": drawn[to],
+                "connectionstyle": f"arc3,rad={0.12 * (state in moves[to])}",
+            }  # fmt: skip
+            axes.annotate("", places[to], places[state], arrowprops=arrow, zorder=4)
+        axes.set(xlim=(-1.5, 1.5), ylim=(-1.3, 1.3), xticks=[], yticks=[])
+        axes.spines[:].set_visible(False)
+        axes.set_xlabel("↻ may stay; a thick frame may begin a history", fontsize="small")
+
+    def grid(axes: Any) -> None:
+        cells = [(states.index(to), k) for k, state in enumerate(states) for to in moves[state]]
+        axes.plot(
+            *zip(*cells, strict=True), "s", color=COLOURS[0], markersize=min(7, 160 / len(states))
+        )
+        name_rows(axes, numbered)
+        shown = range(0, len(states), -(-len(states) // 16))
+        axes.set_xticks(shown, [str(k + 1) for k in shown], fontsize="x-small")
+        axes.set(xlabel="may move to state", xlim=(-0.6, len(states) - 0.4))
+        axes.grid(color="#eeeeee")
+
+    title, numbered = f"States of {family.name}", [f"{x} ({k})" for k, x in enumerate(states, 1)]
+    if len(states) <= _MOST_BOXES:
+        return Panel(title, boxes, 1.5 if len(states) <= 2 else 3.4)
+    return Panel(title, grid, rows_height(numbered))

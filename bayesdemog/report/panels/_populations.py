@@ -1,0 +1,128 @@
+"""Growth, elasticities, projections, simulated populations and the responses of networks."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base._settings import label_text
+from bayesdemog.data.series._counts import by_year
+from bayesdemog.data.tables._occasions import position
+from bayesdemog.ecosystem.energetics._runs import Runs
+from bayesdemog.population.matrix._population import Population
+from bayesdemog.report.panels import _panel
+from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
+
+_MOST_RATES = 30
+Counts: TypeAlias = pd.Series | Mapping[Any, float] | None
+
+
+def growth_panel(population: Population) -> Panel:
+    """Give the distribution of the growth rate."""
+    draws = population.growth_rate.values
+
+    def draw(axes: Any) -> None:
+        axes.hist(draws, bins=40, color=COLOURS[0], density=True)
+        axes.axvline(1, color="black", linewidth=0.9)
+        axes.set(xlabel="growth rate λ; the line is no change", yticks=[])
+        axes.locator_params(axis="x", nbins=6)
+        axes.spines["left"].set_visible(False)
+
+    return Panel(f"Growth rate: {(draws < 1).mean():.1%} of draws are below 1", draw)
+
+
+def elasticity_panel(population: Population) -> Panel:
+    """Give the elasticities of the growth rate, the largest first."""
+    table = population.summary("rates").loc["elasticity"]
+    shown = table.sort_values("estimate", key=abs, ascending=False).head(_MOST_RATES)
+    some = f": the largest {len(shown)} of {len(table)}" * (len(shown) < len(table))
+    return _panel.intervals(f"Elasticities{some}", list(shown.index), shown, "elasticity of λ", 0)
+
+
+def _add_counts(axes: Any, counts: Counts, place: Mapping[Any, float]) -> list[tuple[Any, str]]:
+    """Draw the counts of the years that the axis has."""
+    known = pd.Series(dtype=float) if counts is None else by_year(counts)
+    pairs = [(x, known[year]) for label, x in place.items() if (year := position(label)) in known]
+    if not pairs:
+        return []
+    return [(axes.plot(*zip(*pairs, strict=True), "o", color="black", markersize=3)[0], "counts")]
+
+
+def projection_panel(tables: Mapping[str, pd.DataFrame], of: str, counts: Counts) -> Panel:
+    """Give projected numbers by scenario, from tables of `Projection.summary`."""
+
+    def draw(axes: Any) -> None:
+        years = next(iter(tables.values())).loc[of].index
+        place, entries = _panel.positions(axes, years, "year"), []
+        for k, (name, table) in enumerate(tables.items()):
+            columns = (table.loc[of][x] for x in ("estimate", "lower", "upper"))
+            entries.append((_panel.band(axes, list(place.values()), columns, k), name))
+        entries += _add_counts(axes, counts, place)
+        axes.set_ylabel("births" if of == "births" else "animals")
+        axes.set_ylim(bottom=0)
+        _panel.legend(axes, entries if len(entries) > 1 else [])
+
+    title = f"Projected {'births' if of == 'births' else 'numbers'}, with 95% range"
+    return Panel(title, draw, _panel.with_legend(len(tables) + 1))
+
+
+def lines_panel(title: str, table: pd.DataFrame, axis: str) -> Panel:
+    """Give a line for each column of a table by year, on a log scale if they differ much."""
+
+    def draw(axes: Any) -> None:
+        at = list(_panel.positions(axes, table.index, "year").values())
+        entries = [
+            (_panel.band(axes, at, [x] * 3, k), label_text(name).replace("_", " "))
+            for k, (name, x) in enumerate(table.items())
+        ]
+        axes.set_ylabel(plain(axis))
+        if 0 < 10 * table.min(axis=None) < table.max(axis=None):
+            axes.set_yscale("log")
+            axes.yaxis.set_major_formatter("{x:,g}")
+            axes.yaxis.set_minor_formatter("")
+        _panel.legend(axes, entries if len(entries) > 1 else [])
+
+    return Panel(title, draw, _panel.with_legend(table.shape[1]))
+
+
+def runs_panel(title: str, runs: Runs, counts: Counts) -> Panel:
+    """Give the population of each replicate, and their mean. Counts are scaled to that mean."""
+    table = runs.data["population"].to_pandas().T
+
+    def draw(axes: Any) -> None:
+        place, mean = _panel.positions(axes, table.index, "year"), table.mean(axis=1)
+        each = axes.plot(table.iloc[:, :50], color=GREY, linewidth=0.5, alpha=0.5)
+        entries = [(each[0], "replicates"), (axes.plot(mean, color=COLOURS[0])[0], "mean")]
+        known = None if counts is None else by_year(counts).reindex(table.index).dropna()
+        if known is not None and len(known):
+            scaled = known * mean[known.index].mean() / known.mean()
+            entries += [(x, "counts, scaled") for x, _ in _add_counts(axes, scaled, place)]
+        axes.set_ylabel("simulated females")
+        axes.set_ylim(bottom=0)
+        _panel.legend(axes, entries)
+
+    return Panel(title, draw, _panel.with_legend(2))
+
+
+def response_panel(title: str, table: pd.DataFrame) -> Panel:
+    """Give the chance that each node falls, stays or rises."""
+    looks = {
+        "negative": ("falls", COLOURS[1]),
+        "zero": ("no change", "#d9d9d9"),
+        "positive": ("rises", COLOURS[0]),
+    }
+
+    def draw(axes: Any) -> None:
+        left, entries = np.zeros(len(table)), []
+        for column, (name, colour) in looks.items():
+            entries.append(
+                (axes.barh(range(len(table)), table[column], left=left, color=colour), name)
+            )
+            left = left + table[column].to_numpy()
+        axes.axvline(0.5, color="white", linewidth=0.8)
+        _panel.name_rows(axes, list(table.index))
+        axes.set(xlim=(0, 1), xlabel="share of stable matrices")
+        _panel.legend(axes, entries)
+
+    return Panel(title, draw, _panel.rows_height(list(table.index)) + 0.3)

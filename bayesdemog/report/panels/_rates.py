@@ -1,0 +1,221 @@
+"""A fit's rates by year, age or state, and along a covariate."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base._settings import label_text
+from bayesdemog.model.design._prediction import Predictor
+from bayesdemog.model.design._rates import plain_table
+from bayesdemog.model.fit._results import Fit
+from bayesdemog.report.panels import _panel
+from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain
+
+_AXES = ("time", "age", "cohort", "trend")  # the first that a rate has is its x axis
+_FIGURES = ["estimate", "lower", "upper", "note"]
+_MOST_SERIES, _MOST_PANELS, _MOST_ROWS, _MOST_POINTS = 4, 8, 24, 40
+_PROBABILITY = "probability, with 95% interval"
+
+
+class _Series(NamedTuple):
+    labels: dict[str, list[str]]
+    rows: pd.DataFrame
+
+    @property
+    def name(self) -> str:
+        return _named({key: "/".join(values) for key, values in self.labels.items()})
+
+
+def _named(labels: Any) -> str:
+    """Name a rate by its labels. A condition is left out if the class beside it says more."""
+    texts = {key: label_text(x) for key, x in labels.items() if pd.notna(x)}
+    if set(re.findall(r"\w+", texts.get("when", ""))) & set(texts):
+        del texts["when"]
+    return ", ".join(x if key in ("state", "when") else f"{key} {x}" for key, x in texts.items())
+
+
+def estimates(fit: Fit, parameter: str) -> pd.DataFrame:
+    """Give one parameter's rows of the summary, numbered as in its design."""
+    labels = plain_table(fit.model._rates(parameter).table).reset_index(drop=True)
+    own = fit._summary.loc[fit._summary["parameter"] == parameter, _FIGURES]
+    return labels.join(own.reset_index(drop=True))
+
+
+def _series(table: pd.DataFrame, keys: list[str], x: str) -> list[_Series]:
+    """Split rows by their labels, and join those that the formula makes equal."""
+    found: list[_Series] = []
+    groups: Any = table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]
+    for values, rows in groups:
+        labels = {k: [label_text(v)] for k, v in zip(keys, values, strict=True) if pd.notna(v)}
+        for k, other in enumerate(found):
+            both = rows.drop_duplicates(x).merge(other.rows.drop_duplicates(x), on=x)
+            differ = [key for key in labels if labels[key] != other.labels.get(key)]
+            if (
+                len(differ) == 1
+                and differ[0] in other.labels
+                and len(both)
+                and both["estimate_x"].equals(both["estimate_y"])
+            ):
+                joined = other.labels | {differ[0]: other.labels[differ[0]] + labels[differ[0]]}
+                found[k] = _Series(joined, pd.concat([other.rows, rows]).drop_duplicates(x))
+                break
+        else:
+            found.append(_Series(labels, rows))
+    return found
+
+
+def _points(axes: Any, x: Any, rows: pd.DataFrame, number: int) -> Any:
+    """Draw estimates with their intervals; one that the data do not settle is hollow."""
+    colour, marker, is_flagged = COLOURS[number], MARKERS[number], (rows["note"] != "").to_numpy()
+    axes.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=1, alpha=0.7)
+    style = {"color": colour, "marker": marker, "markersize": 3.5, "linestyle": ""}
+    axes.plot(x[is_flagged], rows["estimate"][is_flagged], markerfacecolor="white", **style)
+    return axes.plot(x[~is_flagged], rows["estimate"][~is_flagged], **style)[0]
+
+
+def _draw_series(series: Sequence[_Series], x: str, name: str, order: list[Any], axes: Any) -> None:
+    place = _panel.positions(axes, order, name)
+    gap = np.diff(sorted(place.values())).min() if len(place) > 1 else 1.0
+    entries = []
+    for k, each in enumerate(series):
+        rows = each.rows.assign(place=each.rows[x].map(place)).sort_values("place")
+        at = rows["place"].to_numpy() + gap * 0.5 * ((k + 0.5) / len(series) - 0.5)
+        if len(rows) > _MOST_POINTS:
+            handle = _panel.band(axes, at, rows[_FIGURES[:3]].to_numpy().T, k)
+        else:
+            axes.plot(at, rows["estimate"], color=COLOURS[k], linewidth=0.6, alpha=0.5)
+            handle = _points(axes, at, rows, k)
+        entries.append((handle, each.name))
+    axes.set_ylabel("probability")
+    axes.ticklabel_format(axis="y", useOffset=False)
+    _panel.legend(axes, entries if len(series) > 1 else [])
+
+
+def _lowest(label: Any) -> float:
+    number = re.match(r"\[?(-?(inf|[\d.]+(e[-+]?\d+)?))", str(label))
+    return float(number[1]) if number else 0.0
+
+
+def _series_panels(
+    fit: Fit, parameter: str, table: pd.DataFrame, keys: list[str], x: str
+) -> list[Panel]:
+    present, name = set(table[x]), "occasion" if x == "time" else x
+    order = sorted(dict.fromkeys(table[x]), key=_lowest)
+    if x in ("time", "cohort") and present <= set(occasions := fit.model.histories.occasions):
+        order = [label for label in occasions if label in present]
+    elif all(str(label).startswith("[") for label in order) and len(set(map(_lowest, order))) < len(
+        order
+    ):
+        # Several formulas have classes that overlap, and so cannot stand in one row.
+        table, name = table.assign(**{x: table[x].map(_lowest)}), f"{x} at which the class begins"
+        order = sorted(set(table[x]))
+    series, panels = _series(table, keys, x), []
+    for chosen in np.array_split(np.arange(len(series)), -(-len(series) // _MOST_SERIES)):
+        some = [series[k] for k in chosen]
+        title = parameter + f": {some[0].name}" * bool(len(some) == 1 and some[0].name)
+        height = _panel.with_legend(len(some) * (len(some) > 1))
+        panels.append(Panel(title, partial(_draw_series, some, x, name, order), height))
+    return panels
+
+
+def _spread(parameter: str, table: pd.DataFrame) -> Panel:
+    def draw(axes: Any) -> None:
+        axes.hist(table["estimate"], bins=30, color=COLOURS[0])
+        axes.set(xlabel="estimated probability", ylabel="number of rates")
+
+    return Panel(f"{parameter}: all {len(table):,} rates", draw)
+
+
+def rate_panels(fit: Fit, parameters: Sequence[str]) -> list[Panel]:
+    """Give the panels of some parameters. The few rates with no axis share the first."""
+    panels, loose = [], []
+    for parameter in parameters:
+        whole, keys = estimates(fit, parameter), fit.model._rates(parameter).keys
+        has_key = whole[keys].notna()
+        axis = pd.Series("", whole.index)
+        for name in (name for name in reversed(_AXES) if name in keys):
+            axis[has_key[name]] = name
+        for x, table in whole.groupby(axis, sort=False):
+            own = [key for key in keys if key != x and table[key].notna().any()]
+            if (
+                len(table[own].drop_duplicates())
+                > (_MOST_PANELS * _MOST_SERIES if x else _MOST_ROWS)
+                and own
+            ):
+                panels.append(_spread(parameter, table))
+            elif not x or table[x].nunique() == 1 or len(table) <= 2:
+                names = (_named(row) for row in table[keys].to_dict("records") or [{}])
+                labels = [f"{parameter}: {name}" if name else parameter for name in names]
+                loose.append(table[_FIGURES].assign(label=labels))
+            else:
+                panels += _series_panels(fit, parameter, table, own, str(x))
+    rows = pd.concat(loose) if loose else pd.DataFrame()
+    title = parameters[0] if len(parameters) == 1 else "Other rates" if panels else "Rates"
+    parts = (rows.iloc[k : k + _MOST_ROWS] for k in range(0, len(rows), _MOST_ROWS))
+    return panels + [_panel.intervals(title, list(x["label"]), x, _PROBABILITY) for x in parts]
+
+
+def curved_along(fit: Fit, parameter: str) -> list[str]:
+    """List the numeric covariates along which a parameter has a curve."""
+    model, table = fit.model, fit.model._rates(parameter).table
+    terms = [x for x in model._structure.terms if x.parameter == parameter and not x.is_random]
+    of_animal = [*model.histories.covariates, *model.histories._varying]
+    by_year = any("time" in term.variables for term in terms)
+    known = of_animal if by_year else [*of_animal, *model._covariates]
+    sloped = {name for term in terms if term.is_numeric for name in term.variables}
+    return [
+        name
+        for name in known
+        if name in sloped and name in table and pd.api.types.is_numeric_dtype(table[name])
+    ]
+
+
+def curve_panel(fit: Fit, parameter: str, covariate: str) -> Panel:
+    """Give the curve with all random effects at zero, over the estimates of the occasions."""
+    if covariate not in (known := curved_along(fit, parameter)):
+        raise BayesdemogError(
+            f"{parameter} has no curve along '{covariate}'. {suggestion(covariate, known)}"
+        )
+    model, rates = fit.model, fit.model._rates(parameter)
+    predictor, table = Predictor(model), estimates(fit, parameter).dropna(subset=covariate)
+    is_yearly = covariate in model._covariates
+    numeric = [x for x in known if x != covariate]
+    pooled = [covariate, *numeric, "id", *["time"] * is_yearly]
+    keys = [key for key in rates.keys if key not in pooled and table[key].notna().any()]
+    groups = list(table.groupby(keys, sort=False, dropna=False)) if keys else [((), table)]
+    chosen = np.unique(np.linspace(0, len(groups) - 1, _MOST_SERIES).round().astype(int))
+    draws = fit._uncertain(1000, np.random.default_rng(0)) @ model._structure.to_user.T
+    for term in (term for term in model._structure.terms if term.is_random):
+        draws[:, term.index] = 0
+    grid = np.linspace(table[covariate].min(), table[covariate].max(), 40)
+    steps = (*model.family._entry, *model.family._transition, *model.family._observation)
+
+    def curve(rows: pd.DataFrame) -> Any:
+        use = predictor.uses.loc[rates.uses[rates.slots[0] == rows.index[0]][:1]]
+        place = parameter, *predictor.variables.labels[use[["state", "to"]].iloc[0]]
+        step, cell = next(
+            (s, c) for s in steps for c in s.cells if (c.value, c.state, c.to) == place
+        )
+        at = predictor.variables.at(predictor.needs(step, cell), use).iloc[[0] * len(grid)]
+        at = at.assign(**{covariate: grid}, **table[numeric].mean().dropna())
+        values = predictor.predict(step, cell, at.reset_index(drop=True)).values(draws)
+        return np.quantile(values, [0.5, 0.025, 0.975], axis=0)
+
+    def draw(axes: Any) -> None:
+        entries = []
+        for k, (values, rows) in enumerate(groups[number] for number in chosen):
+            line = _panel.band(axes, grid, curve(rows), k)
+            entries.append((line, _named(dict(zip(keys, values, strict=True)))))
+            if is_yearly and len(rows) <= 3 * _MOST_POINTS:
+                _points(axes, rows[covariate].to_numpy(), rows, k)
+        axes.set(xlabel=plain(covariate), ylabel="probability")
+        _panel.legend(axes, entries if keys else [])
+
+    some = f" ({len(chosen)} of {len(groups)} classes)" * (len(chosen) < len(groups))
+    height = _panel.with_legend(len(chosen) * bool(keys))
+    return Panel(f"{parameter} along {covariate}{some}", draw, height)
