@@ -12,8 +12,7 @@ from typing import Annotated
 
 import typer
 
-from bayesdemog import __version__
-from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning, explained
+from bayesdemog._version import __version__
 
 _app = typer.Typer(
     help="Bayesian wildlife demography.",
@@ -74,7 +73,7 @@ def _run(
     ] = None,
 ) -> None:
     """Run analysis files, and write their results. Finished ones are skipped."""
-    from bayesdemog.analysis.commands._batch import exit_status, run_files
+    from bayesdemog.analysis.commands import exit_status, run_files
 
     where = {"jobs": jobs, "scheduler": scheduler}
     outcomes = []
@@ -112,7 +111,7 @@ def _new(
     ] = False,
 ) -> None:
     """Write a commented analysis file to start from."""
-    from bayesdemog.analysis.commands._starter import write_starter
+    from bayesdemog.analysis.commands import write_starter
 
     path = write_starter(data, out, options or [], example)
     print(f"Wrote {path}. Read it, change what you need, and then: bayesdemog run {path}")
@@ -133,7 +132,7 @@ def _simulate(
     ] = False,
 ) -> None:
     """Simulate histories, or two-sex counts, at stated values."""
-    from bayesdemog.analysis.commands._simulate import simulate_file
+    from bayesdemog.analysis.commands import simulate_file
 
     print(simulate_file(file, out, seed, overwrite))
 
@@ -159,7 +158,7 @@ def _gof(
     ] = None,
 ) -> None:
     """Test the fit of the Cormack-Jolly-Seber model, as U-CARE does."""
-    from bayesdemog.analysis.commands._assess import report_gof
+    from bayesdemog.analysis.commands import report_gof
 
     facts, text = report_gof(data, options or [], by or [], drop_first, tests or [])
     print(json.dumps(facts, indent=2) if as_json else text)
@@ -185,7 +184,8 @@ def _compare(
     ] = None,
 ) -> None:
     """Rank fits of the same data."""
-    from bayesdemog.analysis.commands._assess import report_comparison
+    from bayesdemog.analysis.commands import report_comparison
+    from bayesdemog.base import BayesdemogWarning
 
     with warnings.catch_warnings(
         record=True, action="always", category=BayesdemogWarning
@@ -200,7 +200,7 @@ def _compare(
 @_app.command("inspect")
 def _inspect(data: _Data, as_json: _Json = False, options: _Options = None) -> None:
     """Show how a file's histories are read."""
-    from bayesdemog.analysis.commands._inspect import facts_text, inspect
+    from bayesdemog.analysis.commands import facts_text, inspect
 
     facts = inspect(data, options or [])
     print(json.dumps(facts, indent=2) if as_json else facts_text(facts))
@@ -215,6 +215,10 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's letters
     try:
         _app(prog_name="bayesdemog")
-    except (BayesdemogError, OSError) as error:
+    except (ValueError, OSError) as error:
+        from bayesdemog.base import BayesdemogError, explained
+
+        if not isinstance(error, BayesdemogError | OSError):
+            raise
         print(f"Error: {explained(error)}", file=sys.stderr)
         sys.exit(2)

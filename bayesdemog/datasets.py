@@ -7,11 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import within
-from bayesdemog.data.formats._read import read_histories
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.data.tables._binary import read_r
+from bayesdemog.base import BayesdemogError, within
+from bayesdemog.data.formats import read_histories
+from bayesdemog.data.histories import Histories, records_of
+from bayesdemog.data.tables import read_r
 
 __all__ = ["cape_shirreff_pups", "marion", "marion_counts"]
 
@@ -82,7 +81,7 @@ def marion() -> Histories:
     # The authors' 0 is "not yet marked" and their 15 is "not seen".
     seals = read_histories(table, recode={"15": "0"})
     print(_MARION.credit, file=sys.stderr)
-    return replace(seals, _source="the Marion data")
+    return Histories(replace(records_of(seals), source="the Marion data"))
 
 
 def marion_counts() -> pd.Series:

@@ -4,26 +4,33 @@ Each gives a Matplotlib figure, to change or to save. Pass ``figure`` to draw on
 subfigure of your own.
 """
 
-from collections.abc import Mapping as _Mapping
-from collections.abc import Sequence as _Sequence
-from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-import pandas as _pd
+import pandas as pd
 
-from bayesdemog.assess.checking import _predictive
-from bayesdemog.assess.decoding import _decoding
-from bayesdemog.base import _errors
-from bayesdemog.ecosystem.energetics import _runs
-from bayesdemog.families.grammar import _grammar
-from bayesdemog.model.fit import _results as _fit
-from bayesdemog.population.matrix import _population, _projection
-from bayesdemog.report.panels import _checks as _check_panels
-from bayesdemog.report.panels import _diagram, _panel
-from bayesdemog.report.panels import _populations as _population_panels
-from bayesdemog.report.panels import _rates as _rate_panels
+from bayesdemog.assess.checking import PredictiveChecks
+from bayesdemog.assess.decoding import Decoding
+from bayesdemog.base import BayesdemogError
+from bayesdemog.ecosystem.energetics import Runs
+from bayesdemog.families.grammar import Family, grammar_of
+from bayesdemog.model import Fit, results_of
+from bayesdemog.population.matrix import Population, Projection
+from bayesdemog.report.panels import (
+    arrange,
+    check_panels,
+    comparison_panel,
+    curve_panel,
+    elasticity_panel,
+    history_panel,
+    projection_panel,
+    rate_panels,
+    response_panel,
+    runs_panel,
+    state_panel,
+)
 
-if _TYPE_CHECKING:
+if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 __all__ = [
@@ -34,10 +41,10 @@ __all__ = [
 
 def _require(holds: bool, what: str) -> None:
     if not holds:
-        raise _errors.BayesdemogError(f"This plot takes {what}. Pass that instead.")
+        raise BayesdemogError(f"This plot takes {what}. Pass that instead.")
 
 
-def rates(fit: _fit.Fit, *parameters: str, figure: "Figure | SubFigure | None" = None) -> "Figure":
+def rates(fit: Fit, *parameters: str, figure: "Figure | SubFigure | None" = None) -> "Figure":
     """Plot rates by year, age or state, with 95% intervals.
 
     By year or age, a rate that the data do not settle is hollow.
@@ -53,14 +60,14 @@ def rates(fit: _fit.Fit, *parameters: str, figure: "Figure | SubFigure | None" =
     -------
     matplotlib.figure.Figure
     """
-    _require(isinstance(fit, _fit.Fit), "a Fit")
-    panels = _rate_panels.rate_panels(fit, parameters or fit.model.family.parameters)
+    _require(isinstance(fit, Fit), "a Fit")
+    panels = rate_panels(results_of(fit), parameters or fit.model.family.parameters)
     _require(bool(panels), "a parameter that is estimated, not fixed")
-    return _panel.arrange(panels, figure)
+    return arrange(panels, figure)
 
 
 def covariate(
-    fit: _fit.Fit, parameter: str, name: str, *, figure: "Figure | SubFigure | None" = None
+    fit: Fit, parameter: str, name: str, *, figure: "Figure | SubFigure | None" = None
 ) -> "Figure":
     """Plot a rate's curve along a covariate, over the yearly estimates.
 
@@ -79,11 +86,11 @@ def covariate(
     -------
     matplotlib.figure.Figure
     """
-    _require(isinstance(fit, _fit.Fit), "a Fit")
-    return _panel.arrange([_rate_panels.curve_panel(fit, parameter, name)], figure)
+    _require(isinstance(fit, Fit), "a Fit")
+    return arrange([curve_panel(results_of(fit), parameter, name)], figure)
 
 
-def states(family: _grammar.Family, *, figure: "Figure | SubFigure | None" = None) -> "Figure":
+def states(family: Family, *, figure: "Figure | SubFigure | None" = None) -> "Figure":
     """Draw a family's states and moves; beyond seven states, as a grid.
 
     Parameters
@@ -95,13 +102,11 @@ def states(family: _grammar.Family, *, figure: "Figure | SubFigure | None" = Non
     -------
     matplotlib.figure.Figure
     """
-    _require(isinstance(family, _grammar.Family), "a Family, such as model.family")
-    return _panel.arrange([_diagram.state_panel(family)], figure)
+    _require(isinstance(family, Family), "a Family, such as model.family")
+    return arrange([state_panel(grammar_of(family))], figure)
 
 
-def checks(
-    result: _predictive.PredictiveChecks, *, figure: "Figure | SubFigure | None" = None
-) -> "Figure":
+def checks(result: PredictiveChecks, *, figure: "Figure | SubFigure | None" = None) -> "Figure":
     """Plot predictive checks, and the counts of the four commonest events.
 
     Parameters
@@ -114,11 +119,11 @@ def checks(
     -------
     matplotlib.figure.Figure
     """
-    _require(isinstance(result, _predictive.PredictiveChecks), "what check_predictions returns")
-    return _panel.arrange(_check_panels.check_panels(result), figure)
+    _require(isinstance(result, PredictiveChecks), "what check_predictions returns")
+    return arrange(check_panels(result), figure)
 
 
-def comparison(table: _pd.DataFrame, *, figure: "Figure | SubFigure | None" = None) -> "Figure":
+def comparison(table: pd.DataFrame, *, figure: "Figure | SubFigure | None" = None) -> "Figure":
     """Plot how much worse than the best each of the first twenty models is.
 
     Parameters
@@ -131,14 +136,14 @@ def comparison(table: _pd.DataFrame, *, figure: "Figure | SubFigure | None" = No
     -------
     matplotlib.figure.Figure
     """
-    is_ranking = isinstance(table, _pd.DataFrame) and "difference_se" in table
+    is_ranking = isinstance(table, pd.DataFrame) and "difference_se" in table
     _require(is_ranking and table.index.nlevels == 1, "what compare returns, for one c_hat")
-    return _panel.arrange([_check_panels.comparison_panel(table, list(table.index))], figure)
+    return arrange([comparison_panel(table, list(table.index))], figure)
 
 
 def histories(
-    decoding: _decoding.Decoding,
-    animals: _Sequence[object] | None = None,
+    decoding: Decoding,
+    animals: Sequence[object] | None = None,
     *,
     figure: "Figure | SubFigure | None" = None,
 ) -> "Figure":
@@ -156,13 +161,11 @@ def histories(
     -------
     matplotlib.figure.Figure
     """
-    _require(isinstance(decoding, _decoding.Decoding), "what decode returns")
-    return _panel.arrange([_check_panels.history_panel(decoding, animals)], figure)
+    _require(isinstance(decoding, Decoding), "what decode returns")
+    return arrange([history_panel(decoding, animals)], figure)
 
 
-def elasticities(
-    population: _population.Population, *, figure: "Figure | SubFigure | None" = None
-) -> "Figure":
+def elasticities(population: Population, *, figure: "Figure | SubFigure | None" = None) -> "Figure":
     """Plot the thirty largest elasticities of the growth rate, with 95% intervals.
 
     Parameters
@@ -174,13 +177,13 @@ def elasticities(
     -------
     matplotlib.figure.Figure
     """
-    _require(isinstance(population, _population.Population), "a Population")
-    return _panel.arrange([_population_panels.elasticity_panel(population)], figure)
+    _require(isinstance(population, Population), "a Population")
+    return arrange([elasticity_panel(population)], figure)
 
 
 def projection(
-    result: _projection.Projection | _Mapping[str, _projection.Projection],
-    counts: _pd.Series | _Mapping[_Any, float] | None = None,
+    result: Projection | Mapping[str, Projection],
+    counts: pd.Series | Mapping[Any, float] | None = None,
     *,
     of: str = "births",
     figure: "Figure | SubFigure | None" = None,
@@ -200,19 +203,19 @@ def projection(
     -------
     matplotlib.figure.Figure
     """
-    named = result if isinstance(result, _Mapping) else {"projected": result}
-    is_projected = all(isinstance(x, _projection.Projection) for x in named.values())
+    named = result if isinstance(result, Mapping) else {"projected": result}
+    is_projected = all(isinstance(x, Projection) for x in named.values())
     _require(is_projected and bool(named), "what Population.project returns")
     _require(of in ("births", "total"), 'of="births" or of="total"')
     years = {tuple(x.births["time"].values) for x in named.values()}
     _require(len(years) == 1, "projections over the same years")
     tables = {name: x.summary() for name, x in named.items()}
-    return _panel.arrange([_population_panels.projection_panel(tables, of, counts)], figure)
+    return arrange([projection_panel(tables, of, counts)], figure)
 
 
 def runs(
-    result: _runs.Runs | _Mapping[str, _runs.Runs],
-    counts: _pd.Series | _Mapping[_Any, float] | None = None,
+    result: Runs | Mapping[str, Runs],
+    counts: pd.Series | Mapping[Any, float] | None = None,
     *,
     figure: "Figure | SubFigure | None" = None,
 ) -> "Figure":
@@ -230,15 +233,15 @@ def runs(
     -------
     matplotlib.figure.Figure
     """
-    named = result if isinstance(result, _Mapping) else {"Simulated population": result}
-    is_run = all(isinstance(x, _runs.Runs) for x in named.values())
+    named = result if isinstance(result, Mapping) else {"Simulated population": result}
+    is_run = all(isinstance(x, Runs) for x in named.values())
     _require(is_run and bool(named), "what Energetics.run returns")
-    panels = [_population_panels.runs_panel(name, x, counts) for name, x in named.items()]
-    return _panel.arrange(panels, figure)
+    panels = [runs_panel(name, x, counts) for name, x in named.items()]
+    return arrange(panels, figure)
 
 
 def responses(
-    result: _pd.DataFrame | _Mapping[str, _pd.DataFrame],
+    result: pd.DataFrame | Mapping[str, pd.DataFrame],
     *,
     figure: "Figure | SubFigure | None" = None,
 ) -> "Figure":
@@ -254,7 +257,7 @@ def responses(
     -------
     matplotlib.figure.Figure
     """
-    named = result if isinstance(result, _Mapping) else {"Responses": result}
-    is_pressed = all(isinstance(x, _pd.DataFrame) and "positive" in x for x in named.values())
+    named = result if isinstance(result, Mapping) else {"Responses": result}
+    is_pressed = all(isinstance(x, pd.DataFrame) and "positive" in x for x in named.values())
     _require(is_pressed and bool(named), "what Network.press returns")
-    return _panel.arrange([_population_panels.response_panel(*x) for x in named.items()], figure)
+    return arrange([response_panel(*x) for x in named.items()], figure)

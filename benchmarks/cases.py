@@ -58,7 +58,10 @@ def random_rates(model: bd.Model) -> tuple[np.ndarray, dict]:
     rates = {
         name: rng.normal(0.5, 0.5, len(model.design(name))) for name in model.family.parameters
     }
-    for name, own in model._structure.rates.items():  # rates that a formula ties must be equal
+    for (
+        name,
+        own,
+    ) in model._definition.likelihood.rates.items():  # rates that a formula ties must be equal
         _, first, tied = np.unique(own.predictors[:, 0], return_index=True, return_inverse=True)
         rates[name] = rates[name][first][tied]
     return np.concatenate(list(rates.values())), {name: expit(x) for name, x in rates.items()}

@@ -21,10 +21,10 @@ OURS = "bayesdemog, the whole PyMC model"
 
 
 def ours(model: bd.Model) -> dict:
-    graph, structure = model.to_pymc(), model._structure
+    graph, structure = model.to_pymc(), model._definition.likelihood
     compiled = graph.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
     compiled.set_extra_values({})
-    tables = *tabulate(structure, model._sharing), *structure.packed
+    tables = *tabulate(structure, model._definition.sharing), *structure.packed
     point = np.random.default_rng(0).normal(0, 0.3, len(tables[0]))
     own = point[: structure.n_coefficients]
     assert np.isfinite([compiled(point)[0], log_posterior(point, *tables)[0]]).all()

@@ -29,8 +29,8 @@ def report(name: str, model: bd.Model, peer: pd.DataFrame, peer_seconds: float, 
         short, fit = (model.sample(draws=n, **options) for n in (4, draws))
         own = fit.summary()
         sizes.append(own["ess_bulk"].min())
-        whole.append(fit._tree.attrs["sampling_seconds"])
-        tuning.append(short._tree.attrs["sampling_seconds"])
+        whole.append(fit._results.tree.attrs["sampling_seconds"])
+        tuning.append(short._results.tree.attrs["sampling_seconds"])
     error = np.hypot(*(x["sd"] / np.sqrt(x["ess_bulk"]) for x in (own, peer)))
     distance = (abs(own["estimate"] - peer["estimate"]) / error).max()
     assert distance < 5, f"the posteriors differ by {distance:.1f} Monte Carlo errors"
@@ -53,7 +53,7 @@ def against_numpyro(draws: int = 400) -> None:
     from numpyro.infer.hmc import hmc
 
     case = marion()
-    logits = case.model.sample(seed=2, progress=False)._some_draws(4000)
+    logits = case.model.sample(seed=2, progress=False)._results.some_draws(4000)
     likelihood = in_jax(case.form, case.data)
     begin, advance = hmc(lambda x: -likelihood(x) - jax.scipy.stats.logistic.logpdf(x).sum())
     tuned = {"inverse_mass_matrix": logits.var(axis=0), "adapt_mass_matrix": False}

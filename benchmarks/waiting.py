@@ -26,7 +26,7 @@ READY = """
 import sys, time, nutpie, pymc, bayesdemog as bd, bayesdemog.analysis.kinds._load
 began = time.perf_counter()
 analysis = bd.load_analysis(sys.argv[1])
-counts = [analysis._counts] if analysis.kind == "two-sex" else []
+counts = [analysis._work._counts] if analysis.kind == "two-sex" else []
 analysis.model.sample(*counts, draws=4, tune=10, chains=1, progress=False)
 print(time.perf_counter() - began)
 """

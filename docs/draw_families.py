@@ -11,32 +11,32 @@ from pathlib import Path
 
 from bayesdemog.families._resolve import resolve_family
 from bayesdemog.families.builtin._recipe import Data
-from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar._grammar import Grammar
 from bayesdemog.families.grammar._steps import ends
 
 PAGES = sorted(Path(__file__).with_name("families").glob("*.md"))
 _BLOCK = re.compile(r"(<!-- family: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def _lines(family: Family) -> Iterator[str]:
+def _lines(family: Grammar) -> Iterator[str]:
     states = family.states
     yield from ("```mermaid", "flowchart LR")
     yield from (f'    s{k}(["{state}"])' for k, state in enumerate(states))
     for k, state in enumerate(states):
-        ahead = (f"s{states.index(to)}" for to in ends(family._transition, state))
+        ahead = (f"s{states.index(to)}" for to in ends(family.transition, state))
         yield f"    s{k} --> {' & '.join(ahead)}"
     yield from ("```", "", "| State | Events | A history begins here |", "|---|---|---|")
     for k, state in enumerate(states):
-        events = sorted(ends(family._observation, state), key=family.events.index)
+        events = sorted(ends(family.observation, state), key=family.events.index)
         changes = [
             f"`{event}`" + f" (then {states[new]})" * bool(new != k)
-            for event, new in ((e, family._after[k, family.events.index(e)]) for e in events)
+            for event, new in ((e, family.after[k, family.events.index(e)]) for e in events)
         ]
-        yield f"| {state} | {', '.join(changes)} | {'yes' * (k in family._first_states)} |"
+        yield f"| {state} | {', '.join(changes)} | {'yes' * (k in family.first_states)} |"
 
     yield from ("", "| Step | From | To |", "|---|---|---|")
-    phases = {"Start": family._entry, "Transition": family._transition}
-    for name, steps in (phases | {"Observation": family._observation}).items():
+    phases = {"Start": family.entry, "Transition": family.transition}
+    for name, steps in (phases | {"Observation": family.observation}).items():
         for number, step in enumerate(steps, 1):
             for row, grouped in groupby(step.cells, lambda cell: cell.row):
                 cells = list(grouped)

@@ -12,7 +12,7 @@ import pytest
 from birds import cjs_table
 
 import bayesdemog as bd
-from bayesdemog.families._resolve import _BUILTIN
+from bayesdemog.families.builtin import BUILT_IN_FAMILIES
 
 ROOT = Path(__file__).parents[1]
 DRAW = runpy.run_path(str(ROOT / "docs" / "draw_families.py"))
@@ -44,7 +44,7 @@ def readers_folder(tmp_path, write, monkeypatch):
 
 
 def test_every_family_has_a_page_that_is_drawn_from_its_declaration():
-    assert set(_BUILTIN) <= {path.stem for path in DRAW["PAGES"]}
+    assert set(BUILT_IN_FAMILIES) <= {path.stem for path in DRAW["PAGES"]}
     for path in DRAW["PAGES"]:
         page = path.read_text("utf-8")
         assert "```mermaid" in page

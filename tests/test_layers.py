@@ -1,4 +1,4 @@
-"""Imports run down the layers only, and the public names are those that the manual has."""
+"""Folders have doors, and the public names are the manual's. `make lint` checks the layers."""
 
 import ast
 import inspect
@@ -7,39 +7,28 @@ from pathlib import Path
 
 import bayesdemog as bd
 
-LAYERS = [
-    ["hmm", "data"],
-    ["families", "datasets"],
-    ["model"],
-    ["assess"],
-    ["population", "ecosystem"],
-    ["report"],
-    ["analysis", "plots"],
-    ["_cli"],
-]
-HEIGHT = {name: height for height, names in enumerate(LAYERS, 1) for name in names}
 PACKAGE = Path(bd.__file__).parent
 MANUAL = (PACKAGE.parent / "docs" / "api.md").read_text("utf-8")
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path.name} has a relative import"
-            yield from (f"{node.module}.{x.name}" for x in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (x.name for x in node.names)
+def test_other_folders_are_entered_by_their_doors():
+    for path in PACKAGE.rglob("*.py"):
+        own = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path.name} has a relative import"
+                for name in (f"{node.module}.{x.name}" for x in node.names):
+                    folder, private, _ = name.partition("._")
+                    if private and folder.startswith("bayesdemog."):
+                        assert folder == own, f"{path} imports {name}"
 
 
-def test_no_import_runs_up_or_across_the_layers():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(HEIGHT)
-    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py")):
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for name in (x for x in imported(path) if x.startswith("bayesdemog")):
-            other = name.split(".")[1]
-            assert other in HEIGHT or other.startswith("_"), f"{path.name} imports {name}"
-            is_below = other not in HEIGHT or HEIGHT[other] < HEIGHT.get(own, 0)
-            assert other == own or is_below, f"{path.name} imports {name}"
+def test_each_door_lists_its_folders_modules_and_they_are_few():
+    for door in PACKAGE.glob("*/**/__init__.py"):
+        text = ast.get_docstring(ast.parse(door.read_text("utf-8")))
+        modules = [x.stem for x in door.parent.glob("_[a-z]*.py")]
+        assert len(modules) <= 13, door
+        assert [x for x in modules if f"`{x}`" not in text] == [], door
 
 
 def test_only_documented_modules_are_public():

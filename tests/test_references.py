@@ -117,7 +117,7 @@ def test_marion_log_likelihoods(real_data, number, expected):
     assert [model.log_likelihood(x) for x in rates] == pytest.approx(expected, abs=1e-4)
     if number == "01":  # where the coefficients are the rates' logits
         points = [logit(np.concatenate(list(x.values()))) for x in rates]
-        found = [model._structure.value_and_gradient(point)[0] for point in points]
+        found = [model._definition.likelihood.value_and_gradient(point)[0] for point in points]
         assert found == pytest.approx(expected, abs=1e-4)
 
 

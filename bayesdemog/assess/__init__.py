@@ -1,1 +1,1 @@
-"""Comparing, checking and decoding fitted models."""
+"""What is done with fits: `comparing`, `checking` and `decoding`."""

@@ -1,0 +1,82 @@
+"""What every layer uses. It knows nothing of animals.
+
+Read in this order: `_errors`, `_limits`, `_settings`, `_arrays`, `_distinct`, `_expression`,
+`_intervals`, `_printing`, `_files`, `_versions`, `_workers`.
+"""
+
+from bayesdemog.base import _limits as limits
+from bayesdemog.base._arrays import Flags, Floats, Integers
+from bayesdemog.base._distinct import distinct
+from bayesdemog.base._errors import (
+    BayesdemogError,
+    BayesdemogWarning,
+    explained,
+    listing,
+    suggestion,
+)
+from bayesdemog.base._expression import FUNCTIONS, NAME, STRING, Expression, literal, numbers
+from bayesdemog.base._files import (
+    leftovers,
+    netcdf_bytes,
+    temporary_name,
+    whole_file,
+    write_through,
+)
+from bayesdemog.base._intervals import summarise
+from bayesdemog.base._printing import json_records, notebook_html, spelled, table_text
+from bayesdemog.base._settings import (
+    Draws,
+    Label,
+    Number,
+    Seed,
+    Settings,
+    Whole,
+    label_text,
+    validate,
+    within,
+)
+from bayesdemog.base._versions import library_versions
+from bayesdemog.base._workers import Failure, Workers, attempt, usable_cores
+
+__all__ = [
+    "FUNCTIONS",
+    "NAME",
+    "STRING",
+    "BayesdemogError",
+    "BayesdemogWarning",
+    "Draws",
+    "Expression",
+    "Failure",
+    "Flags",
+    "Floats",
+    "Integers",
+    "Label",
+    "Number",
+    "Seed",
+    "Settings",
+    "Whole",
+    "Workers",
+    "attempt",
+    "distinct",
+    "explained",
+    "json_records",
+    "label_text",
+    "leftovers",
+    "library_versions",
+    "limits",
+    "listing",
+    "literal",
+    "netcdf_bytes",
+    "notebook_html",
+    "numbers",
+    "spelled",
+    "suggestion",
+    "summarise",
+    "table_text",
+    "temporary_name",
+    "usable_cores",
+    "validate",
+    "whole_file",
+    "within",
+    "write_through",
+]

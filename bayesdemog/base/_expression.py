@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import _limits
+from bayesdemog.base import _limits as limits
 from bayesdemog.base._errors import BayesdemogError, suggestion
 from bayesdemog.base._settings import label_text
 
@@ -67,7 +67,7 @@ class Expression:
     @classmethod
     def parse(cls, text: str) -> "Expression":
         """Parse text in which a variable may have dots in its name, or be in backticks."""
-        _limits.check(len(text), _limits.FORMULA_CHARACTERS, "characters", "Shorten it.")
+        limits.check(len(text), limits.FORMULA_CHARACTERS, "characters", "Shorten it.")
         names: list[str] = []
 
         def disguise(match: re.Match[str]) -> str:

@@ -1,13 +1,15 @@
 """Summarise labelled draws."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-def summarise(draws: xr.DataArray, estimate: Any = None) -> pd.DataFrame:
+def summarise(draws: "xr.DataArray", estimate: Any = None) -> pd.DataFrame:
     """Give `estimate` (by default the mean), `sd`, `lower` and `upper` over the draws."""
     values = draws.transpose("draw", ...).values.reshape(draws.sizes["draw"], -1)
     with np.errstate(invalid="ignore"):

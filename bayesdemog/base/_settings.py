@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from bayesdemog.base._errors import BayesdemogError, suggestion
 
@@ -31,6 +31,7 @@ def _not_a_flag(value: object) -> object:
 Label = Annotated[str, BeforeValidator(_number_as_label)]
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
 
 class Settings(BaseModel):
@@ -45,6 +46,13 @@ class Settings(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
         return table
+
+
+class Draws(Settings):
+    """How many draws to make, and from which seed."""
+
+    draws: Annotated[Whole, Field(ge=1, le=10**6)]
+    seed: Seed | None = None
 
 
 S = TypeVar("S", bound=Settings)

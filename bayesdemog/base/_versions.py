@@ -4,7 +4,7 @@ import platform
 from functools import cache
 from importlib.metadata import version
 
-from bayesdemog import __version__
+from bayesdemog._version import __version__
 
 _LIBRARIES = (
     "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy", "pandas", "formulae",

@@ -16,8 +16,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
 
-from bayesdemog import __version__
-from bayesdemog.base._cores import usable_cores
+from bayesdemog._version import __version__
 from bayesdemog.base._errors import BayesdemogError, explained
 from bayesdemog.base._settings import Settings, Whole
 
@@ -175,3 +174,10 @@ def _on_cluster(tasks: Sequence[Task[T]], scheduler: Any) -> Iterator[tuple[int,
                 result = Failure(f"The cluster could not run it: {error!r}. See its logs.", False)
             yield places.pop(future), result
             future.release()
+
+
+def usable_cores() -> int:
+    """Count them; under a cluster's scheduler they are fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,1 +1,1 @@
-"""Why a population changes: energy budgets of individuals, and the signs of a food web."""
+"""Food and predators: `energetics`, `networks` and `predation`."""

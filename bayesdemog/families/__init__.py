@@ -1,1 +1,9 @@
-"""The grammar of states, events and steps, and the families that are declared in it."""
+"""What a family's name or table stands for.
+
+`grammar` says how one is declared, `builtin` declares ours, and `extensions` turns one declaration
+into another. `_resolve` puts them together.
+"""
+
+from bayesdemog.families._resolve import describe_data, resolve_family
+
+__all__ = ["describe_data", "resolve_family"]

@@ -6,33 +6,18 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import Settings, validate, within
-from bayesdemog.data.histories._patterns import SECONDARIES
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.families.builtin import _breeding, _classic, _colony, _robust
-from bayesdemog.families.builtin._recipe import Data, Recipe
-from bayesdemog.families.extensions._heterogeneity import (
+from bayesdemog.base import BayesdemogError, Settings, suggestion, validate, within
+from bayesdemog.data.histories import SECONDARIES, Records
+from bayesdemog.families.builtin import BUILT_IN_FAMILIES, COLONY_TAGS, Data
+from bayesdemog.families.extensions import (
     Mixture,
+    TagLoss,
+    two_tag_codes,
     with_mixture,
+    with_tag_loss,
     with_trap_dependence,
 )
-from bayesdemog.families.extensions._tag_loss import TagLoss, two_tag_codes, with_tag_loss
-from bayesdemog.families.grammar._declaration import Declaration
-from bayesdemog.families.grammar._grammar import Family
-
-_BUILTIN: dict[str, type[Recipe]] = {
-    "cjs": _classic.Cjs,
-    "multistate": _classic.Multistate,
-    "multievent": _classic.Multievent,
-    "colony": _colony.Colony,
-    "offspring": _colony.Offspring,
-    "recruitment": _breeding.Recruitment,
-    "first_breeding": _breeding.FirstBreeding,
-    "intermittent_breeding": _breeding.IntermittentBreeding,
-    "robust": _robust.Robust,
-    "multievent_robust": _robust.MultieventRobust,
-}
+from bayesdemog.families.grammar import Declaration, Family, Grammar, grammar_of
 
 
 class _Extensions(Settings):
@@ -48,17 +33,17 @@ class _Extensions(Settings):
         return {"classes": value} if isinstance(value, int) else value
 
 
-def describe_data(histories: Histories) -> Data:
+def describe_data(histories: Records) -> Data:
     """Give what a family may take from the histories."""
-    counts = histories._varying.get(SECONDARIES)
+    counts = histories.varying.get(SECONDARIES)
     most = None if counts is None else int(np.nanmax(counts.numbers, initial=1))
     return Data(histories.codes[1:], most)
 
 
-def resolve_family(family: str | Mapping[str, Any] | Family, data: Data) -> Family:
+def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Data) -> Grammar:
     """Give the family that a name or a table stands for."""
-    if isinstance(family, Family):
-        return family
+    if isinstance(family, Family | Grammar):
+        return grammar_of(family) if isinstance(family, Family) else family
     if isinstance(family, str):
         family = {"name": family}
     if not isinstance(family, Mapping):
@@ -66,9 +51,12 @@ def resolve_family(family: str | Mapping[str, Any] | Family, data: Data) -> Fami
     options = dict(family)
     is_own = "name" not in options or bool({"events", "transition", "observation"} & set(options))
     name = "" if is_own else str(options.pop("name"))
-    if not is_own and name not in _BUILTIN:
-        raise BayesdemogError(f"There is no family '{name}'. {suggestion(name, _BUILTIN)}")
-    known = [*(Declaration if is_own else _BUILTIN[name]).model_fields, *_Extensions.model_fields]
+    if not is_own and name not in BUILT_IN_FAMILIES:
+        raise BayesdemogError(f"There is no family '{name}'. {suggestion(name, BUILT_IN_FAMILIES)}")
+    known = [
+        *(Declaration if is_own else BUILT_IN_FAMILIES[name]).model_fields,
+        *_Extensions.model_fields,
+    ]
     for key in (key for key in options if key not in known):
         raise BayesdemogError(f"family: unknown key '{key}'. {suggestion(key, known)}")
 
@@ -78,9 +66,9 @@ def resolve_family(family: str | Mapping[str, Any] | Family, data: Data) -> Fami
     if extensions.tag_loss:
         data = data._replace(codes=two_tag_codes(list(data.codes), extensions.tag_loss))
     found = (
-        Family(**validate(Declaration, options, "family").model_dump())
+        Grammar(**validate(Declaration, options, "family").model_dump())
         if is_own
-        else validate(_BUILTIN[name], options, "family").declare(data)
+        else validate(BUILT_IN_FAMILIES[name], options, "family").declare(data)
     )
     if extensions.mixture:
         with within("mixture"):
@@ -96,7 +84,7 @@ def resolve_family(family: str | Mapping[str, Any] | Family, data: Data) -> Fami
 
 def _tag_loss_table(stated: Any, name: str) -> Any:
     """Spell out a form, or true, and fill in the family's own settings."""
-    usual = _colony.COLONY_TAGS if name == "colony" else {}
+    usual = COLONY_TAGS if name == "colony" else {}
     if stated is False or (stated is None and not usual):
         return None
     if isinstance(stated, str):

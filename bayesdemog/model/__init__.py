@@ -1,1 +1,11 @@
-"""From a family, histories and formulas to a likelihood, a PyMC model and a fit."""
+"""From a family, histories and formulas to a fit.
+
+The folders follow the work: `formulas`, `priors`, `design`, then `simulation`, or `graph`,
+`inference` and `fit`. `_model`, `_fit` and `_load` are the public faces of all that.
+"""
+
+from bayesdemog.model._fit import Fit, results_of
+from bayesdemog.model._load import load_fit
+from bayesdemog.model._model import Model, definition_of, model_of
+
+__all__ = ["Fit", "Model", "definition_of", "load_fit", "model_of", "results_of"]

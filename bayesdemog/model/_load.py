@@ -5,16 +5,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import within
-from bayesdemog.model._model import Model
-from bayesdemog.model.fit._archive import read_inputs
-from bayesdemog.model.fit._maximum import LikelihoodFit
-from bayesdemog.model.fit._posterior import PosteriorFit
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.base import BayesdemogError, within
+from bayesdemog.model._fit import Fit
+from bayesdemog.model._model import Model, model_of
+from bayesdemog.model.fit import Maximum, Posterior, read_inputs
 
 
-def load_fit(path: str | os.PathLike[str]) -> Fit:
+def load_fit(path: str | os.PathLike[str]) -> Fit[Model]:
     """Reopen a fit that `Fit.save` or ``bayesdemog run`` wrote.
 
     The file holds the data and the model too, so nothing else is needed.
@@ -33,11 +30,9 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         try:
             with xr.open_datatree(Path(path), engine="h5netcdf", phony_dims="sort") as opened:
                 tree = opened.load()
-            inputs = read_inputs(tree)
-            fit = {"nuts": PosteriorFit, "ml": LikelihoodFit}[tree.attrs["method"]](
-                Model(**inputs), tree
-            )
-            fit._coefficients  # noqa: B018 - a mismatch should show now, with the file's name
+            model = read_inputs(tree)
+            results = {"nuts": Posterior, "ml": Maximum}[tree.attrs["method"]](model, tree)
+            results.coefficients  # noqa: B018 - a mismatch should show now, with the file's name
         except BayesdemogError:
             raise
         except (OSError, KeyError, ValueError, RuntimeError) as error:
@@ -45,4 +40,4 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
                 f"it is damaged, or is not a saved fit ({error!s:.100}). Copy it again, or fit "
                 "again."
             ) from None
-    return fit
+    return Fit(model_of(model), results)

@@ -3,7 +3,6 @@
 import secrets
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,31 +10,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning, suggestion
-from bayesdemog.base._printing import notebook_html
-from bayesdemog.base._settings import Settings, validate
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.families._resolve import describe_data, resolve_family
-from bayesdemog.families.extensions._heterogeneity import PREVIOUS
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.hmm.paths._simulate import simulate
-from bayesdemog.model.design._likelihood import (
-    Draft,
-    build_structure,
-    draft_structure,
-    in_family_codes,
-)
-from bayesdemog.model.design._rates import Rates, plain_table
-from bayesdemog.model.design._statement import parse_statement
-from bayesdemog.model.design._variables import align_covariates
-from bayesdemog.model.fit._archive import write_inputs
-from bayesdemog.model.fit._maximum import LikelihoodFit
-from bayesdemog.model.fit._posterior import PosteriorFit
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.inference import _nuts, _optimize
-from bayesdemog.model.priors._draws import Draws, draw_priors
-from bayesdemog.model.priors._shared_rows import describe_prior, find_sharing
+from bayesdemog.base import BayesdemogWarning, Draws, Floats, notebook_html, validate
+from bayesdemog.data.histories import Histories, records_of
+from bayesdemog.families.grammar import Family, family_of
+from bayesdemog.model._fit import Fit
+from bayesdemog.model.design import Definition, plain_table
+from bayesdemog.model.fit import Results, find_maximum, sample_posterior
+from bayesdemog.model.inference import OptimizerSettings, SamplerSettings
+from bayesdemog.model.simulation import simulate_again
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -93,24 +75,12 @@ class Model:
         fixed: Sequence[Mapping[str, Any]] | None = None,
         priors: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None,
     ) -> None:
-        if not isinstance(histories, Histories):
-            raise BayesdemogError(
-                "Read the data first: pass bayesdemog.read_histories(...) as histories."
-            )
-        self.family = resolve_family(family, describe_data(histories))
         stated = {"formulas": formulas, "fixed": fixed, "priors": priors}
-        self._statement, self._parameters = parse_statement(self.family, stated)
-        self.histories = in_family_codes(histories, self.family)
-        used = {name for parameter in self._parameters.values() for name in parameter.variables}
-        if isinstance(family, Mapping) and family.get("trap_dependence") and PREVIOUS not in used:
-            raise BayesdemogError(
-                f'Trap dependence acts through a formula; add one, as in detection = "{PREVIOUS}".'
-            )
-        if "id" in used:
-            self.histories = self.histories._one_by_one()
-        self._covariates = align_covariates(covariates, histories.occasions)
-        self._structure = build_structure(self.family, self._draft(), self.histories)
-        self._sharing = find_sharing(self._structure)
+        self._hold(Definition(family, records_of(histories), covariates, stated))
+
+    def _hold(self, definition: Definition) -> None:
+        self._definition = definition
+        self.family, self.histories = family_of(definition.family), Histories(definition.histories)
 
     def design(self, parameter: str, *, fixed: bool = False) -> pd.DataFrame:
         """Give the rates that a parameter has, before fitting.
@@ -129,7 +99,7 @@ class Model:
         pandas.DataFrame
             A row for each rate, and a column for each variable that it depends on.
         """
-        rates = self._rates(parameter)
+        rates = self._definition.rates_of(parameter)
         return plain_table(
             pd.concat([rates.table, rates.fixed], ignore_index=True) if fixed else rates.table
         )
@@ -151,9 +121,9 @@ class Model:
         float or numpy.ndarray
             Minus infinity if a stated 0 or 1 rules a history out.
         """
-        structure = self._structure
-        by_record = structure.pointwise(structure.probabilities(rates))[structure.history_of]
-        return by_record if pointwise else float(by_record @ self.histories._frequency)
+        likelihood = self._definition.likelihood
+        by_record = likelihood.pointwise(likelihood.probabilities(rates))[likelihood.history_of]
+        return by_record if pointwise else float(by_record @ self._definition.histories.frequency)
 
     def simulate(self, rates: Mapping[str, ArrayLike], *, seed: int | None = None) -> Histories:
         """Draw new histories for the same animals, at stated rates.
@@ -172,25 +142,7 @@ class Model:
         Histories
             Simulated data, with a record for each animal.
         """
-        structure, frequency = self._structure, self.histories._frequency
-        classes, first_events = (
-            np.repeat(x, frequency) for x in (structure.class_of, structure.first_events)
-        )
-        probabilities = structure.probabilities(rates)
-        events = simulate(
-            structure.chain, probabilities, classes, first_events, np.random.default_rng(seed)
-        )
-        animals = self.histories._one_by_one()
-        return replace(
-            animals,
-            notes=("These histories are simulated.",),
-            _events=events,
-            _lost=np.zeros(len(events), bool),
-            _censored=animals._last,
-            _source="the simulated data",
-            _lines=np.arange(1, len(events) + 1),
-            _unit="row",
-        )
+        return Histories(simulate_again(self._definition, rates, seed))
 
     def sample_prior(
         self, *, draws: int = 1000, seed: int | None = None
@@ -208,10 +160,10 @@ class Model:
             By parameter, labelled as by `Fit.rates`, with the dimension ``draw``.
         """
         settings = validate(Draws, {"draws": draws, "seed": seed})
-        coefficients = self._prior_draws(settings.draws, settings.seed)
+        coefficients = self._definition.prior_draws(settings.draws, settings.seed)
         return {
             name: rates.labelled(rates.values(coefficients), {"draw": np.arange(draws)})
-            for name, rates in self._structure.rates.items()
+            for name, rates in self._definition.likelihood.rates.items()
         }
 
     def to_pymc(self) -> "pm.Model":
@@ -224,10 +176,10 @@ class Model:
             coefficients are under ``coefficient``, and any random effects under
             ``effect`` and ``sd``. The histories enter as a potential.
         """
-        from bayesdemog.model.graph._graph import build_graph
+        from bayesdemog.model.graph import build_graph
 
-        self._require_unknowns()
-        return build_graph(self._structure, self._sharing)
+        self._definition.require_unknowns()
+        return build_graph(self._definition.likelihood, self._definition.sharing)
 
     def sample(
         self,
@@ -239,7 +191,7 @@ class Model:
         seed: int | None = None,
         target_accept: float = 0.9,
         progress: bool = True,
-    ) -> Fit:
+    ) -> "Fit[Model]":
         """Sample the posterior with NUTS.
 
         Parameters
@@ -268,13 +220,10 @@ class Model:
         """
         seed = secrets.randbelow(2**31) if seed is None else seed
         given = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "seed": seed}
-        settings = validate(_nuts.SamplerSettings, {**given, "target_accept": target_accept})
-        self._require_unknowns()
-        return self._finish(
-            PosteriorFit, _nuts.sample(self._structure, self._sharing, settings, progress), settings
-        )
+        settings = validate(SamplerSettings, {**given, "target_accept": target_accept})
+        return self._finish(sample_posterior(self._definition, settings, progress))
 
-    def maximize(self, *, starts: int = 10, seed: int = 0) -> Fit:
+    def maximize(self, *, starts: int = 10, seed: int = 0) -> "Fit[Model]":
         """Fit by maximum likelihood. Priors play no part, and random effects are refused.
 
         Parameters
@@ -294,13 +243,12 @@ class Model:
         BayesdemogWarning
             On several optima, estimates on a boundary, or rates that cannot be identified.
         """
-        settings = validate(_optimize.OptimizerSettings, {"starts": starts, "seed": seed})
-        self._require_unknowns()
-        return self._finish(LikelihoodFit, _optimize.maximize(self._structure, settings), settings)
+        settings = validate(OptimizerSettings, {"starts": starts, "seed": seed})
+        return self._finish(find_maximum(self._definition, settings))
 
     def __repr__(self) -> str:
-        formulas, priors = self._described()
-        lines = [self._heading]
+        formulas, priors = self._definition.described()
+        lines = [self._definition.heading]
         for name, formula, n, fixed in formulas.to_numpy():
             lines.append(f"{name} ~ {formula}  ({n:,} estimated rate{'s' * (n != 1)})")
             lines += [
@@ -310,80 +258,21 @@ class Model:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return notebook_html(self._heading, *self._described())
+        return notebook_html(self._definition.heading, *self._definition.described())
 
-    @property
-    def _heading(self) -> str:
-        return (
-            f"Model of the {self.family.name} family, for {self.histories.n_animals:,} animals on "
-            f"{self.histories.n_occasions} occasions"
-        )
-
-    def _described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Give a row for each parameter, and one for each term's prior."""
-        structure, formulas, priors = self._structure, [], []
-        for name, parameter in self._parameters.items():
-            parts = (f"{x.key}: " * bool(x.key) + x.formula.text for x in parameter.parts)
-            rules = (
-                f"{x.value:g}" + f" where {x.where}" * (x.where != "True") for x in parameter.rules
-            )
-            n = len(structure.rates[name].table)
-            formulas.append((name, "; ".join(parts), n, "; ".join(rules)))
-        is_centred = np.diff((abs(structure.to_user) > 1e-12).indptr) > 1
-        for term in structure.terms:
-            prior = describe_prior(term, self._sharing, bool(is_centred[term.index].any()))
-            is_ordered = any(ordering.term is term for ordering in structure.orderings)
-            priors.append(
-                (term.parameter, term.qualified(term.name), prior + ", ordered" * is_ordered)
-            )
-        return (
-            pd.DataFrame(formulas, columns=["parameter", "formula", "rates", "fixed at"]),
-            pd.DataFrame(priors, columns=["parameter", "term", "prior"]),
-        )
-
-    def _draft(
-        self, histories: Histories | None = None, further: Mapping[str, Sequence[str]] | None = None
-    ) -> Draft:
-        """Lay the model out again: over other fates, or finely enough for further variables."""
-        parameters = {
-            name: replace(x, further=tuple((v, name) for v in (further or {}).get(name, ())))
-            for name, x in self._parameters.items()
-        }
-        return draft_structure(
-            self.family, histories or self.histories, self._covariates, parameters
-        )
-
-    def _rates(self, parameter: str) -> Rates:
-        if parameter not in self._structure.rates:
-            raise BayesdemogError(
-                f"There is no parameter '{parameter}'. {suggestion(parameter, self._parameters)}"
-            )
-        return self._structure.rates[parameter]
-
-    def _prior_draws(self, n: int, seed: int | np.random.Generator | None) -> Floats:
-        self._require_unknowns()
-        return draw_priors(self._structure, self._sharing, n, np.random.default_rng(seed))
-
-    def _require_unknowns(self) -> None:
-        if not self._structure.n_coefficients:
-            raise BayesdemogError(
-                "There is nothing to estimate: every rate is fixed, or no animal is released "
-                "before the last occasion. Free a parameter, or check the data."
-            )
-
-    def _finish(
-        self, kind: type[PosteriorFit | LikelihoodFit], tree: xr.DataTree, settings: Settings
-    ) -> Fit:
-        write_inputs(
-            tree,
-            self.family,
-            self.histories,
-            self._covariates,
-            self._statement,
-            kind.method,
-            settings.model_dump(),
-        )
-        fit = kind(self, tree)
-        for text in fit.warnings:
+    def _finish(self, results: Results) -> "Fit[Model]":
+        for text in results.warnings:
             warnings.warn(text, BayesdemogWarning, stacklevel=3)
-        return fit
+        return Fit(self, results)
+
+
+def model_of(definition: Definition) -> Model:
+    """Give the public object."""
+    model = Model.__new__(Model)
+    model._hold(definition)  # noqa: SLF001
+    return model
+
+
+def definition_of(model: Model) -> Definition:
+    """Give what lies behind the public object."""
+    return model._definition  # noqa: SLF001

@@ -1,1 +1,5 @@
-"""Matrix and two-sex models of populations, and what goes with them."""
+"""From vital rates to the growth of populations.
+
+`vital_rates` says where each rate comes from, `matrix` puts them in a life cycle, and `two_sex`
+is a model of its own.
+"""

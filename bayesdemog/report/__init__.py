@@ -1,1 +1,1 @@
-"""Plots, and the HTML report."""
+"""Results for the eye: `panels` draws them, and `pages` lays them out as HTML."""

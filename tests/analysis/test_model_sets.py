@@ -69,7 +69,7 @@ def test_a_model_that_fails_is_left_out_and_tried_again(cli, study, write, tmp_p
 def test_a_prior_goes_to_the_models_that_have_its_term(study, write):
     prior = '[model.priors.survival]\nrain = { dist = "Normal", sigma = 0.003 }'
     analysis = bd.load_analysis(write("set.toml", SET + prior))
-    assert ["0.003" in repr(analysis._member((k, 1)).model) for k in range(3)] == [
+    assert ["0.003" in repr(analysis._work._member((k, 1)).model) for k in range(3)] == [
         False,
         True,
         False,

@@ -32,8 +32,8 @@ def test_the_true_values_make_the_data_as_likely_as_they_should_be(name):
         bd.Model(
             model.family,
             model.simulate(rates, seed=seed),
-            covariates=model._covariates.set_axis(model.histories.occasions),
-            **model._statement.model_dump(),
+            covariates=model._definition.covariates.set_axis(model.histories.occasions),
+            **model._definition.statement.model_dump(),
         ).log_likelihood(rates)
         for seed in range(6)
     ]

@@ -10,17 +10,15 @@ from random_models import draw_case, rates_at
 from scipy import stats
 
 import bayesdemog as bd
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.model._fit import Fit
+from bayesdemog.model.fit._posterior import Posterior
 
 
-class AtDraws(Fit):
+class AtDraws(Posterior):
     """A stand-in for a posterior, with the coefficients that a test chooses."""
 
-    method = "nuts"
-    coefficients = statistics = warnings = _figures = _coefficients = None
-
     def __init__(self, model, draws):
-        self.model, self._coefficients = model, np.array([draws])
+        self.model, self.seed, self.coefficients = model._definition, 0, np.array([draws])
 
 
 def all_paths(reference, animal):
@@ -41,11 +39,11 @@ def all_paths(reference, animal):
 @pytest.mark.parametrize("seed", range(25))
 def test_decoding_equals_a_sum_over_all_paths(seed):
     case, model, rng = draw_case(seed)
-    draws = rng.normal(size=(2, model._structure.n_coefficients))
+    draws = rng.normal(size=(2, model._definition.likelihood.n_coefficients))
     *references, at_mean = (
         case.oracle(model, rates_at(model, x)) for x in (*draws, draws.mean(axis=0))
     )
-    decoded = bd.decode(AtDraws(model, draws))
+    decoded = bd.decode(Fit(model, AtDraws(model, draws)))
     lives = decoded.lifetime("a", "dead")
     row = 0
     for animal in case.animals:
@@ -76,8 +74,8 @@ def test_decoding_equals_a_sum_over_all_paths(seed):
 @pytest.mark.parametrize("seed", [1, 7])
 def test_drawn_paths_have_the_probabilities_of_whole_paths(seed):
     case, model, rng = draw_case(seed)
-    point = rng.normal(size=model._structure.n_coefficients)
-    drawn = bd.decode(AtDraws(model, [point])).sample_paths(3000, seed=1).values
+    point = rng.normal(size=model._definition.likelihood.n_coefficients)
+    drawn = bd.decode(Fit(model, AtDraws(model, [point]))).sample_paths(3000, seed=1).values
     reference, tested = case.oracle(model, rates_at(model, point)), 0
     for row, animal in zip(
         np.cumsum([x.count for x in case.animals]) - 1, case.animals, strict=True
@@ -98,7 +96,7 @@ def test_drawn_paths_have_the_probabilities_of_whole_paths(seed):
 def test_an_event_that_changes_the_state_is_followed():
     family = {"name": "cjs", "tag_loss": {"retagging": True}}
     model = bd.Model(family, histories("1,1sr,0,1s"))
-    decoded = bd.decode(AtDraws(model, [np.zeros(4)]))
+    decoded = bd.decode(Fit(model, AtDraws(model, [np.zeros(4)])))
     assert list(decoded.path.values[0, :2]) == ["alive/2 tags", "alive/1 tag"]
     # From two tags, at g = 1/2: keep both and then lose one, or lose one and then keep it.
     both, one = 0.25 * 0.5, 0.5 * 0.5
@@ -108,7 +106,11 @@ def test_an_event_that_changes_the_state_is_followed():
 
 def test_long_histories_do_not_underflow():
     model = bd.Model("cjs", histories("1" + "0" * 2500 + "1" + "0" * 500))
-    alive = bd.decode(AtDraws(model, [np.zeros(2)])).probabilities.sel(state="alive").values[0]
+    alive = (
+        bd.decode(Fit(model, AtDraws(model, [np.zeros(2)])))
+        .probabilities.sel(state="alive")
+        .values[0]
+    )
     assert alive[:2502] == pytest.approx(1)
     assert alive[2502] == pytest.approx(0.25)
 

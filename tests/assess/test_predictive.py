@@ -26,9 +26,9 @@ def checked(birds, draws=200):
 @pytest.mark.parametrize("seed", range(12))
 def test_expected_counts_equal_those_of_all_possible_histories(seed):
     case, model, rng = draw_case(seed, complete=True)
-    point = rng.normal(size=model._structure.n_coefficients)
+    point = rng.normal(size=model._definition.likelihood.n_coefficients)
     chances = np.exp(model.log_likelihood(rates_at(model, point), pointwise=True))
-    structure, n = model._structure, model.histories.n_occasions
+    structure, n = model._definition.likelihood, model.histories.n_occasions
     m_array, events = np.zeros((n, n + 1)), np.zeros((n, len(model.family.events)))
     for animal, chance in zip(case.animals, chances, strict=True):
         for t, following in zip(animal.sightings, [*animal.sightings[1:], n], strict=True):
@@ -62,9 +62,13 @@ def test_true_models_are_seldom_flagged_even_with_many_losses_on_capture():
     flags = []
     for seed in range(12):
         birds, rng = simulated(seed=seed), np.random.default_rng(seed)
-        events = birds._events.copy()
-        last = _lose(events, birds._last, np.repeat([[0.95], [0.7]], 12, axis=1), rng)
-        flags += list(checked(replace(birds, _events=events, _lost=last < 11), 60)["flag"])
+        events = birds._records.events.copy()
+        last = _lose(events, birds._records.last, np.repeat([[0.95], [0.7]], 12, axis=1), rng)
+        flags += list(
+            checked(bd.Histories(replace(birds._records, events=events, lost=last < 11)), 60)[
+                "flag"
+            ]
+        )
     assert np.mean(np.array(flags) != "") < 0.1
 
 

@@ -5,7 +5,7 @@ import calendar
 import numpy as np
 import pandas as pd
 import pytest
-from test_read_histories import workbook
+from workbooks import workbook
 
 import bayesdemog as bd
 

@@ -4,10 +4,10 @@ import csv
 import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import rdata
+from workbooks import workbook
 
 import bayesdemog as bd
 from bayesdemog.data.histories._facts import describe
@@ -35,19 +35,6 @@ EXPECTED = pd.DataFrame(
 def text(rows=ROWS, separator=",", end="\n", **more):
     out = io.StringIO()
     csv.writer(out, delimiter=separator, lineterminator=end, **more).writerows(rows)
-    return out.getvalue()
-
-
-def workbook(rows, **other_sheets):
-    book = openpyxl.Workbook()
-    for page, content in [
-        (book.active, rows),
-        *((book.create_sheet(k), x) for k, x in other_sheets.items()),
-    ]:
-        for row in content:
-            page.append(row)
-    out = io.BytesIO()
-    book.save(out)
     return out.getvalue()
 
 
@@ -359,8 +346,8 @@ def test_the_two_marion_files_agree(real_data):
     names = ("cmr_data.RDS", "marion_histories.csv")
     first, second = (bd.read_histories(real_data / "marion" / x, recode={15: 0}) for x in names)
     same(first, second.to_frame())
-    assert np.array_equal(first._events, bd.datasets.marion()._events)
-    assert np.array_equal(first._first + 1, first.covariates["fc"])
+    assert np.array_equal(first._records.events, bd.datasets.marion()._records.events)
+    assert np.array_equal(first._records.first + 1, first.covariates["fc"])
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import datetime
 
 import pandas as pd
 import pytest
-from test_read_histories import workbook
+from workbooks import workbook
 
 import bayesdemog as bd
 

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesdemog as bd
-from bayesdemog.base import _limits
+from bayesdemog.base import limits
 from bayesdemog.data.histories._facts import describe
 
 LABELS = st.sampled_from(
@@ -179,10 +179,10 @@ def zipped(size):
         ("a.csv", lambda: ("1,0," * 50 + "0\n") * 300 + "1\n" * 3_000_000, "cells"),
         ("a.inp", lambda: "A0" * 2000 + " 1;\n" + "1 1;\n" * 60_000, "cells"),
         ("a.csv", lambda: "1" * 8_000_000, "characters in one line"),
-        ("a.xlsx", lambda: zipped(_limits.UNPACKED_BYTES), "when unpacked"),
+        ("a.xlsx", lambda: zipped(limits.UNPACKED_BYTES), "when unpacked"),
         (
             "a.rds",
-            lambda: gzip.compress(bytes(10**7), 1) * (_limits.UNPACKED_BYTES // 10**7 + 1),
+            lambda: gzip.compress(bytes(10**7), 1) * (limits.UNPACKED_BYTES // 10**7 + 1),
             "when unpacked",
         ),
     ],

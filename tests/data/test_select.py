@@ -25,7 +25,9 @@ def seals():
 
 
 def spelt(found):
-    return dict(zip(found._ids, found.to_frame().filter(like="occasion").sum(axis=1), strict=True))
+    return dict(
+        zip(found._records.ids, found.to_frame().filter(like="occasion").sum(axis=1), strict=True)
+    )
 
 
 def test_each_animal_enters_at_its_first_sighting_from_its_own_occasion():

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesdemog as bd
-from bayesdemog.ecosystem import _budget as budget
+from bayesdemog.ecosystem.energetics import _budget as budget
 from bayesdemog.ecosystem.energetics._replicate import as_record
 
 V, G, KAPPA, K_M, K_J, L_M, F_A = 0.065, 0.7138, 0.74, 0.0014, 0.002, 280 * 0.235, 0.935

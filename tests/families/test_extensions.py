@@ -105,8 +105,8 @@ def extended(seed):
 def test_extensions_of_random_families_equal_a_filter_written_out(seed):
     model, rates, expected = extended(seed)
     assert np.exp(model.log_likelihood(rates, pointwise=True)) == pytest.approx(expected, rel=1e-9)
-    evaluate = model._structure.value_and_gradient
-    point = np.random.default_rng(seed).normal(size=model._structure.n_coefficients)
+    evaluate = model._definition.likelihood.value_and_gradient
+    point = np.random.default_rng(seed).normal(size=model._definition.likelihood.n_coefficients)
     differences = gradient_by_differences(lambda x: evaluate(x)[0], point)
     assert evaluate(point)[1] == pytest.approx(differences, rel=1e-5, abs=1e-5)
 

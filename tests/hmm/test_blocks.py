@@ -67,25 +67,25 @@ def test_value_and_gradient(family, formulas, size, monkeypatch):
     monkeypatch.setattr(_blocks, "BLOCK_SIZE", size)
     events, mass, birds = simulated(1200, 7, 1 + (family != "cjs"), seed=size)
     model = bd.Model(family, birds, formulas)
-    structure = model._structure
-    n_blocks = structure.packed[0][0]
+    likelihood = model._definition.likelihood
+    n_blocks = likelihood.packed[0][0]
     assert n_blocks > 5 or size > 700
-    assert any(REGULAR in _unpack(*structure.packed, k)[1].run_kind for k in range(n_blocks))
+    assert any(REGULAR in _unpack(*likelihood.packed, k)[1].run_kind for k in range(n_blocks))
 
-    point = np.random.default_rng(1).normal(size=structure.n_coefficients)
+    point = np.random.default_rng(1).normal(size=likelihood.n_coefficients)
     rates = rates_at(model, point)
     expected = forward(model, rates, events, mass)
-    value, gradient = structure.value_and_gradient(point)
+    value, gradient = likelihood.value_and_gradient(point)
     assert value == pytest.approx(expected.sum(), rel=1e-12)
     assert model.log_likelihood(rates, pointwise=True) == pytest.approx(expected, rel=1e-10)
-    differences = gradient_by_differences(lambda x: structure.value_and_gradient(x)[0], point)
+    differences = gradient_by_differences(lambda x: likelihood.value_and_gradient(x)[0], point)
     assert gradient == pytest.approx(differences, abs=1e-4)
 
 
 def test_a_block_that_underflows_is_rescaled():
     events, mass, birds = simulated(100, 120, 1, seed=0)
     model = bd.Model("cjs", birds, {"survival": "mass"})
-    structure = model._structure
+    likelihood = model._definition.likelihood
     # All but certain to live and be seen, and yet never seen again.
     point = np.array([620.0, 0.5, 8.0])
     logits = 620 + 0.5 * (mass - mass.mean())
@@ -95,10 +95,10 @@ def test_a_block_that_underflows_is_rescaled():
     log_p, log_q = -np.logaddexp(0, [-8, 8])
     tail = np.logaddexp(-logits - log_p, (119 - last) * log_q)
     expected = (seen * log_p + (last - first - seen) * log_q + tail).sum()
-    value, gradient = structure.value_and_gradient(point)
+    value, gradient = likelihood.value_and_gradient(point)
     assert tail.max() < np.log(1e-250)
     assert value == pytest.approx(expected, rel=1e-12)
-    differences = gradient_by_differences(lambda x: structure.value_and_gradient(x)[0], point)
+    differences = gradient_by_differences(lambda x: likelihood.value_and_gradient(x)[0], point)
     assert gradient == pytest.approx(differences, abs=1e-3)
 
 

@@ -15,13 +15,13 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 import bayesdemog as bd
-from bayesdemog.hmm import forward_scan
 from bayesdemog.hmm.symbolic._op import log_likelihood
+from bayesdemog.hmm.symbolic._scan import forward_scan
 
 
 def compile_op(model, mode="FAST_COMPILE"):
     x = pt.dvector()
-    value = log_likelihood(x, model._structure.packed)
+    value = log_likelihood(x, model._definition.likelihood.packed)
     # The factor shows whether the gradient follows the chain rule.
     return pytensor.function([x], [value, pt.grad(3 * value, x) / 3], mode=mode)
 
@@ -35,7 +35,7 @@ def by_paths(case, model, values):
 @pytest.mark.parametrize("seed", range(60))
 def test_op_equals_the_sum_over_paths_and_its_gradient_equals_differences(seed):
     case, model, rng = draw_case(seed)
-    point = rng.normal(size=model._structure.n_coefficients)
+    point = rng.normal(size=model._definition.likelihood.n_coefficients)
     values = rates_at(model, point)
     expected = by_paths(case, model, values)
 
@@ -50,7 +50,7 @@ def test_op_equals_the_sum_over_paths_and_its_gradient_equals_differences(seed):
 def test_scan_equals_the_sum_over_paths(seed):
     case, model, rng = draw_case(seed)
     reference = case.oracle(
-        model, rates_at(model, rng.normal(size=model._structure.n_coefficients))
+        model, rates_at(model, rng.normal(size=model._definition.likelihood.n_coefficients))
     )
     animals = case.animals + case.impossible[:3]
     found = forward_scan(*reference.dense(animals)).eval(mode="FAST_COMPILE")
@@ -62,7 +62,7 @@ def test_rates_of_exactly_zero_and_one(seed):
     case, model, rng = draw_case(seed)
     expected = None
     while expected is None:
-        point = rng.normal(size=model._structure.n_coefficients)
+        point = rng.normal(size=model._definition.likelihood.n_coefficients)
         point[rng.integers(len(point))] = rng.choice([-1e5, 1e5])
         values = rates_at(model, point)
         with suppress(ZeroDivisionError):
@@ -71,11 +71,11 @@ def test_rates_of_exactly_zero_and_one(seed):
         expected, abs=1e-12
     )
 
-    value, gradient = model._structure.value_and_gradient(point)
+    value, gradient = model._definition.likelihood.value_and_gradient(point)
     if expected.min() > 1e-12:
         assert value == pytest.approx(np.log(expected) @ [a.count for a in case.animals])
         differences = gradient_by_differences(
-            lambda x: model._structure.value_and_gradient(x)[0], point
+            lambda x: model._definition.likelihood.value_and_gradient(x)[0], point
         )
         assert gradient == pytest.approx(differences, abs=1e-4)
     else:  # never a clamped number
@@ -85,14 +85,14 @@ def test_rates_of_exactly_zero_and_one(seed):
 @pytest.mark.parametrize("seed", range(300, 330))
 def test_all_possible_histories_sum_to_one(seed):
     _, model, rng = draw_case(seed, complete=True)
-    values = rates_at(model, rng.normal(size=model._structure.n_coefficients))
+    values = rates_at(model, rng.normal(size=model._definition.likelihood.n_coefficients))
     assert np.exp(model.log_likelihood(values, pointwise=True)).sum() == pytest.approx(1, abs=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(400, 420))
 def test_simulated_histories_follow_the_likelihood(seed):
     case, model, rng = draw_case(seed, complete=True)
-    values = rates_at(model, rng.normal(size=model._structure.n_coefficients))
+    values = rates_at(model, rng.normal(size=model._definition.likelihood.n_coefficients))
     chances = np.exp(by_paths(case, model, values))
     many = replace(case, animals=[replace(a, count=20_000 // len(chances)) for a in case.animals])
     simulated = many.model().simulate(values, seed=seed).to_frame().filter(like="occasion_")
@@ -175,7 +175,7 @@ def test_histories_of_2000_steps(seed):
 def test_a_state_that_falls_far_behind_and_then_wins_is_not_lost():
     events = np.array([1] * 900 + [2] * 1100)
     _, model, point = long_case(events, [0, 5, 5, 3, 0, 0, 3])
-    value, gradient = model._structure.value_and_gradient(point)
+    value, gradient = model._definition.likelihood.value_and_gradient(point)
     assert value == pytest.approx(mixture_by_paths(events, rates_at(model, point)), abs=1e-8)
     assert gradient[0] == pytest.approx(-0.5)  # all weight is on the second class
 
@@ -199,7 +199,7 @@ def test_scan_has_a_gradient():
 
 def test_op_gives_the_same_under_numba():
     _, model, rng = draw_case(7)
-    point = rng.normal(size=model._structure.n_coefficients)
+    point = rng.normal(size=model._definition.likelihood.n_coefficients)
     for found, expected in zip(
         compile_op(model, "NUMBA")(point), compile_op(model)(point), strict=True
     ):
@@ -210,7 +210,7 @@ def test_cohorts_share_their_arithmetic_once_age_stops_mattering():
     def size(n, formula):
         animals = [Animal(["0"] * t + ["1"] + ["0"] * (n - t - 1)) for t in range(n)]
         model = bd.Model("cjs", oracle.read(animals), {"survival": formula})
-        return len(model._structure.plan.program.a)
+        return len(model._definition.likelihood.plan.program.a)
 
     assert size(80, "bins(age, [0, 1]) + time") < 2.2 * size(40, "bins(age, [0, 1]) + time")
     assert size(80, "age + time") > 3.5 * size(40, "age + time")

@@ -75,7 +75,7 @@ def test_loo_of_pooled_histories_equals_arvizs_on_one_row_for_each_animal(poster
     assert (~varies).sum() == 60
     likelihood = xr.Dataset({"y": (("chain", "draw", "animal"), values[..., varies])})
     tree = xr.DataTree.from_dict(
-        {"posterior": fit._group("posterior"), "log_likelihood": likelihood}
+        {"posterior": fit._results.group("posterior"), "log_likelihood": likelihood}
     )
     with warnings.catch_warnings(action="ignore"):
         import arviz

@@ -43,31 +43,33 @@ CASES = [
 
 
 def density_of(model):
-    unknowns = tabulate(model._structure, model._sharing)
-    centre, _ = starting_point(model._structure, unknowns)
+    unknowns = tabulate(model._definition.likelihood, model._definition.sharing)
+    centre, _ = starting_point(model._definition.likelihood, unknowns)
     rng = np.random.default_rng(0)
     scale = np.ones(len(centre))
-    for term in model._structure.terms:
+    for term in model._definition.likelihood.terms:
         scale[term.index] = 1 if term.is_random else 1 / term.spread
     points = centre + scale * rng.normal(0, 0.8, (4, len(centre)))
     return (
-        lambda x: log_posterior(x, *unknowns, *model._structure.packed),
+        lambda x: log_posterior(x, *unknowns, *model._definition.likelihood.packed),
         lambda x: expand(x, *unknowns)[0],
         points,
     )
 
 
 def assert_is_the_pymc_models(model):
-    structure, graph = model._structure, model.to_pymc()
+    likelihood, graph = model._definition.likelihood, model.to_pymc()
     place = {
-        t.full_name(x): j for t in structure.terms for x, j in zip(t.labels, t.index, strict=True)
+        t.full_name(x): j for t in likelihood.terms for x, j in zip(t.labels, t.index, strict=True)
     }
-    random = [t.full_name(t.name) for t in structure.terms if t.is_random]
-    place |= {name: j for j, name in enumerate(random, structure.n_coefficients)}
+    random = [t.full_name(t.name) for t in likelihood.terms if t.is_random]
+    place |= {name: j for j, name in enumerate(random, likelihood.n_coefficients)}
     places = [
         [place[x] for x in graph.coords[f"{variable.name} member"]]
         if f"{variable.name} member" in graph.coords
-        else np.concatenate([simplex.index.ravel() for simplex in model._sharing.simplexes])
+        else np.concatenate(
+            [simplex.index.ravel() for simplex in model._definition.sharing.simplexes]
+        )
         for variable in graph.free_RVs
     ]
     defined = graph.compile_logp(mode="FAST_COMPILE")
@@ -123,7 +125,7 @@ def test_ordered_rates_have_their_prior_given_the_order(formula, priors, log_pri
         {"detection": formula},
         priors={"detection": priors},
     )
-    (ordering,) = model._structure.orderings
+    (ordering,) = model._definition.likelihood.orderings
     chain = ordering.index[0]
     density, values, points = density_of(model)
     gaps = []
@@ -133,7 +135,9 @@ def test_ordered_rates_have_their_prior_given_the_order(formula, priors, log_pri
         assert (np.diff(values(x)[chain], prepend=0 if ordering.from_zero else -np.inf) > 0).all()
         jacobian = [gradient_by_differences(lambda y, j=j: values(y)[j], x)[chain] for j in chain]
         expected = log_prior(values(x)[chain]).sum() + np.linalg.slogdet(jacobian)[1]
-        gaps.append(density(x)[0] - model._structure.value_and_gradient(values(x))[0] - expected)
+        gaps.append(
+            density(x)[0] - model._definition.likelihood.value_and_gradient(values(x))[0] - expected
+        )
     assert np.ptp(gaps) < 1e-5
     slopes = gradient_by_differences(lambda y: density(y)[0], x)
     assert density(x)[1] == pytest.approx(slopes, abs=1e-4)

@@ -125,11 +125,11 @@ def test_each_state_may_have_its_own_formula():
     model = bd.Model("multistate", data, formulas)
     rows = model.design("survival").fillna("").to_numpy().tolist()
     assert rows == [["A", "[0, 1)"], ["A", "[1, inf)"], ["B", ""], ["C", ""]]
-    assert model._structure.n_coefficients == 3 + 1 + 1
+    assert model._definition.likelihood.n_coefficients == 3 + 1 + 1
     rates = {"survival": [0.5, 0.6, 0.7, 0.7], "transition": 0.1, "detection": 0.9}
     found = np.exp(model.log_likelihood(rates, pointwise=True)[0])
     assert found == pytest.approx(0.5 * 0.8 * 0.6 * 0.1 * 0.7 * 0.1 * 0.9**3)
-    grid = model._structure.rates["survival"].labelled(np.array(rates["survival"]), {})
+    grid = model._definition.likelihood.rates["survival"].labelled(np.array(rates["survival"]), {})
     assert grid.values.tolist() == [[0.5, 0.6], [0.7, 0.7], [0.7, 0.7]]
     with pytest.raises(bd.BayesdemogError, match="equal"):
         model.log_likelihood(rates | {"survival": [0.5, 0.6, 0.7, 0.8]})
@@ -157,7 +157,9 @@ def test_a_fixed_zero_puts_later_rows_out_of_reach():
 def test_a_fixed_cell_leaves_the_rest_of_its_row_to_the_others():
     rules = [{"parameter": "transition", "where": "to == 'C'", "value": 0.2}]
     model = bd.Model("multistate", histories("AB", "AC"), {"transition": "to"}, fixed=rules)
-    assert model._structure.rates["transition"].values(np.zeros(3)) == pytest.approx([0.4])
+    assert model._definition.likelihood.rates["transition"].values(np.zeros(3)) == pytest.approx(
+        [0.4]
+    )
 
 
 S, P = 0.8, 0.6
@@ -328,5 +330,7 @@ def test_any_text_is_a_model_or_the_packages_own_error(text, is_formula):
     except bd.BayesdemogError:
         return
     assert np.isfinite(
-        model._structure.value_and_gradient(np.zeros(model._structure.n_coefficients))[0]
+        model._definition.likelihood.value_and_gradient(
+            np.zeros(model._definition.likelihood.n_coefficients)
+        )[0]
     )

@@ -72,7 +72,7 @@ def test_ages_are_spelt_out_as_the_thesis_does_by_hand():
     compact = bd.Population(transitions, {"FB, EB": "f"}, value.to_dict() | rates)
     assert [x.replace(" ", "") for x in compact.stages] == list(explicit.stages)
     assert "a at ages 0-1" not in compact.sensitivity()["rate"]
-    assert compact.matrix.values == pytest.approx(explicit._centre.matrix.values)
+    assert compact.matrix.values == pytest.approx(explicit._model.centre.matrix.values)
     assert compact.elasticity().sel(rate="S at ages 7+").item() == pytest.approx(0.039, abs=0.001)
 
 

@@ -45,13 +45,24 @@ def by_hand(young, old, recruitment):
 @pytest.mark.parametrize("seed", range(20))
 def test_predictions_in_the_data_equal_the_fitted_rates(seed):
     _, found, rng = draw_case(seed)
-    structure, predictor, draft = found._structure, Predictor(found), found._draft()
+    structure, predictor, draft = (
+        found._definition.likelihood,
+        Predictor(found._definition),
+        found._definition.draft(),
+    )
     point = rng.normal(size=structure.n_coefficients)
-    for step, cell in ((x, y) for x in found.family._transition for y in x.cells if y.parameter):
+    for step, cell in (
+        (x, y) for x in found._definition.family.transition for y in x.cells if y.parameter
+    ):
         rates, labels = structure.rates[cell.parameter], draft.variables.labels
         uses = draft.layout.uses.loc[rates.uses].assign(value=rates.values(point)[rates.slots[0]])
         uses = uses[(labels[uses["state"]] == cell.state) & (labels[uses["to"]] == cell.to)]
-        places = [x for other in found.family._transition for x in other.cells if x[2:] == cell[2:]]
+        places = [
+            x
+            for other in found._definition.family.transition
+            for x in other.cells
+            if x[2:] == cell[2:]
+        ]
         if len(uses) and len(places) == 1:
             names = [x for x in predictor.needs(step, cell) if x not in ("state", "to")]
             prediction = predictor.predict(step, cell, draft.variables.at(names, uses))
@@ -272,7 +283,9 @@ def test_the_real_counts(real_data):
     assert breeders.equals(
         pd.read_csv(real_data / "marion/marion_counts_15oct.csv", index_col=0)["count"]
     )
-    quoted = bd.load_analysis(shipped.model_file("cape_shirreff_projection"))._file.counts.values
+    quoted = bd.load_analysis(
+        shipped.model_file("cape_shirreff_projection")
+    )._work._file.counts.values
     assert pups["1997/98":"2009/10"].to_dict() == quoted
 
 

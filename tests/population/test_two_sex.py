@@ -172,7 +172,7 @@ def test_counts_with_points_for_thousands_are_not_taken_for_decimals(write):
     with pytest.raises(bd.BayesdemogError, match=r"counts.csv: line 2.* decimals or thousands"):
         bd.load_analysis(write("a.toml", text))
     stated = bd.load_analysis(write("b.toml", text.replace("[data]", '[data]\ndecimal = ","')))
-    assert list(stated._counts["adult_males"]) == list(counts["adult_males"])
+    assert list(stated._work._counts["adult_males"]) == list(counts["adult_males"])
 
 
 def test_mistakes_are_explained(valdes):

@@ -138,9 +138,12 @@ def draw_case(seed, complete=False):
             if "no row meets" in str(error) or "is constant or is determined" in str(error):
                 continue
             raise
-        if model._structure.n_coefficients:
+        if model._definition.likelihood.n_coefficients:
             return case, model, rng
 
 
 def rates_at(model, coefficients):
-    return {name: rates.values(coefficients) for name, rates in model._structure.rates.items()}
+    return {
+        name: rates.values(coefficients)
+        for name, rates in model._definition.likelihood.rates.items()
+    }

@@ -1,0 +1,22 @@
+"""What the commands do; the command line only parses and prints.
+
+Read in this order: `_batch`, `_starter`, `_inspect`, `_simulate`, `_assess`.
+"""
+
+from bayesdemog.analysis.commands._assess import report_comparison, report_gof
+from bayesdemog.analysis.commands._batch import exit_status, run_analyses, run_files
+from bayesdemog.analysis.commands._inspect import facts_text, inspect
+from bayesdemog.analysis.commands._simulate import simulate_file
+from bayesdemog.analysis.commands._starter import write_starter
+
+__all__ = [
+    "exit_status",
+    "facts_text",
+    "inspect",
+    "report_comparison",
+    "report_gof",
+    "run_analyses",
+    "run_files",
+    "simulate_file",
+    "write_starter",
+]

@@ -6,15 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from bayesdemog.analysis.commands._inspect import find_data
-from bayesdemog.assess.checking._contingency import TESTS
-from bayesdemog.assess.checking._gof import gof
-from bayesdemog.assess.comparing._average import average_rates
-from bayesdemog.assess.comparing._compare import compare
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._printing import json_records, table_text
-from bayesdemog.base._settings import within
-from bayesdemog.model._load import load_fit
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.assess.checking import TESTS, classical_tests
+from bayesdemog.assess.comparing import average_rates, compare
+from bayesdemog.base import BayesdemogError, json_records, table_text, within
+from bayesdemog.model import Fit, load_fit, results_of
 
 Report = tuple[dict[str, Any], str]
 
@@ -29,7 +24,7 @@ def report_gof(
     """Test the data of a file."""
     histories, _ = find_data(path, assignments)
     with within(path):
-        found = gof(histories, by=by, drop_first=drop_first)
+        found = classical_tests(histories, by, drop_first)
     c_hat = found.c_hat(tests or TESTS)
     facts: dict[str, Any] = dict(zip(found.tests.index, json_records(found.tests), strict=True))
     facts["c_hat"] = None if math.isnan(c_hat) else c_hat
@@ -67,7 +62,7 @@ def report_comparison(
 
 
 def _remarks(fit: Fit) -> list[str]:
-    given = fit._criteria[0].conditional_on if fit.method == "nuts" else ""
+    given = results_of(fit).criteria[0].conditional_on if fit.method == "nuts" else ""
     return [*fit.warnings, *filter(None, [given])]
 
 

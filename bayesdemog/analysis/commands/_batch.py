@@ -8,12 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdemog.analysis.kinds._load import load_analysis
-from bayesdemog.analysis.runner._jobs import Outcome, failed, run_jobs
-from bayesdemog.analysis.runner._work import Job
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import validate
-from bayesdemog.base._workers import Failure, Workers, attempt
+from bayesdemog.analysis.kinds import load_work
+from bayesdemog.analysis.runner import Job, Outcome, failed, run_jobs
+from bayesdemog.base import BayesdemogError, Failure, Workers, attempt, validate
 
 
 def run_files(
@@ -31,7 +28,7 @@ def run_files(
     for path in paths:
         is_alone = one_into_out and out is not None and len(paths) == 1
         folder = out if is_alone else (out or Path("results")) / path.stem
-        analysis = attempt(partial(load_analysis, path))
+        analysis = attempt(partial(load_work, path))
         if isinstance(analysis, Failure):
             yield failed(path.stem, folder, analysis)
         else:

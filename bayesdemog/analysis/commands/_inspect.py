@@ -6,17 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.files._inputs import load_data, load_inputs
-from bayesdemog.analysis.files._keys import read_file
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import within
-from bayesdemog.data.histories._facts import describe, facts_by_name
-from bayesdemog.data.histories._records import Histories
+from bayesdemog.analysis.files import load_data, load_inputs, read_file
+from bayesdemog.base import BayesdemogError, within
+from bayesdemog.data.histories import Records, describe, facts_by_name
 
 _LONGEST_TABLE = 40
 
 
-def find_data(path: Path, assignments: Sequence[str]) -> tuple[Histories, dict[str, Any]]:
+def find_data(path: Path, assignments: Sequence[str]) -> tuple[Records, dict[str, Any]]:
     """Read a data file with KEY=VALUE options, or an analysis file's data and climate windows."""
     if path.suffix.lower() != ".toml":
         return load_data(dict(map(option, assignments)) | {"path": str(path)}, Path())[0], {}

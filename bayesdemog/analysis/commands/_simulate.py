@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from bayesdemog.analysis.files._inputs import load_covariates
-from bayesdemog.analysis.files._keys import read_file, read_table
-from bayesdemog.analysis.kinds._two_sex import TwoSexAnalysis, simulate_counts
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._files import whole_file
-from bayesdemog.base._settings import validate, within
-from bayesdemog.data.formats._write import csv_text, histories_csv
-from bayesdemog.model.simulation._study import Simulation, Study, simulate_study
+from bayesdemog.analysis.files import load_covariates, read_file, read_table
+from bayesdemog.analysis.kinds import TwoSexAnalysis, simulate_counts
+from bayesdemog.base import BayesdemogError, validate, whole_file, within
+from bayesdemog.data.formats import histories_csv
+from bayesdemog.data.histories import records_of
+from bayesdemog.data.tables import csv_text
+from bayesdemog.model.simulation import Simulation, Study, simulate_study
 
 _DIGITS = 8  # fewer than could differ between machines
 
@@ -46,7 +45,7 @@ def simulate_file(path: Path, out: Path, seed: int | None, overwrite: bool) -> s
         text, what = csv_text(counts), f"{len(counts)} years of simulated counts"
     else:
         histories, truth = simulate_analysis(path, seed)
-        text = histories_csv(histories)
+        text = histories_csv(records_of(histories))
         what = f"{histories.n_animals:,} simulated animals on {histories.n_occasions} occasions"
     beside = out.with_stem(f"{out.stem}_truth")
     texts = {out: text, beside: csv_text(truth.round({"truth": _DIGITS}))}

@@ -9,13 +9,10 @@ from typing import Any
 
 from bayesdemog.analysis.commands._inspect import find_data, option
 from bayesdemog.analysis.commands._simulate import simulate_analysis
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._files import whole_file
-from bayesdemog.base._settings import label_text
-from bayesdemog.data.formats._write import histories_csv
-from bayesdemog.data.histories._facts import remarks
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.model._model import Model
+from bayesdemog.base import BayesdemogError, label_text, listing, whole_file
+from bayesdemog.data.formats import histories_csv
+from bayesdemog.data.histories import Records, records_of, remarks
+from bayesdemog.model.design import Definition
 
 _EXAMPLE = Path(__file__).with_name("example.toml")
 _MOST_STATES = 6  # more events than this are seldom as many states
@@ -44,7 +41,7 @@ def _comment(text: str) -> str:
     return "# " + "".join(x if x.isprintable() else " " for x in text)
 
 
-def _family(histories: Histories, layout: object) -> tuple[str, str]:
+def _family(histories: Records, layout: object) -> tuple[str, str]:
     """Give a likely family, and what the user must check about it."""
     events = list(histories.codes[1:])
     if events == ["1"]:
@@ -56,10 +53,10 @@ def _family(histories: Histories, layout: object) -> tuple[str, str]:
     )
 
 
-def _lines(histories: Histories, options: Mapping[str, Any], title: str) -> Iterator[str]:
+def _lines(histories: Records, options: Mapping[str, Any], title: str) -> Iterator[str]:
     yield from (f"title = {_toml(title)}", 'method = "nuts"  # or "ml", for maximum likelihood', "")
     yield "[data]"
-    yield from (_comment(text) for text in [histories._overview()[0], *remarks(histories)])
+    yield from (_comment(text) for text in [histories.overview()[0], *remarks(histories)])
     yield from (f"{key} = {_toml(value)}" for key, value in options.items())
     if "start" not in options and label_text(histories.occasions[0]) == "1":
         yield "# start = 2001  # the year of the first occasion"
@@ -72,12 +69,12 @@ def _lines(histories: Histories, options: Mapping[str, Any], title: str) -> Iter
         if len(histories.codes) > _MOST_STATES + 1:
             yield "# With so many events, another family may fit better; see the manual."
     variables = ["time", "trend", "age", "cohort", *["state"] * (family == "multistate")]
-    variables += [*histories.covariates, *histories._varying]
+    variables += [*histories.covariates, *histories.varying]
     yield from ("", "[model.formulas]", _comment(f"Variables: {listing(variables, 40)}."))
     yield '# "1" is constant, "time" differs freely by occasion, and "(1|time)" varies at random.'
     yield '# A list, such as ["1", "time"], fits each and ranks them.'
     by_state = {"survival": "state", "transition": "state:to", "detection": "state"}
-    for name in Model(family, histories).family.parameters:
+    for name in Definition(family, histories, None, {}).family.parameters:
         yield f"{name} = {_toml(by_state[name] if family == 'multistate' else '1')}"
 
 
@@ -91,7 +88,7 @@ def write_starter(
     if out.suffix.lower() != ".toml" or (data and data.suffix.lower() == ".toml"):
         raise BayesdemogError("DATA should hold histories, and --out should end in .toml.")
     if data is None:
-        simulated = histories_csv(simulate_analysis(_EXAMPLE).histories)
+        simulated = histories_csv(records_of(simulate_analysis(_EXAMPLE).histories))
         texts = {
             out: _EXAMPLE.read_text("utf-8"),
             out.with_name("example_simulated.csv"): simulated,

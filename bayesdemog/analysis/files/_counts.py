@@ -6,11 +6,9 @@ from typing import Literal
 import pandas as pd
 
 from bayesdemog import datasets
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Label, Number
-from bayesdemog.data.series._counts import by_year
-from bayesdemog.data.series._covariate import read_covariate
-from bayesdemog.data.tables._options import FileOptions
+from bayesdemog.base import BayesdemogError, Label, Number
+from bayesdemog.data.series import by_year, read_covariate
+from bayesdemog.data.tables import FileOptions
 
 
 class Counts(FileOptions):

@@ -13,26 +13,24 @@ from pydantic import create_model
 
 from bayesdemog import datasets
 from bayesdemog.analysis.files._keys import AnalysisFile, Covariate
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import Settings, validate, within
-from bayesdemog.data.formats._read import read_histories
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.data.series._climate import read_climate
-from bayesdemog.data.series._climate_means import climate_means
-from bayesdemog.data.series._covariate import read_covariate
-from bayesdemog.data.sightings._daily import read_daily_sightings
-from bayesdemog.data.sightings._seasons import read_sightings
-from bayesdemog.data.tables._dates import MONTHS, Window
-from bayesdemog.data.tables._options import (
+from bayesdemog.base import BayesdemogError, Settings, suggestion, validate, within
+from bayesdemog.data.formats import HistoryOptions, read_histories
+from bayesdemog.data.histories import Histories, Records, Selection, records_of
+from bayesdemog.data.series import (
     ClimateOptions,
-    DailyOptions,
-    FileOptions,
-    HistoryOptions,
-    Selection,
-    SightingOptions,
     WindowOptions,
+    climate_means,
+    read_climate,
+    read_covariate,
 )
-from bayesdemog.model.design._variables import align_covariates
+from bayesdemog.data.sightings import (
+    DailyOptions,
+    SightingOptions,
+    read_daily_sightings,
+    read_sightings,
+)
+from bayesdemog.data.tables import MONTHS, FileOptions, Window
+from bayesdemog.model.design import align_covariates
 
 _LAYOUTS: dict[str, tuple[Callable[..., Histories], type[Settings]]] = {
     "histories": (read_histories, HistoryOptions),
@@ -46,7 +44,7 @@ _OWN_KEYS = ("path", "dataset", "layout", "select")
 class Inputs:
     """What a model is built of, and the months behind each climate covariate."""
 
-    histories: Histories
+    histories: Records
     covariates: dict[str, Any]
     windows: dict[str, list[dict[str, Any]]]
 
@@ -54,13 +52,13 @@ class Inputs:
     def digest(self) -> str:
         """A hash of the histories and covariates as they were read, whatever file held them."""
         data = self.histories
-        by_record = data._frequency, data._lost, data._censored, data._age
-        arrays: list[Any] = [data._events, data.intervals, *by_record]
-        described = [data.codes, data.occasions.tolist(), data._events.shape]
-        for name, values in data._varying.items():
+        by_record = data.frequency, data.lost, data.censored, data.age
+        arrays: list[Any] = [data.events, data.intervals, *by_record]
+        described = [data.codes, data.occasions.tolist(), data.events.shape]
+        for name, values in data.varying.items():
             arrays.append(values.numbers)
             described.append([name, None if values.levels is None else values.levels.tolist()])
-        ids = pd.DataFrame({"id": [] if data._ids is None else data._ids})
+        ids = pd.DataFrame({"id": [] if data.ids is None else data.ids})
         for table in (ids, data.covariates, align_covariates(self.covariates, data.occasions)):
             for name, column in table.items():
                 # The order of a factor's levels sets its reference, and its values miss that.
@@ -73,11 +71,11 @@ class Inputs:
         return found.hexdigest()
 
 
-def load_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | None]:
+def load_data(data: Mapping[str, Any], folder: Path) -> tuple[Records, str | None]:
     """Read what `[data]` describes; give the month in which its seasons begin, if it has any."""
     selection = validate(Selection, data.get("select", {}), "data.select")
     histories, season_start = _read_data(data, folder)
-    return histories.select(**selection.model_dump()), season_start
+    return records_of(histories.select(**selection.model_dump())), season_start
 
 
 def _read_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | None]:

@@ -6,14 +6,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Label, Number, Settings, validate
-from bayesdemog.data.tables._options import ClimateOptions, WindowOptions
-from bayesdemog.data.tables._text import open_text
-from bayesdemog.model.design._statement import Statement
-from bayesdemog.model.inference._nuts import SamplerSettings
-from bayesdemog.model.inference._optimize import OptimizerSettings
-from bayesdemog.model.simulation._study import Study
+from bayesdemog.base import BayesdemogError, Label, Number, Settings, validate
+from bayesdemog.data.series import ClimateOptions, WindowOptions
+from bayesdemog.data.tables import open_text
+from bayesdemog.model.design import Statement
+from bayesdemog.model.inference import OptimizerSettings, SamplerSettings
+from bayesdemog.model.simulation import Study
 
 
 class Covariate(ClimateOptions, WindowOptions):

@@ -9,18 +9,21 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from bayesdemog.analysis.files._counts import Counts
-from bayesdemog.analysis.files._inputs import load_covariates
-from bayesdemog.analysis.files._keys import Covariate
-from bayesdemog.analysis.runner._folder import Outputs
-from bayesdemog.analysis.runner._work import Analysis, Job
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._printing import table_text
-from bayesdemog.base._settings import Settings, Whole, label_text, validate, within
-from bayesdemog.data.series._counts import counts_at
-from bayesdemog.ecosystem.energetics._energetics import Energetics, RunSettings, run_models
-from bayesdemog.ecosystem.energetics._runs import Runs
-from bayesdemog.report.pages._ecosystems import energetics_contents
+from bayesdemog.analysis.files import Counts, Covariate, load_covariates
+from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.base import (
+    BayesdemogError,
+    Settings,
+    Whole,
+    label_text,
+    suggestion,
+    table_text,
+    validate,
+    within,
+)
+from bayesdemog.data.series import counts_at
+from bayesdemog.ecosystem.energetics import Energetics, Runs, RunSettings, overview_of, run_models
+from bayesdemog.report.pages import energetics_contents
 
 _BASELINE = "baseline"
 _SHOWN = ["population", "yearling_survival", "lifespan", "trend", "n_extinct"]
@@ -51,11 +54,11 @@ class _File(Settings):
     run: RunSettings = RunSettings()
 
 
-class EnergeticsAnalysis(Analysis):
+class EnergeticsAnalysis(Work):
     """Replicates of each scenario, all from the same seeds."""
 
     kind: str = "energetics"
-    _has_parts = True
+    has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
         self._file = file = validate(_File, table)
@@ -86,7 +89,7 @@ class EnergeticsAnalysis(Analysis):
                 )
             years = pd.RangeIndex(food.years[0], food.years[1] + 1)
             found = load_covariates(
-                {food.covariate: file.covariates[food.covariate]}, self._path.parent, years
+                {food.covariate: file.covariates[food.covariate]}, self.path.parent, years
             )[0]
             values = (
                 pd.Series(found[food.covariate]).rename(index=label_text).reindex(years.astype(str))
@@ -107,7 +110,7 @@ class EnergeticsAnalysis(Analysis):
         changed = {} if job.seed is None else {"seed": job.seed}
         return validate(RunSettings, self._file.run.model_dump() | changed).model_dump()
 
-    def _identity(self, job: Job) -> Any:
+    def identity(self, job: Job) -> Any:
         models = {
             name: [x.parameters.model_dump(), x.scenario.model_dump()]
             for name, x in self._models.items()
@@ -115,14 +118,14 @@ class EnergeticsAnalysis(Analysis):
         counts = None if self._counts is None else [self._counts.to_csv(), self._file.counts]
         return [models, counts, self._settings(job)]
 
-    def _work(self, job: Job) -> dict[str, Runs]:
+    def compute(self, job: Job) -> dict[str, Runs]:
         options = self._seeded(self._settings(job), job) | dict(job.workers)
         runs = run_models(list(self._models.values()), progress=job.progress, **options)
         return dict(zip(self._models, runs, strict=True))
 
     def _figures(self, runs: Runs) -> dict[str, Any]:
         table = runs.life_history.to_pandas()
-        if "trend" in (overview := runs._overview()):
+        if "trend" in (overview := overview_of(runs)):
             table["trend"] = overview["trend"].values
         if self._file.counts and self._counts is not None:
             table = table.join(
@@ -136,7 +139,7 @@ class EnergeticsAnalysis(Analysis):
         }
         return table.mean().to_dict() | counted | {"sd": table.std().to_dict()}
 
-    def _outputs(self, result: dict[str, Runs], job: Job) -> Outputs:
+    def outputs(self, result: dict[str, Runs], job: Job) -> Outputs:
         figures = {name: self._figures(runs) for name, runs in result.items()}
         shown = pd.DataFrame(figures.values(), pd.Index(figures, name="scenario")).filter(_SHOWN)
         summary = {

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.files._keys import read_table
+from bayesdemog.analysis.files import read_table
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis
 from bayesdemog.analysis.kinds._energetics import EnergeticsAnalysis
 from bayesdemog.analysis.kinds._model_set import ModelSet, lists_alternatives
@@ -13,11 +13,10 @@ from bayesdemog.analysis.kinds._network import NetworkAnalysis
 from bayesdemog.analysis.kinds._population import PopulationAnalysis
 from bayesdemog.analysis.kinds._study import SimulationStudy
 from bayesdemog.analysis.kinds._two_sex import TwoSexAnalysis
-from bayesdemog.analysis.runner._work import Analysis
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import within
+from bayesdemog.analysis.runner import Analysis, Work
+from bayesdemog.base import BayesdemogError, suggestion, within
 
-_KINDS: dict[str, Callable[[Path, dict[str, Any]], Analysis]] = {
+_KINDS: dict[str, Callable[[Path, dict[str, Any]], Work]] = {
     CaptureAnalysis.kind: CaptureAnalysis,
     PopulationAnalysis.kind: PopulationAnalysis,
     TwoSexAnalysis.kind: TwoSexAnalysis,
@@ -39,7 +38,11 @@ def load_analysis(path: str | os.PathLike[str]) -> Analysis:
     -------
     Analysis
     """
-    path = Path(path)
+    return Analysis(load_work(Path(path)))
+
+
+def load_work(path: Path) -> Work:
+    """See `load_analysis`."""
     with within(path):
         table = read_table(path)
         kind = str(table.get("kind", CaptureAnalysis.kind))

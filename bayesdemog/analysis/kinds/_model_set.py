@@ -16,20 +16,23 @@ import pandas as pd
 from pydantic import Field
 
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis, fit_settings
-from bayesdemog.analysis.runner._folder import Outputs
-from bayesdemog.analysis.runner._jobs import run_jobs
-from bayesdemog.analysis.runner._work import Analysis, Job, digest, seed_of
-from bayesdemog.assess.comparing._compare import choose_criterion, compare
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning
-from bayesdemog.base._printing import json_records, table_text
-from bayesdemog.base._settings import Number, Settings, validate, within
-from bayesdemog.base._workers import Failure
-from bayesdemog.model._load import load_fit
-from bayesdemog.model.design._linear_predictors import UnusedPriorError
-from bayesdemog.model.design._statement import Statement
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.report.pages._fits import comparison_contents
+from bayesdemog.analysis.runner import Job, Outputs, Work, digest, run_jobs, seed_of
+from bayesdemog.assess.comparing import choose_criterion, compare
+from bayesdemog.base import (
+    BayesdemogError,
+    BayesdemogWarning,
+    Failure,
+    Number,
+    Settings,
+    json_records,
+    limits,
+    table_text,
+    validate,
+    within,
+)
+from bayesdemog.model import Fit, load_fit, results_of
+from bayesdemog.model.design import Statement, UnusedPriorError
+from bayesdemog.report.pages import comparison_contents
 
 _MOST_MODELS = 2000
 _Choice = tuple[int, ...]  # an alternative for each parameter that has some
@@ -73,11 +76,11 @@ def _spelled(formula: str | Mapping[str, str]) -> str:
     )
 
 
-class ModelSet(Analysis):
+class ModelSet(Work):
     """All combinations of the alternatives, or the best of each parameter's in turn."""
 
     kind = CaptureAnalysis.kind
-    _has_parts = True
+    has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
         self._comparison = validate(_Comparison, table.pop("comparison", {}), "comparison")
@@ -96,7 +99,7 @@ class ModelSet(Analysis):
             )
         if self._comparison.search == "all":
             n_models = prod(map(len, self._alternatives.values()))
-            _limits.check(n_models, _MOST_MODELS, "models", 'Set search = "stepwise".')
+            limits.check(n_models, _MOST_MODELS, "models", 'Set search = "stepwise".')
         self._all_priors = validate(
             Statement, {"priors": table["model"].pop("priors", {})}, "model"
         ).priors
@@ -109,7 +112,7 @@ class ModelSet(Analysis):
     def __repr__(self) -> str:
         way = "all combinations of" if self._comparison.search == "all" else "step by step through"
         lines = [f"  {k}: {' | '.join(map(_spelled, x))}" for k, x in self._alternatives.items()]
-        return "\n".join([super().__repr__(), *self._base._remarks, f"Models: {way}", *lines])
+        return "\n".join([super().__repr__(), *self._base.remarks, f"Models: {way}", *lines])
 
     def _unused_priors(self) -> dict[tuple[str, int], set[str]]:
         """Build each alternative once, and find the priors for terms that it lacks."""
@@ -139,17 +142,17 @@ class ModelSet(Analysis):
             for key in self._unused[name, number]:
                 del priors[name][key]
         words = "_".join("-".join(re.findall("[A-Za-z0-9]+", _spelled(x))) for x in chosen.values())
-        formulas = self._base._file.model.formulas | chosen
+        formulas = self._base.file.model.formulas | chosen
         name = f"{words[:50]}_{digest(chosen)[:6]}"
-        return self._base._variant(name, {"formulas": formulas, "priors": priors})
+        return self._base.variant(name, {"formulas": formulas, "priors": priors})
 
-    def _identity(self, job: Job) -> Any:
+    def identity(self, job: Job) -> Any:
         stated = self._comparison
-        with within(f"{self._path}: comparison"):
-            choose_criterion(fit_settings(self._base._file, job)[0], stated.criterion, stated.c_hat)
-        return [self._base._identity(job), self._alternatives, self._all_priors, dict(stated)]
+        with within(f"{self.path}: comparison"):
+            choose_criterion(fit_settings(self._base.file, job)[0], stated.criterion, stated.c_hat)
+        return [self._base.identity(job), self._alternatives, self._all_priors, dict(stated)]
 
-    def _work(self, job: Job) -> _Compared:
+    def compute(self, job: Job) -> _Compared:
         search = _Search()
         best, is_stepwise = (0,) * len(self._alternatives), self._comparison.search == "stepwise"
         with ExitStack() as stack:
@@ -178,7 +181,7 @@ class ModelSet(Analysis):
     def _fit(self, choices: Iterable[_Choice], step: str | None, search: _Search, job: Job) -> None:
         """Fit the models that have not been tried, each in a folder of its own."""
         assert job.out
-        seed, runs = fit_settings(self._base._file, job)[1]["seed"], []
+        seed, runs = fit_settings(self._base.file, job)[1]["seed"], []
         for choice in choices:
             if (member := self._member(choice)).name not in search.tried:
                 search.tried[member.name] = choice, step
@@ -198,17 +201,17 @@ class ModelSet(Analysis):
             table = compare(fits, **self._comparison.model_dump(exclude={"search"}))
         return table, [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
 
-    def _returned(self, result: _Compared) -> pd.DataFrame:
+    def returned(self, result: _Compared) -> pd.DataFrame:
         for text in [*(x.message for x in result.failures), *result.warnings]:
             warnings.warn(text, BayesdemogWarning, stacklevel=3)
         return result.table
 
-    def _outputs(self, result: _Compared, job: Job) -> Outputs:
+    def outputs(self, result: _Compared, job: Job) -> Outputs:
         table, base = result.table.reset_index(), self._base
         table["model"] = table.pop("model")
         summary = {
             "method": result.best.method,
-            "seed": fit_settings(base._file, job)[1]["seed"],
+            "seed": fit_settings(base.file, job)[1]["seed"],
             "best": result.table.index[0],
             "models": json_records(table),
             "failures": [asdict(x) for x in result.failures],
@@ -216,6 +219,7 @@ class ModelSet(Analysis):
         }
         report = partial(
             comparison_contents, result.table, list(self._alternatives), self._comparison.search,
-            [x.message for x in result.failures], result.best, base._remarks, base._inputs.digest,
+            [x.message for x in result.failures], results_of(result.best), base.remarks,
+            base.inputs.digest,
         )  # fmt: skip
         return Outputs(summary, {"comparison.csv": table}, table_text(table), report)

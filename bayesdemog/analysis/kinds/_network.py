@@ -7,15 +7,20 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.runner._folder import Outputs
-from bayesdemog.analysis.runner._work import Analysis, Job
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._printing import table_text
-from bayesdemog.base._settings import Number, Settings, Whole, validate, within
-from bayesdemog.ecosystem.networks._links import read_links
-from bayesdemog.ecosystem.networks._network import Network
-from bayesdemog.model.inference._nuts import Seed
-from bayesdemog.report.pages._ecosystems import network_contents
+from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.base import (
+    BayesdemogError,
+    Number,
+    Seed,
+    Settings,
+    Whole,
+    suggestion,
+    table_text,
+    validate,
+    within,
+)
+from bayesdemog.ecosystem.networks import Network, links_of, read_links
+from bayesdemog.report.pages import network_contents
 
 
 class _Press(Settings):
@@ -34,7 +39,7 @@ class _File(Settings):
     press: _Press
 
 
-class NetworkAnalysis(Analysis):
+class NetworkAnalysis(Work):
     """The same sustained change in each network."""
 
     kind: str = "network"
@@ -61,18 +66,18 @@ class NetworkAnalysis(Analysis):
     def _press(self, job: Job) -> dict[str, Any]:
         return self._file.press.model_dump() | ({} if job.seed is None else {"seed": job.seed})
 
-    def _identity(self, job: Job) -> Any:
-        links = {name: [link[:-1] for link in x._links] for name, x in self.model.items()}
+    def identity(self, job: Job) -> Any:
+        links = {name: [link[:-1] for link in links_of(x)] for name, x in self.model.items()}
         return [links, self._file.unlimited, self._press(job)]
 
-    def _work(self, job: Job) -> dict[str, pd.DataFrame]:
+    def compute(self, job: Job) -> dict[str, pd.DataFrame]:
         responses = {}
         for name, network in self.model.items():
             with within(f"networks.{name}"):
                 responses[name] = network.press(**self._press(job))
         return responses
 
-    def _outputs(self, result: dict[str, pd.DataFrame], job: Job) -> Outputs:
+    def outputs(self, result: dict[str, pd.DataFrame], job: Job) -> Outputs:
         networks = {name: x.attrs | {"responses": x.to_dict("index")} for name, x in result.items()}
         files = {
             "responses.csv": pd.concat(result, names=["network"]).reset_index(),

@@ -5,26 +5,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.files._keys import read_table
+from bayesdemog.analysis.files import read_table
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis
 from bayesdemog.analysis.kinds._population_file import PopulationFile
 from bayesdemog.analysis.kinds._population_results import STATED, population_outputs
-from bayesdemog.analysis.runner._folder import Outputs, current_summary
-from bayesdemog.analysis.runner._jobs import run_jobs
-from bayesdemog.analysis.runner._work import Analysis, Job
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import validate, within
-from bayesdemog.ecosystem.predation._predation import predation
-from bayesdemog.model._load import load_fit
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.population.matrix._population import Population
+from bayesdemog.analysis.runner import Job, Outputs, Work, current_summary, run_jobs
+from bayesdemog.base import BayesdemogError, suggestion, validate, within
+from bayesdemog.ecosystem.predation import predation
+from bayesdemog.model import Fit, load_fit, results_of
+from bayesdemog.population.matrix import Population, matrix_model_of
 
 
-class PopulationAnalysis(Analysis):
+class PopulationAnalysis(Work):
     """A life cycle, with its scenarios, projections and counts."""
 
     kind = "population"
-    _has_parts = True
+    has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
         self._file = file = validate(PopulationFile, table)
@@ -46,7 +42,7 @@ class PopulationAnalysis(Analysis):
     @cached_property
     def model(self) -> Population:
         """The population. Any fits that it needs are made first, and are not saved."""
-        return self._work(Job())
+        return self.compute(Job())
 
     def _check_names(self) -> None:
         file = self._file
@@ -66,23 +62,23 @@ class PopulationAnalysis(Analysis):
                         f"projection: there is no scenario '{name}'. {suggestion(name, known)}"
                     )
 
-    def _identity(self, job: Job) -> Any:
+    def identity(self, job: Job) -> Any:
         matrix = self.model.matrix.values.tolist() if self._file.population.matrix else None
         return [
             self._file.model_dump(exclude={"title", "analyses"}),
-            {name: analysis._fingerprint(job) for name, analysis in self._needs.items()},
+            {name: analysis.fingerprint(job) for name, analysis in self._needs.items()},
             None if self._counts is None else self._counts.to_csv(),
             matrix,
             job.seed,
         ]
 
-    def _work(self, job: Job) -> Population:
+    def compute(self, job: Job) -> Population:
         self._fits = _fits(self._needs, job)
         stated = self._file.population
         table = self._with_fits(stated.model_dump(exclude_unset=True))
         with within("population"):
             if stated.matrix is not None:
-                return Population.from_matrix(self._path.parent / table.pop("matrix"), **table)
+                return Population.from_matrix(self.path.parent / table.pop("matrix"), **table)
             table = {"fecundity": {}} | table | ({} if job.seed is None else {"seed": job.seed})
             return Population.from_fit(**table) if stated.form == "fit" else Population(**table)
 
@@ -101,15 +97,15 @@ class PopulationAnalysis(Analysis):
                 found[name] = population.given(self._with_fits(changes))
         return found
 
-    def _outputs(self, result: Population, job: Job) -> Outputs:
+    def outputs(self, result: Population, job: Job) -> Outputs:
         taken = None
         if self._file.predation:
             with within("predation"):
                 taken = predation(**self._with_fits(self._file.predation.model_dump()))
         warnings = [f"{name}: {text}" for name, fit in self._fits.items() for text in fit.warnings]
-        scenarios = self._scenarios(result)
-        outputs = population_outputs(self._file, scenarios, self._fits, self._counts, taken)
-        outputs.summary.update(seed=result._options.seed, warnings=warnings)
+        scenarios, fits = self._scenarios(result), {k: results_of(x) for k, x in self._fits.items()}
+        outputs = population_outputs(self._file, scenarios, fits, self._counts, taken)
+        outputs.summary.update(seed=matrix_model_of(result).options.seed, warnings=warnings)
         return outputs
 
 
@@ -121,11 +117,11 @@ def _fits_named(table: Any) -> Iterator[str]:
 def _fits(needs: Mapping[str, CaptureAnalysis], job: Job) -> dict[str, Fit]:
     """Reuse current fits from inside the result folder or beside it; make the others inside it."""
     if job.out is None:
-        return {name: analysis._work(job) for name, analysis in needs.items()}
+        return {name: analysis.compute(job) for name, analysis in needs.items()}
     folders = {}
     for name, analysis in needs.items():
         beside = job.out.parent / analysis.name
-        is_beside = current_summary(beside, analysis._heading(job))
+        is_beside = current_summary(beside, analysis.heading(job))
         folders[name] = beside if is_beside else job.out / analysis.name
     runs = [(needs[name], job._replace(out=folder)) for name, folder in folders.items()]
     for outcome in list(run_jobs(runs, job)):

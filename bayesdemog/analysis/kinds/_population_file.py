@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from bayesdemog.analysis.files._counts import Counts
-from bayesdemog.base._settings import Number, Settings, Whole
-from bayesdemog.ecosystem.predation._predation import PredationSettings
-from bayesdemog.population.matrix._population import Options
+from bayesdemog.analysis.files import Counts
+from bayesdemog.base import Number, Settings, Whole
+from bayesdemog.ecosystem.predation import PredationSettings
+from bayesdemog.population.matrix import Options
 
 # The keys that each way to give a life cycle takes; its first says that it is the one.
 FORMS = {

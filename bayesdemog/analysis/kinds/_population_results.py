@@ -9,15 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.analysis.kinds._population_file import PopulationFile
-from bayesdemog.analysis.runner._folder import Outputs
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._intervals import summarise
-from bayesdemog.base._printing import table_text
-from bayesdemog.base._settings import within
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.population.matrix._census import census_growth
-from bayesdemog.population.matrix._population import SCALARS, Population
-from bayesdemog.report.pages._populations import population_contents
+from bayesdemog.analysis.runner import Outputs
+from bayesdemog.base import BayesdemogError, summarise, table_text, within
+from bayesdemog.model.fit import Results
+from bayesdemog.population.matrix import SCALARS, Population, census_growth, matrix_model_of
+from bayesdemog.report.pages import population_contents
 
 STATED = "stated"
 
@@ -25,7 +21,7 @@ STATED = "stated"
 def population_outputs(
     file: PopulationFile,
     scenarios: Mapping[str, Population],
-    fits: Mapping[str, Fit],
+    fits: Mapping[str, Results],
     counts: pd.Series | None,
     taken: xr.Dataset | None,
 ) -> Outputs:
@@ -121,7 +117,9 @@ def _projections(
         options["structure"] = scenarios[options["structure"]].stable_structure
     tables, ends = {}, {}
     for name in names or scenarios:
-        run = scenarios[name].project(years, **options, seed=scenarios[name]._options.seed)
+        run = scenarios[name].project(
+            years, **options, seed=matrix_model_of(scenarios[name]).options.seed
+        )
         tables[name] = run.summary()
         figures = [x.isel(time=-1).rename(f"final_{x.name}") for x in (run.total, run.births)]
         if file.counts and counts is not None and not isinstance(years, int):

@@ -10,21 +10,28 @@ from typing import Annotated, Any, Literal, NamedTuple
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog import __version__
-from bayesdemog.analysis.files._inputs import load_covariates
-from bayesdemog.analysis.files._keys import AnalysisFile
+from bayesdemog._version import __version__
+from bayesdemog.analysis.files import AnalysisFile, load_covariates
 from bayesdemog.analysis.kinds._capture import fit_by, fit_settings
-from bayesdemog.analysis.runner._folder import Outputs
-from bayesdemog.analysis.runner._work import Analysis, Job, digest, seed_of
-from bayesdemog.assess.checking._recovery import beside_truth, recovery, simulated_model
-from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning
-from bayesdemog.base._files import leftovers, whole_file, write_through
-from bayesdemog.base._printing import json_records, table_text
-from bayesdemog.base._settings import Settings, Whole, validate
-from bayesdemog.base._workers import Failure, attempt
-from bayesdemog.model._model import Model
-from bayesdemog.model.simulation._study import Study
-from bayesdemog.report.pages._fits import study_contents
+from bayesdemog.analysis.runner import Job, Outputs, Work, digest, seed_of
+from bayesdemog.assess.checking import beside_truth, recovery, simulated_model
+from bayesdemog.base import (
+    BayesdemogError,
+    BayesdemogWarning,
+    Failure,
+    Settings,
+    Whole,
+    attempt,
+    json_records,
+    leftovers,
+    table_text,
+    validate,
+    whole_file,
+    write_through,
+)
+from bayesdemog.model import Model, definition_of, results_of
+from bayesdemog.model.simulation import Study
+from bayesdemog.report.pages import study_contents
 
 _LONGEST_TABLE = 40
 
@@ -47,11 +54,11 @@ class _Done(NamedTuple):
     failures: list[Failure]
 
 
-class SimulationStudy(Analysis):
+class SimulationStudy(Work):
     """Replicates of a planned study, each with a seed of its own."""
 
     kind = "simulation-study"
-    _has_parts = True
+    has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
         self._file = file = validate(_File, table)
@@ -80,13 +87,13 @@ class SimulationStudy(Analysis):
         covariates = {name: list(pd.Series(x).items()) for name, x in self._covariates.items()}
         return [method, settings | {"cores": None}, stated, covariates]
 
-    def _identity(self, job: Job) -> Any:
+    def identity(self, job: Job) -> Any:
         return [self._design(job), self._file.study.replicates]
 
     def _seed(self, job: Job) -> int:
         return (self._file.simulation.seed or 0) if job.seed is None else job.seed
 
-    def _work(self, job: Job) -> _Done:
+    def compute(self, job: Job) -> _Done:
         numbers, design = (
             range(1, self._file.study.replicates + 1),
             digest([self._design(job), __version__]),
@@ -129,12 +136,12 @@ class SimulationStudy(Analysis):
         rates = recovery(table, self._file.study.truth == "priors")
         return _Done(rates, table, found, sorted(failures, key=str))
 
-    def _returned(self, result: _Done) -> pd.DataFrame:
+    def returned(self, result: _Done) -> pd.DataFrame:
         for text in [*(x.message for x in result.failures), *result.warnings]:
             warnings.warn(text, BayesdemogWarning, stacklevel=3)
         return result.rates
 
-    def _outputs(self, result: _Done, job: Job) -> Outputs:
+    def outputs(self, result: _Done, job: Job) -> Outputs:
         rates, method = result.rates, job.method or self._file.method
         figures = {
             "n_replicates": result.replicates["replicate"].nunique(),
@@ -148,7 +155,13 @@ class SimulationStudy(Analysis):
         files = {"rates.csv": rates, "replicates.csv": result.replicates}
         failures = [x.message for x in result.failures]
         report = partial(
-            study_contents, self.model, method, figures, rates, result.replicates, failures
+            study_contents,
+            definition_of(self.model),
+            method,
+            figures,
+            rates,
+            result.replicates,
+            failures,
         )
         return Outputs(summary, files, "\n".join(lines), report)
 
@@ -170,4 +183,6 @@ def _replicate(file: _File, covariates: dict[str, Any], seed: int, job: Job) -> 
     method, settings = fit_settings(file, job._replace(seed=seed_of(seed)))
     with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):
         fit = fit_by(method, model, settings, job)
-    return json.dumps({"rates": json_records(beside_truth(fit, truth)), "warnings": fit.warnings})
+    return json.dumps(
+        {"rates": json_records(beside_truth(results_of(fit), truth)), "warnings": fit.warnings}
+    )

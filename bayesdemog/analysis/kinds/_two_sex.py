@@ -7,18 +7,22 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.runner._folder import Outputs
-from bayesdemog.analysis.runner._work import Analysis, Job
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Settings, validate, within
-from bayesdemog.data.series._covariate import read_covariate
-from bayesdemog.data.tables._options import FileOptions
-from bayesdemog.model.inference._nuts import SamplerSettings
-from bayesdemog.population.two_sex._counts_likelihood import COUNTS, checked_counts
-from bayesdemog.population.two_sex._fit import VARIANCES, TwoSexFit
-from bayesdemog.population.two_sex._mating import Parameters, stated_values
-from bayesdemog.population.two_sex._two_sex import Survey, TwoSex
-from bayesdemog.report.pages._populations import two_sex_contents
+from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.base import BayesdemogError, Settings, validate, within
+from bayesdemog.data.series import read_covariate
+from bayesdemog.data.tables import FileOptions
+from bayesdemog.model.inference import SamplerSettings
+from bayesdemog.population.two_sex import (
+    COUNTS,
+    VARIANCES,
+    Parameters,
+    Survey,
+    TwoSex,
+    TwoSexFit,
+    checked_counts,
+    stated_values,
+)
+from bayesdemog.report.pages import two_sex_contents
 
 _EQUILIBRIUM = ("growth_rate", "critical_harem_size", "sex_ratio")
 
@@ -44,7 +48,7 @@ class _File(Settings):
     simulation: Survey | None = None
 
 
-class TwoSexAnalysis(Analysis):
+class TwoSexAnalysis(Work):
     """The two-sex model, its scenarios and its counts."""
 
     kind = "two-sex"
@@ -78,7 +82,7 @@ class TwoSexAnalysis(Analysis):
         stated = self._file.sampler.model_dump(exclude_unset=True)
         return stated | ({} if job.seed is None else {"seed": job.seed})
 
-    def _identity(self, job: Job) -> Any:
+    def identity(self, job: Job) -> Any:
         described = self._file.model_dump(include={"model", "scenarios", "projection"})
         counts = None if self._counts is None else self._counts.to_csv()
         return [
@@ -88,7 +92,7 @@ class TwoSexAnalysis(Analysis):
             self._sampler(job) | {"cores": None},
         ]
 
-    def _work(self, job: Job) -> TwoSex | TwoSexFit:
+    def compute(self, job: Job) -> TwoSex | TwoSexFit:
         if self._counts is None:
             return self.model
         if (job.method or self._file.method) == "ml":
@@ -96,7 +100,7 @@ class TwoSexAnalysis(Analysis):
         settings = {"cores": job.cores} | self._seeded(self._sampler(job), job)
         return self.model.sample(self._counts, progress=job.progress, **settings)
 
-    def _outputs(self, result: TwoSex | TwoSexFit, job: Job) -> Outputs:
+    def outputs(self, result: TwoSex | TwoSexFit, job: Job) -> Outputs:
         def figures(model: TwoSex) -> dict[str, float]:
             return {name: getattr(model, name) for name in _EQUILIBRIUM}
 

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdemog import __version__
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._files import leftovers, netcdf_bytes, temporary_name, write_through
-from bayesdemog.data.formats._write import csv_text
-from bayesdemog.report.pages._page import Contents
+from bayesdemog._version import __version__
+from bayesdemog.base import BayesdemogError, leftovers, netcdf_bytes, temporary_name, write_through
+from bayesdemog.data.tables import csv_text
+from bayesdemog.report.pages import Contents
 
 # The summary comes last: a folder that has one is complete.
 _SUMMARY = "summary.json"

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesdemog.analysis.runner._folder import REPORT, Finished, current_summary, write_results
-from bayesdemog.analysis.runner._work import Analysis, Job
-from bayesdemog.base._errors import BayesdemogWarning
-from bayesdemog.base._workers import Failure, Workers, attempt
+from bayesdemog.analysis.runner._work import Job, Work
+from bayesdemog.base import BayesdemogWarning, Failure, Workers, attempt
 
 FINISHED, SKIPPED, FAILED = "finished", "skipped", "failed"
 
@@ -32,9 +31,9 @@ def failed(name: str, folder: Path | None, failure: Failure) -> Outcome:
     return Outcome(name, folder, FAILED, failures=[failure])
 
 
-def _produce(analysis: Analysis, job: Job) -> Finished:
+def _produce(analysis: Work, job: Job) -> Finished:
     with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):  # the summary's
-        return analysis._produce(job)
+        return analysis.produce(job)
 
 
 def _with_results(job: Job, summary: dict[str, Any], status: str, text: str) -> Outcome:
@@ -49,7 +48,7 @@ def _with_results(job: Job, summary: dict[str, Any], status: str, text: str) -> 
     )
 
 
-def _keep(analysis: Analysis, job: Job, result: Finished | Failure) -> Outcome:
+def _keep(analysis: Work, job: Job, result: Finished | Failure) -> Outcome:
     assert job.out
     if isinstance(result, Failure):
         return failed(analysis.name, job.out, result)
@@ -58,23 +57,23 @@ def _keep(analysis: Analysis, job: Job, result: Finished | Failure) -> Outcome:
     return _with_results(job, result.summary, FINISHED, result.text)
 
 
-def _settled(analysis: Analysis, job: Job) -> Outcome | None:
+def _settled(analysis: Work, job: Job) -> Outcome | None:
     """Give the outcome of a job that need not run, or must not."""
     assert job.out
-    if summary := current_summary(job.out, analysis._heading(job)):
+    if summary := current_summary(job.out, analysis.heading(job)):
         return _with_results(job, summary, SKIPPED, f"{analysis.name} is up to date.")
-    analysis._check(job)
+    analysis.check(job)
     return None
 
 
-def run_jobs(runs: Sequence[tuple[Analysis, Job]], shared: Job) -> Iterator[Outcome]:
+def run_jobs(runs: Sequence[tuple[Work, Job]], shared: Job) -> Iterator[Outcome]:
     """Run jobs that each have a folder, on the workers of `shared`."""
-    whole: list[tuple[Analysis, Job]] = []
-    in_parts: list[tuple[Analysis, Job]] = []
+    whole: list[tuple[Work, Job]] = []
+    in_parts: list[tuple[Work, Job]] = []
     for analysis, job in runs:
         outcome = attempt(partial(_settled, analysis, job))
         if outcome is None:
-            (in_parts if analysis._has_parts else whole).append((analysis, job))
+            (in_parts if analysis.has_parts else whole).append((analysis, job))
         else:
             yield (
                 failed(analysis.name, job.out, outcome) if isinstance(outcome, Failure) else outcome

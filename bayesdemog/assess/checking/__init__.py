@@ -1,0 +1,36 @@
+"""Whether a model fits, and whether its rates can be estimated.
+
+Read in this order: `_gof`, `_contingency`, `_predictive`, `_discrepancies`, `_identifiability`,
+`_recovery`.
+"""
+
+from bayesdemog.assess.checking._contingency import TESTS
+from bayesdemog.assess.checking._gof import classical_tests, gof
+from bayesdemog.assess.checking._identifiability import identifiability
+from bayesdemog.assess.checking._predictive import (
+    PredictiveChecks,
+    check_predictions,
+    predictive_checks,
+)
+from bayesdemog.assess.checking._recovery import (
+    RANK_BINS,
+    RANKS,
+    beside_truth,
+    recovery,
+    simulated_model,
+)
+
+__all__ = [
+    "RANKS",
+    "RANK_BINS",
+    "TESTS",
+    "PredictiveChecks",
+    "beside_truth",
+    "check_predictions",
+    "classical_tests",
+    "gof",
+    "identifiability",
+    "predictive_checks",
+    "recovery",
+    "simulated_model",
+]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri, gammaln, softmax
 
-from bayesdemog.data.histories._records import count_m_array
-from bayesdemog.hmm.chain._chain import Flags, Floats, Integers
+from bayesdemog.base import Flags, Floats, Integers
+from bayesdemog.data.histories import count_m_array
 
 TESTS = ("3.SR", "3.Sm", "2.CT", "2.CL")
 SIGNED = ("3.SR", "2.CT")

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesdemog.data.histories._records import count_m_array
-from bayesdemog.hmm.chain._chain import Flags, Floats, Integers
+from bayesdemog.base import Flags, Floats, Integers
+from bayesdemog.data.histories import count_m_array
 
 # What it suggests if the data lie above nearly all replicates, and if they lie below.
 CHECKS = {

@@ -9,13 +9,17 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bayesdemog.assess.checking._contingency import SIGNED, TESTS, Result, independence, tables
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._printing import table_text
-from bayesdemog.base._settings import label_text
-from bayesdemog.data.histories._records import NO_SURVEY, Histories
-from bayesdemog.data.tables._table import column_name
-from bayesdemog.hmm.chain._chain import Flags
+from bayesdemog.base import (
+    BayesdemogError,
+    Flags,
+    distinct,
+    label_text,
+    listing,
+    suggestion,
+    table_text,
+)
+from bayesdemog.data.histories import NO_SURVEY, Histories, Records, records_of
+from bayesdemog.data.tables import column_name
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,13 +103,22 @@ def gof(
     """
     if not isinstance(histories, Histories):
         raise BayesdemogError("gof tests data, not a model. Pass histories, or model.histories.")
+    return classical_tests(
+        records_of(histories), [by] if isinstance(by, str) else list(by or ()), drop_first
+    )
+
+
+def classical_tests(
+    histories: Records, by: Sequence[str] = (), drop_first: bool = False
+) -> GoodnessOfFit:
+    """See `gof`."""
     if histories.n_occasions < 3:
         raise BayesdemogError("The tests need three occasions or more.")
-    seen = histories._events > 0
+    seen = histories.events > 0
     if drop_first:
-        seen[np.arange(len(seen)), histories._first] = False
+        seen[np.arange(len(seen)), histories.first] = False
     rows, notes = [], []
-    for group, members in _groups(histories, [by] if isinstance(by, str) else list(by or ())):
+    for group, members in _groups(histories, by):
         strata = list(_followed_alike(histories, members))
         if len(strata) > 1:
             notes.append(
@@ -113,10 +126,10 @@ def gof(
                 "survey, are tested apart and summed. That costs power."
             )
         for records, surveyed in strata:
-            last = (surveyed.cumsum() - 1)[histories._last[records]]
+            last = (surveyed.cumsum() - 1)[histories.last[records]]
             labels = histories.occasions[surveyed]
             for test, t, table in tables(
-                seen[records][:, surveyed], last, histories._frequency[records]
+                seen[records][:, surveyed], last, histories.frequency[records]
             ):
                 rows.append((group, test, labels[t], *independence(table)))
     components = pd.DataFrame(rows, columns=["group", "test", "occasion", *Result._fields])
@@ -129,8 +142,8 @@ def gof(
     return GoodnessOfFit(components.iloc[order].reset_index(drop=True), tuple(dict.fromkeys(notes)))
 
 
-def _groups(histories: Histories, names: list[str]) -> Iterator[tuple[str, Any]]:
-    table = histories.covariates.assign(cohort=histories.occasions[histories._first])
+def _groups(histories: Records, names: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    table = histories.covariates.assign(cohort=histories.occasions[histories.first])
     for name in names:
         if column_name(name) not in table:
             raise BayesdemogError(
@@ -138,7 +151,7 @@ def _groups(histories: Histories, names: list[str]) -> Iterator[tuple[str, Any]]
             )
         if (missing := table[column_name(name)].isna().to_numpy()).any():
             raise BayesdemogError(
-                f"by: {name} is missing for {histories._describe(int(missing.argmax()))}. Fill it "
+                f"by: {name} is missing for {histories.describe(int(missing.argmax()))}. Fill it "
                 "in."
             )
     if not names:
@@ -148,14 +161,14 @@ def _groups(histories: Histories, names: list[str]) -> Iterator[tuple[str, Any]]
         yield ", ".join(map(label_text, levels)), part.index.to_numpy()
 
 
-def _followed_alike(histories: Histories, records: Any) -> Iterator[tuple[Any, Flags]]:
+def _followed_alike(histories: Records, records: Any) -> Iterator[tuple[Any, Flags]]:
     """Give sets of records with the same chances to be seen, and the occasions of those."""
     t = np.arange(histories.n_occasions)
-    is_gap = (histories._events[records] == NO_SURVEY) | (t > histories._censored[records, None])
-    is_marked = t > histories._first[records, None]
+    is_gap = (histories.events[records] == NO_SURVEY) | (t > histories.censored[records, None])
+    is_marked = t > histories.first[records, None]
     # Before its marking, an animal shares the gaps that everyone marked by then has.
     is_common = (is_gap | ~is_marked).all(axis=0) & is_marked.any(axis=0)
-    is_common &= ~(histories._events[records] > 0).any(axis=0)
+    is_common &= ~(histories.events[records] > 0).any(axis=0)
     gaps = np.where(is_marked, is_gap, is_common)
     stratum, firsts = distinct([gaps], len(records))
     for k, first in enumerate(firsts):

@@ -6,16 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._printing import table_text
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model._model import Model
-from bayesdemog.model.design._rates import stack_labels
-from bayesdemog.model.fit._maximum import CONFOUNDED, LikelihoodFit
-from bayesdemog.model.fit._posterior import PosteriorFit
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.inference._rank import rank_test
+from bayesdemog.base import BayesdemogError, Floats, limits, table_text
+from bayesdemog.model import Fit, Model, definition_of, results_of
+from bayesdemog.model.design import stack_labels
+from bayesdemog.model.fit import CONFOUNDED, Maximum, Posterior
+from bayesdemog.model.inference import rank_test
 
 _ESTIMABLE = "estimable"
 _FLAT = "flat at the estimate"
@@ -67,25 +62,26 @@ def identifiability(subject: Model | Fit) -> Identifiability:
     """
     if not isinstance(subject, Model | Fit):
         raise BayesdemogError("identifiability takes a Model or a Fit.")
-    model = subject if isinstance(subject, Model) else subject.model
-    model._require_unknowns()
-    structure = model._structure
-    n = sum(len(term.index) for term in structure.terms if not term.is_random)
-    _limits.check(n, 2 * _limits.FORMULA_COLUMNS, "coefficients to test", "Use a simpler model.")
-    if isinstance(subject, LikelihoodFit):
-        found = subject._rank
+    fit = results_of(subject) if isinstance(subject, Fit) else None
+    model = definition_of(subject.model if isinstance(subject, Fit) else subject)
+    model.require_unknowns()
+    likelihood = model.likelihood
+    n = sum(len(term.index) for term in likelihood.terms if not term.is_random)
+    limits.check(n, 2 * limits.FORMULA_COLUMNS, "coefficients to test", "Use a simpler model.")
+    if isinstance(fit, Maximum):
+        found = fit.rank
     else:
-        near = subject._some_draws(200).mean(axis=0) if isinstance(subject, Fit) else None
-        found = rank_test(structure, near)
+        near = fit.some_draws(200).mean(axis=0) if fit else None
+        found = rank_test(likelihood, near)
 
-    table = stack_labels({name: rates.table for name, rates in structure.rates.items()})
-    notes = subject._summary["note"].replace(CONFOUNDED, _FLAT) if isinstance(subject, Fit) else ""
+    table = stack_labels({name: rates.table for name, rates in likelihood.rates.items()})
+    notes = fit.summary["note"].replace(CONFOUNDED, _FLAT) if fit else ""
     table["note"] = np.select(
         [found.moves.any(axis=0), notes != ""], [CONFOUNDED, notes], _ESTIMABLE
     )
     table["ridge"] = _ridge_numbers(found.moves)
-    if isinstance(subject, PosteriorFit):
-        table["prior_overlap"] = subject._overlap
+    if isinstance(fit, Posterior):
+        table["prior_overlap"] = fit.overlap
     return Identifiability(found.n_coefficients, found.rank, table)
 
 

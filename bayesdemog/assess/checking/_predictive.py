@@ -9,19 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.assess.checking._discrepancies import CHECKS, Counts, count, measure
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._printing import table_text
-from bayesdemog.base._settings import validate, within
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.hmm.chain._chain import Floats, Integers
-from bayesdemog.hmm.paths._expect import expected_counts
-from bayesdemog.hmm.paths._matrices import Evaluator
-from bayesdemog.hmm.paths._simulate import simulate
-from bayesdemog.model._model import Model
-from bayesdemog.model.design._coefficients import labelled, unlabelled
-from bayesdemog.model.design._likelihood import Draft
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.priors._draws import Draws
+from bayesdemog.base import BayesdemogError, Draws, Floats, Integers, table_text, validate, within
+from bayesdemog.data.histories import Records
+from bayesdemog.hmm.paths import Evaluator, expected_counts, simulate
+from bayesdemog.model import Fit, Model, definition_of, results_of
+from bayesdemog.model.design import Definition, Draft, labelled, unlabelled
+from bayesdemog.model.fit import Results
 
 _FLAG_BELOW = 0.025
 
@@ -83,16 +76,21 @@ def check_predictions(
     """
     if not isinstance(subject, Model | Fit):
         raise BayesdemogError("check_predictions takes a Fit, or a Model for its priors.")
-    settings = validate(Draws, {"draws": draws, "seed": seed})
+    found = results_of(subject) if isinstance(subject, Fit) else definition_of(subject)
+    return predictive_checks(found, validate(Draws, {"draws": draws, "seed": seed}))
+
+
+def predictive_checks(subject: Results | Definition, settings: Draws) -> PredictiveChecks:
+    """See `check_predictions`."""
     rng = np.random.default_rng(settings.seed)
-    if isinstance(subject, Fit):
-        model, some = subject.model, subject._some_draws(settings.draws)
+    if isinstance(subject, Results):
+        model, some = subject.model, subject.some_draws(settings.draws)
         coefficients = some[np.arange(settings.draws) % len(some)]
     else:
-        model, coefficients = subject, subject._prior_draws(settings.draws, rng)
+        model, coefficients = subject, subject.prior_draws(settings.draws, rng)
 
     data = model.histories
-    real = count(data._events, data._last, data._frequency, len(data.codes))
+    real = count(data.events, data.last, data.frequency, len(data.codes))
     observed, replicated, events = [], [], []
     for counts, expected in _replicates(model, coefficients, rng):
         observed.append(measure(real, *expected))
@@ -113,61 +111,61 @@ def check_predictions(
 
 
 def _replicates(
-    model: Model, coefficients: Floats, rng: np.random.Generator
+    model: Definition, coefficients: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Counts, tuple[Floats, Floats]]]:
     """Give, for each draw, the counts of a simulated data set and those that the draw expects."""
-    data, structure = model.histories, model._structure
-    chain, link, classes = structure.chain, structure.link, structure.class_of
-    if data._lost.any():
+    data, likelihood = model.histories, model.likelihood
+    chain, link, classes = likelihood.chain, likelihood.link, likelihood.class_of
+    if data.lost.any():
         # A loss follows a capture, so a replicate cannot keep it in place. It draws its own.
         with within("To replicate losses on capture, the model must follow those animals further"):
-            draft = model._draft(replace(data, _lost=np.zeros_like(data._lost)))
+            draft = model.draft(replace(data, lost=np.zeros_like(data.lost)))
             coefficients = _carried_over(model, draft, coefficients)
         chain, link, classes = draft.wiring.chain, draft.wiring.link, draft.variables.class_of
     evaluator, kept = Evaluator(chain, link), _shares_released(data)
     class_events = np.full(len(chain.first), -1)
     if not chain.first_sighting:
-        class_events[classes] = data._first_events
-    sizes = np.bincount(classes, data._frequency).astype(float)
-    classes, first_events = (np.repeat(x, data._frequency) for x in (classes, data._first_events))
+        class_events[classes] = data.first_events
+    sizes = np.bincount(classes, data.frequency).astype(float)
+    classes, first_events = (np.repeat(x, data.frequency) for x in (classes, data.first_events))
     for draw in coefficients:
         events = simulate(chain, evaluator.probabilities(draw), classes, first_events, rng)
         last = (
             _lose(events, chain.last[classes], kept, rng)
-            if data._lost.any()
+            if data.lost.any()
             else chain.last[classes]
         )
         counts = count(events, last, np.ones(len(events), np.int64), len(data.codes))
         yield counts, expected_counts(evaluator.matrices(draw), sizes, class_events, kept)
 
 
-def _carried_over(model: Model, draft: Draft, coefficients: Floats) -> Floats:
-    structure = model._structure
-    for name, parameter in model._parameters.items():
+def _carried_over(model: Definition, draft: Draft, coefficients: Floats) -> Floats:
+    likelihood = model.likelihood
+    for name, parameter in model.parameters.items():
         has_basis = any(
             c.function in ("poly", "bs") for x in parameter.parts for c in x.formula.components
         )
         old, new = (
-            [x.labels for x in y.terms if x.parameter == name] for y in (structure, draft.design)
+            [x.labels for x in y.terms if x.parameter == name] for y in (likelihood, draft.design)
         )
         if old != new or (
-            has_basis and len(structure.rates[name].table) != len(draft.rates[name].table)
+            has_basis and len(likelihood.rates[name].table) != len(draft.rates[name].table)
         ):
             raise BayesdemogError(
                 f"they would reach rates of {name} that the fit does not define. Use wider "
                 "classes, or powers in place of poly and bs."
             )
-    sds = np.zeros((len(coefficients), sum(term.is_random for term in structure.terms)))
-    return unlabelled(draft.design, labelled(structure, coefficients, sds, ("draw",)))
+    sds = np.zeros((len(coefficients), sum(term.is_random for term in likelihood.terms)))
+    return unlabelled(draft.design, labelled(likelihood, coefficients, sds, ("draw",)))
 
 
-def _shares_released(data: Histories) -> Floats:
+def _shares_released(data: Records) -> Floats:
     """Give the share of new and of marked animals that were released, by occasion of capture."""
-    record, t = (data._events > 0).nonzero()
-    cell = (t > data._first[record]) * data.n_occasions + t
-    is_lost = data._lost[record] & (t == data._last[record])
+    record, t = (data.events > 0).nonzero()
+    cell = (t > data.first[record]) * data.n_occasions + t
+    is_lost = data.lost[record] & (t == data.last[record])
     caught, lost = (
-        np.bincount(cell, data._frequency[record] * x, 2 * data.n_occasions) for x in (1, is_lost)
+        np.bincount(cell, data.frequency[record] * x, 2 * data.n_occasions) for x in (1, is_lost)
     )
     return (1 - lost / caught.clip(1)).reshape(2, -1)
 

@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import label_text
-from bayesdemog.model._model import Model
-from bayesdemog.model.design._rates import stack_labels
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.simulation._study import Study, marked_animals, simulate_study, study_family
+from bayesdemog.base import BayesdemogError, label_text
+from bayesdemog.data.histories import records_of
+from bayesdemog.model import Model, model_of
+from bayesdemog.model.design import Definition, stack_labels
+from bayesdemog.model.fit import Results
+from bayesdemog.model.simulation import (
+    Study,
+    marked_animals,
+    simulate_again,
+    simulate_study,
+    study_family,
+)
 
 RANKS = 100  # a true value lies among this many draws less one, far enough apart to be independent
 RANK_BINS = 10
@@ -28,18 +34,17 @@ def simulated_model(
     statement = {key: stated[key] for key in ("formulas", "fixed", "priors")}
     if from_priors:
         rng = np.random.default_rng(study.seed)
-        blank = Model(
-            family, marked_animals(study, family, rng), covariates=covariates, **statement
-        )
-        drawn, own = blank._prior_draws(1, rng)[0], blank._structure.rates
+        blank = Definition(family, marked_animals(study, family, rng), covariates, statement)
+        drawn, own = blank.prior_draws(1, rng)[0], blank.likelihood.rates
         rates = {name: x.values(drawn) for name, x in own.items() if len(x.table)}
-        histories = blank.simulate(rates, seed=int(rng.integers(2**31)))
+        histories = simulate_again(blank, rates, int(rng.integers(2**31)))
         truth = stack_labels({k: own[k].table.assign(truth=x) for k, x in rates.items()}, "truth")
     else:
-        histories, truth = simulate_study(study, family, statement | {"priors": {}}, covariates)
+        drawn_study = simulate_study(study, family, statement | {"priors": {}}, covariates)
+        histories, truth = records_of(drawn_study.histories), drawn_study.truth
     for name in (x for x in truth.columns.drop("truth") if x in _COLUMNS):
         raise BayesdemogError(f"A study's results use the name '{name}'. Rename that variable.")
-    return Model(family, histories, covariates=covariates, **statement), truth
+    return model_of(Definition(family, histories, covariates, statement)), truth
 
 
 def _keys(table: pd.DataFrame) -> pd.Series:
@@ -47,11 +52,11 @@ def _keys(table: pd.DataFrame) -> pd.Series:
     return cells.agg("\0".join, axis=1)
 
 
-def beside_truth(fit: Fit, truth: pd.DataFrame) -> pd.DataFrame:
+def beside_truth(fit: Results, truth: pd.DataFrame) -> pd.DataFrame:
     """Give each true rate its estimate and interval; after NUTS, its rank among the draws too."""
-    summary, parts = fit.summary(), []
-    draws = fit._some_draws(RANKS - 1)
-    for name, rates in fit.model._structure.rates.items():
+    summary, parts = fit.summary, []
+    draws = fit.some_draws(RANKS - 1)
+    for name, rates in fit.model.likelihood.rates.items():
         own, true = (x[x["parameter"] == name] for x in (summary, truth))
         if len(own):
             labels = ["parameter", *rates.table]

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from scipy.special import fdtrc
 
-from bayesdemog.assess.comparing._same_data import pair_animals
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.assess.comparing._same_data import all_results, pair_animals
+from bayesdemog.base import BayesdemogError
+from bayesdemog.model import Fit
 
 _SLACK = 0.01  # in -2 ln L
 
@@ -40,7 +40,7 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
         covariate explains; the statistic ``f``, its two ``df``, and ``p``.
     """
     fits = {"constant": constant, "covariate": covariate, "time": time}
-    pair_animals(fits)
+    pair_animals(all_results(fits))
     if constant.method != "ml":
         raise BayesdemogError(
             "The analysis of deviance needs fits by maximum likelihood. After NUTS, use "

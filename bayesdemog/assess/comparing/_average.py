@@ -8,11 +8,10 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from bayesdemog.assess.comparing._compare import compare
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.hmm.chain._chain import Floats, Integers
-from bayesdemog.model.design._labelling import coarsen
-from bayesdemog.model.design._rates import plain_table
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.base import BayesdemogError, Floats, Integers
+from bayesdemog.model import Fit, results_of
+from bayesdemog.model.design import coarsen, plain_table
+from bayesdemog.model.fit import Results
 
 _CHUNK = 200
 
@@ -40,7 +39,7 @@ def average_rates(
     if np.ndim(c_hat):
         raise BayesdemogError("An average takes one c_hat. Choose it.")
     weights = compare(fits, criterion=criterion, c_hat=c_hat)["weight"][list(fits)].to_numpy()
-    models = list(fits.values())
+    models = list(map(results_of, fits.values()))
     labels, rows, fixed = _align(models, parameter)
     if not len(labels):
         raise BayesdemogError(f"No rate of {parameter} is estimated, and is in all these models.")
@@ -57,15 +56,15 @@ def average_rates(
     return labels.join(pd.concat(figures, ignore_index=True))
 
 
-def _align(fits: Sequence[Fit], name: str) -> tuple[pd.DataFrame, list[Integers], list[Floats]]:
+def _align(fits: Sequence[Results], name: str) -> tuple[pd.DataFrame, list[Integers], list[Floats]]:
     """Give common labels, and in each model the row of each rate, or -1 and its fixed value."""
     wanted: dict[str, None] = {}
     for fit in fits:
-        keys = fit.model._rates(name).keys
-        used = [*keys, *fit.model._parameters[name].variables]
-        timed = ("trend", *fit.model._covariates)
+        keys = fit.model.rates_of(name).keys
+        used = [*keys, *fit.model.parameters[name].variables]
+        timed = ("trend", *fit.model.covariates)
         wanted |= dict.fromkeys("time" if x in timed else x for x in used if x != "when")
-    parameters = [fit.model._parameters[name] for fit in fits]
+    parameters = [fit.model.parameters[name] for fit in fits]
     components = [c for x in parameters for part in x.parts for c in part.formula.components]
     conditions = [part.condition for x in parameters for part in x.parts if part.condition]
     conditions += [rule.condition for x in parameters for rule in x.rules]
@@ -77,13 +76,13 @@ def _align(fits: Sequence[Fit], name: str) -> tuple[pd.DataFrame, list[Integers]
     for k, fit in enumerate(fits):
         model = fit.model
         # A trait that only other families have does not change this model's rate.
-        foreign = {x for other in fits for x in other.model.family._traits} - {
+        foreign = {x for other in fits for x in other.model.family.traits} - {
             "state",
-            *model.family._traits,
+            *model.family.traits,
         }
         names = [x for x in wanted if x not in foreign]
-        histories = model.histories._one_by_one() if "id" in names else None
-        draft = model._draft(histories, {name: names})
+        histories = model.histories.one_by_one() if "id" in names else None
+        draft = model.draft(histories, {name: names})
         uses, rates = draft.layout.uses, draft.rates[name]
         uses = uses[uses["parameter"] == name]
         frame = draft.variables.at(names, uses)
@@ -107,15 +106,15 @@ def _align(fits: Sequence[Fit], name: str) -> tuple[pd.DataFrame, list[Integers]
     return plain_table(table[list(wanted)]), rows, fixed
 
 
-def _values(fit: Fit, name: str, rows: Integers, fixed: Floats) -> Floats:
+def _values(fit: Results, name: str, rows: Integers, fixed: Floats) -> Floats:
     """Give draws (draws, rates), or else estimates and standard errors (2, rates)."""
-    rates = fit.model._rates(name)
+    rates = fit.model.rates_of(name)
     if fit.method == "nuts":
-        draws = fit._coefficients.reshape(-1, fit._coefficients.shape[-1])
+        draws = fit.coefficients.reshape(-1, fit.coefficients.shape[-1])
         out = np.tile(fixed, (len(draws), 1))
         out[:, rows >= 0] = rates.values(draws, rows[rows >= 0])
         return out
-    own = fit._summary[fit._summary["parameter"] == name]
+    own = fit.summary[fit.summary["parameter"] == name]
     out = np.array([fixed, np.zeros(len(fixed))])
     out[:, rows >= 0] = own[["estimate", "sd"]].to_numpy().T[:, rows[rows >= 0]]
     return out

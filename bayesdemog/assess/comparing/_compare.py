@@ -9,11 +9,10 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from bayesdemog.assess.comparing._same_data import pair_animals
-from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning, listing, suggestion
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.fit._criteria import Loo, Waic, check_c_hat, standard_error
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.assess.comparing._same_data import all_results, pair_animals
+from bayesdemog.base import BayesdemogError, BayesdemogWarning, Floats, listing, suggestion
+from bayesdemog.model import Fit
+from bayesdemog.model.fit import Loo, Results, Waic, check_c_hat, standard_error
 
 _CRITERIA = {"nuts": ("loo", "waic", "dic"), "ml": ("aic", "aicc")}
 
@@ -62,7 +61,8 @@ def compare(
     >>> list(compare(fits).index)
     ['by age', 'constant']
     """
-    records = pair_animals(fits)
+    found = all_results(fits)
+    records = pair_animals(found)
     method = next(iter(fits.values())).method
     inflations: list[Any] = list(c_hat) if np.ndim(c_hat) else [c_hat]  # type: ignore[arg-type]
     criterion, is_quasi = choose_criterion(method, criterion, *inflations), inflations != [1]
@@ -73,7 +73,7 @@ def compare(
             _posterior_score(name, fit, criterion)
             if method == "nuts"
             else _akaike_score(fit, "q" * is_quasi + criterion, value)
-            for name, fit in fits.items()
+            for name, fit in found.items()
         ]
         rows, losses, by_record = zip(*scored, strict=True)
         by_animal = np.array([x[order] for x, order in zip(by_record, records, strict=True)])
@@ -101,10 +101,10 @@ def choose_criterion(method: str, criterion: str | None, *c_hats: Any) -> str:
 _Score = tuple[dict[str, Any], float, Floats]
 
 
-def _posterior_score(name: str, fit: Fit, criterion: str) -> _Score:
-    loo, waic, dic = fit._criteria
+def _posterior_score(name: str, fit: Results, criterion: str) -> _Score:
+    loo, waic, dic = fit.criteria
     chosen: Loo | Waic | None = loo if criterion == "loo" else waic if criterion == "waic" else None
-    by_animal = any(t.is_random and "id" in t.variables for t in fit.model._structure.terms)
+    by_animal = any(t.is_random and "id" in t.variables for t in fit.model.likelihood.terms)
     for text in [*(chosen or dic).warnings, *[dic.conditional_on] * by_animal]:
         warnings.warn(f"{name}: {text}", BayesdemogWarning, stacklevel=4)
     if chosen is None:
@@ -117,12 +117,12 @@ def _posterior_score(name: str, fit: Fit, criterion: str) -> _Score:
     return row, -chosen.elpd, -chosen.pointwise
 
 
-def _akaike_score(fit: Fit, name: str, c_hat: float) -> _Score:
-    structure, found = fit.model._structure, fit.aic(c_hat)
+def _akaike_score(fit: Results, name: str, c_hat: float) -> _Score:
+    likelihood, found = fit.model.likelihood, fit.aic(c_hat)
     value = getattr(found, name)
     row = {"minus2loglik": fit.statistics["minus2loglik"], "n_parameters": found.n_parameters}
-    by_history = structure.plan.uses @ structure.pieces_at(fit._coefficients)
-    return row | {name: value}, value, -2 / c_hat * by_history[structure.history_of]
+    by_history = likelihood.plan.uses @ likelihood.pieces_at(fit.coefficients)
+    return row | {name: value}, value, -2 / c_hat * by_history[likelihood.history_of]
 
 
 def _ranked(table: pd.DataFrame, losses: Floats, by_animal: Floats, stack: bool) -> pd.DataFrame:

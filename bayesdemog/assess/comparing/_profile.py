@@ -9,12 +9,11 @@ from scipy.optimize import brentq
 from scipy.sparse.linalg import spsolve
 from scipy.special import chdtri, expit, logsumexp, softmax
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._rates import Rates, plain_table
-from bayesdemog.model.fit._criteria import check_c_hat
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.inference._optimize import Objective, descend, make_objective, search_space
+from bayesdemog.base import BayesdemogError, Floats
+from bayesdemog.model import Fit, results_of
+from bayesdemog.model.design import Rates, plain_table
+from bayesdemog.model.fit import check_c_hat
+from bayesdemog.model.inference import Objective, descend, make_objective, search_space
 
 _EDGE = 16.0  # a logit beyond this is a probability of 0 or 1
 _STIFFNESS = 30.0
@@ -44,10 +43,11 @@ def profile(
     check_c_hat(c_hat)
     if not isinstance(fit, Fit) or fit.method != "ml":
         raise BayesdemogError("A profile needs a fit by maximum likelihood. Use model.maximize().")
-    structure, rates = fit.model._structure, fit.model._rates(parameter)
-    basis, lowest = search_space(structure)
-    objective = make_objective(structure, basis)
-    best = np.maximum(np.atleast_1d(spsolve(basis, fit._coefficients)), lowest)
+    results = results_of(fit)
+    likelihood, rates = results.model.likelihood, results.model.rates_of(parameter)
+    basis, lowest = search_space(likelihood)
+    objective = make_objective(likelihood, basis)
+    best = np.maximum(np.atleast_1d(spsolve(basis, results.coefficients)), lowest)
     target = objective(best)[0] + c_hat * chdtri(1, 0.05) / 2
 
     def limits(measure: Objective, error: float, edge: float) -> list[float]:
@@ -57,10 +57,10 @@ def profile(
 
     if coefficients:
         table = fit.coefficients()
-        spread = np.concatenate([term.spread for term in structure.terms])
+        spread = np.concatenate([term.spread for term in likelihood.terms])
         rows, found = np.flatnonzero(table["parameter"] == parameter), []
         for j in rows:
-            weights = (structure.to_user[[j]] @ basis).toarray()[0] * spread[j]
+            weights = (likelihood.to_user[[j]] @ basis).toarray()[0] * spread[j]
             # An intercept at covariates of zero may lie far outside the usual range of a logit.
             scale = max(np.abs(weights).max(), 1.0)
             line = partial(_linear, weights / scale)
@@ -68,7 +68,7 @@ def profile(
             found.append(np.array(ends) * scale / spread[j])
         table = table.iloc[rows][["term", "estimate"]].reset_index(drop=True)
     else:
-        own = fit._summary[fit._summary["parameter"] == parameter].reset_index(drop=True)
+        own = results.summary[results.summary["parameter"] == parameter].reset_index(drop=True)
         share = own["estimate"] / rates.mass
         errors = own["sd"] / rates.mass / (share * (1 - share))
         found = [

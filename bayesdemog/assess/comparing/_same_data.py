@@ -5,21 +5,25 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.data.histories._records import NO_SURVEY, Histories
-from bayesdemog.hmm.chain._chain import Integers
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.base import BayesdemogError, Integers, distinct
+from bayesdemog.data.histories import NO_SURVEY, Records
+from bayesdemog.model import Fit, results_of
+from bayesdemog.model.fit import Results
 
 
-def pair_animals(fits: Mapping[str, Fit]) -> list[Integers]:
-    """Give, for each fit, the record of every animal, in an order that they all share."""
+def all_results(fits: Mapping[str, Fit]) -> dict[str, Results]:
+    """Give what lies behind some named fits."""
     if (
         not isinstance(fits, Mapping)
         or not all(isinstance(x, Fit) for x in fits.values())
         or not fits
     ):
         raise BayesdemogError('Give the fits by name, as in {"constant": fit, "by year": other}.')
+    return {name: results_of(fit) for name, fit in fits.items()}
+
+
+def pair_animals(fits: Mapping[str, Results]) -> list[Integers]:
+    """Give, for each fit, the record of every animal, in an order that they all share."""
     (name, first), *others = fits.items()
     for other, fit in others:
         if fit.method != first.method:
@@ -40,15 +44,15 @@ def pair_animals(fits: Mapping[str, Fit]) -> list[Integers]:
     events = np.concatenate([_followed(x, codes) for x in data])
     keys = [distinct([events], len(events))[0]]
     # Animals with equal histories are paired by what else all the data know of them.
-    tables = pd.concat([x.covariates.assign(_age=x._age) for x in data], join="inner")
+    tables = pd.concat([x.covariates.assign(_age=x.age) for x in data], join="inner")
     keys += [pd.factorize(column.astype(object))[0] for _, column in tables.items()]
     orders: list[Integers] = []
     found, offset = [], 0
     for histories in data:
-        own = np.array(keys)[:, offset : offset + len(histories._events)]
+        own = np.array(keys)[:, offset : offset + len(histories.events)]
         offset += own.shape[1]
         order = np.lexsort(own[::-1])
-        orders.append(np.repeat(order, histories._frequency[order]))
+        orders.append(np.repeat(order, histories.frequency[order]))
         found.append(own[0, orders[-1]])
     for other, its in zip(fits, found, strict=True):
         if len(its) != len(found[0]):
@@ -65,14 +69,14 @@ def _different(name: str, other: str, what: str) -> BayesdemogError:
     )
 
 
-def _models_first_event(fit: Fit) -> bool:
+def _models_first_event(fit: Results) -> bool:
     family = fit.model.family
-    return bool(family._declaration.initial) and len(family.events) > 2
+    return bool(family.declaration.initial) and len(family.events) > 2
 
 
-def _followed(histories: Histories, codes: pd.Index) -> Integers:
+def _followed(histories: Records, codes: pd.Index) -> Integers:
     """Give the events in common numbers, with no survey wherever an animal is not followed."""
     t = np.arange(histories.n_occasions)
-    is_followed = (t >= histories._first[:, None]) & (t <= histories._last[:, None])
+    is_followed = (t >= histories.first[:, None]) & (t <= histories.last[:, None])
     numbers = np.append(codes.get_indexer(pd.Index(histories.codes)), NO_SURVEY).astype(np.int16)
-    return np.where(is_followed, numbers[histories._events], np.int16(NO_SURVEY))
+    return np.where(is_followed, numbers[histories.events], np.int16(NO_SURVEY))

@@ -8,14 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import validate
-from bayesdemog.hmm.chain._chain import Flags, Floats, Integers
-from bayesdemog.hmm.paths._decode import add_smoothed, choose_paths, path_probabilities
-from bayesdemog.hmm.paths._matrices import Evaluator, Matrices
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.priors._draws import Draws
+from bayesdemog.base import (
+    BayesdemogError,
+    Draws,
+    Flags,
+    Floats,
+    Integers,
+    limits,
+    suggestion,
+    validate,
+)
+from bayesdemog.data.histories import Records
+from bayesdemog.hmm.paths import Evaluator, Matrices, add_smoothed, choose_paths, path_probabilities
+from bayesdemog.model import Fit, results_of
+from bayesdemog.model.fit import Results
 
 _INTERVAL_DRAWS = 200
 
@@ -31,19 +37,19 @@ class Decoding:
         The family's, which `sample_paths` numbers from 0.
     """
 
-    def __init__(self, fit: Fit, n_draws: int) -> None:
-        structure, data = fit.model._structure, fit.model.histories
+    def __init__(self, fit: Results, n_draws: int) -> None:
+        likelihood, data = fit.model.likelihood, fit.model.histories
         self.states, self._family = fit.model.family.states, fit.model.family
         cells = data.n_animals * data.n_occasions * len(self.states)
-        _limits.check(cells, _limits.MODEL_CELLS, "states to decode", "Select part of the data.")
-        self._fit, self._draws = fit, fit._some_draws(n_draws)
-        self._evaluator = Evaluator(structure.chain, structure.link)
-        self._animals = data._one_by_one()
-        self._history_of = np.repeat(structure.history_of, data._frequency)
-        records = np.unique(structure.history_of, return_index=True)[1]
-        self._classes = structure.class_of[records].astype(np.int64)
-        self._events = np.ascontiguousarray(data._events[records], np.int16)
-        self._coords = {"animal": self._animals._names(), "time": data.occasions.to_numpy()}
+        limits.check(cells, limits.MODEL_CELLS, "states to decode", "Select part of the data.")
+        self._fit, self._draws = fit, fit.some_draws(n_draws)
+        self._evaluator = Evaluator(likelihood.chain, likelihood.link)
+        self._animals = data.one_by_one()
+        self._history_of = np.repeat(likelihood.history_of, data.frequency)
+        records = np.unique(likelihood.history_of, return_index=True)[1]
+        self._classes = likelihood.class_of[records].astype(np.int64)
+        self._events = np.ascontiguousarray(data.events[records], np.int16)
+        self._coords = {"animal": self._animals.names(), "time": data.occasions.to_numpy()}
 
     @cached_property
     def probabilities(self) -> xr.DataArray:
@@ -55,10 +61,10 @@ class Decoding:
         values = np.where(self._is_followed[..., None], self._smoothed[self._history_of], np.nan)
         traits = {
             name: ("state", [table.get(state, "") for state in self.states])
-            for name, table in self._family._traits.items()
+            for name, table in self._family.traits.items()
             if name != "state" and set(table) & set(self.states)
         }
-        traits["stage"] = ("state", list(map(self._family._state_name, self.states)))
+        traits["stage"] = ("state", list(map(self._family.state_name, self.states)))
         coords: dict[str, Any] = {**self._coords, "state": list(self.states), **traits}
         return xr.DataArray(values, coords, ("animal", "time", "state"), "probability")
 
@@ -69,7 +75,7 @@ class Decoding:
         A state is "" while the animal is not followed. The coordinate ``probability`` is that of
         the whole path, averaged over the draws.
         """
-        coefficients = self._fit._coefficients
+        coefficients = self._fit.coefficients
         centre = self._evaluator.matrices(
             coefficients.reshape(-1, coefficients.shape[-1]).mean(axis=0)
         )
@@ -96,7 +102,7 @@ class Decoding:
         """
         settings = validate(Draws, {"draws": draws, "seed": seed})
         size = settings.draws * self._is_followed.size
-        _limits.check(size, 2 * _limits.MODEL_CELLS, "states to draw", "Ask for fewer draws.")
+        limits.check(size, 2 * limits.MODEL_CELLS, "states to draw", "Ask for fewer draws.")
         paths = np.array(list(self._drawn(settings)))
         return xr.DataArray(paths, self._coords, ("draw", "animal", "time"), "state")
 
@@ -134,13 +140,13 @@ class Decoding:
         has_bred = first_time.sum(axis=1)
         elapsed = np.append(0.0, np.cumsum(animals.intervals))
         with np.errstate(invalid="ignore"):
-            age = first_time @ elapsed / has_bred - elapsed[animals._first] + animals._age
+            age = first_time @ elapsed / has_bred - elapsed[animals.first] + animals.age
         skipped = (self._smoothed - before_breeding)[..., skips].sum(axis=(1, 2)).clip(min=0)
         settings = validate(Draws, {"draws": _INTERVAL_DRAWS, "seed": seed})
         outputs = [np.append(breeds, False)[paths].sum(axis=1) for paths in self._drawn(settings)]
         lower, upper = np.quantile(outputs, [0.025, 0.975], axis=0, method="inverted_cdf")
         columns = {
-            "cohort": animals.occasions[animals._first],
+            "cohort": animals.occasions[animals.first],
             "output": self._smoothed[..., breeds].sum(axis=(1, 2))[self._history_of],
             "output_lower": lower,
             "output_upper": upper,
@@ -157,7 +163,7 @@ class Decoding:
     @cached_property
     def _is_followed(self) -> Flags:
         t = np.arange(self._animals.n_occasions)
-        return (t >= self._animals._first[:, None]) & (t <= self._animals._last[:, None])
+        return (t >= self._animals.first[:, None]) & (t <= self._animals.last[:, None])
 
     @cached_property
     def _smoothed(self) -> Floats:
@@ -176,26 +182,31 @@ class Decoding:
         failed = np.isnan(by_history.reshape(len(by_history), -1).sum(axis=1))[self._history_of]
         if failed.any():
             raise BayesdemogError(
-                f"The history of {self._animals._describe(int(failed.argmax()))} is too unlikely "
+                f"The history of {self._animals.describe(int(failed.argmax()))} is too unlikely "
                 "under this fit to be decoded. Check the history and the fit."
             )
         return by_history
 
     def _drawn(self, settings: Draws) -> Iterator[Integers]:
-        rng, some = np.random.default_rng(settings.seed), self._fit._some_draws(settings.draws)
+        rng, some = np.random.default_rng(settings.seed), self._fit.some_draws(settings.draws)
         classes, events = self._classes[self._history_of], self._events[self._history_of]
         for k in range(settings.draws):
             matrices = self._evaluator.matrices(some[k % len(some)])
             yield choose_paths(matrices, classes, events, rng.random(events.shape))
 
     def _chosen(self, place: str, names: str | Sequence[str]) -> Flags:
-        stages = [self._family._state_name(state) for state in self.states]
+        stages = [self._family.state_name(state) for state in self.states]
         names = [names] if isinstance(names, str) else list(names)
         for name in (name for name in names if name not in (*stages, *self.states)):
             raise BayesdemogError(
                 f"{place}: there is no state '{name}'. {suggestion(name, dict.fromkeys(stages))}"
             )
         return np.isin(stages, names) | np.isin(self.states, names)
+
+
+def animals_of(decoding: Decoding) -> Records:
+    """Give the decoded histories, with a record for each animal."""
+    return decoding._animals  # noqa: SLF001
 
 
 def decode(fit: Fit, *, draws: int = 200) -> Decoding:
@@ -223,4 +234,4 @@ def decode(fit: Fit, *, draws: int = 200) -> Decoding:
     """
     if not isinstance(fit, Fit):
         raise BayesdemogError("decode takes a Fit. Use model.sample() or model.maximize() first.")
-    return Decoding(fit, validate(Draws, {"draws": draws}).draws)
+    return Decoding(results_of(fit), validate(Draws, {"draws": draws}).draws)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning, listing
+from bayesdemog.base import BayesdemogError, BayesdemogWarning, listing
 
 _ROUNDING = 1e-9
 

@@ -9,22 +9,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import label_text, within
+from bayesdemog.base import BayesdemogError, label_text, limits, within
 from bayesdemog.data.formats._events import Events
+from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.formats._secondaries import count_secondaries, join_secondaries
-from bayesdemog.data.histories._patterns import SECONDARIES
-from bayesdemog.data.histories._records import (
+from bayesdemog.data.histories import (
     NO_SURVEY,
     NO_SURVEY_CODE,
     NOT_SEEN_CODE,
-    Histories,
+    SECONDARIES,
+    Records,
     Varying,
 )
-from bayesdemog.data.tables._occasions import locate, make_occasions
-from bayesdemog.data.tables._options import HistoryOptions
-from bayesdemog.data.tables._table import MISSING, Column, Table, column_name, natural_order
+from bayesdemog.data.tables import (
+    MISSING,
+    Column,
+    Table,
+    column_name,
+    locate,
+    make_occasions,
+    natural_order,
+)
 
 ID_NAMES = ("id", "animal", "animal_id", "individual")
 AGE_NAMES = ("age_at_marking", "initial.age", "initial_age")
@@ -33,9 +38,7 @@ _FREQUENCY_NAMES = ("freq", "frequency", "n", "count")
 _BLANK = -2
 
 
-def make_histories(
-    written: Events, table: Table, options: HistoryOptions, source: str
-) -> Histories:
+def make_records(written: Events, table: Table, options: HistoryOptions, source: str) -> Records:
     """Interpret the events, and every column of the table that goes with them."""
     for name, levels in options.factors.items():
         table.get(name, "factors").levels = levels
@@ -69,23 +72,23 @@ def make_histories(
     censored = table.pop_role("censored", options.censored, ("censored",))
     age = _ages_at_marking(table, options.age, n_rows)
     varying = _pop_varying(table, options.varying, occasions, written.labels)
-    histories = Histories(
+    histories = Records(
         codes=codes,
         occasions=occasions,
         intervals=intervals,
         covariates=pd.DataFrame(
             {c.name: c.values() for c in table.columns}, index=pd.RangeIndex(n_rows)
         ),
-        _events=events,
-        _frequency=np.abs(frequency),
-        _lost=(frequency < 0) | (lost.flags() if lost else False),
-        _censored=_censoring(censored, occasions, events) if censored else np.full(n_rows, n - 1),
-        _age=age,
-        _ids=_ids(ids) if ids else None,
-        _varying=varying,
-        _source=source,
-        _lines=place.lines,
-        _unit=place.unit,
+        events=events,
+        frequency=np.abs(frequency),
+        lost=(frequency < 0) | (lost.flags() if lost else False),
+        censored=_censoring(censored, occasions, events) if censored else np.full(n_rows, n - 1),
+        age=age,
+        ids=_ids(ids) if ids else None,
+        varying=varying,
+        source=source,
+        lines=place.lines,
+        unit=place.unit,
     )
     if counts:
         histories = _with_secondaries(histories, counts, last_secondary)
@@ -107,18 +110,18 @@ def make_histories(
     if not len(kept):
         raise BayesdemogError("no animal is ever seen. Check which columns hold the histories.")
     return replace(
-        histories if len(kept) == n_rows else histories._take(kept), notes=tuple(table.notes)
+        histories if len(kept) == n_rows else histories.take(kept), notes=tuple(table.notes)
     )
 
 
-def _with_secondaries(histories: Histories, counts: list[int], last: NDArray[np.intp]) -> Histories:
+def _with_secondaries(histories: Records, counts: list[int], last: NDArray[np.intp]) -> Records:
     """Count the chances to see each animal; one that is lost on capture has no more after that."""
-    if SECONDARIES in (*histories.covariates, *histories._varying):
+    if SECONDARIES in (*histories.covariates, *histories.varying):
         raise BayesdemogError(f"the name '{SECONDARIES}' is needed. Rename that column.")
     numbers = np.tile(np.array(counts, float), (len(last), 1))
-    lost = np.flatnonzero(histories._lost)
-    numbers[lost, histories._last_seen[lost]] = last[lost]
-    return replace(histories, _varying={**histories._varying, SECONDARIES: Varying(numbers)})
+    lost = np.flatnonzero(histories.lost)
+    numbers[lost, histories.last_seen[lost]] = last[lost]
+    return replace(histories, varying={**histories.varying, SECONDARIES: Varying(numbers)})
 
 
 def _interpret(
@@ -172,8 +175,8 @@ def _frequencies(table: Table, options: HistoryOptions, n_rows: int) -> NDArray[
     if column is None:
         return np.ones(n_rows, np.int64)
     counts = column.counts("Correct it, or set frequency=False if this column is something else.")
-    _limits.check(
-        np.abs(counts).sum(), _limits.ANIMALS, "animals", f"Check the column '{column.name}'."
+    limits.check(
+        np.abs(counts).sum(), limits.ANIMALS, "animals", f"Check the column '{column.name}'."
     )
     if column.name in ("n", "count") and options.frequency is None:
         if options.id or set(ID_NAMES) & set(table.names):

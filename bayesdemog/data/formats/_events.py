@@ -8,12 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.data.histories._records import NO_SURVEY_CODE, NOT_SEEN_CODE
-from bayesdemog.data.tables._occasions import position
-from bayesdemog.data.tables._options import HistoryOptions
-from bayesdemog.data.tables._table import MISSING, Column, Grid, Table, check_occasions, column_name
+from bayesdemog.base import BayesdemogError, limits, listing
+from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.histories import NO_SURVEY_CODE, NOT_SEEN_CODE
+from bayesdemog.data.tables import (
+    MISSING,
+    Column,
+    Grid,
+    Table,
+    check_occasions,
+    column_name,
+    position,
+)
 
 _HISTORY_NAMES = (
     "ch",
@@ -211,8 +217,8 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
 def check_size(n_rows: int, n: int, stated: int | None = None) -> None:
     """Refuse histories past the limits, or of another length than was stated."""
     check_occasions(n)
-    _limits.check(
-        n_rows * n, _limits.CELLS, "cells of history", "Pool equal histories with a frequency."
+    limits.check(
+        n_rows * n, limits.CELLS, "cells of history", "Pool equal histories with a frequency."
     )
     if stated not in (None, n):
         raise BayesdemogError(f"n_occasions is {stated}, but the histories have {n}. Correct one.")
@@ -220,8 +226,8 @@ def check_size(n_rows: int, n: int, stated: int | None = None) -> None:
 
 def check_codes(n: int) -> None:
     """Refuse more event codes than any study has."""
-    _limits.check(
-        n, _limits.EVENTS, "distinct event codes", "Check which columns hold the histories."
+    limits.check(
+        n, limits.EVENTS, "distinct event codes", "Check which columns hold the histories."
     )
 
 

@@ -8,12 +8,19 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.data.tables._delimited import check_early
-from bayesdemog.data.tables._options import HistoryOptions
-from bayesdemog.data.tables._table import MISSING, Column, Grid, Table, clean, column_name
-from bayesdemog.data.tables._text import Text, split_comments
+from bayesdemog.base import BayesdemogError, limits, listing
+from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.tables import (
+    MISSING,
+    Column,
+    Grid,
+    Table,
+    Text,
+    check_early,
+    clean,
+    column_name,
+    split_comments,
+)
 
 _HEADING = re.compile(r"(H|S|RC|\$?COV):(\S*)", re.IGNORECASE)
 _RECORD = re.compile(r"\s*[\w.]{2,}(\s+[-+.,\w]+)+\s*;\s*")
@@ -82,7 +89,7 @@ def _records(text: Text) -> Iterator[tuple[int, list[str]]]:
                     check_early(text.n_lines, fields)
                 yield start, [comment, *fields]
                 fields, is_first = [], False
-        if len(fields) > _limits.COLUMNS:
+        if len(fields) > limits.COLUMNS:
             break
     if fields:
         raise BayesdemogError(

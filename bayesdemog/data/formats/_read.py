@@ -4,16 +4,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import validate, within
-from bayesdemog.data.formats._columns import make_histories
+from bayesdemog.base import BayesdemogError, validate, within
+from bayesdemog.data.formats._columns import make_records
 from bayesdemog.data.formats._events import looks_like_header, pop_events
 from bayesdemog.data.formats._mark import kind_of, read_headed, read_inp
+from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.formats._write import saved_options
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.data.tables._options import HistoryOptions
-from bayesdemog.data.tables._source import Source, as_table, open_source, source_name, tidy
-from bayesdemog.data.tables._text import Text
+from bayesdemog.data.histories import Histories
+from bayesdemog.data.tables import Source, Text, as_table, open_source, source_name, tidy
 
 
 def read_histories(source: Source, **options: Any) -> Histories:
@@ -123,4 +121,4 @@ def read_histories(source: Source, **options: Any) -> Histories:
                 "covariates names columns that have no header, and these have one. Remove the "
                 "option."
             )
-        return make_histories(pop_events(table, settings), table, settings, name)
+        return Histories(make_records(pop_events(table, settings), table, settings, name))

@@ -5,11 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.data.histories._patterns import MOST_PERIODS, numbered, pattern_name
-from bayesdemog.data.histories._records import NO_SURVEY, NO_SURVEY_CODE, NOT_SEEN_CODE
-from bayesdemog.data.tables._options import HistoryOptions
+from bayesdemog.base import BayesdemogError, limits, listing
+from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.histories import (
+    MOST_PERIODS,
+    NO_SURVEY,
+    NO_SURVEY_CODE,
+    NOT_SEEN_CODE,
+    numbered,
+    pattern_name,
+)
 
 
 def count_secondaries(options: HistoryOptions, n: int) -> tuple[list[int] | None, HistoryOptions]:
@@ -23,7 +28,7 @@ def count_secondaries(options: HistoryOptions, n: int) -> tuple[list[int] | None
                 "occasions alone."
             )
         stated = np.diff([-1, *np.flatnonzero(intervals), n - 1]).tolist()
-        _limits.check(max(stated), MOST_PERIODS, "secondary occasions in a row", "Pool some.")
+        limits.check(max(stated), MOST_PERIODS, "secondary occasions in a row", "Pool some.")
         options = options.model_copy(update={"intervals": [x for x in intervals if x]})
     if stated is None:
         return None, options
@@ -63,5 +68,5 @@ def join_secondaries(
     found, cells = np.unique(patterns, return_inverse=True)
     special, names = {NO_SURVEY: NO_SURVEY_CODE, 0: NOT_SEEN_CODE}, numbered(max(counts))
     texts = [special.get(bits) or pattern_name(bits, names) for bits in found.tolist()]
-    _limits.check(len(texts), _limits.EVENTS, "patterns of capture", "Pool secondary occasions.")
+    limits.check(len(texts), limits.EVENTS, "patterns of capture", "Pool secondary occasions.")
     return cells.reshape(patterns.shape).astype(np.int16), texts, last

@@ -10,18 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._files import whole_file
-from bayesdemog.base._settings import label_text, within
+from bayesdemog.base import BayesdemogError, distinct, label_text, whole_file, within
 from bayesdemog.data.formats._columns import ID_NAMES, LOST_NAMES
-from bayesdemog.data.histories._records import NO_SURVEY, NO_SURVEY_CODE, Histories
-from bayesdemog.data.tables._delimited import FORMULA
-from bayesdemog.data.tables._occasions import position
-from bayesdemog.data.tables._table import Table, cell_text
-from bayesdemog.data.tables._text import Text
+from bayesdemog.data.histories import NO_SURVEY, NO_SURVEY_CODE, Histories, Records, records_of
+from bayesdemog.data.tables import Table, Text, cell_text, csv_text, position
 
-_NUMBER = re.compile(r"[-+]?\d+\.?\d*")
 _SAVED = "bayesdemog options:"
 _USE_CSV = "Write CSV instead."
 
@@ -43,31 +36,15 @@ def write_histories(
     overwrite : bool
         Whether to replace a file that is already there.
     """
-    ending = Path(path).suffix.lower()
+    ending, records = Path(path).suffix.lower(), records_of(histories)
     with within(path):
         if ending not in (".csv", ".inp"):
             raise BayesdemogError(
                 "histories are written as .csv or .inp. Use one of those endings."
             )
-        text = histories_csv(histories) if ending == ".csv" else "".join(_inp(histories))
+        text = histories_csv(records) if ending == ".csv" else "".join(_inp(records))
     with whole_file(path, overwrite) as temporary:
         temporary.write_text(text, "utf-8", newline="")
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """Spell a table as CSV, with a quote before any label that a spreadsheet would run."""
-
-    def guard(value: Any) -> Any:
-        is_risky = isinstance(value, str) and FORMULA.match(value) and not _NUMBER.fullmatch(value)
-        return f"'{value}" if is_risky else value
-
-    columns = {}
-    for name, column in table.items():
-        if not pd.api.types.is_numeric_dtype(column):
-            codes, found = pd.factorize(column, use_na_sentinel=False)
-            column = np.array([guard(value) for value in found], object)[codes]
-        columns[guard(name)] = column
-    return str(pd.DataFrame(columns, table.index).to_csv(index=False, lineterminator="\n"))
 
 
 def saved_options(text: Text) -> dict[str, Any]:
@@ -98,7 +75,7 @@ def _factors(table: pd.DataFrame) -> dict[str, list[Any]]:
     }
 
 
-def _shared_options(histories: Histories) -> dict[str, Any]:
+def _shared_options(histories: Records) -> dict[str, Any]:
     """Say which columns are not what their names suggest, and what the labels do not imply."""
     options: dict[str, Any] = {}
     labels = [label_text(label) for label in histories.occasions]
@@ -107,11 +84,11 @@ def _shared_options(histories: Histories) -> dict[str, Any]:
         options |= {"occasions": labels, "intervals": histories.intervals.tolist()}
     for role, names in (("id", ID_NAMES), ("lost", LOST_NAMES), ("censored", ("censored",))):
         if set(names) & set(histories.covariates):
-            options[role] = "id" if role == "id" and histories._ids is not None else False
+            options[role] = "id" if role == "id" and histories.ids is not None else False
     return options
 
 
-def histories_csv(histories: Histories) -> str:
+def histories_csv(histories: Records) -> str:
     """Spell histories as CSV."""
     table, options = histories.to_frame(), _shared_options(histories)
     for name, levels in _factors(table).items():
@@ -129,14 +106,14 @@ def histories_csv(histories: Histories) -> str:
     return (f"# {_comment(options)}\n" if options else "") + csv_text(table)
 
 
-def _inp(histories: Histories) -> Iterator[str]:
+def _inp(histories: Records) -> Iterator[str]:
     for code in histories.codes:
         if not re.fullmatch("[0-9A-Za-z]", code):
             raise BayesdemogError(
                 f"an .inp cannot hold the event '{code}', which is not one letter or digit. "
                 f"{_USE_CSV}"
             )
-    table = histories.to_frame().iloc[:, histories.n_occasions + 1 + (histories._ids is not None) :]
+    table = histories.to_frame().iloc[:, histories.n_occasions + 1 + (histories.ids is not None) :]
     table = table.drop(
         columns=[name for name in ("lost", "censored") if name not in histories.covariates],
         errors="ignore",
@@ -148,7 +125,7 @@ def _inp(histories: Histories) -> Iterator[str]:
                 f"an .inp cannot hold '{name}': a group must be known, and must not change. "
                 f"{_USE_CSV}"
             )
-    if histories._ids is not None and any("*/" in str(name) for name in histories._ids):
+    if histories.ids is not None and any("*/" in str(name) for name in histories.ids):
         raise BayesdemogError(f"an .inp cannot hold an id with '*/' in it. {_USE_CSV}")
 
     codes = [table[name].cat.codes.to_numpy() for name in factors]
@@ -168,15 +145,15 @@ def _inp(histories: Histories) -> Iterator[str]:
         }
     yield f"/* {_comment(options)} */\n"
 
-    after = np.arange(histories.n_occasions) > histories._censored[:, None]
+    after = np.arange(histories.n_occasions) > histories.censored[:, None]
     letters = np.array([*histories.codes, NO_SURVEY_CODE], "S1")[
-        np.where(after, NO_SURVEY, histories._events)
+        np.where(after, NO_SURVEY, histories.events)
     ]
-    signed = np.where(histories._lost, -histories._frequency, histories._frequency)
+    signed = np.where(histories.lost, -histories.frequency, histories.frequency)
     for record, (column, values) in enumerate(
         zip(np.argsort(order)[group], numbers.to_numpy(float), strict=True)
     ):
-        name = "" if histories._ids is None else f"/* {histories._ids[record]} */ "
+        name = "" if histories.ids is None else f"/* {histories.ids[record]} */ "
         counts = "0 " * column + str(signed[record]) + " 0" * (len(firsts) - 1 - column)
         covariates = "".join(f" {cell_text(value) or '.'}" for value in values)
         yield f"{name}{letters[record].tobytes().decode()} {counts}{covariates};\n"

@@ -1,0 +1,44 @@
+"""Capture histories: the public object, the arrays behind it, and parts of them.
+
+Read in this order: `_records`, `_histories`, `_select`, `_facts`, `_patterns`.
+"""
+
+from bayesdemog.data.histories._facts import describe, facts_by_name, mixed_levels, remarks
+from bayesdemog.data.histories._histories import Histories, records_of
+from bayesdemog.data.histories._patterns import (
+    MOST_PERIODS,
+    SECONDARIES,
+    numbered,
+    pattern_bits,
+    pattern_name,
+)
+from bayesdemog.data.histories._records import (
+    NO_SURVEY,
+    NO_SURVEY_CODE,
+    NOT_SEEN_CODE,
+    Records,
+    Varying,
+    count_m_array,
+)
+from bayesdemog.data.histories._select import Selection
+
+__all__ = [
+    "MOST_PERIODS",
+    "NOT_SEEN_CODE",
+    "NO_SURVEY",
+    "NO_SURVEY_CODE",
+    "SECONDARIES",
+    "Histories",
+    "Records",
+    "Selection",
+    "Varying",
+    "count_m_array",
+    "describe",
+    "facts_by_name",
+    "mixed_levels",
+    "numbered",
+    "pattern_bits",
+    "pattern_name",
+    "records_of",
+    "remarks",
+]

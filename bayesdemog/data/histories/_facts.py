@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import listing
-from bayesdemog.base._settings import label_text
-from bayesdemog.data.histories._records import NO_SURVEY, NO_SURVEY_CODE, Histories
+from bayesdemog.base import distinct, label_text, listing
+from bayesdemog.data.histories._records import NO_SURVEY, NO_SURVEY_CODE, Records
 
 _MOST_GROUPS = 50
 _MISSING_CODES = (-9, -99, -999, -9999, 999, 9999)
 
 
-def describe(histories: Histories) -> dict[str, Any]:
+def describe(histories: Records) -> dict[str, Any]:
     """Give the facts as plain data, ready for JSON. Counts are of animals, not records."""
-    frequency = histories._frequency
+    frequency = histories.frequency
     by_occasion = _count_events(histories)
     unsurveyed, *totals = by_occasion.sum(axis=0).tolist()
     counts = dict(zip(histories.codes, totals, strict=True))
@@ -37,14 +35,14 @@ def describe(histories: Histories) -> dict[str, Any]:
         "n_animals": histories.n_animals,
         "n_occasions": histories.n_occasions,
         "n_losses": histories.n_losses,
-        "n_censored": int(frequency[histories._censored < histories.n_occasions - 1].sum()),
+        "n_censored": int(frequency[histories.censored < histories.n_occasions - 1].sum()),
         "occasions": histories.occasions.tolist(),
         "intervals": histories.intervals.tolist(),
         "no_survey": histories.occasions[by_occasion[:, 0] == histories.n_animals].tolist(),
         "events": counts | ({NO_SURVEY_CODE: unsurveyed} if unsurveyed else {}),
         "groups": groups,
         "covariates": covariates,
-        "varying": list(histories._varying),
+        "varying": list(histories.varying),
         "released": m_array["released"].tolist(),
         "m_array": m_array.drop(columns="released").to_numpy().tolist(),
         "notes": list(histories.notes),
@@ -74,19 +72,17 @@ def facts_by_name(facts: dict[str, Any]) -> dict[str, str]:
     return {name: text for name, text in rows.items() if text}
 
 
-def remarks(histories: Histories) -> list[str]:
+def remarks(histories: Records) -> list[str]:
     """Give the reader's notes and all that looks suspicious, a line for each."""
     suspicions = _suspicions(histories, _count_events(histories))
     return [f"Note: {note}" for note in histories.notes] + [f"Check: {text}" for text in suspicions]
 
 
-def _count_events(histories: Histories) -> Any:
+def _count_events(histories: Records) -> Any:
     """Count animals by (occasion, event), with "no survey" as the first event."""
     n = len(histories.codes) + 1
-    columns = histories._events.T
-    return np.array(
-        [np.bincount(x - NO_SURVEY, histories._frequency, n) for x in columns], np.int64
-    )
+    columns = histories.events.T
+    return np.array([np.bincount(x - NO_SURVEY, histories.frequency, n) for x in columns], np.int64)
 
 
 def mixed_levels(levels: Any) -> list[str]:
@@ -101,9 +97,9 @@ def _alike(labels: Any) -> list[str]:
     return texts[texts.str.casefold().duplicated(keep=False)].tolist()
 
 
-def _suspicions(histories: Histories, by_occasion: Any) -> Iterator[str]:
+def _suspicions(histories: Records, by_occasion: Any) -> Iterator[str]:
     counts = dict(zip(histories.codes, by_occasion.sum(axis=0)[1:].tolist(), strict=True))
-    if histories._ids is not None and (alike := _alike(histories._ids)):
+    if histories.ids is not None and (alike := _alike(histories.ids)):
         yield f"The ids {listing(alike)} differ only in case, and were taken as different animals."
     empty = (by_occasion[:, 2:].sum(axis=1) == 0) & (by_occasion[:, 1] > 0)
     if empty.any():
@@ -111,15 +107,15 @@ def _suspicions(histories: Histories, by_occasion: Any) -> Iterator[str]:
             f"No animal is seen on {listing(histories.occasions[empty])}. If nobody looked, "
             "list the occasion in no_survey."
         )
-    if not (histories._last_seen > histories._first).any():
+    if not (histories.last_seen > histories.first).any():
         yield "No animal is ever seen again, so survival cannot be estimated."
     n_sightings = sum(counts.values()) - counts[histories.codes[0]]
     for number, code in enumerate(histories.codes[1:], 1):
         if 0 < counts[code] <= 2 and n_sightings >= 100:
-            record = int((histories._events == number).any(axis=1).argmax())
+            record = int((histories.events == number).any(axis=1).argmax())
             yield (
                 f"The event '{code}' is rare ({counts[code]} of {n_sightings:,} sightings); see "
-                f"{histories._describe(record)}."
+                f"{histories.describe(record)}."
             )
         if counts[code] > 0.4 * histories.n_animals * histories.n_occasions and len(counts) > 4:
             yield (
@@ -130,12 +126,12 @@ def _suspicions(histories: Histories, by_occasion: Any) -> Iterator[str]:
         yield f"The events {listing(alike)} differ only in case; recode can merge them."
 
     n = histories.n_animals
-    may_be_pooled = histories._ids is None and 10 <= n == len(histories._events)
-    may_be_pooled = may_be_pooled and len(distinct([histories._events], n)[1]) == n
+    may_be_pooled = histories.ids is None and 10 <= n == len(histories.events)
+    may_be_pooled = may_be_pooled and len(distinct([histories.events], n)[1]) == n
 
     for name, column in histories.covariates.items():
         if column.isna().any():
-            first = histories._describe(int(column.isna().to_numpy().argmax()))
+            first = histories.describe(int(column.isna().to_numpy().argmax()))
             yield (
                 f"'{name}' is missing in {column.isna().sum()} records, first for {first}. A "
                 "formula cannot use it so."

@@ -2,28 +2,45 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._expression import Expression
-from bayesdemog.base._settings import label_text, within
+from bayesdemog.base import (
+    BayesdemogError,
+    Expression,
+    Label,
+    Settings,
+    label_text,
+    listing,
+    suggestion,
+    within,
+)
 from bayesdemog.data.histories._records import (
     NO_SURVEY,
     NO_SURVEY_CODE,
     NOT_SEEN_CODE,
-    Histories,
+    Records,
     Varying,
 )
-from bayesdemog.data.tables._occasions import locate
-from bayesdemog.data.tables._options import Selection
-from bayesdemog.data.tables._table import column_name, natural_order
+from bayesdemog.data.tables import column_name, locate, natural_order
 
 
-def select(histories: Histories, options: Selection) -> Histories:
+class Selection(Settings):
+    """See `Histories.select`."""
+
+    where: str | None = None
+    recode: dict[Label, Label] = Field(default_factory=dict)
+    entry: Label | None = None
+    entry_events: Annotated[list[Label], Field(min_length=1)] | None = None
+    exit_events: Annotated[list[Label], Field(min_length=1)] | None = None
+    end: Label | None = None
+
+
+def select(histories: Records, options: Selection) -> Records:
     """See `Histories.select`."""
     if options.where is not None:
         with within(f"where '{options.where[:200]}'"):
@@ -45,30 +62,30 @@ def _among(
     return np.isin(events, [codes.index(code) for code in chosen])
 
 
-def _end_at(histories: Histories, exits: Sequence[str]) -> Histories:
-    is_exit = _among(histories._events, histories.codes, exits, "exit_events")
+def _end_at(histories: Records, exits: Sequence[str]) -> Records:
+    is_exit = _among(histories.events, histories.codes, exits, "exit_events")
     is_past = is_exit.cumsum(axis=1) > is_exit
     leaves = is_exit.any(axis=1)
-    note = f"{histories._frequency[leaves].sum():,} histories end at the event {listing(exits)}."
-    events = np.where(is_past & (histories._events > 0), np.int16(0), histories._events)
+    note = f"{histories.frequency[leaves].sum():,} histories end at the event {listing(exits)}."
+    events = np.where(is_past & (histories.events > 0), np.int16(0), histories.events)
     return replace(
-        histories, _events=events, _lost=histories._lost | leaves, notes=(*histories.notes, note)
+        histories, events=events, lost=histories.lost | leaves, notes=(*histories.notes, note)
     )
 
 
-def _keep(histories: Histories, kept: NDArray[np.bool_], reason: str) -> Histories:
+def _keep(histories: Records, kept: NDArray[np.bool_], reason: str) -> Records:
     if not kept.any():
         raise BayesdemogError(f"all the animals {reason}, so none is left. Select more.")
-    n = int(histories._frequency[~kept].sum())
+    n = int(histories.frequency[~kept].sum())
     notes = (f"{n:,} animals that {reason} were left out.",) * bool(n)
-    return replace(histories._take(np.flatnonzero(kept)), notes=histories.notes + notes)
+    return replace(histories.take(np.flatnonzero(kept)), notes=histories.notes + notes)
 
 
-def _holds(histories: Histories, condition: Expression) -> NDArray[np.bool_]:
+def _holds(histories: Records, condition: Expression) -> NDArray[np.bool_]:
     own: dict[str, Any] = {
-        "cohort": pd.Categorical.from_codes(histories._first, histories.occasions),
-        "age_at_marking": histories._age,
-        "id": pd.Categorical(histories._names()),
+        "cohort": pd.Categorical.from_codes(histories.first, histories.occasions),
+        "age_at_marking": histories.age,
+        "id": pd.Categorical(histories.names()),
     }
     own |= {str(name): column for name, column in histories.covariates.items()}
     frame = pd.DataFrame(index=histories.covariates.index)
@@ -80,13 +97,13 @@ def _holds(histories: Histories, condition: Expression) -> NDArray[np.bool_]:
         frame[name] = own[column_name(name)]
         if (missing := frame[name].isna().to_numpy()).any():
             raise BayesdemogError(
-                f"{name} is missing for {histories._describe(int(missing.argmax()))}. Fill it in."
+                f"{name} is missing for {histories.describe(int(missing.argmax()))}. Fill it in."
             )
     levels = {str(k): list(x.cat.categories) for k, x in frame.select_dtypes("category").items()}
     return condition.holds(frame, levels)
 
 
-def _cut(histories: Histories, options: Selection) -> Histories:
+def _cut(histories: Records, options: Selection) -> Records:
     """Recode the events, and erase those before each animal's entry and after the end."""
     with within("end"):
         end = locate(histories.occasions, options.end or histories.occasions[-1])
@@ -101,36 +118,35 @@ def _cut(histories: Histories, options: Selection) -> Histories:
     events[~begun & (events > 0)] = 0
 
     elapsed = np.append(0.0, np.cumsum(histories.intervals))
-    waited = (elapsed[begun.argmax(axis=1)] - elapsed[histories._first]).round(9)
+    waited = (elapsed[begun.argmax(axis=1)] - elapsed[histories.first]).round(9)
     kept = slice(int(entry.min()), end + 1)
     events = events[:, kept]
     # An animal stays lost on capture only if that capture is kept.
-    is_lost = histories._lost & (histories._last_seen <= end)
-    is_lost[is_lost] = events[is_lost, (histories._last_seen[is_lost] - kept.start).clip(0)] > 0
+    is_lost = histories.lost & (histories.last_seen <= end)
+    is_lost[is_lost] = events[is_lost, (histories.last_seen[is_lost] - kept.start).clip(0)] > 0
     cut = replace(
         histories,
         codes=codes,
         occasions=histories.occasions[kept],
         intervals=histories.intervals[kept.start : end],
-        _events=events,
-        _lost=is_lost,
-        _censored=np.where(is_lost, histories._censored, histories._last).clip(max=end)
-        - kept.start,
-        _age=histories._age + waited,
-        _varying={k: Varying(v.numbers[:, kept], v.levels) for k, v in histories._varying.items()},
+        events=events,
+        lost=is_lost,
+        censored=np.where(is_lost, histories.censored, histories.last).clip(max=end) - kept.start,
+        age=histories.age + waited,
+        varying={k: Varying(v.numbers[:, kept], v.levels) for k, v in histories.varying.items()},
     )
-    if n_late := int(histories._frequency[begun[:, end] & (waited > 0)].sum()):
+    if n_late := int(histories.frequency[begun[:, end] & (waited > 0)].sum()):
         note = f"{n_late:,} animals enter late; their earlier sightings were left out."
         cut = replace(cut, notes=(*cut.notes, note))
     what = f"event {listing(options.entry_events)}" if options.entry_events else "sighting"
     cut = _keep(cut, begun[:, end], f"have no {what} between their entry and the end")
     events, codes = _recoded(cut, {})
-    return replace(cut, codes=codes, _events=events)
+    return replace(cut, codes=codes, events=events)
 
 
-def _entries(histories: Histories, entry: str | None) -> NDArray[np.intp]:
+def _entries(histories: Records, entry: str | None) -> NDArray[np.intp]:
     """Give the first occasion on which each record may enter."""
-    n = len(histories._events)
+    n = len(histories.events)
     if entry is None or column_name(entry) not in histories.covariates:
         try:
             return np.full(n, locate(histories.occasions, entry) if entry else 0)
@@ -141,13 +157,13 @@ def _entries(histories: Histories, entry: str | None) -> NDArray[np.intp]:
     codes, labels = pd.factorize(histories.covariates[column_name(entry)])
     places = []
     for k, label in enumerate(labels):
-        with within(histories._describe(int((codes == k).argmax()))):
+        with within(histories.describe(int((codes == k).argmax()))):
             places.append(locate(histories.occasions, label_text(label)))
     return np.array([*places, 0])[codes]
 
 
 def _recoded(
-    histories: Histories, recode: dict[str, str]
+    histories: Records, recode: dict[str, str]
 ) -> tuple[NDArray[np.int16], tuple[str, ...]]:
     """Replace codes, and number those that remain in use."""
     for old, new in recode.items():
@@ -157,8 +173,8 @@ def _recoded(
                 f"{listing(histories.codes[1:], 20)} into another, or into 0."
             )
     texts = [recode.get(code, code) for code in histories.codes]
-    used = {texts[k] for k in np.unique(histories._events) if k > 0} - {NOT_SEEN_CODE}
+    used = {texts[k] for k in np.unique(histories.events) if k > 0} - {NOT_SEEN_CODE}
     codes = (NOT_SEEN_CODE, *sorted(used, key=natural_order))
     number = {code: k for k, code in enumerate(codes)}
     lookup = np.array([*(number.get(text, 0) for text in texts), NO_SURVEY], np.int16)
-    return lookup[histories._events], codes
+    return lookup[histories.events], codes

@@ -8,14 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import validate, within
-from bayesdemog.data.tables._dates import month_number, parse_dates
-from bayesdemog.data.tables._delimited import read_delimited
-from bayesdemog.data.tables._options import ClimateOptions
-from bayesdemog.data.tables._source import Source, as_table, open_source, source_name
-from bayesdemog.data.tables._table import Column, Grid, Table, cell_text
-from bayesdemog.data.tables._text import Text
+from bayesdemog.base import BayesdemogError, listing, validate, within
+from bayesdemog.data.series._options import ClimateOptions
+from bayesdemog.data.tables import (
+    Column,
+    Grid,
+    Source,
+    Table,
+    Text,
+    as_table,
+    cell_text,
+    month_number,
+    open_source,
+    parse_dates,
+    read_delimited,
+    source_name,
+)
 
 _YEAR = re.compile(r"(1[6-9]|2[0-2])[0-9]{2}(\.0+)?")
 _VALUE = re.compile(r"-?[0-9]+[.,]?[0-9]*([eE][-+]?[0-9]+)?")

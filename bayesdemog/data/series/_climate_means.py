@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import label_text, validate, within
-from bayesdemog.data.tables._dates import Window
-from bayesdemog.data.tables._occasions import position
-from bayesdemog.data.tables._options import WindowOptions
+from bayesdemog.base import BayesdemogError, label_text, listing, validate, within
+from bayesdemog.data.series._options import WindowOptions
+from bayesdemog.data.tables import Window, position
 
 
 def climate_means(

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.data.tables._occasions import position
+from bayesdemog.base import BayesdemogError, listing
+from bayesdemog.data.tables import position
 
 
 def by_year(counts: pd.Series | Mapping[Any, float]) -> pd.Series:

@@ -4,11 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import within
-from bayesdemog.data.tables._options import FileOptions
-from bayesdemog.data.tables._source import as_table, open_source
-from bayesdemog.data.tables._table import column_name
+from bayesdemog.base import BayesdemogError, listing, within
+from bayesdemog.data.tables import FileOptions, as_table, column_name, open_source
 
 _OCCASION_NAMES = ("occasion", "time", "year", "season")
 

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import validate, within
-from bayesdemog.data.formats._events import check_size
-from bayesdemog.data.histories._records import NO_SURVEY, Histories
+from bayesdemog.base import BayesdemogError, listing, validate, within
+from bayesdemog.data.formats import check_size
+from bayesdemog.data.histories import NO_SURVEY, Histories, Records
 from bayesdemog.data.sightings._dated import Dated, required
-from bayesdemog.data.tables._dates import DAY, Dates
-from bayesdemog.data.tables._options import DailyOptions
-from bayesdemog.data.tables._source import Source, source_name
+from bayesdemog.data.sightings._options import DailyOptions
+from bayesdemog.data.tables import DAY, Dates, Source, source_name
 
 _WITH_PUP, _ALONE = 1, 2
 _ONE_SEASON = "Read one season at a time."
@@ -63,10 +61,10 @@ def read_daily_sightings(source: Source, **options: Any) -> Histories:
     name = source_name(source)
     with within(name):
         settings = validate(DailyOptions, options)
-        return _make(Dated.read(source, settings, settings.drop), settings, name)
+        return Histories(_make(Dated.read(source, settings, settings.drop), settings, name))
 
 
-def _make(rows: Dated, settings: DailyOptions, source: str) -> Histories:
+def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
     if np.ptp(rows.dates.astype(np.int64)) > max(365, 2 * settings.days):
         raise BayesdemogError(
             f"the dates run from {rows.dates.min()} to {rows.dates.max()}. {_ONE_SEASON}"
@@ -101,13 +99,13 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Histories:
     labels = [str(age) for age in range(settings.days + 1)]
     histories = rows.histories(animals, cells, ["1", "2"], labels, settings, [], source)
 
-    events = histories._events
+    events = histories.events
     for date in unsurveyed:
         age = (date - birth[animals]).astype(np.int64)
-        affected = np.flatnonzero((age > histories._first) & (age <= settings.days))
+        affected = np.flatnonzero((age > histories.first) & (age <= settings.days))
         events[affected, age[affected]] = NO_SURVEY
     last = np.minimum(np.asarray(end - birth[animals], np.int64), settings.days)
-    return replace(histories, _events=events, _censored=last, _age=histories._first.astype(float))
+    return replace(histories, events=events, censored=last, age=histories.first.astype(float))
 
 
 def _births(rows: Dated, with_pup: NDArray[np.bool_], settings: DailyOptions) -> Dates:

@@ -8,14 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.data.formats._columns import ID_NAMES, make_histories
-from bayesdemog.data.formats._events import Events
-from bayesdemog.data.histories._records import NOT_SEEN_CODE, Histories
-from bayesdemog.data.tables._dates import Dates, parse_dates
-from bayesdemog.data.tables._options import DatedOptions, HistoryOptions
-from bayesdemog.data.tables._source import Source, as_table, open_source
-from bayesdemog.data.tables._table import MISSING, Column, Table, column_name, natural_order
+from bayesdemog.base import BayesdemogError, listing
+from bayesdemog.data.formats import ID_NAMES, Events, HistoryOptions, make_records
+from bayesdemog.data.histories import NOT_SEEN_CODE, Records
+from bayesdemog.data.sightings._options import DatedOptions
+from bayesdemog.data.tables import (
+    MISSING,
+    Column,
+    Dates,
+    Source,
+    Table,
+    as_table,
+    column_name,
+    natural_order,
+    open_source,
+    parse_dates,
+)
 
 _ID_NAMES = (*ID_NAMES, "tag", "ring", "band", "brand", "mother")
 _DATE_NAMES = ("date", "sighting_date", "sighting date")
@@ -137,7 +145,7 @@ class Dated:
         options: DatedOptions,
         no_survey: list[str],
         source: str,
-    ) -> Histories:
+    ) -> Records:
         """Give these animals' histories; a cell is 0, or 1 more than an index of `sightings`."""
         columns = self.table.columns
         if options.covariates is not None:
@@ -154,7 +162,7 @@ class Dated:
             no_survey=no_survey, recode=options.recode, factors=options.factors,
         )  # fmt: skip
         written = Events(cells, [NOT_SEEN_CODE, *sightings], labels, out[0])
-        return make_histories(written, Table(out, self.table.notes), shared, source)
+        return make_records(written, Table(out, self.table.notes), shared, source)
 
 
 def required(table: Table, option: str, stated: str | None, usual: tuple[str, ...]) -> Column:

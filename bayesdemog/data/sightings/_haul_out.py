@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base._settings import within
-from bayesdemog.data.tables._dates import Dates, Window
-from bayesdemog.data.tables._options import HaulOut
+from bayesdemog.base import within
+from bayesdemog.data.sightings._options import HaulOut
+from bayesdemog.data.tables import Dates, Window
 
 EVENTS = ("adult", "juvenile", "unknown")  # in order of priority
 ADULT, JUVENILE, UNKNOWN = range(3)

@@ -5,14 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import within
-from bayesdemog.data.histories._patterns import MOST_PERIODS
+from bayesdemog.base import BayesdemogError, limits, listing, within
+from bayesdemog.data.histories import MOST_PERIODS
 from bayesdemog.data.sightings._dated import Dated
-from bayesdemog.data.tables._dates import Window
-from bayesdemog.data.tables._options import Period, SightingOptions
-from bayesdemog.data.tables._table import natural_order
+from bayesdemog.data.sightings._options import Period, SightingOptions
+from bayesdemog.data.tables import Window, natural_order
 
 
 def assign_periods(
@@ -25,11 +22,11 @@ def assign_periods(
             [not text for text in column.texts], lambda _: "the period is missing. Fill it in."
         )
         names = sorted(column.texts, key=natural_order)
-        _limits.check(len(names), MOST_PERIODS, "capture periods", "Pool some of them.")
+        limits.check(len(names), MOST_PERIODS, "capture periods", "Pool some of them.")
         return np.array([names.index(text) for text in column.texts])[column.codes], names
 
     periods: Mapping[str, Period] = options.periods or {}
-    _limits.check(len(periods), MOST_PERIODS, "capture periods", "Pool some of them.")
+    limits.check(len(periods), MOST_PERIODS, "capture periods", "Pool some of them.")
     names, period = list(periods), np.full(len(rows.dates), -1)
     rests = [name for name, rule in periods.items() if not rule.dates and not rule.weeks]
     if len(rests) > 1:

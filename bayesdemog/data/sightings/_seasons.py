@@ -7,21 +7,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import validate, within
-from bayesdemog.data.formats._columns import AGE_NAMES, LOST_NAMES, ages_in
-from bayesdemog.data.formats._events import check_codes, check_size, event_code
-from bayesdemog.data.histories._patterns import pattern_name
-from bayesdemog.data.histories._records import NOT_SEEN_CODE, Histories
+from bayesdemog.base import BayesdemogError, distinct, listing, validate, within
+from bayesdemog.data.formats import (
+    AGE_NAMES,
+    LOST_NAMES,
+    ages_in,
+    check_codes,
+    check_size,
+    event_code,
+)
+from bayesdemog.data.histories import NOT_SEEN_CODE, Histories, Records, pattern_name
 from bayesdemog.data.sightings import _haul_out
 from bayesdemog.data.sightings._dated import Dated
+from bayesdemog.data.sightings._options import SightingOptions
 from bayesdemog.data.sightings._periods import assign_periods
-from bayesdemog.data.tables._dates import Dates, Window
-from bayesdemog.data.tables._occasions import position, season_label
-from bayesdemog.data.tables._options import SightingOptions
-from bayesdemog.data.tables._source import Source, source_name
-from bayesdemog.data.tables._table import MISSING
+from bayesdemog.data.tables import (
+    MISSING,
+    Dates,
+    Source,
+    Window,
+    position,
+    season_label,
+    source_name,
+)
 
 Numbers = NDArray[np.integer]
 
@@ -92,10 +100,10 @@ def read_sightings(source: Source, **options: Any) -> Histories:
     name = source_name(source)
     with within(name):
         settings = validate(SightingOptions, options)
-        return _make(Dated.read(source, settings, settings.drop), settings, name)
+        return Histories(_make(Dated.read(source, settings, settings.drop), settings, name))
 
 
-def _make(rows: Dated, settings: SightingOptions, source: str) -> Histories:
+def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
     with within("season"):
         season = Window.parse(settings.season)
     marked = _marking_dates(rows, settings)
@@ -121,8 +129,8 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Histories:
     histories = rows.histories(animals, cells, texts, labels, settings, settings.no_survey, source)
     return replace(
         histories,
-        _age=(start + histories._first - birth_year[animals]).round(9),
-        _lost=(lost == rows.extreme("max", rows.kept))[animals],
+        age=(start + histories.first - birth_year[animals]).round(9),
+        lost=(lost == rows.extreme("max", rows.kept))[animals],
     )
 
 

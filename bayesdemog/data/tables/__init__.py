@@ -1,0 +1,69 @@
+"""Any file, as one table of text; and the dates and occasions in it.
+
+Read in this order: `_text`, `_table`, `_delimited`, `_binary`, `_source`, `_options`, `_dates`,
+`_occasions`, `_square`.
+"""
+
+from bayesdemog.data.tables._binary import read_r
+from bayesdemog.data.tables._dates import DAY, MONTHS, Dates, Window, month_number, parse_dates
+from bayesdemog.data.tables._delimited import check_early, csv_text, read_delimited
+from bayesdemog.data.tables._occasions import (
+    index_of_labels,
+    locate,
+    make_occasions,
+    position,
+    season_label,
+)
+from bayesdemog.data.tables._options import DateOrder, FileOptions
+from bayesdemog.data.tables._source import Source, as_table, open_source, source_name, tidy
+from bayesdemog.data.tables._square import read_matrix
+from bayesdemog.data.tables._table import (
+    MISSING,
+    Column,
+    Grid,
+    Table,
+    cell_text,
+    check_occasions,
+    clean,
+    column_name,
+    natural_order,
+)
+from bayesdemog.data.tables._text import Text, open_text, split_comments
+
+__all__ = [
+    "DAY",
+    "MISSING",
+    "MONTHS",
+    "Column",
+    "DateOrder",
+    "Dates",
+    "FileOptions",
+    "Grid",
+    "Source",
+    "Table",
+    "Text",
+    "Window",
+    "as_table",
+    "cell_text",
+    "check_early",
+    "check_occasions",
+    "clean",
+    "column_name",
+    "csv_text",
+    "index_of_labels",
+    "locate",
+    "make_occasions",
+    "month_number",
+    "natural_order",
+    "open_source",
+    "open_text",
+    "parse_dates",
+    "position",
+    "read_delimited",
+    "read_matrix",
+    "read_r",
+    "season_label",
+    "source_name",
+    "split_comments",
+    "tidy",
+]

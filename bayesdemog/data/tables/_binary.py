@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
+from bayesdemog.base import BayesdemogError, limits, listing, suggestion
 from bayesdemog.data.tables._table import Grid, cell_text
 
 _PACKINGS: dict[bytes, Callable[[Path], Any]] = {
@@ -42,9 +41,7 @@ def _reading(kind: str) -> Iterator[None]:
 
 
 def _check_unpacked(size: int) -> None:
-    _limits.check(
-        size, _limits.UNPACKED_BYTES, "bytes in it when unpacked", "Save the data as CSV."
-    )
+    limits.check(size, limits.UNPACKED_BYTES, "bytes in it when unpacked", "Save the data as CSV.")
 
 
 def _choose(found: Mapping[str, Any], sheet: str | None, kind: str) -> Any:
@@ -96,7 +93,7 @@ def _sheet_rows(page: Any) -> Iterator[tuple[int, list[str]]]:
     n_cells = 0
     for number, values in enumerate(page.iter_rows(values_only=True), 1):
         n_cells += len(values) + 1
-        _limits.check(n_cells, _limits.CELLS // 10, "cells in the sheet", "Save it as CSV.")
+        limits.check(n_cells, limits.CELLS // 10, "cells in the sheet", "Save it as CSV.")
         # Excel keeps 15 digits, however many it writes.
         row = [cell_text(float(x) if type(x) is int and 1e15 <= x < 1e308 else x) for x in values]
         while row and not row[-1].strip():

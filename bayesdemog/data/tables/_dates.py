@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base import BayesdemogError
 from bayesdemog.data.tables._table import MISSING, Column
 
 Dates = NDArray[np.datetime64]

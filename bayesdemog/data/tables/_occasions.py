@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._settings import label_text
+from bayesdemog.base import BayesdemogError, label_text, listing, suggestion
 from bayesdemog.data.tables._table import check_occasions
 
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base import BayesdemogError
 from bayesdemog.data.tables._binary import read_r, read_workbook
 from bayesdemog.data.tables._delimited import read_delimited
 from bayesdemog.data.tables._options import FileOptions

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError, listing
+from bayesdemog.base import BayesdemogError, listing
 from bayesdemog.data.tables._delimited import read_delimited
 from bayesdemog.data.tables._options import FileOptions
 from bayesdemog.data.tables._source import open_source

@@ -16,8 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.base import BayesdemogError, limits, suggestion
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
 _NO_NUMBER = MISSING | {"?", "-", "\u2013", "\u2014"}
@@ -69,7 +68,7 @@ class Grid:
                 cells.extend(map(index.__getitem__, row))
                 lengths.append(len(row))
                 lines.append(line)
-                if len(row) > _limits.COLUMNS or not len(lines) % 1024:
+                if len(row) > limits.COLUMNS or not len(lines) % 1024:
                     check_shape(len(lines), max(len(row), len(cells) // len(lines)))
         if not lines:
             raise BayesdemogError("there are no rows of data. Check that it is the right file.")
@@ -132,15 +131,15 @@ def narrow(codes: NDArray[np.integer]) -> NDArray[np.integer]:
 
 def check_occasions(n: int) -> None:
     """Refuse more occasions than the limit."""
-    _limits.check(n, _limits.OCCASIONS, "occasions", "Pool them into longer ones.")
+    limits.check(n, limits.OCCASIONS, "occasions", "Pool them into longer ones.")
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:
     """Refuse a table past the limits."""
-    _limits.check(n_rows, _limits.ROWS, "rows", "Pool equal histories with a frequency.")
-    _limits.check(n_columns, _limits.COLUMNS, "columns", "Remove those that are not needed.")
-    _limits.check(
-        n_rows * n_columns, _limits.CELLS, "cells", "Pool equal histories with a frequency."
+    limits.check(n_rows, limits.ROWS, "rows", "Pool equal histories with a frequency.")
+    limits.check(n_columns, limits.COLUMNS, "columns", "Remove those that are not needed.")
+    limits.check(
+        n_rows * n_columns, limits.CELLS, "cells", "Pool equal histories with a frequency."
     )
 
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base import BayesdemogError, limits
 
 Lines = Iterable[tuple[int, str]]
 
@@ -55,7 +54,7 @@ def check_file(path: Path) -> None:
         raise BayesdemogError(
             f"it cannot be opened ({error.strerror}). Check its permissions."
         ) from None
-    _limits.check(path.stat().st_size, _limits.FILE_BYTES, "bytes in the file", "Split it.")
+    limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes in the file", "Split it.")
 
 
 def open_text(path: Path, encoding: str | None = None) -> Text:
@@ -118,10 +117,10 @@ def _count_lines(path: Path, encoding: str) -> int:
                 )
             *lines, unfinished = (unfinished + chunk).split("\n")
             n_lines += len(lines) - lines.count("")
-            _limits.check(n_lines, _limits.ROWS, "lines", "Pool equal histories with a frequency.")
-            _limits.check(
+            limits.check(n_lines, limits.ROWS, "lines", "Pool equal histories with a frequency.")
+            limits.check(
                 len(unfinished),
-                _limits.LINE_CHARACTERS,
+                limits.LINE_CHARACTERS,
                 "characters in one line",
                 "Check its line ends.",
             )

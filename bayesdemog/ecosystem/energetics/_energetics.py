@@ -11,10 +11,16 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import Settings, Whole, validate
-from bayesdemog.base._workers import Workers
+from bayesdemog.base import (
+    BayesdemogError,
+    Seed,
+    Settings,
+    Whole,
+    Workers,
+    limits,
+    suggestion,
+    validate,
+)
 from bayesdemog.ecosystem.energetics._budget import DAYS, OLDEST, TRACE
 from bayesdemog.ecosystem.energetics._parameters import Parameters, Scenario
 from bayesdemog.ecosystem.energetics._replicate import (
@@ -24,8 +30,7 @@ from bayesdemog.ecosystem.energetics._replicate import (
     run_many,
     run_one,
 )
-from bayesdemog.ecosystem.energetics._runs import Runs
-from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.ecosystem.energetics._runs import Runs, overview_of
 
 
 class RunSettings(Settings):
@@ -211,7 +216,7 @@ class Energetics:
             RunSettings, {"years": born_after + reaching + 30, "burn_in": born_after, "seed": seed}
         )
         task = replace(
-            self._tasks(settings.years, 1, seed)[0], wanted=(born_after, reaching * DAYS)
+            _tasks(self, settings.years, 1, seed)[0], wanted=(born_after, reaching * DAYS)
         )
         followed = run_one(task).followed
         if followed == NOBODY:
@@ -219,7 +224,7 @@ class Energetics:
                 f"No seal born then reaches the age of {reaching}. Lower reaching, or born_after."
             )
         # The same seed gives the same seals, so she can now be followed from her start.
-        again = replace(self._tasks(settings.years + 30, 1, seed)[0], followed=followed)
+        again = replace(_tasks(self, settings.years + 30, 1, seed)[0], followed=followed)
         table = pd.DataFrame(run_one(again).trace, columns=list(TRACE))
         table = table.assign(
             age=table["age"] / DAYS, length=table["length"] / self.parameters.shape
@@ -250,10 +255,6 @@ class Energetics:
                 )
         return cases
 
-    def _tasks(self, years: int, replicates: int, seed: int) -> list[Task]:
-        forcing = self.scenario.forcing(self.parameters.capacity, years)
-        return [Task(self.parameters, forcing, x) for x in replicate_seeds(seed, replicates)]
-
 
 def run_models(
     models: Sequence[Energetics], *, progress: bool = True, **options: Any
@@ -266,13 +267,13 @@ def run_models(
         settings.replicates,
     )
     size = len(models) * n * settings.years * OLDEST
-    _limits.check(
+    limits.check(
         size,
-        _limits.MODEL_CELLS // 2,
+        limits.MODEL_CELLS // 2,
         "cells in the life tables",
         "Run fewer years or replicates at a time.",
     )
-    tasks = [task for model in models for task in model._tasks(settings.years, n, seed)]
+    tasks = [task for model in models for task in _tasks(model, settings.years, n, seed)]
     done = run_many(tasks, workers, progress)
     return [
         Runs(done[k * n : (k + 1) * n], x.parameters, x.scenario, settings.burn_in, seed)
@@ -281,4 +282,9 @@ def run_models(
 
 
 def _stacked(runs: Sequence[Runs]) -> xr.Dataset:
-    return xr.concat([x._overview() for x in runs], "case", data_vars="all", join="outer")
+    return xr.concat([overview_of(x) for x in runs], "case", data_vars="all", join="outer")
+
+
+def _tasks(model: Energetics, years: int, replicates: int, seed: int) -> list[Task]:
+    forcing = model.scenario.forcing(model.parameters.capacity, years)
+    return [Task(model.parameters, forcing, x) for x in replicate_seeds(seed, replicates)]

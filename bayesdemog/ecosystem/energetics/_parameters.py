@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import Number, Settings, Whole
-from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.base import BayesdemogError, Floats, Number, Settings, Whole, listing
 
 _Positive = Annotated[Number, Field(gt=0)]
 _Amount = Annotated[Number, Field(ge=0)]

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._workers import Failure, Workers
+from bayesdemog.base import BayesdemogError, Failure, Floats, Integers, Workers
 from bayesdemog.ecosystem.energetics._budget import (
     DAYS,
     HERD,
@@ -20,7 +19,6 @@ from bayesdemog.ecosystem.energetics._budget import (
     run_year,
 )
 from bayesdemog.ecosystem.energetics._parameters import Parameters
-from bayesdemog.hmm.chain._chain import Floats, Integers
 
 NOBODY = -1
 

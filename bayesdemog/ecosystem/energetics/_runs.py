@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._printing import table_text
-from bayesdemog.data.series._counts import counts_at
+from bayesdemog.base import BayesdemogError, Floats, suggestion, table_text
+from bayesdemog.data.series import counts_at
 from bayesdemog.ecosystem.energetics._budget import DAYS, OLDEST
 from bayesdemog.ecosystem.energetics._parameters import Parameters, Scenario
 from bayesdemog.ecosystem.energetics._replicate import Replicate
-from bayesdemog.hmm.chain._chain import Floats
 
 _STAGES = {
     "yearling": "yearlings",
@@ -255,3 +253,13 @@ def _life_history(years: Any, shape: float) -> dict[str, Floats]:
         "weaning_maturity": total("weaning_maturity") / total("weanings"),
         "weaning_reserve_density": total("weaning_reserve") / total("weanings"),
     }
+
+
+def overview_of(runs: Runs) -> xr.Dataset:
+    """Give the figures by which cases are compared, for each replicate."""
+    return runs._overview()  # noqa: SLF001
+
+
+def burn_in_of(runs: Runs) -> int:
+    """Give the years that the figures leave out."""
+    return runs._burn_in  # noqa: SLF001

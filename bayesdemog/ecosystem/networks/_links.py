@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import label_text, within
-from bayesdemog.data.tables._options import FileOptions
-from bayesdemog.data.tables._source import as_table, open_source, source_name
+from bayesdemog.base import BayesdemogError, label_text, suggestion, within
+from bayesdemog.data.tables import FileOptions, as_table, open_source, source_name
 
 _COLUMNS = ("from", "to", "effect", "uncertain", "strengthened_by", "weakened_by", "note")
 _SIGNS = {

@@ -7,12 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import validate
+from bayesdemog.base import BayesdemogError, Draws, Floats, limits, suggestion, validate
 from bayesdemog.ecosystem.networks._links import Link, read_links
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.priors._draws import Draws
 
 _ZERO = 1e-9
 _BATCH_CELLS = 200_000
@@ -51,7 +47,7 @@ class Network:
             node for x in self._links for node in (*x.effects[0][:2], *(m for m, _ in x.modifiers))
         ]
         self.nodes = tuple(dict.fromkeys(named))
-        _limits.check(len(self.nodes), _limits.STATES, "nodes", "Merge some.")
+        limits.check(len(self.nodes), limits.STATES, "nodes", "Merge some.")
         spellings: dict[str, str] = {}
         for node in (x for x in self.nodes if spellings.setdefault(x.casefold(), x) != x):
             raise BayesdemogError(
@@ -186,9 +182,9 @@ class Network:
         self, draws: int, seed: int | None, agrees: Any
     ) -> tuple[Floats, dict[str, float]]:
         settings = validate(Draws, {"draws": draws, "seed": seed})
-        _limits.check(
+        limits.check(
             draws * len(self.nodes) ** 2,
-            _limits.MODEL_CELLS // 2,
+            limits.MODEL_CELLS // 2,
             "cells in the matrices",
             "Lower draws.",
         )
@@ -223,3 +219,8 @@ class Network:
             "stable": n_stable / n_tried,
             "consistent": n_kept / n_stable,
         }
+
+
+def links_of(network: Network) -> list[Any]:
+    """Give the links as they were read."""
+    return network._links  # noqa: SLF001

@@ -7,12 +7,9 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Number, Settings, Whole, validate
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.inference._nuts import Seed
-from bayesdemog.population.vital_rates._fitted import At, fitted_source
-from bayesdemog.population.vital_rates._sources import Sampling, Stated
+from bayesdemog.base import BayesdemogError, Number, Seed, Settings, Whole, validate
+from bayesdemog.model import Fit
+from bayesdemog.population.vital_rates import At, Sampling, Stated, fitted_source
 
 _YEAR = 365
 _DRAWS = 4000

@@ -1,16 +1,15 @@
 """Breeding states that are not always known: the three models of Desprez (2015)."""
 
 from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, detect, survive
-from bayesdemog.families.grammar._declaration import REST
-from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar import REST, Grammar
 
 
 class Recruitment(Recipe):
     """Juveniles become adults. Events: 1 juvenile, 2 state unknown, 3 adult."""
 
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         living = ["juvenile", "adult"]
-        return Family(
+        return Grammar(
             name="recruitment",
             states=[*living, DEAD],
             events=["0", "1", "2", "3"],
@@ -30,9 +29,9 @@ class Recruitment(Recipe):
 class FirstBreeding(Recipe):
     """As recruitment, with the year of first breeding as a hidden state of its own."""
 
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         living = ["PB", "B1", "E"]
-        return Family(
+        return Grammar(
             name="first_breeding",
             states=[*living, DEAD],
             events=["0", "1", "2", "3"],
@@ -52,9 +51,9 @@ class FirstBreeding(Recipe):
 class IntermittentBreeding(Recipe):
     """Experienced females breed or skip. Event 4 shows experience, but not which they did."""
 
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         living = ["PB", "B1", "EB", "ENB"]
-        return Family(
+        return Grammar(
             name="intermittent_breeding",
             states=[*living, DEAD],
             events=["0", "1", "2", "3", "4"],

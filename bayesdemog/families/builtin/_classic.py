@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import Label
+from bayesdemog.base import BayesdemogError, Label, listing
 from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, detect, survive
-from bayesdemog.families.grammar._declaration import REST, Rows
-from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar import REST, Grammar, Rows
 
 
 class Cjs(Recipe):
     """Cormack-Jolly-Seber: an animal survives, and is seen or not."""
 
-    def declare(self, data: Data) -> Family:
-        return Family(
+    def declare(self, data: Data) -> Grammar:
+        return Grammar(
             name="cjs",
             states=["alive", DEAD],
             events=["0", "1"],
@@ -34,10 +32,10 @@ class Multistate(Recipe):
             return self.states
         return {code: code for code in self.states or codes}
 
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         named = self.state_by_event(data.codes)
         living = list(named.values())
-        return Family(
+        return Grammar(
             name="multistate",
             states=[*living, DEAD],
             events=["0", *named],
@@ -55,7 +53,7 @@ class Multievent(Multistate):
 
     unknown: Label | None = None
 
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         codes = data.codes
         if self.unknown is None:
             raise BayesdemogError(
@@ -66,7 +64,7 @@ class Multievent(Multistate):
         living = list(named.values())
         if not living:
             raise BayesdemogError("family: every sighting is of unknown state; list the states.")
-        return Family(
+        return Grammar(
             name="multievent",
             states=[*living, DEAD],
             events=["0", *named, self.unknown],

@@ -1,8 +1,7 @@
 """Females at a colony, and their young: the two models of Schwarz et al. (2013)."""
 
 from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, survive
-from bayesdemog.families.grammar._declaration import REST, Rows
-from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar import REST, Grammar, Rows
 
 # For each state, what formulas call it, and whether she has been seen with young.
 _STATES = {
@@ -20,7 +19,7 @@ COLONY_TAGS = {"form": "independent", "one_tag": {"1": "5", "2": "6", "3": "7"},
 class Colony(Recipe):
     """Always seen inside the study area, with young (1) or not (2); at times outside (3)."""
 
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         move: Rows = {}
         breed: Rows = {}
         for label, (state, bred) in _STATES.items():
@@ -31,7 +30,7 @@ class Colony(Recipe):
                 else {f"{new}outside": "emigration", arrived: REST}
             )
             breed[arrived] = {"breeder": "reproduction", f"{new}nonbreeder": REST}
-        return Family(
+        return Grammar(
             name="colony",
             states=[*_STATES, DEAD],
             events=["0", "1", "2", "3"],
@@ -55,8 +54,8 @@ class Colony(Recipe):
 class Offspring(Recipe):
     """Young that are known only by their mother: she is seen with it (1) or alone (2)."""
 
-    def declare(self, data: Data) -> Family:
-        return Family(
+    def declare(self, data: Data) -> Grammar:
+        return Grammar(
             name="offspring",
             states=["alive", DEAD],
             events=["0", "1", "2"],

@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayesdemog.base._settings import Settings
-from bayesdemog.families.grammar._declaration import REST, Rows
-from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.base import Settings
+from bayesdemog.families.grammar import REST, Grammar, Rows
 
 DEAD = "dead"
 
@@ -22,7 +21,7 @@ class Recipe(Settings, ABC):
     """The options of a built-in family."""
 
     @abstractmethod
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         """Write the family out in the grammar."""
 
 

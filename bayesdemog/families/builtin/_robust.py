@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Label, Whole, within
-from bayesdemog.data.histories._patterns import (
+from bayesdemog.base import BayesdemogError, Label, Whole, within
+from bayesdemog.data.histories import (
     MOST_PERIODS,
     SECONDARIES,
     numbered,
@@ -15,9 +14,7 @@ from bayesdemog.data.histories._patterns import (
     pattern_name,
 )
 from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, survive
-from bayesdemog.families.grammar._declaration import REST, Rows
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.families.grammar._steps import check_known
+from bayesdemog.families.grammar import REST, Grammar, Rows, check_known
 
 # With more periods, the patterns that the data lack are pooled into one event.
 _MOST_SPELT_OUT = 9
@@ -31,7 +28,7 @@ class Robust(Recipe):
     emigration: Literal["random", "markovian", "none"] = "random"
     huggins: bool = True
 
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         n = self.secondaries or data.most_secondaries
         if n is None or n < (data.most_secondaries or 0):
             raise BayesdemogError(
@@ -47,7 +44,7 @@ class Robust(Recipe):
         }
         seen = _capture_periods({name: ["inside"] for name in numbered(n)}, data.codes)
         absent = {"parameter": "detection", "where": f"period > {SECONDARIES}", "value": 0}
-        return Family(
+        return Grammar(
             name="robust",
             states=[*living, DEAD],
             first_state=None if self.huggins else dict.fromkeys(seen["events"][1:], "inside"),
@@ -65,7 +62,7 @@ class MultieventRobust(Recipe):
     periods: Annotated[dict[Label, list[str]], Field(min_length=1, max_length=MOST_PERIODS)]
     prebreeders: bool = False
 
-    def declare(self, data: Data) -> Family:
+    def declare(self, data: Data) -> Grammar:
         living = ["prebreeder"] * self.prebreeders + ["breeder", "nonbreeder"]
         for name, available in self.periods.items():
             with within(f"family.periods.{name}"):
@@ -79,7 +76,7 @@ class MultieventRobust(Recipe):
         change: Rows = {"breeder, nonbreeder": {"breeder": "breeding", "nonbreeder": REST}}
         if self.prebreeders:
             change["prebreeder"] = {"breeder": "recruitment", "prebreeder": REST}
-        return Family(
+        return Grammar(
             name="multievent_robust",
             states=[*living, DEAD],
             first_state=self._first_states(seen["events"][1:]),

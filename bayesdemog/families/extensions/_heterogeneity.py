@@ -4,10 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bayesdemog.base._settings import Settings, Whole
+from bayesdemog.base import Settings, Whole
 from bayesdemog.families.extensions._split import Split
-from bayesdemog.families.grammar._declaration import REST
-from bayesdemog.families.grammar._grammar import Family
+from bayesdemog.families.grammar import REST, Grammar
 
 MIXTURE = "mixture"
 PREVIOUS = "previous"
@@ -20,7 +19,7 @@ class Mixture(Settings):
     ordered_by: str = "detection"
 
 
-def with_mixture(family: Family, options: Mixture) -> Family:
+def with_mixture(family: Grammar, options: Mixture) -> Grammar:
     """Add the trait `mixture`, and the share of each class but the last among new animals."""
     levels = [str(k + 1) for k in range(options.classes)]
     split = Split(family, MIXTURE, {level: f"class {level}" for level in levels})
@@ -32,7 +31,7 @@ def with_mixture(family: Family, options: Mixture) -> Family:
     return split.finish(events, lambda event, _: {event: 1.0}, lambda _, level: level)
 
 
-def with_trap_dependence(family: Family) -> Family:
+def with_trap_dependence(family: Grammar) -> Grammar:
     """Add the trait `previous`: seen or missed on the occasion before."""
     split = Split(family, PREVIOUS, {"missed": "missed", "seen": "seen"})
     split.begin(lambda state: {split.label(state, "missed"): 1.0})

@@ -3,10 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.families.grammar._declaration import Row, Rows, split_labels
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.families.grammar._steps import Step
+from bayesdemog.base import BayesdemogError
+from bayesdemog.families.grammar import Grammar, Row, Rows, Step, split_labels
 
 
 class Split:
@@ -16,7 +14,7 @@ class Split:
 
     Parameters
     ----------
-    family : Family
+    family : Grammar
     trait : str
     levels : dict
         For each level, what it adds to a label.
@@ -29,18 +27,18 @@ class Split:
         The declaration so far. Its observation ends at events with their levels.
     """
 
-    def __init__(self, family: Family, trait: str, levels: Mapping[str, str]) -> None:
-        if trait in family._traits:
+    def __init__(self, family: Grammar, trait: str, levels: Mapping[str, str]) -> None:
+        if trait in family.traits:
             raise BayesdemogError(f"it has a trait '{trait}' already. Rename that one.")
         self._family, self._trait, self._levels = family, trait, levels
         self._gone = [state for state in family.states if _is_gone(family, state)]
         self._origin: dict[str, tuple[str, str]] = {}
         self.living = [state for state in family.states if state not in self._gone]
-        self.table: dict[str, Any] = family._declaration.model_dump() | {
+        self.table: dict[str, Any] = family.declaration.model_dump() | {
             "states": [self.label(s, level) for level in levels for s in self.living] + self._gone,
-            "transition": self.copies(family._transition, self.living, self._gone)[0],
+            "transition": self.copies(family.transition, self.living, self._gone)[0],
         }
-        self.table["observation"], self._ends = self.copies(family._observation, self.living)
+        self.table["observation"], self._ends = self.copies(family.observation, self.living)
 
     def label(self, label: str, level: str, remark: str = "") -> str:
         """Name a label of the old family at a level."""
@@ -75,7 +73,7 @@ class Split:
 
     def begin(self, row: Callable[[str], Row]) -> None:
         """Give new animals their level, by a row for each old state."""
-        entry = self._family._entry
+        entry = self._family.entry
         reached = {cell.to for cell in entry[0].cells}
         for later in entry[1:]:
             reached = {cell.to for cell in later.cells if cell.state in reached}
@@ -87,7 +85,7 @@ class Split:
         events: Mapping[str, str],
         record: Callable[[str, str], Row],
         level_after: Callable[[str, str], str],
-    ) -> Family:
+    ) -> Grammar:
         """Give the new family.
 
         `events` has the old event behind each new one. `record` gives the row from an old
@@ -98,7 +96,7 @@ class Split:
         last = {self.label(e, level): record(e, level) for level in levels for e in self._ends}
         after: dict[str, dict[str, str]] = {}
         for event, old in events.items():
-            column = family._after[:, family.events.index(old)]
+            column = family.after[:, family.events.index(old)]
             for state in self.living:
                 new = family.states[column[family.states.index(state)]]
                 for level in levels:
@@ -112,12 +110,12 @@ class Split:
             "after_event": after or None,
         }
         table["traits"] = self._traits(_labels_in(table))
-        return Family(**table)
+        return Grammar(**table)
 
     def _traits(self, present: set[str]) -> dict[str, dict[str, str]]:
         origin = self._origin
         traits: dict[str, dict[str, str]] = {"state": {}}
-        for name, old in self._family._traits.items():
+        for name, old in self._family.traits.items():
             # In the old order, which sets the reference level.
             rank = {value: k for k, value in enumerate(dict.fromkeys(old.values()))}
             table = old | {new: old[label] for new, (label, _) in origin.items() if label in old}
@@ -130,16 +128,16 @@ class Split:
         }
 
 
-def _is_gone(family: Family, state: str) -> bool:
+def _is_gone(family: Grammar, state: str) -> bool:
     def reach(steps: Sequence[Step]) -> list[set[str]]:
         fronts = [{state}]
         for step in steps:
             fronts.append({cell.to for cell in step.cells if cell.state in fronts[-1]})
         return fronts
 
-    stays = all(front == {state} for front in reach(family._transition))
-    is_unseen = reach(family._observation)[-1] == {family.events[0]}
-    return stays and is_unseen and family.states.index(state) not in family._first_states
+    stays = all(front == {state} for front in reach(family.transition))
+    is_unseen = reach(family.observation)[-1] == {family.events[0]}
+    return stays and is_unseen and family.states.index(state) not in family.first_states
 
 
 def _labels_in(table: Mapping[str, Any]) -> set[str]:

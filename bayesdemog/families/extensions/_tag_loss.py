@@ -4,12 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Label, Settings, within
+from bayesdemog.base import BayesdemogError, Label, Settings, within
 from bayesdemog.families.extensions._split import Split
-from bayesdemog.families.grammar._declaration import REST, Row, Rows
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.families.grammar._steps import check_known
+from bayesdemog.families.grammar import REST, Grammar, Row, Rows, check_known
 
 _TAGLESS = "tagless"
 _ONE, _TWO = "1", "2"
@@ -25,7 +22,7 @@ class TagLoss(Settings):
     single_tagged: bool = False
 
 
-def with_tag_loss(family: Family, options: TagLoss) -> Family:
+def with_tag_loss(family: Grammar, options: TagLoss) -> Grammar:
     """Add the trait `tags`, and a state for animals that have none and cannot be known."""
     split = Split(family, "tags", {_TWO: "2 tags", _ONE: "1 tag"})
     split.refuse_parameters(["tag_loss", "last_tag_loss", "retagging", "single_tagged"])
@@ -45,7 +42,7 @@ def with_tag_loss(family: Family, options: TagLoss) -> Family:
             for event, state in first.items()
             if code
         }
-        table["start"] = split.copies(family._entry[1:], list(first.values()))[0] or None
+        table["start"] = split.copies(family.entry[1:], list(first.values()))[0] or None
     else:
         shares: Row = {_ONE: "single_tagged", _TWO: REST} if options.single_tagged else {_TWO: 1.0}
         split.begin(lambda state: {split.label(state, tags): x for tags, x in shares.items()})
@@ -82,7 +79,7 @@ def _losses(split: Split, form: str) -> list[Rows]:
     return [first, second] if second else [first]
 
 
-def _codes(family: Family, options: TagLoss) -> tuple[dict[str, str], dict[str, str]]:
+def _codes(family: Grammar, options: TagLoss) -> tuple[dict[str, str], dict[str, str]]:
     """Give each sighting's code with one tag, and its code if the animal is then retagged."""
     sightings = family.events[1:]
     for key in ("one_tag", "retagged"):

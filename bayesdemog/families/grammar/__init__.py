@@ -1,0 +1,34 @@
+"""States, events, and the steps between them.
+
+Read in this order: `_declaration`, `_steps`, `_grammar`, `_family`.
+"""
+
+from bayesdemog.families.grammar._declaration import (
+    REST,
+    Declaration,
+    Fixed,
+    Row,
+    Rows,
+    split_labels,
+)
+from bayesdemog.families.grammar._family import Family, family_of, grammar_of
+from bayesdemog.families.grammar._grammar import Grammar
+from bayesdemog.families.grammar._steps import RESERVED, Cell, Step, check_known, ends
+
+__all__ = [
+    "RESERVED",
+    "REST",
+    "Cell",
+    "Declaration",
+    "Family",
+    "Fixed",
+    "Grammar",
+    "Row",
+    "Rows",
+    "Step",
+    "check_known",
+    "ends",
+    "family_of",
+    "grammar_of",
+    "split_labels",
+]

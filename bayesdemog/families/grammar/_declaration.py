@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bayesdemog.base._settings import Label, Number, Settings
+from bayesdemog.base import Label, Number, Settings
 
 REST = "*"
 

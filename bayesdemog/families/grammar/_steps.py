@@ -6,9 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._settings import within
+from bayesdemog.base import BayesdemogError, limits, listing, suggestion, within
 from bayesdemog.families.grammar._declaration import REST, Row, split_labels
 
 # Saved fits use these for what is not a rate.
@@ -100,9 +98,7 @@ def resolve_steps(
         for label in sources:
             rows.setdefault(label, {ends[0] if unseen else label: 1.0})
         targets = tuple(dict.fromkeys([*ends, *(to for row in rows.values() for to in row)]))
-        _limits.check(
-            len(targets), 10 * _limits.STATES, f"labels in a step of {kind}", "Merge some."
-        )
+        limits.check(len(targets), 10 * limits.STATES, f"labels in a step of {kind}", "Merge some.")
         steps.append(make_step(rows, sources, targets))
         sources = targets
     for label in sources[len(ends) :]:

@@ -1,0 +1,30 @@
+"""A hidden Markov model as tables of indices, and what its animals can reach.
+
+Read in this order: `_chain`, `_reach`.
+"""
+
+from bayesdemog.hmm.chain._chain import (
+    NO_SURVEY,
+    NOT_SEEN,
+    ONE,
+    ZERO,
+    Chain,
+    Link,
+    Process,
+    Step,
+    over_interval,
+)
+from bayesdemog.hmm.chain._reach import reachable_rows
+
+__all__ = [
+    "NOT_SEEN",
+    "NO_SURVEY",
+    "ONE",
+    "ZERO",
+    "Chain",
+    "Link",
+    "Process",
+    "Step",
+    "over_interval",
+    "reachable_rows",
+]

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.integer]
-Flags = NDArray[np.bool_]
+from bayesdemog.base import Floats, Integers
 
 # Every vector of probabilities begins with 0 and 1, so these indices mark structure.
 ZERO = 0

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import NOT_SEEN, ZERO, Chain, Flags, Integers, Step
+from bayesdemog.base import Flags, Integers
+from bayesdemog.hmm.chain._chain import NOT_SEEN, ZERO, Chain, Step
 
 
 def reachable_rows(chain: Chain, first_events: Integers) -> list[list[Flags]]:

@@ -1,0 +1,10 @@
+"""The compiled likelihood and its gradient, one kernel for all models.
+
+Read in this order: `_likelihood`, `_probabilities`, `_run`, `_rescaled`, `_blocks`, `_compile`.
+"""
+
+from bayesdemog.hmm.kernel._blocks import pack_in_blocks
+from bayesdemog.hmm.kernel._compile import VERSION, compiled
+from bayesdemog.hmm.kernel._likelihood import Packed, Values, value_and_gradient
+
+__all__ = ["VERSION", "Packed", "Values", "compiled", "pack_in_blocks", "value_and_gradient"]

@@ -8,13 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import ZERO, Chain, Floats, Integers, Link
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.chain import ZERO, Chain, Link
 from bayesdemog.hmm.kernel._compile import compiled
 from bayesdemog.hmm.kernel._likelihood import Packed, pack
 from bayesdemog.hmm.kernel._probabilities import Cells, arrange
-from bayesdemog.hmm.planner._plan import Plan
-from bayesdemog.hmm.planner._schedule import DIVIDE, Program, schedule
-from bayesdemog.hmm.planner._trace import QUOTIENT
+from bayesdemog.hmm.planner import DIVIDE, QUOTIENT, Plan, Program, schedule
 
 BLOCK_SIZE = 16_000  # values; with their gradients and predictors, about 300 kB
 _FEWEST_BLOCKS = 3

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import Floats, Integers, Link
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.chain import Link
 from bayesdemog.hmm.kernel._compile import compiled
 from bayesdemog.hmm.kernel._probabilities import (
     Cells,
@@ -17,7 +18,7 @@ from bayesdemog.hmm.kernel._probabilities import (
 )
 from bayesdemog.hmm.kernel._rescaled import backward_rescaled, forward_rescaled, log_rescaled
 from bayesdemog.hmm.kernel._run import SMALLEST_PLAIN_RESULT, backward, forward, sum_logs
-from bayesdemog.hmm.planner._schedule import Program
+from bayesdemog.hmm.planner import Program
 
 Packed = tuple[Integers, Floats]
 

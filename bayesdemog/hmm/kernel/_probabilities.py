@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.hmm.chain._chain import Floats, Integers, Link
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.chain import Link
 from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled
-from bayesdemog.hmm.planner._schedule import stretches
+from bayesdemog.hmm.planner import stretches
 
 _LOG_2_HEAD, _LOG_2_REST = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, and leaves that in the low bits

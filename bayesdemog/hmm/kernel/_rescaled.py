@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import Floats, Integers
+from bayesdemog.base import Floats, Integers
 from bayesdemog.hmm.kernel._compile import compiled
-from bayesdemog.hmm.planner._schedule import DIVIDE, Program
+from bayesdemog.hmm.planner import DIVIDE, Program
 
 # A value is mantissa * _RADIX ** exponent, with the mantissa within _LIMIT of 1.
 _RADIX = 2.0**256

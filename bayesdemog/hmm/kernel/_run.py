@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import ZERO, Floats
+from bayesdemog.base import Floats
+from bayesdemog.hmm.chain import ZERO
 from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled
-from bayesdemog.hmm.planner._schedule import MULTIPLY, MULTIPLY_ADD, REGULAR, Program
+from bayesdemog.hmm.planner import MULTIPLY, MULTIPLY_ADD, REGULAR, Program
 
 SMALLEST_PLAIN_RESULT = 1e-250
 _SMALLEST_RUNNING_PRODUCT = 1e-50

@@ -10,7 +10,8 @@ is in this one.
 import numpy as np
 from numba import njit
 
-from bayesdemog.hmm.chain._chain import NO_SURVEY, NOT_SEEN, Flags, Floats, Integers
+from bayesdemog.base import Flags, Floats, Integers
+from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN
 from bayesdemog.hmm.paths._matrices import Matrices
 
 NOT_FOLLOWED = -1

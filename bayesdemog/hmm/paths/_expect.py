@@ -3,7 +3,8 @@
 import numpy as np
 from numba import njit
 
-from bayesdemog.hmm.chain._chain import NOT_SEEN, Floats, Integers
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.chain import NOT_SEEN
 from bayesdemog.hmm.paths._matrices import Matrices
 
 

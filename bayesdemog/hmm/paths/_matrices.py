@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import Chain, Floats, Integers, Link
-from bayesdemog.hmm.kernel._likelihood import Values
-from bayesdemog.hmm.planner._plan import lookup, plan_matrices
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.chain import Chain, Link
+from bayesdemog.hmm.kernel import Values
+from bayesdemog.hmm.planner import lookup, plan_matrices
 
 
 class Matrices(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.hmm.chain._chain import NO_SURVEY, NOT_SEEN, Chain, Floats, Integers, Step
-from bayesdemog.hmm.kernel._compile import compiled
+from bayesdemog.base import BayesdemogError, Floats, Integers
+from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, Chain, Step
+from bayesdemog.hmm.kernel import compiled
 
 
 def simulate(

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from bayesdemog.hmm.chain._chain import NOT_SEEN, ONE, Chain, Floats, Integers, Step
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.chain import NOT_SEEN, ONE, Chain, Step
 from bayesdemog.hmm.planner import _trace
 from bayesdemog.hmm.planner._schedule import Program, factors, fuse, schedule
 

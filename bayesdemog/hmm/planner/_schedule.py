@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from bayesdemog.hmm.chain._chain import ONE, ZERO, Floats, Integers
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.chain import ONE, ZERO
 from bayesdemog.hmm.planner import _trace
 
 MULTIPLY, MULTIPLY_ADD, DIVIDE, REGULAR = range(4)

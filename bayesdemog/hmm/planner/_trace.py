@@ -15,7 +15,8 @@ import numpy as np
 from numba import njit, types
 from numba.typed import Dict
 
-from bayesdemog.hmm.chain._chain import NO_SURVEY, NOT_SEEN, ONE, ZERO, Flags, Integers
+from bayesdemog.base import Flags, Integers
+from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, ONE, ZERO
 
 QUOTIENT = -1  # in place of c: the instruction is a / b
 

@@ -12,8 +12,7 @@ from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayesdemog.hmm.kernel._compile import VERSION
-from bayesdemog.hmm.kernel._likelihood import Packed, value_and_gradient
+from bayesdemog.hmm.kernel import VERSION, Packed, value_and_gradient
 
 _SERIAL = count()
 

@@ -7,8 +7,8 @@ import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.hmm.chain._chain import NO_SURVEY, NOT_SEEN
+from bayesdemog.base import BayesdemogError
+from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN
 
 
 def forward_scan(

@@ -6,25 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import _limits
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import within
-from bayesdemog.families.grammar import _steps
-from bayesdemog.families.grammar._declaration import REST
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.hmm.chain._chain import (
-    ONE,
-    ZERO,
-    Chain,
-    Flags,
-    Floats,
-    Integers,
-    Process,
-    Step,
-    over_interval,
-)
-from bayesdemog.hmm.chain._reach import reachable_rows
+from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, limits, within
+from bayesdemog.families.grammar import REST, Grammar, _steps
+from bayesdemog.hmm.chain import ONE, ZERO, Chain, Process, Step, over_interval, reachable_rows
 from bayesdemog.model.design._statement import Parameter, Rule
 from bayesdemog.model.design._variables import Variables
 
@@ -69,7 +53,7 @@ class Layout:
 
     def __init__(
         self,
-        family: Family,
+        family: Grammar,
         parameters: Mapping[str, Parameter],
         variables: Variables,
         intervals: Floats,
@@ -82,14 +66,14 @@ class Layout:
         t = np.arange(len(intervals) + 1)
         first, last = variables.first[:, None], variables.last[:, None]
         self._phases = [
-            self._phase(family._start, t == first, np.ones(len(t))),
-            self._phase(family._transition, (t >= first) & (t < last), np.append(intervals, 1.0)),
-            self._phase(family._observation, variables.surveyed, np.ones(len(t))),
+            self._phase(family.start, t == first, np.ones(len(t))),
+            self._phase(family.transition, (t >= first) & (t < last), np.append(intervals, 1.0)),
+            self._phase(family.observation, variables.surveyed, np.ones(len(t))),
         ]
         steps = [(phase, step) for phase in self._phases for step in phase.steps]
         size = sum(len(phase.t) * len(step.cells) for phase, step in steps)
         remedy = "Put individual covariates in classes, or use fewer variables."
-        _limits.check(size, _limits.MODEL_CELLS, "cells in the model's matrices", remedy)
+        limits.check(size, limits.MODEL_CELLS, "cells in the model's matrices", remedy)
         tables = [self._table(phase, step) for phase, step in steps]
         self._check_rules_matched()
 
@@ -117,7 +101,7 @@ class Layout:
                 offset += table.size
             processes.append(Process(tuple(steps), phase.variant))
         family, first, last = self._family, self._variables.first, self._variables.last
-        return Chain(n_probabilities, first, last, len(family._entry), family._after, *processes)
+        return Chain(n_probabilities, first, last, len(family.entry), family.after, *processes)
 
     def _phase(self, steps: tuple[_steps.Step, ...], applies: Flags, intervals: Floats) -> _Phase:
         present = dict.fromkeys(c.parameter for step in steps for c in step.cells if c.parameter)
@@ -138,7 +122,7 @@ class Layout:
         for k, cell in enumerate(step.cells):
             if cell.parameter:
                 self._apply_rules(phase, cell, stated[:, k], rule[:, k])
-                if sign := self._family._scaled.get(cell.parameter):
+                if sign := self._family.scaled.get(cell.parameter):
                     power[:, k] = np.where(phase.interval == 1, 1, sign * phase.interval)
             elif cell.value != REST:
                 stated[:, k] = cell.value
@@ -221,8 +205,8 @@ class Layout:
         )
 
 
-def _check_intervals(family: Family, intervals: Floats) -> None:
-    if family._declaration.per_unit_time is None and (intervals != 1).any():
+def _check_intervals(family: Grammar, intervals: Floats) -> None:
+    if family.declaration.per_unit_time is None and (intervals != 1).any():
         raise BayesdemogError(
             "The intervals are not all 1, and the family does not say which parameters depend "
             'on their length. Add per_unit_time = ["survival"] to it, or [] if none does.'

@@ -5,58 +5,60 @@ import pandas as pd
 import xarray as xr
 from scipy.sparse.linalg import splu
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._likelihood import Structure
-from bayesdemog.model.design._linear_predictors import Design, Term
+from bayesdemog.base import BayesdemogError, Floats
+from bayesdemog.model.design._likelihood import Likelihood
+from bayesdemog.model.design._linear_predictors import LinearPredictors
+from bayesdemog.model.priors import Term
 
 # The variables of a fit that are not rates, and their dimensions.
 DIMENSIONS = {"coefficient": "term", "sd": "random_term", "effect": "level"}
 
 
-def _members(structure: Structure | Design, variable: str) -> list[tuple[Term, str, int]]:
+def _members(
+    likelihood: Likelihood | LinearPredictors, variable: str
+) -> list[tuple[Term, str, int]]:
     """Give the term, label and index of each member of a variable."""
-    terms = [term for term in structure.terms if term.is_random == (variable != "coefficient")]
+    terms = [term for term in likelihood.terms if term.is_random == (variable != "coefficient")]
     if variable == "sd":
         return [(term, term.name, i) for i, term in enumerate(terms)]
     return [(t, label, int(j)) for t in terms for label, j in zip(t.labels, t.index, strict=True)]
 
 
-def labelled_members(structure: Structure | Design) -> dict[str, pd.Series]:
+def labelled_members(likelihood: Likelihood | LinearPredictors) -> dict[str, pd.Series]:
     """Give, for each variable that the model has, its members' indices by label."""
     return {
         variable: pd.Series({term.full_name(label): j for term, label, j in members})
         for variable in DIMENSIONS
-        if (members := _members(structure, variable))
+        if (members := _members(likelihood, variable))
     }
 
 
-def label_table(structure: Structure, variable: str) -> pd.DataFrame:
+def label_table(likelihood: Likelihood, variable: str) -> pd.DataFrame:
     """Give the `parameter` and `term` of each member of a variable."""
     rows = [
         (term.parameter, term.qualified(term.scale_name if variable == "sd" else label))
-        for term, label, _ in _members(structure, variable)
+        for term, label, _ in _members(likelihood, variable)
     ]
     return pd.DataFrame(rows, columns=["parameter", "term"])
 
 
 def labelled(
-    structure: Structure, coefficients: Floats, sds: Floats | None, dims: tuple[str, ...]
+    likelihood: Likelihood, coefficients: Floats, sds: Floats | None, dims: tuple[str, ...]
 ) -> xr.Dataset:
     """Give coefficients (..., n) and standard deviations (..., random terms) as a dataset."""
-    flat = coefficients.reshape(-1, structure.n_coefficients)
-    in_units = (structure.to_user @ flat.T).T.reshape(coefficients.shape)
+    flat = coefficients.reshape(-1, likelihood.n_coefficients)
+    in_units = (likelihood.to_user @ flat.T).T.reshape(coefficients.shape)
     arrays = {}
-    for variable, members in labelled_members(structure).items():
+    for variable, members in labelled_members(likelihood).items():
         dim = DIMENSIONS[variable]
         values = sds if variable == "sd" else in_units[..., members.to_numpy()]
         arrays[variable] = xr.DataArray(values, {dim: list(members.index)}, (*dims, dim))
     return xr.Dataset(arrays)
 
 
-def unlabelled(structure: Structure | Design, dataset: xr.Dataset) -> Floats:
+def unlabelled(likelihood: Likelihood | LinearPredictors, dataset: xr.Dataset) -> Floats:
     """Undo `labelled`, matching coefficients by name."""
-    parts = {name: x for name, x in labelled_members(structure).items() if name != "sd"}
+    parts = {name: x for name, x in labelled_members(likelihood).items() if name != "sd"}
     try:
         found = [dataset[name].sel({DIMENSIONS[name]: list(x.index)}) for name, x in parts.items()]
     except KeyError:
@@ -64,4 +66,4 @@ def unlabelled(structure: Structure | Design, dataset: xr.Dataset) -> Floats:
     order = np.argsort(np.concatenate(list(parts.values())))
     in_units = np.concatenate(found, axis=-1)[..., order]
     flat = in_units.reshape(-1, len(order))
-    return np.asarray(splu(structure.to_user.tocsc()).solve(flat.T).T.reshape(in_units.shape))
+    return np.asarray(splu(likelihood.to_user.tocsc()).solve(flat.T).T.reshape(in_units.shape))

@@ -7,24 +7,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._expression import numbers
-from bayesdemog.base._settings import label_text
-from bayesdemog.families.grammar._steps import RESERVED
-from bayesdemog.model.design._linear_predictors import Design
+from bayesdemog.base import BayesdemogError, distinct, label_text, numbers
+from bayesdemog.families.grammar import RESERVED
+from bayesdemog.model.design._linear_predictors import LinearPredictors
 from bayesdemog.model.design._multinomial_rows import Wiring
 from bayesdemog.model.design._rates import Rates
 from bayesdemog.model.design._statement import Parameter
 from bayesdemog.model.design._variables import Variables
-from bayesdemog.model.formulas._component import Component, classify
+from bayesdemog.model.formulas import Component, classify
 
 
 def label_rates(
     parameters: Mapping[str, Parameter],
     variables: Variables,
     uses: pd.DataFrame,
-    design: Design,
+    design: LinearPredictors,
     wiring: Wiring,
 ) -> dict[str, Rates]:
     """Give the rates of every parameter."""
@@ -53,7 +50,7 @@ def _rates(
     uses: pd.DataFrame,
     spare: list[str],
     variables: Variables,
-    design: Design,
+    design: LinearPredictors,
     wiring: Wiring,
 ) -> Rates:
     labels, is_whole = _formula_labels(parameter, uses, variables)

@@ -1,35 +1,34 @@
 """A model compiled to arrays: its chain, its plan, its terms and its labelled rates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._settings import label_text
-from bayesdemog.data.histories._records import NO_SURVEY, NO_SURVEY_CODE, NOT_SEEN_CODE, Histories
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.hmm.chain._chain import Chain, Floats, Integers, Link, over_interval
-from bayesdemog.hmm.kernel._blocks import pack_in_blocks
-from bayesdemog.hmm.kernel._likelihood import Packed, Values, value_and_gradient
-from bayesdemog.hmm.planner._plan import ImpossibleHistoryError, Plan, make_plan
-from bayesdemog.model.design._cell_layout import Layout
-from bayesdemog.model.design._labelling import label_rates
-from bayesdemog.model.design._linear_predictors import Design, Term
-from bayesdemog.model.design._multinomial_rows import Wiring, wire
+from bayesdemog.base import (
+    BayesdemogError,
+    Floats,
+    Integers,
+    distinct,
+    label_text,
+    listing,
+    suggestion,
+)
+from bayesdemog.data.histories import NO_SURVEY_CODE, Records
+from bayesdemog.families.grammar import Grammar
+from bayesdemog.hmm.chain import Chain, Link, over_interval
+from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_gradient
+from bayesdemog.hmm.planner import ImpossibleHistoryError, Plan, make_plan
+from bayesdemog.model.design._draft import Draft
 from bayesdemog.model.design._rates import Rates
-from bayesdemog.model.design._statement import Parameter
-from bayesdemog.model.design._variables import Variables
-from bayesdemog.model.priors._ordering import Ordering, find_orderings
+from bayesdemog.model.priors import Ordering, Term, find_orderings
 
 
 @dataclass(frozen=True)
-class Structure:
+class Likelihood:
     """All that fitting needs, with no trace of formulas."""
 
     chain: Chain
@@ -114,76 +113,20 @@ def _stated(name: str, given: Mapping[str, Any], rates: Rates) -> Floats:
     return values
 
 
-def in_family_codes(histories: Histories, family: Family) -> Histories:
-    """Number the events as the family does, refusing a code that it lacks."""
-    number = {code: i for i, code in enumerate(family.events)}
-    if number.setdefault(NOT_SEEN_CODE, 0) != 0 or NO_SURVEY_CODE in number:
-        raise BayesdemogError(
-            f"In histories, '{NOT_SEEN_CODE}' means not seen and '{NO_SURVEY_CODE}' means no "
-            "survey. Give the family's sightings other codes."
-        )
-    lookup = np.array([*(number.get(code, -2) for code in histories.codes), NO_SURVEY], np.int16)
-    events = lookup[histories._events]
-    if (events == -2).any():
-        record, t = np.argwhere(events == -2)[0]
-        code = histories.codes[histories._events[record, t]]
-        raise BayesdemogError(
-            f"The {family.name} family has no event '{code}', which {histories._describe(record)} "
-            f"has on occasion {label_text(histories.occasions[t])}. Its events are "
-            f"{listing(family.events, 20)}. Correct the code, choose another family, or read the "
-            f'data with recode={{"{code}": "{family.events[1]}"}}.'
-        )
-    if not (events > 0).any(axis=1).all():
-        record = int((events > 0).any(axis=1).argmin())
-        raise BayesdemogError(f"There is no sighting of {histories._describe(record)}. Remove it.")
-    return replace(histories, codes=(NOT_SEEN_CODE, *family.events[1:]), _events=events)
-
-
-class Draft(NamedTuple):
-    """A model laid out over its animals. Of their histories, only the first events count."""
-
-    first_events: Integers
-    variables: Variables
-    layout: Layout
-    design: Design
-    wiring: Wiring
-    rates: dict[str, Rates]
-
-
-def draft_structure(
-    family: Family,
-    histories: Histories,
-    covariates: pd.DataFrame,
-    parameters: Mapping[str, Parameter],
-) -> Draft:
-    """Lay out a model whose histories are in the family's codes."""
-    demands = [demand for parameter in parameters.values() for demand in parameter.demands]
-    variables = Variables(family, histories, covariates, demands)
-    first_events = histories._first_events
-    _check_first_events(family, histories, first_events)
-    layout = Layout(
-        family, parameters, variables, histories.intervals, first_events[variables.record_of]
-    )
-    design = Design(parameters, variables, layout.uses)
-    wiring = wire(layout, design)
-    rates = label_rates(parameters, variables, layout.uses, design, wiring)
-    return Draft(first_events, variables, layout, design, wiring, rates)
-
-
-def build_structure(family: Family, draft: Draft, histories: Histories) -> Structure:
+def plan_likelihood(family: Grammar, draft: Draft, histories: Records) -> Likelihood:
     """Plan the likelihood of the histories."""
     first_events, variables, _, design, wiring, rates = draft
-    history_of, records = distinct([variables.class_of, histories._events], len(first_events))
-    counts = np.bincount(history_of, histories._frequency).astype(float)
+    history_of, records = distinct([variables.class_of, histories.events], len(first_events))
+    counts = np.bincount(history_of, histories.frequency).astype(float)
     try:
         plan = make_plan(
-            wiring.chain, histories._events[records], variables.class_of[records], counts
+            wiring.chain, histories.events[records], variables.class_of[records], counts
         )
     except ImpossibleHistoryError as error:
         raise BayesdemogError(
             _impossible(histories, records[error.history], error.occasion)
         ) from None
-    return Structure(
+    return Likelihood(
         chain=wiring.chain,
         link=wiring.link,
         members=wiring.members,
@@ -196,33 +139,23 @@ def build_structure(family: Family, draft: Draft, histories: Histories) -> Struc
         matrix=design.matrix,
         to_user=design.to_user,
         rates=rates,
-        orderings=find_orderings(family, design, rates),
+        orderings=find_orderings(
+            family.declaration.ordered or {},
+            design.terms,
+            design.matrix,
+            [name for name, x in rates.items() if x.shares_a_row],
+        ),
     )
 
 
-def _check_first_events(family: Family, histories: Histories, first_events: Integers) -> None:
-    allowed = family._declaration.first_state
-    if allowed:
-        is_allowed = np.array([event in allowed for event in family.events])[first_events]
-        if not is_allowed.all():
-            record = int(is_allowed.argmin())
-            occasion = label_text(histories.occasions[histories._first[record]])
-            raise BayesdemogError(
-                f"The history of {histories._describe(record)} is impossible on occasion "
-                f"{occasion}: it begins with '{family.events[first_events[record]]}', but the "
-                f"family's first_state lists only {listing(allowed)}. Correct the history, or add "
-                "the event there."
-            )
-
-
-def _impossible(histories: Histories, record: int, t: int) -> str:
+def _impossible(histories: Records, record: int, t: int) -> str:
     codes = [*histories.codes, NO_SURVEY_CODE]
-    events = [codes[event] for event in histories._events[record, histories._first[record] : t + 1]]
+    events = [codes[event] for event in histories.events[record, histories.first[record] : t + 1]]
     before = (
         f" after {'... ' * (len(events) > 11)}{' '.join(events[-11:-1])}" if len(events) > 1 else ""
     )
     return (
-        f"The history of {histories._describe(record)} is impossible on occasion "
+        f"The history of {histories.describe(record)} is impossible on occasion "
         f"{label_text(histories.occasions[t])}: no path of states gives the event "
         f"'{events[-1]}'{before}. Correct the history, or check the family's steps and the fixed "
         "values."

@@ -2,22 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import label_text, within
-from bayesdemog.hmm.chain._chain import Flags, Floats, Integers
+from bayesdemog.base import BayesdemogError, Flags, distinct, label_text, suggestion, within
 from bayesdemog.model.design._statement import Parameter, Part
 from bayesdemog.model.design._variables import Variables
-from bayesdemog.model.formulas._columns import CELLS, build_columns
-from bayesdemog.model.formulas._formula import term_name
-from bayesdemog.model.priors._distributions import Prior, default_prior, parse_prior
+from bayesdemog.model.formulas import CELLS, build_columns, term_name
+from bayesdemog.model.priors import Term, default_prior, parse_prior
 
 
 class UnusedPriorError(BayesdemogError):
@@ -27,36 +22,7 @@ class UnusedPriorError(BayesdemogError):
     key: str
 
 
-@dataclass(frozen=True, eq=False)
-class Term:
-    """Neighbouring coefficients that share a prior."""
-
-    parameter: str
-    part: str  # the key of its formula, where a parameter has several
-    name: str
-    labels: list[str]
-    index: Integers
-    spread: Floats
-    prior: Prior
-    is_numeric: bool
-    is_random: bool
-    variables: tuple[str, ...]
-
-    @property
-    def scale_name(self) -> str:
-        """What a random term's spread is called."""
-        return f"{'dispersion' if self.prior.is_beta else 'sd'}({self.name})"
-
-    def qualified(self, label: str) -> str:
-        """Put the formula's key in front of a name, where a parameter has several."""
-        return f"{self.part}/{label}" if self.part else label
-
-    def full_name(self, label: str) -> str:
-        """Name a coefficient among those of all parameters."""
-        return f"{self.parameter}: {self.qualified(label)}"
-
-
-class Design:
+class LinearPredictors:
     """The linear predictors of all parameters.
 
     Attributes

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.hmm.chain._chain import Chain, Integers, Link
+from bayesdemog.base import Integers, distinct
+from bayesdemog.hmm.chain import Chain, Link
 from bayesdemog.model.design._cell_layout import Layout
-from bayesdemog.model.design._linear_predictors import Design
+from bayesdemog.model.design._linear_predictors import LinearPredictors
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Wiring:
     position: Integers  # by use, within its group
 
 
-def wire(layout: Layout, design: Design) -> Wiring:
+def wire(layout: Layout, design: LinearPredictors) -> Wiring:
     """Give every entry of the layout the index of its probability."""
     uses = layout.uses.assign(predictor=design.predictor)
     free = uses[uses["predictor"] >= 0].sort_values(["rest", "predictor"])

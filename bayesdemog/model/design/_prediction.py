@@ -9,14 +9,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import softmax
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import label_text, within
-from bayesdemog.families.grammar._steps import Cell, Step
-from bayesdemog.hmm.chain._chain import Flags, Floats
-from bayesdemog.model._model import Model
+from bayesdemog.base import BayesdemogError, Flags, Floats, distinct, label_text, suggestion, within
+from bayesdemog.families.grammar import Cell, Step
+from bayesdemog.model.design._definition import Definition
 from bayesdemog.model.design._statement import Part
-from bayesdemog.model.formulas._columns import CELLS, Columns, random_columns, term_columns
+from bayesdemog.model.formulas import CELLS, Columns, random_columns, term_columns
 
 
 @dataclass(frozen=True)
@@ -41,13 +38,13 @@ class Prediction:
 class Predictor:
     """Evaluates a model's formulas on new rows. An animal's own random effects are zero."""
 
-    def __init__(self, model: Model) -> None:
-        draft = model._draft()
+    def __init__(self, model: Definition) -> None:
+        draft = model.draft()
         self.model, self.variables, self.uses = model, draft.variables, draft.layout.uses
 
     def needs(self, step: Step, cell: Cell) -> list[str]:
         """Give the variables on which a cell's rate depends."""
-        parameters = [self.model._parameters[str(x.value)] for x in _row(step, cell)]
+        parameters = [self.model.parameters[str(x.value)] for x in _row(step, cell)]
         by_state = ["state"] * any(part.states and part.key for x in parameters for part in x.parts)
         return list(dict.fromkeys([*by_state, *(v for x in parameters for v in x.variables)]))
 
@@ -91,12 +88,12 @@ class Predictor:
         return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
 
     def _rows(self, name: str, frame: pd.DataFrame) -> tuple[sparse.csr_array, Floats, Flags]:
-        parameter, levels = self.model._parameters[name], self.variables.levels
+        parameter, levels = self.model.parameters[name], self.variables.levels
         fixed = np.full(len(frame), np.nan)
         for rule in parameter.rules:
             fixed[rule.condition.holds(frame, levels)] = rule.value
         is_known = np.isfinite(fixed)
-        matrix = sparse.lil_array((len(frame), self.model._structure.n_coefficients))
+        matrix = sparse.lil_array((len(frame), self.model.likelihood.n_coefficients))
         uses = self.uses[(self.uses["parameter"] == name) & self.uses["fixed"].isna()]
         for part in parameter.parts:
             old = uses[part.serves(self.variables, uses)]
@@ -117,7 +114,7 @@ class Predictor:
     def _part(
         self, name: str, part: Part, uses: pd.DataFrame, new: pd.DataFrame
     ) -> tuple[sparse.csr_array, Flags]:
-        formula, structure = part.formula, self.model._structure
+        formula, likelihood = part.formula, self.model.likelihood
         old = self.variables.at(formula.variables, uses)
         both = pd.concat([old, new[list(old)]], ignore_index=True)
         raw = {c: c.evaluate(both, self.variables.levels) for c in formula.components}
@@ -127,7 +124,7 @@ class Predictor:
             c: x[kept] if isinstance(x, pd.Categorical) else c.basis(x[firsts], x[kept])
             for c, x in raw.items()
         }
-        terms = {t.name: t for t in structure.terms if (t.parameter, t.part) == (name, part.key)}
+        terms = {t.name: t for t in likelihood.terms if (t.parameter, t.part) == (name, part.key)}
         is_new = np.arange(len(kept)) >= len(firsts)
         if CELLS in terms:
             additive: list[Columns] = []
@@ -137,7 +134,7 @@ class Predictor:
             random = (x for a, b in formula.random for x in random_columns(a, b, values, len(kept)))
             by_level = {x.name: x for x in random if "id" not in x.variables}
 
-        matrix = sparse.csr_array((len(new), structure.n_coefficients))
+        matrix = sparse.csr_array((len(new), likelihood.n_coefficients))
         is_known = _in_row_space(additive, is_new)
         for key, columns in ({x.name: x for x in additive} | by_level).items():
             term = terms.get(key)

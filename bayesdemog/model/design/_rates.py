@@ -10,8 +10,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.special import logsumexp, softmax
 
-from bayesdemog.base._settings import label_text
-from bayesdemog.hmm.chain._chain import Floats, Integers
+from bayesdemog.base import Floats, Integers, label_text
 
 _OFTEN_WHOLE = ("time", "cohort", "age", "trend")
 
@@ -36,6 +35,11 @@ class Rates:
     mass: Floats
     uses: Integers  # its estimated rows of `Layout.uses`
     slots: tuple[Integers, Integers]  # for each of those, its rate and its cell of the link
+
+    @property
+    def shares_a_row(self) -> bool:
+        """Whether any of them shares its multinomial row with another estimated rate."""
+        return bool((self.predictors[:, 1:] >= 0).any())
 
     def chunks(self, size: int = 500) -> list[slice]:
         """Cut the rates into runs whose draws fit in memory."""

@@ -8,14 +8,19 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._expression import Expression
-from bayesdemog.base._settings import Label, Settings, validate, within
-from bayesdemog.families.grammar._declaration import Fixed, split_labels
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.hmm.chain._chain import Flags
+from bayesdemog.base import (
+    BayesdemogError,
+    Expression,
+    Flags,
+    Label,
+    Settings,
+    suggestion,
+    validate,
+    within,
+)
+from bayesdemog.families.grammar import Fixed, Grammar, split_labels
 from bayesdemog.model.design._variables import Variables
-from bayesdemog.model.formulas._formula import Formula, parse_formula
+from bayesdemog.model.formulas import Formula, parse_formula
 
 _COMPARISON = re.compile(r"[<>=]|\bin\s*[\[(]")
 
@@ -85,7 +90,7 @@ class Parameter:
 
 
 def parse_statement(
-    family: Family, table: Mapping[str, Any]
+    family: Grammar, table: Mapping[str, Any]
 ) -> tuple[Statement, dict[str, Parameter]]:
     """Check formulas, fixed values and priors against the family, and parse them."""
     statement = validate(
@@ -106,9 +111,9 @@ def parse_statement(
     return statement, {name: _parameter(name, family, statement) for name in family.parameters}
 
 
-def _parameter(name: str, family: Family, statement: Statement) -> Parameter:
+def _parameter(name: str, family: Grammar, statement: Statement) -> Parameter:
     states = tuple(
-        dict.fromkeys(family._state_name(c.state) for c in family._cells if c.value == name)
+        dict.fromkeys(family.state_name(c.state) for c in family.cells if c.value == name)
     )
     formulas = statement.formulas.get(name, "1")
     parts: list[Part] = []
@@ -130,7 +135,7 @@ def _parameter(name: str, family: Family, statement: Statement) -> Parameter:
 
     # The family's come last, so that they hold whatever the user fixes.
     rules = [_rule(fixed, False) for fixed in statement.fixed if fixed.parameter == name]
-    rules += [_rule(x, True) for x in family._declaration.fixed or () if x.parameter == name]
+    rules += [_rule(x, True) for x in family.declaration.fixed or () if x.parameter == name]
     return Parameter(name, states, tuple(parts), tuple(rules), statement.priors.get(name, {}))
 
 

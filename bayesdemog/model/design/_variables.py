@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import _limits
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._settings import label_text
-from bayesdemog.data.histories._records import NO_SURVEY, Histories
-from bayesdemog.data.tables._table import column_name
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.hmm.chain._chain import Integers
+from bayesdemog.base import (
+    BayesdemogError,
+    Integers,
+    distinct,
+    label_text,
+    limits,
+    listing,
+    suggestion,
+)
+from bayesdemog.data.histories import NO_SURVEY, Records
+from bayesdemog.data.tables import column_name
+from bayesdemog.families.grammar import Grammar
+from bayesdemog.model.formulas import BUILT_IN
 
-BUILT_IN = ("time", "trend", "age", "cohort", "state", "to", "id")
 _RESULT_COLUMNS = (
     "parameter", "estimate", "sd", "lower", "upper", "r_hat", "ess_bulk", "note",
     "fixed", "where", "when", "truth", "ridge", "prior_overlap", "chain", "draw", "row",
@@ -79,17 +83,17 @@ class Variables:
 
     def __init__(
         self,
-        family: Family,
-        histories: Histories,
+        family: Grammar,
+        histories: Records,
         covariates: pd.DataFrame,
         demands: Sequence[tuple[str, str]],
     ) -> None:
         self._histories, self._covariates = histories, covariates
-        self.labels = pd.Index(family._labels)
-        names = [family._state_name(label) for label in self.labels]
+        self.labels = pd.Index(family.labels)
+        names = [family.state_name(label) for label in self.labels]
         self.traits = {
             name: _trait_levels(table, self.labels)
-            for name, table in family._traits.items()
+            for name, table in family.traits.items()
             if name != "state"
         }
         self._by_label = dict.fromkeys(
@@ -103,9 +107,9 @@ class Variables:
         others = (*BUILT_IN, *covariates, *self.traits)
         columns = {name: column_name(name) for name in used if name not in others}
         self._varying = {
-            name: histories._varying[key]
+            name: histories.varying[key]
             for name, key in columns.items()
-            if key in histories._varying
+            if key in histories.varying
         }
         self._fixed = {
             name: histories.covariates[key]
@@ -113,21 +117,21 @@ class Variables:
             if key in histories.covariates
         }
         if "id" in used:
-            ids = histories._names()
+            ids = histories.names()
             self._fixed["id"] = pd.Series(pd.Categorical(ids, pd.unique(ids)))
 
-        events, first, last = histories._events, histories._first, histories._last
+        events, first, last = histories.events, histories.first, histories.last
         t = np.arange(histories.n_occasions)
         followed = (t > first[:, None]) & (t <= last[:, None])
         surveyed = followed & (events != NO_SURVEY)
-        keys = [first, last, histories._first_events, *self._fixed.values()]
+        keys = [first, last, histories.first_events, *self._fixed.values()]
         keys += [values.numbers for values in self._varying.values()]
-        keys += [histories._age] * ("age" in used)
+        keys += [histories.age] * ("age" in used)
         keys += [surveyed] * bool((surveyed != followed).any())
         self.class_of, self.record_of = distinct(keys, len(first))
-        _limits.check(
+        limits.check(
             len(self.record_of) * len(t) * len(family.states),
-            _limits.MODEL_CELLS,
+            limits.MODEL_CELLS,
             "combinations of class of animal, occasion and state",
             "Put individual covariates in classes, or fit part of the data.",
         )
@@ -144,7 +148,7 @@ class Variables:
 
     def _check_name(self, name: str, place: str) -> None:
         histories = self._histories
-        columns = [*histories.covariates, *histories._varying]
+        columns = [*histories.covariates, *histories.varying]
         known = [*BUILT_IN, *self.traits, *columns, *self._covariates]
         if name not in known and column_name(name) not in columns:
             hint = " Put a label in quotes." if place.startswith("the fixed") else ""
@@ -154,7 +158,7 @@ class Variables:
         if name in _RESULT_COLUMNS:
             raise BayesdemogError(f"{place}: results use the name '{name}'; rename the variable.")
         if known.count(name) > 1:
-            owner = f"a column of {histories._source}" if name in columns else "a covariate"
+            owner = f"a column of {histories.source}" if name in columns else "a covariate"
             other = (
                 "a built-in variable"
                 if name in BUILT_IN
@@ -212,7 +216,7 @@ class Variables:
                 origin = (
                     0.0
                     if name == "trend"
-                    else elapsed[self.first[classes]] - histories._age[records]
+                    else elapsed[self.first[classes]] - histories.age[records]
                 )
                 # Ten intervals of 0.1 must reach the class that begins at 1.
                 columns[name] = np.round(elapsed[t] - origin, 9)
@@ -252,6 +256,6 @@ class Variables:
             when = f" on occasion {histories.occasions[t[at]]}" if name in self._varying else ""
             raise BayesdemogError(
                 f"{place}: {what} is missing{when} for "
-                f"{histories._describe(self.record_of[classes[at]])}. Fill it in, or leave out "
+                f"{histories.describe(self.record_of[classes[at]])}. Fill it in, or leave out "
                 "the animal or the variable."
             )

@@ -1,0 +1,31 @@
+"""What a fit holds and says, and how it is saved.
+
+Read in this order: `_results`, `_posterior`, `_maximum`, `_criteria`, `_explained`, `_fitting`,
+`_archive`.
+"""
+
+from bayesdemog.model.fit._archive import read_inputs
+from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic, check_c_hat, standard_error
+from bayesdemog.model.fit._fitting import find_maximum, sample_posterior
+from bayesdemog.model.fit._maximum import CONFOUNDED, Maximum
+from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior, summarise_draws
+from bayesdemog.model.fit._results import Results
+
+__all__ = [
+    "CONFOUNDED",
+    "HIGHEST_R_HAT",
+    "LOWEST_ESS",
+    "Aic",
+    "Dic",
+    "Loo",
+    "Maximum",
+    "Posterior",
+    "Results",
+    "Waic",
+    "check_c_hat",
+    "find_maximum",
+    "read_inputs",
+    "sample_posterior",
+    "standard_error",
+    "summarise_draws",
+]

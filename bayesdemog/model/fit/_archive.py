@@ -12,11 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._versions import library_versions
-from bayesdemog.data.histories._records import Histories, Varying
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.model.design._statement import Statement
+from bayesdemog.base import BayesdemogError, library_versions
+from bayesdemog.data.histories import Records, Varying
+from bayesdemog.model.design import Definition
 
 FORMAT_VERSION = 1
 
@@ -47,29 +45,29 @@ def _columns(prefix: str, dim: str, table: pd.DataFrame) -> dict[str, xr.Variabl
 
 
 def write_inputs(
-    tree: xr.DataTree, family: Family, histories: Histories, covariates: pd.DataFrame,
-    statement: Statement, method: str, settings: Mapping[str, Any],
-) -> None:  # fmt: skip
+    tree: xr.DataTree, model: Definition, method: str, settings: Mapping[str, Any]
+) -> None:
     """Add all that is needed to build the model again."""
+    family, histories, statement = model.family, model.histories, model.statement
     described = {
         "codes": histories.codes,
         "occasions": histories.occasions.tolist(),
-        "source": histories._source,
-        "unit": histories._unit,
+        "source": histories.source,
+        "unit": histories.unit,
         "notes": histories.notes,
     }
     events = xr.Variable(
-        ("record", "occasion"), histories._events, {"description": _json(described)}, {"zlib": True}
+        ("record", "occasion"), histories.events, {"description": _json(described)}, {"zlib": True}
     )
     constants: dict[str, Any] = {
-        name: xr.Variable("record", getattr(histories, f"_{name}")) for name in _BY_RECORD
+        name: xr.Variable("record", getattr(histories, name)) for name in _BY_RECORD
     }
     constants["intervals"] = xr.Variable("interval", histories.intervals)
-    if histories._ids is not None:
-        constants["ids"] = xr.Variable("record", histories._ids)
+    if histories.ids is not None:
+        constants["ids"] = xr.Variable("record", histories.ids)
     constants |= _columns("individual", "record", histories.covariates)
-    constants |= _columns("covariate", "occasion", covariates)
-    for i, (name, values) in enumerate(histories._varying.items()):
+    constants |= _columns("covariate", "occasion", model.covariates)
+    for i, (name, values) in enumerate(histories.varying.items()):
         constants[f"varying_{i}"] = _variable(
             ("record", "occasion"), name, values.numbers, values.levels
         )
@@ -80,13 +78,13 @@ def write_inputs(
         format_version=FORMAT_VERSION,
         method=method,
         settings=_json(settings),
-        specification=_json({"family": family._declaration.model_dump(), **statement.model_dump()}),
+        specification=_json({"family": family.declaration.model_dump(), **statement.model_dump()}),
         versions=_json(library_versions()),
     )
 
 
-def read_inputs(tree: xr.DataTree) -> dict[str, Any]:
-    """Give the arguments of the `Model` that the tree was fitted with."""
+def read_inputs(tree: xr.DataTree) -> Definition:
+    """Give the model that the tree was fitted with."""
     if tree.attrs.get("format") != "bayesdemog fit":
         raise BayesdemogError("this is not a fit that bayesdemog saved. Check the file's name.")
     if tree.attrs["format_version"] > FORMAT_VERSION:
@@ -116,19 +114,20 @@ def read_inputs(tree: xr.DataTree) -> dict[str, Any]:
         )
 
     occasions = pd.Index(described["occasions"])
-    by_record: dict[str, Any] = {f"_{name}": constants[name].values for name in _BY_RECORD}
-    histories = Histories(
+    by_record: dict[str, Any] = {name: constants[name].values for name in _BY_RECORD}
+    histories = Records(
         codes=tuple(described["codes"]),
         occasions=occasions,
         intervals=constants["intervals"].values,
         covariates=table("individual", pd.RangeIndex(len(events))),
         notes=tuple(described["notes"]),
-        _events=events.values,
-        _ids=constants["ids"].values.astype(object) if "ids" in constants else None,
-        _varying=gather("varying"),
-        _source=described["source"],
-        _unit=described["unit"],
+        events=events.values,
+        ids=constants["ids"].values.astype(object) if "ids" in constants else None,
+        varying=gather("varying"),
+        source=described["source"],
+        unit=described["unit"],
         **by_record,
     )
     specification = json.loads(tree.attrs["specification"])
-    return {**specification, "histories": histories, "covariates": table("covariate", occasions)}
+    family = specification.pop("family")
+    return Definition(family, histories, table("covariate", occasions), specification)

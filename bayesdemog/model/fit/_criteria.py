@@ -7,9 +7,8 @@ from numbers import Real
 import numpy as np
 from scipy.special import logsumexp
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.hmm.chain._chain import Flags, Floats
-from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.base import BayesdemogError, Flags, Floats, listing
+from bayesdemog.model.design import Likelihood
 
 _MOST_CELLS = 30_000_000  # of histories x draws, in memory at once
 _CONSTANT = 1e-10
@@ -99,16 +98,18 @@ def standard_error(values: Floats, counts: Floats | None = None) -> float:
     return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2))
 
 
-def posterior_criteria(structure: Structure, draws: Floats, r_eff: float) -> tuple[Loo, Waic, Dic]:
+def posterior_criteria(
+    likelihood: Likelihood, draws: Floats, r_eff: float
+) -> tuple[Loo, Waic, Dic]:
     """Give all three from coefficients (draws, n), in one pass over the distinct histories."""
-    counts, by_record = structure.counts, structure.history_of
+    counts, by_record = likelihood.counts, likelihood.history_of
     deviance, parts = np.zeros(len(draws)), []
     size = max(_MOST_CELLS // len(draws), 1)
     for low in range(0, len(counts), size):
-        uses = structure.plan.uses[low : low + size]
+        uses = likelihood.plan.uses[low : low + size]
         values = np.empty((uses.shape[0], len(draws)))
         for d, coefficients in enumerate(draws):
-            values[:, d] = uses @ structure.pieces_at(coefficients)
+            values[:, d] = uses @ likelihood.pieces_at(coefficients)
         deviance -= 2 * counts[low : low + size] @ values
         parts += [_of_history(row, r_eff) for row in values]
     loo, k, density, mean, variance = np.array(parts).T
@@ -116,7 +117,7 @@ def posterior_criteria(structure: Structure, draws: Floats, r_eff: float) -> tup
     def animals(chosen: Flags) -> str:
         return f"{int(counts[chosen].sum()):,} of {int(counts.sum()):,} animals"
 
-    given, highest_k = _conditions(structure), min(1 - 1 / np.log10(len(draws)), 0.7)
+    given, highest_k = _conditions(likelihood), min(1 - 1 / np.log10(len(draws)), 0.7)
     bad_k = (
         f"Pareto k is above {highest_k:.2f} for {animals(k > highest_k)}, up to "
         f"{np.nanmax(k, initial=0):.2f}, so their LOO is unreliable, and probably too high. Look "
@@ -128,7 +129,7 @@ def posterior_criteria(structure: Structure, draws: Floats, r_eff: float) -> tup
     )
     waic, at_mean = (
         density - variance,
-        structure.plan.uses @ structure.pieces_at(draws.mean(axis=0)),
+        likelihood.plan.uses @ likelihood.pieces_at(draws.mean(axis=0)),
     )
     p_d, p_v = float(2 * counts @ (at_mean - mean)), float(deviance.var(ddof=1) / 2)
     bad_p_d = ("pD is negative: the posterior mean is a poor estimate. Use LOO, or pV.",)
@@ -166,9 +167,9 @@ def _of_history(values: Floats, r_eff: float) -> tuple[float, ...]:
     return loo, float(k), top + np.log(scaled.mean()), values.mean(), values.var(ddof=1)
 
 
-def _conditions(structure: Structure) -> str:
+def _conditions(likelihood: Likelihood) -> str:
     """Say what the likelihood of a history takes as given."""
-    random = [term for term in structure.terms if term.is_random]
+    random = [term for term in likelihood.terms if term.is_random]
     if not random:
         return ""
     names = listing(f"({term.qualified(term.name)}) of {term.parameter}" for term in random)

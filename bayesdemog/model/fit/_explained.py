@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.base import Floats
+from bayesdemog.model.design import Likelihood
 
 
 def explained_shares(
-    structure: Structure, timed: Collection[str], coefficients: Floats, sds: Floats
+    likelihood: Likelihood, timed: Collection[str], coefficients: Floats, sds: Floats
 ) -> Iterator[tuple[str, str, Floats]]:
     """Give parameter, terms and draws of v / (v + sd^2), for each formula that has both.
 
@@ -17,9 +17,9 @@ def explained_shares(
     sd^2 that of the random intercepts by time. There is no one share, and none is given, if a
     slope differs between classes or if time is a fixed effect too.
     """
-    random = [term for term in structure.terms if term.is_random]
+    random = [term for term in likelihood.terms if term.is_random]
     for key in dict.fromkeys((term.parameter, term.part) for term in random):
-        terms = [term for term in structure.terms if (term.parameter, term.part) == key]
+        terms = [term for term in likelihood.terms if (term.parameter, term.part) == key]
         yearly = [t for t in terms if t.name.startswith("1|") and "time" in t.variables]
         driven = [t for t in terms if {*timed, "time"} & set(t.variables) and t not in yearly]
         if (
@@ -28,8 +28,8 @@ def explained_shares(
             or any(t.is_random or set(t.variables) - set(timed) for t in driven)
         ):
             continue
-        rates = structure.rates[key[0]]
-        rows = structure.matrix[rates.predictors[:, 0]]
+        rates = likelihood.rates[key[0]]
+        rows = likelihood.matrix[rates.predictors[:, 0]]
         is_own = np.diff(rows[:, yearly[0].index].indptr) > 0
         each_occasion = rates.table["time"][is_own].drop_duplicates().index.to_numpy()
         index = np.concatenate([term.index for term in driven])

@@ -9,14 +9,11 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit, logsumexp, ndtri, softmax
 
-from bayesdemog.base._errors import listing
-from bayesdemog.hmm.chain._chain import Flags, Floats
-from bayesdemog.model.design._coefficients import label_table, unlabelled
-from bayesdemog.model.design._rates import Rates
+from bayesdemog.base import Flags, Floats, listing
+from bayesdemog.model.design import Rates, label_table, unlabelled
 from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.inference._optimize import OTHER_OPTIMUM
-from bayesdemog.model.inference._rank import Rank, rank_test
+from bayesdemog.model.fit._results import Results
+from bayesdemog.model.inference import OTHER_OPTIMUM, Rank, rank_test
 
 _Z = float(ndtri(0.975))
 _MOVES = 1e-2  # a change of logit, along a flat axis of length 1, that is more than rounding
@@ -37,18 +34,18 @@ class _Local:
     rest_on_boundary: Flags  # the rest of its row is at 0
 
 
-class LikelihoodFit(Fit):
+class Maximum(Results):
     """The maximum of the likelihood."""
 
     method = "ml"
 
-    def coefficients(self) -> pd.DataFrame:
-        structure, optimizer = self.model._structure, self._group("optimizer")
-        estimate, axes = self._group("estimates")["coefficient"].values, optimizer["axes"].values
-        spread = np.concatenate([term.spread for term in structure.terms])
-        is_loose = np.linalg.norm(axes[self._is_flat] * spread, axis=0) > _MOVES
-        sd = np.where(is_loose, np.nan, np.linalg.norm(axes[~self._is_flat], axis=0))
-        return label_table(structure, "coefficient").assign(
+    def coefficient_table(self) -> pd.DataFrame:
+        likelihood, optimizer = self.model.likelihood, self.group("optimizer")
+        estimate, axes = self.group("estimates")["coefficient"].values, optimizer["axes"].values
+        spread = np.concatenate([term.spread for term in likelihood.terms])
+        is_loose = np.linalg.norm(axes[self.is_flat] * spread, axis=0) > _MOVES
+        sd = np.where(is_loose, np.nan, np.linalg.norm(axes[~self.is_flat], axis=0))
+        return label_table(likelihood, "coefficient").assign(
             estimate=estimate, sd=sd, lower=estimate - _Z * sd, upper=estimate + _Z * sd
         )
 
@@ -59,7 +56,7 @@ class LikelihoodFit(Fit):
 
     @property
     def statistics(self) -> dict[str, Any]:
-        minus2loglik = float(self._group("optimizer")["minus2loglik"])
+        minus2loglik = float(self.group("optimizer")["minus2loglik"])
         return {
             "n_animals": self.model.histories.n_animals,
             "minus2loglik": minus2loglik,
@@ -69,7 +66,7 @@ class LikelihoodFit(Fit):
 
     @property
     def warnings(self) -> list[str]:
-        optimizer, found = self._group("optimizer"), []
+        optimizer, found = self.group("optimizer"), []
         if not optimizer["converged"]:
             found.append(
                 "The optimiser did not converge, so do not use these estimates. Try more starts, "
@@ -84,14 +81,14 @@ class LikelihoodFit(Fit):
                 f"{(ends < optima[1]).sum()} of {len(ends)} starts. Raise starts to look for a "
                 "better one."
             )
-        if len(self._is_flat) < self.model._structure.n_coefficients:
+        if len(self.is_flat) < self.model.likelihood.n_coefficients:
             found.append(
                 "Some ordered classes have the same rate, so the standard errors treat them as "
                 "one. Use fewer classes, or a formula in which they differ by one amount."
             )
 
         def names(chosen: Flags) -> str:
-            return listing(self._rate_names(chosen), 6) if chosen.any() else ""
+            return listing(self.rate_names(chosen), 6) if chosen.any() else ""
 
         if at_edge := names(self._notes == BOUNDARY):
             found.append(
@@ -111,31 +108,31 @@ class LikelihoodFit(Fit):
         return found
 
     @cached_property
-    def _coefficients(self) -> Floats:
-        return unlabelled(self.model._structure, self._group("estimates"))
+    def coefficients(self) -> Floats:
+        return unlabelled(self.model.likelihood, self.group("estimates"))
 
     @cached_property
-    def _is_flat(self) -> Flags:
-        return self._group("optimizer")["is_flat"].values.astype(bool)
+    def is_flat(self) -> Flags:
+        return self.group("optimizer")["is_flat"].values.astype(bool)
 
     @cached_property
-    def _axes(self) -> Floats:
-        axes = self._group("optimizer")["axes"]
-        return unlabelled(self.model._structure, xr.Dataset({"coefficient": axes}))
+    def axes(self) -> Floats:
+        axes = self.group("optimizer")["axes"]
+        return unlabelled(self.model.likelihood, xr.Dataset({"coefficient": axes}))
 
-    def _uncertain(self, n: int, rng: np.random.Generator) -> Floats:
-        axes = self._axes[~self._is_flat]
-        return self._coefficients + rng.standard_normal((n, len(axes))) @ axes
+    def uncertain(self, n: int, rng: np.random.Generator) -> Floats:
+        axes = self.axes[~self.is_flat]
+        return self.coefficients + rng.standard_normal((n, len(axes))) @ axes
 
     def _near_optimum(self, rates: Rates, rows: slice) -> _Local:
-        logit, slopes = rates.slopes(self._coefficients, self._axes, rows)
-        is_loose = np.linalg.norm(slopes[self._is_flat], axis=0) > _MOVES
-        logits = rates.logits(self._coefficients, rows)
-        changes = np.nan_to_num(rates.logits(self._axes[self._is_flat], rows), neginf=0)
+        logit, slopes = rates.slopes(self.coefficients, self.axes, rows)
+        is_loose = np.linalg.norm(slopes[self.is_flat], axis=0) > _MOVES
+        logits = rates.logits(self.coefficients, rows)
+        changes = np.nan_to_num(rates.logits(self.axes[self.is_flat], rows), neginf=0)
         of_rest = np.linalg.norm((changes * softmax(logits, axis=1)).sum(axis=-1), axis=0)
         is_full = (logsumexp(logits, axis=1) > _EXTREME) & (of_rest > _MOVES)
-        error = np.where(is_loose, np.nan, np.linalg.norm(slopes[~self._is_flat], axis=0))
-        return _Local(logit, error, slopes[self._is_flat], is_full & ~is_loose)
+        error = np.where(is_loose, np.nan, np.linalg.norm(slopes[~self.is_flat], axis=0))
+        return _Local(logit, error, slopes[self.is_flat], is_full & ~is_loose)
 
     @cached_property
     def _local(self) -> _Local:
@@ -143,11 +140,11 @@ class LikelihoodFit(Fit):
         return _Local(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
 
     @cached_property
-    def _rank(self) -> Rank:
-        structure = self.model._structure
-        if self._is_flat.any():
-            return rank_test(structure, self._coefficients)
-        n = structure.n_coefficients
+    def rank(self) -> Rank:
+        likelihood = self.model.likelihood
+        if self.is_flat.any():
+            return rank_test(likelihood, self.coefficients)
+        n = likelihood.n_coefficients
         return Rank(n, n, np.zeros((0, len(self._local.logit))))
 
     @cached_property
@@ -155,7 +152,7 @@ class LikelihoodFit(Fit):
         """Say of each rate whether it is on a boundary, confounded, or neither."""
         is_loose, is_extreme = np.isnan(self._local.error), np.abs(self._local.logit) > _EXTREME
         # A ridge may end at a boundary, where only the rank test can tell.
-        on_ridge = is_loose & (~is_extreme | self._rank.moves.any(axis=0))
+        on_ridge = is_loose & (~is_extreme | self.rank.moves.any(axis=0))
         return np.select([on_ridge, is_loose], [CONFOUNDED, BOUNDARY], "")
 
     @cached_property
@@ -164,7 +161,7 @@ class LikelihoodFit(Fit):
         local = self._local
         ridges = local.along_flat[:, np.isnan(local.error) & (np.abs(local.logit) <= _EXTREME)]
         n_ridges = np.linalg.matrix_rank(ridges, tol=_MOVES) if ridges.size else 0
-        return min(self.model._structure.n_coefficients - int(n_ridges), self._rank.rank)
+        return min(self.model.likelihood.n_coefficients - int(n_ridges), self.rank.rank)
 
     def _figures(self) -> pd.DataFrame:
         mass = np.concatenate([rates.mass[rows] for rates, rows in self._chunks()])

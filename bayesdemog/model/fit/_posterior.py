@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._errors import listing
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._coefficients import DIMENSIONS, label_table, unlabelled
+from bayesdemog.base import Floats, listing
+from bayesdemog.model.design import DIMENSIONS, label_table, unlabelled
 from bayesdemog.model.fit._criteria import Dic, Loo, Waic, posterior_criteria
 from bayesdemog.model.fit._explained import explained_shares
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.priors._draws import overlap
+from bayesdemog.model.fit._results import Results
+from bayesdemog.model.priors import overlap
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
@@ -41,22 +40,22 @@ def summarise_draws(draws: Floats) -> pd.DataFrame:
     return pd.DataFrame({**figures, "r_hat": r_hat, "ess_bulk": ess})
 
 
-class PosteriorFit(Fit):
+class Posterior(Results):
     """Draws from the posterior."""
 
     method = "nuts"
 
-    def coefficients(self) -> pd.DataFrame:
+    def coefficient_table(self) -> pd.DataFrame:
         tables = [table for name, table in self._unknowns.items() if name != "effect"]
         return pd.concat(tables, ignore_index=True)
 
     def _explained(self) -> list[dict[str, Any]]:
-        posterior, model = self._group("posterior"), self.model
+        posterior, model = self.group("posterior"), self.model
         if "sd" not in posterior:
             return []
-        timed = ["trend", *model._covariates]
+        timed = ["trend", *model.covariates]
         shares = explained_shares(
-            model._structure, timed, self._coefficients, posterior["sd"].values
+            model.likelihood, timed, self.coefficients, posterior["sd"].values
         )
         return [
             {"parameter": parameter, "term": term, **summarise_draws(draws[..., None]).iloc[0]}
@@ -70,15 +69,15 @@ class PosteriorFit(Fit):
             "n_animals": self.model.histories.n_animals,
             "max_r_hat": float(r_hat) if np.isfinite(r_hat) else None,
             "min_ess_bulk": float(self._diagnostics["ess_bulk"].min()),
-            "divergences": int(self._group("sample_stats")["diverging"].sum()),
-            "compile_seconds": round(float(self._tree.attrs["compile_seconds"]), 2),
-            "sampling_seconds": round(float(self._tree.attrs["sampling_seconds"]), 2),
+            "divergences": int(self.group("sample_stats")["diverging"].sum()),
+            "compile_seconds": round(float(self.tree.attrs["compile_seconds"]), 2),
+            "sampling_seconds": round(float(self.tree.attrs["sampling_seconds"]), 2),
         }
 
     @property
     def warnings(self) -> list[str]:
         figures, found = self._diagnostics, []
-        stats = self._group("sample_stats")
+        stats = self.group("sample_stats")
         if stats.sizes["chain"] == 1:
             found.append("With one chain, convergence cannot be checked. Run four.")
         elif (high := ~(figures["r_hat"] <= HIGHEST_R_HAT)).any():
@@ -108,20 +107,20 @@ class PosteriorFit(Fit):
         return found
 
     @cached_property
-    def _coefficients(self) -> Floats:
-        return unlabelled(self.model._structure, self._group("posterior"))
+    def coefficients(self) -> Floats:
+        return unlabelled(self.model.likelihood, self.group("posterior"))
 
     def _figures(self) -> pd.DataFrame:
-        tables = [summarise_draws(x.values(self._coefficients, rows)) for x, rows in self._chunks()]
-        notes = np.where(self._overlap > _FOLLOWS, FOLLOWS_PRIOR, "")
+        tables = [summarise_draws(x.values(self.coefficients, rows)) for x, rows in self._chunks()]
+        notes = np.where(self.overlap > _FOLLOWS, FOLLOWS_PRIOR, "")
         return pd.concat(tables, ignore_index=True).assign(note=notes)
 
     @cached_property
-    def _overlap(self) -> Floats:
+    def overlap(self) -> Floats:
         """The overlap of each rate's prior and posterior."""
         prior, posterior = (
-            self.model._prior_draws(_OVERLAP_DRAWS, 0),
-            self._some_draws(2 * _OVERLAP_DRAWS),
+            self.model.prior_draws(_OVERLAP_DRAWS, 0),
+            self.some_draws(2 * _OVERLAP_DRAWS),
         )
         return np.concatenate(
             [
@@ -131,8 +130,8 @@ class PosteriorFit(Fit):
         )
 
     @cached_property
-    def _criteria(self) -> tuple[Loo, Waic, Dic]:
-        draws = self._coefficients
+    def criteria(self) -> tuple[Loo, Waic, Dic]:
+        draws = self.coefficients
         n = draws.shape[0] * draws.shape[1]
         with warnings.catch_warnings(action="ignore"):
             from arviz_stats.base import array_stats
@@ -140,16 +139,16 @@ class PosteriorFit(Fit):
             # As in ArviZ, the mean over all that the posterior holds.
             sizes = [
                 np.ravel(array_stats.ess(x.values, chain_axis=0, draw_axis=1, method="mean"))
-                for x in self._group("posterior").values()
+                for x in self.group("posterior").values()
             ]
         r_eff = float(np.nanmean(np.concatenate(sizes))) / n if len(draws) > 1 else 1.0
-        return posterior_criteria(self.model._structure, draws.reshape(n, -1), r_eff)
+        return posterior_criteria(self.model.likelihood, draws.reshape(n, -1), r_eff)
 
     @cached_property
     def _unknowns(self) -> dict[str, pd.DataFrame]:
-        posterior = self._group("posterior")
+        posterior = self.group("posterior")
         return {
-            name: label_table(self.model._structure, name).join(
+            name: label_table(self.model.likelihood, name).join(
                 summarise_draws(posterior[name].values)
             )
             for name in DIMENSIONS
@@ -159,13 +158,13 @@ class PosteriorFit(Fit):
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         """R-hat and ESS of the rates, then of everything else that is sampled."""
-        tables = [self._summary, *self._unknowns.values()]
+        tables = [self.summary, *self._unknowns.values()]
         return pd.concat([table[["r_hat", "ess_bulk"]] for table in tables], ignore_index=True)
 
     def _names(self, chosen: pd.Series) -> str:
         """Name the chosen rates, or failing that the chosen coefficients."""
-        others = pd.concat(self._unknowns.values())[chosen.to_numpy()[len(self._summary) :]]
-        names = list(self._rate_names(chosen)) or [
+        others = pd.concat(self._unknowns.values())[chosen.to_numpy()[len(self.summary) :]]
+        names = list(self.rate_names(chosen)) or [
             f"{p} ({t})" for p, t in zip(others["parameter"], others["term"], strict=True)
         ]
         return listing(names, 4)

@@ -1,0 +1,28 @@
+"""From the text of a formula to the columns of its design matrix.
+
+Read in this order: `_formula`, `_component`, `_columns`.
+"""
+
+from bayesdemog.model.formulas._columns import (
+    CELLS,
+    Columns,
+    build_columns,
+    random_columns,
+    term_columns,
+)
+from bayesdemog.model.formulas._component import BUILT_IN, Component, classify
+from bayesdemog.model.formulas._formula import Formula, parse_formula, term_name
+
+__all__ = [
+    "BUILT_IN",
+    "CELLS",
+    "Columns",
+    "Component",
+    "Formula",
+    "build_columns",
+    "classify",
+    "parse_formula",
+    "random_columns",
+    "term_columns",
+    "term_name",
+]

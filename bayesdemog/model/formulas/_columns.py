@@ -14,11 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from bayesdemog.base import _limits
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import label_text
-from bayesdemog.hmm.chain._chain import Flags, Floats
+from bayesdemog.base import BayesdemogError, Flags, Floats, distinct, label_text, limits
 from bayesdemog.model.formulas._component import Component
 from bayesdemog.model.formulas._formula import Formula, Term, term_name
 
@@ -111,8 +107,8 @@ def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
     width = int(np.prod([float(values[c].shape[1]) for c in numeric]))
     if numeric:
         _check_width(width * len(levels))
-        _limits.check(
-            width * n_rows, _limits.MODEL_CELLS, "values in one term", "Use a simpler formula."
+        limits.check(
+            width * n_rows, limits.MODEL_CELLS, "values in one term", "Use a simpler formula."
         )
     amounts, spread = np.ones((n_rows, 1)), np.ones(1)
     for component in numeric:
@@ -143,7 +139,7 @@ def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
 
 def _check_width(n_columns: int) -> None:
     remedy = "Use fewer interactions, or a random effect such as (1|id)."
-    _limits.check(n_columns, _limits.FORMULA_COLUMNS, "columns in its design", remedy)
+    limits.check(n_columns, limits.FORMULA_COLUMNS, "columns in its design", remedy)
 
 
 def _may_centre(

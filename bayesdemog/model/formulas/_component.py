@@ -12,12 +12,26 @@ import pandas as pd
 from formulae.transforms import BSpline, Polynomial
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._expression import FUNCTIONS, Expression, literal, numbers
-from bayesdemog.base._settings import Number, Settings, Whole, label_text, validate, within
-from bayesdemog.data.histories._facts import mixed_levels
-from bayesdemog.hmm.chain._chain import Flags, Floats
-from bayesdemog.model.design._variables import BUILT_IN
+from bayesdemog.base import (
+    FUNCTIONS,
+    BayesdemogError,
+    Expression,
+    Flags,
+    Floats,
+    Number,
+    Settings,
+    Whole,
+    label_text,
+    listing,
+    literal,
+    numbers,
+    suggestion,
+    validate,
+    within,
+)
+from bayesdemog.data.histories import mixed_levels
+
+BUILT_IN = ("time", "trend", "age", "cohort", "state", "to", "id")
 
 
 class _Bins(Settings):

@@ -7,9 +7,7 @@ from typing import Any
 
 from formulae import model_description
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._expression import NAME, STRING
+from bayesdemog.base import NAME, STRING, BayesdemogError, limits
 from bayesdemog.model.formulas._component import Component
 
 Term = tuple[Component, ...]  # their product; the intercept is the empty one
@@ -46,7 +44,7 @@ def term_name(term: Term) -> str:
 
 def parse_formula(text: str) -> Formula:
     """Parse the right-hand side of a formula, with or without a leading ~."""
-    _limits.check(len(text), _limits.FORMULA_CHARACTERS, "characters", "Shorten it.")
+    limits.check(len(text), limits.FORMULA_CHARACTERS, "characters", "Shorten it.")
     skeleton, components = _disguise(text.strip().removeprefix("~").strip())
     _check_skeleton(skeleton)
     try:
@@ -123,8 +121,8 @@ def _check_skeleton(skeleton: str) -> None:
                 size = (n_terms(left) + 1) * (n_terms(right) + 1) - 1
             case _:
                 raise SyntaxError
-        _limits.check(
-            size, _limits.FORMULA_TERMS, "terms in its expansion", "Use fewer interactions."
+        limits.check(
+            size, limits.FORMULA_TERMS, "terms in its expansion", "Use fewer interactions."
         )
         return size
 

@@ -6,8 +6,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdemog.hmm.chain._chain import Integers
-from bayesdemog.model.inference._table_density import LARGEST_BETA, LOGISTIC_PER_NORMAL
+from bayesdemog.base import Integers
+from bayesdemog.model.priors import LARGEST_BETA, LOGISTIC_PER_NORMAL
 
 
 def beta_logits(name: str, mean: Any, dispersion: Any, owner: Integers, is_centred: bool) -> Any:

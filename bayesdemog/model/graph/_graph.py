@@ -14,16 +14,19 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Ordered
 from scipy import sparse
 
-from bayesdemog.hmm.chain._chain import Integers
-from bayesdemog.hmm.symbolic._op import log_likelihood
-from bayesdemog.model.design._coefficients import DIMENSIONS, labelled_members
-from bayesdemog.model.design._likelihood import Structure
-from bayesdemog.model.design._linear_predictors import Term
-from bayesdemog.model.design._rates import Rates
+from bayesdemog.base import Integers
+from bayesdemog.hmm.symbolic import log_likelihood
+from bayesdemog.model.design import DIMENSIONS, Likelihood, Rates, labelled_members
 from bayesdemog.model.graph._beta import beta_logits
-from bayesdemog.model.inference._prior_tables import MOVED_BY_MU, intercept_of, stated_prior
-from bayesdemog.model.priors._ordering import Ordering
-from bayesdemog.model.priors._shared_rows import Sharing, Simplex
+from bayesdemog.model.priors import (
+    MOVED_BY_MU,
+    Ordering,
+    Sharing,
+    Simplex,
+    Term,
+    intercept_of,
+    stated_prior,
+)
 
 COEFFICIENTS = "engine coefficients"
 
@@ -43,29 +46,28 @@ class _Draw(NamedTuple):
     labels: list[str]
 
 
-def build_graph(structure: Structure, sharing: Sharing) -> pm.Model:
+def build_graph(likelihood: Likelihood, sharing: Sharing) -> pm.Model:
     """Build the model, with the rates and coefficients as deterministics."""
     # A model that the caller has open must not become this one's parent.
     with pm.Model(model=None) as model:
-        indices = [x.index for x in sharing.simplexes] + [x.index for x in structure.orderings]
+        indices = [x.index for x in sharing.simplexes] + [x.index for x in likelihood.orderings]
         apart = [int(j) for index in indices for j in index.ravel()]
-        fixed = [_fixed_draw(term, apart) for term in structure.terms if not term.is_random]
-        random = [term for term in structure.terms if term.is_random]
+        fixed = [_fixed_draw(term, apart) for term in likelihood.terms if not term.is_random]
+        random = [term for term in likelihood.terms if term.is_random]
         sds = _sds(model, random)
         effects = _normal_effects(model, random, sds)
-        pieces = _variables(model, fixed, _mean_effects(structure, effects))
+        pieces = _variables(model, fixed, _mean_effects(likelihood, effects))
         pieces += [
-            *_beta_effects(model, structure, sds, pieces, is_centred=False),
-            *_beta_effects(model, structure, sds, pieces, is_centred=True),
+            *_beta_effects(model, likelihood, sds, pieces, is_centred=False),
+            *_beta_effects(model, likelihood, sds, pieces, is_centred=True),
             *_dirichlet_rows(model, sharing.simplexes),
-            *(_ordered(ordering, k) for k, ordering in enumerate(structure.orderings)),
+            *(_ordered(ordering, k) for k, ordering in enumerate(likelihood.orderings)),
             *effects,
         ]
         coefficients = pm.Deterministic(COEFFICIENTS, _in_order(pieces))
-        likelihood = log_likelihood(coefficients, structure.packed)
-        pm.Potential("histories likelihood", likelihood)
-        _add_coefficients(model, structure, coefficients)
-        for rates in structure.rates.values():
+        pm.Potential("histories likelihood", log_likelihood(coefficients, likelihood.packed))
+        _add_coefficients(model, likelihood, coefficients)
+        for rates in likelihood.rates.values():
             if len(rates.table):
                 _add_rates(model, rates, coefficients)
     return model
@@ -78,11 +80,11 @@ def _fixed_draw(term: Term, apart: list[int]) -> _Draw:
     return _Draw(kind, dist, arguments, term.index[alone], labels)
 
 
-def _mean_effects(structure: Structure, effects: list[_Piece]) -> _Shift | None:
+def _mean_effects(likelihood: Likelihood, effects: list[_Piece]) -> _Shift | None:
     """Give the map from random intercepts to their mean, at the place of their intercept."""
-    matrix = sparse.lil_array((structure.n_coefficients,) * 2)
-    for term in structure.terms:
-        if not term.prior.is_beta and (intercept := intercept_of(structure, term)):
+    matrix = sparse.lil_array((likelihood.n_coefficients,) * 2)
+    for term in likelihood.terms:
+        if not term.prior.is_beta and (intercept := intercept_of(likelihood.terms, term)):
             matrix[intercept.index[0], term.index] = 1 / len(term.index)
     if not matrix.nnz:
         return None
@@ -210,10 +212,10 @@ def _normal_effects(model: pm.Model, terms: list[Term], sds: Any) -> list[_Piece
 
 
 def _beta_effects(
-    model: pm.Model, structure: Structure, sds: Any, fixed: list[_Piece], is_centred: bool
+    model: pm.Model, likelihood: Likelihood, sds: Any, fixed: list[_Piece], is_centred: bool
 ) -> list[_Piece]:
     """Draw rates from a Beta around the intercept's; give their logits less the intercept."""
-    random = [term for term in structure.terms if term.is_random]
+    random = [term for term in likelihood.terms if term.is_random]
     own = [
         i
         for i, term in enumerate(random)
@@ -223,7 +225,9 @@ def _beta_effects(
         return []
     terms = [random[i] for i in own]
     places = np.concatenate([index for index, _ in fixed]).tolist()
-    chosen = [places.index(x.index[0]) for term in terms if (x := intercept_of(structure, term))]
+    chosen = [
+        places.index(x.index[0]) for term in terms if (x := intercept_of(likelihood.terms, term))
+    ]
     means = pt.concatenate([values for _, values in fixed])[np.array(chosen)]
     name = "centred " * is_centred + "Beta effects"
     model.add_coord(f"{name} member", [t.full_name(x) for t in terms for x in t.labels])
@@ -237,9 +241,9 @@ def _product(matrix: sparse.sparray, vector: Any) -> Any:
     return pt.zeros(cells.shape[0])[cells.row].inc(cells.data * vector[cells.col])
 
 
-def _add_coefficients(model: pm.Model, structure: Structure, coefficients: Any) -> None:
-    in_units = _product(structure.to_user, coefficients)
-    for name, members in labelled_members(structure).items():
+def _add_coefficients(model: pm.Model, likelihood: Likelihood, coefficients: Any) -> None:
+    in_units = _product(likelihood.to_user, coefficients)
+    for name, members in labelled_members(likelihood).items():
         if name != "sd":
             model.add_coord(DIMENSIONS[name], members.index)
             pm.Deterministic(name, in_units[members.to_numpy()], dims=DIMENSIONS[name])

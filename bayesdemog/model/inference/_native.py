@@ -17,10 +17,9 @@ import numpy as np
 from numba import carray, cfunc, types
 from numba.extending import intrinsic
 
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.hmm.kernel._compile import VERSION
-from bayesdemog.hmm.kernel._likelihood import Packed
-from bayesdemog.model.inference import _table_density as _density
+from bayesdemog.base import Floats
+from bayesdemog.hmm.kernel import VERSION, Packed
+from bayesdemog.model.inference import _table_density
 from bayesdemog.model.inference._prior_tables import Unknowns
 from bayesdemog.model.inference._table_density import expand, log_posterior
 
@@ -82,7 +81,7 @@ def _values(n: int, n_values: int, point: Any, values: Any, places: Any) -> int:
 @cache
 def _in_c(function: Callable[..., int], *arguments: Any) -> Any:
     # As in `compiled`, the name tells the cache which kernels it calls.
-    density = hashlib.sha256(Path(_density.__file__).read_bytes()).hexdigest()[:8]
+    density = hashlib.sha256(Path(_table_density.__file__).read_bytes()).hexdigest()[:8]
     function.__qualname__ += f"_{VERSION}_{density}"
     return cfunc(types.int64(*arguments, types.voidptr), cache=True)(function)
 
@@ -102,7 +101,8 @@ def _as_c_functions(nutpie: Any, tables: tuple[Any, ...], start: Callable[[int],
         "_coords": {},
     }
     model = kind(**{field.name: None for field in fields(kind)} | known)
-    model._make_model(None)  # a change in nutpie should show here, not while sampling
+    # A change in nutpie should show here, not while sampling.
+    model._make_model(None)  # noqa: SLF001
     return model
 
 

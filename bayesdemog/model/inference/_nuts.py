@@ -10,18 +10,12 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from bayesdemog.base._cores import usable_cores
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Number, Settings, Whole
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._coefficients import labelled
-from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.base import BayesdemogError, Floats, Number, Seed, Settings, Whole, usable_cores
+from bayesdemog.model.design import Likelihood, labelled
 from bayesdemog.model.inference._compat import group
 from bayesdemog.model.inference._native import VALUES, for_nutpie
 from bayesdemog.model.inference._prior_tables import starting_point, tabulate
-from bayesdemog.model.priors._shared_rows import Sharing
-
-Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+from bayesdemog.model.priors import Sharing
 
 # Beyond this, as with individual covariates, rates are worked out when they are asked for.
 _MOST_STORED_RATES = 2_000
@@ -83,22 +77,22 @@ def run_nuts(
     return draws, group(trace, "sample_stats"), times
 
 
-def sample(
-    structure: Structure, sharing: Sharing, settings: SamplerSettings, progress: bool
+def draw_posterior(
+    likelihood: Likelihood, sharing: Sharing, settings: SamplerSettings, progress: bool
 ) -> xr.DataTree:
     """Give the groups `posterior` and `sample_stats`."""
-    unknowns = tabulate(structure, sharing)
-    centre, is_jittered = starting_point(structure, unknowns)
+    unknowns = tabulate(likelihood, sharing)
+    centre, is_jittered = starting_point(likelihood, unknowns)
 
     def start(seed: int) -> Floats:
         return centre + is_jittered * np.random.default_rng(seed).uniform(-1, 1, len(centre))
 
-    build = partial(for_nutpie, unknowns, structure.packed, start)
+    build = partial(for_nutpie, unknowns, likelihood.packed, start)
     draws, statistics, times = run_nuts(build, settings, progress)
-    coefficients, sds = np.split(draws[VALUES].values, [structure.n_coefficients], axis=-1)
+    coefficients, sds = np.split(draws[VALUES].values, [likelihood.n_coefficients], axis=-1)
     dims = ("chain", "draw")
-    posterior = labelled(structure, coefficients, sds, dims)
-    for name, rates in structure.rates.items():
+    posterior = labelled(likelihood, coefficients, sds, dims)
+    for name, rates in likelihood.rates.items():
         if 0 < len(rates.table) <= _MOST_STORED_RATES:
             posterior[name] = rates.flat(rates.values(coefficients), dims)
     coords = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}

@@ -9,14 +9,9 @@ from pydantic import Field
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Settings, Whole
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._coefficients import labelled
-from bayesdemog.model.design._likelihood import Structure
-from bayesdemog.model.inference._nuts import Seed
-from bayesdemog.model.priors._ordering import from_increments
+from bayesdemog.base import BayesdemogError, Floats, Seed, Settings, Whole, limits
+from bayesdemog.model.design import Likelihood, labelled
+from bayesdemog.model.priors import from_increments
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -36,21 +31,21 @@ class OptimizerSettings(Settings):
     seed: Seed = 0
 
 
-def maximize(structure: Structure, settings: OptimizerSettings) -> xr.DataTree:
+def maximize(likelihood: Likelihood, settings: OptimizerSettings) -> xr.DataTree:
     """Give the groups `estimates` and `optimizer`."""
-    for term in structure.terms:
+    for term in likelihood.terms:
         if term.is_random:
             raise BayesdemogError(
                 f"Maximum likelihood cannot fit the random effect ({term.name}) of "
                 f"{term.parameter}. Use NUTS, or make it a fixed effect."
             )
     remedy = "Use NUTS, or a simpler model."
-    _limits.check(
-        structure.n_coefficients, 2 * _limits.FORMULA_COLUMNS, "coefficients to maximise", remedy
+    limits.check(
+        likelihood.n_coefficients, 2 * limits.FORMULA_COLUMNS, "coefficients to maximise", remedy
     )
-    basis, lower = search_space(structure)
+    basis, lower = search_space(likelihood)
     positive = np.isfinite(lower)
-    objective = make_objective(structure, basis)
+    objective = make_objective(likelihood, basis)
     n_starts = settings.starts * (1 + _FURTHER_ROUNDS)
     starts = np.random.default_rng(settings.seed).normal(0, 1.5, (n_starts, len(lower)))
     starts[0] = 0
@@ -68,15 +63,15 @@ def maximize(structure: Structure, settings: OptimizerSettings) -> xr.DataTree:
     # Classes that the order presses together are held so from here on.
     is_free = best > lower + _TOUCHING
     basis = basis[:, np.flatnonzero(is_free)]
-    objective = make_objective(structure, basis)
+    objective = make_objective(likelihood, basis)
     best = _polish(objective, best[is_free], lower[is_free])
     value, gradient = objective(best)
     curvature, directions = np.linalg.eigh(_hessian(objective, best))
 
-    estimates = labelled(structure, basis @ best, None, ())
+    estimates = labelled(likelihood, basis @ best, None, ())
     is_flat = curvature < _FLAT + 1e-10 * curvature.max()
     lengths = np.where(is_flat, 1.0, curvature) ** -0.5
-    axes = labelled(structure, (basis @ (directions * lengths)).T, None, ("axis",))
+    axes = labelled(likelihood, (basis @ (directions * lengths)).T, None, ("axis",))
     step = (directions.T @ gradient * lengths)[~is_flat]
     optimizer = xr.Dataset(
         {
@@ -93,21 +88,21 @@ def maximize(structure: Structure, settings: OptimizerSettings) -> xr.DataTree:
     return xr.DataTree.from_dict({"estimates": estimates, "optimizer": optimizer})
 
 
-def search_space(structure: Structure) -> tuple[sparse.csc_array, Floats]:
+def search_space(likelihood: Likelihood) -> tuple[sparse.csc_array, Floats]:
     """Give the columns that the optimiser weights to make coefficients, and each lowest weight."""
-    spread = np.concatenate([term.spread for term in structure.terms])
-    sums, positive = from_increments(structure.orderings, len(spread))
+    spread = np.concatenate([term.spread for term in likelihood.terms])
+    sums, positive = from_increments(likelihood.orderings, len(spread))
     lower = np.full(len(spread), -np.inf)
     lower[positive] = 0
     return sparse.csc_array(sparse.diags_array(1 / spread) @ sums), lower
 
 
-def make_objective(structure: Structure, basis: sparse.csc_array) -> Objective:
+def make_objective(likelihood: Likelihood, basis: sparse.csc_array) -> Objective:
     """Give minus the log-likelihood, as a function of weights on the columns of `basis`."""
     back = sparse.csr_array(basis.T)
 
     def objective(point: Floats) -> tuple[float, Floats]:
-        value, gradient = structure.value_and_gradient(basis @ point)
+        value, gradient = likelihood.value_and_gradient(basis @ point)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return 1e100, np.zeros(len(point))  # the line search steps back from this
         return -value, -(back @ gradient)

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import Flags, Floats, Integers
-from bayesdemog.model.design._likelihood import Structure
-from bayesdemog.model.design._linear_predictors import Term
-from bayesdemog.model.formulas._columns import CELLS
+from bayesdemog.base import Flags, Floats, Integers
+from bayesdemog.model.design import Likelihood
 from bayesdemog.model.inference._table_density import (
     ANYWHERE,
     BELOW,
@@ -35,9 +33,7 @@ from bayesdemog.model.inference._table_density import (
     STUDENT,
     SUPPORT,
 )
-from bayesdemog.model.priors._shared_rows import Sharing
-
-MOVED_BY_MU = ("Normal", "StudentT", "Logistic", "Laplace")
+from bayesdemog.model.priors import MOVED_BY_MU, Sharing, intercept_of, stated_prior
 
 # From PyMC's arguments to the law, support, location, scale and two shapes.
 _LAWS: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -70,29 +66,10 @@ class Unknowns(NamedTuple):
     terms: Integers
 
 
-def stated_prior(term: Term) -> tuple[str, str, Mapping[str, Any]]:
-    """Give what a fixed term's prior is for, and its distribution and arguments in PyMC."""
-    dist, arguments = term.prior.dist, term.prior.arguments
-    if term.name != CELLS:
-        return "slopes" if term.is_numeric else "logits", dist, arguments
-    if term.prior.is_default:  # uniform on the probability
-        return "logits", "Logistic", {"mu": 0.0, "s": 1.0}
-    if dist == "Dirichlet":
-        dist, arguments = "Beta", {"alpha": arguments["a"], "beta": arguments["a"]}
-    return "probabilities", dist, arguments
-
-
-def intercept_of(structure: Structure, term: Term) -> Term | None:
-    """Give the intercept that a random intercept varies around."""
-    key = term.parameter, term.part, "Intercept"
-    found = (x for x in structure.terms if (x.parameter, x.part, x.name) == key)
-    return next(found, None) if term.name.startswith("1|") else None
-
-
-def tabulate(structure: Structure, sharing: Sharing) -> Unknowns:
+def tabulate(likelihood: Likelihood, sharing: Sharing) -> Unknowns:
     """Put the priors of a model in tables."""
-    random = [term for term in structure.terms if term.is_random]
-    n = structure.n_coefficients + len(random)
+    random = [term for term in likelihood.terms if term.is_random]
+    n = likelihood.n_coefficients + len(random)
     kinds = np.tile([FLAT, ANYWHERE, -1, NO_STICK], (n, 1))
     numbers = np.tile([0.0, 1.0, 1.0, 1.0, 0.0], (n, 1))
 
@@ -101,7 +78,7 @@ def tabulate(structure: Structure, sharing: Sharing) -> Unknowns:
         for column, value in enumerate(values):
             numbers[rows, column] = value
 
-    for term in (term for term in structure.terms if not term.is_random):
+    for term in (term for term in likelihood.terms if not term.is_random):
         kind, dist, arguments = stated_prior(term)
         put(term.index, dist, arguments)
         if (kind, dist) == ("probabilities", "Uniform"):
@@ -111,7 +88,7 @@ def tabulate(structure: Structure, sharing: Sharing) -> Unknowns:
         put(rows, "Beta", {"alpha": a, "beta": a * np.arange(rows.shape[1], 0, -1)})
         kinds[rows[:, :-1], STICK], kinds[rows[:, -1], STICK] = rows[:, 1:], LAST_STICK
         numbers[rows, LOG_REPEATS] = np.log(simplex.repeats)
-    for ordering in structure.orderings:
+    for ordering in likelihood.orderings:
         rows, prior = ordering.index, ordering.term.prior
         kinds[rows[:, 1:], BELOW] = rows[:, :-1]
         if ordering.from_zero and prior.dist == "Uniform":
@@ -120,9 +97,9 @@ def tabulate(structure: Structure, sharing: Sharing) -> Unknowns:
             kinds[rows, SUPPORT] = POSITIVE
 
     terms = []
-    for row, term in enumerate(random, structure.n_coefficients):
+    for row, term in enumerate(random, likelihood.n_coefficients):
         put(row, term.prior.dist, term.prior.arguments)
-        intercept = intercept_of(structure, term)
+        intercept = intercept_of(likelihood.terms, term)
         goes_along = intercept and (term.prior.is_beta or intercept.prior.dist in MOVED_BY_MU)
         form = [[STANDARD, CENTRED], [BETA, CENTRED_BETA]][term.prior.is_beta][term.prior.centered]
         partner = intercept.index[0] if intercept and goes_along else -1
@@ -130,7 +107,7 @@ def tabulate(structure: Structure, sharing: Sharing) -> Unknowns:
     return Unknowns(kinds, numbers, np.array(terms, np.int64).reshape(-1, 4))
 
 
-def starting_point(structure: Structure, unknowns: Unknowns) -> tuple[Floats, Flags]:
+def starting_point(likelihood: Likelihood, unknowns: Unknowns) -> tuple[Floats, Flags]:
     """Give the centre of the priors, and the unknowns that may start away from it.
 
     A slope may not: a jitter in the user's units could be any size.
@@ -143,7 +120,7 @@ def starting_point(structure: Structure, unknowns: Unknowns) -> tuple[Floats, Fl
         [-1.0, np.log(typical), location + (law == LOGIT_BETA) * np.log(shape / second_shape)],
     )
     is_jittered = np.ones(len(centre), bool)
-    for term in structure.terms:
+    for term in likelihood.terms:
         is_standard = term.is_random and not term.prior.centered
         is_jittered[term.index] = is_standard or not term.is_numeric
     return centre, is_jittered

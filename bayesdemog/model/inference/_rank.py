@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayesdemog.hmm.chain._chain import Floats, Integers
-from bayesdemog.model.design._likelihood import Structure
+from bayesdemog.base import Floats, Integers
+from bayesdemog.model.design import Likelihood
 
 _STEP = 1e-3
 _STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
@@ -26,32 +26,32 @@ class Rank(NamedTuple):
     moves: Floats  # (ridges, all rates), the change of each logit; 0 if it is identified
 
 
-def rank_test(structure: Structure, near: Floats | None = None) -> Rank:
+def rank_test(likelihood: Likelihood, near: Floats | None = None) -> Rank:
     """Take the highest rank of the histories' derivatives at random points, one `near` a fit."""
     rng = np.random.default_rng(0)
-    spread = np.concatenate([term.spread for term in structure.terms])
+    spread = np.concatenate([term.spread for term in likelihood.terms])
     fixed = np.concatenate(
-        [np.zeros(0, int), *(t.index for t in structure.terms if not t.is_random)]
+        [np.zeros(0, int), *(t.index for t in likelihood.terms if not t.is_random)]
     )
     points = rng.normal(0, 0.3, (2, len(spread)))
     if near is not None:
         points[0] += (near * spread).clip(-_INSIDE, _INSIDE)
     # Random sums of the histories have the same rank, and fit in memory however many there are.
-    n, uses = structure.plan.uses.shape[0], structure.plan.uses
+    n, uses = likelihood.plan.uses.shape[0], likelihood.plan.uses
     if n > (rows := 8 * len(fixed) + 100):
         places = rng.integers(rows, size=3 * n), np.tile(np.arange(n), 3)
         uses = sparse.csr_array((rng.normal(size=3 * n), places), (rows, n)) @ uses
 
     found = []
     for point in points:
-        ridges = _ridges(structure, uses, point / spread, fixed, spread)
+        ridges = _ridges(likelihood, uses, point / spread, fixed, spread)
         found.append((len(ridges), point / spread, ridges))
         if not len(ridges):
             break
     n_ridges, point, ridges = min(found, key=lambda x: x[0])
     moves = np.concatenate(
         [np.zeros((n_ridges, 0))]
-        + [x.slopes(point, ridges)[1] for x in structure.rates.values() if len(x.table)],
+        + [x.slopes(point, ridges)[1] for x in likelihood.rates.values() if len(x.table)],
         axis=1,
     )
     moves[:, np.linalg.norm(moves, axis=0) < _MOVES] = 0
@@ -59,14 +59,14 @@ def rank_test(structure: Structure, near: Floats | None = None) -> Rank:
 
 
 def _ridges(
-    structure: Structure, uses: sparse.csr_array, point: Floats, fixed: Integers, spread: Floats
+    likelihood: Likelihood, uses: sparse.csr_array, point: Floats, fixed: Integers, spread: Floats
 ) -> Floats:
     """Give the directions (ridges, coefficients) in which no history changes."""
     derivatives = np.zeros((max(uses.shape[0], len(fixed)), len(fixed)))
     for column, j in enumerate(fixed):
         step = np.zeros(len(point))
         step[j] = _STEP / spread[j]
-        change = sum(x * structure.pieces_at(point + k * step) for k, x in _STENCIL.items())
+        change = sum(x * likelihood.pieces_at(point + k * step) for k, x in _STENCIL.items())
         derivatives[: uses.shape[0], column] = uses @ change / _STEP
     lengths = np.maximum(np.linalg.norm(derivatives, axis=0), 1.0)
     _, sizes, directions = np.linalg.svd(derivatives / lengths, full_matrices=False)

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from bayesdemog.hmm.chain._chain import Floats, Integers
-from bayesdemog.hmm.kernel._compile import compiled
-from bayesdemog.hmm.kernel._likelihood import value_and_gradient
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.kernel import compiled, value_and_gradient
+from bayesdemog.model.priors import LARGEST_BETA, LOGISTIC_PER_NORMAL
 
 # Each law is for (value - location) / scale. LOGIT_BETA is that of the logit of a Beta.
 FLAT, NORMAL, STUDENT, LOGIT_BETA, LAPLACE, GAMMA, INVERSE_GAMMA, LOG_NORMAL = range(8)
@@ -22,10 +22,6 @@ STANDARD, CENTRED, BETA, CENTRED_BETA = range(4)
 LAW, SUPPORT, BELOW, STICK = range(4)
 LOCATION, SCALE, SHAPE, SECOND_SHAPE, LOG_REPEATS = range(5)
 NO_STICK, LAST_STICK = -2, -1
-
-LOGISTIC_PER_NORMAL = 1.6
-# Such a Beta is as good as a point. Beyond it the density loses its digits, and traps a chain.
-LARGEST_BETA = 1e8
 
 
 @compiled()

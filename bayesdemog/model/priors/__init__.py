@@ -1,0 +1,35 @@
+"""The priors that terms may have, and draws from them.
+
+Read in this order: `_distributions`, `_term`, `_shared_rows`, `_ordering`, `_draws`.
+"""
+
+from bayesdemog.model.priors._distributions import (
+    LARGEST_BETA,
+    LOGISTIC_PER_NORMAL,
+    default_prior,
+    parse_prior,
+)
+from bayesdemog.model.priors._draws import draw_priors, overlap
+from bayesdemog.model.priors._ordering import Ordering, find_orderings, from_increments
+from bayesdemog.model.priors._shared_rows import Sharing, Simplex, describe_prior, find_sharing
+from bayesdemog.model.priors._term import MOVED_BY_MU, Term, intercept_of, stated_prior
+
+__all__ = [
+    "LARGEST_BETA",
+    "LOGISTIC_PER_NORMAL",
+    "MOVED_BY_MU",
+    "Ordering",
+    "Sharing",
+    "Simplex",
+    "Term",
+    "default_prior",
+    "describe_prior",
+    "draw_priors",
+    "find_orderings",
+    "find_sharing",
+    "from_increments",
+    "intercept_of",
+    "overlap",
+    "parse_prior",
+    "stated_prior",
+]

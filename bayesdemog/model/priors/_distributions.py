@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.model.formulas._columns import CELLS, Columns
+from bayesdemog.base import BayesdemogError, listing, suggestion
+from bayesdemog.model.formulas import CELLS, Columns
 
 # Names and arguments are PyMC's. None marks an argument that has no default.
 _ARGUMENTS: dict[str, dict[str, float | None]] = {
@@ -37,6 +37,9 @@ _ON_COEFFICIENT = tuple(name for name in _ARGUMENTS if name not in ("Beta", "Dir
 
 _HIERARCHIES = ("logit-normal", "beta")
 _EFFECT_SIZE = 2.5  # on the logit scale, for a contrast or for one sd of a covariate
+LOGISTIC_PER_NORMAL = 1.6
+# Such a Beta is as good as a point. Beyond it the density loses its digits, and traps a chain.
+LARGEST_BETA = 1e8
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,16 @@
 """Draw coefficients from their priors without PyMC, and measure how far a posterior has moved."""
 
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 from scipy.special import expit, logit
 
-from bayesdemog.base._settings import Settings, Whole
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._likelihood import Structure
-from bayesdemog.model.design._linear_predictors import Term
-from bayesdemog.model.formulas._columns import CELLS
-from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.base import Floats
+from bayesdemog.model.formulas import CELLS
+from bayesdemog.model.priors._ordering import Ordering
 from bayesdemog.model.priors._shared_rows import Sharing
+from bayesdemog.model.priors._term import Term
 
 _BINS = 20
 _TINY = 1e-15
@@ -38,18 +35,17 @@ _SCIPY: dict[str, Callable[..., Any]] = {
 }
 
 
-class Draws(Settings):
-    """How many draws to make, and from which seed."""
-
-    draws: Annotated[Whole, Field(ge=1, le=10**6)]
-    seed: Seed | None = None
-
-
-def draw_priors(structure: Structure, sharing: Sharing, n: int, rng: np.random.Generator) -> Floats:
+def draw_priors(
+    terms: Sequence[Term],
+    orderings: Sequence[Ordering],
+    sharing: Sharing,
+    n: int,
+    rng: np.random.Generator,
+) -> Floats:
     """Give the engine's coefficients (n, coefficients)."""
-    out = np.empty((n, structure.n_coefficients))
-    from_zero = {ordering.term for ordering in structure.orderings if ordering.from_zero}
-    for term in structure.terms:
+    out = np.empty((n, sum(len(term.index) for term in terms)))
+    from_zero = {ordering.term for ordering in orderings if ordering.from_zero}
+    for term in terms:
         shape = n, len(term.index)
         if not term.is_random:
             values = _draw(term, shape, term in from_zero, rng)
@@ -67,7 +63,7 @@ def draw_priors(structure: Structure, sharing: Sharing, n: int, rng: np.random.G
         rows, width = simplex.index.shape
         shares = rng.dirichlet(np.full(width + 1, simplex.concentration), (n, rows)).clip(_TINY)
         out[:, simplex.index] = np.log(shares[..., :-1] / shares[..., -1:] / simplex.repeats)
-    for ordering in structure.orderings:
+    for ordering in orderings:
         out[:, ordering.index] = np.sort(out[:, ordering.index], axis=-1)
     return out
 

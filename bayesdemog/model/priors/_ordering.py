@@ -2,17 +2,15 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.hmm.chain._chain import Integers
-from bayesdemog.model.design._linear_predictors import Design, Term
-from bayesdemog.model.design._rates import Rates
-from bayesdemog.model.formulas._columns import CELLS
+from bayesdemog.base import BayesdemogError, Integers
+from bayesdemog.model.formulas import CELLS
+from bayesdemog.model.priors._term import Term
 
 
 @dataclass(frozen=True)
@@ -24,11 +22,16 @@ class Ordering:
     from_zero: bool  # they are contrasts with a first level that has no coefficient
 
 
-def find_orderings(family: Family, design: Design, rates: dict[str, Rates]) -> list[Ordering]:
+def find_orderings(
+    ordered: Mapping[str, str],
+    all_terms: Sequence[Term],
+    matrix: sparse.csr_array,
+    sharing_a_row: Collection[str],
+) -> list[Ordering]:
     """Give the chains for each parameter that the family orders."""
     found = []
-    for parameter, trait in (family._declaration.ordered or {}).items():
-        own = [term for term in design.terms if term.parameter == parameter]
+    for parameter, trait in ordered.items():
+        own = [term for term in all_terms if term.parameter == parameter]
         terms = [t for t in own if t.name in (trait, CELLS) and _level(trait).search(t.labels[0])]
         if not terms:
             raise BayesdemogError(
@@ -36,14 +39,14 @@ def find_orderings(family: Family, design: Design, rates: dict[str, Rates]) -> l
                 f'{trait}, as in {parameter} = "{trait} + time". Add it, or set ordered_by to '
                 "another parameter."
             )
-        if (rates[parameter].predictors[:, 1:] >= 0).any():
+        if parameter in sharing_a_row:
             raise BayesdemogError(
                 f"{parameter} shares its row with other rates, so it cannot order {trait}. Set "
                 "ordered_by to another parameter."
             )
         for term in terms:
             part = np.concatenate([t.index for t in own if t.part == term.part])
-            from_zero = _n_rows(design.matrix, term.index) < _n_rows(design.matrix, part)
+            from_zero = _n_rows(matrix, term.index) < _n_rows(matrix, part)
             found += [Ordering(term, index, from_zero) for index in _chains(term, trait, from_zero)]
     return found
 

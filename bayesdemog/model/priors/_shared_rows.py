@@ -1,15 +1,15 @@
 """Priors on the probability scale, for formulas with one coefficient for each cell."""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.hmm.chain._chain import Floats, Integers
-from bayesdemog.model.design._likelihood import Structure
-from bayesdemog.model.design._linear_predictors import Term
-from bayesdemog.model.formulas._columns import CELLS
+from bayesdemog.base import BayesdemogError, Floats, Integers
+from bayesdemog.model.formulas import CELLS
+from bayesdemog.model.priors._term import Term
 
 
 @dataclass(frozen=True)
@@ -30,21 +30,24 @@ class Sharing:
     entangled: set[int]  # in multinomial rows that no Dirichlet can describe
 
 
-def find_sharing(structure: Structure) -> Sharing:
-    """Find the sets of coefficients that always, and alone, make up a multinomial row."""
-    for term in (term for term in structure.terms if term.prior.is_beta):
-        rates = structure.rates[term.parameter]
-        if rates.predictors.shape[1] > 1 or (rates.mass != 1).any():
+def find_sharing(
+    all_terms: Sequence[Term], matrix: sparse.csr_array, groups: Integers, alone: Collection[str]
+) -> Sharing:
+    """Find the sets of coefficients that always, and alone, make up a multinomial row.
+
+    `groups` has the predictors in each row. The parameters in `alone` have only "*" beside them.
+    """
+    for term in (term for term in all_terms if term.prior.is_beta):
+        if term.parameter not in alone:
             raise BayesdemogError(
                 f"the prior for '{term.name}' of {term.parameter}: a Beta hierarchy needs a rate "
                 "that is alone in its row with '*'. Use the logit-normal one."
             )
-    term_of = {int(j): term for term in structure.terms if term.name == CELLS for j in term.index}
-    matrix = structure.matrix
+    term_of = {int(j): term for term in all_terms if term.name == CELLS for j in term.index}
     leading = np.append(matrix.indices, -1)[matrix.indptr[:-1]]
     is_cell = np.isin(leading, list(term_of)) & (np.diff(matrix.indptr) == 1)
     # A predictor that is not one cell's coefficient becomes -2; padding stays -1.
-    members = np.append(np.where(is_cell, leading, -2), -1)[structure.members]
+    members = np.append(np.where(is_cell, leading, -2), -1)[groups]
 
     rows_of: defaultdict[int, set[tuple[int, ...]]] = defaultdict(set)
     for padded in np.unique(np.sort(members, axis=1), axis=0).tolist():

@@ -6,12 +6,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import Label, Number, Settings, Whole, within
-from bayesdemog.data.histories._records import NO_SURVEY, NOT_SEEN_CODE, Histories
-from bayesdemog.data.tables._occasions import locate, make_occasions
-from bayesdemog.data.tables._table import column_name, natural_order
+from bayesdemog.base import BayesdemogError, Label, Number, Settings, Whole, limits, within
+from bayesdemog.data.histories import NO_SURVEY, NOT_SEEN_CODE, Records
+from bayesdemog.data.tables import column_name, locate, make_occasions, natural_order
 
 _Age = Annotated[Number, Field(ge=0)]
 _Value = Number | str
@@ -31,7 +28,7 @@ class Release(Settings):
 class Schedule(Settings):
     """The occasions, and the releases on them."""
 
-    n_occasions: Annotated[Whole, Field(ge=2, le=_limits.OCCASIONS)]
+    n_occasions: Annotated[Whole, Field(ge=2, le=limits.OCCASIONS)]
     start: Label | None = None
     intervals: list[Annotated[Number, Field(gt=0)]] | None = None
     no_survey: list[Label] = Field(default_factory=list)
@@ -47,12 +44,12 @@ class Schedule(Settings):
         return list(dict.fromkeys(event for some in named for event in some if event))
 
 
-def release(schedule: Schedule, usual_event: str, rng: np.random.Generator) -> Histories:
+def release(schedule: Schedule, usual_event: str, rng: np.random.Generator) -> Records:
     """Give a record for each animal."""
     occasions, intervals = schedule.calendar()
     n = sum(sum(group.numbers.values()) for group in schedule.releases)
-    _limits.check(n, _limits.ANIMALS, "animals", "Release fewer.")
-    _limits.check(n * len(occasions), _limits.CELLS, "animal-occasions", "Release fewer.")
+    limits.check(n, limits.ANIMALS, "animals", "Release fewer.")
+    limits.check(n * len(occasions), limits.CELLS, "animal-occasions", "Release fewer.")
     if not n:
         raise BayesdemogError("releases: no animal is released. Raise the numbers.")
     with within("no_survey"):
@@ -68,21 +65,21 @@ def release(schedule: Schedule, usual_event: str, rng: np.random.Generator) -> H
     events = np.zeros((n, len(occasions)), np.int16)
     events[:, skipped] = NO_SURVEY
     events[np.arange(n), animals["first"]] = pd.Index(codes).get_indexer(animals["event"]) + 1
-    return Histories(
+    return Records(
         codes=(NOT_SEEN_CODE, *codes),
         occasions=occasions,
         intervals=intervals,
         covariates=_typed(pd.concat(traits, ignore_index=True)),
         notes=("These histories are simulated.",),
-        _events=events,
-        _frequency=np.ones(n, np.int64),
-        _lost=np.zeros(n, bool),
-        _censored=animals["last"].to_numpy(),
-        _age=animals["age"].to_numpy(float),
-        _ids=np.array([f"simulated-{k + 1:0{len(str(n))}d}" for k in range(n)], object),
-        _source="the simulated data",
-        _lines=np.arange(1, n + 1),
-        _unit="row",
+        events=events,
+        frequency=np.ones(n, np.int64),
+        lost=np.zeros(n, bool),
+        censored=animals["last"].to_numpy(),
+        age=animals["age"].to_numpy(float),
+        ids=np.array([f"simulated-{k + 1:0{len(str(n))}d}" for k in range(n)], object),
+        source="the simulated data",
+        lines=np.arange(1, n + 1),
+        unit="row",
     )
 
 

@@ -8,20 +8,22 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.base._distinct import distinct
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._settings import validate
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.families._resolve import resolve_family
-from bayesdemog.families.builtin._recipe import Data
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.hmm.chain._chain import Floats, over_interval
-from bayesdemog.hmm.paths._simulate import simulate as draw_events
-from bayesdemog.model.design._likelihood import Draft, draft_structure, in_family_codes
-from bayesdemog.model.design._rates import Rates, stack_labels
-from bayesdemog.model.design._statement import parse_statement
-from bayesdemog.model.design._variables import align_covariates
-from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.base import BayesdemogError, Floats, Seed, distinct, listing, suggestion, validate
+from bayesdemog.data.histories import Histories, Records
+from bayesdemog.families import resolve_family
+from bayesdemog.families.builtin import Data
+from bayesdemog.families.grammar import Family, Grammar
+from bayesdemog.hmm.chain import over_interval
+from bayesdemog.hmm.paths import simulate as draw_events
+from bayesdemog.model.design import (
+    Draft,
+    Rates,
+    align_covariates,
+    draft_model,
+    in_family_codes,
+    parse_statement,
+    stack_labels,
+)
 from bayesdemog.model.simulation._releases import Schedule, release
 from bayesdemog.model.simulation._truth import Value, parse_values, true_rates
 
@@ -110,14 +112,14 @@ def simulate(
     return simulate_study(study, family, {"formulas": formulas, "fixed": fixed}, covariates)
 
 
-def study_family(study: Study, stated: Any) -> Family:
+def study_family(study: Study, stated: Any) -> Grammar:
     """Give the family for animals that are marked as `study` says."""
     return resolve_family(stated, Data(study.first_events() or ["1"]))
 
 
-def marked_animals(study: Study, family: Family, rng: np.random.Generator) -> Histories:
+def marked_animals(study: Study, family: Grammar, rng: np.random.Generator) -> Records:
     """Give the animals, with their first captures alone."""
-    usual_event = next(iter(family._declaration.first_state or family.events[1:]))
+    usual_event = next(iter(family.declaration.first_state or family.events[1:]))
     return in_family_codes(release(study, usual_event, rng), family)
 
 
@@ -143,7 +145,7 @@ def simulate_study(
         for name, x in parse_statement(family, statement)[1].items()
     }
     aligned = align_covariates(covariates, animals.occasions)
-    draft = draft_structure(family, animals, aligned, parameters)
+    draft = draft_model(family, animals, aligned, parameters)
 
     uses = draft.layout.uses
     true = np.full(len(uses), np.nan)
@@ -156,7 +158,7 @@ def simulate_study(
         chain, probabilities, draft.variables.class_of, draft.first_events, for_events
     )
     tables = {name: _truth(rates, values[name], draft, true) for name, rates in draft.rates.items()}
-    return Simulation(replace(animals, _events=events), stack_labels(tables, "truth"))
+    return Simulation(Histories(replace(animals, events=events)), stack_labels(tables, "truth"))
 
 
 def _probabilities(draft: Draft, true: Floats) -> Floats:

@@ -9,11 +9,21 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import expit, logit
 
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._expression import Expression, numbers
-from bayesdemog.base._settings import Label, Number, Settings, label_text, validate, within
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._variables import Variables
+from bayesdemog.base import (
+    BayesdemogError,
+    Expression,
+    Floats,
+    Label,
+    Number,
+    Settings,
+    label_text,
+    listing,
+    numbers,
+    suggestion,
+    validate,
+    within,
+)
+from bayesdemog.model.design import Variables
 
 _Probability = Annotated[Number, Field(ge=0, le=1)]
 

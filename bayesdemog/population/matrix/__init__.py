@@ -1,0 +1,12 @@
+"""Matrix models, with the uncertainty of their vital rates.
+
+Read in this order: `_population`, `_matrix_model`, `_cycle`, `_arithmetic`, `_ready`,
+`_environment`, `_long_run`, `_eigen`, `_life_table`, `_variation`, `_projection`, `_census`.
+"""
+
+from bayesdemog.population.matrix._census import census_growth
+from bayesdemog.population.matrix._matrix_model import Options
+from bayesdemog.population.matrix._population import SCALARS, Population, matrix_model_of
+from bayesdemog.population.matrix._projection import Projection
+
+__all__ = ["SCALARS", "Options", "Population", "Projection", "census_growth", "matrix_model_of"]

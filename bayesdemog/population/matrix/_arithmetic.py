@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._expression import Expression, literal
+from bayesdemog.base import BayesdemogError, Expression, literal
 
 # All are analytic, so a complex step gives their derivatives with no loss of digits.
 _STEP = 1e-30

@@ -8,11 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._intervals import summarise
-from bayesdemog.base._settings import validate
-from bayesdemog.data.series._counts import by_year
-from bayesdemog.model.priors._draws import Draws
+from bayesdemog.base import BayesdemogError, Draws, summarise, validate
+from bayesdemog.data.series import by_year
 
 
 def census_growth(

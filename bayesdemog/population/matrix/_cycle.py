@@ -8,12 +8,20 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._expression import Expression
-from bayesdemog.base._settings import Label, Number, Settings, within
-from bayesdemog.families.grammar._declaration import split_labels
-from bayesdemog.hmm.chain._chain import Floats, Integers
+from bayesdemog.base import (
+    BayesdemogError,
+    Expression,
+    Floats,
+    Integers,
+    Label,
+    Number,
+    Settings,
+    limits,
+    listing,
+    suggestion,
+    within,
+)
+from bayesdemog.families.grammar import split_labels
 from bayesdemog.population.matrix._arithmetic import derivative, evaluate
 
 Census = Literal["pre", "post", "ready"]
@@ -158,7 +166,7 @@ def expand(
     closing: set[Rate] = set()
     used: dict[Rate, None] = {}
     for stage, age in nodes:  # it grows as they are found
-        _limits.check(len(nodes), _limits.STATES, "stages and ages", "Pool the oldest ages.")
+        limits.check(len(nodes), limits.STATES, "stages and ages", "Pool the oldest ages.")
         for arrow in arrows[stage]:
             classes = {
                 name: bisect_right(edges[name], age) - 1 for name in arrow.expression.variables

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.hmm.chain._chain import Flags, Floats
+from bayesdemog.base import BayesdemogError, Flags, Floats, listing
 
 _TIE = 1e-7
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.data.tables._occasions import position
-from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.base import BayesdemogError, Floats, listing
+from bayesdemog.data.tables import position
 from bayesdemog.population.matrix._cycle import Cycle
-from bayesdemog.population.vital_rates._sources import Sampling, Source
+from bayesdemog.population.vital_rates import Sampling, Source
 
 
 class Environment:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesdemog.base._errors import BayesdemogError
+from bayesdemog.base import BayesdemogError
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._long_run import LongRun
 

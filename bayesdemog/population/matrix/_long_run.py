@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._eigen import Eigen, analyse, lifetime_offspring
 

@@ -4,42 +4,25 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._intervals import summarise
-from bayesdemog.base._printing import table_text
-from bayesdemog.base._settings import Label, Settings, Whole, validate, within
-from bayesdemog.model.design._prediction import Predictor
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.base import BayesdemogError, suggestion, summarise, table_text, validate, within
+from bayesdemog.model import Fit, results_of
 from bayesdemog.population.matrix import _variation
-from bayesdemog.population.matrix._cycle import Cycle, Declared, expand
+from bayesdemog.population.matrix._cycle import Declared
 from bayesdemog.population.matrix._eigen import describe_shape
-from bayesdemog.population.matrix._environment import Environment
 from bayesdemog.population.matrix._life_table import cohort_table
 from bayesdemog.population.matrix._long_run import LongRun
+from bayesdemog.population.matrix._matrix_model import MatrixModel, Options, sources_of
 from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
 from bayesdemog.population.matrix._ready import ready_cycle
-from bayesdemog.population.vital_rates._derive import derive
-from bayesdemog.population.vital_rates._fitted import Fitted, fitted_source
-from bayesdemog.population.vital_rates._sources import Sampling, Source, plain_source
+from bayesdemog.population.vital_rates import derive
 
 SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_ratio")
-
-
-class Options(Settings):
-    """The settings that all kinds of `Population` share."""
-
-    years: tuple[Label, Label] | None = None
-    draws: Annotated[Whole, Field(ge=2, le=10**6)] = 4000
-    seed: Seed = 0
 
 
 class Population:
@@ -108,7 +91,10 @@ class Population:
             "census": census,
         }
         options = validate(Options, {"years": years, "draws": draws, "seed": seed})
-        self._build(validate(Declared, table), _sources(rates or {}), options, {}, [])
+        self._hold(MatrixModel(validate(Declared, table), sources_of(rates or {}), options, {}, []))
+
+    def _hold(self, model: MatrixModel) -> None:
+        self._model, self.stages = model, model.stages
 
     @classmethod
     def from_fit(
@@ -147,7 +133,7 @@ class Population:
             raise BayesdemogError(
                 'from_fit takes a Fit, and a fecundity by state such as {"adult": 0.5}.'
             )
-        return cls(**derive(fit, fecundity, newborn, at or {}, rates or {}), **options)
+        return cls(**derive(results_of(fit), fecundity, newborn, at or {}, rates or {}), **options)
 
     @classmethod
     def from_matrix(
@@ -175,7 +161,7 @@ class Population:
             cycle, rates, notes = ready_cycle(
                 os.fspath(matrix) if is_file else matrix, rows, stasis
             )
-            return cls.__new__(cls)._build(cycle, _sources(rates), Options(), {}, notes)
+            return _population(cls, MatrixModel(cycle, sources_of(rates), Options(), {}, notes))
 
     def given(self, changes: Mapping[str, Any]) -> "Population":
         """Give the population under other rates, or with covariates held at some values.
@@ -191,75 +177,55 @@ class Population:
         Population
             Its other rates keep their draws, so differences can be taken draw by draw.
         """
-        sources, covariates = dict(self._sources), dict(self._covariates)
-        groups: dict[str, list[str]] = {name: [name] for name in sources}
-        for name, source in sources.items():
-            if isinstance(source, Fitted) and source.parameter not in sources:
-                groups.setdefault(source.parameter, []).append(name)
-        for name, value in changes.items():
-            if name in groups:
-                sources |= dict.fromkeys(groups[name], _sources({name: value})[name])
-            elif name not in self._settable:
-                raise BayesdemogError(
-                    f"There is no rate or covariate '{name}'. "
-                    f"{suggestion(name, [*groups, *self._settable])}"
-                )
-            elif not np.isscalar(value):
-                raise BayesdemogError(
-                    f"{name} takes one value here. Give a series to project() instead."
-                )
-            else:
-                covariates[name] = value
-        return (
-            type(self)
-            .__new__(type(self))
-            ._build(self._declared, sources, self._options, covariates, self._remarks)
-        )
+        return _population(type(self), self._model.given(changes))
 
     @property
     def rates(self) -> xr.DataArray:
         """The vital rates in the mean year, by ``draw`` and ``rate``."""
-        return self._long_run.rates
+        return self._model.long_run.rates
 
     @property
     def matrix(self) -> xr.DataArray:
         """The projection matrices, by ``draw``, ``to`` and ``stage``."""
-        return self._long_run.matrix
+        return self._model.long_run.matrix
 
     @property
     def growth_rate(self) -> xr.DataArray:
         """The long-run growth a year, λ."""
-        return self._long_run.growth_rate
+        return self._model.long_run.growth_rate
 
     @property
     def stable_structure(self) -> xr.DataArray:
         """The long-run share of each ``stage``."""
-        return self._long_run.stable_structure
+        return self._model.long_run.stable_structure
 
     @property
     def reproductive_value(self) -> xr.DataArray:
         """Each ``stage``'s part in future numbers, relative to the first that has any."""
-        return self._long_run.reproductive_value
+        return self._model.long_run.reproductive_value
 
     @property
     def net_reproductive_rate(self) -> xr.DataArray:
         """R0, the young that one newborn leaves."""
-        return self._long_run.net_reproductive_rate
+        return self._model.long_run.net_reproductive_rate
 
     @property
     def generation_time(self) -> xr.DataArray:
         """The mean age of mothers at the stable structure: 1 / the elasticity to fecundity."""
-        return self._long_run.generation_time
+        return self._model.long_run.generation_time
 
     @property
     def damping_ratio(self) -> xr.DataArray:
         """λ over the size of the next root: how fast the stable structure is reached."""
-        return self._long_run.damping_ratio
+        return self._model.long_run.damping_ratio
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What to know of this matrix, such as that it is reducible or periodic."""
-        return (*self._remarks, *describe_shape(self._centre.matrix.values[0], self.stages))
+        return (
+            *self._model.remarks,
+            *describe_shape(self._model.centre.matrix.values[0], self.stages),
+        )
 
     def sensitivity(self, to: Literal["rates", "cells"] = "rates") -> xr.DataArray:
         """Give the derivatives of the growth rate.
@@ -273,11 +239,11 @@ class Population:
         xarray.DataArray
             Labelled as `rates` or as `matrix`.
         """
-        return self._long_run.sensitivity(to)
+        return self._model.long_run.sensitivity(to)
 
     def elasticity(self, to: Literal["rates", "cells"] = "rates") -> xr.DataArray:
         """Give the proportional derivatives of the growth rate; see `sensitivity`."""
-        return self._long_run.elasticity(to)
+        return self._model.long_run.elasticity(to)
 
     def summary(self, of: Literal["population", "rates", "stages"] = "population") -> pd.DataFrame:
         """Summarise the results.
@@ -308,7 +274,7 @@ class Population:
         if of not in getters:
             raise BayesdemogError(f"There is no summary of '{of}'. {suggestion(of, getters)}")
         tables = {
-            name: summarise(get(self._long_run), get(self._centre))
+            name: summarise(get(self._model.long_run), get(self._model.centre))
             for name, get in getters[of].items()
         }
         return (
@@ -331,7 +297,7 @@ class Population:
             By ``draw`` and ``age``: ``survivorship``, ``mortality`` in the next year,
             ``fecundity``, and ``life_expectancy``, with deaths in mid-year.
         """
-        return cohort_table(self._cycle, self._long_run, ages)
+        return cohort_table(self._model.cycle, self._model.long_run, ages)
 
     def project(
         self,
@@ -389,13 +355,17 @@ class Population:
             "demography": demography,
             "single_young": single_young,
         }
-        for name in (name for name in covariates or () if name not in self._settable):
+        for name in (name for name in covariates or () if name not in self._model.settable):
             raise BayesdemogError(
-                f"No rate depends on a covariate '{name}'. {suggestion(name, self._settable)}"
+                f"No rate depends on a covariate '{name}'. {suggestion(name, self._model.settable)}"
             )
         start = self.stable_structure if structure is None else structure
         return project(
-            self._cycle, self._under, start, covariates or {}, validate(ProjectionSettings, given)
+            self._model.cycle,
+            self._model.under,
+            start,
+            covariates or {},
+            validate(ProjectionSettings, given),
         )
 
     def stochastic_growth_rate(self, *, years: int = 1000, seed: int | None = 0) -> xr.DataArray:
@@ -411,7 +381,7 @@ class Population:
         -------
         xarray.DataArray
         """
-        return _variation.stochastic_growth(self._cycle, self._environment, years, seed)
+        return _variation.stochastic_growth(self._model.cycle, self._model.environment, years, seed)
 
     def ltre(self, other: "Population | None" = None) -> xr.DataArray:
         """Divide the variation in growth among the rates: a life table response experiment.
@@ -429,14 +399,19 @@ class Population:
             that one.
         """
         if other is None:
-            return _variation.between_years(self._environment, self._long_run)
+            return _variation.between_years(self._model.environment, self._model.long_run)
         return _variation.between_populations(
-            self._cycle, self._long_run, other._cycle, other._long_run
+            self._model.cycle,
+            self._model.long_run,
+            matrix_model_of(other).cycle,
+            matrix_model_of(other).long_run,
         )
 
     def __repr__(self) -> str:
-        n = self._sampling.n
-        head = f"Population of {len(self.stages)} stages and {len(self._cycle.reported)} rates"
+        n = self._model.sampling.n
+        head = (
+            f"Population of {len(self.stages)} stages and {len(self._model.cycle.reported)} rates"
+        )
         table = self.summary().reset_index()
         lines = [
             head + f", {n:,} draws" * (n > 1),
@@ -444,59 +419,13 @@ class Population:
         ]
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
 
-    def _build(
-        self, declared: Declared | Cycle, sources: dict[str, Source], options: Options,
-        covariates: dict[str, Any], remarks: list[str],
-    ) -> "Population":  # fmt: skip
-        self._declared, self._sources, self._options = declared, sources, options
-        self._covariates, self._remarks = covariates, remarks
-        self._settable = list(
-            dict.fromkeys(name for x in sources.values() for name in x.covariates)
-        )
-        counts = [x.n_draws or options.draws for x in sources.values() if x.is_uncertain]
-        self._sampling = Sampling(min(options.draws, *counts) if counts else 1, options.seed)
-        if isinstance(declared, Cycle):
-            self._cycle = declared
-        else:
-            few = self._sampling._replace(n=2)
-            probes = {name: source.values(few, covariates) for name, source in sources.items()}
-            self._cycle = expand(declared, {name: x.edges for name, x in sources.items()}, probes)
-        self.stages = tuple(self._cycle.nodes[k] for k in self._cycle.counted)
-        size = self._sampling.n * len(self._cycle.nodes) ** 2
-        _limits.check(
-            size, _limits.MODEL_CELLS // 2, "cells in all the draws' matrices", "Lower draws."
-        )
-        self._centre.matrix  # noqa: B018 - a mistake should show now
-        return self
 
-    def _under(self, covariates: Mapping[str, Any], at_centre: bool = False) -> Environment:
-        held = self._covariates | dict(covariates)
-        return Environment(
-            self._cycle, self._sources, self._sampling, held, self._options.years, at_centre
-        )
-
-    @cached_property
-    def _environment(self) -> Environment:
-        return self._under({})
-
-    @cached_property
-    def _long_run(self) -> LongRun:
-        return LongRun(self._cycle, self._environment.mean, self._environment.n)
-
-    @cached_property
-    def _centre(self) -> LongRun:
-        return LongRun(self._cycle, self._under({}, at_centre=True).mean, 1)
+def _population(kind: type[Population], model: MatrixModel) -> Population:
+    population = kind.__new__(kind)
+    population._hold(model)  # noqa: SLF001
+    return population
 
 
-def _sources(rates: Mapping[str, Any]) -> dict[str, Source]:
-    sources: dict[str, Source] = {}
-    predictors: dict[int, Predictor] = {}
-    for name, given in rates.items():
-        with within(f"rates.{name}"):
-            if isinstance(given, Source):
-                sources[name] = given
-            elif isinstance(given, Mapping) and "fit" in given:
-                sources[name] = fitted_source(given, predictors)
-            else:
-                sources[name] = plain_source(name, given)
-    return sources
+def matrix_model_of(population: Population) -> MatrixModel:
+    """Give what lies behind the public object."""
+    return population._model  # noqa: SLF001

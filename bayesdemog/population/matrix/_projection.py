@@ -9,15 +9,23 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._intervals import summarise
-from bayesdemog.base._printing import table_text
-from bayesdemog.base._settings import Label, Number, Settings, Whole, label_text
-from bayesdemog.data.series._counts import counts_at
-from bayesdemog.data.tables._occasions import index_of_labels
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.inference._nuts import Seed
+from bayesdemog.base import (
+    BayesdemogError,
+    Floats,
+    Label,
+    Number,
+    Seed,
+    Settings,
+    Whole,
+    label_text,
+    limits,
+    listing,
+    suggestion,
+    summarise,
+    table_text,
+)
+from bayesdemog.data.series import counts_at
+from bayesdemog.data.tables import index_of_labels
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._environment import Environment
 
@@ -112,8 +120,8 @@ def project(
     is_random = settings.environment or settings.demography
     n = environment.n * (-(-settings.replicates // environment.n) if is_random else 1)
     size = n * len(cycle.nodes) * max(len(labels), len(cycle.nodes))
-    _limits.check(
-        size, _limits.MODEL_CELLS // 2, "numbers to project", "Lower years, draws or replicates."
+    limits.check(
+        size, limits.MODEL_CELLS // 2, "numbers to project", "Lower years, draws or replicates."
     )
     step = _Chance(rng, settings.single_young) if settings.demography else _Expectation()
 

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import _limits
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._expression import Expression
-from bayesdemog.base._settings import label_text
-from bayesdemog.data.tables._square import read_matrix
+from bayesdemog.base import BayesdemogError, Expression, label_text, limits, listing, suggestion
+from bayesdemog.data.tables import read_matrix
 from bayesdemog.population.matrix._cycle import Cycle, Entry, Rate
 
 
@@ -21,7 +18,7 @@ def ready_cycle(
     """Give a cycle with a rate for each cell that is not zero, those rates, and a note."""
     table = read_matrix(Path(matrix)) if isinstance(matrix, str | Path) else _checked(matrix)
     stages, cells = [label_text(x) for x in table.columns], table.to_numpy(float)
-    _limits.check(len(stages), _limits.STATES, "stages", "Merge some.")
+    limits.check(len(stages), limits.STATES, "stages", "Merge some.")
     for to, origin in np.argwhere(~((cells >= 0) & np.isfinite(cells))):
         raise BayesdemogError(
             f"the cell from {stages[origin]} to {stages[to]} is {cells[to, origin]}. Give a "

@@ -3,9 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesdemog.base._errors import BayesdemogError
-from bayesdemog.base._settings import validate
-from bayesdemog.model.priors._draws import Draws
+from bayesdemog.base import BayesdemogError, Draws, validate
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._environment import Environment
 from bayesdemog.population.matrix._long_run import LongRun

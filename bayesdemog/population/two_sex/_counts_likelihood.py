@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.data.tables._occasions import position
-from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.base import BayesdemogError, Floats, listing
+from bayesdemog.data.tables import position
 from bayesdemog.population.two_sex._mating import Parameters, Values, matings
 
 COUNTS = ("pups", "adult_females", "subadult_males", "adult_males")

@@ -11,11 +11,9 @@ import xarray as xr
 from scipy.optimize import brentq, least_squares
 from scipy.special import chdtri
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._printing import table_text
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, summarise_draws
-from bayesdemog.model.inference._nuts import SamplerSettings, run_nuts
+from bayesdemog.base import BayesdemogError, Floats, listing, table_text
+from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, summarise_draws
+from bayesdemog.model.inference import SamplerSettings, run_nuts
 from bayesdemog.population.two_sex._counts_likelihood import COUNTS, memory, residuals
 from bayesdemog.population.two_sex._mating import (
     Parameters,

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
-from bayesdemog.base._settings import Number, Settings, Whole
+from bayesdemog.base import Number, Settings, Whole
 
 _Share = Annotated[Number, Field(gt=0, le=1)]
 _Survival = Annotated[Number, Field(ge=0, lt=1)]

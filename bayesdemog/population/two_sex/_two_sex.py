@@ -9,9 +9,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError, BayesdemogWarning, suggestion
-from bayesdemog.base._settings import Number, Settings, Whole, validate
-from bayesdemog.model.inference._nuts import SamplerSettings, Seed
+from bayesdemog.base import (
+    BayesdemogError,
+    BayesdemogWarning,
+    Number,
+    Seed,
+    Settings,
+    Whole,
+    suggestion,
+    validate,
+)
+from bayesdemog.model.inference import SamplerSettings
 from bayesdemog.population.two_sex import _fit as _two_sex_fit
 from bayesdemog.population.two_sex._counts_likelihood import (
     COUNTS,
@@ -278,3 +286,8 @@ class TwoSex:
             f"Two-sex model: growth rate {self.growth_rate:.4f}, sex ratio {self.sex_ratio:.2f}, "
             f"critical harem size {self.critical_harem_size:.3f}"
         )
+
+
+def parameters_of(model: TwoSex) -> Parameters:
+    """Give the stated parameters."""
+    return model._p  # noqa: SLF001

@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._settings import within
-from bayesdemog.families.grammar._declaration import REST, split_labels
-from bayesdemog.families.grammar._steps import Cell, Step
-from bayesdemog.model.design._prediction import Predictor
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.base import BayesdemogError, listing, suggestion, within
+from bayesdemog.families.grammar import REST, Cell, Step, split_labels
+from bayesdemog.model.design import Predictor
+from bayesdemog.model.fit import Results
 from bayesdemog.population.vital_rates._fitted import Fitted, cell_labels, check_at
 
 # A seal that loses its tags is still in the population.
@@ -16,7 +14,7 @@ _NOT_DEMOGRAPHIC = ("tag_loss", "last_tag_loss", "single_tagged")
 
 
 def derive(
-    fit: Fit,
+    fit: Results,
     fecundity: Mapping[str, Any],
     newborn: str | None,
     at: Mapping[str, Any],
@@ -25,7 +23,7 @@ def derive(
     """Give the transitions, fecundity, newborn and rates of a `Population`."""
     family = fit.model.family
     writer = _Writer(fit, at, rates)
-    stages = {state: family._state_name(state) for state in family.states}
+    stages = {state: family.state_name(state) for state in family.states}
     births: dict[str, str] = {}
     for key, value in fecundity.items():
         name = "fecundity" if len(fecundity) == 1 else f"fecundity of {key}"
@@ -38,17 +36,17 @@ def derive(
                 )
             births |= {state: f"`{name}`" for state in stages if label in (state, stages[state])}
 
-    head, *later = family._entry
+    head, *later = family.entry
     entries = list(dict.fromkeys(cell.to for cell in head.cells))
-    kinds = list(dict.fromkeys(map(family._state_name, entries)))
+    kinds = list(dict.fromkeys(map(family.state_name, entries)))
     if newborn is None:
-        barren = list(dict.fromkeys(family._state_name(x) for x in entries if x not in births))
+        barren = list(dict.fromkeys(family.state_name(x) for x in entries if x not in births))
         if len(barren or kinds) > 1:
             raise BayesdemogError(
                 f"Say which state the young are born in: set newborn to one of {listing(kinds)}."
             )
         newborn = (barren or kinds)[0]
-    chosen = [x for x in entries if newborn in (x, family._state_name(x))]
+    chosen = [x for x in entries if newborn in (x, family.state_name(x))]
     if chosen:
         shares = writer.walk(later, chosen[0])
     elif newborn in stages:
@@ -62,7 +60,7 @@ def derive(
     waiting = list(shares)
     while waiting:
         if (state := waiting.pop(0)) not in transitions:
-            transitions[state] = writer.walk(family._transition, state)
+            transitions[state] = writer.walk(family.transition, state)
             waiting += transitions[state]
     # The dead stay put for certain, and have no young.
     gone = {x for x, row in transitions.items() if row == {x: "1"} and x not in births}
@@ -80,7 +78,7 @@ def derive(
 class _Writer:
     """Spells paths through a family's steps as arithmetic, and collects the rates in them."""
 
-    def __init__(self, fit: Fit, at: Mapping[str, Any], replaced: Mapping[str, Any]) -> None:
+    def __init__(self, fit: Results, at: Mapping[str, Any], replaced: Mapping[str, Any]) -> None:
         self._fit, self._at, self._replaced = fit, at, replaced
         self._predictor = Predictor(fit.model)
         self.rates: dict[str, Any] = {}
@@ -91,7 +89,7 @@ class _Writer:
             )
         for name in replaced:
             with within("rates"):
-                fit.model._rates(name)
+                fit.model.rates_of(name)
 
     def walk(self, steps: Sequence[Step], start: str) -> dict[str, str]:
         """Give the chance of ending at each label."""

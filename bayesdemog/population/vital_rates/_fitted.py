@@ -7,13 +7,22 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError, listing, suggestion
-from bayesdemog.base._settings import Label, Number, Settings, Whole, label_text, validate
-from bayesdemog.families.grammar._steps import Cell, Step
-from bayesdemog.hmm.chain._chain import Floats
-from bayesdemog.model.design._prediction import Prediction, Predictor
-from bayesdemog.model.fit._maximum import LikelihoodFit
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.base import (
+    BayesdemogError,
+    Floats,
+    Label,
+    Number,
+    Settings,
+    Whole,
+    label_text,
+    listing,
+    suggestion,
+    validate,
+)
+from bayesdemog.families.grammar import Cell, Step
+from bayesdemog.model import Fit, results_of
+from bayesdemog.model.design import Prediction, Predictor
+from bayesdemog.model.fit import Maximum, Results
 from bayesdemog.population.vital_rates._sources import Sampling, Source
 
 At = dict[str, Number | Label]
@@ -32,15 +41,15 @@ class Fitted(Source):
     """The rate in one cell of a fit's family, for one kind of animal."""
 
     def __init__(
-        self, fit: Fit, predictor: Predictor, step: Step, cell: Cell, at: Mapping[str, Any],
+        self, fit: Results, predictor: Predictor, step: Step, cell: Cell, at: Mapping[str, Any],
         over: tuple[int, int] | None = None,
     ) -> None:  # fmt: skip
         self._fit, self._predictor, self._place, self._over = fit, predictor, (step, cell), over
         self.parameter, self.is_uncertain = str(cell.value), True
-        self.n_draws = fit._coefficients[..., 0].size if fit.method == "nuts" else None
+        self.n_draws = fit.coefficients[..., 0].size if fit.method == "nuts" else None
         model, variables = fit.model, predictor.variables
         needs = [name for name in predictor.needs(step, cell) if not variables.follows_cell(name)]
-        self.covariates = tuple(x for x in needs if x in model._covariates and x not in at)
+        self.covariates = tuple(x for x in needs if x in model.covariates and x not in at)
         timed = [x for x in needs if x == "time" or variables.follows_time(x)]
         fitted = predictor.fitted(self.parameter, list(dict.fromkeys(["time", *needs])))
         if not len(fitted):
@@ -85,13 +94,13 @@ class Fitted(Source):
 
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         # One stream for a fit keeps its rates matched, draw by draw.
-        stream = sampling.stream(self._fit._coefficients.ravel()[:8].tobytes().hex())
-        return self._at(self._fit._uncertain(sampling.n, stream), covariates)
+        stream = sampling.stream(self._fit.coefficients.ravel()[:8].tobytes().hex())
+        return self._at(self._fit.uncertain(sampling.n, stream), covariates)
 
     def centre(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         if self._fit.method == "nuts":
             return super().centre(sampling, covariates)
-        return self._at(self._fit._coefficients[None], covariates)
+        return self._at(self._fit.coefficients[None], covariates)
 
     def _at(self, coefficients: Floats, covariates: Mapping[str, Any]) -> Floats:
         values = self._raw(coefficients, covariates)
@@ -106,22 +115,22 @@ class Fitted(Source):
             self._predictions[key] = self._predictor.predict(
                 *self._place, self._rows.assign(**chosen)
             )
-        in_units = (self._fit.model._structure.to_user @ coefficients.T).T
+        in_units = (self._fit.model.likelihood.to_user @ coefficients.T).T
         return self._predictions[key].values(in_units).reshape(-1, *self._shape)
 
     @cached_property
     def _is_arbitrary(self) -> Any:
         """Mark the estimates that slide along a ridge of the likelihood."""
         fit = self._fit
-        if not isinstance(fit, LikelihoodFit) or not fit._is_flat.any():
+        if not isinstance(fit, Maximum) or not fit.is_flat.any():
             return np.zeros(self._shape, bool)
-        points = fit._coefficients + np.vstack([0 * fit._coefficients, fit._axes[fit._is_flat]])
+        points = fit.coefficients + np.vstack([0 * fit.coefficients, fit.axes[fit.is_flat]])
         return np.ptp(self._raw(points, {}), axis=0) > _SLIDES
 
     def _classes(self) -> tuple[int, ...]:
         """Find the ages at which the rate changes, whatever the coefficients."""
-        probe = np.random.default_rng(0).normal(size=(1, self._fit.model._structure.n_coefficients))
-        spread = np.concatenate([term.spread for term in self._fit.model._structure.terms])
+        probe = np.random.default_rng(0).normal(size=(1, self._fit.model.likelihood.n_coefficients))
+        spread = np.concatenate([term.spread for term in self._fit.model.likelihood.terms])
         values = self._raw(probe / spread, {})[0]
         same = np.isclose(values[1:], values[:-1], rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
         return (0, *map(int, np.flatnonzero(~same) + 1))
@@ -129,7 +138,7 @@ class Fitted(Source):
 
 def check_at(predictor: Predictor, at: Mapping[str, Any]) -> None:
     """Refuse a variable that the model does not know."""
-    used = (name for x in predictor.model._parameters.values() for name in x.variables)
+    used = (name for x in predictor.model.parameters.values() for name in x.variables)
     known = list(dict.fromkeys(["state", "to", "age", "time", *predictor.variables.traits, *used]))
     for name in (name for name in at if name not in known):
         raise BayesdemogError(f"at: the fit has no variable '{name}'. {suggestion(name, known)}")
@@ -138,25 +147,25 @@ def check_at(predictor: Predictor, at: Mapping[str, Any]) -> None:
 def cell_labels(predictor: Predictor, cell: Cell, names: Sequence[str]) -> dict[str, str]:
     """Give a cell's values of those variables that follow from its labels."""
     family = predictor.model.family
-    labels = {name: table.get(cell.state, "") for name, table in family._traits.items()}
-    labels |= {"state": family._state_name(cell.state), "to": family._state_name(cell.to)}
+    labels = {name: table.get(cell.state, "") for name, table in family.traits.items()}
+    labels |= {"state": family.state_name(cell.state), "to": family.state_name(cell.to)}
     return {name: labels[name] for name in names if name in labels}
 
 
 def fitted_source(table: Mapping[str, Any], predictors: dict[int, Predictor]) -> Fitted:
     """Find the one rate of a fit that a table names."""
     stated = validate(_Reference, table)
-    fit = stated.fit
-    if not isinstance(fit, Fit):
+    if not isinstance(stated.fit, Fit):
         raise BayesdemogError("fit should be a Fit; in a file, the name of one of [analyses].")
-    fit.model._rates(stated.parameter)
+    fit = results_of(stated.fit)
+    fit.model.rates_of(stated.parameter)
     if id(fit) not in predictors:
         predictors[id(fit)] = Predictor(fit.model)
     predictor, family = predictors[id(fit)], fit.model.family
     check_at(predictor, stated.at)
     found: dict[str, tuple[Step, Cell]] = {}
     for step, cell in (
-        (x, y) for x in (*family._entry, *family._transition, *family._observation) for y in x.cells
+        (x, y) for x in (*family.entry, *family.transition, *family.observation) for y in x.cells
     ):
         if cell.value == stated.parameter and all(
             label == label_text(stated.at[name])

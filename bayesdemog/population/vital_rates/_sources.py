@@ -11,9 +11,16 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import Label, Number, Settings, label_text, validate
-from bayesdemog.hmm.chain._chain import Floats
+from bayesdemog.base import (
+    BayesdemogError,
+    Floats,
+    Label,
+    Number,
+    Settings,
+    label_text,
+    listing,
+    validate,
+)
 
 _CLASS = re.compile(r"\[([^,]+), [^,]+\)")
 

@@ -1,0 +1,22 @@
+"""The HTML report of each kind of analysis.
+
+Read in this order: `_page`, `_fits`, `_methods`, `_populations`, `_ecosystems`.
+"""
+
+from bayesdemog.report.pages._ecosystems import energetics_contents, network_contents
+from bayesdemog.report.pages._fits import comparison_contents, fit_contents, study_contents
+from bayesdemog.report.pages._page import Contents, Origin, render
+from bayesdemog.report.pages._populations import population_contents, two_sex_contents
+
+__all__ = [
+    "Contents",
+    "Origin",
+    "comparison_contents",
+    "energetics_contents",
+    "fit_contents",
+    "network_contents",
+    "population_contents",
+    "render",
+    "study_contents",
+    "two_sex_contents",
+]

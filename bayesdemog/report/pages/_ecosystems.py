@@ -5,12 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdemog.base._errors import listing
-from bayesdemog.ecosystem.energetics._energetics import Energetics
-from bayesdemog.ecosystem.energetics._runs import Runs
+from bayesdemog.base import listing
+from bayesdemog.ecosystem.energetics import Energetics, Runs, burn_in_of
 from bayesdemog.report.pages._methods import SOFTWARE
 from bayesdemog.report.pages._page import Contents, Listing, Table
-from bayesdemog.report.panels._populations import response_panel, runs_panel
+from bayesdemog.report.panels import response_panel, runs_panel
 
 
 def energetics_contents(
@@ -46,7 +45,7 @@ def energetics_contents(
         methods="We simulated female seals in daily steps with an individual-based dynamic energy "
         f"budget model: {sizes['replicate']} replicates of {sizes['year']} years for each of "
         f"{len(runs)} scenario{'s' * (len(runs) > 1)}, all from the same seeds. Life histories "
-        f"leave out the first {baseline._burn_in} years. {SOFTWARE}",
+        f"leave out the first {burn_in_of(baseline)} years. {SOFTWARE}",
     )
 
 

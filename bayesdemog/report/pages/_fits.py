@@ -6,24 +6,23 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdemog.assess.checking._gof import gof
-from bayesdemog.assess.checking._predictive import check_predictions
-from bayesdemog.base._errors import BayesdemogError, listing
-from bayesdemog.base._settings import label_text
-from bayesdemog.data.histories._facts import describe, facts_by_name
-from bayesdemog.data.histories._records import Histories
-from bayesdemog.model._model import Model
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.assess.checking import classical_tests, predictive_checks
+from bayesdemog.base import BayesdemogError, Draws, label_text, listing
+from bayesdemog.data.histories import Records, describe, facts_by_name
+from bayesdemog.model.design import Definition
+from bayesdemog.model.fit import Results
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
-from bayesdemog.report.panels._checks import (
+from bayesdemog.report.panels import (
     check_panels,
     comparison_panel,
+    curve_panel,
+    curved_along,
     rank_panel,
+    rate_panels,
     recovery_panels,
+    state_panel,
 )
-from bayesdemog.report.panels._diagram import state_panel
-from bayesdemog.report.panels._rates import curve_panel, curved_along, rate_panels
 
 _MOST_IN_ONE_TABLE, _MOST_CURVES, _WIDEST_M_ARRAY = 30, 6, 40
 _CHECK_DRAWS, _REJECTED_BELOW = 200, 0.01
@@ -40,7 +39,7 @@ _NAMES = {
 _Checked = tuple[list[Block], list[str]]  # what to show, and what failed
 
 
-def _data(histories: Histories, remarks: Sequence[str]) -> list[Block]:
+def _data(histories: Records, remarks: Sequence[str]) -> list[Block]:
     blocks: list[Block] = [facts_by_name(describe(histories)), *remarks]
     if histories.n_occasions <= _WIDEST_M_ARRAY:
         table = histories.m_array().rename(columns=label_text).astype("Int64")
@@ -49,8 +48,8 @@ def _data(histories: Histories, remarks: Sequence[str]) -> list[Block]:
     return blocks
 
 
-def _model(model: Model, with_priors: bool) -> list[Block]:
-    formulas, priors = model._described()
+def _model(model: Definition, with_priors: bool) -> list[Block]:
+    formulas, priors = model.described()
     return [
         Table("Formulas, on the logit", formulas),
         Table("Priors", priors) if with_priors else "",
@@ -58,8 +57,8 @@ def _model(model: Model, with_priors: bool) -> list[Block]:
     ]
 
 
-def _rates(fit: Fit) -> list[Block]:
-    summary = fit._summary.round({"ess_bulk": 0})
+def _rates(fit: Results) -> list[Block]:
+    summary = fit.summary.round({"ess_bulk": 0})
     parameters = list(summary["parameter"].unique())
     curves = [(name, x) for name in parameters for x in curved_along(fit, name)][:_MOST_CURVES]
     flagged = summary["note"][summary["note"] != ""].value_counts()
@@ -68,8 +67,8 @@ def _rates(fit: Fit) -> list[Block]:
     if len(summary) > _MOST_IN_ONE_TABLE:
         parts = summary.groupby("parameter", sort=False)
         tables = [Table(str(name), x.drop(columns="parameter"), folded=True) for name, x in parts]
-    coefficients = fit.coefficients().round({"ess_bulk": 0})
-    has_slopes = any(x.is_numeric or x.is_random for x in fit.model._structure.terms)
+    coefficients = fit.coefficient_table().round({"ess_bulk": 0})
+    has_slopes = any(x.is_numeric or x.is_random for x in fit.model.likelihood.terms)
     return [
         f"{len(summary):,} rates were estimated. A transition goes by the occasion that it leaves."
         + f" The data do not settle some of them ({notes}); by year or age, those are hollow."
@@ -87,36 +86,36 @@ def _rates(fit: Fit) -> list[Block]:
     ]
 
 
-def _figures(fit: Fit) -> list[Block]:
-    facts = {_NAMES[key]: x for key, x in fit._headline.items() if key in _NAMES}
+def _figures(fit: Results) -> list[Block]:
+    facts = {_NAMES[key]: x for key, x in fit.headline.items() if key in _NAMES}
     if fit.method == "ml":
         return [facts | {"AICc": fit.aic().aicc}]
-    loo, _, dic = fit._criteria
+    loo, _, dic = fit.criteria
     facts["elpd by LOO"] = f"{loo.elpd:.1f} (se {loo.se:.1f}; {loo.p:.1f} effective parameters)"
     facts["DIC"] = f"{dic.dic:.1f} (pD {dic.p_d:.1f})"
     return [facts, loo.conditional_on, *loo.warnings, *dic.warnings]
 
 
-def _classical_tests(model: Model) -> _Checked:
-    found = gof(model.histories)
+def _classical_tests(model: Definition) -> _Checked:
+    found = classical_tests(model.histories)
     blocks: list[Block] = [
         Table("U-CARE's tests", found.tests.reset_index()),
         f"They test the CJS model with both rates by time, on all groups pooled, and give c-hat = "
         f"{found.c_hat():.2f}. A model with age classes allows for what 3.SR finds.",
     ]
-    used = {name for x in model._parameters.values() for name in x.variables}
+    used = {name for x in model.parameters.values() for name in x.variables}
     # A model with groups or ages may well explain what the tests find.
-    is_covered = used <= {"time", "trend", *model._covariates}
+    is_covered = used <= {"time", "trend", *model.covariates}
     p = found.tests["p"]["overall"]
     failed = f"U-CARE's tests reject this model (p = {p:.1g}), so its intervals are too narrow."
     return blocks, [failed] * bool(is_covered and p < _REJECTED_BELOW)
 
 
-def _predictive_checks(fit: Fit) -> _Checked:
+def _predictive_checks(fit: Results) -> _Checked:
     if fit.model.histories.n_animals * fit.model.histories.n_occasions > _MOST_CHECKED:
         return ["These data are large, so run bayesdemog.check_predictions yourself."], []
     try:
-        checks = check_predictions(fit, draws=_CHECK_DRAWS)
+        checks = predictive_checks(fit, Draws(draws=_CHECK_DRAWS, seed=0))
     except BayesdemogError as error:
         return [f"There are no predictive checks. {error}"], []
     flags = checks.table[checks.table["flag"] != ""]
@@ -128,7 +127,7 @@ def _predictive_checks(fit: Fit) -> _Checked:
     return blocks, [f"A predictive check fails: {flag}." for flag in flags["flag"]]
 
 
-def _checks(fit: Fit) -> _Checked:
+def _checks(fit: Results) -> _Checked:
     """After maximum likelihood, the plain CJS model has the tests that its users know."""
     family = fit.model.family
     is_cjs = family.name == "cjs" and len(family.states) == 2
@@ -138,7 +137,7 @@ def _checks(fit: Fit) -> _Checked:
     return [*_figures(fit), *blocks], [text for _, failed in found for text in failed]
 
 
-def fit_contents(fit: Fit, remarks: Sequence[str], data_hash: str) -> Contents:
+def fit_contents(fit: Results, remarks: Sequence[str], data_hash: str) -> Contents:
     """Report one fit."""
     checks, failed = _checks(fit)
     priors = "The priors were as listed above. " * (fit.method == "nuts")
@@ -154,7 +153,7 @@ def fit_contents(fit: Fit, remarks: Sequence[str], data_hash: str) -> Contents:
 
 
 def comparison_contents(
-    table: pd.DataFrame, varied: Sequence[str], search: str, failures: Sequence[str], best: Fit,
+    table: pd.DataFrame, varied: Sequence[str], search: str, failures: Sequence[str], best: Results,
     remarks: Sequence[str], data_hash: str,
 ) -> Contents:  # fmt: skip
     """Report a ranking, and then its best model."""
@@ -178,7 +177,7 @@ def comparison_contents(
 
 
 def study_contents(
-    model: Model, method: str, figures: Mapping[str, Any], rates: pd.DataFrame,
+    model: Definition, method: str, figures: Mapping[str, Any], rates: pd.DataFrame,
     replicates: pd.DataFrame, failures: Sequence[str],
 ) -> Contents:  # fmt: skip
     """Report how well simulated truths were found."""

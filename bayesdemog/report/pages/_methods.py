@@ -2,22 +2,22 @@
 
 import json
 
-from bayesdemog import __version__
-from bayesdemog.base._settings import label_text
-from bayesdemog.model._model import Model
-from bayesdemog.model.fit._results import Fit
+from bayesdemog._version import __version__
+from bayesdemog.base import label_text
+from bayesdemog.model.design import Definition
+from bayesdemog.model.fit import Results
 
 SOFTWARE = f"All calculations used bayesdemog {__version__}."
 
 
-def model_sentences(model: Model) -> str:
+def model_sentences(model: Definition) -> str:
     """Say what was modelled, and how."""
     data, family = model.histories, model.family
-    given = " and its state" if family._declaration.first_state else ", with its state uncertain"
+    given = " and its state" if family.declaration.first_state else ", with its state uncertain"
     formulas = []
-    for name, parameter in model._parameters.items():
+    for name, parameter in model.parameters.items():
         texts = [f"{x.formula.text}{f' for {x.key}' * bool(x.key)}" for x in parameter.parts]
-        if not len(model._rates(name).table):
+        if not len(model.rates_of(name).table):
             formulas.append(f"{name} was fixed")
         else:
             formulas.append(
@@ -33,12 +33,12 @@ def model_sentences(model: Model) -> str:
     )
 
 
-def fit_sentences(fit: Fit) -> str:
+def fit_sentences(fit: Results) -> str:
     """Say how the model was fitted."""
-    settings, figures = json.loads(fit._tree.attrs["settings"]), fit.statistics
+    settings, figures = json.loads(fit.tree.attrs["settings"]), fit.statistics
     if fit.method == "ml":
         return (
-            f"We maximised the likelihood from {fit._group('optimizer').sizes['start']} starting "
+            f"We maximised the likelihood from {fit.group('optimizer').sizes['start']} starting "
             f"points; {figures['n_parameters']} parameters were estimable. We report 95% Wald "
             "intervals, formed on the logit scale."
         )

@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesdemog import __version__
-from bayesdemog.base._printing import spelled
-from bayesdemog.base._versions import library_versions
-from bayesdemog.report.panels._panel import WIDTH, Panel
+from bayesdemog._version import __version__
+from bayesdemog.base import library_versions, spelled
+from bayesdemog.report.panels import WIDTH, Panel
 
 _LONGEST_OPEN, _LONGEST = 30, 500  # rows of a table
 _STYLE = {"font.size": 9.5, "svg.fonttype": "none", "svg.hashsalt": "bayesdemog"}

@@ -5,17 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdemog.base._errors import listing
-from bayesdemog.model.fit._results import Fit
-from bayesdemog.population.matrix._population import Population
-from bayesdemog.population.two_sex._fit import TwoSexFit
-from bayesdemog.population.two_sex._two_sex import TwoSex
+from bayesdemog.base import listing
+from bayesdemog.model.fit import Results
+from bayesdemog.population.matrix import Population
+from bayesdemog.population.two_sex import TwoSex, TwoSexFit, parameters_of
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
-from bayesdemog.report.panels._panel import intervals
-from bayesdemog.report.panels._populations import (
+from bayesdemog.report.panels import (
     elasticity_panel,
     growth_panel,
+    intervals,
     lines_panel,
     projection_panel,
 )
@@ -29,11 +28,15 @@ def _with_interval(row: pd.Series, digits: int) -> str:
 def population_contents(
     scenarios: Mapping[str, Population], tables: Mapping[str, pd.DataFrame],
     projected: Mapping[str, pd.DataFrame], counts: pd.Series | None, counted: str,
-    fits: Mapping[str, Fit],
+    fits: Mapping[str, Results],
 ) -> Contents:  # fmt: skip
     """Report the first of `scenarios`, beside the others. `tables` are further results."""
     population = next(iter(scenarios.values()))
-    summary, rates, n = population.summary(), population.summary("rates"), population._sampling.n
+    summary, rates, n = (
+        population.summary(),
+        population.summary("rates"),
+        population.growth_rate.sizes["draw"],
+    )
     panels = [growth_panel(population)] if n > 1 else []
     if len(scenarios) > 1:
         growths = pd.DataFrame([x.summary().loc["growth_rate"] for x in scenarios.values()])
@@ -126,8 +129,8 @@ def two_sex_contents(
         results.append([lines_panel("Projected pups", pups, "pups")])
     methods = (
         "We used a stage-structured model of both sexes, in which births follow the "
-        f"'{model._p.mating}' mating function of the adult females and of the males times their "
-        "harem size."
+        f"'{parameters_of(model).mating}' mating function of the adult females and of the males "
+        "times their harem size."
     )
     data: list[Block] = ["The parameters are stated in the file, and no data were read."]
     checks: list[Block] = []
@@ -162,7 +165,7 @@ def two_sex_contents(
     return Contents(
         results=results,
         data=data,
-        model=[_flat(model._p.model_dump()), priors * bool(checks)],
+        model=[_flat(parameters_of(model).model_dump()), priors * bool(checks)],
         checks=checks,
         methods=f"{methods} {SOFTWARE}",
     )

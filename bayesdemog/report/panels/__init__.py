@@ -1,0 +1,45 @@
+"""Plots, as panels that a figure or a report lays out.
+
+Read in this order: `_panel`, `_rates`, `_diagram`, `_checks`, `_populations`.
+"""
+
+from bayesdemog.report.panels._checks import (
+    check_panels,
+    comparison_panel,
+    history_panel,
+    rank_panel,
+    recovery_panels,
+)
+from bayesdemog.report.panels._diagram import state_panel
+from bayesdemog.report.panels._panel import WIDTH, Panel, arrange, intervals
+from bayesdemog.report.panels._populations import (
+    elasticity_panel,
+    growth_panel,
+    lines_panel,
+    projection_panel,
+    response_panel,
+    runs_panel,
+)
+from bayesdemog.report.panels._rates import curve_panel, curved_along, rate_panels
+
+__all__ = [
+    "WIDTH",
+    "Panel",
+    "arrange",
+    "check_panels",
+    "comparison_panel",
+    "curve_panel",
+    "curved_along",
+    "elasticity_panel",
+    "growth_panel",
+    "history_panel",
+    "intervals",
+    "lines_panel",
+    "projection_panel",
+    "rank_panel",
+    "rate_panels",
+    "recovery_panels",
+    "response_panel",
+    "runs_panel",
+    "state_panel",
+]

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.assess.checking._predictive import PredictiveChecks
-from bayesdemog.assess.checking._recovery import RANK_BINS, RANKS
-from bayesdemog.assess.decoding._decoding import Decoding
-from bayesdemog.base._errors import BayesdemogError, suggestion
+from bayesdemog.assess.checking import RANK_BINS, RANKS, PredictiveChecks
+from bayesdemog.assess.decoding import Decoding, animals_of
+from bayesdemog.base import BayesdemogError, suggestion
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
 
@@ -57,10 +56,10 @@ def comparison_panel(table: pd.DataFrame, labels: Sequence[object]) -> Panel:
 
 def history_panel(decoding: Decoding, animals: Sequence[object] | None) -> Panel:
     """Give each animal a row: its events, over the probabilities of its states as stacked bars."""
-    data, chances = decoding._animals, decoding.probabilities
+    data, chances = animals_of(decoding), decoding.probabilities
     names = pd.Index(chances["animal"].values).astype(str)
     if animals is None:
-        rows = np.argsort(-(data._events > 0).sum(axis=1), kind="stable")[: _MOST_ANIMALS // 2]
+        rows = np.argsort(-(data.events > 0).sum(axis=1), kind="stable")[: _MOST_ANIMALS // 2]
     else:
         wanted = [str(x) for x in ([animals] if isinstance(animals, str) else animals)]
         for name in (name for name in wanted if name not in names):
@@ -82,8 +81,8 @@ def history_panel(decoding: Decoding, animals: Sequence[object] | None) -> Panel
             )
             entries.append((bars, stage))
             low = low + size
-        for y, t in np.argwhere(data._events[rows] > 0):
-            code = plain(data.codes[data._events[rows[y], t]]) if len(at) <= 40 else "·"
+        for y, t in np.argwhere(data.events[rows] > 0):
+            code = plain(data.codes[data.events[rows[y], t]]) if len(at) <= 40 else "·"
             axes.text(at[t], y - 0.13, code, ha="center", va="bottom", fontsize="x-small")
         _panel.name_rows(axes, list(names[rows]))
         _panel.legend(axes, entries)

@@ -4,31 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from bayesdemog.families.grammar._grammar import Family
-from bayesdemog.families.grammar._steps import ends
+from bayesdemog.families.grammar import Grammar, ends
 from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, name_rows, plain, rows_height
 
 _MOST_BOXES = 7  # more are clearer as a grid
 
 
-def state_panel(family: Family) -> Panel:
+def state_panel(family: Grammar) -> Panel:
     """Give boxes and arrows for a few states, and a grid of the possible moves for many."""
     states = family.states
-    moves = {state: ends(family._transition, state) for state in states}
+    moves = {state: ends(family.transition, state) for state in states}
 
     def boxes(axes: Any) -> None:
         angles = np.pi - 2 * np.pi * np.arange(len(states)) / len(states)
         places = dict(zip(states, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
         drawn = {}
         for k, state in enumerate(states):
-            events = [x for x in family.events[1:] if x in ends(family._observation, state)]
+            events = [x for x in family.events[1:] if x in ends(family.observation, state)]
             seen = (
                 f"seen as {', '.join(events[:5])}{' …' * (len(events) > 5)}"
                 if events
                 else "never seen"
             )
             text = f"{plain(state, 16)}{' ↻' * (state in moves[state])}\n{plain(seen, 18)}"
-            is_first = k in family._first_states
+            is_first = k in family.first_states
             edge = {
                 "edgecolor": COLOURS[0] if events else GREY,
                 "linewidth": 2.2 if is_first else 0.9,

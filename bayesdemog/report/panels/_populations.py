@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._settings import label_text
-from bayesdemog.data.series._counts import by_year
-from bayesdemog.data.tables._occasions import position
-from bayesdemog.ecosystem.energetics._runs import Runs
-from bayesdemog.population.matrix._population import Population
+from bayesdemog.base import label_text
+from bayesdemog.data.series import by_year
+from bayesdemog.data.tables import position
+from bayesdemog.ecosystem.energetics import Runs
+from bayesdemog.population.matrix import Population
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
 

@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base._errors import BayesdemogError, suggestion
-from bayesdemog.base._settings import label_text
-from bayesdemog.model.design._prediction import Predictor
-from bayesdemog.model.design._rates import plain_table
-from bayesdemog.model.fit._results import Fit
+from bayesdemog.base import BayesdemogError, label_text, suggestion
+from bayesdemog.model.design import Predictor, plain_table
+from bayesdemog.model.fit import Results
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain
 
@@ -39,10 +37,10 @@ def _named(labels: Any) -> str:
     return ", ".join(x if key in ("state", "when") else f"{key} {x}" for key, x in texts.items())
 
 
-def estimates(fit: Fit, parameter: str) -> pd.DataFrame:
+def estimates(fit: Results, parameter: str) -> pd.DataFrame:
     """Give one parameter's rows of the summary, numbered as in its design."""
-    labels = plain_table(fit.model._rates(parameter).table).reset_index(drop=True)
-    own = fit._summary.loc[fit._summary["parameter"] == parameter, _FIGURES]
+    labels = plain_table(fit.model.rates_of(parameter).table).reset_index(drop=True)
+    own = fit.summary.loc[fit.summary["parameter"] == parameter, _FIGURES]
     return labels.join(own.reset_index(drop=True))
 
 
@@ -102,7 +100,7 @@ def _lowest(label: Any) -> float:
 
 
 def _series_panels(
-    fit: Fit, parameter: str, table: pd.DataFrame, keys: list[str], x: str
+    fit: Results, parameter: str, table: pd.DataFrame, keys: list[str], x: str
 ) -> list[Panel]:
     present, name = set(table[x]), "occasion" if x == "time" else x
     order = sorted(dict.fromkeys(table[x]), key=_lowest)
@@ -131,11 +129,11 @@ def _spread(parameter: str, table: pd.DataFrame) -> Panel:
     return Panel(f"{parameter}: all {len(table):,} rates", draw)
 
 
-def rate_panels(fit: Fit, parameters: Sequence[str]) -> list[Panel]:
+def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
     """Give the panels of some parameters. The few rates with no axis share the first."""
     panels, loose = [], []
     for parameter in parameters:
-        whole, keys = estimates(fit, parameter), fit.model._rates(parameter).keys
+        whole, keys = estimates(fit, parameter), fit.model.rates_of(parameter).keys
         has_key = whole[keys].notna()
         axis = pd.Series("", whole.index)
         for name in (name for name in reversed(_AXES) if name in keys):
@@ -160,13 +158,13 @@ def rate_panels(fit: Fit, parameters: Sequence[str]) -> list[Panel]:
     return panels + [_panel.intervals(title, list(x["label"]), x, _PROBABILITY) for x in parts]
 
 
-def curved_along(fit: Fit, parameter: str) -> list[str]:
+def curved_along(fit: Results, parameter: str) -> list[str]:
     """List the numeric covariates along which a parameter has a curve."""
-    model, table = fit.model, fit.model._rates(parameter).table
-    terms = [x for x in model._structure.terms if x.parameter == parameter and not x.is_random]
-    of_animal = [*model.histories.covariates, *model.histories._varying]
+    model, table = fit.model, fit.model.rates_of(parameter).table
+    terms = [x for x in model.likelihood.terms if x.parameter == parameter and not x.is_random]
+    of_animal = [*model.histories.covariates, *model.histories.varying]
     by_year = any("time" in term.variables for term in terms)
-    known = of_animal if by_year else [*of_animal, *model._covariates]
+    known = of_animal if by_year else [*of_animal, *model.covariates]
     sloped = {name for term in terms if term.is_numeric for name in term.variables}
     return [
         name
@@ -175,25 +173,25 @@ def curved_along(fit: Fit, parameter: str) -> list[str]:
     ]
 
 
-def curve_panel(fit: Fit, parameter: str, covariate: str) -> Panel:
+def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
     """Give the curve with all random effects at zero, over the estimates of the occasions."""
     if covariate not in (known := curved_along(fit, parameter)):
         raise BayesdemogError(
             f"{parameter} has no curve along '{covariate}'. {suggestion(covariate, known)}"
         )
-    model, rates = fit.model, fit.model._rates(parameter)
+    model, rates = fit.model, fit.model.rates_of(parameter)
     predictor, table = Predictor(model), estimates(fit, parameter).dropna(subset=covariate)
-    is_yearly = covariate in model._covariates
+    is_yearly = covariate in model.covariates
     numeric = [x for x in known if x != covariate]
     pooled = [covariate, *numeric, "id", *["time"] * is_yearly]
     keys = [key for key in rates.keys if key not in pooled and table[key].notna().any()]
     groups = list(table.groupby(keys, sort=False, dropna=False)) if keys else [((), table)]
     chosen = np.unique(np.linspace(0, len(groups) - 1, _MOST_SERIES).round().astype(int))
-    draws = fit._uncertain(1000, np.random.default_rng(0)) @ model._structure.to_user.T
-    for term in (term for term in model._structure.terms if term.is_random):
+    draws = fit.uncertain(1000, np.random.default_rng(0)) @ model.likelihood.to_user.T
+    for term in (term for term in model.likelihood.terms if term.is_random):
         draws[:, term.index] = 0
     grid = np.linspace(table[covariate].min(), table[covariate].max(), 40)
-    steps = (*model.family._entry, *model.family._transition, *model.family._observation)
+    steps = (*model.family.entry, *model.family.transition, *model.family.observation)
 
     def curve(rows: pd.DataFrame) -> Any:
         use = predictor.uses.loc[rates.uses[rates.slots[0] == rows.index[0]][:1]]

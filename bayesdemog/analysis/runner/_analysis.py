@@ -1,0 +1,80 @@
+"""An analysis file, as users see it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from bayesdemog.analysis.runner._folder import write_results
+from bayesdemog.analysis.runner._work import Job, Work
+from bayesdemog.base import Workers, validate, within
+
+
+class Analysis:
+    """An analysis file, as `load_analysis` returns it.
+
+    Attributes
+    ----------
+    name : str
+        The file's name without its ending.
+    title : str
+    model
+        By the file's kind, a `Model`, `Population`, `TwoSex` or `Energetics`, or a dict of
+        `Network` by name. Of a set of models or a simulation study, it is the first.
+    """
+
+    def __init__(self, work: Work) -> None:
+        self._work, self.name, self.title, self.kind = work, work.name, work.title, work.kind
+
+    @property
+    def model(self) -> Any:
+        """What the file describes."""
+        return self._work.model
+
+    def run(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        method: str | None = None,
+        seed: int | None = None,
+        overwrite: bool = False,
+        progress: bool = True,
+        jobs: int | None = None,
+        scheduler: Any = None,
+    ) -> Any:
+        """Run the analysis with the file's settings.
+
+        Parameters
+        ----------
+        out : str or path, optional
+            A folder for ``summary.json`` and the other results. By default nothing is
+            written.
+        method : {"nuts", "ml"}, optional
+        seed : int, optional
+            These two replace the file's, and those of the analyses that it needs.
+        overwrite : bool
+            Whether to replace results in `out` that come from other data, another
+            model or other settings.
+        progress : bool
+            Whether to show a progress bar.
+        jobs : int, optional
+        scheduler : str or distributed.Client, optional
+            Where its models, replicates or needed fits run; see `run_analyses`.
+
+        Returns
+        -------
+        object
+            A `Fit`; a `Population`; the two-sex fit, or its model if there are no counts;
+            the energy budget's runs by scenario; each network's responses; or the
+            table of a set of models or of a simulation study.
+        """
+        work, workers = self._work, validate(Workers, {"jobs": jobs, "scheduler": scheduler})
+        job = Job(None if out is None else Path(out), method, seed, overwrite, progress, workers)
+        work.check(job)
+        with within(work.path):
+            result = work.compute(job)
+            if job.out is not None:
+                write_results(job.out, work.finish(result, job), overwrite)
+        return work.returned(result)
+
+    def __repr__(self) -> str:
+        return repr(self._work)

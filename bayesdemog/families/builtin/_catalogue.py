@@ -1,0 +1,20 @@
+"""The built-in families, by the names that users give."""
+
+from bayesdemog.families.builtin._breeding import FirstBreeding, IntermittentBreeding, Recruitment
+from bayesdemog.families.builtin._classic import Cjs, Multievent, Multistate
+from bayesdemog.families.builtin._colony import Colony, Offspring
+from bayesdemog.families.builtin._recipe import Recipe
+from bayesdemog.families.builtin._robust import MultieventRobust, Robust
+
+BUILT_IN_FAMILIES: dict[str, type[Recipe]] = {
+    "cjs": Cjs,
+    "multistate": Multistate,
+    "multievent": Multievent,
+    "colony": Colony,
+    "offspring": Offspring,
+    "recruitment": Recruitment,
+    "first_breeding": FirstBreeding,
+    "intermittent_breeding": IntermittentBreeding,
+    "robust": Robust,
+    "multievent_robust": MultieventRobust,
+}

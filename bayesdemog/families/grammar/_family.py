@@ -1,0 +1,131 @@
+"""A family, as users see it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bayesdemog.base import listing
+from bayesdemog.families.grammar._grammar import Grammar
+
+_Steps = Sequence[Mapping[Any, Mapping[Any, str | float]]]
+
+
+class Family:
+    """A kind of capture-recapture model, declared as a hidden Markov model.
+
+    A step is a table of rows, and a row is a table from labels to cells. A cell is
+    a parameter's name, a number, or ``"*"`` for the rest of its row. Several
+    parameters in a row share a multinomial logit, with ``"*"`` as the reference.
+    A key such as ``"a, b"`` gives two labels the same row.
+
+    Parameters
+    ----------
+    states : sequence of str
+        The hidden states, including the dead one.
+    events : sequence of str
+        The codes in the histories. The first means "not seen".
+    transition : sequence of dict
+        Steps from one occasion's state to the next one's. They apply in order, and
+        may pass through labels that are not states. A row left out stays put.
+    observation : sequence of dict
+        Steps from the state to the event. A state left out of the first step is not
+        seen; a row left out of a later step stays put.
+    first_state : dict, optional
+        The state that each first event stands for. The likelihood is then
+        conditional on the first capture and its state.
+    initial : dict, optional
+        In place of `first_state`, one row of the states' shares among new animals.
+        The first capture then contributes initial(state) x P(event | state, seen).
+    start : sequence of dict, optional
+        Steps that apply once, after `first_state` or `initial`, and end at the states.
+    after_event : dict, optional
+        For an event, a table from states to those in which it leaves the animal.
+    traits : dict, optional
+        Further variables for formulas, each a table from labels to levels. A trait
+        called ``state`` says what the variables ``state`` and ``to`` call a label.
+    ordered : dict, optional
+        For a parameter, a trait along whose levels it must increase.
+    fixed : sequence of dict, optional
+        Fixed values that belong to the family, written as for `Model`.
+    per_unit_time : sequence of str, optional
+        Parameters to raise to the length of the interval, as in
+        ``["survival", "1 - tag_loss"]``. It must be given, if only as ``[]``, when
+        intervals are not all 1.
+    name : str, optional
+        What the family is called in printed models.
+
+    Attributes
+    ----------
+    name : str
+    states, events, parameters : tuple of str
+
+    Examples
+    --------
+    >>> Family(
+    ...     states=["alive", "dead"],
+    ...     events=["0", "1"],
+    ...     first_state={"1": "alive"},
+    ...     transition=[{"alive": {"alive": "survival", "dead": "*"}}],
+    ...     observation=[{"alive": {"1": "detection", "0": "*"}}],
+    ... ).parameters
+    ('survival', 'detection')
+    """
+
+    def __init__(
+        self,
+        *,
+        states: Sequence[str | int],
+        events: Sequence[str | int],
+        transition: _Steps,
+        observation: _Steps,
+        first_state: Mapping[Any, str | int] | None = None,
+        initial: Mapping[Any, str | float] | None = None,
+        start: _Steps | None = None,
+        after_event: Mapping[Any, Mapping[Any, str | int]] | None = None,
+        traits: Mapping[str, Mapping[Any, str | int]] | None = None,
+        ordered: Mapping[str, str] | None = None,
+        fixed: Sequence[Mapping[str, Any]] | None = None,
+        per_unit_time: Sequence[str] | None = None,
+        name: str = "custom",
+    ) -> None:
+        table = {
+            "name": name,
+            "states": states,
+            "events": events,
+            "first_state": first_state,
+            "initial": initial,
+            "transition": transition,
+            "observation": observation,
+            "start": start,
+            "after_event": after_event,
+            "traits": traits,
+            "ordered": ordered,
+            "fixed": fixed,
+            "per_unit_time": per_unit_time,
+        }
+        self._hold(Grammar(**table))
+
+    def _hold(self, grammar: Grammar) -> None:
+        self._grammar, self.name, self.parameters = grammar, grammar.name, grammar.parameters
+        self.states, self.events = grammar.states, grammar.events
+
+    def __repr__(self) -> str:
+        return (
+            f"Family '{self.name}'\n  states: {listing(self.states, 30)}\n"
+            f"  events: {listing(self.events, 30)}\n  parameters: {listing(self.parameters, 30)}"
+        ) + "".join(
+            f"\n  {name}: {listing(dict.fromkeys(table.values()), 30)}"
+            for name, table in self._grammar.traits.items()
+            if name != "state"
+        )
+
+
+def family_of(grammar: Grammar) -> Family:
+    """Give the public object."""
+    family = Family.__new__(Family)
+    family._hold(grammar)  # noqa: SLF001
+    return family
+
+
+def grammar_of(family: Family) -> Grammar:
+    """Give what lies behind the public object."""
+    return family._grammar  # noqa: SLF001

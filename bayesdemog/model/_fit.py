@@ -1,0 +1,201 @@
+"""A fitted model, as users see it."""
+
+import os
+import warnings
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.base import BayesdemogWarning, netcdf_bytes, notebook_html, whole_file
+from bayesdemog.model.fit import Aic, Dic, Loo, Results, Waic
+from bayesdemog.model.inference import for_arviz
+
+# A model makes its fits, so this module cannot name that class.
+_Model = TypeVar("_Model")
+_Criterion = TypeVar("_Criterion", Loo, Waic, Dic)
+
+
+def _warned(criterion: _Criterion) -> _Criterion:
+    for text in criterion.warnings:
+        warnings.warn(text, BayesdemogWarning, stacklevel=3)
+    return criterion
+
+
+class Fit(Generic[_Model]):
+    """A fitted model, as `Model.sample`, `Model.maximize` and `load_fit` return it.
+
+    Attributes
+    ----------
+    model : Model
+    method : str
+        "nuts" or "ml".
+    seed : int
+        The seed that repeats this fit.
+    """
+
+    def __init__(self, model: _Model, results: Results) -> None:
+        self.model, self._results = model, results
+        self.method, self.seed = results.method, results.seed
+
+    def rates(self, parameter: str) -> xr.DataArray:
+        """Give a parameter's rates on the probability scale.
+
+        Parameters
+        ----------
+        parameter : str
+
+        Returns
+        -------
+        xarray.DataArray
+            Dimensions ``chain`` and ``draw`` (after NUTS), then one for each variable
+            that the rate depends on. Fixed values stand in their places, and
+            combinations that no animal can reach are NaN. If ``id`` or a continuous
+            individual covariate is among several variables, they label one
+            dimension, ``row``, instead.
+        """
+        return self._results.labelled_rates(parameter)
+
+    def summary(self) -> pd.DataFrame:
+        """Give a row for each estimated rate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``parameter``, the variables that label the rates, ``estimate``, ``sd``, and
+            the 95% interval ``lower`` and ``upper``. After NUTS the estimate is the
+            posterior mean, the interval is equal-tailed, and ``r_hat`` and ``ess_bulk``
+            follow. After maximum likelihood the interval is Wald's on the logit, and
+            a rate on a boundary or without an estimate of its own has none. Last,
+            ``note`` flags those rates, and any that only follows its prior.
+        """
+        return self._results.summary.copy()
+
+    def coefficients(self) -> pd.DataFrame:
+        """Give the coefficients on the logit scale, and the sd of each random effect.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``parameter`` and ``term``, then the columns of `summary`. Slopes are per
+            unit of the covariate as it was given.
+        """
+        return self._results.coefficient_table()
+
+    def variance_explained(self) -> pd.DataFrame:
+        """Give the share of the variation between occasions that covariates explain.
+
+        For a formula such as ``sam + (1|time)`` it is v / (v + sd²) in each draw, where
+        v is the variance of the covariates' effect over the occasions, on the logit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``parameter``, ``term``, ``estimate``, ``sd``, ``lower`` and ``upper``, for
+            each formula of that kind. It has no rows after maximum likelihood.
+        """
+        return self._results.variance_explained()
+
+    def loo(self) -> Loo:
+        """Estimate by PSIS how well the model predicts an animal that was left out.
+
+        Returns
+        -------
+        Loo
+            ``elpd``, its standard error ``se``, the effective parameters ``p``, the
+            random effects that it is ``conditional_on``, and ``warnings``. For one
+            animal of each record there are ``pointwise`` and ``pareto_k``, which is NaN
+            where the likelihood is constant.
+
+        Warns
+        -----
+        BayesdemogWarning
+            If a Pareto k is too high.
+
+        References
+        ----------
+        Vehtari, Gelman and Gabry (2017). Practical Bayesian model evaluation using
+        leave-one-out cross-validation and WAIC.
+        """
+        return _warned(self._results.criteria[0])
+
+    def waic(self) -> Waic:
+        """Give the widely applicable information criterion, on the scale of `loo`.
+
+        Returns
+        -------
+        Waic
+            As `loo`, without ``pareto_k``.
+        """
+        return _warned(self._results.criteria[1])
+
+    def dic(self) -> Dic:
+        """Give the deviance information criterion, with the hidden states summed out.
+
+        Returns
+        -------
+        Dic
+            ``dic`` is ``mean_deviance`` plus ``p_d``, which is taken at the posterior
+            mean on the logit. ``dic_v`` has ``p_v``, half the deviance's variance,
+            instead. ``pointwise`` gives one animal's part of ``dic``, by record.
+        """
+        return _warned(self._results.criteria[2])
+
+    def aic(self, c_hat: float = 1.0) -> Aic:
+        """Give Akaike's criteria for a fit by maximum likelihood.
+
+        Parameters
+        ----------
+        c_hat : float
+            The variance inflation factor, as from `gof`.
+
+        Returns
+        -------
+        Aic
+            ``aic``, ``aicc``, ``qaic`` and ``qaicc``. ``n_parameters`` counts what can
+            be estimated, and ``n_releases`` is the sample size of the corrections.
+        """
+        return self._results.aic(c_hat)
+
+    @property
+    def statistics(self) -> dict[str, Any]:
+        """The figures that describe the whole fit, as ``summary.json`` holds them."""
+        return self._results.statistics
+
+    @property
+    def warnings(self) -> list[str]:
+        """What should be looked at before the results are used."""
+        return self._results.warnings
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit as the installed ArviZ takes it: an InferenceData or a DataTree."""
+        return for_arviz(self._results.tree.copy())
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a netCDF file that `load_fit` reopens with no other file.
+
+        Parameters
+        ----------
+        path : str or path
+        overwrite : bool
+            Whether to replace a file that is already there.
+        """
+        content = netcdf_bytes(self._results.tree)
+        with whole_file(path, overwrite) as temporary:
+            temporary.write_bytes(content)
+
+    def __repr__(self) -> str:
+        heading, *lines = self._results.overview()
+        return "\n".join([heading, *lines, self._results.table_text(30)])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(
+            *self._results.overview(), self._results.summary.round({"ess_bulk": 0})
+        )
+
+
+def results_of(fit: Fit) -> Results:
+    """Give what lies behind the public object."""
+    return fit._results  # noqa: SLF001

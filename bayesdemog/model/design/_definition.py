@@ -1,0 +1,114 @@
+"""All that a model is: its family, data and formulas, and the likelihood that they make."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import BayesdemogError, Floats, suggestion
+from bayesdemog.data.histories import Records
+from bayesdemog.families import describe_data, resolve_family
+from bayesdemog.families.extensions import PREVIOUS
+from bayesdemog.model.design._draft import Draft, draft_model, in_family_codes
+from bayesdemog.model.design._likelihood import plan_likelihood
+from bayesdemog.model.design._rates import Rates
+from bayesdemog.model.design._statement import parse_statement
+from bayesdemog.model.design._variables import align_covariates
+from bayesdemog.model.priors import describe_prior, draw_priors, find_sharing
+
+
+class Definition:
+    """What lies behind a `Model`. `stated` has its formulas, fixed values and priors."""
+
+    def __init__(
+        self, family: Any, histories: Records, covariates: Any, stated: Mapping[str, Any]
+    ) -> None:
+        self.family = resolve_family(family, describe_data(histories))
+        self.statement, self.parameters = parse_statement(self.family, stated)
+        self.histories = in_family_codes(histories, self.family)
+        used = {name for parameter in self.parameters.values() for name in parameter.variables}
+        if isinstance(family, Mapping) and family.get("trap_dependence") and PREVIOUS not in used:
+            raise BayesdemogError(
+                f'Trap dependence acts through a formula; add one, as in detection = "{PREVIOUS}".'
+            )
+        if "id" in used:
+            self.histories = self.histories.one_by_one()
+        self.covariates = align_covariates(covariates, histories.occasions)
+        self.likelihood = plan_likelihood(self.family, self.draft(), self.histories)
+        alone = [
+            k
+            for k, x in self.likelihood.rates.items()
+            if not x.shares_a_row and (x.mass == 1).all()
+        ]
+        self.sharing = find_sharing(
+            self.likelihood.terms, self.likelihood.matrix, self.likelihood.members, alone
+        )
+
+    @property
+    def heading(self) -> str:
+        """The line that introduces it."""
+        return (
+            f"Model of the {self.family.name} family, for {self.histories.n_animals:,} animals on "
+            f"{self.histories.n_occasions} occasions"
+        )
+
+    def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Give a row for each parameter, and one for each term's prior."""
+        likelihood, formulas, priors = self.likelihood, [], []
+        for name, parameter in self.parameters.items():
+            parts = (f"{x.key}: " * bool(x.key) + x.formula.text for x in parameter.parts)
+            rules = (
+                f"{x.value:g}" + f" where {x.where}" * (x.where != "True") for x in parameter.rules
+            )
+            n = len(likelihood.rates[name].table)
+            formulas.append((name, "; ".join(parts), n, "; ".join(rules)))
+        is_centred = np.diff((abs(likelihood.to_user) > 1e-12).indptr) > 1
+        for term in likelihood.terms:
+            prior = describe_prior(term, self.sharing, bool(is_centred[term.index].any()))
+            is_ordered = any(ordering.term is term for ordering in likelihood.orderings)
+            priors.append(
+                (term.parameter, term.qualified(term.name), prior + ", ordered" * is_ordered)
+            )
+        return (
+            pd.DataFrame(formulas, columns=["parameter", "formula", "rates", "fixed at"]),
+            pd.DataFrame(priors, columns=["parameter", "term", "prior"]),
+        )
+
+    def draft(
+        self, histories: Records | None = None, further: Mapping[str, Sequence[str]] | None = None
+    ) -> Draft:
+        """Lay the model out again: over other fates, or finely enough for further variables."""
+        parameters = {
+            name: replace(x, further=tuple((v, name) for v in (further or {}).get(name, ())))
+            for name, x in self.parameters.items()
+        }
+        return draft_model(self.family, histories or self.histories, self.covariates, parameters)
+
+    def rates_of(self, parameter: str) -> Rates:
+        """Give a parameter's rates, refusing a name that the family lacks."""
+        if parameter not in self.likelihood.rates:
+            raise BayesdemogError(
+                f"There is no parameter '{parameter}'. {suggestion(parameter, self.parameters)}"
+            )
+        return self.likelihood.rates[parameter]
+
+    def prior_draws(self, n: int, seed: int | np.random.Generator | None) -> Floats:
+        """Draw the engine's coefficients (n, coefficients) from their priors."""
+        self.require_unknowns()
+        return draw_priors(
+            self.likelihood.terms,
+            self.likelihood.orderings,
+            self.sharing,
+            n,
+            np.random.default_rng(seed),
+        )
+
+    def require_unknowns(self) -> None:
+        """Refuse a model that has nothing to estimate."""
+        if not self.likelihood.n_coefficients:
+            raise BayesdemogError(
+                "There is nothing to estimate: every rate is fixed, or no animal is released "
+                "before the last occasion. Free a parameter, or check the data."
+            )

@@ -1,0 +1,90 @@
+"""Lay a model out over its animals: every step from variables to labelled rates, in order."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import BayesdemogError, Integers, label_text, listing
+from bayesdemog.data.histories import NO_SURVEY, NO_SURVEY_CODE, NOT_SEEN_CODE, Records
+from bayesdemog.families.grammar import Grammar
+from bayesdemog.model.design._cell_layout import Layout
+from bayesdemog.model.design._labelling import label_rates
+from bayesdemog.model.design._linear_predictors import LinearPredictors
+from bayesdemog.model.design._multinomial_rows import Wiring, wire
+from bayesdemog.model.design._rates import Rates
+from bayesdemog.model.design._statement import Parameter
+from bayesdemog.model.design._variables import Variables
+
+
+class Draft(NamedTuple):
+    """A model laid out over its animals. Of their histories, only the first events count."""
+
+    first_events: Integers
+    variables: Variables
+    layout: Layout
+    design: LinearPredictors
+    wiring: Wiring
+    rates: dict[str, Rates]
+
+
+def in_family_codes(histories: Records, family: Grammar) -> Records:
+    """Number the events as the family does, refusing a code that it lacks."""
+    number = {code: i for i, code in enumerate(family.events)}
+    if number.setdefault(NOT_SEEN_CODE, 0) != 0 or NO_SURVEY_CODE in number:
+        raise BayesdemogError(
+            f"In histories, '{NOT_SEEN_CODE}' means not seen and '{NO_SURVEY_CODE}' means no "
+            "survey. Give the family's sightings other codes."
+        )
+    lookup = np.array([*(number.get(code, -2) for code in histories.codes), NO_SURVEY], np.int16)
+    events = lookup[histories.events]
+    if (events == -2).any():
+        record, t = np.argwhere(events == -2)[0]
+        code = histories.codes[histories.events[record, t]]
+        raise BayesdemogError(
+            f"The {family.name} family has no event '{code}', which {histories.describe(record)} "
+            f"has on occasion {label_text(histories.occasions[t])}. Its events are "
+            f"{listing(family.events, 20)}. Correct the code, choose another family, or read the "
+            f'data with recode={{"{code}": "{family.events[1]}"}}.'
+        )
+    if not (events > 0).any(axis=1).all():
+        record = int((events > 0).any(axis=1).argmin())
+        raise BayesdemogError(f"There is no sighting of {histories.describe(record)}. Remove it.")
+    return replace(histories, codes=(NOT_SEEN_CODE, *family.events[1:]), events=events)
+
+
+def draft_model(
+    family: Grammar,
+    histories: Records,
+    covariates: pd.DataFrame,
+    parameters: Mapping[str, Parameter],
+) -> Draft:
+    """Lay out a model whose histories are in the family's codes."""
+    demands = [demand for parameter in parameters.values() for demand in parameter.demands]
+    variables = Variables(family, histories, covariates, demands)
+    first_events = histories.first_events
+    _check_first_events(family, histories, first_events)
+    layout = Layout(
+        family, parameters, variables, histories.intervals, first_events[variables.record_of]
+    )
+    design = LinearPredictors(parameters, variables, layout.uses)
+    wiring = wire(layout, design)
+    rates = label_rates(parameters, variables, layout.uses, design, wiring)
+    return Draft(first_events, variables, layout, design, wiring, rates)
+
+
+def _check_first_events(family: Grammar, histories: Records, first_events: Integers) -> None:
+    allowed = family.declaration.first_state
+    if allowed:
+        is_allowed = np.array([event in allowed for event in family.events])[first_events]
+        if not is_allowed.all():
+            record = int(is_allowed.argmin())
+            occasion = label_text(histories.occasions[histories.first[record]])
+            raise BayesdemogError(
+                f"The history of {histories.describe(record)} is impossible on occasion "
+                f"{occasion}: it begins with '{family.events[first_events[record]]}', but the "
+                f"family's first_state lists only {listing(allowed)}. Correct the history, or add "
+                "the event there."
+            )

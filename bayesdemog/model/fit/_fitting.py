@@ -1,0 +1,23 @@
+"""Fit a model, and put its inputs beside what was found."""
+
+from bayesdemog.model.design import Definition
+from bayesdemog.model.fit._archive import write_inputs
+from bayesdemog.model.fit._maximum import Maximum
+from bayesdemog.model.fit._posterior import Posterior
+from bayesdemog.model.inference import OptimizerSettings, SamplerSettings, draw_posterior, maximize
+
+
+def sample_posterior(model: Definition, settings: SamplerSettings, progress: bool) -> Posterior:
+    """See `Model.sample`."""
+    model.require_unknowns()
+    tree = draw_posterior(model.likelihood, model.sharing, settings, progress)
+    write_inputs(tree, model, Posterior.method, settings.model_dump())
+    return Posterior(model, tree)
+
+
+def find_maximum(model: Definition, settings: OptimizerSettings) -> Maximum:
+    """See `Model.maximize`."""
+    model.require_unknowns()
+    tree = maximize(model.likelihood, settings)
+    write_inputs(tree, model, Maximum.method, settings.model_dump())
+    return Maximum(model, tree)

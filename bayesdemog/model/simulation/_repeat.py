@@ -1,0 +1,34 @@
+"""Simulate new histories for the animals of a model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesdemog.data.histories import Records
+from bayesdemog.hmm.paths import simulate
+from bayesdemog.model.design import Definition
+
+
+def simulate_again(model: Definition, rates: Mapping[str, ArrayLike], seed: int | None) -> Records:
+    """See `Model.simulate`."""
+    likelihood, frequency = model.likelihood, model.histories.frequency
+    classes, first_events = (
+        np.repeat(x, frequency) for x in (likelihood.class_of, likelihood.first_events)
+    )
+    probabilities = likelihood.probabilities(rates)
+    events = simulate(
+        likelihood.chain, probabilities, classes, first_events, np.random.default_rng(seed)
+    )
+    animals = model.histories.one_by_one()
+    return replace(
+        animals,
+        notes=("These histories are simulated.",),
+        events=events,
+        lost=np.zeros(len(events), bool),
+        censored=animals.last,
+        source="the simulated data",
+        lines=np.arange(1, len(events) + 1),
+        unit="row",
+    )
