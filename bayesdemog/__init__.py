@@ -14,8 +14,9 @@ if _TYPE_CHECKING:
     from bayesdemog.assess.comparing import anodev, average_rates, compare, profile
     from bayesdemog.assess.decoding import decode, regress_output
     from bayesdemog.base import BayesdemogError, BayesdemogWarning
-    from bayesdemog.data.formats import read_histories, write_histories
+    from bayesdemog.data.formats import write_histories
     from bayesdemog.data.histories import Histories
+    from bayesdemog.data.readers import read_histories
     from bayesdemog.data.series import climate_means, read_climate
     from bayesdemog.data.sightings import read_daily_sightings, read_sightings
     from bayesdemog.ecosystem.energetics import Energetics
@@ -94,7 +95,7 @@ _HOMES = {
     "profile": "assess.comparing",
     "read_climate": "data.series",
     "read_daily_sightings": "data.sightings",
-    "read_histories": "data.formats",
+    "read_histories": "data.readers",
     "read_sightings": "data.sightings",
     "regress_output": "assess.decoding",
     "run_analyses": "analysis.commands",

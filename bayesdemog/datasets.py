@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, within
-from bayesdemog.data.formats import read_histories
 from bayesdemog.data.histories import Histories, records_of
+from bayesdemog.data.readers import read_histories
 from bayesdemog.data.tables import read_r
 
 __all__ = ["cape_shirreff_pups", "marion", "marion_counts"]

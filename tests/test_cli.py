@@ -62,6 +62,7 @@ def fit_demo(birds):
     return model.maximize(starts=1).coefficients()
 
 
+@pytest.mark.slow
 def test_the_demo_converges_and_agrees_with_maximum_likelihood(cli, tmp_path):
     status, _, err = cli("run", DEMO, "--out", "demo")
     assert (status, err) == (0, "")
@@ -74,6 +75,7 @@ def test_the_demo_converges_and_agrees_with_maximum_likelihood(cli, tmp_path):
     assert (abs(posterior["estimate"] - likelihood["estimate"]) < 0.3 * likelihood["sd"]).all()
 
 
+@pytest.mark.slow
 def test_the_demos_true_values_are_recovered_over_many_simulations():
     fits = [fit_demo(simulate_analysis(DEMO, seed).histories) for seed in range(40)]
     true = [0.0, logit(0.83), -0.4, logit(0.55), logit(0.7)]

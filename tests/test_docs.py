@@ -51,6 +51,7 @@ def test_every_family_has_a_page_that_is_drawn_from_its_declaration():
         assert DRAW["redrawn"](page) == page, "run python docs/draw_families.py"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 @pytest.mark.parametrize("path", [x for x in PAGES if examples(x, "python")], ids=lambda x: x.stem)
 def test_the_examples_run(path, readers_folder, capsys):

@@ -95,6 +95,7 @@ def test_shearwaters_agree_with_e_surge(real_data):
     assert fit.statistics["minus2loglik"] == pytest.approx(7064.6691, abs=0.001)
 
 
+@pytest.mark.slow
 def test_finches_have_several_optima(real_data):
     model = bd.Model(MULTIEVENT, bd.read_histories(real_data / "finch/hofi_2000.txt"), BY_STATE)
     with pytest.warns(bd.BayesdemogWarning) as caught:
@@ -170,6 +171,7 @@ def test_marks_robust_design_example(real_data):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 @pytest.mark.parametrize(
     ("survival", "breeding", "minus2loglik", "estimates"),

@@ -72,6 +72,7 @@ def test_finished_jobs_are_skipped_until_something_changes(
     assert statuses() == ["finished"] * 2
 
 
+@pytest.mark.slow
 def test_a_seed_follows_from_the_job_alone(cli, study, write, tmp_path):
     a, b = write("a.toml", BY_NUTS), write("b.toml", BY_NUTS.replace('"sex"', '"1"'))
     cli("run", a, b, "--out", "both", "--jobs", 1)
@@ -115,11 +116,13 @@ def test_a_worker_of_another_release_is_refused():
     assert not isinstance(_workers._work(int, bd.__version__), Failure)
 
 
+@pytest.mark.slow
 def test_a_run_on_local_processes_ends_quietly(cli, files):
     done = subprocess.run([*COMMAND, files[0], files[4], "--jobs", "2"], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@pytest.mark.slow
 def test_a_killed_worker_and_a_killed_run_lose_nothing(cli, files, expected, tmp_path):
     out = tmp_path / "out"
     arguments = [*files, "--out", "out", "--jobs", "2"]
@@ -194,6 +197,7 @@ def run_with_little_room(*arguments, **options):
     return subprocess.run(command, preexec_fn=limit, capture_output=True, text=True, **options)
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_earlier_results(cli, study, tmp_path):
     cli("run", study, "--out", "out")
     before = stamps(tmp_path)
@@ -237,6 +241,7 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_dies(
     cli, files, cluster, expected, tmp_path
 ):

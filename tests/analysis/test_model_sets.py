@@ -98,6 +98,7 @@ def test_mistakes_show_before_any_fit(cli, study, write, tmp_path, text, message
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_study_recovers_its_values_and_grows_without_refitting(cli, write, tmp_path):
     path = write("planned.toml", PLANNED)
     assert cli("run", path, "--out", "out", "--jobs", 1)[::2] == (0, "")

@@ -20,6 +20,7 @@ def assert_converged(fit):
     assert fit.statistics["divergences"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped.SIMULATED)
 def test_the_true_values_make_the_data_as_likely_as_they_should_be(name):
     model = bd.load_analysis(shipped.model_file(name)).model
@@ -95,6 +96,7 @@ def test_leaving_tag_loss_out_biases_survival_low():
     assert (right - naive).sel(age="[1, 4)") > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 def test_dropping_histories_with_unknown_events_costs_accuracy():
     seals, table, _ = parts("macquarie_recruitment")

@@ -82,6 +82,7 @@ def simulated(seed, family="cjs", n=150, releases=None, **values):
     return bd.simulate(family, releases, values, n_occasions=8, seed=seed).histories
 
 
+@pytest.mark.slow
 def test_the_tests_reject_true_models_about_once_in_twenty():
     varying = {
         "survival": {"value": 0.8, "sd": {"time": 0.4}},

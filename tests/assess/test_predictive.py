@@ -58,6 +58,7 @@ def test_a_multievent_posterior_passes_on_its_own_data():
     )
 
 
+@pytest.mark.slow
 def test_true_models_are_seldom_flagged_even_with_many_losses_on_capture():
     flags = []
     for seed in range(12):

@@ -106,6 +106,7 @@ def test_loo_of_pooled_histories_equals_arvizs_on_one_row_for_each_animal(poster
     assert loo.conditional_on == ""
 
 
+@pytest.mark.slow
 def test_loo_agrees_with_exact_refits():
     table = cjs_table(n=30, n_occasions=5)
     fit = bd.Model("cjs", bd.read_histories(table)).sample(seed=1, draws=10_000, progress=False)

@@ -114,6 +114,7 @@ def test_a_row_whose_rest_is_empty_is_flagged():
         )
 
 
+@pytest.mark.slow
 def test_wald_intervals_cover_the_truth():
     def survival(t, bird):
         return expit(0.9 - 0.004 * (RAIN[2001 + t] - 400))

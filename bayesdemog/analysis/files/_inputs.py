@@ -1,7 +1,7 @@
 """Read the data and the covariates that an analysis file points to."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +13,9 @@ from pydantic import create_model
 
 from bayesdemog import datasets
 from bayesdemog.analysis.files._keys import AnalysisFile, Covariate
-from bayesdemog.base import BayesdemogError, Settings, suggestion, validate, within
-from bayesdemog.data.formats import HistoryOptions, read_histories
+from bayesdemog.base import BayesdemogError, suggestion, validate, within
 from bayesdemog.data.histories import Histories, Records, Selection, records_of
+from bayesdemog.data.readers import LAYOUTS
 from bayesdemog.data.series import (
     ClimateOptions,
     WindowOptions,
@@ -24,19 +24,11 @@ from bayesdemog.data.series import (
     read_covariate,
 )
 from bayesdemog.data.sightings import (
-    DailyOptions,
     SightingOptions,
-    read_daily_sightings,
-    read_sightings,
 )
 from bayesdemog.data.tables import MONTHS, FileOptions, Window
 from bayesdemog.model.design import align_covariates
 
-_LAYOUTS: dict[str, tuple[Callable[..., Histories], type[Settings]]] = {
-    "histories": (read_histories, HistoryOptions),
-    "sightings": (read_sightings, SightingOptions),
-    "daily": (read_daily_sightings, DailyOptions),
-}
 _OWN_KEYS = ("path", "dataset", "layout", "select")
 
 
@@ -54,7 +46,9 @@ class Inputs:
         data = self.histories
         by_record = data.frequency, data.lost, data.censored, data.age
         arrays: list[Any] = [data.events, data.intervals, *by_record]
-        described = [data.codes, data.occasions.tolist(), data.events.shape]
+        described: list[Any] = [data.codes, data.occasions.tolist(), data.events.shape]
+        if data.kind != "live" or data.facts or data.exits:
+            described.append([data.kind, data.facts, data.exits])
         for name, values in data.varying.items():
             arrays.append(values.numbers)
             described.append([name, None if values.levels is None else values.levels.tolist()])
@@ -80,11 +74,9 @@ def load_data(data: Mapping[str, Any], folder: Path) -> tuple[Records, str | Non
 
 def _read_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | None]:
     layout = str(data.get("layout", "histories"))
-    if layout not in _LAYOUTS:
-        raise BayesdemogError(
-            f"data: there is no layout '{layout}'. {suggestion(layout, _LAYOUTS)}"
-        )
-    reader, schema = _LAYOUTS[layout]
+    if layout not in LAYOUTS:
+        raise BayesdemogError(f"data: there is no layout '{layout}'. {suggestion(layout, LAYOUTS)}")
+    reader, schema = LAYOUTS[layout]
     own: dict[str, Any] = dict.fromkeys(_OWN_KEYS, (str | None, None)) | {"select": (Any, None)}
     settings = validate(create_model("Data", __base__=schema, **own), data, "data")
     options = {key: value for key, value in data.items() if key not in _OWN_KEYS}

@@ -63,6 +63,9 @@ class Records:
     source: str
     lines: NDArray[np.int64]
     unit: str = "line"
+    kind: str = "live"  # of data, where the events alone do not show it
+    facts: Mapping[str, Any] = field(default_factory=dict)  # what that kind needs, as plain data
+    exits: tuple[str, ...] = ()  # the events at which `select` ends a history
 
     @property
     def n_animals(self) -> int:

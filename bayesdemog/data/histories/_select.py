@@ -69,7 +69,11 @@ def _end_at(histories: Records, exits: Sequence[str]) -> Records:
     note = f"{histories.frequency[leaves].sum():,} histories end at the event {listing(exits)}."
     events = np.where(is_past & (histories.events > 0), np.int16(0), histories.events)
     return replace(
-        histories, events=events, lost=histories.lost | leaves, notes=(*histories.notes, note)
+        histories,
+        events=events,
+        lost=histories.lost | leaves,
+        exits=tuple(dict.fromkeys([*histories.exits, *exits])),
+        notes=(*histories.notes, note),
     )
 
 

@@ -16,8 +16,9 @@ from bayesdemog.base import BayesdemogError, library_versions
 from bayesdemog.data.histories import Records, Varying
 from bayesdemog.model.design import Definition
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
+_SINCE_FORMAT_2: dict[str, Any] = {"kind": "live", "facts": {}, "exits": []}
 _BY_RECORD = ("frequency", "lost", "censored", "age", "lines")
 
 
@@ -55,6 +56,9 @@ def write_inputs(
         "source": histories.source,
         "unit": histories.unit,
         "notes": histories.notes,
+        "kind": histories.kind,
+        "facts": histories.facts,
+        "exits": histories.exits,
     }
     events = xr.Variable(
         ("record", "occasion"), histories.events, {"description": _json(described)}, {"zlib": True}
@@ -96,7 +100,7 @@ def read_inputs(tree: xr.DataTree) -> Definition:
         tree["observed_data"].to_dataset()["events"],
         tree["constant_data"].to_dataset(),
     )
-    described = json.loads(events.attrs["description"])
+    described = _SINCE_FORMAT_2 | json.loads(events.attrs["description"])
 
     def gather(prefix: str) -> dict[str, Varying]:
         found: dict[str, Varying] = {}
@@ -126,6 +130,9 @@ def read_inputs(tree: xr.DataTree) -> Definition:
         varying=gather("varying"),
         source=described["source"],
         unit=described["unit"],
+        kind=described["kind"],
+        facts=described["facts"],
+        exits=tuple(described["exits"]),
         **by_record,
     )
     specification = json.loads(tree.attrs["specification"])

@@ -120,6 +120,10 @@ class Maximum(Results):
         axes = self.group("optimizer")["axes"]
         return unlabelled(self.model.likelihood, xr.Dataset({"coefficient": axes}))
 
+    @property
+    def ridges(self) -> Floats:
+        return self.axes[self.is_flat]
+
     def uncertain(self, n: int, rng: np.random.Generator) -> Floats:
         axes = self.axes[~self.is_flat]
         return self.coefficients + rng.standard_normal((n, len(axes))) @ axes
@@ -145,7 +149,7 @@ class Maximum(Results):
         if self.is_flat.any():
             return rank_test(likelihood, self.coefficients)
         n = likelihood.n_coefficients
-        return Rank(n, n, np.zeros((0, len(self._local.logit))))
+        return Rank(n, n, np.zeros((0, len(self._local.logit))), np.zeros((0, n)))
 
     @cached_property
     def _notes(self) -> Any:

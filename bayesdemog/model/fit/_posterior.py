@@ -12,6 +12,7 @@ from bayesdemog.model.design import DIMENSIONS, label_table, unlabelled
 from bayesdemog.model.fit._criteria import Dic, Loo, Waic, posterior_criteria
 from bayesdemog.model.fit._explained import explained_shares
 from bayesdemog.model.fit._results import Results
+from bayesdemog.model.inference import Rank, rank_test
 from bayesdemog.model.priors import overlap
 
 HIGHEST_R_HAT = 1.01
@@ -109,6 +110,15 @@ class Posterior(Results):
     @cached_property
     def coefficients(self) -> Floats:
         return unlabelled(self.model.likelihood, self.group("posterior"))
+
+    @cached_property
+    def rank(self) -> Rank:
+        """The rank test, near the posterior mean."""
+        return rank_test(self.model.likelihood, self.some_draws(200).mean(axis=0))
+
+    @property
+    def ridges(self) -> Floats:
+        return self.rank.ridges
 
     def _figures(self) -> pd.DataFrame:
         tables = [summarise_draws(x.values(self.coefficients, rows)) for x, rows in self._chunks()]

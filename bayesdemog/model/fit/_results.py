@@ -85,6 +85,11 @@ class Results(ABC):
     def coefficients(self) -> Floats:
         """The engine's coefficients (..., n)."""
 
+    @property
+    @abstractmethod
+    def ridges(self) -> Floats:
+        """The directions (ridges, coefficients) in which the likelihood is flat."""
+
     @abstractmethod
     def _figures(self) -> pd.DataFrame:
         """Give the summary's columns from `estimate` on."""

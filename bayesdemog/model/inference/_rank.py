@@ -24,6 +24,7 @@ class Rank(NamedTuple):
     n_coefficients: int
     rank: int
     moves: Floats  # (ridges, all rates), the change of each logit; 0 if it is identified
+    ridges: Floats  # (ridges, coefficients)
 
 
 def rank_test(likelihood: Likelihood, near: Floats | None = None) -> Rank:
@@ -55,7 +56,7 @@ def rank_test(likelihood: Likelihood, near: Floats | None = None) -> Rank:
         axis=1,
     )
     moves[:, np.linalg.norm(moves, axis=0) < _MOVES] = 0
-    return Rank(len(fixed), len(fixed) - n_ridges, moves)
+    return Rank(len(fixed), len(fixed) - n_ridges, moves, ridges)
 
 
 def _ridges(

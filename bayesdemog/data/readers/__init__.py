@@ -1,0 +1,5 @@
+"""The choice of a reader for a file. All of it is in `_histories`."""
+
+from bayesdemog.data.readers._histories import LAYOUTS, read_histories
+
+__all__ = ["LAYOUTS", "read_histories"]
