@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
-from bayesdemog.base import BayesdemogError, Settings, suggestion, validate, within
+from bayesdemog.base import BayesdemogError, Settings, label_text, suggestion, validate, within
+from bayesdemog.data.fates import DEATH_CODE, KINDS_WITH_DEATHS, LIVE_SURVEY
 from bayesdemog.data.histories import SECONDARIES, Records
-from bayesdemog.families.builtin import BUILT_IN_FAMILIES, COLONY_TAGS, Data
+from bayesdemog.families.builtin import BUILT_IN_FAMILIES, COLONY_TAGS, KNOWN_FATE_FAMILIES, Data
 from bayesdemog.families.extensions import (
     Mixture,
+    Recovery,
     TagLoss,
+    dead_state,
     two_tag_codes,
+    with_fidelity,
     with_mixture,
+    with_recovery,
     with_tag_loss,
     with_trap_dependence,
 )
@@ -26,6 +31,13 @@ class _Extensions(Settings):
     tag_loss: TagLoss | None = None
     mixture: Mixture | None = None
     trap_dependence: bool = False
+    recovery: Recovery | None = None
+    fidelity: bool = False
+
+    @field_validator("recovery", mode="before")
+    @classmethod
+    def _plain_recovery(cls, value: Any) -> Any:
+        return ({} if value else None) if isinstance(value, bool) else value
 
     @field_validator("mixture", mode="before")
     @classmethod
@@ -35,9 +47,15 @@ class _Extensions(Settings):
 
 def describe_data(histories: Records) -> Data:
     """Give what a family may take from the histories."""
-    counts = histories.varying.get(SECONDARIES)
-    most = None if counts is None else int(np.nanmax(counts.numbers, initial=1))
-    return Data(histories.codes[1:], most)
+    has_deaths = histories.kind in KINDS_WITH_DEATHS
+    codes = [code for code in histories.codes[1:] if not (has_deaths and code == DEATH_CODE)]
+    data = Data(codes, varying=list(histories.varying))
+    if SECONDARIES not in histories.varying:
+        return data
+    counts = np.nanmax(histories.varying[SECONDARIES].numbers, axis=0, initial=1).astype(int)
+    labelled = zip(map(label_text, histories.occasions), counts.tolist(), strict=True)
+    fewer = [(label, n) for label, n in labelled if n < counts.max()]
+    return data._replace(most_secondaries=int(counts.max()), fewer_secondaries=fewer)
 
 
 def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Data) -> Grammar:
@@ -63,6 +81,11 @@ def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Dat
     stated = {key: options.pop(key) for key in _Extensions.model_fields if key in options}
     stated["tag_loss"] = _tag_loss_table(stated.get("tag_loss"), name)
     extensions = validate(_Extensions, stated, "family")
+    _check_combination(name, options, extensions)
+    is_seber = name == "recovery" and options.get("form") != "brownie"
+    recovery = extensions.recovery or (Recovery() if is_seber else None)
+    if recovery:
+        data = data._replace(codes=[code for code in data.codes if code != recovery.event])
     if extensions.tag_loss:
         data = data._replace(codes=two_tag_codes(list(data.codes), extensions.tag_loss))
     found = (
@@ -70,6 +93,8 @@ def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Dat
         if is_own
         else validate(BUILT_IN_FAMILIES[name], options, "family").declare(data)
     )
+    with within("recovery"):
+        dead = dead_state(found, recovery) if recovery else ""
     if extensions.mixture:
         with within("mixture"):
             found = with_mixture(found, extensions.mixture)
@@ -79,7 +104,33 @@ def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Dat
     if extensions.tag_loss:
         with within("tag_loss"):
             found = with_tag_loss(found, extensions.tag_loss)
+    if extensions.fidelity:
+        with within("fidelity"):
+            found = with_fidelity(found, dead)
+    if recovery:
+        # It comes last, so that a report has every trait, and needs a tag.
+        with within("recovery"):
+            has_gaps = LIVE_SURVEY in data.varying and not is_seber
+            found = with_recovery(found, dead, recovery.event, has_gaps)
     return found
+
+
+def _check_combination(name: str, options: Mapping[str, Any], extensions: _Extensions) -> None:
+    """Refuse the extensions that have no meaning in a family of deaths, or without deaths."""
+    is_known = name in KNOWN_FATE_FAMILIES
+    if is_known or name == "recovery":
+        unfit = ["trap_dependence", "fidelity"]
+        unfit += ["tag_loss", "recovery"] * (is_known or options.get("form") == "brownie")
+        reason = "misses no animal" if is_known else "has no live sightings"
+        for key in (key for key in unfit if getattr(extensions, key)):
+            raise BayesdemogError(
+                f"family: the {name} family {reason}, and takes no {key}. Remove it, or write "
+                'family = { name = "cjs", recovery = true } with it.'
+            )
+    if extensions.fidelity and not extensions.recovery:
+        raise BayesdemogError(
+            "family: only reports of the dead can tell fidelity from survival. Add recovery = true."
+        )
 
 
 def _tag_loss_table(stated: Any, name: str) -> Any:

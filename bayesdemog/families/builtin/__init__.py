@@ -1,10 +1,11 @@
 """The families that come with the package, each a declaration in the grammar.
 
-Read in this order: `_recipe`, `_classic`, `_breeding`, `_colony`, `_robust`, `_catalogue`.
+Read in this order: `_recipe`, `_classic`, `_breeding`, `_colony`, `_robust`, `_fates`,
+`_catalogue`.
 """
 
-from bayesdemog.families.builtin._catalogue import BUILT_IN_FAMILIES
+from bayesdemog.families.builtin._catalogue import BUILT_IN_FAMILIES, KNOWN_FATE_FAMILIES
 from bayesdemog.families.builtin._colony import COLONY_TAGS
 from bayesdemog.families.builtin._recipe import Data
 
-__all__ = ["BUILT_IN_FAMILIES", "COLONY_TAGS", "Data"]
+__all__ = ["BUILT_IN_FAMILIES", "COLONY_TAGS", "KNOWN_FATE_FAMILIES", "Data"]

@@ -3,6 +3,7 @@
 from bayesdemog.families.builtin._breeding import FirstBreeding, IntermittentBreeding, Recruitment
 from bayesdemog.families.builtin._classic import Cjs, Multievent, Multistate
 from bayesdemog.families.builtin._colony import Colony, Offspring
+from bayesdemog.families.builtin._fates import KnownFate, Nest, RingRecovery
 from bayesdemog.families.builtin._recipe import Recipe
 from bayesdemog.families.builtin._robust import MultieventRobust, Robust
 
@@ -17,4 +18,9 @@ BUILT_IN_FAMILIES: dict[str, type[Recipe]] = {
     "intermittent_breeding": IntermittentBreeding,
     "robust": Robust,
     "multievent_robust": MultieventRobust,
+    "recovery": RingRecovery,
+    "known_fate": KnownFate,
+    "nest": Nest,
 }
+
+KNOWN_FATE_FAMILIES = ("known_fate", "nest")

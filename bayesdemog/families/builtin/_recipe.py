@@ -15,6 +15,8 @@ class Data(NamedTuple):
 
     codes: Sequence[str]  # of the sightings
     most_secondaries: int | None = None  # where the histories count them for each occasion
+    fewer_secondaries: Sequence[tuple[str, int]] = ()  # the occasions with fewer than the most
+    varying: Sequence[str] = ()  # the names of the covariates that vary in time
 
 
 class Recipe(Settings, ABC):

@@ -43,14 +43,19 @@ class Robust(Recipe):
             "outside": {"outside": away, "inside": REST},
         }
         seen = _capture_periods({name: ["inside"] for name in numbered(n)}, data.codes)
-        absent = {"parameter": "detection", "where": f"period > {SECONDARIES}", "value": 0}
+        # A lost animal has fewer chances only once it is seen. Its chance of being seen at all,
+        # by which a first capture is divided, is that of the whole occasion.
+        absent = [f"period > {SECONDARIES} and earlier == 'seen'"] * (n > 1)
+        absent += [f"period > {data.most_secondaries}"] * (n != data.most_secondaries)
+        absent += [f"period > {k} and time == {label!r}" for label, k in data.fewer_secondaries]
+        rules = [{"parameter": "detection", "where": where, "value": 0} for where in absent]
         return Grammar(
             name="robust",
             states=[*living, DEAD],
             first_state=None if self.huggins else dict.fromkeys(seen["events"][1:], "inside"),
             initial={"inside": 1.0} if self.huggins else None,
             transition=[survive(living)] + [move] * (len(living) > 1),
-            fixed=[absent] if data.most_secondaries else None,
+            fixed=rules if data.most_secondaries else None,
             per_unit_time=["survival"],
             **seen,
         )

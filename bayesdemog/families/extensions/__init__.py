@@ -1,6 +1,6 @@
-"""Tag loss, mixtures and trap dependence, for any family.
+"""Tag loss, mixtures, trap dependence and recoveries, for any family.
 
-Read in this order: `_split`, `_heterogeneity`, `_tag_loss`.
+Read in this order: `_split`, `_heterogeneity`, `_tag_loss`, `_recoveries`.
 """
 
 from bayesdemog.families.extensions._heterogeneity import (
@@ -9,14 +9,28 @@ from bayesdemog.families.extensions._heterogeneity import (
     with_mixture,
     with_trap_dependence,
 )
+from bayesdemog.families.extensions._recoveries import (
+    FOUND,
+    Recovery,
+    dead_state,
+    with_fidelity,
+    with_recovery,
+)
+from bayesdemog.families.extensions._split import gone_states
 from bayesdemog.families.extensions._tag_loss import TagLoss, two_tag_codes, with_tag_loss
 
 __all__ = [
+    "FOUND",
     "PREVIOUS",
     "Mixture",
+    "Recovery",
     "TagLoss",
+    "dead_state",
+    "gone_states",
     "two_tag_codes",
+    "with_fidelity",
     "with_mixture",
+    "with_recovery",
     "with_tag_loss",
     "with_trap_dependence",
 ]

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from bayesdemog.base import Settings, Whole
-from bayesdemog.families.extensions._split import Split
+from bayesdemog.families.extensions._split import Split, refuse_parameters
 from bayesdemog.families.grammar import REST, Grammar
 
 MIXTURE = "mixture"
@@ -16,7 +16,7 @@ class Mixture(Settings):
     """Each animal belongs for life to one of some classes."""
 
     classes: Annotated[Whole, Field(ge=2, le=20)] = 2
-    ordered_by: str = "detection"
+    ordered_by: str | None = None  # detection, or survival in a family that has none
 
 
 def with_mixture(family: Grammar, options: Mixture) -> Grammar:
@@ -24,9 +24,10 @@ def with_mixture(family: Grammar, options: Mixture) -> Grammar:
     levels = [str(k + 1) for k in range(options.classes)]
     split = Split(family, MIXTURE, {level: f"class {level}" for level in levels})
     shares = {level: f"share_{level}" for level in levels[:-1]} | {levels[-1]: REST}
-    split.refuse_parameters(shares.values())
+    refuse_parameters(family, shares.values())
     split.begin(lambda state: {split.label(state, level): x for level, x in shares.items()})
-    split.table["ordered"] = (split.table["ordered"] or {}) | {options.ordered_by: MIXTURE}
+    usual = "detection" if "detection" in family.parameters else "survival"
+    split.table["ordered"] = (split.table["ordered"] or {}) | {options.ordered_by or usual: MIXTURE}
     events = {event: event for event in family.events}
     return split.finish(events, lambda event, _: {event: 1.0}, lambda _, level: level)
 

@@ -18,6 +18,8 @@ class Split:
     trait : str
     levels : dict
         For each level, what it adds to a label.
+    seen : list of str, optional
+        The levels at which an animal can be seen; all by default.
 
     Attributes
     ----------
@@ -27,18 +29,22 @@ class Split:
         The declaration so far. Its observation ends at events with their levels.
     """
 
-    def __init__(self, family: Grammar, trait: str, levels: Mapping[str, str]) -> None:
+    def __init__(
+        self, family: Grammar, trait: str, levels: Mapping[str, str], seen: Sequence[str] = ()
+    ) -> None:
         if trait in family.traits:
             raise BayesdemogError(f"it has a trait '{trait}' already. Rename that one.")
         self._family, self._trait, self._levels = family, trait, levels
-        self._gone = [state for state in family.states if _is_gone(family, state)]
+        self._gone, self._seen = gone_states(family), seen or list(levels)
         self._origin: dict[str, tuple[str, str]] = {}
         self.living = [state for state in family.states if state not in self._gone]
         self.table: dict[str, Any] = family.declaration.model_dump() | {
             "states": [self.label(s, level) for level in levels for s in self.living] + self._gone,
             "transition": self.copies(family.transition, self.living, self._gone)[0],
         }
-        self.table["observation"], self._ends = self.copies(family.observation, self.living)
+        self.table["observation"], self._ends = self.copies(
+            family.observation, self.living, levels=self._seen
+        )
 
     def label(self, label: str, level: str, remark: str = "") -> str:
         """Name a label of the old family at a level."""
@@ -47,7 +53,11 @@ class Split:
         return name
 
     def copies(
-        self, steps: Sequence[Step], sources: Sequence[str], whole: Sequence[str] = ()
+        self,
+        steps: Sequence[Step],
+        sources: Sequence[str],
+        whole: Sequence[str] = (),
+        levels: Sequence[str] = (),
     ) -> tuple[list[Rows], list[str]]:
         """Copy the rows that `sources` can reach; give the old labels at which they end.
 
@@ -57,19 +67,14 @@ class Split:
         for step in steps:
             cells = [cell for cell in step.cells if step.sources[cell.row] in reached]
             rows: Rows = {}
-            for level in self._levels:
+            for level in levels or self._levels:
                 for cell in cells:
                     row = rows.setdefault(self.label(step.sources[cell.row], level), {})
-                    row[cell.to if cell.to in whole else self.label(cell.to, level)] = cell.value
+                    to = cell.to if cell.to in whole else self.label(cell.to, level)
+                    row[to] = cell.switch or cell.value
             copied.append(rows)
             reached = dict.fromkeys(cell.to for cell in cells if cell.to not in whole)
         return copied, list(reached)
-
-    def refuse_parameters(self, names: Iterable[str]) -> None:
-        """Refuse to add a parameter that would be confused with one of the old family's."""
-        for name in names:
-            if name in self._family.parameters:
-                raise BayesdemogError(f"it has a parameter '{name}' already. Rename that one.")
 
     def begin(self, row: Callable[[str], Row]) -> None:
         """Give new animals their level, by a row for each old state."""
@@ -93,14 +98,15 @@ class Split:
         event leaves an animal.
         """
         family, levels = self._family, self._levels
-        last = {self.label(e, level): record(e, level) for level in levels for e in self._ends}
+        last = {self.label(e, level): record(e, level) for level in self._seen for e in self._ends}
         after: dict[str, dict[str, str]] = {}
         for event, old in events.items():
             column = family.after[:, family.events.index(old)]
             for state in self.living:
                 new = family.states[column[family.states.index(state)]]
                 for level in levels:
-                    change = self.label(state, level), self.label(new, level_after(event, level))
+                    ahead = new if new in self._gone else self.label(new, level_after(event, level))
+                    change = self.label(state, level), ahead
                     if change[0] != change[1]:
                         after.setdefault(event, {})[change[0]] = change[1]
 
@@ -126,6 +132,18 @@ class Split:
             name: {label: value for label, value in table.items() if label in present}
             for name, table in traits.items()
         }
+
+
+def refuse_parameters(family: Grammar, names: Iterable[str]) -> None:
+    """Refuse to add a parameter that would be confused with one of the old family's."""
+    for name in names:
+        if name in family.parameters:
+            raise BayesdemogError(f"it has a parameter '{name}' already. Rename that one.")
+
+
+def gone_states(family: Grammar) -> list[str]:
+    """List the states that are never left and never seen."""
+    return [state for state in family.states if _is_gone(family, state)]
 
 
 def _is_gone(family: Grammar, state: str) -> bool:

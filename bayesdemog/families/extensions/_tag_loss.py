@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Label, Settings, within
-from bayesdemog.families.extensions._split import Split
+from bayesdemog.families.extensions._split import Split, refuse_parameters
 from bayesdemog.families.grammar import REST, Grammar, Row, Rows, check_known
 
 _TAGLESS = "tagless"
@@ -25,7 +25,7 @@ class TagLoss(Settings):
 def with_tag_loss(family: Grammar, options: TagLoss) -> Grammar:
     """Add the trait `tags`, and a state for animals that have none and cannot be known."""
     split = Split(family, "tags", {_TWO: "2 tags", _ONE: "1 tag"})
-    split.refuse_parameters(["tag_loss", "last_tag_loss", "retagging", "single_tagged"])
+    refuse_parameters(family, ["tag_loss", "last_tag_loss", "retagging", "single_tagged"])
     one_tag, retagged = _codes(family, options)
     table = split.table
     table["states"].append(_TAGLESS)

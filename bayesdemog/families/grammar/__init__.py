@@ -4,7 +4,12 @@ Read in this order: `_declaration`, `_steps`, `_grammar`, `_family`.
 """
 
 from bayesdemog.families.grammar._declaration import (
+    CONTINUES,
+    EXPOSED,
     REST,
+    SURVEYED,
+    SWITCHES,
+    WATCHED,
     Declaration,
     Fixed,
     Row,
@@ -16,8 +21,13 @@ from bayesdemog.families.grammar._grammar import Grammar
 from bayesdemog.families.grammar._steps import RESERVED, Cell, Step, check_known, ends
 
 __all__ = [
+    "CONTINUES",
+    "EXPOSED",
     "RESERVED",
     "REST",
+    "SURVEYED",
+    "SWITCHES",
+    "WATCHED",
     "Cell",
     "Declaration",
     "Family",

@@ -5,8 +5,17 @@ from typing import Annotated
 from pydantic import Field
 
 from bayesdemog.base import Label, Number, Settings
+from bayesdemog.data.fates import AT_RISK, LIVE_SURVEY
 
 REST = "*"
+
+# Cells that the data set to 0 or 1, and the covariate that each reads. Beyond the data, as in a
+# population, they are 1.
+SURVEYED = "@surveyed"  # the living were looked for on this occasion
+WATCHED = "@watched"  # they are on the next, or the animal is followed beyond it
+EXPOSED = "@at_risk"  # a death in this interval would be recorded
+CONTINUES = "@continues"  # the animal is followed beyond the next occasion
+SWITCHES = {SURVEYED: LIVE_SURVEY, WATCHED: LIVE_SURVEY, EXPOSED: AT_RISK, CONTINUES: None}
 
 Row = dict[str, str | float]
 Rows = dict[str, Row]
@@ -38,6 +47,8 @@ class Declaration(Settings):
     ordered: dict[str, str] | None = None
     fixed: list[Fixed] | None = None
     per_unit_time: list[str] | None = None
+    own_logit: list[str] | None = None
+    deaths: list[Label] | None = None
 
 
 def split_labels(key: str) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from bayesdemog.base import BayesdemogError, Integers, limits, validate, within
 from bayesdemog.families.grammar._declaration import Declaration, Rows, split_labels
 from bayesdemog.families.grammar._steps import (
+    Cell,
     Step,
     check_known,
     check_row,
@@ -27,9 +28,8 @@ class Grammar:
         with within("family"):
             self.states = _labels(declared.states, "states", limits.STATES)
             self.events = _labels(declared.events, "events", limits.EVENTS)
-            self.transition = resolve_steps(
-                "transition", declared.transition, self.states, self.states
-            )
+            moves = resolve_steps("transition", declared.transition, self.states, self.states)
+            self.transition = tuple(_set_apart(step, declared.own_logit or ()) for step in moves)
             self.observation = resolve_steps(
                 "observation", declared.observation, self.states, self.events
             )
@@ -38,6 +38,7 @@ class Grammar:
             steps = (*self.entry, *self.transition, *self.observation)
             self.cells = [cell for step in steps for cell in step.cells if cell.parameter]
             self.parameters = tuple(dict.fromkeys(str(cell.value) for cell in self.cells))
+            self.switches = {cell.switch for step in steps for cell in step.cells} - {""}
             passed = (label for step in steps for label in step.targets)
             self.labels = tuple(dict.fromkeys([*self.states, *self.events, *passed]))
             self.after = self._states_after_events()
@@ -46,6 +47,13 @@ class Grammar:
             for rule in declared.fixed or ():
                 with within("fixed"):
                     check_known(rule.parameter, self.parameters, "a parameter")
+            for name in declared.own_logit or ():
+                with within("own_logit"):
+                    known = dict.fromkeys(c.parameter for x in moves for c in x.cells)
+                    check_known(name, list(filter(None, known)), "a parameter of a transition")
+            for event in declared.deaths or ():
+                with within("deaths"):
+                    check_known(event, self.events[1:], "an event of being seen")
 
     def _entry_steps(self) -> tuple[Step, ...]:
         """Give the steps that lead to the state at first capture."""
@@ -123,9 +131,7 @@ class Grammar:
                 name = compact.removeprefix("1-")
                 check_known(name, self.parameters, "a parameter")
                 places = [(s, c) for s in self.transition for c in s.cells if c.value == name]
-                if not places or any(
-                    sum(c.row == cell.row for c in s.cells) > 2 for s, cell in places
-                ):
+                if not places or not all(self._can_raise(*x, name == compact) for x in places):
                     raise BayesdemogError(
                         f"'{name}' can be raised to the length of an interval only in transition "
                         "rows that hold it and '*' alone. Give it a step of its own."
@@ -133,9 +139,29 @@ class Grammar:
                 signs[name] = 1 if name == compact else -1
         return signs
 
+    def _can_raise(self, step: Step, cell: Cell, is_itself: bool) -> bool:
+        """Say whether a cell is alone with the rest, or is the first of a row that is apart."""
+        row = [c for c in step.cells if c.row == cell.row]
+        if not cell.is_apart:
+            return len(row) <= 2
+        ranks = sorted(self.parameters.index(c.parameter) for c in row if c.parameter)
+        return is_itself and self.parameters[ranks[0]] == cell.value and ranks[0] not in ranks[1:]
+
+    @property
+    def beside_life_cycle(self) -> dict[str, float]:
+        """The value that a population gives each parameter that only says how animals are met."""
+        values = {"reporting": 0.0, "recovery": 0.0, "fidelity": 1.0}
+        return values if self.declaration.deaths else {}
+
     def state_name(self, label: str) -> str:
         """Give what the variables `state` and `to` call a label."""
         return self.traits.get("state", {}).get(label, label)
+
+
+def _set_apart(step: Step, names: Collection[str]) -> Step:
+    rows = {cell.row for cell in step.cells if cell.parameter in names}
+    cells = tuple(cell._replace(is_apart=cell.row in rows) for cell in step.cells)
+    return Step(step.sources, step.targets, cells)
 
 
 def _by_label(table: Mapping[str, str], known: Collection[str], what: str) -> dict[str, str]:

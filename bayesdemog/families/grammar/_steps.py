@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bayesdemog.base import BayesdemogError, limits, listing, suggestion, within
-from bayesdemog.families.grammar._declaration import REST, Row, split_labels
+from bayesdemog.families.grammar._declaration import REST, SWITCHES, Row, Rows, split_labels
 
 # Saved fits use these for what is not a rate.
 RESERVED = ("chain", "draw", "coefficient", "term", "sd", "random_term", "effect", "level")
@@ -21,6 +21,8 @@ class Cell(NamedTuple):
     value: str | float
     state: str
     to: str
+    switch: str = ""  # where the data turn this off, its value of 1 becomes 0
+    is_apart: bool = False  # each parameter of its row has a logit of its own
 
     @property
     def parameter(self) -> str | None:
@@ -35,6 +37,13 @@ class Step:
     sources: tuple[str, ...]
     targets: tuple[str, ...]
     cells: tuple[Cell, ...]
+
+    def rows(self) -> Rows:
+        """Write it out again, as a declaration would."""
+        rows: Rows = {}
+        for cell in self.cells:
+            rows.setdefault(self.sources[cell.row], {})[cell.to] = cell.switch or cell.value
+        return rows
 
 
 def check_known(label: str, known: Collection[str], what: str) -> None:
@@ -51,6 +60,9 @@ def check_row(row: Row) -> None:
         if not isinstance(value, str):
             if not 0 <= value <= 1:
                 raise BayesdemogError(f"{value} is not a probability; give one from 0 to 1.")
+        elif value in SWITCHES:
+            if list(row.values()) not in ([value, REST], [REST, value]):
+                raise BayesdemogError(f"'{value}' must be alone in its row with '*'.")
         elif value != REST and (not value.isidentifier() or value in RESERVED):
             raise BayesdemogError(
                 f"'{value}' cannot name a parameter. A cell is a number without quotes, '*', or "
@@ -67,7 +79,9 @@ def make_step(rows: Mapping[str, Row], sources: Sequence[str], targets: Sequence
     """Number the cells of some rows."""
     column = {label: j for j, label in enumerate(targets)}
     cells = tuple(
-        Cell(i, column[to], value, source, to)
+        Cell(i, column[to], 1.0, source, to, str(value))
+        if value in SWITCHES
+        else Cell(i, column[to], value, source, to)
         for i, source in enumerate(sources)
         for to, value in rows.get(source, {}).items()
     )
@@ -136,7 +150,7 @@ def given_seen(steps: tuple[Step, ...], starts: list[int]) -> list[Step]:
         certain = [c for c in cells if n_cells[c.row] == 1 and c.row not in avoidable]
         settled = {cell.row for cell in certain}
         kept = [cell for cell in step.cells if cell.row not in settled]
-        replaced = [cell._replace(value=1.0) for cell in certain]
+        replaced = [cell._replace(value=1.0, switch="") for cell in certain]
         reduced.append(Step(step.sources, step.targets, (*kept, *replaced)))
         fronts = [{cell.column for cell in cells if cell.row in front} for front in fronts]
     return reduced

@@ -2,7 +2,7 @@
 
 Read in this order: `_definition`, `_statement`, `_draft`, `_variables`, `_cell_layout`,
 `_linear_predictors`, `_multinomial_rows`, `_labelling`, `_rates`, `_likelihood`, `_coefficients`,
-`_prediction`.
+`_prediction`, `_switches`, `_suitability`.
 """
 
 from bayesdemog.model.design._coefficients import (

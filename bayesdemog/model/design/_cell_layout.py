@@ -10,6 +10,7 @@ from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, 
 from bayesdemog.families.grammar import REST, Grammar, _steps
 from bayesdemog.hmm.chain import ONE, ZERO, Chain, Process, Step, over_interval, reachable_rows
 from bayesdemog.model.design._statement import Parameter, Rule
+from bayesdemog.model.design._switches import switch_values
 from bayesdemog.model.design._variables import Variables
 
 _ROUNDING = 1e-9
@@ -48,7 +49,8 @@ class Layout:
     uses : DataFrame
         A row for each entry in reach that holds a parameter: its `parameter`, `entry`,
         the entry of its row's `rest`, the `class`, `t`, `state` and `to` that give its
-        variables, its `mass` and `power`, and its `fixed` value and `rule` if it has one.
+        variables, its `mass` and `power`, whether its logit is `apart` from its row's, and
+        its `fixed` value and `rule` if it has one.
     """
 
     def __init__(
@@ -111,7 +113,9 @@ class Layout:
         classes, t = applies.nonzero()
         of_animal = [name for name in names if not self._variables.follows_cell(name)]
         frame = self._variables.frame(of_animal, classes, t)
-        numbers, firsts = distinct([*(frame[name] for name in frame), intervals[t]], len(t))
+        switches = dict.fromkeys(c.switch for step in steps for c in step.cells if c.switch)
+        keys = [switch_values(switch, self._variables, classes, t) for switch in switches]
+        numbers, firsts = distinct([*(frame[name] for name in frame), intervals[t], *keys], len(t))
         variant = np.full(applies.shape, -1, np.int32)
         variant[classes, t] = numbers
         return _Phase(steps, variant, classes[firsts], t[firsts], intervals[t[firsts]])
@@ -124,6 +128,8 @@ class Layout:
                 self._apply_rules(phase, cell, stated[:, k], rule[:, k])
                 if sign := self._family.scaled.get(cell.parameter):
                     power[:, k] = np.where(phase.interval == 1, 1, sign * phase.interval)
+            elif cell.switch:
+                stated[:, k] = switch_values(cell.switch, self._variables, phase.classes, phase.t)
             elif cell.value != REST:
                 stated[:, k] = cell.value
 
@@ -199,6 +205,7 @@ class Layout:
                 "to": labels.get_indexer(pd.Index([cell.to for cell in step.cells]))[k],
                 "mass": table.mass[variant, k],
                 "power": table.power[variant, k],
+                "apart": np.array([cell.is_apart for cell in step.cells])[k],
                 "fixed": table.stated[variant, k],
                 "rule": table.rule[variant, k],
             }

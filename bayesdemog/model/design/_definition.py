@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Floats, suggestion
+from bayesdemog.data.fates import intervals_at_risk, live_releases
 from bayesdemog.data.histories import Records
 from bayesdemog.families import describe_data, resolve_family
+from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import PREVIOUS
 from bayesdemog.model.design._draft import Draft, draft_model, in_family_codes
 from bayesdemog.model.design._likelihood import plan_likelihood
 from bayesdemog.model.design._rates import Rates
 from bayesdemog.model.design._statement import parse_statement
+from bayesdemog.model.design._suitability import check_ages, check_family, check_variables
 from bayesdemog.model.design._variables import align_covariates
 from bayesdemog.model.priors import describe_prior, draw_priors, find_sharing
 
@@ -27,16 +30,20 @@ class Definition:
     ) -> None:
         self.family = resolve_family(family, describe_data(histories))
         self.statement, self.parameters = parse_statement(self.family, stated)
+        check_family(self.family, histories)
         self.histories = in_family_codes(histories, self.family)
         used = {name for parameter in self.parameters.values() for name in parameter.variables}
         if isinstance(family, Mapping) and family.get("trap_dependence") and PREVIOUS not in used:
             raise BayesdemogError(
                 f'Trap dependence acts through a formula; add one, as in detection = "{PREVIOUS}".'
             )
+        self.covariates = align_covariates(covariates, histories.occasions)
+        check_variables(self.parameters, histories, self.covariates.columns)
         if "id" in used:
             self.histories = self.histories.one_by_one()
-        self.covariates = align_covariates(covariates, histories.occasions)
-        self.likelihood = plan_likelihood(self.family, self.draft(), self.histories)
+        draft = self.draft()
+        check_ages(self.family, self.parameters, histories, draft)
+        self.likelihood = plan_likelihood(self.family, draft, self.histories)
         alone = [
             k
             for k, x in self.likelihood.rates.items()
@@ -53,6 +60,14 @@ class Definition:
             f"Model of the {self.family.name} family, for {self.histories.n_animals:,} animals on "
             f"{self.histories.n_occasions} occasions"
         )
+
+    @property
+    def sample_size(self) -> int:
+        """What AICc counts: releases, or for known fates and nests the intervals at risk."""
+        death_codes = self.family.declaration.deaths or ()
+        if death_codes and self.family.name in KNOWN_FATE_FAMILIES:
+            return intervals_at_risk(self.histories)
+        return live_releases(self.histories, death_codes)
 
     def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give a row for each parameter, and one for each term's prior."""

@@ -18,7 +18,7 @@ from bayesdemog.base import (
     validate,
     within,
 )
-from bayesdemog.families.grammar import Fixed, Grammar, split_labels
+from bayesdemog.families.grammar import SWITCHES, Fixed, Grammar, split_labels
 from bayesdemog.model.design._variables import Variables
 from bayesdemog.model.formulas import Formula, parse_formula
 
@@ -73,10 +73,15 @@ class Parameter:
     rules: tuple[Rule, ...]
     priors: Mapping[str, Mapping[str, Any]]
     further: tuple[tuple[str, str], ...] = ()  # demands besides those of parts and rules
+    switches: tuple[str, ...] = ()  # covariates that say where it applies, but do not change it
 
     @property
     def demands(self) -> list[tuple[str, str]]:
         """Each variable that it needs, with the place that asks for it."""
+        return self._own_demands + [(name, "the family") for name in self.switches]
+
+    @property
+    def _own_demands(self) -> list[tuple[str, str]]:
         needs: list[tuple[Expression | Formula | None, str]] = [
             *((x, part.place) for part in self.parts for x in (part.formula, part.condition)),
             *((rule.condition, rule.place) for rule in self.rules),
@@ -85,8 +90,8 @@ class Parameter:
 
     @property
     def variables(self) -> list[str]:
-        """The variables that it needs."""
-        return list(dict.fromkeys(variable for variable, _ in self.demands))
+        """The variables on which its rates depend."""
+        return list(dict.fromkeys(variable for variable, _ in self._own_demands))
 
 
 def parse_statement(
@@ -136,7 +141,9 @@ def _parameter(name: str, family: Grammar, statement: Statement) -> Parameter:
     # The family's come last, so that they hold whatever the user fixes.
     rules = [_rule(fixed, False) for fixed in statement.fixed if fixed.parameter == name]
     rules += [_rule(x, True) for x in family.declaration.fixed or () if x.parameter == name]
-    return Parameter(name, states, tuple(parts), tuple(rules), statement.priors.get(name, {}))
+    switches = tuple(sorted(filter(None, map(SWITCHES.get, family.switches))))
+    priors = statement.priors.get(name, {})
+    return Parameter(name, states, tuple(parts), tuple(rules), priors, switches=switches)
 
 
 def _rule(fixed: Fixed, is_the_familys: bool) -> Rule:

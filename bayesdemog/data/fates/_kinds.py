@@ -1,0 +1,54 @@
+"""The kinds of data, and what their records mean.
+
+All are ordinary histories. A death is an event on the occasion that ends its interval. What the
+events cannot show is in a covariate of 0 and 1 that varies in time, which a family reads.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesdemog.base import BayesdemogError, Flags
+from bayesdemog.data.histories import Records, Varying
+
+LIVE_DEAD, RECOVERIES, KNOWN_FATE, NEST, M_ARRAY = (
+    "live-dead", "recoveries", "known-fate", "nest", "m-array",
+)  # fmt: skip
+KINDS_WITH_DEATHS = (LIVE_DEAD, RECOVERIES, KNOWN_FATE, NEST)
+
+DEATH_CODE = "dead"
+
+LIVE_SURVEY = "live_survey"  # 0 where only the dead could be met
+AT_RISK = "at_risk"  # 0 where a death in the next interval would have gone unrecorded
+
+
+def with_flags(records: Records, name: str, flags: Flags) -> Records:
+    """Add one of those covariates, by occasion or by (record, occasion)."""
+    if name in (*records.covariates, *records.varying):
+        raise BayesdemogError(f"the name '{name}' is needed. Rename that column.")
+    numbers = np.broadcast_to(flags.astype(float), records.events.shape)
+    return replace(records, varying={**records.varying, name: Varying(numbers)})
+
+
+def deaths(records: Records, codes: Sequence[str] = (DEATH_CODE,)) -> Flags:
+    """Mark the events (record, occasion) that report a death."""
+    return np.isin(records.events, [k for k, code in enumerate(records.codes) if code in codes])
+
+
+def intervals_at_risk(records: Records) -> int:
+    """Count the intervals that animals of known fate lived through, and one for each death."""
+    died = deaths(records)
+    t = np.arange(records.n_occasions)
+    last_alive = np.where((records.events > 0) & ~died, t, 0).max(axis=1)
+    lived = (t >= records.first[:, None]) & (t < last_alive[:, None])
+    if AT_RISK in records.varying:
+        lived &= records.varying[AT_RISK].numbers != 0
+    return int((lived.sum(axis=1) + died.any(axis=1)) @ records.frequency)
+
+
+def live_releases(records: Records, death_codes: Sequence[str]) -> int:
+    """Count the times that an animal was released alive, and followed further."""
+    is_followed = np.arange(records.n_occasions) < records.last[:, None]
+    released = (records.events > 0) & is_followed & ~deaths(records, death_codes)
+    return int(released.sum(axis=1) @ records.frequency)

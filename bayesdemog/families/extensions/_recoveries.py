@@ -1,0 +1,137 @@
+"""Reports of dead animals, and fidelity to the study area, for any family."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bayesdemog.base import BayesdemogError, Label, Settings, listing
+from bayesdemog.data.fates import DEATH_CODE
+from bayesdemog.families.extensions._split import Split, gone_states, refuse_parameters
+from bayesdemog.families.grammar import (
+    REST,
+    SURVEYED,
+    WATCHED,
+    Grammar,
+    Rows,
+    Step,
+    check_known,
+    ends,
+)
+
+FOUND = "found dead"
+_RESIDENT, _EMIGRANT = "resident", "emigrant"
+
+
+class Recovery(Settings):
+    """The state whose new members may be reported, and the event that reports them."""
+
+    dead: Label | None = None
+    event: Label = DEATH_CODE
+
+
+def dead_state(family: Grammar, options: Recovery) -> str:
+    """Give the state that is stated, or called "dead", or else the only one that could be."""
+    gone = gone_states(family)
+    if options.dead is not None:
+        check_known(options.dead, family.states, "a state")
+    name = options.dead or (gone[0] if len(gone) == 1 else "dead")
+    if name not in gone or not _death_steps(family, name):
+        raise BayesdemogError(
+            "it needs a dead state that animals enter, never leave and are never seen in. "
+            + (
+                f'Name it, as in recovery = {{ dead = "{gone[0]}" }}.'
+                if gone
+                else f"None of {listing(family.states)} is like that; choose another family."
+            )
+        )
+    return name
+
+
+def with_fidelity(family: Grammar, dead: str) -> Grammar:
+    """Add the trait `residence`: survivors stay, or leave for good and are not seen again."""
+    refuse_parameters(family, ["fidelity"])
+    levels = {level: level for level in (_RESIDENT, _EMIGRANT)}
+    split = Split(family, "residence", levels, seen=[_RESIDENT])
+    split.begin(lambda state: {split.label(state, _RESIDENT): 1.0})
+    after = _death_steps(family, dead)[-1] + 1
+    choose: Rows = {}
+    for label in _reached(family.transition[:after], split.living, gone_states(family)):
+        here, away = (split.label(label, level) for level in levels)
+        choose[here] = {here: "fidelity", away: REST}
+    split.table["transition"].insert(after, choose)
+    events = {event: event for event in family.events}
+    return split.finish(events, lambda event, _: {event: 1.0}, lambda _, level: level)
+
+
+def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Grammar:
+    """Let each death be reported, with the chance `reporting`.
+
+    With `has_gaps`, the data say on which occasions nobody looked for the living.
+    """
+    refuse_parameters(family, ["reporting"])
+    if event in family.events or FOUND in family.labels:
+        taken = event if event in family.events else FOUND
+        raise BayesdemogError(f"the family has a label '{taken}' already. Rename that one.")
+    gone = gone_states(family)
+    living = [state for state in family.states if state not in gone]
+    table: dict[str, Any] = family.declaration.model_dump()
+    dying: dict[str, str] = {}  # by new label, the one whose state and traits it keeps
+    steps: list[Rows] = []
+    waiting: Rows = {}
+    last = _death_steps(family, dead)[-1]
+    for k, step in enumerate(family.transition):
+        steps.append(rows := step.rows())
+        report: Rows = {}
+        for label in (x for x, row in rows.items() if x not in gone and dead in row):
+            dying[name := f"{label} (dying)"] = label
+            rows[label] = {name if to == dead else to: x for to, x in rows[label].items()}
+            report[name] = {FOUND: "reporting", dead: REST}
+        steps += [report] * bool(report)
+        if has_gaps and k == last and (later := family.transition[k + 1 :]):
+            # What survivors do next would show only in a survey, so before none it is no rate.
+            labels = _reached(family.transition[: k + 1], living, gone)
+            steps.append({x: {x: WATCHED, f"{x} (unwatched)": REST} for x in labels})
+            waiting = {
+                f"{x} (unwatched)": {x if x in living else ends(later, x)[0]: 1.0} for x in labels
+            }
+    steps[0][FOUND] = {dead: 1.0}
+    steps += [waiting] * bool(waiting)
+
+    looks = [step.rows() for step in family.observation]
+    looks[0][FOUND] = {event: 1.0}
+    if has_gaps:
+        unseen = f"{family.events[0]} (no survey)"
+        gate: Rows = {state: {state: SURVEYED, unseen: REST} for state in living}
+        looks.insert(0, gate | {state: {state: 1.0} for state in (*gone, FOUND)})
+        looks[1][unseen] = {family.events[0]: 1.0}
+
+    traits = {"state": {}} | {name: dict(levels) for name, levels in family.traits.items()}
+    for name, levels in traits.items():
+        for new, old in dying.items():
+            if name == "state" or old in levels:
+                levels[new] = levels.get(old, old)
+    return Grammar(
+        **table
+        | {
+            "states": [*family.states, FOUND],
+            "events": [*family.events, event],
+            "transition": steps,
+            "observation": looks,
+            "traits": traits,
+            "deaths": [event],
+        }
+    )
+
+
+def _death_steps(family: Grammar, dead: str) -> list[int]:
+    gone = gone_states(family)
+    return [
+        k
+        for k, step in enumerate(family.transition)
+        if any(cell.to == dead and cell.state not in gone for cell in step.cells)
+    ]
+
+
+def _reached(steps: Sequence[Step], living: Sequence[str], gone: Sequence[str]) -> list[str]:
+    """List the labels at which the steps leave the living."""
+    reached = dict.fromkeys(label for state in living for label in ends(steps, state))
+    return [label for label in reached if label not in gone]

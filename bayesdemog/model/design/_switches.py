@@ -1,0 +1,20 @@
+"""The cells that the data set to 0 or 1, such as whether there was a live survey."""
+
+import numpy as np
+
+from bayesdemog.base import BayesdemogError, Flags, Integers
+from bayesdemog.families.grammar import CONTINUES, SWITCHES, WATCHED
+from bayesdemog.model.design._variables import Variables
+
+
+def switch_values(switch: str, variables: Variables, classes: Integers, t: Integers) -> Flags:
+    """Say whether a switch is on, for these classes and occasions."""
+    continues = t + 1 < variables.last[classes]
+    if switch == CONTINUES:
+        return continues
+    name = str(SWITCHES[switch])
+    values = variables.frame([name], classes, t + (switch == WATCHED))[name]
+    if not values.isin([0, 1]).all():
+        raise BayesdemogError(f"The covariate '{name}' must be 0 or 1 throughout. Correct it.")
+    is_on = np.asarray(values == 1)
+    return is_on | continues if switch == WATCHED else is_on
