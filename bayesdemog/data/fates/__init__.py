@@ -1,8 +1,11 @@
 """Data that tell of deaths: recoveries, known fates and nests; and m-arrays.
 
-Read in this order: `_kinds`.
+Read in this order: `_kinds`, `_options`, `_assemble`, `_pairs`, `_spells`, `_summaries`, `_arrays`,
+`_names`, `_dated`, `_recognise`.
 """
 
+from bayesdemog.data.fates._arrays import read_m_array
+from bayesdemog.data.fates._dated import read_known_fates, read_nests, read_recoveries
 from bayesdemog.data.fates._kinds import (
     AT_RISK,
     DEATH_CODE,
@@ -16,6 +19,16 @@ from bayesdemog.data.fates._kinds import (
     intervals_at_risk,
     live_releases,
 )
+from bayesdemog.data.fates._options import (
+    ArrayOptions,
+    FateOptions,
+    KnownFateOptions,
+    NestOptions,
+    RecoveryOptions,
+)
+from bayesdemog.data.fates._pairs import read_pairs
+from bayesdemog.data.fates._recognise import SUMMARY, recognise
+from bayesdemog.data.fates._summaries import read_summary
 
 __all__ = [
     "AT_RISK",
@@ -26,7 +39,20 @@ __all__ = [
     "M_ARRAY",
     "NEST",
     "RECOVERIES",
+    "SUMMARY",
+    "ArrayOptions",
+    "FateOptions",
+    "KnownFateOptions",
+    "NestOptions",
+    "RecoveryOptions",
     "deaths",
     "intervals_at_risk",
     "live_releases",
+    "read_known_fates",
+    "read_m_array",
+    "read_nests",
+    "read_pairs",
+    "read_recoveries",
+    "read_summary",
+    "recognise",
 ]

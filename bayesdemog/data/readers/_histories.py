@@ -1,10 +1,28 @@
 """Give a file of histories to the reader of its kind."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from bayesdemog.base import Settings
-from bayesdemog.data.formats import HistoryOptions, read_live
+from pydantic import create_model
+
+from bayesdemog.base import BayesdemogError, Settings, validate, within
+from bayesdemog.data.fates import (
+    SUMMARY,
+    ArrayOptions,
+    FateOptions,
+    KnownFateOptions,
+    NestOptions,
+    RecoveryOptions,
+    read_known_fates,
+    read_m_array,
+    read_nests,
+    read_pairs,
+    read_recoveries,
+    read_summary,
+    recognise,
+)
+from bayesdemog.data.formats import read_live
 from bayesdemog.data.histories import Histories
 from bayesdemog.data.sightings import (
     DailyOptions,
@@ -12,7 +30,7 @@ from bayesdemog.data.sightings import (
     read_daily_sightings,
     read_sightings,
 )
-from bayesdemog.data.tables import Source
+from bayesdemog.data.tables import Source, open_text, source_name
 
 
 def read_histories(source: Source, **options: Any) -> Histories:
@@ -23,9 +41,16 @@ def read_histories(source: Source, **options: Any) -> Histories:
     such as ``ch``, or one column for each occasion. ``0`` is "not seen" and ``.`` is
     "no survey". Other columns become individual covariates, named in lower case.
 
+    MARK's recovery matrices and nests name their own kind, and are read as such. So are
+    the tables of `read_m_array`, `read_recoveries`, `read_known_fates` and `read_nests`,
+    where their headers show it.
+
     Parameters
     ----------
     source : str, path or pandas.DataFrame
+    format : {"live-dead", "known-fate"}, optional
+        For MARK's pairs of "alive" and "found dead", which look like live histories.
+        K pairs make K + 1 occasions, with K intervals; `n_occasions` counts pairs.
     start : int, float or str, optional
         The first occasion's label, such as 1981 or "1997/98". By default, the label
         in the file, or 1.
@@ -89,12 +114,52 @@ def read_histories(source: Source, **options: Any) -> Histories:
     >>> birds.n_animals, birds.n_losses, list(birds.occasions)
     (13, 1, [1981, 1982, 1983])
     """
-    return read_live(source, options)
+    name = source_name(source)
+    found = recognise(source, options.get("sheet"), is_worth_a_wait="format" in options)
+    if found == SUMMARY:
+        with within(name):
+            settings = validate(FateOptions, options)
+            return Histories(read_summary(open_text(Path(name), settings.encoding), settings, name))
+    if (pairs := options.pop("format", None)) is not None:
+        if (pairs, found) in _SAME_KIND:
+            return _TABLES[str(found)][0](source, **options)
+        with within(name):
+            settings = validate(FateOptions, options | {"format": pairs})
+        return Histories(read_pairs(source, settings))
+    if found == "m-array" and "history" not in options:
+        return read_m_array(source, **options)
+    try:
+        return read_live(source, options)
+    except BayesdemogError:
+        # Histories may have such columns too, so the tables with dates come second.
+        found = found or recognise(source, options.get("sheet"), is_worth_a_wait=True)
+        if found not in _TABLES or "history" in options:
+            raise
+    return _TABLES[found][0](source, **options)
+
+
+_SAME_KIND = (("known-fate", "known-fates"), ("known-fate", "nests"), ("live-dead", "recoveries"))
+
+_TABLES: dict[str, tuple[Callable[..., Histories], type[Settings]]] = {
+    "m-array": (read_m_array, ArrayOptions),
+    "recoveries": (read_recoveries, RecoveryOptions),
+    "known-fates": (read_known_fates, KnownFateOptions),
+    "nests": (read_nests, NestOptions),
+}
+
+# `read_histories` hands a table that it recognises to its reader, which checks its own options.
+_OF_TABLES: dict[str, Any] = {
+    key: (Any, None)
+    for _, schema in _TABLES.values()
+    for key in schema.model_fields
+    if key not in FateOptions.model_fields or key == "start"
+}
 
 
 # The readers that `layout` names in an analysis file, and their options.
 LAYOUTS: dict[str, tuple[Callable[..., Histories], type[Settings]]] = {
-    "histories": (read_histories, HistoryOptions),
+    "histories": (read_histories, create_model("Options", __base__=FateOptions, **_OF_TABLES)),
     "sightings": (read_sightings, SightingOptions),
     "daily": (read_daily_sightings, DailyOptions),
+    **_TABLES,
 }

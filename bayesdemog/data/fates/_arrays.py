@@ -1,0 +1,277 @@
+"""m-arrays: releases by the occasion on which they were next met, alive or dead."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import (
+    BayesdemogError,
+    Integers,
+    distinct,
+    label_text,
+    listing,
+    validate,
+    within,
+)
+from bayesdemog.data.fates._assemble import (
+    ALIVE,
+    DEAD,
+    assemble,
+    blank_cells,
+    column_of,
+    fail,
+    refuse_rows,
+    stated,
+    whole_numbers,
+)
+from bayesdemog.data.fates._kinds import M_ARRAY
+from bayesdemog.data.fates._options import ArrayOptions
+from bayesdemog.data.fates._summaries import as_recoveries
+from bayesdemog.data.formats import AGE_NAMES
+from bayesdemog.data.histories import Histories, Records
+from bayesdemog.data.tables import (
+    MISSING,
+    Column,
+    Source,
+    Table,
+    as_table,
+    open_source,
+    position,
+    season_label,
+    source_name,
+)
+
+NEVER = re.compile(r"(never|not)([ _.](seen|recaptured|recovered|found|met|again))*")
+_RELEASE_NAMES = ("release", "occasion", "time", "year", "cohort", "release_year", "column1")
+_RELEASED_NAMES = ("released", "releases", "marked", "ringed", "banded", "n_released", "r")
+_TOTAL_NAMES = ("total", "n", "sum")
+_NUMBERED = re.compile(r"[^\W\d]{0,12}[_. ]?([0-9]{1,9}(?:[./-][0-9]{1,4})?)")
+_BLANK = MISSING | {"-", "\u2013"}
+
+
+def read_m_array(source: Source, **options: Any) -> Histories:
+    """Read an m-array: releases by the occasion on which they were next met.
+
+    A row is the animals released on one occasion, at one age, in one group. The columns are
+    that occasion, one for each later occasion, and a total: ``never`` for those not met again,
+    or ``released`` for all. ``age`` is the age at release, and the oldest stands for all older
+    ones. Any other column is a group. `Histories.m_array` gives such a table.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        With no header, the rows are the occasions in order, and the last column is the total.
+    total : {"never", "released"}, optional
+        What the total is, where its name does not say.
+    dead : bool
+        Whether the animals are found dead. A column is then the year in which they died, so
+        the first is the year of the first release.
+    pooled : bool
+        Whether cohorts are pooled, and the columns are years since marking, from 1.
+    release : str or False, optional
+        The column with the occasion of release. With none, each block's rows are in order.
+    age : str or float, optional
+        The column with the age at release, or that age.
+    start, occasions, intervals, factors, encoding, separator, decimal, sheet : optional
+        As for `read_histories`.
+
+    Returns
+    -------
+    Histories
+        Each release of a live animal is a history that ends at its next capture. -2 ln L is
+        that of the full histories, and models that need more of the past are refused.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = {"release": [2001, 2002], 2002: [11, 0], 2003: [2, 24], "never": [9, 36]}
+    >>> read_m_array(pd.DataFrame(table)).m_array()
+             released  2002  2003  never
+    release
+    2001           22    11     2      9
+    2002           60     0    24     36
+    """
+    name = source_name(source)
+    with within(name):
+        settings = validate(ArrayOptions, options)
+        table = as_table(open_source(source, settings), settings, _is_header, None)
+        return Histories(_records(table, settings, name))
+
+
+def _is_header(names: list[str]) -> bool:
+    known = {*_RELEASE_NAMES, *_RELEASED_NAMES, *_TOTAL_NAMES}
+    return any(name in known or NEVER.fullmatch(name) for name in names)
+
+
+def _records(table: Table, options: ArrayOptions, source: str) -> Records:
+    release = _pop_release(table, options) if table.has_header else None
+    totals = _pop_totals(table, options)
+    later = [c for c in table.columns if _NUMBERED.fullmatch(c.name)]
+    if not later:
+        raise BayesdemogError(
+            "no column is headed by an occasion. Head each with its year or number, as in 1998."
+        )
+    table.columns = [column for column in table.columns if column not in later]
+    counts = np.column_stack([_cells(column) for column in later])
+    never = _never_met(counts, totals)
+    age = options.age
+    if age is None:
+        age = next((x for x in ("age", "age_at_release", *AGE_NAMES) if x in table.names), None)
+    block, _ = distinct((column.codes for column in table.columns), len(never))
+    heads = [str((_NUMBERED.fullmatch(column.name) or "")[1]) for column in later]
+    labels, first = _calendar(heads if table.has_header else None, release, block, options)
+    place, n = later[0], len(later)
+    if (first >= n).any():
+        fail(place, int(first.argmax()), "there are more rows than occasions. Remove those over.")
+    refuse_rows(
+        place,
+        pd.DataFrame({"block": block, "first": first}).duplicated().to_numpy(),
+        "an earlier row has the same occasion, age and group. Add the two, or a column for groups.",
+    )
+    refuse_rows(
+        place,
+        ((counts > 0) & (np.arange(n) < first[:, None])).any(axis=1),
+        "animals are met before they are released. Correct the row. If the columns are years "
+        "since marking, set pooled=True.",
+    )
+
+    row, column = np.column_stack([counts, never]).nonzero()
+    if not len(row):
+        raise BayesdemogError("every count is zero, so there are no animals. Check the file.")
+    is_met, cells = column < n, blank_cells(len(row), n + 1)
+    cells[np.arange(len(row)), first[row]] = ALIVE
+    cells[is_met, column[is_met] + 1] = DEAD if options.dead else ALIVE
+    sizes = np.column_stack([counts, never])[row, column]
+    # A recapture ends this history, as a loss would; its release is in another row.
+    signed = np.where(is_met & (not options.dead), -sizes, sizes)
+    frequency = column_of(" count of the cell", signed, place.lines[row], place.unit)
+    table.columns = [frequency, *(x.take(row) for x in table.columns)]
+    given = stated(options, "start", "occasions", "intervals", "factors")
+    if labels and not given.keys() & {"start", "occasions"}:
+        given["occasions"] = labels
+    elif labels and options.start and position(labels[0]) not in (0, 1, position(options.start)):
+        raise BayesdemogError(
+            f"start is {options.start}, but the file's is {labels[0]}. Remove it."
+        )
+    given |= {"frequency": frequency.name, "age": age}
+    records = assemble(cells, table, frequency, given, source)
+    refuse_rows(records, np.isnan(records.age), "the age at release is missing. Fill it in.")
+
+    facts: dict[str, Any] = {"pooled": True} if options.pooled else {}
+    notes = ["The cohorts are pooled, so an occasion is a year since marking."] * options.pooled
+    if options.dead:
+        return as_recoveries(replace(records, facts=facts, notes=(*records.notes, *notes)))
+    notes.append("This is an m-array, so an animal is counted once for each release.")
+    facts["oldest"] = float(records.age.max())
+    return replace(records, kind=M_ARRAY, facts=facts, notes=(*records.notes, *notes))
+
+
+def _pop_release(table: Table, options: ArrayOptions) -> Column | None:
+    """Find the occasion of release. It may be called "released", as the total may."""
+    column = table.pop_role("release", options.release, _RELEASE_NAMES)
+    if column or options.release is False or "released" not in table.names:
+        return column
+    others = [x for x in table.names if NEVER.fullmatch(x) or x in _TOTAL_NAMES]
+    released = table.get("released", "release")
+    if not others:
+        return None
+    later = [x for x in table.columns if _NUMBERED.fullmatch(x.name) or x.name in others]
+    if released.is_numeric() and np.array_equal(released.numbers(), sum(map(_cells, later))):
+        return None
+    return table.pop("released", "release")
+
+
+def _pop_totals(table: Table, options: ArrayOptions) -> dict[str, Column]:
+    totals: dict[str, Column] = {}
+    for column in list(table.columns) if table.has_header else table.columns[-1:]:
+        meaning: str | None = None
+        if NEVER.fullmatch(column.name):
+            meaning = "never"
+        elif column.name in _RELEASED_NAMES:
+            meaning = "released"
+        elif column.name not in _TOTAL_NAMES and table.has_header:
+            continue
+        if not (meaning := meaning or options.total):
+            raise BayesdemogError(
+                f"the column '{column.name}' could count the animals released, or those never "
+                'seen again. Set total="released" or total="never".'
+            )
+        if meaning in totals:
+            raise BayesdemogError(
+                f"the columns '{totals[meaning].name}' and '{column.name}' could both be the "
+                "total. Remove one, or name the occasion's with release=."
+            )
+        totals[meaning] = table.pop(column.name, "total")
+    if not totals or options.total not in (None, *totals):
+        raise BayesdemogError(
+            "the array needs the number 'released' in each row, or the number 'never' seen again. "
+            f"Give a column that name. Its totals are: {listing(x.name for x in totals.values())}."
+        )
+    return totals
+
+
+def _cells(column: Column) -> Integers:
+    """Give a column's counts; the cells before a release are often left empty."""
+    texts = np.array(["0" if text.lower() in _BLANK else text for text in column.texts], object)
+    return whole_numbers(replace(column, texts=texts), "a count")
+
+
+def _never_met(counts: Integers, totals: dict[str, Column]) -> Integers:
+    given = {key: whole_numbers(column, "a total") for key, column in totals.items()}
+    if "released" not in given:
+        return given["never"]
+    never = given["released"] - counts.sum(axis=1)
+    place = totals["released"]
+    refuse_rows(place, never < 0, "more are met again than were released. Correct the row.")
+    is_off = never != given.get("never", never)
+    refuse_rows(place, is_off, "the counts do not add up to the number released. Correct the row.")
+    return never
+
+
+def _calendar(
+    heads: list[str] | None, release: Column | None, block: Integers, options: ArrayOptions
+) -> tuple[list[str] | None, Integers]:
+    """Give the occasions' labels, if the file has them, and each row's occasion of release."""
+    if options.pooled:
+        if heads and heads != [str(k + 1) for k in range(len(heads))]:
+            raise BayesdemogError("with pooled=True, the columns are 1, 2, and so on. Rename them.")
+        if release and len(release.texts) > 1:
+            raise BayesdemogError(
+                f"with pooled=True, '{release.name}' cannot vary. Add up the cohorts, or move each "
+                "row to its own years and remove pooled."
+            )
+        return None, np.zeros(len(block), np.int64)
+    in_order = pd.Series(block).groupby(block).cumcount().to_numpy()
+    if not heads:
+        return None, in_order
+    places = [position(head) for head in heads]
+    if None in places:
+        raise BayesdemogError(f"the columns {listing(heads)} are not all occasions. Rename them.")
+    times = np.array(places, float)
+    starts = np.array([position(x) for x in release.texts], float) if release else times[:0]
+    earliest = np.nanmin(starts, initial=np.inf)
+    if release and earliest >= times[0] and not options.dead and len(starts) in (1, len(times)):
+        raise BayesdemogError(
+            f"the first column, {heads[0]}, is not after the first release. If the animals are "
+            "found dead, set dead=True. If the columns are years since marking, set pooled=True. "
+            "Otherwise remove that column."
+        )
+    spell = season_label if any("/" in head for head in heads) else label_text
+    whole = [int(x) if x % 1 == 0 else x for x in times]
+    if options.dead and not earliest < times[0]:
+        ordered = [*whole, whole[-1] + 1]
+    else:
+        before = earliest if earliest < times[0] else whole[0] - 1
+        ordered = [int(before) if before % 1 == 0 else before, *whole]
+    labels = [spell(x) for x in ordered]
+    if not release:
+        return labels, in_order
+    index = np.array([ordered.index(x) if x in ordered[:-1] else -1 for x in starts])
+    release.refuse(
+        index < 0,
+        lambda text: f"'{text[:40]}' is not among the releases {listing(labels[:-1])}. Correct it.",
+    )
+    return labels, index[release.codes]

@@ -1,0 +1,90 @@
+"""Make records of events that a reader has worked out, and of the columns that go with them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import BayesdemogError, Flags, Integers, Settings, validate
+from bayesdemog.data.fates._kinds import DEATH_CODE
+from bayesdemog.data.formats import Events, HistoryOptions, check_size, make_records
+from bayesdemog.data.histories import NO_SURVEY_CODE, NOT_SEEN_CODE, Records
+from bayesdemog.data.tables import Column, Table, cell_text, column_name
+
+# The cells that `assemble` takes are indices of these.
+UNSEEN, ALIVE, DEAD, UNCHECKED = range(4)
+_TEXTS = (NOT_SEEN_CODE, "1", DEATH_CODE, NO_SURVEY_CODE)
+_NO_ROLES = dict.fromkeys(("id", "frequency", "lost", "censored"), False)
+
+
+def column_of(name: str, values: Any, lines: Integers, unit: str = "line") -> Column:
+    """Spell some values as a column of a file."""
+    codes, found = pd.factorize(np.asarray(values), use_na_sentinel=False)
+    merged, texts = pd.factorize(np.array([cell_text(x) for x in found], object))
+    return Column(column_name(name), merged[codes], texts, lines, unit, ".")
+
+
+def blank_cells(n_rows: int, n_occasions: int) -> Integers:
+    """Give the cells of histories with no event yet, unless they are past the limits."""
+    check_size(n_rows, n_occasions)
+    return np.zeros((n_rows, n_occasions), np.int16)
+
+
+def assemble(
+    cells: Integers, table: Table, place: Column, options: Mapping[str, Any], source: str,
+    texts: Sequence[str] = _TEXTS,
+) -> Records:  # fmt: skip
+    """Read the table's columns as `read_histories` would, with only the roles that are named."""
+    settings = validate(HistoryOptions, _NO_ROLES | dict(options))
+    return make_records(Events(cells, list(texts), None, place), table, settings, source)
+
+
+def stated(options: Settings, *keys: str) -> dict[str, Any]:
+    """Give those of some options that the user set."""
+    return {key: getattr(options, key) for key in keys if key in options.model_fields_set}
+
+
+def refuse_options(options: Settings, keys: Iterable[str], what: str) -> None:
+    """Refuse options that mean nothing for this kind of data."""
+    for key in keys:
+        if key in options.model_fields_set and getattr(options, key) not in (None, False, [], {}):
+            raise BayesdemogError(f"{key} does not apply to {what}. Remove it.")
+
+
+def refuse_rows(place: Column | Records, bad: Flags, problem: str) -> None:
+    """Raise for the first bad row, if there is one."""
+    if bad.any():
+        fail(place, int(bad.argmax()), problem)
+
+
+def fail(place: Column | Records, row: int, problem: str) -> NoReturn:
+    """Raise an error that names a row."""
+    raise BayesdemogError(f"{place.unit} {place.lines[row]}: {problem}")
+
+
+def whole_numbers(column: Column, what: str, lowest: int = 0) -> Integers:
+    """Give a column's counts or days."""
+    values = column.numbers(whole=True)
+    if (bad := ~((values % 1 == 0) & (values >= lowest) & (values < 2**40))).any():
+        column.fail(int(bad.argmax()), f"{what} is a whole number from {lowest} up. Correct it.")
+    return values.astype(np.int64)
+
+
+def group_columns(
+    groups: Mapping[str, Sequence[str]] | None, group: Integers, n: int, lines: Integers
+) -> list[Column]:
+    """Give the columns that name each row's group, of `n`."""
+    if groups is None:
+        groups = {"group": [str(k + 1) for k in range(n)]} if n > 1 else {}
+    columns = []
+    for name, levels in groups.items():
+        if len(levels) != n:
+            raise BayesdemogError(
+                f"groups: '{name}' has {len(levels)} levels, but the file has {n} groups. Give "
+                "one for each."
+            )
+        column = column_of(name, np.array(levels, object)[group], lines)
+        columns.append(replace(column, levels=list(dict.fromkeys(levels))))
+    return columns

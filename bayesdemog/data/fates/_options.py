@@ -1,0 +1,79 @@
+"""The options of these readers, which `[data]` in an analysis file shares."""
+
+import datetime
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from bayesdemog.base import Label, Number, Whole
+from bayesdemog.data.formats import Age, HistoryOptions, Role
+from bayesdemog.data.tables import DateOrder, FileOptions
+
+_Positive = Annotated[Number, Field(gt=0)]
+Status = Literal["alive", "dead"]
+
+
+class FateOptions(HistoryOptions):
+    """See `read_histories`."""
+
+    format: Literal["live-dead", "known-fate"] | None = None
+
+
+class TableOptions(FileOptions):
+    """What the readers of plain tables share."""
+
+    factors: dict[str, list[str | int | Number]] = Field(default_factory=dict)
+    age: Age = None
+
+
+class ArrayOptions(TableOptions):
+    """See `read_m_array`."""
+
+    start: Label | None = None
+    occasions: list[Label] | None = None
+    intervals: list[_Positive] | _Positive | None = None
+    release: Role = None
+    total: Literal["released", "never"] | None = None
+    dead: bool = False
+    pooled: bool = False
+
+
+class DatedTableOptions(TableOptions):
+    """What the readers of tables with dates share."""
+
+    id: Role = None
+    frequency: Role = None
+    date_order: DateOrder = None
+
+
+class RecoveryOptions(DatedTableOptions):
+    """See `read_recoveries`."""
+
+    released: str | None = None
+    found: str | None = None
+    season: str = "Jan-Dec"
+    end: Label | None = None
+
+
+class SpellOptions(DatedTableOptions):
+    """What known fates and nests share."""
+
+    entered: str | None = None
+    last_alive: str | None = None
+    last_checked: Role = None
+    fate: str | None = None
+    fates: dict[Label, Status] = Field(default_factory=dict)
+
+
+class KnownFateOptions(SpellOptions):
+    """See `read_known_fates`."""
+
+    step: Literal["day", "week", "month", "year"] | Annotated[Whole, Field(ge=1, le=10**4)] = "day"
+    start: datetime.date | None = None
+
+
+class NestOptions(SpellOptions):
+    """See `read_nests`."""
+
+    date: str | None = None
+    season: str = "Jan-Dec"

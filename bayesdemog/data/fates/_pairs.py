@@ -1,0 +1,224 @@
+"""MARK's pairs: for each interval, whether the animal was seen alive, and then found dead."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesdemog.base import BayesdemogError, Flags, Integers, label_text, listing, within
+from bayesdemog.data.fates._assemble import (
+    ALIVE,
+    DEAD,
+    UNCHECKED,
+    assemble,
+    column_of,
+    fail,
+    refuse_options,
+    refuse_rows,
+    stated,
+)
+from bayesdemog.data.fates._kinds import (
+    AT_RISK,
+    DEATH_CODE,
+    KNOWN_FATE,
+    LIVE_DEAD,
+    LIVE_SURVEY,
+    with_flags,
+)
+from bayesdemog.data.fates._options import FateOptions
+from bayesdemog.data.formats import read_live
+from bayesdemog.data.histories import NO_SURVEY, Records, records_of
+from bayesdemog.data.tables import Source, Table, locate
+
+# These count pairs, not columns, so they wait until the pairs are joined.
+_OF_OCCASIONS = ("start", "occasions", "intervals", "secondaries", "varying", "censored")
+
+
+def read_pairs(source: Source, options: FateOptions) -> Records:
+    """Read the columns as if they were live occasions, and join them in twos."""
+    keys = options.model_fields_set - {*_OF_OCCASIONS, "format", "no_survey", "n_occasions"}
+    given = stated(options, *keys) | {"intervals": 1, "censored": False}
+    if options.n_occasions:
+        given["n_occasions"] = 2 * options.n_occasions
+    columns = records_of(read_live(source, given))
+    with within(columns.source):
+        if columns.kind != "live":  # `write_histories` has joined them already
+            return columns
+        if columns.n_occasions % 2:
+            raise BayesdemogError(
+                f"the histories have {columns.n_occasions} columns, which do not make pairs. "
+                "Correct them, or remove format if they are live sightings."
+            )
+        live, found = columns.events[:, ::2], columns.events[:, 1::2]
+        _check_deaths(columns, live > 0, found > 0)
+        if options.format == "known-fate":
+            return _known_fates(columns, options)
+        return _live_and_dead(columns, options)
+
+
+def _check_deaths(columns: Records, seen: Flags, died: Flags) -> None:
+    was_dead = died.cumsum(axis=1) > died
+    is_other = died & (np.array([*columns.codes, ""])[columns.events[:, 1::2]] != "1")
+    problems = {
+        "the second of a pair is 1 if the animal was found dead, and otherwise 0": is_other,
+        "the animal is found dead before it is marked": died & (seen.cumsum(axis=1) == 0),
+        "the animal is found dead a second time": died & was_dead,
+        "the animal is seen alive after its death": seen & was_dead,
+    }
+    for problem, is_bad in problems.items():
+        if is_bad.any():
+            row, t = np.argwhere(is_bad)[0]
+            fail(columns, row, f"in pair {t + 1}, {problem}. Correct the history.")
+
+
+def _joined(columns: Records, cells: Integers, options: dict[str, Any], **more: Any) -> Records:
+    """Give the same animals other events, and find the covariates of the new occasions."""
+    signed = np.where(columns.lost, -columns.frequency, columns.frequency)
+    count = column_of(" frequency of the record", signed, columns.lines, columns.unit)
+    table = Table([], list(columns.notes))
+    for name, values in columns.covariates.items():
+        column = column_of(str(name), values, columns.lines, columns.unit)
+        levels = values.cat.categories.tolist() if values.dtype == "category" else None
+        table.columns.append(replace(column, levels=levels))
+    if columns.varying:
+        raise BayesdemogError(
+            f"{listing(columns.varying)} has a value for each column. Give one for each pair."
+        )
+    table.columns.append(count)
+    options |= {"frequency": count.name, "age": 0.0}
+    records = assemble(cells, table, count, options, columns.source, **more)
+    return replace(records, ids=columns.ids, age=columns.age)
+
+
+def _live_and_dead(columns: Records, options: FateOptions) -> Records:
+    live, found = columns.events[:, ::2], columns.events[:, 1::2]
+    refuse_rows(
+        columns,
+        columns.lost & (found > 0).any(axis=1),
+        "the animal is both lost on capture and found dead later. Make its frequency positive.",
+    )
+    given = {"censored": None} | stated(options, *_OF_OCCASIONS)
+    sizes = _primaries(options, live.shape[1])
+    if options.secondaries:
+        given["secondaries"] = [*sizes, 1]
+    # No live survey follows the last pair. A dot is kept apart, as the dead may still be found.
+    cells = np.pad(live.clip(min=0), ((0, 0), (0, 1)))
+    present = np.union1d([0], np.flatnonzero(np.bincount(cells.ravel())))
+    texts = [columns.codes[k] for k in present]
+    records = _joined(columns, present.searchsorted(cells).astype(np.int16), given, texts=texts)
+
+    starts = np.cumsum([0, *sizes[:-1]])
+    skipped, some = (
+        x.reduceat(live == NO_SURVEY, starts, axis=1) for x in (np.minimum, np.maximum)
+    )
+    refuse_rows(
+        columns,
+        (skipped != some).any(axis=1),
+        "a primary occasion has a dot for only some of its secondary ones. Write 0 for those, and "
+        "fix their detection at 0.",
+    )
+    skipped = np.pad(skipped, ((0, 0), (0, 1)), constant_values=True)
+    for label in options.no_survey:
+        with within("no_survey"):
+            skipped[:, t := locate(records.occasions, label)] = True
+        problem = f"the animal is seen on {label}, but no_survey lists it. Correct one."
+        refuse_rows(columns, records.events[:, t] > 0, problem)
+
+    died, unsought = (
+        np.pad(np.maximum.reduceat(x, starts, axis=1), ((0, 0), (1, 0)))
+        for x in (found > 0, found == NO_SURVEY)
+    )
+    t = np.arange(records.n_occasions)
+    is_open = (t > records.first[:, None]) & ~np.logical_or.accumulate(died, axis=1)
+    refuse_rows(
+        columns,
+        (unsought & is_open & ~skipped & (t > records.last_seen[:, None])).any(axis=1),
+        "a dot in the second of a pair needs one in the first of the next. If only the dead were "
+        "not looked for, write 0, and fix reporting at 0 for that time.",
+    )
+    late = (died & (t > records.censored[:, None])).any(axis=1)
+    refuse_rows(columns, late, "the animal is found dead after it was censored. Correct one.")
+    if DEATH_CODE in records.codes:
+        raise BayesdemogError(f"the code '{DEATH_CODE}' is needed for deaths. Recode that event.")
+    events = np.select([died, unsought & skipped], [len(records.codes), NO_SURVEY], records.events)
+    last, before = (label_text(x) for x in records.occasions[[-1, -2]])
+    note = (
+        f"{len(sizes)} pairs make {records.n_occasions} occasions. A death after {before} is the "
+        f"event '{DEATH_CODE}' on {last}, which has no live survey."
+    )
+    records = replace(
+        records,
+        codes=(*records.codes, DEATH_CODE),
+        events=events.astype(np.int16),
+        kind=LIVE_DEAD,
+        notes=(*records.notes, note),
+    )
+    is_alike = (skipped == skipped[0]).all()
+    return with_flags(records, LIVE_SURVEY, ~skipped[0] if is_alike else ~skipped)
+
+
+def _primaries(options: FateOptions, n: int) -> list[int]:
+    """Give the number of pairs in each occasion, which is 1 but in a robust design."""
+    sizes, intervals = options.secondaries or 1, options.intervals
+    if isinstance(intervals, list) and 0 in intervals and not options.secondaries:
+        if len(intervals) != n or not intervals[-1]:
+            raise BayesdemogError(f"intervals needs {n} values, and the last cannot be 0.")
+        sizes = np.diff([-1, *np.flatnonzero(intervals)]).tolist()
+    sizes = sizes if isinstance(sizes, list) else [sizes] * (n // sizes)
+    if sum(sizes) != n:
+        raise BayesdemogError(
+            f"secondaries must divide the {n} pairs among the primary occasions. Correct it."
+        )
+    return sizes
+
+
+def _known_fates(columns: Records, options: FateOptions) -> Records:
+    refuse_options(options, ("secondaries", "no_survey", "censored"), "known fates")
+    if isinstance(options.intervals, list) and 0 in options.intervals:
+        raise BayesdemogError("intervals: known fates have no secondary occasions. Remove the 0.")
+    texts = np.array([*columns.codes, "0"])[columns.events]
+    at_risk, died = texts[:, ::2] == "1", texts[:, 1::2] == "1"
+    is_bad = ~at_risk & (died | (texts[:, ::2] != "0"))
+    if is_bad.any():
+        row, t = np.argwhere(is_bad)[0]
+        fail(
+            columns,
+            row,
+            f"pair {t + 1} is {''.join(texts[row, 2 * t : 2 * t + 2])}, but a known fate is 10 if "
+            "the animal lived, 11 if it died, or 00 if it was not at risk. Correct it.",
+        )
+    cells = fate_cells(at_risk, died)
+    records = _joined(columns, cells, stated(options, *_OF_OCCASIONS))
+    return with_known_fates(records, at_risk, KNOWN_FATE)
+
+
+def fate_cells(at_risk: Flags, died: Flags) -> Integers:
+    """Give the events of known fates, from flags by (animal, interval)."""
+    begins, ends = (((0, 0), x) for x in ((0, 1), (1, 0)))
+    alive = np.pad(at_risk, begins) | np.pad(at_risk & ~died, ends)
+    begun = np.logical_or.accumulate(alive, axis=1)
+    cells = np.select([alive, np.pad(died, ends), begun], [ALIVE, DEAD, UNCHECKED])
+    return cells.astype(np.int16)
+
+
+def with_known_fates(records: Records, at_risk: Flags | None, kind: str) -> Records:
+    """End each history at its last check, and mark the gaps between its spells at risk."""
+    t = np.arange(records.n_occasions)
+    last = records.last_seen.astype(np.int64)
+    records = replace(
+        records,
+        events=np.where(t > last[:, None], np.int16(0), records.events),
+        lost=np.zeros(len(last), bool),
+        censored=last,
+        kind=kind,
+    )
+    if at_risk is None:
+        return records
+    is_gap = (
+        ~np.pad(at_risk, ((0, 0), (0, 1))) & (t >= records.first[:, None]) & (t < last[:, None])
+    )
+    if not is_gap.any():
+        return records
+    n = int(records.frequency[is_gap.any(axis=1)].sum())
+    note = f"{n:,} animals return after a gap, which says nothing of their survival."
+    return with_flags(replace(records, notes=(*records.notes, note)), AT_RISK, ~is_gap)

@@ -1,0 +1,67 @@
+"""Tell from the top of a file whether it holds one of these kinds of data."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from bayesdemog.base import BayesdemogError
+from bayesdemog.data.fates._arrays import NEVER
+from bayesdemog.data.fates._names import layout_of
+from bayesdemog.data.fates._summaries import HEADING
+from bayesdemog.data.tables import (
+    FileOptions,
+    Grid,
+    Source,
+    Table,
+    cell_text,
+    column_name,
+    open_source,
+)
+
+SUMMARY = "summary"
+
+_TOP_BYTES, _TOP_ROWS = 1 << 16, 10
+_PACKED = (".xlsx", ".xlsm", ".rds", ".rda", ".rdata")
+_SMALL_BYTES = 200_000  # of a workbook, which can then be opened twice
+
+
+def recognise(source: Source, sheet: object, is_worth_a_wait: bool) -> str | None:
+    """Give SUMMARY for a MARK file with a heading, the layout of a table, or None.
+
+    Nothing is refused here: the reader that follows knows better what is wrong.
+    """
+    rows: list[list[str]] = []
+    with suppress(OSError, BayesdemogError, ValueError):
+        if isinstance(source, pd.DataFrame):
+            rows = [[*map(cell_text, source.index.names), *map(cell_text, source.columns)]]
+        elif not (path := Path(source)).is_file():
+            return None
+        elif path.suffix.lower() not in _PACKED:
+            with path.open("rb") as file:
+                top = file.read(_TOP_BYTES).replace(b"\0", b"").decode("latin-1")
+            top = top.lstrip("\xef\xbb\xbf\xfe\xff")
+            bare = re.sub(r"/\*.*?(\*/|$)", " ", top, flags=re.DOTALL)
+            if any(HEADING.fullmatch(part.strip()) for part in bare.split(";")[:-1][:_TOP_ROWS]):
+                return SUMMARY
+            for line in top.replace('"', "").splitlines()[:_TOP_ROWS]:
+                rows.append(
+                    re.split(r"[,;\t|]", line) if re.search(r"[,;\t|]", line) else line.split()
+                )
+        elif is_worth_a_wait or path.stat().st_size < _SMALL_BYTES:
+            opened = open_source(path, FileOptions.model_validate({"sheet": sheet}))
+            if isinstance(opened, Grid):
+                rows = [opened.row(i) for i in range(min(_TOP_ROWS, len(opened.lines)))]
+            elif isinstance(opened, Table):
+                rows = [opened.names]
+    headers = [[column_name(cell) for cell in row] for row in rows]
+    return next(filter(None, (_array(names) or layout_of(names) for names in headers)), None)
+
+
+def _array(names: list[str]) -> str | None:
+    has_total = any(map(NEVER.fullmatch, names)) or {"release", "released"} <= set(names)
+    has_release = {"release", "released", "occasion", "year", "cohort"} & set(names)
+    has_occasions = any(name[-1:].isdigit() for name in names)
+    is_history = {"ch", "history", "id", "freq"} & set(names)
+    return "m-array" if has_total and has_release and has_occasions and not is_history else None

@@ -1,0 +1,259 @@
+"""The MARK files that name their own kind: recovery matrices, nests, and counts of known fates."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdemog.base import BayesdemogError, Integers, limits
+from bayesdemog.data.fates._assemble import (
+    ALIVE,
+    DEAD,
+    assemble,
+    blank_cells,
+    column_of,
+    fail,
+    group_columns,
+    refuse_options,
+    refuse_rows,
+    stated,
+    whole_numbers,
+)
+from bayesdemog.data.fates._kinds import KNOWN_FATE, LIVE_SURVEY, RECOVERIES, with_flags
+from bayesdemog.data.fates._options import FateOptions
+from bayesdemog.data.fates._pairs import with_known_fates
+from bayesdemog.data.fates._spells import nest_records
+from bayesdemog.data.histories import Records
+from bayesdemog.data.tables import Column, Grid, Table, Text, column_name, split_comments
+
+HEADING = re.compile(
+    r"(recovery\s+matrix|nest\s+survival|known\s+fates?)(?:\s+groups?\s*=\s*([0-9]{1,4}))?\s*",
+    re.IGNORECASE,
+)
+_CALENDAR = ("start", "occasions", "intervals")
+_OF_HISTORIES = (
+    "secondaries", "no_survey", "history", "frequency", "lost", "censored", "recode", "drop",
+)  # fmt: skip
+
+
+class _Record(NamedTuple):
+    line: int
+    comment: str
+    fields: list[str]
+
+
+def read_summary(text: Text, options: FateOptions, source: str) -> Records:
+    """Read a file whose records follow a heading for each group."""
+    kind, groups = _groups(text)
+    if options.format not in {"recovery": (None, "live-dead")}.get(kind, (None, "known-fate")):
+        raise BayesdemogError("the file's heading says that it is of another kind. Remove format.")
+    refuse_options(options, _OF_HISTORIES, "this kind of file")
+    if kind == "nest":
+        return _nests(groups, options, list(text.notes), source)
+    refuse_options(options, ("covariates", "id", "varying"), "a table of counts")
+    count = _matrix if kind == "recovery" else _fate_counts
+    parts = [count(records) for records in groups]
+    n = parts[0][1]
+    for records, (_, own) in zip(groups, parts, strict=True):
+        if own != n or options.n_occasions not in (None, own):
+            raise BayesdemogError(
+                f"line {records[0].line}: this group has {own} intervals, where "
+                f"{options.n_occasions or n} are expected. Correct it."
+            )
+    group = np.repeat(np.arange(len(parts)), [len(rows) for rows, _ in parts])
+    rows = np.concatenate([rows for rows, _ in parts])
+    kept = rows[:, 3] > 0
+    if not kept.any():
+        raise BayesdemogError("every count is zero, so there are no animals. Check the file.")
+    first, met, event, counts, lines = rows[kept].T
+    cells = blank_cells(len(first), n + 1)
+    cells[np.arange(len(first)), met] = event
+    cells[np.arange(len(first)), first] = ALIVE
+    frequency = column_of("freq", counts, lines)
+    columns = [frequency, *group_columns(options.groups, group[kept], len(groups), lines)]
+    given = stated(options, *_CALENDAR, "factors", "age") | {"frequency": "freq"}
+    found = assemble(cells, Table(columns, list(text.notes)), frequency, given, source)
+    if kind == "recovery":
+        return as_recoveries(found)
+    note = "These are counts for each interval, so an animal is counted once in each."
+    found = replace(found, facts={"counts": True}, notes=(*found.notes, note))
+    return with_known_fates(found, None, KNOWN_FATE)
+
+
+def as_recoveries(records: Records) -> Records:
+    """Say that no animal was looked for alive."""
+    never = np.zeros(records.n_occasions, bool)
+    return with_flags(replace(records, kind=RECOVERIES), LIVE_SURVEY, never)
+
+
+def _records(text: Text) -> Iterator[_Record]:
+    """Give each record, with a comment that stands on its first line."""
+    record = _Record(0, "", [])
+    for number, line, comments in split_comments(text):
+        parts = line.split(";")
+        for i, part in enumerate(parts):
+            if not record.fields:
+                record = _Record(number, comments[0] if comments and not i else "", [])
+            record.fields.extend(part.split())
+            limits.check(
+                len(record.fields), limits.COLUMNS, "numbers in a record", "Check its ';'."
+            )
+            if record.fields and i < len(parts) - 1:
+                yield record
+                record = _Record(0, "", [])
+    if record.fields:
+        raise BayesdemogError(f"line {record.line}: this record does not end with ';'. Add it.")
+
+
+def _groups(text: Text) -> tuple[str, list[list[_Record]]]:
+    """Give the first word of the headings, and the records under each, in their numbers' order."""
+    kind, groups, lines = "", dict[int, list[_Record]](), {}
+    for record in _records(text):
+        heading = HEADING.fullmatch(" ".join(record.fields))
+        if not heading:
+            if not groups:
+                raise BayesdemogError(
+                    f"line {record.line}: this stands before the first heading. Put it between /* "
+                    "and */."
+                )
+            groups[next(reversed(groups))].append(record)
+            continue
+        word, number = heading[1].split()[0].lower(), int(heading[2] or len(groups) + 1)
+        if kind not in ("", word) or number in groups:
+            raise BayesdemogError(
+                f"line {record.line}: each heading must be of the same kind, with a group number "
+                "of its own. Correct it."
+            )
+        kind, groups[number], lines[number] = word, [], record.line
+    if not groups:
+        raise BayesdemogError("there are no records outside the comments. Check the file.")
+    for number, records in groups.items():
+        if not records or not 1 <= number <= len(groups):
+            raise BayesdemogError(
+                f"line {lines[number]}: the groups must be numbered from 1 to {len(groups)}, and "
+                "each must have records. Correct it."
+            )
+    return kind, [groups[number] for number in sorted(groups)]
+
+
+def _counts(record: _Record) -> Integers:
+    for field in record.fields:
+        if not re.fullmatch("[0-9]{1,12}", field):
+            raise BayesdemogError(f"line {record.line}: '{field[:40]}' is not a count. Correct it.")
+    return np.array(record.fields, np.int64)
+
+
+def _matrix(records: list[_Record]) -> tuple[Integers, int]:
+    """Give rows of (first occasion, occasion of an event, event, count, line), and the years."""
+    *cohorts, totals = records
+    marked, n = _counts(totals), len(records[0].fields)
+    if (
+        not cohorts
+        or len(marked) < len(cohorts)
+        or marked[len(cohorts) :].any()
+        or len(cohorts) > n
+    ):
+        raise BayesdemogError(
+            f"line {totals.line}: the last record of a matrix has the numbers marked, one for each "
+            f"of the {len(cohorts)} cohorts above it, but this has {len(marked)}. Correct it."
+        )
+    limits.check(n**2 * len(cohorts) // 2, limits.CELLS, "cells of history", "Pool the years.")
+    rows = []
+    for i, record in enumerate(cohorts):
+        found = _counts(record)
+        if len(found) == n and not found[:i].any():
+            found = found[i:]
+        if len(found) != n - i:
+            raise BayesdemogError(
+                f"line {record.line}: cohort {i + 1} has {len(found)} counts, but {n - i} years "
+                "are left from its own on. Correct it."
+            )
+        if found.sum() > marked[i]:
+            raise BayesdemogError(
+                f"line {record.line}: {found.sum():,} of this cohort are found dead, but line "
+                f"{totals.line} says that {marked[i]:,} were marked. Correct one."
+            )
+        rows += [(i, i + 1 + k, DEAD, count, record.line) for k, count in enumerate(found)]
+        rows.append((i, i, ALIVE, marked[i] - found.sum(), record.line))
+    return np.array(rows, np.int64), n
+
+
+def _fate_counts(records: list[_Record]) -> tuple[Integers, int]:
+    """Give the same rows for records of the animals at risk, and the deaths among them."""
+    rows = []
+    for t, record in enumerate(records):
+        counts = _counts(record)
+        if len(counts) != 2 or counts[1] > counts[0]:
+            raise BayesdemogError(
+                f"line {record.line}: a record has the number at risk, then the deaths among "
+                "them. Correct it."
+            )
+        rows.append((t, t + 1, DEAD, counts[1], record.line))
+        rows.append((t, t + 1, ALIVE, counts[0] - counts[1], record.line))
+    return np.array(rows, np.int64), len(records)
+
+
+def _nests(
+    groups: list[list[_Record]], options: FateOptions, notes: list[str], source: str
+) -> Records:
+    records = [record for some in groups for record in some]
+    grid = Grid.from_rows((x.line, [x.comment, *x.fields]) for x in records)
+    n = int(np.bincount(grid.lengths).argmax()) - 6
+    names = options.covariates
+    names = [f"covariate{j + 1}" for j in range(n)] if names is None else names
+    for row in np.flatnonzero(grid.lengths != 6 + len(names))[:1]:
+        raise BayesdemogError(
+            f"line {grid.lines[row]}: a nest has the days found, last alive and last checked, its "
+            f"fate, a frequency and {len(names)} covariates, but this record has "
+            f"{grid.lengths[row] - 1} numbers. Correct it, or the names in covariates."
+        )
+    own = ["id", "found", "last alive", "last checked", "fate", "freq"]
+    ids, *days, fate, frequency = (columns := grid.table(0, [*own, *names]).columns)[:6]
+    covariates = columns[6:]
+    for column in covariates:
+        column.numbers()  # raises at the first cell that is not a number
+    group = np.repeat(np.arange(len(groups)), [len(some) for some in groups])
+    table = Table(
+        [frequency, *covariates, *group_columns(options.groups, group, len(groups), fate.lines)],
+        notes,
+    )
+    given = stated(options, *_CALENDAR, "factors", "varying", "id") | {"frequency": "freq"}
+    if all(ids.texts) and len(ids.texts) == len(ids.codes) and "id" not in [*given, *table.names]:
+        table.columns.append(ids)
+        given["id"] = "id"
+    if len(set(table.names)) < len(table.names):
+        raise BayesdemogError("two covariates or groups have one name, or are called freq. Rename.")
+    whole_numbers(frequency, "a nest's frequency")
+    failed = whole_numbers(fate, "a fate")
+    refuse_rows(fate, failed > 1, "the fate is 1 for a failure, and otherwise 0. Correct it.")
+    i, j, k = (whole_numbers(column, "a day", 1) - 1 for column in days)
+    if (n_days := options.n_occasions or int(k.max()) + 1) <= k.max():
+        fail(fate, int(k.argmax()), f"this nest is checked after day {n_days}. Raise n_occasions.")
+    is_from_day_1 = isinstance(options.age, str) and not _is_at_finding(options.age)
+    if is_from_day_1:
+        _to_age_when_found(table, str(options.age), i)
+    given |= stated(options, "age")
+    return nest_records(i, j, k, failed == 1, n_days, table, fate, given, source)
+
+
+def _is_at_finding(name: str) -> bool:
+    return column_name(name) == "age_at_marking" or "found" in column_name(name)
+
+
+def _to_age_when_found(table: Table, name: str, found: Integers) -> None:
+    """MARK's nests have their age on day 1 of the season, which is negative if laid later."""
+    column: Column = table.pop(name, "age")
+    ages = column.numbers() + found
+    refuse_rows(
+        column,
+        ages < 0,
+        f"'{name}' is read as the age on day 1, so this nest is found before it is laid. Correct "
+        "it, or use the column as a covariate, with no age=.",
+    )
+    table.columns.append(column_of(column.name, ages, column.lines))
+    table.notes.append(
+        f"'{name}' was read as the age on day 1 of the season. If it is the age when found, call "
+        "it age_at_marking."
+    )
