@@ -1,6 +1,7 @@
 """From the text of a formula to the columns of its design matrix.
 
-Read in this order: `_formula`, `_component`, `_columns`.
+Read in this order: `_formula`, `_tokens`, `_algebra`, `_terms`, `_component`, `_columns`,
+`_first_reading`.
 """
 
 from bayesdemog.model.formulas._columns import (
@@ -11,7 +12,8 @@ from bayesdemog.model.formulas._columns import (
     term_columns,
 )
 from bayesdemog.model.formulas._component import BUILT_IN, Component, classify
-from bayesdemog.model.formulas._formula import Formula, parse_formula, term_name
+from bayesdemog.model.formulas._formula import Formula, parse_formula
+from bayesdemog.model.formulas._terms import term_name
 
 __all__ = [
     "BUILT_IN",

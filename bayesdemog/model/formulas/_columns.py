@@ -16,7 +16,8 @@ from scipy import linalg, sparse
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, distinct, label_text, limits
 from bayesdemog.model.formulas._component import Component
-from bayesdemog.model.formulas._formula import Formula, Term, term_name
+from bayesdemog.model.formulas._formula import Formula
+from bayesdemog.model.formulas._terms import Term, term_name
 
 CELLS = "probability"  # the name of the one term that has a coefficient for each cell
 
@@ -53,6 +54,7 @@ def build_columns(
     Numeric components are centred where that changes neither the model nor the meaning
     of a prior that the user gave.
     """
+    _refuse_unbuilt(formula)
     numeric = {c for c in formula.components if not isinstance(values[c], pd.Categorical)}
     terms = sorted(formula.terms, key=lambda term: len(numeric.intersection(term)))
     cells = term_columns(formula.components, values, n_rows) if not numeric else None
@@ -89,6 +91,15 @@ def build_columns(
     return fixed + random, sparse.csr_array(
         sparse.block_diag([to_user, sparse.eye_array(n_random)])
     )
+
+
+def _refuse_unbuilt(formula: Formula) -> None:
+    for name in (
+        *(x.name for x in formula.structured),
+        *(x.name for x in formula.random if x.tag),
+        *(x.name for x in formula.components if x.function == "mi"),
+    ):
+        raise BayesdemogError(f"{name} cannot be fitted. Remove it.")
 
 
 def _as_cells(cells: Any) -> tuple[list[Columns], sparse.csr_array]:

@@ -32,6 +32,7 @@ from bayesdemog.base import (
 from bayesdemog.data.histories import mixed_levels
 
 BUILT_IN = ("time", "trend", "age", "cohort", "state", "to", "id")
+STRUCTURED = ("ar1", "rw", "s")
 
 
 class _Bins(Settings):
@@ -56,6 +57,23 @@ _CALLS: dict[str, type[Settings]] = {
     "I": Settings,
     "poly": _Poly,
     "bs": _Spline,
+    "mi": Settings,
+}
+_NO_SCALING = (
+    "None is needed: write the variable alone. The fit centres and scales it, and reports its "
+    "slope in your units. For a slope per sd, write as in I((x - 500) / 40)."
+)
+# What users of R will try, where the nearest name would mislead.
+_INSTEAD = {
+    **dict.fromkeys(("scale", "center", "centre", "standardize", "standardise"), _NO_SCALING),
+    **dict.fromkeys(
+        ("ns", "cr", "rcs", "splines.ns"),
+        "For a spline write bs(x, df=4), or s(x) for a penalised one.",
+    ),
+    **dict.fromkeys(("as.factor", "ordered"), "For a level for each value, write C(x)."),
+    "cut": "For classes, write as in bins(age, [0, 1, 5]).",
+    "as.numeric": "For the occasions as numbers, write trend. A column of numbers needs nothing.",
+    "offset": "A formula takes no offset. Give uneven intervals to the reader, as intervals.",
 }
 
 
@@ -69,19 +87,25 @@ class Component:
     options: Settings = field(compare=False)
 
     @classmethod
-    def parse(cls, text: str) -> "Component":
-        """Parse a name or a call."""
-        tree = Expression.parse(text).tree
+    def of(cls, tree: ast.expr) -> "Component":
+        """Make one of a parsed name or call."""
         name = ast.unparse(tree)
         if isinstance(tree, ast.Name):
             return cls(name, "", Expression(tree), Settings())
         function = ast.unparse(tree.func) if isinstance(tree, ast.Call) else name
         if function in FUNCTIONS:
             return cls(name, "I", Expression(tree), Settings())
+        if function in STRUCTURED:
+            raise BayesdemogError(f"{name} can only be added as a whole term, with +.")
         if function not in _CALLS or not isinstance(tree, ast.Call):
-            known = [*_CALLS, *FUNCTIONS]
+            hint = _INSTEAD.get(function) or suggestion(
+                function, [*_CALLS, *FUNCTIONS, *STRUCTURED]
+            )
+            raise BayesdemogError(f"there is no function '{function}'. {hint}")
+        if function == "mi" and [type(x) for x in (*tree.args, *tree.keywords)] != [ast.Name]:
             raise BayesdemogError(
-                f"there is no function '{function}'. {suggestion(function, known)}"
+                f"{name} should name one variable and nothing else, as in mi(mass). To transform "
+                "it, do so in the data."
             )
         keys = list(_CALLS[function].model_fields)
         if not 1 <= len(tree.args) <= 1 + len(keys):

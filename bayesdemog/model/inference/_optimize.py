@@ -1,15 +1,16 @@
 """Maximise the likelihood from several starts, and measure its curvature at the best."""
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
+from scipy.sparse.csgraph import connected_components
 
-from bayesdemog.base import BayesdemogError, Floats, Seed, Settings, Whole, limits
+from bayesdemog.base import BayesdemogError, Flags, Floats, Seed, Settings, Whole, limits
 from bayesdemog.model.design import Likelihood, labelled
 from bayesdemog.model.priors import from_increments
 
@@ -22,6 +23,7 @@ _SAME_OPTIMUM = 1e-5
 OTHER_OPTIMUM = 0.05  # in -2 ln L
 _FURTHER_ROUNDS = 3  # of starts, once some have ended at different optima
 _TOUCHING = 1e-4
+_COLLINEAR = 1e4  # the ratio of the design's largest squared singular value to its smallest
 
 
 class OptimizerSettings(Settings):
@@ -51,9 +53,16 @@ def maximize(likelihood: Likelihood, settings: OptimizerSettings) -> xr.DataTree
     starts[0] = 0
     starts[:, positive] = np.abs(starts[:, positive])
     starts[0, positive] = 1  # classes that start equal would stay so
+    turn = _untangling(sparse.csr_array(likelihood.matrix @ basis), positive)
+
+    def turned(point: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(turn @ point)
+        return value, gradient @ turn
+
+    search = objective if sparse.issparse(turn) else turned
     ends: list[Floats] = []
     for some in np.split(starts, 1 + _FURTHER_ROUNDS):
-        ends += [descend(objective, start, lower) for start in some]
+        ends += [turn @ descend(search, start, lower) for start in some]
         values = np.array([objective(end)[0] for end in ends])
         if 2 * np.ptp(values) < OTHER_OPTIMUM:
             break
@@ -95,6 +104,25 @@ def search_space(likelihood: Likelihood) -> tuple[sparse.csc_array, Floats]:
     lower = np.full(len(spread), -np.inf)
     lower[positive] = 0
     return sparse.csc_array(sparse.diags_array(1 / spread) @ sums), lower
+
+
+def _untangling(design: sparse.csr_array, is_bounded: Flags) -> Any:
+    """Give the matrix that makes a formula's unbounded columns orthogonal, if nearly collinear.
+
+    Among the columns of a formula like time * age * cohort, the search otherwise takes a hundred
+    times as many steps, and stops short.
+    """
+    gram, turn = sparse.csr_array(design.T @ design), sparse.eye_array(len(is_bounded))
+    _, block = connected_components(gram, directed=False)
+    for k in np.flatnonzero(np.bincount(block) > 1):
+        free = np.flatnonzero((block == k) & ~is_bounded)
+        sizes, axes = np.linalg.eigh(gram[free][:, free].toarray())
+        if len(free) and sizes[0] * _COLLINEAR < sizes[-1]:
+            n_rows = np.count_nonzero(np.diff(design[:, free].indptr))
+            lengths = np.sqrt(n_rows / len(free) / sizes.clip(min=1e-12 * sizes[-1]))
+            turn = turn.toarray() if sparse.issparse(turn) else turn
+            turn[np.ix_(free, free)] = axes * lengths @ axes.T
+    return turn
 
 
 def make_objective(likelihood: Likelihood, basis: sparse.csc_array) -> Objective:
