@@ -1,7 +1,7 @@
 """What every layer uses. It knows nothing of animals.
 
 Read in this order: `_errors`, `_limits`, `_settings`, `_arrays`, `_distinct`, `_expression`,
-`_intervals`, `_printing`, `_files`, `_versions`, `_workers`.
+`_intervals`, `_printing`, `_files`, `_versions`, `_workers`, `_netcdf`.
 """
 
 from bayesdemog.base import _limits as limits
@@ -15,14 +15,9 @@ from bayesdemog.base._errors import (
     suggestion,
 )
 from bayesdemog.base._expression import FUNCTIONS, NAME, STRING, Expression, literal, numbers
-from bayesdemog.base._files import (
-    leftovers,
-    netcdf_bytes,
-    temporary_name,
-    whole_file,
-    write_through,
-)
+from bayesdemog.base._files import leftovers, temporary_name, whole_file, write_through
 from bayesdemog.base._intervals import summarise
+from bayesdemog.base._netcdf import netcdf_bytes, read_tree
 from bayesdemog.base._printing import json_records, notebook_html, spelled, table_text
 from bayesdemog.base._settings import (
     Draws,
@@ -69,6 +64,7 @@ __all__ = [
     "netcdf_bytes",
     "notebook_html",
     "numbers",
+    "read_tree",
     "spelled",
     "suggestion",
     "summarise",

@@ -2,17 +2,12 @@
 
 import glob
 import os
-import sys
-import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from bayesdemog.base._errors import BayesdemogError
-
-_writing = threading.Lock()
 
 
 def temporary_name(path: Path) -> Path:
@@ -23,14 +18,6 @@ def temporary_name(path: Path) -> Path:
 def leftovers(path: Path) -> list[Path]:
     """List what killed runs left under temporary names for `path`."""
     return list(path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.partial"))
-
-
-def netcdf_bytes(arrays: Any) -> bytes:
-    """Give an xarray object as a file. HDF5 does not recover from a full disk, so not on one."""
-    with _writing, ExitStack() as stack:
-        if "distributed" in sys.modules:  # xarray would take a lock that a whole cluster shares
-            stack.enter_context(sys.modules["dask"].config.set(scheduler="synchronous"))
-        return bytes(arrays.to_netcdf(engine="h5netcdf"))
 
 
 def write_through(path: Path, content: bytes) -> None:

@@ -8,8 +8,8 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogWarning, netcdf_bytes, notebook_html, whole_file
-from bayesdemog.model.fit import Aic, Dic, Loo, Results, Waic
+from bayesdemog.base import BayesdemogWarning, netcdf_bytes, notebook_html, validate, whole_file
+from bayesdemog.model.fit import Aic, Dic, Export, Loo, Results, Waic, arviz_tree
 from bayesdemog.model.inference import for_arviz
 
 # A model makes its fits, so this module cannot name that class.
@@ -170,8 +170,45 @@ class Fit(Generic[_Model]):
 
     @cached_property
     def idata(self) -> Any:
-        """The fit as the installed ArviZ takes it: an InferenceData or a DataTree."""
-        return for_arviz(self._results.tree.copy())
+        """The fit as the installed ArviZ takes it; see `to_arviz`."""
+        return for_arviz(arviz_tree(self._results, Export()))
+
+    def to_arviz(
+        self,
+        *,
+        predictions: bool = False,
+        prior: bool = False,
+        draws: int | None = None,
+        seed: int | None = 0,
+    ) -> Any:
+        """Give the fit as the installed ArviZ takes it, with further groups.
+
+        After NUTS, ``log_likelihood`` has an entry for each animal, except those that
+        contribute nothing, such as any marked on the last occasion.
+
+        Parameters
+        ----------
+        predictions : bool
+            Whether to add ``posterior_predictive``. It and ``observed_data`` then hold
+            ``recaptures``, each animal's sightings after its first.
+        prior : bool
+            Whether to add ``prior`` and ``log_prior``.
+        draws : int, optional
+            How many evenly spaced draws of each chain to keep; all by default.
+        seed : int, optional
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The first under ArviZ 0.x, and the second under ArviZ 1.
+
+        Warns
+        -----
+        BayesdemogWarning
+            If the log-likelihood would pass 1 GB. It is then left out.
+        """
+        given = {"predictions": predictions, "prior": prior, "draws": draws, "seed": seed}
+        return for_arviz(arviz_tree(self._results, validate(Export, given)))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a netCDF file that `load_fit` reopens with no other file.

@@ -3,9 +3,7 @@
 import os
 from pathlib import Path
 
-import xarray as xr
-
-from bayesdemog.base import BayesdemogError, within
+from bayesdemog.base import BayesdemogError, read_tree, within
 from bayesdemog.model._fit import Fit
 from bayesdemog.model._model import Model, model_of
 from bayesdemog.model.fit import Maximum, Posterior, read_inputs
@@ -28,14 +26,13 @@ def load_fit(path: str | os.PathLike[str]) -> Fit[Model]:
         if not Path(path).is_file():
             raise BayesdemogError("there is no such file. Give the path of a fit.nc.")
         try:
-            with xr.open_datatree(Path(path), engine="h5netcdf", phony_dims="sort") as opened:
-                tree = opened.load()
+            tree = read_tree(Path(path))
             model = read_inputs(tree)
             results = {"nuts": Posterior, "ml": Maximum}[tree.attrs["method"]](model, tree)
             results.coefficients  # noqa: B018 - a mismatch should show now, with the file's name
         except BayesdemogError:
             raise
-        except (OSError, KeyError, ValueError, RuntimeError) as error:
+        except (OSError, LookupError, ValueError, RuntimeError, TypeError, AttributeError) as error:
             raise BayesdemogError(
                 f"it is damaged, or is not a saved fit ({error!s:.100}). Copy it again, or fit "
                 "again."

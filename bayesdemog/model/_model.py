@@ -16,7 +16,7 @@ from bayesdemog.families.grammar import Family, family_of
 from bayesdemog.model._fit import Fit
 from bayesdemog.model.design import Definition, plain_table
 from bayesdemog.model.fit import Results, find_maximum, sample_posterior
-from bayesdemog.model.inference import OptimizerSettings, SamplerSettings
+from bayesdemog.model.inference import OptimizerSettings, SamplerSettings, draw_prior
 from bayesdemog.model.simulation import simulate_again
 
 if TYPE_CHECKING:
@@ -43,6 +43,9 @@ class Model:
     priors : dict, optional
         For each parameter, a table from terms to priors, as in
         ``{"survival": {"sam": {"dist": "Normal", "mu": 0, "sigma": 0.5}}}``.
+    links : dict, optional
+        For a parameter that is alone in its row, "hazard", "cloglog" or "probit" in
+        place of "logit".
 
     Attributes
     ----------
@@ -74,8 +77,9 @@ class Model:
         covariates: Mapping[str, pd.Series | Mapping[Any, Any]] | pd.DataFrame | None = None,
         fixed: Sequence[Mapping[str, Any]] | None = None,
         priors: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None,
+        links: Mapping[str, str] | None = None,
     ) -> None:
-        stated = {"formulas": formulas, "fixed": fixed, "priors": priors}
+        stated = {"formulas": formulas, "fixed": fixed, "priors": priors, "links": links}
         self._hold(Definition(family, records_of(histories), covariates, stated))
 
     def _hold(self, definition: Definition) -> None:
@@ -160,7 +164,7 @@ class Model:
             By parameter, labelled as by `Fit.rates`, with the dimension ``draw``.
         """
         settings = validate(Draws, {"draws": draws, "seed": seed})
-        coefficients = self._definition.prior_draws(settings.draws, settings.seed)
+        coefficients = draw_prior(self._definition, settings.draws, settings.seed)[0]
         return {
             name: rates.labelled(rates.values(coefficients), {"draw": np.arange(draws)})
             for name, rates in self._definition.likelihood.rates.items()
@@ -174,12 +178,12 @@ class Model:
         pymc.Model
             Under each parameter's name are its rates, in the order of `design`. The
             coefficients are under ``coefficient``, and any random effects under
-            ``effect`` and ``sd``. The histories enter as a potential.
+            ``effect`` and ``sd``. Each is made from the one before, and ``histories`` is
+            observed at the rates, so `pymc.do` can replace any of them.
         """
         from bayesdemog.model.graph import build_graph
 
-        self._definition.require_unknowns()
-        return build_graph(self._definition.likelihood, self._definition.sharing)
+        return build_graph(self._definition)
 
     def sample(
         self,
@@ -191,6 +195,7 @@ class Model:
         seed: int | None = None,
         target_accept: float = 0.9,
         progress: bool = True,
+        graph: "pm.Model | None" = None,
     ) -> "Fit[Model]":
         """Sample the posterior with NUTS.
 
@@ -208,6 +213,8 @@ class Model:
             A higher value takes smaller steps, which removes divergences.
         progress : bool
             Whether to show a progress bar.
+        graph : pymc.Model, optional
+            What `to_pymc` gave, with your own variables added or its rates replaced.
 
         Returns
         -------
@@ -216,12 +223,13 @@ class Model:
         Warns
         -----
         BayesdemogWarning
-            On R-hat above 1.01, bulk ESS below 400, or any divergence.
+            On R-hat above 1.01, bulk ESS below 400, any divergence, or rates that cannot
+            be identified.
         """
         seed = secrets.randbelow(2**31) if seed is None else seed
         given = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "seed": seed}
         settings = validate(SamplerSettings, {**given, "target_accept": target_accept})
-        return self._finish(sample_posterior(self._definition, settings, progress))
+        return self._finish(sample_posterior(self._definition, settings, progress, graph))
 
     def maximize(self, *, starts: int = 10, seed: int = 0) -> "Fit[Model]":
         """Fit by maximum likelihood. Priors play no part, and random effects are refused.

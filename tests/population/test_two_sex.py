@@ -165,7 +165,7 @@ def test_the_coverage_of_profile_intervals(valdes, years, least):
 
 
 def test_counts_with_points_for_thousands_are_not_taken_for_decimals(write):
-    counts = pd.read_csv(FILE.parents[2] / "data" / "valdes_two_sex_simulated.csv", index_col=0)
+    counts = pd.read_csv(FILE.parents[1] / "data" / "valdes_two_sex_simulated.csv", index_col=0)
     grouped = counts.drop(columns="source").map(lambda x: f"{x:,}".replace(",", "."))
     write("counts.csv", grouped.to_csv(sep=";"))
     text = FILE.read_text("utf-8").replace("../data/valdes_two_sex_simulated", "counts")

@@ -63,16 +63,12 @@ def identifiability(subject: Model | Fit) -> Identifiability:
     if not isinstance(subject, Model | Fit):
         raise BayesdemogError("identifiability takes a Model or a Fit.")
     fit = results_of(subject) if isinstance(subject, Fit) else None
-    model = definition_of(subject.model if isinstance(subject, Fit) else subject)
+    model = results_of(subject).model if isinstance(subject, Fit) else definition_of(subject)
     model.require_unknowns()
     likelihood = model.likelihood
     n = sum(len(term.index) for term in likelihood.terms if not term.is_random)
     limits.check(n, 2 * limits.FORMULA_COLUMNS, "coefficients to test", "Use a simpler model.")
-    if isinstance(fit, Maximum):
-        found = fit.rank
-    else:
-        near = fit.some_draws(200).mean(axis=0) if fit else None
-        found = rank_test(likelihood, near)
+    found = fit.rank if isinstance(fit, Maximum | Posterior) else rank_test(likelihood)
 
     table = stack_labels({name: rates.table for name, rates in likelihood.rates.items()})
     notes = fit.summary["note"].replace(CONFOUNDED, _FLAT) if fit else ""

@@ -15,6 +15,7 @@ from bayesdemog.hmm.paths import Evaluator, expected_counts, simulate
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.design import Definition, Draft, labelled, unlabelled
 from bayesdemog.model.fit import Results
+from bayesdemog.model.inference import draw_prior
 
 _FLAG_BELOW = 0.025
 
@@ -87,7 +88,7 @@ def predictive_checks(subject: Results | Definition, settings: Draws) -> Predict
         model, some = subject.model, subject.some_draws(settings.draws)
         coefficients = some[np.arange(settings.draws) % len(some)]
     else:
-        model, coefficients = subject, subject.prior_draws(settings.draws, rng)
+        model, coefficients = subject, draw_prior(subject, settings.draws, rng)[0]
 
     data = model.histories
     real = count(data.events, data.last, data.frequency, len(data.codes))

@@ -12,6 +12,7 @@ from bayesdemog.data.histories import records_of
 from bayesdemog.model import Model, model_of
 from bayesdemog.model.design import Definition, stack_labels
 from bayesdemog.model.fit import Results
+from bayesdemog.model.inference import draw_prior
 from bayesdemog.model.simulation import (
     Study,
     marked_animals,
@@ -31,11 +32,11 @@ def simulated_model(
 ) -> tuple[Model, pd.DataFrame]:
     """Give the model of a simulated data set, and the true rates."""
     family = study_family(study, stated["family"])
-    statement = {key: stated[key] for key in ("formulas", "fixed", "priors")}
+    statement = {key: x for key, x in stated.items() if key != "family"}
     if from_priors:
         rng = np.random.default_rng(study.seed)
         blank = Definition(family, marked_animals(study, family, rng), covariates, statement)
-        drawn, own = blank.prior_draws(1, rng)[0], blank.likelihood.rates
+        drawn, own = draw_prior(blank, 1, rng)[0][0], blank.likelihood.rates
         rates = {name: x.values(drawn) for name, x in own.items() if len(x.table)}
         histories = simulate_again(blank, rates, int(rng.integers(2**31)))
         truth = stack_labels({k: own[k].table.assign(truth=x) for k, x in rates.items()}, "truth")

@@ -57,7 +57,7 @@ def profile(
 
     if coefficients:
         table = fit.coefficients()
-        spread = np.concatenate([term.spread for term in likelihood.terms])
+        spread = likelihood.spread
         rows, found = np.flatnonzero(table["parameter"] == parameter), []
         for j in rows:
             weights = (likelihood.to_user[[j]] @ basis).toarray()[0] * spread[j]

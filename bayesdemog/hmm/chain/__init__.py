@@ -4,9 +4,14 @@ Read in this order: `_chain`, `_reach`.
 """
 
 from bayesdemog.hmm.chain._chain import (
+    CLOGLOG,
+    HAZARD,
+    IDENTITY,
+    LOGIT,
     NO_SURVEY,
     NOT_SEEN,
     ONE,
+    PROBIT,
     ZERO,
     Chain,
     Link,
@@ -17,9 +22,14 @@ from bayesdemog.hmm.chain._chain import (
 from bayesdemog.hmm.chain._reach import reachable_rows
 
 __all__ = [
+    "CLOGLOG",
+    "HAZARD",
+    "IDENTITY",
+    "LOGIT",
     "NOT_SEEN",
     "NO_SURVEY",
     "ONE",
+    "PROBIT",
     "ZERO",
     "Chain",
     "Link",

@@ -15,6 +15,9 @@ ONE = 1
 NOT_SEEN = 0
 NO_SURVEY = -1
 
+# From a predictor to a rate. Under IDENTITY the predictor is the rate itself.
+LOGIT, IDENTITY, HAZARD, CLOGLOG, PROBIT = range(5)
+
 
 class Step(NamedTuple):
     """Sparse matrices that share one pattern of cells."""
@@ -75,8 +78,9 @@ class Link(NamedTuple):
     A sparse matrix gives the linear predictors. Each group of cells then shares
     `mass` by a multinomial logit, with one more cell as reference. A group whose
     `power` is not 1 has a single cell, which is raised to it; a negative power raises
-    the reference to its size instead. The vector of probabilities is the constants,
-    then all groups' cells, then their references.
+    the reference to its size instead. A group of another `kind` than LOGIT has a single
+    cell too, unless it is IDENTITY. The vector of probabilities is the constants, then all
+    groups' cells, then their references.
     """
 
     row_bounds: NDArray[np.uint32]  # (predictors + 1,), compressed sparse rows
@@ -87,6 +91,7 @@ class Link(NamedTuple):
     predictor: NDArray[np.uint32]  # (cells,)
     mass: Floats  # (groups,)
     power: Floats  # (groups,)
+    kind: NDArray[np.uint32]  # (groups,)
 
     @property
     def n_probabilities(self) -> int:

@@ -51,11 +51,12 @@ def _unpack(i: Any, x: Floats, block: int) -> tuple[Cells, Program]:
     at = i[_HEAD + _BLOCK * block :]
     link = Cells(
         i[at[0] : at[1]], i[at[2] : at[3]], i[at[4] : at[5]], i[at[6] : at[7]],
-        x[at[8] : at[9]], x[at[10] : at[11]], x[at[12] : at[13]], x[at[14] : at[15]],
+        i[at[8] : at[9]],
+        x[at[10] : at[11]], x[at[12] : at[13]], x[at[14] : at[15]], x[at[16] : at[17]],
     )  # fmt: skip
     program = Program(
-        i[at[16] : at[17]], i[at[18] : at[19]], i[at[20] : at[21]], i[at[22] : at[23]],
-        i[at[24] : at[25]], i[at[26] : at[27]], i[at[28] : at[29]], x[at[30] : at[31]],
+        i[at[18] : at[19]], i[at[20] : at[21]], i[at[22] : at[23]], i[at[24] : at[25]],
+        i[at[26] : at[27]], i[at[28] : at[29]], i[at[30] : at[31]], x[at[32] : at[33]],
     )  # fmt: skip
     return link, program
 

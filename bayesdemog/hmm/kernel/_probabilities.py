@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesdemog.base import Floats, Integers
-from bayesdemog.hmm.chain import Link
+from bayesdemog.hmm.chain import CLOGLOG, IDENTITY, LOGIT, PROBIT, Link
 from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled
 from bayesdemog.hmm.planner import stretches
 
@@ -21,13 +21,14 @@ class Cells(NamedTuple):
     A strip is five numbers: its first cell, its length, its coefficient, the place of its
     first multiplier, and 1 if each cell has a multiplier of its own. The terms that are in
     no strip have a `cell` and `coefficient`, and the first multipliers. Plain logistic cells
-    come first, up to `group_bounds[0]`; the other groups each have a mass and power.
+    come first, up to `group_bounds[0]`; the other groups each have a kind, mass and power.
     """
 
     strips: NDArray[np.uint32]
     cell: NDArray[np.uint32]
     coefficient: NDArray[np.uint32]
     group_bounds: NDArray[np.uint32]
+    kind: NDArray[np.uint32]
     multiplier: Floats
     constants: Floats
     mass: Floats
@@ -44,7 +45,7 @@ def _members(bounds: Integers, chosen: Integers) -> tuple[Integers, Integers]:
 def arrange(link: Link, groups: Integers) -> tuple[Cells, Integers]:
     """Lay out some groups; give, for each probability that they make, its index in `link`."""
     is_plain = link.group_bounds[groups + 1] - link.group_bounds[groups] == 1
-    is_plain &= (link.mass[groups] == 1) & (link.power[groups] == 1)
+    is_plain &= (link.mass[groups] == 1) & (link.power[groups] == 1) & (link.kind[groups] == LOGIT)
     others = groups[~is_plain]
     groups = np.append(groups[is_plain], others)
     cells, widths = _members(link.group_bounds, groups)
@@ -71,6 +72,7 @@ def arrange(link: Link, groups: Integers) -> tuple[Cells, Integers]:
         cell=cell[loose].astype(np.uint32),
         coefficient=coefficient[loose],
         group_bounds=np.append(0, widths.cumsum())[is_plain.sum() :].astype(np.uint32),
+        kind=link.kind[others],
         multiplier=np.concatenate([multiplier[loose], *lined_up]),
         constants=link.constants,
         mass=link.mass[others],
@@ -112,6 +114,40 @@ def _log_logistic(x: float) -> float:
     return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
 
 
+@compiled()
+def _as_given(rates: Floats, power: float, cells: Floats) -> float:
+    """Write the rates over the interval into `cells`, and give their sum."""
+    total = 0.0
+    for k in range(len(rates)):
+        if power == 1.0:
+            cells[k] = rates[k]
+        else:
+            cells[k] = rates[k] ** power if power > 0.0 else 1.0 - (1.0 - rates[k]) ** -power
+        total += cells[k]
+    return total
+
+
+@compiled()
+def _other_link(kind: int, eta: float, power: float) -> tuple[float, float, float]:
+    """Give a lone rate over the interval, its complement, and its slope in the predictor."""
+    if kind == PROBIT:
+        x = min(max(eta, -37.0), 37.0)
+        log_tail = math.log(math.erfc(abs(x) / math.sqrt(2)) / 2)
+        log_bulk = math.log1p(-math.exp(log_tail))
+        log_p, log_q = (log_bulk, log_tail) if x > 0 else (log_tail, log_bulk)
+        log_slope = -x * x / 2 - math.log(2 * math.pi) / 2
+    else:
+        log_hazard = min(max(eta if kind == CLOGLOG else -eta, -700.0), 700.0)
+        hazard = math.exp(log_hazard)
+        log_event = math.log(-math.expm1(-hazard)) if hazard < 1 else math.log1p(-math.exp(-hazard))
+        log_p, log_q = (log_event, -hazard) if kind == CLOGLOG else (-hazard, log_event)
+        log_slope = log_hazard - hazard
+    log_base, size = (log_p, power) if power > 0.0 else (log_q, -power)
+    raised, rest = math.exp(size * log_base), -math.expm1(size * log_base)
+    slope = size * math.exp(log_slope + (size - 1.0) * log_base)
+    return (raised, rest, slope) if power > 0.0 else (rest, raised, slope)
+
+
 @compiled(FUSED)
 def _predict(coefficients: Floats, link: Cells, eta: Floats) -> None:
     for k in range(link.group_bounds[-1]):
@@ -142,7 +178,13 @@ def fill_probabilities(coefficients: Floats, link: Cells, eta: Floats, out: Floa
     references = references[link.group_bounds[0] :]
     for group in range(len(link.mass)):
         low, high = link.group_bounds[group], link.group_bounds[group + 1]
-        if link.power[group] < 0.0:
+        if link.kind[group] == IDENTITY:
+            references[group] = _as_given(eta[low:high], link.power[group], cells[low:high])
+            references[group] = max(link.mass[group] - references[group], 0.0)
+        elif link.kind[group] != LOGIT:
+            share, rest, _ = _other_link(link.kind[group], eta[low], link.power[group])
+            cells[low], references[group] = link.mass[group] * share, link.mass[group] * rest
+        elif link.power[group] < 0.0:
             log_reference = -link.power[group] * _log_logistic(-eta[low])
             cells[low], references[group] = -math.expm1(log_reference), math.exp(log_reference)
         elif link.power[group] != 1.0:
@@ -189,7 +231,16 @@ def pull_back(link: Cells, eta: Floats, values: Floats, adjoint: Floats, gradien
     references, d_references = references[n_plain:], d_references[n_plain:]
     for group in range(len(link.mass)):
         low, high = link.group_bounds[group], link.group_bounds[group + 1]
-        if high - low == 1:
+        if link.kind[group] == IDENTITY:
+            power = abs(link.power[group])
+            for k in range(low, high):
+                base = eta[k] if link.power[group] > 0.0 else 1.0 - eta[k]
+                slope = 1.0 if power == 1.0 else power * base ** (power - 1.0)
+                eta[k] = slope * (d_cells[k] - d_references[group])
+        elif link.kind[group] != LOGIT:
+            slope = link.mass[group] * _other_link(link.kind[group], eta[low], link.power[group])[2]
+            eta[low] = slope * (d_cells[low] - d_references[group])
+        elif high - low == 1:
             if link.power[group] == 1.0:
                 slope = references[group] / link.mass[group] * cells[low]
             elif link.power[group] < 0.0:

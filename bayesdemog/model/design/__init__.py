@@ -9,8 +9,10 @@ from bayesdemog.model.design._coefficients import (
     DIMENSIONS,
     label_table,
     labelled,
+    labelled_draws,
     labelled_members,
     unlabelled,
+    with_zeros,
 )
 from bayesdemog.model.design._definition import Definition
 from bayesdemog.model.design._draft import Draft, draft_model, in_family_codes
@@ -39,9 +41,11 @@ __all__ = [
     "in_family_codes",
     "label_table",
     "labelled",
+    "labelled_draws",
     "labelled_members",
     "parse_statement",
     "plain_table",
     "stack_labels",
     "unlabelled",
+    "with_zeros",
 ]

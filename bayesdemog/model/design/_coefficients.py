@@ -1,21 +1,26 @@
 """Label the coefficients, in the user's units, and get the engine's vector back from them."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.sparse.linalg import splu
 
 from bayesdemog.base import BayesdemogError, Floats
+from bayesdemog.model.design._draft import WithRates
 from bayesdemog.model.design._likelihood import Likelihood
 from bayesdemog.model.design._linear_predictors import LinearPredictors
 from bayesdemog.model.priors import Term
 
 # The variables of a fit that are not rates, and their dimensions.
 DIMENSIONS = {"coefficient": "term", "sd": "random_term", "effect": "level"}
+# Beyond this, as with individual covariates, rates are worked out when they are asked for.
+_MOST_STORED_RATES = 2_000
 
 
 def _members(
-    likelihood: Likelihood | LinearPredictors, variable: str
+    likelihood: Likelihood | LinearPredictors | WithRates, variable: str
 ) -> list[tuple[Term, str, int]]:
     """Give the term, label and index of each member of a variable."""
     terms = [term for term in likelihood.terms if term.is_random == (variable != "coefficient")]
@@ -24,7 +29,7 @@ def _members(
     return [(t, label, int(j)) for t in terms for label, j in zip(t.labels, t.index, strict=True)]
 
 
-def labelled_members(likelihood: Likelihood | LinearPredictors) -> dict[str, pd.Series]:
+def labelled_members(likelihood: Likelihood | LinearPredictors | WithRates) -> dict[str, pd.Series]:
     """Give, for each variable that the model has, its members' indices by label."""
     return {
         variable: pd.Series({term.full_name(label): j for term, label, j in members})
@@ -53,17 +58,47 @@ def labelled(
         dim = DIMENSIONS[variable]
         values = sds if variable == "sd" else in_units[..., members.to_numpy()]
         arrays[variable] = xr.DataArray(values, {dim: list(members.index)}, (*dims, dim))
+    arrays |= {x.name: x.flat(x.values(coefficients), dims) for x in likelihood.given}
     return xr.Dataset(arrays)
 
 
-def unlabelled(likelihood: Likelihood | LinearPredictors, dataset: xr.Dataset) -> Floats:
+def unlabelled(
+    likelihood: Likelihood | LinearPredictors | WithRates, dataset: xr.Dataset
+) -> Floats:
     """Undo `labelled`, matching coefficients by name."""
     parts = {name: x for name, x in labelled_members(likelihood).items() if name != "sd"}
     try:
-        found = [dataset[name].sel({DIMENSIONS[name]: list(x.index)}) for name, x in parts.items()]
+        found = [
+            dataset[name].sel({DIMENSIONS[name]: list(x.index)}).values for name, x in parts.items()
+        ]
+        found += [x.unlabelled(dataset[x.name]) for x in likelihood.given]
     except KeyError:
         raise BayesdemogError("its coefficients do not match its model. Fit it again.") from None
     order = np.argsort(np.concatenate(list(parts.values())))
-    in_units = np.concatenate(found, axis=-1)[..., order]
-    flat = in_units.reshape(-1, len(order))
+    in_units = np.concatenate(found, axis=-1)
+    in_units[..., : len(order)] = in_units[..., order]
+    flat = in_units.reshape(-1, in_units.shape[-1])
     return np.asarray(splu(likelihood.to_user.tocsc()).solve(flat.T).T.reshape(in_units.shape))
+
+
+def labelled_draws(likelihood: Likelihood, coefficients: Floats, sds: Floats) -> xr.Dataset:
+    """Label draws (chain, draw, n), and put the rates beside them."""
+    dims = "chain", "draw"
+    dataset = labelled(likelihood, coefficients, sds, dims)
+    for name, rates in likelihood.rates.items():
+        if 0 < len(rates.table) <= _MOST_STORED_RATES:
+            dataset[name] = rates.flat(rates.values(coefficients), dims)
+    return dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in dims})
+
+
+def with_zeros(likelihood: Likelihood, draws: xr.Dataset, absent: Collection[str]) -> xr.Dataset:
+    """Put zeros in the place of the named members, which a fit has left out."""
+    for name, members in labelled_members(likelihood).items() if absent else ():
+        dim = DIMENSIONS[name]
+        if name not in draws:
+            shape = draws.sizes["chain"], draws.sizes["draw"], 0
+            draws = draws.assign({name: (("chain", "draw", dim), np.zeros(shape))})
+            draws = draws.assign_coords({dim: np.array([], object)})
+        labels = [*draws[dim].values, *(x for x in members.index if f"{name} {x}" in absent)]
+        draws = draws.reindex({dim: labels}, fill_value=0.0)
+    return draws

@@ -1,6 +1,7 @@
 """All that a model is: its family, data and formulas, and the likelihood that they make."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -13,13 +14,13 @@ from bayesdemog.data.histories import Records
 from bayesdemog.families import describe_data, resolve_family
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import PREVIOUS
-from bayesdemog.model.design._draft import Draft, draft_model, in_family_codes
+from bayesdemog.model.design._draft import Draft, draft_model, in_family_codes, on_rates
 from bayesdemog.model.design._likelihood import plan_likelihood
 from bayesdemog.model.design._rates import Rates
 from bayesdemog.model.design._statement import parse_statement
 from bayesdemog.model.design._suitability import check_ages, check_family, check_variables
 from bayesdemog.model.design._variables import align_covariates
-from bayesdemog.model.priors import describe_prior, draw_priors, find_sharing
+from bayesdemog.model.priors import describe_prior, find_sharing
 
 
 class Definition:
@@ -41,6 +42,8 @@ class Definition:
         check_variables(self.parameters, histories, self.covariates.columns)
         if "id" in used:
             self.histories = self.histories.one_by_one()
+        self.replaced: tuple[str, ...] = ()  # see `on_rates`
+        self._on_rates: dict[tuple[str, ...], Definition] = {}
         draft = self.draft()
         check_ages(self.family, self.parameters, histories, draft)
         self.likelihood = plan_likelihood(self.family, draft, self.histories)
@@ -78,7 +81,8 @@ class Definition:
                 f"{x.value:g}" + f" where {x.where}" * (x.where != "True") for x in parameter.rules
             )
             n = len(likelihood.rates[name].table)
-            formulas.append((name, "; ".join(parts), n, "; ".join(rules)))
+            link = f" ({self.statement.links[name]} link)" if name in self.statement.links else ""
+            formulas.append((name, "; ".join(parts) + link, n, "; ".join(rules)))
         is_centred = np.diff((abs(likelihood.to_user) > 1e-12).indptr) > 1
         for term in likelihood.terms:
             prior = describe_prior(term, self.sharing, bool(is_centred[term.index].any()))
@@ -99,7 +103,32 @@ class Definition:
             name: replace(x, further=tuple((v, name) for v in (further or {}).get(name, ())))
             for name, x in self.parameters.items()
         }
-        return draft_model(self.family, histories or self.histories, self.covariates, parameters)
+        draft = draft_model(self.family, histories or self.histories, self.covariates, parameters)
+        return on_rates(draft, self.replaced) if self.replaced else draft
+
+    def on_rates(self, names: Collection[str]) -> "Definition":
+        """Give the model in which these rates, and any in their rows, are coefficients too."""
+        bounds, wanted = self.likelihood.link.group_bounds, set(names)
+        rows = {
+            name: set(np.searchsorted(bounds, x.slots[1], "right"))
+            for name, x in self.likelihood.rates.items()
+        }
+        for _ in rows:
+            wanted |= {name for name in rows if any(rows[name] & rows[x] for x in wanted)}
+        replaced = tuple(name for name in rows if name in wanted)
+        if replaced and replaced not in self._on_rates:
+            self._on_rates[replaced] = other = copy(self)
+            other.replaced = replaced
+            other.likelihood = plan_likelihood(self.family, other.draft(), self.histories)
+        return self._on_rates[replaced] if replaced else self
+
+    def require_formula(self, parameter: str, purpose: str) -> None:
+        """Refuse a parameter whose rates do not come from its coefficients."""
+        if parameter in self.replaced:
+            raise BayesdemogError(
+                f"{purpose} needs the coefficients of {parameter}, but its rates come from your "
+                "own PyMC graph. Work it out from your variables in fit.idata, or from fit.rates."
+            )
 
     def rates_of(self, parameter: str) -> Rates:
         """Give a parameter's rates, refusing a name that the family lacks."""
@@ -108,17 +137,6 @@ class Definition:
                 f"There is no parameter '{parameter}'. {suggestion(parameter, self.parameters)}"
             )
         return self.likelihood.rates[parameter]
-
-    def prior_draws(self, n: int, seed: int | np.random.Generator | None) -> Floats:
-        """Draw the engine's coefficients (n, coefficients) from their priors."""
-        self.require_unknowns()
-        return draw_priors(
-            self.likelihood.terms,
-            self.likelihood.orderings,
-            self.sharing,
-            n,
-            np.random.default_rng(seed),
-        )
 
     def require_unknowns(self) -> None:
         """Refuse a model that has nothing to estimate."""

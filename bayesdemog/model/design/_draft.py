@@ -1,11 +1,12 @@
 """Lay a model out over its animals: every step from variables to labelled rates, in order."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayesdemog.base import BayesdemogError, Integers, label_text, listing
 from bayesdemog.data.histories import NO_SURVEY, NO_SURVEY_CODE, NOT_SEEN_CODE, Records
@@ -17,6 +18,16 @@ from bayesdemog.model.design._multinomial_rows import Wiring, wire
 from bayesdemog.model.design._rates import Rates
 from bayesdemog.model.design._statement import Parameter
 from bayesdemog.model.design._variables import Variables
+from bayesdemog.model.priors import AS_GIVEN, Term
+
+
+class WithRates(NamedTuple):
+    """Linear predictors whose vector of coefficients goes on with some parameters' rates."""
+
+    terms: list[Term]
+    matrix: sparse.csr_array
+    to_user: sparse.csr_array
+    given: list[Rates]
 
 
 class Draft(NamedTuple):
@@ -25,7 +36,7 @@ class Draft(NamedTuple):
     first_events: Integers
     variables: Variables
     layout: Layout
-    design: LinearPredictors
+    design: LinearPredictors | WithRates
     wiring: Wiring
     rates: dict[str, Rates]
 
@@ -70,7 +81,8 @@ def draft_model(
         family, parameters, variables, histories.intervals, first_events[variables.record_of]
     )
     design = LinearPredictors(parameters, variables, layout.uses)
-    wiring = wire(layout, design)
+    links = {name: parameter.link for name, parameter in parameters.items()}
+    wiring = wire(layout, design.predictor, design.matrix, links)
     rates = label_rates(parameters, variables, layout.uses, design, wiring)
     return Draft(first_events, variables, layout, design, wiring, rates)
 
@@ -88,3 +100,36 @@ def _check_first_events(family: Grammar, histories: Records, first_events: Integ
                 f"family's first_state lists only {listing(allowed)}. Correct the history, or add "
                 "the event there."
             )
+
+
+def on_rates(draft: Draft, given: Collection[str]) -> Draft:
+    """Make the rates of some parameters further coefficients, in the order of the family.
+
+    `given` must hold all the parameters of any multinomial row that it touches.
+    """
+    design, predictor = draft.design, np.full(len(draft.layout.uses), -1)
+    rates, n = dict(draft.rates), design.matrix.shape[0]
+    for name, own in rates.items():
+        if name in given:
+            places = n + np.arange(len(own.table))
+            rates[name], n = (
+                replace(own, predictors=places[:, None], link=AS_GIVEN),
+                n + len(places),
+            )
+        predictor[own.uses] = rates[name].predictors[own.slots[0], 0]
+    added = sparse.eye_array(n - design.matrix.shape[0])
+    matrix, to_user = (
+        sparse.csr_array(sparse.block_diag([x, added])) for x in (design.matrix, design.to_user)
+    )
+    wiring = wire(draft.layout, predictor, matrix, {name: x.link for name, x in rates.items()})
+    slots = wiring.link.group_bounds[wiring.group] + wiring.position
+    return draft._replace(
+        design=WithRates(
+            design.terms, matrix, to_user, [x for k, x in rates.items() if k in given]
+        ),
+        wiring=wiring,
+        rates={
+            k: replace(x, matrix=matrix, slots=(x.slots[0], slots[x.uses]))
+            for k, x in rates.items()
+        },
+    )

@@ -104,6 +104,7 @@ def _rates(
         matrix=design.matrix,
         predictors=predictors[:, : (predictors >= 0).sum(axis=1).max(initial=1)],
         mass=free["mass"].to_numpy()[firsts],
+        link=parameter.link,
         uses=free.index.to_numpy(),
         slots=(row, wiring.link.group_bounds[group] + position),
     )

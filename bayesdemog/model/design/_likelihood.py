@@ -24,7 +24,7 @@ from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_grad
 from bayesdemog.hmm.planner import ImpossibleHistoryError, Plan, make_plan
 from bayesdemog.model.design._draft import Draft
 from bayesdemog.model.design._rates import Rates
-from bayesdemog.model.priors import Ordering, Term, find_orderings
+from bayesdemog.model.priors import AS_GIVEN, Ordering, Term, find_orderings
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,17 @@ class Likelihood:
     def n_coefficients(self) -> int:
         """The number of coefficients, random effects included."""
         return int(self.matrix.shape[1])
+
+    @property
+    def given(self) -> list[Rates]:
+        """The rates that stand among the coefficients, after those of the terms."""
+        return [x for x in self.rates.values() if x.link is AS_GIVEN]
+
+    @property
+    def spread(self) -> Floats:
+        """The typical size of what each coefficient multiplies."""
+        parts = [term.spread for term in self.terms] + [np.ones(len(x.table)) for x in self.given]
+        return np.concatenate(parts)
 
     @cached_property
     def packed(self) -> Packed:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from bayesdemog.base import BayesdemogError, Flags, distinct, label_text, sugges
 from bayesdemog.model.design._statement import Parameter, Part
 from bayesdemog.model.design._variables import Variables
 from bayesdemog.model.formulas import CELLS, build_columns, term_name
-from bayesdemog.model.priors import Term, default_prior, parse_prior
+from bayesdemog.model.priors import USUAL_LINK, Term, default_prior, parse_prior
 
 
 class UnusedPriorError(BayesdemogError):
@@ -39,6 +40,7 @@ class LinearPredictors:
         self, parameters: Mapping[str, Parameter], variables: Variables, uses: pd.DataFrame
     ) -> None:
         self._variables = variables
+        self.given: list[Any] = []  # all rates come from the terms
         self.terms: list[Term] = []
         self.predictor = np.full(len(uses), -1)
         self._blocks = [sparse.csr_array((0, 0))]
@@ -84,7 +86,11 @@ class LinearPredictors:
             }
             find = partial(_prior_key, priors, part.key)
             terms, to_user = build_columns(
-                formula, rows, len(firsts), lambda name: find(name) is not None
+                formula,
+                rows,
+                len(firsts),
+                lambda name: find(name) is not None,
+                parameter.link is USUAL_LINK,
             )
             if not terms:
                 raise BayesdemogError("all its terms are zero. Give it an intercept.")
@@ -98,7 +104,7 @@ class LinearPredictors:
             key = find(columns.name)
             with within(f"the prior for '{key}' of {parameter.name}"):
                 prior = (
-                    default_prior(columns)
+                    default_prior(columns, parameter.link)
                     if key is None
                     else parse_prior(parameter.priors[key], columns)
                 )
@@ -115,6 +121,7 @@ class LinearPredictors:
                 is_numeric=columns.is_numeric,
                 is_random=columns.is_random,
                 variables=columns.variables,
+                link=parameter.link,
             )
             self.terms.append(term)
             known += [term.name, term.qualified(term.name)]

@@ -1,14 +1,16 @@
 """Gather the estimated cells into the rows of a multinomial logit, sharing equal ones."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from bayesdemog.base import Integers, distinct
-from bayesdemog.hmm.chain import Chain, Link
+from bayesdemog.base import BayesdemogError, Integers, distinct
+from bayesdemog.hmm.chain import IDENTITY, LOGIT, Chain, Link
 from bayesdemog.model.design._cell_layout import Layout
-from bayesdemog.model.design._linear_predictors import LinearPredictors
+from bayesdemog.model.priors import LinkFunction
 
 
 @dataclass(frozen=True)
@@ -22,15 +24,28 @@ class Wiring:
     position: Integers  # by use, within its group
 
 
-def wire(layout: Layout, design: LinearPredictors) -> Wiring:
-    """Give every entry of the layout the index of its probability."""
-    uses = layout.uses.assign(predictor=design.predictor)
+def wire(
+    layout: Layout, predictor: Integers, matrix: sparse.csr_array, links: Mapping[str, LinkFunction]
+) -> Wiring:
+    """Give every entry of the layout the index of its probability.
+
+    `predictor` has, for each of its uses, the row of `matrix`, or -1 if it is fixed.
+    """
+    uses = layout.uses.assign(predictor=predictor)
     free = uses[uses["predictor"] >= 0].sort_values(["rest", "predictor"])
     row, firsts = distinct([free["rest"]], len(free))
     position = np.arange(len(free)) - firsts[row]
     padded = np.full((len(firsts), position.max(initial=0) + 1), -1)
     padded[row, position] = free["predictor"]
     mass, power = (free[column].to_numpy()[firsts] for column in ("mass", "power"))
+    kinds = np.array([links[name].kind for name in free["parameter"].cat.categories], np.uint32)
+    kind = kinds[free["parameter"].cat.codes]
+    is_crowded = (kind != LOGIT) & (kind != IDENTITY) & ((padded >= 0).sum(axis=1) > 1)[row]
+    for name in free["parameter"][is_crowded][:1]:
+        raise BayesdemogError(
+            f"links: {name} shares its row with other estimated rates, and only the logit keeps "
+            "their sum below 1. Remove its link."
+        )
     group_of_row, kept = distinct([*padded.T, mass, power], len(firsts))
     members, group = padded[kept], group_of_row[row]
     bounds = np.append(0, (members >= 0).sum(axis=1).cumsum())
@@ -41,7 +56,6 @@ def wire(layout: Layout, design: LinearPredictors) -> Wiring:
     entries[free["entry"]] = len(constants) + bounds[group] + position
     entries[free["rest"]] = len(constants) + bounds[-1] + group
 
-    matrix = design.matrix
     link = Link(
         row_bounds=matrix.indptr.astype(np.uint32),
         coefficient=matrix.indices.astype(np.uint32),
@@ -51,6 +65,7 @@ def wire(layout: Layout, design: LinearPredictors) -> Wiring:
         predictor=members[members >= 0].astype(np.uint32),
         mass=mass[kept],
         power=power[kept],
+        kind=kind[firsts][kept],
     )
     by_use = np.full((2, len(uses)), -1)
     by_use[:, free.index] = group, position

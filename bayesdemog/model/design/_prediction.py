@@ -9,11 +9,21 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import softmax
 
-from bayesdemog.base import BayesdemogError, Flags, Floats, distinct, label_text, suggestion, within
+from bayesdemog.base import (
+    BayesdemogError,
+    Flags,
+    Floats,
+    Integers,
+    distinct,
+    label_text,
+    suggestion,
+    within,
+)
 from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model.design._definition import Definition
 from bayesdemog.model.design._statement import Part
 from bayesdemog.model.formulas import CELLS, Columns, random_columns, term_columns
+from bayesdemog.model.priors import AS_GIVEN, USUAL_LINK, LinkFunction, rates_under
 
 
 @dataclass(frozen=True)
@@ -24,13 +34,15 @@ class Prediction:
     fixed: Floats  # (rows, cells); NaN where a cell is estimated
     mass: float
     is_known: Flags  # whether the fit determines the row
+    link: LinkFunction
 
     def values(self, coefficients: Floats) -> Floats:
         """Give the rates (draws, rows), and NaN where they are not known."""
         eta = np.stack([(matrix @ coefficients.T).T for matrix in self.logits], axis=-1)
         eta = np.where(np.isnan(self.fixed), eta, -np.inf)
         share = softmax(np.append(eta, np.zeros((*eta.shape[:2], 1)), axis=-1), axis=-1)[..., 0]
-        free = share * (self.mass - np.nansum(self.fixed, axis=1))
+        share = share if self.link is USUAL_LINK else rates_under(self.link, eta[..., 0])
+        free = share * (1 if self.link is AS_GIVEN else self.mass - np.nansum(self.fixed, axis=1))
         own = self.fixed[:, 0]
         return np.where(np.isnan(own), np.where(self.is_known, free, np.nan), own)
 
@@ -67,7 +79,11 @@ class Predictor:
             x.value for x in step.cells if x.row == cell.row and not isinstance(x.value, str)
         )
         return Prediction(
-            list(logits), np.column_stack(fixed), 1 - sum(numbers), np.all(known, axis=0)
+            list(logits),
+            np.column_stack(fixed),
+            1 - sum(numbers),
+            np.all(known, axis=0),
+            self.model.rates_of(str(cell.value)).link,
         )
 
     def _typed(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -95,6 +111,12 @@ class Predictor:
         is_known = np.isfinite(fixed)
         matrix = sparse.lil_array((len(frame), self.model.likelihood.n_coefficients))
         uses = self.uses[(self.uses["parameter"] == name) & self.uses["fixed"].isna()]
+        if name in self.model.replaced:
+            rows = self._among_fitted(name, uses, frame)
+            found = np.flatnonzero(rows >= 0)
+            rates = self.model.rates_of(name)
+            matrix[found], is_known[found] = rates.matrix[rates.predictors[rows[found], 0]], True
+            return matrix.tocsr(), fixed, is_known
         for part in parameter.parts:
             old = uses[part.serves(self.variables, uses)]
             here = np.isnan(fixed) & (
@@ -110,6 +132,29 @@ class Predictor:
                         name, part, old, frame[here]
                     )
         return matrix.tocsr(), fixed, is_known
+
+    def _among_fitted(self, name: str, uses: pd.DataFrame, new: pd.DataFrame) -> Integers:
+        """Find rows among the rates that a user's graph gave, which has no formula to extend."""
+        rates, variables = self.model.rates_of(name), self.variables
+        names = [
+            x
+            for x in dict.fromkeys([*self.model.parameters[name].variables, *rates.keys])
+            if x in new
+        ]
+        if "id" in names:
+            self.model.require_formula(name, "A rate with no animal's own effect")
+        old = variables.at(names, uses.loc[rates.uses])
+        for key in (x for x in names if x not in ("age", "time") and not variables.follows_cell(x)):
+            if not new[key].isin(old[key]).all():
+                self.model.require_formula(name, f"A rate at a new value of {key}")
+        both = pd.concat([old, new[names]], ignore_index=True)
+        number, firsts = distinct((both[key] for key in names), len(both))
+        if (
+            len(distinct([number[: len(old)], rates.slots[0]], len(old))[1])
+            > (firsts < len(old)).sum()
+        ):
+            self.model.require_formula(name, "One rate for all the occasions")
+        return np.append(rates.slots[0], -1)[firsts.clip(max=len(old))[number[len(old) :]]]
 
     def _part(
         self, name: str, part: Part, uses: pd.DataFrame, new: pd.DataFrame
@@ -131,7 +176,9 @@ class Predictor:
             by_level = {CELLS: term_columns(formula.components, values, len(kept))}
         else:
             additive = [term_columns(term, values, len(kept)) for term in formula.terms]
-            random = (x for a, b in formula.random for x in random_columns(a, b, values, len(kept)))
+            random = (
+                x for a, b, *_ in formula.random for x in random_columns(a, b, values, len(kept))
+            )
             by_level = {x.name: x for x in random if "id" not in x.variables}
 
         matrix = sparse.csr_array((len(new), likelihood.n_coefficients))

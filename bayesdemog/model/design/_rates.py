@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.special import logsumexp, softmax
 
 from bayesdemog.base import Floats, Integers, label_text
+from bayesdemog.model.priors import AS_GIVEN, USUAL_LINK, LinkFunction, rates_under
 
 _OFTEN_WHOLE = ("time", "cohort", "age", "trend")
 
@@ -20,7 +21,8 @@ class Rates:
     """The estimated rates of one parameter. Survival is per unit of time.
 
     Rate `i` is `mass[i]` times the first share of a multinomial logit. Its logits are
-    `matrix[predictors[i]] @ coefficients`, where -1 is padding, and a reference of 0.
+    `matrix[predictors[i]] @ coefficients`, where -1 is padding, and a reference of 0. Under
+    another `link` it is alone in its row, and only `values` and `slopes` apply.
     """
 
     name: str
@@ -33,6 +35,7 @@ class Rates:
     matrix: sparse.csr_array
     predictors: Integers
     mass: Floats
+    link: LinkFunction
     uses: Integers  # its estimated rows of `Layout.uses`
     slots: tuple[Integers, Integers]  # for each of those, its rate and its cell of the link
 
@@ -56,6 +59,9 @@ class Rates:
 
     def values(self, coefficients: Floats, rows: slice | Integers = slice(None)) -> Floats:
         """Give the rates (..., rates) for coefficients (..., n)."""
+        if self.link is not USUAL_LINK:
+            shares = rates_under(self.link, self.logits(coefficients, rows)[..., 0])
+            return shares if self.link is AS_GIVEN else self.mass[rows] * shares
         return self.mass[rows] * softmax(self.logits(coefficients, rows), axis=-1)[..., 0]
 
     def slopes(
@@ -64,6 +70,9 @@ class Rates:
         """Give each rate's own logit, and its changes (directions, rates) along some directions."""
         logits = self.logits(coefficients, rows)
         changes = np.nan_to_num(self.logits(directions, rows), neginf=0)
+        if self.link is not USUAL_LINK:
+            log_p, log_q, log_slope = self.link.logs(logits[:, 0])
+            return log_p - log_q, changes[..., 0] * np.exp(log_slope - log_p - log_q)
         others = (changes[..., 1:] * softmax(logits[:, 1:], axis=1)).sum(axis=-1)
         return logits[:, 0] - logsumexp(logits[:, 1:], axis=1), changes[..., 0] - others
 
@@ -85,6 +94,14 @@ class Rates:
             _plain(self.table[self.keys[0]]) if len(self.keys) == 1 else np.array(self.row_names())
         )
         return xr.DataArray(values, {self.dim: labels}, (*dims, self.dim), self.name)
+
+    def unlabelled(self, array: xr.DataArray) -> Floats:
+        """Undo `flat`. A KeyError says that a rate is missing."""
+        if not self.keys:
+            return array.values[..., None]
+        wanted = self.flat(self.mass, ())[self.dim].values
+        is_same = np.array_equal(wanted, array[self.dim].values)
+        return (array if is_same else array.sel({self.dim: wanted})).values
 
     def labelled(self, values: Floats, coords: Mapping[str, Any]) -> xr.DataArray:
         """Label values with a dimension for each key, and put the fixed rates among them."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_serializer
 
 from bayesdemog.base import (
     BayesdemogError,
@@ -21,16 +21,23 @@ from bayesdemog.base import (
 from bayesdemog.families.grammar import SWITCHES, Fixed, Grammar, split_labels
 from bayesdemog.model.design._variables import Variables
 from bayesdemog.model.formulas import Formula, parse_formula
+from bayesdemog.model.priors import LINKS, USUAL_LINK, LinkFunction
 
 _COMPARISON = re.compile(r"[<>=]|\bin\s*[\[(]")
 
 
 class Statement(Settings):
-    """Formulas, fixed values and priors as plain data, as a saved fit holds them."""
+    """Formulas, fixed values, priors and links as plain data, as a saved fit holds them."""
 
     formulas: dict[str, str | dict[Label, str]] = Field(default_factory=dict)
     fixed: list[Fixed] = Field(default_factory=list)
     priors: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
+    links: dict[str, str] = Field(default_factory=dict)
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, dump: Any) -> dict[str, Any]:
+        """A job is known by this table, so a file that uses no link must spell none."""
+        return {key: x for key, x in dump(self).items() if x or key != "links"}
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,7 @@ class Parameter:
     parts: tuple[Part, ...]
     rules: tuple[Rule, ...]
     priors: Mapping[str, Mapping[str, Any]]
+    link: LinkFunction = USUAL_LINK
     further: tuple[tuple[str, str], ...] = ()  # demands besides those of parts and rules
     switches: tuple[str, ...] = ()  # covariates that say where it applies, but do not change it
 
@@ -105,6 +113,7 @@ def parse_statement(
         "formulas": list(statement.formulas),
         "fixed": [rule.parameter for rule in statement.fixed],
         "priors": list(statement.priors),
+        "links": list(statement.links),
     }
     for place, names in named.items():
         for name in names:
@@ -141,9 +150,13 @@ def _parameter(name: str, family: Grammar, statement: Statement) -> Parameter:
     # The family's come last, so that they hold whatever the user fixes.
     rules = [_rule(fixed, False) for fixed in statement.fixed if fixed.parameter == name]
     rules += [_rule(x, True) for x in family.declaration.fixed or () if x.parameter == name]
-    switches = tuple(sorted(filter(None, map(SWITCHES.get, family.switches))))
+    if (link := statement.links.get(name, "logit")) not in LINKS:
+        raise BayesdemogError(
+            f"links: there is no link '{link}' for {name}. {suggestion(link, LINKS)}"
+        )
     priors = statement.priors.get(name, {})
-    return Parameter(name, states, tuple(parts), tuple(rules), priors, switches=switches)
+    switches = tuple(sorted(filter(None, map(SWITCHES.get, family.switches))))
+    return Parameter(name, states, tuple(parts), tuple(rules), priors, LINKS[link], switches)
 
 
 def _rule(fixed: Fixed, is_the_familys: bool) -> Rule:

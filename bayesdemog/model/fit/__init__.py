@@ -1,15 +1,16 @@
 """What a fit holds and says, and how it is saved.
 
 Read in this order: `_results`, `_posterior`, `_maximum`, `_criteria`, `_explained`, `_fitting`,
-`_archive`.
+`_for_arviz`, `_archive`.
 """
 
 from bayesdemog.model.fit._archive import read_inputs
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic, check_c_hat, standard_error
 from bayesdemog.model.fit._fitting import find_maximum, sample_posterior
-from bayesdemog.model.fit._maximum import CONFOUNDED, Maximum
+from bayesdemog.model.fit._for_arviz import Export, arviz_tree
+from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior, summarise_draws
-from bayesdemog.model.fit._results import Results
+from bayesdemog.model.fit._results import CONFOUNDED, Results
 
 __all__ = [
     "CONFOUNDED",
@@ -17,11 +18,13 @@ __all__ = [
     "LOWEST_ESS",
     "Aic",
     "Dic",
+    "Export",
     "Loo",
     "Maximum",
     "Posterior",
     "Results",
     "Waic",
+    "arviz_tree",
     "check_c_hat",
     "find_maximum",
     "read_inputs",

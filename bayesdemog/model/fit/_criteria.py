@@ -1,6 +1,7 @@
 """Information criteria, with the animal as the unit."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from numbers import Real
 
@@ -98,19 +99,27 @@ def standard_error(values: Floats, counts: Floats | None = None) -> float:
     return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2))
 
 
+def pointwise_chunks(
+    likelihood: Likelihood, draws: Floats, sds: Floats | None
+) -> Iterator[tuple[slice, Floats]]:
+    """Give runs of the distinct histories, and their log-likelihoods (histories, draws)."""
+    size = max(_MOST_CELLS // len(draws), 1)
+    for low in range(0, len(likelihood.counts), size):
+        uses = likelihood.plan.uses[low : low + size]
+        values = np.empty((uses.shape[0], len(draws)))
+        for d, coefficients in enumerate(draws):
+            values[:, d] = uses @ likelihood.pieces_at(coefficients)
+        yield slice(low, low + size), values
+
+
 def posterior_criteria(
     likelihood: Likelihood, draws: Floats, r_eff: float
 ) -> tuple[Loo, Waic, Dic]:
     """Give all three from coefficients (draws, n), in one pass over the distinct histories."""
     counts, by_record = likelihood.counts, likelihood.history_of
     deviance, parts = np.zeros(len(draws)), []
-    size = max(_MOST_CELLS // len(draws), 1)
-    for low in range(0, len(counts), size):
-        uses = likelihood.plan.uses[low : low + size]
-        values = np.empty((uses.shape[0], len(draws)))
-        for d, coefficients in enumerate(draws):
-            values[:, d] = uses @ likelihood.pieces_at(coefficients)
-        deviance -= 2 * counts[low : low + size] @ values
+    for some, values in pointwise_chunks(likelihood, draws, None):
+        deviance -= 2 * counts[some] @ values
         parts += [_of_history(row, r_eff) for row in values]
     loo, k, density, mean, variance = np.array(parts).T
 

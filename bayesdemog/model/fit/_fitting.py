@@ -1,16 +1,29 @@
 """Fit a model, and put its inputs beside what was found."""
 
+from typing import Any
+
 from bayesdemog.model.design import Definition
 from bayesdemog.model.fit._archive import write_inputs
 from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._posterior import Posterior
-from bayesdemog.model.inference import OptimizerSettings, SamplerSettings, draw_posterior, maximize
+from bayesdemog.model.inference import (
+    OptimizerSettings,
+    SamplerSettings,
+    draw_posterior,
+    draw_through_graph,
+    maximize,
+)
 
 
-def sample_posterior(model: Definition, settings: SamplerSettings, progress: bool) -> Posterior:
+def sample_posterior(
+    model: Definition, settings: SamplerSettings, progress: bool, graph: Any = None
+) -> Posterior:
     """See `Model.sample`."""
     model.require_unknowns()
-    tree = draw_posterior(model.likelihood, model.sharing, settings, progress)
+    if graph is None:
+        tree = draw_posterior(model.likelihood, model.sharing, settings, progress)
+    else:
+        tree = draw_through_graph(model, graph, settings, progress)
     write_inputs(tree, model, Posterior.method, settings.model_dump())
     return Posterior(model, tree)
 

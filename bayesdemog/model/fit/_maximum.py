@@ -12,7 +12,7 @@ from scipy.special import expit, logsumexp, ndtri, softmax
 from bayesdemog.base import Flags, Floats, listing
 from bayesdemog.model.design import Rates, label_table, unlabelled
 from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat
-from bayesdemog.model.fit._results import Results
+from bayesdemog.model.fit._results import CONFOUNDED, Results
 from bayesdemog.model.inference import OTHER_OPTIMUM, Rank, rank_test
 
 _Z = float(ndtri(0.975))
@@ -21,7 +21,6 @@ _EXTREME = 7.0  # a logit beyond this is a probability within 0.001 of 0 or 1
 
 
 BOUNDARY = "on the boundary"
-CONFOUNDED = "confounded"
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Maximum(Results):
     def coefficient_table(self) -> pd.DataFrame:
         likelihood, optimizer = self.model.likelihood, self.group("optimizer")
         estimate, axes = self.group("estimates")["coefficient"].values, optimizer["axes"].values
-        spread = np.concatenate([term.spread for term in likelihood.terms])
+        spread = likelihood.spread
         is_loose = np.linalg.norm(axes[self.is_flat] * spread, axis=0) > _MOVES
         sd = np.where(is_loose, np.nan, np.linalg.norm(axes[~self.is_flat], axis=0))
         return label_table(likelihood, "coefficient").assign(

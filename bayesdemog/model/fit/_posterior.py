@@ -2,22 +2,32 @@
 
 import warnings
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayesdemog.base import Floats, listing
-from bayesdemog.model.design import DIMENSIONS, label_table, unlabelled
+from bayesdemog.base import Floats, label_text, listing
+from bayesdemog.model.design import (
+    DIMENSIONS,
+    label_table,
+    labelled_members,
+    unlabelled,
+    with_zeros,
+)
 from bayesdemog.model.fit._criteria import Dic, Loo, Waic, posterior_criteria
 from bayesdemog.model.fit._explained import explained_shares
-from bayesdemog.model.fit._results import Results
-from bayesdemog.model.inference import Rank, rank_test
+from bayesdemog.model.fit._results import CONFOUNDED, Results
+from bayesdemog.model.inference import Rank, draw_prior, rank_test
 from bayesdemog.model.priors import overlap
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
 _OVERLAP_DRAWS = 2000
+_MOST_TESTED = 1500  # coefficients; beyond this the rank test takes longer than the fit
+_STILL = 1e-13
 _FOLLOWS = 0.8  # an overlap of prior and posterior
 FOLLOWS_PRIOR = "follows its prior"
 
@@ -48,10 +58,13 @@ class Posterior(Results):
 
     def coefficient_table(self) -> pd.DataFrame:
         tables = [table for name, table in self._unknowns.items() if name != "effect"]
-        return pd.concat(tables, ignore_index=True)
+        columns = ["parameter", "term", "estimate", "sd", "lower", "upper", "r_hat", "ess_bulk"]
+        return pd.concat(tables or [pd.DataFrame(columns=columns)], ignore_index=True)
 
     def _explained(self) -> list[dict[str, Any]]:
-        posterior, model = self.group("posterior"), self.model
+        posterior, model = self.whole("posterior"), self.model
+        for term in (x for x in model.likelihood.terms if x.is_random and "time" in x.variables):
+            model.require_formula(term.parameter, "The share of the variance explained")
         if "sd" not in posterior:
             return []
         timed = ["trend", *model.covariates]
@@ -82,17 +95,18 @@ class Posterior(Results):
         if stats.sizes["chain"] == 1:
             found.append("With one chain, convergence cannot be checked. Run four.")
         elif (high := ~(figures["r_hat"] <= HIGHEST_R_HAT)).any():
+            highest = np.ceil(figures["r_hat"].max() * 1000) / 1000  # so that it shows as above
             found.append(
-                f"The chains disagree: R-hat is up to {figures['r_hat'].max():.3f}, and above "
-                f"{HIGHEST_R_HAT} for {self._names(high)}. Do not report these estimates yet. "
+                f"The chains disagree: R-hat is up to {highest:.3f}, and above {HIGHEST_R_HAT} for "
+                f"{self._names(high, -figures['r_hat'])}. Do not report these estimates yet. "
                 "Raise tune and draws; if that does not help, the model may have several optima "
                 "or too many parameters."
             )
-        if (low := ~(figures["ess_bulk"] >= LOWEST_ESS)).any():
+        if (low := ~((sizes := figures["ess_bulk"]) >= LOWEST_ESS)).any():
             found.append(
                 "The draws hold too little information: the effective sample size (ESS) is as low "
-                f"as {figures['ess_bulk'].min():.0f}, and below {LOWEST_ESS} for "
-                f"{self._names(low)}. Their means and intervals are imprecise. Raise draws."
+                f"as {np.floor(sizes.min()):.0f}, and below {LOWEST_ESS} for "
+                f"{self._names(low, sizes)}. Their means and intervals are imprecise. Raise draws."
             )
         if divergences := int(stats["diverging"].sum()):
             found.append(
@@ -105,33 +119,61 @@ class Posterior(Results):
                 "The sampler often hit its limit of steps, so it moved slowly. Look for parameters "
                 "that the data cannot tell apart."
             )
+        if (confounded := self.summary["note"] == CONFOUNDED).any():
+            found.append(
+                "The data cannot identify these rates on their own: "
+                f"{listing(self.rate_names(confounded), 6)}. Their estimates depend on the priors. "
+                "Do not report them, or constrain the model."
+            )
         return found
 
     @cached_property
     def coefficients(self) -> Floats:
-        return unlabelled(self.model.likelihood, self.group("posterior"))
+        return unlabelled(self.model.likelihood, self.whole("posterior"))
+
+    def whole(self, name: str) -> xr.Dataset:
+        """Give a group of draws, with zeros for the coefficients that reach no data."""
+        return with_zeros(self.model.likelihood, self.group(name), set(self.changes.absent))
 
     @cached_property
     def rank(self) -> Rank:
         """The rank test, near the posterior mean."""
-        return rank_test(self.model.likelihood, self.some_draws(200).mean(axis=0))
+        return rank_test(
+            self.model.likelihood,
+            self.some_draws(200).mean(axis=0),
+            [*self.changes.replaced, *self.changes.informed],
+        )
 
     @property
     def ridges(self) -> Floats:
-        return self.rank.ridges
+        return (
+            self.rank.ridges
+            if self._is_testable
+            else np.zeros((0, self.model.likelihood.n_coefficients))
+        )
+
+    @property
+    def _is_testable(self) -> bool:
+        terms = self.model.likelihood.terms
+        return sum(len(term.index) for term in terms if not term.is_random) <= _MOST_TESTED
 
     def _figures(self) -> pd.DataFrame:
         tables = [summarise_draws(x.values(self.coefficients, rows)) for x, rows in self._chunks()]
-        notes = np.where(self.overlap > _FOLLOWS, FOLLOWS_PRIOR, "")
+        follows = self.overlap > _FOLLOWS
+        on_ridge = self.rank.moves.any(axis=0) if self._is_testable else np.zeros_like(follows)
+        notes = np.select([on_ridge, follows], [CONFOUNDED, FOLLOWS_PRIOR], "")
         return pd.concat(tables, ignore_index=True).assign(note=notes)
 
     @cached_property
     def overlap(self) -> Floats:
         """The overlap of each rate's prior and posterior."""
-        prior, posterior = (
-            self.model.prior_draws(_OVERLAP_DRAWS, 0),
-            self.some_draws(2 * _OVERLAP_DRAWS),
-        )
+        if "prior" in self.tree:
+            prior = unlabelled(self.model.likelihood, self.whole("prior"))[0]
+        elif "graph" in self.tree.attrs:  # it has a prior that cannot be drawn from
+            return np.full(sum(len(x.table) for x in self.model.likelihood.rates.values()), np.nan)
+        else:
+            prior = draw_prior(self.model, _OVERLAP_DRAWS, 0)[0]
+        posterior = self.some_draws(2 * _OVERLAP_DRAWS)
         return np.concatenate(
             [
                 overlap(x.values(prior, rows), x.values(posterior, rows))
@@ -156,25 +198,48 @@ class Posterior(Results):
 
     @cached_property
     def _unknowns(self) -> dict[str, pd.DataFrame]:
-        posterior = self.group("posterior")
-        return {
-            name: label_table(self.model.likelihood, name).join(
-                summarise_draws(posterior[name].values)
-            )
-            for name in DIMENSIONS
-            if name in posterior
-        }
+        posterior, likelihood, tables = self.group("posterior"), self.model.likelihood, {}
+        for name, members in labelled_members(likelihood).items():
+            if name in posterior:
+                dim = DIMENSIONS[name]
+                is_kept = members.index.isin(posterior[dim].values)
+                draws = posterior[name].sel({dim: members.index[is_kept]}).values
+                labels = label_table(likelihood, name)[is_kept].reset_index(drop=True)
+                tables[name] = labels.join(summarise_draws(draws))
+        return tables
+
+    @cached_property
+    def _added(self) -> pd.DataFrame:
+        """The figures of the user's own variables, by name."""
+        tables = []
+        for name in self.changes.added:
+            draws = self.group("posterior")[name]
+            flat = draws.values.reshape(*draws.shape[:2], -1).astype(float)
+            places = product(*(map(label_text, draws[dim].values) for dim in draws.dims[2:]))
+            names = [name + f"[{', '.join(place)}]" * bool(place) for place in places]
+            tables += [summarise_draws(flat).set_axis(names)] if names else []
+        return pd.concat(tables) if tables else self.summary[:0]
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         """R-hat and ESS of the rates, then of everything else that is sampled."""
-        tables = [self.summary, *self._unknowns.values()]
-        return pd.concat([table[["r_hat", "ess_bulk"]] for table in tables], ignore_index=True)
+        tables = [self.summary, *self._unknowns.values(), self._added]
+        figures = pd.concat([x[["sd", "r_hat", "ess_bulk"]] for x in tables], ignore_index=True)
+        # A graph may hold a value fixed. If nothing moves, the sampler is stuck.
+        is_fixed = (figures["sd"] < _STILL) & ("graph" in self.tree.attrs)
+        return figures if is_fixed.all() else figures[~is_fixed]
 
-    def _names(self, chosen: pd.Series) -> str:
-        """Name the chosen rates, or failing that the chosen coefficients."""
-        others = pd.concat(self._unknowns.values())[chosen.to_numpy()[len(self.summary) :]]
-        names = list(self.rate_names(chosen)) or [
-            f"{p} ({t})" for p, t in zip(others["parameter"], others["term"], strict=True)
-        ]
-        return listing(names, 4)
+    def _names(self, chosen: pd.Series, merit: pd.Series) -> str:
+        """Name the chosen rows of the diagnostics, the worst first."""
+        worst = merit[chosen].sort_values(na_position="first", kind="stable").index[:5]
+        n_rates, others = len(self.summary), pd.concat([self.summary[:0], *self._unknowns.values()])
+        names = [f"{x['parameter']} ({x['term']})" for x in others.to_dict("records")]
+        names += list(self._added.index)
+        rates = np.arange(n_rates)
+        return listing(
+            (
+                next(self.rate_names(rates == k)) if k < n_rates else names[k - n_rates]
+                for k in worst
+            ),
+            4,
+        )

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Floats, table_text
+from bayesdemog.base import BayesdemogError, Floats, listing, table_text
 from bayesdemog.model.design import Definition, Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
-from bayesdemog.model.inference import group
+from bayesdemog.model.inference import Changes, group
+
+CONFOUNDED = "confounded"
 
 
 class Results(ABC):
@@ -22,7 +24,8 @@ class Results(ABC):
     method: str
 
     def __init__(self, model: Definition, tree: xr.DataTree) -> None:
-        self.model = model
+        self.changes = Changes.of(tree)
+        self.model = model.on_rates(self.changes.replaced)
         self.tree = tree
         self.seed: int = json.loads(tree.attrs["settings"])["seed"]
 
@@ -67,7 +70,10 @@ class Results(ABC):
     def overview(self) -> list[Any]:
         facts = (f"{key} {x:.10g}" for key, x in self.headline.items() if x is not None)
         heading = f"Fit of the {self.model.family.name} family by {self.method}"
-        return [heading, ", ".join(facts), *(f"Warning: {text}" for text in self.warnings)]
+        replaced, added, *_ = self.changes
+        own = f"From your own PyMC graph. Replaced: {listing(replaced)}. Added: {listing(added)}."
+        lines = [heading, ", ".join(facts)] + [own] * ("graph" in self.tree.attrs)
+        return [*lines, *(f"Warning: {text}" for text in self.warnings)]
 
     @property
     def headline(self) -> dict[str, Any]:

@@ -47,19 +47,22 @@ class Columns:
 
 
 def build_columns(
-    formula: Formula, values: Values, n_rows: int, has_prior: Callable[[str], bool]
+    formula: Formula, values: Values, n_rows: int, has_prior: Callable[[str], bool], by_cell: bool
 ) -> tuple[list[Columns], sparse.csr_array]:
     """Give each term's columns, and the matrix that turns coefficients to the user's units.
 
     Numeric components are centred where that changes neither the model nor the meaning
-    of a prior that the user gave.
+    of a prior that the user gave. `by_cell` allows a coefficient for each cell, as its logit.
     """
     _refuse_unbuilt(formula)
     numeric = {c for c in formula.components if not isinstance(values[c], pd.Categorical)}
     terms = sorted(formula.terms, key=lambda term: len(numeric.intersection(term)))
     cells = term_columns(formula.components, values, n_rows) if not numeric else None
     may_pool = (
-        cells is not None and not formula.random and not any(has_prior(term_name(t)) for t in terms)
+        by_cell
+        and cells is not None
+        and not formula.random
+        and not any(has_prior(term_name(t)) for t in terms)
     )
     if may_pool and any(len(term) == len(formula.components) for term in terms):
         return _as_cells(cells)

@@ -1,8 +1,10 @@
 """The PyMC model. PyMC is slow to import, so this door is opened late.
 
-Read in this order: `_graph`, `_beta`.
+Read in this order: `_graph`, `_priors`, `_beta`, `_ordered`, `_rates`, `_histories`, `_tensors`,
+`_reading`.
 """
 
 from bayesdemog.model.graph._graph import build_graph
+from bayesdemog.model.graph._reading import Reading
 
-__all__ = ["build_graph"]
+__all__ = ["Reading", "build_graph"]

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.special import logit
 
-from bayesdemog.base import Integers
-from bayesdemog.model.priors import LARGEST_BETA, LOGISTIC_PER_NORMAL
+from bayesdemog.base import Floats, Integers
+from bayesdemog.model.priors import LARGEST_BETA, LOGISTIC_PER_NORMAL, Arrays
+
+_WIDEST = 100.0
 
 
 def beta_logits(name: str, mean: Any, dispersion: Any, owner: Integers, is_centred: bool) -> Any:
@@ -22,17 +25,36 @@ def beta_logits(name: str, mean: Any, dispersion: Any, owner: Integers, is_centr
     """
     size = 1 / (dispersion**2 + 1 / LARGEST_BETA)
     alpha, beta = size * pt.sigmoid(mean), size * pt.sigmoid(-mean)
-    # A standard normal, reweighted below, gives PyMC a place to start.
-    z = pm.Normal(name, dims=f"{name} member")
-    # softplus(-x) is written as softplus(x) - x, as these functions take most of the time.
-    logits, weight = z, pt.sum(z**2) / 2
-    if not is_centred:
-        k, core = LOGISTIC_PER_NORMAL, pt.sqrt(1 / (alpha + 1) + 1 / (beta + 1))
-        centre = (pt.log1p(alpha) - pt.log1p(beta))[owner]
-        left, bend = (core + k / alpha)[owner], (1 / beta - 1 / alpha)[owner]
-        logits = centre + left * z + bend * pt.softplus(k * z)
-        weight += pt.log(left + k * bend * pt.sigmoid(k * z)).sum()
-    weight += (alpha[owner] * logits - size[owner] * pt.softplus(logits)).sum()
-    weight -= (np.bincount(owner) * (pt.gammaln(alpha) + pt.gammaln(beta) - pt.gammaln(size))).sum()
-    pm.Potential(f"{name} density", weight)
-    return logits
+
+    def log_density(z: Any, alpha: Any, beta: Any, _: Any) -> Any:
+        logits, stretch = (z, 1.0) if is_centred else _shaped(z, alpha, beta, owner, pt)
+        size = alpha + beta
+        # softplus(-x) is written as softplus(x) - x, as these functions take most of the time.
+        each = pt.log(stretch) + alpha[owner] * logits - size[owner] * pt.softplus(logits)
+        constants = pt.gammaln(alpha) + pt.gammaln(beta) - pt.gammaln(size)
+        return each.sum() - (np.bincount(owner) * constants).sum()
+
+    def draw(alpha: Floats, beta: Floats, _: Any, rng: np.random.Generator, size: Any) -> Floats:
+        logits = logit(rng.beta(alpha[owner], beta[owner]).clip(1e-15, 1 - 1e-15))
+        if is_centred:
+            return logits
+        low, high = np.full((2, len(owner)), [[-_WIDEST], [_WIDEST]])
+        for _ in range(50):
+            is_above = _shaped(middle := (low + high) / 2, alpha, beta, owner, Arrays)[0] > logits
+            low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+        return low
+
+    z = pm.CustomDist(
+        name, alpha, beta, owner, logp=log_density, random=draw,
+        support_point=lambda *_: pt.zeros(len(owner)), signature="(k),(k),(n)->(n)",
+        dims=f"{name} member", class_name="BetaRates",
+    )  # fmt: skip
+    return z if is_centred else _shaped(z, alpha, beta, owner, pt)[0]
+
+
+def _shaped(z: Any, alpha: Any, beta: Any, owner: Integers, xp: Any) -> tuple[Any, Any]:
+    """Give the logits, and their slopes in z."""
+    k, core = LOGISTIC_PER_NORMAL, xp.sqrt(1 / (alpha + 1) + 1 / (beta + 1))
+    centre = (xp.log1p(alpha) - xp.log1p(beta))[owner]
+    left, bend = (core + k / alpha)[owner], (1 / beta - 1 / alpha)[owner]
+    return centre + left * z + bend * xp.softplus(k * z), left + k * bend * xp.sigmoid(k * z)

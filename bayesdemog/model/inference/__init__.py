@@ -1,7 +1,7 @@
 """NUTS and maximum likelihood.
 
-Read in this order: `_nuts`, `_prior_tables`, `_table_density`, `_native`, `_optimize`, `_rank`,
-`_compat`.
+Read in this order: `_nuts`, `_prior_tables`, `_table_density`, `_native`, `_through_graph`,
+`_optimize`, `_rank`, `_compat`.
 """
 
 from bayesdemog.model.inference._compat import for_arviz, group
@@ -16,15 +16,19 @@ from bayesdemog.model.inference._optimize import (
     search_space,
 )
 from bayesdemog.model.inference._rank import Rank, rank_test
+from bayesdemog.model.inference._through_graph import Changes, draw_prior, draw_through_graph
 
 __all__ = [
     "OTHER_OPTIMUM",
+    "Changes",
     "Objective",
     "OptimizerSettings",
     "Rank",
     "SamplerSettings",
     "descend",
     "draw_posterior",
+    "draw_prior",
+    "draw_through_graph",
     "for_arviz",
     "group",
     "make_objective",

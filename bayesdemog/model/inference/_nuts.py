@@ -2,7 +2,8 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Annotated, Any
 
@@ -11,14 +12,12 @@ import xarray as xr
 from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Floats, Number, Seed, Settings, Whole, usable_cores
-from bayesdemog.model.design import Likelihood, labelled
+from bayesdemog.model.design import Likelihood, labelled_draws
 from bayesdemog.model.inference._compat import group
 from bayesdemog.model.inference._native import VALUES, for_nutpie
 from bayesdemog.model.inference._prior_tables import starting_point, tabulate
 from bayesdemog.model.priors import Sharing
 
-# Beyond this, as with individual covariates, rates are worked out when they are asked for.
-_MOST_STORED_RATES = 2_000
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -54,17 +53,19 @@ def run_nuts(
     compiled = build(nutpie)
     compiled_at = time.perf_counter()
     try:
-        trace = nutpie.sample(
-            compiled,
-            **settings.model_dump(exclude={"cores"}),
-            cores=settings.cores or min(settings.chains, usable_cores()),
-            progress_bar=progress,
-            save_warmup=False,
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "More chains")  # of the few draws after an interrupt
+            trace = nutpie.sample(
+                compiled,
+                **settings.model_dump(exclude={"cores"}),
+                cores=settings.cores or min(settings.chains, usable_cores()),
+                progress_bar=progress,
+                save_warmup=False,
+            )
     except RuntimeError as error:
         raise BayesdemogError(
             f"NUTS could not run: {str(error).splitlines()[0]}. Check for priors that put a rate "
-            "at 0 or 1."
+            "at 0 or 1, and in a graph of your own for rates outside 0 to 1."
         ) from error
     draws = group(trace, "posterior")
     first = next(iter(draws.values())).values
@@ -90,17 +91,34 @@ def draw_posterior(
     build = partial(for_nutpie, unknowns, likelihood.packed, start)
     draws, statistics, times = run_nuts(build, settings, progress)
     coefficients, sds = np.split(draws[VALUES].values, [likelihood.n_coefficients], axis=-1)
-    dims = ("chain", "draw")
-    posterior = labelled(likelihood, coefficients, sds, dims)
-    for name, rates in likelihood.rates.items():
-        if 0 < len(rates.table) <= _MOST_STORED_RATES:
-            posterior[name] = rates.flat(rates.values(coefficients), dims)
-    coords = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
+    return sampled_tree(labelled_draws(likelihood, coefficients, sds), statistics, times)
+
+
+def sampled_tree(
+    posterior: xr.Dataset, statistics: xr.Dataset, times: dict[str, float]
+) -> xr.DataTree:
+    """Put draws beside the sampler's statistics, under the names that ArviZ knows."""
+    dims = "chain", "draw"
     kept = {
         new: (dims, statistics[old].values) for old, new in _STATISTICS.items() if old in statistics
     }
-    tree = xr.DataTree.from_dict(
-        {"posterior": posterior.assign_coords(coords), "sample_stats": xr.Dataset(kept, coords)}
-    )
+    stats = xr.Dataset(kept, {dim: posterior[dim].values for dim in dims})
+    tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
     tree.attrs.update(times)
     return tree
+
+
+@contextmanager
+def light_compiling() -> Iterator[None]:
+    """Keep PyTensor from compiling what runs once, and from needing a C compiler.
+
+    nutpie compiles the density with numba in any case.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is used
+        warnings.filterwarnings("ignore", "Loop fusion failed")  # it only skips a small saving
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing")
+        import pytensor
+
+        with pytensor.config.change_flags(mode="FAST_COMPILE", cxx="", blas__ldflags=""):
+            yield

@@ -99,7 +99,7 @@ def maximize(likelihood: Likelihood, settings: OptimizerSettings) -> xr.DataTree
 
 def search_space(likelihood: Likelihood) -> tuple[sparse.csc_array, Floats]:
     """Give the columns that the optimiser weights to make coefficients, and each lowest weight."""
-    spread = np.concatenate([term.spread for term in likelihood.terms])
+    spread = likelihood.spread
     sums, positive = from_increments(likelihood.orderings, len(spread))
     lower = np.full(len(spread), -np.inf)
     lower[positive] = 0

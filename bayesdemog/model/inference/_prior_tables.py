@@ -17,6 +17,7 @@ from bayesdemog.model.inference._table_density import (
     CENTRED_BETA,
     FLAT,
     GAMMA,
+    GUMBEL,
     INVERSE_GAMMA,
     LAPLACE,
     LAST_STICK,
@@ -41,6 +42,8 @@ _LAWS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "StudentT": lambda nu, mu, sigma: (STUDENT, ANYWHERE, mu, sigma, nu, 1),
     "Logistic": lambda mu, s: (LOGIT_BETA, ANYWHERE, mu, s, 1, 1),
     "Laplace": lambda mu, b: (LAPLACE, ANYWHERE, mu, b, 1, 1),
+    "Gumbel": lambda mu, beta: (GUMBEL, ANYWHERE, mu, beta, 1, 1),
+    "LeftGumbel": lambda mu, beta: (GUMBEL, ANYWHERE, mu, -beta, 1, 1),
     "Cauchy": lambda alpha, beta: (STUDENT, ANYWHERE, alpha, beta, 1, 1),
     "Uniform": lambda lower, upper: (FLAT, BETWEEN, lower, upper - lower, 1, 1),
     "HalfNormal": lambda sigma: (NORMAL, POSITIVE, 0, sigma, 1, 1),
@@ -117,7 +120,11 @@ def starting_point(likelihood: Likelihood, unknowns: Unknowns) -> tuple[Floats, 
     typical = scale * np.select([law == GAMMA, law == INVERSE_GAMMA], [shape, 1 / shape], 1)
     centre = np.select(
         [below >= 0, support == POSITIVE, support == ANYWHERE],
-        [-1.0, np.log(typical), location + (law == LOGIT_BETA) * np.log(shape / second_shape)],
+        [
+            -1.0,
+            np.log(np.abs(typical)),
+            location + (law == LOGIT_BETA) * np.log(shape / second_shape),
+        ],
     )
     is_jittered = np.ones(len(centre), bool)
     for term in likelihood.terms:

@@ -3,6 +3,7 @@
 It looks at points inside the parameter space, so an estimate on a boundary cannot pass for a ridge.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -27,22 +28,35 @@ class Rank(NamedTuple):
     ridges: Floats  # (ridges, coefficients)
 
 
-def rank_test(likelihood: Likelihood, near: Floats | None = None) -> Rank:
-    """Take the highest rank of the histories' derivatives at random points, one `near` a fit."""
+def rank_test(
+    likelihood: Likelihood, near: Floats | None = None, held: Collection[str] = ()
+) -> Rank:
+    """Take the highest rank of the histories' derivatives at random points, one `near` a fit.
+
+    The coefficients of the parameters in `held`, and any rates among them, stay at the fit.
+    """
     rng = np.random.default_rng(0)
-    spread = np.concatenate([term.spread for term in likelihood.terms])
+    spread = likelihood.spread
     fixed = np.concatenate(
-        [np.zeros(0, int), *(t.index for t in likelihood.terms if not t.is_random)]
+        [
+            np.zeros(0, int),
+            *(t.index for t in likelihood.terms if not t.is_random and t.parameter not in held),
+        ]
     )
     points = rng.normal(0, 0.3, (2, len(spread)))
     if near is not None:
         points[0] += (near * spread).clip(-_INSIDE, _INSIDE)
+        n_rates = sum(len(x.table) for x in likelihood.given)
+        points[:, len(spread) - n_rates :] = near[len(spread) - n_rates :]
     # Random sums of the histories have the same rank, and fit in memory however many there are.
     n, uses = likelihood.plan.uses.shape[0], likelihood.plan.uses
     if n > (rows := 8 * len(fixed) + 100):
         places = rng.integers(rows, size=3 * n), np.tile(np.arange(n), 3)
         uses = sparse.csr_array((rng.normal(size=3 * n), places), (rows, n)) @ uses
 
+    if not len(fixed):
+        n_rates = sum(len(x.table) for x in likelihood.rates.values())
+        return Rank(0, 0, np.zeros((0, n_rates)), np.zeros((0, len(spread))))
     found = []
     for point in points:
         ridges = _ridges(likelihood, uses, point / spread, fixed, spread)

@@ -13,7 +13,7 @@ from bayesdemog.hmm.kernel import compiled, value_and_gradient
 from bayesdemog.model.priors import LARGEST_BETA, LOGISTIC_PER_NORMAL
 
 # Each law is for (value - location) / scale. LOGIT_BETA is that of the logit of a Beta.
-FLAT, NORMAL, STUDENT, LOGIT_BETA, LAPLACE, GAMMA, INVERSE_GAMMA, LOG_NORMAL = range(8)
+FLAT, NORMAL, STUDENT, LOGIT_BETA, LAPLACE, GAMMA, INVERSE_GAMMA, LOG_NORMAL, GUMBEL = range(9)
 # Where a value lies. Of a RATE between two limits, the coefficient is the logit.
 ANYWHERE, POSITIVE, BETWEEN, RATE = range(4)
 STANDARD, CENTRED, BETA, CENTRED_BETA = range(4)
@@ -55,6 +55,8 @@ def _law(law: int, x: float, a: float, b: float) -> tuple[float, float]:
         return -(a + 1) / 2 * math.log1p(x * x / a), -(a + 1) * x / (a + x * x)
     if law == LAPLACE:
         return -abs(x), -np.sign(x)
+    if law == GUMBEL:
+        return -x - math.exp(-x), math.exp(-x) - 1
     if law == GAMMA:
         return (a - 1) * math.log(x) - x, (a - 1) / x - 1
     if law == INVERSE_GAMMA:

@@ -1,6 +1,6 @@
 """The priors that terms may have, and draws from them.
 
-Read in this order: `_distributions`, `_term`, `_shared_rows`, `_ordering`, `_draws`.
+Read in this order: `_links`, `_distributions`, `_term`, `_shared_rows`, `_ordering`, `_draws`.
 """
 
 from bayesdemog.model.priors._distributions import (
@@ -9,15 +9,28 @@ from bayesdemog.model.priors._distributions import (
     default_prior,
     parse_prior,
 )
-from bayesdemog.model.priors._draws import draw_priors, overlap
+from bayesdemog.model.priors._draws import draw_priors, draw_term, log_priors, overlap
+from bayesdemog.model.priors._links import (
+    AS_GIVEN,
+    LINKS,
+    USUAL_LINK,
+    Arrays,
+    LinkFunction,
+    rates_under,
+)
 from bayesdemog.model.priors._ordering import Ordering, find_orderings, from_increments
 from bayesdemog.model.priors._shared_rows import Sharing, Simplex, describe_prior, find_sharing
 from bayesdemog.model.priors._term import MOVED_BY_MU, Term, intercept_of, stated_prior
 
 __all__ = [
+    "AS_GIVEN",
     "LARGEST_BETA",
+    "LINKS",
     "LOGISTIC_PER_NORMAL",
     "MOVED_BY_MU",
+    "USUAL_LINK",
+    "Arrays",
+    "LinkFunction",
     "Ordering",
     "Sharing",
     "Simplex",
@@ -25,11 +38,14 @@ __all__ = [
     "default_prior",
     "describe_prior",
     "draw_priors",
+    "draw_term",
     "find_orderings",
     "find_sharing",
     "from_increments",
     "intercept_of",
+    "log_priors",
     "overlap",
     "parse_prior",
+    "rates_under",
     "stated_prior",
 ]

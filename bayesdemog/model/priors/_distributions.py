@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesdemog.base import BayesdemogError, listing, suggestion
 from bayesdemog.model.formulas import CELLS, Columns
+from bayesdemog.model.priors._links import USUAL_LINK, LinkFunction
 
 # Names and arguments are PyMC's. None marks an argument that has no default.
 _ARGUMENTS: dict[str, dict[str, float | None]] = {
@@ -65,14 +66,14 @@ class Prior:
 _DISPERSION = Prior("Uniform", {"lower": 0.0, "upper": 1.0})
 
 
-def default_prior(columns: Columns) -> Prior:
+def default_prior(columns: Columns, link: LinkFunction = USUAL_LINK) -> Prior:
     """Give the prior of a term that the user said nothing about."""
     if columns.name == CELLS:
         return Prior("Dirichlet", {"a": 1.0})
     if columns.is_random:
         return Prior("HalfNormal", {"sigma": 1 / columns.spread[0]})
     if columns.name == "Intercept":
-        return Prior("Logistic", {"mu": 0.0, "s": 1.0})
+        return Prior(*link.uniform)
     return Prior("Normal", {"mu": 0.0, "sigma": _EFFECT_SIZE / columns.spread})
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, gammaln, logit, logsumexp
 
 from bayesdemog.base import Floats
 from bayesdemog.model.formulas import CELLS
@@ -21,6 +21,8 @@ _SCIPY: dict[str, Callable[..., Any]] = {
     "StudentT": lambda stats, nu, mu, sigma: stats.t(nu, mu, sigma),
     "Logistic": lambda stats, mu, s: stats.logistic(mu, s),
     "Laplace": lambda stats, mu, b: stats.laplace(mu, b),
+    "Gumbel": lambda stats, mu, beta: stats.gumbel_r(mu, beta),
+    "LeftGumbel": lambda stats, mu, beta: stats.gumbel_l(mu, beta),
     "Cauchy": lambda stats, alpha, beta: stats.cauchy(alpha, beta),
     "Uniform": lambda stats, lower, upper: stats.uniform(lower, upper - lower),
     "HalfNormal": lambda stats, sigma: stats.norm(0, sigma),
@@ -41,23 +43,26 @@ def draw_priors(
     sharing: Sharing,
     n: int,
     rng: np.random.Generator,
-) -> Floats:
-    """Give the engine's coefficients (n, coefficients)."""
+) -> tuple[Floats, Floats]:
+    """Give the engine's coefficients (n, coefficients) and the sds (n, random terms)."""
+    sds = [np.zeros((n, 0))]
     out = np.empty((n, sum(len(term.index) for term in terms)))
     from_zero = {ordering.term for ordering in orderings if ordering.from_zero}
     for term in terms:
         shape = n, len(term.index)
         if not term.is_random:
-            values = _draw(term, shape, term in from_zero, rng)
+            values = draw_term(term, shape, term in from_zero, rng)
             if term.name == CELLS:
                 is_entangled = np.isin(term.index, list(sharing.entangled))
                 values = _logit(np.where(is_entangled, rng.random(shape), values))
         elif term.prior.is_beta:
             mean = out[:, term.index[:1] - 1]  # the intercept, its formula's only other term
-            size = _draw(term, (n, 1), True, rng) ** -2
+            sds.append(draw_term(term, (n, 1), True, rng))
+            size = sds[-1] ** -2
             values = _logit(rng.beta(size * expit(mean), size * expit(-mean), shape)) - mean
         else:
-            values = _draw(term, (n, 1), True, rng) * rng.standard_normal(shape)
+            sds.append(draw_term(term, (n, 1), True, rng))
+            values = sds[-1] * rng.standard_normal(shape)
         out[:, term.index] = values
     for simplex in sharing.simplexes:
         rows, width = simplex.index.shape
@@ -65,22 +70,51 @@ def draw_priors(
         out[:, simplex.index] = np.log(shares[..., :-1] / shares[..., -1:] / simplex.repeats)
     for ordering in orderings:
         out[:, ordering.index] = np.sort(out[:, ordering.index], axis=-1)
-    return out
+    return out, np.hstack(sds)
 
 
 def _logit(probability: Floats) -> Floats:
     return logit(probability.clip(_TINY, 1 - _TINY))
 
 
-def _draw(
+def draw_term(
     term: Term, shape: tuple[int, int], is_positive: bool, rng: np.random.Generator
 ) -> Floats:
-    from scipy import stats  # slow to import, and maximum likelihood does without it
-
-    distribution = _SCIPY[term.prior.dist](stats, **term.prior.arguments)
+    """Draw from the distribution that a term's prior names."""
+    distribution = _distribution(term)
     if is_positive or term.prior.dist.startswith("Half"):
         return distribution.isf(distribution.sf(0) * (1 - rng.random(shape)))
     return distribution.rvs(shape, random_state=rng)
+
+
+def _distribution(term: Term) -> Any:
+    from scipy import stats  # slow to import, and maximum likelihood does without it
+
+    return _SCIPY[term.prior.dist](stats, **term.prior.arguments)
+
+
+def log_priors(
+    terms: Sequence[Term], sharing: Sharing, coefficients: Floats, sds: Floats
+) -> tuple[Floats, Floats]:
+    """Give the log-densities of fixed coefficients and of sds, on the scales of their priors.
+
+    Random effects get zeros. A prior that is cut off, by an order or at zero, is not rescaled.
+    """
+    fixed, scales = np.zeros(coefficients.shape), np.zeros(sds.shape)
+    for k, term in enumerate(term for term in terms if term.is_random):
+        scales[..., k] = _distribution(term).logpdf(sds[..., k])
+    for term in (term for term in terms if not term.is_random):
+        values = coefficients[..., term.index]
+        fixed[..., term.index] = _distribution(term).logpdf(
+            expit(values) if term.name == CELLS else values
+        )
+    for simplex in sharing.simplexes:
+        a, width = simplex.concentration, simplex.index.shape[1]
+        logits = coefficients[..., simplex.index] + np.log(simplex.repeats)
+        rest = -np.logaddexp(0, logsumexp(logits, axis=-1, keepdims=True))
+        whole_row = (a - 1) * rest + gammaln((width + 1) * a) - (width + 1) * gammaln(a)
+        fixed[..., simplex.index] = (a - 1) * (logits + rest) + whole_row / width
+    return fixed, scales
 
 
 def overlap(prior: Floats, posterior: Floats) -> Floats:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from bayesdemog.base import BayesdemogError, Floats, Integers
 from bayesdemog.model.formulas import CELLS
+from bayesdemog.model.priors._links import USUAL_LINK
 from bayesdemog.model.priors._term import Term
 
 
@@ -38,10 +39,10 @@ def find_sharing(
     `groups` has the predictors in each row. The parameters in `alone` have only "*" beside them.
     """
     for term in (term for term in all_terms if term.prior.is_beta):
-        if term.parameter not in alone:
+        if term.parameter not in alone or term.link is not USUAL_LINK:
             raise BayesdemogError(
                 f"the prior for '{term.name}' of {term.parameter}: a Beta hierarchy needs a rate "
-                "that is alone in its row with '*'. Use the logit-normal one."
+                "that is alone in its row with '*', and the logit link. Use the logit-normal one."
             )
     term_of = {int(j): term for term in all_terms if term.name == CELLS for j in term.index}
     leading = np.append(matrix.indices, -1)[matrix.indptr[:-1]]
@@ -97,9 +98,11 @@ def describe_prior(term: Term, sharing: Sharing, is_centred: bool) -> str:
         form = "centred" if term.prior.centered else "non-centred"
         if term.prior.is_beta:
             return f"Beta on the probability, {form}; 1 / sqrt(alpha + beta) ~ {term.prior}"
-        return f"Normal(0, sd) on the logit, {form}; sd ~ {term.prior}"
+        return f"Normal(0, sd) on the {term.link.scale}, {form}; sd ~ {term.prior}"
     if term.name != CELLS:
-        return f"{term.prior} on the logit" + (", at the covariates' means" if is_centred else "")
+        return f"{term.prior} on the {term.link.scale}" + (
+            ", at the covariates' means" if is_centred else ""
+        )
     rows = [simplex for simplex in sharing.simplexes if term in simplex.terms]
     in_rows = {int(j) for simplex in rows for j in simplex.index.ravel()}
     kinds = [f"Dirichlet({simplex.concentration:g}) across each row" for simplex in rows]

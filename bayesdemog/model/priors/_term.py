@@ -7,8 +7,9 @@ from typing import Any
 from bayesdemog.base import Floats, Integers
 from bayesdemog.model.formulas import CELLS
 from bayesdemog.model.priors._distributions import Prior
+from bayesdemog.model.priors._links import USUAL_LINK, LinkFunction
 
-MOVED_BY_MU = ("Normal", "StudentT", "Logistic", "Laplace")
+MOVED_BY_MU = ("Normal", "StudentT", "Logistic", "Laplace", "Gumbel", "LeftGumbel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Term:
     is_numeric: bool
     is_random: bool
     variables: tuple[str, ...]
+    link: LinkFunction = USUAL_LINK
 
     @property
     def scale_name(self) -> str:

@@ -11,7 +11,9 @@ from bayesdemog.hmm.paths import simulate
 from bayesdemog.model.design import Definition
 
 
-def simulate_again(model: Definition, rates: Mapping[str, ArrayLike], seed: int | None) -> Records:
+def simulate_again(
+    model: Definition, rates: Mapping[str, ArrayLike], seed: int | np.random.Generator | None
+) -> Records:
     """See `Model.simulate`."""
     likelihood, frequency = model.likelihood, model.histories.frequency
     classes, first_events = (

@@ -130,7 +130,7 @@ class Fitted(Source):
     def _classes(self) -> tuple[int, ...]:
         """Find the ages at which the rate changes, whatever the coefficients."""
         probe = np.random.default_rng(0).normal(size=(1, self._fit.model.likelihood.n_coefficients))
-        spread = np.concatenate([term.spread for term in self._fit.model.likelihood.terms])
+        spread = self._fit.model.likelihood.spread
         values = self._raw(probe / spread, {})[0]
         same = np.isclose(values[1:], values[:-1], rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
         return (0, *map(int, np.flatnonzero(~same) + 1))

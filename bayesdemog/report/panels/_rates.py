@@ -175,6 +175,7 @@ def curved_along(fit: Results, parameter: str) -> list[str]:
 
 def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
     """Give the curve with all random effects at zero, over the estimates of the occasions."""
+    fit.model.require_formula(parameter, "A curve")
     if covariate not in (known := curved_along(fit, parameter)):
         raise BayesdemogError(
             f"{parameter} has no curve along '{covariate}'. {suggestion(covariate, known)}"

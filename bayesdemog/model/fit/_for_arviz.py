@@ -1,0 +1,153 @@
+"""A posterior with the further groups that ArviZ's criteria and plots look for."""
+
+import warnings
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from bayesdemog.base import (
+    BayesdemogError,
+    BayesdemogWarning,
+    Floats,
+    Integers,
+    Seed,
+    Settings,
+    Whole,
+)
+from bayesdemog.hmm.paths import Evaluator, simulate
+from bayesdemog.model.design import DIMENSIONS, Definition, labelled_draws, labelled_members
+from bayesdemog.model.fit._criteria import pointwise_chunks
+from bayesdemog.model.fit._posterior import Posterior
+from bayesdemog.model.fit._results import Results
+from bayesdemog.model.inference import draw_prior
+from bayesdemog.model.priors import log_priors
+
+_MOST_BYTES = 10**9
+_CONSTANT = 1e-10
+_DRAWS = "chain", "draw"
+
+
+class Export(Settings):
+    """See `Fit.to_arviz`."""
+
+    predictions: bool = False
+    prior: bool = False
+    draws: Annotated[Whole, Field(ge=4)] | None = None
+    seed: Seed | None = 0
+
+
+def arviz_tree(fit: Results, wanted: Export) -> xr.DataTree:
+    """See `Fit.to_arviz`."""
+    groups = {name: fit.group(name) for name in fit.tree.children}
+    if not isinstance(fit, Posterior):
+        if wanted != Export():
+            raise BayesdemogError("These groups need a posterior. Use sample().")
+        return fit.tree.copy()
+    n_chains, n_draws = fit.coefficients.shape[:2]
+    kept = np.linspace(0, n_draws - 1, min(wanted.draws or n_draws, n_draws)).astype(int)
+    prior, own_priors = groups.pop("prior", None), groups.pop("log_prior", xr.Dataset())
+    for name in ("posterior", "sample_stats"):
+        groups[name] = groups[name].isel(draw=kept)
+    added = groups.pop("added_data", xr.Dataset())
+    groups["observed_data"] = groups["observed_data"].assign(
+        {k: x for k, x in added.items() if k != "events"}
+    )
+    coefficients, whole = fit.coefficients[:, kept], fit.whole("posterior").isel(draw=kept)
+    sds = whole["sd"].values if "sd" in whole else coefficients[..., :0]
+    coords = {dim: whole[dim].values for dim in _DRAWS}
+    rng = np.random.default_rng(wanted.seed)
+
+    n_animals = fit.model.histories.n_animals
+    if (most := _MOST_BYTES // (8 * n_chains * n_animals)) < len(kept):
+        remedy = f"Thin them with fit.to_arviz(draws={most}), or use" if most >= 4 else "Use"
+        text = (
+            f"The log-likelihood of {n_animals:,} animals in {n_chains * len(kept):,} draws would "
+            f"pass 1 GB, so it is left out, and az.loo cannot run. {remedy} fit.loo()."
+        )
+        if wanted.predictions:
+            raise BayesdemogError(
+                text.replace("it is left out, and az.loo cannot run", "there are no predictions")
+            )
+        warnings.warn(text, BayesdemogWarning, stacklevel=3)
+    else:
+        animals, values = _by_animal(fit.model, coefficients, sds)
+        labels = coords | {
+            "animal": np.array(fit.model.histories.one_by_one().names()[animals].tolist())
+        }
+        # ArviZ pairs a log-likelihood with predictions by their name.
+        name, dims = "recaptures" if wanted.predictions else "histories", (*_DRAWS, "animal")
+        groups["log_likelihood"] = xr.Dataset({name: (dims, values)}, labels)
+        if wanted.predictions:
+            real, replicated = _recaptures(fit.model, coefficients, rng)
+            groups["posterior_predictive"] = xr.Dataset(
+                {name: (dims, replicated[..., animals])}, labels
+            )
+            groups["observed_data"] = xr.Dataset(
+                {name: ("animal", real[animals])}, {"animal": labels["animal"]}
+            )
+
+    if wanted.prior:
+        if prior is None and "graph" in fit.tree.attrs:
+            raise BayesdemogError(
+                "A prior in your graph cannot be drawn from. Give it a proper distribution."
+            )
+        if prior is None:
+            drawn = draw_prior(fit.model, n_chains * len(kept), rng)
+            prior = labelled_draws(fit.model.likelihood, *(x[None] for x in drawn))
+        groups["prior"] = prior
+        own_priors = own_priors.isel(draw=kept, missing_dims="ignore")
+        groups["log_prior"] = (
+            _log_prior(fit, coefficients, sds).assign(own_priors).assign_coords(coords)
+        )
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs.update(fit.tree.attrs)
+    return tree
+
+
+def _by_animal(model: Definition, coefficients: Floats, sds: Floats) -> tuple[Integers, Floats]:
+    """Give the animals that say anything, and their log-likelihoods (chain, draw, animal)."""
+    likelihood, n = model.likelihood, coefficients[..., 0].size
+    chunks = pointwise_chunks(likelihood, coefficients.reshape(n, -1), sds.reshape(n, -1))
+    values = np.concatenate([x for _, x in chunks])
+    is_constant = np.ptp(values, axis=1) < _CONSTANT
+    is_silent = is_constant & (np.abs(values[:, 0]) < _CONSTANT)
+    # ArviZ's smoothing raises on a constant. One that fixed rates give must still be counted.
+    values[is_constant] += np.random.default_rng(0).normal(0, _CONSTANT, n)
+    history_of = np.repeat(likelihood.history_of, model.histories.frequency)
+    animals = np.flatnonzero(~is_silent[history_of])
+    return animals, values[history_of[animals]].T.reshape(*coefficients.shape[:2], -1)
+
+
+def _recaptures(
+    model: Definition, coefficients: Floats, rng: np.random.Generator
+) -> tuple[Integers, Integers]:
+    """Count each animal's sightings after its first: in the data, and under each draw."""
+    likelihood, data = model.likelihood, model.histories
+    classes, first_events = (
+        np.repeat(x, data.frequency) for x in (likelihood.class_of, likelihood.first_events)
+    )
+    evaluator = Evaluator(likelihood.chain, likelihood.link)
+    counts = np.empty((*coefficients.shape[:2], len(classes)), np.int32)
+    for at in np.ndindex(counts.shape[:2]):
+        probabilities = evaluator.probabilities(coefficients[at])
+        events = simulate(likelihood.chain, probabilities, classes, first_events, rng)
+        counts[at] = (events > 0).sum(axis=1) - 1
+    return np.repeat((data.events > 0).sum(axis=1) - 1, data.frequency), counts
+
+
+def _log_prior(fit: Posterior, coefficients: Floats, sds: Floats) -> xr.Dataset:
+    """Give the densities of the coefficients and sds that keep their declared priors."""
+    likelihood, posterior, arrays = fit.model.likelihood, fit.group("posterior"), {}
+    with np.errstate(all="ignore"):
+        fixed, scales = log_priors(likelihood.terms, fit.model.sharing, coefficients, sds)
+    for name, members in labelled_members(likelihood).items():
+        if name != "effect" and name in posterior and name not in fit.changes.undeclared:
+            dim, values = (
+                DIMENSIONS[name],
+                (scales if name == "sd" else fixed)[..., members.to_numpy()],
+            )
+            array = xr.DataArray(values, {dim: list(members.index)}, (*_DRAWS, dim))
+            arrays[name] = array.sel({dim: posterior[dim].values})
+    return xr.Dataset(arrays)

@@ -1,0 +1,179 @@
+"""The histories as an observed variable: its density at the named rates, and draws of it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numba import objmode
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply, Constant
+from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.math import Sum
+from pytensor.tensor.rewriting.basic import register_canonicalize
+from scipy import sparse
+
+from bayesdemog.base import BayesdemogError, Floats
+from bayesdemog.hmm.chain import IDENTITY
+from bayesdemog.hmm.symbolic import log_likelihood
+from bayesdemog.model.design import Definition, Likelihood, Rates
+from bayesdemog.model.graph._rates import coefficients_behind, unwrapped
+from bayesdemog.model.graph._tensors import product
+from bayesdemog.model.simulation import simulate_again
+
+HISTORIES = "histories"
+_ROUNDING = 1e-9
+
+
+class _ByAnimal(Op):
+    """From the whole log-likelihood and its coefficients, to each animal's part.
+
+    A sampler needs only the sum, which is the first input, so it never runs this.
+    """
+
+    def __init__(self, model: Definition) -> None:
+        self._likelihood = model.likelihood
+        self._history_of = np.repeat(model.likelihood.history_of, model.histories.frequency)
+
+    def parts(self, total: Any, coefficients: Floats) -> Floats:
+        """Rates that are no probabilities are marked by a total of NaN."""
+        if np.isnan(total):
+            return np.full(len(self._history_of), -np.inf)
+        with np.errstate(invalid="ignore"):
+            pieces = self._likelihood.pieces_at(coefficients)
+            return (self._likelihood.plan.uses @ pieces)[self._history_of]
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [pt.dvector()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+        output_storage[0][0] = self.parts(*inputs)
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        return [(len(self._history_of),)]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True], [False]]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        weights = cotangents[0]
+        check = CheckAndRaise(ValueError, "The histories have a gradient only as one sum.")
+        return [check(weights[0], pt.eq(weights, weights[0]).all()), DisconnectedType()()]
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback
+
+
+@numba_funcify.register(_ByAnimal)
+def _funcify(op: _ByAnimal, **_: Any) -> Any:
+    in_python = op.parts
+
+    @numba_njit
+    def by_animal(total: Any, coefficients: Any) -> Any:
+        with objmode(parts="float64[:]"):
+            parts = in_python(total, coefficients)
+        return parts
+
+    return by_animal
+
+
+@register_canonicalize
+@node_rewriter([Sum])
+def _sum_at_once(fgraph: Any, node: Apply) -> list[Any] | None:
+    inner = node.inputs[0].owner
+    if inner and isinstance(inner.op, _ByAnimal) and node.outputs[0].ndim == 0:
+        return [pt.switch(pt.isnan(inner.inputs[0]), -np.inf, inner.inputs[0])]
+    return None
+
+
+def estimated(model: Definition) -> list[Rates]:
+    """List the parameters that the histories take, in order."""
+    return [rates for rates in model.likelihood.rates.values() if len(rates.table)]
+
+
+def wrong_length(rates: Rates) -> str:
+    """Say how many rates a parameter needs."""
+    return (
+        f"{rates.name} needs {len(rates.table)} rates, one for each row of "
+        f"model.design('{rates.name}'), in that order. Give what replaces it that shape."
+    )
+
+
+def split_inputs(model: Definition, inputs: Sequence[Any]) -> tuple[Definition, Any, list[Any]]:
+    """Give the model on any replaced rates, the coefficients of the others, and those rates."""
+    named = {x.name: (x, variable) for x, variable in zip(estimated(model), inputs, strict=True)}
+    behind = {name: coefficients_behind(variable, x) for name, (x, variable) in named.items()}
+    shared = next((x for x in behind.values() if x is not None), None)
+    changed = model.on_rates([name for name, x in behind.items() if x is None or x is not shared])
+    given = []
+    for rates, variable in (named[name] for name in changed.replaced):
+        vector = pt.atleast_1d(variable)
+        if vector.ndim != 1 or vector.type.shape[0] not in (None, len(rates.table)):
+            raise BayesdemogError(wrong_length(rates))
+        check = CheckAndRaise(BayesdemogError, wrong_length(rates).replace("'", ""))
+        given.append(check(vector, pt.eq(vector.shape[0], len(rates.table))))
+    return changed, pt.zeros(model.likelihood.n_coefficients) if shared is None else shared, given
+
+
+def _are_probabilities(likelihood: Likelihood, point: Any, given: Any) -> Any:
+    """Say whether the given rates lie in 0 to 1, and leave no row's rest below zero."""
+    rows = np.flatnonzero(likelihood.link.kind == IDENTITY)
+    members = likelihood.members[rows]
+    row, place = (members >= 0).nonzero()
+    shape = len(rows), likelihood.matrix.shape[0]
+    cells = sparse.csr_array((np.ones(len(row)), (row, members[row, place])), shape)
+    sums = product(cells @ likelihood.matrix, point)
+    return (
+        (given >= 0).all()
+        & (given <= 1).all()
+        & (sums <= likelihood.link.mass[rows] + _ROUNDING).all()
+    )
+
+
+def _log_density(model: Definition, value: Any, events: Any, *rates: Any) -> Any:
+    if not isinstance(value := unwrapped(value), Constant) or not np.array_equal(
+        value.data, events.data
+    ):
+        raise BayesdemogError(
+            "The likelihood is planned for the model's own histories. For others, make a new Model."
+        )
+    changed, point, given = split_inputs(model, rates)
+    point = pt.concatenate([point, *given]) if given else point
+    total = log_likelihood(point, changed.likelihood.packed)
+    if given:
+        is_valid = _are_probabilities(changed.likelihood, point, pt.concatenate(given))
+        total = pt.switch(is_valid, total, np.nan)
+    return _ByAnimal(changed)(total, point)
+
+
+def _draw(model: Definition, events: Any, *values: Any, rng: np.random.Generator, size: Any) -> Any:
+    stated = dict(zip((x.name for x in estimated(model)), values, strict=True))
+    for rates in (x for x in estimated(model) if np.size(stated[x.name]) != len(x.table)):
+        raise BayesdemogError(wrong_length(rates))
+    return simulate_again(model.on_rates(stated), stated, rng).events.reshape(np.shape(events))
+
+
+def add_histories(graph: pm.Model, model: Definition, rates: Sequence[Any]) -> Any:
+    """Observe the events, with a row for each animal."""
+    animals = model.histories.one_by_one()
+    dims = f"{HISTORIES}_animal", f"{HISTORIES}_occasion"
+    graph.add_coord(dims[0], length=animals.n_animals)
+    graph.add_coord(dims[1], animals.occasions)
+    cores = ",".join(f"(r{k})" if x.ndim else "()" for k, x in enumerate(rates))
+    return pm.CustomDist(
+        HISTORIES,
+        animals.events,
+        *rates,
+        logp=partial(_log_density, model),
+        random=partial(_draw, model),
+        signature=f"(a,t),{cores}->(a,t)",
+        dtype="int16",
+        observed=animals.events,
+        dims=dims,
+        class_name="Histories",
+    )

@@ -1,0 +1,202 @@
+"""The priors, as PyMC variables that make one vector of coefficients.
+
+All terms whose priors have the same distribution share one variable. Compile time grows with the
+number of variables, so it hardly depends on the number of terms.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse
+
+from bayesdemog.base import Integers
+from bayesdemog.model.design import DIMENSIONS, Likelihood
+from bayesdemog.model.graph._beta import beta_logits
+from bayesdemog.model.graph._ordered import ordered
+from bayesdemog.model.graph._tensors import as_logit, distribution, product
+from bayesdemog.model.priors import (
+    MOVED_BY_MU,
+    Sharing,
+    Simplex,
+    Term,
+    intercept_of,
+    stated_prior,
+)
+
+# Where some values go in a longer vector, and the values.
+_Piece = tuple[Integers, Any]
+# A matrix (coefficients, effects), and the effects.
+_Shift = tuple[sparse.csr_array, Any]
+
+
+class _Draw(NamedTuple):
+    """Some independent values with one prior. `kind` and `dist` name their variable."""
+
+    kind: str
+    dist: str
+    arguments: Mapping[str, Any]
+    places: Integers
+    labels: list[str]
+
+
+def add_priors(model: pm.Model, likelihood: Likelihood, sharing: Sharing) -> Any:
+    """Give the engine's coefficients."""
+    indices = [x.index for x in sharing.simplexes] + [x.index for x in likelihood.orderings]
+    apart = [int(j) for index in indices for j in index.ravel()]
+    fixed = [_fixed_draw(term, apart) for term in likelihood.terms if not term.is_random]
+    random = [term for term in likelihood.terms if term.is_random]
+    sds = _sds(model, random)
+    effects = _normal_effects(model, random, sds)
+    pieces = _variables(model, fixed, _mean_effects(likelihood, effects))
+    pieces += [
+        *_beta_effects(model, likelihood, sds, pieces, is_centred=False),
+        *_beta_effects(model, likelihood, sds, pieces, is_centred=True),
+        *_dirichlet_rows(model, sharing.simplexes),
+        *((x.index.ravel(), ordered(x, k)) for k, x in enumerate(likelihood.orderings)),
+        *effects,
+    ]
+    return _in_order(pieces)
+
+
+def _fixed_draw(term: Term, apart: list[int]) -> _Draw:
+    kind, dist, arguments = stated_prior(term)
+    alone = ~np.isin(term.index, apart)
+    labels = [term.full_name(label) for label in np.array(term.labels)[alone]]
+    return _Draw(kind, dist, arguments, term.index[alone], labels)
+
+
+def _mean_effects(likelihood: Likelihood, effects: list[_Piece]) -> _Shift | None:
+    """Give the map from random intercepts to their mean, at the place of their intercept."""
+    matrix = sparse.lil_array((likelihood.n_coefficients,) * 2)
+    for term in likelihood.terms:
+        if not term.prior.is_beta and (intercept := intercept_of(likelihood.terms, term)):
+            matrix[intercept.index[0], term.index] = 1 / len(term.index)
+    if not matrix.nnz:
+        return None
+    places, values = zip(*effects, strict=True)
+    return matrix.tocsr()[:, np.concatenate(places)], pt.concatenate(values)
+
+
+def _variables(
+    model: pm.Model, draws: Iterable[_Draw], shifts: _Shift | None = None
+) -> list[_Piece]:
+    """Make one variable for all draws of one kind and distribution.
+
+    The data know an intercept plus the mean of its random effects far better than either,
+    so that sum is what is sampled. Its prior moves with it, which leaves the model the same.
+    """
+    alike = defaultdict(list)
+    for draw in draws:
+        if len(draw.places):
+            alike[draw.kind, draw.dist].append(draw)
+    pieces = []
+    for (kind, dist), members in alike.items():
+        arguments = {}
+        for key in members[0].arguments:
+            each = np.concatenate(
+                [np.broadcast_to(d.arguments[key], len(d.places)) for d in members]
+            )
+            arguments[key] = each[0] if (each == each[0]).all() else each
+        name, places = f"{dist} {kind}", np.concatenate([draw.places for draw in members])
+        shift = None
+        if shifts and dist in MOVED_BY_MU and shifts[0][places].nnz:
+            shift = product(shifts[0][places], shifts[1])
+            arguments["mu"] = arguments["mu"] + shift
+        values = distribution(dist)(name, **arguments, dims=_dimension(model, name, members))
+        if shift is not None:
+            values = values - shift
+        pieces.append((places, as_logit(values) if kind == "probabilities" else values))
+    return pieces
+
+
+def _dimension(model: pm.Model, name: str, members: list[_Draw]) -> str:
+    model.add_coord(f"{name} member", [label for draw in members for label in draw.labels])
+    return f"{name} member"
+
+
+def _in_order(pieces: list[_Piece]) -> Any:
+    order = np.concatenate([index for index, _ in pieces])
+    joined = pt.concatenate([values for _, values in pieces])
+    return joined[np.argsort(order)] if (np.diff(order) < 0).any() else joined
+
+
+def _dirichlet_rows(model: pm.Model, simplexes: list[Simplex]) -> list[_Piece]:
+    """Draw each row by breaking a stick, which compiles far faster than `pm.Dirichlet`.
+
+    Cell k takes a share v[k] ~ Beta(a, a * cells after it) of what is left, and the
+    reference takes the end, so its logit is log v[k] - sum(log(1 - v[j]) for j >= k).
+    """
+    if not simplexes:
+        return []
+    widths = [len(row) for simplex in simplexes for row in simplex.index]
+    alpha = np.concatenate([np.full(s.index.size, s.concentration) for s in simplexes])
+    after = np.concatenate([np.arange(width, 0, -1) for width in widths])
+    onwards = sparse.block_diag(
+        [sparse.coo_array(np.triu(np.ones((width, width)))) for width in widths]
+    )
+    shares = pm.Beta("Dirichlet sticks", alpha, alpha * after)
+    repeats = np.concatenate([simplex.repeats.ravel() for simplex in simplexes])
+    logits = pt.log(shares) - product(onwards, pt.log1p(-shares)) - np.log(repeats)
+    return [(np.concatenate([simplex.index.ravel() for simplex in simplexes]), logits)]
+
+
+def _sds(model: pm.Model, terms: list[Term]) -> Any:
+    if not terms:
+        return None
+    names = [term.full_name(term.name) for term in terms]
+    model.add_coord(DIMENSIONS["sd"], names)
+    draws = [
+        _Draw("sds", term.prior.dist, term.prior.arguments, np.array([i]), [names[i]])
+        for i, term in enumerate(terms)
+    ]
+    return pm.Deterministic("sd", _in_order(_variables(model, draws)), dims=DIMENSIONS["sd"])
+
+
+def _normal_effects(model: pm.Model, terms: list[Term], sds: Any) -> list[_Piece]:
+    alike = defaultdict(list)
+    for i, term in enumerate(terms):
+        if term.prior.is_beta:
+            continue
+        kind = "random slopes" if term.is_numeric else "effects"
+        labels = [term.full_name(label) for label in term.labels]
+        name = f"centred {kind}" if term.prior.centered else "standard effects"
+        alike[name].append(_Draw(name, "Normal", {"sd": i}, term.index, labels))
+    pieces = []
+    for name, members in alike.items():
+        sd = sds[np.repeat([d.arguments["sd"] for d in members], [len(d.places) for d in members])]
+        dims = _dimension(model, name, members)
+        if name.startswith("centred"):
+            effects = pm.Normal(name, sigma=sd, dims=dims)
+        else:
+            effects = sd * pm.Normal(name, dims=dims)
+        pieces.append((np.concatenate([draw.places for draw in members]), effects))
+    return pieces
+
+
+def _beta_effects(
+    model: pm.Model, likelihood: Likelihood, sds: Any, fixed: list[_Piece], is_centred: bool
+) -> list[_Piece]:
+    """Draw rates from a Beta around the intercept's; give their logits less the intercept."""
+    random = [term for term in likelihood.terms if term.is_random]
+    own = [
+        i
+        for i, term in enumerate(random)
+        if term.prior.is_beta and term.prior.centered == is_centred
+    ]
+    if not own:
+        return []
+    terms = [random[i] for i in own]
+    places = np.concatenate([index for index, _ in fixed]).tolist()
+    chosen = [
+        places.index(x.index[0]) for term in terms if (x := intercept_of(likelihood.terms, term))
+    ]
+    means = pt.concatenate([values for _, values in fixed])[np.array(chosen)]
+    name = "centred " * is_centred + "Beta effects"
+    model.add_coord(f"{name} member", [t.full_name(x) for t in terms for x in t.labels])
+    owner = np.repeat(np.arange(len(terms)), [len(term.index) for term in terms])
+    logits = beta_logits(name, means, sds[np.array(own)], owner, is_centred)
+    return [(np.concatenate([term.index for term in terms]), logits - means[owner])]

@@ -1,0 +1,200 @@
+"""Find what a user has added to a model's graph or replaced in it, and get the results from it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.distributions.distribution import support_point
+from pytensor.graph.traversal import ancestors
+
+from bayesdemog.base import BayesdemogError, Flags
+from bayesdemog.model.design import DIMENSIONS, Definition, labelled_members
+from bayesdemog.model.graph._histories import split_inputs
+from bayesdemog.model.graph._rates import unwrapped
+
+_IN_PYTHON = "FAST_COMPILE"  # what runs once for each draw is not worth compiling
+_OFF_CENTRE = 1e-9
+_DRAWS = "chain", "draw"
+
+
+class Reading:
+    """A graph that began as a model's.
+
+    Attributes
+    ----------
+    model : Definition
+        The model, on any rates that were replaced.
+    added : list of str
+        The user's free and deterministic variables.
+    """
+
+    def __init__(self, graph: Any, model: Definition) -> None:
+        observed, self._ours = _histories_of(graph, model)
+        inputs = observed.owner.op.dist_params(observed.owner)[1:]
+        self.graph, (self.model, _, self._given) = graph, split_inputs(model, inputs)
+        self._named = {name: graph[name] for name in DIMENSIONS if name in self._ours}
+        unobserved = (*graph.free_RVs, *graph.deterministics)
+        self.added = [x.name for x in unobserved if x.name not in self._ours]
+        self.undeclared = [
+            name for name, x in self._named.items()
+            if sources(graph, x) != self._ours[name]
+        ]  # fmt: skip
+        for name in (x for x in graph.named_vars if "/" in x):
+            raise BayesdemogError(
+                f"graph: a saved fit cannot hold the name '{name}'. Drop its '/'."
+            )
+        for name in (x.name for x in graph.free_RVs if not x.dtype.startswith("float")):
+            raise BayesdemogError(
+                f"graph: NUTS cannot move the discrete variable '{name}'. Sum it out, or give it "
+                "a continuous distribution."
+            )
+
+    def check_shapes(self) -> None:
+        """Refuse replacements of the wrong length, before anything is compiled."""
+        graph, point = self.graph, self.graph.initial_point(0)
+
+        def at_start(variables: list[Any]) -> list[Any]:
+            evaluate = _function(graph.value_vars, graph.replace_rvs_by_values(variables))
+            return list(evaluate(*(point[x.name] for x in graph.value_vars)))
+
+        for name, members in labelled_members(self.model.likelihood).items():
+            if np.shape(at_start([self._named[name]])[0]) != (len(members),):
+                raise BayesdemogError(
+                    f"graph: {name} needs {len(members)} values, as its coordinate "
+                    f"'{DIMENSIONS[name]}' has. Give what replaces it that shape."
+                )
+        try:
+            at_start(self._given)
+        except BayesdemogError as error:  # PyTensor adds pages about the node
+            raise BayesdemogError(str(error).partition("\n")[0]) from None
+
+    def steady_starts(self) -> dict[Any, Any]:
+        """Give starts for the slopes, as a jitter in the units of a covariate could be any size.
+
+        They lie just off centre, since nutpie refuses a start at which a gradient is zero.
+        """
+        slopes = (
+            x for x in self.graph.free_RVs if x.name in self._ours and x.name.endswith(" slopes")
+        )
+        return {x: support_point(x) + _OFF_CENTRE for x in slopes}
+
+    def posterior(self, free: xr.Dataset) -> xr.Dataset:
+        """Give the coefficients, the replaced rates and the added variables."""
+        return self._labelled(self._at_draws(self._outputs(), free))
+
+    def prior(self, n: int, seed: Any) -> xr.Dataset | None:
+        """Give the same from the priors, unless one of them cannot be drawn from."""
+        try:
+            values = pm.draw(self._outputs(), max(n, 2), random_seed=seed, mode=_IN_PYTHON)
+        except NotImplementedError:
+            return None
+        return self._labelled([x[None, :n] for x in values])
+
+    def log_prior(self, free: xr.Dataset) -> xr.Dataset:
+        """Give the log-density of each free variable that the user added."""
+        own = [x for x in self.graph.free_RVs if x.name in self.added]
+        densities = [pm.logp(x, x, warn_rvs=False).sum() for x in own]
+        values = self._at_draws(densities, free) if own else []
+        return xr.Dataset({x.name: (_DRAWS, y) for x, y in zip(own, values, strict=True)})
+
+    def observed(self) -> xr.Dataset:
+        """Give the data that the user added."""
+        values = {
+            x.name: self.graph.rvs_to_values[x].eval(mode=_IN_PYTHON)
+            for x in self.graph.observed_RVs
+            if x.name not in self._ours
+        }
+        return xr.Dataset({name: self._array(name, x, ()) for name, x in values.items()})
+
+    def reached(self, free: xr.Dataset) -> Flags:
+        """Mark the coefficients that act through replaced rates, or on what the user added."""
+        graph, likelihood = self.graph, self.model.likelihood
+        ends = [*self._given, *(x for x in graph.potentials if x.name not in self._ours)]
+        for variable in (x for x in graph.basic_RVs if x.name not in self._ours):
+            ends += [
+                x for x in variable.owner.inputs if getattr(x, "dtype", "").startswith("float")
+            ]
+        reached, upstream = np.zeros(likelihood.n_coefficients, bool), set(ancestors(ends))
+        places = {k: x.to_numpy() for k, x in labelled_members(likelihood).items() if k != "sd"}
+        first = free.isel(chain=[0], draw=[0])
+        for name in (x for x in places if unwrapped(self._named[x]) in upstream):
+            cut, shift = unwrapped(self._named[name]), pt.dvector()
+            moved = pytensor.graph_replace(ends, {cut: cut + shift}, strict=False)
+            evaluate = self._evaluator(moved, shift)
+            point = [first[x.name].values[0, 0] for x in graph.free_RVs]
+            usual = evaluate(np.zeros(len(places[name])), *point)
+            own = (t for t in likelihood.terms if t.is_random == (name == "effect"))
+            for index in (x for t in own for x in ([t.index] if t.is_random else t.index[:, None])):
+                step = np.isin(places[name], index) / likelihood.spread[places[name]]
+                found = evaluate(step, *point)
+                reached[index] = not all(map(np.array_equal, usual, found))
+        return reached
+
+    def reaches_histories(self, name: str) -> bool:
+        """Say whether one of our named variables still acts on any data."""
+        ends = [*self.graph.observed_RVs, *self.graph.potentials]
+        return unwrapped(self._named[name]) in set(ancestors(ends))
+
+    def _outputs(self) -> list[Any]:
+        return [*self._named.values(), *self._given, *(self.graph[x] for x in self.added)]
+
+    def _evaluator(self, outputs: list[Any], *further: Any) -> Any:
+        data = {x: self.graph.rvs_to_values[x] for x in self.graph.observed_RVs}
+        return _function([*further, *self.graph.free_RVs], outputs, data)
+
+    def _at_draws(self, outputs: list[Any], free: xr.Dataset) -> list[Any]:
+        evaluate, shape = self._evaluator(outputs), tuple(free.sizes[x] for x in _DRAWS)
+        columns = [free[x.name].values for x in self.graph.free_RVs]
+        rows = [
+            [np.array(y) for y in evaluate(*(x[at] for x in columns))] for at in np.ndindex(shape)
+        ]
+        return [np.reshape(x, shape + x[0].shape) for x in zip(*rows, strict=True)]
+
+    def _labelled(self, values: Sequence[Any]) -> xr.Dataset:
+        found = iter(values)
+        arrays = {name: self._array(name, next(found), _DRAWS) for name in self._named}
+        arrays |= {x.name: x.flat(next(found), _DRAWS) for x in self.model.likelihood.given}
+        arrays |= {name: self._array(name, next(found), _DRAWS) for name in self.added}
+        return xr.Dataset(arrays)
+
+    def _array(self, name: str, values: Any, leading: tuple[str, ...]) -> xr.DataArray:
+        stated = self.graph.named_vars_to_dims.get(name) or [None] * (values.ndim - len(leading))
+        dims = [dim or f"{name}_dim_{k}" for k, dim in enumerate(stated)]
+        labels = {
+            dim: pd.Index(x, tupleize_cols=False)
+            for dim in dims
+            if (x := self.graph.coords.get(dim))
+        }
+        coords = {
+            k: np.array(x.map(str), str) if x.dtype.kind == "O" else x.to_numpy()
+            for k, x in labels.items()
+        }
+        return xr.DataArray(values, coords, (*leading, *dims))
+
+
+def sources(graph: pm.Model, variable: Any) -> set[str]:
+    """Name the free variables on which one depends."""
+    return {x.name for x in set(ancestors([variable])).intersection(graph.free_RVs)}
+
+
+def _function(
+    inputs: list[Any], outputs: list[Any], givens: Mapping[Any, Any] | None = None
+) -> Any:
+    return pytensor.function(inputs, outputs, _IN_PYTHON, givens=givens, on_unused_input="ignore")
+
+
+def _histories_of(graph: Any, model: Definition) -> tuple[Any, dict[str, set[str]]]:
+    """Give the observed histories, and the `sources` of each variable as it was built."""
+    for variable in graph.observed_RVs if isinstance(graph, pm.Model) else ():
+        made_of, names = getattr(variable.owner.op, "made_of", (None, {}))
+        if made_of is model:
+            return variable, names
+    raise BayesdemogError(
+        "graph: this is not a PyMC model that observes this model's histories. Start from this "
+        "model's own to_pymc(), and add to it or replace its parts with pm.do."
+    )

@@ -1,0 +1,106 @@
+"""Sample through the PyMC graph: a user's, or a model's whose priors the tables do not know."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayesdemog.base import Floats
+from bayesdemog.model.design import DIMENSIONS, Definition, labelled_draws, unlabelled
+from bayesdemog.model.inference._nuts import (
+    SamplerSettings,
+    light_compiling,
+    run_nuts,
+    sampled_tree,
+)
+from bayesdemog.model.priors import draw_priors
+
+_PRIOR_DRAWS = 1000
+
+
+class Changes(NamedTuple):
+    """What a user's graph does, as a saved fit keeps it."""
+
+    replaced: Sequence[str] = ()  # parameters whose rates are not their formulas'
+    added: Sequence[str] = ()  # variables
+    informed: Sequence[str] = ()  # parameters whose coefficients act on more than their own rates
+    absent: Sequence[str] = ()  # coefficients, effects and sds that reach no data
+    undeclared: Sequence[str] = ()  # of coefficient, effect and sd, those that were replaced
+
+    @classmethod
+    def of(cls, tree: xr.DataTree) -> "Changes":
+        """Give those of a fit; none if it is of the model as declared."""
+        return cls(**json.loads(tree.attrs.get("graph", "{}")))
+
+
+def draw_through_graph(
+    model: Definition, graph: Any, settings: SamplerSettings, progress: bool
+) -> xr.DataTree:
+    """Give `posterior`, `sample_stats`, and what only the graph can say of the priors."""
+    with light_compiling():
+        from bayesdemog.model.graph import Reading, build_graph
+
+        reading = Reading(build_graph(model) if graph is None else graph, model)
+        if graph is not None:
+            reading.check_shapes()
+        variables = reading.graph.free_RVs
+
+        def build(nutpie: Any) -> Any:
+            starts, names = reading.steady_starts(), [x.name for x in variables]
+            return nutpie.compile_pymc_model(
+                reading.graph,
+                initial_points=starts,
+                jitter_rvs=set(variables) - set(starts),
+                var_names=names,
+            )
+
+        free, statistics, times = run_nuts(build, settings, progress)
+        changes = Changes() if graph is None else _changes(reading, free)
+        tree = sampled_tree(_results(reading, reading.posterior(free), changes), statistics, times)
+        if (prior := reading.prior(_PRIOR_DRAWS, settings.seed)) is not None:
+            tree["prior"] = xr.DataTree(_results(reading, prior, changes))
+        if graph is not None:
+            tree.attrs["graph"] = json.dumps(changes._asdict())
+            for name, found in {
+                "log_prior": reading.log_prior(free),
+                "added_data": reading.observed(),
+            }.items():
+                if found:
+                    tree[name] = xr.DataTree(found)
+    return tree
+
+
+def _changes(reading: Any, free: xr.Dataset) -> Changes:
+    model, reached = reading.model, reading.reached(free)
+    terms, absent = model.likelihood.terms, []
+    for term in terms:
+        is_idle = ~reached[term.index] & (term.parameter in model.replaced)
+        variable = "effect" if term.is_random else "coefficient"
+        absent += [f"{variable} {term.full_name(x)}" for x in np.array(term.labels)[is_idle]]
+        if term.is_random and (is_idle.all() or not reading.reaches_histories("sd")):
+            absent.append(f"sd {term.full_name(term.name)}")
+    informed = list(dict.fromkeys(term.parameter for term in terms if reached[term.index].any()))
+    return Changes(model.replaced, reading.added, informed, absent, reading.undeclared)
+
+
+def _results(reading: Any, found: xr.Dataset, changes: Changes) -> xr.Dataset:
+    """Add the rates that the coefficients give, and take out what reaches no data."""
+    likelihood, absent = reading.model.likelihood, set(changes.absent)
+    sds = found["sd"].values if "sd" in found else np.zeros(0)
+    results = labelled_draws(likelihood, unlabelled(likelihood, found), sds)
+    results = results.assign({name: x for name, x in found.items() if name not in results})
+    for name, dim in ((k, x) for k, x in DIMENSIONS.items() if k in results):
+        kept = [f"{name} {label}" not in absent for label in results[dim].values]
+        results = results.isel({dim: kept}) if any(kept) else results.drop_dims(dim)
+    return results
+
+
+def draw_prior(
+    model: Definition, n: int, seed: int | np.random.Generator | None
+) -> tuple[Floats, Floats]:
+    """Draw the engine's coefficients (n, coefficients) and the sds from their priors."""
+    model.require_unknowns()
+    likelihood, rng = model.likelihood, np.random.default_rng(seed)
+    return draw_priors(likelihood.terms, likelihood.orderings, model.sharing, n, rng)
