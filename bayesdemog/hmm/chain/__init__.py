@@ -4,6 +4,7 @@ Read in this order: `_chain`, `_reach`.
 """
 
 from bayesdemog.hmm.chain._chain import (
+    APART,
     CLOGLOG,
     HAZARD,
     IDENTITY,
@@ -12,6 +13,7 @@ from bayesdemog.hmm.chain._chain import (
     NOT_SEEN,
     ONE,
     PROBIT,
+    WALL,
     ZERO,
     Chain,
     Link,
@@ -22,6 +24,7 @@ from bayesdemog.hmm.chain._chain import (
 from bayesdemog.hmm.chain._reach import reachable_rows
 
 __all__ = [
+    "APART",
     "CLOGLOG",
     "HAZARD",
     "IDENTITY",
@@ -30,6 +33,7 @@ __all__ = [
     "NO_SURVEY",
     "ONE",
     "PROBIT",
+    "WALL",
     "ZERO",
     "Chain",
     "Link",

@@ -16,7 +16,8 @@ NOT_SEEN = 0
 NO_SURVEY = -1
 
 # From a predictor to a rate. Under IDENTITY the predictor is the rate itself.
-LOGIT, IDENTITY, HAZARD, CLOGLOG, PROBIT = range(5)
+LOGIT, IDENTITY, HAZARD, CLOGLOG, PROBIT, APART = range(6)
+WALL = 20.0  # see `Link`
 
 
 class Step(NamedTuple):
@@ -78,9 +79,14 @@ class Link(NamedTuple):
     A sparse matrix gives the linear predictors. Each group of cells then shares
     `mass` by a multinomial logit, with one more cell as reference. A group whose
     `power` is not 1 has a single cell, which is raised to it; a negative power raises
-    the reference to its size instead. A group of another `kind` than LOGIT has a single
-    cell too, unless it is IDENTITY. The vector of probabilities is the constants, then all
+    the reference to its size instead. The vector of probabilities is the constants, then all
     groups' cells, then their references.
+
+    That is the `kind` LOGIT. Under HAZARD, CLOGLOG and PROBIT a group has one cell. Under
+    IDENTITY and APART each cell has a rate of its own, only the first is raised, and the
+    reference is what they leave of `mass`. If cells that are APART exceed it, the reference is 0
+    and they are multiplied by (sum / mass) ** -WALL: the likelihood falls steeply, but it exists,
+    so an optimiser or a sampler that starts there finds its way in.
     """
 
     row_bounds: NDArray[np.uint32]  # (predictors + 1,), compressed sparse rows
@@ -92,6 +98,13 @@ class Link(NamedTuple):
     mass: Floats  # (groups,)
     power: Floats  # (groups,)
     kind: NDArray[np.uint32]  # (groups,)
+
+    @property
+    def cell_power(self) -> Floats:
+        """The power of each cell."""
+        powers = np.ones(len(self.predictor))
+        powers[self.group_bounds[:-1]] = self.power
+        return powers
 
     @property
     def n_probabilities(self) -> int:

@@ -1,6 +1,7 @@
 """The compiled likelihood and its gradient, one kernel for all models.
 
-Read in this order: `_likelihood`, `_probabilities`, `_run`, `_rescaled`, `_blocks`, `_compile`.
+Read in this order: `_likelihood`, `_probabilities`, `_run`, `_rescaled`, `_blocks`, `_compile`,
+`_other_links`.
 """
 
 from bayesdemog.hmm.kernel._blocks import pack_in_blocks

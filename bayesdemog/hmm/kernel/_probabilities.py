@@ -7,8 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesdemog.base import Floats, Integers
-from bayesdemog.hmm.chain import CLOGLOG, IDENTITY, LOGIT, PROBIT, Link
+from bayesdemog.hmm.chain import APART, IDENTITY, LOGIT, Link
 from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled
+from bayesdemog.hmm.kernel._other_links import (
+    as_given,
+    fill_apart,
+    log_logistic,
+    other_link,
+    pull_apart,
+)
 from bayesdemog.hmm.planner import stretches
 
 _LOG_2_HEAD, _LOG_2_REST = 6.93147180369123816490e-01, 1.90821492927058770002e-10
@@ -109,45 +116,6 @@ def _logistic(eta: Floats, cells: Floats, references: Floats) -> None:
         references[k] = share * (smaller if eta[k] > 0 else larger)
 
 
-@compiled()
-def _log_logistic(x: float) -> float:
-    return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
-
-
-@compiled()
-def _as_given(rates: Floats, power: float, cells: Floats) -> float:
-    """Write the rates over the interval into `cells`, and give their sum."""
-    total = 0.0
-    for k in range(len(rates)):
-        if power == 1.0:
-            cells[k] = rates[k]
-        else:
-            cells[k] = rates[k] ** power if power > 0.0 else 1.0 - (1.0 - rates[k]) ** -power
-        total += cells[k]
-    return total
-
-
-@compiled()
-def _other_link(kind: int, eta: float, power: float) -> tuple[float, float, float]:
-    """Give a lone rate over the interval, its complement, and its slope in the predictor."""
-    if kind == PROBIT:
-        x = min(max(eta, -37.0), 37.0)
-        log_tail = math.log(math.erfc(abs(x) / math.sqrt(2)) / 2)
-        log_bulk = math.log1p(-math.exp(log_tail))
-        log_p, log_q = (log_bulk, log_tail) if x > 0 else (log_tail, log_bulk)
-        log_slope = -x * x / 2 - math.log(2 * math.pi) / 2
-    else:
-        log_hazard = min(max(eta if kind == CLOGLOG else -eta, -700.0), 700.0)
-        hazard = math.exp(log_hazard)
-        log_event = math.log(-math.expm1(-hazard)) if hazard < 1 else math.log1p(-math.exp(-hazard))
-        log_p, log_q = (log_event, -hazard) if kind == CLOGLOG else (-hazard, log_event)
-        log_slope = log_hazard - hazard
-    log_base, size = (log_p, power) if power > 0.0 else (log_q, -power)
-    raised, rest = math.exp(size * log_base), -math.expm1(size * log_base)
-    slope = size * math.exp(log_slope + (size - 1.0) * log_base)
-    return (raised, rest, slope) if power > 0.0 else (rest, raised, slope)
-
-
 @compiled(FUSED)
 def _predict(coefficients: Floats, link: Cells, eta: Floats) -> None:
     for k in range(link.group_bounds[-1]):
@@ -179,16 +147,19 @@ def fill_probabilities(coefficients: Floats, link: Cells, eta: Floats, out: Floa
     for group in range(len(link.mass)):
         low, high = link.group_bounds[group], link.group_bounds[group + 1]
         if link.kind[group] == IDENTITY:
-            references[group] = _as_given(eta[low:high], link.power[group], cells[low:high])
+            references[group] = as_given(eta[low:high], link.power[group], cells[low:high])
             references[group] = max(link.mass[group] - references[group], 0.0)
+        elif link.kind[group] == APART:
+            power, mass = link.power[group], link.mass[group]
+            references[group] = fill_apart(eta[low:high], power, mass, cells[low:high])
         elif link.kind[group] != LOGIT:
-            share, rest, _ = _other_link(link.kind[group], eta[low], link.power[group])
+            share, rest, _ = other_link(link.kind[group], eta[low], link.power[group])
             cells[low], references[group] = link.mass[group] * share, link.mass[group] * rest
         elif link.power[group] < 0.0:
-            log_reference = -link.power[group] * _log_logistic(-eta[low])
+            log_reference = -link.power[group] * log_logistic(-eta[low])
             cells[low], references[group] = -math.expm1(log_reference), math.exp(log_reference)
         elif link.power[group] != 1.0:
-            log_cell = link.power[group] * _log_logistic(eta[low])
+            log_cell = link.power[group] * log_logistic(eta[low])
             cells[low], references[group] = math.exp(log_cell), -math.expm1(log_cell)
         else:
             top = 0.0
@@ -235,18 +206,23 @@ def pull_back(link: Cells, eta: Floats, values: Floats, adjoint: Floats, gradien
             power = abs(link.power[group])
             for k in range(low, high):
                 base = eta[k] if link.power[group] > 0.0 else 1.0 - eta[k]
-                slope = 1.0 if power == 1.0 else power * base ** (power - 1.0)
+                slope = 1.0 if power == 1.0 or k > low else power * base ** (power - 1.0)
                 eta[k] = slope * (d_cells[k] - d_references[group])
+        elif link.kind[group] == APART:
+            pull_apart(
+                eta[low:high], link.power[group], link.mass[group], cells[low:high],
+                d_cells[low:high], d_references[group],
+            )  # fmt: skip
         elif link.kind[group] != LOGIT:
-            slope = link.mass[group] * _other_link(link.kind[group], eta[low], link.power[group])[2]
+            slope = link.mass[group] * other_link(link.kind[group], eta[low], link.power[group])[2]
             eta[low] = slope * (d_cells[low] - d_references[group])
         elif high - low == 1:
             if link.power[group] == 1.0:
                 slope = references[group] / link.mass[group] * cells[low]
             elif link.power[group] < 0.0:
-                slope = -link.power[group] * math.exp(_log_logistic(eta[low])) * references[group]
+                slope = -link.power[group] * math.exp(log_logistic(eta[low])) * references[group]
             else:
-                slope = link.power[group] * math.exp(_log_logistic(-eta[low])) * cells[low]
+                slope = link.power[group] * math.exp(log_logistic(-eta[low])) * cells[low]
             eta[low] = slope * (d_cells[low] - d_references[group])
         else:
             mean = references[group] * d_references[group]

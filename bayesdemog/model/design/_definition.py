@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, Floats, suggestion
+from bayesdemog.base import BayesdemogError, suggestion
 from bayesdemog.data.fates import intervals_at_risk, live_releases
 from bayesdemog.data.histories import Records
 from bayesdemog.families import describe_data, resolve_family
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import PREVIOUS
+from bayesdemog.hmm.chain import APART
 from bayesdemog.model.design._draft import Draft, draft_model, in_family_codes, on_rates
 from bayesdemog.model.design._likelihood import plan_likelihood
 from bayesdemog.model.design._rates import Rates
@@ -53,7 +54,10 @@ class Definition:
             if not x.shares_a_row and (x.mass == 1).all()
         ]
         self.sharing = find_sharing(
-            self.likelihood.terms, self.likelihood.matrix, self.likelihood.members, alone
+            self.likelihood.terms,
+            self.likelihood.matrix,
+            self.likelihood.members[self.likelihood.link.kind != APART],
+            alone,
         )
 
     @property

@@ -30,7 +30,7 @@ def label_rates(
         predictor=design.predictor,
         group=wiring.group,
         position=wiring.position,
-        kind=np.append(row_kind, -1)[wiring.group],
+        kind=np.where(uses["apart"], -2 - design.predictor, np.append(row_kind, -1)[wiring.group]),
     )
     rates, taken = {}, {*parameters, *RESERVED}
     for name, parameter in parameters.items():
@@ -83,6 +83,8 @@ def _rates(
     predictors = wiring.members[group[firsts]]
     index, own = np.arange(len(firsts)), position[firsts]
     predictors[index, 0], predictors[index, own] = predictors[index, own], predictors[index, 0]
+    is_apart = free["apart"].to_numpy()[firsts]
+    predictors[is_apart, 1:] = -1
 
     texts = np.array([rule.where for rule in parameter.rules] + ["the rest of its row is fixed"])
     fixed = labels.assign(fixed=uses["fixed"], where=texts[uses["rule"].to_numpy()])[~is_free]
@@ -103,7 +105,7 @@ def _rates(
         shown=np.flatnonzero(is_whole & is_agreed),
         matrix=design.matrix,
         predictors=predictors[:, : (predictors >= 0).sum(axis=1).max(initial=1)],
-        mass=free["mass"].to_numpy()[firsts],
+        mass=np.where(is_apart, 1.0, free["mass"].to_numpy()[firsts]),
         link=parameter.link,
         uses=free.index.to_numpy(),
         slots=(row, wiring.link.group_bounds[group] + position),

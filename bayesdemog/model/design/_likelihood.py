@@ -100,7 +100,7 @@ class Likelihood:
                         f"The formula makes some rates of {name} equal. Give them equal values."
                     )
         group = np.repeat(np.arange(len(link.mass)), np.diff(link.group_bounds))
-        cells = over_interval(cells, link.power[group])
+        cells = over_interval(cells, link.cell_power)
         references = link.mass - np.bincount(group, cells, len(link.mass))
         if (references < -1e-9).any():
             over = references[group] < -1e-9

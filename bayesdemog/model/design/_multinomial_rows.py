@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesdemog.base import BayesdemogError, Integers, distinct
-from bayesdemog.hmm.chain import IDENTITY, LOGIT, Chain, Link
+from bayesdemog.hmm.chain import APART, IDENTITY, LOGIT, Chain, Link
 from bayesdemog.model.design._cell_layout import Layout
 from bayesdemog.model.priors import LinkFunction
 
@@ -40,13 +40,18 @@ def wire(
     mass, power = (free[column].to_numpy()[firsts] for column in ("mass", "power"))
     kinds = np.array([links[name].kind for name in free["parameter"].cat.categories], np.uint32)
     kind = kinds[free["parameter"].cat.codes]
-    is_crowded = (kind != LOGIT) & (kind != IDENTITY) & ((padded >= 0).sum(axis=1) > 1)[row]
+    is_crowded = (
+        (kind != LOGIT)
+        & (kind != IDENTITY)
+        & (((padded >= 0).sum(axis=1) > 1)[row] | free["apart"].to_numpy())
+    )
     for name in free["parameter"][is_crowded][:1]:
         raise BayesdemogError(
             f"links: {name} shares its row with other estimated rates, and only the logit keeps "
             "their sum below 1. Remove its link."
         )
-    group_of_row, kept = distinct([*padded.T, mass, power], len(firsts))
+    kind[(kind == LOGIT) & free["apart"].to_numpy()] = APART
+    group_of_row, kept = distinct([*padded.T, mass, power, kind[firsts]], len(firsts))
     members, group = padded[kept], group_of_row[row]
     bounds = np.append(0, (members >= 0).sum(axis=1).cumsum())
 

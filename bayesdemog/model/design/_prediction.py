@@ -199,7 +199,8 @@ class Predictor:
 
 
 def _row(step: Step, cell: Cell) -> list[Cell]:
-    return [cell, *(x for x in step.cells if x.row == cell.row and x.parameter and x != cell)]
+    others = (x for x in step.cells if x.row == cell.row and x.parameter and x != cell)
+    return [cell] if cell.is_apart else [cell, *others]
 
 
 def _in_row_space(terms: list[Columns], is_new: Flags) -> Flags:

@@ -50,7 +50,7 @@ class Maximum(Results):
 
     def aic(self, c_hat: float = 1.0) -> Aic:
         check_c_hat(c_hat)
-        n_releases = int(self.model.histories.m_array()["released"].sum())
+        n_releases = self.model.sample_size
         return akaike(self.statistics["minus2loglik"], self._n_parameters, n_releases, c_hat)
 
     @property

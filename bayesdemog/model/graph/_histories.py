@@ -16,7 +16,6 @@ from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
-from scipy import sparse
 
 from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.hmm.chain import IDENTITY
@@ -122,17 +121,15 @@ def split_inputs(model: Definition, inputs: Sequence[Any]) -> tuple[Definition, 
 
 def _are_probabilities(likelihood: Likelihood, point: Any, given: Any) -> Any:
     """Say whether the given rates lie in 0 to 1, and leave no row's rest below zero."""
-    rows = np.flatnonzero(likelihood.link.kind == IDENTITY)
-    members = likelihood.members[rows]
-    row, place = (members >= 0).nonzero()
-    shape = len(rows), likelihood.matrix.shape[0]
-    cells = sparse.csr_array((np.ones(len(row)), (row, members[row, place])), shape)
-    sums = product(cells @ likelihood.matrix, point)
-    return (
-        (given >= 0).all()
-        & (given <= 1).all()
-        & (sums <= likelihood.link.mass[rows] + _ROUNDING).all()
-    )
+    link, widths = likelihood.link, np.diff(likelihood.link.group_bounds)
+    row = np.repeat(np.arange(len(widths)), widths)
+    cells = np.flatnonzero(((link.kind == IDENTITY) & ((widths > 1) | (link.mass < 1)))[row])
+    is_valid = (given >= 0).all() & (given <= 1).all()
+    if not len(cells):
+        return is_valid
+    values = product(likelihood.matrix[link.predictor[cells]], point) ** link.cell_power[cells]
+    sums = pt.zeros(len(widths))[row[cells]].inc(values)
+    return is_valid & (sums <= link.mass + _ROUNDING).all()
 
 
 def _log_density(model: Definition, value: Any, events: Any, *rates: Any) -> Any:
