@@ -178,7 +178,8 @@ def _of_history(values: Floats, r_eff: float) -> tuple[float, ...]:
 
 def _conditions(likelihood: Likelihood) -> str:
     """Say what the likelihood of a history takes as given."""
-    random = [term for term in likelihood.terms if term.is_random]
+    given = [rates.name for rates in likelihood.given]
+    random = [x for x in likelihood.terms if x.is_random and x.parameter not in given]
     if not random:
         return ""
     names = listing(f"({term.qualified(term.name)}) of {term.parameter}" for term in random)
