@@ -15,6 +15,7 @@ import xarray as xr
 from bayesdemog.base import BayesdemogError, library_versions
 from bayesdemog.data.histories import Records, Varying
 from bayesdemog.model.design import Definition
+from bayesdemog.model.formulas import formulas_as_fitted
 
 FORMAT_VERSION = 2
 
@@ -137,4 +138,6 @@ def read_inputs(tree: xr.DataTree) -> Definition:
     )
     specification = json.loads(tree.attrs["specification"])
     family = specification.pop("family")
+    if tree.attrs["format_version"] == 1:
+        specification["formulas"] = formulas_as_fitted(specification["formulas"])
     return Definition(family, histories, table("covariate", occasions), specification)

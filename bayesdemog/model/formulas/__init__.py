@@ -12,7 +12,7 @@ from bayesdemog.model.formulas._columns import (
     term_columns,
 )
 from bayesdemog.model.formulas._component import BUILT_IN, Component, classify
-from bayesdemog.model.formulas._formula import Formula, parse_formula
+from bayesdemog.model.formulas._formula import Formula, formulas_as_fitted, parse_formula
 from bayesdemog.model.formulas._terms import term_name
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Formula",
     "build_columns",
     "classify",
+    "formulas_as_fitted",
     "parse_formula",
     "random_columns",
     "term_columns",
