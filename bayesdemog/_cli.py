@@ -156,11 +156,14 @@ def _gof(
             help="A test to estimate c-hat from. May be repeated. Default: all.",
         ),
     ] = None,
+    multistate: Annotated[
+        bool, typer.Option("--multistate", help="Take each event as a known state.")
+    ] = False,
 ) -> None:
-    """Test the fit of the Cormack-Jolly-Seber model, as U-CARE does."""
+    """Test the fit of the Cormack-Jolly-Seber or the multistate model, as U-CARE does."""
     from bayesdemog.analysis.commands import report_gof
 
-    facts, text = report_gof(data, options or [], by or [], drop_first, tests or [])
+    facts, text = report_gof(data, options or [], by or [], drop_first, tests or [], multistate)
     print(json.dumps(facts, indent=2) if as_json else text)
 
 

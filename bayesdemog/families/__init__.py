@@ -4,6 +4,6 @@
 into another. `_resolve` puts them together.
 """
 
-from bayesdemog.families._resolve import describe_data, resolve_family
+from bayesdemog.families._resolve import PLAIN_FAMILY, describe_data, resolve_family
 
-__all__ = ["describe_data", "resolve_family"]
+__all__ = ["PLAIN_FAMILY", "describe_data", "resolve_family"]

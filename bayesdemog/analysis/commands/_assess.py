@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesdemog.analysis.commands._inspect import find_data
-from bayesdemog.assess.checking import TESTS, classical_tests
+from bayesdemog.assess.checking import classical_tests
 from bayesdemog.assess.comparing import average_rates, compare
 from bayesdemog.base import BayesdemogError, json_records, table_text, within
 from bayesdemog.model import Fit, load_fit, results_of
@@ -20,12 +20,13 @@ def report_gof(
     by: Sequence[str],
     drop_first: bool,
     tests: Sequence[str],
+    multistate: bool = False,
 ) -> Report:
     """Test the data of a file."""
     histories, _ = find_data(path, assignments)
     with within(path):
-        found = classical_tests(histories, by, drop_first)
-    c_hat = found.c_hat(tests or TESTS)
+        found = classical_tests(histories, by, drop_first, multistate)
+    c_hat = found.c_hat(tests or found.names)
     facts: dict[str, Any] = dict(zip(found.tests.index, json_records(found.tests), strict=True))
     facts["c_hat"] = None if math.isnan(c_hat) else c_hat
     tables = [found.components, found.tests.reset_index()]
@@ -38,7 +39,9 @@ def report_gof(
         "components": json_records(found.components),
         "notes": [*histories.notes, *found.notes],
     }
-    lines = [f"c_hat from {', '.join(tests or TESTS)}: {c_hat:.3f}"]
+    if multistate:
+        tables = [x.drop(columns="signed") for x in tables]
+    lines = [f"c_hat from {', '.join(tests or found.names)}: {c_hat:.3f}"]
     lines += [f"Note: {note}" for note in facts["notes"]]
     return facts, "\n\n".join([*(table_text(x) for x in tables if len(x)), "\n".join(lines)])
 

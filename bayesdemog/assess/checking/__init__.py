@@ -1,10 +1,9 @@
 """Whether a model fits, and whether its rates can be estimated.
 
-Read in this order: `_gof`, `_contingency`, `_predictive`, `_discrepancies`, `_identifiability`,
-`_recovery`.
+Read in this order: `_gof`, `_contingency`, `_multistate`, `_predictive`, `_discrepancies`,
+`_identifiability`, `_recovery`.
 """
 
-from bayesdemog.assess.checking._contingency import TESTS
 from bayesdemog.assess.checking._gof import classical_tests, gof
 from bayesdemog.assess.checking._identifiability import identifiability
 from bayesdemog.assess.checking._predictive import (
@@ -23,7 +22,6 @@ from bayesdemog.assess.checking._recovery import (
 __all__ = [
     "RANKS",
     "RANK_BINS",
-    "TESTS",
     "PredictiveChecks",
     "beside_truth",
     "check_predictions",

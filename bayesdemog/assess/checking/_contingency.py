@@ -11,7 +11,7 @@ from bayesdemog.data.histories import count_m_array
 
 TESTS = ("3.SR", "3.Sm", "2.CT", "2.CL")
 SIGNED = ("3.SR", "2.CT")
-_FEWEST_EXPECTED = 2
+FEWEST_EXPECTED = 2
 
 
 class Result(NamedTuple):
@@ -50,14 +50,15 @@ def tables(seen: Flags, last: Integers, frequency: Integers) -> Iterator[tuple[s
             yield "2.CL", t, missed_and_seen[:, 1:]
 
 
-def _expected(table: Integers) -> Floats:
+def expected_cells(table: Integers) -> Floats:
+    """Give the counts that independence expects."""
     return np.outer(table.sum(axis=1), table.sum(axis=0)) / max(table.sum(), 1)
 
 
 def pooled(table: Integers) -> Integers:
     """Merge end columns while any cell expects too few: the last first, then the smaller end."""
     at_right = True
-    while table.shape[1] > 2 and (_expected(table) < _FEWEST_EXPECTED).any():
+    while table.shape[1] > 2 and (expected_cells(table) < FEWEST_EXPECTED).any():
         starts = np.delete(np.arange(table.shape[1]), -1 if at_right else 1)
         table = np.add.reduceat(table, starts, axis=1)
         left, right = table[:, 0].sum(), table[:, -1].sum()
@@ -79,8 +80,8 @@ def independence(table: Integers) -> Result:
     table = table[:, table.any(axis=0)]
     if table.shape[1] < 2 or not table.any(axis=1).all():
         return Result()
-    expected, df = _expected(table), table.shape[1] - 1
-    if (expected < _FEWEST_EXPECTED).any():
+    expected, df = expected_cells(table), table.shape[1] - 1
+    if (expected < FEWEST_EXPECTED).any():
         p = fisher_p(table)
         p = 1.0 if p > 1 - 1e-9 else max(p, np.finfo(float).tiny)
         statistic, method = float(chdtri(df, p)), "Fisher"

@@ -1,7 +1,7 @@
 """Data that tell of deaths: recoveries, known fates and nests; and m-arrays.
 
-Read in this order: `_kinds`, `_options`, `_assemble`, `_pairs`, `_spells`, `_summaries`, `_arrays`,
-`_names`, `_dated`, `_recognise`.
+Read in this order: `_kinds`, `_options`, `_assemble`, `_inp`, `_pairs`, `_spells`, `_summaries`,
+`_arrays`, `_names`, `_dated`, `_recognise`.
 """
 
 from bayesdemog.data.fates._arrays import read_m_array
@@ -11,6 +11,7 @@ from bayesdemog.data.fates._kinds import (
     DEATH_CODE,
     KINDS_WITH_DEATHS,
     KNOWN_FATE,
+    LIVE_DEAD,
     LIVE_SURVEY,
     M_ARRAY,
     NEST,
@@ -35,6 +36,7 @@ __all__ = [
     "DEATH_CODE",
     "KINDS_WITH_DEATHS",
     "KNOWN_FATE",
+    "LIVE_DEAD",
     "LIVE_SURVEY",
     "M_ARRAY",
     "NEST",

@@ -1,6 +1,7 @@
 """MARK's pairs: for each interval, whether the animal was seen alive, and then found dead."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayesdemog.data.fates._assemble import (
     refuse_rows,
     stated,
 )
+from bayesdemog.data.fates._inp import inp_records
 from bayesdemog.data.fates._kinds import (
     AT_RISK,
     DEATH_CODE,
@@ -28,18 +30,19 @@ from bayesdemog.data.fates._kinds import (
 from bayesdemog.data.fates._options import FateOptions
 from bayesdemog.data.formats import read_live
 from bayesdemog.data.histories import NO_SURVEY, Records, records_of
-from bayesdemog.data.tables import Source, Table, locate
+from bayesdemog.data.tables import Source, Table, locate, open_text, source_name
 
 # These count pairs, not columns, so they wait until the pairs are joined.
 _OF_OCCASIONS = ("start", "occasions", "intervals", "secondaries", "varying", "censored")
+_EIGHT_PAIRS = 16
 
 
 def read_pairs(source: Source, options: FateOptions) -> Records:
     """Read the columns as if they were live occasions, and join them in twos."""
-    keys = options.model_fields_set - {*_OF_OCCASIONS, "format", "no_survey", "n_occasions"}
+    keys = options.model_fields_set - {*_OF_OCCASIONS, "format", "no_survey"}
     given = stated(options, *keys) | {"intervals": 1, "censored": False}
-    if options.n_occasions:
-        given["n_occasions"] = 2 * options.n_occasions
+    if not options.n_occasions and _has_eight_pairs(source, options):
+        given["n_occasions"] = _EIGHT_PAIRS
     columns = records_of(read_live(source, given))
     with within(columns.source):
         if columns.kind != "live":  # `write_histories` has joined them already
@@ -54,6 +57,18 @@ def read_pairs(source: Source, options: FateOptions) -> Records:
         if options.format == "known-fate":
             return _known_fates(columns, options)
         return _live_and_dead(columns, options)
+
+
+def _has_eight_pairs(source: Source, options: FateOptions) -> bool:
+    """Say whether all histories of an .inp are one digit longer than a spreadsheet keeps.
+
+    That digit is a death in the last interval, so it is no sign of damage if it is always 0.
+    """
+    if not (name := source_name(source)).lower().endswith(".inp"):
+        return False
+    with within(name):
+        records = inp_records(open_text(Path(name), options.encoding))
+        return all(len(record.fields[0]) == _EIGHT_PAIRS for record in records)
 
 
 def _check_deaths(columns: Records, seen: Flags, died: Flags) -> None:

@@ -1,9 +1,7 @@
 """The MARK files that name their own kind: recovery matrices, nests, and counts of known fates."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +19,13 @@ from bayesdemog.data.fates._assemble import (
     stated,
     whole_numbers,
 )
+from bayesdemog.data.fates._inp import InpRecord, inp_records
 from bayesdemog.data.fates._kinds import KNOWN_FATE, LIVE_SURVEY, RECOVERIES, with_flags
 from bayesdemog.data.fates._options import FateOptions
 from bayesdemog.data.fates._pairs import with_known_fates
 from bayesdemog.data.fates._spells import nest_records
 from bayesdemog.data.histories import Records
-from bayesdemog.data.tables import Column, Grid, Table, Text, column_name, split_comments
+from bayesdemog.data.tables import Column, Grid, Table, Text, column_name
 
 HEADING = re.compile(
     r"(recovery\s+matrix|nest\s+survival|known\s+fates?)(?:\s+groups?\s*=\s*([0-9]{1,4}))?\s*",
@@ -36,12 +35,6 @@ _CALENDAR = ("start", "occasions", "intervals")
 _OF_HISTORIES = (
     "secondaries", "no_survey", "history", "frequency", "lost", "censored", "recode", "drop",
 )  # fmt: skip
-
-
-class _Record(NamedTuple):
-    line: int
-    comment: str
-    fields: list[str]
 
 
 def read_summary(text: Text, options: FateOptions, source: str) -> Records:
@@ -88,29 +81,10 @@ def as_recoveries(records: Records) -> Records:
     return with_flags(replace(records, kind=RECOVERIES), LIVE_SURVEY, never)
 
 
-def _records(text: Text) -> Iterator[_Record]:
-    """Give each record, with a comment that stands on its first line."""
-    record = _Record(0, "", [])
-    for number, line, comments in split_comments(text):
-        parts = line.split(";")
-        for i, part in enumerate(parts):
-            if not record.fields:
-                record = _Record(number, comments[0] if comments and not i else "", [])
-            record.fields.extend(part.split())
-            limits.check(
-                len(record.fields), limits.COLUMNS, "numbers in a record", "Check its ';'."
-            )
-            if record.fields and i < len(parts) - 1:
-                yield record
-                record = _Record(0, "", [])
-    if record.fields:
-        raise BayesdemogError(f"line {record.line}: this record does not end with ';'. Add it.")
-
-
-def _groups(text: Text) -> tuple[str, list[list[_Record]]]:
+def _groups(text: Text) -> tuple[str, list[list[InpRecord]]]:
     """Give the first word of the headings, and the records under each, in their numbers' order."""
-    kind, groups, lines = "", dict[int, list[_Record]](), {}
-    for record in _records(text):
+    kind, groups, lines = "", dict[int, list[InpRecord]](), {}
+    for record in inp_records(text):
         heading = HEADING.fullmatch(" ".join(record.fields))
         if not heading:
             if not groups:
@@ -138,14 +112,14 @@ def _groups(text: Text) -> tuple[str, list[list[_Record]]]:
     return kind, [groups[number] for number in sorted(groups)]
 
 
-def _counts(record: _Record) -> Integers:
+def _counts(record: InpRecord) -> Integers:
     for field in record.fields:
         if not re.fullmatch("[0-9]{1,12}", field):
             raise BayesdemogError(f"line {record.line}: '{field[:40]}' is not a count. Correct it.")
     return np.array(record.fields, np.int64)
 
 
-def _matrix(records: list[_Record]) -> tuple[Integers, int]:
+def _matrix(records: list[InpRecord]) -> tuple[Integers, int]:
     """Give rows of (first occasion, occasion of an event, event, count, line), and the years."""
     *cohorts, totals = records
     marked, n = _counts(totals), len(records[0].fields)
@@ -180,7 +154,7 @@ def _matrix(records: list[_Record]) -> tuple[Integers, int]:
     return np.array(rows, np.int64), n
 
 
-def _fate_counts(records: list[_Record]) -> tuple[Integers, int]:
+def _fate_counts(records: list[InpRecord]) -> tuple[Integers, int]:
     """Give the same rows for records of the animals at risk, and the deaths among them."""
     rows = []
     for t, record in enumerate(records):
@@ -196,7 +170,7 @@ def _fate_counts(records: list[_Record]) -> tuple[Integers, int]:
 
 
 def _nests(
-    groups: list[list[_Record]], options: FateOptions, notes: list[str], source: str
+    groups: list[list[InpRecord]], options: FateOptions, notes: list[str], source: str
 ) -> Records:
     records = [record for some in groups for record in some]
     grid = Grid.from_rows((x.line, [x.comment, *x.fields]) for x in records)

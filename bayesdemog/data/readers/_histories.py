@@ -50,7 +50,7 @@ def read_histories(source: Source, **options: Any) -> Histories:
     source : str, path or pandas.DataFrame
     format : {"live-dead", "known-fate"}, optional
         For MARK's pairs of "alive" and "found dead", which look like live histories.
-        K pairs make K + 1 occasions, with K intervals; `n_occasions` counts pairs.
+        K pairs make K + 1 occasions, with K intervals; `n_occasions` counts columns.
     start : int, float or str, optional
         The first occasion's label, such as 1981 or "1997/98". By default, the label
         in the file, or 1.

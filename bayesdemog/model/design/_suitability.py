@@ -14,10 +14,10 @@ from bayesdemog.data.fates import (
     LIVE_SURVEY,
     M_ARRAY,
     NEST,
-    RECOVERIES,
     deaths,
 )
 from bayesdemog.data.histories import Records
+from bayesdemog.families import PLAIN_FAMILY
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import gone_states
 from bayesdemog.families.grammar import SWITCHES, Grammar
@@ -32,9 +32,8 @@ def check_family(family: Grammar, data: Records) -> None:
     """Refuse a family that would misread these data."""
     is_known = family.name in KNOWN_FATE_FAMILIES
     if data.kind in KINDS_WITH_DEATHS and DEATH_CODE not in family.events:
-        if data.kind in (KNOWN_FATE, NEST, RECOVERIES):
-            fitting = {KNOWN_FATE: "known_fate", NEST: "nest", RECOVERIES: "recovery"}[data.kind]
-            remedy = f'family = "{fitting}"'
+        if data.kind in PLAIN_FAMILY:
+            remedy = f'family = "{PLAIN_FAMILY[data.kind]}"'
         else:
             remedy = f'family = {{ name = "{family.name}", recovery = true }}'
         raise BayesdemogError(
@@ -82,6 +81,8 @@ def check_variables(parameters: Mapping[str, Parameter], data: Records, timed: p
     lost: dict[str, str] = {}
     if data.kind == M_ARRAY:
         lost |= dict.fromkeys(("cohort", "id"), "an m-array does not say who was released again")
+    if data.facts.get("counts"):
+        lost |= dict.fromkeys(("cohort", "id", "age"), "counts do not say who was at risk before")
     if data.facts.get("pooled"):
         reason = "this array pools its cohorts by years since marking"
         lost |= dict.fromkeys(("time", "trend", "cohort", *timed), reason)
