@@ -14,7 +14,8 @@ from bayesdemog.base import BayesdemogWarning, Draws, Floats, notebook_html, val
 from bayesdemog.data.histories import Histories, records_of
 from bayesdemog.families.grammar import Family, family_of
 from bayesdemog.model._fit import Fit
-from bayesdemog.model.design import Definition, plain_table
+from bayesdemog.model.definition import Definition
+from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results, find_maximum, sample_posterior
 from bayesdemog.model.inference import OptimizerSettings, SamplerSettings, draw_prior
 from bayesdemog.model.simulation import simulate_again

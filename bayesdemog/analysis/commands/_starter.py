@@ -12,7 +12,7 @@ from bayesdemog.analysis.commands._simulate import simulate_analysis
 from bayesdemog.base import BayesdemogError, label_text, listing, whole_file
 from bayesdemog.data.formats import histories_csv
 from bayesdemog.data.histories import Records, records_of, remarks
-from bayesdemog.model.design import Definition
+from bayesdemog.model.definition import Definition
 
 _EXAMPLE = Path(__file__).with_name("example.toml")
 _MOST_STATES = 6  # more events than this are seldom as many states

@@ -13,7 +13,8 @@ from bayesdemog.base import BayesdemogError, Draws, Floats, Integers, table_text
 from bayesdemog.data.histories import Records
 from bayesdemog.hmm.paths import Evaluator, expected_counts, simulate
 from bayesdemog.model import Fit, Model, definition_of, results_of
-from bayesdemog.model.design import Definition, Draft, labelled, unlabelled
+from bayesdemog.model.definition import Definition, labelled, unlabelled
+from bayesdemog.model.design import Draft
 from bayesdemog.model.fit import Results
 from bayesdemog.model.inference import draw_prior
 

@@ -10,7 +10,8 @@ from scipy.special import chdtrc
 from bayesdemog.base import BayesdemogError, label_text
 from bayesdemog.data.histories import records_of
 from bayesdemog.model import Model, model_of
-from bayesdemog.model.design import Definition, stack_labels
+from bayesdemog.model.definition import Definition
+from bayesdemog.model.design import stack_labels
 from bayesdemog.model.fit import Results
 from bayesdemog.model.inference import draw_prior
 from bayesdemog.model.simulation import (

@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayesdemog.base import BayesdemogError, library_versions
 from bayesdemog.data.histories import Records, Varying
-from bayesdemog.model.design import Definition
+from bayesdemog.model.definition import Definition
 from bayesdemog.model.formulas import formulas_as_fitted
 
 FORMAT_VERSION = 2

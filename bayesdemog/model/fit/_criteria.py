@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, listing
-from bayesdemog.model.design import Likelihood
+from bayesdemog.model.definition import Likelihood
 
 _MOST_CELLS = 30_000_000  # of histories x draws, in memory at once
 _CONSTANT = 1e-10

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from bayesdemog.base import Floats
-from bayesdemog.model.design import Likelihood
+from bayesdemog.model.definition import Likelihood
 
 
 def explained_shares(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayesdemog.model.design import Definition
+from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit._archive import write_inputs
 from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._posterior import Posterior

@@ -17,7 +17,7 @@ from bayesdemog.base import (
     Whole,
 )
 from bayesdemog.hmm.paths import Evaluator, simulate
-from bayesdemog.model.design import DIMENSIONS, Definition, labelled_draws, labelled_members
+from bayesdemog.model.definition import DIMENSIONS, Definition, labelled_draws, labelled_members
 from bayesdemog.model.fit._criteria import pointwise_chunks
 from bayesdemog.model.fit._posterior import Posterior
 from bayesdemog.model.fit._results import Results

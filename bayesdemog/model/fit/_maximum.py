@@ -10,7 +10,8 @@ import xarray as xr
 from scipy.special import expit, logsumexp, ndtri, softmax
 
 from bayesdemog.base import Flags, Floats, listing
-from bayesdemog.model.design import Rates, label_table, unlabelled
+from bayesdemog.model.definition import label_table, unlabelled
+from bayesdemog.model.design import Rates
 from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat
 from bayesdemog.model.fit._results import CONFOUNDED, Results
 from bayesdemog.model.inference import OTHER_OPTIMUM, Rank, rank_test

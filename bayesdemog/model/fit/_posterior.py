@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import Floats, label_text, listing
-from bayesdemog.model.design import (
+from bayesdemog.model.definition import (
     DIMENSIONS,
     label_table,
     labelled_members,

@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, Floats, listing, table_text
-from bayesdemog.model.design import Definition, Rates, stack_labels
+from bayesdemog.model.definition import Definition
+from bayesdemog.model.design import Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
 from bayesdemog.model.inference import Changes, group
 

@@ -2,7 +2,7 @@
 
 import pymc as pm
 
-from bayesdemog.model.design import Definition
+from bayesdemog.model.definition import Definition
 from bayesdemog.model.graph._histories import add_histories, estimated
 from bayesdemog.model.graph._priors import add_priors
 from bayesdemog.model.graph._rates import add_coefficients, add_rates

@@ -20,7 +20,8 @@ from pytensor.tensor.rewriting.basic import register_canonicalize
 from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.hmm.chain import IDENTITY
 from bayesdemog.hmm.symbolic import log_likelihood
-from bayesdemog.model.design import Definition, Likelihood, Rates
+from bayesdemog.model.definition import Definition, Likelihood
+from bayesdemog.model.design import Rates
 from bayesdemog.model.graph._rates import coefficients_behind, unwrapped
 from bayesdemog.model.graph._tensors import product
 from bayesdemog.model.simulation import simulate_again

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from bayesdemog.base import Integers
-from bayesdemog.model.design import DIMENSIONS, Likelihood
+from bayesdemog.model.definition import DIMENSIONS, Likelihood
 from bayesdemog.model.graph._beta import beta_logits
 from bayesdemog.model.graph._ordered import ordered
 from bayesdemog.model.graph._tensors import as_logit, distribution, product

@@ -16,7 +16,8 @@ from pytensor.tensor.rewriting.basic import register_specialize
 from pytensor.tensor.shape import SpecifyShape
 from scipy import sparse
 
-from bayesdemog.model.design import DIMENSIONS, Likelihood, Rates, labelled_members
+from bayesdemog.model.definition import DIMENSIONS, Likelihood, labelled_members
+from bayesdemog.model.design import Rates
 from bayesdemog.model.graph._tensors import product
 
 

@@ -13,7 +13,7 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph.traversal import ancestors
 
 from bayesdemog.base import BayesdemogError, Flags
-from bayesdemog.model.design import DIMENSIONS, Definition, labelled_members
+from bayesdemog.model.definition import DIMENSIONS, Definition, labelled_members
 from bayesdemog.model.graph._histories import split_inputs
 from bayesdemog.model.graph._rates import unwrapped
 

@@ -12,7 +12,7 @@ import xarray as xr
 from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Floats, Number, Seed, Settings, Whole, usable_cores
-from bayesdemog.model.design import Likelihood, labelled_draws
+from bayesdemog.model.definition import Likelihood, labelled_draws
 from bayesdemog.model.inference._compat import group
 from bayesdemog.model.inference._native import VALUES, for_nutpie
 from bayesdemog.model.inference._prior_tables import starting_point, tabulate

@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, minimize
 from scipy.sparse.csgraph import connected_components
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, Seed, Settings, Whole, limits
-from bayesdemog.model.design import Likelihood, labelled
+from bayesdemog.model.definition import Likelihood, labelled
 from bayesdemog.model.priors import from_increments
 
 Objective = Callable[[Floats], tuple[float, Floats]]

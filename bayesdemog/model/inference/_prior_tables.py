@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesdemog.base import Flags, Floats, Integers
-from bayesdemog.model.design import Likelihood
+from bayesdemog.model.definition import Likelihood
 from bayesdemog.model.inference._table_density import (
     ANYWHERE,
     BELOW,

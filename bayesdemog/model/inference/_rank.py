@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesdemog.base import Floats, Integers
-from bayesdemog.model.design import Likelihood
+from bayesdemog.model.definition import Likelihood
 
 _STEP = 1e-3
 _STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesdemog.base import Floats
-from bayesdemog.model.design import DIMENSIONS, Definition, labelled_draws, unlabelled
+from bayesdemog.model.definition import DIMENSIONS, Definition, labelled_draws, unlabelled
 from bayesdemog.model.inference._nuts import (
     SamplerSettings,
     light_compiling,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayesdemog.data.histories import Records
 from bayesdemog.hmm.paths import simulate
-from bayesdemog.model.design import Definition
+from bayesdemog.model.definition import Definition
 
 
 def simulate_again(

@@ -17,7 +17,7 @@ from bayesdemog.base import (
     suggestion,
     within,
 )
-from bayesdemog.model.design import Predictor
+from bayesdemog.model.definition import Predictor
 from bayesdemog.population.matrix._cycle import Cycle, Declared, expand
 from bayesdemog.population.matrix._environment import Environment
 from bayesdemog.population.matrix._long_run import LongRun

@@ -5,7 +5,7 @@ from typing import Any
 
 from bayesdemog.base import BayesdemogError, listing, suggestion, within
 from bayesdemog.families.grammar import REST, Cell, Step, split_labels
-from bayesdemog.model.design import Predictor
+from bayesdemog.model.definition import Predictor
 from bayesdemog.model.fit import Results
 from bayesdemog.population.vital_rates._fitted import Fitted, cell_labels, check_at
 

@@ -21,7 +21,7 @@ from bayesdemog.base import (
 )
 from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model import Fit, results_of
-from bayesdemog.model.design import Prediction, Predictor
+from bayesdemog.model.definition import Prediction, Predictor
 from bayesdemog.model.fit import Maximum, Results
 from bayesdemog.population.vital_rates._sources import Sampling, Source
 

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesdemog.assess.checking import classical_tests, predictive_checks
 from bayesdemog.base import BayesdemogError, Draws, label_text, listing
 from bayesdemog.data.histories import Records, describe, facts_by_name
-from bayesdemog.model.design import Definition
+from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table

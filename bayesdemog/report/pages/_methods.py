@@ -4,7 +4,7 @@ import json
 
 from bayesdemog._version import __version__
 from bayesdemog.base import label_text
-from bayesdemog.model.design import Definition
+from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
 
 SOFTWARE = f"All calculations used bayesdemog {__version__}."

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, label_text, suggestion
-from bayesdemog.model.design import Predictor, plain_table
+from bayesdemog.model.definition import Predictor
+from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain

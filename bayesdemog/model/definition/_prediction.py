@@ -20,8 +20,8 @@ from bayesdemog.base import (
     within,
 )
 from bayesdemog.families.grammar import Cell, Step
-from bayesdemog.model.design._definition import Definition
-from bayesdemog.model.design._statement import Part
+from bayesdemog.model.definition._definition import Definition
+from bayesdemog.model.design import Part
 from bayesdemog.model.formulas import CELLS, Columns, random_columns, term_columns
 from bayesdemog.model.priors import AS_GIVEN, USUAL_LINK, LinkFunction, rates_under
 

@@ -21,8 +21,7 @@ from bayesdemog.families import PLAIN_FAMILY
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import gone_states
 from bayesdemog.families.grammar import SWITCHES, Grammar
-from bayesdemog.model.design._draft import Draft
-from bayesdemog.model.design._statement import Parameter
+from bayesdemog.model.design import Draft, Parameter
 from bayesdemog.model.formulas import Component
 
 _FULL_HISTORIES = "Use the full histories."

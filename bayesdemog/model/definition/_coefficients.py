@@ -8,9 +8,8 @@ import xarray as xr
 from scipy.sparse.linalg import splu
 
 from bayesdemog.base import BayesdemogError, Floats
-from bayesdemog.model.design._draft import WithRates
-from bayesdemog.model.design._likelihood import Likelihood
-from bayesdemog.model.design._linear_predictors import LinearPredictors
+from bayesdemog.model.definition._likelihood import Likelihood
+from bayesdemog.model.design import LinearPredictors, WithRates
 from bayesdemog.model.priors import Term
 
 # The variables of a fit that are not rates, and their dimensions.

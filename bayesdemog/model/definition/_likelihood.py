@@ -22,8 +22,7 @@ from bayesdemog.families.grammar import Grammar
 from bayesdemog.hmm.chain import Chain, Link, over_interval
 from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_gradient
 from bayesdemog.hmm.planner import ImpossibleHistoryError, Plan, make_plan
-from bayesdemog.model.design._draft import Draft
-from bayesdemog.model.design._rates import Rates
+from bayesdemog.model.design import Draft, Rates
 from bayesdemog.model.priors import AS_GIVEN, Ordering, Term, find_orderings
 
 

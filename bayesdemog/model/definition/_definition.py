@@ -15,12 +15,17 @@ from bayesdemog.families import describe_data, resolve_family
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import PREVIOUS
 from bayesdemog.hmm.chain import APART
-from bayesdemog.model.design._draft import Draft, draft_model, in_family_codes, on_rates
-from bayesdemog.model.design._likelihood import plan_likelihood
-from bayesdemog.model.design._rates import Rates
-from bayesdemog.model.design._statement import parse_statement
-from bayesdemog.model.design._suitability import check_ages, check_family, check_variables
-from bayesdemog.model.design._variables import align_covariates
+from bayesdemog.model.definition._likelihood import plan_likelihood
+from bayesdemog.model.definition._suitability import check_ages, check_family, check_variables
+from bayesdemog.model.design import (
+    Draft,
+    Rates,
+    align_covariates,
+    draft_model,
+    in_family_codes,
+    on_rates,
+    parse_statement,
+)
 from bayesdemog.model.priors import describe_prior, find_sharing
 
 

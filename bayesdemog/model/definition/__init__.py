@@ -1,0 +1,31 @@
+"""A whole model, made of its design: its likelihood, its coefficients and its predictions.
+
+Read in this order: `_definition`, `_suitability`, `_likelihood`, `_coefficients`, `_prediction`.
+"""
+
+from bayesdemog.model.definition._coefficients import (
+    DIMENSIONS,
+    label_table,
+    labelled,
+    labelled_draws,
+    labelled_members,
+    unlabelled,
+    with_zeros,
+)
+from bayesdemog.model.definition._definition import Definition
+from bayesdemog.model.definition._likelihood import Likelihood
+from bayesdemog.model.definition._prediction import Prediction, Predictor
+
+__all__ = [
+    "DIMENSIONS",
+    "Definition",
+    "Likelihood",
+    "Prediction",
+    "Predictor",
+    "label_table",
+    "labelled",
+    "labelled_draws",
+    "labelled_members",
+    "unlabelled",
+    "with_zeros",
+]
