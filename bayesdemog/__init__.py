@@ -14,6 +14,7 @@ if _TYPE_CHECKING:
     from bayesdemog.assess.comparing import anodev, average_rates, compare, profile
     from bayesdemog.assess.decoding import decode, regress_output
     from bayesdemog.base import BayesdemogError, BayesdemogWarning
+    from bayesdemog.data.fates import read_known_fates, read_m_array, read_nests, read_recoveries
     from bayesdemog.data.formats import write_histories
     from bayesdemog.data.histories import Histories
     from bayesdemog.data.readers import read_histories
@@ -60,6 +61,10 @@ __all__ = [
     "read_climate",
     "read_daily_sightings",
     "read_histories",
+    "read_known_fates",
+    "read_m_array",
+    "read_nests",
+    "read_recoveries",
     "read_sightings",
     "regress_output",
     "run_analyses",
@@ -96,6 +101,10 @@ _HOMES = {
     "read_climate": "data.series",
     "read_daily_sightings": "data.sightings",
     "read_histories": "data.readers",
+    "read_known_fates": "data.fates",
+    "read_m_array": "data.fates",
+    "read_nests": "data.fates",
+    "read_recoveries": "data.fates",
     "read_sightings": "data.sightings",
     "regress_output": "assess.decoding",
     "run_analyses": "analysis.commands",

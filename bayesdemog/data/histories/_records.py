@@ -104,7 +104,11 @@ class Records:
 
     def m_array(self) -> pd.DataFrame:
         """Count releases by the occasion on which they were next seen, all events pooled."""
-        counts = count_m_array(self.events > 0, self.last, self.frequency)
+        last = self.last
+        if self.kind != "live" and "dead" in self.codes:  # a death is no release
+            died = (self.events == self.codes.index("dead")).any(axis=1)
+            last = np.where(died, self.last_seen, last)
+        counts = count_m_array(self.events > 0, last, self.frequency)
         table = pd.DataFrame(
             counts,
             index=self.occasions[:-1].rename("release"),

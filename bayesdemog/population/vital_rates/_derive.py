@@ -118,6 +118,8 @@ class _Writer:
             return f"`{cell.parameter}`"
         if cell.parameter in _NOT_DEMOGRAPHIC:
             return "0"
+        if cell.parameter in (outside := self._fit.model.family.beside_life_cycle):
+            return f"{outside[cell.parameter]:g}"
         labels = cell_labels(self._predictor, cell, self._predictor.needs(step, cell))
         parts = [
             {"state": "of ", "to": "to "}.get(key, f"in {key} ") + x for key, x in labels.items()
