@@ -83,6 +83,17 @@ class Fit(Generic[_Model]):
         """
         return self._results.coefficient_table()
 
+    def imputed(self) -> pd.DataFrame:
+        """Give the estimates of the missing values of covariates under ``mi``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``variable``, the ``id`` or ``time`` or both of each value that a rate
+            needs, then the columns of `summary`.
+        """
+        return self._results.imputed()
+
     def variance_explained(self) -> pd.DataFrame:
         """Give the share of the variation between occasions that covariates explain.
 

@@ -144,7 +144,7 @@ def _replicates(
 def _carried_over(model: Definition, draft: Draft, coefficients: Floats) -> Floats:
     likelihood = model.likelihood
     for name, parameter in model.parameters.items():
-        has_basis = any(
+        has_basis = any(x.formula.structured or x.formula.gaps for x in parameter.parts) or any(
             c.function in ("poly", "bs") for x in parameter.parts for c in x.formula.components
         )
         old, new = (

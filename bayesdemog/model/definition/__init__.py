@@ -4,7 +4,10 @@ Read in this order: `_definition`, `_suitability`, `_likelihood`, `_coefficients
 """
 
 from bayesdemog.model.definition._coefficients import (
+    CORRELATION,
     DIMENSIONS,
+    FURTHER,
+    IMPUTED,
     label_table,
     labelled,
     labelled_draws,
@@ -17,7 +20,10 @@ from bayesdemog.model.definition._likelihood import Likelihood
 from bayesdemog.model.definition._prediction import Prediction, Predictor
 
 __all__ = [
+    "CORRELATION",
     "DIMENSIONS",
+    "FURTHER",
+    "IMPUTED",
     "Definition",
     "Likelihood",
     "Prediction",

@@ -25,8 +25,9 @@ from bayesdemog.model.design import (
     in_family_codes,
     on_rates,
     parse_statement,
+    with_gaps,
 )
-from bayesdemog.model.priors import describe_prior, find_sharing
+from bayesdemog.model.priors import check_tags, describe_prior, find_sharing
 
 
 class Definition:
@@ -37,6 +38,8 @@ class Definition:
     ) -> None:
         self.family = resolve_family(family, describe_data(histories))
         self.statement, self.parameters = parse_statement(self.family, stated)
+        self.covariates = align_covariates(covariates, histories.occasions)
+        self.parameters = with_gaps(self.parameters, histories, self.covariates)
         check_family(self.family, histories)
         self.histories = in_family_codes(histories, self.family)
         used = {name for parameter in self.parameters.values() for name in parameter.variables}
@@ -44,7 +47,6 @@ class Definition:
             raise BayesdemogError(
                 f'Trap dependence acts through a formula; add one, as in detection = "{PREVIOUS}".'
             )
-        self.covariates = align_covariates(covariates, histories.occasions)
         check_variables(self.parameters, histories, self.covariates.columns)
         if "id" in used:
             self.histories = self.histories.one_by_one()
@@ -53,6 +55,7 @@ class Definition:
         draft = self.draft()
         check_ages(self.family, self.parameters, histories, draft)
         self.likelihood = plan_likelihood(self.family, draft, self.histories)
+        check_tags(self.likelihood.terms)
         alone = [
             k
             for k, x in self.likelihood.rates.items()

@@ -22,7 +22,7 @@ from bayesdemog.base import (
 from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model.definition._definition import Definition
 from bayesdemog.model.design import Part
-from bayesdemog.model.formulas import CELLS, Columns, random_columns, term_columns
+from bayesdemog.model.formulas import CELLS, Columns, all_random_columns, term_columns
 from bayesdemog.model.priors import AS_GIVEN, USUAL_LINK, LinkFunction, rates_under
 
 
@@ -176,8 +176,8 @@ class Predictor:
             by_level = {CELLS: term_columns(formula.components, values, len(kept))}
         else:
             additive = [term_columns(term, values, len(kept)) for term in formula.terms]
-            random = (
-                x for a, b, *_ in formula.random for x in random_columns(a, b, values, len(kept))
+            random = all_random_columns(
+                formula, values, len(kept), self.variables.elapsed, len(firsts)
             )
             by_level = {x.name: x for x in random if "id" not in x.variables}
 

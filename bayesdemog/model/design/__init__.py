@@ -1,12 +1,13 @@
 """From variables and formulas to matrices and labelled rates.
 
 Read in this order: `_statement`, `_draft`, `_variables`, `_cell_layout`, `_linear_predictors`,
-`_multinomial_rows`, `_labelling`, `_rates`, `_switches`.
+`_multinomial_rows`, `_labelling`, `_rates`, `_switches`, `_missing`.
 """
 
 from bayesdemog.model.design._draft import Draft, WithRates, draft_model, in_family_codes, on_rates
 from bayesdemog.model.design._labelling import coarsen
 from bayesdemog.model.design._linear_predictors import LinearPredictors, UnusedPriorError
+from bayesdemog.model.design._missing import covariate_values, with_gaps
 from bayesdemog.model.design._rates import Rates, plain_table, stack_labels
 from bayesdemog.model.design._statement import Parameter, Part, Statement, parse_statement
 from bayesdemog.model.design._variables import Variables, align_covariates
@@ -23,10 +24,12 @@ __all__ = [
     "WithRates",
     "align_covariates",
     "coarsen",
+    "covariate_values",
     "draft_model",
     "in_family_codes",
     "on_rates",
     "parse_statement",
     "plain_table",
     "stack_labels",
+    "with_gaps",
 ]

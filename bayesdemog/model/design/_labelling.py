@@ -163,7 +163,11 @@ def coarsen(column: pd.Series, components: Sequence[Component]) -> pd.Series:
     if all(edges):
         merged = sorted({edge for some in edges for edge in some or ()})
         return pd.Series(classify(numbers(column, name), merged), column.index)
-    if all(c.function in ("C", "factor") for c in components) and name not in ("age", "trend"):
+    if all(c.function in ("C", "factor") for c in components) and name not in (
+        "age",
+        "trend",
+        "since_marking",
+    ):
         return column.astype("category")
     return column
 

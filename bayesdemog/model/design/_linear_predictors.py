@@ -12,8 +12,16 @@ from scipy import sparse
 from bayesdemog.base import BayesdemogError, Flags, distinct, label_text, suggestion, within
 from bayesdemog.model.design._statement import Parameter, Part
 from bayesdemog.model.design._variables import Variables
-from bayesdemog.model.formulas import CELLS, build_columns, term_name
+from bayesdemog.model.formulas import (
+    CELLS,
+    all_random_columns,
+    fixed_columns,
+    gap_columns,
+    term_name,
+)
 from bayesdemog.model.priors import USUAL_LINK, Term, default_prior, parse_prior
+
+_SLOPES = "slopes"  # the key of a prior for all slopes that have none of their own
 
 
 class UnusedPriorError(BayesdemogError):
@@ -75,7 +83,10 @@ class LinearPredictors:
     ) -> list[str]:
         """Add one formula's terms, and give the names under which they take priors."""
         formula, variables = part.formula, self._variables
-        variables.require(formula.variables, uses, part.place)
+        complete = (
+            v for x in formula.components if x.function != "mi" for v in x.argument.variables
+        )
+        variables.require(list(dict.fromkeys(complete)), uses, part.place)
         frame = variables.at(formula.variables, uses)
         with within(part.place):
             values = {c: c.evaluate(frame, variables.levels) for c in formula.components}
@@ -85,23 +96,29 @@ class LinearPredictors:
                 for c, x in values.items()
             }
             find = partial(_prior_key, priors, part.key)
-            terms, to_user = build_columns(
+            terms, to_user = fixed_columns(
                 formula,
                 rows,
                 len(firsts),
                 lambda name: find(name) is not None,
                 parameter.link is USUAL_LINK,
             )
+            missing = {x: np.isnan(values[x][firsts]) for x, _ in formula.gaps}
+            random = all_random_columns(formula, rows, len(firsts), variables.elapsed, len(firsts))
+            random += gap_columns(formula, terms, rows, missing)
+            terms += random
             if not terms:
                 raise BayesdemogError("all its terms are zero. Give it an intercept.")
 
         self.predictor[uses.index] = predictor + sum(block.shape[0] for block in self._blocks)
         start = sum(block.shape[1] for block in self._blocks)
         self._blocks.append(sparse.hstack([columns.matrix for columns in terms], format="csr"))
-        self._changes.append(to_user)
+        self._changes += [to_user, sparse.eye_array(sum(len(x.labels) for x in random))]
         known = []
         for columns in terms:
-            key = find(columns.name)
+            is_slope = columns.is_numeric and not columns.is_random
+            names = [columns.name, *columns.aliases, *[_SLOPES] * is_slope]
+            key = next(filter(None, map(find, names)), None)
             with within(f"the prior for '{key}' of {parameter.name}"):
                 prior = (
                     default_prior(columns, parameter.link)
@@ -122,9 +139,10 @@ class LinearPredictors:
                 is_random=columns.is_random,
                 variables=columns.variables,
                 link=parameter.link,
+                structure=columns.structure,
             )
             self.terms.append(term)
-            known += [term.name, term.qualified(term.name)]
+            known += [*names, *map(term.qualified, names)]
         if any(term.prior.is_beta for term in self.terms[-len(terms) :]) and (
             len(terms) != 2 or terms[0].name != "Intercept" or not terms[1].name.startswith("1|")
         ):

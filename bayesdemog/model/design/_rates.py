@@ -13,7 +13,7 @@ from scipy.special import logsumexp, softmax
 from bayesdemog.base import Floats, Integers, label_text
 from bayesdemog.model.priors import AS_GIVEN, USUAL_LINK, LinkFunction, rates_under
 
-_OFTEN_WHOLE = ("time", "cohort", "age", "trend")
+_OFTEN_WHOLE = ("time", "cohort", "age", "trend", "since_marking")
 
 
 @dataclass(frozen=True)

@@ -156,7 +156,9 @@ def _parameter(name: str, family: Grammar, statement: Statement) -> Parameter:
         )
     priors = statement.priors.get(name, {})
     switches = tuple(sorted(filter(None, map(SWITCHES.get, family.switches))))
-    return Parameter(name, states, tuple(parts), tuple(rules), priors, LINKS[link], switches)
+    return Parameter(
+        name, states, tuple(parts), tuple(rules), priors, LINKS[link], switches=switches
+    )
 
 
 def _rule(fixed: Fixed, is_the_familys: bool) -> Rule:

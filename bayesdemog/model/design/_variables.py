@@ -21,6 +21,7 @@ from bayesdemog.data.tables import column_name
 from bayesdemog.families.grammar import Grammar
 from bayesdemog.model.formulas import BUILT_IN
 
+_UNLESS_TAKEN = ("since_marking", "age_at_marking")  # a user's variable of that name wins
 _RESULT_COLUMNS = (
     "parameter", "estimate", "sd", "lower", "upper", "r_hat", "ess_bulk", "note",
     "fixed", "where", "when", "truth", "ridge", "prior_overlap", "chain", "draw", "row",
@@ -100,11 +101,13 @@ class Variables:
             ("state", "to"), pd.Categorical(names, [*dict.fromkeys(names)])
         )
         self._by_label |= self.traits
+        taken = {*histories.covariates, *histories.varying, *covariates, *self.traits}
+        self._derived = [name for name in _UNLESS_TAKEN if name not in taken]
         for name, place in demands:
             self._check_name(name, place)
         used = dict.fromkeys(name for name, _ in demands)
         # The readers put the names of columns in lower case; formulas need not.
-        others = (*BUILT_IN, *covariates, *self.traits)
+        others = (*BUILT_IN, *self._derived, *covariates, *self.traits)
         columns = {name: column_name(name) for name in used if name not in others}
         self._varying = {
             name: histories.varying[key]
@@ -126,7 +129,7 @@ class Variables:
         surveyed = followed & (events != NO_SURVEY)
         keys = [first, last, histories.first_events, *self._fixed.values()]
         keys += [values.numbers for values in self._varying.values()]
-        keys += [histories.age] * ("age" in used)
+        keys += [histories.age] * bool({"age", "age_at_marking"} & set(used))
         keys += [surveyed] * bool((surveyed != followed).any())
         self.class_of, self.record_of = distinct(keys, len(first))
         limits.check(
@@ -149,7 +152,7 @@ class Variables:
     def _check_name(self, name: str, place: str) -> None:
         histories = self._histories
         columns = [*histories.covariates, *histories.varying]
-        known = [*BUILT_IN, *self.traits, *columns, *self._covariates]
+        known = [*BUILT_IN, *self._derived, *self.traits, *columns, *self._covariates]
         if name not in known and column_name(name) not in columns:
             hint = " Put a label in quotes." if place.startswith("the fixed") else ""
             raise BayesdemogError(
@@ -172,6 +175,12 @@ class Variables:
                 else "Rename"
             )
             raise BayesdemogError(f"{place}: '{name}' is both {owner} and {other}. {remedy} it.")
+
+    @property
+    def elapsed(self) -> dict[Any, float]:
+        """The time from the first occasion to each."""
+        times = np.append(0.0, np.cumsum(self._histories.intervals)).round(9)
+        return dict(zip(self._histories.occasions, times, strict=True))
 
     def follows_time(self, name: str) -> bool:
         """Say whether a variable depends on the occasion alone."""
@@ -220,6 +229,9 @@ class Variables:
                 )
                 # Ten intervals of 0.1 must reach the class that begins at 1.
                 columns[name] = np.round(elapsed[t] - origin, 9)
+            elif name in self._derived:
+                since = np.round(elapsed[t] - elapsed[self.first[classes]], 9)
+                columns[name] = since if name == "since_marking" else histories.age[records]
             elif name in self._fixed:
                 columns[name] = self._fixed[name].array[records]
             elif name in self._varying:
@@ -240,11 +252,13 @@ class Variables:
             missing = column.isna().to_numpy()
             if not missing.any():
                 continue
+            hint = f" Or write mi({name}) in the formula, to estimate what is missing."
+            hint *= name not in (*BUILT_IN, *self._derived)
             if name in self._covariates:
                 raise BayesdemogError(
                     f"{place}: the covariate '{name}' has no value for "
                     f"{listing(histories.occasions[np.unique(t[missing])])}. Add it; an interval "
-                    "goes by the occasion that it leaves."
+                    f"goes by the occasion that it leaves.{hint}"
                 )
             at = int(missing.argmax())
             if name in self.traits:
@@ -252,10 +266,14 @@ class Variables:
                     f"{place}: the row '{self.labels[uses['state'].iloc[at]]}' has no {name}. "
                     "Remove the variable, or give that row the trait in the family."
                 )
-            what = "the age at marking" if name == "age" else f"the covariate '{name}'"
+            what = (
+                "the age at marking"
+                if name in ("age", "age_at_marking")
+                else f"the covariate '{name}'"
+            )
             when = f" on occasion {histories.occasions[t[at]]}" if name in self._varying else ""
             raise BayesdemogError(
                 f"{place}: {what} is missing{when} for "
                 f"{histories.describe(self.record_of[classes[at]])}. Fill it in, or leave out "
-                "the animal or the variable."
+                f"the animal or the variable.{hint}"
             )

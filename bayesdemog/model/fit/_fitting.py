@@ -11,6 +11,7 @@ from bayesdemog.model.inference import (
     SamplerSettings,
     draw_posterior,
     draw_through_graph,
+    is_tabulated,
     maximize,
 )
 
@@ -20,7 +21,7 @@ def sample_posterior(
 ) -> Posterior:
     """See `Model.sample`."""
     model.require_unknowns()
-    if graph is None:
+    if graph is None and all(map(is_tabulated, model.likelihood.terms)):
         tree = draw_posterior(model.likelihood, model.sharing, settings, progress)
     else:
         tree = draw_through_graph(model, graph, settings, progress)

@@ -11,15 +11,20 @@ import xarray as xr
 
 from bayesdemog.base import Floats, label_text, listing
 from bayesdemog.model.definition import (
+    CORRELATION,
     DIMENSIONS,
+    FURTHER,
+    IMPUTED,
     label_table,
     labelled_members,
     unlabelled,
     with_zeros,
 )
+from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit._criteria import Dic, Loo, Waic, posterior_criteria
 from bayesdemog.model.fit._explained import explained_shares
 from bayesdemog.model.fit._results import CONFOUNDED, Results
+from bayesdemog.model.formulas import Gaps
 from bayesdemog.model.inference import Rank, draw_prior, rank_test
 from bayesdemog.model.priors import overlap
 
@@ -206,7 +211,25 @@ class Posterior(Results):
                 draws = posterior[name].sel({dim: members.index[is_kept]}).values
                 labels = label_table(likelihood, name)[is_kept].reset_index(drop=True)
                 tables[name] = labels.join(summarise_draws(draws))
+        if FURTHER[CORRELATION] in posterior.dims:
+            names = [x.split(": ", 1) for x in posterior[FURTHER[CORRELATION]].values]
+            labels = pd.DataFrame(names, columns=["parameter", "term"])
+            tables[CORRELATION] = labels.join(summarise_draws(posterior[CORRELATION].values))
         return tables
+
+    def imputed(self) -> pd.DataFrame:
+        posterior = self.group("posterior")
+        if FURTHER[IMPUTED] not in posterior.dims:
+            return super().imputed()
+        cells = {}
+        for gaps in (
+            x.structure for x in self.model.likelihood.terms if isinstance(x.structure, Gaps)
+        ):
+            for row in plain_table(gaps.cells).to_dict("records"):
+                place = ", ".join(map(label_text, row.values()))
+                cells[f"{gaps.variable}[{place}]"] = {"variable": gaps.variable, **row}
+        labels = pd.DataFrame([cells[x] for x in posterior[FURTHER[IMPUTED]].values])
+        return labels.join(summarise_draws(posterior[IMPUTED].values))
 
     @cached_property
     def _added(self) -> pd.DataFrame:

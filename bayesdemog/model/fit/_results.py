@@ -51,6 +51,10 @@ class Results(ABC):
             self._explained(), columns=["parameter", "term", "estimate", "sd", "lower", "upper"]
         )
 
+    def imputed(self) -> pd.DataFrame:
+        """See `Fit.imputed`."""
+        return pd.DataFrame(columns=["variable", "estimate", "sd", "lower", "upper"])
+
     def aic(self, c_hat: float = 1.0) -> Aic:
         """See `Fit.aic`."""
         raise BayesdemogError("AIC needs the maximum likelihood. Use maximize(), or use loo().")

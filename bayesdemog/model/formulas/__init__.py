@@ -1,18 +1,14 @@
 """From the text of a formula to the columns of its design matrix.
 
 Read in this order: `_formula`, `_tokens`, `_algebra`, `_terms`, `_component`, `_columns`,
-`_first_reading`.
+`_first_reading`, `_random`, `_structures`.
 """
 
-from bayesdemog.model.formulas._columns import (
-    CELLS,
-    Columns,
-    build_columns,
-    random_columns,
-    term_columns,
-)
+from bayesdemog.model.formulas._columns import CELLS, Columns, fixed_columns, term_columns
 from bayesdemog.model.formulas._component import BUILT_IN, Component, classify
 from bayesdemog.model.formulas._formula import Formula, formulas_as_fitted, parse_formula
+from bayesdemog.model.formulas._random import all_random_columns, gap_columns
+from bayesdemog.model.formulas._structures import Gaps, Series, Tagged
 from bayesdemog.model.formulas._terms import term_name
 
 __all__ = [
@@ -21,11 +17,15 @@ __all__ = [
     "Columns",
     "Component",
     "Formula",
-    "build_columns",
+    "Gaps",
+    "Series",
+    "Tagged",
+    "all_random_columns",
     "classify",
+    "fixed_columns",
     "formulas_as_fitted",
+    "gap_columns",
     "parse_formula",
-    "random_columns",
     "term_columns",
     "term_name",
 ]

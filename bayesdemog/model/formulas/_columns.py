@@ -17,6 +17,7 @@ from scipy import linalg, sparse
 from bayesdemog.base import BayesdemogError, Flags, Floats, distinct, label_text, limits
 from bayesdemog.model.formulas._component import Component
 from bayesdemog.model.formulas._formula import Formula
+from bayesdemog.model.formulas._structures import Gaps, Series, Tagged
 from bayesdemog.model.formulas._terms import Term, term_name
 
 CELLS = "probability"  # the name of the one term that has a coefficient for each cell
@@ -36,32 +37,31 @@ class Columns:
     is_numeric: bool
     variables: tuple[str, ...]
     is_random: bool = False
+    structure: Series | Tagged | Gaps | None = None  # if its effects are not independent
+    aliases: tuple[str, ...] = ()  # further names under which it takes a prior
 
     def take(self, keep: Any) -> "Columns":
         """Keep the columns with these indices."""
         labels = [self.labels[j] for j in keep]
-        return Columns(
-            self.name, labels, self.matrix[:, keep], self.spread[keep], self.is_reference[keep],
-            self.is_numeric, self.variables, self.is_random,
-        )  # fmt: skip
+        kept = {"spread": self.spread[keep], "is_reference": self.is_reference[keep]}
+        return replace(self, labels=labels, matrix=self.matrix[:, keep], **kept)
 
 
-def build_columns(
+def fixed_columns(
     formula: Formula, values: Values, n_rows: int, has_prior: Callable[[str], bool], by_cell: bool
 ) -> tuple[list[Columns], sparse.csr_array]:
-    """Give each term's columns, and the matrix that turns coefficients to the user's units.
+    """Give each fixed term's columns, and the matrix that turns coefficients to the user's units.
 
     Numeric components are centred where that changes neither the model nor the meaning
     of a prior that the user gave. `by_cell` allows a coefficient for each cell, as its logit.
     """
-    _refuse_unbuilt(formula)
     numeric = {c for c in formula.components if not isinstance(values[c], pd.Categorical)}
     terms = sorted(formula.terms, key=lambda term: len(numeric.intersection(term)))
     cells = term_columns(formula.components, values, n_rows) if not numeric else None
     may_pool = (
         by_cell
         and cells is not None
-        and not formula.random
+        and not (formula.random or formula.structured)
         and not any(has_prior(term_name(t)) for t in terms)
     )
     if may_pool and any(len(term) == len(formula.components) for term in terms):
@@ -80,29 +80,12 @@ def build_columns(
         return _as_cells(cells)
 
     to_user = sparse.eye_array(n_fixed)
-    if any(centred[component] is not values[component] for component in numeric):
+    if fixed and any(centred[component] is not values[component] for component in numeric):
         raw = [
             term_columns(t, values, n_rows).take(keep) for t, keep in zip(terms, kept, strict=True)
         ]
         to_user = _change_of_basis(fixed, raw)
-    random = [
-        c
-        for effect, grouping in formula.random
-        for c in random_columns(effect, grouping, values, n_rows)
-    ]
-    n_random = sum(len(columns.labels) for columns in random)
-    return fixed + random, sparse.csr_array(
-        sparse.block_diag([to_user, sparse.eye_array(n_random)])
-    )
-
-
-def _refuse_unbuilt(formula: Formula) -> None:
-    for name in (
-        *(x.name for x in formula.structured),
-        *(x.name for x in formula.random if x.tag),
-        *(x.name for x in formula.components if x.function == "mi"),
-    ):
-        raise BayesdemogError(f"{name} cannot be fitted. Remove it.")
+    return fixed, sparse.csr_array(to_user)
 
 
 def _as_cells(cells: Any) -> tuple[list[Columns], sparse.csr_array]:
@@ -234,33 +217,3 @@ def _change_of_basis(centred: list[Columns], raw: list[Columns]) -> Any:
             "theirs. Remove the interaction, or centre the covariate."
         )
     return sparse.csr_array(np.linalg.inv(raw_in_basis) * spread / spread[:, None])
-
-
-def random_columns(effect: Term, grouping: Term, values: Values, n_rows: int) -> list[Columns]:
-    """Give one set of columns, with its own standard deviation, for each column of `effect`."""
-    levels = {}
-    for component in grouping:
-        value = values[component]
-        if not isinstance(value, pd.Categorical):
-            if component.function in ("poly", "bs"):
-                raise BayesdemogError(f"{component.name} cannot group a random effect; use bins.")
-            value = pd.Categorical(value[:, 0])
-        levels[component] = value
-    groups = term_columns(grouping, levels, n_rows)
-    slopes = term_columns(effect, values, n_rows)
-    out = []
-    for j, label in enumerate(slopes.labels):
-        matrix = sparse.csc_array(
-            sparse.diags_array(slopes.matrix[:, [j]].toarray().ravel()) @ groups.matrix
-        )
-        matrix.eliminate_zeros()
-        name = f"{'1' if not effect else label}|{groups.name}"
-        labels = [f"{name.rpartition('|')[0]}|{level}" for level in groups.labels]
-        spread = np.full(len(labels), slopes.spread[j])
-        variables = (*slopes.variables, *groups.variables)
-        columns = Columns(
-            name, labels, matrix, spread, groups.is_reference, slopes.is_numeric, variables, True
-        )
-        if matrix.nnz:
-            out.append(columns.take(np.flatnonzero(np.diff(matrix.indptr))))
-    return out

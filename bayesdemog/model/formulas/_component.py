@@ -133,7 +133,7 @@ class Component:
                 values
             )
         return self.function in ("bins", "C", "factor") or (
-            not self.function and self.name in levels
+            self.function in ("", "mi") and self.argument.variables[0] in levels
         )
 
     def evaluate(
@@ -154,8 +154,9 @@ class Component:
                     )
                 return pd.Categorical(values).remove_unused_categories()
             x = numbers(values, ast.unparse(self.argument.tree))
-            if not np.isfinite(x).all():
-                row = frame.iloc[int(np.isfinite(x).argmin())]
+            is_fine = np.isfinite(x) | (np.isnan(x) & (self.function == "mi"))
+            if not is_fine.all():
+                row = frame.iloc[int(is_fine.argmin())]
                 at = ", ".join(f"{v} is {label_text(row[v])}" for v in self.argument.variables)
                 raise BayesdemogError(
                     f"it is not a finite number where {at}. Change the expression."
@@ -181,6 +182,11 @@ class Component:
             transform = partial(
                 BSpline(), df=options.df, knots=options.knots, degree=options.degree
             )
+        elif self.function == "mi":
+            known, wanted = x[~np.isnan(x)], x if at is None else at
+            if not len(known):
+                raise BayesdemogError(f"{self.name} has no value at all. Remove it.")
+            return np.where(np.isnan(wanted), known.mean(), wanted)[:, None]
         else:
             return (x if at is None else at)[:, None]
         try:

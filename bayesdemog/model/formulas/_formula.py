@@ -22,6 +22,7 @@ class Formula:
     terms: tuple[Term, ...]
     random: tuple[RandomTerm, ...]
     structured: tuple[Structured, ...] = ()
+    gaps: tuple[tuple[Component, Term], ...] = ()  # covariates that lack values, and where they may
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -30,6 +31,7 @@ class Formula:
             *self.terms,
             *(x.effect + x.grouping for x in self.random),
             *((x.variable, x.by) if x.by else (x.variable,) for x in self.structured),
+            *(keys for _, keys in self.gaps),
         ]
         return tuple(dict.fromkeys(component for term in terms for component in term))
 
@@ -45,7 +47,12 @@ def parse_formula(text: str) -> Formula:
     found = expand(tokens)
     if not found:
         raise BayesdemogError('it has no term. A constant is written "1".')
-    terms = sorted((x for x in found if not isinstance(x, RandomTerm | Structured)), key=len)
+    fixed = [x for x in found if not isinstance(x, RandomTerm | Structured)]
+    for smooth in (x for x in found if isinstance(x, Structured) and x.function == "s"):
+        # Its straight part is not penalised.
+        line = [(smooth.by,), (smooth.by, smooth.variable)] if smooth.by else [(smooth.variable,)]
+        fixed += [x for x in line if set(x) not in map(set, fixed)]
+    terms = sorted(fixed, key=len)
     random = tuple(x for x in found if isinstance(x, RandomTerm))
     structured = tuple(x for x in found if isinstance(x, Structured))
     untagged = {identity(replace(x, tag="")): x.name for x in random}

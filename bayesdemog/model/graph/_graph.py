@@ -1,9 +1,12 @@
 """The PyMC model: priors, coefficients, rates, and the histories."""
 
+from functools import partial
+
 import pymc as pm
 
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.graph._histories import add_histories, estimated
+from bayesdemog.model.graph._imputed import gap_effects
 from bayesdemog.model.graph._priors import add_priors
 from bayesdemog.model.graph._rates import add_coefficients, add_rates
 from bayesdemog.model.graph._reading import sources
@@ -14,8 +17,10 @@ def build_graph(model: Definition) -> pm.Model:
     model.require_unknowns()
     # A model that the caller has open must not become this one's parent.
     with pm.Model(model=None) as graph:
-        drawn = add_priors(graph, model.likelihood, model.sharing)
-        coefficients = add_coefficients(graph, model.likelihood, drawn)
+        drawn, sds = add_priors(graph, model.likelihood, model.sharing)
+        coefficients = add_coefficients(
+            graph, model.likelihood, drawn, partial(gap_effects, graph, model, sds)
+        )
         rates = [add_rates(graph, x, coefficients) for x in estimated(model)]
         observed = add_histories(graph, model, rates)
     # PyMC keeps the operation when it copies a graph, as `pm.do` does, and little else.

@@ -13,9 +13,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from bayesdemog.base import Integers
+from bayesdemog.base import Integers, distinct
 from bayesdemog.model.definition import DIMENSIONS, Likelihood
+from bayesdemog.model.formulas import Gaps
 from bayesdemog.model.graph._beta import beta_logits
+from bayesdemog.model.graph._dependent import dependent_effects
+from bayesdemog.model.graph._horseshoe import horseshoes
 from bayesdemog.model.graph._ordered import ordered
 from bayesdemog.model.graph._tensors import as_logit, distribution, product
 from bayesdemog.model.priors import (
@@ -43,23 +46,29 @@ class _Draw(NamedTuple):
     labels: list[str]
 
 
-def add_priors(model: pm.Model, likelihood: Likelihood, sharing: Sharing) -> Any:
-    """Give the engine's coefficients."""
+def add_priors(
+    model: pm.Model, likelihood: Likelihood, sharing: Sharing
+) -> tuple[Any, dict[Term, Any]]:
+    """Give the engine's coefficients, with zeros for the effects of gaps, and each term's sd."""
     indices = [x.index for x in sharing.simplexes] + [x.index for x in likelihood.orderings]
     apart = [int(j) for index in indices for j in index.ravel()]
-    fixed = [_fixed_draw(term, apart) for term in likelihood.terms if not term.is_random]
+    plain = (x for x in likelihood.terms if not x.is_random and not x.is_in_graph_only)
+    fixed = [_fixed_draw(term, apart) for term in plain]
     random = [term for term in likelihood.terms if term.is_random]
     sds = _sds(model, random)
-    effects = _normal_effects(model, random, sds)
+    sd_of = {term: sds[k] for k, term in enumerate(random)}
+    effects = _normal_effects(model, random, sds) + dependent_effects(model, sd_of)
     pieces = _variables(model, fixed, _mean_effects(likelihood, effects))
     pieces += [
         *_beta_effects(model, likelihood, sds, pieces, is_centred=False),
         *_beta_effects(model, likelihood, sds, pieces, is_centred=True),
         *_dirichlet_rows(model, sharing.simplexes),
         *((x.index.ravel(), ordered(x, k)) for k, x in enumerate(likelihood.orderings)),
+        *horseshoes(likelihood.terms),
         *effects,
+        *((x.index, pt.zeros(len(x.index))) for x in random if isinstance(x.structure, Gaps)),
     ]
-    return _in_order(pieces)
+    return _in_order(pieces), sd_of
 
 
 def _fixed_draw(term: Term, apart: list[int]) -> _Draw:
@@ -149,17 +158,23 @@ def _sds(model: pm.Model, terms: list[Term]) -> Any:
         return None
     names = [term.full_name(term.name) for term in terms]
     model.add_coord(DIMENSIONS["sd"], names)
+    # A covariate with gaps has one model, in however many formulas it stands.
+    keys = [x.structure.variable if isinstance(x.structure, Gaps) else x for x in terms]
+    number, firsts = distinct([np.array(keys, object)], len(keys))
     draws = [
-        _Draw("sds", term.prior.dist, term.prior.arguments, np.array([i]), [names[i]])
-        for i, term in enumerate(terms)
+        _Draw("sds", terms[k].prior.dist, terms[k].prior.arguments, np.array([i]), [names[k]])
+        for i, k in enumerate(firsts)
     ]
-    return pm.Deterministic("sd", _in_order(_variables(model, draws)), dims=DIMENSIONS["sd"])
+    sds = _in_order(_variables(model, draws))
+    return pm.Deterministic(
+        "sd", sds if len(firsts) == len(terms) else sds[number], dims=DIMENSIONS["sd"]
+    )
 
 
 def _normal_effects(model: pm.Model, terms: list[Term], sds: Any) -> list[_Piece]:
     alike = defaultdict(list)
     for i, term in enumerate(terms):
-        if term.prior.is_beta:
+        if not term.is_plain_normal:
             continue
         kind = "random slopes" if term.is_numeric else "effects"
         labels = [term.full_name(label) for label in term.labels]

@@ -1,6 +1,6 @@
 """The named coefficients and rates, each made of the one before, so either can be replaced."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from pytensor.tensor.rewriting.basic import register_specialize
 from pytensor.tensor.shape import SpecifyShape
 from scipy import sparse
 
+from bayesdemog.base import Integers
 from bayesdemog.model.definition import DIMENSIONS, Likelihood, labelled_members
 from bayesdemog.model.design import Rates
 from bayesdemog.model.graph._tensors import product
@@ -74,14 +75,25 @@ def coefficients_behind(variable: Any, rates: Rates) -> Any:
     return node.inputs[1] if is_declared else None
 
 
-def add_coefficients(model: pm.Model, likelihood: Likelihood, drawn: Any) -> Any:
-    """Name the coefficients in the user's units; give the engine's again, made from those."""
-    named, places = [], []
+def add_coefficients(
+    model: pm.Model,
+    likelihood: Likelihood,
+    drawn: Any,
+    further: Callable[[Any], list[tuple[Integers, Any]]],
+) -> Any:
+    """Name the coefficients in the user's units; give the engine's again, made from those.
+
+    `further` gives the effects that follow from the variable `coefficient`, and their places.
+    """
+    named: list[Any] = []
+    places = []
     for name, members in labelled_members(likelihood).items():
         if name != "sd":
             places.append(members.to_numpy())
             model.add_coord(DIMENSIONS[name], members.index)
             in_units = product(likelihood.to_user[places[-1]], drawn)
+            for index, values in further(named[0]) if name == "effect" and named else ():
+                in_units = in_units[np.searchsorted(places[-1], index)].set(values)
             named.append(pm.Deterministic(name, in_units, dims=DIMENSIONS[name]))
     back = sparse.eye_array(likelihood.n_coefficients, format="lil")
     changed = np.unique((likelihood.to_user != back).nonzero())

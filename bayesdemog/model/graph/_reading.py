@@ -13,7 +13,7 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph.traversal import ancestors
 
 from bayesdemog.base import BayesdemogError, Flags
-from bayesdemog.model.definition import DIMENSIONS, Definition, labelled_members
+from bayesdemog.model.definition import DIMENSIONS, FURTHER, Definition, labelled_members
 from bayesdemog.model.graph._histories import split_inputs
 from bayesdemog.model.graph._rates import unwrapped
 
@@ -37,7 +37,11 @@ class Reading:
         observed, self._ours = _histories_of(graph, model)
         inputs = observed.owner.op.dist_params(observed.owner)[1:]
         self.graph, (self.model, _, self._given) = graph, split_inputs(model, inputs)
-        self._named = {name: graph[name] for name in DIMENSIONS if name in self._ours}
+        self._named = {
+            name: graph[name]
+            for name in (*DIMENSIONS, *FURTHER)
+            if name in self._ours and name not in model.parameters
+        }
         unobserved = (*graph.free_RVs, *graph.deterministics)
         self.added = [x.name for x in unobserved if x.name not in self._ours]
         self.undeclared = [

@@ -15,6 +15,7 @@ from bayesdemog.model.inference._optimize import (
     maximize,
     search_space,
 )
+from bayesdemog.model.inference._prior_tables import is_tabulated
 from bayesdemog.model.inference._rank import Rank, rank_test
 from bayesdemog.model.inference._through_graph import Changes, draw_prior, draw_through_graph
 
@@ -31,6 +32,7 @@ __all__ = [
     "draw_through_graph",
     "for_arviz",
     "group",
+    "is_tabulated",
     "make_objective",
     "maximize",
     "rank_test",

@@ -34,7 +34,7 @@ from bayesdemog.model.inference._table_density import (
     STUDENT,
     SUPPORT,
 )
-from bayesdemog.model.priors import MOVED_BY_MU, Sharing, intercept_of, stated_prior
+from bayesdemog.model.priors import MOVED_BY_MU, Sharing, Term, intercept_of, stated_prior
 
 # From PyMC's arguments to the law, support, location, scale and two shapes.
 _LAWS: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -67,6 +67,11 @@ class Unknowns(NamedTuple):
     kinds: Integers
     numbers: Floats
     terms: Integers
+
+
+def is_tabulated(term: Term) -> bool:
+    """Say whether the tables know a term's prior."""
+    return not term.is_in_graph_only and (term.is_random or stated_prior(term)[1] in _LAWS)
 
 
 def tabulate(likelihood: Likelihood, sharing: Sharing) -> Unknowns:

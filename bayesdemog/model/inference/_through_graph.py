@@ -8,7 +8,14 @@ import numpy as np
 import xarray as xr
 
 from bayesdemog.base import Floats
-from bayesdemog.model.definition import DIMENSIONS, Definition, labelled_draws, unlabelled
+from bayesdemog.model.definition import (
+    CORRELATION,
+    DIMENSIONS,
+    FURTHER,
+    Definition,
+    labelled_draws,
+    unlabelled,
+)
 from bayesdemog.model.inference._nuts import (
     SamplerSettings,
     light_compiling,
@@ -40,9 +47,7 @@ def draw_through_graph(
 ) -> xr.DataTree:
     """Give `posterior`, `sample_stats`, and what only the graph can say of the priors."""
     with light_compiling():
-        from bayesdemog.model.graph import Reading, build_graph
-
-        reading = Reading(build_graph(model) if graph is None else graph, model)
+        reading = _reading(model, graph)
         if graph is not None:
             reading.check_shapes()
         variables = reading.graph.free_RVs
@@ -72,6 +77,12 @@ def draw_through_graph(
     return tree
 
 
+def _reading(model: Definition, graph: Any) -> Any:
+    from bayesdemog.model.graph import Reading, build_graph
+
+    return Reading(build_graph(model) if graph is None else graph, model)
+
+
 def _changes(reading: Any, free: xr.Dataset) -> Changes:
     model, reached = reading.model, reading.reached(free)
     terms, absent = model.likelihood.terms, []
@@ -94,6 +105,15 @@ def _results(reading: Any, found: xr.Dataset, changes: Changes) -> xr.Dataset:
     for name, dim in ((k, x) for k, x in DIMENSIONS.items() if k in results):
         kept = [f"{name} {label}" not in absent for label in results[dim].values]
         results = results.isel({dim: kept}) if any(kept) else results.drop_dims(dim)
+    if CORRELATION in results.data_vars and FURTHER[CORRELATION] in results.dims:
+        idle = [x.removeprefix("sd ") for x in absent if x.startswith("sd ")]
+        spellings = [y for x in idle for y in (x, "{0}: rho({2})".format(*x.partition(": ")))]
+        kept = [not any(y in x for y in spellings) for x in results[FURTHER[CORRELATION]].values]
+        results = (
+            results.isel({FURTHER[CORRELATION]: kept})
+            if any(kept)
+            else results.drop_dims(FURTHER[CORRELATION])
+        )
     return results
 
 
@@ -103,4 +123,10 @@ def draw_prior(
     """Draw the engine's coefficients (n, coefficients) and the sds from their priors."""
     model.require_unknowns()
     likelihood, rng = model.likelihood, np.random.default_rng(seed)
+    if any(term.is_in_graph_only for term in likelihood.terms):
+        with light_compiling():
+            found = _reading(model, None).prior(n, rng).isel(chain=0)
+        return unlabelled(likelihood, found), found["sd"].values if "sd" in found else np.zeros(
+            (n, 0)
+        )
     return draw_priors(likelihood.terms, likelihood.orderings, model.sharing, n, rng)

@@ -4,6 +4,7 @@ Read in this order: `_links`, `_distributions`, `_term`, `_shared_rows`, `_order
 """
 
 from bayesdemog.model.priors._distributions import (
+    HORSESHOE,
     LARGEST_BETA,
     LOGISTIC_PER_NORMAL,
     default_prior,
@@ -20,10 +21,18 @@ from bayesdemog.model.priors._links import (
 )
 from bayesdemog.model.priors._ordering import Ordering, find_orderings, from_increments
 from bayesdemog.model.priors._shared_rows import Sharing, Simplex, describe_prior, find_sharing
-from bayesdemog.model.priors._term import MOVED_BY_MU, Term, intercept_of, stated_prior
+from bayesdemog.model.priors._term import (
+    MOVED_BY_MU,
+    Term,
+    check_tags,
+    intercept_of,
+    stated_prior,
+    tagged_sets,
+)
 
 __all__ = [
     "AS_GIVEN",
+    "HORSESHOE",
     "LARGEST_BETA",
     "LINKS",
     "LOGISTIC_PER_NORMAL",
@@ -35,6 +44,7 @@ __all__ = [
     "Sharing",
     "Simplex",
     "Term",
+    "check_tags",
     "default_prior",
     "describe_prior",
     "draw_priors",
@@ -48,4 +58,5 @@ __all__ = [
     "parse_prior",
     "rates_under",
     "stated_prior",
+    "tagged_sets",
 ]

@@ -33,6 +33,9 @@ _SCIPY: dict[str, Callable[..., Any]] = {
     "InverseGamma": lambda stats, alpha, beta: stats.invgamma(alpha, scale=beta),
     "LogNormal": lambda stats, mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     "Beta": lambda stats, alpha, beta: stats.beta(alpha, beta),
+    "TruncatedNormal": lambda stats, mu, sigma, lower, upper: stats.truncnorm(
+        (lower - mu) / sigma, (upper - mu) / sigma, mu, sigma
+    ),
     "Dirichlet": lambda stats, a: stats.beta(a, a),
 }
 
@@ -98,12 +101,12 @@ def log_priors(
 ) -> tuple[Floats, Floats]:
     """Give the log-densities of fixed coefficients and of sds, on the scales of their priors.
 
-    Random effects get zeros. A prior that is cut off, by an order or at zero, is not rescaled.
+    Random effects and a horseshoe get zeros. A prior that an order cuts off is not rescaled.
     """
     fixed, scales = np.zeros(coefficients.shape), np.zeros(sds.shape)
     for k, term in enumerate(term for term in terms if term.is_random):
         scales[..., k] = _distribution(term).logpdf(sds[..., k])
-    for term in (term for term in terms if not term.is_random):
+    for term in (x for x in terms if not x.is_random and not x.is_in_graph_only):
         values = coefficients[..., term.index]
         fixed[..., term.index] = _distribution(term).logpdf(
             expit(values) if term.name == CELLS else values

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesdemog.base import BayesdemogError, Floats, Integers
-from bayesdemog.model.formulas import CELLS
+from bayesdemog.model.formulas import CELLS, Gaps, Series, Tagged
 from bayesdemog.model.priors._links import USUAL_LINK
 from bayesdemog.model.priors._term import Term
 
@@ -94,15 +94,26 @@ def find_sharing(
 
 def describe_prior(term: Term, sharing: Sharing, is_centred: bool) -> str:
     """Say what a term's prior is, and on which scale."""
+    scale, structure, correlation = term.link.scale, term.structure, term.prior.correlation
+    if isinstance(structure, Gaps):
+        kind = "a random walk with drift" if "time" in structure.cells else "normal"
+        return f"{structure.variable} is {kind}; sd ~ {term.prior}"
+    if isinstance(structure, Tagged):
+        own = f"Normal(0, sd) on the {scale}; sd ~ {term.prior}"
+        return f"{own}; correlations of '{structure.tag}' ~ {correlation}"
+    if isinstance(structure, Series) and correlation:
+        ends = "-1" if structure.may_alternate else "0"
+        own = f"an autoregression on the {scale}; sd ~ {term.prior}"
+        return f"{own}; rho ~ {correlation} on {ends} to 1"
+    if isinstance(structure, Series):
+        return f"a random walk on the {scale}; sd of a step of one unit ~ {term.prior}"
     if term.is_random:
         form = "centred" if term.prior.centered else "non-centred"
         if term.prior.is_beta:
             return f"Beta on the probability, {form}; 1 / sqrt(alpha + beta) ~ {term.prior}"
-        return f"Normal(0, sd) on the {term.link.scale}, {form}; sd ~ {term.prior}"
+        return f"Normal(0, sd) on the {scale}, {form}; sd ~ {term.prior}"
     if term.name != CELLS:
-        return f"{term.prior} on the {term.link.scale}" + (
-            ", at the covariates' means" if is_centred else ""
-        )
+        return f"{term.prior} on the {scale}" + (", at the covariates' means" if is_centred else "")
     rows = [simplex for simplex in sharing.simplexes if term in simplex.terms]
     in_rows = {int(j) for simplex in rows for j in simplex.index.ravel()}
     kinds = [f"Dirichlet({simplex.concentration:g}) across each row" for simplex in rows]

@@ -1,15 +1,17 @@
 """A term of a linear predictor: its coefficients, and the prior that they share."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bayesdemog.base import Floats, Integers
-from bayesdemog.model.formulas import CELLS
-from bayesdemog.model.priors._distributions import Prior
+from bayesdemog.base import BayesdemogError, Floats, Integers, limits, listing
+from bayesdemog.model.formulas import CELLS, Gaps, Series, Tagged
+from bayesdemog.model.priors._distributions import HORSESHOE, Prior
 from bayesdemog.model.priors._links import USUAL_LINK, LinkFunction
 
 MOVED_BY_MU = ("Normal", "StudentT", "Logistic", "Laplace", "Gumbel", "LeftGumbel")
+_MOST_CORRELATED = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,17 @@ class Term:
     is_random: bool
     variables: tuple[str, ...]
     link: LinkFunction = USUAL_LINK
+    structure: Series | Tagged | Gaps | None = None
+
+    @property
+    def is_plain_normal(self) -> bool:
+        """Whether it is a random term whose effects are independent normals."""
+        return self.is_random and not self.prior.is_beta and self.structure is None
+
+    @property
+    def is_in_graph_only(self) -> bool:
+        """Whether nothing but the PyMC graph can draw from its prior."""
+        return self.structure is not None or self.prior.dist == HORSESHOE
 
     @property
     def scale_name(self) -> str:
@@ -57,5 +70,43 @@ def stated_prior(term: Term) -> tuple[str, str, Mapping[str, Any]]:
 def intercept_of(terms: Sequence[Term], term: Term) -> Term | None:
     """Give the intercept that a random intercept varies around."""
     key = term.parameter, term.part, "Intercept"
+    is_intercept = term.name.startswith("1|") or re.fullmatch(r"ar1\([^:]*\)", term.name)
     found = (x for x in terms if (x.parameter, x.part, x.name) == key)
-    return next(found, None) if term.name.startswith("1|") else None
+    return next(found, None) if is_intercept else None
+
+
+def tagged_sets(terms: Sequence[Term]) -> dict[str, list[tuple[Term, Tagged]]]:
+    """Gather the terms that are correlated, by their tag."""
+    found: dict[str, list[tuple[Term, Tagged]]] = {}
+    for term in terms:
+        if isinstance(term.structure, Tagged):
+            found.setdefault(term.structure.tag, []).append((term, term.structure))
+    return found
+
+
+def check_tags(terms: Sequence[Term]) -> None:
+    """Refuse a tag whose terms cannot be correlated."""
+    for tag, members in tagged_sets(terms).items():
+        names = listing(f"({term.name}) of {term.parameter}" for term, _ in members)
+        if len(members) == 1:
+            raise BayesdemogError(
+                f"The tag '{tag}' is on one effect only, {names}, so it correlates nothing. Put it "
+                "on another too, or remove it."
+            )
+        if len({tagged.grouping for _, tagged in members}) > 1:
+            raise BayesdemogError(
+                f"The tag '{tag}' is on effects with different groupings: {names}. Give each "
+                "grouping a tag of its own."
+            )
+        if (
+            len(
+                {
+                    str(x)
+                    for term, _ in members
+                    if (x := term.prior.correlation) and not x.is_default
+                }
+            )
+            > 1
+        ):
+            raise BayesdemogError(f"priors: the correlations of {names} have two priors; keep one.")
+        limits.check(len(members), _MOST_CORRELATED, f"effects with the tag '{tag}'", "Use fewer.")

@@ -15,7 +15,8 @@ from bayesdemog.model.fit import Results
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain
 
-_AXES = ("time", "age", "cohort", "trend")  # the first that a rate has is its x axis
+# The first that a rate has is its x axis.
+_AXES = ("time", "age", "cohort", "trend", "since_marking")
 _FIGURES = ["estimate", "lower", "upper", "note"]
 _MOST_SERIES, _MOST_PANELS, _MOST_ROWS, _MOST_POINTS = 4, 8, 24, 40
 _PROBABILITY = "probability, with 95% interval"

@@ -1,0 +1,32 @@
+"""The regularised horseshoe of Piironen and Vehtari (2017), for many slopes of which few matter."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesdemog.base import Integers
+from bayesdemog.model.priors import HORSESHOE, Term
+
+_SLAB_DEGREES = 4
+
+
+def horseshoes(terms: Sequence[Term]) -> Iterator[tuple[Integers, Any]]:
+    """Give the slopes' places and values. Those of a formula with equal priors shrink together."""
+    alike = defaultdict(list)
+    for term in (term for term in terms if term.prior.dist == HORSESHOE):
+        alike[term.parameter, term.part, *term.prior.arguments.values()].append(term)
+    for number, members in enumerate(alike.values()):
+        name, given = f"horseshoe {number}", members[0].prior.arguments
+        index, spread = (
+            np.concatenate([getattr(x, key) for x in members]) for key in ("index", "spread")
+        )
+        whole = pm.HalfStudentT(f"{name} global", nu=given["nu"], sigma=given["scale"])
+        local = pm.HalfStudentT(f"{name} local", nu=given["nu"], sigma=1, shape=len(index))
+        half = _SLAB_DEGREES / 2
+        slab = pm.InverseGamma(f"{name} slab", half, half * given["slab"] ** 2)
+        scale = 1 / pt.sqrt((whole * local) ** -2 + 1 / slab)
+        yield index, scale * pm.Normal(f"{name} effects", shape=len(index)) / spread

@@ -1,0 +1,113 @@
+"""Models for numeric covariates with gaps, and the effects that the missing values have."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesdemog.base import Floats, Integers, distinct, label_text
+from bayesdemog.data.histories import Varying
+from bayesdemog.model.definition import FURTHER, IMPUTED, Definition, labelled_members
+from bayesdemog.model.design import covariate_values
+from bayesdemog.model.formulas import Gaps
+from bayesdemog.model.priors import Term
+
+
+def gap_effects(
+    graph: pm.Model, model: Definition, sds: Mapping[Term, Any], slopes: Any
+) -> list[tuple[Integers, Any]]:
+    """Give the effects' places and values, and name the imputed values.
+
+    `slopes` is the variable `coefficient`. The design has each gap filled with one number, so an
+    effect is its slope times the distance from that number.
+    """
+    gapped = [(term, term.structure) for term in sds if isinstance(term.structure, Gaps)]
+    pieces, labels, values = [], [], []
+    for name in dict.fromkeys(gaps.variable for _, gaps in gapped):
+        own = [(term, gaps) for term, gaps in gapped if gaps.variable == name]
+        cells = pd.concat([gaps.cells for _, gaps in own], ignore_index=True)
+        gap, firsts = distinct((cells[key] for key in cells), len(cells))
+        imputed = _impute(name, model, cells.iloc[firsts], sds[own[0][0]])
+        places = (", ".join(map(label_text, x)) for x in cells.iloc[firsts].itertuples(index=False))
+        labels += [f"{name}[{place}]" for place in places]
+        values.append(imputed)
+        for term, gaps in own:
+            known = labelled_members(model.likelihood)["coefficient"].index
+            slope = known.get_indexer(pd.Index(map(term.full_name, gaps.slopes)))
+            here, gap = np.split(gap, [len(slope)])
+            pieces.append((term.index, slopes[slope] * (imputed[here] - gaps.filled)))
+    if values:
+        graph.add_coord(FURTHER[IMPUTED], labels)
+        pm.Deterministic(IMPUTED, pt.concatenate(values), dims=FURTHER[IMPUTED])
+    return pieces
+
+
+def _impute(name: str, model: Definition, cells: pd.DataFrame, sd: Any) -> Any:
+    data, prefix = model.histories, name.replace("/", " ")
+    found, keys = covariate_values(name, data, model.covariates)
+    table = found.numbers if isinstance(found, Varying) else found.to_numpy(float)
+    centre, spread = np.nanmean(table), np.nanstd(table) or 1.0
+    if "time" not in keys:
+        mean = centre + spread * pm.Normal(f"{prefix} mean")
+        pm.Normal(f"{prefix} known", mean, sd, observed=table[~np.isnan(table)])
+        return mean + sd * pm.Normal(f"{prefix} effects", shape=len(cells))
+    rows = np.zeros(len(cells), int)
+    if "id" in keys:
+        rows = pd.Index(data.names()).get_indexer(pd.Index(cells["id"].astype(object)))
+    t = data.occasions.get_indexer(pd.Index(cells["time"].astype(object)))
+    times = np.append(0.0, np.cumsum(data.intervals))
+    return _walk(prefix, np.atleast_2d(table), times, rows, t, sd)
+
+
+def _walk(name: str, table: Floats, times: Floats, rows: Integers, t: Integers, sd: Any) -> Any:
+    """Give the values at some cells of `table`, whose rows are random walks with one drift.
+
+    Each is drawn given its known neighbours: a Brownian bridge between two, and a free walk from
+    one. What is sampled is then standard normal. A row with no value starts as others do.
+    """
+    is_known, n = ~np.isnan(table), table.shape[1]
+    drift = (np.nanstd(table) or 1.0) * pm.Normal(f"{name} drift")
+    row, at = is_known.nonzero()
+    if (follows := np.flatnonzero(np.diff(row) == 0)).size:
+        length = np.diff(times[at])[follows]
+        change = np.diff(table[row, at])[follows]
+        pm.Normal(f"{name} known", drift * length, sd * np.sqrt(length), observed=change)
+
+    before = np.maximum.accumulate(np.where(is_known, np.arange(n), -1), axis=1)[rows, t]
+    after = np.minimum.accumulate(np.where(is_known, np.arange(n), n)[:, ::-1], axis=1)[:, ::-1][
+        rows, t
+    ]
+    is_bridge, is_blank = (before >= 0) & (after < n), (before < 0) & (after == n)
+    earliest = pd.Series(t).groupby(rows).transform("min").to_numpy()
+    anchor = np.select([before >= 0, after < n], [before, after], earliest)
+    end = np.where(is_bridge, after, anchor)
+    since = times[t] - times[anchor]
+    share = np.where(is_bridge, since / np.where(is_bridge, times[end] - times[anchor], 1), 0)
+
+    # One running sum serves all rows, as only differences within a row are taken.
+    low, high = np.minimum(t, anchor), np.maximum(t, np.maximum(anchor, end))
+    marks = np.zeros((len(table), n + 1), int)
+    np.add.at(marks, (rows, low + 1), 1)
+    np.add.at(marks, (rows, high + 1), -1)
+    is_step = marks.cumsum(axis=1)[:, :n] > 0
+    place = is_step.ravel().cumsum().reshape(is_step.shape)
+    lengths = np.diff(times)[is_step.nonzero()[1] - 1]
+    noise: Any = 0.0
+    if len(lengths):
+        steps = np.sqrt(lengths) * pm.Normal(f"{name} effects", shape=len(lengths))
+        path = pt.concatenate([[0.0], pt.cumsum(steps)])
+        start = path[place[rows, anchor]]
+        noise = path[place[rows, t]] - start - share * (path[place[rows, end]] - start)
+    line = np.nan_to_num((1 - share) * table[rows, anchor] + share * table[rows, end])
+    values = line + drift * np.where(is_bridge, 0, since) + sd * noise
+    if is_blank.any():
+        firsts = table[np.arange(len(table)), is_known.argmax(axis=1)][is_known.any(axis=1)]
+        animal, blanks = pd.factorize(rows[is_blank])
+        standard = pm.Normal(f"{name} first effects", shape=len(blanks))
+        values = values[np.flatnonzero(is_blank)].inc(
+            firsts.mean() + firsts.std() * standard[animal]
+        )
+    return values
