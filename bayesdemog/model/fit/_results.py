@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Floats, listing, table_text
+from bayesdemog.base import BayesdemogError, Floats, label_text, listing, table_text
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
@@ -39,7 +39,13 @@ class Results(ABC):
         values = np.concatenate(
             [rates.values(self.coefficients, rows) for rows in rates.chunks()], axis=-1
         )
-        return rates.labelled(values, coords)
+        array = rates.labelled(values, coords)
+        # A population that is given these draws must leave such years out.
+        if "time" in rates.keys:
+            own = self.summary[self.summary["parameter"] == parameter]
+            if len(times := own["time"][own["note"] == CONFOUNDED].dropna().unique()):
+                array.attrs["confounded_times"] = list(map(label_text, times))
+        return array
 
     @abstractmethod
     def coefficient_table(self) -> pd.DataFrame:
