@@ -11,7 +11,8 @@ import pandas as pd
 
 from bayesdemog.assess.checking import PredictiveChecks
 from bayesdemog.assess.decoding import Decoding
-from bayesdemog.base import BayesdemogError
+from bayesdemog.assess.spans import Span, span_table
+from bayesdemog.base import BayesdemogError, validate
 from bayesdemog.ecosystem.energetics import Runs
 from bayesdemog.families.grammar import Family, grammar_of
 from bayesdemog.model import Fit, results_of
@@ -28,6 +29,7 @@ from bayesdemog.report.panels import (
     response_panel,
     runs_panel,
     state_panel,
+    survivorship_panel,
 )
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "checks", "comparison", "covariate", "elasticities", "histories", "projection", "rates",
-    "responses", "runs", "states",
+    "responses", "runs", "states", "survivorship",
 ]  # fmt: skip
 
 
@@ -88,6 +90,35 @@ def covariate(
     """
     _require(isinstance(fit, Fit), "a Fit")
     return arrange([curve_panel(results_of(fit), parameter, name)], figure)
+
+
+def survivorship(
+    fit: Fit,
+    span: float | None = None,
+    *,
+    start: str | float | None = None,
+    at: Mapping[str, str | float] | None = None,
+    figure: "Figure | SubFigure | None" = None,
+) -> "Figure":
+    """Plot the share still alive as time passes, with its 95% interval.
+
+    For known fates with survival by time, it is the Kaplan-Meier curve. Of many classes, four
+    are shown.
+
+    Parameters
+    ----------
+    fit : Fit
+    span, start, at : optional
+        As for `survival_over`.
+    figure : matplotlib.figure.Figure, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    _require(isinstance(fit, Fit), "a Fit")
+    stated = validate(Span, {"span": span, "start": start, "at": at or {}})
+    return arrange([survivorship_panel(span_table(results_of(fit), stated, True))], figure)
 
 
 def states(family: Family, *, figure: "Figure | SubFigure | None" = None) -> "Figure":

@@ -1,7 +1,7 @@
 """Whether a model fits, and whether its rates can be estimated.
 
-Read in this order: `_gof`, `_contingency`, `_multistate`, `_predictive`, `_discrepancies`,
-`_identifiability`, `_recovery`.
+Read in this order: `_gof`, `_contingency`, `_multistate`, `_predictive`, `_follow_up`,
+`_discrepancies`, `_identifiability`, `_recovery`.
 """
 
 from bayesdemog.assess.checking._gof import classical_tests, gof

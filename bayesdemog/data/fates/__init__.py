@@ -19,6 +19,7 @@ from bayesdemog.data.fates._kinds import (
     deaths,
     intervals_at_risk,
     live_releases,
+    with_flags,
 )
 from bayesdemog.data.fates._options import (
     ArrayOptions,
@@ -29,7 +30,7 @@ from bayesdemog.data.fates._options import (
 )
 from bayesdemog.data.fates._pairs import read_pairs
 from bayesdemog.data.fates._recognise import SUMMARY, recognise
-from bayesdemog.data.fates._summaries import read_summary
+from bayesdemog.data.fates._summaries import as_recoveries, read_summary
 
 __all__ = [
     "AT_RISK",
@@ -47,6 +48,7 @@ __all__ = [
     "KnownFateOptions",
     "NestOptions",
     "RecoveryOptions",
+    "as_recoveries",
     "deaths",
     "intervals_at_risk",
     "live_releases",
@@ -57,4 +59,5 @@ __all__ = [
     "read_recoveries",
     "read_summary",
     "recognise",
+    "with_flags",
 ]

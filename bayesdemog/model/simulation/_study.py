@@ -9,10 +9,18 @@ import pandas as pd
 from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Floats, Seed, distinct, listing, suggestion, validate
-from bayesdemog.data.histories import Histories, Records
-from bayesdemog.families import resolve_family
+from bayesdemog.data.fates import (
+    DEATH_CODE,
+    LIVE_DEAD,
+    LIVE_SURVEY,
+    RECOVERIES,
+    as_recoveries,
+    with_flags,
+)
+from bayesdemog.data.histories import NO_SURVEY, Histories, Records
+from bayesdemog.families import PLAIN_FAMILY, resolve_family
 from bayesdemog.families.builtin import Data
-from bayesdemog.families.grammar import Family, Grammar
+from bayesdemog.families.grammar import SURVEYED, Family, Grammar
 from bayesdemog.hmm.chain import over_interval
 from bayesdemog.hmm.paths import simulate as draw_events
 from bayesdemog.model.design import (
@@ -114,13 +122,24 @@ def simulate(
 
 def study_family(study: Study, stated: Any) -> Grammar:
     """Give the family for animals that are marked as `study` says."""
-    return resolve_family(stated, Data(study.first_events() or ["1"]))
+    varying = [LIVE_SURVEY] * bool(study.no_survey)
+    return resolve_family(stated, Data(study.first_events() or ["1"], varying=varying))
 
 
 def marked_animals(study: Study, family: Grammar, rng: np.random.Generator) -> Records:
     """Give the animals, with their first captures alone."""
     usual_event = next(iter(family.declaration.first_state or family.events[1:]))
-    return in_family_codes(release(study, usual_event, rng), family)
+    animals = in_family_codes(release(study, usual_event, rng), family)
+    if SURVEYED in family.switches:  # the dead are found all the same
+        is_surveyed = (animals.events != NO_SURVEY).all(axis=0)
+        animals = with_flags(
+            replace(animals, events=animals.events.clip(min=0)), LIVE_SURVEY, is_surveyed
+        )
+    if DEATH_CODE not in (family.declaration.deaths or ()):
+        return animals
+    kinds = {name: kind for kind, name in PLAIN_FAMILY.items()}
+    animals = replace(animals, kind=kinds.get(family.name, LIVE_DEAD))
+    return as_recoveries(animals) if animals.kind == RECOVERIES else animals
 
 
 def simulate_study(

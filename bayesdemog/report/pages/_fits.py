@@ -7,9 +7,12 @@ from typing import Any
 import pandas as pd
 
 from bayesdemog.assess.checking import classical_tests, predictive_checks
+from bayesdemog.assess.spans import Span, span_table
 from bayesdemog.base import BayesdemogError, Draws, label_text, listing
+from bayesdemog.data.fates import KNOWN_FATE, NEST
 from bayesdemog.data.histories import Records, describe, facts_by_name
 from bayesdemog.model.definition import Definition
+from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.model.fit import Results
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
@@ -22,6 +25,7 @@ from bayesdemog.report.panels import (
     rate_panels,
     recovery_panels,
     state_panel,
+    survivorship_panel,
 )
 
 _MOST_IN_ONE_TABLE, _MOST_CURVES, _WIDEST_M_ARRAY = 30, 6, 40
@@ -41,7 +45,7 @@ _Checked = tuple[list[Block], list[str]]  # what to show, and what failed
 
 def _data(histories: Records, remarks: Sequence[str]) -> list[Block]:
     blocks: list[Block] = [facts_by_name(describe(histories)), *remarks]
-    if histories.n_occasions <= _WIDEST_M_ARRAY:
+    if histories.n_occasions <= _WIDEST_M_ARRAY and histories.kind not in (KNOWN_FATE, NEST):
         table = histories.m_array().rename(columns=label_text).astype("Int64")
         caption = "Releases, by the occasion on which they were next seen"
         blocks.append(Table(caption, table.where(table > 0).reset_index(), folded=True))
@@ -96,16 +100,25 @@ def _figures(fit: Results) -> list[Block]:
     return [facts, loo.conditional_on, *loo.warnings, *dic.warnings]
 
 
-def _classical_tests(model: Definition) -> _Checked:
-    found = classical_tests(model.histories)
+def _classical_tests(model: Definition, multistate: bool) -> _Checked:
+    try:
+        found = classical_tests(model.histories, multistate=multistate)
+    except BayesdemogError as error:
+        return [f"There are no classical tests. {error}"], []
+    tested, allowed = (
+        ("multistate model with all rates by state and time", "3G.SR")
+        if multistate
+        else ("CJS model with both rates by time", "3.SR")
+    )
     blocks: list[Block] = [
-        Table("U-CARE's tests", found.tests.reset_index()),
-        f"They test the CJS model with both rates by time, on all groups pooled, and give c-hat = "
-        f"{found.c_hat():.2f}. A model with age classes allows for what 3.SR finds.",
+        Table("U-CARE's tests", found.tests.reset_index().dropna(axis=1, how="all")),
+        f"They test the {tested}, on all groups pooled, and give c-hat = {found.c_hat():.2f}."
+        + f" A model with age classes allows for what {allowed} finds." * (allowed in found.names)
+        + " WBWA finds memory of an earlier state, and M.ITEC trap dependence." * multistate,
     ]
     used = {name for x in model.parameters.values() for name in x.variables}
     # A model with groups or ages may well explain what the tests find.
-    is_covered = used <= {"time", "trend", *model.covariates}
+    is_covered = used <= {"time", "trend", "state", "to", *model.covariates}
     p = found.tests["p"]["overall"]
     failed = f"U-CARE's tests reject this model (p = {p:.1g}), so its intervals are too narrow."
     return blocks, [failed] * bool(is_covered and p < _REJECTED_BELOW)
@@ -131,19 +144,34 @@ def _checks(fit: Results) -> _Checked:
     """After maximum likelihood, the plain CJS model has the tests that its users know."""
     family = fit.model.family
     is_cjs = family.name == "cjs" and len(family.states) == 2
-    found = [_classical_tests(fit.model)] if is_cjs else []
+    is_multistate = family.name == "multistate" and len(family.states) == len(family.events) > 2
+    is_multistate &= not family.declaration.deaths
+    found = [_classical_tests(fit.model, is_multistate)] if is_cjs or is_multistate else []
     found += [] if is_cjs and fit.method == "ml" else [_predictive_checks(fit)]
     blocks = [block for some, _ in found for block in some]
     return [*_figures(fit), *blocks], [text for _, failed in found for text in failed]
 
 
-def fit_contents(fit: Results, remarks: Sequence[str], data_hash: str) -> Contents:
+def _survivorship(fit: Results, stated: Span | None) -> list[Block]:
+    """Give the curve and its end: as asked for, or else for known fates and nests."""
+    if stated is None and fit.model.family.name not in KNOWN_FATE_FAMILIES:
+        return []
+    try:
+        curve, ends = (span_table(fit, stated or Span(), x) for x in (True, False))
+    except BayesdemogError as error:
+        return [f"There is no survivorship curve. {error}"]
+    return [[survivorship_panel(curve)], Table("Survival over a span", ends)]
+
+
+def fit_contents(
+    fit: Results, remarks: Sequence[str], data_hash: str, span: Span | None = None
+) -> Contents:
     """Report one fit."""
     checks, failed = _checks(fit)
     priors = "The priors were as listed above. " * (fit.method == "nuts")
     return Contents(
         failed_checks=failed,
-        results=_rates(fit),
+        results=[*_rates(fit), *_survivorship(fit, span)],
         data=_data(fit.model.histories, remarks),
         model=_model(fit.model, fit.method == "nuts"),
         checks=checks,

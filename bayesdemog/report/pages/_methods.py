@@ -5,9 +5,19 @@ import json
 from bayesdemog._version import __version__
 from bayesdemog.base import label_text
 from bayesdemog.model.definition import Definition
+from bayesdemog.data.fates import KNOWN_FATE, LIVE_DEAD, M_ARRAY, NEST, RECOVERIES
 from bayesdemog.model.fit import Results
 
 SOFTWARE = f"All calculations used bayesdemog {__version__}."
+
+_DATA = {
+    "live": "the capture histories of {} animals",
+    LIVE_DEAD: "the live sightings and dead recoveries of {} animals",
+    RECOVERIES: "the dead recoveries of {} marked animals",
+    KNOWN_FATE: "the known fates of {} animals",
+    NEST: "the fates of {} nests",
+    M_ARRAY: "an m-array of {} releases",
+}
 
 
 def model_sentences(model: Definition) -> str:
@@ -24,7 +34,7 @@ def model_sentences(model: Definition) -> str:
                 f"{name} was constant" if texts == ["1"] else f"{name} ~ {', '.join(texts)}"
             )
     return (
-        f"We analysed the capture histories of {data.n_animals:,} animals on {data.n_occasions} "
+        f"We analysed {_DATA[data.kind].format(f'{data.n_animals:,}')} on {data.n_occasions} "
         f"occasions ({label_text(data.occasions[0])} to {label_text(data.occasions[-1])}) with a "
         f"hidden Markov capture-recapture model of the {family.name} family, with "
         f"{len(family.states)} states and {len(family.events)} events. The likelihood was "

@@ -1,6 +1,6 @@
 """Plots, as panels that a figure or a report lays out.
 
-Read in this order: `_panel`, `_rates`, `_diagram`, `_checks`, `_populations`.
+Read in this order: `_panel`, `_rates`, `_survivorship`, `_diagram`, `_checks`, `_populations`.
 """
 
 from bayesdemog.report.panels._checks import (
@@ -21,6 +21,7 @@ from bayesdemog.report.panels._populations import (
     runs_panel,
 )
 from bayesdemog.report.panels._rates import curve_panel, curved_along, rate_panels
+from bayesdemog.report.panels._survivorship import survivorship_panel
 
 __all__ = [
     "WIDTH",
@@ -42,4 +43,5 @@ __all__ = [
     "response_panel",
     "runs_panel",
     "state_panel",
+    "survivorship_panel",
 ]
