@@ -24,7 +24,8 @@ from bayesdemog.base import (
 from bayesdemog.data.tables import column_name, locate
 from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model import Fit, results_of
-from bayesdemog.model.design import Definition, Predictor, plain_table
+from bayesdemog.model.definition import Definition, Predictor
+from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import CONFOUNDED, Maximum, Results
 
 SURVIVAL = "survival"

@@ -11,8 +11,8 @@ from bayesdemog.assess.spans import Span, span_table
 from bayesdemog.base import BayesdemogError, Draws, label_text, listing
 from bayesdemog.data.fates import KNOWN_FATE, NEST
 from bayesdemog.data.histories import Records, describe, facts_by_name
-from bayesdemog.model.definition import Definition
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
+from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table

@@ -4,8 +4,8 @@ import json
 
 from bayesdemog._version import __version__
 from bayesdemog.base import label_text
-from bayesdemog.model.definition import Definition
 from bayesdemog.data.fates import KNOWN_FATE, LIVE_DEAD, M_ARRAY, NEST, RECOVERIES
+from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
 
 SOFTWARE = f"All calculations used bayesdemog {__version__}."
