@@ -1,5 +1,6 @@
 """A population analysis, and the fits that it needs."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,7 @@ from bayesdemog.analysis.kinds._capture import CaptureAnalysis
 from bayesdemog.analysis.kinds._population_file import PopulationFile
 from bayesdemog.analysis.kinds._population_results import STATED, population_outputs
 from bayesdemog.analysis.runner import Job, Outputs, Work, current_summary, run_jobs
-from bayesdemog.base import BayesdemogError, suggestion, validate, within
+from bayesdemog.base import BayesdemogError, BayesdemogWarning, suggestion, validate, within
 from bayesdemog.ecosystem.predation import predation
 from bayesdemog.model import Fit, load_fit, results_of
 from bayesdemog.population.matrix import Population, matrix_model_of
@@ -37,7 +38,8 @@ class PopulationAnalysis(Work):
         self._counts = file.counts.share * file.counts.load(path.parent) if file.counts else None
         self._fits: dict[str, Fit] = {}
         if not self._needs:
-            self._scenarios(self.model)  # a mistake should show now
+            with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):
+                self._scenarios(self.model)  # a mistake should show now
 
     @cached_property
     def model(self) -> Population:
@@ -98,14 +100,18 @@ class PopulationAnalysis(Work):
         return found
 
     def outputs(self, result: Population, job: Job) -> Outputs:
-        taken = None
-        if self._file.predation:
-            with within("predation"):
-                taken = predation(**self._with_fits(self._file.predation.model_dump()))
-        warnings = [f"{name}: {text}" for name, fit in self._fits.items() for text in fit.warnings]
-        scenarios, fits = self._scenarios(result), {k: results_of(x) for k, x in self._fits.items()}
-        outputs = population_outputs(self._file, scenarios, fits, self._counts, taken)
-        outputs.summary.update(seed=matrix_model_of(result).options.seed, warnings=warnings)
+        taken, fits = None, {k: results_of(x) for k, x in self._fits.items()}
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            if self._file.predation:
+                with within("predation"):
+                    taken = predation(**self._with_fits(self._file.predation.model_dump()))
+            scenarios = self._scenarios(result)
+            outputs = population_outputs(self._file, scenarios, fits, self._counts, taken)
+        found = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
+        found += [x.text for x in matrix_model_of(result).doubts if x.warns]
+        found += [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
+        seed = matrix_model_of(result).options.seed
+        outputs.summary.update(seed=seed, warnings=list(dict.fromkeys(found)))
         return outputs
 
 

@@ -53,6 +53,9 @@ def population_outputs(
         growth = summarise(population.stochastic_growth_rate())
         summary |= _figures(growth) | {"ltre": population.ltre().mean("draw").to_series().to_dict()}
 
+    for name, other in scenarios.items():
+        own = [x.text for x in matrix_model_of(other).doubts if x.text not in population.notes]
+        summary["notes"] += [f"{name}: {text}" for text in own]
     if len(scenarios) > 1:
         tables = {name: x.summary() for name, x in scenarios.items()}
         summary["scenarios"] = {name: _figures(x) for name, x in tables.items() if name != STATED}
@@ -63,7 +66,7 @@ def population_outputs(
         )
     if file.projection:
         with within("projection"):
-            projected, ends = _projections(file, scenarios, counts)
+            projected, ends = _projections(file, scenarios, counts, summary["notes"])
         files["projections.csv"] = pd.concat(projected, names=["scenario"]).reset_index()
         summary["projections"] = {name: _figures(table) for name, table in ends.items()}
         shown["Projections"] = pd.concat(ends, names=["scenario"])
@@ -85,7 +88,9 @@ def population_outputs(
     blocks = [repr(population), *(f"{k}\n{table_text(x.reset_index())}" for k, x in shown.items())]
     blocks += [f"Note: {note}" for note in summary["notes"][len(population.notes) :]]
     counted = file.counts.of if file.counts else ""
-    report = partial(population_contents, scenarios, shown, projected, counts, counted, fits)
+    report = partial(
+        population_contents, scenarios, summary["notes"], shown, projected, counts, counted, fits
+    )
     return Outputs(summary, files, "\n\n".join(blocks), report)
 
 
@@ -105,21 +110,40 @@ def _stacked(dataset: xr.Dataset) -> pd.DataFrame:
     return pd.concat({name: summarise(x) for name, x in dataset.items()}, names=["quantity"])
 
 
+def _start(population: Population, years: Any, options: Mapping[str, Any]) -> xr.DataArray:
+    """Give the numbers that every scenario begins with, so that only their rates differ."""
+    expected = {**options, "environment": False, "demography": False}
+    return population.project(years, **expected).numbers.isel(time=0, drop=True)
+
+
 def _projections(
-    file: PopulationFile, scenarios: Mapping[str, Population], counts: pd.Series | None
+    file: PopulationFile,
+    scenarios: Mapping[str, Population],
+    counts: pd.Series | None,
+    notes: list[str],
 ) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-    """Give the numbers by scenario and time, and each scenario's figures at the end."""
+    """Give the numbers by scenario and time, and each one's figures at the end. Add to `notes`."""
     assert file.projection
     options = file.projection.model_dump()
     years, names, threshold = (options.pop(key) for key in ("years", "scenarios", "threshold"))
     years = range(years[0], years[1] + 1) if isinstance(years, tuple) else years
     if isinstance(options["structure"], str):
         options["structure"] = scenarios[options["structure"]].stable_structure
-    tables, ends = {}, {}
+    tables, ends, start = {}, {}, None
+    if set(names or scenarios) != {STATED}:
+        start = _start(scenarios[STATED], years, options)
     for name in names or scenarios:
-        run = scenarios[name].project(
-            years, **options, seed=matrix_model_of(scenarios[name]).options.seed
-        )
+        population, own = scenarios[name], options
+        if start is not None and set(start["stage"].values) == set(population.stages):
+            is_matched = population.rates.sizes["draw"] % start.sizes["draw"] == 0
+            numbers = start if is_matched else start.mean("draw")
+            own = options | {"structure": numbers, "total": None, "births": None}
+        elif start is not None:
+            notes.append(
+                f"{name}: its stages are not those of the stated population, so its projection "
+                "has a start of its own."
+            )
+        run = population.project(years, **own, seed=matrix_model_of(population).options.seed)
         tables[name] = run.summary()
         figures = [x.isel(time=-1).rename(f"final_{x.name}") for x in (run.total, run.births)]
         if file.counts and counts is not None and not isinstance(years, int):

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Number, Seed, Settings, Whole, validate
 from bayesdemog.model import Fit
-from bayesdemog.population.vital_rates import At, Sampling, Stated, fitted_source
+from bayesdemog.population.vital_rates import At, Mark, Sampling, Stated, fitted_source
 
 _YEAR = 365
 _DRAWS = 4000
@@ -94,7 +94,11 @@ def predation(
         else 0
     )
     daily = table[:, np.searchsorted(source.edges, day, side="right") - 1, column]
-    if np.isnan(daily).any() or np.min(column) < 0:
+    if (
+        np.isnan(daily).any()
+        or np.min(column) < 0
+        or source.marks[Mark.CONFOUNDED].all(axis=1).any()
+    ):
         raise BayesdemogError(
             "The fit has no survival for some days. Use classes of age, or (1|time)."
         )

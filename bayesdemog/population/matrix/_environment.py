@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from bayesdemog.base import BayesdemogError, Floats, listing
+from bayesdemog.base import BayesdemogError, Floats, label_text, listing
 from bayesdemog.data.tables import position
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.vital_rates import Sampling, Source
+
+
+def year_key(label: str) -> str:
+    """Spell a year so that the season "1997/98" is the year 1997."""
+    place = position(label)
+    return label if place is None else label_text(place)
 
 
 class Environment:
@@ -19,9 +25,11 @@ class Environment:
     n : int
         The number of draws.
     yearly : dict
-        For each rate that varies, its draws in each year for which it is known.
+        For each rate that varies, its draws in each year for which it is known. A year goes by
+        `year_key`.
     mean : dict
-        For each rate, its draws, averaged over the years in the span.
+        For each rate, its draws, averaged over the years in the span. An interval of several
+        years counts as so many.
     """
 
     def __init__(
@@ -35,10 +43,12 @@ class Environment:
         }
         self.yearly: dict[str, dict[str, Floats]] = {}
         self.mean: dict[str, Floats] = {}
+        self._lengths: dict[str, dict[str, float]] = {}
         for name, rate in cycle.rates.items():
             table = tables[rate.source][:, rate.age_class]
             columns = np.broadcast_to(table, (self.n, table.shape[1])).T
-            years = sources[rate.source].years
+            source = sources[rate.source]
+            years = list(map(year_key, source.years))
             # A rate that is fixed at one value in every year does not vary.
             if not years or (columns == columns[0]).all():
                 self.mean[name] = columns[0]
@@ -46,19 +56,42 @@ class Environment:
             known = {
                 year: x for year, x in zip(years, columns, strict=True) if not np.isnan(x).any()
             }
-            inside = [x for year, x in known.items() if self._is_inside(year)]
+            self._lengths[name] = {year_key(k): x for k, x in source.lengths.items()}
+            inside = [year for year in known if self.is_inside(year)]
             if not inside:
                 raise BayesdemogError(
                     f"{name} has no value in the years {listing(span or ())}, only in "
                     f"{listing(known)}. Widen years."
                 )
-            self.yearly[name], self.mean[name] = known, np.mean(inside, axis=0)
+            self.yearly[name] = known
+            self.mean[name] = np.average(
+                [known[year] for year in inside], axis=0, weights=self.weights(inside, [name])
+            )
+
+    def own_years(self, name: str) -> list[str]:
+        """Give the years in the span in which a rate is known."""
+        return [year for year in self.yearly[name] if self.is_inside(year)]
+
+    def weights(self, years: Sequence[str], names: Sequence[str] | None = None) -> Floats:
+        """Give the length of the interval that leaves each year."""
+        tables = [self._lengths[name] for name in (self.yearly if names is None else names)]
+        return np.array([max(x.get(year, 1.0) for x in tables) for year in years])
+
+    def own(self, name: str, year: str) -> Floats | None:
+        """Give a rate in a year, or in the longer interval that holds the year, if it is known."""
+        known, key, place = self.yearly[name], year_key(year), position(year)
+        if key in known or place is None:
+            return known.get(key)
+        for start, length in self._lengths[name].items():
+            if (first := position(start)) is not None and first < place < first + length - 0.5:
+                return known.get(start)
+        return None
 
     def common_years(self, names: Sequence[str] | None = None) -> list[str]:
         """Give the years in the span in which these rates, or all that vary, are known."""
         tables = [self.yearly[name] for name in (self.yearly if names is None else names)]
         years = [
-            x for x in next(iter(tables), ()) if self._is_inside(x) and all(x in y for y in tables)
+            x for x in next(iter(tables), ()) if self.is_inside(x) and all(x in y for y in tables)
         ]
         if len(years) < 2:
             raise BayesdemogError(
@@ -69,9 +102,10 @@ class Environment:
 
     def in_year(self, year: str) -> dict[str, Floats]:
         """Give each rate's value in a year, or its mean if it has none there."""
-        return self.mean | {name: x[year] for name, x in self.yearly.items() if year in x}
+        return self.mean | {k: x for k in self.yearly if (x := self.own(k, year)) is not None}
 
-    def _is_inside(self, year: str) -> bool:
+    def is_inside(self, year: str) -> bool:
+        """Say whether a year is in the span."""
         if self._span is None:
             return True
         first, last, place = (position(label) for label in (*self._span, year))

@@ -36,6 +36,8 @@ def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
         rows.append([(cohort * x).sum(axis=1) for x in (1, births.sum(axis=1), ahead)])
         cohort = np.einsum("nij,nj->ni", survival, cohort)
     alive, young, years = np.moveaxis(np.array(rows), 0, -1)
+    if cycle.census != "ready":  # the newborn take no part in the pulse that bore them
+        young[:, 0] = 0
     with np.errstate(invalid="ignore", divide="ignore"):
         columns = {
             "survivorship": alive[:, :-1],

@@ -19,9 +19,17 @@ from bayesdemog.base import (
 )
 from bayesdemog.model.definition import Predictor
 from bayesdemog.population.matrix._cycle import Cycle, Declared, expand
+from bayesdemog.population.matrix._doubts import Audit
 from bayesdemog.population.matrix._environment import Environment
 from bayesdemog.population.matrix._long_run import LongRun
-from bayesdemog.population.vital_rates import Fitted, Sampling, Source, fitted_source, plain_source
+from bayesdemog.population.vital_rates import (
+    Doubt,
+    Fitted,
+    Sampling,
+    Source,
+    fitted_source,
+    plain_source,
+)
 
 
 class Options(Settings):
@@ -37,7 +45,7 @@ class MatrixModel:
 
     def __init__(
         self, declared: Declared | Cycle, sources: dict[str, Source], options: Options,
-        covariates: dict[str, Any], remarks: list[str],
+        covariates: dict[str, Any], remarks: list[Doubt],
     ) -> None:  # fmt: skip
         self.declared, self.sources, self.options = declared, sources, options
         self.covariates, self.remarks = covariates, remarks
@@ -55,7 +63,8 @@ class MatrixModel:
         limits.check(
             size, limits.MODEL_CELLS // 2, "cells in all the draws' matrices", "Lower draws."
         )
-        self.centre.matrix  # noqa: B018 - a mistake should show now
+        self.audit = Audit(self.cycle, sources, self._central, self.centre)
+        self.audit.refuse()
 
     def under(self, covariates: Mapping[str, Any], at_centre: bool = False) -> Environment:
         held = self.covariates | dict(covariates)
@@ -72,8 +81,22 @@ class MatrixModel:
         return LongRun(self.cycle, self.environment.mean, self.environment.n)
 
     @cached_property
+    def _central(self) -> Environment:
+        return self.under({}, at_centre=True)
+
+    @cached_property
     def centre(self) -> LongRun:
-        return LongRun(self.cycle, self.under({}, at_centre=True).mean, 1)
+        return LongRun(self.cycle, self._central.mean, 1)
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """What to know of the mean year."""
+        return [*self.remarks, *self.audit.of_means(self.environment, self.covariates)]
+
+    @cached_property
+    def doubts_of_variation(self) -> list[Doubt]:
+        """What to know of results that rest on the differences between years."""
+        return self.audit.of_variation(self.environment)
 
     def given(self, changes: Mapping[str, Any]) -> "MatrixModel":
         """See `Population.given`."""

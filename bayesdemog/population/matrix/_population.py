@@ -1,6 +1,7 @@
 """A matrix model of a population, with the uncertainty of its vital rates."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
@@ -10,7 +11,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, suggestion, summarise, table_text, validate, within
+from bayesdemog.base import (
+    BayesdemogError,
+    BayesdemogWarning,
+    suggestion,
+    summarise,
+    table_text,
+    validate,
+    within,
+)
 from bayesdemog.model import Fit, results_of
 from bayesdemog.population.matrix import _variation
 from bayesdemog.population.matrix._cycle import Declared
@@ -20,7 +29,7 @@ from bayesdemog.population.matrix._long_run import LongRun
 from bayesdemog.population.matrix._matrix_model import MatrixModel, Options, sources_of
 from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
 from bayesdemog.population.matrix._ready import ready_cycle
-from bayesdemog.population.vital_rates import derive
+from bayesdemog.population.vital_rates import Doubt, derive
 
 SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_ratio")
 
@@ -84,14 +93,10 @@ class Population:
         draws: int = 4000,
         seed: int = 0,
     ) -> None:
-        table = {
-            "transitions": transitions,
-            "fecundity": fecundity,
-            "newborn": newborn,
-            "census": census,
-        }
-        options = validate(Options, {"years": years, "draws": draws, "seed": seed})
-        self._hold(MatrixModel(validate(Declared, table), sources_of(rates or {}), options, {}, []))
+        table = {"transitions": transitions, "fecundity": fecundity, "newborn": newborn}
+        options = {"census": census, "years": years, "draws": draws, "seed": seed}
+        self._hold(_declare(table | {"rates": rates or {}}, options, []))
+        _warn(self._model.doubts)
 
     def _hold(self, model: MatrixModel) -> None:
         self._model, self.stages = model, model.stages
@@ -133,7 +138,10 @@ class Population:
             raise BayesdemogError(
                 'from_fit takes a Fit, and a fecundity by state such as {"adult": 0.5}.'
             )
-        return cls(**derive(results_of(fit), fecundity, newborn, at or {}, rates or {}), **options)
+        table, remarks = derive(results_of(fit), fecundity, newborn, at or {}, rates or {})
+        model = _declare(table, options, remarks)
+        _warn(model.doubts)
+        return _population(cls, model)
 
     @classmethod
     def from_matrix(
@@ -161,7 +169,8 @@ class Population:
             cycle, rates, notes = ready_cycle(
                 os.fspath(matrix) if is_file else matrix, rows, stasis
             )
-            return _population(cls, MatrixModel(cycle, sources_of(rates), Options(), {}, notes))
+            remarks = [Doubt(text, warns=False) for text in notes]
+            return _population(cls, MatrixModel(cycle, sources_of(rates), Options(), {}, remarks))
 
     def given(self, changes: Mapping[str, Any]) -> "Population":
         """Give the population under other rates, or with covariates held at some values.
@@ -177,7 +186,9 @@ class Population:
         Population
             Its other rates keep their draws, so differences can be taken draw by draw.
         """
-        return _population(type(self), self._model.given(changes))
+        model = self._model.given(changes)
+        _warn([x for x in model.doubts if x not in self._model.doubts])
+        return _population(type(self), model)
 
     @property
     def rates(self) -> xr.DataArray:
@@ -221,9 +232,9 @@ class Population:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """What to know of this matrix, such as that it is reducible or periodic."""
+        """What to know: rates that were left out, converted or poorly known; an odd matrix."""
         return (
-            *self._model.remarks,
+            *(x.text for x in (*self._model.doubts, *self._model.doubts_of_variation)),
             *describe_shape(self._model.centre.matrix.values[0], self.stages),
         )
 
@@ -359,6 +370,8 @@ class Population:
             raise BayesdemogError(
                 f"No rate depends on a covariate '{name}'. {suggestion(name, self._model.settable)}"
             )
+        if environment:
+            _warn(self._model.doubts_of_variation)
         start = self.stable_structure if structure is None else structure
         return project(
             self._model.cycle,
@@ -381,6 +394,7 @@ class Population:
         -------
         xarray.DataArray
         """
+        _warn(self._model.doubts_of_variation)
         return _variation.stochastic_growth(self._model.cycle, self._model.environment, years, seed)
 
     def ltre(self, other: "Population | None" = None) -> xr.DataArray:
@@ -399,6 +413,7 @@ class Population:
             that one.
         """
         if other is None:
+            _warn(self._model.doubts_of_variation)
             return _variation.between_years(self._model.environment, self._model.long_run)
         return _variation.between_populations(
             self._model.cycle,
@@ -418,6 +433,17 @@ class Population:
             table_text(table if n > 1 else table.iloc[:, :2]),
         ]
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+def _declare(table: dict[str, Any], options: dict[str, Any], remarks: list[Doubt]) -> MatrixModel:
+    rates, census = table.pop("rates"), options.pop("census", "pre")
+    settings, declared = validate(Options, options), validate(Declared, table | {"census": census})
+    return MatrixModel(declared, sources_of(rates), settings, {}, remarks)
+
+
+def _warn(doubts: Sequence[Doubt]) -> None:
+    for doubt in (x for x in doubts if x.warns):
+        warnings.warn(doubt.text, BayesdemogWarning, stacklevel=3)
 
 
 def _population(kind: type[Population], model: MatrixModel) -> Population:

@@ -1,5 +1,6 @@
 """Project a population through time."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ from pydantic import Field
 
 from bayesdemog.base import (
     BayesdemogError,
+    BayesdemogWarning,
     Floats,
     Label,
     Number,
@@ -25,9 +27,9 @@ from bayesdemog.base import (
     table_text,
 )
 from bayesdemog.data.series import counts_at
-from bayesdemog.data.tables import index_of_labels
+from bayesdemog.data.tables import index_of_labels, position
 from bayesdemog.population.matrix._cycle import Cycle
-from bayesdemog.population.matrix._environment import Environment
+from bayesdemog.population.matrix._environment import Environment, year_key
 
 _Size = Annotated[Number, Field(gt=0)]
 _MOST_ANIMALS = 1e15
@@ -115,6 +117,7 @@ def project(
     )
     if len(set(labels)) < len(labels):
         raise BayesdemogError("years repeat. List each once.")
+    _check_steps(labels)
     scenarios = _scenarios(covariates, labels[:-1])
     environment, rng = under(scenarios[0]), np.random.default_rng(settings.seed)
     is_random = settings.environment or settings.demography
@@ -159,6 +162,17 @@ def project(
     )
 
 
+def _check_steps(labels: list[str]) -> None:
+    places = np.array([position(label) for label in labels], float)
+    for k in np.flatnonzero(np.abs(np.diff(places) - 1) > 0.25)[:1]:
+        warnings.warn(
+            f"years goes from {labels[k]} to {labels[k + 1]}, but the projection takes one step "
+            "of the matrix from each label to the next. List every year, as in range(2001, 2011).",
+            BayesdemogWarning,
+            stacklevel=4,
+        )
+
+
 def _scenarios(covariates: Mapping[str, Any], labels: list[str]) -> list[dict[str, Any]]:
     """Give the covariates' values for each interval."""
     columns = {}
@@ -170,12 +184,12 @@ def _scenarios(covariates: Mapping[str, Any], labels: list[str]) -> list[dict[st
                 )
             columns[name] = list(np.broadcast_to(given, len(labels)))
             continue
-        by_year = {label_text(year): x for year, x in given.items() if not pd.isna(x)}
-        if missing := [label for label in labels if label not in by_year]:
+        by_year = {year_key(label_text(year)): x for year, x in given.items() if not pd.isna(x)}
+        if missing := [label for label in labels if year_key(label) not in by_year]:
             raise BayesdemogError(
                 f"covariates: {name} has no value for {listing(missing)}. Add it."
             )
-        columns[name] = [by_year[label] for label in labels]
+        columns[name] = [by_year[year_key(label)] for label in labels]
     return [{name: column[t] for name, column in columns.items()} for t in range(len(labels))]
 
 
@@ -185,10 +199,15 @@ def _year(
     """Give one year's rates for each run. With `rng`, those it lacks come from a known year."""
     draw = np.arange(n) % environment.n
     values = {name: x[draw] for name, x in environment.in_year(label).items()}
-    lacking = [name for name, known in environment.yearly.items() if label not in known]
+    lacking = [name for name in environment.yearly if environment.own(name, label) is None]
     if rng is not None and (lacking or not environment.yearly):
         years = environment.common_years(lacking)
-        chosen = rng.integers(len(years), size=n)
+        weights = environment.weights(years, lacking)
+        chosen = (
+            rng.choice(len(years), n, p=weights / weights.sum())
+            if np.ptp(weights)
+            else rng.integers(len(years), size=n)
+        )
         for name in lacking:
             values[name] = np.array([environment.yearly[name][year] for year in years])[
                 chosen, draw

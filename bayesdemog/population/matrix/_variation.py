@@ -20,8 +20,10 @@ def stochastic_growth(
         raise BayesdemogError(f"years should be a whole number from 1 up, not {length!r}.")
     rng = np.random.default_rng(validate(Draws, {"draws": 1, "seed": seed}).seed)
     years = environment.common_years()
-    # Each year comes equally often, which removes most of the simulation's error.
-    order = rng.permutation(np.repeat(np.arange(len(years)), -(-length // len(years))))
+    # Each year comes as often as it is long, which removes most of the simulation's error.
+    weights = environment.weights(years)
+    repeats = np.ceil(length * weights / weights.sum() - 1e-9).astype(int)
+    order = rng.permutation(np.repeat(np.arange(len(years)), repeats))
     size = max(_MOST_CELLS // (len(years) * len(cycle.nodes) ** 2), 1)
     logs = np.zeros(environment.n)
     for low in range(0, environment.n, size):

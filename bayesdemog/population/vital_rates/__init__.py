@@ -1,15 +1,24 @@
 """Where a vital rate comes from: a number, a table, draws or a fit.
 
-Read in this order: `_sources`, `_fitted`, `_derive`.
+Read in this order: `_sources`, `_fitted`, `_intervals`, `_derive`.
 """
 
 from bayesdemog.population.vital_rates._derive import derive
 from bayesdemog.population.vital_rates._fitted import At, Fitted, fitted_source
-from bayesdemog.population.vital_rates._sources import Sampling, Source, Stated, plain_source
+from bayesdemog.population.vital_rates._sources import (
+    Doubt,
+    Mark,
+    Sampling,
+    Source,
+    Stated,
+    plain_source,
+)
 
 __all__ = [
     "At",
+    "Doubt",
     "Fitted",
+    "Mark",
     "Sampling",
     "Source",
     "Stated",

@@ -8,6 +8,8 @@ from bayesdemog.families.grammar import REST, Cell, Step, split_labels
 from bayesdemog.model.definition import Predictor
 from bayesdemog.model.fit import Results
 from bayesdemog.population.vital_rates._fitted import Fitted, cell_labels, check_at
+from bayesdemog.population.vital_rates._intervals import is_yearly, spelled
+from bayesdemog.population.vital_rates._sources import Doubt
 
 # A seal that loses its tags is still in the population.
 _NOT_DEMOGRAPHIC = ("tag_loss", "last_tag_loss", "single_tagged")
@@ -19,8 +21,8 @@ def derive(
     newborn: str | None,
     at: Mapping[str, Any],
     rates: Mapping[str, Any],
-) -> dict[str, Any]:
-    """Give the transitions, fecundity, newborn and rates of a `Population`."""
+) -> tuple[dict[str, Any], list[Doubt]]:
+    """Give the transitions, fecundity, newborn and rates of a `Population`, and what to know."""
     family = fit.model.family
     writer = _Writer(fit, at, rates)
     stages = {state: family.state_name(state) for state in family.states}
@@ -65,7 +67,9 @@ def derive(
     # The dead stay put for certain, and have no young.
     gone = {x for x, row in transitions.items() if row == {x: "1"} and x not in births}
     living = [state for state in family.states if state in transitions and state not in gone]
-    return {
+    # Whatever the rates, an animal is in these for one interval.
+    passing = [stages[x] for x in living if stages[x] not in map(stages.get, transitions[x])]
+    cycle = {
         "transitions": {
             x: {to: cell for to, cell in transitions[x].items() if to not in gone} for x in living
         },
@@ -73,6 +77,26 @@ def derive(
         "newborn": shares,
         "rates": writer.rates,
     }
+    return cycle, _doubts(fit, list(dict.fromkeys(passing)))
+
+
+def _doubts(fit: Results, passing: list[str]) -> list[Doubt]:
+    data, found = fit.model.histories, []
+    if passing and not is_yearly(data.intervals).all():
+        found.append(
+            Doubt(
+                f"In the fit an animal is in {listing(passing)} for one interval, and in the "
+                f"matrix for one year, but the surveys are {spelled(data.intervals)} years apart. "
+                "Fit yearly occasions, with skipped years in no_survey."
+            )
+        )
+    if (data.age >= 1).all():
+        text = (
+            f"No animal was marked before the age of {data.age.min():g}, so the young take the "
+            "rates of older animals unless rates gives them their own."
+        )
+        found.append(Doubt(text, warns=False))
+    return found
 
 
 class _Writer:

@@ -5,10 +5,12 @@ from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from bayesdemog.base import (
     BayesdemogError,
+    Flags,
     Floats,
     Label,
     Number,
@@ -23,11 +25,21 @@ from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.definition import Prediction, Predictor
 from bayesdemog.model.fit import Maximum, Results
-from bayesdemog.population.vital_rates._sources import Sampling, Source
+from bayesdemog.population.vital_rates._intervals import (
+    FILL_IN,
+    is_one_way,
+    is_short,
+    is_yearly,
+    spelled,
+    straddled,
+)
+from bayesdemog.population.vital_rates._sources import Doubt, Mark, Sampling, Source
 
 At = dict[str, Number | Label]
 
-_SLIDES = 0.01  # a change of probability along a flat axis, more than one on a boundary makes
+_SLIDES = 0.01  # a change of probability that matters
+_MOVES = 1e-2  # a change of logit, along a ridge of length 1, that is more than rounding
+_EDGE = 1e-3
 
 
 class _Reference(Settings):
@@ -71,7 +83,7 @@ class Fitted(Source):
                 )
         elif set(timed) - set(at):
             self.years = tuple(map(label_text, by_year["time"]))
-        by_year = by_year[timed].astype(object)[: len(self.years) or 1]
+        every_year, by_year = by_year, by_year[timed].astype(object)[: len(self.years) or 1]
 
         oldest = int(fitted["age"].max()) if "age" in needs else 0
         ages = np.arange(*over) if over else np.arange(1 + oldest * ("age" not in at))
@@ -79,6 +91,9 @@ class Fitted(Source):
             raise BayesdemogError("over takes two ages, the lower first.")
         rows = by_year.iloc[np.tile(np.arange(len(by_year)), len(ages))].reset_index(drop=True)
         rows["age"] = np.repeat(ages, len(by_year))
+        self._shape = len(ages), len(by_year)
+        if over and self.years and (cohort := self._one_cohort(timed, ages)) is not None:
+            rows, self.years, self._shape = cohort, (), (len(ages), 1)
         for name in (x for x in needs if x not in (*timed, "age", *at)):
             if name != "id" and fitted[name].nunique() > 1:
                 raise BayesdemogError(
@@ -87,10 +102,126 @@ class Fitted(Source):
                 )
             rows[name] = fitted[name].iloc[0]
         self._rows = rows.assign(**{name: at[name] for name in needs if name in at})
-        self._shape = len(ages), len(by_year)
         self._predictions: dict[tuple[Any, ...], Prediction] = {}
         if not over:
             self.edges = self._classes()
+        self.is_pooled = any(
+            x.is_random and x.parameter == self.parameter and "time" in x.variables
+            for x in model.likelihood.terms
+        )
+        self._by_age = "age" in needs and "age" not in at
+        self._is_uneven, self._root = np.zeros(self._shape[1], bool), np.ones(self._shape[1])
+        self._lengths = np.ones(1)
+        if step in model.family.transition:
+            if "time" in at and not timed:
+                every_year = fitted.drop_duplicates("time")
+            self._allow_for(model.histories.intervals[every_year["time"].cat.codes.to_numpy()])
+
+    def _one_cohort(self, timed: list[str], ages: Any) -> pd.DataFrame | None:
+        """Give a row for each age, if all animals reach it on the same occasion."""
+        names = list(dict.fromkeys(["age", "time", *timed]))
+        found = self._predictor.fitted(self.parameter, names).drop_duplicates(["age", "time"])
+        if found["age"].duplicated().any() or not np.isin(ages, found["age"]).all():
+            return None
+        return found.set_index("age").loc[ages, timed].astype(object).reset_index()
+
+    def _allow_for(self, lengths: Floats) -> None:
+        """Make the rate a yearly one, given the intervals that it was estimated over."""
+        self._lengths, is_uneven = lengths, ~is_yearly(lengths)
+        if not is_uneven.any():
+            return
+        apart = f"The surveys are {spelled(lengths)} years apart, and {self.parameter}"
+        if self.years and is_short(lengths).any():
+            self.refusal = (
+                f"{apart} differs between them, but the matrix needs one rate for each year. Fit "
+                "yearly occasions, or state the yearly value in rates."
+            )
+        elif self.parameter in self._fit.model.family.scaled:
+            pass
+        elif is_one_way(self._predictor, *self._place) and (
+            self.years or is_yearly(lengths / lengths.mean()).all()
+        ):
+            self._root = lengths if self.years else self._root * lengths.mean()
+        elif self.years and not is_uneven.all():
+            self._is_uneven = is_uneven
+        else:
+            self.refusal = f"{apart} is the chance in a whole interval, not in a year. {FILL_IN}"
+        if self.years:
+            self.lengths = {
+                year: x for year, x, odd in zip(self.years, lengths, is_uneven, strict=True) if odd
+            }
+
+    @cached_property
+    def marks(self) -> Mapping[Mark, Flags]:
+        best = self._raw(self._best[None], {})[0]
+        is_fixed = np.isfinite(self._prediction({}).fixed[:, 0]).reshape(self._shape)
+        is_extreme = (np.minimum(best, 1 - best) < _EDGE) & ~is_fixed & ~self._is_confounded
+        marks = {
+            Mark.CONFOUNDED: self._is_confounded,
+            Mark.UNEVEN: self._is_uneven & ~is_fixed,
+            Mark.BOUNDARY: is_extreme & self._moves(self._fit.ridges),
+            Mark.FIXED: is_fixed & ~is_fixed.all(axis=1, keepdims=True),
+        }
+        return {
+            mark: x.any(axis=0, keepdims=True) if self._over else x[list(self.edges)]
+            for mark, x in marks.items()
+        }
+
+    @property
+    def has_priors(self) -> bool:
+        """Whether a rate that the data cannot identify still has a meaning."""
+        return self._fit.method == "nuts"
+
+    def doubts(self, covariates: Mapping[str, Any]) -> list[Doubt]:
+        name, found = self.parameter, []
+        if (self._root != 1).any():
+            text = (
+                f"The surveys are {spelled(self._lengths)} years apart, so {name} was converted "
+                "to a yearly chance, as 1 - (1 - chance) ** (1 / years)."
+            )
+            found.append(Doubt(text, warns=False))
+        if self._by_age and not is_yearly(self._lengths).all():
+            found += self._of_ages()
+        for key in (x for x in self.covariates if x in covariates):
+            seen = self._predictor.fitted(name, [key])[key]
+            if pd.api.types.is_numeric_dtype(seen) and not (
+                seen.min() <= float(covariates[key]) <= seen.max()
+            ):
+                text = (
+                    f"{key} = {float(covariates[key]):g} lies outside the fitted {seen.min():g} "
+                    f"to {seen.max():g}, so its effect is extrapolated."
+                )
+                found.append(Doubt(text, warns=False))
+        return found
+
+    def _of_ages(self) -> list[Doubt]:
+        """Say where the fit's steps of age are not the matrix's."""
+        used = self._predictor.fitted(self.parameter, ["age", "time"]).drop_duplicates()
+        ages = used["age"].to_numpy()
+        lengths = self._fit.model.histories.intervals[used["time"].cat.codes.to_numpy()]
+        found = []
+        if passed := straddled(ages, lengths, self._classes()):
+            found.append(
+                f"{self.parameter} changes at the ages {listing(passed, 6)}, which some animals "
+                "passed between two surveys. The estimate for the age before then covers later "
+                f"ages too, but the matrix uses it for that age alone. {FILL_IN}"
+            )
+        within_year = np.unique(ages[is_short(lengths)])
+        if len(within_year):
+            rows = self._rows.iloc[np.zeros(len(within_year), int)]
+            exact, whole = (
+                self._predictor.predict(*self._place, rows.assign(age=x)).values(
+                    self._in_units(self._best[None])
+                )
+                for x in (within_year, np.floor(within_year))
+            )
+            if (np.abs(exact - whole) > _SLIDES).any():
+                found.append(
+                    f"{self.parameter} changes within a year of age, but the matrix uses the rate "
+                    "at each birthday for the whole year. Use classes of whole years, or state "
+                    "the yearly values in rates."
+                )
+        return list(map(Doubt, found))
 
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         # One stream for a fit keeps its rates matched, draw by draw.
@@ -104,28 +235,56 @@ class Fitted(Source):
 
     def _at(self, coefficients: Floats, covariates: Mapping[str, Any]) -> Floats:
         values = self._raw(coefficients, covariates)
-        values[:, self._is_arbitrary] = np.nan
+        if (self._root != 1).any():
+            values = 1 - (1 - values) ** (1 / self._root)
+        # A class that no year identifies is kept, for the population to refuse or to warn of.
+        is_left_out = self._is_confounded & ~self._is_never_identified
+        values[:, is_left_out | self._is_uneven] = np.nan
         return values.prod(axis=1, keepdims=True) if self._over else values[:, list(self.edges)]
 
-    def _raw(self, coefficients: Floats, covariates: Mapping[str, Any]) -> Floats:
-        """Give the rate by (draw, age, year)."""
+    def _prediction(self, covariates: Mapping[str, Any]) -> Prediction:
         chosen = {name: covariates[name] for name in self.covariates if name in covariates}
         key = tuple(chosen.items())
         if key not in self._predictions:
             self._predictions[key] = self._predictor.predict(
                 *self._place, self._rows.assign(**chosen)
             )
-        in_units = (self._fit.model.likelihood.to_user @ coefficients.T).T
-        return self._predictions[key].values(in_units).reshape(-1, *self._shape)
+        return self._predictions[key]
+
+    def _in_units(self, coefficients: Floats) -> Floats:
+        return (self._fit.model.likelihood.to_user @ coefficients.T).T
+
+    def _raw(self, coefficients: Floats, covariates: Mapping[str, Any]) -> Floats:
+        """Give the rate by (draw, age, year)."""
+        values = self._prediction(covariates).values(self._in_units(coefficients))
+        return values.reshape(-1, *self._shape)
 
     @cached_property
-    def _is_arbitrary(self) -> Any:
+    def _best(self) -> Floats:
+        return self._fit.some_draws(200).mean(axis=0)
+
+    def _moves(self, directions: Floats) -> Flags:
+        """Mark the rates whose own logit changes along some of these directions."""
+        change = self._prediction({}).logits[0] @ self._in_units(directions).T
+        return (np.linalg.norm(change, axis=1) > _MOVES).reshape(self._shape)
+
+    @cached_property
+    def _is_confounded(self) -> Flags:
         """Mark the estimates that slide along a ridge of the likelihood."""
         fit = self._fit
-        if not isinstance(fit, Maximum) or not fit.is_flat.any():
+        if not len(fit.ridges):
             return np.zeros(self._shape, bool)
-        points = fit.coefficients + np.vstack([0 * fit.coefficients, fit.axes[fit.is_flat]])
-        return np.ptp(self._raw(points, {}), axis=0) > _SLIDES
+        if not isinstance(fit, Maximum):
+            return self._moves(fit.ridges)
+        # Its flat axes include boundaries, where a rate hardly slides. So does one at the end
+        # of a ridge, which only the rank test finds.
+        points = self._best + np.vstack([0 * self._best, fit.ridges])
+        return (np.ptp(self._raw(points, {}), axis=0) > _SLIDES) | self._moves(fit.rank.ridges)
+
+    @cached_property
+    def _is_never_identified(self) -> Flags:
+        is_unknown = np.isnan(self._raw(self._best[None], {})[0])
+        return (self._is_confounded | is_unknown).all(axis=1, keepdims=True)
 
     def _classes(self) -> tuple[int, ...]:
         """Find the ages at which the rate changes, whatever the coefficients."""

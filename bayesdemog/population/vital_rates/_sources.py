@@ -4,6 +4,8 @@ import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from enum import Enum, auto
+from types import MappingProxyType
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from pydantic import Field
 
 from bayesdemog.base import (
     BayesdemogError,
+    Flags,
     Floats,
     Label,
     Number,
@@ -36,6 +39,22 @@ class Sampling(NamedTuple):
         return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
 
 
+class Mark(Enum):
+    """What may be amiss with a rate in one class of age and one year."""
+
+    CONFOUNDED = auto()
+    UNEVEN = auto()  # it is for an interval that is not a year
+    BOUNDARY = auto()
+    FIXED = auto()
+
+
+class Doubt(NamedTuple):
+    """A note. One that `warns` is of something that may make the results wrong."""
+
+    text: str
+    warns: bool = True
+
+
 class Source(ABC):
     """A vital rate by draw, class of age and year."""
 
@@ -44,6 +63,18 @@ class Source(ABC):
     covariates: tuple[str, ...] = ()  # those that a scenario can set
     n_draws: int | None = None  # if it has only so many
     is_uncertain = False
+    is_pooled = False  # its years share a distribution, which sets their sampling error apart
+    lengths: Mapping[str, float] = MappingProxyType({})  # of those `years` that are not one long
+    refusal = ""  # why growth must not depend on it
+
+    @property
+    def marks(self) -> Mapping[Mark, Flags]:
+        """Where each mark applies, by (class, year)."""
+        return {}
+
+    def doubts(self, covariates: Mapping[str, Any]) -> list[Doubt]:
+        """Give what else there is to know of it."""
+        return []
 
     @abstractmethod
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
@@ -130,6 +161,7 @@ class Drawn(Source):
             )
         ages = list(array["age"].values) if "age" in array.dims else [0]
         self.years = tuple(map(label_text, array["time"].values)) if "time" in array.dims else ()
+        confounded = list(map(label_text, array.attrs.get("confounded_times", ())))
         array = array.drop_vars(list(array.coords))
         array = array.expand_dims(
             [x for x in ("chain", "draw", "age", "time") if x not in array.dims]
@@ -138,6 +170,15 @@ class Drawn(Source):
         self.edges, self._values = _by_age(ages, values.reshape(-1, *values.shape[2:]))
         self.is_uncertain = len(self._values) > 1
         self.n_draws = len(self._values) if self.is_uncertain else None
+        self._is_confounded = np.broadcast_to(
+            np.isin(self.years or [""], confounded), self._values.shape[1:]
+        )
+        if not self._is_confounded.all():
+            self._values[:, self._is_confounded] = np.nan
+
+    @property
+    def marks(self) -> Mapping[Mark, Flags]:
+        return {Mark.CONFOUNDED: self._is_confounded}
 
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         n = len(self._values)

@@ -1,6 +1,6 @@
 """The reports of matrix and two-sex models."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -26,7 +26,7 @@ def _with_interval(row: pd.Series, digits: int) -> str:
 
 
 def population_contents(
-    scenarios: Mapping[str, Population], tables: Mapping[str, pd.DataFrame],
+    scenarios: Mapping[str, Population], notes: Sequence[str], tables: Mapping[str, pd.DataFrame],
     projected: Mapping[str, pd.DataFrame], counts: pd.Series | None, counted: str,
     fits: Mapping[str, Results],
 ) -> Contents:  # fmt: skip
@@ -49,7 +49,7 @@ def population_contents(
         "Generation time": _with_interval(summary.loc["generation_time"], 1),
         "Net reproductive rate": _with_interval(summary.loc["net_reproductive_rate"], 3),
     }
-    results: list[Block] = [facts, *population.notes, panels]
+    results: list[Block] = [facts, *notes, panels]
     results += [Table(caption, table.reset_index()) for caption, table in tables.items()]
     results.append(
         Table(
