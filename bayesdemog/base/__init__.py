@@ -15,7 +15,7 @@ from bayesdemog.base._errors import (
     suggestion,
 )
 from bayesdemog.base._expression import FUNCTIONS, NAME, STRING, Expression, literal, numbers
-from bayesdemog.base._files import leftovers, temporary_name, whole_file, write_through
+from bayesdemog.base._files import leftovers, locked, temporary_name, whole_file, write_through
 from bayesdemog.base._intervals import summarise
 from bayesdemog.base._netcdf import netcdf_bytes, read_tree
 from bayesdemog.base._printing import json_records, notebook_html, spelled, table_text
@@ -61,6 +61,7 @@ __all__ = [
     "limits",
     "listing",
     "literal",
+    "locked",
     "netcdf_bytes",
     "notebook_html",
     "numbers",

@@ -2,9 +2,10 @@
 
 import glob
 import os
+import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayesdemog.base._errors import BayesdemogError
@@ -29,17 +30,67 @@ def write_through(path: Path, content: bytes) -> None:
 
 
 @contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Wait until no other process or thread holds this folder. A killed one holds nothing."""
+    path = folder / ".lock"
+    while True:
+        with path.open("ab") as file:
+            _wait_for(file.fileno())
+            # The holder removes the file, so that results stay clean. A lock on that one is void.
+            try:
+                if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                    continue
+            except FileNotFoundError:
+                continue
+            try:
+                yield
+            finally:
+                if sys.platform == "win32":  # which removes no file that anyone has open
+                    file.close()
+                with suppress(OSError):
+                    path.unlink()
+            return
+
+
+def _wait_for(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
+    else:
+        import fcntl
+
+        with suppress(OSError):  # some network disks have no locks, and must still take results
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+
+
+def _claim(temporary: Path, path: Path) -> bool:
+    """Give a file its name, unless another has taken that meanwhile."""
+    try:
+        os.link(temporary, path)
+    except OSError:  # it is taken, or the disk has no links
+        if path.exists():
+            return False
+        temporary.replace(path)
+    return True
+
+
+@contextmanager
 def whole_file(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
     """Yield a temporary path, and rename it to `path` if the block succeeds."""
     path = Path(path)
+    taken = BayesdemogError(f"{path} exists. Choose another name, or pass overwrite=True.")
     if path.exists() and not overwrite:
-        raise BayesdemogError(f"{path} exists. Choose another name, or pass overwrite=True.")
+        raise taken
     temporary = temporary_name(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield temporary
-            temporary.replace(path)
+            if overwrite:
+                temporary.replace(path)
+            elif not _claim(temporary, path):
+                raise taken
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:

@@ -8,7 +8,9 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import psutil
@@ -16,11 +18,12 @@ import pytest
 from studies import ANALYSIS, BY_NUTS, ENERGETICS, PLANNED, listing, numbers_in, stamps, summary_of
 
 import bayesdemog as bd
-from bayesdemog.analysis.runner import _work
-from bayesdemog.base import _workers
+from bayesdemog.analysis.runner import _folder, _work
+from bayesdemog.base import _workers, whole_file
 from bayesdemog.base._workers import Failure, Workers
 
 COMMAND = [sys.executable, "-m", "bayesdemog", "run"]
+WRITTEN = ("fit.nc", "rates.csv", "coefficients.csv", "report.html")
 
 
 @pytest.fixture
@@ -188,6 +191,55 @@ def test_a_run_can_stop_between_any_two_writes(study, write, tmp_path, monkeypat
         if left[0] >= 0:
             break
     assert 5 < limit < 99
+
+
+def finished_as(job):
+    heading = {"name": job, "version": bd.__version__, "fingerprint": job}
+    return _folder.finish(heading, _folder.Outputs({}, dict.fromkeys(WRITTEN, job * 2000), ""))
+
+
+@pytest.mark.parametrize("jobs", ["ABC", "AAA"])
+@pytest.mark.parametrize("exists", [True, False])
+def test_runs_that_finish_together_leave_one_whole_result(tmp_path, jobs, exists):
+    def run(folder, barrier, job):
+        finished = finished_as(job)
+        barrier.wait()
+        try:
+            _folder.write_results(folder, finished, False)
+        except bd.BayesdemogError as error:
+            return str(error)
+        return job
+
+    for folder in (tmp_path / str(k) for k in range(15)):
+        if exists:
+            folder.mkdir()
+        with ThreadPoolExecutor(3) as pool:
+            ends = list(pool.map(partial(run, folder, threading.Barrier(3)), jobs))
+        winner = _folder.current_summary(folder, {})["fingerprint"]
+        for job, end in zip(jobs, ends, strict=True):
+            assert end == job if job == winner else "from other data" in end
+        assert listing(folder) == sorted([*WRITTEN, "summary.json"])
+
+
+def test_a_file_that_appears_during_a_write_is_not_overwritten(tmp_path):
+    path = tmp_path / "fit.nc"
+    with pytest.raises(bd.BayesdemogError, match="exists"), whole_file(path, False) as temporary:
+        temporary.write_text("second")
+        path.write_text("first")
+    assert (path.read_text(), listing(tmp_path)) == ("first", ["fit.nc"])
+
+
+def test_a_damaged_summary_is_made_again_or_named(cli, study, tmp_path):
+    summary = tmp_path / "out/summary.json"
+    cli("run", study, "--out", "out")
+    whole = summary.read_text("utf-8")
+    for damage in (partial(summary.write_text, whole[:30]), summary.unlink):
+        damage()
+        assert cli("run", study, "--out", "out")[0] == 0
+        assert summary_of(summary.parent)["aic"] == json.loads(whole)["aic"]
+    summary.write_text("[1]")
+    status, _, err = cli("run", study, "--out", "out", "--seed", 5)
+    assert (status, "summary.json is missing or damaged" in " ".join(err.split())) == (2, True)
 
 
 def run_with_little_room(*arguments, **options):

@@ -1,5 +1,6 @@
 """Files with alternative formulas, and simulation studies."""
 
+import shutil
 from itertools import product
 from pathlib import Path
 
@@ -47,6 +48,7 @@ def test_step_by_step_keeps_the_best_of_each_parameter(write, aic):
     assert set(map(tuple, table[["survival", "detection", "step"]].to_numpy())) == steps
 
 
+@pytest.mark.slow
 def test_a_further_alternative_fits_only_what_is_new(cli, study, write, tmp_path):
     path = write("set.toml", BY_NUTS.replace('"sex"', '["sex", "1"]'))
     cli("run", path, "--out", "out", "--jobs", 1)
@@ -57,6 +59,21 @@ def test_a_further_alternative_fits_only_what_is_new(cli, study, write, tmp_path
     assert len({summary_of(x)["seed"] for x in (tmp_path / "out/models").iterdir()}) == 3
 
 
+@pytest.mark.slow
+def test_each_member_has_a_report_and_is_made_again_if_removed(cli, study, write, tmp_path):
+    path = write("set.toml", ANALYSIS.replace('"sex"', '["sex", "1"]'))
+    cli("run", path, "--out", "out", "--jobs", 1)
+    kept, removed = sorted((tmp_path / "out/models").iterdir())
+    page = (kept / "report.html").read_text("utf-8")
+    assert ("bayesdemog run set.toml" in page, "--seed" in page) == (True, False)
+    before = stamps(kept)
+    shutil.rmtree(removed)
+    assert "up to date" not in cli("run", path, "--out", "out", "--jobs", 1)[1]
+    assert ((removed / "fit.nc").exists(), stamps(kept)) == (True, before)
+    assert "up to date" in cli("run", path, "--out", "out", "--jobs", 1)[1]
+
+
+@pytest.mark.slow
 def test_a_model_that_fails_is_left_out_and_tried_again(cli, study, write, tmp_path):
     path = write("set.toml", ANALYSIS.replace('"sex"', '["(1|time)", "sex", "1"]'))
     for _ in range(2):

@@ -109,3 +109,18 @@ def test_prior_predictions_span_the_data_unless_the_prior_is_wrong():
     )
     assert wide["observed"].between(wide["lower"], wide["upper"]).all()
     assert (narrow["observed"] > narrow["upper"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
+def test_replicates_end_at_the_exit_events_too():
+    releases = [{"numbers": dict.fromkeys((1, 3, 5, 7), 2000), "event": "1"}]
+    values = {"survival": 0.85, "recruitment": 0.3, "detection": 0.7, "assignment": 1}
+    whole, _ = bd.simulate("recruitment", releases, values, n_occasions=9, seed=1)
+    fixed = [{"parameter": "assignment", "value": 1}]
+    fit = bd.Model("recruitment", whole.select(exit_events=["3"]), fixed=fixed).maximize(starts=1)
+    checks = bd.check_predictions(fit, draws=100, seed=1)
+    assert not checks.table["flag"].any()
+    # Freeman and Tukey's distance is about a quarter for each cell, if the expectation is right.
+    assert checks.table["replicated"]["events"] == pytest.approx(16 / 4, rel=0.3)
+    totals = checks.events.groupby("event").sum()
+    assert totals["predicted"].to_numpy() == pytest.approx(totals["observed"], rel=0.02)

@@ -50,6 +50,7 @@ class _Search:
 
     tried: dict[str, tuple[_Choice, str | None]] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)
+    fingerprints: dict[str, str] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
 
 
@@ -58,6 +59,7 @@ class _Compared(NamedTuple):
     best: Fit
     warnings: list[str]
     failures: list[Failure]
+    parts: dict[str, str]  # each model's fingerprint, by its folder
 
 
 def _formulas(table: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -135,7 +137,7 @@ class ModelSet(Work):
     def _chosen(self, choice: _Choice) -> dict[str, Any]:
         return {k: x[i] for (k, x), i in zip(self._alternatives.items(), choice, strict=True)}
 
-    def _member(self, choice: _Choice) -> CaptureAnalysis:
+    def _member(self, choice: _Choice, has_report: bool = False) -> CaptureAnalysis:
         chosen = self._chosen(choice)
         priors = {name: dict(table) for name, table in self._all_priors.items()}
         for name, number in zip(chosen, choice, strict=True):
@@ -144,7 +146,10 @@ class ModelSet(Work):
         words = "_".join("-".join(re.findall("[A-Za-z0-9]+", _spelled(x))) for x in chosen.values())
         formulas = self._base.file.model.formulas | chosen
         name = f"{words[:50]}_{digest(chosen)[:6]}"
-        return self._base.variant(name, {"formulas": formulas, "priors": priors})
+        member = self._base.variant(name, {"formulas": formulas, "priors": priors})
+        member.has_report = has_report
+        member.title = "; ".join(f"{k}: {_spelled(x)}" for k, x in chosen.items())
+        return member
 
     def identity(self, job: Job) -> Any:
         stated = self._comparison
@@ -157,12 +162,16 @@ class ModelSet(Work):
         best, is_stepwise = (0,) * len(self._alternatives), self._comparison.search == "stepwise"
         with ExitStack() as stack:
             folder = job.out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            each = job._replace(out=folder / "models", command=self.command(job))
             for varied in self._alternatives if is_stepwise else [None]:
                 ranges = (
                     range(len(formulas)) if varied in (name, None) else [kept]
                     for (name, formulas), kept in zip(self._alternatives.items(), best, strict=True)
                 )
-                self._fit(product(*ranges), varied, search, job._replace(out=folder / "models"))
+                members = (
+                    (x, self._member(x, has_report=job.out is not None)) for x in product(*ranges)
+                )
+                self._fit(members, varied, search, each)
                 ranked, doubts = self._ranked(search)
                 best = search.tried[ranked.index[0]][0]
         rows = []
@@ -176,17 +185,25 @@ class ModelSet(Work):
         table.insert(0, "rank", table.pop("rank"))
         found = [f"{name}: {text}" for name in ranked.index for text in search.fits[name].warnings]
         failures = sorted(search.failures, key=str)
-        return _Compared(table, search.fits[ranked.index[0]], found + doubts, failures)
+        parts = {f"models/{name}": search.fingerprints[name] for name in ranked.index}
+        return _Compared(table, search.fits[ranked.index[0]], found + doubts, failures, parts)
 
-    def _fit(self, choices: Iterable[_Choice], step: str | None, search: _Search, job: Job) -> None:
+    def _fit(
+        self,
+        members: Iterable[tuple[_Choice, CaptureAnalysis]],
+        step: str | None,
+        search: _Search,
+        job: Job,
+    ) -> None:
         """Fit the models that have not been tried, each in a folder of its own."""
         assert job.out
         seed, runs = fit_settings(self._base.file, job)[1]["seed"], []
-        for choice in choices:
-            if (member := self._member(choice)).name not in search.tried:
+        for choice, member in members:
+            if member.name not in search.tried:
                 search.tried[member.name] = choice, step
                 own_seed = seed_of([seed, self._chosen(choice)])
                 runs.append((member, job._replace(out=job.out / member.name, seed=own_seed)))
+                search.fingerprints[member.name] = member.fingerprint(runs[-1][1])
         for outcome in run_jobs(runs, job):
             search.failures += outcome.failures
             if not outcome.failures:
@@ -216,6 +233,7 @@ class ModelSet(Work):
             "models": json_records(table),
             "failures": [asdict(x) for x in result.failures],
             "warnings": result.warnings,
+            "parts": result.parts,
         }
         report = partial(
             comparison_contents, result.table, list(self._alternatives), self._comparison.search,

@@ -112,6 +112,11 @@ class PopulationAnalysis(Work):
         found += [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
         seed = matrix_model_of(result).options.seed
         outputs.summary.update(seed=seed, warnings=list(dict.fromkeys(found)))
+        outputs.summary["parts"] = {
+            x.name: x.fingerprint(job)
+            for x in self._needs.values()
+            if job.out and current_summary(job.out / x.name, x.heading(job))
+        }
         return outputs
 
 

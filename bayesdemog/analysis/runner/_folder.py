@@ -5,7 +5,8 @@ import json
 import math
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog._version import __version__
-from bayesdemog.base import BayesdemogError, leftovers, netcdf_bytes, temporary_name, write_through
+from bayesdemog.base import (
+    BayesdemogError,
+    leftovers,
+    locked,
+    netcdf_bytes,
+    temporary_name,
+    write_through,
+)
 from bayesdemog.data.tables import csv_text
 from bayesdemog.report.pages import Contents
 
@@ -80,7 +88,17 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _owner(folder: Path) -> dict[str, Any]:
-    return _read(folder / _SUMMARY) or _read(folder / _MOVING)
+    # Another run may end its move between the first two readings.
+    return _read(folder / _SUMMARY) or _read(folder / _MOVING) or _read(folder / _SUMMARY)
+
+
+def _mentions(folder: Path, fingerprint: str) -> bool:
+    """Say whether the report, or what is left of the summary, has this fingerprint."""
+    for name in (REPORT, _SUMMARY):
+        with suppress(OSError):
+            if fingerprint.encode() in (folder / name).read_bytes():
+                return True
+    return False
 
 
 def _unwritable(folder: Path, error: OSError) -> BayesdemogError:
@@ -90,23 +108,35 @@ def _unwritable(folder: Path, error: OSError) -> BayesdemogError:
     )
 
 
-def check_folder(folder: Path, fingerprint: str, overwrite: bool) -> None:
+def check_folder(folder: Path, fingerprint: str, overwrite: bool, more: Iterable[str] = ()) -> None:
     """Refuse a folder that cannot be written, or whose files are the results of other work."""
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=existing).close()
     except OSError as error:
         raise _unwritable(folder, error) from None
-    taken = [name for name in _FILES if (folder / name).exists()]
-    if taken and not overwrite and _owner(folder).get("fingerprint") != fingerprint:
-        raise BayesdemogError(
-            f"{folder} already holds {taken[0]} from other data, settings or model. "
-            "Choose another folder with --out, or replace its results with --overwrite."
-        )
+    taken = [name for name in (*_FILES, *more) if (folder / name).exists()]
+    if overwrite or not taken:
+        return
+    owner = _owner(folder).get("fingerprint")
+    if owner == fingerprint or (owner is None and _mentions(folder, fingerprint)):
+        return
+    whose = (
+        " from other data, settings or model"
+        if owner
+        else f", but its {_SUMMARY} is missing or damaged, so nothing shows that this job made it"
+    )
+    raise BayesdemogError(
+        f"{folder} already holds {taken[0]}{whose}. Choose another folder with --out, or replace "
+        "its results with --overwrite."
+    )
 
 
 def current_summary(folder: Path, heading: Mapping[str, Any]) -> dict[str, Any] | None:
-    """Give the summary, if the folder has all results of this job, from this release, intact."""
+    """Give the summary, if the folder has all results of this job, from this release, intact.
+
+    Its `parts` are the fingerprints of the jobs whose folders lie inside, which must be so too.
+    """
     summary = _read(folder / _SUMMARY)
     if not heading.items() <= summary.items() or summary.get("failures"):
         return None
@@ -115,6 +145,10 @@ def current_summary(folder: Path, heading: Mapping[str, Any]) -> dict[str, Any] 
             with (folder / name).open("rb") as file:
                 if hashlib.file_digest(file, "sha256").hexdigest() != expected:
                     return None
+        for name, fingerprint in summary.get("parts", {}).items():
+            own = {"version": summary["version"], "fingerprint": fingerprint}
+            if not current_summary(folder / name, own):
+                return None
     except (OSError, KeyError, AttributeError):
         return None
     return summary
@@ -122,37 +156,45 @@ def current_summary(folder: Path, heading: Mapping[str, Any]) -> dict[str, Any] 
 
 def write_results(folder: Path, finished: Finished, overwrite: bool) -> None:
     """Write every file aside, then move them into place. Other files in the folder stay."""
-    fingerprint = finished.summary["fingerprint"]
-    check_folder(folder, fingerprint, overwrite)  # another run may have finished meanwhile
+    is_new = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with locked(folder):
+            # Another run may have finished meanwhile.
+            check_folder(folder, finished.summary["fingerprint"], overwrite, finished.files)
+            _write(folder, finished)
+    except OSError as error:
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()
+        raise _unwritable(folder, error) from None
+
+
+def _write(folder: Path, finished: Finished) -> None:
     inner = folder / "results"
-    aside = temporary_name(inner if folder.is_dir() else folder)
+    aside = temporary_name(inner)
     text = json.dumps(finished.summary, indent=2, ensure_ascii=False) + "\n"
     try:
-        aside.mkdir(parents=True)
+        aside.mkdir()
         for name, content in (finished.files | {_SUMMARY: text.encode()}).items():
             write_through(aside / name, content)
-        if not folder.is_dir():
-            aside.rename(folder)
-        else:
-            check_folder(folder, fingerprint, overwrite)
-            _move_in(aside, folder, finished)
-    except OSError as error:
-        # The same job, in another run, may have got there first.
-        if not current_summary(folder, {"fingerprint": fingerprint, "version": __version__}):
-            raise _unwritable(folder, error) from None
+        _move_in(aside, folder, finished)
     finally:
-        shutil.rmtree(aside, ignore_errors=True)
-    for path in (*leftovers(inner), *leftovers(folder.absolute())):
-        shutil.rmtree(path, ignore_errors=True)
+        for path in leftovers(inner):
+            shutil.rmtree(path, ignore_errors=True)
 
 
 def _move_in(aside: Path, folder: Path, finished: Finished) -> None:
-    earlier = _owner(folder).get("files", ())
-    names = [name for name in _FILES if name in earlier or name in finished.files]
-    marker = {"fingerprint": finished.summary["fingerprint"], "files": names}
-    write_through(aside / _MOVING, json.dumps(marker).encode())
+    owner, fingerprint = _owner(folder), finished.summary["fingerprint"]
+    names = [*(name for name in _FILES if name in owner.get("files", ())), *finished.files]
+    write_through(
+        aside / _MOVING, json.dumps({"fingerprint": fingerprint, "files": names}).encode()
+    )
     (aside / _MOVING).replace(folder / _MOVING)
-    for name in (_SUMMARY, *names):  # first, so that old and new are never side by side
+    # The old go first, so that two jobs' files are never side by side. Those of the same job stay
+    # until they are replaced, as another run may be reading them.
+    is_same = (owner.get("fingerprint"), owner.get("version")) == (fingerprint, __version__)
+    for name in (_SUMMARY, *(x for x in names if not (is_same and x in finished.files))):
         (folder / name).unlink(missing_ok=True)
     for name in (*finished.files, _SUMMARY):
         (aside / name).replace(folder / name)

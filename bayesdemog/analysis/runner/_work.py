@@ -30,6 +30,7 @@ class Job(NamedTuple):
     progress: bool = False
     workers: Workers = Workers()
     cores: int | None = None  # for its chains, unless its file says
+    command: str | None = None  # that of the analysis which it is a part of, if it has no file
 
 
 def digest(described: Any) -> str:
@@ -93,15 +94,19 @@ class Work(ABC):
         if job.out is not None:
             check_folder(job.out, fingerprint, job.overwrite)
 
+    def command(self, job: Job) -> str:
+        """Give the command line that makes these results."""
+        changed = {"method": job.method, "seed": job.seed}
+        options = "".join(f" --{key} {x}" for key, x in changed.items() if x is not None)
+        return job.command or f"bayesdemog run {self.path.name}{options}"
+
     def finish(self, result: Any, job: Job) -> Finished:
         """Make all the files. No disk is touched, so that a worker can do this."""
         heading, outputs = self.heading(job), self.outputs(result, job)
         if outputs.report:
-            changed = {"method": job.method, "seed": job.seed}
-            options = "".join(f" --{key} {x}" for key, x in changed.items() if x is not None)
             origin = Origin(
                 title=self.title or self.name,
-                command=f"bayesdemog run {self.path.name}{options}",
+                command=self.command(job),
                 specification=self._text,
                 fingerprint=heading["fingerprint"],
                 seed=outputs.summary.get("seed"),

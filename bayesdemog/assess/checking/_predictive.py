@@ -11,7 +11,7 @@ import xarray as xr
 from bayesdemog.assess.checking._discrepancies import CHECKS, Counts, count, measure
 from bayesdemog.base import BayesdemogError, Draws, Floats, Integers, table_text, validate, within
 from bayesdemog.data.histories import Records
-from bayesdemog.hmm.paths import Evaluator, expected_counts, simulate
+from bayesdemog.hmm.paths import Evaluator, Matrices, expected_counts, simulate
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.definition import Definition, labelled, unlabelled
 from bayesdemog.model.design import Draft
@@ -125,6 +125,7 @@ def _replicates(
             coefficients = _carried_over(model, draft, coefficients)
         chain, link, classes = draft.wiring.chain, draft.wiring.link, draft.variables.class_of
     evaluator, kept = Evaluator(chain, link), _shares_released(data)
+    exits = _exit_events(data)
     class_events = np.full(len(chain.first), -1)
     if not chain.first_sighting:
         class_events[classes] = data.first_events
@@ -133,12 +134,33 @@ def _replicates(
     for draw in coefficients:
         events = simulate(chain, evaluator.probabilities(draw), classes, first_events, rng)
         last = (
-            _lose(events, chain.last[classes], kept, rng)
+            _lose(events, chain.last[classes], kept, exits, rng)
             if data.lost.any()
             else chain.last[classes]
         )
         counts = count(events, last, np.ones(len(events), np.int64), len(data.codes))
-        yield counts, expected_counts(evaluator.matrices(draw), sizes, class_events, kept)
+        matrices = _ending_at(evaluator.matrices(draw), exits)
+        yield counts, expected_counts(matrices, sizes, class_events, kept)
+
+
+def _exit_events(data: Records) -> Integers:
+    return np.flatnonzero([code in data.exits for code in data.codes])
+
+
+def _ending_at(matrices: Matrices, exits: Integers) -> Matrices:
+    """Send the animals that have these events to one more state, from which nothing follows."""
+    if not len(exits):
+        return matrices
+    after, start, observation = (
+        np.pad(x, ((0, 1), (0, 0)), constant_values=filler)
+        for x, filler in (
+            (matrices.after, len(matrices.after)),
+            (matrices.start_cell, -1),
+            (matrices.observation_cell, -1),
+        )
+    )
+    after[:, exits] = len(matrices.after)
+    return matrices._replace(after=after, start_cell=start, observation_cell=observation)
 
 
 def _carried_over(model: Definition, draft: Draft, coefficients: Floats) -> Floats:
@@ -162,8 +184,11 @@ def _carried_over(model: Definition, draft: Draft, coefficients: Floats) -> Floa
 
 
 def _shares_released(data: Records) -> Floats:
-    """Give the share of new and of marked animals that were released, by occasion of capture."""
-    record, t = (data.events > 0).nonzero()
+    """Give the share of new and of marked animals that were released, by occasion of capture.
+
+    An event that ends every history is no loss by chance, and does not count.
+    """
+    record, t = ((data.events > 0) & ~np.isin(data.events, _exit_events(data))).nonzero()
     cell = (t > data.first[record]) * data.n_occasions + t
     is_lost = data.lost[record] & (t == data.last[record])
     caught, lost = (
@@ -172,11 +197,18 @@ def _shares_released(data: Records) -> Floats:
     return (1 - lost / caught.clip(1)).reshape(2, -1)
 
 
-def _lose(events: Integers, last: Integers, kept: Floats, rng: np.random.Generator) -> Integers:
+def _lose(
+    events: Integers,
+    last: Integers,
+    kept: Floats,
+    exits: Integers,
+    rng: np.random.Generator,
+) -> Integers:
     """Remove animals on capture, erasing their later events; give each one's last occasion."""
     seen = events > 0
     is_lost = seen & (
         rng.random(events.shape) >= np.where(seen.cumsum(axis=1) > 1, kept[1], kept[0])
     )
+    is_lost |= np.isin(events, exits)
     events[is_lost.cumsum(axis=1) > is_lost] = 0
     return np.where(is_lost.any(axis=1), is_lost.argmax(axis=1), last)
