@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesdemog.base import Flags, Floats, listing
 from bayesdemog.families.grammar import REST, Cell, Step
-from bayesdemog.model.design import Predictor
+from bayesdemog.model.definition import Predictor
 
 # Surveys on slightly different dates are still yearly.
 _SLACK = 0.1
