@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bayesdemog as bd
-from bayesdemog.data.fates import read_m_array
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 
@@ -128,7 +127,7 @@ def test_the_kites_posterior_is_stans(model):
 
 @pytest.mark.slow
 def test_the_bats_posterior_is_stans(real_data):
-    bats = read_m_array(real_data / "recoveries" / "bats_marray.csv")
+    bats = bd.read_m_array(real_data / "recoveries" / "bats_marray.csv")
     priors = {
         "Intercept": {"dist": "Logistic", "mu": 0, "s": 1},
         "1|time": {"dist": "Uniform", "lower": 0, "upper": 5},

@@ -43,7 +43,7 @@ class Span(Settings):
 
     span: _Length | Annotated[list[_Length], Field(min_length=1)] | None = None
     start: Label | None = None
-    at: dict[str, Number | Label] = Field(default_factory=dict)
+    at: dict[str, Number | str] = Field(default_factory=dict)
 
 
 def survival_over(

@@ -443,9 +443,11 @@ def _season_origins(found: Integers, table: Table, place: Column, options: NestO
     with within("season"):
         season = Window.parse(options.season)
     year = season.year(_dates(found))
-    months = ((year - 1970) * 12 + season.first // 100 - 1).astype("datetime64[M]")
-    began = _dates(months).astype(np.int64) + season.first % 100 - 1
-    origin = began + (found - began).min()
+    # By month and day, so that a leap year does not shift its season.
+    months = _dates(found).astype("datetime64[M]")
+    day = found - _dates(months).astype(np.int64)
+    month, day = divmod(((months.astype(np.int64) - 12 * year) * 31 + day).min(), 31)
+    origin = _dates((12 * year + month).astype("datetime64[M]")).astype(np.int64) + day
     table.notes.append(f"Day 1 is {listing(_dates(np.unique(origin)))}.")
     if len(set(year)) > 1 and "year" not in table.names:
         column = column_of("year", year, place.lines, place.unit)

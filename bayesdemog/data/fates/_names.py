@@ -43,7 +43,7 @@ def holds(names: Iterable[str], usual: Sequence[str]) -> bool:
 
 def layout_of(names: Sequence[str]) -> str | None:
     """Say which of the tables with dates has such a header, if any."""
-    if {"ch", "history"} & set(names):
+    if any(name == "ch" or "history" in name for name in names):
         return None
     if holds(names, FATE) and holds(names, LAST_ALIVE):
         is_nest = holds(names, (*NEST, "found", "firstfound"))

@@ -27,10 +27,12 @@ _PACKED = (".xlsx", ".xlsm", ".rds", ".rda", ".rdata")
 _SMALL_BYTES = 200_000  # of a workbook, which can then be opened twice
 
 
-def recognise(source: Source, sheet: object, is_worth_a_wait: bool) -> str | None:
+def recognise(source: Source, sheet: object, is_sure: bool) -> str | None:
     """Give SUMMARY for a MARK file with a heading, the layout of a table, or None.
 
-    Nothing is refused here: the reader that follows knows better what is wrong.
+    Unless it `is_sure` that these are no live histories, it opens no large workbook, and passes
+    over a table with dates that has numbered columns too. Nothing is refused here: the reader that
+    follows knows better what is wrong.
     """
     rows: list[list[str]] = []
     with suppress(OSError, BayesdemogError, ValueError):
@@ -49,14 +51,18 @@ def recognise(source: Source, sheet: object, is_worth_a_wait: bool) -> str | Non
                 rows.append(
                     re.split(r"[,;\t|]", line) if re.search(r"[,;\t|]", line) else line.split()
                 )
-        elif is_worth_a_wait or path.stat().st_size < _SMALL_BYTES:
+        elif is_sure or path.stat().st_size < _SMALL_BYTES:
             opened = open_source(path, FileOptions.model_validate({"sheet": sheet}))
             if isinstance(opened, Grid):
                 rows = [opened.row(i) for i in range(min(_TOP_ROWS, len(opened.lines)))]
             elif isinstance(opened, Table):
                 rows = [opened.names]
     headers = [[column_name(cell) for cell in row] for row in rows]
-    return next(filter(None, (_array(names) or layout_of(names) for names in headers)), None)
+    for names in headers:
+        may_be_live = not is_sure and sum(name[-1:].isdigit() for name in names) > 1
+        if layout := _array(names) or (None if may_be_live else layout_of(names)):
+            return layout
+    return None
 
 
 def _array(names: list[str]) -> str | None:

@@ -123,12 +123,8 @@ def _matrix(records: list[InpRecord]) -> tuple[Integers, int]:
     """Give rows of (first occasion, occasion of an event, event, count, line), and the years."""
     *cohorts, totals = records
     marked, n = _counts(totals), len(records[0].fields)
-    if (
-        not cohorts
-        or len(marked) < len(cohorts)
-        or marked[len(cohorts) :].any()
-        or len(cohorts) > n
-    ):
+    is_padded = len(marked) == n and not marked[len(cohorts) :].any()
+    if not 0 < len(cohorts) <= n or not (is_padded or len(marked) == len(cohorts)):
         raise BayesdemogError(
             f"line {totals.line}: the last record of a matrix has the numbers marked, one for each "
             f"of the {len(cohorts)} cohorts above it, but this has {len(marked)}. Correct it."

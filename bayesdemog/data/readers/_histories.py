@@ -115,7 +115,7 @@ def read_histories(source: Source, **options: Any) -> Histories:
     (13, 1, [1981, 1982, 1983])
     """
     name = source_name(source)
-    found = recognise(source, options.get("sheet"), is_worth_a_wait="format" in options)
+    found = recognise(source, options.get("sheet"), is_sure="format" in options)
     if found == SUMMARY:
         with within(name):
             settings = validate(FateOptions, options)
@@ -126,15 +126,15 @@ def read_histories(source: Source, **options: Any) -> Histories:
         with within(name):
             settings = validate(FateOptions, options | {"format": pairs})
         return Histories(read_pairs(source, settings))
-    if found == "m-array" and "history" not in options:
+    if options.keys() & {"total", "dead", "pooled"}:
         return read_m_array(source, **options)
-    try:
-        return read_live(source, options)
-    except BayesdemogError:
-        # Histories may have such columns too, so the tables with dates come second.
-        found = found or recognise(source, options.get("sheet"), is_worth_a_wait=True)
-        if found not in _TABLES or "history" in options:
-            raise
+    if found is None or "history" in options:
+        try:
+            return read_live(source, options)
+        except BayesdemogError:
+            found = recognise(source, options.get("sheet"), is_sure=True)
+            if found not in _TABLES or "history" in options:
+                raise
     return _TABLES[found][0](source, **options)
 
 
