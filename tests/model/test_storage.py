@@ -114,3 +114,33 @@ def test_names_that_netcdf_would_refuse_are_kept_out_of_dimensions():
     birds = bd.read_histories(cjs_table(n=9).rename(columns={"sex": "m/f"}))
     rates = bd.Model("cjs", birds, {"survival": "`m/f`"})._definition.rates_of("survival")
     assert rates.flat(np.zeros(2), ()).to_netcdf(engine="h5netcdf")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sealed", [False, True])
+def test_a_lost_block_neither_hangs_nor_prints_nor_changes_a_sealed_fit(sealed, tmp_path, capfd):
+    path = tmp_path / "fit.nc"
+    bd.load_fit(FIXTURES / "format1_ml.nc").save(path)
+    content = path.read_bytes() if sealed else (FIXTURES / "format1_ml.nc").read_bytes()
+    heap = content.index(b"GCOL")
+    for start in [heap + 16, heap + 512, *range(0, len(content), 2048), len(content) - 300]:
+        damaged = (
+            content[:start] + bytes(len(content[start : start + 512])) + content[start + 512 :]
+        )
+        if damaged != content and (sealed or start in (0, heap + 16, heap + 512)):
+            path.write_bytes(damaged)
+            with pytest.raises(bd.BayesdemogError, match="damaged"):
+                bd.load_fit(path)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"specification": "{}"}, {"format_version": "1"}, {"settings": "[]"}, {"specification": "3"}],
+)
+def test_spoilt_attributes_are_called_damaged(change, tmp_path):
+    with xr.open_datatree(FIXTURES / "format1_ml.nc") as tree:
+        tree.attrs.update(change)
+        tree.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
+    with pytest.raises(bd.BayesdemogError, match="damaged"):
+        bd.load_fit(tmp_path / "fit.nc")

@@ -5,11 +5,11 @@ from functools import partial
 import pymc as pm
 
 from bayesdemog.model.definition import Definition
+from bayesdemog.model.graph._evaluation import sources
 from bayesdemog.model.graph._histories import add_histories, estimated
 from bayesdemog.model.graph._imputed import gap_effects
 from bayesdemog.model.graph._priors import add_priors
 from bayesdemog.model.graph._rates import add_coefficients, add_rates
-from bayesdemog.model.graph._reading import sources
 
 
 def build_graph(model: Definition) -> pm.Model:

@@ -1,6 +1,6 @@
 """Find what a user has added to a model's graph or replaced in it, and get the results from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,16 @@ from pytensor.graph.traversal import ancestors
 
 from bayesdemog.base import BayesdemogError, Flags
 from bayesdemog.model.definition import DIMENSIONS, FURTHER, Definition, labelled_members
+from bayesdemog.model.graph._evaluation import (
+    IN_PYTHON,
+    at_draws,
+    from_priors,
+    plain_function,
+    sources,
+)
 from bayesdemog.model.graph._histories import split_inputs
 from bayesdemog.model.graph._rates import unwrapped
 
-_IN_PYTHON = "FAST_COMPILE"  # what runs once for each draw is not worth compiling
 _OFF_CENTRE = 1e-9
 _DRAWS = "chain", "draw"
 
@@ -63,7 +69,9 @@ class Reading:
         graph, point = self.graph, self.graph.initial_point(0)
 
         def at_start(variables: list[Any]) -> list[Any]:
-            evaluate = _function(graph.value_vars, graph.replace_rvs_by_values(variables))
+            evaluate = plain_function(
+                graph, graph.value_vars, graph.replace_rvs_by_values(variables)
+            )
             return list(evaluate(*(point[x.name] for x in graph.value_vars)))
 
         for name, members in labelled_members(self.model.likelihood).items():
@@ -89,27 +97,27 @@ class Reading:
 
     def posterior(self, free: xr.Dataset) -> xr.Dataset:
         """Give the coefficients, the replaced rates and the added variables."""
-        return self._labelled(self._at_draws(self._outputs(), free))
+        return self._labelled(at_draws(self.graph, self._outputs(), free))
 
     def prior(self, n: int, seed: Any) -> xr.Dataset | None:
         """Give the same from the priors, unless one of them cannot be drawn from."""
         try:
-            values = pm.draw(self._outputs(), max(n, 2), random_seed=seed, mode=_IN_PYTHON)
+            values = from_priors(self.graph, self._outputs(), n, seed)
         except NotImplementedError:
             return None
-        return self._labelled([x[None, :n] for x in values])
+        return self._labelled(values)
 
     def log_prior(self, free: xr.Dataset) -> xr.Dataset:
         """Give the log-density of each free variable that the user added."""
         own = [x for x in self.graph.free_RVs if x.name in self.added]
         densities = [pm.logp(x, x, warn_rvs=False).sum() for x in own]
-        values = self._at_draws(densities, free) if own else []
+        values = at_draws(self.graph, densities, free) if own else []
         return xr.Dataset({x.name: (_DRAWS, y) for x, y in zip(own, values, strict=True)})
 
     def observed(self) -> xr.Dataset:
         """Give the data that the user added."""
         values = {
-            x.name: self.graph.rvs_to_values[x].eval(mode=_IN_PYTHON)
+            x.name: self.graph.rvs_to_values[x].eval(mode=IN_PYTHON)
             for x in self.graph.observed_RVs
             if x.name not in self._ours
         }
@@ -129,7 +137,7 @@ class Reading:
         for name in (x for x in places if unwrapped(self._named[x]) in upstream):
             cut, shift = unwrapped(self._named[name]), pt.dvector()
             moved = pytensor.graph_replace(ends, {cut: cut + shift}, strict=False)
-            evaluate = self._evaluator(moved, shift)
+            evaluate = plain_function(graph, [shift, *graph.free_RVs], moved)
             point = [first[x.name].values[0, 0] for x in graph.free_RVs]
             usual = evaluate(np.zeros(len(places[name])), *point)
             own = (t for t in likelihood.terms if t.is_random == (name == "effect"))
@@ -146,18 +154,6 @@ class Reading:
 
     def _outputs(self) -> list[Any]:
         return [*self._named.values(), *self._given, *(self.graph[x] for x in self.added)]
-
-    def _evaluator(self, outputs: list[Any], *further: Any) -> Any:
-        data = {x: self.graph.rvs_to_values[x] for x in self.graph.observed_RVs}
-        return _function([*further, *self.graph.free_RVs], outputs, data)
-
-    def _at_draws(self, outputs: list[Any], free: xr.Dataset) -> list[Any]:
-        evaluate, shape = self._evaluator(outputs), tuple(free.sizes[x] for x in _DRAWS)
-        columns = [free[x.name].values for x in self.graph.free_RVs]
-        rows = [
-            [np.array(y) for y in evaluate(*(x[at] for x in columns))] for at in np.ndindex(shape)
-        ]
-        return [np.reshape(x, shape + x[0].shape) for x in zip(*rows, strict=True)]
 
     def _labelled(self, values: Sequence[Any]) -> xr.Dataset:
         found = iter(values)
@@ -179,17 +175,6 @@ class Reading:
             for k, x in labels.items()
         }
         return xr.DataArray(values, coords, (*leading, *dims))
-
-
-def sources(graph: pm.Model, variable: Any) -> set[str]:
-    """Name the free variables on which one depends."""
-    return {x.name for x in set(ancestors([variable])).intersection(graph.free_RVs)}
-
-
-def _function(
-    inputs: list[Any], outputs: list[Any], givens: Mapping[Any, Any] | None = None
-) -> Any:
-    return pytensor.function(inputs, outputs, _IN_PYTHON, givens=givens, on_unused_input="ignore")
 
 
 def _histories_of(graph: Any, model: Definition) -> tuple[Any, dict[str, set[str]]]:
