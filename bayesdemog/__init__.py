@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from bayesdemog.assess.checking import check_predictions, gof, identifiability
     from bayesdemog.assess.comparing import anodev, average_rates, compare, profile
     from bayesdemog.assess.decoding import decode, regress_output
+    from bayesdemog.assess.spans import survival_over
     from bayesdemog.base import BayesdemogError, BayesdemogWarning
     from bayesdemog.data.fates import read_known_fates, read_m_array, read_nests, read_recoveries
     from bayesdemog.data.formats import write_histories
@@ -69,6 +70,7 @@ __all__ = [
     "regress_output",
     "run_analyses",
     "simulate",
+    "survival_over",
     "write_histories",
 ]
 
@@ -109,6 +111,7 @@ _HOMES = {
     "regress_output": "assess.decoding",
     "run_analyses": "analysis.commands",
     "simulate": "model.simulation",
+    "survival_over": "assess.spans",
     "write_histories": "data.formats",
 }
 

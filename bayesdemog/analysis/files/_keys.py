@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from bayesdemog.assess.spans import Span
 from bayesdemog.base import BayesdemogError, Label, Number, Settings, validate
 from bayesdemog.data.series import ClimateOptions, WindowOptions
 from bayesdemog.data.tables import open_text
@@ -37,6 +38,7 @@ class AnalysisFile(Settings):
     sampler: SamplerSettings = SamplerSettings()
     simulation: Study | None = None
     optimizer: OptimizerSettings = OptimizerSettings()
+    survival_over: Span | None = None
 
 
 def read_text(path: Path) -> str:

@@ -7,9 +7,10 @@ from typing import Any
 
 from bayesdemog.analysis.files import AnalysisFile, load_inputs
 from bayesdemog.analysis.runner import Job, Outputs, Work
-from bayesdemog.base import validate
+from bayesdemog.assess.spans import check_span, span_table
+from bayesdemog.base import json_records, table_text, validate, within
 from bayesdemog.data.histories import Histories, remarks
-from bayesdemog.model import Fit, Model, results_of
+from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.fit import Results
 from bayesdemog.report.pages import fit_contents
 
@@ -27,6 +28,9 @@ class CaptureAnalysis(Work):
         self.inputs = load_inputs(file, path.parent)
         self.has_report = True
         _ = self.model  # a mistake should show now
+        if file.survival_over:
+            with within("survival_over"):
+                check_span(definition_of(self.model), file.survival_over)
 
     @cached_property
     def model(self) -> Model:
@@ -58,7 +62,8 @@ class CaptureAnalysis(Work):
     def identity(self, job: Job) -> Any:
         method, settings = fit_settings(self.file, job)
         stated = self.file.model.model_dump()
-        return [method, settings | {"cores": None}, stated, self.inputs.digest]
+        spans = [self.file.survival_over.model_dump()] if self.file.survival_over else []
+        return [method, settings | {"cores": None}, stated, self.inputs.digest, *spans]
 
     def compute(self, job: Job) -> Fit:
         method, settings = fit_settings(self.file, job)
@@ -90,7 +95,12 @@ class CaptureAnalysis(Work):
             "rates.csv": table,
             "coefficients.csv": fit.coefficient_table(),
         }
-        report = partial(fit_contents, fit, self.remarks, self.inputs.digest)
+        if span := self.file.survival_over:
+            with within("survival_over"):
+                files["survival_over.csv"] = over = span_table(fit, span)
+            summary["survival_over"] = json_records(over)
+            lines += ["", "Survival over a span", table_text(over, _LONGEST_TABLE)]
+        report = partial(fit_contents, fit, self.remarks, self.inputs.digest, span)
         return Outputs(summary, files, "\n".join(lines), report if self.has_report else None)
 
     @cached_property

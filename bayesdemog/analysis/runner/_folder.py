@@ -35,7 +35,7 @@ _FILES = (
     "fit.nc", "draws.nc", "rates.csv", "coefficients.csv", "stages.csv", "life_table.csv",
     "scenarios.csv", "projections.csv", "estimates.csv", "runs.nc", "life_history.csv",
     "numbers.csv", "responses.csv", "effects.csv", "comparison.csv", "replicates.csv", REPORT,
-    _SUMMARY,
+    "survival_over.csv", _SUMMARY,
 )  # fmt: skip
 
 

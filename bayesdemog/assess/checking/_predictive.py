@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.assess.checking._discrepancies import CHECKS, Counts, count, measure
+from bayesdemog.assess.checking._follow_up import with_follow_up
 from bayesdemog.base import BayesdemogError, Draws, Floats, Integers, table_text, validate, within
 from bayesdemog.data.histories import Records
 from bayesdemog.hmm.paths import Evaluator, Matrices, expected_counts, simulate
@@ -91,10 +92,10 @@ def predictive_checks(subject: Results | Definition, settings: Draws) -> Predict
     else:
         model, coefficients = subject, draw_prior(subject, settings.draws, rng)[0]
 
-    data = model.histories
+    data = with_follow_up(model.histories, rng)
     real = count(data.events, data.last, data.frequency, len(data.codes))
     observed, replicated, events = [], [], []
-    for counts, expected in _replicates(model, coefficients, rng):
+    for counts, expected in _replicates(model, data, coefficients, rng):
         observed.append(measure(real, *expected))
         replicated.append(measure(counts, *expected))
         events.append(counts.events[1:, 1:])
@@ -113,14 +114,14 @@ def predictive_checks(subject: Results | Definition, settings: Draws) -> Predict
 
 
 def _replicates(
-    model: Definition, coefficients: Floats, rng: np.random.Generator
+    model: Definition, data: Records, coefficients: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Counts, tuple[Floats, Floats]]]:
     """Give, for each draw, the counts of a simulated data set and those that the draw expects."""
-    data, likelihood = model.histories, model.likelihood
+    likelihood = model.likelihood
     chain, link, classes = likelihood.chain, likelihood.link, likelihood.class_of
-    if data.lost.any():
+    if data.lost.any() or data is not model.histories:
         # A loss follows a capture, so a replicate cannot keep it in place. It draws its own.
-        with within("To replicate losses on capture, the model must follow those animals further"):
+        with within("To replicate losses or deaths, the model must follow those animals further"):
             draft = model.draft(replace(data, lost=np.zeros_like(data.lost)))
             coefficients = _carried_over(model, draft, coefficients)
         chain, link, classes = draft.wiring.chain, draft.wiring.link, draft.variables.class_of

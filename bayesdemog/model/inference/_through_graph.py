@@ -80,7 +80,10 @@ def draw_through_graph(
 def _reading(model: Definition, graph: Any) -> Any:
     from bayesdemog.model.graph import Reading, build_graph
 
-    return Reading(build_graph(model) if graph is None else graph, model)
+    if graph is None:
+        graph = build_graph(model)
+        graph.check_bounds = False  # ours always hold, and checks take long to compile
+    return Reading(graph, model)
 
 
 def _changes(reading: Any, free: xr.Dataset) -> Changes:

@@ -1,8 +1,8 @@
 """Matrix models, with the uncertainty of their vital rates.
 
 Read in this order: `_population`, `_matrix_model`, `_cycle`, `_arithmetic`, `_ready`,
-`_environment`, `_long_run`, `_doubts`,
- `_eigen`, `_life_table`, `_variation`, `_projection`, `_census`.
+`_environment`, `_long_run`, `_doubts`, `_eigen`, `_life_table`, `_variation`, `_projection`,
+`_census`.
 """
 
 from bayesdemog.population.matrix._census import census_growth
