@@ -29,7 +29,7 @@ def simulate_analysis(path: Path, seed: int | None = None) -> Simulation:
                 "simulation: give a seed here or with --seed, to make it repeatable."
             )
         covariates, _ = load_covariates(file.covariates, path.parent, study.calendar()[0])
-        statement = file.model.model_dump(include={"formulas", "fixed"})
+        statement = file.model.model_dump(include={"formulas", "fixed", "links"})
         return simulate_study(study, file.model.family, statement, covariates)
 
 

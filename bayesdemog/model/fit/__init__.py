@@ -10,7 +10,7 @@ from bayesdemog.model.fit._fitting import find_maximum, sample_posterior
 from bayesdemog.model.fit._for_arviz import Export, arviz_tree
 from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior, summarise_draws
-from bayesdemog.model.fit._results import CONFOUNDED, Results
+from bayesdemog.model.fit._results import CONFOUNDED, Results, evenly
 
 __all__ = [
     "CONFOUNDED",
@@ -26,6 +26,7 @@ __all__ = [
     "Waic",
     "arviz_tree",
     "check_c_hat",
+    "evenly",
     "find_maximum",
     "read_inputs",
     "sample_posterior",

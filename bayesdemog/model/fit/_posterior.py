@@ -228,7 +228,7 @@ class Posterior(Results):
             for row in plain_table(gaps.cells).to_dict("records"):
                 place = ", ".join(map(label_text, row.values()))
                 cells[f"{gaps.variable}[{place}]"] = {"variable": gaps.variable, **row}
-        labels = pd.DataFrame([cells[x] for x in posterior[FURTHER[IMPUTED]].values])
+        labels = pd.DataFrame([cells[x] for x in posterior[FURTHER[IMPUTED]].values], dtype=object)
         return labels.join(summarise_draws(posterior[IMPUTED].values))
 
     @cached_property

@@ -19,6 +19,11 @@ from bayesdemog.model.inference import Changes, group
 CONFOUNDED = "confounded"
 
 
+def evenly(draws: Floats, n: int) -> Floats:
+    """Give up to `n` evenly spaced rows."""
+    return draws[np.linspace(0, len(draws) - 1, min(n, len(draws))).astype(int)]
+
+
 class Results(ABC):
     """What lies behind a `Fit`: a model, and the tree of arrays that is saved."""
 
@@ -114,7 +119,7 @@ class Results(ABC):
     def some_draws(self, n: int) -> Floats:
         """Give up to `n` evenly spaced draws of the coefficients; of an estimate, only itself."""
         draws = self.coefficients.reshape(-1, self.coefficients.shape[-1])
-        return draws[np.linspace(0, len(draws) - 1, min(n, len(draws))).astype(int)]
+        return evenly(draws, n)
 
     def uncertain(self, n: int, rng: np.random.Generator) -> Floats:
         """Give `n` draws that carry the coefficients' uncertainty."""

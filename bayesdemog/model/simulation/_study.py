@@ -62,6 +62,7 @@ def simulate(
     formulas: Mapping[str, str | Mapping[str, str]] | None = None,
     covariates: Mapping[str, pd.Series | Mapping[Any, Any]] | pd.DataFrame | None = None,
     fixed: Sequence[Mapping[str, Any]] | None = None,
+    links: Mapping[str, str] | None = None,
     seed: int | None = None,
 ) -> Simulation:
     """Simulate a study, as when planning one or checking that a model finds the truth.
@@ -78,14 +79,16 @@ def simulate(
         For each parameter, a probability or a list of tables. A table applies ``where``
         a condition holds. It may give a ``value``, or a table of values ``by`` a
         variable; an expression to ``add`` on the logit; and for a variable, the ``sd``
-        of normal effects on the logit or the ``dispersion`` of a Beta.
+        of normal effects on the logit or the ``dispersion`` of a Beta. Beside an ``sd``,
+        ``rho`` makes an autoregression, or at 1 a random walk, and ``correlation`` is a
+        table from an earlier parameter to the correlation with its effects.
     n_occasions : int
     start, intervals, no_survey : optional
         As for `read_histories`.
     formulas : dict, optional
         Those of the model to be fitted. They label the truth, and do not change the data.
-    covariates, fixed : optional
-        As for `Model`. A fixed rate needs no value.
+    covariates, fixed, links : optional
+        As for `Model`. A fixed rate needs no value. A link takes the place of the logit.
     seed : int, optional
 
     Returns
@@ -117,7 +120,9 @@ def simulate(
     study = validate(
         Study, table | {"no_survey": no_survey, "releases": releases, "values": values}
     )
-    return simulate_study(study, family, {"formulas": formulas, "fixed": fixed}, covariates)
+    return simulate_study(
+        study, family, {"formulas": formulas, "fixed": fixed, "links": links}, covariates
+    )
 
 
 def study_family(study: Study, stated: Any) -> Grammar:
@@ -168,9 +173,12 @@ def simulate_study(
 
     uses = draft.layout.uses
     true = np.full(len(uses), np.nan)
+    drawn: dict[tuple[str, str], pd.Series] = {}
     for (name, rates), rng in zip(draft.rates.items(), for_rates, strict=True):
         own = uses.loc[rates.uses]
-        true[own.index] = true_rates(name, values[name], draft.variables, own, rng)
+        true[own.index] = true_rates(
+            parameters[name], values[name], draft.variables, own, rng, drawn
+        )
     probabilities = _probabilities(draft, true)
     chain = draft.layout.chain(np.arange(len(probabilities)), len(probabilities))
     events = draw_events(

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from bayesdemog.base import (
     BayesdemogError,
@@ -23,8 +23,10 @@ from bayesdemog.base import (
     validate,
     within,
 )
-from bayesdemog.model.design import Variables
+from bayesdemog.model.design import Parameter, Variables
+from bayesdemog.model.priors import USUAL_LINK, LinkFunction, rates_under
 
+_WIDEST = 40.0
 _Probability = Annotated[Number, Field(ge=0, le=1)]
 
 
@@ -35,6 +37,8 @@ class _Entry(Settings):
     add: Number | str | None = None
     sd: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
     dispersion: dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
+    rho: Annotated[Number, Field(gt=-1, le=1)] | None = None
+    correlation: dict[str, Annotated[Number, Field(ge=-1, le=1)]] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -67,19 +71,30 @@ def parse_values(parameter: str, given: Any) -> list[Value]:
                 )
             if entry.dispersion and (entry.value is None or len(entry.dispersion) > 1):
                 raise BayesdemogError("dispersion takes one variable, and a value as its mean.")
+            if (entry.rho is not None or entry.correlation) and (
+                len(entry.sd) != 1 or len(entry.correlation) > 1
+            ):
+                raise BayesdemogError(
+                    "rho and correlation are for one sd, as in sd = { time = 0.4 }, rho = 0.7 or "
+                    "correlation = { survival = 0.5 }."
+                )
             parsed = (Expression.parse(str(x)) for x in (entry.where or True, entry.add or 0))
             values.append(Value(place, entry, *parsed))
     return values
 
 
 def true_rates(
-    parameter: str,
+    parameter: Parameter,
     values: Sequence[Value],
     variables: Variables,
     uses: pd.DataFrame,
     rng: np.random.Generator,
+    drawn: dict[tuple[str, str], pd.Series],
 ) -> Floats:
-    """Give the rate for each of a parameter's estimated rows of `Layout.uses`."""
+    """Give the rate for each of a parameter's estimated rows of `Layout.uses`.
+
+    `drawn` keeps the standard effects by parameter and variable, for others to be correlated with.
+    """
     rates, shifts = np.full(len(uses), np.nan), np.zeros(len(uses))
     for value in values:
         stated = value.stated
@@ -106,16 +121,62 @@ def true_rates(
                 raise BayesdemogError("add is not always a finite number. Change it.")
             for name, sd in stated.sd.items():
                 level, levels = pd.factorize(frame[name], sort=True)
-                shifts[here] += sd * rng.standard_normal(len(levels))[level]
+                effects = pd.Series(rng.standard_normal(len(levels)), list(levels))
+                effects = _correlated(effects, name, stated, drawn)
+                drawn.setdefault((parameter.name, name), effects)
+                shifts[here] += sd * _in_series(effects, name, stated.rho, variables)[level]
 
     for row in np.flatnonzero(np.isnan(rates))[:1]:
         names = list(dict.fromkeys(["state", *(v for x in values for v in x.condition.variables)]))
         at = variables.at(names, uses.iloc[[row]]).iloc[0]
         raise BayesdemogError(
-            f"values: {parameter} has no value where "
+            f"values: {parameter.name} has no value where "
             f"{listing(f'{name} is {label_text(x)}' for name, x in at.items())}. Add one."
         )
-    return np.where(shifts == 0, rates, expit(logit(rates) + shifts))
+    link = parameter.link
+    return np.where(shifts == 0, rates, rates_under(link, _predictors(link, rates) + shifts))
+
+
+def _predictors(link: LinkFunction, rates: Floats) -> Floats:
+    if link is USUAL_LINK:
+        return logit(rates)
+    low, high = np.full((2, len(rates)), [[-_WIDEST], [_WIDEST]])
+    for _ in range(60):
+        is_above = rates_under(link, middle := (low + high) / 2) > rates
+        low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+    return low
+
+
+def _correlated(
+    own: pd.Series, name: str, stated: _Entry, drawn: dict[tuple[str, str], pd.Series]
+) -> pd.Series:
+    for other, r in stated.correlation.items():
+        if (other, name) not in drawn:
+            raise BayesdemogError(
+                f"correlation: no earlier entry gives {other} an sd by {name}. Put the correlation "
+                "on whichever comes later in the family's parameters."
+            )
+        return (r * drawn[other, name].reindex(own.index) + np.sqrt(1 - r**2) * own).fillna(own)
+    return own
+
+
+def _in_series(shocks: pd.Series, name: str, rho: float | None, variables: Variables) -> Floats:
+    """Make an autoregression of variance 1, or with a rho of 1 a walk with steps of variance 1."""
+    values = shocks.to_numpy(copy=True)
+    if rho is None:
+        return values
+    if name in variables.levels and name not in ("time", "cohort"):
+        raise BayesdemogError(
+            f"rho needs to know how far apart the levels of {name} are. Use time."
+        )
+    steps = np.diff([variables.elapsed[x] if name in variables.levels else x for x in shocks.index])
+    if rho < 0 and (steps % 1).any():
+        raise BayesdemogError("a negative rho needs intervals of whole units. Raise it.")
+    values[0] *= rho < 1
+    for k, step in enumerate(steps, 1):
+        fresh = step if rho == 1 else 1 - rho ** (2 * step)
+        values[k] = rho**step * values[k - 1] + np.sqrt(fresh) * values[k]
+    return values
 
 
 def _base(

@@ -8,7 +8,7 @@ import numpy as np
 from bayesdemog.base import BayesdemogError, Floats, label_text, listing
 from bayesdemog.data.tables import position
 from bayesdemog.population.matrix._cycle import Cycle
-from bayesdemog.population.vital_rates import Sampling, Source
+from bayesdemog.population.vital_rates import Future, Sampling, Source
 
 
 def year_key(label: str) -> str:
@@ -37,6 +37,7 @@ class Environment:
         covariates: Mapping[str, Any], span: Sequence[str] | None, at_centre: bool = False,
     ) -> None:  # fmt: skip
         self.n, self._span = 1 if at_centre else sampling.n, span
+        self._made_of = cycle, sources, sampling, covariates
         tables = {
             name: (source.centre if at_centre else source.values)(sampling, covariates)
             for name, source in sources.items()
@@ -103,6 +104,26 @@ class Environment:
     def in_year(self, year: str) -> dict[str, Floats]:
         """Give each rate's value in a year, or its mean if it has none there."""
         return self.mean | {k: x for k in self.yearly if (x := self.own(k, year)) is not None}
+
+    def carried_on(self, names: Sequence[str], future: Future) -> dict[str, dict[str, Floats]]:
+        """Give `yearly` by run for the rates that hold a series, with that at its future value."""
+        cycle, sources, sampling, covariates = self._made_of
+        rates = {name: cycle.rates[name] for name in names}
+        tables = {
+            x: sources[x].carried_on(sampling, covariates, future)
+            for x in dict.fromkeys(rate.source for rate in rates.values())
+        }
+        return {
+            name: dict(
+                zip(
+                    map(year_key, sources[rate.source].years),
+                    table[:, rate.age_class].T,
+                    strict=True,
+                )
+            )
+            for name, rate in rates.items()
+            if (table := tables[rate.source]) is not None
+        }
 
     def is_inside(self, year: str) -> bool:
         """Say whether a year is in the span."""

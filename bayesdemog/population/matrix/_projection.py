@@ -30,6 +30,7 @@ from bayesdemog.data.series import counts_at
 from bayesdemog.data.tables import index_of_labels, position
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._environment import Environment, year_key
+from bayesdemog.population.vital_rates import Future
 
 _Size = Annotated[Number, Field(gt=0)]
 _MOST_ANIMALS = 1e15
@@ -126,15 +127,15 @@ def project(
     limits.check(
         size, limits.MODEL_CELLS // 2, "numbers to project", "Lower years, draws or replicates."
     )
+    future = Future(n, rng)
     step = _Chance(rng, settings.single_young) if settings.demography else _Expectation()
 
     numbers, births = np.zeros((len(labels), n, len(cycle.nodes))), np.zeros((len(labels), n))
     for t, label in enumerate(labels):
         if 0 < t < len(scenarios) and scenarios[t] != scenarios[t - 1]:
             environment = under(scenarios[t])
-        values = _year(
-            environment, label if is_dated else "", n, rng if settings.environment else None
-        )
+        future.step, future.label = t, label if is_dated else ""
+        values = _year(environment, future, n, rng if settings.environment else None)
         survival, fecundity = cycle.matrices(values, n)
         if t == 0:
             start, births[0] = _start(cycle, structure, survival, fecundity, settings, n)
@@ -194,10 +195,10 @@ def _scenarios(covariates: Mapping[str, Any], labels: list[str]) -> list[dict[st
 
 
 def _year(
-    environment: Environment, label: str, n: int, rng: np.random.Generator | None
+    environment: Environment, future: Future, n: int, rng: np.random.Generator | None
 ) -> dict[str, Floats]:
     """Give one year's rates for each run. With `rng`, those it lacks come from a known year."""
-    draw = np.arange(n) % environment.n
+    draw, label = np.arange(n) % environment.n, future.label
     values = {name: x[draw] for name, x in environment.in_year(label).items()}
     lacking = [name for name in environment.yearly if environment.own(name, label) is None]
     if rng is not None and (lacking or not environment.yearly):
@@ -208,10 +209,12 @@ def _year(
             if np.ptp(weights)
             else rng.integers(len(years), size=n)
         )
+        by_run = environment.carried_on(lacking, future)
         for name in lacking:
-            values[name] = np.array([environment.yearly[name][year] for year in years])[
-                chosen, draw
-            ]
+            known, own = (
+                (by_run[name], np.arange(n)) if name in by_run else (environment.yearly[name], draw)
+            )
+            values[name] = np.array([known[year] for year in years])[chosen, own]
     return values
 
 

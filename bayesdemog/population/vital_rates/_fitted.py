@@ -25,6 +25,7 @@ from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.definition import Prediction, Predictor
 from bayesdemog.model.fit import Maximum, Results
+from bayesdemog.model.priors import Term
 from bayesdemog.population.vital_rates._intervals import (
     FILL_IN,
     is_one_way,
@@ -33,6 +34,7 @@ from bayesdemog.population.vital_rates._intervals import (
     spelled,
     straddled,
 )
+from bayesdemog.population.vital_rates._series import Future, series_in_time
 from bayesdemog.population.vital_rates._sources import Doubt, Mark, Sampling, Source
 
 At = dict[str, Number | Label]
@@ -180,6 +182,12 @@ class Fitted(Source):
                 "to a yearly chance, as 1 - (1 - chance) ** (1 / years)."
             )
             found.append(Doubt(text, warns=False))
+        if self._series:
+            text = (
+                f"{name} is a series in time. A projection with environment=True carries it on; "
+                "the stochastic growth rate takes the fitted years in random order."
+            )
+            found.append(Doubt(text, warns=False))
         if self._by_age and not is_yearly(self._lengths).all():
             found += self._of_ages()
         for key in (x for x in self.covariates if x in covariates):
@@ -227,6 +235,18 @@ class Fitted(Source):
         # One stream for a fit keeps its rates matched, draw by draw.
         stream = sampling.stream(self._fit.coefficients.ravel()[:8].tobytes().hex())
         return self._at(self._fit.uncertain(sampling.n, stream), covariates)
+
+    def carried_on(
+        self, sampling: Sampling, covariates: Mapping[str, Any], future: Future
+    ) -> Floats | None:
+        found = future.coefficients(self._fit, self._series, sampling.n) if self._series else None
+        return None if found is None else self._at(found, covariates)
+
+    @cached_property
+    def _series(self) -> list[Term]:
+        step, cell = self._place
+        in_row = [str(x.value) for x in step.cells if x.row == cell.row]
+        return series_in_time(self._fit, in_row) if self.years else []
 
     def centre(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         if self._fit.method == "nuts":

@@ -24,6 +24,7 @@ from bayesdemog.base import (
     listing,
     validate,
 )
+from bayesdemog.population.vital_rates._series import Future
 
 _CLASS = re.compile(r"\[([^,]+), [^,]+\)")
 
@@ -66,6 +67,12 @@ class Source(ABC):
     is_pooled = False  # its years share a distribution, which sets their sampling error apart
     lengths: Mapping[str, float] = MappingProxyType({})  # of those `years` that are not one long
     refusal = ""  # why growth must not depend on it
+
+    def carried_on(
+        self, sampling: Sampling, covariates: Mapping[str, Any], future: Future
+    ) -> Floats | None:
+        """Give `values` by run with any series at its value in the future; None if it has none."""
+        return None
 
     @property
     def marks(self) -> Mapping[Mark, Flags]:
