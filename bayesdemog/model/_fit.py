@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +12,7 @@ import xarray as xr
 from bayesdemog.base import BayesdemogWarning, netcdf_bytes, notebook_html, validate, whole_file
 from bayesdemog.model.fit import Aic, Dic, Export, Loo, Results, Waic, arviz_tree
 from bayesdemog.model.inference import for_arviz
+from bayesdemog.model.prediction import predict, rates_at, variation
 
 # A model makes its fits, so this module cannot name that class.
 _Model = TypeVar("_Model")
@@ -39,12 +41,21 @@ class Fit(Generic[_Model]):
         self.model, self._results = model, results
         self.method, self.seed = results.method, results.seed
 
-    def rates(self, parameter: str) -> xr.DataArray:
+    def rates(
+        self, parameter: str, at: Mapping[str, Any] | None = None, *, rest: bool = False
+    ) -> xr.DataArray:
         """Give a parameter's rates on the probability scale.
 
         Parameters
         ----------
         parameter : str
+        at : dict, optional
+            One value or a list for some variables, as in ``{"flow": [400, 800]}``. The
+            others keep the values that they have in the data, and an animal's own
+            random effect is zero.
+        rest : bool
+            Whether to add the cell ``*`` that takes the rest of each row, such as
+            staying in a state. The rates are then labelled by ``state`` and ``to``.
 
         Returns
         -------
@@ -54,8 +65,67 @@ class Fit(Generic[_Model]):
             combinations that no animal can reach are NaN. If ``id`` or a continuous
             individual covariate is among several variables, they label one
             dimension, ``row``, instead.
+
+        Warns
+        -----
+        BayesdemogWarning
+            If a value in `at` lies outside the data's range.
         """
-        return self._results.labelled_rates(parameter)
+        return rates_at(self._results, parameter, at, rest)
+
+    def predict(
+        self,
+        parameter: str,
+        at: Mapping[str, Any] | None = None,
+        *,
+        mean: str | Sequence[str] = (),
+        difference: str | None = None,
+        rest: bool = False,
+    ) -> pd.DataFrame:
+        """Give rates, their means or their differences, with 95% intervals.
+
+        Parameters
+        ----------
+        parameter : str
+        at : dict, optional
+            As in `rates`.
+        mean : str or list of str
+            The variables to average over, on the probability scale and with equal weights.
+        difference : str, optional
+            A variable whose first level is subtracted from each other one, after any
+            mean. Choose the levels and their order in `at`.
+        rest : bool
+            As in `rates`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The labels, ``estimate``, ``sd``, ``lower``, ``upper`` and ``note``.
+
+        Examples
+        --------
+        ``fit.predict("survival", mean="time", difference="sex")``
+        """
+        return predict(self._results, parameter, at, mean, difference, rest)
+
+    def variation(self, parameter: str, over: str = "time") -> pd.DataFrame:
+        """Give the mean, variance and sd of a rate that has a random effect, as probabilities.
+
+        They describe all the years or animals that the effect could bring, free of
+        sampling error.
+
+        Parameters
+        ----------
+        parameter : str
+        over : str
+            The variable that groups the random effect, such as "time" or "id".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rate's other labels and ``quantity``, then the columns of `predict`.
+        """
+        return variation(self._results, parameter, over)
 
     def summary(self) -> pd.DataFrame:
         """Give a row for each estimated rate.
@@ -104,7 +174,7 @@ class Fit(Generic[_Model]):
         -------
         pandas.DataFrame
             ``parameter``, ``term``, ``estimate``, ``sd``, ``lower`` and ``upper``, for
-            each formula of that kind. It has no rows after maximum likelihood.
+            each formula of that kind.
         """
         return self._results.variance_explained()
 

@@ -12,7 +12,15 @@ from scipy.special import softmax
 from bayesdemog.assess.comparing._same_data import all_results, pair_animals
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, Floats, listing, suggestion
 from bayesdemog.model import Fit
-from bayesdemog.model.fit import Loo, Results, Waic, check_c_hat, standard_error
+from bayesdemog.model.fit import (
+    FLATTERING,
+    Loo,
+    Maximum,
+    Results,
+    Waic,
+    check_c_hat,
+    standard_error,
+)
 
 _CRITERIA = {"nuts": ("loo", "waic", "dic"), "ml": ("aic", "aicc")}
 
@@ -104,8 +112,8 @@ _Score = tuple[dict[str, Any], float, Floats]
 def _posterior_score(name: str, fit: Results, criterion: str) -> _Score:
     loo, waic, dic = fit.criteria
     chosen: Loo | Waic | None = loo if criterion == "loo" else waic if criterion == "waic" else None
-    by_animal = any(t.is_random and "id" in t.variables for t in fit.model.likelihood.terms)
-    for text in [*(chosen or dic).warnings, *[dic.conditional_on] * by_animal]:
+    given = (chosen or dic).conditional_on
+    for text in [*(chosen or dic).warnings, *[given] * given.endswith(FLATTERING)]:
         warnings.warn(f"{name}: {text}", BayesdemogWarning, stacklevel=4)
     if chosen is None:
         return (
@@ -121,7 +129,8 @@ def _akaike_score(fit: Results, name: str, c_hat: float) -> _Score:
     likelihood, found = fit.model.likelihood, fit.aic(c_hat)
     value = getattr(found, name)
     row = {"minus2loglik": fit.statistics["minus2loglik"], "n_parameters": found.n_parameters}
-    by_history = likelihood.plan.uses @ likelihood.pieces_at(fit.coefficients)
+    assert isinstance(fit, Maximum)
+    by_history = fit.by_history()
     return row | {name: value}, value, -2 / c_hat * by_history[likelihood.history_of]
 
 

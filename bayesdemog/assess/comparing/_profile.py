@@ -13,7 +13,8 @@ from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.design import Rates, plain_table
 from bayesdemog.model.fit import check_c_hat
-from bayesdemog.model.inference import Objective, descend, make_objective, search_space
+from bayesdemog.model.inference import descend, make_objective, search_space
+from bayesdemog.model.marginal import Objective
 
 _EDGE = 16.0  # a logit beyond this is a probability of 0 or 1
 _STIFFNESS = 30.0
@@ -45,6 +46,11 @@ def profile(
         raise BayesdemogError("A profile needs a fit by maximum likelihood. Use model.maximize().")
     results = results_of(fit)
     likelihood, rates = results.model.likelihood, results.model.rates_of(parameter)
+    for term in (term for term in likelihood.terms if term.is_random):
+        raise BayesdemogError(
+            f"There is no profile for a model with a random effect, here ({term.name}) of "
+            f"{term.parameter}. Use the Wald intervals of the fit, or NUTS."
+        )
     basis, lowest = search_space(likelihood)
     objective = make_objective(likelihood, basis)
     best = np.maximum(np.atleast_1d(spsolve(basis, results.coefficients)), lowest)

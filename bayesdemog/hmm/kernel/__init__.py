@@ -6,6 +6,16 @@ Read in this order: `_likelihood`, `_probabilities`, `_run`, `_rescaled`, `_bloc
 
 from bayesdemog.hmm.kernel._blocks import pack_in_blocks
 from bayesdemog.hmm.kernel._compile import VERSION, compiled
-from bayesdemog.hmm.kernel._likelihood import Packed, Values, value_and_gradient
+from bayesdemog.hmm.kernel._likelihood import Packed, Values, pack, value_and_gradient
+from bayesdemog.hmm.kernel._probabilities import arrange
 
-__all__ = ["VERSION", "Packed", "Values", "compiled", "pack_in_blocks", "value_and_gradient"]
+__all__ = [
+    "VERSION",
+    "Packed",
+    "Values",
+    "arrange",
+    "compiled",
+    "pack",
+    "pack_in_blocks",
+    "value_and_gradient",
+]

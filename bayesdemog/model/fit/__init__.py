@@ -5,15 +5,25 @@ Read in this order: `_results`, `_posterior`, `_maximum`, `_criteria`, `_explain
 """
 
 from bayesdemog.model.fit._archive import read_inputs
-from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic, check_c_hat, standard_error
+from bayesdemog.model.fit._criteria import (
+    FLATTERING,
+    Aic,
+    Dic,
+    Loo,
+    Waic,
+    check_c_hat,
+    standard_error,
+)
 from bayesdemog.model.fit._fitting import find_maximum, sample_posterior
 from bayesdemog.model.fit._for_arviz import Export, arviz_tree
-from bayesdemog.model.fit._maximum import Maximum
+from bayesdemog.model.fit._maximum import BOUNDARY, Maximum
 from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior, summarise_draws
 from bayesdemog.model.fit._results import CONFOUNDED, Results, evenly
 
 __all__ = [
+    "BOUNDARY",
     "CONFOUNDED",
+    "FLATTERING",
     "HIGHEST_R_HAT",
     "LOWEST_ESS",
     "Aic",

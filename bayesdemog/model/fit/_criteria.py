@@ -1,19 +1,27 @@
 """Information criteria, with the animal as the unit."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
 
 import numpy as np
+import xarray as xr
 from scipy.special import logsumexp
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, listing
-from bayesdemog.model.definition import Likelihood
+from bayesdemog.model.definition import CORRELATION, FURTHER, Likelihood
+from bayesdemog.model.marginal import OwnEffects, own_groups
+from bayesdemog.model.priors import Term
 
 _MOST_CELLS = 30_000_000  # of histories x draws, in memory at once
 _CONSTANT = 1e-10
 _HIGHEST_VARIANCE = 0.4  # beyond it, WAIC is unreliable (Vehtari, Gelman and Gabry 2017)
+
+FLATTERING = (
+    "each animal is judged with its own effect, which flatters the model. Do not use this to "
+    "decide on (1|id)."
+)
 
 
 class _Printed:
@@ -99,34 +107,59 @@ def standard_error(values: Floats, counts: Floats | None = None) -> float:
     return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2))
 
 
+def correlations_in(posterior: xr.Dataset) -> dict[str, Floats]:
+    """Give the draws of each correlation, by its name."""
+    if (dim := FURTHER[CORRELATION]) not in posterior.dims:
+        return {}
+    return {
+        str(x): posterior[CORRELATION].sel({dim: x}).values.ravel() for x in posterior[dim].values
+    }
+
+
 def pointwise_chunks(
-    likelihood: Likelihood, draws: Floats, sds: Floats | None
-) -> Iterator[tuple[slice, Floats]]:
-    """Give runs of the distinct histories, and their log-likelihoods (histories, draws)."""
+    likelihood: Likelihood, draws: Floats, sds: Floats | None,
+    correlations: Mapping[str, Floats] | None = None,
+) -> Iterator[tuple[slice, Floats]]:  # fmt: skip
+    """Give runs of the distinct histories, and their log-likelihoods (histories, draws).
+
+    Given the draws of the `sds`, an animal's own effects are integrated out. If they are
+    correlated, that needs the draws of the `correlations` too, by their names in a posterior.
+    """
+    own = None
+    if sds is not None and (groups := own_groups(likelihood, correlations or {})):
+        own = OwnEffects(likelihood, groups, draws, sds, correlations or {})
     size = max(_MOST_CELLS // len(draws), 1)
     for low in range(0, len(likelihood.counts), size):
         uses = likelihood.plan.uses[low : low + size]
         values = np.empty((uses.shape[0], len(draws)))
         for d, coefficients in enumerate(draws):
-            values[:, d] = uses @ likelihood.pieces_at(coefficients)
+            values[:, d] = (
+                own.at(d)[low : low + size] if own else uses @ likelihood.pieces_at(coefficients)
+            )
         yield slice(low, low + size), values
 
 
 def posterior_criteria(
-    likelihood: Likelihood, draws: Floats, r_eff: float
-) -> tuple[Loo, Waic, Dic]:
-    """Give all three from coefficients (draws, n), in one pass over the distinct histories."""
+    likelihood: Likelihood, draws: Floats, r_eff: float,
+    sds: Floats | None = None, correlations: Mapping[str, Floats] | None = None,
+) -> tuple[Loo, Waic, Dic]:  # fmt: skip
+    """Give all three from coefficients (draws, n). DIC keeps an animal's own effects."""
+    own = None if sds is None else own_groups(likelihood, correlations or {})
     counts, by_record = likelihood.counts, likelihood.history_of
-    deviance, parts = np.zeros(len(draws)), []
+    deviance, mean, parts = np.zeros(len(draws)), np.zeros(len(counts)), []
     for some, values in pointwise_chunks(likelihood, draws, None):
         deviance -= 2 * counts[some] @ values
+        mean[some] = values.mean(axis=1)
+        parts += [] if own else [_of_history(row, r_eff) for row in values]
+    for _, values in pointwise_chunks(likelihood, draws, sds, correlations) if own else ():
         parts += [_of_history(row, r_eff) for row in values]
-    loo, k, density, mean, variance = np.array(parts).T
+    loo, k, density, variance = np.array(parts).T
 
     def animals(chosen: Flags) -> str:
         return f"{int(counts[chosen].sum()):,} of {int(counts.sum()):,} animals"
 
-    given, highest_k = _conditions(likelihood), min(1 - 1 / np.log10(len(draws)), 0.7)
+    given = _conditions(likelihood, own.terms if own else [])
+    highest_k = min(1 - 1 / np.log10(len(draws)), 0.7)
     bad_k = (
         f"Pareto k is above {highest_k:.2f} for {animals(k > highest_k)}, up to "
         f"{np.nanmax(k, initial=0):.2f}, so their LOO is unreliable, and probably too high. Look "
@@ -153,17 +186,17 @@ def posterior_criteria(
             bad_variance * bool((variance > _HIGHEST_VARIANCE).any()), waic[by_record],
         ),
         Dic(
-            average + p_d, p_d, average + p_v, p_v, average, given,
+            average + p_d, p_d, average + p_v, p_v, average, _conditions(likelihood, []),
             bad_p_d * (p_d < 0), (2 * at_mean - 4 * mean)[by_record],
         ),
     )  # fmt: skip
 
 
 def _of_history(values: Floats, r_eff: float) -> tuple[float, ...]:
-    """Give LOO, Pareto k, the log of the mean likelihood, and the mean and variance of its log."""
+    """Give LOO, Pareto k, the log of the mean likelihood, and the variance of its log."""
     top = values.max()
     if top - values.min() < _CONSTANT:  # as for an animal marked on the last occasion
-        return top, np.nan, top, top, 0.0
+        return top, np.nan, top, 0.0
     with warnings.catch_warnings(action="ignore"):
         from arviz_stats.base import array_stats
 
@@ -173,20 +206,18 @@ def _of_history(values: Floats, r_eff: float) -> tuple[float, ...]:
             log_weights, k = -values - logsumexp(-values), np.inf
     scaled = np.exp(values - top)
     loo = np.logaddexp.reduce(values + log_weights)
-    return loo, float(k), top + np.log(scaled.mean()), values.mean(), values.var(ddof=1)
+    return loo, float(k), top + np.log(scaled.mean()), values.var(ddof=1)
 
 
-def _conditions(likelihood: Likelihood) -> str:
+def _conditions(likelihood: Likelihood, integrated: list[Term]) -> str:
     """Say what the likelihood of a history takes as given."""
     given = [rates.name for rates in likelihood.given]
     random = [x for x in likelihood.terms if x.is_random and x.parameter not in given]
+    random = [term for term in random if term not in integrated]
     if not random:
         return ""
     names = listing(f"({term.qualified(term.name)}) of {term.parameter}" for term in random)
     text = f"Conditional on the random effects {names}: "
     if any("id" in term.variables for term in random):
-        return text + (
-            "each animal is judged with its own effect, which flatters the model. Do not use this "
-            "to decide on (1|id)."
-        )
+        return text + FLATTERING
     return text + "it judges the prediction of another animal at these levels, not of a new level."

@@ -1,6 +1,7 @@
 """A posterior with the further groups that ArviZ's criteria and plots look for."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
@@ -18,7 +19,7 @@ from bayesdemog.base import (
 )
 from bayesdemog.hmm.paths import Evaluator, simulate
 from bayesdemog.model.definition import DIMENSIONS, Definition, labelled_draws, labelled_members
-from bayesdemog.model.fit._criteria import pointwise_chunks
+from bayesdemog.model.fit._criteria import correlations_in, pointwise_chunks
 from bayesdemog.model.fit._posterior import Posterior
 from bayesdemog.model.fit._results import Results
 from bayesdemog.model.inference import draw_prior
@@ -72,7 +73,7 @@ def arviz_tree(fit: Results, wanted: Export) -> xr.DataTree:
             )
         warnings.warn(text, BayesdemogWarning, stacklevel=3)
     else:
-        animals, values = _by_animal(fit.model, coefficients, sds)
+        animals, values = _by_animal(fit.model, coefficients, sds, correlations_in(whole))
         labels = coords | {
             "animal": np.array(fit.model.histories.one_by_one().names()[animals].tolist())
         }
@@ -106,10 +107,14 @@ def arviz_tree(fit: Results, wanted: Export) -> xr.DataTree:
     return tree
 
 
-def _by_animal(model: Definition, coefficients: Floats, sds: Floats) -> tuple[Integers, Floats]:
+def _by_animal(
+    model: Definition, coefficients: Floats, sds: Floats, correlations: Mapping[str, Floats]
+) -> tuple[Integers, Floats]:
     """Give the animals that say anything, and their log-likelihoods (chain, draw, animal)."""
     likelihood, n = model.likelihood, coefficients[..., 0].size
-    chunks = pointwise_chunks(likelihood, coefficients.reshape(n, -1), sds.reshape(n, -1))
+    chunks = pointwise_chunks(
+        likelihood, coefficients.reshape(n, -1), sds.reshape(n, -1), correlations
+    )
     values = np.concatenate([x for _, x in chunks])
     is_constant = np.ptp(values, axis=1) < _CONSTANT
     is_silent = is_constant & (np.abs(values[:, 0]) < _CONSTANT)

@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit, logsumexp, ndtri, softmax
+from scipy.special import expit, logit, logsumexp, ndtri, softmax
 
 from bayesdemog.base import Flags, Floats, listing
-from bayesdemog.model.definition import label_table, unlabelled
+from bayesdemog.model.definition import label_table, labelled_members, unlabelled
 from bayesdemog.model.design import Rates
-from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat
+from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat, pointwise_chunks
+from bayesdemog.model.fit._explained import explained_shares
 from bayesdemog.model.fit._results import CONFOUNDED, Results
-from bayesdemog.model.inference import OTHER_OPTIMUM, Rank, rank_test
+from bayesdemog.model.inference import AXES, OTHER_OPTIMUM, Rank, rank_test
+from bayesdemog.model.marginal import random_terms
 
 _Z = float(ndtri(0.975))
 _MOVES = 1e-2  # a change of logit, along a flat axis of length 1, that is more than rounding
+_NO_SPREAD = 1e-3  # an sd, on the logit
+_INEXACT = 0.1  # in -2 ln L
+_STEP = 1e-5
+_WAYS = {True: "adaptive Gauss-Hermite quadrature", False: "Laplace's method"}
 _EXTREME = 7.0  # a logit beyond this is a probability within 0.001 of 0 or 1
 
 
@@ -40,14 +46,34 @@ class Maximum(Results):
     method = "ml"
 
     def coefficient_table(self) -> pd.DataFrame:
-        likelihood, optimizer = self.model.likelihood, self.group("optimizer")
-        estimate, axes = self.group("estimates")["coefficient"].values, optimizer["axes"].values
-        spread = likelihood.spread
-        is_loose = np.linalg.norm(axes[self.is_flat] * spread, axis=0) > _MOVES
-        sd = np.where(is_loose, np.nan, np.linalg.norm(axes[~self.is_flat], axis=0))
-        return label_table(likelihood, "coefficient").assign(
-            estimate=estimate, sd=sd, lower=estimate - _Z * sd, upper=estimate + _Z * sd
-        )
+        return pd.concat(self._tables.values(), ignore_index=True)
+
+    @cached_property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The rows of the fixed coefficients, and those of the sds."""
+        likelihood, optimizer, tables = self.model.likelihood, self.group("optimizer"), {}
+        is_flat = optimizer["is_flat"].values.astype(bool)
+        for name, members in labelled_members(likelihood).items():
+            if name == "effect":
+                continue
+            estimate, axes = self.group("estimates")[name].values, optimizer[AXES[name]].values
+            spread = (
+                np.array([term.spread[0] for term in random_terms(likelihood)])
+                if name == "sd"
+                else likelihood.spread[members.to_numpy()]
+            )
+            is_loose = np.linalg.norm(axes[is_flat] * spread, axis=0) > _MOVES
+            sd = np.where(is_loose, np.nan, np.linalg.norm(axes[~is_flat], axis=0))
+            lower, upper = estimate - _Z * sd, estimate + _Z * sd
+            if name == "sd":
+                is_zero = estimate * spread < _NO_SPREAD
+                estimate, sd = np.where(is_zero, 0, estimate), np.where(is_zero, np.nan, sd)
+                with np.errstate(over="ignore"):
+                    lower, upper = (estimate * np.exp(z * sd / estimate) for z in (-_Z, _Z))
+            tables[name] = label_table(likelihood, name).assign(
+                estimate=estimate, sd=sd, lower=lower, upper=upper
+            )
+        return tables
 
     def aic(self, c_hat: float = 1.0) -> Aic:
         check_c_hat(c_hat)
@@ -81,7 +107,8 @@ class Maximum(Results):
                 f"{(ends < optima[1]).sum()} of {len(ends)} starts. Raise starts to look for a "
                 "better one."
             )
-        if len(self.is_flat) < self.model.likelihood.n_coefficients:
+        found += self._about_random_effects()
+        if optimizer.sizes["axis"] < sum(map(len, self._tables.values())):
             found.append(
                 "Some ordered classes have the same rate, so the standard errors treat them as "
                 "one. Use fewer classes, or a formula in which they differ by one amount."
@@ -107,18 +134,105 @@ class Maximum(Results):
             )
         return found
 
+    def _about_random_effects(self) -> list[str]:
+        if "sd" not in self._tables:
+            return []
+        table, found = self._tables["sd"], []
+        names, is_zero = table["term"] + " of " + table["parameter"], table["estimate"] == 0
+        if is_zero.any():
+            found.append(
+                f"These are on the boundary, at 0, and have no standard error: "
+                f"{listing(names[is_zero])}. The rates vary no more than chance would make them. "
+                "Remove the random effect, or use NUTS for an upper limit."
+            )
+        if (is_loose := table["sd"].isna() & ~is_zero).any():
+            found.append(
+                f"The data cannot identify {listing(names[is_loose])}. Remove the random effect."
+            )
+        if (error := float(self.group("optimizer")["quadrature_error"])) > _INEXACT:
+            found.append(
+                f"The integral over the random effects is inexact: -2lnL may be wrong by "
+                f"{error:.2g}. An sd is probably very large. Use NUTS."
+            )
+        return found
+
     @cached_property
     def coefficients(self) -> Floats:
         return unlabelled(self.model.likelihood, self.group("estimates"))
 
     @cached_property
     def is_flat(self) -> Flags:
-        return self.group("optimizer")["is_flat"].values.astype(bool)
+        is_flat = self.group("optimizer")["is_flat"].values.astype(bool)
+        return np.append(is_flat, np.zeros(len(self._effect_errors), bool))
 
     @cached_property
     def axes(self) -> Floats:
-        axes = self.group("optimizer")["axes"]
-        return unlabelled(self.model.likelihood, xr.Dataset({"coefficient": axes}))
+        """Directions (axes, coefficients) that are flat, or else independent standard errors."""
+        optimizer = self.group("optimizer")
+        axes = xr.Dataset({name: optimizer[x] for name, x in AXES.items() if x in optimizer})
+        return np.vstack([unlabelled(self.model.likelihood, axes), self._effect_errors])
+
+    @cached_property
+    def sd_axes(self) -> Floats:
+        """The changes (axes, random terms) of the sds along `axes`."""
+        optimizer = self.group("optimizer")
+        axes = np.zeros((len(self.is_flat), optimizer.sizes.get("random_term", 0)))
+        if axes.size:
+            axes[: optimizer.sizes["axis"]] = optimizer[AXES["sd"]].values
+        return axes
+
+    @cached_property
+    def _effect_errors(self) -> Floats:
+        """The axes along which random effects would be uncertain if all else were known."""
+        likelihood, optimizer = self.model.likelihood, self.group("optimizer")
+        axes = np.zeros((optimizer.sizes.get("effect_axis", 0), likelihood.n_coefficients))
+        if len(axes):
+            members = labelled_members(likelihood)["effect"]
+            axes[:, members] = optimizer["effect_errors"].sel(level=list(members.index)).values
+        return axes
+
+    def some_draws(self, n: int) -> Floats:
+        """Give the estimate; or `n` copies of it, with random effects drawn given the data."""
+        errors = self._effect_errors
+        if not len(errors):
+            return super().some_draws(n)
+        return self.coefficients + np.random.default_rng(0).normal(size=(n, len(errors))) @ errors
+
+    def by_history(self) -> Floats:
+        """Give each distinct history's log-likelihood, at the effects that it shares."""
+        sds = self.group("estimates").get("sd", xr.DataArray([])).values
+        chunks = pointwise_chunks(self.model.likelihood, self.coefficients[None], sds[None])
+        return np.concatenate([values[:, 0] for _, values in chunks])
+
+    def integration_sentence(self) -> str:
+        """Say how the random effects were integrated out, if there are any."""
+        terms, optimizer = random_terms(self.model.likelihood), self.group("optimizer")
+        ways: dict[str, list[str]] = {}
+        for k, term in enumerate(terms):
+            way = _WAYS[bool(optimizer["by_quadrature"][k])]
+            ways.setdefault(way, []).append(f"({term.qualified(term.name)}) of {term.parameter}")
+        parts = (f"{' and '.join(names)} by {way}" for way, names in ways.items())
+        return f"We integrated out the random effects {', and '.join(parts)}. " * bool(terms)
+
+    def _explained(self) -> list[dict[str, Any]]:
+        if "sd" not in self._tables:
+            return []
+        likelihood, timed = self.model.likelihood, ["trend", *self.model.covariates]
+        steps = np.vstack([0 * self.is_flat, _STEP * np.eye(len(self.is_flat))])
+        sds = self.group("estimates")["sd"].values + steps @ self.sd_axes
+        rows = []
+        for parameter, term, shares in explained_shares(
+            likelihood, timed, self.coefficients + steps @ self.axes, sds
+        ):
+            share, changes = shares[0], (shares[1:] - shares[0]) / _STEP
+            has_error = expit(-_EXTREME) < share < expit(_EXTREME)
+            sd = np.linalg.norm(changes[~self.is_flat]) if has_error else np.nan
+            lower, upper = expit(
+                logit(share) + np.array([-_Z, _Z]) * sd / share / (1 - share + 1e-300)
+            )
+            figures = {"estimate": share, "sd": sd, "lower": lower, "upper": upper}
+            rows.append({"parameter": parameter, "term": term, **figures})
+        return rows
 
     @property
     def ridges(self) -> Floats:
@@ -129,14 +243,14 @@ class Maximum(Results):
         return self.coefficients + rng.standard_normal((n, len(axes))) @ axes
 
     def _near_optimum(self, rates: Rates, rows: slice) -> _Local:
-        logit, slopes = rates.slopes(self.coefficients, self.axes, rows)
+        own, slopes = rates.slopes(self.coefficients, self.axes, rows)
         is_loose = np.linalg.norm(slopes[self.is_flat], axis=0) > _MOVES
         logits = rates.logits(self.coefficients, rows)
         changes = np.nan_to_num(rates.logits(self.axes[self.is_flat], rows), neginf=0)
         of_rest = np.linalg.norm((changes * softmax(logits, axis=1)).sum(axis=-1), axis=0)
         is_full = (logsumexp(logits, axis=1) > _EXTREME) & (of_rest > _MOVES)
         error = np.where(is_loose, np.nan, np.linalg.norm(slopes[~self.is_flat], axis=0))
-        return _Local(logit, error, slopes[self.is_flat], is_full & ~is_loose)
+        return _Local(own, error, slopes[self.is_flat], is_full & ~is_loose)
 
     @cached_property
     def _local(self) -> _Local:
@@ -148,8 +262,8 @@ class Maximum(Results):
         likelihood = self.model.likelihood
         if self.is_flat.any():
             return rank_test(likelihood, self.coefficients)
-        n = likelihood.n_coefficients
-        return Rank(n, n, np.zeros((0, len(self._local.logit))), np.zeros((0, n)))
+        n, ridges = self._n_fixed, np.zeros((0, likelihood.n_coefficients))
+        return Rank(n, n, np.zeros((0, len(self._local.logit))), ridges)
 
     @cached_property
     def _notes(self) -> Any:
@@ -165,17 +279,22 @@ class Maximum(Results):
         local = self._local
         ridges = local.along_flat[:, np.isnan(local.error) & (np.abs(local.logit) <= _EXTREME)]
         n_ridges = np.linalg.matrix_rank(ridges, tol=_MOVES) if ridges.size else 0
-        return min(self.model.likelihood.n_coefficients - int(n_ridges), self.rank.rank)
+        n_sds = len(random_terms(self.model.likelihood))
+        return min(self._n_fixed - int(n_ridges), self.rank.rank) + n_sds
+
+    @property
+    def _n_fixed(self) -> int:
+        return sum(len(x.index) for x in self.model.likelihood.terms if not x.is_random)
 
     def _figures(self) -> pd.DataFrame:
         mass = np.concatenate([rates.mass[rows] for rates, rows in self._chunks()])
-        logit, error = self._local.logit, self._local.error
+        own, error = self._local.logit, self._local.error
         return pd.DataFrame(
             {
-                "estimate": mass * expit(logit),
-                "sd": mass * expit(logit) * expit(-logit) * error,
-                "lower": mass * expit(logit - _Z * error),
-                "upper": mass * expit(logit + _Z * error),
+                "estimate": mass * expit(own),
+                "sd": mass * expit(own) * expit(-own) * error,
+                "lower": mass * expit(own - _Z * error),
+                "upper": mass * expit(own + _Z * error),
                 "note": self._notes,
             }
         )

@@ -21,7 +21,7 @@ from bayesdemog.model.definition import (
     with_zeros,
 )
 from bayesdemog.model.design import plain_table
-from bayesdemog.model.fit._criteria import Dic, Loo, Waic, posterior_criteria
+from bayesdemog.model.fit._criteria import Dic, Loo, Waic, correlations_in, posterior_criteria
 from bayesdemog.model.fit._explained import explained_shares
 from bayesdemog.model.fit._results import CONFOUNDED, Results
 from bayesdemog.model.formulas import Gaps
@@ -199,7 +199,11 @@ class Posterior(Results):
                 for x in self.group("posterior").values()
             ]
         r_eff = float(np.nanmean(np.concatenate(sizes))) / n if len(draws) > 1 else 1.0
-        return posterior_criteria(self.model.likelihood, draws.reshape(n, -1), r_eff)
+        whole = self.whole("posterior")
+        sds = whole["sd"].values.reshape(n, -1) if "sd" in whole else None
+        return posterior_criteria(
+            self.model.likelihood, draws.reshape(n, -1), r_eff, sds, correlations_in(whole)
+        )
 
     @cached_property
     def _unknowns(self) -> dict[str, pd.DataFrame]:

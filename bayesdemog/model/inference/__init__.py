@@ -1,28 +1,28 @@
 """NUTS and maximum likelihood.
 
 Read in this order: `_nuts`, `_prior_tables`, `_table_density`, `_native`, `_through_graph`,
-`_optimize`, `_rank`, `_compat`.
+`_optimize`, `_descent`, `_with_effects`, `_integrated`, `_rank`, `_compat`.
 """
 
 from bayesdemog.model.inference._compat import for_arviz, group
-from bayesdemog.model.inference._nuts import SamplerSettings, draw_posterior, run_nuts
-from bayesdemog.model.inference._optimize import (
+from bayesdemog.model.inference._descent import (
     OTHER_OPTIMUM,
-    Objective,
     OptimizerSettings,
     descend,
     make_objective,
-    maximize,
     search_space,
 )
+from bayesdemog.model.inference._nuts import SamplerSettings, draw_posterior, run_nuts
+from bayesdemog.model.inference._optimize import maximize
 from bayesdemog.model.inference._prior_tables import is_tabulated
 from bayesdemog.model.inference._rank import Rank, rank_test
 from bayesdemog.model.inference._through_graph import Changes, draw_prior, draw_through_graph
+from bayesdemog.model.inference._with_effects import AXES
 
 __all__ = [
+    "AXES",
     "OTHER_OPTIMUM",
     "Changes",
-    "Objective",
     "OptimizerSettings",
     "Rank",
     "SamplerSettings",

@@ -6,7 +6,7 @@ from bayesdemog._version import __version__
 from bayesdemog.base import label_text
 from bayesdemog.data.fates import KNOWN_FATE, LIVE_DEAD, M_ARRAY, NEST, RECOVERIES
 from bayesdemog.model.definition import Definition
-from bayesdemog.model.fit import Results
+from bayesdemog.model.fit import Maximum, Results
 
 SOFTWARE = f"All calculations used bayesdemog {__version__}."
 
@@ -46,8 +46,8 @@ def model_sentences(model: Definition) -> str:
 def fit_sentences(fit: Results) -> str:
     """Say how the model was fitted."""
     settings, figures = json.loads(fit.tree.attrs["settings"]), fit.statistics
-    if fit.method == "ml":
-        return (
+    if isinstance(fit, Maximum):
+        return fit.integration_sentence() + (
             f"We maximised the likelihood from {fit.group('optimizer').sizes['start']} starting "
             f"points; {figures['n_parameters']} parameters were estimable. We report 95% Wald "
             "intervals, formed on the logit scale."

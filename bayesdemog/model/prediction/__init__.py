@@ -1,0 +1,9 @@
+"""Rates at chosen values, their means and differences, and their spread over random effects.
+
+Read in this order: `_rows`, `_cells`, `_contrasts`, `_estimates`, `_variation`, `_requests`.
+"""
+
+from bayesdemog.model.prediction._requests import predict, rates_at
+from bayesdemog.model.prediction._variation import variation
+
+__all__ = ["predict", "rates_at", "variation"]

@@ -1,0 +1,274 @@
+"""A parameter's rates cell by cell: at values of one's choice, or with the rest of each row."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesdemog.base import (
+    BayesdemogError,
+    BayesdemogWarning,
+    Floats,
+    distinct,
+    label_text,
+    limits,
+    listing,
+    suggestion,
+)
+from bayesdemog.families.grammar import REST, Cell, Step
+from bayesdemog.model.definition import Definition, Predictor
+from bayesdemog.model.design import coarsen
+from bayesdemog.model.prediction._rows import Rows, Source, picking
+
+_MOST_ROWS = 200_000
+
+
+def rows_by_cell(model: Definition, name: str, at: Mapping[str, Any], rest: bool) -> Rows:
+    """Give the rates with the variables in `at` set, and all others as they are in the data."""
+    return _Cells(model, name, rest).rows(at)
+
+
+class _Cells:
+    """The cells that hold one parameter, and the variables on which their rows depend."""
+
+    def __init__(self, model: Definition, name: str, rest: bool) -> None:
+        self.model, self.rates, self.rest = model, model.rates_of(name), rest
+        self.predictor = Predictor(model)
+        self.variables, uses = self.predictor.variables, self.predictor.uses
+        # Estimated rates come first, so that one stands for its labels where another is fixed.
+        self.uses = uses[uses["parameter"] == name].sort_values(
+            "fixed", na_position="first", kind="stable"
+        )
+        family, place = model.family, self.variables.labels.get_loc
+        self.cells = {
+            (place(cell.state), place(cell.to)): (step, cell)
+            for step in (*family.start, *family.transition, *family.observation)[::-1]
+            for cell in step.cells
+            if cell.value == name
+        }
+        in_rows = {x.parameter for cell in self.cells.values() for x in _row(*cell)}
+        self.parameters = [x for key, x in model.parameters.items() if key in in_rows]
+        self.parts = [part for x in self.parameters for part in x.parts]
+        self.components = [c for part in self.parts for c in part.formula.components]
+        self.needed = _once(v for x in self.parameters for v in x.variables)
+
+    def rows(self, at: Mapping[str, Any]) -> Rows:
+        given = {key: self._checked(key, values) for key, values in at.items()}
+        free = {key: x for key, x in given.items() if not self.variables.follows_cell(key)}
+        keys = self._keys(given)
+        frame, table = self._frame(free, keys)
+        uses = self.uses.loc[frame.index]
+        frame, table = frame.reset_index(drop=True), table.reset_index(drop=True)
+
+        state, to = uses["state"].to_numpy(), uses["to"].to_numpy()
+        row = np.arange(len(uses))
+        if self.rest:
+            _, heads = distinct([state, *(table[key] for key in table)], len(uses))
+            row = np.append(row, heads)
+            to = np.append(to, [self._rest_of(state[k], to[k]) for k in heads]).astype(int)
+        is_rest = np.arange(len(row)) >= len(uses)
+        offset, sources = (
+            self._predicted(frame.iloc[row], uses.iloc[row], is_rest)
+            if free
+            else self._fitted(uses.iloc[row], is_rest)
+        )
+
+        named = self._cell_labels(_once([*keys, *given]), state[row], to)
+        table = table.iloc[row].reset_index(drop=True).assign(**named)
+        is_kept = np.ones(len(table), bool)
+        for key in set(given) - set(free):
+            table[key] = self._chosen(key, table[key], given[key])
+            is_kept &= table[key].notna().to_numpy()
+        if not is_kept.any():
+            raise BayesdemogError(
+                f"at: {self.rates.name} has no rate there. See model.design('{self.rates.name}')."
+            )
+        rates = replace(self.rates, on_grid=self.rates.on_grid or not self._by_animal(keys, given))
+        table = table[[*keys, *(x for x in table if x not in keys)]]
+        rows = Rows(rates, table, keys, offset, sources).take(np.flatnonzero(is_kept))
+        return rows.take(distinct((rows.table[key] for key in keys), len(rows.table))[1])
+
+    def _checked(self, key: str, values: Any) -> list[Any]:
+        """Give the values of one variable as a list, and warn if they lie outside the data."""
+        name, variables = self.rates.name, self.variables
+        known = [*self.needed, *self.rates.keys, *("state", "to") * self.rest]
+        known = [x for x in _once(known) if x not in ("id", "when")]
+        if key not in known:
+            hint = suggestion(key, known) if known else "Leave at out."
+            cause = "cannot be set" if key == "id" else f"is not a variable of {name}"
+            raise BayesdemogError(f"at: '{key}' {cause}. {hint}")
+        values = list(values) if pd.api.types.is_list_like(values) else [values]
+        if not values or not all(pd.api.types.is_scalar(x) for x in values):
+            raise BayesdemogError(f"at: give {key} one value, or a list of them.")
+        if variables.follows_cell(key):
+            return _once(map(label_text, values))
+        seen = variables.at([key], self.uses[self.uses["fixed"].isna()])[key]
+        if isinstance(seen.dtype, pd.CategoricalDtype):
+            levels = {label_text(level): level for level in seen.cat.categories}
+            for label in (x for x in map(label_text, values) if x not in levels):
+                raise BayesdemogError(f"at: {key} is never '{label}'. {suggestion(label, levels)}")
+            return _once(levels[label_text(x)] for x in values)
+        x = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").astype(float)
+        if not np.isfinite(x).all():
+            wrong = values[int(np.isfinite(x).argmin())]
+            raise BayesdemogError(f"at: {key} takes numbers, not '{wrong}'. Correct it.")
+        outside = x[(x < seen.min()) | (x > seen.max())]
+        if len(outside) and any(key in c.argument.variables for c in self.components):
+            warnings.warn(
+                f"The data on {name} have {key} from {seen.min():g} to {seen.max():g}, so the "
+                f"rate at {listing(map(label_text, outside), 5)} is an extrapolation: it rests on "
+                "the formula's shape alone.",
+                BayesdemogWarning,
+                stacklevel=2,
+            )
+        return _once(x)
+
+    def _keys(self, given: Mapping[str, Any]) -> list[str]:
+        """Give the variables that label the result."""
+        variables = self.variables
+        names = ["state", "to"] * self.rest + [x for x in self.rates.keys if x != "when"]
+        names += [v for part in self.parts if part.condition for v in part.condition.variables]
+        names += self.needed * self.rest
+        by_time = [v for v in self.needed if variables.follows_time(v)]
+        if by_time and set(by_time) <= set(given) and "time" not in self.needed:
+            names = [x for x in names if x != "time"]
+        names = ["time" if x in by_time and x not in given else x for x in names]
+        if not all(map(variables.follows_cell, given)):
+            names = [x for x in names if x != "id"]
+        return _once([*names, *given])
+
+    def _by_animal(self, keys: list[str], given: Mapping[str, Any]) -> bool:
+        levels = self.variables.levels
+        return any(
+            x == "id" or (self.variables.is_individual(x) and x not in (*levels, *given))
+            for x in keys
+        )
+
+    def _frame(
+        self, free: Mapping[str, list[Any]], keys: list[str]
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Give the variables, and the labels, of each rate; the index is that of its use."""
+        variables, uses = self.variables, self.uses
+        names = [x for x in _once([*keys, *self.needed]) if not variables.follows_cell(x)]
+        frame = variables.at(names, uses)
+        table = pd.DataFrame(
+            {x: self._label(frame[x]) for x in keys if x in names and x not in free}, uses.index
+        )
+        is_whole = (table.notna().all(axis=1) | uses["fixed"].isna()).to_numpy()
+        columns = [uses["state"], uses["to"], *(table[x] for x in table)]
+        firsts = np.flatnonzero(is_whole)[
+            distinct((x[is_whole] for x in columns), is_whole.sum())[1]
+        ]
+
+        sizes = [len(firsts), *map(len, free.values())]
+        remedy = "Give at fewer values, or set more of the variables."
+        limits.check(int(np.prod(sizes, dtype=object)), _MOST_ROWS, "rates to predict", remedy)
+        first, *chosen = np.indices(sizes).reshape(len(sizes), -1)
+        frame, table = frame.iloc[firsts[first]].copy(), table.iloc[firsts[first]].copy()
+        for (key, values), codes in zip(free.items(), chosen, strict=True):
+            table[key] = pd.Categorical.from_codes(codes, pd.Index(values))
+            frame[key] = np.asarray(table[key])
+        if "time" in keys:
+            t = pd.Index(self.model.histories.occasions).get_indexer(pd.Index(frame["time"]))
+            timed = [x for x in names if variables.follows_time(x) and x not in free]
+            for key, column in variables.frame(timed, np.zeros(len(t), int), t).items():
+                frame[key] = table[key] = column.array
+        return frame, table
+
+    def _label(self, column: pd.Series) -> pd.Series:
+        """Give a variable in its classes, if nothing sees more of it."""
+        name = column.name
+        conditions = [part.condition for part in self.parts if part.condition]
+        conditions += [rule.condition for x in self.parameters for rule in x.rules] * self.rest
+        is_in_formula = any(name in c.argument.variables for c in self.components)
+        if name == "time" or not is_in_formula or any(name in x.variables for x in conditions):
+            return column
+        return coarsen(column, self.components)
+
+    def _rest_of(self, state: int, to: int) -> Any:
+        (rest,) = (x for x in _row(*self.cells[state, to]) if x.value == REST)
+        return self.variables.labels.get_loc(rest.to)
+
+    def _cell_labels(self, names: list[str], state: Any, to: Any) -> dict[str, Any]:
+        variables, nowhere = self.variables, np.zeros(len(to), int)
+        names = [x for x in names if variables.follows_cell(x)]
+        found = variables.frame(names, nowhere, nowhere, state, to)
+        for key, codes in (("state", state), ("to", to)) if self.rest else ():
+            # Rows that share a name, like the classes of a mixture, each sum to 1 on their own.
+            if found[key].nunique() < len(set(codes)):
+                found[key] = pd.Categorical.from_codes(codes, variables.labels)
+        return {str(key): column for key, column in found.items()}
+
+    def _chosen(self, key: str, column: pd.Series, labels: list[str]) -> pd.Categorical:
+        levels = {label_text(level): level for level in column.dropna()}
+        for label in (x for x in labels if x not in levels):
+            raise BayesdemogError(
+                f"at: {self.rates.name} has no {key} '{label}'. {suggestion(label, levels)}"
+            )
+        return pd.Categorical(
+            column.astype(object).where(column.isin([levels[x] for x in labels])),
+            [levels[x] for x in labels],
+        )
+
+    def _by_cell(self, uses: pd.DataFrame) -> Iterator[tuple[Step, Cell, Any]]:
+        for key, rows in uses.groupby(["state", "to"]).indices.items():
+            yield *self.cells[key], rows  # type: ignore[index]
+
+    def _fitted(self, uses: pd.DataFrame, is_rest: Any) -> tuple[Floats, list[Source]]:
+        """Take each cell from the fit's own rates, and the rest as what its row leaves."""
+        every = self.predictor.uses
+        offset = np.zeros(len(uses))
+        for step, cell, rows in self._by_cell(uses):
+            offset[rows] = _left_by_numbers(step, cell) * is_rest[rows]
+        row, _ = distinct([every["rest"]], len(every))
+        own = every.index.get_indexer(uses.index)
+        weights = picking(np.where(is_rest, -1, own), len(every))
+        weights -= picking(np.where(is_rest, row[own], -1), len(every)) @ picking(row, len(every)).T
+        sources: list[Source] = []
+        for rates in (self.model.rates_of(x.name) for x in self.parameters):
+            place = np.full(len(every), -1)
+            place[every.index.get_indexer(pd.Index(rates.uses))] = rates.slots[0]
+            if len(rates.table):
+                sources.append((rates.values, weights @ picking(place, len(rates.table))))
+        return offset + weights @ every["fixed"].fillna(0).to_numpy(), sources
+
+    def _predicted(
+        self, frame: pd.DataFrame, uses: pd.DataFrame, is_rest: Any
+    ) -> tuple[Floats, list[Source]]:
+        """Evaluate the formulas in each cell, and the rest as what its row leaves."""
+        frame, offset, sources = self._filled(frame), np.zeros(len(uses)), []
+        for step, cell, rows in self._by_cell(uses):
+            offset[rows] = _left_by_numbers(step, cell) * is_rest[rows]
+            for each in (x for x in _row(step, cell) if x.parameter):
+                some = rows if each == cell else rows[is_rest[rows]]
+                if len(some):
+                    entries = np.where(is_rest[some], -1.0, 1.0), (some, np.arange(len(some)))
+                    weights = sparse.csr_array(entries, shape=(len(uses), len(some)))
+                    sources.append((self._formula(step, each, frame.iloc[some]), weights))
+        return offset, sources
+
+    def _formula(self, step: Step, cell: Cell, frame: pd.DataFrame) -> Any:
+        found, to_user = self.predictor.predict(step, cell, frame), self.model.likelihood.to_user
+        return lambda coefficients: found.values((to_user @ coefficients.T).T)
+
+    def _filled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Fill the gaps of variables, which the model allows only where no formula reads them."""
+        imputed = {v for c in self.components if c.function == "mi" for v in c.argument.variables}
+        seen = self.variables.at([str(x) for x in frame if x not in imputed], self.uses)
+        return frame.fillna({key: x.dropna().iloc[0] for key, x in seen.items() if x.notna().any()})
+
+
+def _once(items: Iterable[Any]) -> list[Any]:
+    return list(dict.fromkeys(items))
+
+
+def _row(step: Step, cell: Cell) -> list[Cell]:
+    return [x for x in step.cells if x.row == cell.row]
+
+
+def _left_by_numbers(step: Step, cell: Cell) -> float:
+    return 1 - sum(x.value for x in _row(step, cell) if not isinstance(x.value, str))
