@@ -32,7 +32,7 @@ def over_grid(seen, survival, detection, sd):
 def test_each_draw_is_integrated_however_far_its_sd_is_from_the_others():
     draws = np.array([[1.0, 0.3, 1.5], [1.4, -0.2, 0.01], [0.8, 0.9, 3.0], [1.1, 0.0, 0.6]])
     found = pointwise({"detection": "(1|id)"}, draws[:, :2], draws[:, 2:])
-    assert found.T == pytest.approx(np.array([over_grid(SEEN, *x) for x in draws]), abs=3e-3)
+    assert pytest.approx(np.array([over_grid(SEEN, *x) for x in draws]), abs=3e-3) == found.T
 
 
 def test_correlated_effects_are_integrated_together():
