@@ -1,0 +1,49 @@
+"""The probability of each level of a factor, for the animals that lack it."""
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.paths import Evaluator, add_smoothed
+from bayesdemog.model.definition import Definition
+from bayesdemog.model.design import known_levels
+
+
+def hidden_levels(model: Definition, draws: Floats, best: Floats | None) -> list[pd.DataFrame]:
+    """Give a table for each such factor. The estimate is at `best`, or else the mean of `draws`."""
+    family, data, likelihood = model.family, model.histories, model.likelihood
+    tables = []
+    for trait in family.partly_known:
+        records = np.flatnonzero(known_levels(trait, family, data).isna())
+        _, firsts, back = np.unique(
+            likelihood.history_of[records], return_index=True, return_inverse=True
+        )
+        of_state = np.array([family.traits[trait].get(state, "") for state in family.states])
+        levels = list(dict.fromkeys(filter(None, of_state)))
+        points = draws if best is None else np.vstack([best, draws])
+        chances = _at_marking(model, records[firsts], points) @ (of_state[:, None] == levels)
+        estimate = chances.mean(axis=0) if best is None else chances[0]
+        spread = chances[-len(draws) :]
+        lower, upper = np.quantile(spread, [0.025, 0.975], axis=0)
+        figures = {"estimate": estimate, "sd": spread.std(axis=0), "lower": lower, "upper": upper}
+        labels = {
+            "variable": trait,
+            "id": np.repeat(np.asarray(data.names())[records], len(levels)),
+            "level": np.tile(levels, len(records)),
+        }
+        tables.append(pd.DataFrame(labels | {k: x[back].ravel() for k, x in figures.items()}))
+    return tables
+
+
+def _at_marking(model: Definition, records: Integers, points: Floats) -> Floats:
+    """Give the probabilities (points, records, states) at first capture, given the histories."""
+    data, likelihood, n_states = model.histories, model.likelihood, len(model.family.states)
+    evaluator = Evaluator(likelihood.chain, likelihood.link)
+    classes = likelihood.class_of[records].astype(np.int64)
+    events = np.ascontiguousarray(data.events[records], np.int16)
+    found = np.empty((len(points), len(records), n_states))
+    for k, point in enumerate(points):
+        smoothed = np.zeros((*events.shape, n_states))
+        add_smoothed(evaluator.matrices(point), classes, events, np.zeros(n_states, bool), smoothed)
+        found[k] = smoothed[np.arange(len(records)), data.first[records]]
+    return found
