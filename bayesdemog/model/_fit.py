@@ -160,7 +160,8 @@ class Fit(Generic[_Model]):
         -------
         pandas.DataFrame
             The ``variable``, the ``id`` or ``time`` or both of each value that a rate
-            needs, then the columns of `summary`.
+            needs, then the columns of `summary`. A factor has a row for each ``level``,
+            whose estimate is the probability that the animal is of it.
         """
         return self._results.imputed()
 

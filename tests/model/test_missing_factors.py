@@ -89,7 +89,7 @@ def test_imputed_levels_follow_bayes_rule_and_are_saved(fit, tmp_path):
 def test_simulated_animals_keep_their_known_level(fit):
     rates = {"survival": [1, 0], "detection": 1, "share_female": 0.3}
     again = fit.model.simulate(rates, seed=1)
-    is_female = pd.Series((np.asarray(again.events) > 0).sum(axis=1) > 1)
+    is_female = pd.Series((again._records.events > 0).sum(axis=1) > 1)
     shares = is_female.groupby(TABLE["sex"].fillna("unknown")).mean()
     assert list(shares) == [1, 0, pytest.approx(0.3, abs=0.05)]
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from birds import cjs_birds
+from scipy import stats
 from scipy.special import expit, logit
 
 import bayesdemog as bd
@@ -163,7 +164,7 @@ def test_true_values_have_uniform_ranks_among_the_draws(term, compiled_once, tmp
         pairs.append([list(truth.values())[1], list(draws.values())[1].mean()])
     for name, column in pd.DataFrame(ranks).items():
         p = stats.chisquare(np.bincount(column // 20, minlength=5)).pvalue
-        print(term, name, round(p, 3))
+        print(f"{term}: p for {name} is {p:.3f}")
         assert p > 0.005, name
     # A sampler that ignored the data would have uniform ranks too.
     assert np.corrcoef(np.transpose(pairs))[0, 1] > 0.6

@@ -95,6 +95,8 @@ class CaptureAnalysis(Work):
             "rates.csv": table,
             "coefficients.csv": fit.coefficient_table(),
         }
+        if len(imputed := fit.imputed()):
+            files["imputed.csv"] = imputed
         if span := self.file.survival_over:
             with within("survival_over"):
                 files["survival_over.csv"] = over = span_table(fit, span)

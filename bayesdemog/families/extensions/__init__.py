@@ -7,6 +7,7 @@ from bayesdemog.families.extensions._heterogeneity import (
     PREVIOUS,
     Mixture,
     with_mixture,
+    with_partly_known,
     with_trap_dependence,
 )
 from bayesdemog.families.extensions._recoveries import (
@@ -30,6 +31,7 @@ __all__ = [
     "two_tag_codes",
     "with_fidelity",
     "with_mixture",
+    "with_partly_known",
     "with_recovery",
     "with_tag_loss",
     "with_trap_dependence",

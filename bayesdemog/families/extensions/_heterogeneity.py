@@ -1,12 +1,13 @@
 """Hidden classes of animal, and trap dependence, for any family."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import Field
 
 from bayesdemog.base import Settings, Whole
 from bayesdemog.families.extensions._split import Split, refuse_parameters
-from bayesdemog.families.grammar import REST, Grammar
+from bayesdemog.families.grammar import AGREES, REST, Grammar
 
 MIXTURE = "mixture"
 PREVIOUS = "previous"
@@ -28,6 +29,25 @@ def with_mixture(family: Grammar, options: Mixture) -> Grammar:
     split.begin(lambda state: {split.label(state, level): x for level, x in shares.items()})
     usual = "detection" if "detection" in family.parameters else "survival"
     split.table["ordered"] = (split.table["ordered"] or {}) | {options.ordered_by or usual: MIXTURE}
+    events = {event: event for event in family.events}
+    return split.finish(events, lambda event, _: {event: 1.0}, lambda _, level: level)
+
+
+def with_partly_known(family: Grammar, trait: str, levels: Sequence[str]) -> Grammar:
+    """Add a lifelong trait that is known for some animals, and the share of each level.
+
+    A known animal's likelihood is its level's share times that of its history. Known animals thus
+    inform the shares, which is right even if the others are unknown because they were seldom seen.
+    """
+    split = Split(family, trait, {level: level.replace(",", ";") for level in levels})
+    names = [f"share_{level}" for level in levels[:-1]]
+    if not all(x.isidentifier() and x not in family.parameters for x in names):
+        names = [f"share_{trait}_{k + 1}" for k in range(len(names))]
+    refuse_parameters(family, names)
+    shares = dict(zip(levels, [*names, REST], strict=True))
+    split.begin(lambda state: {split.label(state, level): x for level, x in shares.items()})
+    dealt = (label for row in split.table["start"][-1].values() for label in row)
+    split.table["start"].append({label: {label: AGREES} for label in dealt})
     events = {event: event for event in family.events}
     return split.finish(events, lambda event, _: {event: 1.0}, lambda _, level: level)
 

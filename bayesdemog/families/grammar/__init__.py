@@ -4,6 +4,7 @@ Read in this order: `_declaration`, `_steps`, `_grammar`, `_family`.
 """
 
 from bayesdemog.families.grammar._declaration import (
+    AGREES,
     CONTINUES,
     EXPOSED,
     REST,
@@ -21,6 +22,7 @@ from bayesdemog.families.grammar._grammar import Grammar
 from bayesdemog.families.grammar._steps import RESERVED, Cell, Step, check_known, ends
 
 __all__ = [
+    "AGREES",
     "CONTINUES",
     "EXPOSED",
     "RESERVED",

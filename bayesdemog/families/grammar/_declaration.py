@@ -15,7 +15,14 @@ SURVEYED = "@surveyed"  # the living were looked for on this occasion
 WATCHED = "@watched"  # they are on the next, or the animal is followed beyond it
 EXPOSED = "@at_risk"  # a death in this interval would be recorded
 CONTINUES = "@continues"  # the animal is followed beyond the next occasion
-SWITCHES = {SURVEYED: LIVE_SURVEY, WATCHED: LIVE_SURVEY, EXPOSED: AT_RISK, CONTINUES: None}
+AGREES = "@agrees"  # the animal's known traits are this label's; its row has no other cell
+SWITCHES = {
+    SURVEYED: LIVE_SURVEY,
+    WATCHED: LIVE_SURVEY,
+    EXPOSED: AT_RISK,
+    CONTINUES: None,
+    AGREES: None,
+}
 
 Row = dict[str, str | float]
 Rows = dict[str, Row]

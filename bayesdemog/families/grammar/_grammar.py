@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, Integers, limits, validate, within
-from bayesdemog.families.grammar._declaration import Declaration, Rows, split_labels
+from bayesdemog.families.grammar._declaration import AGREES, Declaration, Rows, split_labels
 from bayesdemog.families.grammar._steps import (
     Cell,
     Step,
@@ -88,6 +89,18 @@ class Grammar:
         for step in self.entry:
             reached = {c.column for c in step.cells if c.row in reached and c.value != 0}
         return sorted(reached)
+
+    @cached_property
+    def partly_known(self) -> dict[str, Step]:
+        """The traits that the data give for some animals, and the step that deals each out."""
+        return {
+            name: step
+            for step, check in pairwise(self.entry)
+            if any(cell.switch == AGREES for cell in check.cells)
+            for name, levels in self.traits.items()
+            if any(cell.to in levels and cell.state not in levels for cell in step.cells)
+            and name != "state"
+        }
 
     def _first_sighting_steps(self) -> tuple[Step, ...]:
         if not self.declaration.initial:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bayesdemog.base import BayesdemogError, limits, listing, suggestion, within
-from bayesdemog.families.grammar._declaration import REST, SWITCHES, Row, Rows, split_labels
+from bayesdemog.families.grammar._declaration import AGREES, REST, SWITCHES, Row, Rows, split_labels
 
 # Saved fits use these for what is not a rate.
 RESERVED = ("chain", "draw", "coefficient", "term", "sd", "random_term", "effect", "level")
@@ -54,6 +54,8 @@ def check_known(label: str, known: Collection[str], what: str) -> None:
 
 def check_row(row: Row) -> None:
     """Refuse a row that cannot sum to 1, or whose cells are not names or probabilities."""
+    if list(row.values()) == [AGREES]:
+        return
     numbers = [value for value in row.values() if not isinstance(value, str)]
     n_rests = sum(value == REST for value in row.values())
     for value in row.values():

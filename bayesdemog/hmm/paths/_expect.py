@@ -26,11 +26,14 @@ def expected_counts(
     for c in range(len(sizes)):
         first, last = m.first[c], m.last[c]
         unseen[:] = 0.0
+        total = 0.0  # below 1 where it holds the chance of a trait that is known
         for s in range(n_states):
             for e in range(n_events):
                 if m.start_cell[s, e] >= 0 and first_events[c] in (e, -1):
                     share = m.start[m.started[c, first], m.start_cell[s, e]]
                     unseen[first, m.after[s, e]] += sizes[c] * share * kept[0, first]
+                    total += share
+        unseen[first] /= max(total, 1e-300)
         for t in range(first + 1, last + 1):
             look = m.observed[c, t]
             for s in range(n_states):

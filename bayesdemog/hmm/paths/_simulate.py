@@ -29,11 +29,13 @@ def simulate(
         return labels
 
     variants = chain.start.variant[classes, first]
+    states = np.zeros(len(classes), int) if chain.first_sighting else first_events
+    # A step of entry has an empty row where the animal is known to have another trait.
+    states = _draw_given(chain.entry, probabilities, variants, states, rng)
     if chain.first_sighting:
-        states = walk(chain.entry, variants, np.zeros(len(classes), int))
-        first_events = _draw_given_seen(chain.first_sighting, probabilities, variants, states, rng)
-    else:
-        states = walk(chain.entry, variants, first_events)
+        first_events = _draw_given(
+            chain.first_sighting, probabilities, variants, states, rng, NOT_SEEN
+        )
     events[animals, first] = first_events
 
     for t in range(1, events.shape[1]):
@@ -96,16 +98,18 @@ def _choose(
     return cells
 
 
-def _draw_given_seen(
+def _draw_given(
     steps: tuple[Step, ...],
     probabilities: Floats,
     variants: Integers,
     labels: Integers,
     rng: np.random.Generator,
+    barred: int | None = None,
 ) -> Integers:
-    """Draw events other than "not seen", favouring each label by its chance to end in one."""
+    """Take the steps, favouring each label by its chance to get through, and not to `barred`."""
     seen = np.ones((len(steps[-1].entries), steps[-1].shape[1]))
-    seen[:, NOT_SEEN] = 0
+    if barred is not None:
+        seen[:, barred] = 0
     chances = [seen]
     for step in steps[:0:-1]:
         chance = np.zeros((len(seen), step.shape[0]))

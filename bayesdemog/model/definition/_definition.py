@@ -26,6 +26,7 @@ from bayesdemog.model.design import (
     on_rates,
     parse_statement,
     with_gaps,
+    with_hidden_factors,
 )
 from bayesdemog.model.priors import check_tags, describe_prior, find_sharing
 
@@ -36,10 +37,11 @@ class Definition:
     def __init__(
         self, family: Any, histories: Records, covariates: Any, stated: Mapping[str, Any]
     ) -> None:
-        self.family = resolve_family(family, describe_data(histories))
-        self.statement, self.parameters = parse_statement(self.family, stated)
+        named = resolve_family(family, describe_data(histories))
         self.covariates = align_covariates(covariates, histories.occasions)
-        self.parameters = with_gaps(self.parameters, histories, self.covariates)
+        self.family = with_hidden_factors(named, stated.get("formulas"), histories, self.covariates)
+        self.statement, parameters = parse_statement(self.family, stated)
+        self.parameters = with_gaps(parameters, self.family, histories, self.covariates)
         check_family(self.family, histories)
         self.histories = in_family_codes(histories, self.family)
         used = {name for parameter in self.parameters.values() for name in parameter.variables}

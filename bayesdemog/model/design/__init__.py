@@ -7,10 +7,10 @@ Read in this order: `_statement`, `_draft`, `_variables`, `_cell_layout`, `_line
 from bayesdemog.model.design._draft import Draft, WithRates, draft_model, in_family_codes, on_rates
 from bayesdemog.model.design._labelling import coarsen
 from bayesdemog.model.design._linear_predictors import LinearPredictors, UnusedPriorError
-from bayesdemog.model.design._missing import covariate_values, with_gaps
+from bayesdemog.model.design._missing import covariate_values, with_gaps, with_hidden_factors
 from bayesdemog.model.design._rates import Rates, plain_table, stack_labels
 from bayesdemog.model.design._statement import Parameter, Part, Statement, parse_statement
-from bayesdemog.model.design._variables import Variables, align_covariates
+from bayesdemog.model.design._variables import Variables, align_covariates, known_levels
 
 __all__ = [
     "Draft",
@@ -27,9 +27,11 @@ __all__ = [
     "covariate_values",
     "draft_model",
     "in_family_codes",
+    "known_levels",
     "on_rates",
     "parse_statement",
     "plain_table",
     "stack_labels",
     "with_gaps",
+    "with_hidden_factors",
 ]

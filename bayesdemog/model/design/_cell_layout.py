@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, limits, within
-from bayesdemog.families.grammar import REST, Cell, Grammar
+from bayesdemog.families.grammar import AGREES, REST, Cell, Grammar
 from bayesdemog.families.grammar import Step as FamilyStep
 from bayesdemog.hmm.chain import ONE, ZERO, Chain, Process, Step, over_interval, reachable_rows
 from bayesdemog.model.design._statement import Parameter, Rule
@@ -114,8 +114,9 @@ class Layout:
         classes, t = applies.nonzero()
         of_animal = [name for name in names if not self._variables.follows_cell(name)]
         frame = self._variables.frame(of_animal, classes, t)
-        switches = dict.fromkeys(c.switch for step in steps for c in step.cells if c.switch)
-        keys = [switch_values(switch, self._variables, classes, t) for switch in switches]
+        cells = [cell for step in steps for cell in step.cells if cell.switch]
+        switches = {(x.switch, x.to if x.switch == AGREES else ""): x for x in cells}
+        keys = [switch_values(cell, self._variables, classes, t) for cell in switches.values()]
         numbers, firsts = distinct([*(frame[name] for name in frame), intervals[t], *keys], len(t))
         variant = np.full(applies.shape, -1, np.int32)
         variant[classes, t] = numbers
@@ -130,7 +131,7 @@ class Layout:
                 if sign := self._family.scaled.get(cell.parameter):
                     power[:, k] = np.where(phase.interval == 1, 1, sign * phase.interval)
             elif cell.switch:
-                stated[:, k] = switch_values(cell.switch, self._variables, phase.classes, phase.t)
+                stated[:, k] = switch_values(cell, self._variables, phase.classes, phase.t)
             elif cell.value != REST:
                 stated[:, k] = cell.value
 

@@ -3,12 +3,14 @@
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, Flags, Integers
-from bayesdemog.families.grammar import CONTINUES, SWITCHES, WATCHED
+from bayesdemog.families.grammar import AGREES, CONTINUES, SWITCHES, WATCHED, Cell
 from bayesdemog.model.design._variables import Variables
 
 
-def switch_values(switch: str, variables: Variables, classes: Integers, t: Integers) -> Flags:
-    """Say whether a switch is on, for these classes and occasions."""
+def switch_values(cell: Cell, variables: Variables, classes: Integers, t: Integers) -> Flags:
+    """Say whether a cell's switch is on, for these classes and occasions."""
+    if (switch := cell.switch) == AGREES:
+        return variables.agree(cell.to, classes)
     continues = t + 1 < variables.last[classes]
     if switch == CONTINUES:
         return continues

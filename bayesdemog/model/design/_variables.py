@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesdemog.base import (
     BayesdemogError,
+    Flags,
     Integers,
     distinct,
     label_text,
@@ -75,6 +76,19 @@ def _trait_levels(table: Mapping[str, str], labels: pd.Index) -> pd.Categorical:
     return values.rename_categories(int).reorder_categories(sorted(map(int, levels)))
 
 
+def known_levels(trait: str, family: Grammar, histories: Records) -> pd.Categorical:
+    """Give each record's level of a trait, where the column of that name has one."""
+    column = histories.covariates.get(column_name(trait), np.full(len(histories.events), np.nan))
+    known, levels = pd.Categorical(column), set(family.traits[trait].values())
+    known = known.remove_unused_categories().rename_categories(label_text)
+    for level in (level for level in known.categories if level not in levels):
+        raise BayesdemogError(
+            f"This Family was made for data with no {trait} '{level}'. Give its name and options "
+            "again, in its place."
+        )
+    return known
+
+
 class Variables:
     """Values of variables by class of animal and occasion.
 
@@ -101,6 +115,7 @@ class Variables:
             ("state", "to"), pd.Categorical(names, [*dict.fromkeys(names)])
         )
         self._by_label |= self.traits
+        self._known = {name: known_levels(name, family, histories) for name in family.partly_known}
         taken = {*histories.covariates, *histories.varying, *covariates, *self.traits}
         self._derived = [name for name in _UNLESS_TAKEN if name not in taken]
         for name, place in demands:
@@ -127,7 +142,7 @@ class Variables:
         t = np.arange(histories.n_occasions)
         followed = (t > first[:, None]) & (t <= last[:, None])
         surveyed = followed & (events != NO_SURVEY)
-        keys = [first, last, histories.first_events, *self._fixed.values()]
+        keys = [first, last, histories.first_events, *self._fixed.values(), *self._known.values()]
         keys += [values.numbers for values in self._varying.values()]
         keys += [histories.age] * bool({"age", "age_at_marking"} & set(used))
         keys += [surveyed] * bool((surveyed != followed).any())
@@ -160,7 +175,7 @@ class Variables:
             )
         if name in _RESULT_COLUMNS:
             raise BayesdemogError(f"{place}: results use the name '{name}'; rename the variable.")
-        if known.count(name) > 1:
+        if known.count(name) > 1 + (name in self._known):
             owner = f"a column of {histories.source}" if name in columns else "a covariate"
             other = (
                 "a built-in variable"
@@ -197,6 +212,16 @@ class Variables:
             for name in names
             if name in self._by_label
         )
+
+    def agree(self, label: str, classes: Integers) -> Flags:
+        """Say whether what is known of these classes' traits allows a label."""
+        agrees = np.ones(len(classes), bool)
+        for name, known in self._known.items():
+            level = self.traits[name][self.labels.get_loc(label)]
+            if pd.notna(level):
+                own = known[self.record_of[classes]]
+                agrees &= np.asarray(own.isna() | (own == label_text(level)))
+        return agrees
 
     def is_individual(self, name: str) -> bool:
         """Say whether a variable may differ between any two animals."""

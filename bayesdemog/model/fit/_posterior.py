@@ -221,10 +221,10 @@ class Posterior(Results):
             tables[CORRELATION] = labels.join(summarise_draws(posterior[CORRELATION].values))
         return tables
 
-    def imputed(self) -> pd.DataFrame:
+    def _imputed_numbers(self) -> list[pd.DataFrame]:
         posterior = self.group("posterior")
         if FURTHER[IMPUTED] not in posterior.dims:
-            return super().imputed()
+            return []
         cells = {}
         for gaps in (
             x.structure for x in self.model.likelihood.terms if isinstance(x.structure, Gaps)
@@ -233,7 +233,7 @@ class Posterior(Results):
                 place = ", ".join(map(label_text, row.values()))
                 cells[f"{gaps.variable}[{place}]"] = {"variable": gaps.variable, **row}
         labels = pd.DataFrame([cells[x] for x in posterior[FURTHER[IMPUTED]].values], dtype=object)
-        return labels.join(summarise_draws(posterior[IMPUTED].values))
+        return [labels.join(summarise_draws(posterior[IMPUTED].values))]
 
     @cached_property
     def _added(self) -> pd.DataFrame:

@@ -14,9 +14,11 @@ from bayesdemog.base import BayesdemogError, Floats, label_text, listing, table_
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
+from bayesdemog.model.fit._hidden_levels import hidden_levels
 from bayesdemog.model.inference import Changes, group
 
 CONFOUNDED = "confounded"
+_LEVEL_DRAWS = 400
 
 
 def evenly(draws: Floats, n: int) -> Floats:
@@ -64,7 +66,20 @@ class Results(ABC):
 
     def imputed(self) -> pd.DataFrame:
         """See `Fit.imputed`."""
-        return pd.DataFrame(columns=["variable", "estimate", "sd", "lower", "upper"])
+        tables = self._imputed_numbers()
+        if self.model.family.partly_known:
+            draws = self.uncertain(_LEVEL_DRAWS, np.random.default_rng(0))
+            best = self.coefficients if self.method == "ml" else None
+            tables += hidden_levels(self.model, draws, best)
+        figures = ["estimate", "sd", "lower", "upper"]
+        if not tables:
+            return pd.DataFrame(columns=["variable", *figures])
+        table = pd.concat(tables, ignore_index=True)
+        labels = [x for x in ("variable", "id", "time", "level") if x in table]
+        return table[[*labels, *table.columns.drop(labels)]]
+
+    def _imputed_numbers(self) -> list[pd.DataFrame]:
+        return []
 
     def aic(self, c_hat: float = 1.0) -> Aic:
         """See `Fit.aic`."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayesdemog.base import BayesdemogError, listing, suggestion, within
+from bayesdemog.base import BayesdemogError, label_text, listing, suggestion, within
 from bayesdemog.families.grammar import REST, Cell, Step, split_labels
 from bayesdemog.model.definition import Predictor
 from bayesdemog.model.fit import Results
@@ -107,7 +107,17 @@ class _Writer:
         self._predictor = Predictor(fit.model)
         self.rates: dict[str, Any] = {}
         check_at(self._predictor, at)
+        family = fit.model.family
+        for name in family.partly_known:
+            levels = list(dict.fromkeys(family.traits[name].values()))
+            if name not in at or label_text(at[name]) not in levels:
+                raise BayesdemogError(
+                    f"The rates depend on {name}. Choose one of {listing(levels, 6)} with "
+                    f"at = {{ {name} = ... }}."
+                )
         for name in (name for name in at if self._predictor.variables.follows_cell(name)):
+            if name in family.partly_known:
+                continue
             raise BayesdemogError(
                 f"at: {name} follows from the state, so it cannot be chosen. Remove it."
             )
@@ -131,6 +141,9 @@ class _Writer:
         return {label: " + ".join(terms) for label, terms in ends.items()}
 
     def _factor(self, step: Step, cell: Cell) -> str:
+        family = self._fit.model.family
+        for trait in (x for x, deals in family.partly_known.items() if deals is step):
+            return str(int(family.traits[trait].get(cell.to) == label_text(self._at[trait])))
         if cell.value == REST:
             others = [self._factor(step, x) for x in step.cells if x.row == cell.row and x != cell]
             taken = [x for x in others if x != "0"]
@@ -142,7 +155,7 @@ class _Writer:
             return f"`{cell.parameter}`"
         if cell.parameter in _NOT_DEMOGRAPHIC:
             return "0"
-        if cell.parameter in (outside := self._fit.model.family.beside_life_cycle):
+        if cell.parameter in (outside := family.beside_life_cycle):
             return f"{outside[cell.parameter]:g}"
         labels = cell_labels(self._predictor, cell, self._predictor.needs(step, cell))
         parts = [

@@ -16,6 +16,7 @@ from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
+from bayesdemog.report.pages._terms import scale_of
 from bayesdemog.report.panels import (
     check_panels,
     comparison_panel,
@@ -55,7 +56,7 @@ def _data(histories: Records, remarks: Sequence[str]) -> list[Block]:
 def _model(model: Definition, with_priors: bool) -> list[Block]:
     formulas, priors = model.described()
     return [
-        Table("Formulas, on the logit", formulas),
+        Table(f"Formulas, on {scale_of(model)}", formulas),
         Table("Priors", priors) if with_priors else "",
         [state_panel(model.family)],
     ]
@@ -83,10 +84,11 @@ def _rates(fit: Results) -> list[Block]:
         Table("Share of the yearly variance that covariates explain", fit.variance_explained()),
         *tables,
         Table(
-            "Coefficients, on the logit",
+            f"Coefficients, on {scale_of(fit.model)}",
             coefficients,
             folded=not has_slopes or len(coefficients) > 15,
         ),
+        Table("Missing covariates, as estimated", fit.imputed(), folded=True),
     ]
 
 

@@ -7,6 +7,7 @@ from bayesdemog.base import label_text
 from bayesdemog.data.fates import KNOWN_FATE, LIVE_DEAD, M_ARRAY, NEST, RECOVERIES
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Maximum, Results
+from bayesdemog.report.pages._terms import graph_sentences, term_sentences
 
 SOFTWARE = f"All calculations used bayesdemog {__version__}."
 
@@ -40,6 +41,7 @@ def model_sentences(model: Definition) -> str:
         f"{len(family.states)} states and {len(family.events)} events. The likelihood was "
         f"conditional on first capture{given}, and the hidden states were summed out by the "
         f"forward algorithm. On the logit scale, {'; '.join(formulas)}."
+        + "".join(f" {sentence}" for sentence in term_sentences(model))
     )
 
 
@@ -53,7 +55,7 @@ def fit_sentences(fit: Results) -> str:
             "intervals, formed on the logit scale."
         )
     r_hat = f"The largest R-hat was {figures['max_r_hat']:.3f}. " if figures["max_r_hat"] else ""
-    return (
+    return "".join(f"{sentence} " for sentence in graph_sentences(fit)) + (
         "We sampled the posterior with the No-U-Turn sampler of "
         f"nutpie: {settings['chains']} chains of {settings['draws']:,} draws, each after "
         f"{settings['tune']:,} tuning steps. {r_hat}The smallest bulk effective sample size was "
