@@ -2,7 +2,9 @@
 
 import os
 import sys
+import tempfile
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +17,7 @@ from bayesdemog.data.tables import read_r
 __all__ = ["cape_shirreff_pups", "marion", "marion_counts"]
 
 _FOLDER_VARIABLE = "BAYESDEMOG_DATA"
+_RETRIES = 2
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def marion() -> Histories:
     The file is read from ``marion/cmr_data.RDS`` in the folder that the environment
     variable ``BAYESDEMOG_DATA`` names. If that is not set, it is downloaded once to
     the user's cache. Its hash is checked either way, and the authors' credit and
-    request are printed to standard error.
+    request are printed to standard error once in a process, and kept in ``notes``.
 
     Returns
     -------
@@ -80,8 +83,8 @@ def marion() -> Histories:
     table["tagloc"] = pd.Categorical(table["tagloc"].astype(int))
     # The authors' 0 is "not yet marked" and their 15 is "not seen".
     seals = read_histories(table, recode={"15": "0"})
-    print(_MARION.credit, file=sys.stderr)
-    return Histories(replace(records_of(seals), source="the Marion data"))
+    _credit(_MARION.credit)
+    return Histories(replace(records_of(seals), source="the Marion data", notes=(_MARION.credit,)))
 
 
 def marion_counts() -> pd.Series:
@@ -97,7 +100,7 @@ def marion_counts() -> pd.Series:
     path = _fetch(_MARION_COUNTS)
     with within(path):
         table = read_r(path, None)
-    print(_MARION_COUNTS.credit, file=sys.stderr)
+    _credit(_MARION_COUNTS.credit)
     return pd.Series(
         table["count"].to_numpy(int), pd.Index(table["year"].astype(int)), name="breeders"
     )
@@ -118,8 +121,14 @@ def cape_shirreff_pups() -> pd.Series:
     U.S. AMLR Program. https://doi.org/10.15468/kngcq4
     """
     table = pd.read_csv(_fetch(_FUR_SEALS), encoding="latin-1").query("location == 'CS'")
-    print(_FUR_SEALS.credit, file=sys.stderr)
+    _credit(_FUR_SEALS.credit)
     return table.set_index("season_name")["count"].rename("pups").rename_axis("season")
+
+
+@cache
+def _credit(text: str) -> None:
+    """Print a credit the first time that it is due."""
+    print(text, file=sys.stderr)
 
 
 def _fetch(remote: _Remote) -> Path:
@@ -140,12 +149,29 @@ def _fetch(remote: _Remote) -> Path:
                 f"{path} is not the authors' file: its SHA-256 hash differs. {remedy}."
             )
         return path
+    if path.is_file() and pooch.file_hash(str(path)) == remote.sha256:
+        return path
     try:
-        pooch.retrieve(remote.url, f"sha256:{remote.sha256}", fname=path.name, path=path.parent)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise BayesdemogError(
+            f"The cache {path.parent} cannot be written ({error.strerror}). Make it writable, or "
+            f"download {remote.url} and set {_FOLDER_VARIABLE} to a folder that holds it as "
+            f"{remote.name}."
+        ) from error
+    registry, urls = {path.name: f"sha256:{remote.sha256}"}, {path.name: remote.url}
+    try:
+        # Unlike pooch.retrieve, this tries again after a dropped connection.
+        pooch.Pooch(path.parent, "", registry, urls, retry_if_failed=_RETRIES).fetch(path.name)
     except (OSError, ValueError) as error:
-        cause = (
-            "it could not be fetched" if isinstance(error, OSError) else "its SHA-256 hash is wrong"
-        )
+        cause = "its SHA-256 hash is wrong"
+        if isinstance(error, OSError):  # the network's errors have no number
+            cause = (
+                f"it could not be saved ({error.strerror})"
+                if error.errno
+                else "it could not be fetched"
+            )
         raise BayesdemogError(
             f"The download of {remote.name} failed: {cause}. {remedy}, or set {_FOLDER_VARIABLE} "
             f"to a folder that holds {remote.name}."

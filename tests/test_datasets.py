@@ -19,6 +19,8 @@ def server(monkeypatch, tmp_path):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             self.server.requests += 1
+            if self.server.requests <= self.server.drops:
+                return
             self.send_response(200)
             self.end_headers()
             self.wfile.write(self.server.content)
@@ -27,11 +29,12 @@ def server(monkeypatch, tmp_path):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.requests, server.content = 0, CONTENT
+        server.requests, server.drops, server.content = 0, 0, CONTENT
         url = f"http://127.0.0.1:{server.server_port}/cmr_data.RDS"
         server.remote = replace(datasets._MARION, url=url)
         monkeypatch.setattr(datasets, "_MARION", server.remote)
         monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / name)
+        monkeypatch.setattr(pooch.core.time, "sleep", lambda seconds: None)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("BAYESDEMOG_DATA", raising=False)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -43,6 +46,19 @@ def test_a_file_is_downloaded_once(server):
     remote = replace(server.remote, sha256=hashlib.sha256(CONTENT).hexdigest())
     assert [datasets._fetch(remote).read_bytes() for _ in range(2)] == [CONTENT] * 2
     assert server.requests == 1
+
+
+def test_a_dropped_connection_is_tried_again(server):
+    server.drops = 2
+    remote = replace(server.remote, sha256=hashlib.sha256(CONTENT).hexdigest())
+    assert (datasets._fetch(remote).read_bytes(), server.requests) == (CONTENT, 3)
+
+
+def test_a_cache_that_cannot_be_written_is_named(server, tmp_path):
+    (tmp_path / "bayesdemog").write_text("a file where the folder should be")
+    with pytest.raises(bd.BayesdemogError, match=r"The cache .*marion cannot be written"):
+        datasets.marion()
+    assert server.requests == 0
 
 
 def test_a_download_with_the_wrong_hash_is_not_kept(server, tmp_path):
@@ -72,9 +88,12 @@ def test_a_stated_folder_is_never_bypassed(server, tmp_path, monkeypatch):
 
 def test_the_marion_data_come_with_their_credit(real_data, server, capsys):
     server.content = (real_data / "marion" / "cmr_data.RDS").read_bytes()
+    datasets._credit.cache_clear()
     seals = datasets.marion()
     assert (seals.n_animals, seals.occasions[0], seals.occasions[-1]) == (9500, 1983, 2021)
     assert server.requests == 1
     shown = capsys.readouterr().err
     assert "Christian, Oosthuizen, Bester and de Bruyn" in shown
     assert "contact them" in shown
+    assert "contact them" in datasets.marion().notes[0]
+    assert capsys.readouterr().err == ""

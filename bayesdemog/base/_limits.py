@@ -7,6 +7,7 @@ OCCASIONS = 5_000
 ROWS = 5_001_000  # of a file: one for each animal, and room for titles and comments
 COLUMNS = 20_000
 CELLS = 200_000_000  # rows x occasions, or rows x columns of a table
+SHEET_CELLS = 20_000_000
 LINE_CHARACTERS = 5_000_000
 STATES = 200
 EVENTS = 1_000

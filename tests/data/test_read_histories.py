@@ -10,7 +10,9 @@ import rdata
 from workbooks import workbook
 
 import bayesdemog as bd
-from bayesdemog.data.histories._facts import describe
+
+# The three petrels have both names and frequencies.
+pytestmark = pytest.mark.filterwarnings("ignore:.*is one animal's name")
 
 ROWS = [
     ["id", "y1981", "y1982", "y1983", "freq", "site", "mass"],
@@ -175,7 +177,7 @@ def test_a_headed_file(write):
         ("ring,1,2,3\nA,0,1,1\n", {}, ["011"]),
         ("1,2,3\n0,1,1\n", {"header": True}, ["011"]),
         ("1,2,3\n0,1,1\n", {"header": False}, ["123", "011"]),
-        ("0101 3 F\n1100 2 M\n", {"covariates": ["freq", "sex"]}, ["0101", "1100"]),
+        ("0101 3 F\n1010 2 M\n", {"covariates": ["freq", "sex"]}, ["0101", "1010"]),
         ("spring,summer,x\n1,0,1\n", {"history": ["spring", "summer"]}, ["10"]),
         ("a1,a2,b1,b2\n1,0,1,1\n", {"history": "b"}, ["11"]),
         ("ch\n101\n11\n", {"n_occasions": 4}, ["0101", "0011"]),
@@ -297,7 +299,8 @@ def test_what_is_suspicious_is_pointed_out():
             "mass": [*range(59), -999, None],
         }
     )
-    found = "\n".join(describe(bd.read_histories(table))["suspicious"])
+    with pytest.warns(bd.BayesdemogWarning):
+        found = "\n".join(bd.read_histories(table).notes)
     for words in (
         "No animal is seen on 2, 4",
         "'a' is rare",
@@ -310,8 +313,11 @@ def test_what_is_suspicious_is_pointed_out():
 
 
 def test_a_frequency_under_an_unusual_name_is_pointed_out():
-    table = pd.DataFrame({"ch": [f"{k:04b}" for k in range(1, 16)], "effectif": range(1, 16)})
-    assert 'frequency="effectif"' in describe(bd.read_histories(table))["suspicious"][0]
+    counts = [31, 22, 9, 25, 3, 7, 4, 40, 1, 2, 2, 11, 1, 5, 3]
+    table = pd.DataFrame({"ch": [f"{k:04b}" for k in range(1, 16)], "effectif": counts})
+    with pytest.warns(bd.BayesdemogWarning, match='frequency="effectif"'):
+        bd.read_histories(table)
+    assert not bd.read_histories(table.assign(effectif=range(1, 16))).notes[1:]  # the rows' numbers
 
 
 def pooled(histories):

@@ -8,6 +8,9 @@ from workbooks import workbook
 
 import bayesdemog as bd
 
+# A few rows leave most occasions empty.
+pytestmark = pytest.mark.filterwarnings("ignore:.*No (animal|mother) is seen on")
+
 
 def sightings(*rows, columns=("id", "date", "event"), **options):
     return bd.read_sightings(pd.DataFrame(rows, columns=columns[: len(rows[0])]), **options)
@@ -192,7 +195,7 @@ def test_marking_loss_and_covariates():
     ]
     later = sightings(*LIFE, columns=COLUMNS, start=2002, drop=["outside_season"])
     assert later.to_frame()["age_at_marking"].tolist() == [3, 3]
-    assert "2 rows were left out" in later.notes[-1]
+    assert any("2 rows were left out" in note for note in later.notes)
 
 
 @pytest.mark.parametrize(

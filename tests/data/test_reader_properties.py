@@ -16,7 +16,10 @@ from hypothesis import strategies as st
 
 import bayesdemog as bd
 from bayesdemog.base import limits
-from bayesdemog.data.histories._facts import describe
+from bayesdemog.data.histories import describe, records_of
+
+# Made-up and mangled tables are suspicious in many ways.
+pytestmark = pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 
 LABELS = st.sampled_from(
     ["a", "Île", "=1+1", "'=x", "-", "007", "1", "NA x", 'say "hi"', "a,b;c", "<b>", "/* x", "#"]
@@ -36,6 +39,7 @@ def any_histories(draw, for_inp):
     start = draw(st.sampled_from([1, 1981, "1997/98"]))
     options = {
         "start": start,
+        "recode": {code: code for code in codes},
         "intervals": draw(st.sampled_from([1, 2] + [0.25] * (start != "1997/98"))),
     }
     labels = bd.read_histories(pd.DataFrame({"ch": ["1" * n]}), **options).occasions
@@ -59,7 +63,7 @@ def any_histories(draw, for_inp):
         "ch": [",".join(row) for row in rows],
         "freq": column(st.sampled_from([1, 3, -2, 1000])),
     }
-    return bd.read_histories(pd.DataFrame(table), **options)
+    return bd.read_histories(pd.DataFrame(table), frequency="freq", **options)
 
 
 @pytest.mark.parametrize("ending", ["csv", "inp"])
@@ -89,7 +93,7 @@ def test_a_written_inp_is_one_that_mark_reads(tmp_path):
 
 
 def read_and_describe(reader, **options):
-    return lambda path: describe(reader(path, **options))
+    return lambda path: describe(records_of(reader(path, **options)))
 
 
 HISTORIES = read_and_describe(bd.read_histories)
@@ -125,6 +129,24 @@ SAMPLES = [
             periods=test_read_sightings.MARION,
         ),
     ),
+    (
+        "a.csv",
+        "id,session,year,seen\na,S1,2001,1\na,S2,2002,0\nb,S3,2003,dead\nb,S1,2001,1\n",
+        read_and_describe(
+            bd.read_sightings, occasion="session", status="seen", statuses={1: "seen"}
+        ),
+    ),
+    (
+        "a.csv",
+        "id,year,month,day\na,2001,5,3\na,2001,Jun,9\nb,2001,5,4\n",
+        read_and_describe(bd.read_sightings, occasion="week", no_survey="empty"),
+    ),
+    (
+        "a.csv",
+        "id,X2011.05.03,X2011.05.10,y98,y99\na,1,0,4.5,2\nb,1,1,3,2\n",
+        read_and_describe(bd.read_histories, intervals=1),
+    ),
+    ("a.inp", "glabel(1)=m;\nglabel(2)=f;\n101 1 0;\n110 0 2;\n", HISTORIES),
     ("a.csv", test_read_sightings.MOTHERS, read_and_describe(bd.read_daily_sightings, days=4)),
     *(
         ("a.txt", test_climate.LAYOUTS[x], bd.read_climate)

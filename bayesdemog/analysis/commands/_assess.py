@@ -9,6 +9,7 @@ from bayesdemog.analysis.commands._inspect import find_data
 from bayesdemog.assess.checking import classical_tests
 from bayesdemog.assess.comparing import average_rates, compare
 from bayesdemog.base import BayesdemogError, json_records, table_text, within
+from bayesdemog.data.histories import remarks
 from bayesdemog.model import Fit, load_fit, results_of
 
 Report = tuple[dict[str, Any], str]
@@ -37,12 +38,12 @@ def report_gof(
         tables[0] = tables[0].drop(columns="group")
     facts |= {
         "components": json_records(found.components),
-        "notes": [*histories.notes, *found.notes],
+        "notes": [*found.notes, *(x.removeprefix("Note: ") for x in remarks(histories))],
     }
     if multistate:
         tables = [x.drop(columns="signed") for x in tables]
     lines = [f"c_hat from {', '.join(tests or found.names)}: {c_hat:.3f}"]
-    lines += [f"Note: {note}" for note in facts["notes"]]
+    lines += [*(f"Note: {note}" for note in found.notes), *remarks(histories)]
     return facts, "\n\n".join([*(table_text(x) for x in tables if len(x)), "\n".join(lines)])
 
 

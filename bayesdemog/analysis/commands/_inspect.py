@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesdemog.analysis.files import load_data, load_inputs, read_file
 from bayesdemog.base import BayesdemogError, within
-from bayesdemog.data.histories import Records, describe, facts_by_name
+from bayesdemog.data.histories import Records, describe, doubts, facts_by_name
 
 _LONGEST_TABLE = 40
 
@@ -21,13 +21,16 @@ def find_data(path: Path, assignments: Sequence[str]) -> tuple[Records, dict[str
         raise BayesdemogError(f"{path} has its options in [data]; put them there, and drop --set.")
     with within(path):
         inputs = load_inputs(read_file(path), path.parent)
-    return inputs.histories, {"climate": inputs.windows}
+    return inputs.histories, {"climate": inputs.windows, "warnings": list(inputs.warnings)}
 
 
 def inspect(path: Path, assignments: Sequence[str]) -> dict[str, Any]:
     """Describe the data that `find_data` finds."""
-    histories, climate = find_data(path, assignments)
-    return describe(histories) | climate
+    histories, more = find_data(path, assignments)
+    facts, own = describe(histories) | more, doubts(histories)
+    facts.setdefault("warnings", own)
+    facts["suspicious"] += [text for text in facts["warnings"] if text not in own]
+    return facts
 
 
 def facts_text(facts: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Write an analysis file to start from."""
 
+import datetime
 import json
 import os
 import re
@@ -33,6 +34,8 @@ def _toml(value: Any) -> str:
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -58,7 +61,8 @@ def _lines(histories: Records, options: Mapping[str, Any], title: str) -> Iterat
     yield "[data]"
     yield from (_comment(text) for text in [histories.overview()[0], *remarks(histories)])
     yield from (f"{key} = {_toml(value)}" for key, value in options.items())
-    if "start" not in options and label_text(histories.occasions[0]) == "1":
+    is_wide = options.get("layout", "histories") == "histories"
+    if is_wide and "start" not in options and label_text(histories.occasions[0]) == "1":
         yield "# start = 2001  # the year of the first occasion"
     family, reason = _family(histories, options.get("layout"))
     yield from ("", "[model]", _comment(reason), f"family = {_toml(family)}")

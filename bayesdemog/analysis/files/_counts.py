@@ -7,11 +7,10 @@ import pandas as pd
 
 from bayesdemog import datasets
 from bayesdemog.base import BayesdemogError, Label, Number
-from bayesdemog.data.series import by_year, read_covariate
-from bayesdemog.data.tables import FileOptions
+from bayesdemog.data.series import SeriesOptions, by_year, read_covariate
 
 
-class Counts(FileOptions):
+class Counts(SeriesOptions):
     """Yearly counts, to set beside the model."""
 
     values: dict[Label, Number] | None = None

@@ -1,6 +1,7 @@
 """Read the data and the covariates that an analysis file points to."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,20 +14,22 @@ from pydantic import create_model
 
 from bayesdemog import datasets
 from bayesdemog.analysis.files._keys import AnalysisFile, Covariate
-from bayesdemog.base import BayesdemogError, suggestion, validate, within
-from bayesdemog.data.histories import Histories, Records, Selection, records_of
+from bayesdemog.base import BayesdemogError, BayesdemogWarning, suggestion, validate, within
+from bayesdemog.data.histories import Histories, Records, Selection, doubts, records_of
 from bayesdemog.data.readers import LAYOUTS
 from bayesdemog.data.series import (
     ClimateOptions,
+    SeriesOptions,
     WindowOptions,
     climate_means,
     read_climate,
     read_covariate,
+    stated_covariate,
 )
 from bayesdemog.data.sightings import (
     SightingOptions,
 )
-from bayesdemog.data.tables import MONTHS, FileOptions, Window
+from bayesdemog.data.tables import MONTHS, Window
 from bayesdemog.model.design import align_covariates
 
 _OWN_KEYS = ("path", "dataset", "layout", "select")
@@ -39,6 +42,7 @@ class Inputs:
     histories: Records
     covariates: dict[str, Any]
     windows: dict[str, list[dict[str, Any]]]
+    warnings: tuple[str, ...] = ()  # what in them could change the estimates
 
     @cached_property
     def digest(self) -> str:
@@ -68,7 +72,9 @@ class Inputs:
 def load_data(data: Mapping[str, Any], folder: Path) -> tuple[Records, str | None]:
     """Read what `[data]` describes; give the month in which its seasons begin, if it has any."""
     selection = validate(Selection, data.get("select", {}), "data.select")
-    histories, season_start = _read_data(data, folder)
+    # The histories keep their doubts, and the selection may settle some.
+    with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):
+        histories, season_start = _read_data(data, folder)
     return records_of(histories.select(**selection.model_dump())), season_start
 
 
@@ -77,6 +83,13 @@ def _read_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | 
     if layout not in LAYOUTS:
         raise BayesdemogError(f"data: there is no layout '{layout}'. {suggestion(layout, LAYOUTS)}")
     reader, schema = LAYOUTS[layout]
+    if "layout" not in data:
+        unknown = data.keys() - {*schema.model_fields, *_OWN_KEYS}
+        for key in sorted(unknown & SightingOptions.model_fields.keys()):
+            raise BayesdemogError(
+                f"data: unknown key '{key}' for a table of histories. If the table has a row for "
+                f'each sighting, set layout = "sightings". {suggestion(key, schema.model_fields)}'
+            )
     own: dict[str, Any] = dict.fromkeys(_OWN_KEYS, (str | None, None)) | {"select": (Any, None)}
     settings = validate(create_model("Data", __base__=schema, **own), data, "data")
     options = {key: value for key, value in data.items() if key not in _OWN_KEYS}
@@ -102,9 +115,10 @@ def load_inputs(file: AnalysisFile, folder: Path) -> Inputs:
     if file.data is None:
         raise BayesdemogError("data: this key is missing; add it.")
     histories, season_start = load_data(file.data, folder)
-    return Inputs(
-        histories, *load_covariates(file.covariates, folder, histories.occasions, season_start)
-    )
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = load_covariates(file.covariates, folder, histories.occasions, season_start)
+    texts = [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
+    return Inputs(histories, *found, (*doubts(histories), *dict.fromkeys(texts)))
 
 
 def load_covariates(
@@ -119,15 +133,16 @@ def load_covariates(
     for name, entry in entries.items():
         with within(f"covariates.{name}"):
             stated = entry.model_fields_set
-            if stated == {"values"}:
-                covariates[name] = entry.values
+            if stated - {"missing"} == {"values"}:
+                values = pd.Series(entry.values).infer_objects()
+                covariates[name] = stated_covariate(name, values, entry.missing)
             elif entry.path is None or entry.values is not None:
                 raise BayesdemogError("give either values alone, or path.")
             elif entry.months is not None:
                 means = _means(entry, folder / entry.path, occasions, season_start)
                 covariates[name] = means["mean"]
                 windows[name] = means.reset_index().to_dict("records")
-            elif extra := stated - {"path", "column", *FileOptions.model_fields}:
+            elif extra := stated - {"path", "column", *SeriesOptions.model_fields}:
                 raise BayesdemogError(
                     f"{min(extra)} is for a monthly index; add its window, as in months = "
                     '"Feb-Apr".'

@@ -1,16 +1,29 @@
 """Files with a row for each history, read and written.
 
-Read in this order: `_read`, `_options`, `_mark`, `_events`, `_columns`, `_secondaries`, `_write`.
+Read in this order: `_read`, `_options`, `_mark`, `_events`, `_occasion_columns`, `_codes`,
+`_columns`, `_roles`, `_secondaries`, `_write`.
 """
 
-from bayesdemog.data.formats._columns import AGE_NAMES, ID_NAMES, LOST_NAMES, ages_in, make_records
-from bayesdemog.data.formats._events import Events, check_codes, check_size, event_code
+from bayesdemog.data.formats._codes import Events, event_code
+from bayesdemog.data.formats._columns import ages_in, make_records, pop_ages
+from bayesdemog.data.formats._events import check_codes, check_size
 from bayesdemog.data.formats._options import Age, HistoryOptions, RecordOptions, Role
 from bayesdemog.data.formats._read import read_live
+from bayesdemog.data.formats._roles import (
+    AGE_NAMES,
+    DEATH_WORDS,
+    ID_NAMES,
+    LOST_NAMES,
+    age_doubt,
+    is_an_age,
+    is_yes_or_no,
+    names_an_animal,
+)
 from bayesdemog.data.formats._write import histories_csv, write_histories
 
 __all__ = [
     "AGE_NAMES",
+    "DEATH_WORDS",
     "ID_NAMES",
     "LOST_NAMES",
     "Age",
@@ -18,12 +31,17 @@ __all__ = [
     "HistoryOptions",
     "RecordOptions",
     "Role",
+    "age_doubt",
     "ages_in",
     "check_codes",
     "check_size",
     "event_code",
     "histories_csv",
+    "is_an_age",
+    "is_yes_or_no",
     "make_records",
+    "names_an_animal",
+    "pop_ages",
     "read_live",
     "write_histories",
 ]

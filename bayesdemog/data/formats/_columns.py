@@ -9,11 +9,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, label_text, limits, within
-from bayesdemog.data.formats._events import Events
+from bayesdemog.base import BayesdemogError, label_text, limits, listing, within
+from bayesdemog.data.formats._codes import Events
 from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.formats._roles import (
+    AGE_NAMES,
+    FREQUENCY_NAMES,
+    ID_NAMES,
+    LOST_NAMES,
+    check_band,
+    check_named_frequencies,
+    check_near_roles,
+    check_uncounted,
+)
 from bayesdemog.data.formats._secondaries import count_secondaries, join_secondaries
 from bayesdemog.data.histories import (
+    ALL_SURVEYED,
     NO_SURVEY,
     NO_SURVEY_CODE,
     NOT_SEEN_CODE,
@@ -26,20 +37,21 @@ from bayesdemog.data.tables import (
     Column,
     Table,
     column_name,
+    doubt,
     locate,
     make_occasions,
+    matching,
     natural_order,
+    position,
 )
 
-ID_NAMES = ("id", "animal", "animal_id", "individual")
-AGE_NAMES = ("age_at_marking", "initial.age", "initial_age")
-LOST_NAMES = ("lost",)
-_FREQUENCY_NAMES = ("freq", "frequency", "n", "count")
 _BLANK = -2
 
 
 def make_records(written: Events, table: Table, options: HistoryOptions, source: str) -> Records:
     """Interpret the events, and every column of the table that goes with them."""
+    if "freq" not in table.names and not options.frequency:
+        _check_animals(len(written.cells), "Pool equal histories, or split the file.")
     for name, levels in options.factors.items():
         table.get(name, "factors").levels = levels
     for code in options.recode:
@@ -54,7 +66,7 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
             counts,
             lambda row: f"{place.unit} {place.lines[row]}",
         )
-        written = replace(written, cells=cells, texts=texts, labels=None)
+        written = replace(written, cells=cells, texts=texts, labels=None, endings=None)
         options = options.model_copy(update={"recode": {}})
         table.notes.append(
             "Each event lists the secondary occasions on which the animal was seen, as in "
@@ -65,13 +77,18 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
         n, written.labels, options.occasions, options.start, options.intervals
     )
     events, codes = _interpret(written, options.recode, occasions, options.no_survey)
+    if "no_survey" in options.model_fields_set and not options.no_survey:
+        table.notes.append(ALL_SURVEYED)
 
-    frequency = _frequencies(table, options, n_rows)
-    lost = table.pop_role("lost", options.lost, LOST_NAMES)
+    if written.labels and options.intervals is None and position(occasions[0]) is None:
+        table.notes.append("The occasions were taken as one unit apart; intervals says otherwise.")
+
     ids = table.pop_role("id", options.id, ID_NAMES)
+    frequency = _frequencies(table, options, n_rows, ids, written.is_own)
+    lost = table.pop_role("lost", options.lost, LOST_NAMES)
     censored = table.pop_role("censored", options.censored, ("censored",))
     age = _ages_at_marking(table, options.age, n_rows)
-    varying = _pop_varying(table, options.varying, occasions, written.labels)
+    varying = _pop_varying(table, options.varying, occasions, written.endings or written.labels)
     histories = Records(
         codes=codes,
         occasions=occasions,
@@ -90,6 +107,10 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
         lines=place.lines,
         unit=place.unit,
     )
+    if not written.is_own:
+        check_near_roles(table, options)
+        if options.frequency is None and "frequency" not in table.roles:
+            check_uncounted(histories, table.notes)
     if counts:
         histories = _with_secondaries(histories, counts, last_secondary)
 
@@ -110,7 +131,8 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     if not len(kept):
         raise BayesdemogError("no animal is ever seen. Check which columns hold the histories.")
     return replace(
-        histories if len(kept) == n_rows else histories.take(kept), notes=tuple(table.notes)
+        histories if len(kept) == n_rows else histories.take(kept),
+        notes=(*table.notes, *table.role_notes()),
     )
 
 
@@ -169,33 +191,53 @@ def _interpret(
     return events, codes
 
 
-def _frequencies(table: Table, options: HistoryOptions, n_rows: int) -> NDArray[np.int64]:
-    usual = ("freq",) if "freq" in table.names else _FREQUENCY_NAMES
+def _check_animals(n: int, remedy: str) -> None:
+    limits.check(n, limits.ANIMALS, "animals", remedy)
+
+
+def _frequencies(
+    table: Table, options: HistoryOptions, n_rows: int, ids: Column | None, is_own: bool
+) -> NDArray[np.int64]:
+    usual = ("freq",) if "freq" in table.names else FREQUENCY_NAMES
     column = table.pop_role("frequency", options.frequency, usual)
     if column is None:
         return np.ones(n_rows, np.int64)
     counts = column.counts("Correct it, or set frequency=False if this column is something else.")
-    limits.check(
-        np.abs(counts).sum(), limits.ANIMALS, "animals", f"Check the column '{column.name}'."
-    )
-    if column.name in ("n", "count") and options.frequency is None:
-        if options.id or set(ID_NAMES) & set(table.names):
+    if ids and options.frequency is None and not is_own:
+        if matching([column.name], ("n", "count")):
             raise BayesdemogError(
                 f"the rows have ids, so the column '{column.name}' could be a covariate or the "
                 f'number of animals. Set frequency=False or frequency="{column.name}".'
             )
-        table.notes.append(
-            f"The column '{column.name}' was read as the number of animals; frequency=False "
-            "overrides that."
-        )
+        check_named_frequencies(column, counts, ids, table.notes)
+    elif options.frequency is None and not is_own and matching([column.name], ("frequency",)):
+        check_band(column, counts, table.notes)
+    _check_animals(np.abs(counts).sum(), f"Check the column '{column.name}'.")
     return counts.astype(np.int64)
 
 
 def _ages_at_marking(table: Table, stated: str | float | None, n_rows: int) -> NDArray[np.float64]:
     if isinstance(stated, float):
         return np.full(n_rows, stated)
-    column = table.pop_role("age", stated, AGE_NAMES)
+    column = pop_ages(table, stated)
     return ages_in(column) if column else np.zeros(n_rows)
+
+
+def pop_ages(table: Table, stated: str | None) -> Column | None:
+    """Remove and give the column of ages at marking, if there is one."""
+    found = matching(table.names, AGE_NAMES)
+    if stated is None and found and found[0] not in AGE_NAMES:
+        column = table.get(found[0], "age")
+        if not column.is_mostly_numeric():  # classes, such as "juvenile"
+            return None
+        if (unit := re.search(r"[(\[](.*)[)\]]", column.name)) and not unit[1].startswith("y"):
+            table.notes.append(
+                doubt(
+                    f"The ages in '{column.name}' count in the unit of the intervals. Convert "
+                    f'them if that is another; if not, set age="{column.name}".'
+                )
+            )
+    return table.pop_role("age", stated, AGE_NAMES)
 
 
 def ages_in(column: Column) -> NDArray[np.float64]:
@@ -277,6 +319,10 @@ def _pop_varying(
         for stem, names in candidates.items():
             if len(names) >= max(n - 1, 2) and stem not in sets and stem not in table.names:
                 sets[stem] = {t: table.pop(name, "varying") for t, name in names.items()}
+                table.notes.append(
+                    f"The columns {listing(names.values(), 2)} were read as '{stem}', a covariate "
+                    "that varies in time."
+                )
     for name in set(sets) & set(table.names):
         raise BayesdemogError(f"varying: '{name}' is the name of a column too. Rename one.")
     return {name: _varying(columns, n) for name, columns in sets.items()}

@@ -1,57 +1,53 @@
 """Find the histories in a table: one column of them, or one column for each occasion."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, limits, listing
+from bayesdemog.data.formats._codes import Events, event_code
+from bayesdemog.data.formats._occasion_columns import (
+    WRITTEN_PREFIX,
+    Members,
+    check_none_missed,
+    find_occasions,
+    in_order,
+    numbered_series,
+    with_centuries,
+)
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.histories import NO_SURVEY_CODE, NOT_SEEN_CODE
 from bayesdemog.data.tables import (
-    MISSING,
+    SPREADSHEET_ERROR,
     Column,
     Grid,
     Table,
     check_occasions,
     column_name,
+    matching,
     position,
 )
 
-_HISTORY_NAMES = (
+HISTORY_NAMES = (
     "ch",
     "history",
     *(f"{kind}{gap}history" for kind in ("capture", "encounter") for gap in "_. "),
 )
-_NUMBERED = re.compile(
-    r"(\D*?)(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{4}[/-]\d{2,4}|\d+(?:\.\d+)?)", re.ASCII
-)
 _SCIENTIFIC = re.compile(r"\d([.,]\d*)?e\+\d+", re.IGNORECASE)
 _INTEGER = re.compile(r"0|[1-9][0-9]*")
 _SPREADSHEET_DIGITS = 15
-_WRITTEN_PREFIX = "occasion_"
-
-
-@dataclass
-class Events:
-    """Events as they are written, with the labels that the file gives the occasions."""
-
-    cells: NDArray[np.int16]  # (rows, occasions), indices of `texts`
-    texts: list[str]
-    labels: list[str] | None
-    column: Column  # gives the rows' places
 
 
 def looks_like_header(names: list[str], options: HistoryOptions) -> bool:
     """Say whether a row of cells could name the histories' columns."""
     if isinstance(options.history, list):
-        return all(column_name(name) in names for name in options.history)
-    if set(names) & set([column_name(options.history)] if options.history else _HISTORY_NAMES):
+        return all(matching(names, [column_name(name)]) for name in options.history)
+    if matching(names, [column_name(options.history)] if options.history else HISTORY_NAMES):
         return True
-    for prefix, members in _series(names).items():
+    for prefix, members in numbered_series(names).items():
         places = [position(label) or 0 for _, label in members]
         if len(members) < 2 or len({label for _, label in members}) < len(members):
             continue
@@ -70,17 +66,6 @@ def looks_like_header(names: list[str], options: HistoryOptions) -> bool:
     return False
 
 
-def _series(names: list[str]) -> dict[str, list[tuple[str, str]]]:
-    """Group names such as year_1981 by what comes before the label."""
-    series = defaultdict(list)
-    for name in names:
-        if name.startswith(_WRITTEN_PREFIX):
-            series[_WRITTEN_PREFIX].append((name, name.removeprefix(_WRITTEN_PREFIX)))
-        elif found := _NUMBERED.fullmatch(name):
-            series[found[1]].append((name, found[2]))
-    return series
-
-
 def pop_events(table: Table, options: HistoryOptions) -> Events:
     """Remove the history columns from the table, and give their events."""
     if not table.has_header:
@@ -88,83 +73,43 @@ def pop_events(table: Table, options: HistoryOptions) -> Events:
     stated = options.history
     if isinstance(stated, list) and len(stated) > 1:
         columns = [table.pop(name, "history") for name in stated]
-        members = next(iter(_series([c.name for c in columns]).values()), [])
-        labels = [label for _, label in members] if len(members) == len(columns) else None
-        return _from_columns(columns, labels or [column.name for column in columns], options)
+        members = next(iter(numbered_series([c.name for c in columns]).values()), [])
+        if len(members) != len(columns):
+            members = [(column.name, column.name) for column in columns]
+        return _labelled(columns, members, with_centuries(members, table.notes), options)
 
     stated = column_name(stated[0] if isinstance(stated, list) else stated) if stated else None
-    series = {
-        prefix: members for prefix, members in _series(table.names).items() if len(members) > 1
-    }
-    prefixes = [
-        prefix for prefix in series if stated and prefix.rstrip("_. ") == stated.rstrip("_. ")
+    prefixed = [
+        members
+        for prefix, members in numbered_series(table.names).items()
+        if stated and prefix.rstrip("_. ") == stated.rstrip("_. ") and len(members) > 1
     ]
-    if stated in table.names or not prefixes:
-        if column := table.pop_role("history", stated, _HISTORY_NAMES):
+    if stated in table.names or not prefixed:
+        if column := table.pop_role("history", stated, HISTORY_NAMES):
             return _from_strings(column, options)
-        by_name = {column.name: column for column in table.columns}
-        prefixes = [p for p in series if p == _WRITTEN_PREFIX] or [
-            prefix
-            for prefix, members in series.items()
-            if _could_be_events([by_name[name] for name, _ in members], options)
-        ]
-    if not prefixes and any("date" in name for name in table.names):
+        prefixed = [find_occasions(table, options)]
+    if len(prefixed) > 1:
         raise BayesdemogError(
-            "this looks like a table of dated sightings. Read it with read_sightings, or layout = "
-            '"sightings"; if it holds histories, name their columns with history=.'
+            f"several sets of columns begin with '{stated}'. List the occasions' ones in history."
         )
-    if len(prefixes) != 1:
-        found = (
-            f"the columns {listing(p + '...' for p in prefixes)} could each be"
-            if prefixes
-            else f"none of the columns {listing(table.names)} is clearly"
-        )
-        raise BayesdemogError(
-            f'{found} the histories. Name them, as in history="ch" or history=["spring", '
-            '"summer", "autumn"].'
-        )
-    members = series[prefixes[0]]
-    if all(position(label) is not None for _, label in members):
-        ordered = sorted(members, key=lambda member: position(member[1]) or 0)
-        if ordered != members:
-            table.notes.append("The occasions' columns were put in the order of their labels.")
-        members = ordered
+    members = in_order(with_centuries(prefixed[0], table.notes), table.notes)
+    is_own = members[0][0].startswith(WRITTEN_PREFIX)
+    if not is_own:
+        check_none_missed(table, members)
+    if stated is None:
+        table.roles["history"] = f"'{members[0][0]}' to '{members[-1][0]}'"
     columns = [table.pop(name, "history") for name, _ in members]
-    labels = [label for _, label in members]
-    if stated is None and prefixes != [_WRITTEN_PREFIX]:
-        _check_none_missed(table, columns, labels)
-    return _from_columns(columns, labels, options)
+    return replace(_labelled(columns, prefixed[0], members, options), is_own=is_own)
 
 
-def _check_none_missed(table: Table, columns: list[Column], labels: list[str]) -> None:
-    """Refuse a column such as yr_1987 beside year_1981 to year_1986, if it holds their codes."""
-    first, last = position(labels[0]), position(labels[-1])
-    if first is None or last is None:
-        return
-    codes = {event_code(text) for column in columns for text in column.texts}
-    for column in table.columns:
-        found = re.search("[0-9]{1,9}", column.name)
-        is_next = found and int(found[0]) in (first - 1, last + 1)
-        if is_next and {event_code(text) for text in column.texts} <= codes:
-            raise BayesdemogError(
-                f"the column '{column.name}' could be one more occasion. If it is, name it like "
-                f"'{columns[0].name}'; if not, list the occasions' columns in history."
-            )
-
-
-def _could_be_events(columns: list[Column], options: HistoryOptions) -> bool:
-    texts = {event_code(text) for column in columns for text in column.texts}
-    absent = {NOT_SEEN_CODE, *MISSING}
-    has_absences = any(text.lower() in absent or text in options.recode for text in texts)
-    if len(columns[0].codes) >= 5 and not has_absences:
-        return False
-    return len(texts) <= 60 and not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", text) for text in texts)
-
-
-def event_code(text: str) -> str:
-    """Undo what a spreadsheet does to an event code."""
-    whole = re.fullmatch(r"([0-9]+)[.,]0+", text)
-    return whole[1] if whole else {"true": "1", "false": "0"}.get(text.lower(), text)
+def _labelled(
+    columns: list[Column], written: Members, members: Members, options: HistoryOptions
+) -> Events:
+    events, endings = (
+        _from_columns(columns, [label for _, label in members], options),
+        dict(written),
+    )
+    return replace(events, endings=[endings[name] for name, _ in members])
 
 
 def _without_header(table: Table, options: HistoryOptions) -> Events:
@@ -178,6 +123,7 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
     columns, table.columns = table.columns[:n], table.columns[n:]
     for column, name in zip(table.columns, names, strict=True):
         column.name = column_name(name)
+    table.notes.append(f"The table has no header; {n} of its columns were read as the histories.")
     if n == 1:
         return _from_strings(columns[0], options)
 
@@ -256,6 +202,10 @@ def _from_strings(column: Column, options: HistoryOptions) -> Events:
         [not text.strip(", ") for text in texts],
         lambda _: "the history is empty. Fill it in, or remove the row.",
     )
+    column.refuse(
+        [bool(SPREADSHEET_ERROR.fullmatch(text)) for text in texts],
+        lambda text: f"{text} is a spreadsheet's error, not a history. Correct the cell.",
+    )
     texts = _undo_spreadsheet(column, texts, options)
     separator = next((mark for mark in ", " if any(mark in text for text in texts)), "")
     lengths = np.array([text.count(separator) + 1 if separator else len(text) for text in texts])
@@ -275,6 +225,7 @@ def _from_strings(column: Column, options: HistoryOptions) -> Events:
     else:
         cells, found = _characters("".join(texts))
     check_codes(len(found))
+    found = [text if text in options.recode else event_code(text) for text in found]
     return Events(cells.astype(np.int16).reshape(-1, n)[column.codes], found, None, column)
 
 

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, limits, listing
+from bayesdemog.data.formats._events import looks_like_header
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.tables import (
     MISSING,
+    NO,
+    YES,
     Column,
     Grid,
     Table,
@@ -23,6 +26,7 @@ from bayesdemog.data.tables import (
 )
 
 _HEADING = re.compile(r"(H|S|RC|\$?COV):(\S*)", re.IGNORECASE)
+_GROUP_LABEL = re.compile(r"glabel *\( *([0-9]{1,4}) *\) *= *(.+)", re.IGNORECASE)
 _RECORD = re.compile(r"\s*[\w.]{2,}(\s+[-+.,\w]+)+\s*;\s*")
 
 
@@ -32,18 +36,32 @@ def kind_of(text: Text) -> str | None:
         top = [line for _, line, _ in islice((x for x in split_comments(text) if x[1].strip()), 20)]
     except BayesdemogError:  # an open comment, which matters only in these two formats
         top = []
-    if any(
-        line.split() and all(map(_HEADING.fullmatch, re.split(r"[\s,;]+", line.strip(" \t\n,;"))))
-        for line in top
-    ):
+    if any(map(_are_headings, top)):
         return "headed"
-    is_inp = text.path.suffix.lower() == ".inp" or (top and all(map(_RECORD.fullmatch, top)))
-    return "inp" if is_inp else None
+    if text.path.suffix.lower() == ".inp":
+        return None if top and _heads_a_table(top[0]) else "inp"
+    records = [line for line in top if not _GROUP_LABEL.fullmatch(line.strip(" \t\n;"))]
+    return "inp" if records and all(map(_RECORD.fullmatch, records)) else None
+
+
+def _are_headings(line: str) -> bool:
+    """Say whether a line is E-SURGE's, even if a heading in it is not."""
+    cells = re.split(r"[\s,;]+", line.strip(" \t\n,;"))
+    known = [cell for cell in cells if _HEADING.fullmatch(cell)]
+    has_history = any(cell.upper().startswith("H:") for cell in known)
+    is_alike = all(":" in cell for cell in cells) or 2 * len(known) > len(cells)
+    return len(known) == len(cells) or (has_history and is_alike)
+
+
+def _heads_a_table(line: str) -> bool:
+    names = [column_name(cell.strip('"')) for cell in re.split(r"[\s,;]+", line.strip())]
+    return not line.strip().endswith(";") and looks_like_header(names, HistoryOptions())
 
 
 def read_inp(text: Text, options: HistoryOptions) -> Table:
     """Give an .inp file as a table with a row for each history and group."""
-    grid = Grid.from_rows(_records(text))
+    labels: dict[int, str] = {}
+    grid = Grid.from_rows(_without_statements(_records(text), labels))
     width = int(np.bincount(grid.lengths).argmax())
     for i in np.flatnonzero((grid.lengths != width) | (grid.lengths < 3)):
         raise BayesdemogError(
@@ -53,6 +71,9 @@ def read_inp(text: Text, options: HistoryOptions) -> Table:
         )
     comments, history, *numbers = grid.table(0, ["id", "ch", *map(str, range(2, width))]).columns
     notes = list(text.notes)
+    if labels and not options.groups:
+        options = _with_labels(options, labels, len(numbers))
+        notes.append("The groups were named by the file's labels; groups overrides them.")
     n_groups = _count_groups(numbers, options, notes)
     names = options.covariates or [f"covariate{j + 1}" for j in range(len(numbers) - n_groups)]
     covariates = [
@@ -70,7 +91,43 @@ def read_inp(text: Text, options: HistoryOptions) -> Table:
     are_ids = all(ids.texts) and len(ids.codes) <= len(comments.codes) < 2 * len(comments.texts)
     if not are_ids or options.id is not None or "id" in table.names[1:]:
         del table.columns[0]
+    else:
+        notes.append("The records' comments were read as the animals' ids; id=False ignores them.")
     return table
+
+
+def _without_statements(
+    records: Iterator[tuple[int, list[str]]], labels: dict[int, str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Pass on the records, and collect the groups' labels from among them."""
+    for number, record in records:
+        if record[1][0].isalpha():
+            statement = " ".join(record[1:])
+            if found := _GROUP_LABEL.fullmatch(statement):
+                if labels.setdefault(int(found[1]), found[2]) != found[2]:
+                    raise BayesdemogError(
+                        f"line {number}: group {found[1]} has two labels. Keep one."
+                    )
+                continue
+            if "=" in statement or re.match(r"(proc|time interval)s? ", statement.lower()):
+                raise BayesdemogError(
+                    f"line {number}: '{statement[:60]}' is a statement of MARK's that is not read "
+                    "among live histories. If the records are such histories, put it between /* "
+                    "and */, and give what it says as options."
+                )
+        yield number, record
+
+
+def _with_labels(options: HistoryOptions, labels: dict[int, str], n: int) -> HistoryOptions:
+    """Name the groups by their labels; numbers beyond those could be more groups, or covariates."""
+    n_groups = n - len(options.covariates or ())
+    if sorted(labels) != list(range(1, n_groups + 1)):
+        raise BayesdemogError(
+            f"the file labels the groups {listing(sorted(labels))}, and each history is followed "
+            f"by {n} numbers. Label every group, and name any further columns in covariates."
+        )
+    levels = [labels[k].strip("'\"") for k in sorted(labels)]
+    return options.model_copy(update={"groups": {"group": levels}})
 
 
 def _records(text: Text) -> Iterator[tuple[int, list[str]]]:
@@ -184,7 +241,7 @@ def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
         separator = ""
         for number, line, _ in split_comments(text):
             if not separator and line.strip():
-                if not _HEADING.match(line.strip()):
+                if not (_HEADING.match(line.strip()) or _are_headings(line)):
                     notes.append(f"Line {number} was skipped as a title: {line.strip()[:80]}")
                     continue
                 separator = next((mark for mark in ";," if mark in line.strip(" \t\n,;")), " ")
@@ -193,14 +250,17 @@ def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
 
     grid = Grid.from_rows(rows())
     headings = [_HEADING.fullmatch(cell) for cell in grid.row(0) if cell]
-    if not all(headings):
+    for cell in (cell for cell in grid.row(0) if cell and not _HEADING.fullmatch(cell)):
         raise BayesdemogError(
-            f"line {grid.lines[0]}: a heading is not H:, S:, RC:, COV: or $COV:. Correct it."
+            f"line {grid.lines[0]}: the heading '{cell}' is not read. Head each column H:, S:, "
+            "RC:, COV:name for numbers or $COV:name for labels, or remove it."
         )
     kinds = [(heading[1].upper(), heading[2]) for heading in headings if heading]
     columns = grid.table(1, [f"{kind}:{name}" for kind, name in kinds]).columns
     roles: dict[str, list[Column]] = {"H": [], "S": [], "other": []}
     for position, (column, (kind, name)) in enumerate(zip(columns, kinds, strict=True), 1):
+        if kind == "RC":
+            _check_censoring(replace(column, name=f"RC:{name}"))
         column.name = "lost" if kind == "RC" else column_name(name) or f"column{position}"
         if kind == "$COV":
             column.levels = sorted(text for text in column.texts if text.lower() not in MISSING)
@@ -223,6 +283,17 @@ def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
     if not groups and len(stated) > 1 and all(stated):
         groups = {"group": stated}
     return _one_row_per_group(history + roles["other"], frequencies, groups, notes), names
+
+
+def _check_censoring(column: Column) -> None:
+    column.refuse(
+        [text.lower().removesuffix(".0") not in YES | NO | MISSING for text in column.texts],
+        lambda text: (
+            f"'{text[:40]}' is not read. Write 1 or -1 for an animal that was removed at its last "
+            "capture, and 0 for the others. For the last occasion on which an animal was "
+            "followed, use a column COV:censored, with NA for those followed to the end."
+        ),
+    )
 
 
 def _occasion_names(stated: list[str]) -> list[str]:

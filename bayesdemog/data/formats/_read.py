@@ -5,13 +5,14 @@ from functools import partial
 from typing import Any
 
 from bayesdemog.base import BayesdemogError, validate, within
+from bayesdemog.data.formats._codes import check_events
 from bayesdemog.data.formats._columns import make_records
 from bayesdemog.data.formats._events import looks_like_header, pop_events
 from bayesdemog.data.formats._mark import kind_of, read_headed, read_inp
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.formats._write import saved_options
-from bayesdemog.data.histories import Histories
-from bayesdemog.data.tables import Source, Text, as_table, open_source, source_name, tidy
+from bayesdemog.data.histories import Histories, as_read
+from bayesdemog.data.tables import Source, Table, Text, as_table, open_source, source_name, tidy
 
 
 def read_live(source: Source, options: dict[str, Any]) -> Histories:
@@ -20,7 +21,8 @@ def read_live(source: Source, options: dict[str, Any]) -> Histories:
     with within(name):
         settings = validate(HistoryOptions, options)
         opened = open_source(source, settings)
-        if isinstance(opened, Text) and (saved := saved_options(opened)):
+        saved = saved_options(opened) if isinstance(opened, Text) else {}
+        if isinstance(opened, Text) and saved:
             if settings.start is not None:
                 saved.pop("occasions", None)
             settings = validate(HistoryOptions, saved | options)
@@ -28,13 +30,11 @@ def read_live(source: Source, options: dict[str, Any]) -> Histories:
         kind = kind_of(opened) if isinstance(opened, Text) else None
         if isinstance(opened, Text) and kind == "inp":
             table = tidy(read_inp(opened, settings), settings)
-            settings = settings.model_copy(update={"history": "ch"})
+            settings = _with_roles(settings, table, "ch", ("id", "frequency"))
         elif isinstance(opened, Text) and kind == "headed":
             table, history = read_headed(opened, settings)
-            table, settings = (
-                tidy(table, settings),
-                settings.model_copy(update={"history": history}),
-            )
+            table = tidy(table, settings)
+            settings = _with_roles(settings, table, history, ("frequency", "lost"))
         else:
             if settings.groups:
                 raise BayesdemogError(
@@ -49,4 +49,17 @@ def read_live(source: Source, options: dict[str, Any]) -> Histories:
                 "covariates names columns that have no header, and these have one. Remove the "
                 "option."
             )
-        return Histories(make_records(pop_events(table, settings), table, settings, name))
+        written = pop_events(table, settings)
+        written.is_own |= bool(saved)
+        check_events(written, settings.recode, table.notes)
+        records = make_records(written, table, settings, name)
+    return as_read(records)
+
+
+def _with_roles(
+    settings: HistoryOptions, table: Table, history: str | list[str], roles: tuple[str, ...]
+) -> HistoryOptions:
+    """State the roles that the format itself gives, as they are no inference."""
+    columns = {role: "freq" if role == "frequency" else role for role in roles}
+    stated = {k: x for k, x in columns.items() if getattr(settings, k) is None and x in table.names}
+    return settings.model_copy(update={"history": history, **stated})

@@ -11,9 +11,16 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, distinct, label_text, whole_file, within
-from bayesdemog.data.formats._columns import ID_NAMES, LOST_NAMES
-from bayesdemog.data.histories import NO_SURVEY, NO_SURVEY_CODE, Histories, Records, records_of
-from bayesdemog.data.tables import Table, Text, cell_text, csv_text, position
+from bayesdemog.data.formats._roles import AGE_NAMES, ID_NAMES, LOST_NAMES
+from bayesdemog.data.histories import (
+    ALL_SURVEYED,
+    NO_SURVEY,
+    NO_SURVEY_CODE,
+    Histories,
+    Records,
+    records_of,
+)
+from bayesdemog.data.tables import Table, Text, cell_text, csv_text, matching, position
 
 _SAVED = "bayesdemog options:"
 _USE_CSV = "Write CSV instead."
@@ -75,16 +82,27 @@ def _factors(table: pd.DataFrame) -> dict[str, list[Any]]:
     }
 
 
-def _shared_options(histories: Records) -> dict[str, Any]:
+def _shared_options(histories: Records, has_fates: bool = True) -> dict[str, Any]:
     """Say which columns are not what their names suggest, and what the labels do not imply."""
     options: dict[str, Any] = {}
     labels = [label_text(label) for label in histories.occasions]
     gaps = np.diff(np.array([position(label) for label in labels], float))
     if (histories.intervals != 1).any() or (gaps != 1).any():
         options |= {"occasions": labels, "intervals": histories.intervals.tolist()}
-    for role, names in (("id", ID_NAMES), ("lost", LOST_NAMES), ("censored", ("censored",))):
-        if set(names) & set(histories.covariates):
-            options[role] = "id" if role == "id" and histories.ids is not None else False
+    if ALL_SURVEYED in histories.notes:
+        options["no_survey"] = []
+    is_censored = (histories.censored < histories.n_occasions - 1).any()
+    for role, names, has_column in (
+        ("id", ID_NAMES, histories.ids is not None),
+        ("lost", LOST_NAMES, has_fates and histories.lost.any()),
+        ("censored", ("censored",), has_fates and is_censored),
+    ):
+        if matching(list(histories.covariates), names):
+            options[role] = (
+                role if has_column and (role == "id" or role not in histories.covariates) else False
+            )
+    if matching(list(histories.covariates), AGE_NAMES) and not histories.age.any():
+        options["age"] = 0
     return options
 
 
@@ -132,7 +150,7 @@ def _inp(histories: Records) -> Iterator[str]:
     group, firsts = distinct(codes, len(table))
     order = np.lexsort([np.zeros(len(firsts)), *(x[firsts] for x in reversed(codes))])
     numbers = table.drop(columns=list(factors))
-    options = _shared_options(histories) | {
+    options = _shared_options(histories, has_fates=False) | {
         "occasions": [label_text(x) for x in histories.occasions],
         "covariates": list(numbers),
     }

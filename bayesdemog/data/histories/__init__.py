@@ -1,10 +1,11 @@
 """Capture histories: the public object, the arrays behind it, and parts of them.
 
-Read in this order: `_records`, `_histories`, `_select`, `_facts`, `_patterns`.
+Read in this order: `_records`, `_histories`, `_select`, `_checks`, `_facts`, `_patterns`.
 """
 
-from bayesdemog.data.histories._facts import describe, facts_by_name, mixed_levels, remarks
-from bayesdemog.data.histories._histories import Histories, records_of
+from bayesdemog.data.histories._checks import ALL_SURVEYED, BY_AGE, doubts, mixed_levels, remarks
+from bayesdemog.data.histories._facts import describe, facts_by_name
+from bayesdemog.data.histories._histories import Histories, as_read, records_of
 from bayesdemog.data.histories._patterns import (
     MOST_PERIODS,
     SECONDARIES,
@@ -23,6 +24,8 @@ from bayesdemog.data.histories._records import (
 from bayesdemog.data.histories._select import Selection
 
 __all__ = [
+    "ALL_SURVEYED",
+    "BY_AGE",
     "MOST_PERIODS",
     "NOT_SEEN_CODE",
     "NO_SURVEY",
@@ -32,8 +35,10 @@ __all__ = [
     "Records",
     "Selection",
     "Varying",
+    "as_read",
     "count_m_array",
     "describe",
+    "doubts",
     "facts_by_name",
     "mixed_levels",
     "numbered",

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Floats, notebook_html, validate, within
+from bayesdemog.data.histories._checks import doubts, remarks
 from bayesdemog.data.histories._records import NO_SURVEY_CODE, Records
 from bayesdemog.data.histories._select import Selection, select
+from bayesdemog.data.tables import warn_of
 
 _RECORDS_SHOWN = 5
 
@@ -29,7 +31,8 @@ class Histories:
     covariates : pandas.DataFrame
         Groups and fixed individual covariates, by record.
     notes : tuple of str
-        What the reader skipped or inferred.
+        What the reader skipped or inferred, and then what looks suspicious, which
+        begins with "Check:".
     """
 
     def __init__(self, records: Records) -> None:
@@ -57,8 +60,8 @@ class Histories:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader skipped or inferred."""
-        return self._records.notes
+        """What the reader skipped or inferred, and what looks suspicious."""
+        return tuple(line.removeprefix("Note: ") for line in remarks(self._records))
 
     @property
     def n_animals(self) -> int:
@@ -146,8 +149,12 @@ class Histories:
         with within("select"):
             return Histories(select(self._records, validate(Selection, given | events)))
 
+    def _overview(self) -> list[str]:
+        lines = remarks(self._records)
+        return [*self._records.overview(), *(line[0].lower() + line[1:] for line in lines)]
+
     def __repr__(self) -> str:
-        return "\n  ".join(self._records.overview())
+        return "\n  ".join(self._overview())
 
     def _repr_html_(self) -> str:
         data = self._records
@@ -158,7 +165,13 @@ class Histories:
         table = pd.DataFrame(first).assign(freq=data.frequency[:n])
         table = pd.concat([table, data.covariates.head(n).reset_index(drop=True)], axis=1)
         more = f"The first {n} of {len(data.events):,} records." * (n < len(data.events))
-        return notebook_html(*data.overview(), table, more)
+        return notebook_html(*self._overview(), table, more)
+
+
+def as_read(records: Records) -> Histories:
+    """Give a reader's result to the user, with a warning of whatever could change the estimates."""
+    warn_of(doubts(records))
+    return Histories(records)
 
 
 def records_of(histories: Histories) -> Records:

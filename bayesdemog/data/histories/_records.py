@@ -14,6 +14,7 @@ from bayesdemog.base import label_text, listing
 NO_SURVEY = -1
 NOT_SEEN_CODE = "0"
 NO_SURVEY_CODE = "."
+_BLOCK = 1 << 18  # cells that are counted at once
 
 
 def count_m_array(
@@ -123,8 +124,21 @@ class Records:
             f"Histories of {self.n_animals:,} animals on {self.n_occasions} occasions, {span}",
             f"events: {listing(self.codes, 20)}",
             f"covariates: {listing([*self.covariates, *self.varying])}",
-            *(f"note: {note}" for note in self.notes),
         ]
+
+    @cached_property
+    def event_counts(self) -> NDArray[np.int64]:
+        """Animals by (occasion, event), with "no survey" as the first event."""
+        n = len(self.codes) + 1
+        counts = np.zeros(self.n_occasions * n)
+        offsets = np.arange(self.n_occasions) * n - NO_SURVEY
+        step = max(1, _BLOCK // self.n_occasions)
+        for k in range(0, len(self.events), step):
+            weights = np.repeat(self.frequency[k : k + step], self.n_occasions)
+            counts += np.bincount(
+                (self.events[k : k + step] + offsets).ravel(), weights, len(counts)
+            )
+        return counts.astype(np.int64).reshape(-1, n)
 
     @cached_property
     def first(self) -> NDArray[np.intp]:

@@ -62,7 +62,7 @@ def read_histories(source: Source, **options: Any) -> Histories:
         For a robust design, the columns that each primary occasion has. MARK's zeros
         in `intervals` say the same. The other options then count primary occasions.
     no_survey : list, optional
-        The occasions on which nobody looked.
+        The occasions on which nobody looked. An empty list says that all were surveyed.
     groups : dict, optional
         For ``.inp`` and headed files, the level of each frequency column, as in
         ``{"sex": ["male", "female"]}``.
@@ -105,6 +105,11 @@ def read_histories(source: Source, **options: Any) -> Histories:
     BayesdemogError
         If the data are wrong or could be read in two ways. The message names the
         place, and the option that settles it.
+
+    Warns
+    -----
+    BayesdemogWarning
+        Of whatever looks suspicious and could change the estimates. It is in ``notes`` too.
 
     Examples
     --------

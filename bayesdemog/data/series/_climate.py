@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, listing, validate, within
+from bayesdemog.data.series._missing import checked
 from bayesdemog.data.series._options import ClimateOptions
 from bayesdemog.data.tables import (
+    MONTHS,
     Column,
     Grid,
     Source,
@@ -18,11 +21,15 @@ from bayesdemog.data.tables import (
     Text,
     as_table,
     cell_text,
+    first_day,
+    heading_key,
+    matching,
     month_number,
     open_source,
     parse_dates,
     read_delimited,
     source_name,
+    warn_of,
 )
 
 _YEAR = re.compile(r"(1[6-9]|2[0-2])[0-9]{2}(\.0+)?")
@@ -51,7 +58,8 @@ def read_climate(source: Source, **options: Any) -> pd.Series:
         With a row for each month, the column of values, if there are several.
     missing : list of float, optional
         The codes of a missing value, in place of the usual ones: -99, -99.9, -999
-        and their like. A code that the file declares always counts.
+        and their like. A code that the file declares always counts. Without it, any
+        other number that looks like a code is asked about.
     date_order : {"dmy", "mdy", "ymd"}, optional
 
     Returns
@@ -65,13 +73,14 @@ def read_climate(source: Source, **options: Any) -> pd.Series:
     >>> read_climate(pd.DataFrame({"year": 1997, "month": [4, 5], "sam": [0.5, -999]})).tolist()
     [0.5, nan]
     """
-    with within(source_name(source)):
+    name = source_name(source)
+    with within(name):
         settings = validate(ClimateOptions, options)
         opened = open_source(source, settings)
         if isinstance(opened, Text):
             opened = read_delimited(opened, settings.separator)
         grid = opened if isinstance(opened, Grid) else _as_grid(opened)
-        months, column, declared = _by_year(grid) or _by_month(grid, settings)
+        months, column, declared = _by_year(grid, name) or _by_month(grid, settings)
         if settings.decimal:
             column = replace(column, decimal=settings.decimal, is_decimal_stated=True)
         if (twice := pd.Series(months).duplicated().to_numpy()).any():
@@ -79,6 +88,8 @@ def read_climate(source: Source, **options: Any) -> pd.Series:
                 int(twice.argmax()), "this month has a value already. Give one for each month."
             )
         values = _without_codes(column, declared, settings.missing)
+        if settings.missing is None:
+            values = checked(name, column, values, None)
         if np.isnan(values).all():
             raise BayesdemogError("every value is missing. Check the column and the missing codes.")
         span = np.arange(months.min(), months.max() + 1)
@@ -94,13 +105,17 @@ def _as_grid(table: Table) -> Grid:
     return replace(Grid.from_rows([*header, *rows]), unit="row", decimal=".")
 
 
-def _by_year(grid: Grid) -> _Found | None:
+def _by_year(grid: Grid, source: str) -> _Found | None:
     """Read a table with a row for each year, or give None if it is not one."""
     top = [_cells(grid, i) for i in range(min(len(grid.lines), 40))]
     headers = [i for i, row in enumerate(top) if sum(bool(month_number(x)) for x in row) >= 12]
     if headers:
         named = [month_number(cell) for cell in top[headers[0]]]
-        if named[named.index(1) :][:12] != list(range(1, 13)) or named.index(1) > 1:
+        if (
+            1 not in named
+            or named[named.index(1) :][:12] != list(range(1, 13))
+            or named.index(1) > 1
+        ):
             raise BayesdemogError(
                 f"{grid.unit} {grid.lines[headers[0]]}: the columns must be the year, then "
                 "January to December. Reorder them."
@@ -120,6 +135,8 @@ def _by_year(grid: Grid) -> _Found | None:
             and not re.search("[a-z]", "".join(top[i]).lower())
         ):
             raise _ragged(grid, i, len(top[i]))
+    if not headers and first and len(top[first - 1]) in (12, 13):
+        _check_months(top[first - 1][-12:], f"{grid.unit} {grid.lines[first - 1]}", source)
 
     rows = [_cells(grid, i) for i in range(first, len(grid.lines))]
     n = next((k for k, row in enumerate(rows) if not _YEAR.fullmatch(row[0])), len(rows))
@@ -155,6 +172,32 @@ def _by_year(grid: Grid) -> _Found | None:
     )
 
 
+def _check_months(names: list[str], place: str, source: str) -> None:
+    """Check that twelve headings, as numbers or in any language, run from January to December."""
+    numbered = [re.fullmatch(r"\D*([0-9]{1,2})(\.0)?\D*", name) for name in names]
+    if all(numbered):
+        is_known = True
+        is_ordered = (np.diff([int(x[1]) for x in numbered if x]) == 1).all()
+    else:
+        # The months' names are alike enough in most languages to show where the year begins.
+        keys = [heading_key(name)[:3] for name in names]
+        likeness = np.array(
+            [[SequenceMatcher(None, key, x[: len(key)]).ratio() for x in MONTHS] for key in keys]
+        )
+        fits = [np.trace(np.roll(likeness, -shift, axis=1)) / 12 for shift in range(12)]
+        is_known = max(fits) > 0.6 or np.trace(likeness[::-1]) / 12 > 0.6
+        is_ordered = fits[0] == max(fits) > 0.6
+    if is_known and not is_ordered:
+        raise BayesdemogError(
+            f"{place}: the columns {listing(names, 3)} do not run from January to December, so it "
+            "is not known in which year each month lies. Reorder them by calendar year, or give "
+            "a row to each year and month."
+        )
+    if not is_known:
+        text = f"the columns {listing(names, 3)} were taken as January to December."
+        warn_of([f"{source}: {place}: {text} If they are, head them Jan to Dec or 1 to 12."])
+
+
 def _cells(grid: Grid, i: int) -> list[str]:
     """Give a row without its empty end, parting values that run together as in -999.9-999.9."""
     row = [part for cell in grid.row(i) for part in re.split(r"(?<=[0-9])(?=-[0-9]+\.)", cell)]
@@ -172,7 +215,7 @@ def _ragged(grid: Grid, i: int, n_cells: int) -> BayesdemogError:
 
 def _by_month(grid: Grid, settings: ClimateOptions) -> _Found:
     keys = {*_YEAR_NAMES, *_DATE_NAMES}
-    table = as_table(grid, settings, lambda names: bool(keys & set(names)), header=None)
+    table = as_table(grid, settings, lambda names: bool(matching(names, keys)), header=None)
     if not table.has_header:
         if len(table.columns) not in (2, 3):
             raise BayesdemogError(
@@ -198,7 +241,8 @@ def _by_month(grid: Grid, settings: ClimateOptions) -> _Found:
         )
         numbers = np.array(
             [
-                month_number(x) or (int(x) if re.fullmatch("[0-9]{1,2}", x) else 0)
+                month_number(x)
+                or (int(re.split("[.,]", x)[0]) if re.fullmatch("[0-9]{1,2}([.,]0+)?", x) else 0)
                 for x in when.texts
             ]
         )
@@ -207,7 +251,7 @@ def _by_month(grid: Grid, settings: ClimateOptions) -> _Found:
         )
         months = 12 * year.numbers().astype(np.int64) + numbers[when.codes] - 1
     else:
-        whole = np.array([_first_day(text) for text in when.texts], object)
+        whole = np.array([first_day(text) for text in when.texts], object)
         dates, _ = parse_dates(replace(when, texts=whole), settings.date_order)
         months = dates.astype("datetime64[M]").astype(np.int64) + 1970 * 12
     if settings.column is None and len(table.columns) > 1:
@@ -217,15 +261,6 @@ def _by_month(grid: Grid, settings: ClimateOptions) -> _Found:
             f'name the column of values with column="...". The others are: {listing(table.names)}.'
         )
     return months, table.pop(settings.column or table.names[0], "column"), []
-
-
-def _first_day(text: str) -> str:
-    """Make a date of a month such as 1997-04, 199704, 4/1997 or Apr 1997."""
-    if found := re.fullmatch(r"([0-9]{4})[-/ ]?([0-9]{2})|([0-9]{4})[-/ ]([0-9]|[A-Za-z]+)", text):
-        return f"{found[1] or found[3]}-{found[2] or found[4]}-01"
-    if found := re.fullmatch(r"([0-9]{1,2}|[A-Za-z]+)[-/ ]([0-9]{4})", text):
-        return f"{found[2]}-{found[1]}-01"
-    return text
 
 
 def _without_codes(

@@ -8,11 +8,16 @@ from bayesdemog.base import Label, Number, Settings, Whole
 from bayesdemog.data.tables import DateOrder, FileOptions
 
 
-class ClimateOptions(FileOptions):
+class SeriesOptions(FileOptions):
+    """How to read a column of numbers."""
+
+    missing: list[Number] | None = None
+
+
+class ClimateOptions(SeriesOptions):
     """See `read_climate`."""
 
     column: str | None = None
-    missing: list[Number] | None = None
     date_order: DateOrder = None
 
 

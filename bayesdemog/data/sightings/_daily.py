@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, listing, validate, within
 from bayesdemog.data.formats import check_size
-from bayesdemog.data.histories import NO_SURVEY, Histories, Records
+from bayesdemog.data.histories import BY_AGE, NO_SURVEY, Histories, Records, as_read
 from bayesdemog.data.sightings._dated import Dated, required
 from bayesdemog.data.sightings._options import DailyOptions
-from bayesdemog.data.tables import DAY, Dates, Source, source_name
+from bayesdemog.data.tables import DAY, Dates, Source, doubt, source_name
 
 _WITH_PUP, _ALONE = 1, 2
 _ONE_SEASON = "Read one season at a time."
@@ -21,8 +21,8 @@ def read_daily_sightings(source: Source, **options: Any) -> Histories:
     """Make histories by the pup's age in days, of one season's sightings of mothers.
 
     The table has a row for each day on which a mother was seen. It may be in any
-    form that `read_sightings` takes, and its ``id``, ``date``, ``date_order``,
-    ``covariates``, ``factors``, ``recode`` and options for files apply here too.
+    form that `read_sightings` takes, and its ``id``, ``unidentified``, ``date``,
+    ``date_order``, ``covariates``, ``factors``, ``recode`` and options for files apply.
 
     Parameters
     ----------
@@ -38,7 +38,7 @@ def read_daily_sightings(source: Source, **options: Any) -> Histories:
         The last day of observation, at which younger pups are censored. By default,
         the last date in the table.
     no_survey : list of date or str, optional
-        The dates on which nobody looked.
+        The dates on which nobody looked. An empty list says that every day was surveyed.
     drop : list of str, optional
         Rows to leave out with a note, which are otherwise an error: "no_pup" (a mother
         never seen with one), "before_birth" (a pup), "outside_season" (after `end`).
@@ -54,14 +54,15 @@ def read_daily_sightings(source: Source, **options: Any) -> Histories:
     >>> import pandas as pd
     >>> dates = ["2004-12-01", "2004-12-02", "2004-12-04"]
     >>> seen = pd.DataFrame({"id": "a", "date": dates, "pup": [1, 0, 1]})
-    >>> read_daily_sightings(seen, days=3).to_frame()
+    >>> read_daily_sightings(seen, days=3, no_survey=[]).to_frame()
       id occasion_0 occasion_1 occasion_2 occasion_3  freq
     0  a          1          2          0          1     1
     """
     name = source_name(source)
     with within(name):
         settings = validate(DailyOptions, options)
-        return Histories(_make(Dated.read(source, settings, settings.drop), settings, name))
+        records = _make(Dated.read(source, settings, settings.drop), settings, name)
+    return as_read(records)
 
 
 def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
@@ -97,8 +98,10 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
         cells[record[chosen[rows.kept]], day[chosen & rows.kept]] = event
     unsurveyed = _unsurveyed(rows, settings, birth[animals].min(), end)
     labels = [str(age) for age in range(settings.days + 1)]
-    histories = rows.histories(animals, cells, ["1", "2"], labels, settings, [], source)
+    histories = rows.histories(animals, cells, ["1", "2"], labels, settings, None, source)
 
+    # The occasions are ages, which no_survey cannot list; the empty dates were looked at above.
+    histories = replace(histories, notes=(*histories.notes, BY_AGE))
     events = histories.events
     for date in unsurveyed:
         age = (date - birth[animals]).astype(np.int64)
@@ -135,16 +138,19 @@ def _unsurveyed(
     rows: Dated, settings: DailyOptions, start: np.datetime64, end: np.datetime64
 ) -> Dates:
     """Give the dates in `no_survey`, and note other days on which nothing is recorded."""
-    dates = np.array(settings.no_survey, "datetime64[D]")
+    dates = np.array(settings.no_survey or [], "datetime64[D]")
     if (seen := np.isin(rows.dates, dates)).any():
         row = int(seen.argmax())
         rows.dated.fail(
             row, f"there is a sighting on {rows.dates[row]}, which no_survey lists. Correct one."
         )
     span = np.arange(start, min(end, rows.dates.max() + settings.days * DAY) + DAY, DAY)
-    if len(empty := np.setdiff1d(span, np.append(rows.dates, dates))):
+    empty = np.setdiff1d(span, np.append(rows.dates, dates))
+    if len(empty) and settings.no_survey != []:
         rows.table.notes.append(
-            f"No mother is seen on {listing(empty, 6)}. If nobody looked, list those dates in "
-            "no_survey."
+            doubt(
+                f"No mother is seen on {listing(empty, 6)}. If nobody looked, list those dates in "
+                "no_survey; if somebody did, set no_survey=[]."
+            )
         )
     return dates

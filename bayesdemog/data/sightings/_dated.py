@@ -9,9 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, listing
-from bayesdemog.data.formats import ID_NAMES, Events, HistoryOptions, make_records
+from bayesdemog.data.formats import Events, HistoryOptions, event_code, make_records
 from bayesdemog.data.histories import NOT_SEEN_CODE, Records
-from bayesdemog.data.sightings._options import DatedOptions
+from bayesdemog.data.sightings._animals import pop_ids
+from bayesdemog.data.sightings._options import DatedOptions, SightingOptions
+from bayesdemog.data.sightings._times import Times, pop_times, time_names
 from bayesdemog.data.tables import (
     MISSING,
     Column,
@@ -19,14 +21,11 @@ from bayesdemog.data.tables import (
     Source,
     Table,
     as_table,
-    column_name,
+    matching,
     natural_order,
     open_source,
     parse_dates,
 )
-
-_ID_NAMES = (*ID_NAMES, "tag", "ring", "band", "brand", "mother")
-_DATE_NAMES = ("date", "sighting_date", "sighting date")
 
 
 @dataclass
@@ -37,7 +36,7 @@ class Dated:
     ids: Column
     dated: Column
     dates: Dates
-    date_order: str  # stated, or shown by the dates; other columns of dates follow it
+    times: Times  # as they were read
     animal: NDArray[np.intp]  # numbered in the order of their ids
     kept: NDArray[np.bool_]
     droppable: Collection[str]
@@ -45,26 +44,26 @@ class Dated:
     @classmethod
     def read(cls, source: Source, options: DatedOptions, droppable: Collection[str]) -> "Dated":
         """Open a source, and interpret its ids and dates."""
-        wanted = {column_name(options.date)} if options.date else set(_DATE_NAMES)
+        wanted = time_names(options)
         table = as_table(
-            open_source(source, options), options, lambda names: bool(wanted & set(names))
+            open_source(source, options), options, lambda names: bool(matching(names, wanted))
         )
-        ids = required(table, "id", options.id, _ID_NAMES)
-        dated = required(table, "date", options.date, _DATE_NAMES)
-        ids.refuse(
-            [text.lower() in MISSING for text in ids.texts],
-            lambda _: "the id is missing. Fill it in, or remove the row.",
-        )
+        ids = pop_ids(table, options)
+        times = pop_times(table, options, ids)
+        # A column that numbers the rows describes neither the animal nor the sighting.
+        for column in [x for x in table.columns if options.id and x.name == "id"]:
+            if len(column.texts) == len(column.codes) > len(ids.texts):
+                table.columns.remove(column)
+                table.notes.append("The column 'id' differs on every row, and was left out.")
         order = sorted(range(len(ids.texts)), key=lambda k: natural_order(str(ids.texts[k])))
-        dates, date_order = parse_dates(dated, options.date_order)
         return cls(
             table,
             ids,
-            dated,
-            dates,
-            date_order,
+            times.column,
+            times.dates,
+            times,
             np.argsort(order)[ids.codes],
-            np.ones(len(dates), bool),
+            np.ones(len(times.dates), bool),
             droppable,
         )
 
@@ -77,6 +76,12 @@ class Dated:
         """Name a row's animal in a message."""
         return f"the animal '{self.ids.texts[self.ids.codes[row]]}'"
 
+    def when(self, date: np.datetime64) -> str:
+        """Spell a row's time in a message."""
+        if (calendar := self.times.calendar) is None:
+            return str(date)
+        return f"occasion {calendar.label(int(date.astype(np.int64)))}"
+
     def exclude(self, bad: NDArray[np.bool_], kind: str, problem: Callable[[int], str]) -> None:
         """Refuse these rows, unless the user asked to drop their kind."""
         bad = bad & self.kept
@@ -84,8 +89,9 @@ class Dated:
             row = int(bad.argmax())
             self.dated.fail(
                 row,
-                f"{self.name(row)} is seen on {self.dates[row]}, {problem(row)} ({bad.sum()} such "
-                f'rows in all). Correct them, or set drop=["{kind}"] to leave them out.',
+                f"{self.name(row)} is seen on {self.when(self.dates[row])}, {problem(row)} "
+                f'({bad.sum()} such rows in all). Correct them, or set drop=["{kind}"] to leave '
+                "them out.",
             )
         self.leave_out(bad, kind.replace("_", " "))
 
@@ -120,13 +126,26 @@ class Dated:
 
     def date_by_animal(self, column: Column, remedy: str = "Correct one.") -> Dates:
         """Give each animal's one date in a column, or NaT."""
-        dates, _ = parse_dates(column, self.date_order, allow_missing=True)
+        if calendar := self.times.calendar:
+            found = [calendar.find(event_code(text)) for text in column.texts]
+            column.refuse(
+                [
+                    k is None and x.lower() not in MISSING
+                    for k, x in zip(found, column.texts, strict=True)
+                ],
+                lambda text: f"'{text[:40]}' is no occasion. Write it as in '{self.dated.name}'.",
+            )
+            dates = np.array(found, "datetime64[D]")[column.codes]
+        else:
+            dates, _ = parse_dates(column, self.times.order, allow_missing=True)
         return dates[self.agreed_rows(column, dates, remedy)]
 
     def extreme(self, which: Literal["min", "max"], rows: NDArray[np.bool_]) -> Dates:
         """Give each animal's earliest or latest date among these rows, or NaT."""
-        found = pd.Series(self.dates[rows]).groupby(self.animal[rows]).agg(which)
-        return np.asarray(found.reindex(range(self.n_animals)), "datetime64[D]")
+        found = np.full(self.n_animals, "NaT", "datetime64[D]")
+        days = pd.Series(self.dates[rows].astype(np.int64)).groupby(self.animal[rows]).agg(which)
+        found[days.index] = days.to_numpy().astype("datetime64[D]")
+        return found
 
     def append(self, rows: NDArray[np.intp], dates: Dates) -> None:
         """Add sightings of these rows' animals on these dates, with all other cells empty."""
@@ -143,26 +162,42 @@ class Dated:
         sightings: list[str],
         labels: list[str],
         options: DatedOptions,
-        no_survey: list[str],
+        no_survey: list[str] | None,
         source: str,
+        intervals: list[float] | float | None = None,
     ) -> Records:
         """Give these animals' histories; a cell is 0, or 1 more than an index of `sightings`."""
         columns = self.table.columns
         if options.covariates is not None:
             columns = [self.table.pop(name, "covariates") for name in options.covariates]
-        remedy = (
-            "Correct one, or list in covariates=[...] only the columns that describe the animal."
-        )
+            if unused := self.table.names:
+                self.table.notes.append(f"The columns {listing(unused)} were not used.")
         _, first_rows = np.unique(self.animal, return_index=True)
         out = [replace(self.ids.take(first_rows[animals]), name="id")]
         for column in columns:
-            out.append(column.take(self.agreed_rows(column, column.values(), remedy)[animals]))
+            agreed = self.agreed_rows(column, column.values(), _changing(column.name, options))
+            out.append(column.take(agreed[animals]))
         shared = HistoryOptions(
-            id="id", frequency=False, lost=False, age=0,
-            no_survey=no_survey, recode=options.recode, factors=options.factors,
+            id="id", frequency=False, lost=False, age=0, intervals=intervals,
+            recode=options.recode, factors=options.factors,
         )  # fmt: skip
+        if no_survey is not None:
+            shared = shared.model_copy(update={"no_survey": no_survey})
+        notes = [*self.table.role_notes(), *self.table.notes]
         written = Events(cells, [NOT_SEEN_CODE, *sightings], labels, out[0])
-        return make_records(written, Table(out, self.table.notes), shared, source)
+        return make_records(written, Table(out, notes), shared, source)
+
+
+def _changing(name: str, options: DatedOptions) -> str:
+    """Give each thing that a column may be if it changes between an animal's rows."""
+    others = (
+        f'Set event="{name}" if it is what was observed, status="{name}" if some rows are misses '
+        f'or carcasses, or lost="{name}" if it flags a death on capture. '
+    )
+    return (
+        f"Correct one if it describes the animal. {others * isinstance(options, SightingOptions)}"
+        "If it does not matter, leave it out of covariates=[...], which lists the columns to keep."
+    )
 
 
 def required(table: Table, option: str, stated: str | None, usual: tuple[str, ...]) -> Column:

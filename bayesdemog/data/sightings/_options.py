@@ -3,18 +3,25 @@
 import datetime
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from bayesdemog.base import Label, Settings, Whole, limits
+from bayesdemog.base import Label, Number, Settings, Whole, limits
 from bayesdemog.data.formats import Age, RecordOptions, Role
-from bayesdemog.data.tables import DateOrder
+from bayesdemog.data.tables import DateOrder, cell_text
+
+_Positive = Annotated[Number, Field(gt=0)]
+# TOML has dates of its own, which need no quotes.
+_When = Annotated[
+    Label, BeforeValidator(lambda x: cell_text(x) if isinstance(x, datetime.date) else x)
+]
 
 
 class DatedOptions(RecordOptions):
     """How to find the animals and dates in a table of sightings."""
 
     id: str | None = None
-    date: str | None = None
+    unidentified: list[Label] | None = None
+    date: str | Annotated[list[str], Field(min_length=1, max_length=3)] | None = None
     date_order: DateOrder = None
 
 
@@ -37,9 +44,14 @@ class SightingOptions(DatedOptions):
     """See `read_sightings`."""
 
     season: str = "Jan-Dec"
-    start: Label | None = None
-    end: Label | None = None
-    no_survey: list[Label] = Field(default_factory=list)
+    occasion: str | None = None
+    occasions: list[_When] | None = None
+    intervals: list[_Positive] | _Positive | None = None
+    start: _When | None = None
+    end: _When | None = None
+    no_survey: list[_When] | Literal["empty"] | None = None
+    status: Role = None
+    statuses: dict[Label, Literal["seen", "missed", "dead"]] = Field(default_factory=dict)
     event: Role = None
     priority: list[Label] | None = None
     periods: dict[Label, Period] | str | None = None
@@ -61,5 +73,5 @@ class DailyOptions(DatedOptions):
     pup: str | None = None
     birth: Role = None
     end: datetime.date | None = None
-    no_survey: list[datetime.date] = Field(default_factory=list)
+    no_survey: list[datetime.date] | None = None
     drop: list[Literal["no_pup", "before_birth", "outside_season"]] = Field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Make yearly histories of dated sightings."""
+"""Make histories of sightings, by season or by any other occasion."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,27 +7,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, distinct, listing, validate, within
+from bayesdemog.base import BayesdemogError, distinct, limits, listing, validate, within
 from bayesdemog.data.formats import (
-    AGE_NAMES,
     LOST_NAMES,
+    age_doubt,
     ages_in,
     check_codes,
     check_size,
     event_code,
+    is_an_age,
+    is_yes_or_no,
+    pop_ages,
 )
-from bayesdemog.data.histories import NOT_SEEN_CODE, Histories, Records, pattern_name
+from bayesdemog.data.histories import NOT_SEEN_CODE, Histories, Records, as_read, pattern_name
 from bayesdemog.data.sightings import _haul_out
+from bayesdemog.data.sightings._calendars import Calendar, Seasons, Spans
 from bayesdemog.data.sightings._dated import Dated
 from bayesdemog.data.sightings._options import SightingOptions
 from bayesdemog.data.sightings._periods import assign_periods
+from bayesdemog.data.sightings._span import limit_occasions, unsurveyed
+from bayesdemog.data.sightings._status import event_doubts, leave_out_others
 from bayesdemog.data.tables import (
     MISSING,
     Dates,
     Source,
     Window,
-    position,
-    season_label,
+    column_name,
+    matching,
     source_name,
 )
 
@@ -37,24 +43,44 @@ _EVENT_NAMES = ("event", "state")
 
 
 def read_sightings(source: Source, **options: Any) -> Histories:
-    """Make histories of a table with a row for each animal and date. A season is an occasion.
+    """Make histories of a table with a row for each sighting or capture.
+
+    A row has its animal, and a date, a year, or an occasion's number or label.
 
     The table may be in any form that `read_histories` takes, and its ``encoding``,
-    ``separator``, ``decimal``, ``sheet``, ``factors``, ``no_survey`` and ``recode``
-    apply here too.
+    ``separator``, ``decimal``, ``sheet``, ``factors`` and ``recode`` apply here too.
 
     Parameters
     ----------
     source : str, path or pandas.DataFrame
-    id, date : str, optional
-        The columns of the animal and the date, if they have unusual names.
+    id : str, optional
+        The column of the animal, if it has an unusual name.
+    unidentified : list of str, optional
+        The ids that mean "not identified", whose rows are left out. ``""`` is an empty cell.
+    date : str or list of str, optional
+        The column of dates, or those of the year, the month and perhaps the day.
+    occasion : str, optional
+        The column with each row's occasion; or "month", "week" or "day", to make such
+        occasions of the dates. By default, an occasion is a `season`.
+    occasions : list, optional
+        With a column of occasions, all its labels in the order of time.
+    intervals : list of float or float, optional
+        The time from each occasion to the next; 1 by default.
     date_order : {"dmy", "mdy", "ymd"}, optional
         Needed only if the dates themselves do not settle it.
     season : str, optional
         The part of the year that makes an occasion, as "Sep-Aug" or "15 Sep-20 Nov".
         One that spans New Year is labelled like 1997/98. By default, the calendar year.
     start, end : int or str, optional
-        The first and last seasons. By default, those of the first and last sightings.
+        The first and last occasions. By default, those of the first and last rows.
+    no_survey : list or "empty", optional
+        The occasions on which nobody looked; "empty" means all that have no row, and
+        an empty list that every one was surveyed.
+    status : str or False, optional
+        The column that tells a sighting from a miss or a carcass, which are left out
+        with a note. It holds yes and no, or words such as "alive", "not seen" and "dead".
+    statuses : dict, optional
+        What other codes of `status` mean: "seen", "missed" or "dead".
     event : str or False, optional
         The column of what was observed; ``event`` or ``state`` by default. Without
         one, every sighting is the event "1".
@@ -73,7 +99,7 @@ def read_sightings(source: Source, **options: Any) -> Histories:
     pup : str, optional
         With `haul_out`, the column that says whether she was seen with a pup.
     marked : str or False, optional
-        A column with the date of marking, or that flags the row of marking.
+        A column with the date or occasion of marking, or that flags the row of marking.
     lost : str or False, optional
         A column that flags the capture at which an animal died or was removed.
     age : str or float, optional
@@ -89,49 +115,114 @@ def read_sightings(source: Source, **options: Any) -> Histories:
     Histories
         A record for each animal, in the order of their ids.
 
+    Warns
+    -----
+    BayesdemogWarning
+        Of whatever looks suspicious and could change the estimates, such as an
+        occasion that has no row.
+
     Examples
     --------
     >>> import pandas as pd
     >>> seen = pd.DataFrame({"id": ["a", "a"], "date": ["25 Oct 1997", "2000-01-15"]})
-    >>> read_sightings(seen, season="Sep-Aug").to_frame()
+    >>> read_sightings(seen, season="Sep-Aug", no_survey=["1998/99"]).to_frame()
       id occasion_1997/98 occasion_1998/99 occasion_1999/00  freq
-    0  a                1                0                1     1
+    0  a                1                .                1     1
+    >>> caught = pd.DataFrame({"id": ["a", "b", "a"], "trip": [1, 2, 3]})
+    >>> read_sightings(caught, occasion="trip").to_frame()
+      id occasion_1 occasion_2 occasion_3  freq
+    0  a          1          0          1     1
+    1  b          0          1          0     1
     """
     name = source_name(source)
     with within(name):
         settings = validate(SightingOptions, options)
-        return Histories(_make(Dated.read(source, settings, settings.drop), settings, name))
+        records = _make(Dated.read(source, settings, settings.drop), settings, name)
+    return as_read(records)
 
 
 def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
     with within("season"):
         season = Window.parse(settings.season)
+    calendar = _calendar(rows, season, settings)
+    is_miss = leave_out_others(rows, settings)
     marked = _marking_dates(rows, settings)
-    _add_markings(rows, marked, season, settings)
+    _add_markings(rows, marked, calendar, settings)
     lost = _exclude_after_loss(rows, settings)
     outside = f"outside the season {settings.season}"
-    rows.exclude(~season.holds(rows.dates), "outside_season", lambda _: outside)
+    is_inside = season.holds(rows.dates)
+    rows.exclude(~is_inside, "outside_season", lambda _: outside)
+    # A miss shows that somebody looked.
+    is_miss = np.pad(is_miss, (0, len(is_inside) - len(is_miss))) & is_inside
 
-    year = season.year(rows.dates)
-    birth_year = season.year(marked) - _ages_at_marking(rows, settings)
-    event, names = _events(rows, settings, year - birth_year[rows.animal])
+    index, ages = calendar.index(rows.dates), _ages_at_marking(rows, settings)
+    marked_at = calendar.index(np.where(np.isnat(marked), rows.dates[0], marked))
+    event, names = _events(rows, settings, index - (marked_at - ages)[rows.animal])
     period = assign_periods(rows, settings, season) if settings.periods else None
-    start, end = _limit_seasons(rows, year, settings)
+    span = limit_occasions(rows, calendar, is_miss, settings)
 
     animals, record = np.unique(rows.animal[rows.kept], return_inverse=True)
-    check_size(len(animals), end - start + 1)
-    cells = np.zeros((len(animals), end - start + 1), np.int16)
-    place = record * cells.shape[1] + year[rows.kept] - start
-    places, codes, texts = _combine(rows, place, event, names, period, settings)
+    limits.check(len(animals), limits.ANIMALS, "animals", "Check the column of ids.")
+    check_size(len(animals), len(span))
+    cells = np.zeros((len(animals), len(span)), np.int16)
+    place = record * len(span) + index[rows.kept] - span.start
+    places, codes, texts = _combine(rows, place, event, names, period, settings, calendar.unit)
     cells.flat[places] = codes + 1
+    if rows.times.calendar is None:
+        rows.table.notes.append(_occasion_note(calendar, settings, len(place) - len(places)))
 
-    labels = [season_label(y) if season.spans_new_year else str(y) for y in range(start, end + 1)]
-    histories = rows.histories(animals, cells, texts, labels, settings, settings.no_survey, source)
+    no_survey = unsurveyed(rows, calendar, span, is_miss, settings)
+    labels = [calendar.label(k) for k in span]
+    intervals = settings.intervals or (1.0 if isinstance(calendar, Spans) else None)
+    histories = rows.histories(
+        animals, cells, texts, labels, settings, no_survey, source, intervals
+    )
+    waited = _since_marking(histories, marked_at[animals] - span.start)
     return replace(
         histories,
-        age=(start + histories.first - birth_year[animals]).round(9),
+        age=(ages[animals] + waited).round(9),
         lost=(lost == rows.extreme("max", rows.kept))[animals],
     )
+
+
+def _calendar(rows: Dated, season: Window, settings: SightingOptions) -> Calendar:
+    """Give what an occasion is, refusing the options that need finer times than the table has."""
+    times = rows.times
+    is_yearly = times.unit in ("year", "season")
+    needs = {
+        "haul_out": bool(settings.haul_out),
+        "periods": isinstance(settings.periods, dict),
+        "season": "season" in settings.model_fields_set
+        and (bool(times.calendar) or (season.first % 100, season.last % 100) != (1, 31)),
+        f'occasion="{times.unit}"': times.unit in ("week", "day"),
+    }
+    if times.calendar or not times.has_days:
+        held = "occasions" if times.calendar else "months"
+        for option in (option for option, is_set in needs.items() if is_set):
+            raise BayesdemogError(
+                f"{option} needs whole dates, but '{times.column.name}' holds {held}. Remove the "
+                "option, or make the occasions of a column of dates."
+            )
+    if settings.haul_out and not is_yearly:
+        raise BayesdemogError("haul_out counts ages in years. Remove it, or remove occasion.")
+    return times.calendar or (Seasons(season) if is_yearly else Spans(times.unit))
+
+
+def _occasion_note(calendar: Calendar, settings: SightingOptions, n_repeats: int) -> str:
+    what = {"week": "week from Monday", "season": f"season, {settings.season}"}
+    text = f"An occasion is a {what.get(calendar.unit, calendar.unit)}"
+    if isinstance(calendar, Spans) and settings.intervals is None:
+        text += f", so survival is per {calendar.unit}, and ages count {calendar.unit}s"
+    return f"{text}." + f" {n_repeats} further sightings within one were merged." * bool(n_repeats)
+
+
+def _since_marking(histories: Records, marked: Numbers) -> NDArray[np.float64]:
+    """Give the time from each animal's marking to its first sighting that was kept."""
+    steps = histories.intervals
+    times = np.append(0.0, steps.cumsum())
+    # Before the first occasion, only even intervals tell the time.
+    before = np.where(marked < 0, -marked * (np.nan if np.ptp(steps) else steps[0]), 0)
+    return times[histories.first] - times[marked.clip(0, len(steps))] + before
 
 
 def _marking_dates(rows: Dated, settings: SightingOptions) -> Dates:
@@ -142,22 +233,28 @@ def _marking_dates(rows: Dated, settings: SightingOptions) -> Dates:
     first = rows.extreme("min", rows.kept)
     if column is None:
         return first
-    if all(len(text) < 6 and not (text.isdigit() and len(text) > 1) for text in column.texts):
-        marked = rows.extreme("min", column.flags())
+    if rows.times.calendar:
+        are_flags = is_yes_or_no(column)
     else:
-        marked = rows.date_by_animal(column)
+        are_flags = all(len(x) < 6 and not (x.isdigit() and len(x) > 1) for x in column.texts)
+    marked = rows.extreme("min", column.flags()) if are_flags else rows.date_by_animal(column)
     marked = np.where(np.isnat(marked), first, marked)
     own = marked[rows.animal]
     rows.exclude(
-        rows.dates < own, "before_marking", lambda row: f"before its marking on {own[row]}"
+        rows.dates < own,
+        "before_marking",
+        lambda row: f"before its marking on {rows.when(own[row])}",
     )
     return marked
 
 
-def _add_markings(rows: Dated, marked: Dates, season: Window, settings: SightingOptions) -> None:
-    """Count a marking as a sighting, where its season has no row."""
-    seen = rows.kept & (season.year(rows.dates) == season.year(marked)[rows.animal])
+def _add_markings(
+    rows: Dated, marked: Dates, calendar: Calendar, settings: SightingOptions
+) -> None:
+    """Count a marking as a sighting, where its occasion has no row."""
+    seen = rows.kept & (calendar.index(rows.dates) == calendar.index(marked)[rows.animal])
     lacking = np.bincount(rows.animal[seen], minlength=rows.n_animals) == 0
+    lacking &= ~np.isnat(marked)
     if not lacking.any():
         return
     copied = np.unique(rows.animal, return_index=True)[1][lacking]
@@ -166,15 +263,15 @@ def _add_markings(rows: Dated, marked: Dates, season: Window, settings: Sighting
     ]
     if described or (
         settings.event is None
-        and set(_EVENT_NAMES) & set(rows.table.names)
+        and matching(rows.table.names, _EVENT_NAMES)
         and not settings.haul_out
     ):
         row = int(copied[0])
         rows.ids.fail(
             row,
-            f"{rows.name(row)} was marked on {marked[rows.animal[row]]}, but no row of that "
-            "season says what was observed then. Add the row, or set marked=False to begin at its "
-            "first sighting.",
+            f"{rows.name(row)} was marked on {rows.when(marked[rows.animal[row]])}, but no row "
+            f"of that {calendar.unit} says what was observed then. Add the row, or set "
+            "marked=False to begin at its first sighting.",
         )
     rows.append(copied, marked[lacking])
     rows.table.notes.append(
@@ -187,41 +284,21 @@ def _exclude_after_loss(rows: Dated, settings: SightingOptions) -> Dates:
     column = rows.table.pop_role("lost", settings.lost, LOST_NAMES)
     lost = rows.extreme("min", column.flags() if column else np.zeros(len(rows.dates), bool))
     own = lost[rows.animal]
-    rows.exclude(rows.dates > own, "after_loss", lambda row: f"after its loss on {own[row]}")
+    rows.exclude(
+        rows.dates > own, "after_loss", lambda row: f"after its loss on {rows.when(own[row])}"
+    )
     return lost
 
 
-def _limit_seasons(rows: Dated, year: Numbers, settings: SightingOptions) -> tuple[int, int]:
-    """Give the years in which the first and last seasons begin, and exclude the rest."""
-    start, end = _year_of("start", settings.start), _year_of("end", settings.end)
-    outside = (year < (start or 0)) | (year > (end or 9999))
-    rows.exclude(outside, "outside_season", lambda _: "outside the seasons from start to end")
-    found = year[rows.kept]
-    if not len(found) or (end or found.max()) <= (start or found.min()):
-        raise BayesdemogError(
-            "the sightings cover fewer than two seasons. Check season, start and end."
-        )
-    return start or int(found.min()), end or int(found.max())
-
-
-def _year_of(key: str, label: str | None) -> int | None:
-    if label is None:
-        return None
-    year = position(label)
-    if year is None or year % 1 or not 1000 < year < 3000:
-        raise BayesdemogError(
-            f'{key} should be a year, or a season such as "1997/98", not {label}.'
-        )
-    return int(year)
-
-
 def _ages_at_marking(rows: Dated, settings: SightingOptions) -> NDArray[np.float64]:
-    column = (
-        None
-        if isinstance(settings.age, float)
-        else rows.table.pop_role("age", settings.age, AGE_NAMES)
-    )
+    column = None if isinstance(settings.age, float) else pop_ages(rows.table, settings.age)
     if column is None:
+        kept = settings.covariates
+        for other in rows.table.columns if settings.age is None else ():
+            if (kept is None or matching([other.name], map(column_name, kept))) and is_an_age(
+                other
+            ):
+                rows.table.notes.append(age_doubt(other.name))
         return np.full(rows.n_animals, settings.age or 0.0)
     ages = ages_in(column)
     return ages[
@@ -244,6 +321,10 @@ def _events(
         if settings.priority:
             raise BayesdemogError('priority needs a column of events; name it with event="...".')
         return np.zeros(len(rows.dates), int), None
+    every, kept = np.zeros(len(rows.dates), int), np.flatnonzero(rows.kept)
+    if not len(kept):
+        return every, None
+    column = column.take(kept)
     found = [event_code(text) for text in column.texts]
     column.refuse(
         [
@@ -251,8 +332,9 @@ def _events(
             for text in found
         ],
         lambda text: (
-            f"the event is '{text}', but a row is a sighting. Give it a code other than 0 (such "
-            'as "unknown"), or remove the row.'
+            f"the event is '{text}', but a row is a sighting. If the animal was seen, give "
+            'it a code other than 0, such as "unknown". If it was not, set '
+            f'event="{column.name}" and status="{column.name}", or remove the row.'
         ),
     )
     names = list(dict.fromkeys(settings.priority or found))
@@ -263,7 +345,11 @@ def _events(
             f"the event '{text}' is not in priority ({listing(names)}). Add it, or correct it."
         ),
     )
-    return index[column.codes], names
+    for text in names:
+        if settings.status is None and text not in settings.recode:
+            rows.table.notes += event_doubts(column.name, text)
+    every[kept] = index[column.codes]
+    return every, names
 
 
 def _states(rows: Dated, settings: SightingOptions, age: NDArray[np.float64]) -> Numbers:
@@ -298,6 +384,7 @@ def _combine(
     names: list[str] | None,
     period: tuple[Numbers, list[str]] | None,
     settings: SightingOptions,
+    unit: str,
 ) -> tuple[Numbers, Numbers, list[str]]:
     """Make one event of the kept sightings that share a place in the histories."""
     kept = np.flatnonzero(rows.kept)
@@ -313,7 +400,7 @@ def _combine(
         here, there = names[event[k]], names[strongest[group[k]]]
         rows.ids.fail(
             kept[k],
-            f"{rows.name(kept[k])} has conflicting rows in one season: '{here}' here, and "
+            f"{rows.name(kept[k])} has conflicting rows in one {unit}: '{here}' here, and "
             f"'{there}' on {rows.ids.unit} {rows.ids.lines[kept[firsts[group[k]]]]}. Say which "
             f'counts by listing all events, the strongest first, as in priority=["{there}", '
             f'"{here}"].',

@@ -1,24 +1,41 @@
 """Any file, as one table of text; and the dates and occasions in it.
 
-Read in this order: `_text`, `_table`, `_delimited`, `_binary`, `_source`, `_options`, `_dates`,
-`_occasions`, `_square`.
+Read in this order: `_text`, `_table`, `_delimited`, `_binary`, `_workbook`, `_source`, `_options`,
+`_dates`, `_occasions`, `_square`. What every reader checks is in `_headings`, `_outliers` and
+`_doubts`.
 """
 
 from bayesdemog.data.tables._binary import read_r
-from bayesdemog.data.tables._dates import DAY, MONTHS, Dates, Window, month_number, parse_dates
+from bayesdemog.data.tables._dates import (
+    DAY,
+    MONTHS,
+    Dates,
+    Window,
+    first_day,
+    heading_dates,
+    month_number,
+    parse_dates,
+)
 from bayesdemog.data.tables._delimited import check_early, csv_text, read_delimited
+from bayesdemog.data.tables._doubts import CHECK, doubt, warn_of
+from bayesdemog.data.tables._headings import heading_key, heading_words, matching, spelt_alike
 from bayesdemog.data.tables._occasions import (
     index_of_labels,
     locate,
     make_occasions,
     position,
     season_label,
+    whole_years,
 )
 from bayesdemog.data.tables._options import DateOrder, FileOptions
+from bayesdemog.data.tables._outliers import far_values, likely_codes
 from bayesdemog.data.tables._source import Source, as_table, open_source, source_name, tidy
 from bayesdemog.data.tables._square import read_matrix
 from bayesdemog.data.tables._table import (
     MISSING,
+    NO,
+    SPREADSHEET_ERROR,
+    YES,
     Column,
     Grid,
     Table,
@@ -31,9 +48,13 @@ from bayesdemog.data.tables._table import (
 from bayesdemog.data.tables._text import Text, open_text, split_comments
 
 __all__ = [
+    "CHECK",
     "DAY",
     "MISSING",
     "MONTHS",
+    "NO",
+    "SPREADSHEET_ERROR",
+    "YES",
     "Column",
     "DateOrder",
     "Dates",
@@ -50,9 +71,17 @@ __all__ = [
     "clean",
     "column_name",
     "csv_text",
+    "doubt",
+    "far_values",
+    "first_day",
+    "heading_dates",
+    "heading_key",
+    "heading_words",
     "index_of_labels",
+    "likely_codes",
     "locate",
     "make_occasions",
+    "matching",
     "month_number",
     "natural_order",
     "open_source",
@@ -64,6 +93,9 @@ __all__ = [
     "read_r",
     "season_label",
     "source_name",
+    "spelt_alike",
     "split_comments",
     "tidy",
+    "warn_of",
+    "whole_years",
 ]

@@ -1,13 +1,12 @@
-"""Get a table out of an Excel workbook or an R data file."""
+"""Get a table out of an R data file, with the care that any packed file needs."""
 
 import bz2
 import gzip
 import lzma
 import warnings
-import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
-from itertools import islice
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, limits, listing, suggestion
-from bayesdemog.data.tables._table import Grid, cell_text
 
 _PACKINGS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -26,7 +24,7 @@ _PACKINGS: dict[bytes, Callable[[Path], Any]] = {
 
 
 @contextmanager
-def _reading(kind: str) -> Iterator[None]:
+def reading_as(kind: str) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into one message."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -40,11 +38,13 @@ def _reading(kind: str) -> Iterator[None]:
         ) from None
 
 
-def _check_unpacked(size: int) -> None:
+def check_unpacked(size: int) -> None:
+    """Refuse a file that would unpack to more than the limit."""
     limits.check(size, limits.UNPACKED_BYTES, "bytes in it when unpacked", "Save the data as CSV.")
 
 
-def _choose(found: Mapping[str, Any], sheet: str | None, kind: str) -> Any:
+def choose_table(found: Mapping[str, Any], sheet: str | None, kind: str) -> Any:
+    """Give the sheet or table that is named, or the only one."""
     folded = {name.casefold(): item for name, item in found.items()}
     if sheet is not None:
         if sheet not in found and sheet.casefold() not in folded:
@@ -62,51 +62,11 @@ def _choose(found: Mapping[str, Any], sheet: str | None, kind: str) -> Any:
     return next(iter(found.values()))
 
 
-def read_workbook(path: Path, sheet: str | None) -> Grid:
-    """Give the cells of one sheet, as the values last shown for any formulas."""
-    import openpyxl
-
-    with _reading("an Excel workbook"):
-        with zipfile.ZipFile(path) as archive:
-            _check_unpacked(sum(member.file_size for member in archive.infolist()))
-        with (
-            path.open("rb") as file,
-            closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
-        ):
-            tops = {page.title: list(islice(_sheet_rows(page), 30)) for page in book.worksheets}
-            filled = [name for name, top in tops.items() if top]
-            # A sheet of remarks has one cell to a row.
-            wide = [
-                name for name in filled if sum(sum(map(bool, row)) > 1 for _, row in tops[name]) > 1
-            ]
-            candidates = wide if sheet is None and wide else filled
-            page = _choose({name: book[name] for name in candidates}, sheet, "sheet")
-            grid = Grid.from_rows(_sheet_rows(page))
-    if sheet is None and len(filled) > 1:
-        grid.notes.append(f"The sheet '{page.title}' was read, as the others hold no table.")
-    grid.unit, grid.decimal = "row", "."
-    return grid
-
-
-def _sheet_rows(page: Any) -> Iterator[tuple[int, list[str]]]:
-    page.reset_dimensions()  # some programs state them wrongly, which would cut the data short
-    n_cells = 0
-    for number, values in enumerate(page.iter_rows(values_only=True), 1):
-        n_cells += len(values) + 1
-        limits.check(n_cells, limits.CELLS // 10, "cells in the sheet", "Save it as CSV.")
-        # Excel keeps 15 digits, however many it writes.
-        row = [cell_text(float(x) if type(x) is int and 1e15 <= x < 1e308 else x) for x in values]
-        while row and not row[-1].strip():
-            row.pop()
-        if row:
-            yield number, row
-
-
 def read_r(path: Path, sheet: str | None) -> pd.DataFrame:
     """Give the data frame or matrix in an .rds or .rda file, or in a list within it."""
     import rdata
 
-    with _reading("an R data file"):
+    with reading_as("an R data file"):
         with path.open("rb") as file:
             opener = _PACKINGS.get(file.read(2))
         if opener:
@@ -114,11 +74,24 @@ def read_r(path: Path, sheet: str | None) -> pd.DataFrame:
                 size = 0
                 while chunk := stream.read(1 << 20):
                     size += len(chunk)
-                    _check_unpacked(size)
-        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _r_dates, "POSIXct": _r_times}
+                    check_unpacked(size)
+        own = {"Date": _r_dates, "POSIXct": _r_times, "data.frame": _r_frame}
+        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **own}
         parsed = rdata.parser.parse_file(path, expand_altrep=True)
         tables = dict(_r_tables(rdata.conversion.convert(parsed, classes), ""))
-    frame: pd.DataFrame = _choose(tables, sheet, "table")
+    frame: pd.DataFrame = choose_table(tables, sheet, "table")
+    for name, n in Counter(frame.attrs.pop("names", ())).items():
+        if n > 1:
+            raise BayesdemogError(f"{n} columns are called '{name}'. Rename all but one.")
+    return frame
+
+
+def _r_frame(columns: Any, attributes: Mapping[str, Any]) -> Any:
+    """Keep the names as R has them: of two columns with one name, rdata gives only the last."""
+    import rdata
+
+    frame = rdata.conversion.DEFAULT_CLASS_MAP["data.frame"](columns, attributes)
+    frame.attrs["names"] = [str(name) for name in attributes.get("names", ())]
     return frame
 
 

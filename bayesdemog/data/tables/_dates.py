@@ -3,6 +3,7 @@
 import calendar
 import datetime
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,12 +38,45 @@ def month_number(text: str) -> int | None:
     )
 
 
-def _readings(text: str) -> dict[str, datetime.date]:
+def first_day(text: str) -> str:
+    """Make a date of a month such as 1997-04, 199704, 4/1997 or Apr 1997; leave other text."""
+    year_first = r"([0-9]{4})[-/._ ]?([0-9]{2}|[A-Za-z]+)|([0-9]{4})[-/ ]([0-9])"
+    if found := re.fullmatch(year_first, text):
+        return f"{found[1] or found[3]}-{found[2] or found[4]}-01"
+    if found := re.fullmatch(r"(?:([0-9]{1,2})[-/._ ]|([A-Za-z]+)[-/._ ]*)([0-9]{4})", text):
+        return f"{found[3]}-{found[1] or found[2]}-01"
+    return text
+
+
+def heading_dates(names: Sequence[str]) -> tuple[list[list[int]], str]:
+    """Give each way to place headings such as X2011.05.03 or May2011 in time, and its unit."""
+    # R and people put a word before a date, and other marks between its parts.
+    texts = [re.sub(r"[_.]+", "-", name.lower()) for name in names]
+    words = {re.sub(r"(?<![a-z])[a-z]{3,}", _no_month, x) for x in texts}
+    if len(leads := {re.split(r"[0-9@]", x)[0] for x in words}) == 1:
+        texts = [text.removeprefix(*leads) for text in texts]
+    days = [{} if text.isdigit() and len(text) < 8 else _readings(text) for text in texts]
+    if all(days):
+        ways = [[x.get("") or x.get(order) for x in days] for order in ("dmy", "mdy", "ymd")]
+        numbers = {tuple(x.toordinal() for x in way if x) for way in ways if all(way)}
+        return [list(way) for way in sorted(numbers)], "days"
+    texts = [re.sub(r"^([a-z]{3,})[- ]?([0-9]{2})$", r"1-\1-\2", text) for text in texts]
+    months = [None if len(x) < 6 else _readings(first_day(x)).get("") for x in texts]
+    if all(months):
+        return [[12 * x.year + x.month for x in months if x]], "months"
+    return [], ""
+
+
+def _no_month(word: re.Match[str]) -> str:
+    return "@" if month_number(word[0]) else word[0]
+
+
+def _readings(text: str, serial_offset: int = 0) -> dict[str, datetime.date]:
     """Give the date under each order that fits; the order is "" where there is no choice."""
     text = _WEEKDAY.sub("", _TIME.sub("", text.lower()))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b( of)?", "", text)
     if serial := _SERIAL.fullmatch(text):
-        return {"": _SPREADSHEET_ORIGIN + datetime.timedelta(int(serial[1]))}
+        return {"": _SPREADSHEET_ORIGIN + datetime.timedelta(int(serial[1]) + serial_offset)}
     found = re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text)
     if not found and len(re.findall(r"[0-9]+|[a-z]+", text)) == 3:
         found = _PARTS.fullmatch(text)
@@ -77,7 +111,7 @@ def parse_dates(
     """Give each row's date, and the one order of day, month and year that fits them all."""
     is_missing = np.array([text.lower() in MISSING for text in column.texts])
     column.refuse(is_missing & (not allow_missing), lambda _: "the date is missing. Fill it in.")
-    readings = [_readings(text) for text in column.texts]
+    readings = [_readings(text, column.serial_offset) for text in column.texts]
     column.refuse(
         ~is_missing & [not found for found in readings],
         lambda text: f"'{text[:60]}' is not a date. Write it as year-month-day, as in 1997-10-25.",

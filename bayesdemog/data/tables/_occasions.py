@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, label_text, listing, suggestion
+from bayesdemog.data.tables._dates import heading_dates, month_number
 from bayesdemog.data.tables._table import check_occasions
 
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
@@ -67,19 +68,8 @@ def make_occasions(
             f"the occasions are not in order: {listing(labels or ())}. Sort them, or give "
             "occasions."
         )
-    are_dates = bool(labels) and all(
-        re.match(r"\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d\d", x) for x in labels or ()
-    )
-    if intervals is None and (are_dates or (np.nan_to_num(gaps, nan=1) != 1).any()):
-        example = (
-            ""
-            if are_dates
-            else f", as in intervals=[{listing(map(label_text, gaps.round(9)), 40)}]"
-        )
-        raise BayesdemogError(
-            f"the occasions {listing(labels or ())} are not one unit of time apart. "
-            f"Give the time between them{example}, or intervals=1 to count each as one step."
-        )
+    if labels and intervals is None:
+        _check_even(labels, gaps)
     steps = np.broadcast_to(
         np.asarray(1.0 if intervals is None else intervals, float), n - 1
     ).copy()
@@ -96,6 +86,66 @@ def make_occasions(
             return index_of_labels(labels), steps
         return _count_from(start, gaps), steps
     return _count_from(start or "1", steps), steps
+
+
+def _check_even(labels: Sequence[str], gaps: NDArray[np.float64]) -> None:
+    """Ask for the intervals, if the labels show that they may not all be 1."""
+    for label in labels:
+        if label.endswith(".1") and label[:-2] in labels and label[:-2].isdigit():
+            raise BayesdemogError(
+                f"{label[:-2]} seems to be there twice, as R and pandas call a second column of "
+                f"that name {label}. Merge the two if they are one occasion. If they are two, "
+                "give the time from each occasion to the next in intervals."
+            )
+    are_dates = all(re.match(r"\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d\d", x) for x in labels)
+    ways, unit = _places(labels) if np.isnan(gaps).any() else ([], "")
+    steps = [np.diff(way) for way in ways if (np.diff(way) > 0).all()]
+    if ways and not steps and unit:
+        raise BayesdemogError(
+            f"the occasions are not in order: {listing(labels)}. Sort them, or give occasions."
+        )
+    if steps and not unit:
+        gaps = steps[0].astype(float)
+    is_uneven = bool(steps) and all(np.ptp(x) for x in steps)
+    if not (are_dates or is_uneven or (np.nan_to_num(gaps, nan=1) != 1).any()):
+        return
+    if are_dates or unit:
+        found = f": the gaps are {listing(steps[0], 40)} {unit}" if len(steps) == 1 else ""
+        example = " in intervals, in the unit that survival should have"
+    else:
+        found, example = "", f", as in intervals=[{listing(map(label_text, gaps.round(9)), 40)}]"
+    raise BayesdemogError(
+        f"the occasions {listing(labels)} are not one unit of time apart{found}. "
+        f"Give the time between them{example}, or intervals=1 to count each as one step."
+    )
+
+
+def _places(labels: Sequence[str]) -> tuple[list[list[int]], str]:
+    """Place labels in time by their dates, their months, or the one number that each holds."""
+    if (dated := heading_dates(labels))[0]:
+        return dated
+    months = [month_number(label) or 0 for label in labels]
+    if all(months):
+        return [np.cumsum([0, *((np.diff(months) - 1) % 12 + 1)]).tolist()], "months"
+    numbered = [re.fullmatch(r"(\D*)([0-9]{1,9})(\D*)", label) for label in labels]
+    found = [x for x in numbered if x]
+    are_years = all(1800 < int(x[2]) < 2300 for x in found)
+    if len(found) == len(labels) and (are_years or len({(x[1], x[3]) for x in found}) == 1):
+        return [[int(x[2]) for x in found]], ""
+    return [], ""
+
+
+def whole_years(labels: Sequence[str]) -> list[str] | None:
+    """Give 1998, 1999, 2000 for 98, 99, 00; None unless the labels cross a century so."""
+    if not all(re.fullmatch("[0-9]{1,2}", label) for label in labels):
+        return None
+    numbers = np.array(labels, int)
+    steps, ordered = np.diff(numbers), np.sort(numbers)
+    runs_over = (steps < 0).sum() == 1 and steps.min() < -50 and min(map(len, labels)) == 2
+    if not (runs_over or {0, 99} <= set(numbers)) or np.diff(ordered).max() <= 50:
+        return None
+    last = ordered[np.diff(ordered).argmax()]
+    return [str(x + (2000 if x <= last else 1900)) for x in numbers]
 
 
 def _count_from(start: str, steps: NDArray[np.float64]) -> pd.Index:

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError
-from bayesdemog.data.tables._binary import read_r, read_workbook
+from bayesdemog.data.tables._binary import read_r
 from bayesdemog.data.tables._delimited import read_delimited
 from bayesdemog.data.tables._options import FileOptions
-from bayesdemog.data.tables._table import Column, Grid, Table, column_name
+from bayesdemog.data.tables._table import MISSING, Column, Grid, Table, column_name
 from bayesdemog.data.tables._text import Text, check_file, open_text
+from bayesdemog.data.tables._workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -118,6 +119,11 @@ def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | No
     ]
     # Events such as A1 and A2 can look like a header, but they recur below.
     named = [i for i in named if is_wordy(top[i]) or not _recurs(top[i], top[i + 1 :])]
+    # So can an animal's two tags, but the true header stands above them.
+    full = next((i for i, x in enumerate(top) if len(x) == width and all(x) and is_wordy(x)), _TOP)
+    named = [
+        i for i in named if i <= full or not _is_like(top[i], top[full + 1 : i] + top[i + 1 :])
+    ]
     fitting = [i for i in named if len(top[i]) == width]
     at = next(iter(fitting + named), None) if header is not False else None
     if at is None:
@@ -129,7 +135,8 @@ def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | No
             ),
             0,
         )
-        if (header is None and not is_wordy(top[first])) or header is False:
+        is_data = not is_wordy(top[first]) and not _stands_out(top[first], top[first + 1 :])
+        if (header is None and is_data) or header is False:
             _note_titles(grid, first)
             table = grid.table(first, [""] * width, blank_ends)
             table.has_header = False
@@ -163,6 +170,33 @@ def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | No
 def _recurs(row: list[str], below: list[list[str]]) -> bool:
     cells = {cell for other in below if other != row for cell in other}
     return any(cell in cells for cell in row if re.fullmatch(r"[^\W\d]+\d+", cell))
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d", "9", re.sub(r"[^\W\d_]+", "a", cell))
+
+
+def _is_like(row: list[str], others: list[list[str]]) -> bool:
+    """Say whether a row's numbered cells, such as T100, are written as others of their columns."""
+    numbered = [j for j, cell in enumerate(row) if len(cell) > 1 and re.search(r"\d", cell)]
+    n_alike = sum(
+        any(_shape(row[j]) == _shape(other[j]) for other in others if j < len(other))
+        for j in numbered
+    )
+    return 2 * n_alike > len(numbered)
+
+
+def _stands_out(row: list[str], below: list[list[str]]) -> bool:
+    """Say whether most of a row's cells are names, above columns of single characters."""
+    n_names = sum(
+        len(cell) > 1
+        and cell.lower() not in MISSING
+        and not re.fullmatch(r"[-+]?\d+([.,]\d*)?", cell)
+        and all(len(other[j]) < 2 or other[j].lower() in MISSING for other in below)
+        for j, cell in enumerate(row)
+        if all(j < len(other) for other in below)
+    )
+    return bool(below) and len(set(row)) == len(row) and 2 * n_names > len(row) > 1
 
 
 def _note_titles(grid: Grid, n: int) -> None:

@@ -1,11 +1,12 @@
 """Read a square table of numbers whose rows and columns are the same stages."""
 
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, listing
+from bayesdemog.base import BayesdemogError, limits, listing
 from bayesdemog.data.tables._delimited import read_delimited
 from bayesdemog.data.tables._options import FileOptions
 from bayesdemog.data.tables._source import open_source
@@ -19,6 +20,30 @@ def read_matrix(path: Path, options: FileOptions | None = None) -> pd.DataFrame:
     opened = open_source(path, options)
     if isinstance(opened, Text):
         opened = read_delimited(opened, options.separator)
+    try:
+        return _matrix(opened, options)
+    except BayesdemogError:
+        _check_no_text(opened)
+        raise
+
+
+def _check_no_text(opened: Grid | Table) -> None:
+    """Name a column of text that is not the first, which is the cause of whatever else failed."""
+    if isinstance(opened, Grid):
+        rows = [opened.row(i) for i in range(min(len(opened.lines), limits.STATES + 30))]
+    else:
+        rows = [list(row) for row in zip(*(c.strings() for c in opened.columns), strict=True)]
+    rows = [row for row in rows if sum(map(_is_number, row)) > 1]
+    columns = [[cell for cell in cells if cell] for cells in zip_longest(*rows, fillvalue="")]
+    for j, cells in [(j, cells) for j, cells in enumerate(columns, 1) if cells][1:]:
+        if not any(map(_is_number, cells)):
+            raise BayesdemogError(
+                f"column {j} holds text ({listing(cells, 3)}), not rates. If it names the "
+                "stages, make it the first column; if it holds remarks, remove it."
+            ) from None
+
+
+def _matrix(opened: Grid | Table, options: FileOptions) -> pd.DataFrame:
     if isinstance(opened, Grid):
         table, names = _below_header(opened)
     else:

@@ -17,6 +17,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, limits, suggestion
+from bayesdemog.data.tables._headings import matching
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
 _NO_NUMBER = MISSING | {"?", "-", "\u2013", "\u2014"}
@@ -24,7 +25,8 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}([ '\u2019]\d{3})+([.,]\d*)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _FULL_WIDTH = {0xFEE0 + point: point for point in map(ord, "0123456789+-.,")}
-_YES, _NO = {"1", "-1", "true", "t", "yes", "y", "x"}, {"0", "false", "f", "no", "n"}
+SPREADSHEET_ERROR = re.compile(r"#([A-Z/0\u00a1\u00bf]{3,12}[!?]|#{2,})|Err:5\d\d")
+YES, NO = {"1", "-1", "true", "t", "yes", "y", "x"}, {"0", "false", "f", "no", "n"}
 
 
 def clean(text: str) -> str:
@@ -55,6 +57,7 @@ class Grid:
     unit: str = "line"
     decimal: str | None = None  # the decimal mark that the kind of file implies
     notes: list[str] = field(default_factory=list)
+    serial_offset: int = 0  # days to add to a date that is written as a number
 
     @classmethod
     def from_rows(
@@ -119,6 +122,7 @@ class Grid:
                     lines,
                     self.unit,
                     self.decimal,
+                    serial_offset=self.serial_offset,
                 )
             )
         return Table(columns, self.notes)
@@ -155,6 +159,7 @@ class Column:
     decimal: str | None = None
     is_decimal_stated: bool = False
     levels: Sequence[Any] | None = None  # if it is known to be a factor, in this order
+    serial_offset: int = 0
 
     def strings(self) -> NDArray[np.object_]:
         """Give each row's text."""
@@ -236,10 +241,10 @@ class Column:
         """Give yes or no for each row; an empty cell is no."""
         texts = [text.lower().removesuffix(".0") for text in self.texts]
         self.refuse(
-            [text not in _YES | _NO | MISSING for text in texts],
+            [text not in YES | NO | MISSING for text in texts],
             lambda text: f"'{text[:40]}' is neither yes nor no. Write 1 or 0.",
         )
-        return np.array([text in _YES for text in texts])[self.codes]
+        return np.array([text in YES for text in texts])[self.codes]
 
     def values(self) -> Any:
         """Give numbers if it holds them, and otherwise a factor."""
@@ -290,6 +295,7 @@ class Table:
     columns: list[Column]
     notes: list[str]
     has_header: bool = True
+    roles: dict[str, str] = field(default_factory=dict)  # by option, the columns that were inferred
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Table":
@@ -326,11 +332,12 @@ class Table:
 
     def get(self, name: str, option: str) -> Column:
         """Give the column that an option names."""
-        if column_name(name) not in self.names:
+        found = matching(self.names, [column_name(name)])
+        if len(found) != 1:
             raise BayesdemogError(
                 f"{option}: there is no column '{name}'. {suggestion(name, self.names)}"
             )
-        return self.columns[self.names.index(column_name(name))]
+        return self.columns[self.names.index(found[0])]
 
     def pop(self, name: str, option: str) -> Column:
         """Remove and give the column that an option names."""
@@ -344,10 +351,18 @@ class Table:
         """Remove and give the column that is stated, or else has one of the usual names."""
         if stated is not None:
             return self.pop(stated, option) if isinstance(stated, str) else None
-        found = [name for name in usual if name in self.names]
+        found = matching(self.names, usual)
         if len(found) > 1:
             raise BayesdemogError(
                 f"the columns '{found[0]}' and '{found[1]}' could both be the {option}. "
                 f'Choose one, as in {option}="{found[0]}".'
             )
-        return self.pop(found[0], option) if found else None
+        if not found:
+            return None
+        self.roles[option] = f"'{found[0]}'"
+        return self.pop(found[0], option)
+
+    def role_notes(self) -> list[str]:
+        """Say which columns were given a role that no option stated."""
+        given = ", ".join(f"{columns} as {option}" for option, columns in self.roles.items())
+        return [f"The reader took {given}. Options of those names choose otherwise."] * bool(given)

@@ -2,13 +2,25 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from itertools import product
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, label_text, suggestion, within
-from bayesdemog.data.tables import FileOptions, as_table, open_source, source_name
+from bayesdemog.base import BayesdemogError, label_text, listing, suggestion, within
+from bayesdemog.data.tables import (
+    MISSING,
+    NO,
+    YES,
+    FileOptions,
+    Table,
+    as_table,
+    matching,
+    open_source,
+    source_name,
+    warn_of,
+)
 
 _COLUMNS = ("from", "to", "effect", "uncertain", "strengthened_by", "weakened_by", "note")
 _SIGNS = {
@@ -32,14 +44,19 @@ class Link(NamedTuple):
     is_uncertain: bool
     modifiers: tuple[tuple[str, int], ...]
     place: str
+    notes: tuple[str, ...] = ()  # on the table that it is from
 
 
 def read_links(source: Any) -> list[Link]:
     """Read a file, a data frame, or a list of tables in which a node may be a list of nodes."""
+    notes: list[str] = []
     if isinstance(source, str | os.PathLike | pd.DataFrame):
         name, options = source_name(source), FileOptions()
         with within(name):
-            table = as_table(open_source(source, options), options, lambda names: "from" in names)
+            table = as_table(
+                open_source(source, options), options, lambda names: bool(matching(names, ["from"]))
+            )
+            notes = [f"{name}: {note}" for note in _keep_known(table, name)]
             columns = {
                 x.name: x.flags() if x.name == "uncertain" else x.strings() for x in table.columns
             }
@@ -58,7 +75,34 @@ def read_links(source: Any) -> list[Link]:
     for place, row in rows:
         with within(place):
             links += _links(row, place)
-    return links
+    return [link._replace(notes=tuple(notes)) for link in links]
+
+
+def _keep_known(table: Table, source: str) -> list[str]:
+    """Drop the columns that say nothing of a link, asking about any that might; give the notes."""
+    for key in _COLUMNS:
+        if len(found := matching(table.names, [key])) == 1:
+            table.get(found[0], key).name = key
+    others = [column for column in table.columns if column.name not in _COLUMNS]
+    table.columns = [column for column in table.columns if column.name in _COLUMNS]
+    for key in (key for key in _COLUMNS[:3] if key not in table.names):
+        names = [column.name for column in others]
+        raise BayesdemogError(f"no column is headed '{key}'. Rename one of: {listing(names)}.")
+    nodes = {text for key in ("from", "to") for text in table.get(key, key).texts}
+    unused = [key for key in _COLUMNS[:-1] if key not in table.names]
+    for column in others:
+        for key in get_close_matches(column.name, unused, 1, 0.75):
+            raise BayesdemogError(
+                f"unknown column '{column.name}'. Did you mean '{key}'? Rename it, or remove it."
+            )
+        texts = {text.lower() for text in column.texts} - MISSING
+        if texts and (texts <= YES | NO or set(column.texts) - MISSING <= nodes):
+            text = (
+                f"{source}: the column '{column.name}' was skipped, though it holds nodes, or yes "
+                f"and no. If it bears on the links, head it one of: {listing(_COLUMNS[3:-1])}."
+            )
+            warn_of([text])
+    return table.notes + [f"The column '{column.name}' was skipped." for column in others]
 
 
 def _links(row: Mapping[str, Any], place: str) -> Iterator[Link]:

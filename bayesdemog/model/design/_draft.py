@@ -57,13 +57,30 @@ def in_family_codes(histories: Records, family: Grammar) -> Records:
         raise BayesdemogError(
             f"The {family.name} family has no event '{code}', which {histories.describe(record)} "
             f"has on occasion {label_text(histories.occasions[t])}. Its events are "
-            f"{listing(family.events, 20)}. Correct the code, choose another family, or read the "
-            f'data with recode={{"{code}": "{family.events[1]}"}}.'
+            f"{listing(family.events, 20)}. Correct the code, or choose another family. "
+            + _meanings(histories, code, family.events[1])
         )
     if not (events > 0).any(axis=1).all():
         record = int((events > 0).any(axis=1).argmin())
         raise BayesdemogError(f"There is no sighting of {histories.describe(record)}. Remove it.")
     return replace(histories, codes=(NOT_SEEN_CODE, *family.events[1:]), events=events)
+
+
+def _meanings(histories: Records, code: str, sighting: str) -> str:
+    """Give each thing that an unknown code may mean, with the option that says so."""
+    text = (
+        f'Or say what it means when you read the data: recode={{"{code}": "{sighting}"}} makes it '
+        f'a sighting of the live animal, recode={{"{code}": "0"}} makes it "not seen", and '
+        f'recode={{"{code}": "."}} makes it "no survey".'
+    )
+    record, t = (histories.events == histories.codes.index(code)).nonzero()
+    if (t == histories.last_seen[record]).all() and (t > histories.first[record]).all():
+        text += (
+            f" No animal is seen after a '{code}'. If it means \"found dead\", it is no live "
+            'sighting: make it "0", or model the recoveries with family = { name = "cjs", '
+            f'recovery = {{ event = "{code}" }} }}.'
+        )
+    return text
 
 
 def draft_model(

@@ -18,6 +18,7 @@ from bayesdemog.base import (
     suggestion,
 )
 from bayesdemog.data.histories import NO_SURVEY, Records
+from bayesdemog.data.series import stated_covariate
 from bayesdemog.data.tables import column_name
 from bayesdemog.families.grammar import Grammar
 from bayesdemog.model.formulas import BUILT_IN
@@ -49,6 +50,7 @@ def align_covariates(
         if series.index.has_duplicates:
             twice = series.index[series.index.duplicated()][0]
             raise BayesdemogError(f"The covariate '{name}' has two values for {twice}; keep one.")
+        series = stated_covariate(str(name), series, can_ask=False)
         if not pd.api.types.is_any_real_numeric_dtype(series):
             if (
                 any(

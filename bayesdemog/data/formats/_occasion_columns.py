@@ -1,0 +1,207 @@
+"""Tell which columns of a table are its occasions, and in which order they come."""
+
+import re
+from collections import Counter, defaultdict
+from difflib import SequenceMatcher
+
+import numpy as np
+
+from bayesdemog.base import BayesdemogError, listing
+from bayesdemog.data.formats._codes import event_code, is_mark
+from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.formats._roles import ID_NAMES, ROLE_NAMES
+from bayesdemog.data.histories import NOT_SEEN_CODE
+from bayesdemog.data.tables import (
+    MISSING,
+    Column,
+    Table,
+    doubt,
+    heading_dates,
+    heading_words,
+    matching,
+    month_number,
+    position,
+    whole_years,
+)
+
+Members = list[tuple[str, str]]  # each column's name, and its label
+
+WRITTEN_PREFIX = "occasion_"
+_NUMBERED = re.compile(
+    r"(\D*?)(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{4}[/-]\d{2,4}|\d+(?:\.\d+)?)", re.ASCII
+)
+_TIME_WORDS = {"year", "occasion", "session", "season"}
+
+
+def numbered_series(names: list[str]) -> dict[str, Members]:
+    """Group names such as year_1981 by what comes before the label."""
+    series = defaultdict(list)
+    for name in names:
+        if name.startswith(WRITTEN_PREFIX):
+            series[WRITTEN_PREFIX].append((name, name.removeprefix(WRITTEN_PREFIX)))
+        elif found := _NUMBERED.fullmatch(name):
+            series[found[1]].append((name, found[2]))
+    return series
+
+
+def find_occasions(table: Table, options: HistoryOptions) -> Members:
+    """Give the one set of columns that is headed like occasions and holds events."""
+    series = {key: x for key, x in numbered_series(table.names).items() if len(x) > 1}
+    if WRITTEN_PREFIX in series:
+        return series[WRITTEN_PREFIX]
+    by_name = {column.name: column for column in table.columns}
+
+    def holding_events(sets: dict[str, Members]) -> dict[str, Members]:
+        return {
+            key: members
+            for key, members in sets.items()
+            if len(members) > 1 and _could_be_events([by_name[x] for x, _ in members], options)
+        }
+
+    found = holding_events(series)
+    taken = {name for members in found.values() for name, _ in members}
+    dated = holding_events(_dated_series(table.names))
+    # May2011 and May2012 are numbered alike, but Aug2011 belongs with them.
+    for members in dated.values():
+        if taken <= dict(members).keys() and (len(found) != 1 or len(members) > len(taken)):
+            found = dated
+    found = found or holding_events(_suffixed_series(table.names))
+    if len(found) == 1:
+        return next(iter(found.values()))
+    if not found and _has_a_row_for_each_capture(table):
+        raise BayesdemogError(
+            "this looks like a table with a row for each sighting. Read it with read_sightings, "
+            'or layout = "sightings"; if it holds histories, name their columns with history=.'
+        )
+    which = (
+        f"the columns {listing(key + '...' for key in found)} could each be"
+        if found
+        else f"none of the columns {listing(table.names)} is clearly"
+    )
+    raise BayesdemogError(
+        f'{which} the histories. Name them, as in history="ch" or history=["spring", '
+        '"summer", "autumn"].'
+    )
+
+
+def _dated_series(names: list[str]) -> dict[str, Members]:
+    """Group names such as X2011.05.03 or May2011 by what comes before the date."""
+    series = defaultdict(list)
+    for name in names:
+        if re.search("[0-9]", name) and (unit := heading_dates([name])[1]):
+            lead = re.split(r"[\W\d_]", name)[0]
+            series[f"{'' if month_number(lead) else lead}({unit})"].append((name, name))
+    return series
+
+
+def _suffixed_series(names: list[str]) -> dict[str, Members]:
+    """Group names such as y2011_w by what stands around the label."""
+    series = defaultdict(list)
+    for name in names:
+        if found := re.fullmatch(r"(\D*)([0-9]{1,9})(\D+)", name):
+            series[f"{found[1]}...{found[3]}"].append((name, found[2]))
+    return series
+
+
+def _could_be_events(columns: list[Column], options: HistoryOptions) -> bool:
+    texts = {event_code(text) for column in columns for text in column.texts}
+    absent = {NOT_SEEN_CODE, *MISSING}
+    has_absences = any(x.lower() in absent or x in options.recode or is_mark(x) for x in texts)
+    if len(columns[0].codes) >= 5 and not has_absences:
+        return False
+    return len(texts) <= 60 and not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", text) for text in texts)
+
+
+def _has_a_row_for_each_capture(table: Table) -> bool:
+    if any("date" in name for name in table.names):
+        return True
+    ids = [table.get(name, "id") for name in matching(table.names, (*ID_NAMES, "tag", "ring"))]
+    has_times = any(_TIME_WORDS.intersection(heading_words(name)) for name in table.names)
+    return has_times and any(len(x.texts) < len(x.codes) for x in ids)
+
+
+def with_centuries(members: Members, notes: list[str]) -> Members:
+    """Label y99 and y00 by whole years."""
+    labels = [label for _, label in members]
+    if not (years := whole_years(labels)):
+        return members
+    notes.append(
+        f"The labels {listing(labels)} were read as the years {min(years)} to {max(years)}."
+    )
+    return [(name, year) for (name, _), year in zip(members, years, strict=True)]
+
+
+def in_order(members: Members, notes: list[str]) -> Members:
+    """Sort columns by their labels, unless the order in the file may be the order in time."""
+    places = [position(label) for _, label in members]
+    if None in places:
+        return members
+    steps = np.diff(np.array(places, float))
+    if (steps >= 0).all():
+        return members
+    names = [name for name, _ in members]
+    ordered = sorted(members, key=lambda member: position(member[1]) or 0)
+    text = "The occasions' columns were put in the order of their labels."
+    remedy = "list the columns in history, and give them labels that rise in occasions."
+    are_years = all(1800 < (place or 0) < 2300 for place in places)
+    if are_years or names == sorted(names) or (steps < 0).all():
+        notes.append(text)
+    elif (steps < 0).sum() == 1 and steps.sum() < 0:
+        raise BayesdemogError(
+            f"the labels of {listing(names)} rise, and then begin again, as months do at New "
+            f"Year. If the columns are in the order of time, {remedy} If not, sort them."
+        )
+    else:
+        notes.append(doubt(f"{text} If the file's order was the order of time, {remedy}"))
+    return ordered
+
+
+def check_none_missed(table: Table, members: Members) -> None:
+    """Ask about another column that holds only the occasions' codes, and stands or is named so."""
+    places = {name: j for j, name in enumerate(table.names)}
+    used = sorted(places[name] for name, _ in members)
+    codes = {event_code(text) for j in used for text in table.columns[j].texts}
+    first, last = position(members[0][1]), position(members[-1][1])
+    stems = Counter(re.sub(r"\d+", "#", name) for name in table.names)
+    others = set(places) - dict(members).keys()
+    for name in sorted(others, key=places.__getitem__):
+        j = places[name]
+        own = {event_code(x) for x in table.columns[j].texts if x.lower() not in MISSING}
+        number = re.search("[0-9]{1,9}", name)
+        at = int(number[0]) if number and first is not None and last is not None else None
+        is_next = at is not None and at in ((first or 0) - 1, (last or 0) + 1)
+        # A set of columns such as bred_1981, bred_1982 is a covariate that varies in time.
+        is_varying = stems[re.sub(r"\d+", "#", name)] >= max(len(members) - 1, 2)
+        if (
+            not own
+            or not own <= codes
+            or matching([name], ROLE_NAMES)
+            or (is_varying and not is_next)
+        ):
+            continue
+        fills_gap = at is not None and (first or 0) < at < (last or 0)
+        fills_gap = fills_gap and all(position(label) != at for _, label in members)
+        is_between, is_alike = used[0] < j < used[-1], _are_alike(name, members[0][0])
+        remedy = (
+            f"If it is, name it like '{members[0][0]}', or list it with the others in history; "
+            "if not, list the occasions' columns in history."
+        )
+        text = f"column '{name}' could be one more occasion, as it holds only their codes"
+        if is_next or fills_gap or (is_between and (number or is_alike)):
+            raise BayesdemogError(f"the {text}. {remedy}")
+        is_beside = j in (used[0] - 1, used[-1] + 1)
+        if is_between or is_alike or (is_beside and number):
+            table.notes.append(doubt(f"The {text}, but it was read as a covariate. {remedy}"))
+        elif is_beside and len(own) > 1:
+            table.notes.append(
+                f"The column '{name}' was read as a covariate, though it stands beside the "
+                "occasions and holds only their codes. If it is one, list them all in history."
+            )
+
+
+def _are_alike(name: str, other: str) -> bool:
+    """Say whether two headings begin with nearly the same word, or each with a month."""
+    a, b = (re.split(r"[\W\d_]", x)[0] for x in (name, other))
+    if month_number(a) and month_number(b):
+        return True
+    return min(len(a), len(b)) > 1 and SequenceMatcher(None, a, b).ratio() > 0.8

@@ -1,0 +1,167 @@
+"""Weigh what a column holds against the role that its heading gives or denies it."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesdemog.base import BayesdemogError, distinct
+from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.histories import Records
+from bayesdemog.data.tables import MISSING, NO, YES, Column, Table, doubt, heading_words
+
+ID_NAMES = ("id", "animal", "animal_id", "individual")
+AGE_NAMES = ("age_at_marking", "initial.age", "initial_age")
+LOST_NAMES = ("lost",)
+FREQUENCY_NAMES = ("freq", "frequency", "n", "count")
+ROLE_NAMES = (*ID_NAMES, *AGE_NAMES, *LOST_NAMES, *FREQUENCY_NAMES, "censored")
+
+# These words give no column a role. They only say which columns to ask about.
+DEATH_WORDS = frozenset({"dead", "died", "death", "killed", "carcass", "mortality"})
+_COUNT_WORDS = frozenset(
+    {*FREQUENCY_NAMES, "number", "num", "no", "counts", "total", "of", "animals", "individuals"}
+)
+_SERIAL_WORDS = frozenset({"id", "no", "nr", "num", "number", "code", "name"})
+# Repeats that single animals would show: seeing none has then a chance below 1 in 100.
+_TELLING = 5
+
+
+def names_an_animal(heading: str, usual: tuple[str, ...] = ID_NAMES) -> bool:
+    """Say whether a heading is such as "Individual ID" or "ring no."."""
+    words = heading_words(heading)
+    return bool(words) and words[0] in usual and _SERIAL_WORDS.issuperset(words[1:])
+
+
+def is_yes_or_no(column: Column) -> bool:
+    """Say whether a column holds flags, some of which say yes."""
+    texts = {text.lower().removesuffix(".0") for text in column.texts}
+    return texts <= YES | NO | MISSING and bool(texts & YES)
+
+
+def check_named_frequencies(
+    column: Column, counts: NDArray[np.float64], ids: Column, notes: list[str]
+) -> None:
+    """Ask why a row with one animal's name should stand for many."""
+    sizes = np.abs(counts)
+    if sizes.max() <= 1:
+        return
+    row = int((sizes > 1).argmax())
+    text = (
+        f"'{ids.strings()[row]}' is one animal's name, but its '{column.name}' is "
+        f"{column.strings()[row]}. Set frequency=False if that is something else, such as a "
+        f'transmitter\'s, or frequency="{column.name}" if it is the number of animals.'
+    )
+    if _is_a_band(sizes):
+        column.fail(row, text)
+    is_numbered = np.array_equal(ids.texts, np.arange(1, len(sizes) + 1).astype(str))
+    if not is_numbered or len(column.texts) == len(sizes):
+        notes.append(doubt(f"The rows were read as {sizes.sum():,.0f} animals: {text}"))
+
+
+def check_band(column: Column, counts: NDArray[np.float64], notes: list[str]) -> None:
+    """Doubt frequencies that look like transmitters', though the rows have no ids."""
+    if len(counts) >= 8 and _is_a_band(counts):
+        notes.append(
+            doubt(
+                f"'{column.name}' was read as the number of animals, but it runs only from "
+                f"{counts.min():.0f} to {counts.max():.0f}. Set frequency=False if it is a "
+                f'transmitter\'s, or frequency="{column.name}" if it is right.'
+            )
+        )
+
+
+def _is_a_band(sizes: NDArray[np.float64]) -> bool:
+    """Histories differ widely in how common they are, and radio frequencies hardly at all."""
+    return bool(sizes.min() >= max(30, 0.8 * sizes.max())) and len(set(sizes)) > 2
+
+
+def check_uncounted(histories: Records, notes: list[str]) -> None:
+    """Ask about a covariate that may be the number of animals with each history."""
+    table, n = histories.covariates, len(histories.events)
+    is_unique = histories.ids is None and 10 <= n <= 2000
+    is_unique = is_unique and len(distinct([histories.events], n)[1]) == n
+    for name, column in table.select_dtypes("number").items():
+        if n < 3 or not (column % 1 == 0).all() or column.max() < 2:
+            continue
+        words = heading_words(str(name))
+        is_named = _COUNT_WORDS.issuperset(words) and histories.ids is None
+        is_serial = column.is_unique and np.ptp(column) == n - 1
+        # Among histories, the rare ones far outnumber the common; a measurement has no such tail.
+        is_skewed = column.abs().min() <= column.max() / 5
+        if is_serial or not (is_named or is_skewed):
+            continue
+        is_pooled = _expected_repeats(histories, table.drop(columns=name)) >= _TELLING
+        remedy = (
+            f'Set frequency="{name}" if it is the number of animals, or frequency=False if each '
+            "row is one animal."
+        )
+        text = f"no history occurs twice in a group, and '{name}' holds counts. {remedy}"
+        if is_pooled and is_named:
+            raise BayesdemogError(text)
+        if is_pooled or (is_unique and column.abs().min() == 1 and column.max() > 5):
+            notes.append(doubt(f"Each row was read as one animal, but {text}"))
+        elif is_named:
+            notes.append(doubt(f"The column '{name}' was read as a covariate. {remedy}"))
+
+
+def _expected_repeats(histories: Records, others: pd.DataFrame) -> float:
+    """Give how many pairs of equal rows single animals would show; 0 if there is such a pair."""
+    n = len(histories.events)
+    groups = [pd.factorize(x)[0] for _, x in others.items() if x.nunique() <= n / 3]
+    groups += [pd.factorize(histories.age)[0], histories.lost.astype(int)]
+    top = [x[:2000] for x in (histories.events, *groups)]
+    if len(distinct(top, len(top[0]))[1]) < len(top[0]):
+        return 0
+    pairs = len(top[0]) * (len(top[0]) - 1) / 2
+    for values in (*top[0].T, *top[1:]):
+        pairs *= ((np.unique(values, return_counts=True)[1] / len(values)) ** 2).sum()
+    return pairs
+
+
+def check_near_roles(table: Table, options: HistoryOptions) -> None:
+    """Doubt a covariate whose heading and values suit a role that no column has."""
+    for column in table.columns:
+        words, name = set(heading_words(column.name)), column.name
+        lead = f"The column '{name}' was read as a covariate"
+        if options.age is None and "age" not in table.roles and is_an_age(column):
+            table.notes.append(age_doubt(name))
+        elif words & {"lost", "loss", "removed", *DEATH_WORDS} and is_yes_or_no(column):
+            if options.lost is None and "lost" not in table.roles:
+                table.notes.append(
+                    doubt(
+                        f'{lead}. Set lost="{name}" if it marks the animals that were not '
+                        "released after their last capture, or lost=False if it does not."
+                    )
+                )
+        elif any(word.startswith("censor") for word in words):
+            if options.censored is None and "censored" not in table.roles:
+                table.notes.append(
+                    doubt(
+                        f'{lead}. Set censored="{name}" if it is the last occasion on which the '
+                        f'animal was followed, lost="{name}" if it marks those not followed after '
+                        "their last capture, or else censored=False."
+                    )
+                )
+        elif options.id is None and names_an_animal(name):
+            named = column.strings()[[x.lower() not in MISSING for x in column.strings()]]
+            if len(named) / 2 < len(set(named)) < len(named):
+                table.notes.append(
+                    doubt(
+                        f"{lead}, and each row as another animal, though some rows share its "
+                        "value. Merge those if they are one animal; if not, state id."
+                    )
+                )
+
+
+def is_an_age(column: Column) -> bool:
+    """Say whether a column is headed as an age, and holds numbers that are not all 0."""
+    if "age" not in heading_words(column.name) or column.levels or not column.is_numeric():
+        return False
+    return any(text.strip("0.,") for text in column.texts if text.lower() not in MISSING)
+
+
+def age_doubt(name: str) -> str:
+    """Say that a column of ages was not taken for the age at marking."""
+    return doubt(
+        f"The column '{name}' was read as a covariate, so the variable age counts from 0 at "
+        f'marking. Set age="{name}" if it is the age at marking, or age=0 if it is not.'
+    )

@@ -1,0 +1,171 @@
+"""What looks suspicious in histories, and which of it could change the estimates."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import Floats, label_text, listing
+from bayesdemog.data.histories._records import Records
+from bayesdemog.data.tables import CHECK, SPREADSHEET_ERROR, far_values, spelt_alike
+
+# With fewer animals seen on the other occasions, an empty one is no surprise.
+_USUALLY_SEEN = 3
+# The notes that answer any doubt about an empty occasion, and are saved with the histories.
+ALL_SURVEYED = "Every occasion was surveyed, as no_survey is stated and empty."
+BY_AGE = "An occasion is a day of the pup's life, not a date."
+
+
+class Check(NamedTuple):
+    """Something to look at. One that `matters` could change the estimates, and is a warning."""
+
+    text: str
+    matters: bool = True
+
+
+def checks(histories: Records) -> list[Check]:
+    """Give the reader's doubts, and all that looks suspicious in the histories as they now are."""
+    found = [Check(x.removeprefix(CHECK)) for x in histories.notes if x.startswith(CHECK)]
+    if histories.ids is not None and (alike := spelt_alike(list(map(str, histories.ids)))):
+        text = f"The ids {listing(alike)} are spelt almost alike, and were taken as different "
+        found.append(Check(text + "animals. If they are one, spell them in one way."))
+    if histories.kind == "live":
+        found += [*_of_occasions(histories), *_of_events(histories)]
+    return [*found, *_of_covariates(histories)]
+
+
+def doubts(histories: Records) -> list[str]:
+    """Give the warnings that these histories call for."""
+    return [f"{histories.source}: {x.text}" for x in checks(histories) if x.matters]
+
+
+def remarks(histories: Records) -> list[str]:
+    """Give the reader's notes and all that looks suspicious, a line for each."""
+    notes = [f"Note: {note}" for note in histories.notes if not note.startswith(CHECK)]
+    return notes + [CHECK + check.text for check in checks(histories)]
+
+
+def mixed_levels(levels: Any) -> list[str]:
+    """Give the few levels that are text, of a factor whose other levels are all numbers."""
+    texts = pd.Series([level for level in levels if isinstance(level, str)], dtype=object)
+    is_number = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").notna()
+    return texts[~is_number].tolist() if is_number.sum() > max(2, len(texts) / 2) else []
+
+
+def _of_occasions(histories: Records) -> Iterator[Check]:
+    if _are_pairs(histories):
+        n = histories.n_occasions
+        yield Check(
+            "No animal is first seen in an even position of its history, or seen again after "
+            f"one. So these look like MARK's live-dead pairs for {n // 2} occasions, but they "
+            f'were read as {n} occasions of live sightings. If they are pairs, set format="live-'
+            'dead", or format="known-fate" if every fate is known.'
+        )
+        return
+    seen = histories.event_counts[:, 2:].sum(axis=1)
+    empty = (seen == 0) & (histories.event_counts[:, 1] > 0)
+    # A reader of dated rows knows more about its empty occasions, and has said it.
+    is_said = any(x.startswith(CHECK) and "no_survey" in x for x in histories.notes)
+    if empty.any() and not is_said and {ALL_SURVEYED, BY_AGE}.isdisjoint(histories.notes):
+        yield Check(
+            f"No animal is seen on {listing(histories.occasions[empty])}, which counts as a "
+            "survey that missed them all. If nobody looked, list the occasion in no_survey; if "
+            "somebody did, set no_survey=[].",
+            seen.sum() >= _USUALLY_SEEN * (seen > 0).sum() and len(histories.events) > 1,
+        )
+    if seen.sum() == histories.n_animals:
+        text = "No animal is ever seen again, so survival cannot be estimated."
+        yield Check(text, histories.n_animals >= 10)
+
+
+def _are_pairs(histories: Records) -> bool:
+    """Say whether every second position acts as a death, more surely than chance would have it."""
+    if histories.n_occasions % 2 or histories.n_occasions < 4 or len(histories.codes) > 8:
+        return False
+    if (histories.first % 2).any() or not (histories.last_seen % 2).any():
+        return False
+    deaths = histories.events[:, 1::2] > 0
+    if (deaths.sum(axis=1) > histories.last_seen % 2).any():
+        return False
+    seen = histories.event_counts[:, 2:].sum(axis=1)
+    n_again = seen.sum() - histories.n_animals
+    # If the even positions were sightings too, as many of them would be followed by another.
+    n_expected = seen[1:-1:2].sum() * n_again / seen[:-1].sum()
+    return bool(n_expected >= 2) and len(np.unique(histories.events[:5000], axis=0)) >= 4
+
+
+def _of_events(histories: Records) -> Iterator[Check]:
+    n_unseen, *counts = histories.event_counts.sum(axis=0)[1:].tolist()
+    for number, (code, n) in enumerate(zip(histories.codes[1:], counts, strict=True), 1):
+        if 0 < n <= 2 and sum(counts) >= 100:
+            record = int((histories.events == number).any(axis=1).argmax())
+            yield Check(
+                f"The event '{code}' is rare ({n} of {sum(counts):,} sightings); see "
+                f"{histories.describe(record)}.",
+                matters=False,
+            )
+        if n > 0.4 * histories.n_animals * histories.n_occasions and len(counts) > 3:
+            yield Check(
+                f"The event '{code}' is very common. If it means \"not seen\", set "
+                f'recode={{"{code}": "0"}}.',
+                matters=n_unseen <= histories.first @ histories.frequency,  # 0 is "not yet marked"
+            )
+    if not n_unseen and len(counts) > 1 and len(histories.events) >= 8:
+        yield Check(
+            f"No history has a 0, so every animal counts as seen on every occasion. If one of "
+            f'{listing(histories.codes[1:])} means "not seen", make it "0" with recode.'
+        )
+    # The signs in such codes as S+ and 1+3 have a meaning.
+    if alike := spelt_alike([code for code in histories.codes[1:] if code.rstrip(".").isalnum()]):
+        yield Check(f"The events {listing(alike)} differ only in spelling; recode can merge them.")
+
+
+def _of_covariates(histories: Records) -> Iterator[Check]:
+    # Young animals and a few of 25 years are no slip, so only a code stands out among ages.
+    if histories.age.max(initial=0) >= 99:
+        yield from _of_numbers(histories, "age_at_marking", histories.age)
+    for name, values in histories.varying.items():
+        if values.levels is None:
+            yield from _of_numbers(histories, name, values.numbers)
+        else:
+            yield from _of_levels(name, values.levels)
+    for label, column in histories.covariates.items():
+        if column.isna().any():
+            first = histories.describe(int(column.isna().to_numpy().argmax()))
+            yield Check(
+                f"'{label}' is missing in {column.isna().sum()} records, first for {first}. A "
+                "formula cannot use it so.",
+                matters=False,
+            )
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            yield from _of_levels(str(label), column.cat.categories)
+        else:
+            yield from _of_numbers(histories, str(label), column.to_numpy(float))
+
+
+def _of_numbers(histories: Records, name: str, values: Floats) -> Iterator[Check]:
+    if far := far_values(values.ravel()):
+        record = int(np.isin(values, far).reshape(len(values), -1).any(axis=1).argmax())
+        yield Check(
+            f"'{name}' holds {listing((f'{x:.12g}' for x in far), 4)}, far from its other values, "
+            f"first for {histories.describe(record)}. If that stands for a missing value, empty "
+            "those cells; if it is a slip, correct it."
+        )
+
+
+def _of_levels(name: str, levels: pd.Index) -> Iterator[Check]:
+    texts = [label_text(level) for level in levels]
+    if alike := spelt_alike(texts):
+        yield Check(
+            f"The levels {listing(alike)} of '{name}' differ only in spelling, and were taken as "
+            "different groups. If they are one, spell them in one way."
+        )
+    if failed := [text for text in texts if SPREADSHEET_ERROR.fullmatch(text)]:
+        yield Check(
+            f"'{name}' holds {listing(failed)}, a spreadsheet's error, so it was read as labels. "
+            "Correct or empty those cells."
+        )
+    elif words := mixed_levels(levels):
+        text = f"'{name}' holds numbers, but also {listing(words)}, so it was read as labels."
+        yield Check(text, matters=False)  # a formula that uses it is refused

@@ -1,0 +1,164 @@
+"""Choose the first and last occasions, and look at those that the table has no row for."""
+
+import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesdemog.base import BayesdemogError, listing
+from bayesdemog.data.sightings._calendars import Calendar, Listed, Spans
+from bayesdemog.data.sightings._dated import Dated
+from bayesdemog.data.sightings._options import SightingOptions
+from bayesdemog.data.tables import DAY, Window, doubt
+
+_FAR = "far from all the others"
+_EXAMPLES = {
+    "season": 'a year, or a season such as "1997/98"',
+    "month": 'a month such as "1997-10"',
+    "week": 'a week such as "1997-W43", or a date in it',
+    "day": 'a date such as "1997-10-25"',
+    "occasion": "the label of an occasion",
+}
+
+
+def index_of(calendar: Calendar, key: str, label: str) -> int:
+    """Give the number of the occasion that an option names."""
+    if (index := calendar.find(label)) is None:
+        raise BayesdemogError(f"{key} should be {_EXAMPLES[calendar.unit]}, not {label}.")
+    return index
+
+
+def limit_occasions(
+    rows: Dated, calendar: Calendar, is_listed: NDArray[np.bool_], options: SightingOptions
+) -> range:
+    """Give the study's occasions, and exclude the rows outside; misses too are `is_listed`."""
+    index, unit = calendar.index(rows.dates), calendar.unit
+    start, end = (
+        None if label is None else index_of(calendar, key, label)
+        for key, label in (("start", options.start), ("end", options.end))
+    )
+    outside = np.zeros(len(index), bool)
+    outside |= start is not None and index < start
+    outside |= end is not None and index > end
+    rows.exclude(outside, "outside_season", lambda _: f"outside the {unit}s from start to end")
+    counted = (rows.kept | is_listed) & ~outside
+    found = index[counted]
+    if isinstance(calendar, Listed):
+        found = np.arange(len(calendar.labels))
+    if rows.kept.any():
+        first = int(found.min()) if start is None else start
+        last = int(found.max()) if end is None else end
+        if first < last:
+            _check_strays(rows, calendar, counted, start is None, end is None)
+            return range(first, last + 1)
+    shorter = ' For shorter occasions, set occasion="month", "week" or "day".'
+    raise BayesdemogError(
+        f"the sightings cover fewer than two {unit}s. "
+        + (
+            f"A season comes once a year.{shorter} Or check season, "
+            if unit == "season"
+            else "Check "
+        )
+        + "start and end."
+    )
+
+
+def _check_strays(
+    rows: Dated, calendar: Calendar, counted: NDArray[np.bool_], early: bool, late: bool
+) -> None:
+    """Ask about a few rows far before or after all others, where no option has set that end."""
+    index, is_dated = calendar.index(rows.dates), rows.times.calendar is None
+    found, n_rows = np.unique(index[counted], return_counts=True)
+    strays = np.zeros(len(index), bool)
+    if len(found) > 2 and not isinstance(calendar, Listed):
+        gaps = np.diff(found)
+        k = int(gaps.argmax())
+        n_before, few = n_rows[: k + 1].sum(), max(1, min(n_rows.sum() // 10, 5))
+        if gaps[k] > 3 * np.delete(gaps, k).max():
+            strays |= early and n_before <= few and index <= found[k]
+            strays |= late and n_rows.sum() - n_before <= few and index > found[k]
+    strays &= counted
+    is_future = (
+        counted & (rows.dates > np.datetime64(datetime.date.today()) + DAY) & is_dated & late
+    )
+    if (strays & is_future).any():
+        row = int((strays & is_future).argmax())
+        rows.dated.fail(
+            row,
+            f"{rows.dates[row]} is in the future, and far from the other dates. Correct it, or "
+            "state the last occasion in end if it is meant.",
+        )
+    strays &= counted.sum() >= 10  # among fewer rows, any gap may be chance
+    for bad, why in ((strays, _FAR), (is_future, "in the future")):
+        if bad.any():
+            row = int(bad.argmax())
+            rows.table.notes.append(
+                doubt(
+                    f"{rows.dated.unit.title()} {rows.dated.lines[row]} has "
+                    f"{rows.when(rows.dates[row])}, which is {why} ({bad.sum()} such rows in "
+                    "all). Correct it if it is a slip. If not, state start and end"
+                    + ", and list any occasions without a survey in no_survey" * (why == _FAR)
+                    + "."
+                )
+            )
+
+
+def unsurveyed(
+    rows: Dated,
+    calendar: Calendar,
+    span: range,
+    is_listed: NDArray[np.bool_],
+    options: SightingOptions,
+) -> list[str] | None:
+    """Label the occasions on which nobody looked, and doubt the others that have no row."""
+    empty = np.setdiff1d(span, calendar.index(rows.dates[rows.kept | is_listed])).tolist()
+    if options.no_survey == "empty":
+        chosen = empty
+        text = f"Nobody looked on {listing(map(calendar.label, empty))}, which have no row."
+        rows.table.notes += [text] * bool(empty)
+    else:
+        chosen = [index_of(calendar, "no_survey", label) for label in options.no_survey or ()]
+    if isinstance(calendar, Spans):
+        chosen += _out_of_season(calendar, span, Window.parse(options.season))
+        _check_not_split(rows, calendar)
+    # The gap that a mistyped date makes must not be put down to a lack of surveys.
+    has_strays = any(_FAR in note for note in rows.table.notes)
+    if (added := sorted(set(empty) - set(chosen))) and options.no_survey != [] and not has_strays:
+        rows.table.notes.append(
+            doubt(
+                f"No animal is seen on {listing(map(calendar.label, added))}, which no row has. "
+                "Each counts as a survey that missed them all. If nobody looked, list those "
+                'occasions in no_survey, or set no_survey="empty" for all of them; if somebody '
+                "did, set no_survey=[]."
+            )
+        )
+    labels = [calendar.label(index) for index in dict.fromkeys(chosen)]
+    return labels if labels or options.no_survey == [] else None
+
+
+def _out_of_season(calendar: Spans, span: range, season: Window) -> list[int]:
+    length = {"month": 31, "week": 7, "day": 1}[calendar.unit]
+    first = np.datetime64(span[0], "M") if length == 31 else np.datetime64(span[0] * length, "D")
+    days = first.astype("datetime64[D]") + np.arange(-7, length * len(span)) * DAY
+    return np.setdiff1d(span, calendar.index(days[season.holds(days)])).tolist()
+
+
+def _check_not_split(rows: Dated, calendar: Spans) -> None:
+    """Doubt a session of a few days that lies across the end of a month or a week."""
+    if calendar.unit == "day" or not rows.times.has_days:
+        return
+    days = np.unique(rows.dates[rows.kept])
+    starts = np.flatnonzero(np.diff(days, prepend=days[0] - 2 * DAY) > DAY)
+    first, last = days[starts], days[np.append(starts[1:], len(days)) - 1]
+    # Only separate bouts, about one to an occasion, are sessions.
+    are_sessions = (last - first).max() < 7 * DAY and (last > first).mean() > 0.5
+    is_split = calendar.index(first) != calendar.index(last)
+    if are_sessions and is_split.any():
+        k = int(is_split.argmax())
+        rows.table.notes.append(
+            doubt(
+                f"The days from {first[k]} to {last[k]} fall in two {calendar.unit}s, and so "
+                "count as two occasions. If they are one session, number the sessions in a "
+                "column, and name it in occasion."
+            )
+        )
