@@ -48,6 +48,20 @@ def test_step_by_step_keeps_the_best_of_each_parameter(write, aic):
     assert set(map(tuple, table[["survival", "detection", "step"]].to_numpy())) == steps
 
 
+@pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
+def test_lists_go_together_with_an_analysis_of_deviance_and_several_c_hats(study, write):
+    text = ANALYSIS.replace('"rain"\n', '["1", "rain", "time"]\n')
+    text = text.replace('"sex"', '["1", "sex", "sex + time"]')
+    text += '[comparison]\nsearch = "together"\nanodev = true\nc_hat = [1, 3]'
+    table = bd.load_analysis(write("set.toml", text)).run(jobs=1, progress=False)
+    table = table.set_index("survival").loc[["1", "rain", "time"]]
+    assert list(table["detection"]) == ["1", "sex", "sex + time"]
+    constant, covariate, time = table["minus2loglik"]
+    assert table["r_squared"]["rain"] == pytest.approx((constant - covariate) / (constant - time))
+    qaic = table["minus2loglik"] / 3 + 2 * table["n_parameters"]
+    assert list(table["difference at c_hat 3"]) == pytest.approx(list(qaic - qaic.min()))
+
+
 @pytest.mark.slow
 def test_a_further_alternative_fits_only_what_is_new(cli, study, write, tmp_path):
     path = write("set.toml", BY_NUTS.replace('"sex"', '["sex", "1"]'))

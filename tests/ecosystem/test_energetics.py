@@ -1,6 +1,7 @@
 """The energy-budget model: each sub-model against its equation, and whole runs."""
 
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import shipped
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import bayesdemog as bd
 from bayesdemog.ecosystem.energetics import _budget as budget
@@ -124,6 +126,16 @@ def test_allocation(before, spare, after):
 )
 def test_starvation(fields, dies):
     assert budget.has_starved(seal(**fields), P) == dies
+
+
+def test_the_second_reading_spares_a_lone_adult_and_halves_the_cost_of_a_foetus():
+    second = parameters(empty_buffer_kills=False, foetal_cost=0.725**2)
+    lone, mother = (seal(adult=1, buffer=-1, young=x) for x in (budget.NONE, budget.FOETUS))
+    assert [budget.has_starved(x, second) for x in (lone, mother)] == [False, True]
+    s = seal(young_length=10)
+    budget.grow_foetus(s, second, 0.9)
+    w = 0.9 * (10 + V / 0.545) ** 2
+    assert (s["buffer"], s["young_reserve"]) == pytest.approx((-(0.725**2) * w, w / 0.725))
 
 
 def test_chance_takes_the_accident_and_the_hazard_in_turn():
@@ -285,6 +297,19 @@ def test_trends_and_comparisons_with_counts(runs):
         (1, 0, found["observed_trend"].item()), abs=1e-9
     )
     assert runs.compare(own + 5, scale=False)["rmse"][0] == pytest.approx(5)
+    doubled = [runs.compare(2 * own, scale=x)["log_rmse"][0] for x in (False, True)]
+    assert doubled == pytest.approx([np.log(2), 0], abs=1e-9)
+
+
+def test_cases_are_compared_by_welchs_test(runs):
+    other = bd.Energetics(SMALL | {"food": 0.8}).run(**QUICK | {"replicates": 2, "jobs": 1})
+    ends = [x.data["population"].values[:, -5:].mean(axis=1) for x in (other, runs)]
+    expected = stats.ttest_ind(*ends, equal_var=False)
+    found = other.test_against(runs).loc["final_population", ["t", "df", "p"]]
+    assert list(found) == pytest.approx([expected.statistic, expected.df, expected.pvalue])
+    # None tries before 3, and implantation falls 0.4 years after a birthday.
+    lowest = runs.life_history.sel(quantity="lowest_age_at_first_implantation").values
+    assert set(lowest.round(1)) <= {3.4, 4.4}
 
 
 def test_extinction_and_explosion_are_outcomes():
@@ -351,6 +376,7 @@ def test_a_file_with_a_monthly_index_and_counts(cli, write, tmp_path):
     run = { years = 40, burn_in = 10, replicates = 2, seed = 1 }
     covariates.index = { path = "index.txt", months = "Feb-Apr" }
     counts.values = { 1988 = 900, 1993 = 700, 1998 = 400 }
+    survivorship = { 1 = 0.7, 5 = 0.3 }
     scenarios.poorer.food = { covariate = "index", years = [1980, 1999], effect = 0.25 }
     scenarios."a/b".parameters = { capacity = 300 }
     """
@@ -359,6 +385,9 @@ def test_a_file_with_a_monthly_index_and_counts(cli, write, tmp_path):
     poorer, larger = summary["scenarios"].values()
     assert poorer["population"] < summary["population"] < larger["population"]
     assert poorer["counts_correlation"] > 0.9
+    assert (larger["welch_p"]["population"] < 0.05, summary["warnings"]) == (True, [])
+    ages = pd.read_csv(tmp_path / "e/life_table.csv").dropna(subset="field_survivorship")
+    assert set(zip(ages["age"], ages["field_survivorship"], strict=True)) == {(1, 0.7), (5, 0.3)}
     assert xr.load_dataset(tmp_path / "e/runs.nc")["numbers"].shape == (3, 2, 40, 5)
 
 
@@ -368,6 +397,14 @@ def test_ten_replicates_lie_within_five_percent_of_the_thesis(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     found = [summary[x] for x in ("population", "yearling_survival", "lifespan", "n_persisted")]
     assert found == pytest.approx([1464, 0.658, 11.73, 10], rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_second_reading_declines_under_the_published_cycle():
+    file = tomllib.loads(shipped.model_file("macquarie_energetics_second").read_text("utf-8"))
+    seals = bd.Energetics(file["parameters"], file["scenarios"]["4-year cycle"])
+    runs = seals.run(replicates=2, seed=1, progress=False)
+    assert runs.trend().mean() == pytest.approx(-1.53, abs=1)
 
 
 @pytest.mark.slow

@@ -316,3 +316,16 @@ def test_census_growth_and_its_test():
 def test_mistakes_are_explained(call, message):
     with pytest.raises(bd.BayesdemogError, match=message):
         call()
+
+
+def test_the_ages_of_first_breeding_follow_a_geometric_law():
+    transitions = {"young": {"young": "S * (1 - a)", "adult": "S * a"}, "adult": {"adult": "B"}}
+    rates = {"S": 0.8, "a": 0.25, "B": {"value": 0.6, "se": 0.05}}
+    population, ages = bd.Population(transitions, {"adult": 1}, rates, draws=20), np.arange(1, 4)
+    table = population.first_breeding(3).isel(draw=0)
+    assert table["of_newborn"].values == pytest.approx([0, *(0.2 * 0.6 ** (ages - 1))])
+    assert table["cumulative"].values == pytest.approx([0, *(1 - 0.6**ages)])
+    cost = population.derived("B / S - 1")
+    assert cost.values == pytest.approx(population.rates.sel(rate="B").values / 0.8 - 1)
+    with pytest.raises(bd.BayesdemogError, match="no rate 'b'"):
+        population.derived("b")

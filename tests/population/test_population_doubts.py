@@ -140,6 +140,20 @@ def test_boundaries_and_fixed_years_are_named():
     assert noted(bd.Population.from_fit(fit, {"alive": 0.2}), "fixes survival (2)")
 
 
+@pytest.mark.parametrize(("switching", "is_doubted"), [(0.42, True), (0.1, False)])
+def test_breeding_that_trades_off_against_detection_is_named(switching, is_doubted):
+    # Only the memory of last year's state tells an absent animal from one that was missed.
+    family = {"name": "multistate", "states": ["1", "2"]}
+    values = {"survival": 0.85, "transition": switching}
+    values["detection"] = {"by": "state", "value": {"1": 0.8, "2": 0.2}}
+    releases = [{"numbers": dict.fromkeys(range(1, 5), 800), "event": "1"}]
+    data = bd.simulate(family, releases, values, n_occasions=6, seed=1)[0]
+    formulas = {"survival": "1", "detection": "state", "transition": "state"}
+    fit = bd.Model(family, data, formulas).maximize(starts=1)
+    population = bd.Population.from_fit(fit, {"1": 0.5}, newborn="2", draws=50)
+    assert noted(population, "hardly tell") == is_doubted
+
+
 def test_a_product_over_ages_follows_a_single_cohort_through_time():
     values = {"survival": {"by": "time", "value": {1: 0.9, 2: 0.5, 3: 0.8}}, "detection": 1}
     data = bd.simulate("cjs", [{"numbers": {1: 500}}], values, n_occasions=4, seed=1)[0]

@@ -2,6 +2,7 @@
 
 import json
 from decimal import Decimal, getcontext
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -193,3 +194,15 @@ def test_mistakes_are_explained(valdes):
     for message, call in mistakes.items():
         with pytest.raises(bd.BayesdemogError, match=message):
             call()
+
+
+def test_growth_spans_the_papers_range_over_the_limits_of_its_table_1(valdes):
+    corners = [
+        valdes.given(natality=natality, females={"survival": female}, males={"survival": male})
+        for natality, female, male in product((0.857, 1.117), (0.752, 0.807), (0.383, 0.673))
+    ]
+    growths, harems = (
+        [getattr(x, k) for x in corners] for k in ("growth_rate", "critical_harem_size")
+    )
+    assert (min(growths), max(growths)) == pytest.approx((0.973, 1.034), abs=0.001)
+    assert (min(harems), max(harems)) == pytest.approx((6.2, 18.1), rel=0.05)

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from bayesdemog.analysis.files import Counts, Covariate, load_covariates
 from bayesdemog.analysis.runner import Job, Outputs, Work
 from bayesdemog.base import (
     BayesdemogError,
+    Number,
     Settings,
     Whole,
     label_text,
@@ -27,6 +28,7 @@ from bayesdemog.report.pages import energetics_contents
 
 _BASELINE = "baseline"
 _SHOWN = ["population", "yearling_survival", "lifespan", "trend", "n_extinct"]
+_Share = Annotated[Number, Field(ge=0, le=1)]
 
 
 class _Counts(Counts):
@@ -51,7 +53,14 @@ class _File(Settings):
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     covariates: dict[str, Covariate] = Field(default_factory=dict)
     counts: _Counts | None = None
+    survivorship: dict[Annotated[int, Field(ge=0)], _Share] = Field(default_factory=dict)
     run: RunSettings = RunSettings()
+
+
+def _stated(model: Energetics) -> dict[str, Any]:
+    """Leave out the later parameters at their defaults, so that fingerprints and seeds stay."""
+    changed = model.parameters.model_dump(exclude_defaults=True)
+    return model.parameters.model_dump(exclude={"foetal_cost", "empty_buffer_kills"} - set(changed))
 
 
 class EnergeticsAnalysis(Work):
@@ -111,12 +120,9 @@ class EnergeticsAnalysis(Work):
         return validate(RunSettings, self._file.run.model_dump() | changed).model_dump()
 
     def identity(self, job: Job) -> Any:
-        models = {
-            name: [x.parameters.model_dump(), x.scenario.model_dump()]
-            for name, x in self._models.items()
-        }
+        models = {name: [_stated(x), x.scenario.model_dump()] for name, x in self._models.items()}
         counts = None if self._counts is None else [self._counts.to_csv(), self._file.counts]
-        return [models, counts, self._settings(job)]
+        return [models, counts, self._settings(job), *filter(None, [self._file.survivorship])]
 
     def compute(self, job: Job) -> dict[str, Runs]:
         options = self._seeded(self._settings(job), job) | dict(job.workers)
@@ -142,6 +148,11 @@ class EnergeticsAnalysis(Work):
     def outputs(self, result: dict[str, Runs], job: Job) -> Outputs:
         figures = {name: self._figures(runs) for name, runs in result.items()}
         shown = pd.DataFrame(figures.values(), pd.Index(figures, name="scenario")).filter(_SHOWN)
+        tests = {k: x.test_against(result[_BASELINE]) for k, x in result.items() if k != _BASELINE}
+        if tests:
+            shown["p"] = pd.Series({name: x["p"]["final_population"] for name, x in tests.items()})
+        for name, table in tests.items():
+            figures[name]["welch_p"] = table["p"].to_dict()
         summary = {
             "seed": result[_BASELINE].seed,
             **figures.pop(_BASELINE),
@@ -163,7 +174,7 @@ class EnergeticsAnalysis(Work):
             ).reset_index()
 
         later = slice(self._file.run.burn_in, None)
-        files = {
+        files: dict[str, Any] = {
             "runs.nc": stacked,
             "life_history.csv": by_scenario(x.summary() for x in result.values()),
             "numbers.csv": by_scenario(
@@ -175,6 +186,16 @@ class EnergeticsAnalysis(Work):
                 for x in result.values()
             ),
         }
+        if tests:
+            files["tests.csv"] = pd.concat(tests, names=["scenario", "quantity"]).reset_index()
+        survivorship = None
+        if field := self._file.survivorship:
+            ages = files["life_table.csv"]
+            ages["field_survivorship"] = ages["age"].map(field)
+            own = ages[ages["scenario"] == _BASELINE].set_index("age")["survivorship"]
+            survivorship = pd.DataFrame({"simulated baseline": own, "field": pd.Series(field)})
         text = table_text(shown.reset_index()) if figures else repr(result[_BASELINE])
-        report = partial(energetics_contents, result, self._models, shown, self._counts)
+        report = partial(
+            energetics_contents, result, self._models, shown, self._counts, survivorship
+        )
         return Outputs(summary, files, text, report)

@@ -11,6 +11,7 @@ from bayesdemog.analysis.kinds._energetics import EnergeticsAnalysis
 from bayesdemog.analysis.kinds._model_set import ModelSet, lists_alternatives
 from bayesdemog.analysis.kinds._network import NetworkAnalysis
 from bayesdemog.analysis.kinds._population import PopulationAnalysis
+from bayesdemog.analysis.kinds._predation import PredationAnalysis
 from bayesdemog.analysis.kinds._study import SimulationStudy
 from bayesdemog.analysis.kinds._two_sex import TwoSexAnalysis
 from bayesdemog.analysis.runner import Analysis, Work
@@ -19,6 +20,7 @@ from bayesdemog.base import BayesdemogError, suggestion, within
 _KINDS: dict[str, Callable[[Path, dict[str, Any]], Work]] = {
     CaptureAnalysis.kind: CaptureAnalysis,
     PopulationAnalysis.kind: PopulationAnalysis,
+    PredationAnalysis.kind: PredationAnalysis,
     TwoSexAnalysis.kind: TwoSexAnalysis,
     EnergeticsAnalysis.kind: EnergeticsAnalysis,
     NetworkAnalysis.kind: NetworkAnalysis,

@@ -17,7 +17,7 @@ from pydantic import Field
 
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis, fit_settings
 from bayesdemog.analysis.runner import Job, Outputs, Work, digest, run_jobs, seed_of
-from bayesdemog.assess.comparing import choose_criterion, compare
+from bayesdemog.assess.comparing import anodev, choose_criterion, compare
 from bayesdemog.base import (
     BayesdemogError,
     BayesdemogWarning,
@@ -35,13 +35,20 @@ from bayesdemog.model.design import Statement, UnusedPriorError
 from bayesdemog.report.pages import comparison_contents
 
 _MOST_MODELS = 2000
+_Inflation = Annotated[Number, Field(ge=1)]
 _Choice = tuple[int, ...]  # an alternative for each parameter that has some
 
 
 class _Comparison(Settings):
-    search: Literal["all", "stepwise"] = "all"
+    search: Literal["all", "stepwise", "together"] = "all"
     criterion: str | None = None
-    c_hat: Annotated[Number, Field(ge=1)] = 1.0
+    c_hat: _Inflation | Annotated[list[_Inflation], Field(min_length=1)] = 1.0
+    anodev: bool = False
+
+    @property
+    def c_hats(self) -> list[float]:
+        """The first is the one that ranks."""
+        return self.c_hat if isinstance(self.c_hat, list) else [self.c_hat]
 
 
 @dataclass
@@ -102,6 +109,15 @@ class ModelSet(Work):
         if self._comparison.search == "all":
             n_models = prod(map(len, self._alternatives.values()))
             limits.check(n_models, _MOST_MODELS, "models", 'Set search = "stepwise".')
+        sizes = set(map(len, self._alternatives.values()))
+        if self._comparison.search == "together" and len(sizes) > 1:
+            raise BayesdemogError('comparison: search = "together" needs lists of one length.')
+        is_in_line = self._comparison.search == "together" or len(self._alternatives) == 1
+        if self._comparison.anodev and not (is_in_line and min(sizes) > 2):
+            raise BayesdemogError(
+                "comparison: anodev needs the constant model first, those with covariates next, "
+                'and the one by time last. With several lists, set search = "together".'
+            )
         self._all_priors = validate(
             Statement, {"priors": table["model"].pop("priors", {})}, "model"
         ).priors
@@ -112,7 +128,11 @@ class ModelSet(Work):
         self.model = self._member((0,) * len(self._alternatives)).model
 
     def __repr__(self) -> str:
-        way = "all combinations of" if self._comparison.search == "all" else "step by step through"
+        way = {
+            "all": "all combinations of",
+            "stepwise": "step by step through",
+            "together": "side by side through",
+        }[self._comparison.search]
         lines = [f"  {k}: {' | '.join(map(_spelled, x))}" for k, x in self._alternatives.items()]
         return "\n".join([super().__repr__(), *self._base.remarks, f"Models: {way}", *lines])
 
@@ -154,8 +174,12 @@ class ModelSet(Work):
     def identity(self, job: Job) -> Any:
         stated = self._comparison
         with within(f"{self.path}: comparison"):
-            choose_criterion(fit_settings(self._base.file, job)[0], stated.criterion, stated.c_hat)
-        return [self._base.identity(job), self._alternatives, self._all_priors, dict(stated)]
+            method = fit_settings(self._base.file, job)[0]
+            choose_criterion(method, stated.criterion, *stated.c_hats)
+            if stated.anodev and method != "ml":
+                raise BayesdemogError('anodev needs method = "ml". Set that, or remove it.')
+        described = stated.model_dump(exclude=set() if stated.anodev else {"anodev"})
+        return [self._base.identity(job), self._alternatives, self._all_priors, described]
 
     def compute(self, job: Job) -> _Compared:
         search = _Search()
@@ -168,9 +192,9 @@ class ModelSet(Work):
                     range(len(formulas)) if varied in (name, None) else [kept]
                     for (name, formulas), kept in zip(self._alternatives.items(), best, strict=True)
                 )
-                members = (
-                    (x, self._member(x, has_report=job.out is not None)) for x in product(*ranges)
-                )
+                is_together = self._comparison.search == "together"
+                choices = zip(*ranges, strict=True) if is_together else product(*ranges)
+                members = ((x, self._member(x, has_report=job.out is not None)) for x in choices)
                 self._fit(members, varied, search, each)
                 ranked, doubts = self._ranked(search)
                 best = search.tried[ranked.index[0]][0]
@@ -183,6 +207,10 @@ class ModelSet(Work):
             rows.append(row | {"step": step} if is_stepwise else row)
         table = pd.DataFrame(rows, ranked.index).join(ranked)
         table.insert(0, "rank", table.pop("rank"))
+        for c_hat in self._comparison.c_hats[1:]:
+            table[f"difference at c_hat {c_hat:g}"] = self._ranked(search, c_hat)[0]["difference"]
+        if self._comparison.anodev:
+            table = table.join(self._anodev(search, doubts))
         found = [f"{name}: {text}" for name in ranked.index for text in search.fits[name].warnings]
         failures = sorted(search.failures, key=str)
         parts = {f"models/{name}": search.fingerprints[name] for name in ranked.index}
@@ -211,11 +239,28 @@ class ModelSet(Work):
         if not search.fits:
             raise BayesdemogError(f"No model could be fitted. {search.failures[0].message}")
 
-    def _ranked(self, search: _Search) -> tuple[pd.DataFrame, list[str]]:
+    def _anodev(self, search: _Search, doubts: list[str]) -> pd.DataFrame:
+        """Test each model between the first and the last. Add to `doubts` where that fails."""
+        constant, *between, by_time = search.tried
+        rows = {}
+        for name in between:
+            if {constant, name, by_time} <= search.fits.keys():
+                try:
+                    test = anodev(*(search.fits[x] for x in (constant, name, by_time)))
+                    rows[name] = test.r_squared, test.f, test.p
+                except BayesdemogError as error:
+                    doubts.append(f"{name} has no analysis of deviance. {error}")
+        columns = ["r_squared", "anodev_f", "anodev_p"]
+        return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
+
+    def _ranked(
+        self, search: _Search, c_hat: float | None = None
+    ) -> tuple[pd.DataFrame, list[str]]:
         """Give the comparison, and what it warns of."""
+        stated = self._comparison
         fits = {name: search.fits[name] for name in search.tried if name in search.fits}
         with warnings.catch_warnings(record=True, action="always") as caught:
-            table = compare(fits, **self._comparison.model_dump(exclude={"search"}))
+            table = compare(fits, criterion=stated.criterion, c_hat=c_hat or stated.c_hats[0])
         return table, [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
 
     def returned(self, result: _Compared) -> pd.DataFrame:

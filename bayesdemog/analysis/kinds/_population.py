@@ -6,15 +6,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.files import read_table
-from bayesdemog.analysis.kinds._capture import CaptureAnalysis
+from bayesdemog.analysis.kinds._needs import Needs
 from bayesdemog.analysis.kinds._population_file import PopulationFile
 from bayesdemog.analysis.kinds._population_results import STATED, population_outputs
-from bayesdemog.analysis.runner import Job, Outputs, Work, current_summary, run_jobs
+from bayesdemog.analysis.runner import Job, Outputs, Work
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, suggestion, validate, within
 from bayesdemog.ecosystem.predation import predation
-from bayesdemog.model import Fit, load_fit, results_of
+from bayesdemog.model import Fit, results_of
 from bayesdemog.population.matrix import Population, matrix_model_of
+
+_FITS = ("fit", "by_day")  # the keys that name one
+# Where these are not used, a file keeps the fingerprint that it had before they existed.
+_LATER_KEYS = ("sensitivities", "derived", "by_day", "marked_at", "period")
 
 
 class PopulationAnalysis(Work):
@@ -27,17 +30,10 @@ class PopulationAnalysis(Work):
         self._file = file = validate(PopulationFile, table)
         super().__init__(path, file.title)
         self._check_names()
-        self._needs: dict[str, CaptureAnalysis] = {}
-        for name, relative in file.analyses.items():
-            with within(other := path.parent / relative):
-                self._needs[name] = CaptureAnalysis(other, read_table(other))
-        if len({x.name.casefold() for x in self._needs.values()}) < len(self._needs):
-            raise BayesdemogError(
-                "analyses: two files have one name, and would share a folder. Rename one."
-            )
+        self._needs = Needs(path.parent, file.analyses, _fits_named(file.model_dump()))
         self._counts = file.counts.share * file.counts.load(path.parent) if file.counts else None
         self._fits: dict[str, Fit] = {}
-        if not self._needs:
+        if not file.analyses:
             with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):
                 self._scenarios(self.model)  # a mistake should show now
 
@@ -48,11 +44,6 @@ class PopulationAnalysis(Work):
 
     def _check_names(self) -> None:
         file = self._file
-        for name in _fits_named(file.model_dump()):
-            if name not in file.analyses:
-                raise BayesdemogError(
-                    f"fit: '{name}' is not among [analyses]. {suggestion(name, file.analyses)}"
-                )
         if STATED in file.scenarios:
             raise BayesdemogError(f"scenarios: '{STATED}' stands for no change. Rename that one.")
         if file.projection:
@@ -66,16 +57,20 @@ class PopulationAnalysis(Work):
 
     def identity(self, job: Job) -> Any:
         matrix = self.model.matrix.values.tolist() if self._file.population.matrix else None
+        stated = self._file.model_dump(exclude={"title", "analyses"})
+        for table in filter(None, (stated, stated["predation"], stated["projection"])):
+            for key in [x for x in _LATER_KEYS if table.get(x, 0) in (None, {})]:
+                del table[key]
         return [
-            self._file.model_dump(exclude={"title", "analyses"}),
-            {name: analysis.fingerprint(job) for name, analysis in self._needs.items()},
+            stated,
+            self._needs.fingerprints(job),
             None if self._counts is None else self._counts.to_csv(),
             matrix,
             job.seed,
         ]
 
     def compute(self, job: Job) -> Population:
-        self._fits = _fits(self._needs, job)
+        self._fits = self._needs.fits(job, self.command(job))
         stated = self._file.population
         table = self._with_fits(stated.model_dump(exclude_unset=True))
         with within("population"):
@@ -88,7 +83,7 @@ class PopulationAnalysis(Work):
         if not isinstance(table, Mapping):
             return table
         return {
-            k: self._fits[x] if k == "fit" and isinstance(x, str) else self._with_fits(x)
+            k: self._fits[x] if k in _FITS and isinstance(x, str) else self._with_fits(x)
             for k, x in table.items()
         }
 
@@ -112,30 +107,10 @@ class PopulationAnalysis(Work):
         found += [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
         seed = matrix_model_of(result).options.seed
         outputs.summary.update(seed=seed, warnings=list(dict.fromkeys(found)))
-        outputs.summary["parts"] = {
-            x.name: x.fingerprint(job)
-            for x in self._needs.values()
-            if job.out and current_summary(job.out / x.name, x.heading(job))
-        }
+        outputs.summary["parts"] = self._needs.parts(job)
         return outputs
 
 
 def _fits_named(table: Any) -> Iterator[str]:
     for key, value in table.items() if isinstance(table, Mapping) else ():
-        yield from [value] if key == "fit" and isinstance(value, str) else _fits_named(value)
-
-
-def _fits(needs: Mapping[str, CaptureAnalysis], job: Job) -> dict[str, Fit]:
-    """Reuse current fits from inside the result folder or beside it; make the others inside it."""
-    if job.out is None:
-        return {name: analysis.compute(job) for name, analysis in needs.items()}
-    folders = {}
-    for name, analysis in needs.items():
-        beside = job.out.parent / analysis.name
-        is_beside = current_summary(beside, analysis.heading(job))
-        folders[name] = beside if is_beside else job.out / analysis.name
-    runs = [(needs[name], job._replace(out=folder)) for name, folder in folders.items()]
-    for outcome in list(run_jobs(runs, job)):
-        if outcome.failures:
-            raise BayesdemogError(outcome.failures[0].message)
-    return {name: load_fit(folder / "fit.nc") for name, folder in folders.items()}
+        yield from [value] if key in _FITS and isinstance(value, str) else _fits_named(value)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from bayesdemog.analysis.files import Counts
+from bayesdemog.analysis.kinds._needs import Variant
 from bayesdemog.base import Number, Settings, Whole
 from bayesdemog.ecosystem.predation import PredationSettings
 from bayesdemog.population.matrix import Options
@@ -71,12 +72,30 @@ class Projections(Settings):
     single_young: bool = False
     replicates: Whole = 1000
     threshold: Number | None = None
+    period: tuple[Whole, Whole] | None = None
+
+    @model_validator(mode="after")
+    def _period_is_inside(self) -> "Projections":
+        if self.period and not (
+            isinstance(self.years, tuple)
+            and self.years[0] <= self.period[0] <= self.period[1] - 2 <= self.years[1] - 2
+        ):
+            raise ValueError("period takes the first and last of three years or more within years")
+        return self
 
 
 class Predation(PredationSettings):
     """The arguments of `predation`."""
 
     fit: str
+    by_day: str | None = None
+
+
+class CellSums(Settings):
+    """Named groups of stages. The sensitivities to the cells that leave a group are summed."""
+
+    survival: dict[str, list[str]] = Field(default_factory=dict)
+    births: dict[str, list[str]] = Field(default_factory=dict)
 
 
 class PopulationFile(Settings):
@@ -84,9 +103,11 @@ class PopulationFile(Settings):
 
     kind: Literal["population"]
     title: str = ""
-    analyses: dict[str, str] = Field(default_factory=dict)
+    analyses: dict[str, str | Variant] = Field(default_factory=dict)
     population: LifeCycle
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     projection: Projections | None = None
     counts: _Counts | None = None
     predation: Predation | None = None
+    sensitivities: CellSums | None = None
+    derived: dict[str, str] = Field(default_factory=dict)

@@ -8,11 +8,17 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.analysis.kinds._population_file import PopulationFile
+from bayesdemog.analysis.kinds._population_file import CellSums, PopulationFile
 from bayesdemog.analysis.runner import Outputs
-from bayesdemog.base import BayesdemogError, summarise, table_text, within
+from bayesdemog.base import BayesdemogError, suggestion, summarise, table_text, within
 from bayesdemog.model.fit import Results
-from bayesdemog.population.matrix import SCALARS, Population, census_growth, matrix_model_of
+from bayesdemog.population.matrix import (
+    SCALARS,
+    Population,
+    Projection,
+    census_growth,
+    matrix_model_of,
+)
 from bayesdemog.report.pages import population_contents
 
 STATED = "stated"
@@ -28,7 +34,7 @@ def population_outputs(
     """Describe the population under `STATED`, and all that the file asks for besides."""
     population = scenarios[STATED]
     rates, stages = population.summary("rates"), population.summary("stages")
-    summary = _figures(population.summary())
+    summary = figures_of(population.summary())
     for name in ("elasticity", "sensitivity"):
         table = rates.loc[name] if len(rates) else rates
         summary |= {name: table["estimate"].to_dict(), f"{name}_interval": _intervals(table)}
@@ -49,16 +55,19 @@ def population_outputs(
     projected: dict[str, pd.DataFrame] = {}
     with suppress(BayesdemogError):  # a ready matrix may have no life table
         files["life_table.csv"] = _stacked(population.life_table()).reset_index()
+        files["first_breeding.csv"] = _stacked(population.first_breeding()).reset_index()
     with suppress(BayesdemogError):  # the rates may not vary between years
         growth = summarise(population.stochastic_growth_rate())
-        summary |= _figures(growth) | {"ltre": population.ltre().mean("draw").to_series().to_dict()}
+        summary |= figures_of(growth) | {
+            "ltre": population.ltre().mean("draw").to_series().to_dict()
+        }
 
     for name, other in scenarios.items():
         own = [x.text for x in matrix_model_of(other).doubts if x.text not in population.notes]
         summary["notes"] += [f"{name}: {text}" for text in own]
     if len(scenarios) > 1:
         tables = {name: x.summary() for name, x in scenarios.items()}
-        summary["scenarios"] = {name: _figures(x) for name, x in tables.items() if name != STATED}
+        summary["scenarios"] = {name: figures_of(x) for name, x in tables.items() if name != STATED}
         by_rate = {name: x.summary("rates") for name, x in scenarios.items()}
         files["scenarios.csv"] = pd.concat(by_rate, names=["scenario"]).reset_index()
         shown["Growth rates"] = pd.concat(tables, names=["scenario"]).xs(
@@ -68,7 +77,7 @@ def population_outputs(
         with within("projection"):
             projected, ends = _projections(file, scenarios, counts, summary["notes"])
         files["projections.csv"] = pd.concat(projected, names=["scenario"]).reset_index()
-        summary["projections"] = {name: _figures(table) for name, table in ends.items()}
+        summary["projections"] = {name: figures_of(table) for name, table in ends.items()}
         shown["Projections"] = pd.concat(ends, names=["scenario"])
     if file.counts and counts is not None:
         try:
@@ -78,13 +87,18 @@ def population_outputs(
         except BayesdemogError as error:
             summary["notes"].append(f"The counts have no growth rate: {error}")
     if taken is not None:
-        each = {
-            f"predators ({x})": taken["predators"].sel(predator=x) for x in taken["predator"].values
-        }
-        named = {str(k): x for k, x in taken.drop_vars("predators").items()} | each
-        table = pd.concat([summarise(x.rename(name)) for name, x in named.items()])
-        summary["predation"] = _figures(table)
+        table = predation_table(taken)
+        summary["predation"] = figures_of(table)
         shown["Predation"] = table
+    if file.sensitivities:
+        with within("sensitivities"):
+            sums = {name: _cell_sums(x, file.sensitivities) for name, x in scenarios.items()}
+        shown["Sensitivities to cells, summed"] = table = pd.concat(sums, names=["scenario"])
+        files["sensitivities.csv"] = table.reset_index()
+        summary["sensitivities"] = {name: figures_of(x) for name, x in sums.items()}
+    if file.derived:
+        shown["Derived"] = table = pd.concat(_derived(population, *x) for x in file.derived.items())
+        files["derived.csv"], summary["derived"] = table.reset_index(), figures_of(table)
     blocks = [repr(population), *(f"{k}\n{table_text(x.reset_index())}" for k, x in shown.items())]
     blocks += [f"Note: {note}" for note in summary["notes"][len(population.notes) :]]
     counted = file.counts.of if file.counts else ""
@@ -94,11 +108,42 @@ def population_outputs(
     return Outputs(summary, files, "\n\n".join(blocks), report)
 
 
+def predation_table(taken: xr.Dataset) -> pd.DataFrame:
+    """Summarise the result of `predation`."""
+    each = {
+        f"predators ({x})": taken["predators"].sel(predator=x) for x in taken["predator"].values
+    }
+    named = {str(k): x for k, x in taken.drop_vars("predators").items()} | each
+    return pd.concat([summarise(x.rename(name)) for name, x in named.items()])
+
+
+def _cell_sums(population: Population, groups: CellSums) -> pd.DataFrame:
+    long_run, tables = matrix_model_of(population).long_run, []
+    slopes = long_run.sensitivity("cells")
+    for kind, cells in zip(("survival", "births"), long_run.filled_cells, strict=True):
+        by_stage = (slopes * cells).sum("to")
+        for name, stages in getattr(groups, kind).items():
+            for stage in (x for x in stages if x not in population.stages):
+                raise BayesdemogError(
+                    f"there is no stage '{stage}'. {suggestion(stage, population.stages)}"
+                )
+            total = by_stage.sel(stage=list(dict.fromkeys(stages))).sum("stage")
+            tables.append(summarise(total.rename(f"{kind} {name}")))
+    if not tables:
+        raise BayesdemogError("give groups of stages under survival or births.")
+    return pd.concat(tables)
+
+
+def _derived(population: Population, name: str, arithmetic: str) -> pd.DataFrame:
+    with within(f"derived.{name}"):
+        return summarise(population.derived(arithmetic).rename(name))
+
+
 def _intervals(table: pd.DataFrame) -> dict[Any, list[float]]:
     return {name: [row["lower"], row["upper"]] for name, row in table.iterrows()}
 
 
-def _figures(table: pd.DataFrame) -> dict[str, Any]:
+def figures_of(table: pd.DataFrame) -> dict[str, Any]:
     """Give each estimate as a plain number, and its interval under a key of its own."""
     figures: dict[str, Any] = {}
     for name, limits in _intervals(table).items():
@@ -116,6 +161,18 @@ def _start(population: Population, years: Any, options: Mapping[str, Any]) -> xr
     return population.project(years, **expected).numbers.isel(time=0, drop=True)
 
 
+def _in_period(
+    run: Projection, period: tuple[int, int], counts: pd.Series | None, of: str
+) -> list[xr.DataArray]:
+    """Give the mean yearly change within a period, and the correlation with its counts."""
+    inside = getattr(run, of).sel(time=slice(*period))
+    change = (inside / inside.shift(time=1) - 1).mean("time").rename("yearly_change_in_period")
+    if counts is None:
+        return [change]
+    within_period = counts.loc[period[0] : period[1]]
+    return [change, run.correlation(within_period, of).rename("correlation_in_period")]
+
+
 def _projections(
     file: PopulationFile,
     scenarios: Mapping[str, Population],
@@ -125,7 +182,9 @@ def _projections(
     """Give the numbers by scenario and time, and each one's figures at the end. Add to `notes`."""
     assert file.projection
     options = file.projection.model_dump()
-    years, names, threshold = (options.pop(key) for key in ("years", "scenarios", "threshold"))
+    years, names, threshold, period = map(
+        options.pop, ("years", "scenarios", "threshold", "period")
+    )
     years = range(years[0], years[1] + 1) if isinstance(years, tuple) else years
     if isinstance(options["structure"], str):
         options["structure"] = scenarios[options["structure"]].stable_structure
@@ -148,6 +207,8 @@ def _projections(
         figures = [x.isel(time=-1).rename(f"final_{x.name}") for x in (run.total, run.births)]
         if file.counts and counts is not None and not isinstance(years, int):
             figures.append(run.correlation(counts, file.counts.of))
+        if period:
+            figures += _in_period(run, period, counts, file.counts.of if file.counts else "total")
         ends[name] = pd.concat(map(summarise, figures))
         if threshold is not None:
             ends[name].loc["quasi_extinction", "estimate"] = run.quasi_extinction(threshold).iloc[

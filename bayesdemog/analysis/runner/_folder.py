@@ -34,8 +34,9 @@ REPORT = "report.html"
 _FILES = (
     "fit.nc", "draws.nc", "rates.csv", "coefficients.csv", "stages.csv", "life_table.csv",
     "scenarios.csv", "projections.csv", "estimates.csv", "runs.nc", "life_history.csv",
-    "numbers.csv", "responses.csv", "effects.csv", "comparison.csv", "replicates.csv", REPORT,
-    "survival_over.csv", _SUMMARY,
+    "numbers.csv", "responses.csv", "effects.csv", "comparison.csv", "replicates.csv",
+    "survival_over.csv", "tests.csv", "sensitivities.csv", "derived.csv", "first_breeding.csv",
+    "predation.csv", REPORT, _SUMMARY,
 )  # fmt: skip
 
 

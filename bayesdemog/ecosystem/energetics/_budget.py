@@ -39,7 +39,7 @@ YEAR = _record(
     "adult_length largest youngest_adult food births mother_age most_births birth_length "
     "birth_maturity pup_deaths weanings weaning_length weaning_maturity weaning_reserve "
     "yearling_deaths first_birthdays puberties puberty_age first_implantations implantation_age "
-    "deaths death_age oldest_death"
+    "earliest_implantation deaths death_age oldest_death"
 )
 # `dependants` are pups and foetuses. `followed` is the id whose days are recorded.
 HERD = _record("", "size dependants next_id followed wanted_cohort wanted_age")
@@ -119,6 +119,8 @@ def _implant(s: Any, p: Any, forcing: Any, year: Any) -> None:
     if s.implantations == 1 and s.cohort >= 0:
         year.first_implantations += 1
         year.implantation_age += s.age
+        if year.first_implantations == 1 or s.age < year.earliest_implantation:
+            year.earliest_implantation = s.age
 
 
 @_inline
@@ -186,7 +188,10 @@ def allocate(s: Any, p: Any, spare: float, year: Any) -> None:
 def has_starved(s: Any, p: Any) -> bool:
     """Say whether she has run out of energy."""
     floor = p.starvation_level * p.weaning_maturity if s.age < DAYS else 0.0
-    return s.reserve <= 0 or s.maturity <= 0 or s.maturity < floor or (s.adult and s.buffer < 0)
+    needs_buffer = s.adult != 0 and (p.empty_buffer_kills != 0 or s.young != NONE)
+    return (
+        s.reserve <= 0 or s.maturity <= 0 or s.maturity < floor or (needs_buffer and s.buffer < 0)
+    )
 
 
 @_inline
@@ -196,7 +201,7 @@ def grow_foetus(s: Any, p: Any, density: float) -> None:
     cost = density * s.young_length**2 * s.young_intake
     s.young_reserve += cost / p.foetal_factor
     s.young_maturity += cost / p.foetal_factor
-    s.buffer -= cost
+    s.buffer -= cost * p.foetal_cost
 
 
 @_inline

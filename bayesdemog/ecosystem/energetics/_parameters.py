@@ -38,6 +38,12 @@ class Parameters(Settings):
     foetal_factor: _Positive = _with(
         0.725, "", "kappa_F: a foetus gains what its mother spends, divided by this"
     )
+    foetal_cost: _Positive = _with(
+        1, "", "The share of the foetus's cost that its mother pays; its gain is the same"
+    )
+    empty_buffer_kills: bool = _with(
+        True, "", "Whether it kills any adult; if not, only one with a foetus or a pup"
+    )
     milk_factor: _Positive = _with(0.02, "", "kappa_L: the same for a pup")
     shape: _Share = _with(0.235, "", "delta: structural length over body length")
     ultimate_length: _Positive = _with(280, "cm", "The body length at which growth stops")

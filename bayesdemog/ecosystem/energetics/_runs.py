@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import stdtr
 
 from bayesdemog.base import BayesdemogError, Floats, suggestion, table_text
 from bayesdemog.data.series import counts_at
@@ -163,7 +164,8 @@ class Runs:
         -------
         xarray.Dataset
             By ``replicate``, its ``trend`` in percent a year with no smoothing, its
-            ``correlation`` and its ``rmse``; and the ``observed_trend``.
+            ``correlation``, its ``rmse``, and ``log_rmse``, that of the natural logarithms;
+            and the ``observed_trend``.
         """
         known = ["population", "births", *_STAGES]
         if of not in known:
@@ -180,15 +182,39 @@ class Runs:
             scaled = (
                 values * observed.mean() / values.mean(axis=1, keepdims=True) if scale else values
             )
+            gaps = np.log(values) - np.log(observed)
+            gaps -= gaps.mean(axis=1, keepdims=True) if scale else 0
             figures = {
                 "trend": _trend(years, values),
                 "correlation": np.corrcoef(observed, values)[0, 1:],
                 "rmse": np.sqrt(((scaled - observed) ** 2).mean(axis=1)),
+                "log_rmse": np.sqrt((gaps**2).mean(axis=1)),
             }
             found = xr.Dataset(
                 {name: ("replicate", x) for name, x in figures.items()}, self.data["outcome"].coords
             )
             return found.assign(observed_trend=_trend(years, observed))
+
+    def test_against(self, baseline: "Runs") -> pd.DataFrame:
+        """Test each quantity against another case's, by Welch's two-sided t-test.
+
+        Parameters
+        ----------
+        baseline : Runs
+
+        Returns
+        -------
+        pandas.DataFrame
+            For ``final_population``, the mean of the last five years, and for each quantity of
+            `life_history`: its ``mean``, the ``baseline``'s, ``t``, ``df`` and ``p``. An extinct
+            replicate ends at 0. The tests are NaN with fewer than two replicates of either.
+        """
+        own, other = _tested(self), _tested(baseline)
+        a, b = (table.var() / table.count() for table in (own, other))
+        t = (own.mean() - other.mean()) / np.sqrt(a + b)
+        df = (a + b) ** 2 / (a**2 / (own.count() - 1) + b**2 / (other.count() - 1))
+        figures = {"t": t, "df": df, "p": 2 * stdtr(df, -t.abs())}
+        return pd.DataFrame({"mean": own.mean(), "baseline": other.mean(), **figures})
 
     def __repr__(self) -> str:
         outcomes = ", ".join(
@@ -215,6 +241,13 @@ def _trend(years: Any, values: Floats) -> Any:
     return 100 * np.log(values) @ centred / (centred @ centred)
 
 
+def _tested(runs: Runs) -> pd.DataFrame:
+    final = runs.data["population"][:, -_SMOOTHING:].mean("year", skipna=False)
+    table = pd.DataFrame(runs.life_history.to_pandas())
+    table.insert(0, "final_population", final.where(runs.data["outcome"] != "extinct", 0).values)
+    return table
+
+
 def _life_history(years: Any, shape: float) -> dict[str, Floats]:
     """Turn the sums (replicates, years) into shares, ages in years and body lengths in cm."""
 
@@ -235,6 +268,11 @@ def _life_history(years: Any, shape: float) -> dict[str, Floats]:
         "oldest_age": highest("oldest_death") / DAYS,
         "age_at_first_implantation": total("implantation_age")
         / total("first_implantations")
+        / DAYS,
+        "lowest_age_at_first_implantation": np.fmin.reduce(
+            np.where(years["first_implantations"] > 0, years["earliest_implantation"], np.nan),
+            axis=1,
+        )
         / DAYS,
         "age_of_mothers": total("mother_age") / total("births") / DAYS,
         "age_at_puberty": total("puberty_age") / total("puberties") / DAYS,

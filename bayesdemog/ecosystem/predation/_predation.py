@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from bayesdemog.base import BayesdemogError, Number, Seed, Settings, Whole, validate
+from bayesdemog.base import BayesdemogError, Floats, Number, Seed, Settings, Whole, validate
 from bayesdemog.model import Fit
-from bayesdemog.population.vital_rates import At, Mark, Sampling, Stated, fitted_source
+from bayesdemog.population.vital_rates import At, Fitted, Mark, Sampling, Stated, fitted_source
 
 _YEAR = 365
 _DRAWS = 4000
@@ -26,6 +26,7 @@ class PredationSettings(Settings):
     rations: Annotated[
         dict[str, tuple[_Positive, Annotated[Number, Field(ge=0)]]], Field(min_length=1)
     ]
+    marked_at: _Day | None = None
     at: At = Field(default_factory=dict)
     seed: Seed = 0
 
@@ -37,6 +38,8 @@ def predation(
     young: float,
     days: float,
     rations: Mapping[str, tuple[float, float]],
+    by_day: Fit | None = None,
+    marked_at: int | None = None,
     at: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -55,6 +58,12 @@ def predation(
         For how many days the predators feed.
     rations : dict
         For each kind of predator, the mean and sd of the young that it eats in a day.
+    by_day : Fit, optional
+        A second fit of the same young, with a survival for each day. Its last day's rate is
+        then the one that is carried to day 365 for ``first_year_low``.
+    marked_at : int, optional
+        The age at which the young enter a yearly study. ``low_from_marking`` is then the low
+        survival from that day to day 365, to set beside that study's.
     at : dict, optional
         The young to describe, if survival depends on columns such as ``season``.
     seed : int
@@ -73,11 +82,15 @@ def predation(
         "young": young,
         "days": days,
         "rations": rations,
+        "marked_at": marked_at,
         "at": at or {},
         "seed": seed,
     }
     settings = validate(PredationSettings, given)
-    source = fitted_source({"fit": fit, "parameter": "survival", "at": settings.at}, {})
+    fits = [fit] if by_day is None else [fit, by_day]
+    sources = [
+        fitted_source({"fit": x, "parameter": "survival", "at": settings.at}, {}) for x in fits
+    ]
     data, (first, end) = fit.model.histories, settings.safe
     last = data.n_occasions - 1
     if list(data.occasions) != list(range(last + 1)) or not first < end < last <= _YEAR:
@@ -86,29 +99,20 @@ def predation(
             f"and safe ages in order before the last; this fit has {data.occasions[0]} to "
             f"{data.occasions[-1]}."
         )
-    sampling = Sampling(min(source.n_draws or _DRAWS, _DRAWS), settings.seed)
-    table, day = source.values(sampling, {}), np.arange(last)
-    column = (
-        [source.years.index(str(x)) if str(x) in source.years else -1 for x in day]
-        if source.years
-        else 0
-    )
-    daily = table[:, np.searchsorted(source.edges, day, side="right") - 1, column]
-    if (
-        np.isnan(daily).any()
-        or np.min(column) < 0
-        or source.marks[Mark.CONFOUNDED].all(axis=1).any()
-    ):
-        raise BayesdemogError(
-            "The fit has no survival for some days. Use classes of age, or (1|time)."
-        )
+    if (settings.marked_at or 0) > last:
+        raise BayesdemogError(f"marked_at is after the fit's last day, {last}. Lower it.")
+    if by_day is not None and not by_day.model.histories.m_array().equals(data.m_array()):
+        raise BayesdemogError("by_day is a fit of other young or days. Fit the same data twice.")
+    sampling = Sampling(min(_DRAWS, *(x.n_draws or _DRAWS for x in sources)), settings.seed)
+    tables = [_daily(x, sampling, last) for x in sources]
+    daily, last_rate = tables[0], tables[-1][:, -1]
 
     baseline, before = (
         daily[:, first:end].prod(axis=1) ** (1 / (end - first)),
         daily[:, :end].prod(axis=1),
     )
     survival, spared = daily.prod(axis=1), before * baseline ** (last - end)
-    low, high = survival * daily[:, -1] ** (_YEAR - last), before * baseline ** (_YEAR - end)
+    low, high = survival * last_rate ** (_YEAR - last), before * baseline ** (_YEAR - end)
     share = spared - survival
     eaten = [
         Stated(name, {"value": mean, "se": sd, "distribution": "gamma"})
@@ -127,6 +131,8 @@ def predation(
             settings.days * ((high - low) / np.where(share > 0, share, np.inf) - 1)
         ).clip(min=0),
     }
+    if settings.marked_at is not None:
+        figures["low_from_marking"] = low / daily[:, : settings.marked_at].prod(axis=1)
     predators = np.column_stack(
         [settings.young * share.clip(min=0) / (x * settings.days) for x in eaten]
     )
@@ -135,3 +141,21 @@ def predation(
     return xr.Dataset(
         variables, {"draw": np.arange(sampling.n), "predator": list(settings.rations)}
     )
+
+
+def _daily(source: Fitted, sampling: Sampling, last: int) -> Floats:
+    """Give survival by (draw, day)."""
+    table, day = source.values(sampling, {}), np.arange(last)
+    column = (
+        [source.years.index(str(x)) if str(x) in source.years else -1 for x in day]
+        if source.years
+        else 0
+    )
+    place = np.searchsorted(source.edges, day, side="right") - 1, column
+    daily = table[:, *place]
+    if np.isnan(daily).any() or np.min(column) < 0 or source.marks[Mark.CONFOUNDED][place].any():
+        raise BayesdemogError(
+            "The fit has no survival for some days, or the data cannot identify it. Use classes of "
+            "age, or (1|time)."
+        )
+    return daily

@@ -26,9 +26,14 @@ _LEFT_OUT = {
 _KEPT = {
     Mark.BOUNDARY: "The estimate of {} is on the boundary, at 0 or 1, and is taken as certain. So "
     "the intervals are too narrow. Simplify the model, or use NUTS.",
+    Mark.ENTANGLED: "The data can hardly tell {} from detection: their estimates have a "
+    "correlation beyond 0.8. Growth may then be biased and its interval too narrow, above all if "
+    "detection is near 1. Fix what is known of detection, share it between years, or measure the "
+    "bias by simulation.",
     Mark.FIXED: "The model fixes {}, and that value is averaged with the estimates of other years. "
     "If it is no real rate, leave it out with years.",
 }
+_WARNED = (Mark.BOUNDARY, Mark.ENTANGLED)
 
 
 class Audit:
@@ -91,7 +96,7 @@ class Audit:
             if places := self._places(
                 lambda name, mark=mark: self._marked(name, mark) & (name not in arbitrary)  # type: ignore[misc]
             ):
-                found.append(Doubt(text.format(places), warns=mark is Mark.BOUNDARY))
+                found.append(Doubt(text.format(places), warns=mark in _WARNED))
         if places := self._places(lambda name: self._vague(name, drawn) & (name not in arbitrary)):
             text = (
                 f"The data say almost nothing of {places}: the 95% interval is wider than "

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError
+from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._long_run import LongRun
 
 
-def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
-    """See `Population.life_table`."""
+def _newborn(cycle: Cycle, long_run: LongRun, ages: Any) -> Floats:
+    """Give a cohort's shares (draws, nodes) at birth, having checked that it can be followed."""
     if not isinstance(ages, int | np.integer) or not 1 <= ages <= 1000:
         raise BayesdemogError(f"ages should be a whole number from 1 to 1000, not {ages!r}.")
     survival, births = long_run.survival, long_run.births
@@ -28,7 +28,12 @@ def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
     if cycle.census == "post":
         mothers = np.einsum("nij,nj->ni", survival, mothers)
     cohort = np.einsum("nij,nj->ni", births, mothers)
-    cohort /= cohort.sum(axis=1, keepdims=True)
+    return cohort / cohort.sum(axis=1, keepdims=True)
+
+
+def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
+    """See `Population.life_table`."""
+    cohort, survival, births = _newborn(cycle, long_run, ages), long_run.survival, long_run.births
     # The censuses that an animal in each node has yet to live to, this one included.
     ahead = np.linalg.inv(np.eye(survival.shape[1]) - survival).sum(axis=1)
     rows = []
@@ -46,4 +51,24 @@ def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
             "life_expectancy": (years / alive)[:, :-1] - 0.5,
         }
     coords = {"draw": np.arange(len(alive)), "age": np.arange(ages + 1)}
+    return xr.Dataset({name: (("draw", "age"), x) for name, x in columns.items()}, coords)
+
+
+def first_breeding_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
+    """See `Population.first_breeding`."""
+    cohort, survival = _newborn(cycle, long_run, ages), long_run.survival
+    breeds = long_run.births.any(axis=(0, 1))
+    firsts = [cohort[:, breeds].sum(axis=1) * (cycle.census == "ready")]
+    waiting = cohort * ~breeds if cycle.census == "ready" else cohort
+    for _ in range(ages):
+        arrived = np.einsum("nij,nj->ni", survival, waiting)
+        firsts.append(arrived[:, breeds].sum(axis=1))
+        waiting = arrived * ~breeds
+    visits = np.linalg.solve(np.eye(len(breeds)) - survival * ~breeds[:, None], waiting[..., None])
+    later = (survival @ visits)[:, breeds, 0].sum(axis=1)
+    shares = np.column_stack(firsts)
+    with np.errstate(invalid="ignore"):
+        cumulative = shares.cumsum(axis=1) / (shares.sum(axis=1) + later)[:, None]
+    columns = {"of_newborn": shares, "cumulative": cumulative}
+    coords = {"draw": np.arange(len(shares)), "age": np.arange(ages + 1)}
     return xr.Dataset({name: (("draw", "age"), x) for name, x in columns.items()}, coords)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Floats
+from bayesdemog.base import BayesdemogError, Flags, Floats
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._eigen import Eigen, analyse, lifetime_offspring
 
@@ -40,6 +40,11 @@ class LongRun:
     @property
     def matrix(self) -> xr.DataArray:
         return self.labelled("matrix", self._survivors + self._recruits, "to", "stage")
+
+    @property
+    def filled_cells(self) -> tuple[Flags, Flags]:
+        """The cells (to, stage) that hold survivors, and those that hold recruits."""
+        return self._survivors.any(axis=0), self._recruits.any(axis=0)
 
     @property
     def growth_rate(self) -> xr.DataArray:

@@ -14,6 +14,7 @@ import xarray as xr
 from bayesdemog.base import (
     BayesdemogError,
     BayesdemogWarning,
+    Expression,
     suggestion,
     summarise,
     table_text,
@@ -22,9 +23,10 @@ from bayesdemog.base import (
 )
 from bayesdemog.model import Fit, results_of
 from bayesdemog.population.matrix import _variation
+from bayesdemog.population.matrix._arithmetic import evaluate
 from bayesdemog.population.matrix._cycle import Declared
 from bayesdemog.population.matrix._eigen import describe_shape
-from bayesdemog.population.matrix._life_table import cohort_table
+from bayesdemog.population.matrix._life_table import cohort_table, first_breeding_table
 from bayesdemog.population.matrix._long_run import LongRun
 from bayesdemog.population.matrix._matrix_model import MatrixModel, Options, sources_of
 from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
@@ -309,6 +311,40 @@ class Population:
             ``fecundity``, and ``life_expectancy``, with deaths in mid-year.
         """
         return cohort_table(self._model.cycle, self._model.long_run, ages)
+
+    def first_breeding(self, ages: int = 20) -> xr.Dataset:
+        """Give the ages at which a cohort first reaches a stage that breeds, in mean years.
+
+        Parameters
+        ----------
+        ages : int
+            The greatest age to list.
+
+        Returns
+        -------
+        xarray.Dataset
+            By ``draw`` and ``age``: the share ``of_newborn`` that first breed then, and the
+            ``cumulative`` share that have begun, among those that ever do.
+        """
+        return first_breeding_table(self._model.cycle, self._model.long_run, ages)
+
+    def derived(self, arithmetic: str) -> xr.DataArray:
+        """Work out a figure from the mean year's `rates`, draw by draw.
+
+        Parameters
+        ----------
+        arithmetic : str
+            As in a cell of the life cycle. A name with spaces goes between backticks.
+
+        Returns
+        -------
+        xarray.DataArray
+        """
+        expression, rates = Expression.parse(arithmetic), self._model.long_run.values
+        for name in (name for name in expression.variables if name not in rates):
+            raise BayesdemogError(f"There is no rate '{name}'. {suggestion(name, rates)}")
+        values = np.zeros(self._model.sampling.n) + evaluate(expression, rates)
+        return self._model.long_run.labelled("derived", values)
 
     def project(
         self,

@@ -42,6 +42,10 @@ At = dict[str, Number | Label]
 _SLIDES = 0.01  # a change of probability that matters
 _MOVES = 1e-2  # a change of logit, along a ridge of length 1, that is more than rounding
 _EDGE = 1e-3
+_ENTANGLED = 0.8  # a correlation, at which detection accounts for most of a rate's variance
+_LOOSE = 0.03  # the sd of a rate that is worth a warning
+_PROBES = 400
+_ENOUGH = 100  # draws; fewer are correlated by chance
 
 
 class _Reference(Settings):
@@ -162,12 +166,30 @@ class Fitted(Source):
             Mark.CONFOUNDED: self._is_confounded,
             Mark.UNEVEN: self._is_uneven & ~is_fixed,
             Mark.BOUNDARY: is_extreme & self._moves(self._fit.ridges),
+            Mark.ENTANGLED: self._is_entangled() & ~self._is_confounded,
             Mark.FIXED: is_fixed & ~is_fixed.all(axis=1, keepdims=True),
         }
         return {
             mark: x.any(axis=0, keepdims=True) if self._over else x[list(self.edges)]
             for mark, x in marks.items()
         }
+
+    def _is_entangled(self) -> Flags:
+        """Mark the uncertain rates that trade off against some rate of the observation."""
+        model, draws = self._fit.model, self._fit.uncertain(_PROBES, np.random.default_rng(0))
+        names = {x.parameter for step in model.family.observation for x in step.cells}
+        own = self._raw(draws, {}).reshape(len(draws), -1)
+        found = np.zeros(own.shape[1], bool)
+        for name, rates in model.likelihood.rates.items():
+            if name in names - {self.parameter} and len(rates.table) and len(draws) >= _ENOUGH:
+                rows = np.unique(np.linspace(0, len(rates.table) - 1, _PROBES).astype(int))
+                with np.errstate(invalid="ignore", divide="ignore"):
+                    a, b = (
+                        (x - x.mean(axis=0)) / x.std(axis=0)
+                        for x in (own, rates.values(draws, rows))
+                    )
+                found |= (np.abs(a.T @ b) > _ENTANGLED * len(draws)).any(axis=1)
+        return (found & (own.std(axis=0) > _LOOSE)).reshape(self._shape)
 
     @property
     def has_priors(self) -> bool:

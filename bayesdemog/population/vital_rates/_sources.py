@@ -46,6 +46,7 @@ class Mark(Enum):
     CONFOUNDED = auto()
     UNEVEN = auto()  # it is for an interval that is not a year
     BOUNDARY = auto()
+    ENTANGLED = auto()  # with detection: identified, but hardly
     FIXED = auto()
 
 

@@ -3,7 +3,11 @@
 Read in this order: `_page`, `_fits`, `_methods`, `_terms`, `_populations`, `_ecosystems`.
 """
 
-from bayesdemog.report.pages._ecosystems import energetics_contents, network_contents
+from bayesdemog.report.pages._ecosystems import (
+    energetics_contents,
+    network_contents,
+    predation_contents,
+)
 from bayesdemog.report.pages._fits import comparison_contents, fit_contents, study_contents
 from bayesdemog.report.pages._page import Contents, Origin, render
 from bayesdemog.report.pages._populations import population_contents, two_sex_contents
@@ -16,6 +20,7 @@ __all__ = [
     "fit_contents",
     "network_contents",
     "population_contents",
+    "predation_contents",
     "render",
     "study_contents",
     "two_sex_contents",

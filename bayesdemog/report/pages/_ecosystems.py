@@ -1,6 +1,6 @@
 """The reports of energy budgets and of networks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,12 +9,12 @@ from bayesdemog.base import listing
 from bayesdemog.ecosystem.energetics import Energetics, Runs, burn_in_of
 from bayesdemog.report.pages._methods import SOFTWARE
 from bayesdemog.report.pages._page import Contents, Listing, Table
-from bayesdemog.report.panels import response_panel, runs_panel
+from bayesdemog.report.panels import intervals, lines_panel, response_panel, runs_panel
 
 
 def energetics_contents(
     runs: Mapping[str, Runs], models: Mapping[str, Energetics], overview: pd.DataFrame,
-    counts: pd.Series | None,
+    counts: pd.Series | None, survivorship: pd.DataFrame | None,
 ) -> Contents:  # fmt: skip
     """Report the replicates of each scenario."""
     baseline, model = next(iter(runs.values())), next(iter(models.values()))
@@ -23,9 +23,13 @@ def energetics_contents(
     return Contents(
         results=[
             "These populations are simulated. Each figure is a mean over the replicates, and a "
-            "trend is in percent a year.",
+            "trend is in percent a year. Any p is of Welch's test against the baseline, on the "
+            "population in the last five years.",
             Table("Overview", overview.reset_index()),
             [runs_panel(name, x, counts) for name, x in runs.items()],
+            []
+            if survivorship is None
+            else [lines_panel("Survivorship", survivorship, "share of newborn alive", "age")],
             *(
                 Table(f"Life history: {name}", x.summary().reset_index(), folded=True)
                 for name, x in runs.items()
@@ -37,8 +41,8 @@ def energetics_contents(
             else Table("Counts", counts.rename_axis("year").reset_index(name="count"))
         ],
         model=[
-            "The model is a reconstruction. Two of its values were fitted, and it misses some "
-            "published quantities; the manual's page on energy budgets lists them.",
+            "The model is a reconstruction. Some of its values were fitted, and it misses some "
+            "published quantities; the manual's page on the study lists them.",
             Listing("\n".join(f"{name}: {x!r}" for name, x in models.items())),
             Table("Parameters of the baseline", parameters, folded=True),
         ],
@@ -46,6 +50,22 @@ def energetics_contents(
         f"budget model: {sizes['replicate']} replicates of {sizes['year']} years for each of "
         f"{len(runs)} scenario{'s' * (len(runs) > 1)}, all from the same seeds. Life histories "
         f"leave out the first {burn_in_of(baseline)} years. {SOFTWARE}",
+    )
+
+
+def predation_contents(table: pd.DataFrame, folders: Sequence[str]) -> Contents:
+    """Report each season's predation, from a table by ``season`` and ``quantity``."""
+    panels = [
+        intervals(name.replace("_", " ").capitalize(), list(rows["season"]), rows, "", 0)
+        for name, rows in table.dropna().groupby(table["quantity"].astype(str), sort=False)
+        if name == "share_taken" or name.startswith("predators")
+    ]
+    return Contents(
+        results=[panels, Table("By season", table)],
+        data=[f"Each fit has its own folder and report: {listing(folders, 40)}."],
+        methods="We carried the daily survival of an age at which the young are safe onward, and "
+        "put the further deaths down to predators (Schwarz et al. 2013). The predators needed are "
+        f"the young taken, over a predator's daily ration and the days of predation. {SOFTWARE}",
     )
 
 

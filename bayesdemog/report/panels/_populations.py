@@ -67,15 +67,15 @@ def projection_panel(tables: Mapping[str, pd.DataFrame], of: str, counts: Counts
     return Panel(title, draw, _panel.with_legend(len(tables) + 1))
 
 
-def lines_panel(title: str, table: pd.DataFrame, axis: str) -> Panel:
-    """Give a line for each column of a table by year, on a log scale if they differ much."""
+def lines_panel(title: str, table: pd.DataFrame, axis: str, along: str = "year") -> Panel:
+    """Give a line for each column of a table, on a log scale if they differ much."""
 
     def draw(axes: Any) -> None:
-        at = list(_panel.positions(axes, table.index, "year").values())
-        entries = [
-            (_panel.band(axes, at, [x] * 3, k), label_text(name).replace("_", " "))
-            for k, (name, x) in enumerate(table.items())
-        ]
+        place, entries = _panel.positions(axes, table.index, along), []
+        for k, (name, column) in enumerate(table.items()):
+            known = column.dropna()
+            line = _panel.band(axes, known.index.map(place), [known] * 3, k)
+            entries.append((line, label_text(name).replace("_", " ")))
         axes.set_ylabel(plain(axis))
         if 0 < 10 * table.min(axis=None) < table.max(axis=None):
             axes.set_yscale("log")

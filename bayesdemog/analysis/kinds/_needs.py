@@ -1,0 +1,74 @@
+"""The fits that another analysis needs: its `[analyses]` table."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from bayesdemog.analysis.files import read_table
+from bayesdemog.analysis.kinds._capture import CaptureAnalysis
+from bayesdemog.analysis.runner import Job, current_summary, run_jobs
+from bayesdemog.base import BayesdemogError, Settings, suggestion, within
+from bayesdemog.model import Fit, load_fit
+
+
+class Variant(Settings):
+    """An analysis file, for the animals that meet a condition."""
+
+    file: str
+    where: str
+
+
+class Needs:
+    """Capture-recapture analyses by name."""
+
+    def __init__(
+        self, folder: Path, stated: Mapping[str, str | Variant], used: Iterable[str]
+    ) -> None:
+        for name in (name for name in used if name not in stated):
+            raise BayesdemogError(
+                f"fit: '{name}' is not among [analyses]. {suggestion(name, stated)}"
+            )
+        self.analyses: dict[str, CaptureAnalysis] = {}
+        for name, entry in stated.items():
+            path = folder / (entry if isinstance(entry, str) else entry.file)
+            with within(path):
+                table = read_table(path)
+                if isinstance(entry, Variant) and isinstance(data := table.get("data"), dict):
+                    data["select"] = dict(data.get("select", {})) | {"where": entry.where}
+                self.analyses[name] = analysis = CaptureAnalysis(path, table)
+            if isinstance(entry, Variant):
+                analysis.name += "_" + "-".join(re.findall("[A-Za-z0-9]+", name))
+                analysis.title += f", where {entry.where}"
+        if len({x.name.casefold() for x in self.analyses.values()}) < len(stated):
+            raise BayesdemogError(
+                "analyses: two files have one name, and would share a folder. Rename one."
+            )
+
+    def fingerprints(self, job: Job) -> dict[str, str]:
+        """Give all that the fits depend on."""
+        return {name: analysis.fingerprint(job) for name, analysis in self.analyses.items()}
+
+    def parts(self, job: Job) -> dict[str, str]:
+        """Give the fingerprints of the fits that lie inside the result folder, by their folders."""
+        return {
+            x.name: x.fingerprint(job)
+            for x in self.analyses.values()
+            if job.out and current_summary(job.out / x.name, x.heading(job))
+        }
+
+    def fits(self, job: Job, command: str) -> dict[str, Fit]:
+        """Reuse current fits from inside the result folder or beside it; make the others inside."""
+        if job.out is None:
+            return {name: analysis.compute(job) for name, analysis in self.analyses.items()}
+        folders, runs = {}, []
+        for name, analysis in self.analyses.items():
+            beside = job.out.parent / analysis.name
+            is_beside = current_summary(beside, analysis.heading(job))
+            folders[name] = beside if is_beside else job.out / analysis.name
+            is_variant = analysis.name != analysis.path.stem  # its own file does not make it
+            own = job._replace(out=folders[name], command=command if is_variant else None)
+            runs.append((analysis, own))
+        for outcome in list(run_jobs(runs, job)):
+            if outcome.failures:
+                raise BayesdemogError(outcome.failures[0].message)
+        return {name: load_fit(folder / "fit.nc") for name, folder in folders.items()}
