@@ -141,3 +141,16 @@ def test_what_cannot_be_summed_out_is_refused():
         bd.Model("cjs", birds, {"survival": "sex"})
     with pytest.raises(bd.BayesdemogError, match="factor that changes with time"):
         bd.Model("cjs", birds, {"survival": "mi(flood)"}, covariates={"flood": {1: "no", 2: "yes"}})
+
+
+@pytest.mark.parametrize("method", ["maximize", "sample"])
+def test_a_fit_without_the_factor_scores_as_one_in_which_it_does_nothing(fit, method):
+    birds = bd.read_histories(TABLE[:300])
+    models = {"plain": bd.Model("cjs", birds), "idle": bd.Model(fit.model.family, birds)}
+    table = bd.compare({name: getattr(x, method)(seed=1) for name, x in models.items()})
+    assert table["difference"].max() < (1e-4 if method == "maximize" else 0.3)
+    assert table["difference_se"].max() < 0.1
+    with pytest.raises(bd.BayesdemogError, match="other values or none"):
+        bd.compare(
+            {"a": fit, "b": bd.Model("cjs", bd.read_histories(TABLE[["id", "ch"]])).maximize()}
+        )

@@ -1,6 +1,6 @@
 """Rank fits of the same data, average them, and profile their likelihoods.
 
-Read in this order: `_same_data`, `_compare`, `_average`, `_anodev`, `_profile`.
+Read in this order: `_same_data`, `_known_levels`, `_compare`, `_average`, `_anodev`, `_profile`.
 """
 
 from bayesdemog.assess.comparing._anodev import anodev

@@ -40,7 +40,9 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
         covariate explains; the statistic ``f``, its two ``df``, and ``p``.
     """
     fits = {"constant": constant, "covariate": covariate, "time": time}
-    pair_animals(all_results(fits))
+    pair_animals(found := all_results(fits))
+    if len({frozenset(x.model.family.partly_known) for x in found.values()}) > 1:
+        raise BayesdemogError("Only some of these have mi of a factor. Give it to all three.")
     if constant.method != "ml":
         raise BayesdemogError(
             "The analysis of deviance needs fits by maximum likelihood. After NUTS, use "

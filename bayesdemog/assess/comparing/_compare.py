@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import softmax
 
+from bayesdemog.assess.comparing._known_levels import Lacking, lacking
 from bayesdemog.assess.comparing._same_data import all_results, pair_animals
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, Floats, listing, suggestion
 from bayesdemog.model import Fit
@@ -18,6 +19,7 @@ from bayesdemog.model.fit import (
     Maximum,
     Results,
     Waic,
+    akaike,
     check_c_hat,
     standard_error,
 )
@@ -78,9 +80,9 @@ def compare(
     tables = {}
     for value in inflations:
         scored = [
-            _posterior_score(name, fit, criterion)
+            _posterior_score(name, fit, criterion, lacking(name, found))
             if method == "nuts"
-            else _akaike_score(fit, "q" * is_quasi + criterion, value)
+            else _akaike_score(fit, "q" * is_quasi + criterion, value, lacking(name, found))
             for name, fit in found.items()
         ]
         rows, losses, by_record = zip(*scored, strict=True)
@@ -109,29 +111,29 @@ def choose_criterion(method: str, criterion: str | None, *c_hats: Any) -> str:
 _Score = tuple[dict[str, Any], float, Floats]
 
 
-def _posterior_score(name: str, fit: Results, criterion: str) -> _Score:
+def _posterior_score(name: str, fit: Results, criterion: str, added: Lacking) -> _Score:
     loo, waic, dic = fit.criteria
     chosen: Loo | Waic | None = loo if criterion == "loo" else waic if criterion == "waic" else None
     given = (chosen or dic).conditional_on
     for text in [*(chosen or dic).warnings, *[given] * given.endswith(FLATTERING)]:
         warnings.warn(f"{name}: {text}", BayesdemogWarning, stacklevel=4)
+    more, k = -2 * added.total, added.n_parameters
     if chosen is None:
-        return (
-            {"dic": dic.dic, "p_d": dic.p_d, "dic_v": dic.dic_v, "p_v": dic.p_v},
-            dic.dic,
-            dic.pointwise,
-        )
-    row = {f"elpd_{criterion}": chosen.elpd, "se": chosen.se, f"p_{criterion}": chosen.p}
-    return row, -chosen.elpd, -chosen.pointwise
+        row = {"dic": dic.dic + more, "p_d": dic.p_d + k, "dic_v": dic.dic_v + more}
+        return row | {"p_v": dic.p_v + k}, row["dic"], dic.pointwise - 2 * added.by_record
+    elpd, pointwise = chosen.elpd + added.total, chosen.pointwise + added.by_record
+    se = standard_error(pointwise, fit.model.histories.frequency) if k else chosen.se
+    return {f"elpd_{criterion}": elpd, "se": se, f"p_{criterion}": chosen.p + k}, -elpd, -pointwise
 
 
-def _akaike_score(fit: Results, name: str, c_hat: float) -> _Score:
-    likelihood, found = fit.model.likelihood, fit.aic(c_hat)
+def _akaike_score(fit: Results, name: str, c_hat: float, added: Lacking) -> _Score:
+    own, minus2loglik = fit.aic(c_hat), fit.statistics["minus2loglik"] - 2 * added.total
+    found = akaike(minus2loglik, own.n_parameters + added.n_parameters, own.n_releases, c_hat)
     value = getattr(found, name)
-    row = {"minus2loglik": fit.statistics["minus2loglik"], "n_parameters": found.n_parameters}
+    row = {"minus2loglik": minus2loglik, "n_parameters": found.n_parameters}
     assert isinstance(fit, Maximum)
-    by_history = fit.by_history()
-    return row | {name: value}, value, -2 / c_hat * by_history[likelihood.history_of]
+    by_record = fit.by_history()[fit.model.likelihood.history_of] + added.by_record
+    return row | {name: value}, value, -2 / c_hat * by_record
 
 
 def _ranked(table: pd.DataFrame, losses: Floats, by_animal: Floats, stack: bool) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from bayesdemog.model.fit._criteria import (
     Dic,
     Loo,
     Waic,
+    akaike,
     check_c_hat,
     standard_error,
 )
@@ -34,6 +35,7 @@ __all__ = [
     "Posterior",
     "Results",
     "Waic",
+    "akaike",
     "arviz_tree",
     "check_c_hat",
     "evenly",
