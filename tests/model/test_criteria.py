@@ -270,7 +270,10 @@ def test_what_cannot_be_compared_is_refused(maxima, posteriors, birds):
     for message, other in others.items():
         with pytest.raises(bd.BayesdemogError, match=message):
             bd.compare(
-                {"a": maxima["1"], "b": bd.Model("cjs", bd.read_histories(other)).maximize()}
+                {
+                    "a": maxima["1"],
+                    "b": bd.Model("cjs", bd.read_histories(other, no_survey=[])).maximize(),
+                }
             )
     mistakes = {
         "by one method": lambda: bd.compare({"a": maxima["1"], "b": posteriors["time"]}),

@@ -200,7 +200,8 @@ def test_age_starts_at_marking_and_follows_the_intervals():
 
 
 def test_animals_that_share_a_record_get_effects_of_their_own():
-    data = bd.read_histories(pd.DataFrame({"ch": ["110", "101"], "freq": [2, 1], "id": ["a", "b"]}))
+    table = pd.DataFrame({"ch": ["110", "101"], "freq": [2, 1], "id": ["a", "b"]})
+    data = bd.read_histories(table, frequency="freq")
     model = bd.Model("cjs", data, {"detection": "(1|id)"})
     assert list(model.design("detection")["id"]) == ["a#1", "a#2", "b"]
 
@@ -308,7 +309,7 @@ def test_a_faulty_individual_covariate_is_explained(column, value, message):
     table = cjs_table(n=20).astype(object)
     table.loc[7, column] = value
     with pytest.raises(bd.BayesdemogError, match=message):
-        bd.Model("cjs", bd.read_histories(table), {"survival": column})
+        bd.Model("cjs", bd.read_histories(table, age=0), {"survival": column})
 
 
 PIECES = [

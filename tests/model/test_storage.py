@@ -111,7 +111,7 @@ def test_what_is_not_a_whole_fit_is_explained(write, tmp_path):
 
 
 def test_names_that_netcdf_would_refuse_are_kept_out_of_dimensions():
-    birds = bd.read_histories(cjs_table(n=9).rename(columns={"sex": "m/f"}))
+    birds = bd.read_histories(cjs_table(n=9).rename(columns={"sex": "m/f"}), no_survey=[])
     rates = bd.Model("cjs", birds, {"survival": "`m/f`"})._definition.rates_of("survival")
     assert rates.flat(np.zeros(2), ()).to_netcdf(engine="h5netcdf")
 

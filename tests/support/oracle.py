@@ -3,6 +3,7 @@
 It shares no code with the package: dense matrices, and a sum over every path of states.
 """
 
+import warnings
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -47,7 +48,8 @@ def read(animals, intervals=None):
             is_varying = isinstance(value, list)
             row |= {f"{name}_{t}": x for t, x in enumerate(value)} if is_varying else {name: value}
         rows.append(row)
-    return bd.read_histories(pd.DataFrame(rows), occasions=list(range(n)), intervals=intervals)
+    with warnings.catch_warnings(action="ignore", category=bd.BayesdemogWarning):  # random events
+        return bd.read_histories(pd.DataFrame(rows), occasions=list(range(n)), intervals=intervals)
 
 
 @dataclass

@@ -12,7 +12,12 @@ from bayesdemog.model.inference._descent import (
     make_objective,
     search_space,
 )
-from bayesdemog.model.inference._nuts import SamplerSettings, draw_posterior, run_nuts
+from bayesdemog.model.inference._nuts import (
+    SamplerSettings,
+    draw_posterior,
+    light_compiling,
+    run_nuts,
+)
 from bayesdemog.model.inference._optimize import maximize
 from bayesdemog.model.inference._prior_tables import is_tabulated
 from bayesdemog.model.inference._rank import Rank, rank_test
@@ -33,6 +38,7 @@ __all__ = [
     "for_arviz",
     "group",
     "is_tabulated",
+    "light_compiling",
     "make_objective",
     "maximize",
     "rank_test",

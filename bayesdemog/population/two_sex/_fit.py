@@ -1,6 +1,5 @@
 """Fit the two-sex model to counts, by maximum likelihood or by NUTS."""
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,7 +12,7 @@ from scipy.special import chdtri
 
 from bayesdemog.base import BayesdemogError, Floats, listing, table_text
 from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, summarise_draws
-from bayesdemog.model.inference import SamplerSettings, run_nuts
+from bayesdemog.model.inference import SamplerSettings, light_compiling, run_nuts
 from bayesdemog.population.two_sex._counts_likelihood import COUNTS, memory, residuals
 from bayesdemog.population.two_sex._mating import (
     Parameters,
@@ -190,17 +189,10 @@ def _graph(p: Parameters, counts: Floats) -> Any:
 
 
 def _compile(p: Parameters, counts: Floats, nutpie: Any) -> Any:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is used
-        warnings.filterwarnings("ignore", "Loop fusion failed")  # it only skips a small saving
-        import pytensor
-
-        # nutpie compiles the density with numba in any case. These flags keep PyTensor from
-        # also compiling the starting points, which run once, and from needing a C compiler.
-        with pytensor.config.change_flags(mode="FAST_COMPILE", cxx="", blas__ldflags=""):
-            model = _graph(p, counts)
-            jittered = {x for x in model.free_RVs if x.name != "growth"}
-            return nutpie.compile_pymc_model(model, jitter_rvs=jittered)
+    with light_compiling():
+        model = _graph(p, counts)
+        jittered = {x for x in model.free_RVs if x.name != "growth"}
+        return nutpie.compile_pymc_model(model, jitter_rvs=jittered)
 
 
 def sample(p: Parameters, counts: Floats, settings: SamplerSettings, progress: bool) -> TwoSexFit:
