@@ -113,7 +113,7 @@ def test_several_files_get_a_folder_each(cli, study, write, tmp_path):
         ("study.toml", "birds.csv", "bird.csv", ["bird.csv", "no such file"]),
         ("study.toml", 'path = "birds.csv"', 'dataset = "marrion"', ["Did you mean 'marion'"]),
         ("study.toml", '"ml"', '"ml"\n[sampler]\ndraws = "many"', ["sampler.draws", "'many'"]),
-        ("study.toml", '"rain"\n', '"(1|time)"\n', ["study.toml", "random effect", "Use NUTS"]),
+        ("study.toml", '"rain"\n', '"rw(time)"\n', ["study.toml", "random effect", "Use NUTS"]),
         (
             "study.toml",
             "[model.formulas]",

@@ -88,7 +88,7 @@ def test_failures_stop_no_other_job_and_show_in_the_status(
     cli, study, write, tmp_path, monkeypatch
 ):
     unreadable = write("unreadable.toml", ANALYSIS + "oops = '1'")
-    unfit = write("unfit.toml", ANALYSIS.replace('"sex"', '"(1|time)"'))
+    unfit = write("unfit.toml", ANALYSIS.replace('"sex"', '"rw(time)"'))
     status, out, err = cli("run", unreadable, unfit, study, "--out", "all", "--jobs", 2)
     assert (status, out.splitlines()[-1]) == (2, "2 failed, 1 finished")
     assert ["unreadable" in err, "unfit" in err, "Traceback" in err] == [True, True, False]

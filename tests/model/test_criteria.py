@@ -178,14 +178,16 @@ def test_differences_and_stacking_pair_each_animal_with_itself(posteriors):
 
 
 @pytest.mark.filterwarnings("ignore:The (chains|draws):bayesdemog.BayesdemogWarning")
-def test_an_effect_for_each_animal_is_named_and_its_pareto_k_warned_of():
+def test_an_effect_for_each_animal_does_not_flatter_its_loo():
     values = {"survival": 1, "detection": {"value": 0.5, "sd": {"id": 1.5}}}
     birds, _ = bd.simulate("cjs", [{"numbers": {1: 30}}], values, n_occasions=25, seed=1)
     fit = bd.Model("cjs", birds, {"detection": "(1|id)"}).sample(seed=1, draws=300, progress=False)
+    loo = fit.loo()
+    assert (loo.conditional_on, loo.warnings) == ("", ())
+    assert loo.p == pytest.approx(2, abs=1)  # an intercept and an sd, not 30 effects
+    apart = bd.Model("cjs", birds, {"detection": "id"}).sample(seed=1, draws=300, progress=False)
     with pytest.warns(bd.BayesdemogWarning, match=r"Pareto k is above 0\.68 for \d+ of 30 animals"):
-        assert "(1|id) of detection" in repr(fit.loo())
-    with pytest.warns(bd.BayesdemogWarning, match=r"Do not use this to decide on \(1\|id\)"):
-        bd.compare({"own": fit}, criterion="dic")
+        apart.loo()
 
 
 def test_oosthuizens_column_of_qaic_follows_from_a_c_hat_of_1_25():

@@ -135,7 +135,7 @@ def test_wald_intervals_cover_the_truth():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: bd.Model("cjs", cjs_birds(), {"survival": "(1|time)"}).maximize(), "Use NUTS"),
+        (lambda: bd.Model("cjs", cjs_birds(), {"survival": "rw(time)"}).maximize(), "Use NUTS"),
         (lambda: bd.Model("cjs", histories("01")).maximize(), "nothing to estimate"),
         (lambda: bd.Model("cjs", histories("11")).sample(chains=0), "chains"),
         (lambda: bd.Model("cjs", histories("11")).sample(seed=-1), "seed"),

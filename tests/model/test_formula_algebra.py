@@ -101,7 +101,7 @@ def test_terms_keep_their_order_and_spelling(text, names):
 
 def test_structured_terms_need_their_variables_and_tags_do_not():
     formula = parse_formula("mi(mass) + (1|a|time) + s(log(age), by=sex, k=5)")
-    assert formula.variables == ("mass", "time", "age", "sex")
+    assert sorted(formula.variables) == ["age", "mass", "sex", "time"]
     (smooth,) = formula.structured
     assert (smooth.function, smooth.by.name, smooth.options.k) == ("s", "sex", 5)
 

@@ -38,14 +38,14 @@ def additive():
 
 @pytest.fixture(scope="module")
 def posterior():
-    return model_of("sex + rain + (1|time)").sample(draws=150, tune=200, chains=2, seed=1)
+    return model_of("sex + rain + (1|time)").sample(seed=1, target_accept=0.97, progress=False)
 
 
 @pytest.fixture(scope="module")
 def moving():
     rng = np.random.default_rng(0)
     rows = ["".join([rng.choice([*"ABC"]), *rng.choice([*"AABC00"], 3)]) for _ in range(300)]
-    data = histories(*rows)
+    data = histories(*rows, *["A000", "B000", "C000"] * 20)
     return bd.Model("multistate", data, {"transition": "state:to + age"}).maximize(starts=1)
 
 
@@ -221,6 +221,7 @@ VALUES = st.sampled_from(["A", "B", 0, 1.5, None, ["C", "A"], [1, 1], [[1]], np.
 
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 @settings(max_examples=60)
+@pytest.mark.filterwarnings("ignore:The levels of:bayesdemog.BayesdemogWarning")
 @given(
     st.dictionaries(NAMES, VALUES, max_size=2),
     st.lists(NAMES, max_size=2),

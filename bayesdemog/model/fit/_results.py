@@ -48,7 +48,7 @@ class Results(ABC):
         )
         array = rates.labelled(values, coords)
         # A population that is given these draws must leave such years out.
-        if "time" in rates.keys:
+        if "time" in rates.keys and len(rates.table):
             own = self.summary[self.summary["parameter"] == parameter]
             if len(times := own["time"][own["note"] == CONFOUNDED].dropna().unique()):
                 array.attrs["confounded_times"] = list(map(label_text, times))

@@ -5,7 +5,7 @@ then misses.
 """
 
 from collections.abc import Hashable, Iterable
-from itertools import chain
+from itertools import accumulate, chain
 
 from bayesdemog.base import BayesdemogError, limits
 from bayesdemog.model.formulas._component import Component
@@ -14,6 +14,7 @@ from bayesdemog.model.formulas._tokens import HELP, Token
 
 AnyTerm = Term | RandomTerm | Structured
 
+_DEEPEST = 100  # brackets
 _BARS = ("|", "||")
 _PRODUCTS = (("*", "/"), ("%in%",), (":",))  # from the loosest
 
@@ -29,6 +30,9 @@ def identity(term: AnyTerm) -> Hashable:
 
 def expand(tokens: list[Token]) -> list[AnyTerm]:
     """Give each term once, in the order in which they arise, with any intercept first."""
+    depths = accumulate({"(": 1, ")": -1}.get(token.text, 0) for token in tokens)
+    if max(depths, default=0) > _DEEPEST:
+        raise BayesdemogError(f"this is nested so deep that it cannot be read. {HELP}")
     reader = _Reader(tokens)
     try:
         terms = reader.linear_predictor()
