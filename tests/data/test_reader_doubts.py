@@ -21,6 +21,7 @@ from workbooks import workbook
 
 import bayesdemog as bd
 from bayesdemog.base import limits
+from bayesdemog.data.series import SeriesOptions, read_covariate
 from bayesdemog.data.tables import far_values, read_matrix, spelt_alike
 
 FAULTS = Path(__file__).with_name("faults")
@@ -174,6 +175,11 @@ def test_years_of_two_digits_cross_the_century(order):
         (["s_2011_05", "s_2011_06", "s_2011_09", "s_2011_10"], False, "1, 3, 1 months"),
         (["Nov", "Dec", "Mar", "Apr"], True, "1, 3, 1 months"),
         (["y2011_w", "y2012_w", "y2014_w", "y2015_w"], True, r"intervals=\[1, 2, 1\]"),
+        (["May2011", "Aug2011", "May2012", "Aug2012"], False, "3, 9, 3 months"),
+        (["20110503", "20110510", "20110831", "20110907"], True, "7, 113, 7 days"),
+        (["201111", "201112", "201203", "201204"], True, "1, 3, 1 months"),
+        (["first", "occ2", "occ3", "occ4"], False, "'first' .* the only sightings of some"),
+        (["2011", "2012...3", "2012...4", "2013"], False, "could be one more"),
         (["m11", "m12", "m1", "m2"], False, "begin again"),
         (["y2011", "y2012", "y2012b", "y2013"], False, "'y2012b' could be one more"),
         (["t1", "t2", "t4", "tt3"], False, "'tt3' could be one more"),
@@ -231,6 +237,74 @@ def test_a_doubt_is_a_warning_until_it_is_answered(table, match, answer):
         assert not any("Check" in note for note in H(table, **answer).notes)
 
 
+YEARS = wide("y1", "y2", "y3", "y4")
+NAMES = REFERENCE["id"]
+
+
+@pytest.mark.parametrize(
+    ("table", "message", "answer"),
+    [
+        (
+            YEARS.assign(n=REFERENCE["ch"].str.count("1")),
+            "number of sightings",
+            {"frequency": False},
+        ),
+        (
+            YEARS.assign(ring=NAMES, freq=range(150100, 150220, 10)),
+            "transmitter",
+            {"frequency": False},
+        ),
+        (YEARS.assign(bird=NAMES, n=[3, 4, 2] * 4), "one animal's name", {"frequency": False}),
+        (YEARS.assign(N=range(1, 13)), "number the rows", {"frequency": False}),
+        (YEARS.replace("0", "x"), 'one of 1, x means "not seen"', {"recode": {"x": "0"}}),
+        (
+            wide("201105", "201106", "201109", "201110").assign(id=NAMES),
+            "1, 3, 1 months",
+            {"intervals": 1},
+        ),
+    ],
+    ids=range(6),
+)
+def test_evidence_beats_a_name(table, message, answer, write):
+    path = write("a.csv", table.to_csv(index=False))
+    with pytest.raises((bd.BayesdemogError, bd.BayesdemogWarning), match=message):
+        H(path)
+    birds = H(path, **answer)
+    assert (birds.n_animals, strings(birds)) == (12, REFERENCE["ch"].tolist())
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ["3-May", "10-May", "31-Aug", "7-Sep"],
+        ["2011Q1", "2011Q2", "2011Q4", "2012Q1"],
+        ["mai2011", "juin2011", "sept2011", "oct2011"],
+        ["2011", "2012", "2012_1", "2013"],
+    ],
+)
+def test_labels_that_may_be_times_are_doubted(headings):
+    warned("may be times", H, wide(*headings), history=headings)
+    assert not H(wide(*headings), history=headings, intervals=1).notes
+
+
+def test_a_code_that_acts_as_a_gap_or_a_death_is_doubted_for_any_family():
+    gap = wide("y1", "y2", "y4", "y5", y3="9").sort_index(axis=1)
+    warned(r'\'9\' fills an occasion.*"9": "\."', H, gap)
+    assert H(gap, recode={9: "."}).codes == ("0", "1")
+    table = pd.DataFrame({"ch": ["1110", "1200", "1120", "0111"], "freq": [20, 6, 5, 20]})
+    warned("after the event '2'", H, table)
+    assert H(table, recode={2: 2}).codes == H(table.replace("1120", "1210")).codes
+
+    rows = [(f"a{i}", t, "A") for i in range(4) for t in (1, 2, 3)] + [
+        ("a0", 4, "D"),
+        ("a1", 4, "D"),
+    ]
+    table = pd.DataFrame(rows, columns=["id", "session", "fate"])
+    warned("'fate' is 'D' on row 13", S, table, covariates=[])
+    table = table.drop(columns="fate").rename(columns={"id": "individual_code"})
+    warned("hardly repeats", S, table.assign(ID=[0, *range(13)]))
+
+
 def test_warnings_of_the_fault_files():
     warned('format="live-dead"', H, FAULTS / "02_live_dead_pairs.inp")
     warned("No animal is seen on 2013", S, FAULTS / "25_year_without_survey.csv")
@@ -240,6 +314,21 @@ def test_warnings_of_the_fault_files():
     for answer in ([2013], "empty"):
         found = estimates(S(FAULTS / "25_year_without_survey.csv", no_survey=answer))
         assert found == pytest.approx((0.8950, 0.5054), abs=1e-4)
+
+
+def test_the_live_digits_of_pairs_and_the_remaining_fault_files():
+    birds = H(FAULTS / "02_live_dead_pairs.inp", format="live-dead")
+    live = birds.select(recode={"dead": 0}, end=4).to_frame().filter(regex="^occasion|freq")
+    assert estimates(H(live)) == pytest.approx(CLEAN, abs=1e-4)
+    assert estimates(H(FAULTS / "00_reference.csv")) == pytest.approx(CLEAN, abs=1e-4)
+    months = ["May2011", "Aug2011", "May2012", "Aug2012", "May2013"]
+    with pytest.raises(bd.BayesdemogError, match="3, 9, 3, 9 months"):
+        H(FAULTS / "22d_month_year_headers.csv", history=months)
+    dashes = H(FAULTS / "dash_not_seen.csv", recode={"-": "0"})
+    with pytest.warns(bd.BayesdemogWarning, match="boundary"):
+        assert float(bd.Model("multistate", dashes).maximize().rates("detection")) == (
+            pytest.approx(0.6, abs=1e-3)
+        )
 
 
 def test_a_doubt_reaches_the_command_line(cli):
@@ -254,7 +343,7 @@ def test_an_unknown_event_is_given_each_meaning():
     path = FAULTS / "05_found_dead_code.inp"
     meanings = r'"1"} makes it a sighting of the live.*"0"}.*"\."}.*found dead.*recovery'
     with pytest.raises(bd.BayesdemogError, match=meanings):
-        bd.Model("cjs", H(path))
+        bd.Model("cjs", warned("after the event '2'", H, path))
     assert estimates(H(path, recode={2: 0})) == pytest.approx((0.6299, 0.6314), abs=1e-4)
     with pytest.raises(bd.BayesdemogError, match=r'makes it "no survey"\.$'):
         bd.Model("cjs", H(pd.DataFrame({"ch": ["121", "101"]})))
@@ -357,6 +446,8 @@ def test_months_and_codes_of_a_climate_index(write):
 def test_codes_and_quotes_among_covariates(cli, write):
     status, _, err = cli("inspect", FAULTS / "missing_code.toml")
     assert (status, "line 3" in err, "missing=[-999]" in err) == (2, True, True)
+    empty = write("a.csv", "year,rain\n2001,\n2002,\n")
+    assert read_covariate(empty, "rain", None, SeriesOptions()).isna().all()
     assert "numbers in quotes" in cli("inspect", FAULTS / "quoted_numbers.toml")[1]
 
     def model(*values):
@@ -372,7 +463,9 @@ def test_codes_and_quotes_among_covariates(cli, write):
 
 
 def test_remarks_beside_links_and_matrices(write):
-    assert bd.Network(FAULTS / "network_remarks.csv").nodes == ("krill", "seal")
+    web = bd.Network(FAULTS / "network_remarks.csv")
+    assert web.nodes == ("krill", "seal")
+    assert "was skipped" in web.notes[0] and web.notes[0] in repr(web)
     with pytest.raises(bd.BayesdemogError, match="Did you mean 'uncertain'"):
         bd.Network(write("a.csv", "from,to,effect,uncertian\na,b,+,1\n"))
     with pytest.warns(bd.BayesdemogWarning, match="'maybe' was skipped"):

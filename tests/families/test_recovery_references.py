@@ -95,6 +95,8 @@ def test_standard_errors_counts_and_sample_sizes(model):
         assert estimates(model(name).maximize(starts=1), "survival", "sd") == pytest.approx(
             [sd], abs=1e-5
         )
+    whole = bd.survival_over(model("ducks by time").maximize(starts=1)).iloc[0]
+    assert (whole["estimate"], whole["sd"]) == pytest.approx((0.583079, 0.0756), abs=1e-4)
     seber, brownie = (model(f"{x} by time").maximize(starts=1) for x in ("Seber", "Brownie"))
     assert seber.statistics["n_parameters"] == brownie.statistics["n_parameters"] == 17
     assert "survival (time 9), reporting (time 9)" in seber.warnings[-1]
@@ -105,6 +107,18 @@ def test_standard_errors_counts_and_sample_sizes(model):
     assert nests.coefficients()["estimate"].tolist() == pytest.approx(
         [2.425537, 0.018775, 0.368937], abs=2e-5
     )
+
+
+def test_burnhams_last_rates_are_confounded_in_pairs(model):
+    by_time = dict.fromkeys(("survival", "reporting", "fidelity", "detection"), "time")
+    table = model("ld1", formulas=by_time).maximize(starts=1).summary()
+    confounded = table.loc[table["note"].str.contains("confounded"), ["parameter", "time"]]
+    assert confounded.to_numpy().tolist() == [
+        ["survival", 8],
+        ["reporting", 8],
+        ["fidelity", 7],
+        ["detection", 8],
+    ]
 
 
 def test_a_first_capture_that_is_lost_is_divided_by_the_whole_occasions_chance(real_data):

@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesdemog.analysis.files import load_data, load_inputs, read_file
 from bayesdemog.base import BayesdemogError, within
-from bayesdemog.data.histories import Records, describe, doubts, facts_by_name
+from bayesdemog.data.histories import KINDS_WITH_DEATHS, Records, describe, doubts, facts_by_name
 
 _LONGEST_TABLE = 40
 
@@ -35,21 +35,11 @@ def inspect(path: Path, assignments: Sequence[str]) -> dict[str, Any]:
 
 def facts_text(facts: dict[str, Any]) -> str:
     """Spell what `inspect` gives, for a terminal."""
-    rows, occasions = facts_by_name(facts), facts["occasions"]
+    rows = facts_by_name(facts)
     width = max(map(len, rows))
     lines = [f"{name:<{width}}  {text}" for name, text in rows.items()]
-    lines += ["", "m-array: releases by the occasion on which they were next seen"]
-    if len(occasions) > _LONGEST_TABLE:
-        lines.append("(too wide to print; --json has it)")
-    else:
-        cells = [["", "released", *occasions[1:], "never"]]
-        for t, (released, row) in enumerate(zip(facts["released"], facts["m_array"], strict=True)):
-            cells.append([occasions[t], released, *[""] * t, *row[t:]])
-        widths = [max(len(str(cell)) for cell in column) for column in zip(*cells, strict=True)]
-        lines += [
-            "  ".join(f"{cell!s:>{w}}" for cell, w in zip(row, widths, strict=True))
-            for row in cells
-        ]
+    if "m_array" in facts:
+        lines += ["", *_m_array_lines(facts)]
     for name, windows in facts.get("climate", {}).items():
         lines += ["", f"{name}: the months behind each occasion, and the interval that leaves it"]
         lines += [
@@ -58,6 +48,20 @@ def facts_text(facts: dict[str, Any]) -> str:
         ]
     remarks = [f"Note: {x}" for x in facts["notes"]] + [f"Check: {x}" for x in facts["suspicious"]]
     return "\n".join(lines + [""] * bool(remarks) + remarks)
+
+
+def _m_array_lines(facts: dict[str, Any]) -> list[str]:
+    how = "met, alive or dead" if facts["kind"] in KINDS_WITH_DEATHS else "seen"
+    title = f"m-array: releases by the occasion on which they were next {how}"
+    if len(occasions := facts["occasions"]) > _LONGEST_TABLE:
+        return [title, "(too wide to print; --json has it)"]
+    cells = [["", "released", *occasions[1:], "never"]]
+    for t, (released, row) in enumerate(zip(facts["released"], facts["m_array"], strict=True)):
+        cells.append([occasions[t], released, *[""] * t, *row[t:]])
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*cells, strict=True)]
+    return [title] + [
+        "  ".join(f"{cell!s:>{w}}" for cell, w in zip(row, widths, strict=True)) for row in cells
+    ]
 
 
 def option(assignment: str) -> tuple[str, Any]:

@@ -27,7 +27,8 @@ def with_follow_up(data: Records, rng: np.random.Generator) -> Records:
     alive_until = np.where((data.events > 0) & ~died, t, 0).max(axis=1)
     # A nest leaves the study when it hatches, and an animal on some date.
     origin = data.first * (data.kind == NEST)
-    kept = _chance_still_followed(alive_until - origin, ~died.any(axis=1), data.frequency, len(t))
+    is_censored = died.sum(axis=1) == 0
+    kept = _chance_still_followed(alive_until - origin, is_censored, data.frequency, len(t))
     is_watched = ((t >= data.first[:, None]) & (t < data.last[:, None])).any(axis=0)
     walls = np.flatnonzero(~is_watched)  # no rate is known beyond these
 

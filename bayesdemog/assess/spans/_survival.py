@@ -160,7 +160,8 @@ def _calendar(model: Definition, stated: Span, every_step: bool) -> tuple[int, F
 
 def _cells(predictor: Predictor, at: Mapping[str, Any]) -> list[tuple[Step, Cell, dict[str, Any]]]:
     """Give a cell of survival for each state and trait that the formula tells apart."""
-    variables, found = predictor.variables, {}
+    variables = predictor.variables
+    found: dict[Any, tuple[Step, Cell, dict[str, Any]]] = {}
     reached = predictor.uses.loc[predictor.uses["parameter"] == SURVIVAL, ["state", "to"]]
     places = set(reached.drop_duplicates().itertuples(index=False, name=None))
     for step in predictor.model.family.transition:

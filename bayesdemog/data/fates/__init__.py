@@ -1,26 +1,12 @@
 """Data that tell of deaths: recoveries, known fates and nests; and m-arrays.
 
-Read in this order: `_kinds`, `_options`, `_assemble`, `_inp`, `_pairs`, `_spells`, `_summaries`,
-`_arrays`, `_names`, `_dated`, `_recognise`.
+Read in this order: `_deaths`, `_options`, `_assemble`, `_inp`, `_pairs`, `_spells`, `_summaries`,
+`_arrays`, `_names`, `_times`, `_dated`, `_recognise`.
 """
 
 from bayesdemog.data.fates._arrays import read_m_array
 from bayesdemog.data.fates._dated import read_known_fates, read_nests, read_recoveries
-from bayesdemog.data.fates._kinds import (
-    AT_RISK,
-    DEATH_CODE,
-    KINDS_WITH_DEATHS,
-    KNOWN_FATE,
-    LIVE_DEAD,
-    LIVE_SURVEY,
-    M_ARRAY,
-    NEST,
-    RECOVERIES,
-    deaths,
-    intervals_at_risk,
-    live_releases,
-    with_flags,
-)
+from bayesdemog.data.fates._deaths import deaths, intervals_at_risk, live_releases, with_flags
 from bayesdemog.data.fates._options import (
     ArrayOptions,
     FateOptions,
@@ -31,6 +17,17 @@ from bayesdemog.data.fates._options import (
 from bayesdemog.data.fates._pairs import read_pairs
 from bayesdemog.data.fates._recognise import SUMMARY, recognise
 from bayesdemog.data.fates._summaries import as_recoveries, read_summary
+from bayesdemog.data.histories import (
+    AT_RISK,
+    DEATH_CODE,
+    KINDS_WITH_DEATHS,
+    KNOWN_FATE,
+    LIVE_DEAD,
+    LIVE_SURVEY,
+    M_ARRAY,
+    NEST,
+    RECOVERIES,
+)
 
 __all__ = [
     "AT_RISK",

@@ -19,34 +19,38 @@ from bayesdemog.base import (
 from bayesdemog.data.fates._assemble import (
     ALIVE,
     DEAD,
+    TEXTS,
     assemble,
     blank_cells,
     column_of,
     fail,
+    refuse_options,
     refuse_rows,
     stated,
     whole_numbers,
 )
-from bayesdemog.data.fates._kinds import M_ARRAY
 from bayesdemog.data.fates._options import ArrayOptions
 from bayesdemog.data.fates._summaries import as_recoveries
-from bayesdemog.data.formats import AGE_NAMES
-from bayesdemog.data.histories import Histories, Records
+from bayesdemog.data.formats import AGE_NAMES, event_code
+from bayesdemog.data.histories import M_ARRAY, Histories, Records, as_read
 from bayesdemog.data.tables import (
     MISSING,
     Column,
     Source,
     Table,
     as_table,
+    heading_words,
+    matching,
     open_source,
     position,
     season_label,
     source_name,
 )
 
-NEVER = re.compile(r"(never|not)([ _.](seen|recaptured|recovered|found|met|again))*")
+_NEVER = re.compile(r"(never|not)((re)?(seen|sighted|caught|captured|covered|found|met)|again)*")
+_COUNT_WORDS = ("number", "no", "n", "of", "total", "birds", "animals")
 _RELEASE_NAMES = ("release", "occasion", "time", "year", "cohort", "release_year", "column1")
-_RELEASED_NAMES = ("released", "releases", "marked", "ringed", "banded", "n_released", "r")
+_RELEASED_NAMES = ("released", "releases", "marked", "ringed", "banded", "tagged", "r", "ri")
 _TOTAL_NAMES = ("total", "n", "sum")
 _NUMBERED = re.compile(r"[^\W\d]{0,12}[_. ]?([0-9]{1,9}(?:[./-][0-9]{1,4})?)")
 _BLANK = MISSING | {"-", "\u2013"}
@@ -75,7 +79,7 @@ def read_m_array(source: Source, **options: Any) -> Histories:
         The column with the occasion of release. With none, each block's rows are in order.
     age : str or float, optional
         The column with the age at release, or that age.
-    start, occasions, intervals, factors, encoding, separator, decimal, sheet : optional
+    start, occasions, intervals, no_survey, factors, encoding, separator, decimal, sheet : optional
         As for `read_histories`.
 
     Returns
@@ -88,40 +92,53 @@ def read_m_array(source: Source, **options: Any) -> Histories:
     --------
     >>> import pandas as pd
     >>> table = {"release": [2001, 2002], 2002: [11, 0], 2003: [2, 24], "never": [9, 36]}
-    >>> read_m_array(pd.DataFrame(table)).m_array()
-             released  2002  2003  never
-    release
-    2001           22    11     2      9
-    2002           60     0    24     36
+    >>> read_m_array(pd.DataFrame(table)).m_array().reset_index()
+       release  released  2002  2003  never
+    0     2001        22    11     2      9
+    1     2002        60     0    24     36
     """
     name = source_name(source)
     with within(name):
         settings = validate(ArrayOptions, options)
         table = as_table(open_source(source, settings), settings, _is_header, None)
-        return Histories(_records(table, settings, name))
+        records = _records(table, settings, name)
+    return as_read(records)
+
+
+def total_of(heading: str) -> str | None:
+    """Say whether a heading is that of the number "released", or "never" met again."""
+    key = "".join(word for word in heading_words(heading) if word not in _COUNT_WORDS)
+    return "never" if _NEVER.fullmatch(key) else "released" if key in _RELEASED_NAMES else None
 
 
 def _is_header(names: list[str]) -> bool:
-    known = {*_RELEASE_NAMES, *_RELEASED_NAMES, *_TOTAL_NAMES}
-    return any(name in known or NEVER.fullmatch(name) for name in names)
+    return bool(matching(names, (*_RELEASE_NAMES, *_TOTAL_NAMES))) or any(map(total_of, names))
 
 
 def _records(table: Table, options: ArrayOptions, source: str) -> Records:
+    if options.dead or options.pooled:
+        refuse_options(options, ["no_survey"], "an array of recoveries, or a pooled one")
     release = _pop_release(table, options) if table.has_header else None
     totals = _pop_totals(table, options)
     later = [c for c in table.columns if _NUMBERED.fullmatch(c.name)]
+    if table.has_header:
+        later.sort(key=lambda column: position(_head(column)) or 0)
     if not later:
         raise BayesdemogError(
             "no column is headed by an occasion. Head each with its year or number, as in 1998."
         )
     table.columns = [column for column in table.columns if column not in later]
     counts = np.column_stack([_cells(column) for column in later])
+    _drop_sums(table, counts)
     never = _never_met(counts, totals)
     age = options.age
     if age is None:
-        age = next((x for x in ("age", "age_at_release", *AGE_NAMES) if x in table.names), None)
+        age = next(iter(matching(table.names, ("age", "age_at_release", *AGE_NAMES))), None)
+        table.roles |= {"age": f"'{age}'"} if age else {}
+    if release is None and options.release is None and not options.pooled:
+        _check_no_release_column(table, age)
     block, _ = distinct((column.codes for column in table.columns), len(never))
-    heads = [str((_NUMBERED.fullmatch(column.name) or "")[1]) for column in later]
+    heads = [_head(column) for column in later]
     labels, first = _calendar(heads if table.has_header else None, release, block, options)
     place, n = later[0], len(later)
     if (first >= n).any():
@@ -133,7 +150,7 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     )
     refuse_rows(
         place,
-        ((counts > 0) & (np.arange(n) < first[:, None])).any(axis=1),
+        (counts * (np.arange(n) < first[:, None])).sum(axis=1) > 0,
         "animals are met before they are released. Correct the row. If the columns are years "
         "since marking, set pooled=True.",
     )
@@ -149,7 +166,7 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     signed = np.where(is_met & (not options.dead), -sizes, sizes)
     frequency = column_of(" count of the cell", signed, place.lines[row], place.unit)
     table.columns = [frequency, *(x.take(row) for x in table.columns)]
-    given = stated(options, "start", "occasions", "intervals", "factors")
+    given = stated(options, "start", "occasions", "intervals", "factors", "no_survey")
     if labels and not given.keys() & {"start", "occasions"}:
         given["occasions"] = labels
     elif labels and options.start and position(labels[0]) not in (0, 1, position(options.start)):
@@ -157,7 +174,7 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
             f"start is {options.start}, but the file's is {labels[0]}. Remove it."
         )
     given |= {"frequency": frequency.name, "age": age}
-    records = assemble(cells, table, frequency, given, source)
+    records = assemble(cells, table, frequency, given, source, TEXTS[: DEAD + options.dead])
     refuse_rows(records, np.isnan(records.age), "the age at release is missing. Fill it in.")
 
     facts: dict[str, Any] = {"pooled": True} if options.pooled else {}
@@ -169,12 +186,38 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     return replace(records, kind=M_ARRAY, facts=facts, notes=(*records.notes, *notes))
 
 
+def _head(column: Column) -> str:
+    """Give the occasion in a column's heading."""
+    return _NUMBERED.sub(r"\1", column.name, 1)
+
+
+def _drop_sums(table: Table, counts: Integers) -> None:
+    """Leave out a column that adds up each row's cells, as it would pass for a group."""
+    sums = counts.sum(axis=1).astype(str)
+    for column in list(table.columns):
+        if len(column.texts) > 1 and np.array_equal(column.strings(), sums):
+            table.columns.remove(column)
+            table.notes.append(f"The column '{column.name}' holds the rows' sums, and was skipped.")
+
+
+def _check_no_release_column(table: Table, age: str | float | None) -> None:
+    """Ask about a group that has a level for each occasion: its rows would all be the first."""
+    for column in table.columns:
+        is_timed = len(column.texts) > 2 and all(map(_NUMBERED.fullmatch, column.texts))
+        if column.name != age and (is_timed or len(column.texts) == len(column.codes) > 1):
+            raise BayesdemogError(
+                f"the column '{column.name}' could be the occasion of release, or a group. Set "
+                f'release="{column.name}"; or release=False if it is a group, whose rows are then '
+                "the occasions in order."
+            )
+
+
 def _pop_release(table: Table, options: ArrayOptions) -> Column | None:
     """Find the occasion of release. It may be called "released", as the total may."""
     column = table.pop_role("release", options.release, _RELEASE_NAMES)
     if column or options.release is False or "released" not in table.names:
         return column
-    others = [x for x in table.names if NEVER.fullmatch(x) or x in _TOTAL_NAMES]
+    others = [x for x in table.names if total_of(x) == "never" or x in _TOTAL_NAMES]
     released = table.get("released", "release")
     if not others:
         return None
@@ -187,12 +230,8 @@ def _pop_release(table: Table, options: ArrayOptions) -> Column | None:
 def _pop_totals(table: Table, options: ArrayOptions) -> dict[str, Column]:
     totals: dict[str, Column] = {}
     for column in list(table.columns) if table.has_header else table.columns[-1:]:
-        meaning: str | None = None
-        if NEVER.fullmatch(column.name):
-            meaning = "never"
-        elif column.name in _RELEASED_NAMES:
-            meaning = "released"
-        elif column.name not in _TOTAL_NAMES and table.has_header:
+        meaning = total_of(column.name)
+        if not meaning and column.name not in _TOTAL_NAMES and table.has_header:
             continue
         if not (meaning := meaning or options.total):
             raise BayesdemogError(
@@ -251,7 +290,7 @@ def _calendar(
     if None in places:
         raise BayesdemogError(f"the columns {listing(heads)} are not all occasions. Rename them.")
     times = np.array(places, float)
-    starts = np.array([position(x) for x in release.texts], float) if release else times[:0]
+    starts = np.array([position(event_code(x)) for x in release.texts] if release else [], float)
     earliest = np.nanmin(starts, initial=np.inf)
     if release and earliest >= times[0] and not options.dead and len(starts) in (1, len(times)):
         raise BayesdemogError(

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Flags, Integers, Settings, validate
-from bayesdemog.data.fates._kinds import DEATH_CODE
 from bayesdemog.data.formats import Events, HistoryOptions, check_size, make_records
-from bayesdemog.data.histories import NO_SURVEY_CODE, NOT_SEEN_CODE, Records
+from bayesdemog.data.histories import DEATH_CODE, NO_SURVEY_CODE, NOT_SEEN_CODE, Records
 from bayesdemog.data.tables import Column, Table, cell_text, column_name
 
 # The cells that `assemble` takes are indices of these.
 UNSEEN, ALIVE, DEAD, UNCHECKED = range(4)
-_TEXTS = (NOT_SEEN_CODE, "1", DEATH_CODE, NO_SURVEY_CODE)
+TEXTS = (NOT_SEEN_CODE, "1", DEATH_CODE, NO_SURVEY_CODE)
 _NO_ROLES = dict.fromkeys(("id", "frequency", "lost", "censored"), False)
 
 
@@ -23,7 +22,7 @@ def column_of(name: str, values: Any, lines: Integers, unit: str = "line") -> Co
     """Spell some values as a column of a file."""
     codes, found = pd.factorize(np.asarray(values), use_na_sentinel=False)
     merged, texts = pd.factorize(np.array([cell_text(x) for x in found], object))
-    return Column(column_name(name), merged[codes], texts, lines, unit, ".")
+    return Column(column_name(name), merged[codes], texts, np.asarray(lines, np.int64), unit, ".")
 
 
 def blank_cells(n_rows: int, n_occasions: int) -> Integers:
@@ -34,11 +33,12 @@ def blank_cells(n_rows: int, n_occasions: int) -> Integers:
 
 def assemble(
     cells: Integers, table: Table, place: Column, options: Mapping[str, Any], source: str,
-    texts: Sequence[str] = _TEXTS,
+    texts: Sequence[str] = TEXTS,
 ) -> Records:  # fmt: skip
     """Read the table's columns as `read_histories` would, with only the roles that are named."""
     settings = validate(HistoryOptions, _NO_ROLES | dict(options))
-    return make_records(Events(cells, list(texts), None, place), table, settings, source)
+    events = Events(np.asarray(cells, np.int16), list(texts), None, place)
+    return make_records(events, table, settings, source)
 
 
 def stated(options: Settings, *keys: str) -> dict[str, Any]:

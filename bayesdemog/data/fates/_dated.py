@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, Flags, Integers, listing, validate, within
 from bayesdemog.data.fates._assemble import (
@@ -20,7 +21,6 @@ from bayesdemog.data.fates._assemble import (
     stated,
     whole_numbers,
 )
-from bayesdemog.data.fates._kinds import KNOWN_FATE
 from bayesdemog.data.fates._names import (
     AGE_FOUND,
     DATE,
@@ -49,7 +49,8 @@ from bayesdemog.data.fates._options import (
 from bayesdemog.data.fates._pairs import with_known_fates
 from bayesdemog.data.fates._spells import nest_records, spell_cells
 from bayesdemog.data.fates._summaries import as_recoveries
-from bayesdemog.data.histories import Histories, Records
+from bayesdemog.data.fates._times import NO_TIME, as_dates, read_times
+from bayesdemog.data.histories import KNOWN_FATE, Histories, Records, as_read
 from bayesdemog.data.tables import (
     MISSING,
     Column,
@@ -57,14 +58,14 @@ from bayesdemog.data.tables import (
     Table,
     Window,
     as_table,
+    doubt,
     open_source,
-    parse_dates,
     position,
     season_label,
     source_name,
 )
 
-_NONE = np.iinfo(np.int64).min  # what NaT is, as a number of days
+_LONGEST_NEST = 150  # days; few birds but albatrosses take longer
 _DAYS = {"day": 1, "week": 7}
 
 
@@ -102,7 +103,8 @@ def read_recoveries(source: Source, **options: Any) -> Histories:
     name = source_name(source)
     with within(name):
         settings = validate(RecoveryOptions, options)
-        return Histories(_recoveries(_open(source, settings), settings, name))
+        records = _recoveries(_open(source, settings), settings, name)
+    return as_read(records)
 
 
 def read_known_fates(source: Source, **options: Any) -> Histories:
@@ -143,7 +145,8 @@ def read_known_fates(source: Source, **options: Any) -> Histories:
     name = source_name(source)
     with within(name):
         settings = validate(KnownFateOptions, options)
-        return Histories(_known_fates(_open(source, settings), settings, name))
+        records = _known_fates(_open(source, settings), settings, name)
+    return as_read(records)
 
 
 def read_nests(source: Source, **options: Any) -> Histories:
@@ -182,11 +185,16 @@ def read_nests(source: Source, **options: Any) -> Histories:
     name = source_name(source)
     with within(name):
         settings = validate(NestOptions, options)
-        return Histories(_nests(_open(source, settings), settings, name))
+        records = _nests(_open(source, settings), settings, name)
+    return as_read(records)
 
 
 def _open(source: Source, options: DatedTableOptions) -> Table:
-    return as_table(open_source(source, options), options, lambda x: bool(layout_of(x)))
+    table = as_table(open_source(source, options), options, lambda x: bool(layout_of(x)))
+    for column in table.columns:
+        if re.fullmatch(r"(?i)(grand )?(totals?|sum)\W*", column.texts[column.codes[-1]]):
+            column.fail(len(column.codes) - 1, "this row seems to hold totals. Remove it.")
+    return table
 
 
 def _roles(table: Table, options: DatedTableOptions, ids: Column | None) -> dict[str, Any]:
@@ -197,48 +205,28 @@ def _roles(table: Table, options: DatedTableOptions, ids: Column | None) -> dict
         given["id"] = ids.name
     count = table.pop_role("frequency", options.frequency, ("freq", "frequency"))
     if count:
+        count.counts("Correct it, or set frequency=False if it is a transmitter's.")
         whole_numbers(count, "a frequency", 1)
         table.columns.append(count)
     return given
-
-
-def _times(
-    columns: Sequence[Column], order: str | None, n_required: int
-) -> tuple[list[Integers], bool]:
-    """Give whole numbers or days since 1970, and say if they are dates. All share one order."""
-    present = [x for column in columns for x in column.texts if x.lower() not in MISSING]
-    are_dates = not all(re.fullmatch(r"[0-9]{1,4}(\.0)?", text) for text in present)
-    for column in columns[:n_required]:
-        is_missing = [text.lower() in MISSING for text in column.texts]
-        column.refuse(is_missing, lambda _: "the date is missing. Fill it in.")
-    if not are_dates:
-        numbers = [column.numbers() for column in columns]
-        return [
-            np.where(np.isnan(x), _NONE, np.nan_to_num(x).astype(np.int64)) for x in numbers
-        ], False
-    place = columns[0]
-    together = column_of(
-        "' or '".join(column.name for column in columns),
-        np.concatenate([column.strings() for column in columns]),
-        np.tile(place.lines, len(columns)),
-        place.unit,
-    )
-    dates, _ = parse_dates(together, order, allow_missing=True)
-    return np.split(dates.astype(np.int64), len(columns)), True
-
-
-def _dates(days: Any) -> Any:
-    return np.asarray(days).astype("datetime64[D]")
 
 
 def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
     place = pop_needed(table, "released", options.released, RELEASED)
     found = pop_needed(table, "found", options.found, FOUND_DEAD)
     ids = pop_column(table, "id", options.id, ID)
-    (marked, died), are_dates = _times([place, found], options.date_order, 1)
-    is_found = died != _NONE
+    (marked, died), are_dates = read_times([place, found], options.date_order, 1, table.notes)
+    is_found = died != NO_TIME
     problem = "the animal is found dead before it is released. Correct one."
     refuse_rows(place, is_found & (died < marked), problem)
+    if is_found.all() and len(is_found) > 2:
+        table.notes.append(
+            doubt(
+                "Every animal is found dead, so reporting will be near 1, and survival too low. "
+                "Add the animals that were marked and never found; a row with a frequency will do "
+                "for each year."
+            )
+        )
     if ids:
         repeats = pd.Series(ids.codes).duplicated().to_numpy()
         problem = "an earlier row has this id, and an animal is marked and dies once. Keep one."
@@ -247,7 +235,7 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
         season = Window.parse(options.season)
     died = np.where(is_found, died, marked)
     if are_dates:
-        marked, died = (season.year(_dates(x)) for x in (marked, died))
+        marked, died = (season.year(as_dates(x)) for x in (marked, died))
     start, end = int(marked.min()), position(options.end or died.max())
     if end is None or end % 1 or end < marked.max():
         raise BayesdemogError("end should be a season no earlier than the last release.")
@@ -281,9 +269,11 @@ def _spells(
         pop_needed(table, "last_alive", options.last_alive, LAST_ALIVE),
     ]
     checked = pop_column(table, "last_checked", options.last_checked, LAST_CHECKED)
-    died = deaths_in(pop_needed(table, "fate", options.fate, FATE), options.fates)
-    times, are_dates = _times([*columns, *filter(None, [checked])], options.date_order, 2)
-    return columns[0], [*times, np.full(len(died), _NONE)][:3], died, are_dates
+    died = deaths_in(pop_needed(table, "fate", options.fate, FATE), options.fates, table.notes)
+    times, are_dates = read_times(
+        [*columns, *filter(None, [checked])], options.date_order, 2, table.notes
+    )
+    return columns[0], [*times, np.full(len(died), NO_TIME)][:3], died, are_dates
 
 
 def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Records:
@@ -291,7 +281,7 @@ def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Record
     place, (i, j, k), died, are_dates = _spells(table, options, ENTERED)
     refuse_rows(place, j < i, "the animal is last alive before it enters. Correct one.")
     problem = "the animal is found dead before it is last alive. Correct one."
-    refuse_rows(place, (k != _NONE) & (k < j), problem)
+    refuse_rows(place, (k != NO_TIME) & (k < j), problem)
     animal = ids.codes if ids else np.arange(len(i))
     order = np.lexsort((died, j, i, animal))
     follows, before, after = np.diff(animal[order]) == 0, order[:-1], order[1:]
@@ -302,7 +292,7 @@ def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Record
     for problem, is_bad in problems.items():
         refuse_rows(place, np.isin(np.arange(len(i)), after[follows & is_bad]), problem)
 
-    k = np.where(died & (k != _NONE), k, j)
+    k = np.where(died & (k != NO_TIME), k, j)
     if are_dates:
         edges, given = _steps(int(i.min()), int(k.max()), options, table.notes), {}
         refuse_rows(place, i < edges[0], "the animal enters before start. Correct one.")
@@ -332,12 +322,12 @@ def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Record
 
 def _steps(first: int, last: int, options: KnownFateOptions, notes: list[str]) -> Integers:
     """Give the day of each occasion, up to one after the last day."""
-    origin = np.datetime64(options.start, "D") if options.start else _dates(first)
+    origin = np.datetime64(options.start, "D") if options.start else as_dates(first)
     span, step = max(last - int(origin.astype(np.int64)), 0), options.step
     if step in ("month", "year"):
         months = 1 if step == "month" else 12
         offsets = (pd.DateOffset(months=months * k) for k in range(span // (28 * months) + 2))
-        edges = _dates([pd.Timestamp(origin) + offset for offset in offsets])
+        edges = as_dates([pd.Timestamp(origin) + offset for offset in offsets])
     else:
         days = step if isinstance(step, int) else _DAYS[step]
         edges = origin + days * np.arange(span // days + 2)
@@ -347,7 +337,7 @@ def _steps(first: int, last: int, options: KnownFateOptions, notes: list[str]) -
 
 
 def _keep_constant(
-    table: Table, animal: Integers, rows: Integers, options: DatedTableOptions
+    table: Table, animal: Integers, rows: NDArray[np.intp], options: DatedTableOptions
 ) -> None:
     """Keep a row for each animal: its first age, and the columns on which its rows agree."""
     kept, changing = [], []
@@ -376,13 +366,17 @@ def _nests(table: Table, options: NestOptions, source: str) -> Records:
     if options.last_alive or (not options.date and holds(table.names, LAST_ALIVE)):
         place, (i, j, k), failed, are_dates = _spells(table, options, NEST_FOUND)
         problem = "the nest fails, so give the day on which that was seen, as last_checked."
-        refuse_rows(place, failed & (k == _NONE), problem)
-        k = np.where(k == _NONE, j, k)
+        refuse_rows(place, failed & (k == NO_TIME), problem)
+        k = np.where(k == NO_TIME, j, k)
     else:
         if not ids:
             raise BayesdemogError("no column names the nest of each visit. Name it with id=.")
         place, (i, j, k), failed, are_dates = _visits(table, options, ids)
         ids = column_of(ids.name, ids.texts, place.lines, place.unit)
+    if (is_long := k - i > max(_LONGEST_NEST, 5 * np.median(k - i))).any():
+        row = int(is_long.argmax())
+        text = f"The nest on {place.unit} {place.lines[row]} lasts {k[row] - i[row]} days"
+        table.notes.append(doubt(f"{text}, far longer than the others. Check its dates."))
     if are_dates:
         origin = _season_origins(i, table, place, options)
     else:
@@ -407,23 +401,23 @@ def _visits(
             'fates={"1": "alive", "0": "dead"}.'
         )
     ids.refuse([not text for text in ids.texts], lambda _: "the nest is missing. Fill it in.")
-    is_failed, nest = deaths_in(status, options.fates), ids.codes.astype(np.int64)
-    (day,), are_dates = _times([place], options.date_order, 1)
+    is_failed, nest = deaths_in(status, options.fates, table.notes), ids.codes.astype(np.int64)
+    (day,), are_dates = read_times([place], options.date_order, 1, table.notes)
     beyond = int(day.max()) + 1
-    by_nest = pd.DataFrame({"day": day, "alive": np.where(is_failed, _NONE, day)})
+    by_nest = pd.DataFrame({"day": day, "alive": np.where(is_failed, NO_TIME, day)})
     by_nest = by_nest.assign(dead=np.where(is_failed, day, beyond)).groupby(nest)
     i, j, k = (
         x.to_numpy() for x in (by_nest["day"].min(), by_nest["alive"].max(), by_nest["dead"].min())
     )
     problem = "this nest is never seen active, so it says nothing of survival. Remove it."
-    refuse_rows(place, (j == _NONE)[nest], problem)
+    refuse_rows(place, (j == NO_TIME)[nest], problem)
     problem = (
         "the nest is active on or after a visit at which it had failed. Correct one, or give a "
         "new attempt its own name."
     )
     refuse_rows(place, ~is_failed & (day >= k[nest]), problem)
     if are_dates:
-        year = Window.parse(options.season).year(_dates(day))
+        year = Window.parse(options.season).year(as_dates(day))
         problem = (
             "this nest is visited in two seasons. Give each attempt its own name, or set season, "
             'as in season="Sep-Mar".'
@@ -442,13 +436,13 @@ def _season_origins(found: Integers, table: Table, place: Column, options: NestO
     """Give day 1 of each nest's season: the earliest day of the year on which any was found."""
     with within("season"):
         season = Window.parse(options.season)
-    year = season.year(_dates(found))
+    year = season.year(as_dates(found))
     # By month and day, so that a leap year does not shift its season.
-    months = _dates(found).astype("datetime64[M]")
-    day = found - _dates(months).astype(np.int64)
+    months = as_dates(found).astype("datetime64[M]")
+    day = found - as_dates(months).astype(np.int64)
     month, day = divmod(((months.astype(np.int64) - 12 * year) * 31 + day).min(), 31)
-    origin = _dates((12 * year + month).astype("datetime64[M]")).astype(np.int64) + day
-    table.notes.append(f"Day 1 is {listing(_dates(np.unique(origin)))}.")
+    origin = as_dates((12 * year + month).astype("datetime64[M]")).astype(np.int64) + day
+    table.notes.append(f"Day 1 is {listing(as_dates(np.unique(origin)))}.")
     if len(set(year)) > 1 and "year" not in table.names:
         column = column_of("year", year, place.lines, place.unit)
         table.columns.append(replace(column, levels=np.unique(year).tolist()))

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, Flags, listing
-from bayesdemog.data.tables import Column, Table
+from bayesdemog.data.tables import Column, Table, doubt, heading_words
 
-# Names are compared without their spaces, dots and underscores, and without a word "date".
+# Names are compared without their punctuation, and without a word such as "date" or "number".
 ID = ("id", "animal", "animalid", "individual", "ring", "band", "tag", "collar")
 NEST = ("nest", "nestid")
 RELEASED = ("released", "release", "ringed", "ringing", "banded", "banding", "marked", "tagged")
@@ -32,8 +32,9 @@ _ALIVE = (
 
 
 def _plain(name: str) -> str:
-    compact = re.sub(r"[ _.-]", "", name.lower())
-    return compact.removeprefix("date").removesuffix("date") or compact
+    words = [word for word in heading_words(name) if word not in ("of", "on")]
+    compact = "".join(words)
+    return re.sub(r"^(date|year)|(date|year|no|number)$", "", compact) or compact
 
 
 def holds(names: Iterable[str], usual: Sequence[str]) -> bool:
@@ -71,8 +72,8 @@ def pop_needed(table: Table, option: str, stated: str | None, usual: Sequence[st
     return column
 
 
-def deaths_in(column: Column, stated: Mapping[str, str]) -> Flags:
-    """Say which rows of a column of fates are deaths."""
+def deaths_in(column: Column, stated: Mapping[str, str], notes: list[str]) -> Flags:
+    """Say which rows of a column of fates are deaths, and note what its words were taken for."""
     meanings = dict.fromkeys(_DEAD, "dead") | dict.fromkeys(_ALIVE, "alive")
     if {"0", "1"} & set(stated):  # the other number must not keep a meaning that is now opposed
         del meanings["0"], meanings["1"]
@@ -85,4 +86,18 @@ def deaths_in(column: Column, stated: Mapping[str, str]) -> Flags:
             '"dead"}, or "alive" for one that is censored.'
         ),
     )
-    return (np.array(found) == "dead")[column.codes]
+    is_death = np.array(found) == "dead"
+    if {"0", "1"} & {x.removesuffix(".0") for x in column.texts} and not {"0", "1"} & set(stated):
+        _check_numbers(column, notes)
+    notes.append(f"In '{column.name}', these are deaths: {listing(column.texts[is_death], 20)}.")
+    return is_death[column.codes]
+
+
+def _check_numbers(column: Column, notes: list[str]) -> None:
+    """Hold MARK's rule, that a fate of 1 is a death, against the heading."""
+    words = set(heading_words(column.name))
+    remedy = 'Set fates={"1": "dead", "0": "alive"}, or the reverse.'
+    if words & {*_ALIVE, "survival"}:
+        raise BayesdemogError(f"in '{column.name}', 1 could be a death or not. {remedy}")
+    if not words & {*_DEAD, "fate"}:
+        notes.append(doubt(f"In '{column.name}', 1 was read as a death, as in MARK. {remedy}"))

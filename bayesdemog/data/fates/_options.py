@@ -32,6 +32,7 @@ class ArrayOptions(TableOptions):
     start: Label | None = None
     occasions: list[Label] | None = None
     intervals: list[_Positive] | _Positive | None = None
+    no_survey: list[Label] = Field(default_factory=list)
     release: Role = None
     total: Literal["released", "never"] | None = None
     dead: bool = False

@@ -18,23 +18,30 @@ from bayesdemog.data.fates._assemble import (
     refuse_rows,
     stated,
 )
+from bayesdemog.data.fates._deaths import with_flags
 from bayesdemog.data.fates._inp import inp_records
-from bayesdemog.data.fates._kinds import (
-    AT_RISK,
-    DEATH_CODE,
-    KNOWN_FATE,
-    LIVE_DEAD,
-    LIVE_SURVEY,
-    with_flags,
-)
 from bayesdemog.data.fates._options import FateOptions
 from bayesdemog.data.formats import read_live
-from bayesdemog.data.histories import NO_SURVEY, Records, records_of
+from bayesdemog.data.histories import (
+    ALL_SURVEYED,
+    AT_RISK,
+    DEATH_CODE,
+    KIND_TITLES,
+    KNOWN_FATE,
+    LIVE,
+    LIVE_DEAD,
+    LIVE_SURVEY,
+    NEST,
+    NO_SURVEY,
+    RECOVERIES,
+    Records,
+)
 from bayesdemog.data.tables import Source, Table, locate, open_text, source_name
 
 # These count pairs, not columns, so they wait until the pairs are joined.
 _OF_OCCASIONS = ("start", "occasions", "intervals", "secondaries", "varying", "censored")
 _EIGHT_PAIRS = 16
+_KINDS_OF = {"live-dead": (LIVE_DEAD, RECOVERIES), "known-fate": (KNOWN_FATE, NEST)}
 
 
 def read_pairs(source: Source, options: FateOptions) -> Records:
@@ -43,10 +50,12 @@ def read_pairs(source: Source, options: FateOptions) -> Records:
     given = stated(options, *keys) | {"intervals": 1, "censored": False}
     if not options.n_occasions and _has_eight_pairs(source, options):
         given["n_occasions"] = _EIGHT_PAIRS
-    columns = records_of(read_live(source, given))
+    columns = read_live(source, given)
+    if columns.kind in _KINDS_OF[str(options.format)]:  # `write_histories` has joined them already
+        return read_live(source, stated(options, *options.model_fields_set - {"format"}))
     with within(columns.source):
-        if columns.kind != "live":  # `write_histories` has joined them already
-            return columns
+        if columns.kind != LIVE:
+            raise BayesdemogError(f"this file holds {KIND_TITLES[columns.kind]}. Remove format.")
         if columns.n_occasions % 2:
             raise BayesdemogError(
                 f"the histories have {columns.n_occasions} columns, which do not make pairs. "
@@ -135,9 +144,9 @@ def _live_and_dead(columns: Records, options: FateOptions) -> Records:
     skipped = np.pad(skipped, ((0, 0), (0, 1)), constant_values=True)
     for label in options.no_survey:
         with within("no_survey"):
-            skipped[:, t := locate(records.occasions, label)] = True
+            skipped[:, k := locate(records.occasions, label)] = True
         problem = f"the animal is seen on {label}, but no_survey lists it. Correct one."
-        refuse_rows(columns, records.events[:, t] > 0, problem)
+        refuse_rows(columns, records.events[:, k] > 0, problem)
 
     died, unsought = (
         np.pad(np.maximum.reduceat(x, starts, axis=1), ((0, 0), (1, 0)))
@@ -156,6 +165,7 @@ def _live_and_dead(columns: Records, options: FateOptions) -> Records:
     if DEATH_CODE in records.codes:
         raise BayesdemogError(f"the code '{DEATH_CODE}' is needed for deaths. Recode that event.")
     events = np.select([died, unsought & skipped], [len(records.codes), NO_SURVEY], records.events)
+    is_all_surveyed = "no_survey" in options.model_fields_set and not options.no_survey
     last, before = (label_text(x) for x in records.occasions[[-1, -2]])
     note = (
         f"{len(sizes)} pairs make {records.n_occasions} occasions. A death after {before} is the "
@@ -166,7 +176,7 @@ def _live_and_dead(columns: Records, options: FateOptions) -> Records:
         codes=(*records.codes, DEATH_CODE),
         events=events.astype(np.int16),
         kind=LIVE_DEAD,
-        notes=(*records.notes, note),
+        notes=(*records.notes, note, *[ALL_SURVEYED] * is_all_surveyed),
     )
     is_alike = (skipped == skipped[0]).all()
     return with_flags(records, LIVE_SURVEY, ~skipped[0] if is_alike else ~skipped)

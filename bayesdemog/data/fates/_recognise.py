@@ -1,13 +1,14 @@
 """Tell from the top of a file whether it holds one of these kinds of data."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError
-from bayesdemog.data.fates._arrays import NEVER
+from bayesdemog.data.fates._arrays import total_of
 from bayesdemog.data.fates._names import layout_of
 from bayesdemog.data.fates._summaries import HEADING
 from bayesdemog.data.tables import (
@@ -17,6 +18,7 @@ from bayesdemog.data.tables import (
     Table,
     cell_text,
     column_name,
+    matching,
     open_source,
 )
 
@@ -31,8 +33,8 @@ def recognise(source: Source, sheet: object, is_sure: bool) -> str | None:
     """Give SUMMARY for a MARK file with a heading, the layout of a table, or None.
 
     Unless it `is_sure` that these are no live histories, it opens no large workbook, and passes
-    over a table with dates that has numbered columns too. Nothing is refused here: the reader that
-    follows knows better what is wrong.
+    over a table with dates that has numbered columns too; one with a series of them, it always
+    does. Nothing is refused here: the reader that follows knows better what is wrong.
     """
     rows: list[list[str]] = []
     with suppress(OSError, BayesdemogError, ValueError):
@@ -59,15 +61,17 @@ def recognise(source: Source, sheet: object, is_sure: bool) -> str | None:
                 rows = [opened.names]
     headers = [[column_name(cell) for cell in row] for row in rows]
     for names in headers:
-        may_be_live = not is_sure and sum(name[-1:].isdigit() for name in names) > 1
+        stems = Counter(name.rstrip("0123456789") for name in names if name[-1:].isdigit())
+        may_be_live = max(stems.values(), default=0) > 2 or (stems.total() > 1 and not is_sure)
         if layout := _array(names) or (None if may_be_live else layout_of(names)):
             return layout
     return None
 
 
 def _array(names: list[str]) -> str | None:
-    has_total = any(map(NEVER.fullmatch, names)) or {"release", "released"} <= set(names)
-    has_release = {"release", "released", "occasion", "year", "cohort"} & set(names)
+    totals = set(map(total_of, names))
+    has_total = "never" in totals or ("release" in names and "released" in totals)
+    has_release = "released" in totals or matching(names, ("release", "occasion", "year", "cohort"))
     has_occasions = any(name[-1:].isdigit() for name in names)
     is_history = {"ch", "history", "id", "freq"} & set(names)
     return "m-array" if has_total and has_release and has_occasions and not is_history else None

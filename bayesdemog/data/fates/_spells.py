@@ -14,9 +14,8 @@ from bayesdemog.data.fates._assemble import (
     blank_cells,
     refuse_rows,
 )
-from bayesdemog.data.fates._kinds import NEST
 from bayesdemog.data.fates._pairs import with_known_fates
-from bayesdemog.data.histories import Records
+from bayesdemog.data.histories import NEST, Records
 from bayesdemog.data.tables import Column, Table
 
 

@@ -19,12 +19,12 @@ from bayesdemog.data.fates._assemble import (
     stated,
     whole_numbers,
 )
+from bayesdemog.data.fates._deaths import with_flags
 from bayesdemog.data.fates._inp import InpRecord, inp_records
-from bayesdemog.data.fates._kinds import KNOWN_FATE, LIVE_SURVEY, RECOVERIES, with_flags
 from bayesdemog.data.fates._options import FateOptions
 from bayesdemog.data.fates._pairs import with_known_fates
 from bayesdemog.data.fates._spells import nest_records
-from bayesdemog.data.histories import Records
+from bayesdemog.data.histories import KNOWN_FATE, LIVE_SURVEY, RECOVERIES, Records
 from bayesdemog.data.tables import Column, Grid, Table, Text, column_name
 
 HEADING = re.compile(
@@ -172,7 +172,11 @@ def _nests(
     grid = Grid.from_rows((x.line, [x.comment, *x.fields]) for x in records)
     n = int(np.bincount(grid.lengths).argmax()) - 6
     names = options.covariates
-    names = [f"covariate{j + 1}" for j in range(n)] if names is None else names
+    if names is None:
+        names = [f"covariate{j + 1}" for j in range(n)]
+        notes += [f"The last {n} numbers were read as covariates; covariates= names them."] * (
+            n > 0
+        )
     for row in np.flatnonzero(grid.lengths != 6 + len(names))[:1]:
         raise BayesdemogError(
             f"line {grid.lines[row]}: a nest has the days found, last alive and last checked, its "

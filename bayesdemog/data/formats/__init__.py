@@ -4,9 +4,9 @@ Read in this order: `_read`, `_options`, `_mark`, `_events`, `_occasion_columns`
 `_columns`, `_roles`, `_secondaries`, `_write`.
 """
 
-from bayesdemog.data.formats._codes import Events, event_code
+from bayesdemog.data.formats._codes import Events, event_code, final_event_doubts
 from bayesdemog.data.formats._columns import ages_in, make_records, pop_ages
-from bayesdemog.data.formats._events import check_codes, check_size
+from bayesdemog.data.formats._events import HISTORY_NAMES, check_codes, check_size
 from bayesdemog.data.formats._options import Age, HistoryOptions, RecordOptions, Role
 from bayesdemog.data.formats._read import read_live
 from bayesdemog.data.formats._roles import (
@@ -14,6 +14,7 @@ from bayesdemog.data.formats._roles import (
     DEATH_WORDS,
     ID_NAMES,
     LOST_NAMES,
+    MARK_NAMES,
     age_doubt,
     is_an_age,
     is_yes_or_no,
@@ -24,8 +25,10 @@ from bayesdemog.data.formats._write import histories_csv, write_histories
 __all__ = [
     "AGE_NAMES",
     "DEATH_WORDS",
+    "HISTORY_NAMES",
     "ID_NAMES",
     "LOST_NAMES",
+    "MARK_NAMES",
     "Age",
     "Events",
     "HistoryOptions",
@@ -36,6 +39,7 @@ __all__ = [
     "check_codes",
     "check_size",
     "event_code",
+    "final_event_doubts",
     "histories_csv",
     "is_an_age",
     "is_yes_or_no",

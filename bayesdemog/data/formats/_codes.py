@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, listing
-from bayesdemog.data.histories import NOT_SEEN_CODE
+from bayesdemog.data.histories import DEATH_CODE, NOT_SEEN_CODE, SECONDARIES, Records
 from bayesdemog.data.tables import MISSING, SPREADSHEET_ERROR, Column, doubt
 
 
@@ -29,7 +29,7 @@ def event_code(text: str) -> str:
     """Undo what a spreadsheet or a keyboard does to an event code."""
     if not text.isascii():
         text = re.sub("[\uff01-\uff5e]", lambda x: unicodedata.normalize("NFKC", x[0]), text)
-    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+0[0-2]", text):
+    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+0[0-3]", text):
         text = f"{float(text.replace(',', '.')):g}"
     whole = re.fullmatch(r"([0-9]+)[.,]0+", text)
     return whole[1] if whole else {"true": "1", "false": "0"}.get(text.lower(), text)
@@ -57,20 +57,78 @@ def check_events(written: Events, recode: Mapping[str, str], notes: list[str]) -
     _check_first_row(written, recode)
     for code in filter(SPREADSHEET_ERROR.fullmatch, open_codes):
         fail(cells_with(code), f"{code} is a spreadsheet's error, not an event. Correct the cell.")
+    if _is_an_array(written):
+        text = "The cells were read as events, but they look like the counts of an m-array."
+        notes.append(
+            doubt(f'{text} If so, add a column "released" or "never", and use read_m_array.')
+        )
     has_zero = NOT_SEEN_CODE in (recode.get(text, text) for text in written.texts)
     for code in dict.fromkeys(filter(is_mark, open_codes)):
         if code == "-" and "+" in written.texts and has_zero:  # the results of a test
             continue
-        meanings = (
-            f'Set recode={{"{code}": "0"}} if it means "not seen", recode={{"{code}": "."}} if '
-            f'nobody looked, or recode={{"{code}": "{code}"}} if it is a kind of sighting.'
-        )
-        cells = cells_with(code)
+        cells, meanings = cells_with(code), _meanings(code)
         if not has_zero:
             fail(cells, f"'{code}' is used, and 0 is not, so it may be no sighting. {meanings}")
         if len(cells) > 2 and (filled := cells & cells.all(axis=0)).any():
             fail(filled, f"every row has '{code}' here, so it may be no sighting. {meanings}")
         notes.append(doubt(f"The code '{code}' was read as a kind of sighting. {meanings}"))
+    for code in _fillers(written) if has_zero else ():
+        if code not in recode and not is_mark(code):
+            text = f"The code '{code}' fills an occasion and is on no other, but it was read as a "
+            notes.append(doubt(f"{text}sighting of every animal. {_meanings(code)}"))
+
+
+def _is_an_array(written: Events) -> bool:
+    """Say whether there is about a row for each column, with many numbers above the diagonal."""
+    n_rows, n = written.cells.shape
+    numbers = [int(x) if x.isdecimal() and len(x) < 10 else 0 for x in written.texts]
+    if not 3 <= n_rows <= n + 1 or max(numbers) < 10 or len(set(numbers)) < 5:
+        return False
+    return not np.tril(np.array(numbers)[written.cells], -1).any()
+
+
+def _meanings(code: str) -> str:
+    return (
+        f'Set recode={{"{code}": "0"}} if it means "not seen", recode={{"{code}": "."}} if '
+        f'nobody looked, or recode={{"{code}": "{code}"}} if it is a kind of sighting.'
+    )
+
+
+def _fillers(written: Events) -> list[str]:
+    """Give the codes that fill whole occasions after the first, and stand nowhere else."""
+    cells, texts = written.cells, written.texts
+    is_filled = (cells[:100] == cells[0]).all(axis=0) & (len(cells) >= 5)
+    is_filled[0] = False
+    found = [k for k in set(cells[0, is_filled]) if texts[k].lower() not in {"0", "1", *MISSING}]
+    return [texts[k] for k in found if ((cells == k) == (cells[0] == k)).all()]
+
+
+def final_event_doubts(records: Records, recode: Mapping[str, str]) -> list[str]:
+    """Doubt an event that begins no history and ends every one that has it, as a death would."""
+    if len(records.codes) < 3 or len(records.codes) > 12 or SECONDARIES in records.varying:
+        return []
+    n = len(records.codes)
+    totals = records.event_counts[:, 1:].sum(axis=0)
+    final = records.events[np.arange(len(records.events)), records.last_seen]
+    is_open = records.last_seen < records.last
+    n_final, n_open = (np.bincount(final, records.frequency * x, n) for x in (1, is_open))
+    n_again = (totals - n_final)[1:].sum()
+    rate = n_again / max(n_again + n_open.sum() - n_open[totals == n_final].sum(), 1)
+    notes = []
+    for k, code in enumerate(records.codes):
+        is_settled = code in ("0", "1", DEATH_CODE, *recode.values())
+        if is_settled or totals[k] > n_final[k] or (records.first_events == k).any():
+            continue
+        if (1 - rate) ** n_open[k] < 0.01:
+            notes.append(
+                doubt(
+                    f"No animal is seen again after the event '{code}', which was read as a "
+                    f'sighting of a live one. If it is a death, set recode={{"{code}": "0"}} to '
+                    f'leave it out, or recode={{"{code}": "dead"}} for a family with recovery = '
+                    f'true. If not, set recode={{"{code}": "{code}"}}.'
+                )
+            )
+    return notes
 
 
 def _check_first_row(written: Events, recode: Mapping[str, str]) -> None:

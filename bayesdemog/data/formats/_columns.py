@@ -17,8 +17,7 @@ from bayesdemog.data.formats._roles import (
     FREQUENCY_NAMES,
     ID_NAMES,
     LOST_NAMES,
-    check_band,
-    check_named_frequencies,
+    check_frequencies,
     check_near_roles,
     check_uncounted,
 )
@@ -42,7 +41,7 @@ from bayesdemog.data.tables import (
     make_occasions,
     matching,
     natural_order,
-    position,
+    spacing_notes,
 )
 
 _BLANK = -2
@@ -80,11 +79,11 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     if "no_survey" in options.model_fields_set and not options.no_survey:
         table.notes.append(ALL_SURVEYED)
 
-    if written.labels and options.intervals is None and position(occasions[0]) is None:
-        table.notes.append("The occasions were taken as one unit apart; intervals says otherwise.")
+    if written.labels and options.intervals is None and not written.is_own:
+        table.notes += spacing_notes([label_text(label) for label in occasions])
 
     ids = table.pop_role("id", options.id, ID_NAMES)
-    frequency = _frequencies(table, options, n_rows, ids, written.is_own)
+    frequency = _frequencies(table, options, events, ids, written.is_own)
     lost = table.pop_role("lost", options.lost, LOST_NAMES)
     censored = table.pop_role("censored", options.censored, ("censored",))
     age = _ages_at_marking(table, options.age, n_rows)
@@ -196,22 +195,19 @@ def _check_animals(n: int, remedy: str) -> None:
 
 
 def _frequencies(
-    table: Table, options: HistoryOptions, n_rows: int, ids: Column | None, is_own: bool
+    table: Table,
+    options: HistoryOptions,
+    events: NDArray[np.int16],
+    ids: Column | None,
+    is_own: bool,
 ) -> NDArray[np.int64]:
     usual = ("freq",) if "freq" in table.names else FREQUENCY_NAMES
     column = table.pop_role("frequency", options.frequency, usual)
     if column is None:
-        return np.ones(n_rows, np.int64)
+        return np.ones(len(events), np.int64)
     counts = column.counts("Correct it, or set frequency=False if this column is something else.")
-    if ids and options.frequency is None and not is_own:
-        if matching([column.name], ("n", "count")):
-            raise BayesdemogError(
-                f"the rows have ids, so the column '{column.name}' could be a covariate or the "
-                f'number of animals. Set frequency=False or frequency="{column.name}".'
-            )
-        check_named_frequencies(column, counts, ids, table.notes)
-    elif options.frequency is None and not is_own and matching([column.name], ("frequency",)):
-        check_band(column, counts, table.notes)
+    if options.frequency is None and not is_own:
+        check_frequencies(column, counts, events, ids, table)
     _check_animals(np.abs(counts).sum(), f"Check the column '{column.name}'.")
     return counts.astype(np.int64)
 

@@ -19,6 +19,7 @@ from bayesdemog.data.formats._occasion_columns import (
     with_centuries,
 )
 from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.formats._roles import ID_NAMES, MARK_NAMES
 from bayesdemog.data.histories import NO_SURVEY_CODE, NOT_SEEN_CODE
 from bayesdemog.data.tables import (
     SPREADSHEET_ERROR,
@@ -55,6 +56,9 @@ def looks_like_header(names: list[str], options: HistoryOptions) -> bool:
             return True
         if not prefix and (all(1800 < place < 2300 for place in places) or not any(places)):
             return True
+        are_stamps = min(places) > 30_000 and len(places) > 2 and (np.diff(places) > 0).all()
+        if not prefix and are_stamps and matching(names, (*ID_NAMES, *MARK_NAMES)):
+            return True  # such as 20110503, or a spreadsheet's number for that day
         is_count = places == list(range(1, len(places) + 1))
         if (
             not prefix
@@ -95,7 +99,7 @@ def pop_events(table: Table, options: HistoryOptions) -> Events:
     members = in_order(with_centuries(prefixed[0], table.notes), table.notes)
     is_own = members[0][0].startswith(WRITTEN_PREFIX)
     if not is_own:
-        check_none_missed(table, members)
+        check_none_missed(table, members, options)
     if stated is None:
         table.roles["history"] = f"'{members[0][0]}' to '{members[-1][0]}'"
     columns = [table.pop(name, "history") for name, _ in members]

@@ -3,10 +3,11 @@
 import re
 from collections import Counter, defaultdict
 from difflib import SequenceMatcher
+from functools import reduce
 
 import numpy as np
 
-from bayesdemog.base import BayesdemogError, listing
+from bayesdemog.base import BayesdemogError, Flags, listing
 from bayesdemog.data.formats._codes import event_code, is_mark
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.formats._roles import ID_NAMES, ROLE_NAMES
@@ -73,6 +74,8 @@ def find_occasions(table: Table, options: HistoryOptions) -> Members:
             "this looks like a table with a row for each sighting. Read it with read_sightings, "
             'or layout = "sightings"; if it holds histories, name their columns with history=.'
         )
+    if not found and len(series) == 1:
+        _ask_for_absence([by_name[name] for name, _ in next(iter(series.values()))])
     which = (
         f"the columns {listing(key + '...' for key in found)} could each be"
         if found
@@ -82,6 +85,17 @@ def find_occasions(table: Table, options: HistoryOptions) -> Members:
         f'{which} the histories. Name them, as in history="ch" or history=["spring", '
         '"summer", "autumn"].'
     )
+
+
+def _ask_for_absence(columns: list[Column]) -> None:
+    """Ask which code is "not seen", if columns that are headed like occasions hold only a few."""
+    codes = sorted({event_code(text) for column in columns for text in column.texts})
+    if len(columns) > 2 and 1 < len(codes) <= 6 and not any("." in code for code in codes):
+        raise BayesdemogError(
+            f"the columns '{columns[0].name}' to '{columns[-1].name}' are headed like occasions, "
+            f'but hold no 0. If one of {listing(codes)} means "not seen", make it "0" with recode. '
+            "If no animal is ever missed, or other columns are the histories, name them in history."
+        )
 
 
 def _dated_series(names: list[str]) -> dict[str, Members]:
@@ -156,7 +170,7 @@ def in_order(members: Members, notes: list[str]) -> Members:
     return ordered
 
 
-def check_none_missed(table: Table, members: Members) -> None:
+def check_none_missed(table: Table, members: Members, options: HistoryOptions) -> None:
     """Ask about another column that holds only the occasions' codes, and stands or is named so."""
     places = {name: j for j, name in enumerate(table.names)}
     used = sorted(places[name] for name, _ in members)
@@ -172,6 +186,7 @@ def check_none_missed(table: Table, members: Members) -> None:
         is_next = at is not None and at in ((first or 0) - 1, (last or 0) + 1)
         # A set of columns such as bred_1981, bred_1982 is a covariate that varies in time.
         is_varying = stems[re.sub(r"\d+", "#", name)] >= max(len(members) - 1, 2)
+        is_varying &= any(map(str.isalpha, name))
         if (
             not own
             or not own <= codes
@@ -190,6 +205,11 @@ def check_none_missed(table: Table, members: Members) -> None:
         if is_next or fills_gap or (is_between and (number or is_alike)):
             raise BayesdemogError(f"the {text}. {remedy}")
         is_beside = j in (used[0] - 1, used[-1] + 1)
+        if is_beside and _holds_the_unseen(table, used, j, bool(number)):
+            text += ", and the only sightings of some animals"
+            if "never_seen" not in options.drop:
+                raise BayesdemogError(f"the {text}. {remedy}")
+            is_alike = True
         if is_between or is_alike or (is_beside and number):
             table.notes.append(doubt(f"The {text}, but it was read as a covariate. {remedy}"))
         elif is_beside and len(own) > 1:
@@ -197,6 +217,18 @@ def check_none_missed(table: Table, members: Members) -> None:
                 f"The column '{name}' was read as a covariate, though it stands beside the "
                 "occasions and holds only their codes. If it is one, list them all in history."
             )
+
+
+def _holds_the_unseen(table: Table, used: list[int], j: int, is_numbered: bool) -> bool:
+    """Say whether column `j` has a sighting for the rows in which the `used` ones have none."""
+
+    def seen(column: Column) -> Flags:
+        is_absent = [event_code(x).lower() in (NOT_SEEN_CODE, *MISSING) for x in column.texts]
+        return ~np.array(is_absent)[column.codes]
+
+    here = seen(table.columns[j])
+    found = here[~reduce(np.logical_or, (seen(table.columns[k]) for k in used))]
+    return bool(found.any() and (is_numbered or found.all()) and not here.all())
 
 
 def _are_alike(name: str, other: str) -> bool:

@@ -5,24 +5,24 @@ from functools import partial
 from typing import Any
 
 from bayesdemog.base import BayesdemogError, validate, within
-from bayesdemog.data.formats._codes import check_events
+from bayesdemog.data.formats._codes import check_events, final_event_doubts
 from bayesdemog.data.formats._columns import make_records
 from bayesdemog.data.formats._events import looks_like_header, pop_events
 from bayesdemog.data.formats._mark import kind_of, read_headed, read_inp
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.formats._write import saved_options
-from bayesdemog.data.histories import Histories, as_read
+from bayesdemog.data.histories import Records
 from bayesdemog.data.tables import Source, Table, Text, as_table, open_source, source_name, tidy
 
 
-def read_live(source: Source, options: dict[str, Any]) -> Histories:
-    """Read histories of live animals; see `read_histories`."""
+def read_live(source: Source, options: dict[str, Any]) -> Records:
+    """Read a column for each occasion, or a file of `write_histories`; see `read_histories`."""
     name = source_name(source)
     with within(name):
         settings = validate(HistoryOptions, options)
         opened = open_source(source, settings)
-        saved = saved_options(opened) if isinstance(opened, Text) else {}
-        if isinstance(opened, Text) and saved:
+        saved, nature = saved_options(opened) if isinstance(opened, Text) else ({}, {})
+        if isinstance(opened, Text) and nature:
             if settings.start is not None:
                 saved.pop("occasions", None)
             settings = validate(HistoryOptions, saved | options)
@@ -50,10 +50,12 @@ def read_live(source: Source, options: dict[str, Any]) -> Histories:
                 "option."
             )
         written = pop_events(table, settings)
-        written.is_own |= bool(saved)
+        written.is_own |= bool(nature)
         check_events(written, settings.recode, table.notes)
         records = make_records(written, table, settings, name)
-    return as_read(records)
+    if written.is_own:
+        return replace(records, **nature)
+    return replace(records, notes=(*records.notes, *final_event_doubts(records, settings.recode)))
 
 
 def _with_roles(

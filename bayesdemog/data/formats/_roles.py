@@ -7,16 +7,17 @@ from numpy.typing import NDArray
 from bayesdemog.base import BayesdemogError, distinct
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.histories import Records
-from bayesdemog.data.tables import MISSING, NO, YES, Column, Table, doubt, heading_words
+from bayesdemog.data.tables import MISSING, NO, YES, Column, Table, doubt, heading_words, matching
 
 ID_NAMES = ("id", "animal", "animal_id", "individual")
+MARK_NAMES = ("tag", "ring", "band", "brand")
 AGE_NAMES = ("age_at_marking", "initial.age", "initial_age")
 LOST_NAMES = ("lost",)
 FREQUENCY_NAMES = ("freq", "frequency", "n", "count")
 ROLE_NAMES = (*ID_NAMES, *AGE_NAMES, *LOST_NAMES, *FREQUENCY_NAMES, "censored")
 
 # These words give no column a role. They only say which columns to ask about.
-DEATH_WORDS = frozenset({"dead", "died", "death", "killed", "carcass", "mortality"})
+DEATH_WORDS = frozenset({"dead", "died", "death", "killed", "carcass", "mortality", "shot"})
 _COUNT_WORDS = frozenset(
     {*FREQUENCY_NAMES, "number", "num", "no", "counts", "total", "of", "animals", "individuals"}
 )
@@ -37,7 +38,44 @@ def is_yes_or_no(column: Column) -> bool:
     return texts <= YES | NO | MISSING and bool(texts & YES)
 
 
-def check_named_frequencies(
+def check_frequencies(
+    column: Column,
+    counts: NDArray[np.float64],
+    events: NDArray[np.int16],
+    ids: Column | None,
+    table: Table,
+) -> None:
+    """Weigh a column that only its heading has made the number of animals."""
+    name, n = column.name, len(counts)
+    remedy = f'Set frequency=False or frequency="{name}".'
+    is_vague = not matching([name], ("freq", "frequency"))
+    if ids and is_vague:
+        raise BayesdemogError(
+            f"the rows have ids, so the column '{name}' could be a covariate or the number of "
+            f"animals. {remedy}"
+        )
+    if n >= _TELLING and np.ptp(counts) and np.array_equal(counts, (events > 0).sum(axis=1)):
+        raise BayesdemogError(
+            f"the column '{name}' is the number of sightings in each history, so it may not be the "
+            f"number of animals. {remedy}"
+        )
+    if names := ids or next(filter(_holds_names, table.columns), None):
+        _check_named_frequencies(column, counts, names, table.notes)
+    elif is_vague and n >= _TELLING and np.array_equal(counts, np.arange(1, n + 1)):
+        text = f"'{name}' was read as the number of animals, but it seems to number the rows."
+        table.notes.append(doubt(f"{text} {remedy}"))
+    else:
+        _check_band(column, counts, table.notes)
+
+
+def _holds_names(column: Column) -> bool:
+    """Say whether a covariate differs on every row, and is headed or spelt as a name."""
+    if not _TELLING <= len(column.texts) == len(column.codes):
+        return False
+    return names_an_animal(column.name, (*ID_NAMES, *MARK_NAMES)) or not column.is_mostly_numeric()
+
+
+def _check_named_frequencies(
     column: Column, counts: NDArray[np.float64], ids: Column, notes: list[str]
 ) -> None:
     """Ask why a row with one animal's name should stand for many."""
@@ -57,7 +95,7 @@ def check_named_frequencies(
         notes.append(doubt(f"The rows were read as {sizes.sum():,.0f} animals: {text}"))
 
 
-def check_band(column: Column, counts: NDArray[np.float64], notes: list[str]) -> None:
+def _check_band(column: Column, counts: NDArray[np.float64], notes: list[str]) -> None:
     """Doubt frequencies that look like transmitters', though the rows have no ids."""
     if len(counts) >= 8 and _is_a_band(counts):
         notes.append(
@@ -88,6 +126,8 @@ def check_uncounted(histories: Records, notes: list[str]) -> None:
         # Among histories, the rare ones far outnumber the common; a measurement has no such tail.
         is_skewed = column.abs().min() <= column.max() / 5
         if is_serial or not (is_named or is_skewed):
+            continue
+        if np.array_equal(column, (histories.events > 0).sum(axis=1)):
             continue
         is_pooled = _expected_repeats(histories, table.drop(columns=name)) >= _TELLING
         remedy = (

@@ -4,16 +4,30 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
-from bayesdemog.base import BayesdemogError, distinct, label_text, whole_file, within
+from bayesdemog.base import (
+    BayesdemogError,
+    Number,
+    Settings,
+    distinct,
+    label_text,
+    whole_file,
+    within,
+)
 from bayesdemog.data.formats._roles import AGE_NAMES, ID_NAMES, LOST_NAMES
 from bayesdemog.data.histories import (
     ALL_SURVEYED,
+    KIND_TITLES,
+    KINDS_WITH_DEATHS,
+    LIVE,
+    M_ARRAY,
     NO_SURVEY,
     NO_SURVEY_CODE,
     Histories,
@@ -31,9 +45,10 @@ def write_histories(
 ) -> None:
     """Write histories to a file that `read_histories` reads back with no options.
 
-    What the format has no place for, such as the names of groups or the intervals,
-    goes in a comment on the first line. An ``.inp`` has a frequency column for each
-    combination of factors, and dots for the occasions after an animal is censored.
+    What the format has no place for, such as the intervals or the kind of data, goes in
+    a comment on the first line. Data with deaths need CSV. An ``.inp`` has a frequency
+    column for each combination of factors, and dots for the occasions after an animal
+    is censored.
 
     Parameters
     ----------
@@ -54,19 +69,37 @@ def write_histories(
         temporary.write_text(text, "utf-8", newline="")
 
 
-def saved_options(text: Text) -> dict[str, Any]:
-    """Give the reader's options that `write_histories` left on a file's first line."""
+class _Facts(Settings):
+    oldest: Number | None = None
+    pooled: bool | None = None
+    counts: bool | None = None
+
+
+class _Nature(Settings):
+    """The fields of the records that no option of a reader sets."""
+
+    kind: str = LIVE
+    facts: _Facts = _Facts()
+    exits: list[str] = Field(default_factory=list)
+
+
+def saved_options(text: Text) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Give the options, and the records' own fields, that `write_histories` left on line 1."""
     _, found, rest = next(iter(text))[1].partition(_SAVED)
-    try:
-        options = json.loads(rest.strip().removesuffix("*/")) if found else {}
-    except (ValueError, RecursionError):
-        options = None
-    if not isinstance(options, dict):
-        raise BayesdemogError(
-            "line 1: the options in this comment are damaged. Remove the line, and give them to "
-            "the reader."
-        )
-    return options
+    if not found:
+        return {}, {}
+    with suppress(ValueError, RecursionError):
+        options = json.loads(rest.strip().removesuffix("*/"))
+        if isinstance(options, dict):
+            own = {key: options.pop(key) for key in _Nature.model_fields if key in options}
+            nature = _Nature.model_validate(own)
+            facts = nature.facts.model_dump(exclude_none=True)
+            if nature.kind in KIND_TITLES and (nature.kind == M_ARRAY) == ("oldest" in facts):
+                return options, {"kind": nature.kind, "facts": facts, "exits": tuple(nature.exits)}
+    raise BayesdemogError(
+        "line 1: the options in this comment are damaged. Remove the line, and give them to the "
+        "reader."
+    )
 
 
 def _comment(options: dict[str, Any]) -> str:
@@ -84,7 +117,9 @@ def _factors(table: pd.DataFrame) -> dict[str, list[Any]]:
 
 def _shared_options(histories: Records, has_fates: bool = True) -> dict[str, Any]:
     """Say which columns are not what their names suggest, and what the labels do not imply."""
-    options: dict[str, Any] = {}
+    nature = {"facts": dict(histories.facts), "exits": list(histories.exits)}
+    options: dict[str, Any] = {} if histories.kind == LIVE else {"kind": histories.kind}
+    options |= {key: value for key, value in nature.items() if value}
     labels = [label_text(label) for label in histories.occasions]
     gaps = np.diff(np.array([position(label) for label in labels], float))
     if (histories.intervals != 1).any() or (gaps != 1).any():
@@ -125,6 +160,8 @@ def histories_csv(histories: Records) -> str:
 
 
 def _inp(histories: Records) -> Iterator[str]:
+    if histories.kind in KINDS_WITH_DEATHS:
+        raise BayesdemogError(f"{KIND_TITLES[histories.kind]} are not written as .inp. {_USE_CSV}")
     for code in histories.codes:
         if not re.fullmatch("[0-9A-Za-z]", code):
             raise BayesdemogError(

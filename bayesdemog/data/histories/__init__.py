@@ -1,11 +1,24 @@
 """Capture histories: the public object, the arrays behind it, and parts of them.
 
-Read in this order: `_records`, `_histories`, `_select`, `_checks`, `_facts`, `_patterns`.
+Read in this order: `_kinds`, `_records`, `_histories`, `_select`, `_checks`, `_facts`, `_patterns`.
 """
 
 from bayesdemog.data.histories._checks import ALL_SURVEYED, BY_AGE, doubts, mixed_levels, remarks
 from bayesdemog.data.histories._facts import describe, facts_by_name
 from bayesdemog.data.histories._histories import Histories, as_read, records_of
+from bayesdemog.data.histories._kinds import (
+    AT_RISK,
+    DEATH_CODE,
+    KIND_TITLES,
+    KINDS_WITH_DEATHS,
+    KNOWN_FATE,
+    LIVE,
+    LIVE_DEAD,
+    LIVE_SURVEY,
+    M_ARRAY,
+    NEST,
+    RECOVERIES,
+)
 from bayesdemog.data.histories._patterns import (
     MOST_PERIODS,
     SECONDARIES,
@@ -25,11 +38,22 @@ from bayesdemog.data.histories._select import Selection
 
 __all__ = [
     "ALL_SURVEYED",
+    "AT_RISK",
     "BY_AGE",
+    "DEATH_CODE",
+    "KINDS_WITH_DEATHS",
+    "KIND_TITLES",
+    "KNOWN_FATE",
+    "LIVE",
+    "LIVE_DEAD",
+    "LIVE_SURVEY",
     "MOST_PERIODS",
+    "M_ARRAY",
+    "NEST",
     "NOT_SEEN_CODE",
     "NO_SURVEY",
     "NO_SURVEY_CODE",
+    "RECOVERIES",
     "SECONDARIES",
     "Histories",
     "Records",

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import Floats, label_text, listing
+from bayesdemog.base import Flags, Floats, Integers, label_text, listing
+from bayesdemog.data.histories._kinds import DEATH_CODE, LIVE, LIVE_DEAD, LIVE_SURVEY, M_ARRAY
 from bayesdemog.data.histories._records import Records
 from bayesdemog.data.tables import CHECK, SPREADSHEET_ERROR, far_values, spelt_alike
 
@@ -30,8 +31,10 @@ def checks(histories: Records) -> list[Check]:
     if histories.ids is not None and (alike := spelt_alike(list(map(str, histories.ids)))):
         text = f"The ids {listing(alike)} are spelt almost alike, and were taken as different "
         found.append(Check(text + "animals. If they are one, spell them in one way."))
-    if histories.kind == "live":
+    if histories.kind == LIVE:
         found += [*_of_occasions(histories), *_of_events(histories)]
+    elif histories.kind in (LIVE_DEAD, M_ARRAY) and not histories.facts.get("pooled"):
+        found += _of_live_surveys(histories)
     return [*found, *_of_covariates(histories)]
 
 
@@ -64,7 +67,25 @@ def _of_occasions(histories: Records) -> Iterator[Check]:
         )
         return
     seen = histories.event_counts[:, 2:].sum(axis=1)
-    empty = (seen == 0) & (histories.event_counts[:, 1] > 0)
+    yield from _of_empty(histories, seen, histories.event_counts[:, 1] > 0)
+    if seen.sum() == histories.n_animals:
+        text = "No animal is ever seen again, so survival cannot be estimated."
+        yield Check(text, histories.n_animals >= 10)
+
+
+def _of_live_surveys(histories: Records) -> Iterator[Check]:
+    """Look for empty occasions, unless the dead alone were ever met again."""
+    is_alive = [code != DEATH_CODE for code in histories.codes[1:]]
+    seen = histories.event_counts[:, 2:][:, is_alive].sum(axis=1)
+    is_surveyed = histories.event_counts[:, 1] > 0
+    if LIVE_SURVEY in histories.varying:
+        is_surveyed &= histories.varying[LIVE_SURVEY].numbers.any(axis=0)
+    if seen.sum() > histories.n_animals:
+        yield from _of_empty(histories, seen, is_surveyed)
+
+
+def _of_empty(histories: Records, seen: Integers, is_surveyed: Flags) -> Iterator[Check]:
+    empty = (seen == 0) & is_surveyed
     # A reader of dated rows knows more about its empty occasions, and has said it.
     is_said = any(x.startswith(CHECK) and "no_survey" in x for x in histories.notes)
     if empty.any() and not is_said and {ALL_SURVEYED, BY_AGE}.isdisjoint(histories.notes):
@@ -74,9 +95,6 @@ def _of_occasions(histories: Records) -> Iterator[Check]:
             "somebody did, set no_survey=[].",
             seen.sum() >= _USUALLY_SEEN * (seen > 0).sum() and len(histories.events) > 1,
         )
-    if seen.sum() == histories.n_animals:
-        text = "No animal is ever seen again, so survival cannot be estimated."
-        yield Check(text, histories.n_animals >= 10)
 
 
 def _are_pairs(histories: Records) -> bool:

@@ -6,10 +6,12 @@ import pandas as pd
 
 from bayesdemog.base import label_text, listing
 from bayesdemog.data.histories._checks import checks
+from bayesdemog.data.histories._kinds import KIND_TITLES, KNOWN_FATE, LIVE, M_ARRAY, NEST
 from bayesdemog.data.histories._records import NO_SURVEY_CODE, Records
 from bayesdemog.data.tables import CHECK
 
 _MOST_GROUPS = 50
+_COUNTED = {M_ARRAY: "Releases", NEST: "Nests"}
 
 
 def describe(histories: Records) -> dict[str, Any]:
@@ -29,8 +31,15 @@ def describe(histories: Records) -> dict[str, Any]:
         else:
             sizes = pd.Series(frequency).groupby(column, observed=False).sum()
             groups[name] = {label_text(level): int(n) for level, n in sizes.items()}
-    m_array = histories.m_array()
+    releases = {}
+    if histories.kind not in (KNOWN_FATE, NEST):  # where no animal is missed, it shows nothing
+        m_array = histories.m_array()
+        releases = {
+            "released": m_array["released"].tolist(),
+            "m_array": m_array.drop(columns="released").to_numpy().tolist(),
+        }
     return {
+        "kind": histories.kind,
         "n_animals": histories.n_animals,
         "n_occasions": histories.n_occasions,
         "n_losses": histories.n_losses,
@@ -42,8 +51,7 @@ def describe(histories: Records) -> dict[str, Any]:
         "groups": groups,
         "covariates": covariates,
         "varying": list(histories.varying),
-        "released": m_array["released"].tolist(),
-        "m_array": m_array.drop(columns="released").to_numpy().tolist(),
+        **releases,
         "notes": [note for note in histories.notes if not note.startswith(CHECK)],
         "suspicious": [check.text for check in checks(histories)],
     }
@@ -57,7 +65,8 @@ def facts_by_name(facts: dict[str, Any]) -> dict[str, str]:
 
     occasions = facts["occasions"]
     rows = {
-        "Animals": str(facts["n_animals"]),
+        "Kind": KIND_TITLES[facts["kind"]] if facts["kind"] != LIVE else "",
+        _COUNTED.get(facts["kind"], "Animals"): str(facts["n_animals"]),
         "Lost on capture": str(facts["n_losses"]),
         "Censored": str(facts["n_censored"] or ""),
         "Occasions": f"{facts['n_occasions']} ({occasions[0]} to {occasions[-1]})",
@@ -68,4 +77,7 @@ def facts_by_name(facts: dict[str, Any]) -> dict[str, str]:
         **{f"Covariate {name}": counts(figures) for name, figures in facts["covariates"].items()},
         **{f"Covariate {name}": "varies in time" for name in facts["varying"]},
     }
+    # A recapture ends a cell of an m-array, and the last check a known fate: neither is news.
+    if facts["kind"] in (M_ARRAY, KNOWN_FATE, NEST):
+        del rows["Lost on capture"], rows["Censored"]
     return {name: text for name, text in rows.items() if text}

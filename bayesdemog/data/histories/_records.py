@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import label_text, listing
+from bayesdemog.data.histories._kinds import DEATH_CODE, KIND_TITLES, LIVE
 
 NO_SURVEY = -1
 NOT_SEEN_CODE = "0"
@@ -64,7 +65,7 @@ class Records:
     source: str
     lines: NDArray[np.int64]
     unit: str = "line"
-    kind: str = "live"  # of data, where the events alone do not show it
+    kind: str = LIVE  # of data, where the events alone do not show it
     facts: Mapping[str, Any] = field(default_factory=dict)  # what that kind needs, as plain data
     exits: tuple[str, ...] = ()  # the events at which `select` ends a history
 
@@ -106,8 +107,8 @@ class Records:
     def m_array(self) -> pd.DataFrame:
         """Count releases by the occasion on which they were next seen, all events pooled."""
         last = self.last
-        if self.kind != "live" and "dead" in self.codes:  # a death is no release
-            died = (self.events == self.codes.index("dead")).any(axis=1)
+        if self.kind != LIVE and DEATH_CODE in self.codes:  # a death is no release
+            died = (self.events == self.codes.index(DEATH_CODE)).any(axis=1)
             last = np.where(died, self.last_seen, last)
         counts = count_m_array(self.events > 0, last, self.frequency)
         table = pd.DataFrame(
@@ -122,6 +123,7 @@ class Records:
         span = f"{label_text(self.occasions[0])} to {label_text(self.occasions[-1])}"
         return [
             f"Histories of {self.n_animals:,} animals on {self.n_occasions} occasions, {span}",
+            *[f"kind: {KIND_TITLES[self.kind]}"] * (self.kind != LIVE),
             f"events: {listing(self.codes, 20)}",
             f"covariates: {listing([*self.covariates, *self.varying])}",
         ]

@@ -19,6 +19,7 @@ from bayesdemog.base import (
     suggestion,
     within,
 )
+from bayesdemog.data.histories._kinds import DEATH_CODE, KINDS_WITH_DEATHS, KNOWN_FATE, NEST
 from bayesdemog.data.histories._records import (
     NO_SURVEY,
     NO_SURVEY_CODE,
@@ -116,7 +117,10 @@ def _cut(histories: Records, options: Selection) -> Records:
     if entry.min() >= end:
         raise BayesdemogError("fewer than two occasions are left. Move entry or end.")
     events, codes = _recoded(histories, options.recode)
-    may_begin = _among(events, codes, options.entry_events or codes[1:], "entry_events")
+    _check_no_death_is_cut(histories, entry, end)
+    has_deaths = histories.kind in KINDS_WITH_DEATHS
+    alive = [code for code in codes[1:] if not (has_deaths and code == DEATH_CODE)]
+    may_begin = _among(events, codes, options.entry_events or alive, "entry_events")
     t = np.arange(histories.n_occasions)
     begun = np.logical_or.accumulate(may_begin & (t >= entry[:, None]), axis=1)
     events[~begun & (events > 0)] = 0
@@ -146,6 +150,23 @@ def _cut(histories: Records, options: Selection) -> Records:
     cut = _keep(cut, begun[:, end], f"have no {what} between their entry and the end")
     events, codes = _recoded(cut, {})
     return replace(cut, codes=codes, events=events)
+
+
+def _check_no_death_is_cut(histories: Records, entry: NDArray[np.intp], end: int) -> None:
+    """Refuse a cut between two checks that would lose a death, and keep those that lived."""
+    if histories.kind not in (KNOWN_FATE, NEST) or DEATH_CODE not in histories.codes:
+        return
+    is_death = histories.events == histories.codes.index(DEATH_CODE)
+    t = np.arange(histories.n_occasions)
+    last_alive = np.where((histories.events > 0) & ~is_death, t, 0).max(axis=1)
+    for key, cut in (("entry", entry), ("end", end)):
+        is_cut = is_death.any(axis=1) & (last_alive < cut) & (cut < histories.last_seen)
+        if is_cut.any():
+            raise BayesdemogError(
+                f"{key}: it is not known whether {histories.describe(int(is_cut.argmax()))} died "
+                "before or after this occasion, and to leave out its death would raise survival. "
+                "Choose an occasion on which all were checked, or keep whole histories with where."
+            )
 
 
 def _entries(histories: Records, entry: str | None) -> NDArray[np.intp]:

@@ -23,7 +23,7 @@ from bayesdemog.data.fates import (
     recognise,
 )
 from bayesdemog.data.formats import read_live
-from bayesdemog.data.histories import Histories
+from bayesdemog.data.histories import Histories, as_read
 from bayesdemog.data.sightings import (
     DailyOptions,
     SightingOptions,
@@ -124,22 +124,25 @@ def read_histories(source: Source, **options: Any) -> Histories:
     if found == SUMMARY:
         with within(name):
             settings = validate(FateOptions, options)
-            return Histories(read_summary(open_text(Path(name), settings.encoding), settings, name))
+            records = read_summary(open_text(Path(name), settings.encoding), settings, name)
+        return as_read(records)
     if (pairs := options.pop("format", None)) is not None:
         if (pairs, found) in _SAME_KIND:
             return _TABLES[str(found)][0](source, **options)
         with within(name):
             settings = validate(FateOptions, options | {"format": pairs})
-        return Histories(read_pairs(source, settings))
+        return as_read(read_pairs(source, settings))
     if options.keys() & {"total", "dead", "pooled"}:
         return read_m_array(source, **options)
     if found is None or "history" in options:
         try:
-            return read_live(source, options)
+            records = read_live(source, options)
         except BayesdemogError:
             found = recognise(source, options.get("sheet"), is_sure=True)
             if found not in _TABLES or "history" in options:
                 raise
+        else:
+            return as_read(records)
     return _TABLES[found][0](source, **options)
 
 

@@ -48,7 +48,7 @@ def read_covariate(
             column = table.names[0]
         labels = occasions.numbers() if occasions.is_numeric() else occasions.strings()
         found = table.pop(column or name, "column")
-        if not (are_counts or found.is_mostly_numeric()):
+        if not (are_counts or found.is_numeric() or found.is_mostly_numeric()):
             values = found.values()
             if alike := spelt_alike(list(values.categories)):
                 text = f"the levels {listing(alike)} of '{found.name}' differ only in spelling."

@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, listing
-from bayesdemog.data.formats import ID_NAMES, names_an_animal
+from bayesdemog.data.formats import HISTORY_NAMES, ID_NAMES, MARK_NAMES, names_an_animal
 from bayesdemog.data.sightings._options import DatedOptions
 from bayesdemog.data.tables import MISSING, SPREADSHEET_ERROR, Column, Table, doubt, matching
 
-_NAMES = (*ID_NAMES, "tag", "ring", "band", "brand", "mother")
+_NAMES = (*ID_NAMES, *MARK_NAMES, "mother")
 _NOBODY = re.compile(
     r"[\W_]+|(un|not?)[\W_]*(k|kn|known|id|(identif|tag|mark|read|ring|band|brand)\w*)\W*|none",
     re.IGNORECASE,
@@ -19,7 +19,7 @@ _NOBODY = re.compile(
 
 def pop_ids(table: Table, options: DatedOptions) -> Column:
     """Remove and give the column of the animals; rows that name none leave the table."""
-    usual = _NAMES
+    usual: tuple[str, ...] = _NAMES
     if not matching(table.names, usual):
         usual = tuple(name for name in table.names if names_an_animal(name, _NAMES))
     ids = table.pop_role("id", options.id, usual)
@@ -30,6 +30,8 @@ def pop_ids(table: Table, options: DatedOptions) -> Column:
         )
     if options.id is None and len(ids.texts) == len(ids.codes):
         _check_not_row_numbers(table, ids)
+    elif options.id is None and len(ids.texts) > 0.9 * len(ids.codes):
+        _doubt_row_numbers(table, ids)
     if options.unidentified is None:
         _check_all_named(ids, table.notes)
     else:
@@ -57,10 +59,25 @@ def _check_not_row_numbers(table: Table, ids: Column) -> None:
         )
 
 
+def _doubt_row_numbers(table: Table, ids: Column) -> None:
+    """Doubt an id that hardly repeats, beside one that is headed as an animal's and does."""
+    for column in table.columns:
+        n_named = sum(text.lower() not in MISSING for text in column.strings())
+        if names_an_animal(column.name, _NAMES[:-1]) and 3 < len(column.texts) < 0.8 * n_named:
+            table.notes.append(
+                doubt(
+                    f"'{ids.name}' was read as the animal, but it hardly repeats, and "
+                    f"'{column.name}' does. Name the animals' column in id."
+                )
+            )
+
+
 def _could_be_names(column: Column) -> bool:
-    """Say whether a column is neither of dates nor of measurements."""
+    """Say whether a column is not of dates, histories or measurements."""
     is_time = re.search("date|year|month|day|occasion|session|season", column.name)
-    return not is_time and not any(re.match(r"\d+[-/.,:]\d", text) for text in column.texts[:50])
+    if is_time or matching([column.name], HISTORY_NAMES):
+        return False
+    return not any(re.match(r"\d+[-/.,:]\d", text) for text in column.texts[:50])
 
 
 def _check_all_named(ids: Column, notes: list[str]) -> None:

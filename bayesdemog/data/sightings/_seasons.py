@@ -15,6 +15,7 @@ from bayesdemog.data.formats import (
     check_codes,
     check_size,
     event_code,
+    final_event_doubts,
     is_an_age,
     is_yes_or_no,
     pop_ages,
@@ -178,11 +179,13 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
         animals, cells, texts, labels, settings, no_survey, source, intervals
     )
     waited = _since_marking(histories, marked_at[animals] - span.start)
-    return replace(
+    histories = replace(
         histories,
         age=(ages[animals] + waited).round(9),
         lost=(lost == rows.extreme("max", rows.kept))[animals],
     )
+    doubts = final_event_doubts(histories, settings.recode) if settings.status is None else []
+    return replace(histories, notes=(*histories.notes, *doubts))
 
 
 def _calendar(rows: Dated, season: Window, settings: SightingOptions) -> Calendar:

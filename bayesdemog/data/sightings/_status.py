@@ -24,6 +24,7 @@ _SEEN = {"seen", "alive", "live", "sighted", "resighted", "detected", "observed"
 _SEEN |= {"caught", "captured", "recaptured"}
 _MISSED = {"missed", "miss", "absent", *(no + word for no in ("not", "un") for word in _SEEN)}
 _MISSED -= {"notalive", "notlive"}
+_FATE_WORDS = {"status", "fate", "condition", "outcome", "disposition", "type"}
 
 
 def _meaning(text: str) -> str | None:
@@ -120,6 +121,8 @@ def _doubt_unused(rows: Dated, options: SightingOptions) -> None:
             telling = [bool(is_asked) and (x.lower() in YES) == is_death for x in column.texts]
         else:
             telling = [_speaks_of_absence(text) for text in column.texts]
+        if not any(telling) and words & _FATE_WORDS and len(column.texts) <= 12:
+            telling = _always_last(rows, column)
         if not any(telling):
             continue
         marked = np.array(telling)[column.codes]
@@ -137,7 +140,19 @@ def _doubt_unused(rows: Dated, options: SightingOptions) -> None:
             )
 
 
+def _always_last(rows: Dated, column: Column) -> list[bool]:
+    """Mark the codes that only ever stand on an animal's last row, and never on its first."""
+    first, last = rows.extreme("min", rows.kept), rows.extreme("max", rows.kept)
+    n_other = np.bincount(
+        column.codes, (rows.dates != last[rows.animal]) | (first == last)[rows.animal]
+    )
+    is_found = (n_other == 0) & (np.bincount(column.codes) > 1)
+    return [
+        bool(x) and y.lower() not in MISSING for x, y in zip(is_found, column.texts, strict=True)
+    ]
+
+
 def _speaks_of_absence(text: str) -> bool:
-    if not re.search("(?i)d[ei][ae]|kill|carc|mort|miss|abs|not|un", text):
+    if not re.search("(?i)d[ei][ae]|kill|shot|carc|mort|miss|abs|not|un", text):
         return False
     return _meaning(text) == "missed" or bool(DEATH_WORDS.intersection(heading_words(text)))

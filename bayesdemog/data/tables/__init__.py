@@ -25,6 +25,7 @@ from bayesdemog.data.tables._occasions import (
     make_occasions,
     position,
     season_label,
+    spacing_notes,
     whole_years,
 )
 from bayesdemog.data.tables._options import DateOrder, FileOptions
@@ -93,6 +94,7 @@ __all__ = [
     "read_r",
     "season_label",
     "source_name",
+    "spacing_notes",
     "spelt_alike",
     "split_comments",
     "tidy",

@@ -75,7 +75,7 @@ def read_r(path: Path, sheet: str | None) -> pd.DataFrame:
                 while chunk := stream.read(1 << 20):
                     size += len(chunk)
                     check_unpacked(size)
-        own = {"Date": _r_dates, "POSIXct": _r_times, "data.frame": _r_frame}
+        own: dict[Any, Any] = {"Date": _r_dates, "POSIXct": _r_times, "data.frame": _r_frame}
         classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **own}
         parsed = rdata.parser.parse_file(path, expand_altrep=True)
         tables = dict(_r_tables(rdata.conversion.convert(parsed, classes), ""))

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, label_text, listing, suggestion
 from bayesdemog.data.tables._dates import heading_dates, month_number
+from bayesdemog.data.tables._doubts import doubt
 from bayesdemog.data.tables._table import check_occasions
 
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
 _SEASON = re.compile(r"([0-9]{4})([/-])([0-9]{2}|[0-9]{4})")
+_COMPACT_DATE = re.compile(r"^((?:19|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])?$")
 
 
 def season_label(year: int) -> str:
@@ -97,8 +99,14 @@ def _check_even(labels: Sequence[str], gaps: NDArray[np.float64]) -> None:
                 f"that name {label}. Merge the two if they are one occasion. If they are two, "
                 "give the time from each occasion to the next in intervals."
             )
-    are_dates = all(re.match(r"\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d\d", x) for x in labels)
-    ways, unit = _places(labels) if np.isnan(gaps).any() else ([], "")
+    # The difference of two dates that are written as numbers, such as 20110503, is no time.
+    spelt = [_COMPACT_DATE.sub(lambda x: "-".join(filter(None, x.groups())), x) for x in labels]
+    if set(spelt).isdisjoint(labels):
+        gaps = np.full(len(gaps), np.nan)
+    else:
+        spelt = list(labels)
+    are_dates = all(re.match(r"\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d\d", x) for x in spelt)
+    ways, unit = _places(spelt) if np.isnan(gaps).any() else ([], "")
     steps = [np.diff(way) for way in ways if (np.diff(way) > 0).all()]
     if ways and not steps and unit:
         raise BayesdemogError(
@@ -118,6 +126,24 @@ def _check_even(labels: Sequence[str], gaps: NDArray[np.float64]) -> None:
         f"the occasions {listing(labels)} are not one unit of time apart{found}. "
         f"Give the time between them{example}, or intervals=1 to count each as one step."
     )
+
+
+def spacing_notes(labels: Sequence[str]) -> list[str]:
+    """Say that labels which are no numbers were taken as even; doubt it if they may be times."""
+    if None not in map(position, labels):
+        return []
+    text = "The occasions were taken as one unit apart"
+    numbers = [re.findall("[0-9]{1,9}", label) for label in labels]
+    is_placed = any((np.diff(way) > 0).all() for way in _places(labels)[0])
+    # Labels such as occ1, visit2 or 2011_1, 2011_2 count the occasions.
+    if is_placed or not all(numbers) or (np.diff([int(x[-1]) for x in numbers]) == 1).all():
+        return [f"{text}; intervals says otherwise."]
+    return [
+        doubt(
+            f"{text}, but their labels ({listing(labels, 4)}) may be times that are not. Give the "
+            "time between them in intervals, or set intervals=1 to count each as one step."
+        )
+    ]
 
 
 def _places(labels: Sequence[str]) -> tuple[list[list[int]], str]:

@@ -30,6 +30,8 @@ class Network:
     Attributes
     ----------
     nodes : tuple of str
+    notes : tuple of str
+        What the reader of a table of links skipped or inferred.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Network:
             node for x in self._links for node in (*x.effects[0][:2], *(m for m, _ in x.modifiers))
         ]
         self.nodes = tuple(dict.fromkeys(named))
+        self.notes = tuple(dict.fromkeys(note for link in self._links for note in link.notes))
         limits.check(len(self.nodes), limits.STATES, "nodes", "Merge some.")
         spellings: dict[str, str] = {}
         for node in (x for x in self.nodes if spellings.setdefault(x.casefold(), x) != x):
@@ -160,7 +163,8 @@ class Network:
         return table
 
     def __repr__(self) -> str:
-        return f"Network of {len(self.nodes)} nodes and {len(self._effects)} effects"
+        title = f"Network of {len(self.nodes)} nodes and {len(self._effects)} effects"
+        return "\n  ".join([title, *(f"note: {note}" for note in self.notes)])
 
     def _place(self, node: str, option: str) -> int:
         if node not in self.nodes:

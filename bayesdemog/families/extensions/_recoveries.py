@@ -104,7 +104,8 @@ def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Gra
         looks.insert(0, gate | {state: {state: 1.0} for state in (*gone, FOUND)})
         looks[1][unseen] = {family.events[0]: 1.0}
 
-    traits = {"state": {}} | {name: dict(levels) for name, levels in family.traits.items()}
+    traits: dict[str, dict[str, Any]] = {"state": {}}
+    traits |= {name: dict(levels) for name, levels in family.traits.items()}
     for name, levels in traits.items():
         for new, old in dying.items():
             if name == "state" or old in levels:

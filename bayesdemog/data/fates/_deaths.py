@@ -1,8 +1,4 @@
-"""The kinds of data, and what their records mean.
-
-All are ordinary histories. A death is an event on the occasion that ends its interval. What the
-events cannot show is in a covariate of 0 and 1 that varies in time, which a family reads.
-"""
+"""Find and count the deaths in histories, and the releases and intervals that go with them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,21 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, Flags
-from bayesdemog.data.histories import Records, Varying
-
-LIVE_DEAD, RECOVERIES, KNOWN_FATE, NEST, M_ARRAY = (
-    "live-dead", "recoveries", "known-fate", "nest", "m-array",
-)  # fmt: skip
-KINDS_WITH_DEATHS = (LIVE_DEAD, RECOVERIES, KNOWN_FATE, NEST)
-
-DEATH_CODE = "dead"
-
-LIVE_SURVEY = "live_survey"  # 0 where only the dead could be met
-AT_RISK = "at_risk"  # 0 where a death in the next interval would have gone unrecorded
+from bayesdemog.data.histories import AT_RISK, DEATH_CODE, Records, Varying
 
 
 def with_flags(records: Records, name: str, flags: Flags) -> Records:
-    """Add one of those covariates, by occasion or by (record, occasion)."""
+    """Add a covariate of 0 and 1 that a family reads, by occasion or by (record, occasion)."""
     if name in (*records.covariates, *records.varying):
         raise BayesdemogError(f"the name '{name}' is needed. Rename that column.")
     numbers = np.broadcast_to(flags.astype(float), records.events.shape)

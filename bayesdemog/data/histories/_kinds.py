@@ -1,0 +1,23 @@
+"""The kinds of data.
+
+All are ordinary histories. A death is an event on the occasion that ends its interval. What the
+events cannot show is in a covariate of 0 and 1 that varies in time, which a family reads.
+"""
+
+LIVE, LIVE_DEAD, RECOVERIES, KNOWN_FATE, NEST, M_ARRAY = (
+    "live", "live-dead", "recoveries", "known-fate", "nest", "m-array",
+)  # fmt: skip
+KINDS_WITH_DEATHS = (LIVE_DEAD, RECOVERIES, KNOWN_FATE, NEST)
+KIND_TITLES = {
+    LIVE: "live encounters",
+    LIVE_DEAD: "live and dead encounters",
+    RECOVERIES: "dead recoveries",
+    KNOWN_FATE: "known fates",
+    NEST: "nests",
+    M_ARRAY: "m-array of live recaptures",
+}
+
+DEATH_CODE = "dead"
+
+LIVE_SURVEY = "live_survey"  # 0 where only the dead could be met
+AT_RISK = "at_risk"  # 0 where a death in the next interval would have gone unrecorded
