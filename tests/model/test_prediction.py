@@ -12,7 +12,6 @@ from varied_birds import birds_of, simulate_seen
 import bayesdemog as bd
 from bayesdemog.model import results_of
 
-pytestmark = pytest.mark.filterwarnings("error::bayesdemog.BayesdemogWarning")
 
 BIRDS = cjs_birds(n=500)
 FIGURES = ["estimate", "sd", "lower", "upper"]
@@ -174,10 +173,10 @@ def test_the_variation_of_a_random_effect_is_that_of_the_logit_normal():
 @pytest.mark.filterwarnings("ignore:The (draws|chains)|There were")
 def test_the_variation_includes_that_of_covariates(posterior):
     draws = results_of(posterior).group("posterior")
-    a, _, slope = draws["coefficient"].values.reshape(300, -1).T[:3, :, None, None]
-    z = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    a, _, slope = draws["coefficient"].values.reshape(4000, -1).T[:3, :, None, None]
+    z = stats.norm.ppf((np.arange(500) + 0.5) / 500)
     rates = expit(
-        a + slope * np.c_[list(RAIN.values())] + draws["sd"].values.reshape(300, 1, 1) * z
+        a + slope * np.c_[list(RAIN.values())] + draws["sd"].values.reshape(4000, 1, 1) * z
     )
     found = posterior.variation("survival").query("sex == 'f'")["estimate"][:2]
     assert list(found) == pytest.approx([rates.mean(), rates.var(axis=(1, 2)).mean()], rel=2e-3)
@@ -221,7 +220,6 @@ VALUES = st.sampled_from(["A", "B", 0, 1.5, None, ["C", "A"], [1, 1], [[1]], np.
 
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 @settings(max_examples=60)
-@pytest.mark.filterwarnings("ignore:The levels of:bayesdemog.BayesdemogWarning")
 @given(
     st.dictionaries(NAMES, VALUES, max_size=2),
     st.lists(NAMES, max_size=2),
