@@ -9,6 +9,7 @@ from bayesdemog.assess.checking._identifiability import identifiability
 from bayesdemog.assess.checking._predictive import (
     PredictiveChecks,
     check_predictions,
+    check_rows,
     predictive_checks,
 )
 from bayesdemog.assess.checking._recovery import (
@@ -25,6 +26,7 @@ __all__ = [
     "PredictiveChecks",
     "beside_truth",
     "check_predictions",
+    "check_rows",
     "classical_tests",
     "gof",
     "identifiability",

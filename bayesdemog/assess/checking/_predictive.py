@@ -1,6 +1,6 @@
 """Predictive checks: do histories simulated from the model look like the data?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,25 +22,33 @@ from bayesdemog.model.inference import draw_prior
 _FLAG_BELOW = 0.025
 
 
+def check_rows(
+    observed: pd.DataFrame, replicated: pd.DataFrame, meanings: Mapping[str, Sequence[str]]
+) -> pd.DataFrame:
+    """Summarise measures (draws, checks). `meanings` say what a high and a low one suggest."""
+    # A tie counts half, so that a check with nothing to measure has p = 0.5.
+    p = (replicated > observed).mean() + (replicated == observed).mean() / 2
+    flags = [
+        high if p[name] < _FLAG_BELOW else low if p[name] > 1 - _FLAG_BELOW else ""
+        for name, (high, low) in meanings.items()
+    ]
+    return pd.DataFrame(
+        {"observed": observed.mean(), "replicated": replicated.mean(), "p": p, "flag": flags}
+    )
+
+
 @dataclass(frozen=True, repr=False)
 class PredictiveChecks:
     """See `check_predictions`."""
 
     draws: xr.Dataset
+    meanings: Mapping[str, Sequence[str]]
 
     @property
     def table(self) -> pd.DataFrame:
         """For each check, the mean ``observed`` and ``replicated``, ``p``, and any ``flag``."""
         observed, replicated = (self.draws[name].to_pandas() for name in ("observed", "replicated"))
-        # A tie counts half, so that a check with nothing to measure has p = 0.5.
-        p = (replicated > observed).mean() + (replicated == observed).mean() / 2
-        flags = [
-            high if p[name] < _FLAG_BELOW else low if p[name] > 1 - _FLAG_BELOW else ""
-            for name, (high, low) in CHECKS.items()
-        ]
-        return pd.DataFrame(
-            {"observed": observed.mean(), "replicated": replicated.mean(), "p": p, "flag": flags}
-        )
+        return check_rows(observed, replicated, self.meanings)
 
     @property
     def events(self) -> pd.DataFrame:
@@ -99,18 +107,24 @@ def predictive_checks(subject: Results | Definition, settings: Draws) -> Predict
         observed.append(measure(real, *expected))
         replicated.append(measure(counts, *expected))
         events.append(counts.events[1:, 1:])
+    further = subject.further_checks(settings.draws, rng) if isinstance(subject, Results) else {}
+    meanings = CHECKS | {name: (x.high, x.low) for name, x in further.items()}
+    dims = "draw", "check"
     variables: dict[str, Any] = {
-        "observed": (("draw", "check"), observed),
-        "replicated": (("draw", "check"), replicated),
+        "observed": (dims, np.column_stack([observed, *(x.observed for x in further.values())])),
+        "replicated": (
+            dims,
+            np.column_stack([replicated, *(x.replicated for x in further.values())]),
+        ),
         "observed_events": (("time", "event"), real.events[1:, 1:]),
         "replicated_events": (("draw", "time", "event"), events),
     }
     coords = {
-        "check": list(CHECKS),
+        "check": list(meanings),
         "time": data.occasions[1:].to_numpy(),
         "event": list(data.codes[1:]),
     }
-    return PredictiveChecks(xr.Dataset(variables, coords))
+    return PredictiveChecks(xr.Dataset(variables, coords), meanings)
 
 
 def _replicates(

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesdemog.base import BayesdemogError, Integers, distinct
 from bayesdemog.data.histories import NO_SURVEY, Records
 from bayesdemog.model import Fit, results_of
-from bayesdemog.model.fit import Results
+from bayesdemog.model.fit import OTHER_DATA, Results
 
 
 def all_results(fits: Mapping[str, Fit]) -> dict[str, Results]:
@@ -30,6 +30,12 @@ def pair_animals(fits: Mapping[str, Results]) -> list[Integers]:
             raise BayesdemogError(
                 f"'{name}' was fitted by {first.method} and '{other}' by {fit.method}, so they "
                 "have no criterion in common. Fit them by one method."
+            )
+        if fit.tree.attrs.get(OTHER_DATA) != first.tree.attrs.get(OTHER_DATA):
+            raise BayesdemogError(
+                f"'{name}' and '{other}' are fits of different data: only one has counts and "
+                "broods, or they have different ones. Compare integrated models with each other, "
+                "and on the same data."
             )
         if _models_first_event(fit) != _models_first_event(first):
             raise BayesdemogError(

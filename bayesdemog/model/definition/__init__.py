@@ -15,12 +15,13 @@ from bayesdemog.model.definition._coefficients import (
     unlabelled,
     with_zeros,
 )
-from bayesdemog.model.definition._definition import Definition
+from bayesdemog.model.definition._definition import DENSITY, Definition
 from bayesdemog.model.definition._likelihood import Likelihood
 from bayesdemog.model.definition._prediction import Prediction, Predictor
 
 __all__ = [
     "CORRELATION",
+    "DENSITY",
     "DIMENSIONS",
     "FURTHER",
     "IMPUTED",

@@ -30,6 +30,8 @@ from bayesdemog.model.design import (
 )
 from bayesdemog.model.priors import check_tags, describe_prior, find_sharing
 
+DENSITY = "density"  # the size of the population, which an integrated model supplies
+
 
 class Definition:
     """What lies behind a `Model`. `stated` has its formulas, fixed values and priors."""
@@ -41,6 +43,12 @@ class Definition:
         self.covariates = align_covariates(covariates, histories.occasions)
         self.family = with_hidden_factors(named, stated.get("formulas"), histories, self.covariates)
         self.statement, parameters = parse_statement(self.family, stated)
+        own = {*self.covariates, *histories.covariates, *histories.varying, *self.family.traits}
+        self.awaits_density = DENSITY not in own and any(
+            DENSITY in x.variables for x in parameters.values()
+        )
+        if self.awaits_density:  # any values that no other term can match will lay the rates out
+            self.covariates[DENSITY] = 2 + np.sin(np.arange(histories.n_occasions) ** 2)
         self.parameters = with_gaps(parameters, self.family, histories, self.covariates)
         check_family(self.family, histories)
         self.histories = in_family_codes(histories, self.family)
@@ -153,7 +161,12 @@ class Definition:
         return self.likelihood.rates[parameter]
 
     def require_unknowns(self) -> None:
-        """Refuse a model that has nothing to estimate."""
+        """Refuse a model that has nothing to estimate, or cannot be fitted on its own."""
+        if self.awaits_density:
+            raise BayesdemogError(
+                f"There is no variable '{DENSITY}' in these data. For the true size of the "
+                "population, pass this model to Integrated. Otherwise give it as a covariate."
+            )
         if not self.likelihood.n_coefficients:
             raise BayesdemogError(
                 "There is nothing to estimate: every rate is fixed, or no animal is released "

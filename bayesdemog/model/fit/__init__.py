@@ -19,7 +19,7 @@ from bayesdemog.model.fit._fitting import find_maximum, sample_posterior
 from bayesdemog.model.fit._for_arviz import Export, arviz_tree
 from bayesdemog.model.fit._maximum import BOUNDARY, Maximum
 from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior, summarise_draws
-from bayesdemog.model.fit._results import CONFOUNDED, Results, evenly
+from bayesdemog.model.fit._results import CONFOUNDED, OTHER_DATA, Check, Results, evenly
 
 __all__ = [
     "BOUNDARY",
@@ -27,7 +27,9 @@ __all__ = [
     "FLATTERING",
     "HIGHEST_R_HAT",
     "LOWEST_ESS",
+    "OTHER_DATA",
     "Aic",
+    "Check",
     "Dic",
     "Export",
     "Loo",

@@ -4,7 +4,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,17 @@ from bayesdemog.model.fit._hidden_levels import hidden_levels
 from bayesdemog.model.inference import Changes, group
 
 CONFOUNDED = "confounded"
+OTHER_DATA = "other_data"  # the attribute that holds a hash of any counts and broods
 _LEVEL_DRAWS = 400
+
+
+class Check(NamedTuple):
+    """A measure of the data and of their replicates by draw, and what a high or a low one means."""
+
+    observed: Floats
+    replicated: Floats
+    high: str
+    low: str
 
 
 def evenly(draws: Floats, n: int) -> Floats:
@@ -80,6 +90,10 @@ class Results(ABC):
 
     def _imputed_numbers(self) -> list[pd.DataFrame]:
         return []
+
+    def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Check]:
+        """Give the predictive checks of any data besides the histories, at `n` draws."""
+        return {}
 
     def aic(self, c_hat: float = 1.0) -> Aic:
         """See `Fit.aic`."""

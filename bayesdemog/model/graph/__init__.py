@@ -6,5 +6,6 @@ Read in this order: `_graph`, `_priors`, `_beta`, `_ordered`, `_rates`, `_histor
 
 from bayesdemog.model.graph._graph import build_graph
 from bayesdemog.model.graph._reading import Reading
+from bayesdemog.model.graph._tensors import product
 
-__all__ = ["Reading", "build_graph"]
+__all__ = ["Reading", "build_graph", "product"]

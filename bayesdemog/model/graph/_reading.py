@@ -90,9 +90,7 @@ class Reading:
 
         They lie just off centre, since nutpie refuses a start at which a gradient is zero.
         """
-        slopes = (
-            x for x in self.graph.free_RVs if x.name in self._ours and x.name.endswith(" slopes")
-        )
+        slopes = (x for x in self.graph.free_RVs if x.name.endswith(" slopes"))
         return {x: support_point(x) + _OFF_CENTRE for x in slopes}
 
     def posterior(self, free: xr.Dataset) -> xr.Dataset:

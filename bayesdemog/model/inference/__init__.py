@@ -17,6 +17,7 @@ from bayesdemog.model.inference._nuts import (
     draw_posterior,
     light_compiling,
     run_nuts,
+    sampled_tree,
 )
 from bayesdemog.model.inference._optimize import maximize
 from bayesdemog.model.inference._prior_tables import is_tabulated
@@ -43,5 +44,6 @@ __all__ = [
     "maximize",
     "rank_test",
     "run_nuts",
+    "sampled_tree",
     "search_space",
 ]

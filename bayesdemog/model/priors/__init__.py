@@ -7,8 +7,11 @@ from bayesdemog.model.priors._distributions import (
     HORSESHOE,
     LARGEST_BETA,
     LOGISTIC_PER_NORMAL,
+    Prior,
     default_prior,
     parse_prior,
+    positive_prior,
+    real_prior,
 )
 from bayesdemog.model.priors._draws import draw_priors, draw_term, log_priors, overlap
 from bayesdemog.model.priors._links import (
@@ -41,6 +44,7 @@ __all__ = [
     "Arrays",
     "LinkFunction",
     "Ordering",
+    "Prior",
     "Sharing",
     "Simplex",
     "Term",
@@ -56,7 +60,9 @@ __all__ = [
     "log_priors",
     "overlap",
     "parse_prior",
+    "positive_prior",
     "rates_under",
+    "real_prior",
     "stated_prior",
     "tagged_sets",
 ]

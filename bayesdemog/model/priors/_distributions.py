@@ -132,6 +132,16 @@ def parse_prior(table: Mapping[str, Any], columns: Columns) -> Prior:
     return replace(prior, centered=centered, is_beta=is_beta, correlation=correlation)
 
 
+def positive_prior(table: Mapping[str, Any], what: str) -> Prior:
+    """Check a user's prior for a number above 0."""
+    return _stated(dict(table), what, _ON_SD, (0, np.inf))
+
+
+def real_prior(table: Mapping[str, Any], what: str) -> Prior:
+    """Check a user's prior for a number of either sign."""
+    return _stated(dict(table), what, _ON_COEFFICIENT, (-np.inf, np.inf))
+
+
 def _stated(
     given: dict[str, Any], what: str, allowed: tuple[str, ...], ends: tuple[float, float]
 ) -> Prior:

@@ -6,8 +6,21 @@ Read in this order: `_population`, `_matrix_model`, `_cycle`, `_arithmetic`, `_r
 """
 
 from bayesdemog.population.matrix._census import census_growth
-from bayesdemog.population.matrix._matrix_model import Options
+from bayesdemog.population.matrix._cycle import Cycle, Declared, expand
+from bayesdemog.population.matrix._matrix_model import Options, sources_of
 from bayesdemog.population.matrix._population import SCALARS, Population, matrix_model_of
-from bayesdemog.population.matrix._projection import Projection
+from bayesdemog.population.matrix._projection import Chance, Projection
 
-__all__ = ["SCALARS", "Options", "Population", "Projection", "census_growth", "matrix_model_of"]
+__all__ = [
+    "SCALARS",
+    "Chance",
+    "Cycle",
+    "Declared",
+    "Options",
+    "Population",
+    "Projection",
+    "census_growth",
+    "expand",
+    "matrix_model_of",
+    "sources_of",
+]

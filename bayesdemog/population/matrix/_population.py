@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -31,7 +31,7 @@ from bayesdemog.population.matrix._long_run import LongRun
 from bayesdemog.population.matrix._matrix_model import MatrixModel, Options, sources_of
 from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
 from bayesdemog.population.matrix._ready import ready_cycle
-from bayesdemog.population.vital_rates import Doubt, derive
+from bayesdemog.population.vital_rates import Doubt, Fitted, derive
 
 SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_ratio")
 
@@ -140,7 +140,9 @@ class Population:
             raise BayesdemogError(
                 'from_fit takes a Fit, and a fecundity by state such as {"adult": 0.5}.'
             )
-        table, remarks = derive(results_of(fit), fecundity, newborn, at or {}, rates or {})
+        results = results_of(fit)
+        source = partial(Fitted, results)
+        table, remarks = derive(results.model, source, fecundity, newborn, at or {}, rates or {})
         model = _declare(table, options, remarks)
         _warn(model.doubts)
         return _population(cls, model)

@@ -128,7 +128,7 @@ def project(
         size, limits.MODEL_CELLS // 2, "numbers to project", "Lower years, draws or replicates."
     )
     future = Future(n, rng)
-    step = _Chance(rng, settings.single_young) if settings.demography else _Expectation()
+    step = Chance(rng, settings.single_young) if settings.demography else _Expectation()
 
     numbers, births = np.zeros((len(labels), n, len(cycle.nodes))), np.zeros((len(labels), n))
     for t, label in enumerate(labels):
@@ -286,7 +286,9 @@ class _Expectation:
 
 
 @dataclass(frozen=True)
-class _Chance:
+class Chance:
+    """Whole animals, that survive and breed at random."""
+
     rng: np.random.Generator
     single_young: bool
 

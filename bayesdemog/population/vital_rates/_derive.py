@@ -1,30 +1,32 @@
 """Write out the life cycle that a fitted family implies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bayesdemog.base import BayesdemogError, label_text, listing, suggestion, within
 from bayesdemog.families.grammar import REST, Cell, Step, split_labels
-from bayesdemog.model.definition import Predictor
-from bayesdemog.model.fit import Results
-from bayesdemog.population.vital_rates._fitted import Fitted, cell_labels, check_at
+from bayesdemog.model.definition import Definition, Predictor
+from bayesdemog.population.vital_rates._fitted import cell_labels, check_at
 from bayesdemog.population.vital_rates._intervals import is_yearly, spelled
-from bayesdemog.population.vital_rates._sources import Doubt
+from bayesdemog.population.vital_rates._sources import Doubt, Source
 
 # A seal that loses its tags is still in the population.
 _NOT_DEMOGRAPHIC = ("tag_loss", "last_tag_loss", "single_tagged")
+# Gives the rate in one cell of the family, for the animals that `at` describes.
+_Maker = Callable[[Predictor, Step, Cell, Mapping[str, Any]], Source]
 
 
 def derive(
-    fit: Results,
+    model: Definition,
+    source: _Maker,
     fecundity: Mapping[str, Any],
     newborn: str | None,
     at: Mapping[str, Any],
     rates: Mapping[str, Any],
 ) -> tuple[dict[str, Any], list[Doubt]]:
     """Give the transitions, fecundity, newborn and rates of a `Population`, and what to know."""
-    family = fit.model.family
-    writer = _Writer(fit, at, rates)
+    family = model.family
+    writer = _Writer(model, source, at, rates)
     stages = {state: family.state_name(state) for state in family.states}
     births: dict[str, str] = {}
     for key, value in fecundity.items():
@@ -77,11 +79,11 @@ def derive(
         "newborn": shares,
         "rates": writer.rates,
     }
-    return cycle, _doubts(fit, list(dict.fromkeys(passing)))
+    return cycle, _doubts(model, list(dict.fromkeys(passing)))
 
 
-def _doubts(fit: Results, passing: list[str]) -> list[Doubt]:
-    data, found = fit.model.histories, []
+def _doubts(model: Definition, passing: list[str]) -> list[Doubt]:
+    data, found = model.histories, []
     if passing and not is_yearly(data.intervals).all():
         found.append(
             Doubt(
@@ -102,12 +104,14 @@ def _doubts(fit: Results, passing: list[str]) -> list[Doubt]:
 class _Writer:
     """Spells paths through a family's steps as arithmetic, and collects the rates in them."""
 
-    def __init__(self, fit: Results, at: Mapping[str, Any], replaced: Mapping[str, Any]) -> None:
-        self._fit, self._at, self._replaced = fit, at, replaced
-        self._predictor = Predictor(fit.model)
+    def __init__(
+        self, model: Definition, source: _Maker, at: Mapping[str, Any], replaced: Mapping[str, Any]
+    ) -> None:
+        self._model, self._source, self._at, self._replaced = model, source, at, replaced
+        self._predictor = Predictor(model)
         self.rates: dict[str, Any] = {}
         check_at(self._predictor, at)
-        family = fit.model.family
+        family = model.family
         for name in family.partly_known:
             levels = list(dict.fromkeys(family.traits[name].values()))
             if name not in at or label_text(at[name]) not in levels:
@@ -123,7 +127,7 @@ class _Writer:
             )
         for name in replaced:
             with within("rates"):
-                fit.model.rates_of(name)
+                model.rates_of(name)
 
     def walk(self, steps: Sequence[Step], start: str) -> dict[str, str]:
         """Give the chance of ending at each label."""
@@ -141,7 +145,7 @@ class _Writer:
         return {label: " + ".join(terms) for label, terms in ends.items()}
 
     def _factor(self, step: Step, cell: Cell) -> str:
-        family = self._fit.model.family
+        family = self._model.family
         for trait in (x for x, deals in family.partly_known.items() if deals is step):
             return str(int(family.traits[trait].get(cell.to) == label_text(self._at[trait])))
         if cell.value == REST:
@@ -163,5 +167,5 @@ class _Writer:
         ]
         name = " ".join([cell.parameter, *parts]).replace("`", "'")
         if name not in self.rates:
-            self.rates[name] = Fitted(self._fit, self._predictor, step, cell, self._at)
+            self.rates[name] = self._source(self._predictor, step, cell, self._at)
         return f"`{name}`"

@@ -155,6 +155,11 @@ class Stated(Source):
     def centre(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         return self._mean[None]
 
+    @property
+    def moments(self) -> tuple[Floats, Floats, str]:
+        """The means and errors by (class, year), and their distribution."""
+        return self._mean, self._se, self._distribution
+
 
 class Drawn(Source):
     """Labelled draws, as `Fit.rates` gives them."""

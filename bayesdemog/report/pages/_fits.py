@@ -65,7 +65,8 @@ def _model(model: Definition, with_priors: bool) -> list[Block]:
 def _rates(fit: Results) -> list[Block]:
     summary = fit.summary.round({"ess_bulk": 0})
     parameters = list(summary["parameter"].unique())
-    curves = [(name, x) for name in parameters for x in curved_along(fit, name)][:_MOST_CURVES]
+    declared = [name for name in parameters if name not in fit.model.replaced]
+    curves = [(name, x) for name in declared for x in curved_along(fit, name)][:_MOST_CURVES]
     flagged = summary["note"][summary["note"] != ""].value_counts()
     notes = listing(f"{n:,} marked '{note}'" for note, n in flagged.items())
     tables = [Table("Rates", summary)]
