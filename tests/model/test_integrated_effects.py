@@ -10,7 +10,6 @@ from varied_birds import GRID, WEIGHTS, birds_of, log_likelihoods, simulate_seen
 
 import bayesdemog as bd
 
-
 BY_ANIMAL = simulate_seen(250, 7, own=1.2, seed=1)
 BY_YEAR = simulate_seen(600, 8, yearly=0.7, seed=2)
 

@@ -12,7 +12,6 @@ from varied_birds import birds_of, simulate_seen
 import bayesdemog as bd
 from bayesdemog.model import results_of
 
-
 BIRDS = cjs_birds(n=500)
 FIGURES = ["estimate", "sd", "lower", "upper"]
 
