@@ -102,6 +102,7 @@ def test_each_kind_is_read_inspected_started_and_written(name, write, cli, tmp_p
         (ARRAY.replace(",,4", ",1,4"), {}, "line 3: animals are met before they are released"),
         (ARRAY.replace("1,2002", "1,2001"), {}, "line 5: an earlier row has the same"),
         (ARRAY.replace("1,2002", "1,1900"), {}, "is not among the releases"),
+        (ARRAY.replace("1,2001", "1,NA"), {}, "line 4, column 'release': 'NA' is not an occasion"),
         (ARRAY.replace("3,1,10", "3,-1,10"), {}, "line 2, column '2003': a count"),
         (RINGS + "a,20/06/2001,15/01/2004,f\n", {}, "line 4: an earlier row has this id"),
         (RINGS.replace("2003", "2001"), {}, "line 2: the animal is found dead before"),

@@ -291,6 +291,8 @@ def _calendar(
         raise BayesdemogError(f"the columns {listing(heads)} are not all occasions. Rename them.")
     times = np.array(places, float)
     starts = np.array([position(event_code(x)) for x in release.texts] if release else [], float)
+    if release:
+        release.refuse(np.isnan(starts), lambda x: f"'{x[:40]}' is not an occasion. Correct it.")
     earliest = np.nanmin(starts, initial=np.inf)
     if release and earliest >= times[0] and not options.dead and len(starts) in (1, len(times)):
         raise BayesdemogError(

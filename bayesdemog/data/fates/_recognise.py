@@ -70,7 +70,7 @@ def recognise(source: Source, sheet: object, is_sure: bool) -> str | None:
 
 def _array(names: list[str]) -> str | None:
     totals = set(map(total_of, names))
-    has_total = "never" in totals or ("release" in names and "released" in totals)
+    has_total = "never" in totals or ("release" in names and any("released" in x for x in names))
     has_release = "released" in totals or matching(names, ("release", "occasion", "year", "cohort"))
     has_occasions = any(name[-1:].isdigit() for name in names)
     is_history = {"ch", "history", "id", "freq"} & set(names)
