@@ -18,6 +18,7 @@ from bayesdemog.families.grammar import Family, grammar_of
 from bayesdemog.model import Fit, results_of
 from bayesdemog.population.matrix import Population, Projection
 from bayesdemog.report.panels import (
+    abundance_panels,
     arrange,
     check_panels,
     comparison_panel,
@@ -36,8 +37,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 __all__ = [
-    "checks", "comparison", "covariate", "elasticities", "histories", "projection", "rates",
-    "responses", "runs", "states", "survivorship",
+    "abundance", "checks", "comparison", "covariate", "elasticities", "histories", "projection",
+    "rates", "responses", "runs", "states", "survivorship",
 ]  # fmt: skip
 
 
@@ -119,6 +120,30 @@ def survivorship(
     _require(isinstance(fit, Fit), "a Fit")
     stated = validate(Span, {"span": span, "start": start, "at": at or {}})
     return arrange([survivorship_panel(span_table(results_of(fit), stated, True))], figure)
+
+
+def abundance(
+    fit: Fit, by: str | Sequence[str] | None = None, *, figure: "Figure | SubFigure | None" = None
+) -> "Figure":
+    """Plot the numbers of animals, by occasion and ever present, with 95% intervals.
+
+    A number that depends on the priors is hollow, and one with no estimate is left out.
+
+    Parameters
+    ----------
+    fit : Fit
+    by : str or list of str, optional
+        As for `Fit.abundance`.
+    figure : matplotlib.figure.Figure, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    _require(isinstance(fit, Fit), "a Fit")
+    if not (panels := abundance_panels(fit.abundance(by))):
+        raise BayesdemogError("This fit has no finite abundance to plot. See fit.abundance().")
+    return arrange(panels, figure)
 
 
 def states(family: Family, *, figure: "Figure | SubFigure | None" = None) -> "Figure":

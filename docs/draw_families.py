@@ -36,7 +36,8 @@ def _lines(family: Grammar) -> Iterator[str]:
 
     yield from ("", "| Step | From | To |", "|---|---|---|")
     phases = {"Start": family.entry, "Transition": family.transition}
-    for name, steps in (phases | {"Observation": family.observation}).items():
+    phases |= {"Observation": family.observation, "Entry": family.joining}
+    for name, steps in phases.items():
         for number, step in enumerate(steps, 1):
             for row, grouped in groupby(step.cells, lambda cell: cell.row):
                 cells = list(grouped)

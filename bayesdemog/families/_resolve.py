@@ -25,13 +25,14 @@ from bayesdemog.families.extensions import (
     TagLoss,
     dead_state,
     two_tag_codes,
+    with_entry,
     with_fidelity,
     with_mixture,
     with_recovery,
     with_tag_loss,
     with_trap_dependence,
 )
-from bayesdemog.families.grammar import Declaration, Family, Grammar, grammar_of
+from bayesdemog.families.grammar import Declaration, Family, Form, Grammar, grammar_of
 
 PLAIN_FAMILY = {RECOVERIES: "recovery", KNOWN_FATE: "known_fate", NEST: "nest"}
 
@@ -44,6 +45,7 @@ class _Extensions(Settings):
     trap_dependence: bool = False
     recovery: Recovery | None = None
     fidelity: bool = False
+    entry: Form | None = None
 
     @field_validator("recovery", mode="before")
     @classmethod
@@ -145,6 +147,9 @@ def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Dat
         with within("recovery"):
             has_gaps = LIVE_SURVEY in data.varying and not is_seber
             found = with_recovery(found, dead, recovery.event, has_gaps)
+    if form := extensions.entry or ("closed" if name == "closed" else None):
+        with within("entry"):
+            found = with_entry(found, form)
     return found
 
 
@@ -160,6 +165,15 @@ def _check_combination(name: str, options: Mapping[str, Any], extensions: _Exten
                 f"family: the {name} family {reason}, and takes no {key}. Remove it, or write "
                 'family = { name = "cjs", recovery = true } with it.'
             )
+    if name == "closed" and extensions.entry not in (None, "closed"):
+        raise BayesdemogError(
+            'family: nobody enters a closed population. Remove entry, or write name = "cjs".'
+        )
+    if extensions.tag_loss and (extensions.entry or name == "closed"):
+        raise BayesdemogError(
+            "family: entry cannot be combined with tag loss, since an animal without tags would "
+            "be counted again as new. Write tag_loss = false, or remove entry."
+        )
     if extensions.fidelity and not extensions.recovery:
         raise BayesdemogError(
             "family: only reports of the dead can tell fidelity from survival. Add recovery = true."

@@ -1,7 +1,7 @@
 """From a family, histories and formulas to a fit.
 
 The folders follow the work: `formulas`, `priors`, `design` and `definition`; then `simulation`,
-`graph`, `inference` and `fit`. `_model`, `_fit` and `_load` are the public faces of all that.
+`graph`, `inference`, `abundance` and `fit`. `_model`, `_fit` and `_load` are the public faces.
 """
 
 from bayesdemog.model._fit import Fit, results_of

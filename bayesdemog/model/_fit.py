@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogWarning, netcdf_bytes, notebook_html, validate, whole_file
+from bayesdemog.model.abundance import Census, Counting
 from bayesdemog.model.fit import Aic, Dic, Export, Loo, Results, Waic, arviz_tree
 from bayesdemog.model.inference import for_arviz
 from bayesdemog.model.prediction import predict, rates_at, variation
@@ -141,6 +142,82 @@ class Fit(Generic[_Model]):
             ``note`` flags those rates, and any that only follows its prior.
         """
         return self._results.summary.copy()
+
+    def abundance(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Give the number of animals by occasion, state and group.
+
+        A closed family, or one with ``entry``, follows the unmarked too. Any other fit
+        gives Horvitz-Thompson numbers: each animal seen, over its chance of being seen.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The animals' covariates that make the groups; by default, the factors that
+            the model uses. With ``[]`` there are only totals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``quantity`` is "ever present", which needs entry, or "present" at a ``time``.
+            In ``state`` and in each group's column, "all" is a total. After maximum
+            likelihood come ``estimate``, ``sd`` and a log-normal 95% interval from
+            ``lower`` to ``upper``; after NUTS, the median and an equal-tailed interval.
+            ``note`` says why a number is missing, infinite or not to be trusted.
+
+        Warns
+        -----
+        BayesdemogWarning
+            Without entry, on what the numbers leave out or cannot identify. With entry,
+            that is among the fit's own `warnings`.
+
+        Examples
+        --------
+        >>> import bayesdemog as bd, pandas as pd
+        >>> mice = bd.read_histories(pd.DataFrame({"ch": ["11", "10", "01"], "freq": [20, 30, 30]}))
+        >>> float(bd.Model("closed", mice).maximize().abundance()["estimate"][0].round(1))
+        125.0
+        """
+        return self._census(by).table.copy()
+
+    def abundance_draws(self, by: str | Sequence[str] | None = None) -> xr.DataArray:
+        """Give posterior draws of the rows of `abundance`, as for a difference or a threshold.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            As for `abundance`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By ``draw`` and ``row``, with the table's labels as coordinates. The chains
+            follow each other; of large data, evenly spaced draws are kept.
+        """
+        return self._census(by).draws()
+
+    def turnover(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Give entry, recruits, seniority and growth, whichever of them has the formula.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            As for `abundance`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``parameter``, the ``time`` at which the interval begins, the group, and the
+            figures of `abundance`. If animals were lost on capture, ``removals`` is
+            "none" for the population that formulas describe, and "subtracted" for the
+            one that was left.
+        """
+        return self._results.census(validate(Counting, {"by": by}).by).turnover.copy()
+
+    def _census(self, by: str | Sequence[str] | None) -> Census:
+        census = self._results.census(validate(Counting, {"by": by}).by)
+        for text in () if self._results.has_entry else census.warnings:
+            warnings.warn(text, BayesdemogWarning, stacklevel=3)
+        return census
 
     def coefficients(self) -> pd.DataFrame:
         """Give the coefficients on the logit scale, and the sd of each random effect.

@@ -134,7 +134,8 @@ class Model:
         """Draw new histories for the same animals, at stated rates.
 
         Each animal keeps its first occasion, its covariates and its gaps in the survey.
-        One that was lost on capture is censored on that occasion.
+        One that was lost on capture is censored on that occasion. To draw a whole
+        population with entry, use `simulate`.
 
         Parameters
         ----------
@@ -232,7 +233,14 @@ class Model:
         settings = validate(SamplerSettings, {**given, "target_accept": target_accept})
         return self._finish(sample_posterior(self._definition, settings, progress, graph))
 
-    def maximize(self, *, starts: int = 10, seed: int = 0) -> "Fit[Model]":
+    def maximize(
+        self,
+        *,
+        starts: int = 10,
+        seed: int = 0,
+        likelihood: str = "conditional",
+        groups: Sequence[str] = (),
+    ) -> "Fit[Model]":
         """Fit by maximum likelihood. Priors play no part, and random effects are refused.
 
         Parameters
@@ -242,6 +250,12 @@ class Model:
             they end at different optima, four times as many are tried in all.
         seed : int
             For the other starts.
+        likelihood : {"conditional", "full"}
+            "full" is MARK's for closed populations, POPAN and the robust design, in which
+            the number never seen is a parameter too.
+        groups : list of str, optional
+            For the full likelihood, factors that have an abundance of their own although
+            no formula uses them.
 
         Returns
         -------
@@ -252,7 +266,9 @@ class Model:
         BayesdemogWarning
             On several optima, estimates on a boundary, or rates that cannot be identified.
         """
-        settings = validate(OptimizerSettings, {"starts": starts, "seed": seed})
+        given = {"starts": starts, "seed": seed, "likelihood": likelihood}
+        names = [groups] if isinstance(groups, str) else groups
+        settings = validate(OptimizerSettings, {**given, "groups": names})
         return self._finish(find_maximum(self._definition, settings))
 
     def __repr__(self) -> str:

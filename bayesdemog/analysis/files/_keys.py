@@ -10,6 +10,7 @@ from bayesdemog.assess.spans import Span
 from bayesdemog.base import BayesdemogError, Label, Number, Settings, validate
 from bayesdemog.data.series import ClimateOptions, WindowOptions
 from bayesdemog.data.tables import open_text
+from bayesdemog.model.abundance import Counting
 from bayesdemog.model.design import Statement
 from bayesdemog.model.inference import OptimizerSettings, SamplerSettings
 from bayesdemog.model.simulation import Study
@@ -39,6 +40,7 @@ class AnalysisFile(Settings):
     simulation: Study | None = None
     optimizer: OptimizerSettings = OptimizerSettings()
     survival_over: Span | None = None
+    abundance: Counting | None = None
 
 
 def read_text(path: Path) -> str:

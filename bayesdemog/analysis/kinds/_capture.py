@@ -8,9 +8,11 @@ from typing import Any
 from bayesdemog.analysis.files import AnalysisFile, load_inputs
 from bayesdemog.analysis.runner import Job, Outputs, Work
 from bayesdemog.assess.spans import check_span, span_table
-from bayesdemog.base import json_records, table_text, validate, within
+from bayesdemog.base import BayesdemogError, json_records, table_text, validate, within
 from bayesdemog.data.histories import Histories, remarks
 from bayesdemog.model import Fit, Model, definition_of, results_of
+from bayesdemog.model.abundance import Counting, check_counting
+from bayesdemog.model.definition import with_full_likelihood
 from bayesdemog.model.fit import Results
 from bayesdemog.report.pages import fit_contents
 
@@ -31,6 +33,12 @@ class CaptureAnalysis(Work):
         if file.survival_over:
             with within("survival_over"):
                 check_span(definition_of(self.model), file.survival_over)
+        if file.abundance:
+            with within("abundance"):
+                check_counting(definition_of(self.model), file.abundance)
+        if file.optimizer.likelihood == "full" and file.method == "ml":
+            with within("optimizer"):
+                with_full_likelihood(definition_of(self.model), file.optimizer.groups)
 
     @cached_property
     def model(self) -> Model:
@@ -63,6 +71,7 @@ class CaptureAnalysis(Work):
         method, settings = fit_settings(self.file, job)
         stated = self.file.model.model_dump()
         spans = [self.file.survival_over.model_dump()] if self.file.survival_over else []
+        spans += [self.file.abundance.model_dump()] if self.file.abundance else []
         return [method, settings | {"cores": None}, stated, self.inputs.digest, *spans]
 
     def compute(self, job: Job) -> Fit:
@@ -102,8 +111,28 @@ class CaptureAnalysis(Work):
                 files["survival_over.csv"] = over = span_table(fit, span)
             summary["survival_over"] = json_records(over)
             lines += ["", "Survival over a span", table_text(over, _LONGEST_TABLE)]
-        report = partial(fit_contents, fit, self.remarks, self.inputs.digest, span)
+        if counting := self._counting(fit):
+            census = fit.census(counting.by)
+            files["abundance.csv"] = census.table
+            if census.is_open:
+                files["turnover.csv"] = census.turnover
+            summary |= census.statistics
+            summary["warnings"] = list(dict.fromkeys([*fit.warnings, *census.warnings]))
+            lines += ["", "Numbers of animals", table_text(census.table, _LONGEST_TABLE)]
+        report = partial(fit_contents, fit, self.remarks, self.inputs.digest, span, counting)
         return Outputs(summary, files, "\n".join(lines), report if self.has_report else None)
+
+    def _counting(self, fit: Results) -> Counting | None:
+        """Count if asked to, with entry, and in a plain robust design, which is run for that."""
+        if self.file.abundance or fit.has_entry:
+            return self.file.abundance or Counting()
+        if not (self.has_report and fit.model.family.name == "robust"):
+            return None
+        try:
+            check_counting(fit.model, Counting())
+        except BayesdemogError:
+            return None
+        return Counting()
 
     @cached_property
     def remarks(self) -> list[str]:

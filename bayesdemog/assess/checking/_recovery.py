@@ -10,11 +10,13 @@ from scipy.special import chdtrc
 from bayesdemog.base import BayesdemogError, label_text
 from bayesdemog.data.histories import records_of
 from bayesdemog.model import Model, model_of
+from bayesdemog.model.abundance import ALL
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import stack_labels
 from bayesdemog.model.fit import Results
 from bayesdemog.model.inference import draw_prior
 from bayesdemog.model.simulation import (
+    ABUNDANCE,
     Study,
     marked_animals,
     simulate_again,
@@ -34,6 +36,11 @@ def simulated_model(
     """Give the model of a simulated data set, and the true rates."""
     family = study_family(study, stated["family"])
     statement = {key: x for key, x in stated.items() if key != "family"}
+    if from_priors and family.declaration.joining:
+        raise BayesdemogError(
+            'truth = "priors" cannot be combined with entry: the prior on abundance, 1/N, cannot '
+            "be drawn from. State the true values."
+        )
     if from_priors:
         rng = np.random.default_rng(study.seed)
         blank = Definition(family, marked_animals(study, family, rng), covariates, statement)
@@ -68,7 +75,19 @@ def beside_truth(fit: Results, truth: pd.DataFrame) -> pd.DataFrame:
             if len(draws) == RANKS - 1:
                 figures["rank"] = (rates.values(draws, rows) < true["truth"].to_numpy()).sum(axis=0)
             parts.append(true.assign(**figures))
+    if fit.has_entry:
+        parts.append(_numbers_beside(fit, truth[truth["parameter"] == ABUNDANCE]))
     return pd.concat(parts, ignore_index=True)
+
+
+def _numbers_beside(fit: Results, true: pd.DataFrame) -> pd.DataFrame:
+    census = fit.census([])
+    table, labels = census.table, ["time", "state"]
+    is_total = (table["state"] == ALL) | (len(census.counter.states) == 1)
+    own = _keys(table[labels].assign(state=table["state"].mask(is_total)))
+    rows = pd.Index(own).get_indexer(pd.Index(_keys(true.reindex(columns=labels))))
+    figures = {x: table[x].to_numpy()[rows[rows >= 0]] for x in ("estimate", "lower", "upper")}
+    return true[rows >= 0].assign(**figures)
 
 
 def recovery(replicates: pd.DataFrame, from_priors: bool) -> pd.DataFrame:

@@ -43,7 +43,7 @@ def average_rates(
     labels, rows, fixed = _align(models, parameter)
     if not len(labels):
         raise BayesdemogError(f"No rate of {parameter} is estimated, and is in all these models.")
-    figures = []
+    figures, is_ratio = [], models[0].model.rates_of(parameter).is_ratio
     for low in range(0, len(labels), _CHUNK):
         some = slice(low, low + _CHUNK)
         parts = [
@@ -51,7 +51,9 @@ def average_rates(
             for fit, x, y in zip(models, rows, fixed, strict=True)
         ]
         figures.append(
-            _mixture(parts, weights) if models[0].method == "nuts" else _wald(parts, weights, c_hat)
+            _mixture(parts, weights)
+            if models[0].method == "nuts"
+            else _wald(parts, weights, c_hat, is_ratio)
         )
     return labels.join(pd.concat(figures, ignore_index=True))
 
@@ -129,7 +131,7 @@ def _mixture(parts: list[Floats], weights: Floats) -> pd.DataFrame:
     return pd.DataFrame({"estimate": mean, "sd": sd, "lower": lower, "upper": upper})
 
 
-def _wald(parts: list[Floats], weights: Floats, c_hat: float) -> pd.DataFrame:
+def _wald(parts: list[Floats], weights: Floats, c_hat: float, is_ratio: bool) -> pd.DataFrame:
     estimates, errors = np.array(parts).swapaxes(0, 1)
     mean = weights @ estimates
     # A model with next to no weight should not take away the standard error that the others have.
@@ -138,4 +140,6 @@ def _wald(parts: list[Floats], weights: Floats, c_hat: float) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         half = ndtri(0.975) * sd / (mean * (1 - mean))
         lower, upper = expit(logit(mean) - half), expit(logit(mean) + half)
+        if is_ratio:
+            lower, upper = (mean * np.exp(z * sd / mean) for z in ndtri([0.025, 0.975]))
     return pd.DataFrame({"estimate": mean, "sd": sd, "lower": lower, "upper": upper})

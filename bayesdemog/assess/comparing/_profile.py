@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 from scipy.sparse.linalg import spsolve
-from scipy.special import chdtri, expit, logsumexp, softmax
+from scipy.special import chdtri, logsumexp, softmax
 
 from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.model import Fit, results_of
@@ -76,9 +76,9 @@ def profile(
     else:
         own = results.summary[results.summary["parameter"] == parameter].reset_index(drop=True)
         share = own["estimate"] / rates.mass
-        errors = own["sd"] / rates.mass / (share * (1 - share))
+        errors = own["sd"] / rates.mass / (share * (1 if rates.is_ratio else 1 - share))
         found = [
-            rates.mass[i] * expit(limits(_logit_of(rates, i, basis), errors[i], _EDGE))
+            rates.from_scale(np.array(limits(_logit_of(rates, i, basis), errors[i], _EDGE)), i)
             for i in range(len(own))
         ]
         table = plain_table(rates.table).assign(estimate=own["estimate"])

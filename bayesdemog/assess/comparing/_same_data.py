@@ -7,7 +7,9 @@ import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Integers, distinct
 from bayesdemog.data.histories import NO_SURVEY, Records
+from bayesdemog.hmm.chain import CLOSED
 from bayesdemog.model import Fit, results_of
+from bayesdemog.model.definition import FullLikelihood
 from bayesdemog.model.fit import OTHER_DATA, Results
 
 
@@ -37,7 +39,12 @@ def pair_animals(fits: Mapping[str, Results]) -> list[Integers]:
                 "broods, or they have different ones. Compare integrated models with each other, "
                 "and on the same data."
             )
-        if _models_first_event(fit) != _models_first_event(first):
+        if _kind(fit) != _kind(first):
+            raise BayesdemogError(
+                f"'{name}' has {_kind(first)} and '{other}' has {_kind(fit)}, so they cannot be "
+                "compared. Fit both with the same kind of likelihood."
+            )
+        if not fit.has_entry and _models_first_event(fit) != _models_first_event(first):
             raise BayesdemogError(
                 f"Only one of '{name}' and '{other}' counts the first capture in its likelihood, "
                 "so they cannot be compared. Give both first_state, or both initial."
@@ -73,6 +80,18 @@ def _different(name: str, other: str, what: str) -> BayesdemogError:
         f"'{name}' and '{other}' are fits of different data: they have different {what}. Fit every "
         "model to the same histories, with the same event codes."
     )
+
+
+def _kind(fit: Results) -> str:
+    likelihood = fit.model.likelihood
+    if not isinstance(likelihood, FullLikelihood):
+        given = "being seen, with entry" if fit.has_entry else "first capture"
+        return f"a likelihood that is conditional on {given}"
+    of = {None: "the robust design", CLOSED: "a closed population"}
+    labels = likelihood.groups.labels
+    groups = f"groups = {sorted(labels)} ({len(labels)} in all)" if len(labels) > 1 else "no groups"
+    form = of.get(fit.model.family.declaration.joining, "an open population")
+    return f"the full likelihood of {form} with {groups}"
 
 
 def _models_first_event(fit: Results) -> bool:

@@ -1,7 +1,7 @@
 """The families that come with the package, each a declaration in the grammar.
 
-Read in this order: `_recipe`, `_classic`, `_breeding`, `_colony`, `_robust`, `_fates`,
-`_catalogue`.
+Read in this order: `_recipe`, `_classic`, `_closed`, `_breeding`, `_colony`, `_robust`,
+`_fates`, `_catalogue`.
 """
 
 from bayesdemog.families.builtin._catalogue import BUILT_IN_FAMILIES, KNOWN_FATE_FAMILIES

@@ -1,9 +1,11 @@
-"""Tag loss, mixtures, trap dependence and recoveries, for any family.
+"""Tag loss, mixtures, trap dependence, recoveries and entry, for any family.
 
-Read in this order: `_split`, `_heterogeneity`, `_tag_loss`, `_recoveries`.
+Read in this order: `_split`, `_heterogeneity`, `_tag_loss`, `_recoveries`, `_entry`.
 """
 
+from bayesdemog.families.extensions._entry import MARKED, with_entry
 from bayesdemog.families.extensions._heterogeneity import (
+    MIXTURE,
     PREVIOUS,
     Mixture,
     with_mixture,
@@ -22,6 +24,8 @@ from bayesdemog.families.extensions._tag_loss import TagLoss, two_tag_codes, wit
 
 __all__ = [
     "FOUND",
+    "MARKED",
+    "MIXTURE",
     "PREVIOUS",
     "Mixture",
     "Recovery",
@@ -29,6 +33,7 @@ __all__ = [
     "dead_state",
     "gone_states",
     "two_tag_codes",
+    "with_entry",
     "with_fidelity",
     "with_mixture",
     "with_partly_known",

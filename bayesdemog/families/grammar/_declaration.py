@@ -1,6 +1,6 @@
 """A family as plain data: what an analysis file says, and what a saved fit keeps."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -23,6 +23,9 @@ SWITCHES = {
     CONTINUES: None,
     AGREES: None,
 }
+
+Form = Literal["closed", "popan", "recruits", "seniority", "growth"]
+JOINING_PARAMETER = {"popan": "entry"} | {x: x for x in ("recruits", "seniority", "growth")}
 
 Row = dict[str, str | float]
 Rows = dict[str, Row]
@@ -56,6 +59,7 @@ class Declaration(Settings):
     per_unit_time: list[str] | None = None
     own_logit: list[str] | None = None
     deaths: list[Label] | None = None
+    joining: Form | None = None  # the form of entry; see `with_entry`
 
 
 def split_labels(key: str) -> list[str]:

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, Integers, limits, validate, within
-from bayesdemog.families.grammar._declaration import AGREES, Declaration, Rows, split_labels
+from bayesdemog.families.grammar._declaration import (
+    AGREES,
+    JOINING_PARAMETER,
+    REST,
+    Declaration,
+    Row,
+    Rows,
+    split_labels,
+)
 from bayesdemog.families.grammar._steps import (
     Cell,
     Step,
@@ -36,7 +44,8 @@ class Grammar:
             )
             self.entry = self._entry_steps()
             self.start = (*self.entry, *self._first_sighting_steps())
-            steps = (*self.entry, *self.transition, *self.observation)
+            self.joining = self._joining_steps()
+            steps = (*self.entry, *self.transition, *self.observation, *self.joining)
             self.cells = [cell for step in steps for cell in step.cells if cell.parameter]
             self.parameters = tuple(dict.fromkeys(str(cell.value) for cell in self.cells))
             self.switches = {cell.switch for step in steps for cell in step.cells} - {""}
@@ -81,6 +90,16 @@ class Grammar:
         if not declared.start:
             return (head,)
         return head, *resolve_steps("start", declared.start, targets, self.states)
+
+    def _joining_steps(self) -> tuple[Step, ...]:
+        """Give the row that holds the parameter of entry, if there is one."""
+        form = self.declaration.joining
+        if form and not self.declaration.initial:
+            raise BayesdemogError(f'joining is set by entry. Write entry = "{form}" instead.')
+        if form not in JOINING_PARAMETER:
+            return ()
+        row: Row = {"newcomer": JOINING_PARAMETER[form], "no newcomer": REST}
+        return (make_step({"newcomer": row}, ["newcomer"], list(row)),)
 
     @cached_property
     def first_states(self) -> list[int]:

@@ -1,6 +1,6 @@
 """A hidden Markov model as tables of indices, and what its animals can reach.
 
-Read in this order: `_chain`, `_reach`.
+Read in this order: `_chain`, `_joining`, `_reach`.
 """
 
 from bayesdemog.hmm.chain._chain import (
@@ -8,6 +8,7 @@ from bayesdemog.hmm.chain._chain import (
     CLOGLOG,
     HAZARD,
     IDENTITY,
+    LOG,
     LOGIT,
     NO_SURVEY,
     NOT_SEEN,
@@ -21,21 +22,28 @@ from bayesdemog.hmm.chain._chain import (
     Step,
     over_interval,
 )
+from bayesdemog.hmm.chain._joining import CLOSED, GROWTH, POPAN, SENIORITY, Joining
 from bayesdemog.hmm.chain._reach import reachable_rows
 
 __all__ = [
     "APART",
     "CLOGLOG",
+    "CLOSED",
+    "GROWTH",
     "HAZARD",
     "IDENTITY",
+    "LOG",
     "LOGIT",
     "NOT_SEEN",
     "NO_SURVEY",
     "ONE",
+    "POPAN",
     "PROBIT",
+    "SENIORITY",
     "WALL",
     "ZERO",
     "Chain",
+    "Joining",
     "Link",
     "Process",
     "Step",

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesdemog.base import Floats, Integers
+from bayesdemog.hmm.chain._joining import Joining
 
 # Every vector of probabilities begins with 0 and 1, so these indices mark structure.
 ZERO = 0
@@ -16,7 +17,7 @@ NOT_SEEN = 0
 NO_SURVEY = -1
 
 # From a predictor to a rate. Under IDENTITY the predictor is the rate itself.
-LOGIT, IDENTITY, HAZARD, CLOGLOG, PROBIT, APART = range(6)
+LOGIT, IDENTITY, HAZARD, CLOGLOG, PROBIT, APART, LOG = range(7)
 WALL = 20.0  # see `Link`
 
 
@@ -45,7 +46,8 @@ class Chain:
 
     `start` applies on the first occasion, and its first `n_entry_steps` lead to the state.
     If there are no others, they lead from the first event. Otherwise they lead from a
-    single row, and the others go on to the event, to be conditioned on being seen.
+    single row, and the others go on to the event, to be conditioned on being seen. With
+    `joining` there are no others either, but they give the states of the unmarked.
     """
 
     n_probabilities: int
@@ -56,6 +58,7 @@ class Chain:
     start: Process
     transition: Process  # indexed by the occasion left
     observation: Process
+    joining: Joining | None = None
 
     @property
     def entry(self) -> tuple[Step, ...]:
@@ -86,7 +89,8 @@ class Link(NamedTuple):
     IDENTITY and APART each cell has a rate of its own, only the first is raised, and the
     reference is what they leave of `mass`. If cells that are APART exceed it, the reference is 0
     and they are multiplied by (sum / mass) ** -WALL: the likelihood falls steeply, but it exists,
-    so an optimiser or a sampler that starts there finds its way in.
+    so an optimiser or a sampler that starts there finds its way in. Under LOG a lone cell is any
+    positive number, and its reference means nothing.
     """
 
     row_bounds: NDArray[np.uint32]  # (predictors + 1,), compressed sparse rows

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesdemog.base import Flags, Integers
 from bayesdemog.hmm.chain._chain import NOT_SEEN, ZERO, Chain, Step
+from bayesdemog.hmm.chain._joining import Joining
 
 
 def reachable_rows(chain: Chain, first_events: Integers) -> list[list[Flags]]:
@@ -15,6 +16,10 @@ def reachable_rows(chain: Chain, first_events: Integers) -> list[list[Flags]]:
     processes = (chain.start, chain.transition, chain.observation)
     used = [[np.zeros((len(s.entries), s.shape[0]), bool) for s in p.steps] for p in processes]
     at_start, in_transition, in_observation = used
+
+    if chain.joining:
+        _mark_from_joining(chain, chain.joining, used)
+        return used
 
     classes = np.arange(len(chain.first))
     variants = chain.start.variant[classes, chain.first]
@@ -40,6 +45,25 @@ def reachable_rows(chain: Chain, first_events: Integers) -> list[list[Flags]]:
         )
         states[skipped] = _moved(states[skipped], chain.after[:, NOT_SEEN])
     return used
+
+
+def _mark_from_joining(chain: Chain, joining: Joining, used: list[list[Flags]]) -> None:
+    at_start, in_transition, in_observation = used
+    n_groups, n_occasions = joining.started.shape
+    states = np.zeros((n_groups, len(chain.after)), bool)
+    for t in range(n_occasions):
+        joins = np.ones(n_groups, bool)
+        if t:
+            states = _walk(chain.transition.steps, joining.moved[:, t - 1], states, in_transition)
+            joins = joining.started[:, t] >= 0
+        source = np.ones((joins.sum(), 1), bool)
+        states[joins] |= _walk(chain.entry, joining.started[joins, t], source, at_start)
+        variants = joining.observed[:, t]
+        seen = variants >= 0
+        states[seen] = _observe(
+            chain.observation.steps, chain.after, variants[seen], states[seen], in_observation, 0
+        )
+        states[~seen] = _moved(states[~seen], chain.after[:, NOT_SEEN])
 
 
 def _observe(

@@ -13,7 +13,7 @@ from bayesdemog.hmm.chain import ZERO, Chain, Link
 from bayesdemog.hmm.kernel._compile import compiled
 from bayesdemog.hmm.kernel._likelihood import Packed, pack
 from bayesdemog.hmm.kernel._probabilities import Cells, arrange
-from bayesdemog.hmm.planner import DIVIDE, QUOTIENT, Plan, Program, schedule
+from bayesdemog.hmm.planner import DIVIDE, POWER, QUOTIENT, RAISE, Plan, Program, schedule
 
 BLOCK_SIZE = 16_000  # values; with their gradients and predictors, about 300 kB
 _FEWEST_BLOCKS = 3
@@ -62,7 +62,8 @@ def pack_in_blocks(chain: Chain, link: Link, plan: Plan, counts: Floats) -> Pack
     """Give the tables of the kernel, for histories that are each seen `counts` times."""
     program, base = plan.program, link.n_probabilities
     code = np.column_stack([program.c, program.a, program.b]).astype(np.int32)
-    code[np.repeat(program.run_kind, np.diff(program.run_bounds)) == DIVIDE, 0] = QUOTIENT
+    kind = np.repeat(program.run_kind, np.diff(program.run_bounds))
+    code[kind == DIVIDE, 0], code[kind == RAISE, 0] = QUOTIENT, POWER
     uses, counts = plan.uses[plan.order], counts[plan.order]
     bounds, pieces = uses.indptr.astype(np.int64), program.piece[uses.indices].astype(np.int32)
     n_values = base + len(code)
@@ -85,8 +86,8 @@ def pack_in_blocks(chain: Chain, link: Link, plan: Plan, counts: Floats) -> Pack
     n_constants, groups = len(link.constants), np.arange(len(link.mass))
     group_of = np.append(np.repeat(groups, np.diff(link.group_bounds)), groups)
     roles = _roles(chain)[n_constants + link.group_bounds[:-1].astype(np.int64)]
-    renamed = np.zeros(n_values + 1, np.int32)
-    renamed[QUOTIENT] = QUOTIENT
+    renamed = np.zeros(n_values + 2, np.int32)
+    renamed[QUOTIENT], renamed[POWER] = QUOTIENT, POWER
 
     def block(histories: slice, needed: Integers) -> tuple[Cells, Program]:
         used = group_of[needed[(needed >= n_constants) & (needed < base)] - n_constants]

@@ -3,7 +3,7 @@
 import math
 
 from bayesdemog.base import Floats
-from bayesdemog.hmm.chain import CLOGLOG, PROBIT, WALL
+from bayesdemog.hmm.chain import CLOGLOG, LOG, PROBIT, WALL
 from bayesdemog.hmm.kernel._compile import compiled
 
 
@@ -29,6 +29,9 @@ def as_given(rates: Floats, power: float, cells: Floats) -> float:
 @compiled()
 def other_link(kind: int, eta: float, power: float) -> tuple[float, float, float]:
     """Give a lone rate over the interval, its complement, and its slope in the predictor."""
+    if kind == LOG:
+        rate = math.exp(min(eta, 700.0))
+        return rate, 0.0, rate
     if kind == PROBIT:
         x = min(max(eta, -37.0), 37.0)
         log_tail = math.log(math.erfc(abs(x) / math.sqrt(2)) / 2)

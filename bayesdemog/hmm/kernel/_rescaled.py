@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesdemog.base import Floats, Integers
 from bayesdemog.hmm.kernel._compile import compiled
-from bayesdemog.hmm.planner import DIVIDE, Program
+from bayesdemog.hmm.planner import DIVIDE, RAISE, Program
 
 # A value is mantissa * _RADIX ** exponent, with the mantissa within _LIMIT of 1.
 _RADIX = 2.0**256
@@ -48,7 +48,12 @@ def forward_rescaled(values: Floats, program: Program) -> tuple[Floats, Integers
     for run in range(len(program.run_kind)):
         for k in range(program.run_bounds[run], program.run_bounds[run + 1]):
             a, b, c, out = program.a[k], program.b[k], program.c[k], base + np.int64(k)
-            if program.run_kind[run] != DIVIDE:
+            if program.run_kind[run] == RAISE:
+                if m[a] > 0.0:
+                    digits = m[b] * (math.log(m[a]) / math.log(_RADIX) + e[a])
+                    whole = np.int64(np.rint(digits))
+                    _add_rescaled(m, e, out, _RADIX ** (digits - whole), whole)
+            elif program.run_kind[run] != DIVIDE:
                 m[out], e[out] = m[c], e[c]
                 _add_rescaled(m, e, out, m[a] * m[b], e[a] + e[b])
             elif m[b] != 0.0:
@@ -69,7 +74,10 @@ def backward_rescaled(m: Floats, e: Integers, program: Program) -> Floats:
             a, b, c = np.int64(program.a[k]), np.int64(program.b[k]), np.int64(program.c[k])
             out = base + np.int64(k)
             d, power = dm[out], de[out]
-            if program.run_kind[run] != DIVIDE:
+            if program.run_kind[run] == RAISE:
+                if m[a] > 0.0:
+                    _add_rescaled(dm, de, a, d * m[b] * m[out] / m[a], power + e[out] - e[a])
+            elif program.run_kind[run] != DIVIDE:
                 _add_rescaled(dm, de, a, d * m[b], power + e[b])
                 _add_rescaled(dm, de, b, d * m[a], power + e[a])
                 _add_rescaled(dm, de, c, d, power)

@@ -1,6 +1,6 @@
 """Run a program on the natural scale: forwards for the value, backwards for the gradient.
 
-Every value is a probability, so an underflow on the way changes a result by less than 1e-308.
+No value is much above 1, so an underflow on the way changes a result by about 1e-308 at most.
 Offsets are unsigned, as numba would otherwise check each for a negative index.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from bayesdemog.base import Floats
 from bayesdemog.hmm.chain import ZERO
 from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled
-from bayesdemog.hmm.planner import MULTIPLY, MULTIPLY_ADD, REGULAR, Program
+from bayesdemog.hmm.planner import MULTIPLY, MULTIPLY_ADD, RAISE, REGULAR, Program
 
 SMALLEST_PLAIN_RESULT = 1e-250
 _SMALLEST_RUNNING_PRODUCT = 1e-50
@@ -47,6 +47,9 @@ def forward(values: Floats, program: Program) -> None:
             else:
                 for k in range(high - low):
                     out[low + k] = values[h + k] + values[i + k] * values[j + k]
+        elif program.run_kind[run] == RAISE:
+            for k in range(low, high):
+                out[k] = values[a[k]] ** values[b[k]] if values[a[k]] > 0.0 else 0.0
         else:
             for k in range(low, high):
                 out[k] = values[a[k]] / values[b[k]] if values[b[k]] != 0.0 else 0.0
@@ -79,7 +82,8 @@ def sum_logs(values: Floats, program: Program, adjoint: Floats) -> float:
         adjoint[k] = 0.0
     total, product, weight = _sum_strips(values, program, adjoint), 1.0, 0.0
     for k in range(np.uint64(program.strip_bounds[-1]), np.uint64(len(program.piece))):
-        if program.weight[k] != weight or product < _SMALLEST_RUNNING_PRODUCT:
+        is_moderate = _SMALLEST_RUNNING_PRODUCT <= product <= 1 / _SMALLEST_RUNNING_PRODUCT
+        if program.weight[k] != weight or not is_moderate:
             total += weight * math.log(product)
             product, weight = 1.0, program.weight[k]
         value = values[program.piece[k]]
@@ -129,6 +133,10 @@ def backward(values: Floats, program: Program, adjoint: Floats) -> None:
                 for k in range(low, high):
                     total += d_out[k]
                 adjoint[h] += total
+        elif program.run_kind[run] == RAISE:
+            for k in range(low, high):
+                if values[a[k]] > 0.0:
+                    adjoint[a[k]] += d_out[k] * values[b[k]] * out[k] / values[a[k]]
         else:
             for k in range(low, high):
                 if values[b[k]] != 0.0:

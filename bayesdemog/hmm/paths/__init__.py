@@ -1,19 +1,24 @@
 """Paths of states and events: simulated, decoded and expected.
 
-Read in this order: `_simulate`, `_matrices`, `_decode`, `_expect`.
+Read in this order: `_matrices`, `_lives`, `_simulate`, `_decode`, `_expect`.
 """
 
-from bayesdemog.hmm.paths._decode import add_smoothed, choose_paths, path_probabilities
+from bayesdemog.hmm.paths._decode import add_drawn, add_smoothed, choose_paths, path_probabilities
 from bayesdemog.hmm.paths._expect import expected_counts
+from bayesdemog.hmm.paths._lives import Lives, filled
 from bayesdemog.hmm.paths._matrices import Evaluator, Matrices
-from bayesdemog.hmm.paths._simulate import simulate
+from bayesdemog.hmm.paths._simulate import simulate, simulate_population
 
 __all__ = [
     "Evaluator",
+    "Lives",
     "Matrices",
+    "add_drawn",
     "add_smoothed",
     "choose_paths",
     "expected_counts",
+    "filled",
     "path_probabilities",
     "simulate",
+    "simulate_population",
 ]

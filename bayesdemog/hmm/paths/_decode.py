@@ -115,6 +115,47 @@ def choose_paths(m: Matrices, classes: Integers, events: Integers, uniforms: Flo
 
 
 @_compile
+def add_drawn(
+    m: Matrices, classes: Integers, events: Integers, counts: Integers, rows: Integers,
+    rng: np.random.Generator, out: Floats,
+) -> None:  # fmt: skip
+    """Draw paths for `counts` animals of each history; count them by (row, occasion, state).
+
+    Animals in one state move on together, so the work does not grow with their number.
+    """
+    shape = events.shape[1], len(m.after)
+    weight, total = np.empty(shape), np.empty(shape)
+    now, left = np.empty(shape[1]), np.empty(shape[1])
+    here, ahead = np.zeros(shape[1], np.int64), np.zeros(shape[1], np.int64)
+    for h, c in enumerate(classes):
+        if counts[h] == 0:
+            continue
+        _weigh(m, c, events[h], False, weight, total)
+        _deal(counts[h], weight[m.first[c]], rng, ahead)
+        for t in range(m.first[c], m.last[c] + 1):
+            for s in range(len(here)):
+                here[s], ahead[s] = ahead[s], 0
+                out[rows[h], t, s] += here[s]
+            for s in range(len(here) if t < m.last[c] else 0):
+                if here[s]:
+                    now[:] = 0.0
+                    now[s] = 1.0
+                    _advance(m, c, t, events[h, t], weight, total, now, left)
+                    _deal(here[s], now, rng, ahead)
+
+
+@_compile
+def _deal(n: int, shares: Floats, rng: np.random.Generator, out: Integers) -> None:
+    """Add a multinomial draw to `out`."""
+    rest, largest = 1.0, np.argmax(shares)
+    for s in range(len(shares)):
+        if n and s != largest and shares[s] > 0.0:
+            taken = rng.binomial(n, shares[s] / rest)
+            out[s], n, rest = out[s] + taken, n - taken, rest - shares[s]
+    out[largest] += n
+
+
+@_compile
 def path_probabilities(m: Matrices, classes: Integers, events: Integers, paths: Integers) -> Floats:
     """Give the probability of one path for each history, given that history."""
     shape = events.shape[1], len(m.after)

@@ -33,7 +33,7 @@ class Evaluator:
 
     def __init__(self, chain: Chain, link: Link) -> None:
         self.chain = chain
-        program, self._steps = plan_matrices(chain)
+        program, self._steps, started = plan_matrices(chain)
         self._values = Values(link, program)
         start, transition, observation = self._steps
         tables = {
@@ -41,7 +41,7 @@ class Evaluator:
             "last": chain.last,
             "after": chain.after,
             "start_cell": lookup(start)[1],
-            "started": chain.start.variant,
+            "started": started,
             "rows": transition.rows,
             "columns": transition.columns,
             "moved": chain.transition.variant,

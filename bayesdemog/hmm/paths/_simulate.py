@@ -1,11 +1,18 @@
 """Draw histories from the tables that the likelihood uses."""
 
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, Floats, Integers
-from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, Chain, Step
+from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, Chain, Joining, Step
 from bayesdemog.hmm.kernel import compiled
+from bayesdemog.hmm.paths._lives import Lives
+
+# Planning costs more than a draw, and a chain is drawn from many times.
+_PLANNED: WeakKeyDictionary[Joining, Lives] = WeakKeyDictionary()
 
 
 def simulate(
@@ -29,9 +36,18 @@ def simulate(
         return labels
 
     variants = chain.start.variant[classes, first]
-    states = np.zeros(len(classes), int) if chain.first_sighting else first_events
-    # A step of entry has an empty row where the animal is known to have another trait.
-    states = _draw_given(chain.entry, probabilities, variants, states, rng)
+    if joining := chain.joining:
+        if joining not in _PLANNED:
+            # It holds copies, or the key would never be freed.
+            _PLANNED[joining] = Lives(replace(chain, joining=None), replace(joining))
+        lives, groups = _PLANNED[joining], joining.group[classes]
+        pieces = lives.at_probabilities(probabilities)
+        states = _pick(lives.waiting(pieces, groups, first, first_events), rng)
+        events[joining.observed[groups] < 0] = NO_SURVEY
+    else:
+        states = np.zeros(len(classes), int) if chain.first_sighting else first_events
+        # A step of entry has an empty row where the animal is known to have another trait.
+        states = _draw_given(chain.entry, probabilities, variants, states, rng)
     if chain.first_sighting:
         first_events = _draw_given(
             chain.first_sighting, probabilities, variants, states, rng, NOT_SEEN
@@ -50,6 +66,51 @@ def simulate(
             chain.observation.steps, variants[variants >= 0], states[surveyed]
         )
     return events
+
+
+def simulate_population(
+    chain: Chain,
+    joining: Joining,
+    probabilities: Floats,
+    classes: Integers,
+    rng: np.random.Generator,
+) -> tuple[NDArray[np.int16], NDArray[np.int16]]:
+    """Give events and states of an animal for each entry of `classes`; -1 until it has joined."""
+    lives, groups = Lives(chain, joining), joining.group[classes]
+    pieces = lives.at_probabilities(probabilities)
+    if not lives.can_grow_so(pieces):
+        raise BayesdemogError(
+            "values: growth is below survival in some interval, which would need fewer than no "
+            "recruits. Raise growth, or lower survival."
+        )
+    arrivals = lives.expected(pieces).arrivals
+    joined = _pick(arrivals.sum(axis=2)[groups], rng)
+    states = _pick(arrivals[groups, joined], rng)
+    events = np.where(joining.observed[groups] < 0, NO_SURVEY, NOT_SEEN).astype(np.int16)
+    paths = np.empty_like(events)
+    for t in range(events.shape[1]):
+        old = np.flatnonzero(joined < t)
+        labels = chain.after[states[old], events[old, t - 1].clip(min=NOT_SEEN)]
+        for step in chain.transition.steps:
+            labels = _draw(step, probabilities, joining.moved[groups[old], t - 1], labels, rng)
+        states[old] = labels
+        here = np.flatnonzero((joined <= t) & (events[:, t] != NO_SURVEY))
+        labels = states[here]
+        for step in chain.observation.steps:
+            labels = _draw(step, probabilities, joining.observed[groups[here], t], labels, rng)
+        events[here, t], paths[:, t] = labels, np.where(joined <= t, states, -1)
+    return events, paths
+
+
+def _pick(weights: Floats, rng: np.random.Generator) -> Integers:
+    """Choose a column in each row."""
+    sums = weights.cumsum(axis=1)
+    if not (sums[:, -1] > 0).all():
+        raise BayesdemogError(
+            "At these rates some animals could not have been first caught when they were. Raise "
+            "entry or detection."
+        )
+    return np.asarray((sums > rng.random((len(sums), 1)) * sums[:, -1:]).argmax(axis=1))
 
 
 def _draw(

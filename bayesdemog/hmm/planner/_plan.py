@@ -1,16 +1,18 @@
 """Turn a chain and its histories, once, into the flat program that the kernel runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from bayesdemog.base import Floats, Integers
-from bayesdemog.hmm.chain import NOT_SEEN, ONE, Chain, Step
+from bayesdemog.hmm.chain import NOT_SEEN, ONE, WALL, Chain, Joining, Step
 from bayesdemog.hmm.planner import _trace
+from bayesdemog.hmm.planner._products import int32, multiply, sum_products
 from bayesdemog.hmm.planner._schedule import Program, factors, fuse, schedule
+from bayesdemog.hmm.planner._unmarked import Unmarked
 
 
 class ImpossibleHistoryError(Exception):
@@ -37,26 +39,43 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
     Raises `ImpossibleHistoryError` if a history has probability zero at any values.
     """
     tape = _trace.new_tape(chain.n_probabilities)
-    transition = _multiply(tape, chain.transition.steps)
+    transition = multiply(tape, chain.transition.steps)
     order = np.argsort(classes, kind="stable")
+    unmarked = chain.joining and Unmarked(tape, chain, chain.joining)
+    start, started = (
+        unmarked.start(chain.first, False)
+        if unmarked
+        else (_start(tape, chain), chain.start.variant)
+    )
     pieces, bounds, failed, occasion = _trace.trace_histories(
         tape,
         np.ascontiguousarray(events[order], np.int16),
-        _int32(classes[order]),
-        _int32(chain.first),
-        _int32(chain.last),
-        lookup(_start(tape, chain)),
-        _int32(chain.start.variant),
-        (_int32(transition.entries), _int32(transition.rows), _int32(transition.columns)),
-        _int32(chain.transition.variant),
-        lookup(_multiply(tape, chain.observation.steps)),
-        _int32(chain.observation.variant),
-        _int32(chain.after),
+        int32(classes[order]),
+        int32(chain.first),
+        int32(chain.last),
+        lookup(start),
+        int32(started),
+        (int32(transition.entries), int32(transition.rows), int32(transition.columns)),
+        int32(chain.transition.variant),
+        lookup(multiply(tape, chain.observation.steps)),
+        int32(chain.observation.variant),
+        int32(chain.after),
     )
     if failed >= 0:
         raise ImpossibleHistoryError(int(order[failed]), int(occasion))
+    times = np.ones(len(pieces))
+    if unmarked and chain.joining:
+        group = chain.joining.group[classes[order]]
+        shared = np.column_stack(
+            [unmarked.ever_seen, *(x for pair in unmarked.walls for x in pair)]
+        )
+        weights = [-1.0, *[WALL, -WALL] * len(unmarked.walls)]
+        ends = np.repeat(bounds[1:], len(weights))
+        pieces = np.insert(pieces, ends, shared[group].ravel())
+        times = np.insert(times, ends, np.tile(weights, len(group)))
+        bounds = bounds + len(weights) * np.arange(len(bounds))
     code = _trace.instructions(tape)
-    del tape
+    del tape, unmarked
 
     base = chain.n_probabilities
     fuse(code, base)
@@ -67,8 +86,8 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
     kept = pieces != ONE
     bounds = np.append(0, kept.cumsum(dtype=np.int64))[bounds]
     shape = len(events), powers.shape[0]
-    uses = sparse.csr_array((np.ones(bounds[-1]), column[pieces[kept]], bounds), shape=shape)
-    del pieces, kept
+    uses = sparse.csr_array((times[kept], column[pieces[kept]], bounds), shape=shape)
+    del pieces, kept, times
     uses = (uses @ powers)[np.argsort(order)]
     program, place = schedule(code, base, results, counts @ uses)
     uses = sparse.csr_array((uses.data, place[uses.indices], uses.indptr), shape=uses.shape)
@@ -78,74 +97,112 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
     return Plan(program, uses, alike)
 
 
-def plan_matrices(chain: Chain) -> tuple[Program, list[Step]]:
+def plan_matrices(chain: Chain) -> tuple[Program, list[Step], Integers]:
     """Plan the products of the steps; give start, transition and observation, as its pieces.
 
-    The start is by (state, first event).
+    The start is by (state, first event), and its variants by (class, occasion) come last.
     """
     tape = _trace.new_tape(chain.n_probabilities)
-    steps = [_multiply(tape, process.steps) for process in (chain.transition, chain.observation)]
-    steps.insert(0, _start(tape, chain))
-    results = np.unique(np.concatenate([step.entries.ravel() for step in steps]))
+    steps = [multiply(tape, process.steps) for process in (chain.transition, chain.observation)]
+    start, started = (
+        Unmarked(tape, chain, chain.joining).start(chain.first, True)
+        if chain.joining
+        else (_start(tape, chain), chain.start.variant)
+    )
+    steps.insert(0, start)
+    program, tables = _program_for(tape, chain, [step.entries for step in steps])
+    return program, [x._replace(entries=y) for x, y in zip(steps, tables, strict=True)], started
+
+
+class Numbers(NamedTuple):
+    """A program, and which of its pieces hold the tables of `Unmarked`."""
+
+    program: Program
+    transition: Step
+    observation: Step
+    arrivals: Integers
+    present: Integers
+    waiting: Integers
+    ever_seen: Integers
+    ever_present: Integers
+    zero_and_one: Integers
+    growth: Integers
+
+
+def plan_numbers(chain: Chain, joining: Joining) -> Numbers:
+    """Plan the expected numbers in a population that animals join."""
+    tape = _trace.new_tape(chain.n_probabilities)
+    found = Unmarked(tape, chain, joining)
+    wanted = [found.transition.entries, found.observation.entries, found.arrivals, found.present]
+    wanted += [found.waiting, found.ever_seen, found.ever_present, np.arange(ONE + 1)]
+    wanted += [found.growth]
+    program, (moves, looks, *others) = _program_for(tape, chain, wanted)
+    steps = found.transition._replace(entries=moves), found.observation._replace(entries=looks)
+    return Numbers(program, *steps, *others)
+
+
+def plan_chances(chain: Chain, classes: Integers, t: Integers) -> Plan:
+    """Plan, as if each were a history, the chance that an animal of these classes is seen.
+
+    With joining that is ever. Otherwise it is on occasion `t`, and only one state may be visible.
+    """
+    tape = _trace.new_tape(chain.n_probabilities)
+    if chain.joining:
+        found, groups = Unmarked(tape, chain, chain.joining), chain.joining.group[classes]
+        symbols = _trace.quotients(
+            tape, int32(found.ever_seen[groups]), int32(found.ever_present[groups])
+        )
+    else:
+        symbols, is_first = np.zeros(len(t), int), chain.first[classes] == t
+        for steps, variant, here in (
+            (chain.first_sighting, chain.start.variant, is_first),
+            (chain.observation.steps, chain.observation.variant, ~is_first),
+        ):
+            look = multiply(tape, steps)
+            entries = look.entries[variant[classes[here], t[here]]]
+            cells = np.flatnonzero(look.columns != NOT_SEEN)
+            ones = np.full((len(entries), 1), ONE)
+            sums = sum_products(tape, entries, ones, (cells, 0 * cells, 0 * cells), 1)
+            symbols[here] = sums[:, 0]
+    program, (places,) = _program_for(tape, chain, [symbols])
+    rows = np.arange(len(places))
+    uses = sparse.csr_array((np.ones(len(rows)), (rows, places)), (len(rows), len(program.piece)))
+    return Plan(program, uses, rows)
+
+
+def _program_for(
+    tape: _trace.Tape, chain: Chain, tables: Sequence[Integers]
+) -> tuple[Program, list[Integers]]:
+    results = np.unique(np.concatenate([table.ravel() for table in tables]))
     program, place = schedule(
         _trace.instructions(tape), chain.n_probabilities, results, np.ones(len(results))
     )
-    return program, [x._replace(entries=place[np.searchsorted(results, x.entries)]) for x in steps]
-
-
-def _int32(array: Integers) -> NDArray[np.int32]:
-    # One type and layout for every model means one compiled, cached tracer.
-    return np.array(array, np.int32, order="C")
+    return program, [place[np.searchsorted(results, table)] for table in tables]
 
 
 def lookup(step: Step) -> _trace.Lookup:
     """Give the entries, and the cell at each row and column, or -1."""
     cell = np.full(step.shape, -1, np.int32)
     cell[step.rows, step.columns] = np.arange(len(step.rows))
-    return _int32(step.entries), cell
-
-
-def _sum_products(
-    tape: _trace.Tape, left: Integers, right: Integers, terms: tuple[Integers, ...], n: int
-) -> Integers:
-    return _trace.sum_products(tape, _int32(left), _int32(right), _int32(np.column_stack(terms)), n)
-
-
-def _multiply(tape: _trace.Tape, steps: tuple[Step, ...]) -> Step:
-    """Give the matrix product of the steps, with symbols for its entries."""
-
-    def product(left: Step, right: Step) -> Step:
-        ends = _indicator(left.columns, left.shape[1])
-        i, j = (ends @ _indicator(right.rows, right.shape[0]).T).nonzero()
-        width = right.shape[1]
-        cells, k = np.unique(left.rows[i] * width + right.columns[j], return_inverse=True)
-        entries = _sum_products(tape, left.entries, right.entries, (i, j, k), len(cells))
-        return Step((left.shape[0], width), cells // width, cells % width, entries)
-
-    return reduce(product, steps)
-
-
-def _indicator(labels: Integers, n_labels: int) -> sparse.csr_array:
-    n = len(labels)
-    return sparse.csr_array((np.ones(n), labels, np.arange(n + 1)), shape=(n, n_labels))
+    return int32(step.entries), cell
 
 
 def _start(tape: _trace.Tape, chain: Chain) -> Step:
     """Give the weight of each state on the first occasion, by (state, first event)."""
-    head = _multiply(tape, chain.entry)
+    head = multiply(tape, chain.entry)
     if not chain.first_sighting:
         return Step((head.shape[1], head.shape[0]), head.columns, head.rows, head.entries)
 
-    emission = _multiply(tape, chain.first_sighting)
+    emission = multiply(tape, chain.first_sighting)
     share = np.full(head.shape[1], -1)
     share[head.columns] = np.arange(len(head.columns))
     keep = (emission.columns != NOT_SEEN) & (share[emission.rows] >= 0)
     states, entries = emission.rows[keep], emission.entries[:, keep]
     cells = np.arange(len(states))
     ones = np.full((len(entries), 1), ONE)
-    seen = _sum_products(tape, entries, ones, (cells, 0 * cells, states), emission.shape[0])
-    given_seen = _trace.quotients(tape, _int32(entries).ravel(), _int32(seen[:, states]).ravel())
-    weights = _sum_products(
+    seen = sum_products(tape, entries, ones, (cells, 0 * cells, states), emission.shape[0])
+    given_seen = _trace.quotients(tape, int32(entries).ravel(), int32(seen[:, states]).ravel())
+    weights = sum_products(
         tape,
         head.entries,
         given_seen.reshape(entries.shape),

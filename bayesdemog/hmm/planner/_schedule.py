@@ -11,7 +11,7 @@ from bayesdemog.base import Floats, Integers
 from bayesdemog.hmm.chain import ONE, ZERO
 from bayesdemog.hmm.planner import _trace
 
-MULTIPLY, MULTIPLY_ADD, DIVIDE, REGULAR = range(4)
+MULTIPLY, MULTIPLY_ADD, DIVIDE, RAISE, REGULAR = range(5)
 SHORTEST_VECTOR = 16  # a shorter loop is not worth starting
 _LONGEST_PRODUCT = 1000  # of mantissas below 2, which must not overflow
 
@@ -106,9 +106,11 @@ def schedule(
     """Give the program for some results, and the place of each among its pieces."""
     depth = _trace.depths(np.array(code, np.int32), base, np.array(results, np.int32))
     kind = np.select(
-        [code[:, 0] == ZERO, code[:, 0] == _trace.QUOTIENT], [MULTIPLY, DIVIDE], MULTIPLY_ADD
+        [code[:, 0] == x for x in (ZERO, _trace.QUOTIENT, _trace.POWER)],
+        [MULTIPLY, DIVIDE, RAISE],
+        MULTIPLY_ADD,
     )
-    level = depth.astype(np.int64) * 3 + kind
+    level = depth.astype(np.int64) * REGULAR + kind
     kept = np.flatnonzero(depth)
     kept = kept[np.argsort(level[kept], kind="stable")]
     ordered = np.maximum(code[kept], ZERO).astype(np.int64)
@@ -116,7 +118,7 @@ def schedule(
     bounds, kinds = [0], []
     for low, high in pairwise(np.flatnonzero(np.diff(level[kept], prepend=-1, append=-1))):
         own, run = kept[low:high], renamed[ordered[low:high]]
-        if high - low > SHORTEST_VECTOR and kind[own[0]] != DIVIDE:
+        if high - low > SHORTEST_VECTOR and kind[own[0]] < DIVIDE:
             order, ends = _line_up(run)
             own, run = own[order], run[order]
             bounds += list(low + ends)

@@ -19,6 +19,7 @@ from bayesdemog.base import Flags, Integers
 from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, ONE, ZERO
 
 QUOTIENT = -1  # in place of c: the instruction is a / b
+POWER = -2  # likewise a ** b, for a constant b; it is 0 unless a is positive
 
 # The hash table from instruction to symbol, and the first symbol that it may give.
 Tape = tuple[Any, int]
@@ -77,6 +78,15 @@ def quotients(tape: Tape, above: Integers, below: Integers) -> Integers:
     for k in range(len(above)):
         if above[k] != ZERO:
             out[k] = ONE if above[k] == below[k] else _record(tape, QUOTIENT, above[k], below[k])
+    return out
+
+
+@njit(cache=True)
+def powers(tape: Tape, bases: Integers, exponents: Integers) -> Integers:
+    """Raise a vector of symbols to constants."""
+    out = np.zeros(len(bases), np.int32)
+    for k in range(len(bases)):
+        out[k] = bases[k] if bases[k] <= ONE else _record(tape, POWER, bases[k], exponents[k])
     return out
 
 

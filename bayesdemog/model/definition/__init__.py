@@ -1,6 +1,7 @@
 """A whole model, made of its design: its likelihood, its coefficients and its predictions.
 
-Read in this order: `_definition`, `_suitability`, `_likelihood`, `_coefficients`, `_prediction`.
+Read in this order: `_definition`, `_suitability`, `_likelihood`, `_coefficients`, `_prediction`,
+`_groups`, `_full`.
 """
 
 from bayesdemog.model.definition._coefficients import (
@@ -16,6 +17,8 @@ from bayesdemog.model.definition._coefficients import (
     with_zeros,
 )
 from bayesdemog.model.definition._definition import DENSITY, Definition
+from bayesdemog.model.definition._full import FullLikelihood, with_full_likelihood
+from bayesdemog.model.definition._groups import Groups, find_groups
 from bayesdemog.model.definition._likelihood import Likelihood
 from bayesdemog.model.definition._prediction import Prediction, Predictor
 
@@ -26,13 +29,17 @@ __all__ = [
     "FURTHER",
     "IMPUTED",
     "Definition",
+    "FullLikelihood",
+    "Groups",
     "Likelihood",
     "Prediction",
     "Predictor",
+    "find_groups",
     "label_table",
     "labelled",
     "labelled_draws",
     "labelled_members",
     "unlabelled",
+    "with_full_likelihood",
     "with_zeros",
 ]

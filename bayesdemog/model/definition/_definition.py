@@ -14,7 +14,7 @@ from bayesdemog.data.histories import Records
 from bayesdemog.families import describe_data, resolve_family
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import PREVIOUS
-from bayesdemog.hmm.chain import APART
+from bayesdemog.hmm.chain import APART, CLOSED
 from bayesdemog.model.definition._likelihood import plan_likelihood
 from bayesdemog.model.definition._suitability import check_ages, check_family, check_variables
 from bayesdemog.model.design import (
@@ -89,6 +89,8 @@ class Definition:
     @property
     def sample_size(self) -> int:
         """What AICc counts: releases, or for known fates and nests the intervals at risk."""
+        if self.family.declaration.joining == CLOSED:  # as MARK does
+            return self.histories.n_animals * self.histories.n_occasions
         death_codes = self.family.declaration.deaths or ()
         if death_codes and self.family.name in KNOWN_FATE_FAMILIES:
             return intervals_at_risk(self.histories)

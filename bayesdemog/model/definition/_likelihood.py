@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from bayesdemog.base import (
     BayesdemogError,
@@ -19,8 +20,9 @@ from bayesdemog.base import (
 )
 from bayesdemog.data.histories import NO_SURVEY_CODE, Records
 from bayesdemog.families.grammar import Grammar
-from bayesdemog.hmm.chain import Chain, Link, over_interval
+from bayesdemog.hmm.chain import GROWTH, Chain, Link, over_interval
 from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_gradient
+from bayesdemog.hmm.paths import Lives
 from bayesdemog.hmm.planner import ImpossibleHistoryError, Plan, make_plan
 from bayesdemog.model.design import Draft, Rates
 from bayesdemog.model.priors import AS_GIVEN, Ordering, Term, find_orderings
@@ -69,12 +71,35 @@ class Likelihood:
     def _values(self) -> Values:
         return Values(self.link, self.plan.program)
 
+    @cached_property
+    def lives(self) -> Lives:
+        """The expected numbers of a model with entry."""
+        assert self.chain.joining
+        return Lives(self.chain, self.chain.joining, self.link)
+
     def value_and_gradient(self, coefficients: Floats) -> tuple[float, Floats]:
         """Give the log-likelihood and its gradient."""
         return value_and_gradient(np.array(coefficients, float), *self.packed)
 
+    def with_room_to_grow(self, points: Floats, basis: Any) -> Floats:
+        """Move weights on the columns of `basis` so that any growth is a little above 1.
+
+        Below survival nobody joins. That hides the ridges of entry, and holds false optima.
+        """
+        rates = self.rates.get(GROWTH)
+        if not (rates and rates.is_ratio and len(rates.table)) or rates.link is AS_GIVEN:
+            return points
+        rows = sparse.csr_array(rates.matrix[rates.predictors[:, 0]] @ basis)
+        widest = np.ptp(rows @ points.T, axis=0).clip(min=0.5)
+        points = np.where(abs(rows).sum(axis=0) > 0, points * 0.5 / widest[:, None], points)
+        upwards = lsqr(rows, np.ones(rows.shape[0]))[0]
+        return points + np.outer(0.1 - (rows @ points.T).min(axis=0), upwards)
+
     def pointwise(self, probabilities: Floats) -> Floats:
         """Give the log-likelihood of each distinct history."""
+        is_growing = self.chain.joining and self.chain.joining.form == GROWTH
+        if is_growing and not self.lives.can_grow_so(self.lives.at_probabilities(probabilities)):
+            return np.full(len(self.counts), -np.inf)
         return self.plan.uses @ self._values.pieces(probabilities, as_logs=True)
 
     def pieces_at(self, coefficients: Floats) -> Floats:
@@ -101,6 +126,8 @@ class Likelihood:
         group = np.repeat(np.arange(len(link.mass)), np.diff(link.group_bounds))
         cells = over_interval(cells, link.cell_power)
         references = link.mass - np.bincount(group, cells, len(link.mass))
+        for rates in (x for x in self.rates.values() if x.is_ratio):
+            references[group[rates.slots[1]]] = 0
         if (references < -1e-9).any():
             over = references[group] < -1e-9
             names = [name for name, rates in self.rates.items() if over[rates.slots[1]].any()]
@@ -118,7 +145,9 @@ def _stated(name: str, given: Mapping[str, Any], rates: Rates) -> Floats:
         raise BayesdemogError(
             f"Give {name} one number, or one for each of the {n} rows of model.design('{name}')."
         ) from None
-    if not ((values >= 0) & (values <= 1)).all():
+    if rates.is_ratio and not (np.isfinite(values) & (values >= 0)).all():
+        raise BayesdemogError(f"The rates of {name} are ratios. Give finite values from 0 up.")
+    if not rates.is_ratio and not ((values >= 0) & (values <= 1)).all():
         raise BayesdemogError(f"The rates of {name} are probabilities. Give values from 0 to 1.")
     return values
 

@@ -1,7 +1,7 @@
 """From variables and formulas to matrices and labelled rates.
 
-Read in this order: `_statement`, `_draft`, `_variables`, `_cell_layout`, `_linear_predictors`,
-`_multinomial_rows`, `_labelling`, `_rates`, `_switches`, `_missing`.
+Read in this order: `_statement`, `_draft`, `_variables`, `_cell_layout`, `_entry_layout`,
+`_linear_predictors`, `_multinomial_rows`, `_labelling`, `_rates`, `_switches`, `_missing`.
 """
 
 from bayesdemog.model.design._draft import Draft, WithRates, draft_model, in_family_codes, on_rates

@@ -18,7 +18,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class _Phase:
+class Phase:
     """A process, with one class and occasion that stand for each of its variants."""
 
     steps: tuple[FamilyStep, ...]
@@ -106,7 +106,7 @@ class Layout:
         family, first, last = self._family, self._variables.first, self._variables.last
         return Chain(n_probabilities, first, last, len(family.entry), family.after, *processes)
 
-    def _phase(self, steps: tuple[FamilyStep, ...], applies: Flags, intervals: Floats) -> _Phase:
+    def _phase(self, steps: tuple[FamilyStep, ...], applies: Flags, intervals: Floats) -> Phase:
         present = dict.fromkeys(c.parameter for step in steps for c in step.cells if c.parameter)
         names = dict.fromkeys(v for name in present for v in self._parameters[name].variables)
         if any(map(self._variables.follows_time, names)):
@@ -120,9 +120,9 @@ class Layout:
         numbers, firsts = distinct([*(frame[name] for name in frame), intervals[t], *keys], len(t))
         variant = np.full(applies.shape, -1, np.int32)
         variant[classes, t] = numbers
-        return _Phase(steps, variant, classes[firsts], t[firsts], intervals[t[firsts]])
+        return Phase(steps, variant, classes[firsts], t[firsts], intervals[t[firsts]])
 
-    def _table(self, phase: _Phase, step: FamilyStep) -> _Table:
+    def _table(self, phase: Phase, step: FamilyStep) -> _Table:
         shape = len(phase.t), len(step.cells)
         stated, rule, power = np.full(shape, np.nan), np.full(shape, -1), np.ones(shape)
         for k, cell in enumerate(step.cells):
@@ -153,7 +153,7 @@ class Layout:
             mass[:, cells] = left[:, None]
         return _Table(value, np.where(rule >= 0, stated, value), rule, mass, power)
 
-    def _apply_rules(self, phase: _Phase, cell: Cell, values: Floats, rules: Integers) -> None:
+    def _apply_rules(self, phase: Phase, cell: Cell, values: Floats, rules: Integers) -> None:
         variables, parameter = self._variables, self._parameters[str(cell.parameter)]
         state, to = variables.labels.get_loc(cell.state), variables.labels.get_loc(cell.to)
         for number, rule in enumerate(parameter.rules):
@@ -186,7 +186,7 @@ class Layout:
                     )
 
     def _uses(
-        self, phase: _Phase, step: FamilyStep, table: _Table, in_reach: Flags, offset: int
+        self, phase: Phase, step: FamilyStep, table: _Table, in_reach: Flags, offset: int
     ) -> pd.DataFrame:
         names, labels = list(self._parameters), self._variables.labels
         parameter = np.array([names.index(c.parameter) if c.parameter else -1 for c in step.cells])

@@ -1,6 +1,7 @@
 """Lay a model out over its animals: every step from variables to labelled rates, in order."""
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,8 +11,10 @@ from scipy import sparse
 
 from bayesdemog.base import BayesdemogError, Integers, label_text, listing
 from bayesdemog.data.histories import NO_SURVEY, NO_SURVEY_CODE, NOT_SEEN_CODE, Records
+from bayesdemog.families.extensions import MARKED
 from bayesdemog.families.grammar import Grammar
 from bayesdemog.model.design._cell_layout import Layout
+from bayesdemog.model.design._entry_layout import EntryLayout, check_unmarked, surveys
 from bayesdemog.model.design._labelling import label_rates
 from bayesdemog.model.design._linear_predictors import LinearPredictors
 from bayesdemog.model.design._multinomial_rows import Wiring, wire
@@ -91,12 +94,17 @@ def draft_model(
 ) -> Draft:
     """Lay out a model whose histories are in the family's codes."""
     demands = [demand for parameter in parameters.values() for demand in parameter.demands]
+    if form := family.declaration.joining:
+        check_unmarked(parameters, histories, covariates)
+        if MARKED in (*histories.covariates, *histories.varying, *covariates):  # the user's wins
+            family = copy(family)
+            family.traits = {name: x for name, x in family.traits.items() if name != MARKED}
     variables = Variables(family, histories, covariates, demands)
     first_events = histories.first_events
     _check_first_events(family, histories, first_events)
-    layout = Layout(
-        family, parameters, variables, histories.intervals, first_events[variables.record_of]
-    )
+    given = family, parameters, variables, histories.intervals, first_events[variables.record_of]
+    used = list(dict.fromkeys(name for name, _ in demands))
+    layout = EntryLayout(*given, surveys(histories, variables, used)) if form else Layout(*given)
     design = LinearPredictors(parameters, variables, layout.uses)
     links = {name: parameter.link for name, parameter in parameters.items()}
     wiring = wire(layout, design.predictor, design.matrix, links)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesdemog.base import BayesdemogError, distinct, label_text, numbers
 from bayesdemog.families.grammar import RESERVED
+from bayesdemog.hmm.chain import LOG
 from bayesdemog.model.design._linear_predictors import LinearPredictors
 from bayesdemog.model.design._multinomial_rows import Wiring
 from bayesdemog.model.design._rates import Rates
@@ -109,6 +110,7 @@ def _rates(
         link=parameter.link,
         uses=free.index.to_numpy(),
         slots=(row, wiring.link.group_bounds[group] + position),
+        is_ratio=parameter.link.kind == LOG,
     )
 
 

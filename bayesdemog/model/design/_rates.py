@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import sparse
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from bayesdemog.base import Floats, Integers, label_text
 from bayesdemog.model.priors import AS_GIVEN, USUAL_LINK, LinkFunction, rates_under
@@ -38,11 +38,16 @@ class Rates:
     link: LinkFunction
     uses: Integers  # its estimated rows of `Layout.uses`
     slots: tuple[Integers, Integers]  # for each of those, its rate and its cell of the link
+    is_ratio: bool = False  # no probability, so it may pass 1, and its scale is the logarithm
 
     @property
     def shares_a_row(self) -> bool:
         """Whether any of them shares its multinomial row with another estimated rate."""
         return bool((self.predictors[:, 1:] >= 0).any())
+
+    def from_scale(self, logits: Floats, row: int) -> Floats:
+        """Give a rate's values at some of its own logits, as `slopes` has them."""
+        return np.exp(logits) if self.is_ratio else self.mass[row] * expit(logits)
 
     def chunks(self, size: int = 500) -> list[slice]:
         """Cut the rates into runs whose draws fit in memory."""

@@ -21,7 +21,7 @@ from bayesdemog.base import (
 from bayesdemog.families.grammar import SWITCHES, Fixed, Grammar, split_labels
 from bayesdemog.model.design._variables import Variables
 from bayesdemog.model.formulas import Formula, parse_formula
-from bayesdemog.model.priors import LINKS, USUAL_LINK, LinkFunction
+from bayesdemog.model.priors import LINKS, RATIO_LINKS, USUAL_LINK, LinkFunction
 
 _COMPARISON = re.compile(r"[<>=]|\bin\s*[\[(]")
 
@@ -154,11 +154,13 @@ def _parameter(name: str, family: Grammar, statement: Statement) -> Parameter:
         raise BayesdemogError(
             f"links: there is no link '{link}' for {name}. {suggestion(link, LINKS)}"
         )
+    is_ratio = name == family.declaration.joining and name in RATIO_LINKS
+    if is_ratio and name in statement.links:
+        raise BayesdemogError(f"links: {name} is no probability, and has the log link. Remove it.")
+    function = RATIO_LINKS[name] if is_ratio else LINKS[link]
     priors = statement.priors.get(name, {})
     switches = tuple(sorted(filter(None, map(SWITCHES.get, family.switches))))
-    return Parameter(
-        name, states, tuple(parts), tuple(rules), priors, LINKS[link], switches=switches
-    )
+    return Parameter(name, states, tuple(parts), tuple(rules), priors, function, switches=switches)
 
 
 def _rule(fixed: Fixed, is_the_familys: bool) -> Rule:

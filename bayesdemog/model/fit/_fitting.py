@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayesdemog.model.definition import Definition
+from bayesdemog.model.definition import Definition, with_full_likelihood
 from bayesdemog.model.fit._archive import write_inputs
 from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._posterior import Posterior
@@ -32,6 +32,9 @@ def sample_posterior(
 def find_maximum(model: Definition, settings: OptimizerSettings) -> Maximum:
     """See `Model.maximize`."""
     model.require_unknowns()
-    tree = maximize(model.likelihood, settings)
+    counted = (
+        with_full_likelihood(model, settings.groups) if settings.likelihood == "full" else model
+    )
+    tree = maximize(counted.likelihood, settings)
     write_inputs(tree, model, Maximum.method, settings.model_dump())
     return Maximum(model, tree)

@@ -10,7 +10,8 @@ import xarray as xr
 from scipy.special import expit, logit, logsumexp, ndtri, softmax
 
 from bayesdemog.base import Flags, Floats, listing
-from bayesdemog.model.definition import label_table, labelled_members, unlabelled
+from bayesdemog.model.abundance import Fitted
+from bayesdemog.model.definition import FullLikelihood, label_table, labelled_members, unlabelled
 from bayesdemog.model.design import Rates
 from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat, pointwise_chunks
 from bayesdemog.model.fit._explained import explained_shares
@@ -88,6 +89,7 @@ class Maximum(Results):
             "minus2loglik": minus2loglik,
             "n_parameters": self._n_parameters,
             "aic": minus2loglik + 2 * self._n_parameters,
+            **self._abundance,
         }
 
     @property
@@ -108,7 +110,8 @@ class Maximum(Results):
                 "better one."
             )
         found += self._about_random_effects()
-        if optimizer.sizes["axis"] < sum(map(len, self._tables.values())):
+        is_held = optimizer.sizes["axis"] < sum(map(len, self._tables.values()))
+        if is_held and self.model.likelihood.orderings:
             found.append(
                 "Some ordered classes have the same rate, so the standard errors treat them as "
                 "one. Use fewer classes, or a formula in which they differ by one amount."
@@ -132,7 +135,13 @@ class Maximum(Results):
                 f"The data cannot identify these rates on their own: {confounded}. Do not report "
                 "them, or constrain the model."
             )
-        return found
+        return found + self._about_abundance
+
+    def _for_counting(self) -> Fitted:
+        axes = self.axes[~self.is_flat]
+        return Fitted(
+            self.model, self.coefficients, axes, self.ridges, lambda: self.rank, self.seed
+        )
 
     def _about_random_effects(self) -> list[str]:
         if "sd" not in self._tables:
@@ -279,8 +288,10 @@ class Maximum(Results):
         local = self._local
         ridges = local.along_flat[:, np.isnan(local.error) & (np.abs(local.logit) <= _EXTREME)]
         n_ridges = np.linalg.matrix_rank(ridges, tol=_MOVES) if ridges.size else 0
-        n_sds = len(random_terms(self.model.likelihood))
-        return min(self._n_fixed - int(n_ridges), self.rank.rank) + n_sds
+        likelihood = self.model.likelihood
+        n_sds = len(random_terms(likelihood))
+        n_unseen = len(likelihood.n_seen) if isinstance(likelihood, FullLikelihood) else 0
+        return min(self._n_fixed - int(n_ridges), self.rank.rank) + n_sds + n_unseen
 
     @property
     def _n_fixed(self) -> int:
@@ -288,13 +299,18 @@ class Maximum(Results):
 
     def _figures(self) -> pd.DataFrame:
         mass = np.concatenate([rates.mass[rows] for rates, rows in self._chunks()])
+        is_ratio = np.concatenate([np.full(len(x.mass[k]), x.is_ratio) for x, k in self._chunks()])
         own, error = self._local.logit, self._local.error
+        estimate, lower, upper = (
+            np.where(is_ratio, np.exp(x.clip(max=700)), mass * expit(x))
+            for x in (own, own - _Z * error, own + _Z * error)
+        )
         return pd.DataFrame(
             {
-                "estimate": mass * expit(own),
-                "sd": mass * expit(own) * expit(-own) * error,
-                "lower": mass * expit(own - _Z * error),
-                "upper": mass * expit(own + _Z * error),
+                "estimate": estimate,
+                "sd": estimate * np.where(is_ratio, 1, expit(-own)) * error,
+                "lower": lower,
+                "upper": upper,
                 "note": self._notes,
             }
         )

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import Floats, label_text, listing
+from bayesdemog.model.abundance import Fitted
 from bayesdemog.model.definition import (
     CORRELATION,
     DIMENSIONS,
@@ -91,6 +92,7 @@ class Posterior(Results):
             "divergences": int(self.group("sample_stats")["diverging"].sum()),
             "compile_seconds": round(float(self.tree.attrs["compile_seconds"]), 2),
             "sampling_seconds": round(float(self.tree.attrs["sampling_seconds"]), 2),
+            **self._abundance,
         }
 
     @property
@@ -130,7 +132,15 @@ class Posterior(Results):
                 f"{listing(self.rate_names(confounded), 6)}. Their estimates depend on the priors. "
                 "Do not report them, or constrain the model."
             )
-        return found
+        return found + self._about_abundance
+
+    def _for_counting(self) -> Fitted:
+        none = np.zeros((0, self.model.likelihood.n_coefficients))
+
+        def rank() -> Rank | None:
+            return self.rank if self._is_testable else None
+
+        return Fitted(self.model, self.coefficients, none, none, rank, self.seed)
 
     @cached_property
     def coefficients(self) -> Floats:

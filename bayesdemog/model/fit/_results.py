@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, Floats, label_text, listing, table_text
-from bayesdemog.model.definition import Definition
+from bayesdemog.model.abundance import TURNOVER, Census, Fitted
+from bayesdemog.model.definition import Definition, with_full_likelihood
 from bayesdemog.model.design import Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
 from bayesdemog.model.fit._hidden_levels import hidden_levels
@@ -45,10 +46,39 @@ class Results(ABC):
         self.changes = Changes.of(tree)
         self.model = model.on_rates(self.changes.replaced)
         self.tree = tree
-        self.seed: int = json.loads(tree.attrs["settings"])["seed"]
+        settings = json.loads(tree.attrs["settings"])
+        self.seed: int = settings["seed"]
+        if settings.get("likelihood") == "full":
+            self.model = with_full_likelihood(self.model, settings["groups"])
+        self._censuses: dict[tuple[str, ...] | None, Census] = {}
+
+    @property
+    def has_entry(self) -> bool:
+        """Whether the model follows the unmarked too."""
+        return bool(self.model.family.declaration.joining)
+
+    def census(self, by: list[str] | None = None) -> Census:
+        """Give the numbers of animals, in the groups of some covariates or of those used."""
+        key = None if by is None else tuple(by)
+        if key not in self._censuses:
+            self._censuses[key] = Census(self._for_counting(), by)
+        return self._censuses[key]
+
+    @abstractmethod
+    def _for_counting(self) -> Fitted: ...
+
+    @cached_property
+    def _abundance(self) -> dict[str, Any]:
+        return self.census().statistics if self.has_entry else {}
+
+    @property
+    def _about_abundance(self) -> list[str]:
+        return self.census().warnings if self.has_entry else []
 
     def labelled_rates(self, parameter: str) -> xr.DataArray:
         """See `Fit.rates`."""
+        if self.has_entry and parameter in TURNOVER and parameter not in self.model.parameters:
+            return self.census().labelled_rates(parameter)
         rates = self.model.rates_of(parameter)
         coords = dict(
             zip(("chain", "draw"), map(np.arange, self.coefficients.shape[:-1]), strict=False)
@@ -118,6 +148,7 @@ class Results(ABC):
         replaced, added, *_ = self.changes
         own = f"From your own PyMC graph. Replaced: {listing(replaced)}. Added: {listing(added)}."
         lines = [heading, ", ".join(facts)] + [own] * ("graph" in self.tree.attrs)
+        lines += [self.census().headline] if self.has_entry else []
         return [*lines, *(f"Warning: {text}" for text in self.warnings)]
 
     @property
@@ -126,6 +157,7 @@ class Results(ABC):
         return {
             key: x if x is None else round(x, digits.get(key, 3))
             for key, x in self.statistics.items()
+            if key not in self._abundance
         }
 
     def table_text(self, max_rows: int) -> str:

@@ -125,7 +125,8 @@ def _are_probabilities(likelihood: Likelihood, point: Any, given: Any) -> Any:
     link, widths = likelihood.link, np.diff(likelihood.link.group_bounds)
     row = np.repeat(np.arange(len(widths)), widths)
     cells = np.flatnonzero(((link.kind == IDENTITY) & ((widths > 1) | (link.mass < 1)))[row])
-    is_valid = (given >= 0).all() & (given <= 1).all()
+    most = [np.full(len(x.table), np.inf if x.is_ratio else 1.0) for x in likelihood.given]
+    is_valid = (given >= 0).all() & (given <= np.concatenate(most)).all()
     if not len(cells):
         return is_valid
     values = product(likelihood.matrix[link.predictor[cells]], point) ** link.cell_power[cells]

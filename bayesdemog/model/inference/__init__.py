@@ -1,7 +1,7 @@
 """NUTS and maximum likelihood.
 
 Read in this order: `_nuts`, `_prior_tables`, `_table_density`, `_native`, `_through_graph`,
-`_optimize`, `_descent`, `_with_effects`, `_integrated`, `_rank`, `_compat`.
+`_wall`, `_optimize`, `_descent`, `_with_effects`, `_integrated`, `_rank`, `_compat`.
 """
 
 from bayesdemog.model.inference._compat import for_arviz, group

@@ -1,10 +1,10 @@
 """Descend from several starts, and measure the curvature at the end."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_serializer, model_validator
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
 from scipy.sparse.csgraph import connected_components
@@ -29,6 +29,20 @@ class OptimizerSettings(Settings):
 
     starts: Annotated[Whole, Field(ge=1, le=10**5)] = 10
     seed: Seed = 0
+    likelihood: Literal["conditional", "full"] = "conditional"
+    groups: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _groups_are_for_full(self) -> "OptimizerSettings":
+        if self.groups and self.likelihood != "full":
+            raise ValueError('groups is for likelihood = "full". Remove it, or add that')
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, dump: Any) -> dict[str, Any]:
+        """A job is known by this table, so a file that asks for neither key must spell none."""
+        idle = ("likelihood", "groups") if self.likelihood != "full" else ()
+        return {key: x for key, x in dump(self).items() if key not in idle}
 
 
 def search_space(likelihood: Likelihood) -> tuple[sparse.csc_array, Floats]:
@@ -65,6 +79,8 @@ def search(
     starts[:, positive] = np.abs(starts[:, positive])
     starts[0, positive] = 1  # classes that start equal would stay so
     turn = _untangling(sparse.csr_array(likelihood.matrix @ basis), positive)
+    if (lifted := likelihood.with_room_to_grow(starts, basis)) is not starts:
+        starts = lifted if sparse.issparse(turn) else np.linalg.solve(turn, lifted.T).T
 
     def turned(point: Floats) -> tuple[float, Floats]:
         value, gradient = objective(turn @ point)

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, limits
+from bayesdemog.hmm.chain import GROWTH
 from bayesdemog.model.definition import Likelihood, labelled
 from bayesdemog.model.formulas import Gaps
 from bayesdemog.model.inference._descent import (
@@ -17,6 +18,7 @@ from bayesdemog.model.inference._descent import (
     search,
     search_space,
 )
+from bayesdemog.model.inference._wall import Wall, past_the_wall
 from bayesdemog.model.inference._with_effects import maximize_integrated
 from bayesdemog.model.marginal import random_terms
 
@@ -40,6 +42,9 @@ def maximize(likelihood: Likelihood, settings: OptimizerSettings) -> xr.DataTree
     if random:
         return maximize_integrated(likelihood, basis, lower, settings)
     ends, values = search(likelihood, basis, lower, settings)
+    has_wall = bool(likelihood.chain.joining and likelihood.chain.joining.form == GROWTH)
+    if has_wall:
+        ends, values = past_the_wall(likelihood, basis, ends, lower)
     # On a ridge the earliest start is kept, as the one from zero ends furthest from its edges.
     best = ends[int(np.argmax(values < values.min() + SAME_OPTIMUM))]
 
@@ -47,8 +52,17 @@ def maximize(likelihood: Likelihood, settings: OptimizerSettings) -> xr.DataTree
     is_free = best > lower + TOUCHING
     basis = basis[:, np.flatnonzero(is_free)]
     objective = make_objective(likelihood, basis)
-    best = polish(objective, best[is_free], lower[is_free])
+    best, lower = best[is_free], lower[is_free]
+    wall = Wall(likelihood, basis, best, lower) if has_wall else None
+    if wall and wall.is_touched and len(wall.free):
+        objective, best, lower = wall.objective, best[wall.free], lower[wall.free]
+    else:
+        wall = None
+    best = polish(objective, best, lower)
     axes, optimizer = judge(*objective(best), hessian_of(objective, best), values)
+    if wall:
+        best, changes = wall.place(best)
+        axes = axes @ changes.T
     # Those that are not flat are one standard error long, so they give the covariance.
     optimizer["axes"] = labelled(likelihood, (basis @ axes.T).T, None, ("axis",))["coefficient"]
     estimates = labelled(likelihood, basis @ best, None, ())

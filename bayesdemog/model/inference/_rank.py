@@ -26,6 +26,7 @@ class Rank(NamedTuple):
     rank: int
     moves: Floats  # (ridges, all rates), the change of each logit; 0 if it is identified
     ridges: Floats  # (ridges, coefficients)
+    point: Floats | None = None  # at which the ridges run that way
 
 
 def rank_test(
@@ -48,6 +49,7 @@ def rank_test(
         points[0] += (near * spread).clip(-_INSIDE, _INSIDE)
         n_rates = sum(len(x.table) for x in likelihood.given)
         points[:, len(spread) - n_rates :] = near[len(spread) - n_rates :]
+    points = likelihood.with_room_to_grow(points, sparse.diags_array(1 / spread))
     # Random sums of the histories have the same rank, and fit in memory however many there are.
     n, uses = likelihood.plan.uses.shape[0], likelihood.plan.uses
     if n > (rows := 8 * len(fixed) + 100):
@@ -70,7 +72,7 @@ def rank_test(
         axis=1,
     )
     moves[:, np.linalg.norm(moves, axis=0) < _MOVES] = 0
-    return Rank(len(fixed), len(fixed) - n_ridges, moves, ridges)
+    return Rank(len(fixed), len(fixed) - n_ridges, moves, ridges, point)
 
 
 def _ridges(

@@ -39,9 +39,14 @@ def reach(likelihood: Likelihood) -> sparse.csc_array:
     of_cell = np.repeat(groups, np.diff(link.group_bounds))
     group_of = np.concatenate([np.full(len(link.constants), -1), of_cell, groups])
     by_class = sparse.csr_array((len(chain.first), len(groups)))
-    for process in (chain.start, chain.transition, chain.observation):
+    processes = chain.start, chain.transition, chain.observation
+    applied = [process.variant for process in processes]
+    if joining := chain.joining:  # the chance of ever being seen takes in every occasion
+        applied = [x[joining.group] for x in (joining.started, joining.moved, joining.observed)]
+        by_class += _marks(group_of[joining.rate[joining.group]], len(groups))
+    for process, variant in zip(processes, applied, strict=True):
         for step in process.steps:
-            variants = _marks(process.variant, len(step.entries))
+            variants = _marks(variant, len(step.entries))
             by_class += variants @ _marks(group_of[step.entries], len(groups))
     by_group = _marks(likelihood.members, likelihood.matrix.shape[0]) @ abs(likelihood.matrix)
     classes = np.zeros(len(likelihood.counts), int)

@@ -20,6 +20,7 @@ from bayesdemog.base import (
     suggestion,
 )
 from bayesdemog.families.grammar import REST, Cell, Step
+from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.model.design import coarsen
 from bayesdemog.model.prediction._rows import Rows, Source, picking
@@ -29,6 +30,14 @@ _MOST_ROWS = 200_000
 
 def rows_by_cell(model: Definition, name: str, at: Mapping[str, Any], rest: bool) -> Rows:
     """Give the rates with the variables in `at` set, and all others as they are in the data."""
+    if any(cell.value == name for step in model.family.joining for cell in step.cells):
+        if model.family.declaration.joining == POPAN:
+            raise BayesdemogError(
+                "The shares of entry depend on those of all other occasions, so they take neither "
+                'at nor rest. Use fit.turnover(), or write entry = "recruits".'
+            )
+        if rest and model.rates_of(name).is_ratio:
+            raise BayesdemogError(f"{name} is no probability, so it has no rest. Leave rest out.")
     return _Cells(model, name, rest).rows(at)
 
 
@@ -46,7 +55,9 @@ class _Cells:
         family, place = model.family, self.variables.labels.get_loc
         self.cells = {
             (place(cell.state), place(cell.to)): (step, cell)
-            for step in (*family.start, *family.transition, *family.observation)[::-1]
+            for step in (*family.start, *family.transition, *family.observation, *family.joining)[
+                ::-1
+            ]
             for cell in step.cells
             if cell.value == name
         }

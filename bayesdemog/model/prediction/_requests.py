@@ -63,7 +63,8 @@ def predict(
     rows = averaged(rows, over) if over else rows
     rows = rows if difference is None else differences(rows, difference)
     _check_size(fit, rows)
-    found = estimates(fit, lambda x, _: rows.values(x), is_share=difference is None)
+    is_share = difference is None and not rows.rates.is_ratio
+    found = estimates(fit, lambda x, _: rows.values(x), is_share=is_share)
     if (found["note"] == CONFOUNDED).any():
         warnings.warn(
             f"The data cannot identify {_names(rows, found['note'] == CONFOUNDED)}, as it holds a "

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from bayesdemog.base import BayesdemogError, Floats, suggestion
+from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results
 from bayesdemog.model.formulas import Tagged
@@ -26,6 +27,11 @@ def variation(fit: Results, parameter: str, over: str) -> pd.DataFrame:
     """See `Fit.variation`."""
     likelihood, rates = fit.model.likelihood, fit.model.rates_of(parameter)
     fit.model.require_formula(parameter, "The variation of a random effect")
+    if parameter == "entry" and fit.model.family.declaration.joining == POPAN:
+        raise BayesdemogError(
+            "The shares of entry sum to 1 over the occasions, so no variance describes further "
+            'ones. Write entry = "recruits".'
+        )
     random = [term for term in likelihood.terms if term.is_random]
     read = np.unique(rates.matrix[rates.predictors[rates.predictors >= 0]].indices)
     own = [term for term in random if np.isin(term.index, read).any()]
@@ -46,7 +52,7 @@ def variation(fit: Results, parameter: str, over: str) -> pd.DataFrame:
     rows = fitted_rows(rates).take(np.arange(len(rates.table)))
     means = averaged(rows, [over, *(["id"] if silenced else [])])
     moments = partial(_moments, means, terms, [random.index(x) for x in terms], silenced, rows)
-    found = estimates(fit, moments, is_share=True, most=_MOST_DRAWS)
+    found = estimates(fit, moments, is_share=not rates.is_ratio, most=_MOST_DRAWS)
     labels = plain_table(means.table).iloc[np.repeat(means.table.index, len(_QUANTITIES))]
     quantity = np.tile(_QUANTITIES, len(means.table))
     return labels.reset_index(drop=True).assign(quantity=quantity).join(found)

@@ -17,6 +17,7 @@ from bayesdemog.model.priors._draws import draw_priors, draw_term, log_priors, o
 from bayesdemog.model.priors._links import (
     AS_GIVEN,
     LINKS,
+    RATIO_LINKS,
     USUAL_LINK,
     Arrays,
     LinkFunction,
@@ -40,6 +41,7 @@ __all__ = [
     "LINKS",
     "LOGISTIC_PER_NORMAL",
     "MOVED_BY_MU",
+    "RATIO_LINKS",
     "USUAL_LINK",
     "Arrays",
     "LinkFunction",

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import erfc, expit, log_ndtr, softplus
 
 from bayesdemog.base import Floats
-from bayesdemog.hmm.chain import CLOGLOG, HAZARD, IDENTITY, LOGIT, PROBIT
+from bayesdemog.hmm.chain import CLOGLOG, HAZARD, IDENTITY, LOG, LOGIT, PROBIT
 
 
 class LinkFunction(NamedTuple):
@@ -45,6 +45,11 @@ def _cloglog_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _probit_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
     return log_ndtr(eta), log_ndtr(-eta), -(eta**2 + np.log(2 * np.pi)) / 2
+
+
+def _log_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
+    """A ratio has no rest. With 1 in its place, what would be the logit is the logarithm."""
+    return eta, 0 * eta, eta
 
 
 def _identity_logs(rate: Floats) -> tuple[Floats, Floats, Floats]:
@@ -91,6 +96,14 @@ AS_GIVEN = LinkFunction(
     _identity_logs,
     ("Uniform", {"lower": 0.0, "upper": 1.0}),
 )
+# Rates of entry that may pass 1. Recruits are expected to be fewer than the animals there.
+_LOG = LinkFunction(
+    LOG, "log", lambda x, xp: xp.exp(x), _log_logs, ("Normal", {"mu": 0.0, "sigma": 1.0})
+)
+RATIO_LINKS = {
+    "growth": _LOG,
+    "recruits": _LOG._replace(uniform=("Normal", {"mu": -1.0, "sigma": 1.5})),
+}
 
 
 def rates_under(link: LinkFunction, eta: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """Simulated histories: of a planned study, or of a model's own animals.
 
-Read in this order: `_study`, `_releases`, `_truth`, `_repeat`.
+Read in this order: `_study`, `_releases`, `_truth`, `_population`, `_repeat`.
 """
 
+from bayesdemog.model.simulation._population import ABUNDANCE
 from bayesdemog.model.simulation._repeat import simulate_again
 from bayesdemog.model.simulation._study import (
     Simulation,
@@ -14,6 +15,7 @@ from bayesdemog.model.simulation._study import (
 )
 
 __all__ = [
+    "ABUNDANCE",
     "Simulation",
     "Study",
     "marked_animals",

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_serializer, model_validator
 
 from bayesdemog.base import BayesdemogError, Label, Number, Settings, Whole, limits, within
 from bayesdemog.data.histories import NO_SURVEY, NOT_SEEN_CODE, Records
@@ -18,11 +18,30 @@ _Some = Field(min_length=1)
 class Release(Settings):
     """Animals that are marked alike. Of a list, each animal draws one entry at random."""
 
-    numbers: Annotated[dict[Label, Annotated[Whole, Field(ge=0)]], _Some]
+    numbers: Annotated[dict[Label, Annotated[Whole, Field(ge=0)]], _Some] | None = None
+    population: Annotated[Whole, Field(ge=0)] | None = None  # all who are ever present
     event: Label | Annotated[list[Label], _Some] | None = None
     age: _Age | Annotated[list[_Age], _Some] = 0.0
     censored: Label | Annotated[list[Label], _Some] | None = None
     covariates: dict[str, _Value | Annotated[list[_Value], _Some]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> "Release":
+        if (self.numbers is None) == (self.population is None):
+            raise ValueError(
+                "give either numbers, by occasion, or for a family with entry population"
+            )
+        if self.numbers is None and (self.event or self.age or self.censored):
+            raise ValueError(
+                "a population takes no event, age or censored, since the model says who is caught. "
+                "Remove them, and list any states in the family"
+            )
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, dump: Any) -> dict[str, Any]:
+        """A job is known by this table, so a file that has no population must spell none."""
+        return {key: x for key, x in dump(self).items() if x is not None or key != "population"}
 
 
 class Schedule(Settings):
@@ -47,7 +66,9 @@ class Schedule(Settings):
 def release(schedule: Schedule, usual_event: str, rng: np.random.Generator) -> Records:
     """Give a record for each animal."""
     occasions, intervals = schedule.calendar()
-    n = sum(sum(group.numbers.values()) for group in schedule.releases)
+    n = sum(
+        sum((group.numbers or {}).values()) + (group.population or 0) for group in schedule.releases
+    )
     limits.check(n, limits.ANIMALS, "animals", "Release fewer.")
     limits.check(n * len(occasions), limits.CELLS, "animal-occasions", "Release fewer.")
     if not n:
@@ -91,7 +112,12 @@ def _draw(stated: Any, n: int, rng: np.random.Generator) -> Any:
 def _fates(
     group: Release, occasions: pd.Index, skipped: list[int], usual: str, rng: np.random.Generator
 ) -> pd.DataFrame:
-    first = np.repeat([locate(occasions, x) for x in group.numbers], list(group.numbers.values()))
+    if group.numbers:
+        first = np.repeat(
+            [locate(occasions, x) for x in group.numbers], list(group.numbers.values())
+        )
+    else:  # any survey will do, as its first capture is yet to be drawn
+        first = np.full(group.population or 0, np.isin(range(len(occasions)), skipped).argmin())
     ends = group.censored if isinstance(group.censored, list) else [group.censored or occasions[-1]]
     last = _draw([locate(occasions, label) for label in ends], len(first), rng).astype(np.int64)
     if np.isin(first, skipped).any() or (last < first).any():

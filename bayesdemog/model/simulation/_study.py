@@ -32,6 +32,8 @@ from bayesdemog.model.design import (
     parse_statement,
     stack_labels,
 )
+from bayesdemog.model.priors import RATIO_LINKS
+from bayesdemog.model.simulation._population import ABUNDANCE, draw_population
 from bayesdemog.model.simulation._releases import Schedule, release
 from bayesdemog.model.simulation._truth import Value, parse_values, true_rates
 
@@ -75,6 +77,8 @@ def simulate(
         Each has ``numbers``, a table from occasions to animals marked, and optionally
         their first ``event``, their ``age``, the occasion on which they are
         ``censored``, and ``covariates``. Of a list, each animal draws one at random.
+        A closed family, or one with entry, takes ``population``, the number ever present,
+        and ``covariates``.
     values : dict
         For each parameter, a probability or a list of tables. A table applies ``where``
         a condition holds. It may give a ``value``, or a table of values ``by`` a
@@ -97,7 +101,8 @@ def simulate(
         A record for each animal.
     truth : pandas.DataFrame
         The labels of `Fit.summary`, and the rate under ``truth``. Where the formulas
-        leave out a variable that the truth depends on, it is a further label.
+        leave out a variable that the truth depends on, it is a further label. With entry
+        the last rows are the ``abundance``: ever, and then at each ``time``.
 
     Examples
     --------
@@ -133,6 +138,15 @@ def study_family(study: Study, stated: Any) -> Grammar:
 
 def marked_animals(study: Study, family: Grammar, rng: np.random.Generator) -> Records:
     """Give the animals, with their first captures alone."""
+    has_entry = bool(family.declaration.joining)
+    if any((group.population is not None) != has_entry for group in study.releases):
+        raise BayesdemogError(
+            "releases: with entry, or in a closed population, the model decides who is caught. "
+            "Write population = 500, the number ever present, in place of numbers."
+            if has_entry
+            else "releases: population needs a closed family, or one with entry. Add entry to the "
+            "family, or give the numbers that are marked."
+        )
     usual_event = next(iter(family.declaration.first_state or family.events[1:]))
     animals = in_family_codes(release(study, usual_event, rng), family)
     if SURVEYED in family.switches:  # the dead are found all the same
@@ -163,7 +177,8 @@ def simulate_study(
             f"values: the {family.name} family has no parameter '{name}'. "
             + suggestion(name, family.parameters)
         )
-    values = {name: parse_values(name, study.values.get(name, [])) for name in family.parameters}
+    ratios = set(RATIO_LINKS) & {family.declaration.joining}
+    values = {x: parse_values(x, study.values.get(x, []), x in ratios) for x in family.parameters}
     parameters = {
         name: replace(x, further=tuple((v, y.place) for y in values[name] for v in y.variables))
         for name, x in parse_statement(family, statement)[1].items()
@@ -180,11 +195,14 @@ def simulate_study(
             parameters[name], values[name], draft.variables, own, rng, drawn
         )
     probabilities = _probabilities(draft, true)
+    tables = {name: _truth(rates, values[name], draft, true) for name, rates in draft.rates.items()}
+    if family.declaration.joining:
+        seen, tables[ABUNDANCE] = draw_population(family, animals, draft, probabilities, for_events)
+        return Simulation(Histories(seen), stack_labels(tables, "truth"))
     chain = draft.layout.chain(np.arange(len(probabilities)), len(probabilities))
     events = draw_events(
         chain, probabilities, draft.variables.class_of, draft.first_events, for_events
     )
-    tables = {name: _truth(rates, values[name], draft, true) for name, rates in draft.rates.items()}
     return Simulation(Histories(replace(animals, events=events)), stack_labels(tables, "truth"))
 
 
@@ -193,7 +211,8 @@ def _probabilities(draft: Draft, true: Floats) -> Floats:
     free = draft.layout.uses[np.isfinite(true)]
     cells = over_interval(true[free.index], free["power"].to_numpy())
     rests = free["mass"] - pd.Series(cells, free.index).groupby(free["rest"]).transform("sum")
-    if (over := rests < -1e-9).any():
+    ratios = [name for name, rates in draft.rates.items() if rates.is_ratio]
+    if (over := (rests < -1e-9) & ~free["parameter"].isin(ratios)).any():
         raise BayesdemogError(
             f"values: the rates of {listing(free['parameter'][over].unique())} in one row sum to "
             "more than 1. Lower them."

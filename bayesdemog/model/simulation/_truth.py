@@ -28,6 +28,7 @@ from bayesdemog.model.priors import USUAL_LINK, LinkFunction, rates_under
 
 _WIDEST = 40.0
 _Probability = Annotated[Number, Field(ge=0, le=1)]
+_Ratio = Annotated[Number, Field(ge=0)]
 
 
 class _Entry(Settings):
@@ -39,6 +40,10 @@ class _Entry(Settings):
     dispersion: dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
     rho: Annotated[Number, Field(gt=-1, le=1)] | None = None
     correlation: dict[str, Annotated[Number, Field(ge=-1, le=1)]] = Field(default_factory=dict)
+
+
+class _RatioEntry(_Entry):
+    value: _Ratio | Annotated[dict[Label, _Ratio], Field(min_length=1)] | None = None
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,12 @@ class Value:
         return list(dict.fromkeys(filter(None, [*names, *stated.sd, *stated.dispersion])))
 
 
-def parse_values(parameter: str, given: Any) -> list[Value]:
+def parse_values(parameter: str, given: Any, is_ratio: bool = False) -> list[Value]:
     """Parse a probability, a table, or a list of tables."""
-    values = []
+    values, kind = [], _RatioEntry if is_ratio else _Entry
     for number, table in enumerate(given if isinstance(given, list | tuple) else [given], 1):
         place = f"values.{parameter}" + f" (entry {number})" * isinstance(given, list | tuple)
-        entry = validate(_Entry, table if isinstance(table, dict) else {"value": table}, place)
+        entry = validate(kind, table if isinstance(table, dict) else {"value": table}, place)
         with within(place):
             if isinstance(entry.value, dict) != bool(entry.by):
                 raise BayesdemogError(

@@ -1,6 +1,7 @@
 """The HTML report of each kind of analysis.
 
-Read in this order: `_page`, `_fits`, `_methods`, `_terms`, `_populations`, `_ecosystems`.
+Read in this order: `_page`, `_fits`, `_methods`, `_terms`, `_abundance`, `_populations`,
+`_ecosystems`.
 """
 
 from bayesdemog.report.pages._ecosystems import (

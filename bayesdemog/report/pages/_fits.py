@@ -12,8 +12,10 @@ from bayesdemog.base import BayesdemogError, Draws, label_text, listing
 from bayesdemog.data.fates import KNOWN_FATE, NEST
 from bayesdemog.data.histories import Records, describe, facts_by_name
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
+from bayesdemog.model.abundance import Counting
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
+from bayesdemog.report.pages._abundance import abundance_blocks, abundance_sentences
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
 from bayesdemog.report.pages._terms import scale_of
@@ -53,10 +55,15 @@ def _data(histories: Records, remarks: Sequence[str]) -> list[Block]:
     return blocks
 
 
+def _scale(model: Definition) -> str:
+    ratios = [name for name, rates in model.likelihood.rates.items() if rates.is_ratio]
+    return scale_of(model) + "".join(f", and for {name} on the logarithm" for name in ratios)
+
+
 def _model(model: Definition, with_priors: bool) -> list[Block]:
     formulas, priors = model.described()
     return [
-        Table(f"Formulas, on {scale_of(model)}", formulas),
+        Table(f"Formulas, on {_scale(model)}", formulas),
         Table("Priors", priors) if with_priors else "",
         [state_panel(model.family)],
     ]
@@ -85,7 +92,7 @@ def _rates(fit: Results) -> list[Block]:
         Table("Share of the yearly variance that covariates explain", fit.variance_explained()),
         *tables,
         Table(
-            f"Coefficients, on {scale_of(fit.model)}",
+            f"Coefficients, on {_scale(fit.model)}",
             coefficients,
             folded=not has_slopes or len(coefficients) > 15,
         ),
@@ -167,18 +174,25 @@ def _survivorship(fit: Results, stated: Span | None) -> list[Block]:
 
 
 def fit_contents(
-    fit: Results, remarks: Sequence[str], data_hash: str, span: Span | None = None
+    fit: Results,
+    remarks: Sequence[str],
+    data_hash: str,
+    span: Span | None = None,
+    counting: Counting | None = None,
 ) -> Contents:
     """Report one fit."""
     checks, failed = _checks(fit)
+    counting = counting or (Counting() if fit.has_entry else None)
+    numbers = abundance_blocks(fit, fit.census(counting.by)) if counting else []
     priors = "The priors were as listed above. " * (fit.method == "nuts")
     return Contents(
         failed_checks=failed,
-        results=[*_rates(fit), *_survivorship(fit, span)],
+        results=[*numbers, *_rates(fit), *_survivorship(fit, span)],
         data=_data(fit.model.histories, remarks),
         model=_model(fit.model, fit.method == "nuts"),
         checks=checks,
-        methods=f"{model_sentences(fit.model)} {priors}{fit_sentences(fit)} {SOFTWARE}",
+        methods=f"{model_sentences(fit.model)} {priors}{fit_sentences(fit)} "
+        f"{abundance_sentences(fit, counting)}{SOFTWARE}",
         inputs={"SHA-256 of the data as read": data_hash},
     )
 

@@ -7,6 +7,7 @@ from bayesdemog.base import label_text
 from bayesdemog.data.fates import KNOWN_FATE, LIVE_DEAD, M_ARRAY, NEST, RECOVERIES
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Maximum, Results
+from bayesdemog.report.pages._abundance import entry_sentence, likelihood_clause
 from bayesdemog.report.pages._terms import graph_sentences, term_sentences
 
 SOFTWARE = f"All calculations used bayesdemog {__version__}."
@@ -24,10 +25,10 @@ _DATA = {
 def model_sentences(model: Definition) -> str:
     """Say what was modelled, and how."""
     data, family = model.histories, model.family
-    given = " and its state" if family.declaration.first_state else ", with its state uncertain"
     formulas = []
     for name, parameter in model.parameters.items():
         texts = [f"{x.formula.text}{f' for {x.key}' * bool(x.key)}" for x in parameter.parts]
+        texts[-1] += " (on the log scale)" * (model.rates_of(name).is_ratio and texts != ["1"])
         if not len(model.rates_of(name).table):
             formulas.append(f"{name} was fixed")
         else:
@@ -38,9 +39,9 @@ def model_sentences(model: Definition) -> str:
         f"We analysed {_DATA[data.kind].format(f'{data.n_animals:,}')} on {data.n_occasions} "
         f"occasions ({label_text(data.occasions[0])} to {label_text(data.occasions[-1])}) with a "
         f"hidden Markov capture-recapture model of the {family.name} family, with "
-        f"{len(family.states)} states and {len(family.events)} events. The likelihood was "
-        f"conditional on first capture{given}, and the hidden states were summed out by the "
-        f"forward algorithm. On the logit scale, {'; '.join(formulas)}."
+        f"{len(family.states)} states and {len(family.events)} events. "
+        f"{likelihood_clause(model)}, and the hidden states were summed out by the "
+        f"forward algorithm. On the logit scale, {'; '.join(formulas)}.{entry_sentence(model)}"
         + "".join(f" {sentence}" for sentence in term_sentences(model))
     )
 

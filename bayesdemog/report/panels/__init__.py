@@ -1,8 +1,10 @@
 """Plots, as panels that a figure or a report lays out.
 
-Read in this order: `_panel`, `_rates`, `_survivorship`, `_diagram`, `_checks`, `_populations`.
+Read in this order: `_panel`, `_rates`, `_survivorship`, `_abundance`, `_diagram`, `_checks`,
+`_populations`.
 """
 
+from bayesdemog.report.panels._abundance import abundance_panels
 from bayesdemog.report.panels._checks import (
     check_panels,
     comparison_panel,
@@ -26,6 +28,7 @@ from bayesdemog.report.panels._survivorship import survivorship_panel
 __all__ = [
     "WIDTH",
     "Panel",
+    "abundance_panels",
     "arrange",
     "check_panels",
     "comparison_panel",

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesdemog.assess.checking import RANK_BINS, RANKS, PredictiveChecks
 from bayesdemog.assess.decoding import Decoding, animals_of
 from bayesdemog.base import BayesdemogError, suggestion
+from bayesdemog.model.simulation import ABUNDANCE
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
 
@@ -104,7 +105,7 @@ def rank_panel(replicates: pd.DataFrame, parameter: str) -> Panel:
 
 def recovery_panels(rates: pd.DataFrame) -> list[Panel]:
     """Give each rate's bias and coverage, against its true value."""
-    groups = list(rates.groupby("parameter", sort=False))
+    groups = list(rates[rates["parameter"] != ABUNDANCE].groupby("parameter", sort=False))
 
     def draw(column: str, axis: str, ideal: float, axes: Any) -> None:
         axes.axhline(ideal, color=GREY, linewidth=0.8)

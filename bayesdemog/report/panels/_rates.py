@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, label_text, suggestion
+from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.definition import Predictor
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results
@@ -19,7 +20,6 @@ from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain
 _AXES = ("time", "age", "cohort", "trend", "since_marking")
 _FIGURES = ["estimate", "lower", "upper", "note"]
 _MOST_SERIES, _MOST_PANELS, _MOST_ROWS, _MOST_POINTS = 4, 8, 24, 40
-_PROBABILITY = "probability, with 95% interval"
 
 
 class _Series(NamedTuple):
@@ -78,7 +78,13 @@ def _points(axes: Any, x: Any, rows: pd.DataFrame, number: int) -> Any:
     return axes.plot(x[~is_flagged], rows["estimate"][~is_flagged], **style)[0]
 
 
-def _draw_series(series: Sequence[_Series], x: str, name: str, order: list[Any], axes: Any) -> None:
+def _scale(fit: Results, parameter: str) -> str:
+    return "rate for each animal" if fit.model.rates_of(parameter).is_ratio else "probability"
+
+
+def _draw_series(
+    series: Sequence[_Series], x: str, name: str, order: list[Any], scale: str, axes: Any
+) -> None:
     place = _panel.positions(axes, order, name)
     gap = np.diff(sorted(place.values())).min() if len(place) > 1 else 1.0
     entries = []
@@ -91,7 +97,7 @@ def _draw_series(series: Sequence[_Series], x: str, name: str, order: list[Any],
             axes.plot(at, rows["estimate"], color=COLOURS[k], linewidth=0.6, alpha=0.5)
             handle = _points(axes, at, rows, k)
         entries.append((handle, each.name))
-    axes.set_ylabel("probability")
+    axes.set_ylabel(scale)
     axes.ticklabel_format(axis="y", useOffset=False)
     _panel.legend(axes, entries if len(series) > 1 else [])
 
@@ -119,7 +125,11 @@ def _series_panels(
         some = [series[k] for k in chosen]
         title = parameter + f": {some[0].name}" * bool(len(some) == 1 and some[0].name)
         height = _panel.with_legend(len(some) * (len(some) > 1))
-        panels.append(Panel(title, partial(_draw_series, some, x, name, order), height))
+        panels.append(
+            Panel(
+                title, partial(_draw_series, some, x, name, order, _scale(fit, parameter)), height
+            )
+        )
     return panels
 
 
@@ -157,12 +167,16 @@ def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
     rows = pd.concat(loose) if loose else pd.DataFrame()
     title = parameters[0] if len(parameters) == 1 else "Other rates" if panels else "Rates"
     parts = (rows.iloc[k : k + _MOST_ROWS] for k in range(0, len(rows), _MOST_ROWS))
-    return panels + [_panel.intervals(title, list(x["label"]), x, _PROBABILITY) for x in parts]
+    has_ratios = any(fit.model.rates_of(x).is_ratio for x in parameters)
+    words = f"{'rate' if has_ratios else 'probability'}, with 95% interval"
+    return panels + [_panel.intervals(title, list(x["label"]), x, words) for x in parts]
 
 
 def curved_along(fit: Results, parameter: str) -> list[str]:
     """List the numeric covariates along which a parameter has a curve."""
     model, table = fit.model, fit.model.rates_of(parameter).table
+    if parameter == "entry" and model.family.declaration.joining == POPAN:
+        return []  # each share depends on those of all other occasions
     terms = [x for x in model.likelihood.terms if x.parameter == parameter and not x.is_random]
     of_animal = [*model.histories.covariates, *model.histories.varying]
     by_year = any("time" in term.variables for term in terms)
@@ -195,6 +209,7 @@ def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
         draws[:, term.index] = 0
     grid = np.linspace(table[covariate].min(), table[covariate].max(), 40)
     steps = (*model.family.entry, *model.family.transition, *model.family.observation)
+    steps += model.family.joining
 
     def curve(rows: pd.DataFrame) -> Any:
         use = predictor.uses.loc[rates.uses[rates.slots[0] == rows.index[0]][:1]]
@@ -214,7 +229,7 @@ def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
             entries.append((line, _named(dict(zip(keys, values, strict=True)))))
             if is_yearly and len(rows) <= 3 * _MOST_POINTS:
                 _points(axes, rows[covariate].to_numpy(), rows, k)
-        axes.set(xlabel=plain(covariate), ylabel="probability")
+        axes.set(xlabel=plain(covariate), ylabel=_scale(fit, parameter))
         _panel.legend(axes, entries if keys else [])
 
     some = f" ({len(chosen)} of {len(groups)} classes)" * (len(chosen) < len(groups))

@@ -1,0 +1,112 @@
+"""The chance that an animal is seen alive, also on the occasion of its first capture."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct
+from bayesdemog.families.grammar import REST, Cell, Grammar, Step, ends
+from bayesdemog.model.definition import Definition, Prediction, Predictor
+
+
+def live_events(family: Grammar) -> Flags:
+    """Mark the events in which an animal is seen alive."""
+    return ~np.isin(family.events, [family.events[0], *(family.declaration.deaths or ())])
+
+
+def visible_states(family: Grammar) -> Flags:
+    """Mark the states in which it can be."""
+    live = set(np.array(family.events)[live_events(family)])
+    is_seen = [bool(live & set(ends(family.observation, x))) for x in family.states]
+    return np.array(is_seen)
+
+
+class Detection:
+    """Follows the family's observation to the events of not being seen alive.
+
+    The likelihood has no detection at first capture, so the rates are predicted.
+
+    Attributes
+    ----------
+    row : array
+        For each class and occasion that was given, its row in `chances`.
+    """
+
+    def __init__(self, model: Definition, classes: Integers, t: Integers) -> None:
+        self._model, self._visible = model, visible_states(model.family)
+        self._ways = list(_ways_to_miss(model.family, self._visible))
+        estimated = [
+            (k, step, cell)
+            for k, (step, cells) in enumerate(self._ways)
+            for cell in step.cells
+            if cell.parameter and cell.row in {x.row for x in cells}
+        ]
+        predictor = Predictor(model)
+        needs = dict.fromkeys(x for _, step, cell in estimated for x in predictor.needs(step, cell))
+        names = [x for x in needs if not predictor.variables.follows_cell(x)]
+        frame = predictor.variables.frame(names, classes, t)
+        self.row, firsts = distinct((frame[name] for name in frame), len(t))
+        frame = frame.iloc[firsts].reset_index(drop=True)
+        self._is_whole = frame.notna().all(axis=1).to_numpy()
+        whole: pd.DataFrame = frame[self._is_whole].reset_index(drop=True)
+        self._rates: dict[tuple[int, Cell], Prediction] = {
+            (k, cell): predictor.predict(step, cell, whole) for k, step, cell in estimated
+        }
+
+    def chances(self, coefficients: Floats) -> Floats:
+        """Give the chances by (row, state); NaN where the fit has no estimate."""
+        in_units, n = (self._model.likelihood.to_user @ coefficients)[None], self._is_whole.sum()
+        rates = {place: x.values(in_units)[0] for place, x in self._rates.items()}
+        missed = np.repeat(~live_events(self._model.family)[:, None] * 1.0, n, axis=1)
+        for k, (step, cells) in reversed(list(enumerate(self._ways))):
+            earlier = np.zeros((len(step.sources), n))
+            for cell in cells:
+                if cell.value == REST:
+                    others = (x for x in step.cells if x.row == cell.row and x != cell)
+                    chance = 1 - sum(rates.get((k, x), x.value) for x in others)  # type: ignore[misc]
+                else:
+                    chance = rates.get((k, cell), cell.value)  # type: ignore[assignment]
+                earlier[cell.row] += chance * missed[cell.column]
+            missed = earlier
+        chances = np.full((len(self._is_whole), len(missed)), np.nan)
+        chances[self._is_whole] = (1 - missed.T).clip(0, 1)
+        return np.where(self._visible, chances, 0.0)
+
+
+def _ways_to_miss(family: Grammar, visible: Flags) -> Iterator[tuple[Step, list[Cell]]]:
+    """Give each step's cells that lie between a visible state and not being seen alive."""
+    goals, leading = set(np.flatnonzero(~live_events(family))), []
+    for step in reversed(family.observation):
+        leading.append([cell for cell in step.cells if cell.column in goals])
+        goals = {cell.row for cell in leading[-1]}
+    reached = set(np.flatnonzero(visible))
+    for step, cells in zip(family.observation, reversed(leading), strict=True):
+        cells = [cell for cell in cells if cell.row in reached]
+        reached = {cell.column for cell in cells}
+        yield step, cells
+
+
+def check_detection(model: Definition) -> None:
+    """Refuse the terms of detection that say nothing of a newly caught animal."""
+    for step, cells in _ways_to_miss(model.family, visible_states(model.family)):
+        rows = {cell.row for cell in cells}
+        for name in (x.parameter for x in step.cells if x.parameter and x.row in rows):
+            _check_terms(model, name)
+
+
+def _check_terms(model: Definition, name: str) -> None:
+    parameter = model.parameters[name]
+    if any(part.formula.gaps for part in parameter.parts):
+        raise BayesdemogError(
+            f"Horvitz-Thompson numbers need each animal's {name} at its first capture, where mi() "
+            f"has imputed nothing. Fit {name} without it."
+        )
+    if any(
+        x.parameter == name and x.is_random and "id" in x.variables for x in model.likelihood.terms
+    ):
+        raise BayesdemogError(
+            f"Horvitz-Thompson numbers cannot use an animal's own random effect on {name}: it "
+            "describes those that were caught, and the least catchable would decide the number. "
+            "Use mixture in its place."
+        )

@@ -1,0 +1,150 @@
+"""MARK's full likelihood, in which the number never seen is a parameter too.
+
+That number is profiled out, so the optimiser has the same coefficients as before.
+"""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayesdemog.base import BayesdemogError, Floats, Integers, distinct
+from bayesdemog.data.histories import NO_SURVEY
+from bayesdemog.families.grammar import Grammar, ends
+from bayesdemog.hmm.chain import CLOSED
+from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_gradient
+from bayesdemog.hmm.planner import Plan, plan_chances
+from bayesdemog.model.definition._definition import Definition
+from bayesdemog.model.definition._groups import Groups, find_groups, own_covariates
+from bayesdemog.model.definition._likelihood import Likelihood
+
+_USE_CONDITIONAL = 'Use likelihood = "conditional", whose fit.abundance() needs no such term.'
+
+
+@dataclass(frozen=True)
+class FullLikelihood(Likelihood):
+    """A likelihood with a term for each group; in the robust design, for each of its occasions."""
+
+    groups: Groups
+    term_of: Integers  # (groups, occasions), or -1; with entry, one column
+    chances: Plan  # of being seen, by term
+    n_seen: Floats  # by term
+    constant: float
+
+    @cached_property
+    def _each(self) -> list[Packed]:
+        alone = np.eye(len(self.n_seen))
+        return [pack_in_blocks(self.chain, self.link, self.chances, x) for x in alone]
+
+    def value_and_gradient(self, coefficients: Floats) -> tuple[float, Floats]:
+        total, gradient = super().value_and_gradient(coefficients)
+        coefficients = np.array(coefficients, float)
+        for m, packed in zip(self.n_seen, self._each, strict=True):
+            log_seen, slope = value_and_gradient(coefficients, *packed)
+            unseen, log_missed = _most_likely(m, log_seen)
+            total += np.log(unseen + np.arange(1, m + 1)).sum() + m * log_seen + unseen * log_missed
+            # At the best number unseen, its own change adds nothing to the gradient.
+            gradient += (m - (unseen and unseen * np.exp(log_seen - log_missed))) * slope
+        return total + self.constant, gradient
+
+    def unseen(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Give each term's number unseen, and its variance if the coefficients were known."""
+        found = []
+        for m, packed in zip(self.n_seen, self._each, strict=True):
+            log_seen = value_and_gradient(np.array(coefficients, float), *packed)[0]
+            unseen = _most_likely(m, log_seen)[0]
+            found.append((unseen, unseen and 1 / ((unseen + np.arange(1, m + 1)) ** -2.0).sum()))
+        return np.array(found)[:, 0], np.array(found)[:, 1]
+
+
+def _most_likely(m: float, log_seen: float) -> tuple[float, float]:
+    """Give the best number unseen beside `m` seen, and the log of the chance of being missed."""
+    if not -200 < log_seen < 0:
+        return (0.0, 0.0) if log_seen >= 0 else (np.nan, np.nan)
+    log_missed = np.log1p(-np.exp(log_seen)) if log_seen < -1 else np.log(-np.expm1(log_seen))
+    ranks, unseen = np.arange(1, m + 1), max(m / np.expm1(-log_missed) - 0.5, 0.0)
+    for _ in range(50):
+        terms = 1 / (unseen + ranks)
+        before, unseen = unseen, max(unseen + (terms.sum() + log_missed) / (terms @ terms), 0.0)
+        if abs(unseen - before) <= 1e-12 * (1 + unseen):
+            break
+    return unseen, log_missed
+
+
+def with_full_likelihood(model: Definition, by: Sequence[str] | None) -> Definition:
+    """Give the model whose likelihood has those terms, for the factors used and those in `by`."""
+    likelihood, data, form = model.likelihood, model.histories, model.family.declaration.joining
+    _check(model)
+    groups = find_groups(model, [*own_covariates(model), *(by or ())])
+    records, t = (np.arange(len(data.events)), 0 * data.first) if form else _sightings(model)
+    term, firsts = distinct([groups.of_record[records], t], len(t))
+    term_of = np.full((len(groups.labels), 1 if form else data.n_occasions), -1)
+    term_of[groups.of_record[records], t] = term
+
+    classes = likelihood.class_of[records]
+    kind, kinds = distinct([classes, t], len(t))
+    every = plan_chances(likelihood.chain, classes[kinds], t[kinds])
+    values = Values(likelihood.link, every.program)
+    anywhere = np.random.default_rng(0).normal(0, 0.5, likelihood.n_coefficients)
+    pieces = values.pieces(values.probabilities(anywhere / likelihood.spread), as_logs=False)
+    chance = (every.uses @ pieces)[kind]
+    for k in np.flatnonzero(~np.isclose(chance, chance[firsts][term], rtol=1e-9, atol=0))[:1]:
+        raise BayesdemogError(
+            f"The full likelihood needs one chance of being seen for a whole group, but "
+            f"{data.describe(records[k])} differs in that from "
+            f"{data.describe(records[firsts[term[k]]])}. {_USE_CONDITIONAL}"
+        )
+
+    marked = np.bincount(groups.of_record * data.n_occasions + data.first, data.frequency)
+    full = copy(model)
+    full.likelihood = FullLikelihood(
+        **{x.name: getattr(likelihood, x.name) for x in fields(Likelihood)},
+        groups=groups,
+        term_of=term_of,
+        chances=plan_chances(likelihood.chain, classes[firsts], t[firsts]),
+        n_seen=np.bincount(term, data.frequency[records]),
+        constant=0.0 if form in (None, CLOSED) else -float(gammaln(marked + 1).sum()),
+    )
+    return full
+
+
+def _sightings(model: Definition) -> tuple[Integers, Integers]:
+    data, t = model.histories, np.arange(model.histories.n_occasions)
+    records, when = ((data.events > 0) & (t <= data.last[:, None])).nonzero()
+    is_missed = (data.events == NO_SURVEY) & (t > data.first[:, None]) & (t <= data.last[:, None])
+    if is_missed[:, np.unique(when)].any():
+        raise BayesdemogError(
+            "The full likelihood needs all animals to be looked for on the same occasions, but "
+            f"some have no survey when others are seen. {_USE_CONDITIONAL}"
+        )
+    return records, when
+
+
+def _is_plain_robust(family: Grammar) -> bool:
+    visible = [x for x in family.states if set(ends(family.observation, x)) - {family.events[0]}]
+    return family.name == "robust" and bool(family.declaration.initial) and len(visible) == 1
+
+
+def _check(model: Definition) -> None:
+    family = model.family
+    if not family.declaration.joining and not (_is_plain_robust(family) and len(family.events) > 2):
+        raise BayesdemogError(
+            "The full likelihood is for a closed population, a family with entry, or the robust "
+            f"design with huggins = true and no extension. Add entry, as in family = {{ name = "
+            f'"{family.name}", entry = "popan" }}, or leave out likelihood = "full".'
+        )
+    for name, column in own_covariates(model).items():
+        if column.dtype != "category":
+            raise BayesdemogError(
+                f"The full likelihood cannot take the individual covariate '{name}', which the "
+                f"animals never seen lack. Put it in classes with bins({name}, ...) or C({name}). "
+                f"Or: {_USE_CONDITIONAL}"
+            )
+    for term in (x for x in model.likelihood.terms if x.is_random):
+        raise BayesdemogError(
+            f"The full likelihood cannot take the random effect ({term.name}) of "
+            f"{term.parameter}. {_USE_CONDITIONAL}"
+        )

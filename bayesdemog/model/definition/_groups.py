@@ -1,0 +1,57 @@
+"""The groups of animals that are counted apart."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import BayesdemogError, Integers, distinct, suggestion
+from bayesdemog.data.tables import column_name
+from bayesdemog.model.definition._definition import Definition
+from bayesdemog.model.design import coarsen
+from bayesdemog.model.formulas import BUILT_IN
+
+
+class Groups(NamedTuple):
+    """The labels of each group, and the group of each record."""
+
+    labels: pd.DataFrame
+    of_record: Integers
+
+
+def own_covariates(model: Definition) -> dict[str, pd.Series]:
+    """Give the animals' lasting covariates that the model uses, in classes if it sees no more."""
+    parameters, columns = model.parameters.values(), model.histories.covariates
+    components = [c for x in parameters for part in x.parts for c in part.formula.components]
+    found = {}
+    for name in dict.fromkeys(name for x in parameters for name in x.variables):
+        if (
+            name not in (*BUILT_IN, *model.covariates, *model.family.partly_known)
+            and column_name(name) in columns
+        ):
+            column = columns[column_name(name)].rename(name)
+            is_read = any(name in c.argument.variables for c in components)
+            is_coarse = is_read and not _is_factor(column)
+            found[column_name(name)] = coarsen(column, components) if is_coarse else column
+    return found
+
+
+def find_groups(model: Definition, by: Sequence[str] | None = None) -> Groups:
+    """Group the records by some covariates; by default, by the factors that the model uses."""
+    used, columns = own_covariates(model), model.histories.covariates
+    chosen = {name: x for name, x in used.items() if _is_factor(x)} if by is None else {}
+    for name in by or ():
+        if (key := column_name(name)) not in columns:
+            raise BayesdemogError(
+                f"The animals have no covariate '{name}' to group by. {suggestion(name, columns)}"
+            )
+        chosen[key] = used[key] if key in used and _is_factor(used[key]) else columns[key]
+    table = pd.DataFrame(chosen, index=columns.index)
+    number, firsts = distinct((table[name] for name in table), len(table))
+    labels = table.iloc[firsts].reset_index(drop=True).sort_values(list(table))
+    return Groups(labels.reset_index(drop=True), np.argsort(labels.index)[number])
+
+
+def _is_factor(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)

@@ -1,0 +1,165 @@
+"""Lay out a family with entry, whose matrices also apply before an animal's first capture."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, label_text
+from bayesdemog.data.histories import NO_SURVEY, SECONDARIES, Records
+from bayesdemog.data.tables import column_name
+from bayesdemog.families.extensions import gone_states
+from bayesdemog.families.grammar import Grammar
+from bayesdemog.families.grammar import Step as FamilyStep
+from bayesdemog.hmm.chain import CLOSED, POPAN, Chain, Joining
+from bayesdemog.model.design._cell_layout import Layout, Phase
+from bayesdemog.model.design._missing import covariate_values
+from bayesdemog.model.design._statement import Parameter
+from bayesdemog.model.design._variables import Variables
+
+_OF_THE_MARKED = ("age", "cohort", "id")
+_UNLESS_TAKEN = ("since_marking", "age_at_marking")
+_WITHOUT_ENTRY = "or fit the model without entry and take fit.abundance() from that."
+
+
+def check_unmarked(parameters: Mapping[str, Parameter], data: Records, timed: pd.DataFrame) -> None:
+    """Refuse what the unmarked cannot have. `timed` has the occasions' covariates."""
+    if data.kind != "live":
+        raise BayesdemogError(
+            f"entry needs the full histories of live animals, but {data.source} holds "
+            f"{data.kind} data. Remove entry."
+        )
+    if any("enter late" in note for note in data.notes):
+        raise BayesdemogError(
+            "entry cannot be combined with late entry, since the sightings that were left out "
+            "would count as misses. Remove entry and entry_events from the selection of the "
+            f"data, {_WITHOUT_ENTRY}"
+        )
+    for part in (part for parameter in parameters.values() for part in parameter.parts):
+        for x in (x for x in part.formula.components if x.function == "mi"):
+            values, keys = covariate_values(x.argument.variables[0], data, timed)
+            if keys == ("id",) and values is not None and values.isna().any():
+                raise BayesdemogError(
+                    f"{part.place}: entry cannot be combined with {x.name}, since each animal "
+                    f"seen stands for unmarked ones with its own value. Fill in the gaps, "
+                    f"{_WITHOUT_ENTRY}"
+                )
+    own = {*data.covariates, *timed}
+    for name, place in (x for parameter in parameters.values() for x in parameter.demands):
+        is_varying = name != SECONDARIES and name not in timed and column_name(name) in data.varying
+        if name in _OF_THE_MARKED or (name in _UNLESS_TAKEN and name not in own) or is_varying:
+            hint = " For hidden differences between animals, use mixture." * (name == "id")
+            raise BayesdemogError(
+                f"{place}: with entry the model follows unmarked animals too, and their '{name}' "
+                f"is not known. Remove it, {_WITHOUT_ENTRY}{hint}"
+            )
+
+
+def surveys(data: Records, variables: Variables, names: list[str]) -> Flags:
+    """Say, by class and occasion, whether an unmarked animal could have been caught."""
+    own = [name for name in names if variables.is_individual(name) and name != SECONDARIES]
+    frame = variables.frame(own, variables.class_of, np.zeros(len(data.events), int))
+    group, firsts = distinct((frame[name] for name in frame), len(frame))
+    t = np.arange(data.n_occasions)
+    is_dot, before = data.events == NO_SURVEY, t < data.first[:, None]
+    has_dot, has_look = np.zeros((2, len(firsts), len(t)), bool)
+    np.logical_or.at(has_dot, group, is_dot & (t <= data.last[:, None]))
+    np.logical_or.at(has_look, group, ~is_dot & ~before & (t <= data.last[:, None]))
+    surveyed = (has_look | ~has_dot)[group]
+    for record, when in np.argwhere(is_dot & before & surveyed)[:1]:
+        raise BayesdemogError(
+            f"entry cannot be combined with late entry: {data.describe(record)} has no survey on "
+            f"occasion {label_text(data.occasions[when])}, before its first capture, when others "
+            "were looked for. Write 0 there, or put the covariate that tells those animals apart "
+            "in a formula."
+        )
+    return np.asarray(surveyed[variables.record_of])
+
+
+class EntryLayout(Layout):
+    """A layout whose phases cover all occasions, followed by the rates of joining."""
+
+    def __init__(
+        self,
+        family: Grammar,
+        parameters: Mapping[str, Parameter],
+        variables: Variables,
+        intervals: Floats,
+        first_events: Integers,
+        surveyed: Flags,
+    ) -> None:
+        self._form, self._surveyed = str(family.declaration.joining), surveyed
+        self._is_alive = ~np.isin(family.states, gone_states(family))
+        # By class and interval, the entries of `Joining.rate` and of the tables that follow it.
+        self._places = np.zeros((5, len(surveyed), len(intervals)), int)
+        self._is_complete = False
+        super().__init__(family, parameters, variables, intervals, first_events)
+
+        if self._form != CLOSED:
+            self._add_rates(len(intervals))
+        self._is_complete = True
+        self._check_rules_matched()
+        n, steps = len(self.values), np.arange(len(intervals))
+        self.values = np.concatenate([self.values, [0.0, -1.0], intervals, 1 / intervals])
+        lengths = n + 2 + steps
+        self._places[2], self._places[3], self._places[4] = lengths, lengths + len(steps), n + 1
+        if self._form == CLOSED:
+            self._places[:2] = n
+
+    def _check_rules_matched(self) -> None:
+        if self._is_complete:
+            super()._check_rules_matched()
+
+    def _phase(self, steps: tuple[FamilyStep, ...], applies: Flags, intervals: Floats) -> Phase:
+        family, t = self._family, np.arange(applies.shape[1])
+        if steps is family.observation:
+            return super()._phase(steps, self._surveyed, intervals)
+        when = t < t[-1]
+        if steps is family.start:
+            steps, when = family.entry, (t == 0) | (self._form != CLOSED)
+        return super()._phase(steps, np.broadcast_to(when, applies.shape), intervals)
+
+    def _add_rates(self, n_intervals: int) -> None:
+        # Under POPAN each interval has a cell of its own in one row, whatever the formula.
+        keys = np.arange(n_intervals + 1.0) * (self._form == POPAN)
+        phase = self._phase(self._family.joining, self._surveyed, keys)
+        table, offset = self._table(phase, phase.steps[0]), len(self.values)
+        uses = self._uses(phase, phase.steps[0], table, np.ones(table.value.shape, bool), offset)
+        values, variant = table.value.copy(), phase.variant[:, :-1]
+        self._places[0], self._places[1] = offset + 2 * variant, offset + 2 * variant + 1
+        if self._form == POPAN:
+            rows = np.unique(variant, axis=0)
+            left = 1 - np.nansum(values[rows, 0], axis=1)
+            is_open = np.isnan(values[rows, 0]).any(axis=1)
+            if (left < 1e-9).any():
+                raise BayesdemogError(
+                    "The fixed values of entry are shares of all animals, and leave none for the "
+                    "first occasion. Lower them, so that their sum over the occasions is below 1."
+                )
+            values[rows[:, 0], 1] = np.where(is_open, np.nan, left)
+            row = np.empty(len(values), int)
+            row[rows] = np.arange(len(rows))[:, None]
+            uses = uses.assign(rest=offset + 2 * rows[row, 0] + 1, mass=left[row])
+        self.values = np.append(self.values, values)
+        self.uses = pd.concat([self.uses, uses], ignore_index=True)
+
+    def chain(self, entries: Integers, n_probabilities: int) -> Chain:
+        whole = super().chain(entries, n_probabilities)
+        variants = [x.variant for x in (whole.start, whole.transition, whole.observation)]
+        group, kept = distinct([*variants, self._places[0]], len(whole.first))
+        started, moved, observed = (x[kept] for x in variants)
+        rate, rest, length, inverse, minus_one = entries[self._places[:, kept]]
+        joining = Joining(
+            self._form, group, self._is_alive, started, moved, observed,
+            rate, rest, length, inverse, int(minus_one[0, 0]),
+        )  # fmt: skip
+        t = np.arange(started.shape[1])
+        moves = (t >= whole.first[:, None]) & (t < whole.last[:, None])
+        looks = self._variables.surveyed
+        return replace(
+            whole,
+            transition=whole.transition._replace(variant=np.where(moves, variants[1], -1)),
+            observation=whole.observation._replace(variant=np.where(looks, variants[2], -1)),
+            joining=joining,
+        )

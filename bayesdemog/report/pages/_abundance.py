@@ -1,0 +1,74 @@
+"""A fit's numbers of animals, and the sentences that say how they were found."""
+
+from bayesdemog.model.abundance import Census, Counting
+from bayesdemog.model.definition import Definition, FullLikelihood
+from bayesdemog.model.fit import Results
+from bayesdemog.report.pages._page import Block, Table
+from bayesdemog.report.panels import abundance_panels
+
+_FORMS = {
+    "closed": "The population was closed: nobody joined it or died.",
+    "popan": "Animals joined in shares of all those ever present, on a multinomial logit with the "
+    "first occasion as reference (POPAN).",
+    "recruits": "Animals joined at a number of recruits for each animal present, on the log scale.",
+    "seniority": "Animals joined at a rate set by seniority, the chance that an animal present "
+    "was there on the occasion before.",
+    "growth": "Animals joined at a rate set by the population's growth, on the log scale; growth "
+    "could not fall below survival.",
+}
+
+
+def abundance_blocks(fit: Results, census: Census) -> list[Block]:
+    """Give the plots and tables of the numbers, and of the rates at which animals join."""
+    kind = "medians" if fit.method == "nuts" else "estimates"
+    lead = (
+        f"{census.headline}."
+        if fit.has_entry
+        else "Each animal seen on an occasion is divided by its chance of being seen then. This "
+        "holds only if unmarked animals are caught as easily as marked ones."
+    )
+    blocks: list[Block] = [
+        lead,
+        abundance_panels(census.table),
+        Table(f"Numbers of animals: {kind}, with 95% intervals", census.table),
+    ]
+    if census.is_open:
+        caption = "Entry, recruits, seniority and growth, by the occasion that an interval leaves"
+        blocks.append(Table(caption, census.turnover, folded=True))
+    return blocks
+
+
+def likelihood_clause(model: Definition) -> str:
+    """Say on what the likelihood is conditional."""
+    if isinstance(model.likelihood, FullLikelihood):
+        return "The likelihood was the full one, with the number never seen as a parameter"
+    if model.family.declaration.joining:
+        return "The likelihood was conditional on an animal being seen at least once"
+    given = (
+        " and its state" if model.family.declaration.first_state else ", with its state uncertain"
+    )
+    return f"The likelihood was conditional on first capture{given}"
+
+
+def entry_sentence(model: Definition) -> str:
+    """Say how animals joined, with a space before it; or nothing."""
+    form = model.family.declaration.joining
+    return f" {_FORMS[form]}" if form else ""
+
+
+def abundance_sentences(fit: Results, counting: Counting | None) -> str:
+    """Say how the numbers were found, with a space after it; or nothing."""
+    if counting is None:
+        return ""
+    chance = "ever being seen" if fit.has_entry else "being seen on that occasion"
+    if fit.method == "nuts":
+        return (
+            "For abundance, in each draw every animal seen stood for itself and a geometric number "
+            f"unseen, given its chance of {chance}; we report medians of those numbers. "
+        )
+    if isinstance(fit.model.likelihood, FullLikelihood):
+        return "Intervals for abundance were log-normal in the number unseen. "
+    return (
+        f"Abundance was the sum, over the animals seen, of one over the chance of {chance} "
+        "(Horvitz-Thompson), with log-normal intervals. "
+    )
