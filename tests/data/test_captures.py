@@ -39,9 +39,15 @@ LAYOUTS = {
         lambda t: {"year": 2011 + (10 + t) // 12, "month": (10 + t) % 12 + 1},
         {"occasion": "month"},
     ),
-    "month": (lambda t: {"date": str(np.datetime64("2011-11") + t)}, {"occasion": "month"}),
+    "month": (
+        lambda t: {"date": str(np.datetime64("2011-11") + np.timedelta64(t, "M"))},
+        {"occasion": "month"},
+    ),
     "week": (lambda t: {"date": monday(t) + datetime.timedelta(5 * (t % 2))}, {"occasion": "week"}),
-    "day": (lambda t: {"date": np.datetime64("2020-02-27") + t}, {"occasion": "day"}),
+    "day": (
+        lambda t: {"date": np.datetime64("2020-02-27") + np.timedelta64(t, "D")},
+        {"occasion": "day"},
+    ),
     "session and date": (lambda t: {"session": t + 1, "date": monday(t)}, {"occasion": "session"}),
 }
 
