@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, listing
 from bayesdemog.model.definition import CORRELATION, FURTHER, Likelihood
-from bayesdemog.model.marginal import OwnEffects, own_groups
+from bayesdemog.model.marginal import OwnEffects, affordable_draws, own_groups
 from bayesdemog.model.priors import Term
 
 _MOST_CELLS = 30_000_000  # of histories x draws, in memory at once
@@ -151,15 +151,19 @@ def posterior_criteria(
         deviance -= 2 * counts[some] @ values
         mean[some] = values.mean(axis=1)
         parts += [] if own else [_of_history(row, r_eff) for row in values]
-    for _, values in pointwise_chunks(likelihood, draws, sds, correlations) if own else ():
-        parts += [_of_history(row, r_eff) for row in values]
+    step = 1
+    if own and sds is not None:
+        step = max(len(draws) // affordable_draws(likelihood, own), 1)
+        thinned = {name: x[::step] for name, x in (correlations or {}).items()}
+        for _, values in pointwise_chunks(likelihood, draws[::step], sds[::step], thinned):
+            parts += [_of_history(row, min(r_eff * step, max(r_eff, 1))) for row in values]
     loo, k, density, variance = np.array(parts).T
 
     def animals(chosen: Flags) -> str:
         return f"{int(counts[chosen].sum()):,} of {int(counts.sum()):,} animals"
 
     given = _conditions(likelihood, own.terms if own else [])
-    highest_k = min(1 - 1 / np.log10(len(draws)), 0.7)
+    highest_k = min(1 - 1 / np.log10(len(draws[::step])), 0.7)
     bad_k = (
         f"Pareto k is above {highest_k:.2f} for {animals(k > highest_k)}, up to "
         f"{np.nanmax(k, initial=0):.2f}, so their LOO is unreliable, and probably too high. Look "

@@ -1,7 +1,7 @@
 """The PyMC model. PyMC is slow to import, so this door is opened late.
 
 Read in this order: `_graph`, `_priors`, `_beta`, `_ordered`, `_rates`, `_histories`, `_tensors`,
-`_reading`, `_dependent`, `_horseshoe`, `_imputed`, `_evaluation`.
+`_reading`, `_dependent`, `_partly_centred`, `_horseshoe`, `_imputed`, `_evaluation`.
 """
 
 from bayesdemog.model.graph._graph import build_graph

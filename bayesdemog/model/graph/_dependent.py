@@ -1,4 +1,4 @@
-"""Effects that depend on each other: autoregressions, random walks and correlated effects.
+"""Effects that depend on each other: autoregressions, walks, smooths and correlated effects.
 
 Each is a matrix times standard normals, so that none needs a scan or a factorisation.
 """
@@ -11,30 +11,42 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdemog.base import Integers
+from bayesdemog.base import Floats, Integers
 from bayesdemog.model.definition import CORRELATION, FURTHER
 from bayesdemog.model.formulas import Series
+from bayesdemog.model.graph._partly_centred import (
+    Curvature,
+    directions_of,
+    information_along,
+    stretched_normals,
+)
 from bayesdemog.model.priors import Term, tagged_sets
 
+_DEGREE = 4
 
-def dependent_effects(graph: pm.Model, sds: Mapping[Term, Any]) -> list[tuple[Integers, Any]]:
+
+def dependent_effects(
+    graph: pm.Model, sds: Mapping[Term, Any], curvatures: Mapping[Term, Curvature]
+) -> list[tuple[Integers, Any]]:
     """Give the effects' places and values, and name the correlations."""
     pieces, named = [], {}
-    for term, sd in sds.items():
-        if isinstance(series := term.structure, Series):
-            name = term.full_name(term.name).replace("/", " ")
-            if term.prior.correlation:
-                share = pm.Beta(f"{name} persistence", **term.prior.correlation.arguments)
-                rho = 2 * share - 1 if series.may_alternate else share
-                named[term.full_name(f"rho({term.name})")] = rho
-                values = _autoregression(
-                    series, rho, pm.Normal(f"{name} effects", shape=len(term.index))
-                )
-            else:
-                steps = pm.Normal(f"{name} effects", shape=len(term.index) - 1)
-                walk = pt.concatenate([[0.0], pt.cumsum(np.sqrt(np.diff(series.places)) * steps)])
-                values = walk - walk.mean()  # the intercept is then its mean
-            pieces.append((term.index, sd * values))
+    for term, curvature in curvatures.items():
+        sd, series, n = sds[term], term.structure, len(term.index)
+        if isinstance(series, Series) and term.prior.correlation:
+            name = f"{term.full_name(term.name).replace('/', ' ')} persistence"
+            share = pm.Beta(name, **term.prior.correlation.arguments)
+            rho = 2 * share - 1 if series.may_alternate else share
+            named[term.full_name(f"rho({term.name})")] = rho
+            values = _autoregression(series, rho, _shocks(term, series, curvature, sd, rho))
+        else:
+            basis = np.eye(n)
+            if isinstance(series, Series):
+                basis = np.tri(n, n - 1, -1) * np.sqrt(np.diff(series.places))
+                basis -= basis.mean(axis=0)  # the intercept is then the walk's mean
+            basis = basis @ directions_of(curvature, basis)
+            weights = stretched_normals(term, sd, information_along(curvature, basis), len(basis.T))
+            values = (basis * weights).sum(axis=1)
+        pieces.append((term.index, sd * values))
 
     for tag, members in tagged_sets(list(sds)).items():
         terms = [term for term, _ in members]
@@ -53,6 +65,24 @@ def dependent_effects(graph: pm.Model, sds: Mapping[Term, Any]) -> list[tuple[In
         graph.add_coord(FURTHER[CORRELATION], list(named))
         pm.Deterministic(CORRELATION, pt.stack(list(named.values())), dims=FURTHER[CORRELATION])
     return pieces
+
+
+def _shocks(term: Term, series: Series, curvature: Curvature, sd: Any, rho: Any) -> Any:
+    """Give an autoregression's standard normals. A polynomial in rho tracks their information."""
+    distance = series.places[:, None] - series.places
+    distance = distance.round() if series.may_alternate else distance
+
+    def basis(r: float) -> Floats:
+        fresh = np.append(1, np.sqrt(1 - r ** (2 * np.diag(distance, -1))))
+        return np.tril(r ** distance.clip(min=0)) * fresh
+
+    turn = directions_of(curvature, basis(0.6))
+    nodes = np.linspace(-0.95 if series.may_alternate else 0.01, 0.95, 20)
+    logs = np.log([information_along(curvature, basis(r) @ turn) for r in nodes])
+    polynomial: Any = 0.0
+    for coefficients in np.polyfit(nodes, logs, _DEGREE):
+        polynomial = polynomial * rho + coefficients
+    return (turn * stretched_normals(term, sd, pt.exp(polynomial), len(turn))).sum(axis=1)
 
 
 def _autoregression(series: Series, rho: Any, standard: Any) -> Any:

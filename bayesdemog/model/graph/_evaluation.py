@@ -13,8 +13,10 @@ from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.type_other import NoneTypeT
 
-IN_PYTHON = "FAST_COMPILE"
+# Canonical products have many factors, and Python then multiplies them one number at a time.
+IN_PYTHON = pytensor.compile.get_mode("FAST_COMPILE").excluding("canonicalize")
 _AT_ONCE = 250
 
 
@@ -56,8 +58,20 @@ def from_priors(graph: pm.Model, outputs: list[Any], n: int, seed: Any) -> list[
         isinstance(x.owner.op, RandomVariable) for x in random if x not in roots
     ):
         return [x[None, :n] for x in pm.draw(outputs, max(n, 2), random_seed=seed, mode=IN_PYTHON)]
-    many = vectorize_graph(outputs, {x: change_dist_size(x, n, expand=True) for x in roots})
+    batches = {x: change_dist_size(x, n, expand=True) for x in roots}
+    later = (x for x in random if x not in roots)
+    for variable in sorted(later, key=lambda x: len(list(ancestors([x])))):
+        batches[variable] = _given_many(variable, batches, n)
+    many = vectorize_graph(outputs, batches)
     return [x[None] for x in _stacked(outputs, pm.draw(many, random_seed=seed, mode=IN_PYTHON), n)]
+
+
+def _given_many(variable: Any, batches: dict[Any, Any], n: int) -> Any:
+    """Give `n` draws, each at its own parameters. PyTensor 2 cannot, if a size is stated."""
+    generator, size, *parameters = variable.owner.inputs
+    size = None if isinstance(size.type, NoneTypeT) else (n, *size)
+    parameters = vectorize_graph(parameters, batches)
+    return variable.owner.op.make_node(generator, size, *parameters).outputs[1]
 
 
 def _stacked(outputs: Sequence[Any], values: Sequence[Any], n: int) -> list[Any]:

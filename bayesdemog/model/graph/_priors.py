@@ -20,6 +20,7 @@ from bayesdemog.model.graph._beta import beta_logits
 from bayesdemog.model.graph._dependent import dependent_effects
 from bayesdemog.model.graph._horseshoe import horseshoes
 from bayesdemog.model.graph._ordered import ordered
+from bayesdemog.model.graph._partly_centred import Curvature, curvatures
 from bayesdemog.model.graph._tensors import as_logit, distribution, product
 from bayesdemog.model.priors import (
     MOVED_BY_MU,
@@ -57,8 +58,9 @@ def add_priors(
     random = [term for term in likelihood.terms if term.is_random]
     sds = _sds(model, random)
     sd_of = {term: sds[k] for k, term in enumerate(random)}
-    effects = _normal_effects(model, random, sds) + dependent_effects(model, sd_of)
-    pieces = _variables(model, fixed, _mean_effects(likelihood, effects))
+    curved = curvatures(likelihood, apart)
+    effects = _normal_effects(model, random, sds) + dependent_effects(model, sd_of, curved)
+    pieces = _variables(model, fixed, _mean_effects(likelihood, effects, curved))
     pieces += [
         *_beta_effects(model, likelihood, sds, pieces, is_centred=False),
         *_beta_effects(model, likelihood, sds, pieces, is_centred=True),
@@ -78,11 +80,18 @@ def _fixed_draw(term: Term, apart: list[int]) -> _Draw:
     return _Draw(kind, dist, arguments, term.index[alone], labels)
 
 
-def _mean_effects(likelihood: Likelihood, effects: list[_Piece]) -> _Shift | None:
-    """Give the map from random intercepts to their mean, at the place of their intercept."""
+def _mean_effects(
+    likelihood: Likelihood, effects: list[_Piece], curved: Mapping[Term, Curvature]
+) -> _Shift | None:
+    """Give the map from random intercepts to their mean, at the place of their intercept.
+
+    Structured effects have a map of their own.
+    """
     matrix = sparse.lil_array((likelihood.n_coefficients,) * 2)
     for term in likelihood.terms:
-        if not term.prior.is_beta and (intercept := intercept_of(likelihood.terms, term)):
+        if term in curved:
+            matrix[np.ix_(curved[term].fixed, term.index)] = curved[term].imitation
+        elif not term.prior.is_beta and (intercept := intercept_of(likelihood.terms, term)):
             matrix[intercept.index[0], term.index] = 1 / len(term.index)
     if not matrix.nnz:
         return None
@@ -174,7 +183,7 @@ def _sds(model: pm.Model, terms: list[Term]) -> Any:
 def _normal_effects(model: pm.Model, terms: list[Term], sds: Any) -> list[_Piece]:
     alike = defaultdict(list)
     for i, term in enumerate(terms):
-        if not term.is_plain_normal:
+        if not term.is_plain_normal or term.is_partly_centred:
             continue
         kind = "random slopes" if term.is_numeric else "effects"
         labels = [term.full_name(label) for label in term.labels]

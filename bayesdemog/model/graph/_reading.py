@@ -91,7 +91,15 @@ class Reading:
         They lie just off centre, since nutpie refuses a start at which a gradient is zero.
         """
         slopes = (x for x in self.graph.free_RVs if x.name.endswith(" slopes"))
-        return {x: support_point(x) + _OFF_CENTRE for x in slopes}
+        starts = {}
+        for variable in slopes:
+            start = support_point(variable) + _OFF_CENTRE
+            # A slope that follows some effects starts where they are zero.
+            if parents := [x for x in ancestors([start]) if x in self.graph.free_RVs]:
+                zeros = {x: np.zeros(x.shape.eval(mode=IN_PYTHON)) for x in parents}
+                start = start.eval(zeros, mode=IN_PYTHON, on_unused_input="ignore")
+            starts[variable] = start
+        return starts
 
     def posterior(self, free: xr.Dataset) -> xr.Dataset:
         """Give the coefficients, the replaced rates and the added variables."""

@@ -71,7 +71,9 @@ class Unknowns(NamedTuple):
 
 def is_tabulated(term: Term) -> bool:
     """Say whether the tables know a term's prior."""
-    return not term.is_in_graph_only and (term.is_random or stated_prior(term)[1] in _LAWS)
+    if term.is_in_graph_only or term.is_partly_centred:
+        return False
+    return term.is_random or stated_prior(term)[1] in _LAWS
 
 
 def tabulate(likelihood: Likelihood, sharing: Sharing) -> Unknowns:

@@ -12,7 +12,7 @@ from bayesdemog.model.marginal._groups import (
     separate,
 )
 from bayesdemog.model.marginal._laplace import IMPOSSIBLE, Laplace, Objective
-from bayesdemog.model.marginal._own_effects import OwnEffects, own_groups
+from bayesdemog.model.marginal._own_effects import OwnEffects, affordable_draws, own_groups
 from bayesdemog.model.marginal._quadrature import Quadrature, normal_rule
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Objective",
     "OwnEffects",
     "Quadrature",
+    "affordable_draws",
     "animals_by_effect",
     "normal_rule",
     "own_groups",

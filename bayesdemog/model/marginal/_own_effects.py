@@ -16,10 +16,12 @@ from bayesdemog.model.marginal._groups import (
     reach,
     separate,
 )
-from bayesdemog.model.marginal._quadrature import Quadrature
+from bayesdemog.model.marginal._quadrature import NODES, Quadrature
 from bayesdemog.model.priors import LARGEST_BETA, Term, intercept_of
 
 _ACCURATE = 2e-3  # the error allowed in any animal's log-likelihood, at the highest sds drawn
+_WORK = 10**8
+_FEWEST_DRAWS = 400
 
 
 def own_groups(likelihood: Likelihood, correlations: Mapping[str, Floats]) -> Groups | None:
@@ -42,6 +44,13 @@ def own_groups(likelihood: Likelihood, correlations: Mapping[str, Floats]) -> Gr
         if ((np.diff(ordered, axis=1) == 0) & (ordered[:, 1:] >= 0)).any():
             return None
     return groups
+
+
+def affordable_draws(likelihood: Likelihood, groups: Groups) -> int:
+    """Give the number of draws in which the integrals take some seconds, or the fewest that do."""
+    dimensions = groups.index.shape[1]
+    work = NODES[dimensions][1] ** dimensions * (likelihood.plan.uses.nnz + likelihood.matrix.nnz)
+    return max(_WORK // work, _FEWEST_DRAWS)
 
 
 class OwnEffects:

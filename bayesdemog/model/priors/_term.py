@@ -37,6 +37,17 @@ class Term:
         return self.is_random and not self.prior.is_beta and self.structure is None
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether it holds the bends of a penalised spline."""
+        return self.is_random and self.name.startswith("s(") and "|" not in self.name
+
+    @property
+    def is_partly_centred(self) -> bool:
+        """Whether its effects are known so unequally that only the graph's scaling suits them."""
+        is_usual = self.is_plain_normal and not self.prior.centered
+        return isinstance(self.structure, Series) or (self.is_smooth and is_usual)
+
+    @property
     def is_in_graph_only(self) -> bool:
         """Whether nothing but the PyMC graph can draw from its prior."""
         return self.structure is not None or self.prior.dist == HORSESHOE

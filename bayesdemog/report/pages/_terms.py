@@ -69,7 +69,7 @@ def _of_term(term: Term) -> str:
             f"Missing values of {structure.variable} were estimated with the rest, from "
             f"{_GAPS[tuple(structure.cells.columns)]}; we assumed that they were missing at random."
         )
-    if term.is_random and term.name.startswith("s("):
+    if term.is_smooth:
         return (
             f"The term {_name(term)} was a penalised spline, whose smoothness was estimated as "
             "the sd of its coefficients."
