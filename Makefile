@@ -26,6 +26,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/waiting.py
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/recoveries.py
 	$(BIN)/python benchmarks/population.py
 	$(BIN)/python benchmarks/energetics.py
 

@@ -187,7 +187,8 @@ def fit_contents(
     priors = "The priors were as listed above. " * (fit.method == "nuts")
     return Contents(
         failed_checks=failed,
-        results=[*numbers, *_rates(fit), *_survivorship(fit, span)],
+        results=[*_rates(fit), *_survivorship(fit, span)],
+        abundance=numbers,
         data=_data(fit.model.histories, remarks),
         model=_model(fit.model, fit.method == "nuts"),
         checks=checks,

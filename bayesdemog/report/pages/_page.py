@@ -48,6 +48,7 @@ class Contents:
     warnings: Sequence[str] = ()
     failed_checks: Sequence[str] = ()
     results: Sequence[Block] = ()
+    abundance: Sequence[Block] = ()
     data: Sequence[Block] = ()
     model: Sequence[Block] = ()
     checks: Sequence[Block] = ()
@@ -114,6 +115,7 @@ def render(contents: Contents, origin: Origin, found: Sequence[str]) -> str:
     facts["Versions"] = ", ".join(f"{name} {x}" for name, x in library_versions().items())
     sections: dict[str, Sequence[Block]] = {
         "Results": contents.results,
+        "Abundance": contents.abundance,
         "Data": contents.data,
         "Model": contents.model,
         "Convergence and fit": contents.checks,
