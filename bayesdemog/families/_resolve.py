@@ -11,11 +11,9 @@ from bayesdemog.data.fates import (
     DEATH_CODE,
     KINDS_WITH_DEATHS,
     KNOWN_FATE,
-    LIVE_DEAD,
     LIVE_SURVEY,
     NEST,
     RECOVERIES,
-    deaths,
 )
 from bayesdemog.data.histories import SECONDARIES, Records
 from bayesdemog.families.builtin import BUILT_IN_FAMILIES, COLONY_TAGS, KNOWN_FATE_FAMILIES, Data
@@ -69,28 +67,6 @@ def describe_data(histories: Records) -> Data:
     labelled = zip(map(label_text, histories.occasions), counts.tolist(), strict=True)
     fewer = [(label, n) for label, n in labelled if n < counts.max()]
     return data._replace(most_secondaries=int(counts.max()), fewer_secondaries=fewer)
-
-
-def family_for(histories: Records) -> tuple[Any, str] | None:
-    """Give the family that data with deaths call for, and a sentence for their user."""
-    if histories.kind in PLAIN_FAMILY:
-        what = {
-            RECOVERIES: 'Animals are met again only when dead. { name = "recovery", form = '
-            '"brownie" } is the other form.',
-            KNOWN_FATE: "Each animal's fate is known while it is at risk.",
-            NEST: "An occasion is a day, so survival is daily.",
-        }
-        return PLAIN_FAMILY[histories.kind], what[histories.kind]
-    if histories.kind != LIVE_DEAD:
-        return None
-    data = describe_data(histories)
-    name = "robust" if data.most_secondaries else "cjs" if data.codes == ["1"] else "multistate"
-    is_seen_again = ((histories.events > 0) & ~deaths(histories)).sum(axis=1) > 1
-    if name == "cjs" and not is_seen_again.any():
-        return "recovery", "No animal is seen alive after its marking, so these are recoveries."
-    return {"name": name, "recovery": True, "fidelity": True}, (
-        "Animals are seen alive and found dead. Remove fidelity if none leaves the study area."
-    )
 
 
 def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Data) -> Grammar:

@@ -283,6 +283,8 @@ def test_with_only_young_marked_first_year_survival_and_reporting_by_age_are_fla
     )
     model = bd.Model("recovery", data, dict.fromkeys(values, "bins(age, [0, 1])"))
     assert "cannot identify" in model.maximize(starts=1).warnings[-1]
+    flags = bd.check_predictions(bd.Model("recovery", data).maximize(starts=1), draws=60).table
+    assert flags.loc["m_array", "flag"] == "the times of death do not fit"
 
 
 @pytest.mark.parametrize(

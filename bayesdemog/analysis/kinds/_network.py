@@ -67,7 +67,7 @@ class NetworkAnalysis(Work):
         return self._file.press.model_dump() | ({} if job.seed is None else {"seed": job.seed})
 
     def identity(self, job: Job) -> Any:
-        links = {name: [link[:-1] for link in links_of(x)] for name, x in self.model.items()}
+        links = {name: [link[:3] for link in links_of(x)] for name, x in self.model.items()}
         return [links, self._file.unlimited, self._press(job)]
 
     def compute(self, job: Job) -> dict[str, pd.DataFrame]:
@@ -93,9 +93,11 @@ class NetworkAnalysis(Work):
             axis=1,
         )
         press = self._press(job)
+        notes = dict.fromkeys(note for network in self.model.values() for note in network.notes)
         return Outputs(
             {"seed": press["seed"], "networks": networks, "warnings": []},
             files,
-            f"The share of positive responses\n{table_text(shares.reset_index())}",
+            "".join(f"Note: {note}\n" for note in notes)
+            + f"The share of positive responses\n{table_text(shares.reset_index())}",
             partial(network_contents, result, files["effects.csv"], press),
         )

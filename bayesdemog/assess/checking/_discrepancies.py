@@ -24,6 +24,14 @@ CHECKS = {
         "returns fall with time since marking: tag loss, or senescence",
     ),
 }
+# Where no animal is recaptured alive, those causes cannot be the reason.
+CHECKS_OF_DEATHS = {
+    "m_array": ("the times of death do not fit", ""),
+    "events": ("the deaths by occasion do not fit", ""),
+    "transience": ("the share of animals found dead does not fit",) * 2,
+    "trap_dependence": ("deaths soon after marking do not fit: a rate may change with age",) * 2,
+    "time_since_marking": ("deaths by time since marking do not fit",) * 2,
+}
 
 
 class Counts(NamedTuple):

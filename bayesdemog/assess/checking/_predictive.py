@@ -8,10 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.assess.checking._discrepancies import CHECKS, Counts, count, measure
+from bayesdemog.assess.checking._discrepancies import (
+    CHECKS,
+    CHECKS_OF_DEATHS,
+    Counts,
+    count,
+    measure,
+)
 from bayesdemog.assess.checking._follow_up import with_follow_up
 from bayesdemog.base import BayesdemogError, Draws, Floats, Integers, table_text, validate, within
 from bayesdemog.data.histories import Records
+from bayesdemog.families import PLAIN_FAMILY
 from bayesdemog.hmm.paths import Evaluator, Matrices, expected_counts, simulate
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.definition import Definition, labelled, unlabelled
@@ -108,7 +115,8 @@ def predictive_checks(subject: Results | Definition, settings: Draws) -> Predict
         replicated.append(measure(counts, *expected))
         events.append(counts.events[1:, 1:])
     further = subject.further_checks(settings.draws, rng) if isinstance(subject, Results) else {}
-    meanings = CHECKS | {name: (x.high, x.low) for name, x in further.items()}
+    usual = CHECKS_OF_DEATHS if model.family.name in PLAIN_FAMILY.values() else CHECKS
+    meanings = usual | {name: (x.high, x.low) for name, x in further.items()}
     dims = "draw", "check"
     variables: dict[str, Any] = {
         "observed": (dims, np.column_stack([observed, *(x.observed for x in further.values())])),
