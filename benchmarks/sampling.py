@@ -18,7 +18,7 @@ from peers.arrays import in_jax
 from scipy.special import expit
 
 import bayesdemog as bd
-from bayesdemog.model.fit._posterior import summarise_draws
+from bayesdemog.model.fit import summarise_draws
 
 
 def report(name: str, model: bd.Model, peer: pd.DataFrame, peer_seconds: float, draws: int) -> None:

@@ -31,7 +31,7 @@ from bayesdemog.base._settings import (
     within,
 )
 from bayesdemog.base._versions import library_versions
-from bayesdemog.base._workers import Failure, Workers, attempt, usable_cores
+from bayesdemog.base._workers import Failure, Workers, attempt, by_rows, usable_cores
 
 __all__ = [
     "FUNCTIONS",
@@ -52,6 +52,7 @@ __all__ = [
     "Whole",
     "Workers",
     "attempt",
+    "by_rows",
     "distinct",
     "explained",
     "json_records",

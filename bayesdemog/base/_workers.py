@@ -9,17 +9,19 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from bayesdemog._version import __version__
 from bayesdemog.base._errors import BayesdemogError, explained
 from bayesdemog.base._settings import Settings, Whole
 
+_CELLS_AT_ONCE, _MOST_THREADS = 200_000, 8
 T = TypeVar("T")
 Task = Callable[[], T]
 
@@ -181,3 +183,15 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def by_rows(function: Callable[[Any], Any], table: Any) -> Any:
+    """Apply NumPy's arithmetic to a few rows at a time, so they fit the cache, on all cores."""
+    size = max(_CELLS_AT_ONCE * len(table) // max(table.size, 1), 1)
+
+    def some(low: int) -> Any:
+        with np.errstate(all="ignore"):
+            return function(np.ascontiguousarray(table[low : low + size], float))
+
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
+        return np.concatenate(list(pool.map(some, range(0, max(len(table), 1), size))))

@@ -17,7 +17,7 @@ from bayesdemog.model._fit import Fit
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results, find_maximum, sample_posterior
-from bayesdemog.model.inference import OptimizerSettings, SamplerSettings, draw_prior
+from bayesdemog.model.inference import OpenSamplerSettings, OptimizerSettings, draw_prior
 from bayesdemog.model.simulation import simulate_again
 
 if TYPE_CHECKING:
@@ -198,6 +198,8 @@ class Model:
         target_accept: float = 0.9,
         progress: bool = True,
         graph: "pm.Model | None" = None,
+        until: str | None = None,
+        max_draws: int | None = None,
     ) -> "Fit[Model]":
         """Sample the posterior with NUTS.
 
@@ -217,6 +219,10 @@ class Model:
             Whether to show a progress bar.
         graph : pymc.Model, optional
             What `to_pymc` gave, with your own variables added or its rates replaced.
+        until : str, optional
+            With "converged", `draws` is the least: more are kept until R-hat and ESS pass.
+        max_draws : int, optional
+            The most that each chain then keeps; ten times `draws` by default.
 
         Returns
         -------
@@ -230,7 +236,10 @@ class Model:
         """
         seed = secrets.randbelow(2**31) if seed is None else seed
         given = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "seed": seed}
-        settings = validate(SamplerSettings, {**given, "target_accept": target_accept})
+        settings = validate(
+            OpenSamplerSettings,
+            {**given, "target_accept": target_accept, "until": until, "max_draws": max_draws},
+        )
         return self._finish(sample_posterior(self._definition, settings, progress, graph))
 
     def maximize(

@@ -48,6 +48,7 @@ _ENDING = """
 
 [sampler]
 seed = 1
+until = "converged"  # draw on until R-hat and ESS pass
 """
 
 

@@ -12,7 +12,7 @@ from bayesdemog.data.series import ClimateOptions, WindowOptions
 from bayesdemog.data.tables import open_text
 from bayesdemog.model.abundance import Counting
 from bayesdemog.model.design import Statement
-from bayesdemog.model.inference import OptimizerSettings, SamplerSettings
+from bayesdemog.model.inference import OpenSamplerSettings, OptimizerSettings
 from bayesdemog.model.simulation import Study
 
 
@@ -36,7 +36,7 @@ class AnalysisFile(Settings):
     data: dict[str, Any] | None = None  # its keys depend on its layout
     covariates: dict[str, Covariate] = Field(default_factory=dict)
     model: _ModelTable
-    sampler: SamplerSettings = SamplerSettings()
+    sampler: OpenSamplerSettings = OpenSamplerSettings()
     simulation: Study | None = None
     optimizer: OptimizerSettings = OptimizerSettings()
     survival_over: Span | None = None

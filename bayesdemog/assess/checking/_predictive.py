@@ -19,7 +19,7 @@ from bayesdemog.assess.checking._follow_up import with_follow_up
 from bayesdemog.base import BayesdemogError, Draws, Floats, Integers, table_text, validate, within
 from bayesdemog.data.histories import Records
 from bayesdemog.families import PLAIN_FAMILY
-from bayesdemog.hmm.paths import Evaluator, Matrices, expected_counts, simulate
+from bayesdemog.hmm.paths import Evaluator, Matrices, add_sightings, expected_counts, first_captures
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.definition import Definition, labelled, unlabelled
 from bayesdemog.model.design import Draft
@@ -155,14 +155,17 @@ def _replicates(
     sizes = np.bincount(classes, data.frequency).astype(float)
     classes, first_events = (np.repeat(x, data.frequency) for x in (classes, data.first_events))
     for draw in coefficients:
-        events = simulate(chain, evaluator.probabilities(draw), classes, first_events, rng)
+        events, states = first_captures(
+            chain, evaluator.probabilities(draw), classes, first_events, rng
+        )
+        add_sightings(matrices := evaluator.matrices(draw), classes, states, events, rng)
         last = (
             _lose(events, chain.last[classes], kept, exits, rng)
             if data.lost.any()
             else chain.last[classes]
         )
         counts = count(events, last, np.ones(len(events), np.int64), len(data.codes))
-        matrices = _ending_at(evaluator.matrices(draw), exits)
+        matrices = _ending_at(matrices, exits)
         yield counts, expected_counts(matrices, sizes, class_events, kept)
 
 

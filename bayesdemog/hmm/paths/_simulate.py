@@ -27,7 +27,7 @@ def simulate(
     A chain that is conditional on `first_events` keeps them; any other draws them.
     """
     first, last = chain.first[classes], chain.last[classes]
-    events = np.full((len(classes), chain.observation.variant.shape[1]), NOT_SEEN, np.int16)
+    events, states = first_captures(chain, probabilities, classes, first_events, rng)
     animals = np.arange(len(classes))
 
     def walk(steps: tuple[Step, ...], variants: Integers, labels: Integers) -> Integers:
@@ -35,6 +35,30 @@ def simulate(
             labels = _draw(step, probabilities, variants, labels, rng)
         return labels
 
+    for t in range(1, events.shape[1]):
+        active = animals[(first < t) & (t <= last)]
+        variants = chain.transition.variant[classes[active], t - 1]
+        released = chain.after[states[active], events[active, t - 1].clip(min=NOT_SEEN)]
+        states[active] = walk(chain.transition.steps, variants, released)
+        variants = chain.observation.variant[classes[active], t]
+        surveyed = active[variants >= 0]
+        events[active, t] = NO_SURVEY
+        events[surveyed, t] = walk(
+            chain.observation.steps, variants[variants >= 0], states[surveyed]
+        )
+    return events
+
+
+def first_captures(
+    chain: Chain,
+    probabilities: Floats,
+    classes: Integers,
+    first_events: Integers,
+    rng: np.random.Generator,
+) -> tuple[NDArray[np.int16], Integers]:
+    """Give the events up to each animal's first capture, and its state then."""
+    first, animals = chain.first[classes], np.arange(len(classes))
+    events = np.full((len(classes), chain.observation.variant.shape[1]), NOT_SEEN, np.int16)
     variants = chain.start.variant[classes, first]
     if joining := chain.joining:
         if joining not in _PLANNED:
@@ -53,19 +77,7 @@ def simulate(
             chain.first_sighting, probabilities, variants, states, rng, NOT_SEEN
         )
     events[animals, first] = first_events
-
-    for t in range(1, events.shape[1]):
-        active = animals[(first < t) & (t <= last)]
-        variants = chain.transition.variant[classes[active], t - 1]
-        released = chain.after[states[active], events[active, t - 1].clip(min=NOT_SEEN)]
-        states[active] = walk(chain.transition.steps, variants, released)
-        variants = chain.observation.variant[classes[active], t]
-        surveyed = active[variants >= 0]
-        events[active, t] = NO_SURVEY
-        events[surveyed, t] = walk(
-            chain.observation.steps, variants[variants >= 0], states[surveyed]
-        )
-    return events
+    return events, states
 
 
 def simulate_population(

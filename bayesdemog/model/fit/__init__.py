@@ -1,7 +1,7 @@
 """What a fit holds and says, and how it is saved.
 
-Read in this order: `_results`, `_posterior`, `_maximum`, `_criteria`, `_explained`, `_fitting`,
-`_for_arviz`, `_archive`, `_hidden_levels`.
+Read in this order: `_results`, `_posterior`, `_mixing`, `_maximum`, `_criteria`, `_smoothing`,
+`_explained`, `_fitting`, `_for_arviz`, `_archive`, `_hidden_levels`.
 """
 
 from bayesdemog.model.fit._archive import read_inputs
@@ -18,7 +18,8 @@ from bayesdemog.model.fit._criteria import (
 from bayesdemog.model.fit._fitting import find_maximum, sample_posterior
 from bayesdemog.model.fit._for_arviz import Export, arviz_tree
 from bayesdemog.model.fit._maximum import BOUNDARY, Maximum
-from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior, summarise_draws
+from bayesdemog.model.fit._mixing import summarise_draws
+from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior
 from bayesdemog.model.fit._results import CONFOUNDED, OTHER_DATA, Check, Results, evenly
 
 __all__ = [

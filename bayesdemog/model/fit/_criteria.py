@@ -1,21 +1,20 @@
 """Information criteria, with the animal as the unit."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
 
 import numpy as np
 import xarray as xr
-from scipy.special import logsumexp
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, listing
 from bayesdemog.model.definition import CORRELATION, FURTHER, Likelihood
+from bayesdemog.model.fit._smoothing import left_out
 from bayesdemog.model.marginal import OwnEffects, affordable_draws, own_groups
 from bayesdemog.model.priors import Term
 
 _MOST_CELLS = 30_000_000  # of histories x draws, in memory at once
-_CONSTANT = 1e-10
+_CELLS_AT_ONCE = 200_000
 _HIGHEST_VARIANCE = 0.4  # beyond it, WAIC is unreliable (Vehtari, Gelman and Gabry 2017)
 
 FLATTERING = (
@@ -132,9 +131,13 @@ def pointwise_chunks(
     for low in range(0, len(likelihood.counts), size):
         uses = likelihood.plan.uses[low : low + size]
         values = np.empty((uses.shape[0], len(draws)))
-        for d, coefficients in enumerate(draws):
-            values[:, d] = (
-                own.at(d)[low : low + size] if own else uses @ likelihood.pieces_at(coefficients)
+        step = max(_CELLS_AT_ONCE // max(uses.shape), 1)
+        for first in range(0, len(draws), step):
+            some = slice(first, first + step)
+            values[:, some] = (
+                np.column_stack([own.at(d)[low : low + size] for d in range(len(draws))[some]])
+                if own
+                else uses @ np.column_stack([likelihood.pieces_at(x) for x in draws[some]])
             )
         yield slice(low, low + size), values
 
@@ -150,14 +153,14 @@ def posterior_criteria(
     for some, values in pointwise_chunks(likelihood, draws, None):
         deviance -= 2 * counts[some] @ values
         mean[some] = values.mean(axis=1)
-        parts += [] if own else [_of_history(row, r_eff) for row in values]
+        parts += [] if own else [left_out(values, r_eff)]
     step = 1
     if own and sds is not None:
         step = max(len(draws) // affordable_draws(likelihood, own), 1)
         thinned = {name: x[::step] for name, x in (correlations or {}).items()}
         for _, values in pointwise_chunks(likelihood, draws[::step], sds[::step], thinned):
-            parts += [_of_history(row, min(r_eff * step, max(r_eff, 1))) for row in values]
-    loo, k, density, variance = np.array(parts).T
+            parts.append(left_out(values, min(r_eff * step, max(r_eff, 1))))
+    loo, k, density, variance = np.concatenate(parts).T
 
     def animals(chosen: Flags) -> str:
         return f"{int(counts[chosen].sum()):,} of {int(counts.sum()):,} animals"
@@ -194,23 +197,6 @@ def posterior_criteria(
             bad_p_d * (p_d < 0), (2 * at_mean - 4 * mean)[by_record],
         ),
     )  # fmt: skip
-
-
-def _of_history(values: Floats, r_eff: float) -> tuple[float, ...]:
-    """Give LOO, Pareto k, the log of the mean likelihood, and the variance of its log."""
-    top = values.max()
-    if top - values.min() < _CONSTANT:  # as for an animal marked on the last occasion
-        return top, np.nan, top, 0.0
-    with warnings.catch_warnings(action="ignore"):
-        from arviz_stats.base import array_stats
-
-        try:
-            log_weights, k = array_stats.psislw(values, r_eff)
-        except ValueError:  # too few distinct draws to fit a tail
-            log_weights, k = -values - logsumexp(-values), np.inf
-    scaled = np.exp(values - top)
-    loo = np.logaddexp.reduce(values + log_weights)
-    return loo, float(k), top + np.log(scaled.mean()), values.var(ddof=1)
 
 
 def _conditions(likelihood: Likelihood, integrated: list[Term]) -> str:

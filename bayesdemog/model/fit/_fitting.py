@@ -1,32 +1,52 @@
 """Fit a model, and put its inputs beside what was found."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+import xarray as xr
 
 from bayesdemog.model.definition import Definition, with_full_likelihood
 from bayesdemog.model.fit._archive import write_inputs
 from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._posterior import Posterior
 from bayesdemog.model.inference import (
+    OpenSamplerSettings,
     OptimizerSettings,
     SamplerSettings,
     draw_posterior,
-    draw_through_graph,
+    graph_sampler,
     is_tabulated,
     maximize,
 )
 
+_USUAL_LIMIT = 10  # times the draws
+_MARGIN = 1.5
+
 
 def sample_posterior(
-    model: Definition, settings: SamplerSettings, progress: bool, graph: Any = None
+    model: Definition, settings: OpenSamplerSettings, progress: bool, graph: Any = None
 ) -> Posterior:
     """See `Model.sample`."""
     model.require_unknowns()
+    draw: Callable[[SamplerSettings, bool], xr.DataTree]
     if graph is None and all(map(is_tabulated, model.likelihood.terms)):
-        tree = draw_posterior(model.likelihood, model.sharing, settings, progress)
+        draw = partial(draw_posterior, model.likelihood, model.sharing)
     else:
-        tree = draw_through_graph(model, graph, settings, progress)
-    write_inputs(tree, model, Posterior.method, settings.model_dump())
-    return Posterior(model, tree)
+        draw = graph_sampler(model, graph)
+    limit = settings.max_draws or _USUAL_LIMIT * settings.draws
+    spent = dict.fromkeys(("compile_seconds", "sampling_seconds"), 0.0)
+    while True:
+        tree = draw(settings, progress)
+        spent = {key: x + tree.attrs[key] for key, x in spent.items()}
+        tree.attrs.update(spent)
+        write_inputs(tree, model, Posterior.method, settings.model_dump())
+        posterior = Posterior(model, tree)
+        if not settings.until or settings.draws >= limit or not posterior.shortfall > 1:
+            return posterior
+        # nutpie cannot resume, but the same seed repeats the draws so far, and goes on from them.
+        wanted = settings.draws * max(_MARGIN * posterior.shortfall, 2)
+        settings = settings.model_copy(update={"draws": int(min(wanted, limit))})
 
 
 def find_maximum(model: Definition, settings: OptimizerSettings) -> Maximum:

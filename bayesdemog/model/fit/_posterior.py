@@ -1,6 +1,5 @@
 """A fit by NUTS: summaries of the draws, and checks of convergence."""
 
-import warnings
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -24,6 +23,7 @@ from bayesdemog.model.definition import (
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit._criteria import Dic, Loo, Waic, correlations_in, posterior_criteria
 from bayesdemog.model.fit._explained import explained_shares
+from bayesdemog.model.fit._mixing import ess_of_means, summarise_draws
 from bayesdemog.model.fit._results import CONFOUNDED, Results
 from bayesdemog.model.formulas import Gaps
 from bayesdemog.model.inference import Rank, draw_prior, rank_test
@@ -36,25 +36,6 @@ _MOST_TESTED = 1500  # coefficients; beyond this the rank test takes longer than
 _STILL = 1e-13
 _FOLLOWS = 0.8  # an overlap of prior and posterior
 FOLLOWS_PRIOR = "follows its prior"
-
-
-def summarise_draws(draws: Floats) -> pd.DataFrame:
-    """Summarise draws (chain, draw, n), with the diagnostics of Vehtari et al. (2021)."""
-    with warnings.catch_warnings(action="ignore"):
-        from arviz_stats.base import array_stats
-
-        by_variable = np.ascontiguousarray(np.moveaxis(draws, -1, 0))
-        r_hat = array_stats.rhat(by_variable) if len(draws) > 1 else np.nan
-        ess = array_stats.ess(by_variable, method="bulk")
-    flat = by_variable.reshape(len(by_variable), -1)
-    lower, upper = np.quantile(flat, [0.025, 0.975], axis=1)
-    figures = {
-        "estimate": flat.mean(axis=1),
-        "sd": flat.std(axis=1, ddof=1),
-        "lower": lower,
-        "upper": upper,
-    }
-    return pd.DataFrame({**figures, "r_hat": r_hat, "ess_bulk": ess})
 
 
 class Posterior(Results):
@@ -134,6 +115,14 @@ class Posterior(Results):
             )
         return found + self._about_abundance
 
+    @property
+    def shortfall(self) -> float:
+        """About how many times the draws R-hat and ESS need to pass; 1 or less if they do."""
+        figures = self._diagnostics
+        # R-hat's distance from 1 falls in proportion to the draws. One chain has none.
+        apart = np.nan_to_num((figures["r_hat"].max() - 1) / (HIGHEST_R_HAT - 1))
+        return float(max(apart, LOWEST_ESS / figures["ess_bulk"].min()))
+
     def _for_counting(self) -> Fitted:
         none = np.zeros((0, self.model.likelihood.n_coefficients))
 
@@ -170,7 +159,8 @@ class Posterior(Results):
     @property
     def _is_testable(self) -> bool:
         terms = self.model.likelihood.terms
-        return sum(len(term.index) for term in terms if not term.is_random) <= _MOST_TESTED
+        n_fixed = sum(len(term.index) for term in terms if not term.is_random)
+        return n_fixed <= _MOST_TESTED and not self.rank.has_few_histories
 
     def _figures(self) -> pd.DataFrame:
         tables = [summarise_draws(x.values(self.coefficients, rows)) for x, rows in self._chunks()]
@@ -200,14 +190,8 @@ class Posterior(Results):
     def criteria(self) -> tuple[Loo, Waic, Dic]:
         draws = self.coefficients
         n = draws.shape[0] * draws.shape[1]
-        with warnings.catch_warnings(action="ignore"):
-            from arviz_stats.base import array_stats
-
-            # As in ArviZ, the mean over all that the posterior holds.
-            sizes = [
-                np.ravel(array_stats.ess(x.values, chain_axis=0, draw_axis=1, method="mean"))
-                for x in self.group("posterior").values()
-            ]
+        # As in ArviZ, the mean over all that the posterior holds.
+        sizes = [ess_of_means(x.values) for x in self.group("posterior").values()]
         r_eff = float(np.nanmean(np.concatenate(sizes))) / n if len(draws) > 1 else 1.0
         whole = self.whole("posterior")
         sds = whole["sd"].values.reshape(n, -1) if "sd" in whole else None

@@ -13,6 +13,7 @@ from bayesdemog.model.inference._descent import (
     search_space,
 )
 from bayesdemog.model.inference._nuts import (
+    OpenSamplerSettings,
     SamplerSettings,
     draw_posterior,
     light_compiling,
@@ -22,21 +23,22 @@ from bayesdemog.model.inference._nuts import (
 from bayesdemog.model.inference._optimize import maximize
 from bayesdemog.model.inference._prior_tables import is_tabulated
 from bayesdemog.model.inference._rank import Rank, rank_test
-from bayesdemog.model.inference._through_graph import Changes, draw_prior, draw_through_graph
+from bayesdemog.model.inference._through_graph import Changes, draw_prior, graph_sampler
 from bayesdemog.model.inference._with_effects import AXES
 
 __all__ = [
     "AXES",
     "OTHER_OPTIMUM",
     "Changes",
+    "OpenSamplerSettings",
     "OptimizerSettings",
     "Rank",
     "SamplerSettings",
     "descend",
     "draw_posterior",
     "draw_prior",
-    "draw_through_graph",
     "for_arviz",
+    "graph_sampler",
     "group",
     "is_tabulated",
     "light_compiling",

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_serializer, model_validator
 
 from bayesdemog.base import BayesdemogError, Floats, Number, Seed, Settings, Whole, usable_cores
 from bayesdemog.model.definition import Likelihood, labelled_draws
@@ -41,6 +41,24 @@ class SamplerSettings(Settings):
     target_accept: Annotated[Number, Field(gt=0, lt=1)] = 0.9
 
 
+class OpenSamplerSettings(SamplerSettings):
+    """Those, with the choice to draw on until the chains have converged."""
+
+    until: Literal["converged"] | None = None
+    max_draws: Annotated[Whole, Field(ge=4, le=10**7)] | None = None
+
+    @model_validator(mode="after")
+    def _limit_suits(self) -> Self:
+        if self.max_draws and (not self.until or self.max_draws < self.draws):
+            raise ValueError('max_draws needs until = "converged", and is no less than draws')
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_idle_keys(self, dump: Any) -> dict[str, Any]:
+        """A job is known by its settings, so those without these keys must not spell them."""
+        return {k: x for k, x in dump(self).items() if x or k in SamplerSettings.model_fields}
+
+
 def run_nuts(
     build: Callable[[Any], Any], settings: SamplerSettings, progress: bool
 ) -> tuple[xr.Dataset, xr.Dataset, dict[str, float]]:
@@ -57,7 +75,7 @@ def run_nuts(
             warnings.filterwarnings("ignore", "More chains")  # of the few draws after an interrupt
             trace = nutpie.sample(
                 compiled,
-                **settings.model_dump(exclude={"cores"}),
+                **settings.model_dump(include=set(SamplerSettings.model_fields) - {"cores"}),
                 cores=settings.cores or min(settings.chains, usable_cores()),
                 progress_bar=progress,
                 save_warmup=False,

@@ -27,6 +27,7 @@ class Rank(NamedTuple):
     moves: Floats  # (ridges, all rates), the change of each logit; 0 if it is identified
     ridges: Floats  # (ridges, coefficients)
     point: Floats | None = None  # at which the ridges run that way
+    has_few_histories: bool = False  # no more than the rank, so the ridges may be their doing alone
 
 
 def rank_test(
@@ -72,7 +73,11 @@ def rank_test(
         axis=1,
     )
     moves[:, np.linalg.norm(moves, axis=0) < _MOVES] = 0
-    return Rank(len(fixed), len(fixed) - n_ridges, moves, ridges, point)
+    rank, n_histories = (
+        len(fixed) - n_ridges,
+        np.count_nonzero(np.diff(likelihood.plan.uses.indptr)),
+    )
+    return Rank(len(fixed), rank, moves, ridges, point, bool(n_ridges and n_histories <= rank))
 
 
 def _ridges(

@@ -1,7 +1,8 @@
 """Sample through the PyMC graph: a user's, or a model's whose priors the tables do not know."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,25 +43,32 @@ class Changes(NamedTuple):
         return cls(**json.loads(tree.attrs.get("graph", "{}")))
 
 
-def draw_through_graph(
-    model: Definition, graph: Any, settings: SamplerSettings, progress: bool
-) -> xr.DataTree:
-    """Give `posterior`, `sample_stats`, and what only the graph can say of the priors."""
+def graph_sampler(model: Definition, graph: Any) -> Callable[[SamplerSettings, bool], xr.DataTree]:
+    """Give a function of the settings and `progress`, which compiles on its first call only."""
     with light_compiling():
         reading = _reading(model, graph)
         if graph is not None:
             reading.check_shapes()
-        variables = reading.graph.free_RVs
+    variables = reading.graph.free_RVs
 
-        def build(nutpie: Any) -> Any:
-            starts, names = reading.steady_starts(), [x.name for x in variables]
-            return nutpie.compile_pymc_model(
-                reading.graph,
-                initial_points=starts,
-                jitter_rvs=set(variables) - set(starts),
-                var_names=names,
-            )
+    @cache
+    def build(nutpie: Any) -> Any:
+        starts, names = reading.steady_starts(), [x.name for x in variables]
+        return nutpie.compile_pymc_model(
+            reading.graph,
+            initial_points=starts,
+            jitter_rvs=set(variables) - set(starts),
+            var_names=names,
+        )
 
+    return partial(_draw, reading, graph, build)
+
+
+def _draw(
+    reading: Any, graph: Any, build: Callable[[Any], Any], settings: SamplerSettings, progress: bool
+) -> xr.DataTree:
+    """Give `posterior`, `sample_stats`, and what only the graph can say of the priors."""
+    with light_compiling():
         free, statistics, times = run_nuts(build, settings, progress)
         changes = Changes() if graph is None else _changes(reading, free)
         tree = sampled_tree(_results(reading, reading.posterior(free), changes), statistics, times)
