@@ -122,7 +122,7 @@ def _posterior_score(name: str, fit: Results, criterion: str, added: Lacking) ->
         row = {"dic": dic.dic + more, "p_d": dic.p_d + k, "dic_v": dic.dic_v + more}
         return row | {"p_v": dic.p_v + k}, row["dic"], dic.pointwise - 2 * added.by_record
     elpd, pointwise = chosen.elpd + added.total, chosen.pointwise + added.by_record
-    se = standard_error(pointwise, fit.model.histories.frequency) if k else chosen.se
+    se = standard_error(pointwise, fit.model.histories.frequency.astype(float)) if k else chosen.se
     return {f"elpd_{criterion}": elpd, "se": se, f"p_{criterion}": chosen.p + k}, -elpd, -pointwise
 
 

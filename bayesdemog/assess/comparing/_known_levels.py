@@ -28,9 +28,8 @@ class Lacking(NamedTuple):
 def lacking(name: str, fits: Mapping[str, Results]) -> Lacking:
     """Give what one fit lacks of the factors that any of them sums out."""
     fit = fits[name]
-    data, owners = fit.model.histories, {}
-    for other, x in fits.items():
-        owners |= dict.fromkeys(x.model.family.partly_known, other)
+    data = fit.model.histories
+    owners = {trait: other for other, x in fits.items() for trait in x.model.family.partly_known}
     by_record, n_parameters = np.zeros(len(data.events)), 0
     for trait, other in owners.items():
         theirs = fits[other].model

@@ -40,7 +40,7 @@ def curvatures(likelihood: Likelihood, apart: list[int]) -> dict[Term, Curvature
 
     def loss(point: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood.value_and_gradient(width * point)
-        return point @ point / 2 - value, point - width * gradient
+        return float(point @ point) / 2 - value, point - width * gradient
 
     options = {"maxiter": _STEPS_TO_MODE}
     mode = width * minimize(loss, 0 * width, jac=True, method="L-BFGS-B", options=options).x

@@ -70,8 +70,7 @@ def maximize_integrated(
     signed = np.where(best[-n_sds:] < 0, -model.scale, model.scale)
     along = labelled(likelihood, changes, axes[:, -n_sds:] * signed, ("axis",))
     unsure = labelled(likelihood, errors, np.zeros((len(errors), n_sds)), ("effect_axis",))
-    optimizer = optimizer.assign(
-        **{AXES[str(name)]: x for name, x in along.items()},
+    optimizer = optimizer.assign({AXES[str(name)]: x for name, x in along.items()}).assign(
         effect_errors=unsure["effect"],
         by_quadrature=("random_term", [x not in model.shared for x in random_terms(likelihood)]),
         quadrature_error=model.error(best),

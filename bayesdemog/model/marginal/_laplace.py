@@ -73,7 +73,7 @@ class Laplace:
 
     def _penalised(self, x: Floats, z: Floats) -> tuple[float, Floats]:
         value, gradient = self._joint(np.append(x, z))
-        return value + z @ z / 2, gradient + np.append(np.zeros(self._n), z)
+        return value + float(z @ z) / 2, gradient + np.append(np.zeros(self._n), z)
 
     def _beside(self, x: Floats, z: Floats, step: float) -> list[Floats]:
         """Give the gradients (axes, x and z) a step up each axis, and a step down."""

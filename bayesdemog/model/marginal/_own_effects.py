@@ -142,8 +142,9 @@ def _pair(first: Term, second: Term) -> str:
 
 # LAPACK takes a microsecond for each matrix, which is long for the usual 1 by 1.
 def _inverse(matrices: Floats) -> Floats:
-    return 1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices)
+    return np.asarray(1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices), float)
 
 
 def _cholesky(matrices: Floats) -> Floats:
-    return np.sqrt(matrices) if matrices.shape[-1] == 1 else np.linalg.cholesky(matrices)
+    root = np.sqrt(matrices) if matrices.shape[-1] == 1 else np.linalg.cholesky(matrices)
+    return np.asarray(root, float)

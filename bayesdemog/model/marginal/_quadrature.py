@@ -114,7 +114,11 @@ class Quadrature:
             gradient += part
             by_effect += part[self._index] * node[self._is_real]
         gradient[self._index] = 0
-        return float(totals.sum()), gradient, np.bincount(self._term, by_effect, len(sds))
+        return (
+            float(totals.sum()),
+            gradient,
+            np.bincount(self._term, by_effect, len(sds)).astype(float),
+        )
 
     def _at(self, effects: Floats, coefficients: Floats) -> Floats:
         point = np.array(coefficients, float)

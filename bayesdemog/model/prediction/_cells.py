@@ -227,7 +227,7 @@ class _Cells:
 
     def _by_cell(self, uses: pd.DataFrame) -> Iterator[tuple[Step, Cell, Any]]:
         for key, rows in uses.groupby(["state", "to"]).indices.items():
-            yield *self.cells[key], rows  # type: ignore[index]
+            yield *self.cells[key], rows
 
     def _fitted(self, uses: pd.DataFrame, is_rest: Any) -> tuple[Floats, list[Source]]:
         """Take each cell from the fit's own rates, and the rest as what its row leaves."""
