@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.distribution import support_point
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from bayesdemog.base import BayesdemogError, Flags
@@ -142,7 +142,7 @@ class Reading:
         first = free.isel(chain=[0], draw=[0])
         for name in (x for x in places if unwrapped(self._named[x]) in upstream):
             cut, shift = unwrapped(self._named[name]), pt.dvector()
-            moved = pytensor.graph_replace(ends, {cut: cut + shift}, strict=False)
+            moved = graph_replace(ends, {cut: cut + shift}, strict=False)
             evaluate = plain_function(graph, [shift, *graph.free_RVs], moved)
             point = [first[x.name].values[0, 0] for x in graph.free_RVs]
             usual = evaluate(np.zeros(len(places[name])), *point)
