@@ -121,7 +121,8 @@ def test_a_graph_that_cannot_give_a_fit_is_refused():
 
 def test_predictions_from_the_prior_follow_the_rates():
     graph = with_rates(
-        bd.Model("cjs", histories(*["100"] * 500)), {"survival": [0.8], "detection": [0.5]}
+        bd.Model("cjs", histories(*["100"] * 500, no_survey=[])),
+        {"survival": [0.8], "detection": [0.5]},
     )
     drawn = pm.draw(graph["histories"], 10, random_seed=1, **PYTHON)
     assert drawn.mean(axis=(0, 1)) == pytest.approx([1, 0.4, 0.32], abs=0.025)

@@ -69,14 +69,13 @@ def test_the_criteria_say_what_they_are_conditional_on():
 
 @pytest.mark.slow
 def test_loo_is_what_refitting_without_the_animal_gives():
-    fit, _ = fitted(SEEN, 0, 1000)
-    loo = fit.loo()
+    """Each refit is an exact posterior on a grid, so only the fit's own draws are noisy."""
+    loo = fitted(SEEN, 0, 4000)[0].loo()
     assert not loo.warnings
-    hardest = np.argsort(loo.pointwise)[[0, 1, 2, 3, 10, 20, 30, 40]]
-    exact = []
-    for animal in hardest:
-        _, draws = fitted(np.delete(SEEN, animal, axis=0), 1 + animal)
-        values = [over_grid(SEEN[[animal]], *x)[0] for x in draws]
-        exact.append(logsumexp(values) - np.log(len(values)))
-    print(loo, loo.pointwise[hardest], exact)
-    assert loo.pointwise[hardest] == pytest.approx(exact, abs=0.08)
+    axes = np.linspace(-0.2, 2.2, 17), np.linspace(-2.5, 2, 19), (np.arange(22) + 0.5) / 5
+    points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    priors = stats.logistic.logpdf(points[:, :2]).sum(axis=1) + stats.halfnorm.logpdf(points[:, 2])
+    values = np.array([over_grid(SEEN, *x) for x in points])
+    whole = priors + values.sum(axis=1)
+    exact = logsumexp(whole) - logsumexp(whole[:, None] - values, axis=0)
+    assert loo.pointwise == pytest.approx(exact, abs=0.05)

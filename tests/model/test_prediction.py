@@ -171,12 +171,11 @@ def test_the_variation_of_a_random_effect_is_that_of_the_logit_normal():
 
 @pytest.mark.filterwarnings("ignore:The (draws|chains)|There were")
 def test_the_variation_includes_that_of_covariates(posterior):
-    draws = results_of(posterior).group("posterior")
-    a, _, slope = draws["coefficient"].values.reshape(4000, -1).T[:3, :, None, None]
-    z = stats.norm.ppf((np.arange(500) + 0.5) / 500)
-    rates = expit(
-        a + slope * np.c_[list(RAIN.values())] + draws["sd"].values.reshape(4000, 1, 1) * z
-    )
+    draws = results_of(posterior).group("posterior").stack(both=["chain", "draw"])
+    draws = draws.isel(both=np.linspace(0, 3999, 1000).astype(int)).transpose("both", ...)
+    a, _, slope = draws["coefficient"].values.T[:3, :, None, None]
+    z = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    rates = expit(a + slope * np.c_[list(RAIN.values())] + draws["sd"].values.reshape(-1, 1, 1) * z)
     found = posterior.variation("survival").query("sex == 'f'")["estimate"][:2]
     assert list(found) == pytest.approx([rates.mean(), rates.var(axis=(1, 2)).mean()], rel=2e-3)
 

@@ -163,6 +163,7 @@ def test_a_smooth_is_a_line_and_the_bends_of_a_penalised_spline():
     assert bends.T @ np.column_stack([np.ones(8), np.arange(8)]) == pytest.approx(0, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_smooth_recovers_a_curve_and_predicts_it():
     def survival(t, bird):
         return expit(0.8 + np.sin(t / 2))
