@@ -1,7 +1,8 @@
 """From a family, histories and formulas to a fit.
 
 The folders follow the work: `formulas`, `priors`, `design` and `definition`; then `simulation`,
-`graph`, `inference`, `abundance` and `fit`. `_model`, `_fit` and `_load` are the public faces.
+`graph`, `marginal` and `inference`; then `abundance`, `fit` and `prediction`. `_model`, `_fit` and
+`_load` are the public faces.
 """
 
 from bayesdemog.model._fit import Fit, results_of

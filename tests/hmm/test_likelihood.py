@@ -15,6 +15,7 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 import bayesdemog as bd
+from bayesdemog.hmm.paths import Evaluator, add_sightings, first_captures
 from bayesdemog.hmm.symbolic._op import log_likelihood
 from bayesdemog.hmm.symbolic._scan import forward_scan
 
@@ -104,6 +105,31 @@ def test_simulated_histories_follow_the_likelihood(seed):
         for f, k in ((stats.binom.cdf, 0), (stats.binom.sf, 1))
     )
     assert min(below.min(), above.min()) > 1e-6
+
+
+@pytest.mark.parametrize("seed", range(400, 412))
+def test_the_replicates_of_checks_follow_the_likelihood(seed):
+    case, model, rng = draw_case(seed, complete=True)
+    likelihood, n = model._definition.likelihood, 200_000
+    point = rng.normal(size=likelihood.n_coefficients)
+    chances = np.exp(by_paths(case, model, rates_at(model, point)))
+    evaluator = Evaluator(likelihood.chain, likelihood.link)
+    classes, firsts = (np.full(n, x[0]) for x in (likelihood.class_of, likelihood.first_events))
+    events, states = first_captures(
+        likelihood.chain, evaluator.probabilities(point), classes, firsts, rng
+    )
+    add_sightings(evaluator.matrices(point), classes, states, events, rng)
+    places = 10 ** np.arange(events.shape[1])
+    observed = np.bincount(events @ places, minlength=10**4)[
+        model._definition.histories.events.clip(min=0) @ places
+    ]
+    assert observed.sum() == n
+    assert (
+        np.minimum(
+            stats.binom.cdf(observed, n, chances), stats.binom.sf(observed - 1, n, chances)
+        ).min()
+        > 1e-6
+    )
 
 
 @pytest.mark.parametrize("seed", range(500, 530))
