@@ -22,7 +22,7 @@ def simulated(n, n_occasions, codes, seed):
     is_seen = (t == first) | (t > first) & (t < first + rng.geometric(0.4, (n, 1)))
     events = rng.integers(t == first, codes + 1) * is_seen
     table = pd.DataFrame({"ch": ["".join(map(str, x)) for x in events], "mass": rng.normal(size=n)})
-    return events, table["mass"].to_numpy(), bd.read_histories(table, start=0)
+    return events, table["mass"].to_numpy(), bd.read_histories(table, start=0, no_survey=[])
 
 
 def by_animal(model, rates, name, mass, t):

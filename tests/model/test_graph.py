@@ -119,6 +119,7 @@ def test_a_graph_that_cannot_give_a_fit_is_refused():
         of_histories(other)
 
 
+@pytest.mark.filterwarnings("ignore:.*No animal is ever seen again")
 def test_predictions_from_the_prior_follow_the_rates():
     graph = with_rates(
         bd.Model("cjs", histories(*["100"] * 500, no_survey=[])),
