@@ -314,13 +314,37 @@ def test_simulated_pups_give_the_papers_predation(season, survival, share):
 def test_only_the_low_projection_follows_the_real_counts(tmp_path):
     bd.load_analysis(shipped.model_file("cape_shirreff_projection")).run(tmp_path, progress=False)
     found = json.loads((tmp_path / "summary.json").read_text())["projections"]
-    assert found["stated"]["correlation"] > 0.5
+    assert found["stated"]["correlation"] == pytest.approx(0.75, abs=0.06)
+    assert found["stated"]["correlation_in_period"] == pytest.approx(0.85, abs=0.06)
     assert found["high"]["correlation"] < 0
 
 
 @pytest.mark.slow
+def test_the_inferred_rates_give_the_sensitivities_that_they_were_fitted_to(tmp_path):
+    table_3 = [  # of Schwarz et al. (2013), by scenario: survival, then reproduction
+        [0.20, 0.34, 0.23, 0.28, 0.09, 0.08, 0.08, 0.10, 0.04],
+        [0.22, 0.35, 0.25, 0.26, 0.04, 0.10, 0.10, 0.12, 0.03],
+        [0.83, 0.09, 0.09, 0.20, 0.56, 0.00, 0.00, 0.02, 0.06],
+        [0.60, 0.20, 0.18, 0.32, 0.19, 0.02, 0.02, 0.07, 0.07],
+    ]
+    bd.load_analysis(shipped.model_file("cape_shirreff_sensitivity")).run(tmp_path, progress=False)
+    errors = pd.read_csv(tmp_path / "sensitivities.csv")["estimate"] - np.ravel(table_3)
+    assert np.sqrt((errors**2).mean()) < 0.02
+
+
+@pytest.mark.slow
+def test_the_cost_of_first_breeding_is_recovered():
+    population = bd.load_analysis(shipped.model_file("macquarie_first_breeding_costs")).model
+    for age, true in ((3, -0.31), (4, -0.19), (5, -0.17)):
+        cost = population.derived(f"`survival of B1 at age {age}` / `survival of PB at age {age}`")
+        lower, upper = (cost - 1).quantile([0.025, 0.975])
+        assert lower < true < upper < 0
+
+
+@pytest.mark.slow
 def test_the_macquarie_posterior_fills_the_thesiss_matrix_draw_by_draw():
-    population = bd.load_analysis(shipped.model_file("macquarie_posterior_growth")).model
+    with pytest.warns(bd.BayesdemogWarning, match="hardly tell breeding"):
+        population = bd.load_analysis(shipped.model_file("macquarie_posterior_growth")).model
     published = bd.load_analysis(shipped.model_file("macquarie_population")).model
     rates = population.rates.to_pandas()
     order = [

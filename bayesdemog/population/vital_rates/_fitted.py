@@ -44,6 +44,7 @@ _MOVES = 1e-2  # a change of logit, along a ridge of length 1, that is more than
 _EDGE = 1e-3
 _ENTANGLED = 0.8  # a correlation, at which detection accounts for most of a rate's variance
 _LOOSE = 0.03  # the sd of a rate that is worth a warning
+_MANY_YEARS = 0.1  # the share of its years; fewer hardly move the mean year
 _PROBES = 400
 _ENOUGH = 100  # draws; fewer are correlated by chance
 
@@ -166,7 +167,7 @@ class Fitted(Source):
             Mark.CONFOUNDED: self._is_confounded,
             Mark.UNEVEN: self._is_uneven & ~is_fixed,
             Mark.BOUNDARY: is_extreme & self._moves(self._fit.ridges),
-            Mark.ENTANGLED: self._is_entangled() & ~self._is_confounded,
+            Mark.ENTANGLED: self._is_entangled(),
             Mark.FIXED: is_fixed & ~is_fixed.all(axis=1, keepdims=True),
         }
         return {
@@ -189,7 +190,8 @@ class Fitted(Source):
                         for x in (own, rates.values(draws, rows))
                     )
                 found |= (np.abs(a.T @ b) > _ENTANGLED * len(draws)).any(axis=1)
-        return (found & (own.std(axis=0) > _LOOSE)).reshape(self._shape)
+        found = (found & (own.std(axis=0) > _LOOSE)).reshape(self._shape) & ~self._is_confounded
+        return found & (found.mean(axis=1, keepdims=True) >= _MANY_YEARS)
 
     @property
     def has_priors(self) -> bool:
