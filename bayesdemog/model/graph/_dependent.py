@@ -44,7 +44,9 @@ def dependent_effects(
                 basis = np.tri(n, n - 1, -1) * np.sqrt(np.diff(series.places))
                 basis -= basis.mean(axis=0)  # the intercept is then the walk's mean
             basis = basis @ directions_of(curvature, basis)
-            weights = stretched_normals(term, sd, information_along(curvature, basis), len(basis.T))
+            weights = stretched_normals(
+                term.full_name(term.name), sd, information_along(curvature, basis), len(basis.T)
+            )
             values = (basis * weights).sum(axis=1)
         pieces.append((term.index, sd * values))
 
@@ -82,7 +84,9 @@ def _shocks(term: Term, series: Series, curvature: Curvature, sd: Any, rho: Any)
     polynomial: Any = 0.0
     for coefficients in np.polyfit(nodes, logs, _DEGREE):
         polynomial = polynomial * rho + coefficients
-    return (turn * stretched_normals(term, sd, pt.exp(polynomial), len(turn))).sum(axis=1)
+    return (
+        turn * stretched_normals(term.full_name(term.name), sd, pt.exp(polynomial), len(turn))
+    ).sum(axis=1)
 
 
 def _autoregression(series: Series, rho: Any, standard: Any) -> Any:

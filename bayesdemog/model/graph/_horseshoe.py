@@ -1,7 +1,7 @@
 """The regularised horseshoe of Piironen and Vehtari (2017), for many slopes of which few matter."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,17 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdemog.base import Integers
-from bayesdemog.model.priors import HORSESHOE, Term
+from bayesdemog.model.definition import Likelihood
+from bayesdemog.model.graph._partly_centred import own_information, stretched_normals
+from bayesdemog.model.priors import HORSESHOE
 
 _SLAB_DEGREES = 4
 
 
-def horseshoes(terms: Sequence[Term]) -> Iterator[tuple[Integers, Any]]:
+def horseshoes(likelihood: Likelihood) -> Iterator[tuple[Integers, Any]]:
     """Give the slopes' places and values. Those of a formula with equal priors shrink together."""
     alike = defaultdict(list)
-    for term in (term for term in terms if term.prior.dist == HORSESHOE):
+    for term in (term for term in likelihood.terms if term.prior.dist == HORSESHOE):
         alike[term.parameter, term.part, *term.prior.arguments.values()].append(term)
     for number, members in enumerate(alike.values()):
         name, given = f"horseshoe {number}", members[0].prior.arguments
@@ -29,4 +31,5 @@ def horseshoes(terms: Sequence[Term]) -> Iterator[tuple[Integers, Any]]:
         half = _SLAB_DEGREES / 2
         slab = pm.InverseGamma(f"{name} slab", half, half * given["slab"] ** 2)
         scale = 1 / pt.sqrt((whole * local) ** -2 + 1 / slab)
-        yield index, scale * pm.Normal(f"{name} effects", shape=len(index)) / spread
+        information = own_information(likelihood, index) / spread**2
+        yield index, scale * stretched_normals(name, scale, information, len(index)) / spread

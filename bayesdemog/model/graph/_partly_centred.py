@@ -35,27 +35,45 @@ def curvatures(likelihood: Likelihood, apart: list[int]) -> dict[Term, Curvature
     terms = [term for term in likelihood.terms if term.is_partly_centred]
     if not terms:
         return {}
+    mode, precision, found = _rough_mode(likelihood), _widths(likelihood) ** -2, {}
+    for term in terms:
+        fixed = _followers(likelihood, term, apart)
+        hessian, n = _hessian(likelihood, mode, np.append(fixed, term.index)), len(fixed)
+        imitation = np.linalg.solve(hessian[:n, :n] + np.diag(precision[fixed]), hessian[:n, n:])
+        found[term] = Curvature(hessian[n:, n:] - hessian[n:, :n] @ imitation, fixed, imitation)
+    return found
+
+
+def own_information(likelihood: Likelihood, places: Integers) -> Floats:
+    """Give the information on each of some coefficients, were all others known."""
+    return _hessian(likelihood, _rough_mode(likelihood), places).diagonal()
+
+
+def _widths(likelihood: Likelihood) -> Floats:
+    """Give the sds of normal priors that stand in for the model's own."""
     widths = [np.full(len(x.index), 0.5 if x.is_random else 2.5) for x in likelihood.terms]
-    width = np.concatenate(widths) / likelihood.spread
+    return np.concatenate(widths) / likelihood.spread
+
+
+def _rough_mode(likelihood: Likelihood) -> Floats:
+    width = _widths(likelihood)
 
     def loss(point: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood.value_and_gradient(width * point)
         return float(point @ point) / 2 - value, point - width * gradient
 
     options = {"maxiter": _STEPS_TO_MODE}
-    mode = width * minimize(loss, 0 * width, jac=True, method="L-BFGS-B", options=options).x
-    found = {}
-    for term in terms:
-        fixed = _followers(likelihood, term, apart)
-        both, n = np.append(fixed, term.index), len(fixed)
-        steps = (_STEP * (np.arange(len(mode)) == j) for j in (-1, *both))
-        at_mode, *beside = (likelihood.value_and_gradient(mode + x)[1][both] for x in steps)
-        hessian = np.nan_to_num((at_mode - np.array(beside)) / _STEP, posinf=0, neginf=0)
-        sizes, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-        hessian = directions * sizes.clip(min=0) @ directions.T
-        imitation = np.linalg.solve(hessian[:n, :n] + np.diag(width[fixed] ** -2), hessian[:n, n:])
-        found[term] = Curvature(hessian[n:, n:] - hessian[n:, :n] @ imitation, fixed, imitation)
-    return found
+    return width * minimize(loss, 0 * width, jac=True, method="L-BFGS-B", options=options).x
+
+
+def _hessian(likelihood: Likelihood, point: Floats, places: Integers) -> Floats:
+    """Give that of minus the log-likelihood in some coefficients, less any negative part."""
+    step = _STEP / likelihood.spread
+    moves = (step * (np.arange(len(point)) == j) for j in (-1, *places))
+    here, *beside = (likelihood.value_and_gradient(point + x)[1][places] for x in moves)
+    hessian = np.nan_to_num((here - np.array(beside)) / step[places, None], posinf=0, neginf=0)
+    sizes, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+    return np.asarray(directions * sizes.clip(min=0) @ directions.T)
 
 
 def _followers(likelihood: Likelihood, term: Term, apart: list[int]) -> Integers:
@@ -80,8 +98,7 @@ def information_along(curvature: Curvature, columns: Floats) -> Floats:
     return (columns * (curvature.information @ columns)).sum(axis=0).clip(min=1e-3)
 
 
-def stretched_normals(term: Term, sd: Any, information: Any, n: int) -> Any:
+def stretched_normals(name: str, sd: Any, information: Any, n: int) -> Any:
     """Give `n` independent standard normals."""
     stretch = pt.sqrt(1 + information * sd**2)
-    name = f"{term.full_name(term.name).replace('/', ' ')} effects"
-    return pm.Normal(name, sigma=stretch, shape=n) / stretch
+    return pm.Normal(f"{name.replace('/', ' ')} effects", sigma=stretch, shape=n) / stretch

@@ -66,7 +66,7 @@ def add_priors(
         *_beta_effects(model, likelihood, sds, pieces, is_centred=True),
         *_dirichlet_rows(model, sharing.simplexes),
         *((x.index.ravel(), ordered(x, k)) for k, x in enumerate(likelihood.orderings)),
-        *horseshoes(likelihood.terms),
+        *horseshoes(likelihood),
         *effects,
         *((x.index, pt.zeros(len(x.index))) for x in random if isinstance(x.structure, Gaps)),
     ]
