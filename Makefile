@@ -28,6 +28,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/recoveries.py
 	$(BIN)/python benchmarks/population.py
+	$(BIN)/python benchmarks/integrated.py
 	$(BIN)/python benchmarks/energetics.py
 
 $(BIN)/pip:

@@ -25,8 +25,9 @@ if _TYPE_CHECKING:
     from bayesdemog.ecosystem.networks import Network
     from bayesdemog.ecosystem.predation import predation
     from bayesdemog.families.grammar import Family
-    from bayesdemog.model import Fit, Model, load_fit
+    from bayesdemog.model import Fit, Model
     from bayesdemog.model.simulation import simulate
+    from bayesdemog.population.integrated import Integrated, load_fit
     from bayesdemog.population.matrix import Population, census_growth
     from bayesdemog.population.two_sex import TwoSex
 
@@ -39,6 +40,7 @@ __all__ = [
     "Family",
     "Fit",
     "Histories",
+    "Integrated",
     "Model",
     "Network",
     "Population",
@@ -83,6 +85,7 @@ _HOMES = {
     "Family": "families.grammar",
     "Fit": "model",
     "Histories": "data.histories",
+    "Integrated": "population.integrated",
     "Model": "model",
     "Network": "ecosystem.networks",
     "Population": "population.matrix",
@@ -97,7 +100,7 @@ _HOMES = {
     "gof": "assess.checking",
     "identifiability": "assess.checking",
     "load_analysis": "analysis.kinds",
-    "load_fit": "model",
+    "load_fit": "population.integrated",
     "predation": "ecosystem.predation",
     "profile": "assess.comparing",
     "read_climate": "data.series",

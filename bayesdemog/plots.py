@@ -16,6 +16,8 @@ from bayesdemog.base import BayesdemogError, validate
 from bayesdemog.ecosystem.energetics import Runs
 from bayesdemog.families.grammar import Family, grammar_of
 from bayesdemog.model import Fit, results_of
+from bayesdemog.population.integrated import CountsFit, IntegratedFit, posterior_of
+from bayesdemog.population.integrated.results import Forecast
 from bayesdemog.population.matrix import Population, Projection
 from bayesdemog.report.panels import (
     abundance_panels,
@@ -25,6 +27,7 @@ from bayesdemog.report.panels import (
     curve_panel,
     elasticity_panel,
     history_panel,
+    numbers_panel,
     projection_panel,
     rate_panels,
     response_panel,
@@ -37,8 +40,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 __all__ = [
-    "abundance", "checks", "comparison", "covariate", "elasticities", "histories", "projection",
-    "rates", "responses", "runs", "states", "survivorship",
+    "abundance", "checks", "comparison", "covariate", "elasticities", "histories", "numbers",
+    "projection", "rates", "responses", "runs", "states", "survivorship",
 ]  # fmt: skip
 
 
@@ -267,6 +270,32 @@ def projection(
     _require(len(years) == 1, "projections over the same years")
     tables = {name: x.summary() for name, x in named.items()}
     return arrange([projection_panel(tables, of, counts)], figure)
+
+
+def numbers(
+    fit: IntegratedFit | CountsFit,
+    forecast: Forecast | None = None,
+    *,
+    figure: "Figure | SubFigure | None" = None,
+) -> "Figure":
+    """Plot an integrated model's counts, the true numbers that they are of, and any forecast.
+
+    Parameters
+    ----------
+    fit
+        From `Integrated.sample`.
+    forecast : optional
+        From its ``project``.
+    figure : matplotlib.figure.Figure, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    _require(isinstance(fit, IntegratedFit | CountsFit), "what Integrated.sample returns")
+    _require(isinstance(forecast, Forecast | None), "what that fit's project returns")
+    ahead = None if forecast is None else forecast.summary()
+    return arrange([numbers_panel(posterior_of(fit), ahead)], figure)
 
 
 def runs(

@@ -1,7 +1,8 @@
 """What each kind of analysis file computes and writes.
 
 Read in this order: `_load`, `_capture`, `_model_set`, `_study`, `_population`, `_population_file`,
-`_population_results`, `_needs`, `_predation`, `_two_sex`, `_energetics`, `_network`.
+`_population_results`, `_needs`, `_predation`, `_integrated`, `_two_sex`, `_energetics`,
+`_network`.
 """
 
 from bayesdemog.analysis.kinds._load import load_analysis, load_work

@@ -8,6 +8,7 @@ from typing import Any
 from bayesdemog.analysis.files import read_table
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis
 from bayesdemog.analysis.kinds._energetics import EnergeticsAnalysis
+from bayesdemog.analysis.kinds._integrated import IntegratedAnalysis
 from bayesdemog.analysis.kinds._model_set import ModelSet, lists_alternatives
 from bayesdemog.analysis.kinds._network import NetworkAnalysis
 from bayesdemog.analysis.kinds._population import PopulationAnalysis
@@ -21,6 +22,7 @@ _KINDS: dict[str, Callable[[Path, dict[str, Any]], Work]] = {
     CaptureAnalysis.kind: CaptureAnalysis,
     PopulationAnalysis.kind: PopulationAnalysis,
     PredationAnalysis.kind: PredationAnalysis,
+    IntegratedAnalysis.kind: IntegratedAnalysis,
     TwoSexAnalysis.kind: TwoSexAnalysis,
     EnergeticsAnalysis.kind: EnergeticsAnalysis,
     NetworkAnalysis.kind: NetworkAnalysis,

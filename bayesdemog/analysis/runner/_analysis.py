@@ -18,8 +18,8 @@ class Analysis:
         The file's name without its ending.
     title : str
     model
-        By the file's kind, a `Model`, `Population`, `TwoSex` or `Energetics`, or a dict of
-        `Network` by name. Of a set of models or a simulation study, it is the first.
+        By the file's kind, a `Model`, `Population`, `Integrated`, `TwoSex` or `Energetics`, or a
+        dict of `Network` by name. Of a set of models or a simulation study, it is the first.
     """
 
     def __init__(self, work: Work) -> None:

@@ -36,7 +36,7 @@ _FILES = (
     "scenarios.csv", "projections.csv", "estimates.csv", "runs.nc", "life_history.csv",
     "numbers.csv", "responses.csv", "effects.csv", "comparison.csv", "replicates.csv",
     "survival_over.csv", "tests.csv", "sensitivities.csv", "derived.csv", "first_breeding.csv",
-    "predation.csv", REPORT, _SUMMARY,
+    "predation.csv", "growth.csv", "ltre.csv", REPORT, _SUMMARY,
 )  # fmt: skip
 
 

@@ -1,7 +1,7 @@
 """The HTML report of each kind of analysis.
 
 Read in this order: `_page`, `_fits`, `_methods`, `_terms`, `_abundance`, `_populations`,
-`_ecosystems`.
+`_integrated`, `_ecosystems`.
 """
 
 from bayesdemog.report.pages._ecosystems import (
@@ -10,15 +10,18 @@ from bayesdemog.report.pages._ecosystems import (
     predation_contents,
 )
 from bayesdemog.report.pages._fits import comparison_contents, fit_contents, study_contents
+from bayesdemog.report.pages._integrated import Findings, integrated_contents
 from bayesdemog.report.pages._page import Contents, Origin, render
 from bayesdemog.report.pages._populations import population_contents, two_sex_contents
 
 __all__ = [
     "Contents",
+    "Findings",
     "Origin",
     "comparison_contents",
     "energetics_contents",
     "fit_contents",
+    "integrated_contents",
     "network_contents",
     "population_contents",
     "predation_contents",

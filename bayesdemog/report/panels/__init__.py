@@ -1,7 +1,7 @@
 """Plots, as panels that a figure or a report lays out.
 
 Read in this order: `_panel`, `_rates`, `_survivorship`, `_abundance`, `_diagram`, `_checks`,
-`_populations`.
+`_populations`, `_integrated`.
 """
 
 from bayesdemog.report.panels._abundance import abundance_panels
@@ -13,6 +13,7 @@ from bayesdemog.report.panels._checks import (
     recovery_panels,
 )
 from bayesdemog.report.panels._diagram import state_panel
+from bayesdemog.report.panels._integrated import ltre_panel, numbers_panel, yearly_panel
 from bayesdemog.report.panels._panel import WIDTH, Panel, arrange, intervals
 from bayesdemog.report.panels._populations import (
     elasticity_panel,
@@ -39,6 +40,8 @@ __all__ = [
     "history_panel",
     "intervals",
     "lines_panel",
+    "ltre_panel",
+    "numbers_panel",
     "projection_panel",
     "rank_panel",
     "rate_panels",
@@ -47,4 +50,5 @@ __all__ = [
     "runs_panel",
     "state_panel",
     "survivorship_panel",
+    "yearly_panel",
 ]

@@ -1,0 +1,207 @@
+"""The fits of integrated models, as users see them."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.base import Draws, netcdf_bytes, notebook_html, table_text, validate, whole_file
+from bayesdemog.model import Fit
+from bayesdemog.model.inference import for_arviz
+from bayesdemog.population.integrated.results import (
+    Forecast,
+    Horizon,
+    JointPosterior,
+    WalkPosterior,
+    check_table,
+    forecast,
+    growth_of,
+    transient_ltre,
+)
+from bayesdemog.population.matrix import Population
+
+# A model makes its fits, so this module cannot name that class.
+_Model = TypeVar("_Model")
+
+
+class _WithNumbers:
+    """What both kinds of fit say of the population."""
+
+    _found: JointPosterior | WalkPosterior
+
+    @property
+    def numbers(self) -> xr.DataArray:
+        """The true numbers just before the young are born, by ``chain``, ``draw``, ``year`` and
+        ``stage``."""
+        return self._found.numbers.copy()
+
+    @property
+    def growth(self) -> xr.DataArray:
+        """Next year's total over this year's, by ``chain``, ``draw`` and the ``year`` left."""
+        return growth_of(self._found.numbers)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to know of the results, short of a warning."""
+        return self._found.notes
+
+    def check(self, *, draws: int = 400, seed: int | None = 0) -> pd.DataFrame:
+        """Compare the counts and any broods with others that are simulated from the fit.
+
+        Parameters
+        ----------
+        draws : int
+            The number of simulated data sets.
+        seed : int, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            As the table of `check_predictions`, which has the checks of the histories too.
+        """
+        settings = validate(Draws, {"draws": draws, "seed": seed})
+        rng = np.random.default_rng(settings.seed)
+        return check_table(self._found.further_checks(settings.draws, rng))
+
+
+class IntegratedFit(_WithNumbers, Fit[_Model]):
+    """A `Fit` of histories, broods and counts together, as `Integrated.sample` returns it.
+
+    Its `rates`, `summary` and `coefficients` also have the fecundities that were estimated, and
+    immigration.
+    """
+
+    _found: JointPosterior
+
+    def __init__(self, model: _Model, results: JointPosterior) -> None:
+        super().__init__(model, results)
+        self._found = results
+
+    def summary(self) -> pd.DataFrame:
+        """Give a row for each estimated rate; see `Fit.summary`."""
+        return self._found.whole_summary.copy()
+
+    @cached_property
+    def population(self) -> Population:
+        """The matrix model of these years' rates, without immigrants or feedback of density."""
+        return self._found.draws.population()
+
+    def transient_ltre(self, years: Sequence[str | float] | None = None) -> xr.DataArray:
+        """Divide the variance of the realised growth between years among its causes.
+
+        Parameters
+        ----------
+        years : pair or list, optional
+            The first and the last year left, or all of them. By default every one.
+
+        Returns
+        -------
+        xarray.DataArray
+            By ``chain``, ``draw`` and ``rate``: the part of each rate that varies, with its
+            covariances; those of ``immigration``, as arrivals per head, and of ``structure``;
+            and the ``unexplained`` rest, which is mostly demographic chance.
+
+        References
+        ----------
+        Koons, Iles, Schaub and Caswell (2016). A life-history perspective on the demographic
+        drivers of structured population dynamics in changing environments.
+        """
+        parts, numbers = transient_ltre(self._found.draws, years), self._found.numbers
+        coords = {dim: numbers[dim].values for dim in ("chain", "draw")} | {"rate": list(parts)}
+        values = np.transpose(list(parts.values())).reshape(*numbers.shape[:2], -1)
+        return xr.DataArray(values, coords, name="transient_ltre")
+
+    def project(
+        self, years: int = 10, *, immigration: bool = True, replicates: int = 4000,
+        seed: int | None = 0,
+    ) -> Forecast:  # fmt: skip
+        """Forecast whole animals, from each draw's numbers in the last year.
+
+        Random effects of years are drawn anew, and density acts on the forecast numbers.
+        Covariates, a trend and fixed effects of time are those of a past year, at random.
+
+        Parameters
+        ----------
+        years : int
+            How many years to go on.
+        immigration : bool
+            Whether any immigrants keep arriving.
+        replicates : int
+            The fewest runs to make. The draws are used in turn.
+        seed : int, optional
+
+        Returns
+        -------
+        Projection
+            As from `Population.project`, and with ``counted``, the total of the counted
+            stages. ``quasi_extinction(threshold)`` gives the chance of having fallen so low.
+        """
+        given = {"years": years, "immigration": immigration, "replicates": replicates}
+        return forecast(self._found.draws, validate(Horizon, given | {"seed": seed}))
+
+    def __repr__(self) -> str:
+        table = self.coefficients().round({"ess_bulk": 0})
+        return "\n".join([*self._found.overview(), table_text(table, 40)])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(*self._found.overview(), self.coefficients().round({"ess_bulk": 0}))
+
+
+class CountsFit(_WithNumbers, Generic[_Model]):
+    """A fit of counts alone, as `Integrated.sample` returns it.
+
+    Attributes
+    ----------
+    model : Integrated
+    method : str
+    seed : int
+    statistics, warnings
+        As of a `Fit`.
+    """
+
+    _found: WalkPosterior
+
+    def __init__(self, model: _Model, results: WalkPosterior) -> None:
+        self.model, self._found = model, results
+        self.method, self.seed = results.method, results.seed
+        self.statistics, self.warnings = results.statistics, results.warnings
+
+    def coefficients(self) -> pd.DataFrame:
+        """Give r, the mean yearly change of log numbers; its sd; and that of the counts' error."""
+        return self._found.population_table.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """Give the same as `coefficients`, as counts alone have no vital rates."""
+        return self.coefficients()
+
+    def project(self, years: int = 10, *, replicates: int = 4000, seed: int | None = 0) -> Forecast:
+        """Let the random walk go on; see `IntegratedFit.project`. It never reaches 0."""
+        given = {"years": years, "replicates": replicates, "seed": seed}
+        return self._found.forecast(validate(Horizon, given))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws as the installed ArviZ takes them."""
+        return for_arviz(self._found.tree.copy())
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a netCDF file that `load_fit` reopens with no other file; see `Fit.save`."""
+        content = netcdf_bytes(self._found.tree)
+        with whole_file(path, overwrite) as temporary:
+            temporary.write_bytes(content)
+
+    def __repr__(self) -> str:
+        table = self.coefficients().round({"ess_bulk": 0})
+        return "\n".join([*self._found.overview(), table_text(table, 40)])
+
+    def _repr_html_(self) -> str:
+        return notebook_html(*self._found.overview(), self.coefficients().round({"ess_bulk": 0}))
+
+
+def posterior_of(fit: IntegratedFit | CountsFit) -> JointPosterior | WalkPosterior:
+    """Give what lies behind the public object."""
+    return fit._found  # noqa: SLF001

@@ -1,0 +1,64 @@
+"""A rate that is known from elsewhere, as means and errors."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from bayesdemog.base import BayesdemogError, Floats, Settings, within
+from bayesdemog.population.matrix import sources_of
+from bayesdemog.population.vital_rates import Sampling, Stated
+
+_DRAWS = Sampling(4000, 0)
+_EXACT = 1e-12
+
+
+class Known(Settings):
+    """Tables by (class of age, year). A mean of None is not known."""
+
+    edges: list[int]
+    years: list[str]
+    mean: list[list[float | None]]
+    se: list[list[float]]
+    distribution: Literal["beta", "gamma"]
+    is_approximate: bool  # whether it stands for draws
+
+
+def known_rate(name: str, given: Any, is_chance: bool) -> Known:
+    """Take a rate in any form that a `Population` does."""
+    source = sources_of({name: given})[name]
+    with within(name):
+        if isinstance(source, Stated):
+            mean, se, distribution = source.moments
+        elif source.refusal:
+            raise BayesdemogError(source.refusal)
+        else:
+            draws = source.values(_DRAWS, {})
+            mean, se = draws.mean(axis=0), np.nan_to_num(draws.std(axis=0))
+            se[se < _EXACT] = 0
+            distribution = "gamma" if (draws >= 1).any() and not is_chance else "beta"
+        _check(mean, se, distribution, is_chance)
+    return Known.model_validate(
+        {
+            "edges": source.edges,
+            "years": source.years,
+            "mean": np.where(np.isnan(mean), None, mean.astype(object)).tolist(),  # type: ignore[call-overload]
+            "se": se.tolist(),
+            "distribution": distribution if se.any() else "beta",
+            "is_approximate": not isinstance(source, Stated) and bool(se.any()),
+        }
+    )
+
+
+def _check(mean: Floats, se: Floats, distribution: str, is_chance: bool) -> None:
+    if (mean < 0).any() or np.isinf(mean).any():
+        raise BayesdemogError("a rate cannot be negative or infinite. Correct it.")
+    is_beyond = ((se > 0) & (se**2 >= mean * (1 - mean))).any()
+    if (is_chance and (mean > 1).any()) or (distribution == "beta" and is_beyond):
+        raise BayesdemogError(
+            "this is a chance, as a fecundity is too with single_young. Give it from 0 to 1."
+        )
+    if se.any() and distribution not in ("beta", "beta" if is_chance else "gamma"):
+        raise BayesdemogError(
+            f"a {distribution} distribution would give it values that it cannot have. Write "
+            f'distribution = "{"beta" if is_chance else "gamma"}".'
+        )

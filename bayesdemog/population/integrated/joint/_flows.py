@@ -1,0 +1,101 @@
+"""The flows between stages from one count to the next, as a few products of matrices.
+
+A flow is the survivors of one stage in another, or the young of one stage that live to be
+counted in another. Its chance is a sum of paths, and a path is a product of factors such as
+`survival` or `1 - breeding`.
+"""
+
+import ast
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesdemog.base import Floats, literal
+from bayesdemog.population.matrix import Cycle
+
+_Factor = Floats  # a weight for each rate, and then a constant
+_Paths = list[list[_Factor]]
+
+
+class Flows:
+    """The methods take arrays whose last axis is of rates or of stages, or tensors like them.
+
+    Attributes
+    ----------
+    origin, to : array
+        The stages of each flow, among those that the census sees.
+    is_birth, is_binomial : array
+    """
+
+    def __init__(self, cycle: Cycle, single_young: bool) -> None:
+        names, stages = list(cycle.rates), {node: k for k, node in enumerate(cycle.counted)}
+        cells = [
+            (
+                x,
+                _paths(
+                    x.expression.tree, {k: names.index(y) for k, y in x.rates.items()}, len(names)
+                ),
+            )
+            for x in cycle.entries
+        ]
+        flows: defaultdict[tuple[int, int, bool], _Paths] = defaultdict(list)
+        for entry, paths in (cell for cell in cells if cell[0].origin in stages):
+            if not entry.is_birth:
+                flows[stages[entry.origin], stages[entry.to], False] += paths
+                continue
+            for later, onward in cells:
+                if not later.is_birth and later.origin == entry.to:
+                    flows[stages[entry.origin], stages[later.to], True] += _times(paths, onward)
+        self.origin, self.to, self.is_birth = map(np.array, zip(*flows, strict=True))
+        self.is_binomial = ~self.is_birth | single_young
+
+        one = np.eye(len(names) + 1)[-1]
+        paths = [[x for x in path if (x != one).any()] for some in flows.values() for path in some]
+        depth = max(1, *map(len, paths))
+        self._factors = np.array([path + [one] * (depth - len(path)) for path in paths]).transpose(
+            1, 2, 0
+        )
+        self._sums = np.repeat(np.eye(len(flows)), [len(some) for some in flows.values()], axis=0)
+        self._leaving, self._arriving = (
+            np.eye(len(stages))[:, self.origin],
+            np.eye(len(stages))[self.to],
+        )
+
+    def chances(self, rates: Any) -> Any:
+        """Give each flow's expected size for one animal."""
+        first, *others = (rates @ x[:-1] + x[-1] for x in self._factors)
+        for factor in others:
+            first = first * factor
+        return first if self._sums.shape[0] == self._sums.shape[1] else first @ self._sums
+
+    def moments(self, rates: Any, numbers: Any) -> tuple[Any, Any]:
+        """Give the mean and the variance of next year's residents."""
+        chances = self.chances(rates)
+        sizes = (numbers @ self._leaving) * chances
+        return sizes @ self._arriving, (sizes * (1 - self.is_binomial * chances)) @ self._arriving
+
+    def per_head(self, rates: Any) -> Any:
+        """Give the animals next year for one of each stage now."""
+        return self.chances(rates) @ self._leaving.T
+
+
+def _times(first: _Paths, second: _Paths) -> _Paths:
+    return [a + b for a in first for b in second]
+
+
+def _paths(node: ast.expr, places: Mapping[str, int], n_rates: int) -> _Paths:
+    """Spell out the sums, products and differences that a family's steps give."""
+    unit = np.eye(n_rates + 1)
+    if isinstance(node, ast.Name):
+        return [[unit[places[node.id]]]]
+    if not isinstance(node, ast.BinOp):
+        return [[literal(node) * unit[-1]]]
+    left, right = (_paths(x, places, n_rates) for x in (node.left, node.right))
+    if isinstance(node.op, ast.Mult):
+        return _times(left, right)
+    if isinstance(node.op, ast.Add):
+        return left + right
+    ((whole,),), ((part,),) = left, right
+    return [[whole - part]]

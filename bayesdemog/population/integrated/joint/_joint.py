@@ -1,0 +1,226 @@
+"""All that an integrated model is: its rates, its stages, and the flows between them."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import BayesdemogError, label_text, suggestion, validate
+from bayesdemog.families.grammar import split_labels
+from bayesdemog.model.definition import DENSITY, Definition
+from bayesdemog.model.priors import Prior
+from bayesdemog.population.integrated.inputs import Breeding, Census, Known, Statement, take_census
+from bayesdemog.population.integrated.joint._cells import Cells
+from bayesdemog.population.integrated.joint._flows import Flows
+from bayesdemog.population.integrated.joint._stages import Stages
+from bayesdemog.population.integrated.rates import (
+    IMMIGRATION,
+    RESIDENTS,
+    Coefficient,
+    Given,
+    LogLinear,
+    Modelled,
+    Unknowns,
+    Yearly,
+    compact,
+    density_terms,
+    fecundity_rate,
+    fed_back,
+    feedback_values,
+    immigration_rate,
+)
+from bayesdemog.population.matrix import Declared, expand
+from bayesdemog.population.vital_rates import derive
+
+# The variables that it adds to the graph, and to a fit.
+NUMBERS, COORDINATES, VITAL_RATES = "numbers", "coordinates of numbers", "vital_rates"
+COEFFICIENTS, EFFECTS = "population_coefficient", "population_effect"
+COUNT_SD = "counts: sd"
+
+
+class Joint:
+    """What lies behind an `Integrated` with histories.
+
+    Attributes
+    ----------
+    model : Definition
+        Where its formulas use the true size of the population, the counts stand in for that.
+    sources, rows : dict
+        Each rate by its name; and by theirs, the classes of age that the life cycle uses.
+    formulas : dict
+        The fecundities that are estimated, and any immigration.
+    broods : dict
+        By the name of a fecundity, its table.
+    fed_back : dict
+        The model's rates on the true size, for each parameter that it acts on.
+    """
+
+    def __init__(self, model: Definition, statement: Statement) -> None:
+        self.statement = statement
+        self.census = census = take_census(statement.counts, model.histories)
+        self.model = model = _with_density(model, census) if model.awaits_density else model
+        self.unknowns = Unknowns(model.likelihood.n_coefficients)
+        terms = density_terms(model) if statement.awaits_density else []
+        self.fed_back = fed_back(model, terms, census)
+
+        self.broods: dict[str, pd.DataFrame] = {}
+        self.sources, self.declared = self._derive(partial(Modelled, census, self.unknowns, terms))
+        self.formulas = {k: x for k, x in self.sources.items() if isinstance(x, LogLinear)}
+        self.immigration = None
+        if statement.immigration:
+            self.immigration = immigration_rate(model, statement, census, self.unknowns)
+            self.formulas[IMMIGRATION] = self.immigration
+        self._check_priors()
+        if isinstance(census.sd, Prior):
+            self.unknowns.add_scale(Coefficient("counts", "sd", census.sd))
+
+        edges = {name: x.edges for name, x in self.sources.items()}
+        self.cycle = expand(
+            self.declared, edges, {k: x.probe[None] for k, x in self.sources.items()}
+        )
+        self._check_used()
+        self.stages = Stages(self.cycle, list(self.declared.transitions), model.family, statement)
+        self.flows = Flows(self.cycle, statement.single_young)
+        used = [(self.sources[x.source], x.age_class) for x in self.cycle.rates.values()]
+        self.rows = {name: x.row(k) for name, (x, k) in zip(self.cycle.rates, used, strict=True)}
+        probes = np.array([x.probe[k, : len(census.years) - 1] for x, k in used]).T
+        self.cycle.matrices(dict(zip(self.rows, probes.T, strict=True)), len(probes))  # it checks
+        self.cells = Cells(self.stages, self.flows, self.flows.chances(probes), census)
+
+    def _derive(self, modelled: Any) -> tuple[dict[str, Yearly], Declared]:
+        statement, model = self.statement, self.model
+        of_broods = {
+            name
+            for x in statement.fecundity.values()
+            if isinstance(x, Breeding)
+            for name in list(x.broods or ())[3:]
+        } - {"age", *(name for x in model.parameters.values() for name in x.variables)}
+        at = {name: x for name, x in statement.at.items() if name not in of_broods}
+        table, self.remarks = derive(
+            model, modelled, statement.fecundity, statement.newborn, at, statement.rates
+        )
+        sources: dict[str, Yearly] = {}
+        for name, x in table.pop("rates").items():
+            if isinstance(x, Breeding):
+                sources[name] = fecundity_rate(
+                    name, x, model, statement, self.census, self.unknowns
+                )
+                self.broods |= {name: pd.DataFrame(x.broods)} if x.broods else {}
+                for state, cell in table["fecundity"].items():
+                    if cell == f"`{name}`" and x.share != 1:
+                        table["fecundity"][state] = f"{x.share!r} * {cell}"
+            else:
+                sources[name] = (
+                    Given(name, x, self.census, self.unknowns) if isinstance(x, Known) else x
+                )
+        return sources, validate(Declared, table)
+
+    def _check_used(self) -> None:
+        labels = [x for key in self.statement.fecundity for x in split_labels(key)]
+        for label in (x for x in labels if labels.count(x) > 1):
+            raise BayesdemogError(f"fecundity: '{label}' is listed twice. Keep one.")
+        used = {rate.source for rate in self.cycle.rates.values()}
+        for name in (name for name in self.formulas if name not in (*used, IMMIGRATION)):
+            raise BayesdemogError(
+                f"No newborn ever reaches a stage with this {name}. Check newborn, or remove it."
+            )
+
+    def _check_priors(self) -> None:
+        known = {name: x.prior_keys for name, x in self.formulas.items()}
+        if shared := [x for name, keys in known.items() if name != IMMIGRATION for x in keys]:
+            known["fecundity"] = shared
+        for name, priors in self.statement.priors.items():
+            if name not in known:
+                raise BayesdemogError(
+                    f"priors: there is no formula for '{name}' here, and the model of the "
+                    f"histories keeps its own priors. {suggestion(name, [*known, 'counts'])}"
+                )
+            for key in (key for key in priors if compact(key) not in map(compact, known[name])):
+                hint = suggestion(key, dict.fromkeys(known[name]))
+                raise BayesdemogError(f"priors: {name} has no term '{key}'. {hint}")
+
+    def feedback(self, numbers: Any, xp: Any = np) -> dict[str, Any]:
+        """Give the terms in `density` by year, for numbers (..., years, stages)."""
+        return feedback_values({DENSITY: self.counted(numbers)}, xp)
+
+    def arrival_feedback(self, numbers: Any, xp: Any = np) -> dict[str, Any]:
+        """Give the same and those in `residents`, for each year of the immigration's formula."""
+        arrival = np.arange(self.statement.arrive_as == "rate", len(self.census.years))
+        residents = (numbers * (self.stages.is_counted & self.stages.is_resident)).sum(axis=-1)
+        density = self.counted(numbers)[..., (arrival - 1).clip(min=0)]
+        return feedback_values({DENSITY: density, RESIDENTS: residents[..., arrival]}, xp)
+
+    def counted(self, numbers: Any) -> Any:
+        """Give the true total of the counted stages."""
+        return (numbers * self.stages.is_counted).sum(axis=-1)
+
+    def start(self) -> tuple[Any, Any]:
+        """Give the mean and variance of each stage's gamma in the first year, if none is stated.
+
+        It is exponential, with the first count as its mean. A stage that pools yearlings and older
+        animals is the sum of two such, so that the prior of the total is the same whether or not
+        some formula tells them apart.
+        """
+        flows, stages = self.flows, np.arange(len(self.stages.names))
+        has_young, has_old = (np.isin(stages, flows.to[flows.is_birth == x]) for x in (True, False))
+        shape, count = 1.0 + (has_young & has_old), self.census.typical[0]
+        return shape * count, shape * count**2
+
+    @property
+    def heading(self) -> str:
+        """The line that introduces it."""
+        first, last = map(label_text, self.census.years[[0, -1]])
+        n = len(self.stages.names)
+        return (
+            f"Integrated model of {n} stage{'s' * (n > 1)} from {first} to {last}, with "
+            f"{self.census.is_counted.sum()} counts and the histories of "
+            f"{self.model.histories.n_animals:,} animals"
+        )
+
+    def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Give a row for each part that it adds to the model of the histories, and each prior."""
+        stages, census = self.stages, self.census
+        counted = ", ".join(np.array(stages.names)[stages.is_counted])
+        sd = f", sd {census.sd:g}" if isinstance(census.sd, float) else ""
+        parts = [("stages", ", ".join(stages.names))]
+        parts.append(("counts", f"of {counted}; {census.error} error{sd}"))
+        for name, source in (self.sources | self.formulas).items():
+            if isinstance(source, LogLinear):
+                text = "; ".join(f"{k}: " * bool(k) + str(x) for k, x in source.formulas.items())
+                parts.append((name, f"log ~ {text}{self._data_of(name)}"))
+            elif isinstance(source, Given):
+                low, high = np.nanmin(source.probe), np.nanmax(source.probe)
+                parts.append((name, f"given, {low:g}" + f" to {high:g}" * bool(high > low)))
+        priors = [(x.parameter, x.term, str(x.prior)) for x in self.unknowns.coefficients]
+        priors += [("start", name, self._start_text(k)) for k, name in enumerate(stages.names)]
+        return (
+            pd.DataFrame(parts, columns=["part", "model"]),
+            pd.DataFrame(priors, columns=["parameter", "term", "prior"]),
+        )
+
+    def _data_of(self, name: str) -> str:
+        if name == IMMIGRATION:
+            return (
+                f"; a {self.statement.arrive_as}, into {self.stages.names[self.stages.into or 0]}"
+            )
+        n = self.broods[name]["broods"].sum() if name in self.broods else 0
+        return f"; {n:,.0f} broods"
+
+    def _start_text(self, stage: int) -> str:
+        if first := self.stages.start.get(stage):
+            return f"Normal({first.value:g}, {first.se:g}), above 0" if first.value else "0"
+        if not self.stages.is_resident[stage] and self.statement.arrive_as == "number":
+            return "as in any year"
+        mean, variance = (x[stage] for x in self.start())
+        return f"Gamma with mean {mean:g} and sd {variance**0.5:.3g}"
+
+
+def _with_density(model: Definition, census: Census) -> Definition:
+    """Lay the model out around the counts, so that its slopes are centred and scaled on them."""
+    occasions = model.histories.occasions
+    sizes = np.pad(census.typical.clip(min=2), (census.first, 0), mode="edge")
+    covariates = model.covariates.assign(**{DENSITY: sizes}).set_axis(occasions)
+    stated: Mapping[str, Any] = model.statement.model_dump()
+    return Definition(model.family.declaration.model_dump(), model.histories, covariates, stated)

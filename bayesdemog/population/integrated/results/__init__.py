@@ -1,0 +1,39 @@
+"""What the draws of an integrated model say, and how they are saved.
+
+Read in this order: `_draws`, `_joint_posterior`, `_ltre`, `_forecast`, `_checks`, `_walk`.
+"""
+
+from bayesdemog.population.integrated.results._checks import check_table
+from bayesdemog.population.integrated.results._draws import by_draw, growth_of
+from bayesdemog.population.integrated.results._forecast import Forecast, Horizon, forecast
+from bayesdemog.population.integrated.results._joint_posterior import (
+    STATEMENT,
+    JointPosterior,
+    sample_joint,
+)
+from bayesdemog.population.integrated.results._ltre import UNEXPLAINED, transient_ltre, years_left
+from bayesdemog.population.integrated.results._walk import (
+    WALK_FORMAT,
+    Walk,
+    WalkPosterior,
+    sample_walk,
+)
+
+__all__ = [
+    "STATEMENT",
+    "UNEXPLAINED",
+    "WALK_FORMAT",
+    "Forecast",
+    "Horizon",
+    "JointPosterior",
+    "Walk",
+    "WalkPosterior",
+    "by_draw",
+    "check_table",
+    "forecast",
+    "growth_of",
+    "sample_joint",
+    "sample_walk",
+    "transient_ltre",
+    "years_left",
+]

@@ -1,0 +1,217 @@
+"""The posterior of histories, broods and counts together."""
+
+import hashlib
+import json
+import re
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.base import BayesdemogError, Floats, listing
+from bayesdemog.model.definition import labelled_draws
+from bayesdemog.model.design import plain_table, stack_labels
+from bayesdemog.model.fit import (
+    OTHER_DATA,
+    Check,
+    Dic,
+    Loo,
+    Posterior,
+    Waic,
+    sample_posterior,
+    summarise_draws,
+)
+from bayesdemog.model.inference import OpenSamplerSettings, draw_prior, light_compiling
+from bayesdemog.population.integrated.inputs import Breeding
+from bayesdemog.population.integrated.joint import (
+    COEFFICIENTS,
+    COORDINATES,
+    NUMBERS,
+    VITAL_RATES,
+    Joint,
+    cautions,
+)
+from bayesdemog.population.integrated.rates import IMMIGRATION
+from bayesdemog.population.integrated.results._checks import FASTER, SLOWER, agreement, joint_checks
+from bayesdemog.population.integrated.results._draws import Draws
+
+STATEMENT = "integrated"  # the attribute of a saved fit that holds it
+_DISAGREE = 2.576  # the z at which p is 0.01
+_PRIOR_DRAWS = 2000
+_REPEATED = re.compile(rf"\w+ population (values|slopes|effects)|{COORDINATES}|{VITAL_RATES}")
+_HISTORIES_ALONE = (
+    "These criteria judge the histories alone. They say nothing of how well the counts or the "
+    "broods are predicted, so do not choose a model of immigration or fecundity by them."
+)
+
+
+def sample_joint(
+    joint: Joint, settings: OpenSamplerSettings, progress: bool, graph: Any
+) -> "JointPosterior":
+    """See `Integrated.sample`."""
+    is_declared = graph is None
+    with light_compiling():
+        from bayesdemog.population.integrated.graph import check_graph, joint_graph
+
+        if is_declared:
+            graph = joint_graph(joint)
+            graph.check_bounds = False  # ours always hold, and checks take long to compile
+        else:
+            check_graph(graph, joint)
+    tree = sample_posterior(joint.model, settings, progress, graph).tree
+    if is_declared and not joint.fed_back:  # the rates' priors can be drawn, unlike the numbers'
+        drawn = draw_prior(joint.model, _PRIOR_DRAWS, settings.seed)
+        tree["prior"] = xr.DataTree(
+            labelled_draws(joint.model.likelihood, *(x[None] for x in drawn))
+        )
+    statement = joint.statement
+    broods = [
+        [x.broods[key] for key in ("time", "broods", "young")]
+        for x in statement.fecundity.values()
+        if isinstance(x, Breeding) and x.broods
+    ]
+    data = json.dumps([statement.counts.values, broods]).encode()
+    tree.attrs[STATEMENT] = statement.model_dump_json()
+    tree.attrs[OTHER_DATA] = hashlib.sha256(data).hexdigest()
+    tree.attrs["is_declared"] = int(is_declared)
+    return JointPosterior(joint, tree)
+
+
+class JointPosterior(Posterior):
+    """A `Posterior` of the histories' model, that knows the population too."""
+
+    def __init__(self, joint: Joint, tree: xr.DataTree) -> None:
+        super().__init__(joint.model, tree)
+        self.joint, self.counts = joint, joint.census
+        # What the sampler moves is judged once, under the names that users know.
+        named = [x for x in self.changes.added if not _REPEATED.fullmatch(x)]
+        self.changes = self.changes._replace(added=named)
+        self.numbers = self.group("posterior")[NUMBERS]
+        if list(self.numbers["stage"].values) != joint.stages.names:
+            raise BayesdemogError("its stages do not match its model. Fit it again.")
+
+    @cached_property
+    def draws(self) -> Draws:
+        """Those of the population."""
+        flat = self.coefficients.reshape(-1, self.coefficients.shape[-1])
+        given = (self.model.likelihood.to_user @ flat.T).T[:, : self.joint.unknowns.n_given]
+        return Draws(self.joint, self.group("posterior"), given)
+
+    @property
+    def counted(self) -> xr.DataArray:
+        """The true total of the counted stages."""
+        return self.numbers.isel(stage=self.joint.stages.is_counted).sum("stage").rename("counted")
+
+    def _by_chain(self, values: Floats) -> Floats:
+        return values.reshape(*self.numbers.shape[:2], *values.shape[1:])
+
+    def labelled_rates(self, parameter: str) -> xr.DataArray:
+        if parameter not in self.joint.formulas:
+            return super().labelled_rates(parameter)
+        formula = self.joint.formulas[parameter]
+        values = np.where(
+            formula.grid < 0, np.nan, self.draws.of_formula(parameter)[:, formula.grid]
+        )
+        coords = {dim: self.numbers[dim].values for dim in ("chain", "draw")}
+        coords["age"] = np.maximum(formula.edges, 1)
+        coords["time"] = self.numbers["year"].values[: formula.grid.shape[1]]
+        array = xr.DataArray(self._by_chain(values), coords, name=parameter)
+        is_flat = {"age": len(formula.grid) == 1, "time": not np.ptp(formula.grid, axis=1).any()}
+        return array.isel({dim: 0 for dim, x in is_flat.items() if x}, drop=True)
+
+    @cached_property
+    def formula_summary(self) -> pd.DataFrame:
+        """The rows of the summary for the fecundities and immigration."""
+        tables = {}
+        for name in self.joint.formulas:
+            array = self.labelled_rates(name)
+            first = array.isel(chain=0, draw=0, drop=True)
+            labels = first.to_series().index.to_frame(index=False) if first.ndim else None
+            figures = summarise_draws(array.values.reshape(*array.shape[:2], -1)).assign(note="")
+            tables[name] = plain_table(pd.concat([labels, figures], axis=1)).query("sd > 1e-12")
+        return stack_labels(tables, *self.summary.loc[:, "estimate":])
+
+    @cached_property
+    def whole_summary(self) -> pd.DataFrame:
+        """The summary, with those rows after the others."""
+        both = pd.concat([self.summary.astype(object), self.formula_summary.astype(object)])
+        tables = {str(k): x for k, x in both.groupby("parameter", sort=False)}
+        return stack_labels(tables, *self.summary.loc[:, "estimate":])
+
+    @cached_property
+    def population_table(self) -> pd.DataFrame:
+        """The coefficients that the population adds."""
+        if COEFFICIENTS not in self.group("posterior"):
+            return super().coefficient_table()[:0]
+        draws = self.draws
+        found: dict[tuple[str, str], Floats] = {}
+        for name, formula in self.joint.formulas.items():
+            for terms, columns, to_user in formula.fixed:
+                in_units = to_user @ draws.vector[:, columns].T
+                found |= {(name, term): x for term, x in zip(terms, in_units, strict=True)}
+        own = {
+            (x.parameter, x.term): draws.scales[x.label] for x in self.joint.unknowns.coefficients
+        }
+        both = own | found
+        order = list(dict.fromkeys(parameter for parameter, _ in own))
+        keys = sorted(both, key=lambda key: order.index(key[0]))
+        figures = summarise_draws(self._by_chain(np.array([both[key] for key in keys]).T))
+        return pd.DataFrame(keys, columns=["parameter", "term"]).join(figures)
+
+    def coefficient_table(self) -> pd.DataFrame:
+        return pd.concat([super().coefficient_table(), self.population_table], ignore_index=True)
+
+    def _explained(self) -> list[dict[str, Any]]:
+        return [] if self.joint.fed_back else super()._explained()
+
+    @cached_property
+    def agreement(self) -> float:
+        """How many standard errors the counts grow faster than the other data say."""
+        return agreement(self.draws)
+
+    @property
+    def statistics(self) -> dict[str, Any]:
+        return super().statistics | {"agreement_z": self.agreement}
+
+    @property
+    def warnings(self) -> list[str]:
+        found = super().warnings + [x.text for x in cautions(self.joint) if x.warns]
+        if abs(z := self.agreement) > _DISAGREE:
+            remedy = (
+                "Look for what is missing"
+                if self.joint.immigration or z < 0
+                else f"Add {IMMIGRATION}"
+            )
+            found.append(
+                f"The data sets disagree (z = {z:.1f}): {FASTER if z > 0 else SLOWER}. The joint "
+                f"fit bends the rates to close the gap, so they are biased. {remedy}, or check "
+                "the fecundity, the loss of tags and which stages are counted."
+            )
+        return found
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What else to know."""
+        return tuple(x.text for x in cautions(self.joint) if not x.warns)
+
+    @cached_property
+    def criteria(self) -> tuple[Loo, Waic, Dic]:
+        loo, waic, dic = (
+            replace(x, conditional_on=f"{x.conditional_on} {_HISTORIES_ALONE}".strip())
+            for x in Posterior.criteria.func(self)  # type: ignore[attr-defined]
+        )
+        return loo, waic, dic
+
+    def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Check]:
+        return joint_checks(self.draws, n, rng)
+
+    def overview(self) -> list[Any]:
+        _, facts, *_ = super().overview()
+        replaced = [x for x in self.changes.replaced if x not in self.joint.fed_back]
+        own = f"From your own PyMC graph. Rates of the histories replaced: {listing(replaced)}."
+        lines = [self.joint.heading, facts] + [own] * (not self.tree.attrs["is_declared"])
+        lines += [f"Warning: {text}" for text in self.warnings]
+        return lines + [f"Note: {text}" for text in self.notes]
