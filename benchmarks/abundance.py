@@ -6,10 +6,12 @@ python benchmarks/abundance.py jags [ANIMALS] [DRAWS]
 All data are simulated. Everything runs on one core.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -75,6 +77,13 @@ def cost(rounds: int = 3) -> None:
             )
 
 
+def processor_seconds(work: Callable[[], object]) -> float:
+    """Count the time of this process and its children, which other work does not lengthen."""
+    began = sum(os.times()[:4])
+    work()
+    return sum(os.times()[:4]) - began
+
+
 def in_jags(seen: np.ndarray, rows: int, draws: int) -> tuple[np.ndarray, float]:
     """Give draws of N from two chains, and the seconds of the whole process."""
     seen = np.vstack([seen, np.zeros((rows - len(seen), YEARS))])
@@ -100,13 +109,13 @@ def in_jags(seen: np.ndarray, rows: int, draws: int) -> tuple[np.ndarray, float]
         texts = {"data.R": _as_r(data), "start.R": _as_r(start), "run": "\n".join(script)}
         for name, text in texts.items():
             Path(folder, name).write_text(text)
-        time = seconds(
+        time = processor_seconds(
             lambda: subprocess.run(["jags", "run"], cwd=folder, check=True, capture_output=True)
         )
         return np.array([np.loadtxt(Path(folder, f"CODAchain{k}.txt"))[:, 1] for k in (1, 2)]), time
 
 
-def jags(n: int = 2000, draws: int = 2500) -> None:
+def jags(n: int = 500, draws: int = 2500) -> None:
     data, found = population({"name": "cjs"}, {}, n), []
 
     def ours() -> None:
@@ -117,7 +126,7 @@ def jags(n: int = 2000, draws: int = 2500) -> None:
         found.append(sampled.abundance_draws()[:, 0].values.reshape(2, -1))
 
     ours()  # loads the kernels
-    time = seconds(ours)
+    time = processor_seconds(ours)
     seen = data.to_frame().filter(like="occasion").to_numpy() == "1"
     results = {"bayesdemog": (found[-1], time), "JAGS": in_jags(seen, int(AUGMENTED * n), draws)}
     print(f"{n:,} animals, of which {len(seen):,} were seen")
@@ -127,7 +136,7 @@ def jags(n: int = 2000, draws: int = 2500) -> None:
         speeds.append(size / time)
         print(
             f"{name:12}N {np.quantile(numbers, [0.025, 0.5, 0.975]).round()}, bulk ESS {size:,.0f} "
-            f"in {time:.1f} s: {speeds[-1]:,.2f} a second"
+            f"in {time:.1f} s of processor time: {speeds[-1]:,.2f} a second"
         )
     print(f"ratio {speeds[0] / speeds[1]:,.0f}")
 

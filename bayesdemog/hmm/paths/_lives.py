@@ -91,7 +91,7 @@ class Lives:
             "observation_cell": np.vstack([cell, np.where(unborn == 0, looks.shape[1], -1)]),
             "observed": np.column_stack([0 * groups - 1, joining.observed[groups]]),
         }
-        return Matrices(**{name: np.array(x, np.int32, order="C") for name, x in tables.items()})
+        return Matrices._make(np.array(tables[x], np.int32, order="C") for x in Matrices._fields)
 
 
 def filled(tables: Matrices, pieces: Floats) -> Matrices:

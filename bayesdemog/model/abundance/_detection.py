@@ -64,9 +64,9 @@ class Detection:
             for cell in cells:
                 if cell.value == REST:
                     others = (x for x in step.cells if x.row == cell.row and x != cell)
-                    chance = 1 - sum(rates.get((k, x), x.value) for x in others)  # type: ignore[misc]
+                    chance = 1 - sum(rates.get((k, x), x.value) for x in others)
                 else:
-                    chance = rates.get((k, cell), cell.value)  # type: ignore[assignment]
+                    chance = rates.get((k, cell), cell.value)
                 earlier[cell.row] += chance * missed[cell.column]
             missed = earlier
         chances = np.full((len(self._is_whole), len(missed)), np.nan)
@@ -76,11 +76,11 @@ class Detection:
 
 def _ways_to_miss(family: Grammar, visible: Flags) -> Iterator[tuple[Step, list[Cell]]]:
     """Give each step's cells that lie between a visible state and not being seen alive."""
-    goals, leading = set(np.flatnonzero(~live_events(family))), []
+    goals, leading = set(np.flatnonzero(~live_events(family)).tolist()), []
     for step in reversed(family.observation):
         leading.append([cell for cell in step.cells if cell.column in goals])
         goals = {cell.row for cell in leading[-1]}
-    reached = set(np.flatnonzero(visible))
+    reached = set(np.flatnonzero(visible).tolist())
     for step, cells in zip(family.observation, reversed(leading), strict=True):
         cells = [cell for cell in cells if cell.row in reached]
         reached = {cell.column for cell in cells}

@@ -105,7 +105,7 @@ def with_full_likelihood(model: Definition, by: Sequence[str] | None) -> Definit
         groups=groups,
         term_of=term_of,
         chances=plan_chances(likelihood.chain, classes[firsts], t[firsts]),
-        n_seen=np.bincount(term, data.frequency[records]),
+        n_seen=np.bincount(term, data.frequency[records]).astype(float),
         constant=0.0 if form in (None, CLOSED) else -float(gammaln(marked + 1).sum()),
     )
     return full

@@ -104,7 +104,10 @@ class Layout:
                 offset += table.size
             processes.append(Process(tuple(steps), phase.variant))
         family, first, last = self._family, self._variables.first, self._variables.last
-        return Chain(n_probabilities, first, last, len(family.entry), family.after, *processes)
+        start, moves, looks = processes
+        return Chain(
+            n_probabilities, first, last, len(family.entry), family.after, start, moves, looks
+        )
 
     def _phase(self, steps: tuple[FamilyStep, ...], applies: Flags, intervals: Floats) -> Phase:
         present = dict.fromkeys(c.parameter for step in steps for c in step.cells if c.parameter)
