@@ -61,6 +61,20 @@ def test_groups_sum_to_the_total_whichever_they_are(birds):
         fit.abundance("sx")
 
 
+@pytest.mark.slow
+def test_each_state_of_newcomers_has_its_own_share_and_losses_are_replicated():
+    family = {"name": "multistate", "states": ["A", "B", "C"], "entry": "popan"}
+    shares = {"by": "state", "value": {"A": 0.1, "B": 0.6}}
+    values = VALUES | {"entry": 0.2, "transition": 0.1, "initial": shares}
+    geese, _ = bd.simulate(family, [{"population": 3000}], values, n_occasions=3, seed=1)
+    frame = geese.to_frame()
+    frame["lost"] = (frame["occasion_3"] != "0") & (frame.index % 9 == 0)
+    fit = bd.Model(family, bd.read_histories(frame)).maximize(starts=1)
+    first = fit.abundance().query("time == 1")
+    assert (np.abs(first["estimate"] - [180, 1080, 540, 1800]) < 3 * first["sd"]).all()
+    assert bd.check_predictions(fit, draws=40).table["p"].between(0.01, 0.99).all()
+
+
 def test_without_entry_each_animal_seen_is_divided_by_its_own_chance(birds, tmp_path):
     bd.Model("cjs", birds, {"detection": "time + mass"}).maximize(starts=1).save(
         tmp_path / "fit.nc"
@@ -76,6 +90,7 @@ def test_without_entry_each_animal_seen_is_divided_by_its_own_chance(birds, tmp_
     assert "abundance" not in fit.statistics
 
 
+@pytest.mark.slow
 def test_draws_without_entry_have_the_mean_and_variance_of_the_estimate():
     family = {"name": "multievent", "states": ["1", "2"], "unknown": "3"}
     values = VALUES | {"initial": 0.5, "transition": 0.3, "assignment": 0.4}

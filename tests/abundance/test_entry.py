@@ -122,6 +122,7 @@ def test_estimates_are_the_total_times_the_chance_of_being_there_less_losses(for
         assert world.joiners()[1:] == pytest.approx(list(rates["none", "entry"]))
 
 
+@pytest.mark.slow
 def test_drawn_numbers_follow_the_seen_and_a_negative_binomial_number_unseen():
     model, name = declare("popan", [1, 1, 1])
     point, n = some_point(definition_of(model).likelihood, 3), 3000
@@ -138,6 +139,7 @@ def test_drawn_numbers_follow_the_seen_and_a_negative_binomial_number_unseen():
     assert draws[:, 0].var() == pytest.approx(m * odds / world.seen(), rel=0.12)
 
 
+@pytest.mark.slow
 def test_simulated_histories_come_as_often_as_their_lives_say():
     world, n = random_world("seniority", [0.5, 2, 1], 4), 40_000
     by = lambda key, labels, x: {"by": key, "value": dict(zip(labels, x, strict=True))}  # noqa: E731

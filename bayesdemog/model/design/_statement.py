@@ -129,7 +129,9 @@ def _parameter(name: str, family: Grammar, statement: Statement) -> Parameter:
     states = tuple(
         dict.fromkeys(family.state_name(c.state) for c in family.cells if c.value == name)
     )
-    formulas = statement.formulas.get(name, "1")
+    # One value for all the states of newcomers would silently make their numbers equal.
+    is_shares = name == "initial" and bool(family.declaration.joining) and len(states) > 1
+    formulas = statement.formulas.get(name, "state" if is_shares else "1")
     parts: list[Part] = []
     for key, text in ({"": formulas} if isinstance(formulas, str) else formulas).items():
         place = f"the formula for {name}{f' in {key}' if key else ''}, '{text[:200]}'"
