@@ -1,7 +1,7 @@
 """The bias and coverage of the growth rate of models/macquarie_posterior_growth.toml.
 
 Each set is simulated from models/macquarie_breeding.toml with its own seed, and so has its own
-year effects and its own true growth rate. A set takes about 15 seconds.
+year effects and its own true growth rate. A set takes about 10 seconds.
 
     python benchmarks/calibration/growth.py --sets 40
     python benchmarks/calibration/growth.py --sets 10 --case known

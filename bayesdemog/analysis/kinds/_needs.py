@@ -33,8 +33,13 @@ class Needs:
             path = folder / (entry if isinstance(entry, str) else entry.file)
             with within(path):
                 table = read_table(path)
-                if isinstance(entry, Variant) and isinstance(data := table.get("data"), dict):
-                    data["select"] = dict(data.get("select", {})) | {"where": entry.where}
+                # A table of the wrong shape is left for the analysis to refuse.
+                if (
+                    isinstance(entry, Variant)
+                    and isinstance(data := table.get("data"), dict)
+                    and isinstance(select := data.setdefault("select", {}), dict)
+                ):
+                    select["where"] = entry.where
                 self.analyses[name] = analysis = CaptureAnalysis(path, table)
             if isinstance(entry, Variant):
                 analysis.name += "_" + "-".join(re.findall("[A-Za-z0-9]+", name))

@@ -57,7 +57,7 @@ def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
 def first_breeding_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
     """See `Population.first_breeding`."""
     cohort, survival = _newborn(cycle, long_run, ages), long_run.survival
-    breeds = long_run.births.any(axis=(0, 1))
+    breeds = np.asarray(long_run.births.any(axis=(0, 1)))
     firsts = [cohort[:, breeds].sum(axis=1) * (cycle.census == "ready")]
     waiting = cohort * ~breeds if cycle.census == "ready" else cohort
     for _ in range(ages):

@@ -44,7 +44,7 @@ class LongRun:
     @property
     def filled_cells(self) -> tuple[Flags, Flags]:
         """The cells (to, stage) that hold survivors, and those that hold recruits."""
-        return self._survivors.any(axis=0), self._recruits.any(axis=0)
+        return np.asarray(self._survivors.any(axis=0)), np.asarray(self._recruits.any(axis=0))
 
     @property
     def growth_rate(self) -> xr.DataArray:
