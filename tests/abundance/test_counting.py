@@ -277,7 +277,7 @@ def test_a_posterior_with_entry_is_saved_checked_decoded_and_changed_in_pymc(bir
     assert float(bd.decode(fit).probabilities.sum("state").max()) == pytest.approx(1)
 
     with model.to_pymc() as graph:
-        own = pm.LogNormal("own", 0, 1)  # the same prior, as a rate of one's own
+        own = pm.math.exp(pm.Normal("own", 0, 1))  # the same prior, as a rate of one's own
     other = model.sample(graph=pm.do(graph, {"growth": own}), seed=1, progress=False)
     assert float((other.rates("growth") > 1).mean()) > 0.1
     assert list(other.summary()["estimate"]) == pytest.approx(
