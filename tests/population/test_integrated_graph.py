@@ -186,6 +186,9 @@ def test_the_population_takes_the_rates_that_a_user_puts_in():
     rates = drawn["vital_rates"].isel(year_left=0)
     assert rates.sel(vital_rate="survival").values == pytest.approx(0.8 * drawn["own"].values)
     assert fit.rates("fecundity").values == pytest.approx(drawn["eggs"].values / 2)
+    assert "replaced fecundity" in fit.notes[0]
+    with pytest.raises(bd.BayesdemogError, match="only be replaced by a function"):
+        model.sample(graph=pm.do(graph, {"fecundity": 2.0}))
     ahead = fit.project(2, replicates=20_000).total.mean("draw")
     expected = (fit.rates("survival").mean("time") * (1 + drawn["eggs"] / 4)).mean().item()
     assert (ahead[2] / ahead[1]).item() == pytest.approx(expected, rel=0.01)

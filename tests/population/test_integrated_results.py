@@ -41,7 +41,7 @@ def test_numbers_growth_and_rates_are_labelled(fit):
     terms = fit.coefficients().groupby("parameter")["term"].agg(list)
     assert terms["fecundity"] == ["mean", "C(age)[2]", "sd(1|time)", "Intercept"]
     assert len(fit.abundance())  # it is a Fit of the histories in every other way
-    assert "only what the other data leave over" in repr(fit)
+    assert "only what the other data leave over" in fit.notes[0]
 
 
 def test_the_transient_ltre_is_the_gradient_times_the_covariance(fit):

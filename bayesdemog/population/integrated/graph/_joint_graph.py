@@ -113,6 +113,11 @@ def check_graph(graph: Any, joint: Joint) -> None:
             )
     point = graph.initial_point(0)
     for name in joint.formulas:
+        if name not in (x.name for x in graph.deterministics):
+            raise BayesdemogError(
+                f"graph: {name} can only be replaced by a function of unknowns. State a known "
+                "value in Integrated itself."
+            )
         value = graph.replace_rvs_by_values([graph[name]])[0]
         found = value.eval({x: point[x.name] for x in graph.value_vars}, on_unused_input="ignore")
         if np.size(found) != (n := len(joint.formulas[name].labels)):

@@ -76,6 +76,13 @@ class Draws:
         """Give the distinct rates of a fecundity or of immigration."""
         return self._posterior[name].values.reshape(len(self.numbers), -1)
 
+    def follows_formula(self, name: str) -> bool:
+        """Say whether those are what its coefficients give, and not a user's own."""
+        joint = self.joint
+        feedback = joint.arrival_feedback if name == IMMIGRATION else joint.feedback
+        own = joint.formulas[name].rates.values(self.vector, feedback(self.numbers))
+        return bool(np.allclose(own, self.of_formula(name)))
+
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and variance of the numbers (draws, later years, stages), given the last."""

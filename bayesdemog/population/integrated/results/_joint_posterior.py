@@ -195,7 +195,13 @@ class JointPosterior(Posterior):
     @property
     def notes(self) -> tuple[str, ...]:
         """What else to know."""
-        return tuple(x.text for x in cautions(self.joint) if not x.warns)
+        own = [
+            f"Your graph replaced {name}. Unless your rates use its coefficients, those only "
+            "follow their priors."
+            for name in self.joint.formulas
+            if not self.draws.follows_formula(name)
+        ]
+        return (*own, *(x.text for x in cautions(self.joint) if not x.warns))
 
     @cached_property
     def criteria(self) -> tuple[Loo, Waic, Dic]:
