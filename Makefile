@@ -25,6 +25,8 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/sampling.py
 	$(BIN)/python benchmarks/waiting.py
 	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/abundance.py cost
+	$(BIN)/python benchmarks/abundance.py jags
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/recoveries.py
 	$(BIN)/python benchmarks/population.py
