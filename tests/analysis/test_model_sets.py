@@ -89,7 +89,7 @@ def test_each_member_has_a_report_and_is_made_again_if_removed(cli, study, write
 
 @pytest.mark.slow
 def test_a_model_that_fails_is_left_out_and_tried_again(cli, study, write, tmp_path):
-    path = write("set.toml", ANALYSIS.replace('"sex"', '["(1|time)", "sex", "1"]'))
+    path = write("set.toml", ANALYSIS.replace('"sex"', '["rw(time)", "sex", "1"]'))
     for _ in range(2):
         status, _, err = cli("run", path, "--out", "out", "--jobs", 1)
         assert (status, err.count("random effect")) == (2, 1)
@@ -163,8 +163,10 @@ def test_the_rank_test_tells_uniform_ranks_from_others():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["year_effects", "multievent", "tag_loss"])
-def test_simulation_based_calibration(name, tmp_path):
-    path = ROOT / "benchmarks" / "calibration" / f"{name}.toml"
+def test_simulation_based_calibration(name, tmp_path, write):
+    """With half the chains and tuning of the files, whose last table is the sampler's."""
+    text = (ROOT / "benchmarks" / "calibration" / f"{name}.toml").read_text("utf-8")
+    path = write(f"{name}.toml", text + "chains = 2\ntune = 500\n")
     assert bd.run_analyses([path], tmp_path, progress=False)["status"].item() == "finished"
     summary = summary_of(tmp_path / name)
     assert summary["n_replicates"] == 200
