@@ -205,4 +205,4 @@ def test_growth_spans_the_papers_range_over_the_limits_of_its_table_1(valdes):
         [getattr(x, k) for x in corners] for k in ("growth_rate", "critical_harem_size")
     )
     assert (min(growths), max(growths)) == pytest.approx((0.973, 1.034), abs=0.001)
-    assert (min(harems), max(harems)) == pytest.approx((6.2, 18.1), rel=0.05)
+    assert (min(harems), max(harems)) == pytest.approx((6.2, 18.1), abs=0.05)
