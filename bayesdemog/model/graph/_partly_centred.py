@@ -40,7 +40,9 @@ def curvatures(likelihood: Likelihood, apart: list[int]) -> dict[Term, Curvature
         fixed = _followers(likelihood, term, apart)
         hessian, n = _hessian(likelihood, mode, np.append(fixed, term.index)), len(fixed)
         imitation = np.linalg.solve(hessian[:n, :n] + np.diag(precision[fixed]), hessian[:n, n:])
-        found[term] = Curvature(hessian[n:, n:] - hessian[n:, :n] @ imitation, fixed, imitation)
+        found[term] = Curvature(
+            hessian[n:, n:] - hessian[n:, :n] @ imitation, fixed, imitation.astype(float)
+        )
     return found
 
 
