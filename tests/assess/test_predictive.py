@@ -64,7 +64,7 @@ def test_true_models_are_seldom_flagged_even_with_many_losses_on_capture():
     for seed in range(12):
         birds, rng = simulated(seed=seed), np.random.default_rng(seed)
         events = birds._records.events.copy()
-        last = _lose(events, birds._records.last, np.repeat([[0.95], [0.7]], 12, axis=1), rng)
+        last = _lose(events, birds._records.last, np.repeat([[0.95], [0.7]], 12, axis=1), [], rng)
         flags += list(
             checked(bd.Histories(replace(birds._records, events=events, lost=last < 11)), 60)[
                 "flag"
