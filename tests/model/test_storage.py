@@ -92,19 +92,16 @@ def test_every_released_format_still_opens(name):
         assert fit.model.maximize().statistics == pytest.approx(fit.statistics)
 
 
-@pytest.mark.parametrize("name", ["ml", "entry", "recoveries", "graph"])
+@pytest.mark.parametrize("name", ["ml", "entry", "recoveries", "graph", "integrated", "counts"])
 def test_a_fit_of_format_2_opens(name):
     fit = bd.load_fit(FIXTURES / f"format2_{name}.nc")
-    tables = {
-        "rates": fit.summary,
-        "coefficients": fit.coefficients,
-        "imputed": fit.imputed,
-        "abundance": fit.abundance,
-    }
     for table, saved in pd.read_csv(FIXTURES / f"format2_{name}.csv").groupby("table"):
-        found = tables[table]().iloc[saved["row"]]
+        found = getattr(fit, "summary" if table == "rates" else table)().iloc[saved["row"]]
         for column in ("estimate", "lower"):
             np.testing.assert_allclose(found[column], saved[column], rtol=1e-5, atol=1e-9)
+    if name in ("integrated", "counts"):
+        total = float(fit.numbers.mean(("chain", "draw")).sum())
+        assert total == pytest.approx({"integrated": 2175.2445, "counts": 2150.4663}[name])
     if name == "graph":
         assert {"a", "b", "correlation"} <= set(fit.idata["posterior"].data_vars)
 

@@ -149,7 +149,7 @@ class Definition:
     def require_formula(self, parameter: str, purpose: str) -> None:
         """Refuse a parameter whose rates do not come from its coefficients."""
         own = self.parameters[parameter].variables if parameter in self.replaced else []
-        if self.awaits_density and DENSITY in own:
+        if DENSITY in own:
             raise BayesdemogError(
                 f"{purpose} is not offered for {parameter}, which depends on {DENSITY}. Use its "
                 "slope in fit.coefficients(), or its yearly values in fit.rates."
