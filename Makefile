@@ -24,6 +24,8 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/gradients.py
 	$(BIN)/python benchmarks/sampling.py
 	$(BIN)/python benchmarks/waiting.py
+	$(BIN)/python benchmarks/terms.py
+	$(BIN)/python benchmarks/releases.py 7b61baf
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/abundance.py cost
 	$(BIN)/python benchmarks/abundance.py jags

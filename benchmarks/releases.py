@@ -1,6 +1,6 @@
 """This checkout beside an earlier commit, through the public interface and in new processes.
 
-    python benchmarks/releases.py COMMIT [help] [gradient]
+    python benchmarks/releases.py COMMIT [help] [gradient] [whole]
 
 COMMIT may also be the folder of another checkout, whose caches are then kept.
 """
@@ -28,7 +28,7 @@ point = np.random.default_rng(0).normal(0, 0.3, size)
 assert np.isfinite(compiled(point)[0])
 for _ in sys.stdin:
     fit = model.sample(draws=50, tune=150, chains=1, seed=1, progress=False)
-    print(timeit.timeit(lambda: compiled(point), number=5000) / 5000,
+    print(timeit.timeit(lambda: compiled(point), number=2000) / 2000,
           fit.statistics["sampling_seconds"], flush=True)
 """
 
@@ -55,16 +55,32 @@ def gradient(folders: list[Path]) -> None:
         print(file=child.stdin, flush=True)
         return [float(x) for x in child.stdout.readline().split()]
 
-    graph, table = np.median([[ask(x) for x in children] for _ in range(10)][1:], axis=0).T
+    # A shared host doubles a time now and then, and the least is the steadiest figure.
+    graph, table = np.min([[ask(x) for x in children] for _ in range(20)], axis=0).T
     show("Marion, a gradient of the PyMC graph", *1000 * graph, "ms")
     show("Marion, 200 steps of NUTS on the table density", *table, "s")
     for child in children:
         child.communicate()
 
 
+def whole(folders: list[Path]) -> None:
+    """Fill the caches with a small run first."""
+    with tempfile.TemporaryDirectory() as place:
+
+        def run(folder: Path, name: str) -> float:
+            file, out = folder / "models" / f"{name}.toml", tempfile.mkdtemp(dir=place)
+            command = "-P", "-m", "bayesdemog", "run", file, "--out", out
+            return process(*command, PYTHONPATH=str(folder))[0]
+
+        for folder in folders:
+            run(folder, "demo")
+        times = [run(folder, "marion_fixed_effects") for folder in folders]
+    show("marion_fixed_effects, file to report", *times, "s")
+
+
 if __name__ == "__main__":
     describe("pymc", "nutpie", "numba")
-    parts = {"help": start_up, "gradient": gradient}
+    parts = {"help": start_up, "gradient": gradient, "whole": whole}
     with tempfile.TemporaryDirectory() as place:
         if not (earlier := Path(sys.argv[1])).is_dir():
             earlier = Path(place)

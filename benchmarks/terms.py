@@ -82,7 +82,8 @@ if __name__ == "__main__":
                 )[0]
             found = json.loads((out / "summary.json").read_text("utf-8"))
             print(
-                f"{name:12}{times[name]:6.1f} s{times[name] / times[PEER]:6.1f}   sampling "
+                f"{name:12}{times[name]:6.1f} s{times[name] / times[PEER]:6.1f}   compiling "
+                f"{found['compile_seconds']} s, sampling "
                 f"{found['sampling_seconds']} s, R-hat {found['max_r_hat']:.3f}, ESS "
                 f"{found['min_ess_bulk']:.0f}, {found['divergences']} divergences",
                 *found["warnings"],
