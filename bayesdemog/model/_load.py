@@ -16,18 +16,7 @@ _Opened = TypeVar("_Opened")
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit[Model]:
-    """Reopen a fit that `Fit.save` or ``bayesdemog run`` wrote.
-
-    The file holds the data and the model too, so nothing else is needed.
-
-    Parameters
-    ----------
-    path : str or path
-
-    Returns
-    -------
-    Fit
-    """
+    """Reopen the fit of the histories in a file. `bayesdemog.load_fit` knows counts too."""
     return reopen(path, fit_in)
 
 

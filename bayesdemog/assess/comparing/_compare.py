@@ -77,12 +77,12 @@ def compare(
     inflations: list[Any] = list(c_hat) if np.ndim(c_hat) else [c_hat]  # type: ignore[arg-type]
     criterion, is_quasi = choose_criterion(method, criterion, *inflations), inflations != [1]
 
-    tables = {}
+    tables, added = {}, {name: lacking(name, found) for name in found}
     for value in inflations:
         scored = [
-            _posterior_score(name, fit, criterion, lacking(name, found))
+            _posterior_score(name, fit, criterion, added[name])
             if method == "nuts"
-            else _akaike_score(fit, "q" * is_quasi + criterion, value, lacking(name, found))
+            else _akaike_score(fit, "q" * is_quasi + criterion, value, added[name])
             for name, fit in found.items()
         ]
         rows, losses, by_record = zip(*scored, strict=True)

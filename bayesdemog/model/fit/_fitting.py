@@ -20,7 +20,6 @@ from bayesdemog.model.inference import (
     maximize,
 )
 
-_USUAL_LIMIT = 10  # times the draws
 _MARGIN = 1.5
 
 
@@ -34,7 +33,7 @@ def sample_posterior(
         draw = partial(draw_posterior, model.likelihood, model.sharing)
     else:
         draw = graph_sampler(model, graph)
-    limit = settings.max_draws or _USUAL_LIMIT * settings.draws
+    limit = settings.most_draws
     spent = dict.fromkeys(("compile_seconds", "sampling_seconds"), 0.0)
     while True:
         tree = draw(settings, progress)
@@ -42,7 +41,7 @@ def sample_posterior(
         tree.attrs.update(spent)
         write_inputs(tree, model, Posterior.method, settings.model_dump())
         posterior = Posterior(model, tree)
-        if not settings.until or settings.draws >= limit or not posterior.shortfall > 1:
+        if settings.draws >= limit or not posterior.shortfall > 1:
             return posterior
         # nutpie cannot resume, but the same seed repeats the draws so far, and goes on from them.
         wanted = settings.draws * max(_MARGIN * posterior.shortfall, 2)

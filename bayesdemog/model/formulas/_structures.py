@@ -21,6 +21,12 @@ class Series:
         steps = np.diff(self.places)
         return bool(np.allclose(steps, steps.round(), rtol=0, atol=1e-8))
 
+    @property
+    def distances(self) -> Floats:
+        """Each place less each other; whole where a negative correlation is raised to them."""
+        distances = self.places[:, None] - self.places
+        return distances.round() if self.may_alternate else distances
+
 
 @dataclass(frozen=True, eq=False)
 class Tagged:

@@ -71,8 +71,7 @@ def dependent_effects(
 
 def _shocks(term: Term, series: Series, curvature: Curvature, sd: Any, rho: Any) -> Any:
     """Give an autoregression's standard normals. A polynomial in rho tracks their information."""
-    distance = series.places[:, None] - series.places
-    distance = distance.round() if series.may_alternate else distance
+    distance = series.distances
 
     def basis(r: float) -> Floats:
         fresh = np.append(1, np.sqrt(1 - r ** (2 * np.diag(distance, -1))))
@@ -91,8 +90,7 @@ def _shocks(term: Term, series: Series, curvature: Curvature, sd: Any, rho: Any)
 
 def _autoregression(series: Series, rho: Any, standard: Any) -> Any:
     """Give values of variance 1, whose correlation is rho to the power of their distance."""
-    distance = series.places[:, None] - series.places
-    distance = distance.round() if series.may_alternate else distance
+    distance = series.distances
     shocks = standard * pt.concatenate([[1.0], pt.sqrt(1 - rho ** (2 * np.diag(distance, -1)))])
     # A power of 0 would have no gradient at a rho of 0.
     carried = (distance > 0) * rho ** np.where(distance > 0, distance, 1)

@@ -18,6 +18,7 @@ from bayesdemog.model.inference._native import VALUES, for_nutpie
 from bayesdemog.model.inference._prior_tables import starting_point, tabulate
 from bayesdemog.model.priors import Sharing
 
+_USUAL_LIMIT = 10  # times the draws
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -46,6 +47,11 @@ class OpenSamplerSettings(SamplerSettings):
 
     until: Literal["converged"] | None = None
     max_draws: Annotated[Whole, Field(ge=4, le=10**7)] | None = None
+
+    @property
+    def most_draws(self) -> int:
+        """The draws at which a chain stops, converged or not."""
+        return (self.max_draws or _USUAL_LIMIT * self.draws) if self.until else self.draws
 
     @model_validator(mode="after")
     def _limit_suits(self) -> Self:

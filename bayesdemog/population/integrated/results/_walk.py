@@ -33,7 +33,6 @@ from bayesdemog.population.integrated.results._joint_posterior import STATEMENT
 
 WALK_FORMAT, _VERSION = "bayesdemog fit of counts", 2
 _STAGE = "counted"
-_USUAL_LIMIT = 10  # times the draws
 # By its name in the graph, each unknown's parameter and term.
 _TERMS = {"r": ("growth", "r"), "process_sd": ("growth", "sd"), "count_sd": ("counts", "sd")}
 
@@ -114,10 +113,10 @@ def sample_walk(
             check_walk_graph(graph, walk.census, walk.priors)
         names = [x.name for x in (*graph.free_RVs, *graph.deterministics)]
     build = cache(lambda nutpie: nutpie.compile_pymc_model(graph, var_names=names))
-    limit = settings.max_draws or _USUAL_LIMIT * settings.draws
+    limit = settings.most_draws
     while True:
         fit = _draw(walk, build, names, settings, progress)
-        if not settings.until or settings.draws >= limit or fit.has_mixed:
+        if settings.draws >= limit or fit.has_mixed:
             return fit
         settings = settings.model_copy(update={"draws": min(2 * settings.draws, limit)})
 
