@@ -153,7 +153,7 @@ def _of_covariates(histories: Records) -> Iterator[Check]:
             first = histories.describe(int(column.isna().to_numpy().argmax()))
             yield Check(
                 f"'{label}' is missing in {column.isna().sum()} records, first for {first}. A "
-                "formula cannot use it so.",
+                "formula can use it only under mi().",
                 matters=False,
             )
         if isinstance(column.dtype, pd.CategoricalDtype):
