@@ -14,8 +14,9 @@ from peers.arrays import jax_gradient, pytensor_gradient
 from peers.in_stan import Stan
 
 import bayesdemog as bd
-from bayesdemog.model.inference._prior_tables import tabulate
-from bayesdemog.model.inference._table_density import log_posterior
+from bayesdemog.model.inference.nuts._coordinates import Coordinates
+from bayesdemog.model.inference.nuts._native import Density
+from bayesdemog.model.inference.nuts._prior_tables import tabulate
 
 OURS = "bayesdemog, the whole PyMC model"
 
@@ -24,13 +25,14 @@ def ours(model: bd.Model) -> dict:
     graph, structure = model.to_pymc(), model._definition.likelihood
     compiled = graph.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
     compiled.set_extra_values({})
-    tables = *tabulate(structure, model._definition.sharing), *structure.packed
-    point = np.random.default_rng(0).normal(0, 0.3, len(tables[0]))
+    unknowns = tabulate(structure, model._definition.sharing)
+    density = Density(Coordinates.plain(unknowns), structure.packed)
+    point = np.random.default_rng(0).normal(0, 0.3, density.n)
     own = point[: structure.n_coefficients]
-    assert np.isfinite([compiled(point)[0], log_posterior(point, *tables)[0]]).all()
+    assert np.isfinite([compiled(point)[0], density(point)[0]]).all()
     return {
         OURS: stopwatch(lambda: compiled(point)),
-        "bayesdemog, as `sample` runs it": stopwatch(lambda: log_posterior(point, *tables)),
+        "bayesdemog, as `sample` runs it": stopwatch(lambda: density(point)),
         "bayesdemog, the likelihood alone": stopwatch(lambda: structure.value_and_gradient(own)),
     }
 

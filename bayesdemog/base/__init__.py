@@ -31,7 +31,7 @@ from bayesdemog.base._settings import (
     within,
 )
 from bayesdemog.base._versions import library_versions
-from bayesdemog.base._workers import Failure, Workers, attempt, by_rows, usable_cores
+from bayesdemog.base._workers import Failure, Workers, attempt, by_rows, in_threads, usable_cores
 
 __all__ = [
     "FUNCTIONS",
@@ -55,6 +55,7 @@ __all__ = [
     "by_rows",
     "distinct",
     "explained",
+    "in_threads",
     "json_records",
     "label_text",
     "leftovers",

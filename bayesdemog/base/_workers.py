@@ -193,5 +193,12 @@ def by_rows(function: Callable[[Any], Any], table: Any) -> Any:
         with np.errstate(all="ignore"):
             return function(np.ascontiguousarray(table[low : low + size], float))
 
+    return np.concatenate(in_threads(some, range(0, max(len(table), 1), size)))
+
+
+def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """Map a function that spends its time in NumPy or in kernels, which free the interpreter."""
+    if len(items) == 1:
+        return [function(items[0])]
     with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
-        return np.concatenate(list(pool.map(some, range(0, max(len(table), 1), size))))
+        return list(pool.map(function, items))

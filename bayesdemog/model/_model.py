@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bayesdemog.base import BayesdemogWarning, Draws, Floats, notebook_html, validate
 from bayesdemog.data.histories import Histories, records_of
 from bayesdemog.families.grammar import Family, family_of
+from bayesdemog.model._ahead import compile_ahead
 from bayesdemog.model._fit import Fit
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import plain_table
@@ -81,6 +82,7 @@ class Model:
         links: Mapping[str, str] | None = None,
     ) -> None:
         stated = {"formulas": formulas, "fixed": fixed, "priors": priors, "links": links}
+        compile_ahead()
         self._hold(Definition(family, records_of(histories), covariates, stated))
 
     def _hold(self, definition: Definition) -> None:

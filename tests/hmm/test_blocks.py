@@ -11,7 +11,7 @@ from random_models import rates_at
 import bayesdemog as bd
 from bayesdemog.hmm.kernel import _blocks
 from bayesdemog.hmm.kernel._likelihood import _unpack
-from bayesdemog.hmm.kernel._probabilities import _logistic
+from bayesdemog.hmm.kernel._probabilities import logistic
 from bayesdemog.hmm.planner._schedule import REGULAR
 
 
@@ -70,7 +70,9 @@ def test_value_and_gradient(family, formulas, size, monkeypatch):
     likelihood = model._definition.likelihood
     n_blocks = likelihood.packed[0][0]
     assert n_blocks > 5 or size > 700
-    assert any(REGULAR in _unpack(*likelihood.packed, k)[1].run_kind for k in range(n_blocks))
+    assert any(
+        REGULAR in _unpack.py_func(*likelihood.packed, k)[1].run_kind for k in range(n_blocks)
+    )
 
     point = np.random.default_rng(1).normal(size=likelihood.n_coefficients)
     rates = rates_at(model, point)
@@ -106,7 +108,7 @@ def test_a_block_that_underflows_is_rescaled():
 def test_the_vector_logistic_has_all_its_digits(logits):
     x = np.array(logits)
     found = np.empty((2, len(x)))
-    _logistic(x, *found)
+    logistic(x, *found)
     odds = np.exp(-np.abs(x))
     expected = np.where([x > 0, x <= 0], 1, odds) / (1 + odds)
     assert found == pytest.approx(expected, rel=1e-15, abs=1e-322)

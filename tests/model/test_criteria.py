@@ -12,7 +12,7 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 import bayesdemog as bd
 from bayesdemog.model.fit import _criteria
-from bayesdemog.model.inference._compat import for_arviz
+from bayesdemog.model.inference.nuts._compat import for_arviz
 
 CLIMATE = dict(enumerate([0.4, -1.1, 0.9, 0.1, -0.6, 1.8, -1.4], 1))
 

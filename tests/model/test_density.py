@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.special import expit
 
 import bayesdemog as bd
-from bayesdemog.model.inference import _native
-from bayesdemog.model.inference._prior_tables import starting_point, tabulate
-from bayesdemog.model.inference._table_density import expand, log_posterior
+from bayesdemog.model.inference.nuts import _native
+from bayesdemog.model.inference.nuts._coordinates import Coordinates, values_at
+from bayesdemog.model.inference.nuts._prior_tables import starting_point, tabulate
 
 BIRDS = cjs_birds(n=60)
 SITES = histories("ABCD", "BCA0", "CABA", "DDA0")
@@ -50,11 +50,9 @@ def density_of(model):
     for term in model._definition.likelihood.terms:
         scale[term.index] = 1 if term.is_random else 1 / term.spread
     points = centre + scale * rng.normal(0, 0.8, (4, len(centre)))
-    return (
-        lambda x: log_posterior(x, *unknowns, *model._definition.likelihood.packed),
-        lambda x: expand(x, *unknowns)[0],
-        points,
-    )
+    plain = Coordinates.plain(unknowns)
+    density = _native.Density(plain, model._definition.likelihood.packed)
+    return density, lambda x: values_at(plain, x), points
 
 
 def assert_is_the_pymc_models(model):
@@ -150,8 +148,8 @@ def test_both_ways_into_nutpie_give_the_same_draws(monkeypatch):
     model, kinds = bd.Model("cjs", BIRDS, {"survival": "(1|time)"}), []
     sample = nutpie.sample
     monkeypatch.setattr(nutpie, "sample", lambda x, **k: kinds.append(type(x)) or sample(x, **k))
-    first = model.sample(draws=50, tune=50, seed=1, progress=False)
+    first = model.sample(draws=50, tune=200, seed=1, progress=False)
     monkeypatch.setattr(_native, "KNOWN_RELEASES", ())
-    second = model.sample(draws=50, tune=50, seed=1, progress=False)
+    second = model.sample(draws=50, tune=200, seed=1, progress=False)
     assert first.rates("survival").equals(second.rates("survival"))
     assert len(set(kinds)) == 2, "a new nutpie: check its C functions, and add to KNOWN_RELEASES"

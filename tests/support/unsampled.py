@@ -8,7 +8,8 @@ import pytensor
 import pytest
 import xarray as xr
 
-from bayesdemog.model.inference import _through_graph, light_compiling
+from bayesdemog.model.inference import light_compiling
+from bayesdemog.model.inference.nuts import _through_graph
 
 
 def evaluator(graph, outputs):

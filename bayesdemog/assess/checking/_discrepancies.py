@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesdemog.base import Flags, Floats, Integers
-from bayesdemog.data.histories import count_m_array
+from bayesdemog.data.histories import m_array_of
 
 # What it suggests if the data lie above nearly all replicates, and if they lie below.
 CHECKS = {
@@ -44,15 +44,20 @@ class Counts(NamedTuple):
 
 def count(events: Integers, last: Integers, frequency: Integers, n_events: int) -> Counts:
     """Summarise histories."""
-    seen = events > 0
-    n, first = seen.shape[1], seen.argmax(axis=1)
-    record, t = seen.nonzero()
-    weight, since = frequency[record], t - first[record]
-    by_event = np.bincount(t * n_events + events[record, t], weight * (since > 0), n * n_events)
-
-    returns = np.diff(record, append=-1) == 0
-    released = weight * (t < last[record])
-    m_array = count_m_array(seen, last, frequency)
+    n, sightings = events.shape[1], np.flatnonzero(events > 0)
+    record = sightings // n
+    t, weight = sightings - record * n, frequency[record]
+    returns = np.append(record[1:] == record[:-1], False)
+    is_first = np.roll(~returns, 1)
+    since = t - t[is_first][is_first.cumsum() - 1]
+    by_event = np.bincount(
+        t * n_events + events.ravel()[sightings], weight * ~is_first, n * n_events
+    )
+    m_array = m_array_of(record, t, last, frequency, n)
+    # The releases by occasion, time since marking and return; few such cells have any.
+    released = np.bincount((t * n + since) * 2 + returns, weight * (t < last[record]))
+    cell = np.flatnonzero(released)
+    t, since, returns, released = cell // (2 * n), cell // 2 % n, cell % 2 == 1, released[cell]
     # Of those seen both before and after an occasion, the missed and the seen, by whether they are
     # seen on the next.
     occasions = np.arange(1, n - 1)
@@ -69,7 +74,7 @@ def count(events: Integers, last: Integers, frequency: Integers, n_events: int) 
     return Counts(m_array, by_event.reshape(n, n_events), scores)
 
 
-def _score(stratum: Integers, x: Integers | Flags, y: Flags, weight: Integers) -> float:
+def _score(stratum: Integers, x: Integers | Flags, y: Flags, weight: Any) -> float:
     """Give Mantel's z for a rise of `y` with `x` within strata, or 0 if neither varies."""
     n, sum_x, sum_xx, sum_y, sum_xy = (
         np.bincount(stratum, weight * np.asarray(values, float))

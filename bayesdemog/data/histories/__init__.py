@@ -33,6 +33,7 @@ from bayesdemog.data.histories._records import (
     Records,
     Varying,
     count_m_array,
+    m_array_of,
 )
 from bayesdemog.data.histories._select import Selection
 
@@ -64,6 +65,7 @@ __all__ = [
     "describe",
     "doubts",
     "facts_by_name",
+    "m_array_of",
     "mixed_levels",
     "numbered",
     "pattern_bits",

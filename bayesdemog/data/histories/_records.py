@@ -22,8 +22,14 @@ def count_m_array(
     seen: NDArray[np.bool_], last: NDArray[Any], frequency: NDArray[Any]
 ) -> NDArray[np.int64]:
     """Count releases by (occasion, next sighting or never); none is released on its `last`."""
-    n = seen.shape[1]
     record, t = seen.nonzero()
+    return m_array_of(record, t, last, frequency, seen.shape[1])
+
+
+def m_array_of(
+    record: NDArray[Any], t: NDArray[Any], last: NDArray[Any], frequency: NDArray[Any], n: int
+) -> NDArray[np.int64]:
+    """Give the same from the sightings in their order, over `n` occasions."""
     is_final = np.diff(record, append=-1) != 0
     following = np.where(is_final, n, np.roll(t, -1))
     released = np.where(is_final & (t == last[record]), 0, frequency[record])

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesdemog.base import Floats, Integers
 from bayesdemog.hmm.chain import Link
-from bayesdemog.hmm.kernel._compile import compiled
+from bayesdemog.hmm.kernel._compile import compiled, inlined, inner
 from bayesdemog.hmm.kernel._probabilities import (
     Cells,
     arrange,
@@ -46,7 +46,7 @@ def pack(blocks: Sequence[tuple[Cells, Program]]) -> Packed:
     return packed
 
 
-@compiled()
+@inner()
 def _unpack(i: Any, x: Floats, block: int) -> tuple[Cells, Program]:
     at = i[_HEAD + _BLOCK * block :]
     link = Cells(
@@ -61,18 +61,18 @@ def _unpack(i: Any, x: Floats, block: int) -> tuple[Cells, Program]:
     return link, program
 
 
-@compiled()
-def value_and_gradient(
-    coefficients: Floats, integers: Integers, reals: Floats
-) -> tuple[float, Floats]:
-    """Give the log-likelihood and its exact gradient, from tables that `pack` joined."""
-    total, gradient = 0.0, np.zeros(len(coefficients))
+@inlined
+def run_blocks(coefficients: Floats, integers: Integers, reals: Floats, gradient: Floats) -> float:
+    """Give the log-likelihood and write its exact gradient, from tables that `pack` joined."""
+    total = 0.0
+    for k in range(len(gradient)):
+        gradient[k] = 0.0
     eta, all_values, all_adjoint = (
         np.empty(integers[1]),
         np.empty(integers[1]),
         np.empty(integers[1]),
     )
-    for block in range(integers[0]):
+    for block in range(np.int64(integers[0])):
         link, program = _unpack(integers, reals, block)
         size = n_probabilities(link) + len(program.a)
         values, adjoint = all_values[:size], all_adjoint[:size]
@@ -88,43 +88,65 @@ def value_and_gradient(
             backward(values, program, adjoint)
         total += part
         pull_back(link, eta, values, adjoint, gradient)
-    return total, gradient
+    return total
 
 
 @compiled()
-def _probabilities(coefficients: Floats, integers: Integers, reals: Floats) -> Floats:
+def _probabilities(points: Floats, integers: Integers, reals: Floats, out: Floats) -> None:
     link, _ = _unpack(integers, reals, np.int64(0))
-    out = np.empty(n_probabilities(link))
-    fill_probabilities(coefficients, link, np.empty(len(out)), out)
-    return out
+    eta = np.empty(out.shape[1])
+    for row in range(len(points)):
+        fill_probabilities(points[row], link, eta, out[row])
 
 
 @compiled()
-def _pieces(values: Floats, integers: Integers, reals: Floats, as_logs: bool) -> Floats:
+def _pieces(probabilities: Floats, integers: Integers, reals: Floats, out: Floats) -> None:
     _, program = _unpack(integers, reals, np.int64(0))
-    forward(values, program)
-    pieces = np.empty(len(program.piece))
-    for k in range(len(pieces)):
-        pieces[k] = values[program.piece[k]]
-        if as_logs and not pieces[k] > SMALLEST_PLAIN_RESULT:
-            m, e = forward_rescaled(values, program)
-            return log_rescaled(m, e, program)
-        pieces[k] = math.log(pieces[k]) if as_logs else pieces[k]
-    return pieces
+    values = np.empty(probabilities.shape[1] + len(program.a))
+    for row in range(len(out)):
+        for k in range(probabilities.shape[1]):
+            values[k] = probabilities[row, k]
+        forward(values, program)
+        for k in range(out.shape[1]):
+            out[row, k] = values[program.piece[k]]
+
+
+@compiled()
+def _tiny_pieces(values: Floats, integers: Integers, reals: Floats) -> Floats:
+    _, program = _unpack(integers, reals, np.int64(0))
+    m, e = forward_rescaled(values, program)
+    return log_rescaled(m, e, program)
 
 
 class Values:
-    """Gives the probabilities of a whole link, and the pieces of a program over them."""
+    """Gives the probabilities of a whole link, and the pieces of a program over them.
+
+    Each method takes one vector, or a row for each of several.
+    """
 
     def __init__(self, link: Link, program: Program) -> None:
         cells, made = arrange(link, np.arange(len(link.mass)))
         self._packed, self._place = pack([(cells, program)]), np.argsort(made)
-        self._room = np.zeros(len(program.a))
+        self._n_steps, self._n_pieces = len(program.a), len(program.piece)
+
+    def _by_rows(self, kernel: Any, given: Floats, width: int) -> Floats:
+        rows = np.array(given, float, order="C", ndmin=2)
+        out = np.empty((len(rows), width))
+        kernel(rows, *self._packed, out)
+        return out if np.ndim(given) == 2 else out[0]
 
     def probabilities(self, coefficients: Floats) -> Floats:
         """Give the vector that a chain's steps index."""
-        return _probabilities(np.array(coefficients, float), *self._packed)[self._place]
+        return self._by_rows(_probabilities, coefficients, len(self._place))[..., self._place]
 
     def pieces(self, probabilities: Floats, as_logs: bool) -> Floats:
         """Give the pieces. As logarithms they cannot underflow."""
-        return _pieces(np.concatenate([probabilities, self._room]), *self._packed, as_logs)
+        pieces = self._by_rows(_pieces, probabilities, self._n_pieces)
+        if not as_logs:
+            return pieces
+        rows, given = np.atleast_2d(pieces, probabilities)
+        is_safe = (rows > SMALLEST_PLAIN_RESULT).all(axis=1)
+        np.log(rows, out=rows, where=is_safe[:, None])
+        for k in np.flatnonzero(~is_safe):
+            rows[k] = _tiny_pieces(np.append(given[k], np.zeros(self._n_steps)), *self._packed)
+        return pieces

@@ -4,16 +4,16 @@ import math
 
 from bayesdemog.base import Floats
 from bayesdemog.hmm.chain import CLOGLOG, LOG, PROBIT, WALL
-from bayesdemog.hmm.kernel._compile import compiled
+from bayesdemog.hmm.kernel._compile import inner
 
 
-@compiled()
+@inner()
 def log_logistic(x: float) -> float:
     """Give the logarithm of the logistic function."""
     return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
 
 
-@compiled()
+@inner()
 def as_given(rates: Floats, power: float, cells: Floats) -> float:
     """Write the rates over the interval into `cells`, and give their sum."""
     total = 0.0
@@ -26,7 +26,7 @@ def as_given(rates: Floats, power: float, cells: Floats) -> float:
     return total
 
 
-@compiled()
+@inner()
 def other_link(kind: int, eta: float, power: float) -> tuple[float, float, float]:
     """Give a lone rate over the interval, its complement, and its slope in the predictor."""
     if kind == LOG:
@@ -50,7 +50,7 @@ def other_link(kind: int, eta: float, power: float) -> tuple[float, float, float
     return (raised, rest, slope) if power > 0.0 else (rest, raised, slope)
 
 
-@compiled()
+@inner()
 def fill_apart(eta: Floats, power: float, mass: float, cells: Floats) -> float:
     """Write the cells of a group that is apart, and give its reference."""
     total = 0.0
@@ -62,7 +62,7 @@ def fill_apart(eta: Floats, power: float, mass: float, cells: Floats) -> float:
     return max(mass - total, 0.0)
 
 
-@compiled()
+@inner()
 def pull_apart(
     eta: Floats, power: float, mass: float, cells: Floats, d_cells: Floats, d_reference: float
 ) -> None:

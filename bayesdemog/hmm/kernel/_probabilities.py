@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from bayesdemog.base import Floats, Integers
 from bayesdemog.hmm.chain import APART, IDENTITY, LOGIT, Link
-from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled
+from bayesdemog.hmm.kernel._arithmetic import bits_of, from_bits
+from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled, inner
 from bayesdemog.hmm.kernel._other_links import (
     as_given,
     fill_apart,
@@ -89,7 +90,7 @@ def arrange(link: Link, groups: Integers) -> tuple[Cells, Integers]:
     return made, np.concatenate([np.arange(n_constants), n_constants + cells, references])
 
 
-@compiled()
+@inner()
 def n_probabilities(link: Cells) -> np.int64:
     """Count the constants, the cells and the references."""
     bounds = link.group_bounds
@@ -97,7 +98,7 @@ def n_probabilities(link: Cells) -> np.int64:
 
 
 @compiled(FUSED)
-def _logistic(eta: Floats, cells: Floats, references: Floats) -> None:
+def logistic(eta: Floats, cells: Floats, references: Floats) -> None:
     """The C library's exp does not run in vector lanes. This is as exact, to a digit or so."""
     for k in range(len(eta)):
         x = -746.0 if abs(eta[k]) > 746.0 else -abs(eta[k])
@@ -108,7 +109,7 @@ def _logistic(eta: Floats, cells: Floats, references: Floats) -> None:
         even = 1 + r * r * (5 / 44 + r * r * (1 / 792 + r * r * (1 / 665280)))
         odd = r * (1 / 2 + r * r * (1 / 66 + r * r * (1 / 15840)))
         # The power of two is built 2 ** 64 too high, so that it is never subnormal.
-        scale = np.int64((np.float64(rounded).view(np.int64) + 1023 + 64) << 52).view(np.float64)
+        scale = from_bits((bits_of(rounded) + 1023 + 64) << 52)
         larger, smaller = (even - odd) * 2.0**64, (even + odd) * scale
         share = 1.0 / (larger + smaller)
         # The complement has its own expression, as 1 - p loses all digits near 1.
@@ -116,7 +117,7 @@ def _logistic(eta: Floats, cells: Floats, references: Floats) -> None:
         references[k] = share * (smaller if eta[k] > 0 else larger)
 
 
-@compiled(FUSED)
+@inner(FUSED)
 def _predict(coefficients: Floats, link: Cells, eta: Floats) -> None:
     for k in range(link.group_bounds[-1]):
         eta[k] = 0.0
@@ -134,7 +135,7 @@ def _predict(coefficients: Floats, link: Cells, eta: Floats) -> None:
                 eta[low + j] += x
 
 
-@compiled()
+@inner()
 def fill_probabilities(coefficients: Floats, link: Cells, eta: Floats, out: Floats) -> None:
     """Write the predictors into `eta`, and the probabilities into the start of `out`."""
     _predict(coefficients, link, eta)
@@ -142,7 +143,7 @@ def fill_probabilities(coefficients: Floats, link: Cells, eta: Floats, out: Floa
         out[k] = link.constants[k]
     cells = out[len(link.constants) :]
     references = cells[link.group_bounds[-1] :]
-    _logistic(eta[: link.group_bounds[0]], cells, references)
+    logistic(eta[: link.group_bounds[0]], cells, references)
     references = references[link.group_bounds[0] :]
     for group in range(len(link.mass)):
         low, high = link.group_bounds[group], link.group_bounds[group + 1]
@@ -174,7 +175,7 @@ def fill_probabilities(coefficients: Floats, link: Cells, eta: Floats, out: Floa
                 cells[k] *= link.mass[group] / total
 
 
-@compiled(LANES)
+@inner(LANES)
 def _add_slopes(link: Cells, d_eta: Floats, gradient: Floats) -> None:
     for k in range(len(link.cell)):
         gradient[link.coefficient[k]] += link.multiplier[k] * d_eta[link.cell[k]]
@@ -191,7 +192,7 @@ def _add_slopes(link: Cells, d_eta: Floats, gradient: Floats) -> None:
         gradient[strips[s + 2]] += total
 
 
-@compiled()
+@inner()
 def pull_back(link: Cells, eta: Floats, values: Floats, adjoint: Floats, gradient: Floats) -> None:
     """Add to `gradient` what a gradient in the probabilities gives; `eta` is overwritten."""
     n_plain, n_cells = link.group_bounds[0], link.group_bounds[-1]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesdemog.base import Floats, Integers
-from bayesdemog.hmm.kernel._compile import compiled
+from bayesdemog.hmm.kernel._compile import inner
 from bayesdemog.hmm.planner import DIVIDE, RAISE, Program
 
 # A value is mantissa * _RADIX ** exponent, with the mantissa within _LIMIT of 1.
@@ -13,7 +13,7 @@ _RADIX = 2.0**256
 _LIMIT = 2.0**128
 
 
-@compiled()
+@inner()
 def _rescale(mantissa: float, exponent: int) -> tuple[float, int]:
     while 0.0 < abs(mantissa) < 1.0 / _LIMIT:
         mantissa, exponent = mantissa * _RADIX, exponent - 1
@@ -22,7 +22,7 @@ def _rescale(mantissa: float, exponent: int) -> tuple[float, int]:
     return mantissa, exponent
 
 
-@compiled()
+@inner()
 def _add_rescaled(mantissas: Floats, exponents: Integers, k: int, term: float, power: int) -> None:
     """Add `term * _RADIX ** power` to value `k`."""
     if term == 0.0:
@@ -38,13 +38,13 @@ def _add_rescaled(mantissas: Floats, exponents: Integers, k: int, term: float, p
         mantissas[k], exponents[k] = _rescale(mantissas[k] + term, exponents[k])
 
 
-@compiled()
+@inner()
 def forward_rescaled(values: Floats, program: Program) -> tuple[Floats, Integers]:
     """Give the mantissa and exponent of every value."""
     base = len(values) - len(program.a)
     m, e = np.zeros(len(values)), np.zeros(len(values), np.int64)
     for k in range(base):
-        m[k], e[k] = _rescale(values[k], 0)
+        m[k], e[k] = _rescale(values[k], np.int64(0))
     for run in range(len(program.run_kind)):
         for k in range(program.run_bounds[run], program.run_bounds[run + 1]):
             a, b, c, out = program.a[k], program.b[k], program.c[k], base + np.int64(k)
@@ -61,7 +61,7 @@ def forward_rescaled(values: Floats, program: Program) -> tuple[Floats, Integers
     return m, e
 
 
-@compiled()
+@inner()
 def backward_rescaled(m: Floats, e: Integers, program: Program) -> Floats:
     """Give the gradient, which begins with that in the probabilities."""
     base = len(m) - len(program.a)
@@ -89,7 +89,7 @@ def backward_rescaled(m: Floats, e: Integers, program: Program) -> Floats:
     return dm
 
 
-@compiled()
+@inner()
 def log_rescaled(m: Floats, e: Integers, program: Program) -> Floats:
     """Give the logarithm of each piece."""
     logs = np.empty(len(program.piece))

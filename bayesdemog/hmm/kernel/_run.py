@@ -10,16 +10,16 @@ import numpy as np
 
 from bayesdemog.base import Floats
 from bayesdemog.hmm.chain import ZERO
-from bayesdemog.hmm.kernel._compile import FUSED, LANES, compiled
+from bayesdemog.hmm.kernel._arithmetic import add_log, bits_of, from_bits
+from bayesdemog.hmm.kernel._compile import FUSED, LANES, inner
 from bayesdemog.hmm.planner import MULTIPLY, MULTIPLY_ADD, RAISE, REGULAR, Program
 
 SMALLEST_PLAIN_RESULT = 1e-250
-_SMALLEST_RUNNING_PRODUCT = 1e-50
 _NEXT = np.uint64(1)
 _MANTISSA, _ONE_AS_BITS = 2**52 - 1, 1023 << 52
 
 
-@compiled(FUSED)
+@inner(FUSED)
 def forward(values: Floats, program: Program) -> None:
     """Fill in the values that follow the probabilities."""
     a, b, c = program.a, program.b, program.c
@@ -55,7 +55,7 @@ def forward(values: Floats, program: Program) -> None:
                 out[k] = values[a[k]] / values[b[k]] if values[b[k]] != 0.0 else 0.0
 
 
-@compiled(LANES)
+@inner(LANES)
 def _sum_strips(values: Floats, program: Program, adjoint: Floats) -> float:
     """Multiply the mantissas of a strip and add its exponents, to take one logarithm for all."""
     total, bounds = 0.0, program.strip_bounds
@@ -63,8 +63,8 @@ def _sum_strips(values: Floats, program: Program, adjoint: Floats) -> float:
         low, weight = np.uint64(program.piece[bounds[strip]]), program.weight[bounds[strip]]
         product, twos, unsafe = 1.0, np.int64(0), 0
         for k in range(low, low + np.uint64(bounds[strip + 1] - bounds[strip])):
-            bits = np.float64(values[k]).view(np.int64)
-            product *= np.int64(bits & _MANTISSA | _ONE_AS_BITS).view(np.float64)
+            bits = bits_of(values[k])
+            product *= from_bits(bits & _MANTISSA | _ONE_AS_BITS)
             twos += (bits >> 52) - 1023
             unsafe += not values[k] > SMALLEST_PLAIN_RESULT
             adjoint[k] = weight / values[k]
@@ -72,7 +72,7 @@ def _sum_strips(values: Floats, program: Program, adjoint: Floats) -> float:
     return total
 
 
-@compiled()
+@inner()
 def sum_logs(values: Floats, program: Program, adjoint: Floats) -> float:
     """Give the weighted sum of the pieces' logarithms, and start `adjoint` with its gradient.
 
@@ -80,21 +80,17 @@ def sum_logs(values: Floats, program: Program, adjoint: Floats) -> float:
     """
     for k in range(len(adjoint)):
         adjoint[k] = 0.0
-    total, product, weight = _sum_strips(values, program, adjoint), 1.0, 0.0
+    logs = _sum_strips(values, program, adjoint), 1.0, 0.0
     for k in range(np.uint64(program.strip_bounds[-1]), np.uint64(len(program.piece))):
-        is_moderate = _SMALLEST_RUNNING_PRODUCT <= product <= 1 / _SMALLEST_RUNNING_PRODUCT
-        if program.weight[k] != weight or not is_moderate:
-            total += weight * math.log(product)
-            product, weight = 1.0, program.weight[k]
         value = values[program.piece[k]]
         if not value > SMALLEST_PLAIN_RESULT:
             return math.nan
-        product *= value
-        adjoint[program.piece[k]] = weight / value
-    return total + weight * math.log(product)
+        logs = add_log(logs, value, program.weight[k])
+        adjoint[program.piece[k]] = program.weight[k] / value
+    return float(logs[0] + logs[2] * math.log(logs[1]))
 
 
-@compiled(LANES)
+@inner(LANES)
 def backward(values: Floats, program: Program, adjoint: Floats) -> None:
     """Carry the gradient from the pieces back to the probabilities."""
     a, b, c = program.a, program.b, program.c

@@ -8,7 +8,7 @@ from bayesdemog.hmm.chain import NOT_SEEN
 from bayesdemog.hmm.paths._matrices import Matrices
 
 
-@njit(cache=True, error_model="numpy", fastmath=False)
+@njit(cache=True, error_model="numpy", fastmath=False, nogil=True, no_cfunc_wrapper=True)
 def expected_counts(
     m: Matrices, sizes: Floats, first_events: Integers, kept: Floats
 ) -> tuple[Floats, Floats]:
@@ -29,11 +29,12 @@ def expected_counts(
         total = 0.0  # below 1 where it holds the chance of a trait that is known
         for s in range(n_states):
             for e in range(n_events):
-                if m.start_cell[s, e] >= 0 and first_events[c] in (e, -1):
+                if m.start_cell[s, e] >= 0 and (first_events[c] < 0 or first_events[c] == e):
                     share = m.start[m.started[c, first], m.start_cell[s, e]]
                     unseen[first, m.after[s, e]] += sizes[c] * share * kept[0, first]
                     total += share
-        unseen[first] /= max(total, 1e-300)
+        for s in range(n_states):
+            unseen[first, s] /= max(total, 1e-300)
         for t in range(first + 1, last + 1):
             look = m.observed[c, t]
             for s in range(n_states):
@@ -57,5 +58,6 @@ def expected_counts(
                         events[t, e] += count
                         unseen[t, m.after[s, e]] += count * kept[1, t]
         for release in range(first, last):
-            m_array[release, n_occasions] += unseen[release].sum()
+            for s in range(n_states):
+                m_array[release, n_occasions] += unseen[release, s]
     return m_array[:-1, 1:], events

@@ -26,7 +26,7 @@ def add_sightings(
     )
 
 
-@njit(cache=True, error_model="numpy", fastmath=False, nogil=True)
+@njit(cache=True, error_model="numpy", fastmath=False, nogil=True, no_cfunc_wrapper=True)
 def _walk(
     m: Matrices, by_row: Integers, bounds: Integers, is_gone: Flags,
     classes: Integers, states: Integers, events: Integers, rng: np.random.Generator,

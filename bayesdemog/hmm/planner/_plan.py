@@ -38,7 +38,7 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
 
     Raises `ImpossibleHistoryError` if a history has probability zero at any values.
     """
-    tape = _trace.new_tape(chain.n_probabilities)
+    tape = _trace.Tape(chain.n_probabilities)
     transition = multiply(tape, chain.transition.steps)
     order = np.argsort(classes, kind="stable")
     unmarked = chain.joining and Unmarked(tape, chain, chain.joining)
@@ -47,8 +47,8 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
         if unmarked
         else (_start(tape, chain), chain.start.variant)
     )
-    pieces, bounds, failed, occasion = _trace.trace_histories(
-        tape,
+    pieces, bounds, failed, occasion = tape.run(
+        _trace.trace_histories,
         np.ascontiguousarray(events[order], np.int16),
         int32(classes[order]),
         int32(chain.first),
@@ -74,7 +74,7 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
         pieces = np.insert(pieces, ends, shared[group].ravel())
         times = np.insert(times, ends, np.tile(weights, len(group)))
         bounds = bounds + len(weights) * np.arange(len(bounds))
-    code = _trace.instructions(tape)
+    code = tape.instructions()
     del tape, unmarked
 
     base = chain.n_probabilities
@@ -102,7 +102,7 @@ def plan_matrices(chain: Chain) -> tuple[Program, list[Step], Integers]:
 
     The start is by (state, first event), and its variants by (class, occasion) come last.
     """
-    tape = _trace.new_tape(chain.n_probabilities)
+    tape = _trace.Tape(chain.n_probabilities)
     steps = [multiply(tape, process.steps) for process in (chain.transition, chain.observation)]
     start, started = (
         Unmarked(tape, chain, chain.joining).start(chain.first, True)
@@ -131,7 +131,7 @@ class Numbers(NamedTuple):
 
 def plan_numbers(chain: Chain, joining: Joining) -> Numbers:
     """Plan the expected numbers in a population that animals join."""
-    tape = _trace.new_tape(chain.n_probabilities)
+    tape = _trace.Tape(chain.n_probabilities)
     found = Unmarked(tape, chain, joining)
     wanted = [found.transition.entries, found.observation.entries, found.arrivals, found.present]
     wanted += [found.waiting, found.ever_seen, found.ever_present, np.arange(ONE + 1)]
@@ -146,11 +146,11 @@ def plan_chances(chain: Chain, classes: Integers, t: Integers) -> Plan:
 
     With joining that is ever. Otherwise it is on occasion `t`, and only one state may be visible.
     """
-    tape = _trace.new_tape(chain.n_probabilities)
+    tape = _trace.Tape(chain.n_probabilities)
     if chain.joining:
         found, groups = Unmarked(tape, chain, chain.joining), chain.joining.group[classes]
-        symbols = _trace.quotients(
-            tape, int32(found.ever_seen[groups]), int32(found.ever_present[groups])
+        symbols = tape.run(
+            _trace.quotients, int32(found.ever_seen[groups]), int32(found.ever_present[groups])
         )
     else:
         symbols, is_first = np.zeros(len(t), int), chain.first[classes] == t
@@ -175,7 +175,7 @@ def _program_for(
 ) -> tuple[Program, list[Integers]]:
     results = np.unique(np.concatenate([table.ravel() for table in tables]))
     program, place = schedule(
-        _trace.instructions(tape), chain.n_probabilities, results, np.ones(len(results))
+        tape.instructions(), chain.n_probabilities, results, np.ones(len(results))
     )
     return program, [place[np.searchsorted(results, table)] for table in tables]
 
@@ -201,7 +201,7 @@ def _start(tape: _trace.Tape, chain: Chain) -> Step:
     cells = np.arange(len(states))
     ones = np.full((len(entries), 1), ONE)
     seen = sum_products(tape, entries, ones, (cells, 0 * cells, states), emission.shape[0])
-    given_seen = _trace.quotients(tape, int32(entries).ravel(), int32(seen[:, states]).ravel())
+    given_seen = tape.run(_trace.quotients, int32(entries).ravel(), int32(seen[:, states]).ravel())
     weights = sum_products(
         tape,
         head.entries,

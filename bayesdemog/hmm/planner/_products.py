@@ -20,7 +20,9 @@ def sum_products(
     tape: _trace.Tape, left: Integers, right: Integers, terms: tuple[Integers, ...], n: int
 ) -> Integers:
     """For each variant, add `left[i] * right[j]` to cell `k` of `n`, for the terms `(i, j, k)`."""
-    return _trace.sum_products(tape, int32(left), int32(right), int32(np.column_stack(terms)), n)
+    return tape.run(
+        _trace.sum_products, int32(left), int32(right), int32(np.column_stack(terms)), n
+    )
 
 
 def multiply(tape: _trace.Tape, steps: tuple[Step, ...]) -> Step:

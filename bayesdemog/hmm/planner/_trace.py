@@ -9,11 +9,12 @@ numba's cache does not notice edits to other files, so all that these functions 
 is in this one.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numba import njit, types
-from numba.typed import Dict
+from numba import njit
 
 from bayesdemog.base import Flags, Integers
 from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, ONE, ZERO
@@ -21,35 +22,83 @@ from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, ONE, ZERO
 QUOTIENT = -1  # in place of c: the instruction is a / b
 POWER = -2  # likewise a ** b, for a constant b; it is 0 unless a is positive
 
-# The hash table from instruction to symbol, and the first symbol that it may give.
-Tape = tuple[Any, int]
+# The instructions; a hash table of their numbers plus 1; and the numbers that `_COUNT` begins.
+Record = tuple[Integers, Integers, Integers]
 # Symbols by (variant, cell), and the cell by (state, event).
 Lookup = tuple[Integers, Integers]
 # Symbols by (variant, cell), and the row and column of each cell.
 Sparse = tuple[Integers, Integers, Integers]
 
-_KEY = types.UniTuple(types.int32, 3)
+_NONE, _SEVERAL = -1, -2
+_COUNT, _BASE, _IS_FULL = range(3)
+_LEAST_ROOM, _GROWTH = 2**16, 4
+_MIXER = 0x2545F4914F6CDD1D  # any odd number with well-mixed bits
 # Without it, numba compiles a copy for each mix of integer types and constants.
-_SIGNATURE = "i8(Tuple((DictType(UniTuple(i4, 3), i4), i8)), i8, i8, i8)"
+_SIGNATURE = "i8(Tuple((i4[:, ::1], i4[::1], i8[::1])), i8, i8, i8)"
+_outer = partial(njit, cache=True, no_cfunc_wrapper=True)
+_inner = partial(_outer, no_cpython_wrapper=True)  # Python must not call these
 
 
-@njit(cache=True)
-def new_tape(n_probabilities: int) -> Tape:
-    """Start an empty record."""
-    return Dict.empty(_KEY, types.int32), n_probabilities
+class Tape:
+    """A record of instructions, whose symbols follow the probabilities.
+
+    numba's own dictionary would take longer to compile than all that uses it.
+    """
+
+    def __init__(self, n_probabilities: int) -> None:
+        self._record = _empty(max(_LEAST_ROOM, 2 * n_probabilities), n_probabilities)
+
+    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """Let a kernel record. If it fills the tape, it starts again on a longer one."""
+        while True:
+            found = kernel(self._record, *arguments)
+            code, _, state = self._record
+            if not state[_IS_FULL]:
+                return found
+            self._record = _empty(_GROWTH * len(code), state[_BASE])
+            _record_all(self._record, code)
+
+    def instructions(self) -> Integers:
+        """List the recorded `(c, a, b)` in order."""
+        code, _, state = self._record
+        return code[: state[_COUNT]].copy()
 
 
-@njit(_SIGNATURE, cache=True)
-def _record(tape: Tape, c: int, a: int, b: int) -> int:
-    table, base = tape
-    key = (np.int32(c), np.int32(a), np.int32(b))
-    if key not in table:
-        table[key] = np.int32(base + len(table))
-    return table[key]
+def _empty(room: int, base: int) -> Record:
+    room = 1 << int(room - 1).bit_length()
+    return (
+        np.empty((room, 3), np.int32),
+        np.zeros(2 * room, np.int32),
+        np.array([0, base, 0], np.int64),
+    )
 
 
-@njit(_SIGNATURE, cache=True)
-def _add_product(tape: Tape, c: int, a: int, b: int) -> int:
+@_inner(_SIGNATURE)
+def _record(tape: Record, c: int, a: int, b: int) -> int:
+    code, slots, state = tape
+    slot = ((c * _MIXER + a) * _MIXER + b) * _MIXER >> 32
+    while not state[_IS_FULL]:
+        slot &= len(slots) - 1
+        k = slots[slot] - 1
+        if k < 0:
+            k = state[_COUNT]
+            code[k, 0], code[k, 1], code[k, 2] = c, a, b
+            slots[slot] = state[_COUNT] = k + 1
+            state[_IS_FULL] = k + 1 == len(code)
+        if code[k, 0] == c and code[k, 1] == a and code[k, 2] == b:
+            return state[_BASE] + k
+        slot += 1
+    return ONE
+
+
+@_outer
+def _record_all(tape: Record, code: Integers) -> None:
+    for k in range(len(code)):
+        _record(tape, code[k, 0], code[k, 1], code[k, 2])
+
+
+@_inner(_SIGNATURE)
+def _add_product(tape: Record, c: int, a: int, b: int) -> int:
     a, b = min(a, b), max(a, b)
     if a == ZERO:
         return c
@@ -58,8 +107,10 @@ def _add_product(tape: Tape, c: int, a: int, b: int) -> int:
     return _record(tape, c, a, b)
 
 
-@njit(cache=True)
-def sum_products(tape: Tape, left: Integers, right: Integers, terms: Integers, n: int) -> Integers:
+@_outer
+def sum_products(
+    tape: Record, left: Integers, right: Integers, terms: Integers, n: int
+) -> Integers:
     """For each variant, add `left[i] * right[j]` to cell `k` for all terms `(i, j, k)`."""
     out = np.zeros((len(left), n), np.int32)
     for variant in range(len(left)):
@@ -71,8 +122,8 @@ def sum_products(tape: Tape, left: Integers, right: Integers, terms: Integers, n
     return out
 
 
-@njit(cache=True)
-def quotients(tape: Tape, above: Integers, below: Integers) -> Integers:
+@_outer
+def quotients(tape: Record, above: Integers, below: Integers) -> Integers:
     """Divide two vectors of symbols. Nothing divided by nothing is zero."""
     out = np.zeros(len(above), np.int32)
     for k in range(len(above)):
@@ -81,8 +132,8 @@ def quotients(tape: Tape, above: Integers, below: Integers) -> Integers:
     return out
 
 
-@njit(cache=True)
-def powers(tape: Tape, bases: Integers, exponents: Integers) -> Integers:
+@_outer
+def powers(tape: Record, bases: Integers, exponents: Integers) -> Integers:
     """Raise a vector of symbols to constants."""
     out = np.zeros(len(bases), np.int32)
     for k in range(len(bases)):
@@ -90,17 +141,7 @@ def powers(tape: Tape, bases: Integers, exponents: Integers) -> Integers:
     return out
 
 
-@njit(cache=True)
-def instructions(tape: Tape) -> Integers:
-    """List the recorded `(c, a, b)` in order."""
-    out = np.empty((len(tape[0]), 3), np.int32)
-    for key, symbol in tape[0].items():
-        for field in range(3):
-            out[symbol - tape[1], field] = key[field]
-    return out
-
-
-@njit(cache=True)
+@_inner
 def _emission(matrices: Lookup, variant: int, state: int, event: int) -> int:
     symbols, cell = matrices
     if event == NO_SURVEY:
@@ -108,15 +149,25 @@ def _emission(matrices: Lookup, variant: int, state: int, event: int) -> int:
     return ZERO if cell[state, event] < 0 else symbols[variant, cell[state, event]]
 
 
-@njit(cache=True)
+@_inner
 def _released(after: Integers, state: int, event: int) -> int:
     """Give the state in which an event leaves the animal; no survey is as not seen."""
     return after[state, max(event, NOT_SEEN)]
 
 
-@njit(cache=True)
+@_inner
+def _only(possible: Flags) -> int:
+    """Give the one possible state, or say that there are none or several."""
+    found = _NONE
+    for state in range(len(possible)):
+        if possible[state]:
+            found = state if found == _NONE else _SEVERAL
+    return found
+
+
+@_inner
 def _extend_tail(
-    tape: Tape, tail: Integers, t: int, event: int,
+    tape: Record, tail: Integers, t: int, event: int,
     transition: Sparse, moved: int, observation: Lookup, observed: int, after: Integers,
 ) -> None:  # fmt: skip
     """Fill `tail[t]`: the chance of never being seen again, by the state that leaves `t`."""
@@ -130,7 +181,7 @@ def _extend_tail(
             tail[t, i] = _add_product(tape, tail[t, i], symbols[moved, k], onward)
 
 
-@njit(cache=True)
+@_inner
 def _mark_reachable(
     possible: Flags, events: Integers, first: int, last: int,
     transition: Sparse, moved: Integers, observation: Lookup, observed: Integers, after: Integers,
@@ -148,12 +199,12 @@ def _mark_reachable(
                 if leaves[rows[k]] and symbols[moved[t - 1], k] != ZERO:
                     j = columns[k]
                     possible[t, j] = _emission(observation, observed[t], j, events[t]) != ZERO
-        if not possible[t].any():
+        if _only(possible[t]) == _NONE:
             return t
     return -1
 
 
-@njit(cache=True)
+@_inner
 def _keep_continuable(
     possible: Flags, events: Integers, first: int, last: int,
     transition: Sparse, moved: Integers, after: Integers,
@@ -170,9 +221,9 @@ def _keep_continuable(
             possible[t, state] &= continues[_released(after, state, events[t])]
 
 
-@njit(cache=True)
+@_inner
 def _piece(
-    tape: Tape, alpha: Integers, beta: Integers, low: int, high: int, is_cut: bool,
+    tape: Record, alpha: Integers, beta: Integers, low: int, high: int, is_cut: bool,
     events: Integers, possible: Flags, transition: Sparse, moved: Integers,
     observation: Lookup, observed: Integers, after: Integers,
 ) -> int:  # fmt: skip
@@ -209,9 +260,9 @@ def _piece(
     return piece
 
 
-@njit(cache=True)
+@_outer
 def trace_histories(
-    tape: Tape, events: Integers, classes: Integers, firsts: Integers, lasts: Integers,
+    tape: Record, events: Integers, classes: Integers, firsts: Integers, lasts: Integers,
     start: Lookup, started: Integers,
     transition: Sparse, moved: Integers,
     observation: Lookup, observed: Integers, after: Integers,
@@ -237,7 +288,7 @@ def trace_histories(
 
     for h in range(n_histories):
         c = classes[h]
-        first, last = firsts[c], lasts[c]
+        first, last = np.int64(firsts[c]), np.int64(lasts[c])
         history, moves, looks = events[h], moved[c], observed[c]
         seen = last
         while history[seen] <= NOT_SEEN:
@@ -281,10 +332,10 @@ def trace_histories(
         low = first
         for high in range(first, seen + 1):
             # Where the state is known, past and future are independent, so the history is cut.
-            is_cut = np.count_nonzero(possible[high]) == 1
+            known = _only(possible[high])
+            is_cut = known >= 0
             if not is_cut and high < seen:
                 continue
-            known = possible[high].argmax()
             for s in range(n_states):
                 beta[s] = ONE if is_cut else tail[seen, s]
             pieces[n_pieces] = _piece(
@@ -306,7 +357,7 @@ def trace_histories(
     return pieces[:n_pieces], bounds, -1, -1
 
 
-@njit(cache=True)
+@_outer
 def depths(code: Integers, base: int, results: Integers) -> Integers:
     """Give each instruction's distance from the probabilities, or 0 if no result needs it."""
     needed = np.zeros(base + len(code), np.bool_)

@@ -85,15 +85,15 @@ class Unmarked:
 
     def _over(self, a: Integers, b: Integers) -> Integers:
         a, b = np.broadcast_arrays(a, b)
-        return _trace.quotients(self._tape, int32(a).ravel(), int32(b).ravel()).reshape(a.shape)
+        return self._tape.run(_trace.quotients, int32(a).ravel(), int32(b).ravel()).reshape(a.shape)
 
     def _raised(self, a: Integers, power: Integers) -> Integers:
-        return a if (power == ONE).all() else _trace.powers(self._tape, int32(a), int32(power))
+        return a if (power == ONE).all() else self._tape.run(_trace.powers, int32(a), int32(power))
 
     def _excess(self, a: Integers, b: Integers) -> Integers:
         """Give a - b, or 0 if that is more."""
         difference = self._times(b, np.array(self._joining.minus_one), a)
-        return _trace.powers(self._tape, int32(difference), int32(np.full(len(a), ONE)))
+        return self._tape.run(_trace.powers, int32(difference), int32(np.full(len(a), ONE)))
 
     def _through(self, numbers: Integers, step: Step, variants: Integers) -> Integers:
         terms = step.rows, np.arange(len(step.rows)), step.columns

@@ -12,7 +12,7 @@ from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayesdemog.hmm.kernel import VERSION, Packed, value_and_gradient
+from bayesdemog.hmm.kernel import VERSION, Packed, run_blocks, value_and_gradient
 
 _SERIAL = count()
 
@@ -55,8 +55,8 @@ def _funcify(op: Op, **_: Any) -> tuple[Callable[..., Any], int]:
     @numba_njit
     def log_likelihood(coefficients: Any, integers: Any, reals: Any) -> tuple[Any, Any]:
         # A copy has the one array type that the kernel is already compiled for.
-        value, gradient = value_and_gradient(coefficients.copy(), integers, reals)
-        return np.array(value), gradient
+        gradient = np.empty(len(coefficients))
+        return np.array(run_blocks(coefficients.copy(), integers, reals, gradient)), gradient
 
     # PyTensor's cache cannot see into the kernel, so its source is the version.
     return log_likelihood, int(VERSION, 16)

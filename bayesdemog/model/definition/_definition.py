@@ -63,6 +63,7 @@ class Definition:
         self.replaced: tuple[str, ...] = ()  # see `on_rates`
         self._on_rates: dict[tuple[str, ...], Definition] = {}
         draft = self.draft()
+        self.variables, self.uses = draft.variables, draft.layout.uses  # for predictions
         check_ages(self.family, self.parameters, histories, draft)
         self.likelihood = plan_likelihood(self.family, draft, self.histories)
         check_tags(self.likelihood.terms)

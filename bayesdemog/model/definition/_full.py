@@ -54,7 +54,7 @@ class FullLikelihood(Likelihood):
         """Give each term's number unseen, and its variance if the coefficients were known."""
         found = []
         for m, packed in zip(self.n_seen, self._each, strict=True):
-            log_seen = value_and_gradient(np.array(coefficients, float), *packed)[0]
+            log_seen = value_and_gradient(coefficients, *packed)[0]
             unseen = _most_likely(m, log_seen)[0]
             found.append((unseen, unseen and 1 / ((unseen + np.arange(1, m + 1)) ** -2.0).sum()))
         return np.array(found)[:, 0], np.array(found)[:, 1]

@@ -79,7 +79,7 @@ class Likelihood:
 
     def value_and_gradient(self, coefficients: Floats) -> tuple[float, Floats]:
         """Give the log-likelihood and its gradient."""
-        return value_and_gradient(np.array(coefficients, float), *self.packed)
+        return value_and_gradient(coefficients, *self.packed)
 
     def with_room_to_grow(self, points: Floats, basis: Any) -> Floats:
         """Move weights on the columns of `basis` so that any growth is a little above 1.
@@ -103,7 +103,7 @@ class Likelihood:
         return self.plan.uses @ self._values.pieces(probabilities, as_logs=True)
 
     def pieces_at(self, coefficients: Floats) -> Floats:
-        """Give the logarithms that `plan.uses` sums into those of the distinct histories."""
+        """Give the logarithms (..., pieces) that `plan.uses` sums into the distinct histories'."""
         return self._values.pieces(self._values.probabilities(coefficients), as_logs=True)
 
     def probabilities(self, given: Mapping[str, Any]) -> Floats:

@@ -25,6 +25,8 @@ from bayesdemog.model.design import Part
 from bayesdemog.model.formulas import CELLS, Columns, all_random_columns, term_columns
 from bayesdemog.model.priors import AS_GIVEN, USUAL_LINK, LinkFunction, rates_under
 
+_ROWS_AT_ONCE = 5000
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -51,8 +53,7 @@ class Predictor:
     """Evaluates a model's formulas on new rows. An animal's own random effects are zero."""
 
     def __init__(self, model: Definition) -> None:
-        draft = model.draft()
-        self.model, self.variables, self.uses = model, draft.variables, draft.layout.uses
+        self.model, self.variables, self.uses = model, model.variables, model.uses
 
     def needs(self, step: Step, cell: Cell) -> list[str]:
         """Give the variables on which a cell's rate depends."""
@@ -207,7 +208,15 @@ def _in_row_space(terms: list[Columns], is_new: Flags) -> Flags:
     """Say which new rows are sums of the old, and so are the same under any coding."""
     if not terms:
         return np.ones(is_new.sum(), bool)
-    matrix = np.hstack([x.matrix.toarray() / x.spread for x in terms])
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(matrix[~is_new], mode="r"))
-    blind = directions[(sizes > 1e-10 * sizes[0]).sum() :]
-    return np.linalg.norm(matrix[is_new] @ blind.T, axis=1) < 1e-6
+    matrix = sparse.hstack([x.matrix @ sparse.diags_array(1 / x.spread) for x in terms], "csr")
+    old, new = matrix[np.flatnonzero(~is_new)], matrix[np.flatnonzero(is_new)]
+    # With individual covariates the old are many, and a few of them span the rest.
+    factor, outside = np.zeros((0, matrix.shape[1])), np.arange(old.shape[0])
+    while len(outside):
+        step = -(-len(outside) // _ROWS_AT_ONCE)
+        factor = np.linalg.qr(np.vstack([factor, old[outside[::step]].toarray()]), mode="r")
+        _, sizes, directions = np.linalg.svd(factor)
+        blind = directions[(sizes > 1e-10 * sizes[0]).sum() :]
+        outside = np.delete(outside, slice(None, None, step))
+        outside = outside[np.linalg.norm(old[outside] @ blind.T, axis=1) > 1e-10]
+    return np.linalg.norm(new @ blind.T, axis=1) < 1e-6

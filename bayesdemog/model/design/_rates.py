@@ -56,23 +56,31 @@ class Rates:
     def logits(self, coefficients: Floats, rows: slice | Integers = slice(None)) -> Floats:
         """Give the logits (..., rates, width + 1) for coefficients (..., n), the reference last."""
         predictors = self.predictors[rows]
-        flat = self.matrix[predictors.ravel()] @ coefficients.reshape(-1, coefficients.shape[-1]).T
-        logits = np.where(
-            predictors >= 0, flat.T.reshape(*coefficients.shape[:-1], *predictors.shape), -np.inf
-        )
+        logits = np.where(predictors >= 0, self._predicted(coefficients, predictors), -np.inf)
         return np.concatenate([logits, np.zeros((*logits.shape[:-1], 1))], axis=-1)
+
+    def _predicted(self, coefficients: Floats, predictors: Integers) -> Floats:
+        own = self.matrix[predictors.ravel()]
+        used = np.flatnonzero(np.bincount(own.indices))
+        flat = own[:, used] @ coefficients.reshape(-1, coefficients.shape[-1])[:, used].T
+        return np.asarray(flat.T.reshape(*coefficients.shape[:-1], *predictors.shape))
 
     def values(self, coefficients: Floats, rows: slice | Integers = slice(None)) -> Floats:
         """Give the rates (..., rates) for coefficients (..., n)."""
         if self.link is not USUAL_LINK:
             shares = rates_under(self.link, self.logits(coefficients, rows)[..., 0])
             return shares if self.link is AS_GIVEN else self.mass[rows] * shares
+        if self.predictors.shape[1] == 1:
+            return self.mass[rows] * expit(self._predicted(coefficients, self.predictors[rows, 0]))
         return self.mass[rows] * softmax(self.logits(coefficients, rows), axis=-1)[..., 0]
 
     def slopes(
         self, coefficients: Floats, directions: Floats, rows: slice | Integers = slice(None)
     ) -> tuple[Floats, Floats]:
         """Give each rate's own logit, and its changes (directions, rates) along some directions."""
+        if self.link is USUAL_LINK and self.predictors.shape[1] == 1:
+            own = self.predictors[rows, 0]
+            return self._predicted(coefficients, own), self._predicted(directions, own)
         logits = self.logits(coefficients, rows)
         changes = np.nan_to_num(self.logits(directions, rows), neginf=0)
         if self.link is not USUAL_LINK:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Flags, Floats, listing
+from bayesdemog.base import BayesdemogError, Flags, Floats, in_threads, listing
 from bayesdemog.model.definition import CORRELATION, FURTHER, Likelihood
 from bayesdemog.model.fit._smoothing import left_out
 from bayesdemog.model.marginal import OwnEffects, affordable_draws, own_groups
@@ -131,15 +133,18 @@ def pointwise_chunks(
     for low in range(0, len(likelihood.counts), size):
         uses = likelihood.plan.uses[low : low + size]
         values = np.empty((uses.shape[0], len(draws)))
-        step = max(_CELLS_AT_ONCE // max(uses.shape), 1)
-        for first in range(0, len(draws), step):
-            some = slice(first, first + step)
-            values[:, some] = (
-                np.column_stack([own.at(d)[low : low + size] for d in range(len(draws))[some]])
-                if own
-                else uses @ np.column_stack([likelihood.pieces_at(x) for x in draws[some]])
-            )
+        if own:
+            for d in range(len(draws)):
+                values[:, d] = own.at(d)[low : low + size]
+        else:
+            step = max(_CELLS_AT_ONCE // max(*uses.shape, likelihood.link.n_probabilities), 1)
+            runs = [slice(first, first + step) for first in range(0, len(draws), step)]
+            in_threads(partial(_fill, likelihood, uses, draws, values), runs)
         yield slice(low, low + size), values
+
+
+def _fill(likelihood: Likelihood, uses: Any, draws: Floats, values: Floats, some: slice) -> None:
+    values[:, some] = uses @ likelihood.pieces_at(draws[some]).T
 
 
 def posterior_criteria(

@@ -1,7 +1,6 @@
 """Fit a model, and put its inputs beside what was found."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -14,10 +13,10 @@ from bayesdemog.model.inference import (
     OpenSamplerSettings,
     OptimizerSettings,
     SamplerSettings,
-    draw_posterior,
     graph_sampler,
     is_tabulated,
     maximize,
+    table_sampler,
 )
 
 _MARGIN = 1.5
@@ -30,7 +29,7 @@ def sample_posterior(
     model.require_unknowns()
     draw: Callable[[SamplerSettings, bool], xr.DataTree]
     if graph is None and all(map(is_tabulated, model.likelihood.terms)):
-        draw = partial(draw_posterior, model.likelihood, model.sharing)
+        draw = table_sampler(model.likelihood, model.sharing)
     else:
         draw = graph_sampler(model, graph)
     limit = settings.most_draws

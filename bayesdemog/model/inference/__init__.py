@@ -1,30 +1,32 @@
 """NUTS and maximum likelihood.
 
-Read in this order: `_nuts`, `_prior_tables`, `_table_density`, `_native`, `_through_graph`,
-`_wall`, `_optimize`, `_descent`, `_with_effects`, `_integrated`, `_rank`, `_compat`.
+Read in this order: `nuts`, `optimum`, `_rank`.
 """
 
-from bayesdemog.model.inference._compat import for_arviz, group
-from bayesdemog.model.inference._descent import (
+from bayesdemog.model.inference._rank import Rank, rank_test
+from bayesdemog.model.inference.nuts import (
+    Changes,
+    OpenSamplerSettings,
+    SamplerSettings,
+    draw_prior,
+    for_arviz,
+    graph_sampler,
+    group,
+    is_tabulated,
+    light_compiling,
+    run_nuts,
+    sampled_tree,
+    table_sampler,
+)
+from bayesdemog.model.inference.optimum import (
+    AXES,
     OTHER_OPTIMUM,
     OptimizerSettings,
     descend,
     make_objective,
+    maximize,
     search_space,
 )
-from bayesdemog.model.inference._nuts import (
-    OpenSamplerSettings,
-    SamplerSettings,
-    draw_posterior,
-    light_compiling,
-    run_nuts,
-    sampled_tree,
-)
-from bayesdemog.model.inference._optimize import maximize
-from bayesdemog.model.inference._prior_tables import is_tabulated
-from bayesdemog.model.inference._rank import Rank, rank_test
-from bayesdemog.model.inference._through_graph import Changes, draw_prior, graph_sampler
-from bayesdemog.model.inference._with_effects import AXES
 
 __all__ = [
     "AXES",
@@ -35,7 +37,6 @@ __all__ = [
     "Rank",
     "SamplerSettings",
     "descend",
-    "draw_posterior",
     "draw_prior",
     "for_arviz",
     "graph_sampler",
@@ -48,4 +49,5 @@ __all__ = [
     "run_nuts",
     "sampled_tree",
     "search_space",
+    "table_sampler",
 ]

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from bayesdemog.base import BayesdemogError, Floats, suggestion
 from bayesdemog.hmm.chain import POPAN
@@ -92,5 +91,7 @@ def _moments(
 def _rule(n_terms: int) -> tuple[Floats, Floats]:
     if n_terms in _NODES:
         return normal_rule(_NODES[n_terms], n_terms)
+    from scipy.stats import qmc  # slow to import
+
     points = ndtri(qmc.Sobol(n_terms, seed=0).random(512))
     return points, np.full(len(points), 1 / len(points))

@@ -68,15 +68,17 @@ class Origin(NamedTuple):
 
 def _image(panel: Panel) -> dict[str, str]:
     from matplotlib import rc_context, rcParamsDefault
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
     defaults: Any = {key: x for key, x in dict.items(rcParamsDefault) if key != "backend"}
     with _drawing, rc_context(defaults | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the letters
-        figure = Figure(figsize=(WIDTH, panel.height), layout="constrained")
+        figure = Figure(figsize=(WIDTH, panel.height), dpi=72, layout="constrained")
         panel.put(figure.add_subplot())
         drawn = io.BytesIO()
-        figure.savefig(drawn, format="svg", metadata=dict.fromkeys(["Date", "Creator"]))
+        # savefig would draw it twice.
+        FigureCanvasSVG(figure).print_svg(drawn, metadata=dict.fromkeys(["Date", "Creator"]))
     return {"title": panel.title, "data": base64.b64encode(drawn.getvalue()).decode()}
 
 

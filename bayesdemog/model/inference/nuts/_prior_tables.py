@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from bayesdemog.base import Flags, Floats, Integers
 from bayesdemog.model.definition import Likelihood
-from bayesdemog.model.inference._table_density import (
+from bayesdemog.model.inference.nuts._table_density import (
     ANYWHERE,
     BELOW,
     BETA,
@@ -18,6 +19,7 @@ from bayesdemog.model.inference._table_density import (
     FLAT,
     GAMMA,
     GUMBEL,
+    INFORMATION,
     INVERSE_GAMMA,
     LAPLACE,
     LAST_STICK,
@@ -58,15 +60,30 @@ _LAWS: dict[str, Callable[..., tuple[Any, ...]]] = {
 
 
 class Unknowns(NamedTuple):
-    """A row for each coefficient, then one for each sd, with the columns that `_density` names.
+    """A row for each coefficient, then one for each sd, with the columns of `_table_density`.
 
     BELOW is the one that it must exceed, or -1. STICK is the next in its Dirichlet row. A row
     of `terms` has a random term's bounds, its form, and the intercept that goes with it, or -1.
+    An effect with INFORMATION in its data is partly centred, as in `graph/_partly_centred`.
     """
 
     kinds: Integers
     numbers: Floats
     terms: Integers
+
+    def sds(self, points: Floats) -> Floats:
+        """Give the sd of each random term at points (..., n)."""
+        rows = slice(len(self.kinds) - len(self.terms), None)
+        free, (low, width, *_) = points[..., rows], self.numbers[rows].T
+        is_positive = self.kinds[rows, SUPPORT] == POSITIVE
+        return np.where(is_positive, np.exp(free), low + width * expit(free))
+
+    def stretches(self, points: Floats) -> Floats:
+        """Give what is moved in place of each standard effect, over that effect; elsewhere 1."""
+        sds, each = self.sds(points), np.zeros(points.shape)
+        for k, (low, high, *_) in enumerate(self.terms):
+            each[..., low:high] = sds[..., k, None]
+        return np.sqrt(1 + self.numbers[:, INFORMATION] * each**2)
 
 
 def is_tabulated(term: Term) -> bool:
@@ -81,7 +98,7 @@ def tabulate(likelihood: Likelihood, sharing: Sharing) -> Unknowns:
     random = [term for term in likelihood.terms if term.is_random]
     n = likelihood.n_coefficients + len(random)
     kinds = np.tile([FLAT, ANYWHERE, -1, NO_STICK], (n, 1))
-    numbers = np.tile([0.0, 1.0, 1.0, 1.0, 0.0], (n, 1))
+    numbers = np.tile([0.0, 1.0, 1.0, 1.0, 0.0, 0.0], (n, 1))
 
     def put(rows: Any, dist: str, arguments: Mapping[str, Any]) -> None:
         kinds[rows, LAW], kinds[rows, SUPPORT], *values = _LAWS[dist](**arguments)
@@ -123,7 +140,7 @@ def starting_point(likelihood: Likelihood, unknowns: Unknowns) -> tuple[Floats, 
     A slope may not: a jitter in the user's units could be any size.
     """
     law, support, below, _ = unknowns.kinds.T
-    location, scale, shape, second_shape, _ = unknowns.numbers.T
+    location, scale, shape, second_shape, *_ = unknowns.numbers.T
     typical = scale * np.select([law == GAMMA, law == INVERSE_GAMMA], [shape, 1 / shape], 1)
     centre = np.select(
         [below >= 0, support == POSITIVE, support == ANYWHERE],

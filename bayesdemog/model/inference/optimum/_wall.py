@@ -11,7 +11,7 @@ from scipy.linalg import qr
 from bayesdemog.base import Flags, Floats
 from bayesdemog.hmm.paths import Lives
 from bayesdemog.model.definition import Likelihood
-from bayesdemog.model.inference._descent import SAME_OPTIMUM, descend, make_objective
+from bayesdemog.model.inference.optimum._descent import SAME_OPTIMUM, descend, make_objective
 from bayesdemog.model.marginal import IMPOSSIBLE
 
 _NEAR, _INSIDE = 1e-4, 1e-9  # shares of newcomers

@@ -4,19 +4,14 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
 from pydantic import Field, model_serializer, model_validator
 
-from bayesdemog.base import BayesdemogError, Floats, Number, Seed, Settings, Whole, usable_cores
-from bayesdemog.model.definition import Likelihood, labelled_draws
-from bayesdemog.model.inference._compat import group
-from bayesdemog.model.inference._native import VALUES, for_nutpie
-from bayesdemog.model.inference._prior_tables import starting_point, tabulate
-from bayesdemog.model.priors import Sharing
+from bayesdemog.base import BayesdemogError, Number, Seed, Settings, Whole, usable_cores
+from bayesdemog.model.inference.nuts._compat import group
 
 _USUAL_LIMIT = 10  # times the draws
 _STATISTICS = {
@@ -100,22 +95,6 @@ def run_nuts(
         "sampling_seconds": time.perf_counter() - compiled_at,
     }
     return draws, group(trace, "sample_stats"), times
-
-
-def draw_posterior(
-    likelihood: Likelihood, sharing: Sharing, settings: SamplerSettings, progress: bool
-) -> xr.DataTree:
-    """Give the groups `posterior` and `sample_stats`."""
-    unknowns = tabulate(likelihood, sharing)
-    centre, is_jittered = starting_point(likelihood, unknowns)
-
-    def start(seed: int) -> Floats:
-        return centre + is_jittered * np.random.default_rng(seed).uniform(-1, 1, len(centre))
-
-    build = partial(for_nutpie, unknowns, likelihood.packed, start)
-    draws, statistics, times = run_nuts(build, settings, progress)
-    coefficients, sds = np.split(draws[VALUES].values, [likelihood.n_coefficients], axis=-1)
-    return sampled_tree(labelled_draws(likelihood, coefficients, sds), statistics, times)
 
 
 def sampled_tree(

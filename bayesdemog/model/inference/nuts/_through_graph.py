@@ -17,7 +17,7 @@ from bayesdemog.model.definition import (
     labelled_draws,
     unlabelled,
 )
-from bayesdemog.model.inference._nuts import (
+from bayesdemog.model.inference.nuts._sampling import (
     SamplerSettings,
     light_compiling,
     run_nuts,

@@ -7,7 +7,7 @@ from bayesdemog.base import BayesdemogError, limits
 from bayesdemog.hmm.chain import GROWTH
 from bayesdemog.model.definition import Likelihood, labelled
 from bayesdemog.model.formulas import Gaps
-from bayesdemog.model.inference._descent import (
+from bayesdemog.model.inference.optimum._descent import (
     SAME_OPTIMUM,
     TOUCHING,
     OptimizerSettings,
@@ -18,8 +18,8 @@ from bayesdemog.model.inference._descent import (
     search,
     search_space,
 )
-from bayesdemog.model.inference._wall import Wall, past_the_wall
-from bayesdemog.model.inference._with_effects import maximize_integrated
+from bayesdemog.model.inference.optimum._wall import Wall, past_the_wall
+from bayesdemog.model.inference.optimum._with_effects import maximize_integrated
 from bayesdemog.model.marginal import random_terms
 
 

@@ -1,6 +1,6 @@
-"""The log-posterior and its gradient, for any model, in one cached kernel.
+"""The priors' part of the log-posterior and of its gradient, for any model, in cached kernels.
 
-The PyMC model of `_graph` is the definition, and tests hold this against it. As it reads the
+The PyMC model of `graph` is the definition, and tests hold this against it. As it reads the
 priors from tables, a new model needs no compilation. Constants are left out.
 """
 
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayesdemog.base import Floats, Integers
-from bayesdemog.hmm.kernel import compiled, value_and_gradient
+from bayesdemog.hmm.kernel import add_log, inner, logistic
 from bayesdemog.model.priors import LARGEST_BETA, LOGISTIC_PER_NORMAL
 
 # Each law is for (value - location) / scale. LOGIT_BETA is that of the logit of a Beta.
@@ -20,11 +20,11 @@ STANDARD, CENTRED, BETA, CENTRED_BETA = range(4)
 
 # The columns of `Unknowns.kinds` and `Unknowns.numbers`.
 LAW, SUPPORT, BELOW, STICK = range(4)
-LOCATION, SCALE, SHAPE, SECOND_SHAPE, LOG_REPEATS = range(5)
+LOCATION, SCALE, SHAPE, SECOND_SHAPE, LOG_REPEATS, INFORMATION = range(6)
 NO_STICK, LAST_STICK = -2, -1
 
 
-@compiled()
+@inner()
 def _sides(x: float) -> tuple[float, float, float, float]:
     """Give the logistic function of x and of -x, and their logarithms."""
     odds = math.exp(-abs(x))
@@ -34,7 +34,7 @@ def _sides(x: float) -> tuple[float, float, float, float]:
     return larger * odds, larger, log_larger + x, log_larger
 
 
-@compiled()
+@inner()
 def _digamma(x: float) -> float:
     total = 0.0
     while 0 < x < 20:
@@ -43,12 +43,9 @@ def _digamma(x: float) -> float:
     return total + np.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y / 240)))
 
 
-@compiled()
+@inner()
 def _law(law: int, x: float, a: float, b: float) -> tuple[float, float]:
     """Give a standard log-density and its slope."""
-    if law == LOGIT_BETA:
-        p, q, log_p, log_q = _sides(x)
-        return a * log_p + b * log_q, a * q - b * p
     if law == NORMAL:
         return -x * x / 2, -x
     if law == STUDENT:
@@ -66,7 +63,7 @@ def _law(law: int, x: float, a: float, b: float) -> tuple[float, float]:
     return 0.0, 0.0
 
 
-@compiled()
+@inner()
 def _confine(support: int, x: float, low: float, width: float) -> tuple[float, float, float, float]:
     """Give the value for a free number, its slope, the log of the Jacobian, and its slope."""
     if support == ANYWHERE:
@@ -81,7 +78,7 @@ def _confine(support: int, x: float, low: float, width: float) -> tuple[float, f
     return value, slope, log_p + log_q, q - p
 
 
-@compiled()
+@inner()
 def _beta_effects(
     point: Floats, term: Integers, sd: int, values: Floats, slopes: Floats, back: bool
 ) -> float:
@@ -120,26 +117,34 @@ def _beta_effects(
     return total
 
 
-@compiled()
+@inner()
+def _shrink(information: float, sd: float) -> float:
+    return 1 / math.sqrt(1 + information * sd * sd) if information else 1.0
+
+
+@inner()
 def _normal_effects(
-    point: Floats, term: Integers, sd: int, values: Floats, slopes: Floats
+    point: Floats, numbers: Floats, term: Integers, sd: int, values: Floats, slopes: Floats
 ) -> float:
     """Give the log-density of normal effects, and add its slopes."""
-    total, spread = 0.0, values[sd]
+    total, spread, logs = 0.0, values[sd], (0.0, 1.0, 1.0)
     shift = slopes[term[3]] / (term[1] - term[0]) if term[3] >= 0 else 0.0
     for j in range(term[0], term[1]):
         pull, z = slopes[j] - shift, point[j]
         if term[2] == STANDARD:
-            total, slopes[j] = total - z * z / 2, pull * spread - z
-            slopes[sd] += pull * z
+            shrink = _shrink(numbers[j, INFORMATION], spread)
+            z, logs = z * shrink, add_log(logs, shrink, 1.0)
+            in_z = pull * spread - z
+            total, slopes[j] = total - z * z / 2, in_z * shrink
+            slopes[sd] += pull * z - (in_z * z + 1) * numbers[j, INFORMATION] * spread * shrink**2
         else:
             z /= spread
             total, slopes[j] = total - z * z / 2 - math.log(spread), pull - z / spread
             slopes[sd] += (z * z - 1) / spread
-    return total
+    return total + logs[0] + math.log(logs[1])
 
 
-@compiled()
+@inner()
 def expand(point: Floats, kinds: Integers, numbers: Floats, terms: Integers) -> Floats:
     """Give two rows: the coefficients and sds, and the free numbers once they are in order."""
     both = np.empty((2, len(point)))
@@ -162,29 +167,48 @@ def expand(point: Floats, kinds: Integers, numbers: Floats, terms: Integers) -> 
             _beta_effects(point, term, sd, values, values, np.bool_(False))
             continue
         for j in range(term[0], term[1]):
-            values[j] *= values[sd] if term[2] == STANDARD else 1.0
+            if term[2] == STANDARD:
+                values[j] *= values[sd] * _shrink(numbers[j, INFORMATION], values[sd])
             if term[3] >= 0:  # what is sampled is the intercept plus the mean of its effects
                 values[term[3]] -= values[j] / (term[1] - term[0])
     return both
 
 
-@compiled()
-def log_posterior(
-    point: Floats, kinds: Integers, numbers: Floats, terms: Integers, integers: Integers,
-    reals: Floats,
-) -> tuple[float, Floats]:  # fmt: skip
-    """Give the log-density and its gradient; NaN if either is not finite."""
-    n = len(point) - len(terms)
-    both = expand(point, kinds, numbers, terms)
-    values, free = both[0], both[1]
-    total, gradient = value_and_gradient(values[:n], integers, reals)
-    slopes = np.zeros(len(point))
-    for j in range(len(point)):
-        is_stick, scale = kinds[j, STICK] != NO_STICK, numbers[j, SCALE]
-        x = ((free[j] if is_stick else values[j]) - numbers[j, LOCATION]) / scale
-        density, slope = _law(kinds[j, LAW], x, numbers[j, SHAPE], numbers[j, SECOND_SHAPE])
-        total += density
-        slopes[j] += slope / scale + (gradient[j] if j < n else 0.0)
+@inner()
+def _stated_priors(both: Floats, kinds: Integers, numbers: Floats, slopes: Floats) -> float:
+    """Give the log-density of all that is no random effect, and write its slopes."""
+    room, total, logs = np.empty((3, len(slopes))), 0.0, (0.0, 1.0, 1.0)
+    for j in range(len(slopes)):
+        value = both[0 if kinds[j, STICK] == NO_STICK else 1, j]
+        room[0, j] = (value - numbers[j, LOCATION]) / numbers[j, SCALE]
+    logistic(room[0], room[1], room[2])
+    for j in range(len(slopes)):
+        x, p, q, a, b = (
+            room[0, j],
+            room[1, j],
+            room[2, j],
+            numbers[j, SHAPE],
+            numbers[j, SECOND_SHAPE],
+        )
+        if kinds[j, LAW] == LOGIT_BETA:  # most are, so they share their logarithms
+            density, slope = -b * x if x > 0 else a * x, a * q - b * p
+            logs = add_log(logs, max(p, q), a + b)
+        else:
+            density, slope = _law(kinds[j, LAW], x, a, b)
+        total, slopes[j] = total + density, slope / numbers[j, SCALE]
+    return float(total + logs[0] + logs[2] * math.log(logs[1]))
+
+
+@inner()
+def add_priors(
+    point: Floats, both: Floats, kinds: Integers, numbers: Floats, terms: Integers,
+    gradient: Floats, slopes: Floats,
+) -> float:  # fmt: skip
+    """Give the log-prior, and write its slopes plus what the likelihood's `gradient` gives."""
+    n, values, free = len(gradient), both[0], both[1]
+    total = _stated_priors(both, kinds, numbers, slopes)
+    for j in range(n):
+        slopes[j] += gradient[j]
         later = kinds[j, STICK]
         while later >= 0:
             slopes[later] += gradient[j] * _sides(free[later])[0]
@@ -193,7 +217,7 @@ def log_posterior(
         if terms[i, 2] >= BETA:
             total += _beta_effects(point, terms[i], n + i, values, slopes, np.bool_(True))
         else:
-            total += _normal_effects(point, terms[i], n + i, values, slopes)
+            total += _normal_effects(point, numbers, terms[i], n + i, values, slopes)
     for j in range(len(point)):
         low, width = numbers[j, LOCATION], numbers[j, SCALE]
         _, slope, jacobian, jacobian_slope = _confine(kinds[j, SUPPORT], free[j], low, width)
@@ -202,5 +226,4 @@ def log_posterior(
         if kinds[j, BELOW] >= 0:
             slopes[kinds[j, BELOW]] += slopes[j]
             total, slopes[j] = total + point[j], slopes[j] * math.exp(point[j]) + 1
-        total += 0 * slopes[j]
-    return total, slopes
+    return float(total)

@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, minimize
 
 from bayesdemog.base import Floats
 from bayesdemog.model.definition import Likelihood, labelled
-from bayesdemog.model.inference._descent import (
+from bayesdemog.model.inference.optimum._descent import (
     FLAT,
     OTHER_OPTIMUM,
     SATURATED,
@@ -18,7 +18,7 @@ from bayesdemog.model.inference._descent import (
     polish,
     search,
 )
-from bayesdemog.model.inference._integrated import Integrated
+from bayesdemog.model.inference.optimum._integrated import Integrated
 from bayesdemog.model.marginal import random_terms
 
 _FIRST_SD = 0.5  # at 0 the gradient is 0 too

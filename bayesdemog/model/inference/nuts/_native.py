@@ -1,0 +1,128 @@
+"""Hand the log-posterior to nutpie, with no compilation for the model at hand.
+
+nutpie's public way in calls Python for each gradient, and its chains then wait for each other.
+Its way for PyMC takes C functions. That one is not a promise of nutpie's, so it is used with
+the releases that it is known to fit. Both give the same draws.
+"""
+
+import ctypes
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numba import carray, types
+
+from bayesdemog.base import Floats
+from bayesdemog.hmm.kernel import (
+    OUT_OF_MEMORY,
+    Packed,
+    as_c_function,
+    call_likelihood,
+    likelihood_address,
+    pointer,
+)
+from bayesdemog.model.inference.nuts._coordinates import Coordinates, carry_back, place
+from bayesdemog.model.inference.nuts._table_density import add_priors, expand
+
+POSITION = "position"
+KNOWN_RELEASES = ("0.16.",)
+
+_DONE, _FAILED, _NOT_FINITE = 0, 1, 4
+_VECTOR = types.CPointer(types.float64)
+_FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+
+
+def _gradient(n: int, position: Any, slopes: Any, value: Any, places: Any) -> int:
+    at = carray(places, (8, 3), np.int64)
+    try:
+        kinds = carray(pointer(at[0, 0]), (at[0, 1], at[0, 2]), np.int64)
+        numbers = carray(pointer(at[1, 0]), (at[1, 1], at[1, 2]), np.float64)
+        terms = carray(pointer(at[2, 0]), (at[2, 1], at[2, 2]), np.int64)
+        bends = carray(pointer(at[3, 0]), (at[3, 1], at[3, 2]), np.float64)
+        axes = carray(pointer(at[4, 0]), (at[4, 1], at[4, 2]), np.float64)
+        placed, found = place(carray(position, n), bends, axes), carray(slopes, n)
+        both, gradient = expand(placed[0], kinds, numbers, terms), np.empty(len(kinds) - len(terms))
+        total = call_likelihood(
+            at[7, 0],
+            (
+                len(gradient), np.int64(both.ctypes.data), np.int64(gradient.ctypes.data),
+                at[5, 0], at[5, 1], at[6, 0], at[6, 1],
+            ),
+        )  # fmt: skip
+        if total == OUT_OF_MEMORY:
+            return _FAILED
+        total += add_priors(placed[0], both, kinds, numbers, terms, gradient, found)
+        value[0] = total + carry_back(placed, axes, found)
+    except Exception:
+        return _FAILED
+    return _DONE if math.isfinite(value[0]) else _NOT_FINITE
+
+
+def _copy(n: int, n_values: int, position: Any, values: Any, places: Any) -> int:
+    for j in range(n):
+        values[j] = position[j]
+    return _DONE
+
+
+def _in_c(function: Callable[..., int], *arguments: Any) -> Any:
+    return as_c_function(function, types.int64(*arguments, types.voidptr))
+
+
+class Density:
+    """The log-posterior in some coordinates, with the addresses of its tables."""
+
+    def __init__(self, coordinates: Coordinates, packed: Packed) -> None:
+        self.coordinates, self.packed = coordinates, packed
+        unknowns, bends, axes = coordinates
+        self.n = bends.shape[1]
+        self.compiled = _in_c(_gradient, types.uint64, _VECTOR, _VECTOR, _VECTOR)
+        self._function = _FROM_PYTHON(self.compiled.address)
+        self.tables = [np.ascontiguousarray(x) for x in (*unknowns, bends, axes, *packed)]
+        places = [(x.ctypes.data, len(x), x.shape[-1]) for x in self.tables]
+        self.places = np.array([*places, (likelihood_address(), 0, 0)], np.int64)
+
+    def __call__(self, position: Floats) -> tuple[float, Floats]:
+        """Give it and its gradient; NaN if either is not finite."""
+        position, out = np.ascontiguousarray(position, float), np.full(self.n + 1, np.nan)
+        start = out.ctypes.data
+        self._function(self.n, position.ctypes.data, start + 8, start, self.places.ctypes.data)
+        return float(out[0]), out[1:]
+
+
+def _as_c_functions(nutpie: Any, density: Density, start: Callable[[int], Floats]) -> Any:
+    n, kind = density.n, nutpie.compile_pymc.CompiledPyMCModel
+    known = {
+        "compiled_logp_func": density.compiled,
+        "compiled_expand_func": _in_c(_copy, types.uint64, types.uint64, _VECTOR, _VECTOR),
+        "initial_point_func": start,
+        "shared_data": dict(enumerate(density.tables)),  # which keeps them alive
+        "user_data": density.places,
+        "n_expanded": n,
+        "shape_info": ([POSITION], [slice(0, n)], [(n,)]),
+        "_n_dim": n,
+        "_shapes": {POSITION: (n,)},
+        "_coords": {},
+    }
+    model = kind(**{field.name: None for field in fields(kind)} | known)
+    # A change in nutpie should show here, not while sampling.
+    model._make_model(None)  # noqa: SLF001
+    return model
+
+
+def for_nutpie(density: Density, start: Callable[[int], Floats], nutpie: Any) -> Any:
+    """Give a model whose draws are under `POSITION`."""
+    if nutpie.__version__.startswith(KNOWN_RELEASES):
+        with suppress(AttributeError, TypeError):
+            return _as_c_functions(nutpie, density, start)
+    return nutpie.compiled_pyfunc.from_pyfunc(
+        density.n,
+        lambda: density,
+        lambda *_: lambda position: {POSITION: position.copy()},
+        [np.dtype(float)],
+        [(density.n,)],
+        [POSITION],
+        make_initial_point_fn=start,
+    )
