@@ -1,11 +1,12 @@
 """What every layer uses. It knows nothing of animals.
 
 Read in this order: `_errors`, `_limits`, `_settings`, `_arrays`, `_distinct`, `_expression`,
-`_intervals`, `_printing`, `_files`, `_versions`, `_workers`, `_netcdf`.
+`_intervals`, `_printing`, `_csv`, `_files`, `_versions`, `_workers`, `_netcdf`.
 """
 
 from bayesdemog.base import _limits as limits
 from bayesdemog.base._arrays import Flags, Floats, Integers
+from bayesdemog.base._csv import FORMULA, csv_bytes, csv_text
 from bayesdemog.base._distinct import distinct
 from bayesdemog.base._errors import (
     BayesdemogError,
@@ -34,6 +35,7 @@ from bayesdemog.base._versions import library_versions
 from bayesdemog.base._workers import Failure, Workers, attempt, by_rows, in_threads, usable_cores
 
 __all__ = [
+    "FORMULA",
     "FUNCTIONS",
     "NAME",
     "STRING",
@@ -53,6 +55,8 @@ __all__ = [
     "Workers",
     "attempt",
     "by_rows",
+    "csv_bytes",
+    "csv_text",
     "distinct",
     "explained",
     "in_threads",

@@ -4,10 +4,9 @@ from pathlib import Path
 
 from bayesdemog.analysis.files import load_covariates, read_file, read_table
 from bayesdemog.analysis.kinds import TwoSexAnalysis, simulate_counts
-from bayesdemog.base import BayesdemogError, validate, whole_file, within
+from bayesdemog.base import BayesdemogError, csv_text, validate, whole_file, within
 from bayesdemog.data.formats import histories_csv
 from bayesdemog.data.histories import records_of
-from bayesdemog.data.tables import csv_text
 from bayesdemog.model.simulation import Simulation, Study, simulate_study
 
 _DIGITS = 8  # fewer than could differ between machines

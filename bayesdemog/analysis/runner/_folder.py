@@ -16,13 +16,13 @@ import pandas as pd
 from bayesdemog._version import __version__
 from bayesdemog.base import (
     BayesdemogError,
+    csv_bytes,
     leftovers,
     locked,
     netcdf_bytes,
     temporary_name,
     write_through,
 )
-from bayesdemog.data.tables import csv_text
 from bayesdemog.report.pages import Contents
 
 # The summary comes last: a folder that has one is complete.
@@ -69,7 +69,7 @@ def _plain(value: Any) -> Any:
 
 def _as_bytes(content: Any) -> bytes:
     if isinstance(content, pd.DataFrame):
-        content = csv_text(content)
+        return csv_bytes(content)
     return content.encode() if isinstance(content, str) else netcdf_bytes(content)
 
 

@@ -16,6 +16,7 @@ from bayesdemog.base import (
     BayesdemogError,
     Number,
     Settings,
+    csv_text,
     distinct,
     label_text,
     whole_file,
@@ -34,7 +35,7 @@ from bayesdemog.data.histories import (
     Records,
     records_of,
 )
-from bayesdemog.data.tables import Table, Text, cell_text, csv_text, matching, position
+from bayesdemog.data.tables import Table, Text, cell_text, matching, position
 
 _SAVED = "bayesdemog options:"
 _USE_CSV = "Write CSV instead."

@@ -16,7 +16,7 @@ from bayesdemog.data.tables._dates import (
     month_number,
     parse_dates,
 )
-from bayesdemog.data.tables._delimited import check_early, csv_text, read_delimited
+from bayesdemog.data.tables._delimited import check_early, read_delimited
 from bayesdemog.data.tables._doubts import CHECK, doubt, warn_of
 from bayesdemog.data.tables._headings import heading_key, heading_words, matching, spelt_alike
 from bayesdemog.data.tables._occasions import (
@@ -71,7 +71,6 @@ __all__ = [
     "check_occasions",
     "clean",
     "column_name",
-    "csv_text",
     "doubt",
     "far_values",
     "first_day",

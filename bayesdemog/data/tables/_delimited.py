@@ -5,17 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from bayesdemog.base import BayesdemogError
+from bayesdemog.base import FORMULA, BayesdemogError
 from bayesdemog.data.tables._table import Grid, check_occasions, check_shape, clean
 from bayesdemog.data.tables._text import Lines, Text
-
-_NUMBER = re.compile(r"[-+]?\d+\.?\d*")
-FORMULA = re.compile(r"'*[=+\-@]")
 
 _SPACE = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACE)
@@ -101,19 +94,3 @@ def _find_separator(sample: list[tuple[int, str]]) -> str:
         if widths and n_alike / 2 > best_count:
             best, best_count = separator, n_alike / 2
     return best
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """Spell a table as CSV, with a quote before any label that a spreadsheet would run."""
-
-    def guard(value: Any) -> Any:
-        is_risky = isinstance(value, str) and FORMULA.match(value) and not _NUMBER.fullmatch(value)
-        return f"'{value}" if is_risky else value
-
-    columns = {}
-    for name, column in table.items():
-        if not pd.api.types.is_numeric_dtype(column):
-            codes, found = pd.factorize(column, use_na_sentinel=False)
-            column = np.array([guard(value) for value in found], object)[codes]
-        columns[guard(name)] = column
-    return str(pd.DataFrame(columns, table.index).to_csv(index=False, lineterminator="\n"))

@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -86,8 +87,8 @@ def _stretches_first(pattern: Integers, n: int) -> tuple[Integers, Integers]:
 def _line_up(code: Integers) -> tuple[Integers, Integers]:
     """Order independent instructions into regular runs; their operands may swap in place."""
     c, a, b = code.T
-    _, where, counts = np.unique(code[:, 1:], return_inverse=True, return_counts=True)
-    of_a, of_b = (counts[where.reshape(-1, 2)] > SHORTEST_VECTOR).T
+    where, _ = pd.factorize(code[:, 1:].ravel())
+    of_a, of_b = (np.bincount(where) > SHORTEST_VECTOR)[where].reshape(-1, 2).T
     swap = np.where(of_a == of_b, a > b, of_b)
     a[swap], b[swap] = b[swap], a[swap]
     order = np.lexsort((c, b, np.where(of_a | of_b, a, -1)))

@@ -31,6 +31,7 @@ from bayesdemog.model.design import (
 from bayesdemog.model.priors import check_tags, describe_prior, find_sharing
 
 DENSITY = "density"  # the size of the population, which an integrated model supplies
+_FOR_PREDICTIONS = ["parameter", "class", "t", "state", "to", "fixed"]
 
 
 class Definition:
@@ -63,7 +64,7 @@ class Definition:
         self.replaced: tuple[str, ...] = ()  # see `on_rates`
         self._on_rates: dict[tuple[str, ...], Definition] = {}
         draft = self.draft()
-        self.variables, self.uses = draft.variables, draft.layout.uses  # for predictions
+        self.variables, self.uses = draft.variables, draft.layout.uses[_FOR_PREDICTIONS]
         check_ages(self.family, self.parameters, histories, draft)
         self.likelihood = plan_likelihood(self.family, draft, self.histories)
         check_tags(self.likelihood.terms)

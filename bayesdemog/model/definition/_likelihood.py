@@ -27,6 +27,8 @@ from bayesdemog.hmm.planner import ImpossibleHistoryError, Plan, make_plan
 from bayesdemog.model.design import Draft, Rates
 from bayesdemog.model.priors import AS_GIVEN, Ordering, Term, find_orderings
 
+_LARGE = 300_000  # integers in the kernel's tables
+
 
 @dataclass(frozen=True)
 class Likelihood:
@@ -66,6 +68,11 @@ class Likelihood:
     def packed(self) -> Packed:
         """The link and the program, as the kernel takes them."""
         return pack_in_blocks(self.chain, self.link, self.plan, self.counts)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a gradient takes long, as it does where animals have covariates of their own."""
+        return len(self.packed[0]) > _LARGE
 
     @cached_property
     def _values(self) -> Values:

@@ -111,7 +111,8 @@ class Predictor:
             fixed[rule.condition.holds(frame, levels)] = rule.value
         is_known = np.isfinite(fixed)
         matrix = sparse.lil_array((len(frame), self.model.likelihood.n_coefficients))
-        uses = self.uses[(self.uses["parameter"] == name) & self.uses["fixed"].isna()]
+        is_own = (self.uses["parameter"] == name) & self.uses["fixed"].isna()
+        uses = self.uses.loc[is_own, ["class", "t", "state", "to"]]
         if name in self.model.replaced:
             rows = self._among_fitted(name, uses, frame)
             found = np.flatnonzero(rows >= 0)
@@ -161,6 +162,15 @@ class Predictor:
         self, name: str, part: Part, uses: pd.DataFrame, new: pd.DataFrame
     ) -> tuple[sparse.csr_array, Flags]:
         formula, likelihood = part.formula, self.model.likelihood
+        is_plain = not (formula.random or formula.structured) and all(
+            not x.function for x in formula.components
+        )
+        if is_plain and len(uses) > 10 * _ROWS_AT_ONCE:
+            # No column depends on the other rows, so what some of them determine, all do.
+            some = np.random.default_rng(0).choice(len(uses), _ROWS_AT_ONCE, replace=False)
+            matrix, is_known = self._part(name, part, uses.iloc[np.sort(some)], new)
+            if is_known.all():
+                return matrix, is_known
         old = self.variables.at(formula.variables, uses)
         both = pd.concat([old, new[list(old)]], ignore_index=True)
         raw = {c: c.evaluate(both, self.variables.levels) for c in formula.components}
@@ -208,15 +218,20 @@ def _in_row_space(terms: list[Columns], is_new: Flags) -> Flags:
     """Say which new rows are sums of the old, and so are the same under any coding."""
     if not terms:
         return np.ones(is_new.sum(), bool)
-    matrix = sparse.hstack([x.matrix @ sparse.diags_array(1 / x.spread) for x in terms], "csr")
-    old, new = matrix[np.flatnonzero(~is_new)], matrix[np.flatnonzero(is_new)]
+    edges = np.cumsum([len(x.spread) for x in terms])
+
+    def distances(blind: Floats) -> Floats:
+        parts = zip(terms, np.split(blind, edges[:-1], axis=1), strict=True)
+        return np.linalg.norm(sum(x.matrix @ (own / x.spread).T for x, own in parts), axis=1)
+
     # With individual covariates the old are many, and a few of them span the rest.
-    factor, outside = np.zeros((0, matrix.shape[1])), np.arange(old.shape[0])
+    factor, outside = np.zeros((0, edges[-1])), np.flatnonzero(~is_new)
     while len(outside):
         step = -(-len(outside) // _ROWS_AT_ONCE)
-        factor = np.linalg.qr(np.vstack([factor, old[outside[::step]].toarray()]), mode="r")
+        rows = np.hstack([x.matrix[outside[::step]].toarray() / x.spread for x in terms])
+        factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
         _, sizes, directions = np.linalg.svd(factor)
-        blind = directions[(sizes > 1e-10 * sizes[0]).sum() :]
+        away = distances(directions[(sizes > 1e-10 * sizes[0]).sum() :])
         outside = np.delete(outside, slice(None, None, step))
-        outside = outside[np.linalg.norm(old[outside] @ blind.T, axis=1) > 1e-10]
-    return np.linalg.norm(new @ blind.T, axis=1) < 1e-6
+        outside = outside[away[outside] > 1e-10]
+    return away[is_new] < 1e-6

@@ -56,7 +56,7 @@ def _rates(
 ) -> Rates:
     labels, is_whole = _formula_labels(parameter, uses, variables)
     is_free = (uses["predictor"] >= 0).to_numpy()
-    free = uses[is_free]
+    free = uses.loc[is_free, ["kind", "group", "position", "apart", "mass"]]
 
     # In a multinomial row a rate also depends on its neighbours, so it may need their variables.
     def are_enough(table: pd.DataFrame) -> bool:
@@ -88,7 +88,8 @@ def _rates(
     predictors[is_apart, 1:] = -1
 
     texts = np.array([rule.where for rule in parameter.rules] + ["the rest of its row is fixed"])
-    fixed = labels.assign(fixed=uses["fixed"], where=texts[uses["rule"].to_numpy()])[~is_free]
+    value, rule = (uses[column].to_numpy()[~is_free] for column in ("fixed", "rule"))
+    fixed = labels[~is_free].assign(fixed=value, where=texts[rule])
     _, fixed_firsts = _sorted_rows(fixed, [*keys, "fixed", "where"])
     fixed, is_whole = fixed.iloc[fixed_firsts], is_whole[~is_free][fixed_firsts]
     place, _ = distinct((fixed[key] for key in keys), len(fixed))

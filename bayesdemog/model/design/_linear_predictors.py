@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ class LinearPredictors:
         self._changes = [sparse.csr_array((0, 0))]
         for parameter in parameters.values():
             self._add_parameter(parameter, uses[uses["parameter"] == parameter.name])
-        self.matrix = sparse.csr_array(sparse.block_diag(self._blocks))
+        self.matrix = _along_diagonal(self._blocks)
         self.to_user = sparse.csr_array(sparse.block_diag(self._changes))
 
     def _add_parameter(self, parameter: Parameter, uses: pd.DataFrame) -> None:
@@ -153,6 +154,16 @@ class LinearPredictors:
         if terms[0].name == CELLS:  # naming one of the formula's own terms is allowed too
             known += map(term_name, formula.terms)
         return known
+
+
+def _along_diagonal(blocks: list[sparse.csr_array]) -> sparse.csr_array:
+    """SciPy's `block_diag` takes several times the memory."""
+    starts = list(accumulate((x.shape[1] for x in blocks), initial=0))
+    moved = [
+        sparse.csr_array((x.data, x.indices + start, x.indptr), (x.shape[0], starts[-1]))
+        for x, start in zip(blocks, starts, strict=False)
+    ]
+    return sparse.csr_array(sparse.vstack(moved, format="csr"))
 
 
 def _divide(parameter: Parameter, variables: Variables, uses: pd.DataFrame) -> list[Flags]:

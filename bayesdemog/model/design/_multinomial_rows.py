@@ -31,7 +31,8 @@ def wire(
 
     `predictor` has, for each of its uses, the row of `matrix`, or -1 if it is fixed.
     """
-    uses = layout.uses.assign(predictor=predictor)
+    uses = layout.uses[["parameter", "entry", "rest", "mass", "power", "apart"]]
+    uses = uses.assign(predictor=predictor)
     free = uses[uses["predictor"] >= 0].sort_values(["rest", "predictor"])
     row, firsts = distinct([free["rest"]], len(free))
     position = np.arange(len(free)) - firsts[row]

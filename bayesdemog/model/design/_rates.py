@@ -147,7 +147,9 @@ def plain_table(table: pd.DataFrame) -> pd.DataFrame:
     columns = {}
     for name, column in table.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.astype(object).infer_objects()
+            kind = column.dtype.categories.dtype
+            is_numbers = kind in (np.int64, np.float64) and len(column) and not column.hasnans
+            column = column.astype(kind) if is_numbers else column.astype(object).infer_objects()
         if pd.api.types.is_float_dtype(column) and name in _OFTEN_WHOLE:
             column = column.astype(np.int64) if (column % 1 == 0).all() else column
         columns[name] = column
@@ -156,7 +158,16 @@ def plain_table(table: pd.DataFrame) -> pd.DataFrame:
 
 def stack_labels(tables: Mapping[str, pd.DataFrame], *last: str) -> pd.DataFrame:
     """Join the parameters' tables into one, with `parameter` first and some columns last."""
-    plain = [plain_table(x).astype(object).assign(parameter=k) for k, x in tables.items() if len(x)]
+    found = {k: plain_table(x) for k, x in tables.items() if len(x)}
+
+    def is_of_one_type(name: Any) -> bool:  # such a column needs no object for each of its rows
+        kinds = {str(x[name].dtype) if name in x else "float64" for x in found.values()}
+        return kinds in ({"float64"}, {"int64"})
+
+    plain = [
+        x.astype({name: object for name in x if not is_of_one_type(name)}).assign(parameter=k)
+        for k, x in found.items()
+    ]
     table = pd.concat(plain or [pd.DataFrame(columns=["parameter", *last])], ignore_index=True)
     for name, column in table.items():
         kind = pd.api.types.infer_dtype(column)

@@ -254,10 +254,12 @@ class Maximum(Results):
     def _near_optimum(self, rates: Rates, rows: slice) -> _Local:
         own, slopes = rates.slopes(self.coefficients, self.axes, rows)
         is_loose = np.linalg.norm(slopes[self.is_flat], axis=0) > _MOVES
-        logits = rates.logits(self.coefficients, rows)
-        changes = np.nan_to_num(rates.logits(self.axes[self.is_flat], rows), neginf=0)
-        of_rest = np.linalg.norm((changes * softmax(logits, axis=1)).sum(axis=-1), axis=0)
-        is_full = (logsumexp(logits, axis=1) > _EXTREME) & (of_rest > _MOVES)
+        is_full = np.zeros_like(is_loose)
+        if self.is_flat.any():
+            logits = rates.logits(self.coefficients, rows)
+            changes = np.nan_to_num(rates.logits(self.axes[self.is_flat], rows), neginf=0)
+            of_rest = np.linalg.norm((changes * softmax(logits, axis=1)).sum(axis=-1), axis=0)
+            is_full = (logsumexp(logits, axis=1) > _EXTREME) & (of_rest > _MOVES)
         error = np.where(is_loose, np.nan, np.linalg.norm(slopes[~self.is_flat], axis=0))
         return _Local(own, error, slopes[self.is_flat], is_full & ~is_loose)
 
@@ -280,7 +282,7 @@ class Maximum(Results):
         is_loose, is_extreme = np.isnan(self._local.error), np.abs(self._local.logit) > _EXTREME
         # A ridge may end at a boundary, where only the rank test can tell.
         on_ridge = is_loose & (~is_extreme | self.rank.moves.any(axis=0))
-        return np.select([on_ridge, is_loose], [CONFOUNDED, BOUNDARY], "")
+        return np.array(["", BOUNDARY, CONFOUNDED], object)[is_loose.astype(int) + on_ridge]
 
     @cached_property
     def _n_parameters(self) -> int:

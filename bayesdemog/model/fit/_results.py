@@ -4,6 +4,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -203,6 +204,12 @@ class Results(ABC):
     def summary(self) -> pd.DataFrame:
         labels = stack_labels({name: x.table for name, x in self.model.likelihood.rates.items()})
         return labels.join(self._figures())
+
+    def rows_of(self, parameter: str) -> pd.DataFrame:
+        """Give one parameter's rows of the summary, with no copy made."""
+        sizes = {name: len(x.table) for name, x in self.model.likelihood.rates.items()}
+        low = sum(sizes[name] for name in takewhile(lambda x: x != parameter, sizes))
+        return self.summary.iloc[low : low + sizes[parameter]]
 
     def rate_names(self, chosen: Any) -> Iterator[str]:
         """Name the chosen rows of the summary."""

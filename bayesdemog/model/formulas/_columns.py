@@ -96,7 +96,7 @@ def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
     """Give a column for every combination of levels that occurs, times every numeric column."""
     factors = [c for c in term if isinstance(values[c], pd.Categorical)]
     numeric = [c for c in term if c not in factors]
-    codes = np.column_stack([np.zeros(n_rows, int), *(values[c].codes for c in factors)])
+    codes = np.column_stack([np.zeros(n_rows, np.int8), *(values[c].codes for c in factors)])
     cell, firsts = distinct(codes.T, n_rows)
     order = np.lexsort(codes[firsts].T[::-1])
     cell, levels = np.argsort(order)[cell], codes[firsts[order], 1:]
@@ -113,8 +113,9 @@ def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
         amounts = (amounts[:, :, None] * x[:, None, :]).reshape(n_rows, -1)
         spread = np.outer(spread, np.sqrt((x**2).mean(axis=0))).ravel()
     index = cell[:, None] * width + np.arange(width)
+    bounds = np.arange(n_rows + 1, dtype=np.int32) * width
     matrix = sparse.csr_array(
-        (amounts.ravel(), index.ravel(), np.arange(n_rows + 1) * width),
+        (amounts.ravel(), index.ravel().astype(np.int32), bounds),
         shape=(n_rows, len(levels) * width),
     )
 
@@ -158,9 +159,13 @@ def _may_centre(
 
 def _scaled(terms: list[Columns]) -> sparse.csc_array:
     spread = np.concatenate([columns.spread for columns in terms])
-    return sparse.hstack([columns.matrix for columns in terms], format="csc") @ sparse.diags_array(
-        1 / spread
-    )
+    return _divided(terms, spread)
+
+
+def _divided(terms: list[Columns], spread: Floats) -> sparse.csc_array:
+    matrix = sparse.csc_array(sparse.hstack([columns.matrix for columns in terms], format="csc"))
+    values = matrix.data * np.repeat(1 / spread, np.diff(matrix.indptr))
+    return sparse.csc_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _independent(terms: list[Columns]) -> list[Any]:
@@ -202,9 +207,7 @@ def _change_of_basis(centred: list[Columns], raw: list[Columns]) -> Any:
     """Give T such that raw @ T equals centred."""
     basis = _scaled(centred)
     spread = np.concatenate([columns.spread for columns in centred])
-    target = sparse.hstack([columns.matrix for columns in raw], format="csc") @ sparse.diags_array(
-        1 / spread
-    )
+    target = _divided(raw, spread)
     # Solving in the centred basis keeps the digits when a covariate is, say, a year.
     raw_in_basis = linalg.solve(
         (basis.T @ basis).toarray(), (basis.T @ target).toarray(), assume_a="pos"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bayesdemog.base import BayesdemogError, Floats, Integers
+from bayesdemog.base import BayesdemogError, Floats, Integers, distinct
 from bayesdemog.model.formulas import CELLS, Gaps, Series, Tagged
 from bayesdemog.model.priors._links import USUAL_LINK
 from bayesdemog.model.priors._term import Term
@@ -51,7 +51,8 @@ def find_sharing(
     members = np.append(np.where(is_cell, leading, -2), -1)[groups]
 
     rows_of: defaultdict[int, set[tuple[int, ...]]] = defaultdict(set)
-    for padded in np.unique(np.sort(members, axis=1), axis=0).tolist():
+    members = np.sort(members, axis=1)
+    for padded in members[distinct(members.T, len(members))[1]].tolist():
         row = tuple(j for j in padded if j != -1)
         for j in row:
             rows_of[j].add(row)

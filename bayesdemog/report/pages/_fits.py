@@ -70,7 +70,7 @@ def _model(model: Definition, with_priors: bool) -> list[Block]:
 
 
 def _rates(fit: Results) -> list[Block]:
-    summary = fit.summary.round({"ess_bulk": 0})
+    summary = fit.summary
     parameters = list(summary["parameter"].unique())
     declared = [name for name in parameters if name not in fit.model.replaced]
     curves = [(name, x) for name in declared for x in curved_along(fit, name)][:_MOST_CURVES]
@@ -78,9 +78,9 @@ def _rates(fit: Results) -> list[Block]:
     notes = listing(f"{n:,} marked '{note}'" for note, n in flagged.items())
     tables = [Table("Rates", summary)]
     if len(summary) > _MOST_IN_ONE_TABLE:
-        parts = summary.groupby("parameter", sort=False)
-        tables = [Table(str(name), x.drop(columns="parameter"), folded=True) for name, x in parts]
-    coefficients = fit.coefficient_table().round({"ess_bulk": 0})
+        parts = {x: fit.rows_of(x).drop(columns="parameter") for x in parameters}
+        tables = [Table(name, x, folded=True) for name, x in parts.items()]
+    coefficients = fit.coefficient_table()
     has_slopes = any(x.is_numeric or x.is_random for x in fit.model.likelihood.terms)
     return [
         f"{len(summary):,} rates were estimated. A transition goes by the occasion that it leaves."

@@ -91,7 +91,7 @@ def _laid_out(block: Block) -> dict[str, Any]:
         return {"facts": spelled(pd.DataFrame([block], dtype=object), 3).iloc[0].to_dict()}
     if not isinstance(block, Table):
         return {"images": [_image(panel) for panel in block]}
-    rows = block.rows.head(_LONGEST).infer_objects()
+    rows = block.rows.head(_LONGEST).infer_objects().round({"ess_bulk": 0})
     cells = spelled(rows, 3)
     return {
         "caption": block.caption,

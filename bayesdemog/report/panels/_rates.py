@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, label_text, suggestion
+from bayesdemog.base import BayesdemogError, distinct, label_text, suggestion
 from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.definition import Predictor
 from bayesdemog.model.design import plain_table
@@ -42,8 +42,7 @@ def _named(labels: Any) -> str:
 def estimates(fit: Results, parameter: str) -> pd.DataFrame:
     """Give one parameter's rows of the summary, numbered as in its design."""
     labels = plain_table(fit.model.rates_of(parameter).table).reset_index(drop=True)
-    own = fit.summary.loc[fit.summary["parameter"] == parameter, _FIGURES]
-    return labels.join(own.reset_index(drop=True))
+    return labels.join(fit.rows_of(parameter)[_FIGURES].reset_index(drop=True))
 
 
 def _series(table: pd.DataFrame, keys: list[str], x: str) -> list[_Series]:
@@ -134,8 +133,10 @@ def _series_panels(
 
 
 def _spread(parameter: str, table: pd.DataFrame) -> Panel:
+    counts, edges = np.histogram(table["estimate"].dropna(), 30)
+
     def draw(axes: Any) -> None:
-        axes.hist(table["estimate"], bins=30, color=COLOURS[0])
+        axes.hist(edges[:-1], edges, weights=counts, color=COLOURS[0])
         axes.set(xlabel="estimated probability", ylabel="number of rates")
 
     return Panel(f"{parameter}: all {len(table):,} rates", draw)
@@ -147,13 +148,14 @@ def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
     for parameter in parameters:
         whole, keys = estimates(fit, parameter), fit.model.rates_of(parameter).keys
         has_key = whole[keys].notna()
-        axis = pd.Series("", whole.index)
+        axis = np.full(len(whole), -1)
         for name in (name for name in reversed(_AXES) if name in keys):
-            axis[has_key[name]] = name
-        for x, table in whole.groupby(axis, sort=False):
+            axis[has_key[name]] = _AXES.index(name)
+        for k in pd.unique(axis):
+            x, table = (*_AXES, "")[k], whole if (axis == k).all() else whole[axis == k]
             own = [key for key in keys if key != x and table[key].notna().any()]
             if (
-                len(table[own].drop_duplicates())
+                len(distinct((table[key] for key in own), len(table))[1])
                 > (_MOST_PANELS * _MOST_SERIES if x else _MOST_ROWS)
                 and own
             ):

@@ -20,7 +20,6 @@ from bayesdemog.model.priors import Sharing
 _FEWEST_FOR_PILOT = 200  # tuning steps
 _PILOT_TUNES, _PILOT_KEEPS = 0.25, 0.15  # shares of the tuning
 _PILOT_ACCEPTS = 0.8
-_SLOW = 300_000  # integers in the kernel's tables, from which a pilot deserves a progress bar
 
 
 def table_sampler(
@@ -47,7 +46,7 @@ def table_sampler(
 
     @cache
     def after_pilot(settings: SamplerSettings, progress: bool) -> Density:
-        points, _ = run(plain, settings, progress and len(likelihood.packed[0]) > _SLOW)
+        points, _ = run(plain, settings, progress and likelihood.is_large)
         ended = time.perf_counter()
         density = reshaped(plain, points)
         spent["sampling_seconds"] += time.perf_counter() - ended

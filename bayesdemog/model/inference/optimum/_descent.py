@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, minimize
 from scipy.sparse.csgraph import connected_components
 
-from bayesdemog.base import Flags, Floats, Seed, Settings, Whole
+from bayesdemog.base import Flags, Floats, Seed, Settings, Whole, in_threads
 from bayesdemog.model.definition import Likelihood
 from bayesdemog.model.marginal import IMPOSSIBLE, Objective
 from bayesdemog.model.priors import from_increments
@@ -87,9 +87,13 @@ def search(
         return value, gradient @ turn
 
     search = objective if sparse.issparse(turn) else turned
+
+    def end_of(start: Floats) -> Floats:
+        return np.asarray(turn @ descend(search, start, lower))
+
     ends: list[Floats] = []
     for some in np.split(starts, 1 + _FURTHER_ROUNDS):
-        ends += [turn @ descend(search, start, lower) for start in some]
+        ends += in_threads(end_of, list(some)) if likelihood.is_large else map(end_of, some)
         values = np.array([objective(end)[0] for end in ends])
         if 2 * np.ptp(values) < OTHER_OPTIMUM:
             break
