@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from birds import cjs_birds
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import gradient_by_differences
@@ -12,6 +13,7 @@ import bayesdemog as bd
 from bayesdemog.hmm.kernel import _blocks
 from bayesdemog.hmm.kernel._likelihood import _unpack
 from bayesdemog.hmm.kernel._probabilities import logistic
+from bayesdemog.hmm.planner import _trace
 from bayesdemog.hmm.planner._schedule import REGULAR
 
 
@@ -112,3 +114,16 @@ def test_the_vector_logistic_has_all_its_digits(logits):
     odds = np.exp(-np.abs(x))
     expected = np.where([x > 0, x <= 0], 1, odds) / (1 + odds)
     assert found == pytest.approx(expected, rel=1e-15, abs=1e-322)
+
+
+def test_a_tape_that_fills_up_gives_the_same_program(monkeypatch):
+    def program():
+        model = bd.Model("cjs", cjs_birds(n=200), {"survival": "time", "detection": "time"})
+        return model._definition.likelihood.plan.program
+
+    expected, sizes, empty = program(), [], _trace._empty
+    monkeypatch.setattr(
+        _trace, "_empty", lambda n, base: sizes.append(n) or empty(n if sizes[1:] else 2, base)
+    )
+    assert all(map(np.array_equal, program(), expected))
+    assert len(sizes) > 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from birds import RAIN, cjs_birds, histories
+from birds import RAIN, cjs_birds, cjs_table, histories
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
@@ -230,3 +230,19 @@ def test_any_request_gives_numbers_or_the_packages_own_error(moving, at, mean, d
     except bd.BayesdemogError:
         return
     assert table["estimate"].between(-1 if difference else 0, 1).all()
+
+
+@pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
+def test_a_prediction_from_many_rates_needs_only_some_unless_one_animal_holds_the_key(monkeypatch):
+    from bayesdemog.model.definition import _prediction
+
+    table = cjs_table(n=300)
+    table = table.assign(size=np.linspace(-1, 1, len(table)), rare=0.0)
+    table.loc[table.index[0], "rare"] = 0.5
+    fit = bd.Model("cjs", bd.read_histories(table), {"survival": "size + rare + time"}).maximize()
+    places = [{"size": [0.2], "rare": [x]} for x in (0, 0.4)]
+    expected = [fit.rates("survival", at=x) for x in places]
+    monkeypatch.setattr(_prediction, "_ROWS_AT_ONCE", 3)
+    for at, rates in zip(places, expected, strict=True):
+        assert np.isfinite(rates).all()
+        assert fit.rates("survival", at=at).equals(rates)

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 from birds import cjs_birds
+from pytensor.compile import SharedVariable
+from pytensor.graph.traversal import graph_inputs
 from scipy import stats
 from scipy.special import expit, logit
 
@@ -120,26 +122,20 @@ def study_from_the_priors(term, rng):
 @pytest.fixture
 def compiled_once(monkeypatch):
     """Compile the first graph only. The others differ in the tables of their likelihoods alone."""
-    import nutpie
+    from bayesdemog.model.inference.nuts import _compiled_graph, _native
 
-    compile_model, kept = nutpie.compile_pymc_model, {}
+    in_c, kept = _compiled_graph._in_c, []
 
-    def reused(graph, **options):
+    def reused(position, outputs, n):
         if not kept:
-            kept["model"] = compile_model(graph, **options)
-        names = sorted(
-            kept["model"].shared_data, key=lambda x: kept["model"].shared_data[x].dtype.kind != "u"
-        )
-        tables = graph["histories"].owner.op.made_of[0].likelihood.packed
-        return kept["model"].with_data(
-            **dict(zip(public_names(kept["model"], names), tables, strict=True))
+            kept.append(in_c(position, outputs, n))
+        shared = [x for x in graph_inputs(outputs) if isinstance(x, SharedVariable)]
+        tables = {x.dtype: x.get_value() for x in shared}
+        return _native.CFunction(
+            kept[0].compiled, n, [tables[x.dtype.name] for x in kept[0].tables]
         )
 
-    def public_names(model, keys):
-        by_key = {key: x.name for x, key in getattr(model, "shared_var_keys", {}).items()}
-        return [by_key.get(key, key) for key in keys]
-
-    monkeypatch.setattr(nutpie, "compile_pymc_model", reused)
+    monkeypatch.setattr(_compiled_graph, "_in_c", reused)
 
 
 @pytest.mark.slow

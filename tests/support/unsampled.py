@@ -37,7 +37,7 @@ def scatter(patch, centres=None, spread=0.1, n=20):
         graphs.append(graph)
         return reading(model, graph)
 
-    def run(build, settings, progress):
+    def run(settings, progress):
         graph, rng, arrays = graphs[-1], np.random.default_rng(0), {}
         for variable in graph.free_RVs:
             centre = pm.distributions.distribution.support_point(variable).eval()
@@ -52,7 +52,7 @@ def scatter(patch, centres=None, spread=0.1, n=20):
         return xr.Dataset(arrays), xr.Dataset({"diverging": no, "maxdepth_reached": no}), times
 
     patch.setattr(_through_graph, "_reading", remember)
-    patch.setattr(_through_graph, "run_nuts", run)
+    patch.setattr(_through_graph, "pymc_sampler", lambda *_: run)
 
 
 def unsampled(model, centres=None, graph=None, **options):

@@ -13,6 +13,7 @@ from bayesdemog.hmm.kernel._in_c import (
     is_compiled,
     likelihood_address,
     pointer,
+    read_only,
     value_and_gradient,
 )
 from bayesdemog.hmm.kernel._likelihood import Packed, Values, pack, run_blocks
@@ -36,6 +37,7 @@ __all__ = [
     "pack",
     "pack_in_blocks",
     "pointer",
+    "read_only",
     "run_blocks",
     "value_and_gradient",
 ]

@@ -33,7 +33,7 @@ def pointer(typing_context: Any, address: Any) -> Any:
 
 
 @intrinsic
-def _read_only(typing_context: Any, array: Any) -> Any:
+def read_only(typing_context: Any, array: Any) -> Any:
     """Give an array the type that the kernel's parts are already compiled for."""
     return array.copy(readonly=True)(array), lambda context, builder, signature, given: given[0]
 
@@ -60,8 +60,8 @@ def _likelihood(
         return float(
             run_blocks(
                 carray(pointer(coefficients), n, np.float64),
-                _read_only(carray(pointer(integers), n_integers, np.uint32)),
-                _read_only(carray(pointer(reals), n_reals, np.float64)),
+                read_only(carray(pointer(integers), n_integers, np.uint32)),
+                read_only(carray(pointer(reals), n_reals, np.float64)),
                 carray(pointer(gradient), n, np.float64),
             )
         )

@@ -4,8 +4,9 @@ Read in this order: `_graph`, `_priors`, `_beta`, `_ordered`, `_rates`, `_histor
 `_reading`, `_dependent`, `_partly_centred`, `_horseshoe`, `_imputed`, `_evaluation`.
 """
 
+from bayesdemog.model.graph._evaluation import IN_PYTHON, at_inputs, labelled_array
 from bayesdemog.model.graph._graph import build_graph
 from bayesdemog.model.graph._reading import Reading
 from bayesdemog.model.graph._tensors import product
 
-__all__ = ["Reading", "build_graph", "product"]
+__all__ = ["IN_PYTHON", "Reading", "at_inputs", "build_graph", "labelled_array", "product"]

@@ -1,9 +1,10 @@
 """Work out a graph's variables at many draws, in NumPy: that is not worth compiling."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -33,10 +34,14 @@ def plain_function(graph: pm.Model, inputs: list[Any], outputs: list[Any]) -> An
 
 def at_draws(graph: pm.Model, outputs: list[Any], free: xr.Dataset) -> list[Any]:
     """Give the outputs (chain, draw, ...) at draws of the free variables."""
-    shape = free.sizes["chain"], free.sizes["draw"]
-    columns = [free[x.name].values for x in graph.free_RVs]
-    columns = [x.reshape(-1, *x.shape[2:]) for x in columns]
-    batches = {x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in graph.free_RVs}
+    return at_inputs(graph, outputs, {x: free[x.name].values for x in graph.free_RVs})
+
+
+def at_inputs(graph: pm.Model, outputs: list[Any], inputs: Mapping[Any, Any]) -> list[Any]:
+    """Give the outputs (chain, draw, ...) at draws of any variables."""
+    shape = next(iter(inputs.values())).shape[:2]
+    columns = [x.reshape(shape[0] * shape[1], *x.shape[2:]) for x in inputs.values()]
+    batches = {x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in inputs}
     data = {x: graph.rvs_to_values[x] for x in graph.observed_RVs}
     evaluate = plain_function(
         graph, list(batches.values()), vectorize_graph(outputs, batches | data)
@@ -80,3 +85,17 @@ def _stacked(outputs: Sequence[Any], values: Sequence[Any], n: int) -> list[Any]
         np.broadcast_to(x, (n, *x.shape[x.ndim - variable.ndim :])).copy()
         for variable, x in zip(outputs, map(np.asarray, values), strict=True)
     ]
+
+
+def labelled_array(
+    graph: pm.Model, name: str, values: Any, leading: tuple[str, ...]
+) -> xr.DataArray:
+    """Give a variable's values the dimensions and labels that the graph has for it."""
+    stated = graph.named_vars_to_dims.get(name) or [None] * (values.ndim - len(leading))
+    dims = [dim or f"{name}_dim_{k}" for k, dim in enumerate(stated)]
+    labels = {dim: pd.Index(x, tupleize_cols=False) for dim in dims if (x := graph.coords.get(dim))}
+    coords = {
+        k: np.array(x.map(str), str) if x.dtype.kind == "O" else x.to_numpy()
+        for k, x in labels.items()
+    }
+    return xr.DataArray(values, coords, (*leading, *dims))

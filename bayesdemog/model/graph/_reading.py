@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -18,6 +17,7 @@ from bayesdemog.model.graph._evaluation import (
     IN_PYTHON,
     at_draws,
     from_priors,
+    labelled_array,
     plain_function,
     sources,
 )
@@ -127,7 +127,9 @@ class Reading:
             for x in self.graph.observed_RVs
             if x.name not in self._ours
         }
-        return xr.Dataset({name: self._array(name, x, ()) for name, x in values.items()})
+        return xr.Dataset(
+            {name: labelled_array(self.graph, name, x, ()) for name, x in values.items()}
+        )
 
     def reached(self, free: xr.Dataset) -> Flags:
         """Mark the coefficients that act through replaced rates, or on what the user added."""
@@ -163,24 +165,14 @@ class Reading:
 
     def _labelled(self, values: Sequence[Any]) -> xr.Dataset:
         found = iter(values)
-        arrays = {name: self._array(name, next(found), _DRAWS) for name in self._named}
+        arrays = {
+            name: labelled_array(self.graph, name, next(found), _DRAWS) for name in self._named
+        }
         arrays |= {x.name: x.flat(next(found), _DRAWS) for x in self.model.likelihood.given}
-        arrays |= {name: self._array(name, next(found), _DRAWS) for name in self.added}
+        arrays |= {
+            name: labelled_array(self.graph, name, next(found), _DRAWS) for name in self.added
+        }
         return xr.Dataset(arrays)
-
-    def _array(self, name: str, values: Any, leading: tuple[str, ...]) -> xr.DataArray:
-        stated = self.graph.named_vars_to_dims.get(name) or [None] * (values.ndim - len(leading))
-        dims = [dim or f"{name}_dim_{k}" for k, dim in enumerate(stated)]
-        labels = {
-            dim: pd.Index(x, tupleize_cols=False)
-            for dim in dims
-            if (x := self.graph.coords.get(dim))
-        }
-        coords = {
-            k: np.array(x.map(str), str) if x.dtype.kind == "O" else x.to_numpy()
-            for k, x in labels.items()
-        }
-        return xr.DataArray(values, coords, (*leading, *dims))
 
 
 def _histories_of(graph: Any, model: Definition) -> tuple[Any, dict[str, set[str]]]:

@@ -6,6 +6,7 @@ Read in this order: `nuts`, `optimum`, `_rank`.
 from bayesdemog.model.inference._rank import Rank, rank_test
 from bayesdemog.model.inference.nuts import (
     Changes,
+    FreeDraws,
     OpenSamplerSettings,
     SamplerSettings,
     draw_prior,
@@ -14,7 +15,7 @@ from bayesdemog.model.inference.nuts import (
     group,
     is_tabulated,
     light_compiling,
-    run_nuts,
+    pymc_sampler,
     sampled_tree,
     table_sampler,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "AXES",
     "OTHER_OPTIMUM",
     "Changes",
+    "FreeDraws",
     "OpenSamplerSettings",
     "OptimizerSettings",
     "Rank",
@@ -45,8 +47,8 @@ __all__ = [
     "light_compiling",
     "make_objective",
     "maximize",
+    "pymc_sampler",
     "rank_test",
-    "run_nuts",
     "sampled_tree",
     "search_space",
     "table_sampler",

@@ -1,7 +1,6 @@
 """Fit the two-sex model to counts, by maximum likelihood or by NUTS."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.special import chdtri
 
 from bayesdemog.base import BayesdemogError, Floats, listing, table_text
 from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, summarise_draws
-from bayesdemog.model.inference import SamplerSettings, light_compiling, run_nuts
+from bayesdemog.model.inference import SamplerSettings, light_compiling, pymc_sampler
 from bayesdemog.population.two_sex._counts_likelihood import COUNTS, memory, residuals
 from bayesdemog.population.two_sex._mating import (
     Parameters,
@@ -188,16 +187,12 @@ def _graph(p: Parameters, counts: Floats) -> Any:
     return model
 
 
-def _compile(p: Parameters, counts: Floats, nutpie: Any) -> Any:
-    with light_compiling():
-        model = _graph(p, counts)
-        jittered = {x for x in model.free_RVs if x.name != "growth"}
-        return nutpie.compile_pymc_model(model, jitter_rvs=jittered)
-
-
 def sample(p: Parameters, counts: Floats, settings: SamplerSettings, progress: bool) -> TwoSexFit:
     """See `TwoSex.sample`."""
-    found, statistics, _ = run_nuts(partial(_compile, p, counts), settings, progress)
+    with light_compiling():
+        model = _graph(p, counts)
+    sampler = pymc_sampler(model, [x.name for x in model.free_RVs], steady=[model["growth"]])
+    found, statistics, _ = sampler(settings, progress)
     # The last axis is for the years.
     values, squares = _implied(p, counts, {k: x.values[..., None] for k, x in found.items()})
     values = Values(*(None if x is None else x[..., 0] for x in values))

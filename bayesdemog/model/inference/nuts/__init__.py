@@ -1,7 +1,7 @@
 """Draws from the posterior, by way of tables of priors or of the PyMC graph.
 
 Read in this order: `_sampling`, `_through_tables`, `_prior_tables`, `_table_density`,
-`_coordinates`, `_pilot`, `_native`, `_through_graph`, `_compat`.
+`_coordinates`, `_pilot`, `_native`, `_through_graph`, `_compiled_graph`, `_compat`.
 """
 
 from bayesdemog.model.inference.nuts._compat import for_arviz, group
@@ -10,14 +10,20 @@ from bayesdemog.model.inference.nuts._sampling import (
     OpenSamplerSettings,
     SamplerSettings,
     light_compiling,
-    run_nuts,
     sampled_tree,
 )
-from bayesdemog.model.inference.nuts._through_graph import Changes, draw_prior, graph_sampler
+from bayesdemog.model.inference.nuts._through_graph import (
+    Changes,
+    FreeDraws,
+    draw_prior,
+    graph_sampler,
+    pymc_sampler,
+)
 from bayesdemog.model.inference.nuts._through_tables import table_sampler
 
 __all__ = [
     "Changes",
+    "FreeDraws",
     "OpenSamplerSettings",
     "SamplerSettings",
     "draw_prior",
@@ -26,7 +32,7 @@ __all__ = [
     "group",
     "is_tabulated",
     "light_compiling",
-    "run_nuts",
+    "pymc_sampler",
     "sampled_tree",
     "table_sampler",
 ]

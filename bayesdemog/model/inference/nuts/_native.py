@@ -1,4 +1,4 @@
-"""Hand the log-posterior to nutpie, with no compilation for the model at hand.
+"""Hand a log-posterior to nutpie as a C function. That of the tables serves every model.
 
 nutpie's public way in calls Python for each gradient, and its chains then wait for each other.
 Its way for PyMC takes C functions. That one is not a promise of nutpie's, so it is used with
@@ -7,7 +7,7 @@ the releases that it is known to fit. Both give the same draws.
 
 import ctypes
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from typing import Any
@@ -30,8 +30,10 @@ from bayesdemog.model.inference.nuts._table_density import add_priors, expand
 POSITION = "position"
 KNOWN_RELEASES = ("0.16.",)
 
-_DONE, _FAILED, _NOT_FINITE = 0, 1, 4
+DONE, FAILED, NOT_FINITE = 0, 1, 4
 _VECTOR = types.CPointer(types.float64)
+GRADIENT = types.int64(types.uint64, _VECTOR, _VECTOR, _VECTOR, types.voidptr)
+_EXPANSION = types.int64(types.uint64, types.uint64, _VECTOR, _VECTOR, types.voidptr)
 _FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
 
@@ -53,36 +55,28 @@ def _gradient(n: int, position: Any, slopes: Any, value: Any, places: Any) -> in
             ),
         )  # fmt: skip
         if total == OUT_OF_MEMORY:
-            return _FAILED
+            return FAILED
         total += add_priors(placed[0], both, kinds, numbers, terms, gradient, found)
         value[0] = total + carry_back(placed, axes, found)
     except Exception:
-        return _FAILED
-    return _DONE if math.isfinite(value[0]) else _NOT_FINITE
+        return FAILED
+    return DONE if math.isfinite(value[0]) else NOT_FINITE
 
 
 def _copy(n: int, n_values: int, position: Any, values: Any, places: Any) -> int:
     for j in range(n):
         values[j] = position[j]
-    return _DONE
+    return DONE
 
 
-def _in_c(function: Callable[..., int], *arguments: Any) -> Any:
-    return as_c_function(function, types.int64(*arguments, types.voidptr))
+class CFunction:
+    """A log-density in C. It gets a row for each of its tables: address, length and width."""
 
-
-class Density:
-    """The log-posterior in some coordinates, with the addresses of its tables."""
-
-    def __init__(self, coordinates: Coordinates, packed: Packed) -> None:
-        self.coordinates, self.packed = coordinates, packed
-        unknowns, bends, axes = coordinates
-        self.n = bends.shape[1]
-        self.compiled = _in_c(_gradient, types.uint64, _VECTOR, _VECTOR, _VECTOR)
-        self._function = _FROM_PYTHON(self.compiled.address)
-        self.tables = [np.ascontiguousarray(x) for x in (*unknowns, bends, axes, *packed)]
-        places = [(x.ctypes.data, len(x), x.shape[-1]) for x in self.tables]
-        self.places = np.array([*places, (likelihood_address(), 0, 0)], np.int64)
+    def __init__(self, compiled: Any, n: int, tables: Sequence[Any], *addresses: int) -> None:
+        self.compiled, self.n, self.tables = compiled, n, tables
+        places = [(x.ctypes.data, (*x.shape, 1)[0], (1, *x.shape)[-1]) for x in tables]
+        self.places = np.array([*places, *((x, 0, 0) for x in addresses)], np.int64)
+        self._function = _FROM_PYTHON(compiled.address)
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
         """Give it and its gradient; NaN if either is not finite."""
@@ -92,11 +86,22 @@ class Density:
         return float(out[0]), out[1:]
 
 
-def _as_c_functions(nutpie: Any, density: Density, start: Callable[[int], Floats]) -> Any:
+class Density(CFunction):
+    """The table density, in some coordinates."""
+
+    def __init__(self, coordinates: Coordinates, packed: Packed) -> None:
+        self.coordinates, self.packed = coordinates, packed
+        unknowns, bends, axes = coordinates
+        tables = [np.ascontiguousarray(x) for x in (*unknowns, bends, axes, *packed)]
+        compiled = as_c_function(_gradient, GRADIENT)
+        super().__init__(compiled, bends.shape[1], tables, likelihood_address())
+
+
+def _as_c_functions(nutpie: Any, density: CFunction, start: Callable[[int], Floats]) -> Any:
     n, kind = density.n, nutpie.compile_pymc.CompiledPyMCModel
     known = {
         "compiled_logp_func": density.compiled,
-        "compiled_expand_func": _in_c(_copy, types.uint64, types.uint64, _VECTOR, _VECTOR),
+        "compiled_expand_func": as_c_function(_copy, _EXPANSION),
         "initial_point_func": start,
         "shared_data": dict(enumerate(density.tables)),  # which keeps them alive
         "user_data": density.places,
@@ -112,7 +117,7 @@ def _as_c_functions(nutpie: Any, density: Density, start: Callable[[int], Floats
     return model
 
 
-def for_nutpie(density: Density, start: Callable[[int], Floats], nutpie: Any) -> Any:
+def for_nutpie(density: CFunction, start: Callable[[int], Floats], nutpie: Any) -> Any:
     """Give a model whose draws are under `POSITION`."""
     if nutpie.__version__.startswith(KNOWN_RELEASES):
         with suppress(AttributeError, TypeError):

@@ -1,7 +1,7 @@
 """Sample through the PyMC graph: a user's, or a model's whose priors the tables do not know."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from bayesdemog.model.definition import (
     labelled_draws,
     unlabelled,
 )
+from bayesdemog.model.inference.nuts._native import POSITION, for_nutpie
 from bayesdemog.model.inference.nuts._sampling import (
     SamplerSettings,
     light_compiling,
@@ -43,33 +44,55 @@ class Changes(NamedTuple):
         return cls(**json.loads(tree.attrs.get("graph", "{}")))
 
 
+FreeDraws = Callable[[SamplerSettings, bool], tuple[xr.Dataset, xr.Dataset, dict[str, float]]]
+
+
+def pymc_sampler(
+    graph: Any, names: Sequence[str], starts: Callable[[], Mapping[Any, Any]] = dict,
+    steady: Sequence[Any] = (),
+) -> FreeDraws:  # fmt: skip
+    """Give a function of the settings and `progress`, for any PyMC model.
+
+    It compiles on its first call only, and gives the named variables, the statistics and the times.
+    The variables in `starts` or `steady` begin with no jitter.
+    """
+
+    @cache
+    def compiled() -> Any:
+        from bayesdemog.model.inference.nuts._compiled_graph import CompiledGraph
+
+        stated = starts()
+        return CompiledGraph(graph, stated, [*steady, *stated])
+
+    def build(nutpie: Any) -> Any:
+        return for_nutpie(compiled().density, compiled().start, nutpie)
+
+    def draw(
+        settings: SamplerSettings, progress: bool
+    ) -> tuple[xr.Dataset, xr.Dataset, dict[str, float]]:
+        with light_compiling():
+            draws, statistics, times = run_nuts(build, settings, progress)
+            return compiled().variables(names, draws[POSITION].values), statistics, times
+
+    return draw
+
+
 def graph_sampler(model: Definition, graph: Any) -> Callable[[SamplerSettings, bool], xr.DataTree]:
-    """Give a function of the settings and `progress`, which compiles on its first call only."""
+    """Give the same for a model of histories, with the tree of a fit as its result."""
     with light_compiling():
         reading = _reading(model, graph)
         if graph is not None:
             reading.check_shapes()
-    variables = reading.graph.free_RVs
-
-    @cache
-    def build(nutpie: Any) -> Any:
-        starts, names = reading.steady_starts(), [x.name for x in variables]
-        return nutpie.compile_pymc_model(
-            reading.graph,
-            initial_points=starts,
-            jitter_rvs=set(variables) - set(starts),
-            var_names=names,
-        )
-
-    return partial(_draw, reading, graph, build)
+    names = [x.name for x in reading.graph.free_RVs]
+    return partial(_draw, reading, graph, pymc_sampler(reading.graph, names, reading.steady_starts))
 
 
 def _draw(
-    reading: Any, graph: Any, build: Callable[[Any], Any], settings: SamplerSettings, progress: bool
+    reading: Any, graph: Any, sampler: FreeDraws, settings: SamplerSettings, progress: bool
 ) -> xr.DataTree:
     """Give `posterior`, `sample_stats`, and what only the graph can say of the priors."""
     with light_compiling():
-        free, statistics, times = run_nuts(build, settings, progress)
+        free, statistics, times = sampler(settings, progress)
         changes = Changes() if graph is None else _changes(reading, free)
         tree = sampled_tree(_results(reading, reading.posterior(free), changes), statistics, times)
         if (prior := reading.prior(_PRIOR_DRAWS, settings.seed)) is not None:

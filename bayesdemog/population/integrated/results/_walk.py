@@ -1,7 +1,7 @@
 """Counts alone: log numbers take a random walk with drift, and are counted with error."""
 
 import json
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,11 @@ from bayesdemog.base import (
 )
 from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, Check, summarise_draws
 from bayesdemog.model.inference import (
+    FreeDraws,
     OpenSamplerSettings,
     group,
     light_compiling,
-    run_nuts,
+    pymc_sampler,
     sampled_tree,
 )
 from bayesdemog.model.priors import Prior, positive_prior, real_prior
@@ -112,21 +113,19 @@ def sample_walk(
         else:
             check_walk_graph(graph, walk.census, walk.priors)
         names = [x.name for x in (*graph.free_RVs, *graph.deterministics)]
-    build = cache(lambda nutpie: nutpie.compile_pymc_model(graph, var_names=names))
+    sampler = pymc_sampler(graph, names)
     limit = settings.most_draws
     while True:
-        fit = _draw(walk, build, names, settings, progress)
+        fit = _draw(walk, sampler, settings, progress)
         if settings.draws >= limit or fit.has_mixed:
             return fit
         settings = settings.model_copy(update={"draws": min(2 * settings.draws, limit)})
 
 
 def _draw(
-    walk: Walk, build: Any, names: list[str], settings: OpenSamplerSettings, progress: bool
+    walk: Walk, sampler: FreeDraws, settings: OpenSamplerSettings, progress: bool
 ) -> "WalkPosterior":
-    with light_compiling():
-        drawn, statistics, times = run_nuts(build, settings, progress)
-    posterior = xr.Dataset({name: drawn[name] for name in names})
+    posterior, statistics, times = sampler(settings, progress)
     rng = np.random.default_rng(settings.seed)
     r, process_sd, count_sd = _unknowns(walk, posterior)
     paths = draw_paths(walk.census, r, process_sd, count_sd, rng)
