@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-slow lint bench
 
 demo: $(VENV)/.has-package
-	$(BIN)/bayesdemog run models/macquarie_breeding.toml models/macquarie_posterior_growth.toml --overwrite
+	$(BIN)/bayesdemog run models/demo.toml models/demo_growth.toml --overwrite
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -q -n 2
@@ -21,9 +21,10 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	@command -v jags >/dev/null || apt-get install -y jags || { echo "Install JAGS, and run this again."; exit 1; }
+	@Rscript -e 'library(nimble)' >/dev/null 2>&1 || { echo "Install R with nimble (r-nimble on conda-forge), and run this again."; exit 1; }
 	$(BIN)/python benchmarks/gradients.py
 	$(BIN)/python benchmarks/sampling.py
-	$(BIN)/python benchmarks/waiting.py
+	$(BIN)/python benchmarks/waiting.py 7b61baf
 	$(BIN)/python benchmarks/terms.py
 	$(BIN)/python benchmarks/releases.py 7b61baf
 	$(BIN)/python benchmarks/growth.py

@@ -71,9 +71,12 @@ def _run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Print the model, its priors and the tables.")
+    ] = False,
 ) -> None:
     """Run analysis files, and write their results. Finished ones are skipped."""
-    from bayesdemog.analysis.commands import exit_status, run_files
+    from bayesdemog.analysis.commands import exit_status, run_files, show_outcome, show_start
 
     where = {"jobs": jobs, "scheduler": scheduler}
     outcomes = []
@@ -81,16 +84,10 @@ def _run(
         files, out, method and method.value, seed, overwrite, sys.stderr.isatty(), where
     ):
         if isinstance(outcome, str):
-            print(outcome, end="\n\n", flush=True)
-            continue
-        outcomes.append(outcome)
-        if outcome.text:
-            print(outcome.text, end="\n\n", flush=True)
-        owner = f"{outcome.name}: " * (len(files) > 1)
-        for text in outcome.warnings:
-            print(f"Warning: {owner}{text}", file=sys.stderr)
-        for failure in outcome.failures:
-            print(f"Error: {failure.message}", file=sys.stderr)
+            show_start(outcome, verbose)
+        else:
+            outcomes.append(outcome)
+            show_outcome(outcome, len(files) > 1, verbose)
     if len(files) > 1:
         counts = Counter(outcome.status for outcome in outcomes)
         print(", ".join(f"{n} {status}" for status, n in counts.items()))

@@ -4,12 +4,17 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
+
+HERE = Path(__file__).parents[1]
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -48,3 +53,15 @@ def process(*arguments: object, **variables: str) -> tuple[float, float, str]:
 def describe(*libraries: str) -> None:
     versions = ", ".join(f"{name} {version(name)}" for name in libraries)
     print(f"Python {platform.python_version()}, {versions}; {os.cpu_count()} cores")
+
+
+@contextmanager
+def checkout(commit: str) -> Iterator[Path]:
+    """Give a folder with an earlier commit. It may be named by its folder, to keep its caches."""
+    with tempfile.TemporaryDirectory() as place:
+        if Path(commit).is_dir():
+            yield Path(commit).resolve()
+            return
+        files = subprocess.check_output(["git", "archive", commit], cwd=HERE)
+        subprocess.run(["tar", "x", "-C", place], input=files, check=True)
+        yield Path(place)

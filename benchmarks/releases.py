@@ -1,19 +1,16 @@
 """This checkout beside an earlier commit, through the public interface and in new processes.
 
-    python benchmarks/releases.py COMMIT [help] [gradient] [whole]
+    python benchmarks/releases.py COMMIT [help] [gradient]
 
 COMMIT may also be the folder of another checkout, whose caches are then kept.
 """
 
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import describe, in_turn, process
-
-HERE = Path(__file__).parents[1]
+from measure import HERE, checkout, describe, in_turn, process
 
 # It answers each line that it is sent with two times, so that the releases can take turns.
 GRADIENTS = """
@@ -63,28 +60,9 @@ def gradient(folders: list[Path]) -> None:
         child.communicate()
 
 
-def whole(folders: list[Path]) -> None:
-    """Fill the caches with a small run first."""
-    with tempfile.TemporaryDirectory() as place:
-
-        def run(folder: Path, name: str) -> float:
-            file, out = folder / "models" / f"{name}.toml", tempfile.mkdtemp(dir=place)
-            command = "-P", "-m", "bayesdemog", "run", file, "--out", out
-            return process(*command, PYTHONPATH=str(folder))[0]
-
-        for folder in folders:
-            run(folder, "demo")
-        times = [run(folder, "marion_fixed_effects") for folder in folders]
-    show("marion_fixed_effects, file to report", *times, "s")
-
-
 if __name__ == "__main__":
     describe("pymc", "nutpie", "numba")
-    parts = {"help": start_up, "gradient": gradient, "whole": whole}
-    with tempfile.TemporaryDirectory() as place:
-        if not (earlier := Path(sys.argv[1])).is_dir():
-            earlier = Path(place)
-            files = subprocess.check_output(["git", "archive", sys.argv[1]], cwd=HERE)
-            subprocess.run(["tar", "x", "-C", place], input=files, check=True)
+    parts = {"help": start_up, "gradient": gradient}
+    with checkout(sys.argv[1]) as earlier:
         for name in sys.argv[2:] or parts:
-            parts[name]([earlier.resolve(), HERE])
+            parts[name]([earlier, HERE])

@@ -30,7 +30,16 @@ from bayesdemog.families.extensions import (
     with_tag_loss,
     with_trap_dependence,
 )
-from bayesdemog.families.grammar import Declaration, Family, Form, Grammar, grammar_of
+from bayesdemog.families.grammar import (
+    Declaration,
+    Descriptions,
+    Family,
+    Form,
+    Grammar,
+    check_descriptions,
+    grammar_of,
+    merged,
+)
 
 PLAIN_FAMILY = {RECOVERIES: "recovery", KNOWN_FATE: "known_fate", NEST: "nest"}
 
@@ -44,6 +53,7 @@ class _Extensions(Settings):
     recovery: Recovery | None = None
     fidelity: bool = False
     entry: Form | None = None
+    descriptions: Descriptions = Descriptions()
 
     @field_validator("recovery", mode="before")
     @classmethod
@@ -104,6 +114,10 @@ def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Dat
         if is_own
         else validate(BUILT_IN_FAMILIES[name], options, "family").declare(data)
     )
+    if extensions.descriptions != Descriptions():
+        table, own = found.declaration.model_dump(), extensions.descriptions.model_dump()
+        found = Grammar(**table | {"descriptions": merged(table["descriptions"], own)})
+    plain = found
     with within("recovery"):
         dead = dead_state(found, recovery) if recovery else ""
     if extensions.mixture:
@@ -126,6 +140,8 @@ def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Dat
     if form := extensions.entry or ("closed" if name == "closed" else None):
         with within("entry"):
             found = with_entry(found, form)
+    with within("family"):
+        check_descriptions(extensions.descriptions, [plain, found])
     return found
 
 

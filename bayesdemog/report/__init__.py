@@ -1,1 +1,3 @@
-"""Results for the eye: `panels` draws them, and `pages` lays them out as HTML."""
+"""Results for the eye: `findings` words them, `panels` draws them,
+and `pages` lays them out as HTML.
+"""

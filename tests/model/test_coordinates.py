@@ -53,7 +53,8 @@ def test_any_coordinates_give_the_same_density_of_the_coefficients(seed, sd):
     assert values_at(coordinates, position) == pytest.approx(
         values_at(plain.coordinates, point), abs=1e-6
     )
-    assert density(position)[0] - log_volume(coordinates, position) == pytest.approx(
+    constant = np.log1p(axes[:, -1]).sum()  # which the density leaves out
+    assert density(position)[0] + constant - log_volume(coordinates, position) == pytest.approx(
         plain(point)[0] - log_volume(plain.coordinates, point), abs=1e-4
     )
     slopes = gradient_by_differences(lambda x: density(x)[0], position)

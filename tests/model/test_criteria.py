@@ -80,12 +80,15 @@ def test_loo_of_pooled_histories_equals_arvizs_on_one_row_for_each_animal(poster
     with warnings.catch_warnings(action="ignore"):
         import arviz
 
-        options = {}
+        options, is_tied = {}, np.zeros(varies.sum(), bool)
         if arviz.__version__.startswith("0."):  # it rounds the tail's length up, and 1.x down
             sizes = arviz.ess(for_arviz(tree), method="mean").values()
             n = values.shape[0] * values.shape[1]
             tail = int(3 * n / np.sqrt(np.hstack([x.values.ravel() for x in sizes]).mean()))
             options["reff"] = 9 * n / (tail - 0.5) ** 2
+            # Where draws tie at the edge of the tail, it also leaves them all out.
+            edge = np.sort(values[..., varies].reshape(n, -1), axis=0)[tail - 1 : tail + 1]
+            is_tied = edge[0] == edge[1]
         expected = arviz.loo(for_arviz(tree), pointwise=True, **options)
     if "elpd_loo" in dir(expected):  # ArviZ 0.x
         expected = {
@@ -96,10 +99,15 @@ def test_loo_of_pooled_histories_equals_arvizs_on_one_row_for_each_animal(poster
         }
 
     loo, counts = fit.loo(), fit.model.histories.to_frame()["freq"]
-    assert (loo.elpd, loo.p) == pytest.approx((expected["elpd"], expected["p"]), abs=1e-6)
+    gaps = np.repeat(loo.pointwise, counts)[varies] - expected["elpd_i"].values
+    assert is_tied.mean() < 0.5
+    assert abs(gaps[~is_tied]).sum() < 1e-6
+    of_ties = gaps[is_tied].sum()
+    assert (loo.elpd - of_ties, loo.p + of_ties) == pytest.approx(
+        (expected["elpd"], expected["p"]), abs=1e-6
+    )
     shapes = np.repeat(loo.pareto_k, counts)
     assert np.isnan(shapes[~varies]).all()
-    # Where draws tie at the edge of the tail, ArviZ 0.x leaves them all out.
     assert shapes[varies] == pytest.approx(expected["pareto_k"].values, abs=0.03)
     everyone = np.append(expected["elpd_i"].values, np.zeros(60))
     assert loo.se == pytest.approx(np.sqrt(480 * everyone.var()))

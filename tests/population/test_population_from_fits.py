@@ -24,8 +24,8 @@ FAMILY = {"name": "recruitment", "tag_loss": True}
 FIXED = [{"parameter": "recruitment", "where": "age < 2", "value": 0}]
 
 
-def model(survival):
-    releases = [{"numbers": dict.fromkeys(range(1, 6), 500), "covariates": {"site": ["a", "b"]}}]
+def model(survival, marked=500):
+    releases = [{"numbers": dict.fromkeys(range(1, 6), marked), "covariates": {"site": ["a", "b"]}}]
     options = {"covariates": {"sam": SAM}, "fixed": FIXED}
     seals, _ = bd.simulate(FAMILY, releases, VALUES, n_occasions=8, seed=1, **options)
     return bd.Model(FAMILY, seals, {"survival": survival}, **options)
@@ -128,7 +128,9 @@ def test_a_projection_follows_a_series_of_the_covariate(fit):
         population.project(range(2030, 2035), total=100, covariates={"sam": series})
 
 
-def test_maximum_likelihood_gives_about_the_same_interval(fit):
+def test_maximum_likelihood_gives_about_the_same_interval():
+    # They agree only in the limit: with 500 in a cohort, the lower ends differ by 0.3 sd.
+    fit = model("bins(age, [0, 1]) + sam", marked=8000).sample(seed=1, progress=False)
     posterior, likelihood = (
         bd.Population.from_fit(x, {"adult": 0.5}).summary().loc["growth_rate"]
         for x in (fit, fit.model.maximize(starts=1))

@@ -1,11 +1,12 @@
 """What the commands do; the command line only parses and prints.
 
-Read in this order: `_batch`, `_starter`, `_inspect`, `_simulate`, `_assess`.
+Read in this order: `_batch`, `_screen`, `_starter`, `_inspect`, `_simulate`, `_assess`.
 """
 
 from bayesdemog.analysis.commands._assess import report_comparison, report_gof
 from bayesdemog.analysis.commands._batch import exit_status, run_analyses, run_files
 from bayesdemog.analysis.commands._inspect import facts_text, inspect
+from bayesdemog.analysis.commands._screen import show_outcome, show_start
 from bayesdemog.analysis.commands._simulate import simulate_file
 from bayesdemog.analysis.commands._starter import write_starter
 
@@ -17,6 +18,8 @@ __all__ = [
     "report_gof",
     "run_analyses",
     "run_files",
+    "show_outcome",
+    "show_start",
     "simulate_file",
     "write_starter",
 ]

@@ -34,7 +34,7 @@ from bayesdemog.population.integrated import (
 )
 from bayesdemog.population.integrated.inputs import IMMIGRANTS
 from bayesdemog.population.integrated.results import Horizon, JointPosterior, by_draw, years_left
-from bayesdemog.report.pages import Findings, integrated_contents
+from bayesdemog.report.pages import IntegratedTables, integrated_contents
 
 _OF_THE_MODEL = {"of", "error", "sd"}
 
@@ -157,7 +157,7 @@ class IntegratedAnalysis(Work):
     def outputs(self, result: IntegratedFit | CountsFit, job: Job) -> Outputs:
         fit = posterior_of(result)
         with warnings.catch_warnings(record=True, action="always") as caught:
-            found = _findings(result, self._file)
+            found = _tables(result, self._file)
         said = [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
         summary = {"method": fit.method, "seed": fit.seed, **fit.statistics}
         summary |= _figures(found.headline) | {"checks": found.checks["p"].to_dict()}
@@ -220,7 +220,7 @@ def _figures(table: pd.DataFrame) -> dict[str, Any]:
     return figures
 
 
-def _findings(fit: IntegratedFit | CountsFit, file: _File) -> Findings:
+def _tables(fit: IntegratedFit | CountsFit, file: _File) -> IntegratedTables:
     numbers, growth, notes = by_draw(fit.numbers), by_draw(fit.growth), list(fit.notes)
     headline = {
         "realised_growth": growth.reduce(lambda x, axis: np.exp(np.log(x).mean(axis)), "year"),
@@ -251,6 +251,6 @@ def _findings(fit: IntegratedFit | CountsFit, file: _File) -> Findings:
     except BayesdemogError as error:
         notes.append(f"There is no forecast. {error}")
     table = pd.concat([summarise(x.rename(name)) for name, x in headline.items()])
-    return Findings(
+    return IntegratedTables(
         table, summarise(numbers), summarise(growth), ltre, ahead, risk, fit.check(), notes
     )

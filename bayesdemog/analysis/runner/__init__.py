@@ -5,10 +5,11 @@ Read in this order: `_work`, `_analysis`, `_jobs`, `_folder`.
 
 from bayesdemog.analysis.runner._analysis import Analysis
 from bayesdemog.analysis.runner._folder import Outputs, current_summary
-from bayesdemog.analysis.runner._jobs import Outcome, failed, run_jobs
+from bayesdemog.analysis.runner._jobs import SKIPPED, Outcome, failed, run_jobs
 from bayesdemog.analysis.runner._work import Job, Work, digest, seed_of
 
 __all__ = [
+    "SKIPPED",
     "Analysis",
     "Job",
     "Outcome",

@@ -5,7 +5,7 @@ import json
 import math
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,6 +55,7 @@ class Finished(NamedTuple):
     summary: dict[str, Any]
     files: dict[str, bytes]
     text: str
+    findings: Sequence[str] = ()  # the last is the verdict
 
 
 def _plain(value: Any) -> Any:

@@ -22,6 +22,9 @@ class Outcome(NamedTuple):
     text: str = ""
     warnings: Sequence[str] = ()
     failures: Sequence[Failure] = ()
+    findings: Sequence[str] = ()  # the last is the verdict
+    failed_checks: Sequence[str] = ()
+    report: Path | None = None
 
 
 def failed(name: str, folder: Path | None, failure: Failure) -> Outcome:
@@ -41,11 +44,13 @@ def _with_results(job: Job, summary: dict[str, Any], status: str, text: str) -> 
     failures = [Failure(**x) for x in summary.get("failures", ())]
     place = "".join(f"{x}\n" for x in summary.get("failed_checks", ()))
     place += f"The results are in {job.out}"
-    place += f"\nThe report is {job.out / REPORT}" * (REPORT in summary["files"])
+    report = job.out / REPORT if REPORT in summary["files"] else None
+    place += f"\nThe report is {report}" * bool(report)
     status = FAILED if failures else status
     return Outcome(
-        summary["name"], job.out, status, f"{text}\n{place}", summary["warnings"], failures
-    )
+        summary["name"], job.out, status, f"{text}\n{place}", summary["warnings"], failures,
+        failed_checks=summary.get("failed_checks", ()), report=report,
+    )  # fmt: skip
 
 
 def _keep(analysis: Work, job: Job, result: Finished | Failure) -> Outcome:
@@ -54,7 +59,9 @@ def _keep(analysis: Work, job: Job, result: Finished | Failure) -> Outcome:
         return failed(analysis.name, job.out, result)
     if failure := attempt(partial(write_results, job.out, result, job.overwrite)):
         return failed(analysis.name, job.out, failure)
-    return _with_results(job, result.summary, FINISHED, result.text)
+    return _with_results(job, result.summary, FINISHED, result.text)._replace(
+        findings=result.findings
+    )
 
 
 def _settled(analysis: Work, job: Job) -> Outcome | None:

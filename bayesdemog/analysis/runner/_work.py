@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
@@ -103,6 +104,7 @@ class Work(ABC):
     def finish(self, result: Any, job: Job) -> Finished:
         """Make all the files. No disk is touched, so that a worker can do this."""
         heading, outputs = self.heading(job), self.outputs(result, job)
+        findings: list[str] = []
         if outputs.report:
             origin = Origin(
                 title=self.title or self.name,
@@ -111,23 +113,29 @@ class Work(ABC):
                 fingerprint=heading["fingerprint"],
                 seed=outputs.summary.get("seed"),
             )
-            outputs.files[REPORT] = _report(outputs.report, origin, outputs.summary)
-        return finish(heading, outputs)
+            outputs.files[REPORT], findings = _report(outputs.report, origin, outputs.summary)
+        return finish(heading, outputs)._replace(findings=findings)
 
     def produce(self, job: Job) -> Finished:
         with within(self.path):
-            return self.finish(self.compute(job), job)
+            result = self.compute(job)
+            if job.progress:
+                print(f"Checking {self.name}, and writing its report ...", file=sys.stderr)
+            return self.finish(result, job)
 
 
-def _report(make: Callable[[], Contents], origin: Origin, summary: dict[str, Any]) -> str:
-    """Give the page. If it cannot be made, that is one more warning, and the results are kept."""
+def _report(
+    make: Callable[[], Contents], origin: Origin, summary: dict[str, Any]
+) -> tuple[str, list[str]]:
+    """Give the page and its findings. If that fails, it is a warning, and the results are kept."""
 
-    def page() -> str:
+    def page() -> tuple[str, list[str]]:
         contents = make()
         summary["failed_checks"] = list(contents.failed_checks)
-        return render(contents, origin, summary["warnings"])
+        findings = [*contents.findings, contents.verdict(summary["warnings"])]
+        return render(contents, origin, summary["warnings"]), findings
 
     if isinstance(made := attempt(page), Failure):
         summary["warnings"].append(f"The report could not be made. {made.message}")
-        return render(Contents(), origin, summary["warnings"])
+        return render(Contents(), origin, summary["warnings"]), []
     return made

@@ -4,6 +4,7 @@ Read in this order: `_gof`, `_contingency`, `_multistate`, `_predictive`, `_foll
 `_discrepancies`, `_identifiability`, `_recovery`.
 """
 
+from bayesdemog.assess.checking._discrepancies import CHECKS, CHECKS_OF_DEATHS
 from bayesdemog.assess.checking._gof import classical_tests, gof
 from bayesdemog.assess.checking._identifiability import identifiability
 from bayesdemog.assess.checking._predictive import (
@@ -21,6 +22,8 @@ from bayesdemog.assess.checking._recovery import (
 )
 
 __all__ = [
+    "CHECKS",
+    "CHECKS_OF_DEATHS",
     "RANKS",
     "RANK_BINS",
     "PredictiveChecks",

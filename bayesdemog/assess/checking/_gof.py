@@ -16,6 +16,7 @@ from bayesdemog.base import (
     distinct,
     label_text,
     listing,
+    notebook_html,
     suggestion,
     table_text,
 )
@@ -73,6 +74,12 @@ class GoodnessOfFit:
     def __repr__(self) -> str:
         lines = [table_text(self.tests.reset_index()), f"c_hat: {self.c_hat():.3f}"]
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+    def _repr_html_(self) -> str:
+        notes = (f"Note: {note}" for note in self.notes)
+        return notebook_html(
+            f"Goodness of fit: c-hat is {self.c_hat():.3f}", self.tests.reset_index(), *notes
+        )
 
 
 def gof(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from bayesdemog.base import BayesdemogError, Floats, limits, table_text
+from bayesdemog.base import BayesdemogError, Floats, limits, notebook_html, table_text
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.design import stack_labels
 from bayesdemog.model.fit import CONFOUNDED, Maximum, Posterior
@@ -28,6 +28,11 @@ class Identifiability:
         flagged = self.rates[self.rates["note"] != _ESTIMABLE]
         head = f"{self.rank} of {self.n_coefficients} coefficients can be estimated."
         return f"{head}\n{table_text(flagged, 40)}" if len(flagged) else head
+
+    def _repr_html_(self) -> str:
+        return notebook_html(
+            repr(self).partition("\n")[0], self.rates[self.rates["note"] != _ESTIMABLE]
+        )
 
 
 def identifiability(subject: Model | Fit) -> Identifiability:

@@ -16,7 +16,16 @@ from bayesdemog.assess.checking._discrepancies import (
     measure,
 )
 from bayesdemog.assess.checking._follow_up import with_follow_up
-from bayesdemog.base import BayesdemogError, Draws, Floats, Integers, table_text, validate, within
+from bayesdemog.base import (
+    BayesdemogError,
+    Draws,
+    Floats,
+    Integers,
+    notebook_html,
+    table_text,
+    validate,
+    within,
+)
 from bayesdemog.data.histories import Records
 from bayesdemog.families import PLAIN_FAMILY
 from bayesdemog.hmm.paths import Evaluator, Matrices, add_sightings, expected_counts, first_captures
@@ -67,6 +76,9 @@ class PredictiveChecks:
 
     def __repr__(self) -> str:
         return table_text(self.table.reset_index())
+
+    def _repr_html_(self) -> str:
+        return notebook_html("Predictive checks", self.table.reset_index())
 
 
 def check_predictions(

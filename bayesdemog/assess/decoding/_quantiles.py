@@ -60,7 +60,7 @@ def regress_output(
     if too_few:
         warnings.warn(
             f"The cohorts {listing(too_few)} have too few animals that both bred and skipped, so "
-            "they have no curve.",
+            "they have no curve. Leave them out of any comparison.",
             BayesdemogWarning,
             stacklevel=2,
         )

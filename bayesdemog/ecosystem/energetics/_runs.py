@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtr
 
-from bayesdemog.base import BayesdemogError, Floats, suggestion, table_text
+from bayesdemog.base import BayesdemogError, Floats, notebook_html, suggestion, table_text
 from bayesdemog.data.series import counts_at
 from bayesdemog.ecosystem.energetics._budget import DAYS, OLDEST
 from bayesdemog.ecosystem.energetics._parameters import Parameters, Scenario
@@ -222,6 +222,9 @@ class Runs:
         )
         table = table_text(self.summary().reset_index())
         return f"Replicates of the energy-budget model: {outcomes}\n{table}"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(repr(self).partition("\n")[0], self.summary().reset_index())
 
     def _overview(self) -> xr.Dataset:
         found = self.data[["population", "outcome"]].assign(life_history=self.life_history)

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Draws, Floats, limits, suggestion, validate
+from bayesdemog.base import (
+    BayesdemogError,
+    Draws,
+    Floats,
+    limits,
+    notebook_html,
+    suggestion,
+    validate,
+)
 from bayesdemog.ecosystem.networks._links import Link, read_links
 
 _ZERO = 1e-9
@@ -165,6 +173,10 @@ class Network:
     def __repr__(self) -> str:
         title = f"Network of {len(self.nodes)} nodes and {len(self._effects)} effects"
         return "\n  ".join([title, *(f"note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        heading, *notes = repr(self).split("\n  ")
+        return notebook_html(heading, self.effects(), *notes)
 
     def _place(self, node: str, option: str) -> int:
         if node not in self.nodes:

@@ -1,7 +1,11 @@
 """Breeding states that are not always known: the three models of Desprez (2015)."""
 
-from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, detect, survive
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, described, detect, survive
 from bayesdemog.families.grammar import REST, Grammar
+
+_UNKNOWN = "seen, state unknown"
+_RECRUITMENT = "the chance that a prebreeder breeds on the next occasion"
+_ASSIGNMENT = "the chance that the state of an animal that is seen is recorded"
 
 
 class Recruitment(Recipe):
@@ -11,6 +15,12 @@ class Recruitment(Recipe):
         living = ["juvenile", "adult"]
         return Grammar(
             name="recruitment",
+            descriptions=described(
+                {"juvenile": "yet to breed", "adult": "has bred"},
+                {"1": "seen as a juvenile", "2": _UNKNOWN, "3": "seen as an adult"},
+                recruitment="the chance that a juvenile breeds on the next occasion",
+                assignment=_ASSIGNMENT,
+            ),
             states=[*living, DEAD],
             events=["0", "1", "2", "3"],
             first_state={"1": "juvenile", "3": "adult"},
@@ -33,6 +43,12 @@ class FirstBreeding(Recipe):
         living = ["PB", "B1", "E"]
         return Grammar(
             name="first_breeding",
+            descriptions=described(
+                {"PB": "prebreeder", "B1": "first-time breeder", "E": "experienced female"},
+                {"1": "seen as a prebreeder", "2": _UNKNOWN, "3": "seen, and known to have bred"},
+                recruitment=_RECRUITMENT,
+                assignment=_ASSIGNMENT,
+            ),
             states=[*living, DEAD],
             events=["0", "1", "2", "3"],
             first_state={"1": "PB"},
@@ -55,6 +71,24 @@ class IntermittentBreeding(Recipe):
         living = ["PB", "B1", "EB", "ENB"]
         return Grammar(
             name="intermittent_breeding",
+            descriptions=described(
+                {
+                    "PB": "prebreeder",
+                    "B1": "first-time breeder",
+                    "EB": "experienced breeder",
+                    "ENB": "experienced nonbreeder",
+                },
+                {
+                    "1": "seen as a prebreeder",
+                    "2": _UNKNOWN,
+                    "3": "seen breeding",
+                    "4": "seen, and known to have bred at some time",
+                },
+                recruitment=_RECRUITMENT,
+                breeding="the chance that a female who has bred breeds on the next occasion",
+                assignment=_ASSIGNMENT,
+                partial_assignment="the chance that a seen breeder is known only to have bred",
+            ),
             states=[*living, DEAD],
             events=["0", "1", "2", "3", "4"],
             first_state={"1": "PB"},

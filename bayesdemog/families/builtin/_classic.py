@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from bayesdemog.base import BayesdemogError, Label, listing
-from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, detect, survive
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, described, detect, survive
 from bayesdemog.families.grammar import REST, Grammar, Rows
+
+_MOVING = "the chance that a survivor moves to another state"
 
 
 class Cjs(Recipe):
@@ -13,6 +15,7 @@ class Cjs(Recipe):
     def declare(self, data: Data) -> Grammar:
         return Grammar(
             name="cjs",
+            descriptions=described({"alive": "alive, in the study area"}, {"1": "seen"}),
             states=["alive", DEAD],
             events=["0", "1"],
             first_state={"1": "alive"},
@@ -37,6 +40,7 @@ class Multistate(Recipe):
         living = list(named.values())
         return Grammar(
             name="multistate",
+            descriptions=described(*_meanings(named), transition=_MOVING),
             states=[*living, DEAD],
             events=["0", *named],
             first_state=named,
@@ -64,8 +68,16 @@ class Multievent(Multistate):
         living = list(named.values())
         if not living:
             raise BayesdemogError("family: every sighting is of unknown state; list the states.")
+        states, events = _meanings(named)
         return Grammar(
             name="multievent",
+            descriptions=described(
+                states,
+                events | {self.unknown: "seen, state unknown"},
+                transition=_MOVING,
+                initial="the share of a state among newly marked animals",
+                assignment="the chance that the state of an animal that is seen is recorded",
+            ),
             states=[*living, DEAD],
             events=["0", *named, self.unknown],
             initial={**dict.fromkeys(living[:-1], "initial"), living[-1]: REST},
@@ -79,6 +91,14 @@ class Multievent(Multistate):
             ],
             per_unit_time=["survival"],
         )
+
+
+def _meanings(named: dict[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+    """Only the user knows what the states are."""
+    states = {
+        state: f"alive, in the state that the data call {event}" for event, state in named.items()
+    }
+    return states, {event: f"seen in state {state}" for event, state in named.items()}
 
 
 def _move(living: list[str]) -> Rows:

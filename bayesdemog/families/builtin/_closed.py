@@ -1,6 +1,6 @@
 """A closed population: nobody is born, dies or moves."""
 
-from bayesdemog.families.builtin._recipe import Data, Recipe
+from bayesdemog.families.builtin._recipe import Data, Recipe, described
 from bayesdemog.families.grammar import REST, Grammar
 
 
@@ -10,6 +10,11 @@ class Closed(Recipe):
     def declare(self, data: Data) -> Grammar:
         return Grammar(
             name="closed",
+            descriptions=described(
+                {"alive": "present throughout"},
+                {"1": "caught"},
+                detection="the chance of being caught on an occasion",
+            ),
             states=["alive"],
             events=["0", "1"],
             first_state={"1": "alive"},

@@ -1,6 +1,6 @@
 """Females at a colony, and their young: the two models of Schwarz et al. (2013)."""
 
-from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, survive
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, described, survive
 from bayesdemog.families.grammar import REST, Grammar, Rows
 
 # For each state, what formulas call it, and whether she has been seen with young.
@@ -32,6 +32,24 @@ class Colony(Recipe):
             breed[arrived] = {"breeder": "reproduction", f"{new}nonbreeder": REST}
         return Grammar(
             name="colony",
+            descriptions=described(
+                {
+                    "breeder": "inside, with young",
+                    "nonbreeder": "inside, without young",
+                    "outside": "outside the study area",
+                    "new nonbreeder": "inside, and never yet seen with young",
+                    "new outside": "outside, and never yet seen with young",
+                },
+                {
+                    "1": "seen inside, with young",
+                    "2": "seen inside, without young",
+                    "3": "seen outside",
+                },
+                emigration="the chance that a female inside the study area is outside next time",
+                returning="the chance that a female outside the study area is inside next time",
+                reproduction="the chance that a female inside the study area has young",
+                detection="the chance that a female outside the study area is seen",
+            ),
             states=[*_STATES, DEAD],
             events=["0", "1", "2", "3"],
             first_state={"1": "breeder", "2": "new nonbreeder", "3": "new outside"},
@@ -57,6 +75,17 @@ class Offspring(Recipe):
     def declare(self, data: Data) -> Grammar:
         return Grammar(
             name="offspring",
+            descriptions=described(
+                {"alive": "the young is alive", DEAD: "the young is dead"},
+                {
+                    "0": "the mother is not seen",
+                    "1": "the mother is seen with her young",
+                    "2": "the mother is seen alone",
+                },
+                mother_detection="the chance that the mother of a living young is seen",
+                bereaved_detection="the chance that the mother of a dead young is seen",
+                detection="the chance that a living young is seen when its mother is",
+            ),
             states=["alive", DEAD],
             events=["0", "1", "2"],
             first_state={"1": "alive"},

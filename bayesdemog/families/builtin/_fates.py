@@ -3,9 +3,12 @@
 from typing import ClassVar, Literal
 
 from bayesdemog.data.fates import AT_RISK, DEATH_CODE
-from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, survive
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, described, survive
 from bayesdemog.families.extensions import FOUND
 from bayesdemog.families.grammar import CONTINUES, EXPOSED, REST, Grammar, Rows
+
+_STATES = {"alive": "alive, wherever it is", DEAD: "dead", FOUND: "newly dead, and reported"}
+_RINGED = {"0": "not reported", "1": "marked and released", DEATH_CODE: "reported dead"}
 
 
 class RingRecovery(Recipe):
@@ -18,6 +21,7 @@ class RingRecovery(Recipe):
             return _brownie()
         return Grammar(
             name="recovery",
+            descriptions=described(_STATES, _RINGED),
             states=["alive", DEAD],
             events=["0", "1"],
             first_state={"1": "alive"},
@@ -37,6 +41,11 @@ def _brownie() -> Grammar:
     }
     return Grammar(
         name="recovery",
+        descriptions=described(
+            _STATES | {unknown: "not reported in the last interval"},
+            _RINGED,
+            recovery="the chance that a living animal dies in an interval and is reported",
+        ),
         states=["alive", DEAD, FOUND, unknown],
         events=["0", "1", DEATH_CODE],
         first_state={"1": "alive"},
@@ -62,6 +71,10 @@ class KnownFate(Recipe):
             steps = [{"alive": {"alive": EXPOSED, away: REST}}, *steps, {away: {"alive": 1.0}}]
         return Grammar(
             name=self._NAME,
+            descriptions=described(
+                _STATES | {FOUND: "died since the last check"},
+                {"0": "not checked", "1": "alive at a check", DEATH_CODE: "found dead, or failed"},
+            ),
             states=["alive", DEAD, FOUND],
             events=["0", "1", DEATH_CODE],
             first_state={"1": "alive"},

@@ -1,13 +1,14 @@
 """What the built-in families have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bayesdemog.base import Settings
 from bayesdemog.families.grammar import REST, Grammar, Rows
 
 DEAD = "dead"
+GONE = "dead, or gone for good"
 
 
 class Data(NamedTuple):
@@ -35,3 +36,18 @@ def survive(living: Sequence[str]) -> Rows:
 def detect(living: Sequence[str]) -> Rows:
     """Give the step in which each state is missed, or is seen and keeps its label."""
     return {state: {state: "detection", "0": REST} for state in living}
+
+
+def described(
+    states: Mapping[str, str], events: Mapping[str, str], **parameters: str
+) -> dict[str, dict[str, str]]:
+    """Give a family's descriptions, with those that all families share."""
+    usual = {
+        "survival": "the chance of surviving one unit of time",
+        "detection": "the chance that a living animal is seen on an occasion",
+    }
+    return {
+        "states": {DEAD: GONE, **states},
+        "events": {**events},
+        "parameters": usual | parameters,
+    }

@@ -13,7 +13,7 @@ from bayesdemog.data.histories import (
     pattern_bits,
     pattern_name,
 )
-from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, survive
+from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, described, survive
 from bayesdemog.families.grammar import REST, Grammar, Rows, check_known
 
 # With more periods, the patterns that the data lack are pooled into one event.
@@ -51,6 +51,14 @@ class Robust(Recipe):
         rules = [{"parameter": "detection", "where": where, "value": 0} for where in absent]
         return Grammar(
             name="robust",
+            descriptions=described(
+                {"inside": "in the study area", "outside": "away for the time being"},
+                _patterns(seen["events"], numbered(n)),
+                detection="the chance that an animal inside is seen on a secondary occasion",
+                emigration="the chance of being away on the next primary occasion"
+                + ", for an animal inside" * (away != "emigration"),
+                staying_away="the chance that an animal that is away stays away",
+            ),
             states=[*living, DEAD],
             first_state=None if self.huggins else dict.fromkeys(seen["events"][1:], "inside"),
             initial={"inside": 1.0} if self.huggins else None,
@@ -83,6 +91,17 @@ class MultieventRobust(Recipe):
             change["prebreeder"] = {"breeder": "recruitment", "prebreeder": REST}
         return Grammar(
             name="multievent_robust",
+            descriptions=described(
+                {
+                    "prebreeder": "yet to breed",
+                    "breeder": "breeding this season",
+                    "nonbreeder": "skipping this season",
+                },
+                _patterns(seen["events"], list(self.periods)),
+                detection="the chance that an available animal is seen in a capture period",
+                breeding="the chance that an animal that has bred breeds in the next season",
+                recruitment="the chance that a prebreeder breeds on the next occasion",
+            ),
             states=[*living, DEAD],
             first_state=self._first_states(seen["events"][1:]),
             transition=[survive(living), change],
@@ -106,6 +125,15 @@ class MultieventRobust(Recipe):
             if "prebreeder" in states
             or ("breeder" in states and not (is_ever_shown and "nonbreeder" in states))
         }
+
+
+def _patterns(events: Sequence[str], periods: Sequence[str]) -> dict[str, str]:
+    texts = {OTHER: "seen in a pattern of periods that the data lack"}
+    for event in events:
+        if bits := pattern_bits(event, periods):
+            seen = [name for k, name in enumerate(periods) if bits >> k & 1]
+            texts[event] = f"seen in period{'s' * (len(seen) > 1)} {', '.join(seen)}"
+    return texts
 
 
 def _capture_periods(

@@ -8,6 +8,13 @@ from bayesdemog.families.grammar import JOINING_PARAMETER, REST, Grammar
 
 MARKED = "marked"
 _LEVELS = {"no": "unmarked", "yes": "marked"}
+_PARAMETERS = {
+    "entry": "the share of all animals ever present that join in an interval",
+    "recruits": "the number of newcomers in an interval, for each animal present before it",
+    "seniority": "the chance that an animal present was there on the occasion before",
+    "growth": "the factor by which the population grows in an interval",
+    "initial": "the share of a state among the animals that join",
+}
 
 
 def with_entry(family: Grammar, form: str) -> Grammar:
@@ -33,6 +40,7 @@ def with_entry(family: Grammar, form: str) -> Grammar:
         table["fixed"] = [*(table["fixed"] or ()), {"parameter": "survival", "value": 1.0}]
 
     split = Split(Grammar(**table), MARKED, _LEVELS)
+    split.describe(parameters=_PARAMETERS)
     split.begin(lambda state: {split.label(state, "no"): 1.0})
     table = split.finish(
         {event: event for event in family.events},

@@ -27,6 +27,8 @@ def with_mixture(family: Grammar, options: Mixture) -> Grammar:
     shares = {level: f"share_{level}" for level in levels[:-1]} | {levels[-1]: REST}
     refuse_parameters(family, shares.values())
     split.begin(lambda state: {split.label(state, level): x for level, x in shares.items()})
+    texts = {x: f"the share of new animals in hidden class {k}" for k, x in shares.items()}
+    split.describe(parameters={name: text for name, text in texts.items() if name != REST})
     usual = "detection" if "detection" in family.parameters else "survival"
     split.table["ordered"] = (split.table["ordered"] or {}) | {options.ordered_by or usual: MIXTURE}
     events = {event: event for event in family.events}
@@ -46,6 +48,8 @@ def with_partly_known(family: Grammar, trait: str, levels: Sequence[str]) -> Gra
     refuse_parameters(family, names)
     shares = dict(zip(levels, [*names, REST], strict=True))
     split.begin(lambda state: {split.label(state, level): x for level, x in shares.items()})
+    texts = (f"the share of new animals whose {trait} is {level}" for level in levels)
+    split.describe(parameters=dict(zip(names, texts, strict=False)))
     dealt = (label for row in split.table["start"][-1].values() for label in row)
     split.table["start"].append({label: {label: AGREES} for label in dealt})
     events = {event: event for event in family.events}
@@ -55,6 +59,7 @@ def with_partly_known(family: Grammar, trait: str, levels: Sequence[str]) -> Gra
 def with_trap_dependence(family: Grammar) -> Grammar:
     """Add the trait `previous`: seen or missed on the occasion before."""
     split = Split(family, PREVIOUS, {"missed": "missed", "seen": "seen"})
+    split.describe({level: f"{level} on the occasion before" for level in ("missed", "seen")})
     split.begin(lambda state: {split.label(state, "missed"): 1.0})
     return split.finish(
         {event: event for event in family.events},

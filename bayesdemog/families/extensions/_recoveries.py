@@ -15,6 +15,7 @@ from bayesdemog.families.grammar import (
     Step,
     check_known,
     ends,
+    with_defaults,
 )
 
 FOUND = "found dead"
@@ -52,6 +53,10 @@ def with_fidelity(family: Grammar, dead: str) -> Grammar:
     levels = {level: level for level in (_RESIDENT, _EMIGRANT)}
     split = Split(family, "residence", levels, seen=[_RESIDENT])
     split.begin(lambda state: {split.label(state, _RESIDENT): 1.0})
+    split.describe(
+        {_RESIDENT: "has not emigrated", _EMIGRANT: "until it left for good"},
+        parameters={"fidelity": "the chance that a survivor stays in the study area"},
+    )
     after = _death_steps(family, dead)[-1] + 1
     choose: Rows = {}
     for label in _reached(family.transition[:after], split.living, gone_states(family)):
@@ -73,7 +78,12 @@ def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Gra
         raise BayesdemogError(f"the family has a label '{taken}' already. Rename that one.")
     gone = gone_states(family)
     living = [state for state in family.states if state not in gone]
-    table: dict[str, Any] = family.declaration.model_dump()
+    table = with_defaults(
+        family.declaration.model_dump(),
+        states={FOUND: "newly dead, and reported"},
+        events={event: "reported dead"},
+        parameters={"reporting": "the chance that a death is reported"},
+    )
     dying: dict[str, str] = {}  # by new label, the one whose state and traits it keeps
     steps: list[Rows] = []
     waiting: Rows = {}

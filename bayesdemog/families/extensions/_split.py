@@ -4,7 +4,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from bayesdemog.base import BayesdemogError
-from bayesdemog.families.grammar import Grammar, Row, Rows, Step, split_labels
+from bayesdemog.families.grammar import (
+    Grammar,
+    Row,
+    Rows,
+    Step,
+    descriptions_of,
+    split_labels,
+    with_defaults,
+)
 
 
 class Split:
@@ -37,6 +45,7 @@ class Split:
         self._family, self._trait, self._levels = family, trait, levels
         self._gone, self._seen = gone_states(family), seen or list(levels)
         self._origin: dict[str, tuple[str, str]] = {}
+        self._meanings: Mapping[str, str] = {}
         self.living = [state for state in family.states if state not in self._gone]
         self.table: dict[str, Any] = family.declaration.model_dump() | {
             "states": [self.label(s, level) for level in levels for s in self.living] + self._gone,
@@ -116,7 +125,20 @@ class Split:
             "after_event": after or None,
         }
         table["traits"] = self._traits(_labels_in(table))
-        return Grammar(**table)
+        texts = descriptions_of(family)["states"]
+        states = {
+            new: f"{texts.get(old, old)}; {self._meanings.get(level, levels[level])}"
+            for new, (old, level) in self._origin.items()
+            if new in table["states"]
+        }
+        return Grammar(**with_defaults(table, states=states))
+
+    def describe(
+        self, levels: Mapping[str, str] | None = None, **labels: Mapping[str, str]
+    ) -> None:
+        """Say what the levels mean, and the `states`, `events` and `parameters` that are new."""
+        self._meanings = levels or {}
+        self.table.update(with_defaults(self.table, **labels))
 
     def _traits(self, present: set[str]) -> dict[str, dict[str, str]]:
         origin = self._origin

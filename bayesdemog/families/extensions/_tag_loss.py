@@ -6,10 +6,16 @@ from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Label, Settings, within
 from bayesdemog.families.extensions._split import Split, refuse_parameters
-from bayesdemog.families.grammar import REST, Grammar, Row, Rows, check_known
+from bayesdemog.families.grammar import REST, Grammar, Row, Rows, check_known, descriptions_of
 
 _TAGLESS = "tagless"
 _ONE, _TWO = "1", "2"
+_PARAMETERS = {
+    "tag_loss": "the chance of losing a tag in one unit of time",
+    "last_tag_loss": "the chance of losing the only tag that is left, in one unit of time",
+    "retagging": "the chance that an animal seen with one tag gets another",
+    "single_tagged": "the share of new animals that get one tag only",
+}
 
 
 class TagLoss(Settings):
@@ -56,6 +62,16 @@ def with_tag_loss(family: Grammar, options: TagLoss) -> Grammar:
 
     events = {event: event for event in family.events}
     events |= {code: event for codes in (one_tag, retagged) for event, code in codes.items()}
+    texts = descriptions_of(family)["events"]
+    split.describe(
+        states={_TAGLESS: "has lost both tags, and cannot be recognised"},
+        events={
+            code: f"{texts.get(event, f'as {event}')}; {tags}"
+            for codes, tags in ((one_tag, "with one tag"), (retagged, "with one tag, and retagged"))
+            for event, code in codes.items()
+        },
+        parameters=_PARAMETERS,
+    )
     renewed = set(retagged.values())
     return split.finish(events, record, lambda event, tags: _TWO if event in renewed else tags)
 

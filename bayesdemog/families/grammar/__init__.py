@@ -1,6 +1,6 @@
 """States, events, and the steps between them.
 
-Read in this order: `_declaration`, `_steps`, `_grammar`, `_family`.
+Read in this order: `_declaration`, `_steps`, `_grammar`, `_descriptions`, `_family`.
 """
 
 from bayesdemog.families.grammar._declaration import (
@@ -13,11 +13,19 @@ from bayesdemog.families.grammar._declaration import (
     SWITCHES,
     WATCHED,
     Declaration,
+    Descriptions,
     Fixed,
     Form,
     Row,
     Rows,
     split_labels,
+)
+from bayesdemog.families.grammar._descriptions import (
+    check_descriptions,
+    descriptions_of,
+    glossary,
+    merged,
+    with_defaults,
 )
 from bayesdemog.families.grammar._family import Family, family_of, grammar_of
 from bayesdemog.families.grammar._grammar import Grammar
@@ -35,6 +43,7 @@ __all__ = [
     "WATCHED",
     "Cell",
     "Declaration",
+    "Descriptions",
     "Family",
     "Fixed",
     "Form",
@@ -42,9 +51,14 @@ __all__ = [
     "Row",
     "Rows",
     "Step",
+    "check_descriptions",
     "check_known",
+    "descriptions_of",
     "ends",
     "family_of",
+    "glossary",
     "grammar_of",
+    "merged",
     "split_labels",
+    "with_defaults",
 ]

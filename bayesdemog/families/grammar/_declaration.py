@@ -41,6 +41,14 @@ class Fixed(Settings):
     value: Annotated[Number, Field(ge=0, le=1)]
 
 
+class Descriptions(Settings):
+    """What the labels mean, in a few words each. Only reports and displays use them."""
+
+    states: dict[Label, str] = Field(default_factory=dict)
+    events: dict[Label, str] = Field(default_factory=dict)
+    parameters: dict[str, str] = Field(default_factory=dict)
+
+
 class Declaration(Settings):
     """See `Family`."""
 
@@ -60,6 +68,7 @@ class Declaration(Settings):
     own_logit: list[str] | None = None
     deaths: list[Label] | None = None
     joining: Form | None = None  # the form of entry; see `with_entry`
+    descriptions: Descriptions = Descriptions()
 
 
 def split_labels(key: str) -> list[str]:

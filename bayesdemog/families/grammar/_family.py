@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayesdemog.base import listing
+from bayesdemog.base import listing, notebook_html, within
+from bayesdemog.families.grammar._descriptions import check_descriptions, glossary
 from bayesdemog.families.grammar._grammar import Grammar
 
 _Steps = Sequence[Mapping[Any, Mapping[Any, str | float]]]
@@ -52,6 +53,9 @@ class Family:
         intervals are not all 1.
     name : str, optional
         What the family is called in printed models.
+    descriptions : dict, optional
+        Under ``states``, ``events`` and ``parameters``, a few words for each label. The
+        report uses them, as in ``{"states": {"PB": "prebreeder"}}``.
 
     Attributes
     ----------
@@ -86,6 +90,7 @@ class Family:
         fixed: Sequence[Mapping[str, Any]] | None = None,
         per_unit_time: Sequence[str] | None = None,
         name: str = "custom",
+        descriptions: Mapping[str, Mapping[Any, str]] | None = None,
     ) -> None:
         table = {
             "name": name,
@@ -101,8 +106,11 @@ class Family:
             "ordered": ordered,
             "fixed": fixed,
             "per_unit_time": per_unit_time,
+            "descriptions": descriptions or {},
         }
-        self._hold(Grammar(**table))
+        self._hold(grammar := Grammar(**table))
+        with within("family"):
+            check_descriptions(grammar.declaration.descriptions, [grammar])
 
     def _hold(self, grammar: Grammar) -> None:
         self._grammar, self.name, self.parameters = grammar, grammar.name, grammar.parameters
@@ -117,6 +125,9 @@ class Family:
             for name, table in self._grammar.traits.items()
             if name != "state"
         )
+
+    def _repr_html_(self) -> str:
+        return notebook_html(f"Family '{self.name}'", *glossary(self._grammar).values())
 
 
 def family_of(grammar: Grammar) -> Family:

@@ -145,7 +145,7 @@ class Values:
         if not as_logs:
             return pieces
         rows, given = np.atleast_2d(pieces, probabilities)
-        is_safe = (rows > SMALLEST_PLAIN_RESULT).all(axis=1)
+        is_safe = np.asarray((rows > SMALLEST_PLAIN_RESULT).all(axis=1))
         np.log(rows, out=rows, where=is_safe[:, None])
         for k in np.flatnonzero(~is_safe):
             rows[k] = _tiny_pieces(np.append(given[k], np.zeros(self._n_steps)), *self._packed)

@@ -288,7 +288,7 @@ def trace_histories(
 
     for h in range(n_histories):
         c = classes[h]
-        first, last = np.int64(firsts[c]), np.int64(lasts[c])
+        first, last = firsts[c] + 0, lasts[c] + 0  # which widens them, as numba has its counters
         history, moves, looks = events[h], moved[c], observed[c]
         seen = last
         while history[seen] <= NOT_SEEN:

@@ -78,12 +78,12 @@ def doubts_without_entry(fit: Fitted, remarks: set[str], n_states: int) -> list[
     if MARKED_ONLY in remarks:
         found.append(
             "Only young animals, or only some states, seem to be marked. If so, these numbers "
-            "count marked animals only, and not the whole population."
+            "count marked animals only, and not the whole population. Report them as such."
         )
     if PART_SURVEYED in remarks:
         found.append(
             "On some occasions only part of the animals were looked for, and only that part is "
-            "counted. The column note says where."
+            "counted. The column note says where; compare only like occasions."
         )
     initial = model.parameters.get("initial")
     if initial and n_states > 1 and "time" not in initial.variables:
@@ -107,7 +107,8 @@ def doubts_with_entry(fit: Fitted, is_identified: bool) -> list[str]:
     if is_identified and MARKED in used and is_timed and "period" not in model.family.traits:
         found.append(
             "With a marking effect, free detections or entry by time would leave abundance "
-            "unidentified. Here it rests on the form of the formulas, which the data cannot test."
+            "unidentified. Here it rests on the form of the formulas, which the data cannot test. "
+            "Compare the abundance under other formulas."
         )
     if fit.has_draws and (is_mixed or MARKED in used):
         found.append(

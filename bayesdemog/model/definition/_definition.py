@@ -31,7 +31,7 @@ from bayesdemog.model.design import (
 from bayesdemog.model.priors import check_tags, describe_prior, find_sharing
 
 DENSITY = "density"  # the size of the population, which an integrated model supplies
-_FOR_PREDICTIONS = ["parameter", "class", "t", "state", "to", "fixed"]
+_FOR_PREDICTIONS = ["parameter", "rest", "class", "t", "state", "to", "fixed"]
 
 
 class Definition:

@@ -229,7 +229,7 @@ def _in_row_space(terms: list[Columns], is_new: Flags) -> Flags:
     while len(outside):
         step = -(-len(outside) // _ROWS_AT_ONCE)
         rows = np.hstack([x.matrix[outside[::step]].toarray() / x.spread for x in terms])
-        factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
         _, sizes, directions = np.linalg.svd(factor)
         away = distances(directions[(sizes > 1e-10 * sizes[0]).sum() :])
         outside = np.delete(outside, slice(None, None, step))

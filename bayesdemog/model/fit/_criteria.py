@@ -7,9 +7,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Flags, Floats, in_threads, listing
+from bayesdemog.base import BayesdemogError, Flags, Floats, in_threads, listing, notebook_html
 from bayesdemog.model.definition import CORRELATION, FURTHER, Likelihood
 from bayesdemog.model.fit._smoothing import left_out
 from bayesdemog.model.marginal import OwnEffects, affordable_draws, own_groups
@@ -26,13 +27,20 @@ FLATTERING = (
 
 
 class _Printed:
-    def __repr__(self) -> str:
+    def _shown(self) -> tuple[dict[str, Any], list[str]]:
         values = {x.name: getattr(self, x.name) for x in fields(self) if x.repr}  # type: ignore[arg-type]
-        numbers = (f"{k} {x:.2f}" for k, x in values.items() if isinstance(x, float))
-        counts = (f"{k} {x}" for k, x in values.items() if isinstance(x, int))
-        lines = [f"{type(self).__name__.upper()}: {', '.join([*numbers, *counts])}"]
-        lines += [values["conditional_on"]] if values.get("conditional_on") else []
-        return "\n".join(lines + [f"Warning: {text}" for text in values.get("warnings", ())])
+        numbers = {k: x for kind in (float, int) for k, x in values.items() if isinstance(x, kind)}
+        remarks = [values["conditional_on"]] if values.get("conditional_on") else []
+        return numbers, remarks + [f"Warning: {text}" for text in values.get("warnings", ())]
+
+    def __repr__(self) -> str:
+        numbers, remarks = self._shown()
+        texts = (f"{k} {x:.2f}" if isinstance(x, float) else f"{k} {x}" for k, x in numbers.items())
+        return "\n".join([f"{type(self).__name__.upper()}: {', '.join(texts)}", *remarks])
+
+    def _repr_html_(self) -> str:
+        numbers, remarks = self._shown()
+        return notebook_html(type(self).__name__.upper(), pd.DataFrame([numbers]), *remarks)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

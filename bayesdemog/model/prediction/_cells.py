@@ -132,7 +132,7 @@ class _Cells:
             warnings.warn(
                 f"The data on {name} have {key} from {seen.min():g} to {seen.max():g}, so the "
                 f"rate at {listing(map(label_text, outside), 5)} is an extrapolation: it rests on "
-                "the formula's shape alone.",
+                "the formula's shape alone. Say so, or keep within the data.",
                 BayesdemogWarning,
                 stacklevel=2,
             )

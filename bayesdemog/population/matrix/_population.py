@@ -15,6 +15,7 @@ from bayesdemog.base import (
     BayesdemogError,
     BayesdemogWarning,
     Expression,
+    notebook_html,
     suggestion,
     summarise,
     table_text,
@@ -460,17 +461,22 @@ class Population:
             matrix_model_of(other).long_run,
         )
 
-    def __repr__(self) -> str:
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
         n = self._model.sampling.n
         head = (
             f"Population of {len(self.stages)} stages and {len(self._model.cycle.reported)} rates"
         )
         table = self.summary().reset_index()
-        lines = [
-            head + f", {n:,} draws" * (n > 1),
-            table_text(table if n > 1 else table.iloc[:, :2]),
-        ]
-        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+        notes = [f"Note: {note}" for note in self.notes]
+        return head + f", {n:,} draws" * (n > 1), table if n > 1 else table.iloc[:, :2], notes
+
+    def __repr__(self) -> str:
+        heading, table, notes = self._shown()
+        return "\n".join([heading, table_text(table), *notes])
+
+    def _repr_html_(self) -> str:
+        heading, table, notes = self._shown()
+        return notebook_html(heading, table, *notes)
 
 
 def _declare(table: dict[str, Any], options: dict[str, Any], remarks: list[Doubt]) -> MatrixModel:

@@ -22,6 +22,7 @@ from bayesdemog.base import (
     label_text,
     limits,
     listing,
+    notebook_html,
     suggestion,
     summarise,
     table_text,
@@ -103,6 +104,9 @@ class Projection:
 
     def __repr__(self) -> str:
         return table_text(summarise(self.total).reset_index(), 30)
+
+    def _repr_html_(self) -> str:
+        return notebook_html("Projected total", summarise(self.total).reset_index())
 
 
 def project(

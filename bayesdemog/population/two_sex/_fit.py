@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.optimize import brentq, least_squares
 from scipy.special import chdtri
 
-from bayesdemog.base import BayesdemogError, Floats, listing, table_text
+from bayesdemog.base import BayesdemogError, Floats, listing, notebook_html, table_text
 from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, summarise_draws
 from bayesdemog.model.inference import SamplerSettings, light_compiling, pymc_sampler
 from bayesdemog.population.two_sex._counts_likelihood import COUNTS, memory, residuals
@@ -57,6 +57,10 @@ class TwoSexFit:
         return "\n".join(
             [table_text(self.table.reset_index()), *(f"Warning: {x}" for x in self.warnings)]
         )
+
+    def _repr_html_(self) -> str:
+        said = (f"Warning: {x}" for x in self.warnings)
+        return notebook_html("Fit of the two-sex model", self.table.reset_index(), *said)
 
 
 def _unpack(point: Any) -> tuple[Values, Any]:

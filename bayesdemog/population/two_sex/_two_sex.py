@@ -16,6 +16,7 @@ from bayesdemog.base import (
     Seed,
     Settings,
     Whole,
+    notebook_html,
     suggestion,
     validate,
 )
@@ -286,6 +287,10 @@ class TwoSex:
             f"Two-sex model: growth rate {self.growth_rate:.4f}, sex ratio {self.sex_ratio:.2f}, "
             f"critical harem size {self.critical_harem_size:.3f}"
         )
+
+    def _repr_html_(self) -> str:
+        figures = {x: getattr(self, x) for x in ("growth_rate", "sex_ratio", "critical_harem_size")}
+        return notebook_html("Two-sex model", pd.DataFrame([figures]))
 
 
 def parameters_of(model: TwoSex) -> Parameters:

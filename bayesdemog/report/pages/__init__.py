@@ -10,13 +10,13 @@ from bayesdemog.report.pages._ecosystems import (
     predation_contents,
 )
 from bayesdemog.report.pages._fits import comparison_contents, fit_contents, study_contents
-from bayesdemog.report.pages._integrated import Findings, integrated_contents
+from bayesdemog.report.pages._integrated import IntegratedTables, integrated_contents
 from bayesdemog.report.pages._page import Contents, Origin, render
 from bayesdemog.report.pages._populations import population_contents, two_sex_contents
 
 __all__ = [
     "Contents",
-    "Findings",
+    "IntegratedTables",
     "Origin",
     "comparison_contents",
     "energetics_contents",

@@ -7,9 +7,23 @@ import pandas as pd
 
 from bayesdemog.base import listing
 from bayesdemog.ecosystem.energetics import Energetics, Runs, burn_in_of
+from bayesdemog.report.findings import energetics_findings, network_findings, predation_findings
 from bayesdemog.report.pages._methods import SOFTWARE
 from bayesdemog.report.pages._page import Contents, Listing, Table
-from bayesdemog.report.panels import intervals, lines_panel, response_panel, runs_panel
+from bayesdemog.report.panels import (
+    POINTS,
+    Panel,
+    intervals,
+    lines_panel,
+    response_panel,
+    runs_panel,
+)
+
+_BY_AGE = "The share of a cohort that reaches each age, in the simulation and in the field."
+_BY_SEASON = {
+    "share_taken": ("share of the young", "The share of the young that predators took."),
+}
+_NEEDED = "predators", "The predators of this kind that it takes to eat those young."
 
 
 def energetics_contents(
@@ -21,6 +35,8 @@ def energetics_contents(
     sizes = baseline.data.sizes
     parameters = model.parameters.table().astype({"value": str}).reset_index()
     return Contents(
+        findings=energetics_findings(overview, sizes["replicate"]),
+        assurances=["The model is a reconstruction, and some of its values were fitted."],
         results=[
             "These populations are simulated. Each figure is a mean over the replicates, and a "
             "trend is in percent a year. Any p is of Welch's test against the baseline, on the "
@@ -29,7 +45,9 @@ def energetics_contents(
             [runs_panel(name, x, counts) for name, x in runs.items()],
             []
             if survivorship is None
-            else [lines_panel("Survivorship", survivorship, "share of newborn alive", "age")],
+            else [
+                lines_panel("Survivorship", _BY_AGE, survivorship, "share of newborn alive", "age")
+            ],
             *(
                 Table(f"Life history: {name}", x.summary().reset_index(), folded=True)
                 for name, x in runs.items()
@@ -55,12 +73,20 @@ def energetics_contents(
 
 def predation_contents(table: pd.DataFrame, folders: Sequence[str]) -> Contents:
     """Report each season's predation, from a table by ``season`` and ``quantity``."""
+
+    def panel(name: str, rows: pd.DataFrame) -> Panel:
+        axis, caption = _BY_SEASON.get(name, _NEEDED)
+        title = name.replace("_", " ").capitalize()
+        return intervals(title, f"{caption} {POINTS}", list(rows["season"]), rows, axis, 0)
+
     panels = [
-        intervals(name.replace("_", " ").capitalize(), list(rows["season"]), rows, "", 0)
+        panel(str(name), rows)
         for name, rows in table.dropna().groupby(table["quantity"].astype(str), sort=False)
-        if name == "share_taken" or name.startswith("predators")
+        if name == "share_taken" or str(name).startswith("predators")
     ]
     return Contents(
+        findings=predation_findings(table),
+        assurances=["Each fit's own report has its checks against the data."],
         results=[panels, Table("By season", table)],
         data=[f"Each fit has its own folder and report: {listing(folders, 40)}."],
         methods="We carried the daily survival of an age at which the young are safe onward, and "
@@ -78,6 +104,7 @@ def network_contents(
     shares = pd.DataFrame([{"network": name, **x.attrs} for name, x in responses.items()])
     observed = listing(f"{node} {sign:+d}" for node, sign in press["observed"].items())
     return Contents(
+        findings=network_findings(responses, pressed),
         results=[
             f"The long-run response of each node to a sustained {pressed}.",
             [response_panel(f"Network {name}", x) for name, x in responses.items()],

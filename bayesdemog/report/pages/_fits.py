@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,11 +12,22 @@ from bayesdemog.base import BayesdemogError, Draws, label_text, listing
 from bayesdemog.data.fates import KNOWN_FATE, NEST
 from bayesdemog.data.histories import Records, describe, facts_by_name
 from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
+from bayesdemog.families.grammar import descriptions_of, glossary
 from bayesdemog.model.abundance import Counting
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
+from bayesdemog.report.findings import (
+    INTERVALS,
+    checked,
+    comparison_findings,
+    converged,
+    failed_check,
+    fit_findings,
+    rejection,
+    study_findings,
+)
 from bayesdemog.report.pages._abundance import abundance_blocks, abundance_sentences
-from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
+from bayesdemog.report.pages._methods import SOFTWARE, data_words, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
 from bayesdemog.report.pages._terms import scale_of
 from bayesdemog.report.panels import (
@@ -43,7 +54,12 @@ _NAMES = {
     "divergences": "Divergences (none is good)",
     "sampling_seconds": "Seconds of sampling",
 }
-_Checked = tuple[list[Block], list[str]]  # what to show, and what failed
+
+
+class _Checked(NamedTuple):
+    shown: list[Block]
+    failed: Sequence[str] = ()
+    n_checks: int = 0
 
 
 def _data(histories: Records, remarks: Sequence[str]) -> list[Block]:
@@ -62,7 +78,13 @@ def _scale(model: Definition) -> str:
 
 def _model(model: Definition, with_priors: bool) -> list[Block]:
     formulas, priors = model.described()
+    labels = glossary(model.family)
     return [
+        *(
+            Table(kind.capitalize(), table)
+            for kind, table in labels.items()
+            if table["meaning"].any()
+        ),
         Table(f"Formulas, on {_scale(model)}", formulas),
         Table("Priors", priors) if with_priors else "",
         [state_panel(model.family)],
@@ -84,11 +106,8 @@ def _rates(fit: Results) -> list[Block]:
     has_slopes = any(x.is_numeric or x.is_random for x in fit.model.likelihood.terms)
     return [
         f"{len(summary):,} rates were estimated. A transition goes by the occasion that it leaves."
-        + f" The data do not settle some of them ({notes}); by year or age, those are hollow."
-        * bool(len(flagged)),
+        + f" The data do not settle some of them ({notes})." * bool(len(flagged)),
         rate_panels(fit, parameters) + [curve_panel(fit, *pair) for pair in curves],
-        "A curve has any random effects at zero, and other covariates at their means."
-        * bool(curves),
         Table("Share of the yearly variance that covariates explain", fit.variance_explained()),
         *tables,
         Table(
@@ -114,7 +133,7 @@ def _classical_tests(model: Definition, multistate: bool) -> _Checked:
     try:
         found = classical_tests(model.histories, multistate=multistate)
     except BayesdemogError as error:
-        return [f"There are no classical tests. {error}"], []
+        return _Checked([f"There are no classical tests. {error}"])
     tested, allowed = (
         ("multistate model with all rates by state and time", "3G.SR")
         if multistate
@@ -130,24 +149,24 @@ def _classical_tests(model: Definition, multistate: bool) -> _Checked:
     # A model with groups or ages may well explain what the tests find.
     is_covered = used <= {"time", "trend", "state", "to", *model.covariates}
     p = found.tests["p"]["overall"]
-    failed = f"U-CARE's tests reject this model (p = {p:.1g}), so its intervals are too narrow."
-    return blocks, [failed] * bool(is_covered and p < _REJECTED_BELOW)
+    failed = [rejection(p)] * bool(is_covered and p < _REJECTED_BELOW)
+    return _Checked(blocks, failed, int(is_covered and pd.notna(p)))
 
 
 def _predictive_checks(fit: Results) -> _Checked:
     if fit.model.histories.n_animals * fit.model.histories.n_occasions > _MOST_CHECKED:
-        return ["These data are large, so run bayesdemog.check_predictions yourself."], []
+        return _Checked(["These data are large, so run bayesdemog.check_predictions yourself."])
     try:
         checks = predictive_checks(fit, Draws(draws=_CHECK_DRAWS, seed=0))
     except BayesdemogError as error:
-        return [f"There are no predictive checks. {error}"], []
+        return _Checked([f"There are no predictive checks. {error}"])
     flags = checks.table[checks.table["flag"] != ""]
     blocks: list[Block] = [
         f"The data are set beside {_CHECK_DRAWS} sets that were simulated from the fit. p is the "
         "share of those that lie above the data. A p near 0 or 1 means a lot, and any other less.",
-        check_panels(checks),
+        check_panels(checks, descriptions_of(fit.model.family)["events"]),
     ]
-    return blocks, [f"A predictive check fails: {flag}." for flag in flags["flag"]]
+    return _Checked(blocks, list(map(failed_check, flags["flag"])), len(checks.table))
 
 
 def _checks(fit: Results) -> _Checked:
@@ -158,19 +177,22 @@ def _checks(fit: Results) -> _Checked:
     is_multistate &= not family.declaration.deaths
     found = [_classical_tests(fit.model, is_multistate)] if is_cjs or is_multistate else []
     found += [] if is_cjs and fit.method == "ml" else [_predictive_checks(fit)]
-    blocks = [block for some, _ in found for block in some]
-    return [*_figures(fit), *blocks], [text for _, failed in found for text in failed]
+    return _Checked(
+        [*_figures(fit), *(block for x in found for block in x.shown)],
+        [text for x in found for text in x.failed],
+        sum(x.n_checks for x in found),
+    )
 
 
-def _survivorship(fit: Results, stated: Span | None) -> list[Block]:
+def _survivorship(fit: Results, stated: Span | None) -> tuple[list[Block], pd.DataFrame | None]:
     """Give the curve and its end: as asked for, or else for known fates and nests."""
     if stated is None and fit.model.family.name not in KNOWN_FATE_FAMILIES:
-        return []
+        return [], None
     try:
         curve, ends = (span_table(fit, stated or Span(), x) for x in (True, False))
     except BayesdemogError as error:
-        return [f"There is no survivorship curve. {error}"]
-    return [[survivorship_panel(curve)], Table("Survival over a span", ends)]
+        return [f"There is no survivorship curve. {error}"], None
+    return [[survivorship_panel(curve)], Table("Survival over a span", ends)], ends
 
 
 def fit_contents(
@@ -181,17 +203,22 @@ def fit_contents(
     counting: Counting | None = None,
 ) -> Contents:
     """Report one fit."""
-    checks, failed = _checks(fit)
+    checks, (survivorship, spans) = _checks(fit), _survivorship(fit, span)
     counting = counting or (Counting() if fit.has_entry else None)
-    numbers = abundance_blocks(fit, fit.census(counting.by)) if counting else []
+    census = fit.census(counting.by) if counting else None
     priors = "The priors were as listed above. " * (fit.method == "nuts")
     return Contents(
-        failed_checks=failed,
-        results=[*_rates(fit), *_survivorship(fit, span)],
-        abundance=numbers,
+        findings=[
+            f"The data are {data_words(fit.model)}. {INTERVALS}",
+            *fit_findings(fit, census, spans),
+        ],
+        assurances=[converged(fit), checked(checks.n_checks, len(checks.failed))],
+        failed_checks=checks.failed,
+        results=[*_rates(fit), *survivorship],
+        abundance=abundance_blocks(fit, census) if census else [],
         data=_data(fit.model.histories, remarks),
         model=_model(fit.model, fit.method == "nuts"),
-        checks=checks,
+        checks=checks.shown,
         methods=f"{model_sentences(fit.model)} {priors}{fit_sentences(fit)} "
         f"{abundance_sentences(fit, counting)}{SOFTWARE}",
         inputs={"SHA-256 of the data as read": data_hash},
@@ -215,6 +242,7 @@ def comparison_contents(
     ]
     return replace(
         own,
+        findings=[*comparison_findings(table, varied), *own.findings],
         warnings=failures,
         results=[*results, *own.results],
         methods=f"We compared {len(table)} models, taking {way} of alternative formulas for "
@@ -237,6 +265,7 @@ def study_contents(
     truth = "drawn from the priors" if is_calibration else "as stated"
     way = "NUTS" if method == "nuts" else "maximum likelihood"
     return Contents(
+        findings=study_findings(figures, rates),
         warnings=failures,
         results=[facts, recovery_panels(rates) + ranks, Table("Rates", rates)],
         data=["All data are simulated. This is one set.", *_data(model.histories, [])],

@@ -14,13 +14,14 @@ from bayesdemog.population.integrated.results import (
     WalkPosterior,
     by_draw,
 )
+from bayesdemog.report.findings import checked, failed_check, integrated_findings, sampled
 from bayesdemog.report.pages._fits import fit_contents
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
 from bayesdemog.report.panels import Panel, ltre_panel, numbers_panel, yearly_panel
 
 
-class Findings(NamedTuple):
+class IntegratedTables(NamedTuple):
     """The tables of an integrated analysis, each with `estimate`, `lower` and `upper`."""
 
     headline: pd.DataFrame
@@ -47,23 +48,28 @@ class Findings(NamedTuple):
 
 
 def integrated_contents(
-    fit: JointPosterior | WalkPosterior, found: Findings, remarks: Sequence[str],
+    fit: JointPosterior | WalkPosterior, found: IntegratedTables, remarks: Sequence[str],
     hashes: Mapping[str, str],
 ) -> Contents:  # fmt: skip
     """Open with the counts, the numbers and the forecast; then say what drove the change."""
     counts = pd.Series(fit.counts.values, fit.counts.years.rename("year"), name="count")
     panels = [numbers_panel(fit, found.forecast)]
     panels += [] if found.ltre is None else [ltre_panel(found.ltre)]
-    results: list[Block] = [panels, *_drivers(found), found.facts, *found.notes]
+    results: list[Block] = [panels, found.facts, *found.notes]
     results += [_by_year(fit, found), *_tables(fit, found)]
     data: list[Block] = [Table("Counts", counts.dropna().reset_index(), folded=True)]
     parts, priors = (fit.joint if isinstance(fit, JointPosterior) else fit.walk).described()
     model: list[Block] = [Table("The population", parts), Table("Its priors", priors)]
     checks: list[Block] = [Table("Checks of the population", found.checks.reset_index())]
-    failed = [f"A predictive check fails: {x}." for x in found.checks["flag"] if x]
+    failed = [failed_check(x) for x in found.checks["flag"] if x]
+    findings = integrated_findings(found.headline, fit.counts.years[-1], found.forecast)
+    findings += [f"{key}: {x}." for key, x in found.facts.items() if key.startswith("Chance")]
+    findings += _drivers(found)
     if isinstance(fit, WalkPosterior):
         figures = {key.replace("_", " "): x for key, x in fit.statistics.items()}
         return Contents(
+            findings=findings,
+            assurances=[sampled(fit.statistics), checked(len(found.checks), len(failed))],
             failed_checks=failed,
             results=results,
             data=data,
@@ -76,9 +82,15 @@ def integrated_contents(
     for name, table in fit.joint.broods.items():
         years = fit.model.histories.occasions[table["time"].astype(int)]
         data.append(Table(f"Broods for the {name}", table.assign(time=years), folded=True))
+    failed = list(dict.fromkeys([*failed, *own.failed_checks]))
+    misfit = f"The model fails {len(failed)} of its checks against the data."
     return replace(
         own,
-        failed_checks=list(dict.fromkeys([*failed, *own.failed_checks])),
+        assurances=own.assurances
+        if failed == list(own.failed_checks)
+        else [own.assurances[0], misfit],
+        findings=[*findings, *own.findings[1:]],
+        failed_checks=failed,
         results=[*results, *own.results],
         data=[*own.data, *data],
         model=[*model, *own.model],
@@ -89,7 +101,7 @@ def integrated_contents(
     )
 
 
-def _drivers(found: Findings) -> list[Block]:
+def _drivers(found: IntegratedTables) -> list[str]:
     if found.ltre is None or not (whole := found.ltre["estimate"].sum()) > 0:
         return []
     shares = found.ltre["estimate"] / whole
@@ -101,7 +113,7 @@ def _drivers(found: Findings) -> list[Block]:
     ]
 
 
-def _by_year(fit: JointPosterior | WalkPosterior, found: Findings) -> list[Panel]:
+def _by_year(fit: JointPosterior | WalkPosterior, found: IntegratedTables) -> list[Panel]:
     panels = [yearly_panel("Realised growth", {"": found.growth}, "next total / this total", 1)]
     stages = {str(k): x.droplevel("stage") for k, x in found.numbers.groupby("stage", sort=False)}
     panels += [yearly_panel("Numbers by stage", stages, "animals")] * (len(stages) > 1)
@@ -117,7 +129,7 @@ def _by_year(fit: JointPosterior | WalkPosterior, found: Findings) -> list[Panel
     return panels
 
 
-def _tables(fit: JointPosterior | WalkPosterior, found: Findings) -> list[Block]:
+def _tables(fit: JointPosterior | WalkPosterior, found: IntegratedTables) -> list[Block]:
     coefficients = fit.population_table.round({"ess_bulk": 0})
     blocks: list[Block] = [
         Table("Coefficients of the population; slopes are on the log scale", coefficients)

@@ -22,10 +22,18 @@ _DATA = {
 }
 
 
+def data_words(model: Definition) -> str:
+    """Say what the data are."""
+    data = model.histories
+    return (
+        f"{_DATA[data.kind].format(f'{data.n_animals:,}')} on {data.n_occasions} occasions "
+        f"({label_text(data.occasions[0])} to {label_text(data.occasions[-1])})"
+    )
+
+
 def model_sentences(model: Definition) -> str:
     """Say what was modelled, and how."""
-    data, family = model.histories, model.family
-    formulas = []
+    family, formulas = model.family, []
     for name, parameter in model.parameters.items():
         texts = [f"{x.formula.text}{f' for {x.key}' * bool(x.key)}" for x in parameter.parts]
         texts[-1] += " (on the log scale)" * (model.rates_of(name).is_ratio and texts != ["1"])
@@ -36,8 +44,7 @@ def model_sentences(model: Definition) -> str:
                 f"{name} was constant" if texts == ["1"] else f"{name} ~ {', '.join(texts)}"
             )
     return (
-        f"We analysed {_DATA[data.kind].format(f'{data.n_animals:,}')} on {data.n_occasions} "
-        f"occasions ({label_text(data.occasions[0])} to {label_text(data.occasions[-1])}) with a "
+        f"We analysed {data_words(model)} with a "
         f"hidden Markov capture-recapture model of the {family.name} family, with "
         f"{len(family.states)} states and {len(family.events)} events. "
         f"{likelihood_clause(model)}, and the hidden states were summed out by the "

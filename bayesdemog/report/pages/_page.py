@@ -14,9 +14,11 @@ import pandas as pd
 
 from bayesdemog._version import __version__
 from bayesdemog.base import library_versions, spelled
-from bayesdemog.report.panels import WIDTH, Panel
+from bayesdemog.report.findings import verdict, with_remedy
+from bayesdemog.report.panels import WIDTH, Panel, told_apart
 
-_LONGEST_OPEN, _LONGEST = 30, 500  # rows of a table
+_LONGEST_OPEN, _LONGEST = 30, 2000  # rows of a table
+_PAPER, _LETTER, _LONGEST_UNBROKEN = 505, 0.58, 25  # points; a letter, in the font's size; letters
 _STYLE = {"font.size": 9.5, "svg.fonttype": "none", "svg.hashsalt": "bayesdemog"}
 _drawing = threading.Lock()  # Matplotlib's settings are global, and a Dask worker has threads
 
@@ -45,6 +47,8 @@ Block = str | Mapping[str, Any] | Sequence[Panel] | Table | Listing
 class Contents:
     """What an analysis has to say, by section. One that is empty is left out."""
 
+    findings: Sequence[str] = ()
+    assurances: Sequence[str] = ()  # on convergence and on fit, whether good or bad
     warnings: Sequence[str] = ()
     failed_checks: Sequence[str] = ()
     results: Sequence[Block] = ()
@@ -54,6 +58,14 @@ class Contents:
     checks: Sequence[Block] = ()
     methods: str = ""
     inputs: Mapping[str, str] = field(default_factory=dict)  # their hashes
+
+    def doubts(self, found: Sequence[str]) -> list[str]:
+        """List the warnings that were `found` before, and its own, each with its next step."""
+        return [*found, *self.warnings, *map(with_remedy, self.failed_checks)]
+
+    def verdict(self, found: Sequence[str]) -> str:
+        """Say how far the findings can be trusted."""
+        return verdict(self.assurances, len(self.doubts(found)))
 
 
 class Origin(NamedTuple):
@@ -79,7 +91,8 @@ def _image(panel: Panel) -> dict[str, str]:
         drawn = io.BytesIO()
         # savefig would draw it twice.
         FigureCanvasSVG(figure).print_svg(drawn, metadata=dict.fromkeys(["Date", "Creator"]))
-    return {"title": panel.title, "data": base64.b64encode(drawn.getvalue()).decode()}
+    data = base64.b64encode(drawn.getvalue()).decode()
+    return {"title": panel.title, "caption": panel.caption, "data": data}
 
 
 def _laid_out(block: Block) -> dict[str, Any]:
@@ -90,16 +103,31 @@ def _laid_out(block: Block) -> dict[str, Any]:
     if isinstance(block, Mapping):
         return {"facts": spelled(pd.DataFrame([block], dtype=object), 3).iloc[0].to_dict()}
     if not isinstance(block, Table):
-        return {"images": [_image(panel) for panel in block]}
+        return {"images": [_image(panel) for panel in told_apart(block)]}
     rows = block.rows.head(_LONGEST).infer_objects().round({"ess_bulk": 0})
     cells = spelled(rows, 3)
     return {
         "caption": block.caption,
         "columns": [(x, pd.api.types.is_numeric_dtype(rows[x])) for x in cells],
         "rows": cells.to_numpy().tolist(),
+        "printed_size": _printed_size(cells),
         "n_rows": len(block.rows),
         "folded": block.folded or len(rows) > _LONGEST_OPEN,
     }
+
+
+def _printed_size(cells: pd.DataFrame) -> float:
+    """Give the size of the letters, in points, at which all columns fit on a sheet."""
+
+    def unbroken(text: str, is_heading: bool) -> int:
+        wraps = is_heading or len(text) > _LONGEST_UNBROKEN
+        return max(map(len, text.split() if wraps else [text]), default=0)
+
+    widths = [
+        max(1.1 * unbroken(str(name), True), *(unbroken(x, False) for x in column.unique()))
+        for name, column in cells.items()
+    ]
+    return round(min(8, _PAPER / (_LETTER * sum(widths) + 0.7 * len(widths) + 1)), 1)
 
 
 @cache
@@ -111,7 +139,7 @@ def _template() -> Any:
 
 
 def render(contents: Contents, origin: Origin, found: Sequence[str]) -> str:
-    """Give the page, with the warnings that were `found` at its top."""
+    """Give the page, which opens with the findings and the warnings that were `found`."""
     facts = {"Command": origin.command, "Seed": origin.seed, **contents.inputs}
     facts["SHA-256 of the whole job"] = origin.fingerprint
     facts["Versions"] = ", ".join(f"{name} {x}" for name, x in library_versions().items())
@@ -132,6 +160,8 @@ def render(contents: Contents, origin: Origin, found: Sequence[str]) -> str:
     return _template().render(
         title=origin.title,
         version=__version__,
-        warnings=[*found, *contents.warnings, *contents.failed_checks],
+        findings=contents.findings,
+        verdict=contents.verdict(found),
+        warnings=contents.doubts(found),
         sections={name: blocks for name, blocks in laid_out.items() if blocks},
     )

@@ -9,9 +9,11 @@ from bayesdemog.base import listing
 from bayesdemog.model.fit import Results
 from bayesdemog.population.matrix import Population
 from bayesdemog.population.two_sex import TwoSex, TwoSexFit, parameters_of
+from bayesdemog.report.findings import converged, population_findings, sampled, two_sex_findings
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
 from bayesdemog.report.panels import (
+    POINTS,
     elasticity_panel,
     growth_panel,
     intervals,
@@ -40,7 +42,8 @@ def population_contents(
     panels = [growth_panel(population)] if n > 1 else []
     if len(scenarios) > 1:
         growths = pd.DataFrame([x.summary().loc["growth_rate"] for x in scenarios.values()])
-        panels.append(intervals("Scenarios", list(scenarios), growths, "growth rate λ", 1))
+        caption = f"The growth rate under each scenario; the upright line is no change. {POINTS}"
+        panels.append(intervals("Scenarios", caption, list(scenarios), growths, "growth rate λ", 1))
     for of in ("total", "births") if projected else ():
         panels.append(projection_panel(projected, of, counts if of == counted else None))
     panels += [elasticity_panel(population)] if len(rates) else []
@@ -90,6 +93,11 @@ def population_contents(
         "the draws."
     )
     return Contents(
+        findings=population_findings(scenarios, tables),
+        assurances=[
+            *dict.fromkeys(map(converged, fits.values())),
+            "Each fit's own report has its checks against the data." * bool(fits),
+        ],
         results=results,
         data=data or ["The rates are stated in the file, and no data were read."],
         model=[
@@ -126,7 +134,8 @@ def two_sex_contents(
     results: list[Block] = [Table("At the stated parameters", pd.DataFrame(rows, columns=columns))]
     if projections:
         pups = pd.DataFrame({name: x["pups"] for name, x in projections.items()})
-        results.append([lines_panel("Projected pups", pups, "pups")])
+        caption = "The pups born each year under each scenario, at the stated parameters."
+        results.append([lines_panel("Projected pups", caption, pups, "pups")])
     methods = (
         "We used a stage-structured model of both sexes, in which births follow the "
         f"'{parameters_of(model).mating}' mating function of the adult females and of the males "
@@ -134,6 +143,7 @@ def two_sex_contents(
     )
     data: list[Block] = ["The parameters are stated in the file, and no data were read."]
     checks: list[Block] = []
+    assurances = []
     if fit and counts is not None:
         table = fit.table.round({"ess_bulk": 0}).reset_index()
         results.append(
@@ -142,7 +152,7 @@ def two_sex_contents(
             )
         )
         data = [
-            [lines_panel("Counts", counts, "animals")],
+            [lines_panel("Counts", "The counts that the model was fitted to.", counts, "animals")],
             Table("Counts", counts.reset_index(), True),
         ]
         methods += (
@@ -152,17 +162,16 @@ def two_sex_contents(
             methods += "maximum likelihood, and report 95% profile intervals."
         else:
             methods += "NUTS, and report posterior medians and equal-tailed 95% intervals."
-            checks = [
-                {
-                    "Largest R-hat": table["r_hat"].max(),
-                    "Smallest bulk ESS": table["ess_bulk"].min(),
-                }
-            ]
+            r_hat, ess = table["r_hat"].max(), table["ess_bulk"].min()
+            checks = [{"Largest R-hat": r_hat, "Smallest bulk ESS": ess}]
+            assurances = [sampled({"max_r_hat": r_hat if r_hat > 0 else None, "min_ess_bulk": ess})]
     priors = (
         "Priors: growth rate LogNormal(0, 0.2); survivals uniform below it; -1 / exponent "
         "Uniform(0, 1); expansion LogNormal(1, 1); Jeffreys's for the variances."
     )
     return Contents(
+        findings=two_sex_findings(models, fit),
+        assurances=assurances,
         results=results,
         data=data,
         model=[_flat(parameters_of(model).model_dump()), priors * bool(checks)],

@@ -14,7 +14,7 @@ from bayesdemog.report.panels._checks import (
 )
 from bayesdemog.report.panels._diagram import state_panel
 from bayesdemog.report.panels._integrated import ltre_panel, numbers_panel, yearly_panel
-from bayesdemog.report.panels._panel import WIDTH, Panel, arrange, intervals
+from bayesdemog.report.panels._panel import POINTS, WIDTH, Panel, arrange, intervals, told_apart
 from bayesdemog.report.panels._populations import (
     elasticity_panel,
     growth_panel,
@@ -27,6 +27,7 @@ from bayesdemog.report.panels._rates import curve_panel, curved_along, rate_pane
 from bayesdemog.report.panels._survivorship import survivorship_panel
 
 __all__ = [
+    "POINTS",
     "WIDTH",
     "Panel",
     "abundance_panels",
@@ -50,5 +51,6 @@ __all__ = [
     "runs_panel",
     "state_panel",
     "survivorship_panel",
+    "told_apart",
     "yearly_panel",
 ]

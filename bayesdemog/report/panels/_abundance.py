@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdemog.model.abundance import ALL, EVER
 from bayesdemog.report.panels import _panel
-from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel
+from bayesdemog.report.panels._panel import COLOURS, MARKERS, POINTS, Panel
 
 _MOST_SERIES, _MOST_PANELS, _MOST_ROWS = 4, 6, 24
 
@@ -29,12 +29,15 @@ def abundance_panels(table: pd.DataFrame) -> list[Panel]:
     for low in range(0, min(len(series), _MOST_SERIES * _MOST_PANELS), _MOST_SERIES):
         some = series[low : low + _MOST_SERIES]
         height = _panel.with_legend(len(some) * (len(series) > 1))
-        panels.append(
-            Panel("Animals present", partial(_draw, some, order, len(series) > 1), height)
-        )
+        caption = f"{POINTS} It counts the unseen too. The data do not settle any hollow one."
+        draw = partial(_draw, some, order, len(series) > 1)
+        panels.append(Panel("Animals present", caption, draw, height))
     if len(ever := ever.tail(_MOST_ROWS)):
         axis = "animals, with 95% interval"
-        panels.append(_panel.intervals("Animals ever present", list(ever["name"]), ever, axis))
+        caption = f"All that were there on any occasion, seen or not. {POINTS}"
+        panels.append(
+            _panel.intervals("Animals ever present", caption, list(ever["name"]), ever, axis)
+        )
     return panels
 
 

@@ -1,6 +1,6 @@
 """Predictive checks, comparisons, decoded histories and simulation studies."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,9 @@ from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
 _MOST_EVENTS, _MOST_MODELS, _MOST_ANIMALS = 4, 20, 20
 
 
-def check_panels(checks: PredictiveChecks) -> list[Panel]:
+def check_panels(
+    checks: PredictiveChecks, meanings: Mapping[str, str] | None = None
+) -> list[Panel]:
     """Give where the data lie among the replicates, and the counts of the commonest events."""
     table, draws, events = checks.table, checks.draws, checks.events
     excess = (draws["observed"] - draws["replicated"]).to_pandas()
@@ -36,10 +38,22 @@ def check_panels(checks: PredictiveChecks) -> list[Panel]:
         _panel.legend(axes, [(points, "data"), (line, "model, 95% range")])
 
     totals = events["observed"].groupby("event", sort=False).sum()
-    return [_panel.intervals("Predictive checks", labels, figures, axis, 0)] + [
-        Panel(f"Resightings as event {code}", partial(counts, events.xs(code, level="event")), 3.2)
-        for code in totals[totals > 0].nlargest(_MOST_EVENTS).index
-    ]
+
+    def of_event(code: str) -> Panel:
+        meaning = (meanings or {}).get(code)
+        caption = f"Event {code}: {meaning}. " * bool(meaning) + (
+            "The points count the marked animals with this event, and the band is what the model "
+            "expects. Many points outside it mean a poor fit."
+        )
+        rows = events.xs(code, level="event")
+        return Panel(f"Event {code} by occasion", caption, partial(counts, rows), 3.2)
+
+    caption = (
+        "Each row measures the data in one way, against sets simulated from the model. The model "
+        "fits where the line crosses zero; p is then between 0.025 and 0.975."
+    )
+    overview = _panel.intervals("Predictive checks", caption, labels, figures, axis, 0)
+    return [overview, *map(of_event, totals[totals > 0].nlargest(_MOST_EVENTS).index)]
 
 
 def comparison_panel(table: pd.DataFrame, labels: Sequence[object]) -> Panel:
@@ -52,7 +66,11 @@ def comparison_panel(table: pd.DataFrame, labels: Sequence[object]) -> Panel:
     )
     title = f"The best {len(shown)} of {len(table)} models" if len(shown) < len(table) else "Models"
     axis = f"worse in {criterion.removeprefix('elpd_').upper().replace('CC', 'Cc')} by, ± 1 se"
-    return _panel.intervals(title, labels[: len(shown)], pd.DataFrame(limits), axis, 0)
+    caption = (
+        "The best model is at zero. A line is one standard error to each side, so a model within "
+        "two of those from zero predicts about as well."
+    )
+    return _panel.intervals(title, caption, labels[: len(shown)], pd.DataFrame(limits), axis, 0)
 
 
 def history_panel(decoding: Decoding, animals: Sequence[object] | None) -> Panel:
@@ -88,7 +106,10 @@ def history_panel(decoding: Decoding, animals: Sequence[object] | None) -> Panel
         _panel.name_rows(axes, list(names[rows]))
         _panel.legend(axes, entries)
 
-    return Panel("Events, over the probability of each state", draw, 1.7 + 0.36 * len(rows))
+    caption = "Each row is an animal. A bar is split by the chance of each state on that occasion."
+    return Panel(
+        "Events, over the probability of each state", caption, draw, 1.7 + 0.36 * len(rows)
+    )
 
 
 def rank_panel(replicates: pd.DataFrame, parameter: str) -> Panel:
@@ -100,7 +121,11 @@ def rank_panel(replicates: pd.DataFrame, parameter: str) -> Panel:
         axes.axhline(len(ranks) / RANK_BINS, color=GREY, linestyle="--")
         axes.set(xlabel="rank of the truth among the draws", ylabel="rates, over all replicates")
 
-    return Panel(parameter, draw, 2.4)
+    caption = (
+        "If the intervals are right, the bars are level with the dashed line. A U shape means that "
+        "they are too narrow, and a slope means bias."
+    )
+    return Panel(f"Ranks of the true {parameter}", caption, draw, 2.4)
 
 
 def recovery_panels(rates: pd.DataFrame) -> list[Panel]:
@@ -117,9 +142,10 @@ def recovery_panels(rates: pd.DataFrame) -> list[Panel]:
         _panel.legend(axes, entries)
 
     height = _panel.with_legend(len(groups))
+    bias = partial(draw, "bias", "estimate minus truth", 0)
+    coverage = partial(draw, "coverage", "share of intervals with the truth", 0.95)
+    each = "Each point is a rate, over all the simulated sets."
     return [
-        Panel("Bias", partial(draw, "bias", "estimate minus truth", 0), height),
-        Panel(
-            "Coverage", partial(draw, "coverage", "share of intervals with the truth", 0.95), height
-        ),
+        Panel("Bias", f"{each} On the line, its estimates are right on average.", bias, height),
+        Panel("Coverage", f"{each} Far below the line, its intervals mislead.", coverage, height),
     ]

@@ -59,5 +59,9 @@ def state_panel(family: Grammar) -> Panel:
 
     title, numbered = f"States of {family.name}", [f"{x} ({k})" for k, x in enumerate(states, 1)]
     if len(states) <= _MOST_BOXES:
-        return Panel(title, boxes, 1.5 if len(states) <= 2 else 3.4)
-    return Panel(title, grid, rows_height(numbered))
+        caption = "An arrow is a move that an animal can make from one occasion to the next."
+        return Panel(title, caption, boxes, 1.5 if len(states) <= 2 else 3.4)
+    caption = (
+        "A square means that an animal can move from the state of its row to that of its column."
+    )
+    return Panel(title, caption, grid, rows_height(numbered))

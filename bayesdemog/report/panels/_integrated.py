@@ -35,14 +35,24 @@ def numbers_panel(fit: JointPosterior | WalkPosterior, forecast: pd.DataFrame | 
         axes.set(ylabel="animals in the counted stages", ylim=(0, 1.04 * top))
         _panel.legend(axes, entries)
 
-    return Panel("Counts, numbers and forecast, with 95% range", draw, _panel.with_legend(3))
+    caption = (
+        "The points are the counts, and the line is the true number behind them. The band to the "
+        "right of the upright line holds 95% of the futures."
+    )
+    return Panel(
+        "Counts, numbers and forecast, with 95% range", caption, draw, _panel.with_legend(3)
+    )
 
 
 def ltre_panel(table: pd.DataFrame) -> Panel:
     """Give each part of the variance of growth, the largest first."""
     shown = table[table["sd"] > 0].sort_values("estimate", ascending=False)
     axis = "part of the variance of yearly growth"
-    return _panel.intervals("What drove the change", list(shown.index), shown, axis, 0)
+    caption = (
+        "How much of the variation in growth between years each rate caused. Unlike an elasticity, "
+        f"that depends on how much the rate varied. {_panel.POINTS}"
+    )
+    return _panel.intervals("What drove the change", caption, list(shown.index), shown, axis, 0)
 
 
 def yearly_panel(title: str, tables: dict[str, pd.DataFrame], axis: str, mark: float = 0) -> Panel:
@@ -59,4 +69,6 @@ def yearly_panel(title: str, tables: dict[str, pd.DataFrame], axis: str, mark: f
         axes.set_ylabel(_panel.plain(axis))
         _panel.legend(axes, entries if len(entries) > 1 else [])
 
-    return Panel(title, draw, _panel.with_legend(len(names)))
+    caption = "A line joins the yearly estimates, and its band is the 95% interval."
+    caption += " Above the grey line the population grew." * (mark == 1)
+    return Panel(title, caption, draw, _panel.with_legend(len(names)))

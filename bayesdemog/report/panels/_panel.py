@@ -1,8 +1,9 @@
 """A plot is a list of panels. Users get them in one figure, and a report lays each out alone."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,15 @@ MARKERS = "os^Dv<>P"
 GREY = "#767676"
 WIDTH, HEIGHT = 4.6, 3.0  # inches
 _MOST_TICKS = 12
+POINTS = "A point is an estimate, and its line the 95% interval."
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes."""
+    """One pair of axes. A report puts the caption, which says how to read it, below."""
 
     title: str
+    caption: str
     draw: Callable[[Any], object]
     height: float = HEIGHT
 
@@ -96,8 +99,9 @@ def rows_height(labels: Sequence[object]) -> float:
 
 
 def intervals(
-    title: str, labels: Sequence[object], table: pd.DataFrame, axis: str, mark: float | None = None
-) -> Panel:
+    title: str, caption: str, labels: Sequence[object], table: pd.DataFrame, axis: str,
+    mark: float | None = None,
+) -> Panel:  # fmt: skip
     """Give a row for each label, with its `estimate` from `lower` to `upper`."""
 
     def draw(axes: Any) -> None:
@@ -112,7 +116,7 @@ def intervals(
         axes.locator_params(axis="x", nbins=5)
         axes.set_xlabel(plain(axis))
 
-    return Panel(title, draw, rows_height(labels))
+    return Panel(title, caption, draw, rows_height(labels))
 
 
 def band(axes: Any, x: Any, figures: Iterable[Any], number: int) -> Any:
@@ -121,6 +125,17 @@ def band(axes: Any, x: Any, figures: Iterable[Any], number: int) -> Any:
     colour, dashes = COLOURS[number % len(COLOURS)], ("-", "--", "-.", ":")[number % 4]
     axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
     return axes.plot(x, centre, dashes, color=colour)[0]
+
+
+def told_apart(panels: Sequence[Panel]) -> list[Panel]:
+    """Number the panels that continue each other under one title."""
+    totals, seen = Counter(x.title for x in panels), Counter[str]()
+    found = []
+    for panel in panels:
+        seen[title := panel.title] += 1
+        part = f" ({seen[title]} of {totals[title]})" * (totals[title] > 1)
+        found.append(replace(panel, title=title + part))
+    return found
 
 
 def arrange(panels: Sequence[Panel], figure: Any) -> Any:
@@ -135,6 +150,6 @@ def arrange(panels: Sequence[Panel], figure: Any) -> Any:
         size = 1.2 * WIDTH * columns, 1.15 * sum(heights)
         figure = pyplot.figure(figsize=size, layout="constrained")
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
-    for k, panel in enumerate(panels):
+    for k, panel in enumerate(told_apart(panels)):
         panel.put(figure.add_subplot(grid[divmod(k, columns)]))
     return figure

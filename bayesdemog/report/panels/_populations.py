@@ -29,7 +29,11 @@ def growth_panel(population: Population) -> Panel:
         axes.locator_params(axis="x", nbins=6)
         axes.spines["left"].set_visible(False)
 
-    return Panel(f"Growth rate: {(draws < 1).mean():.1%} of draws are below 1", draw)
+    caption = (
+        "The values that the uncertainty in the vital rates allows. Left of the line, the "
+        "population declines in the long run."
+    )
+    return Panel(f"Growth rate: {(draws < 1).mean():.1%} of draws are below 1", caption, draw)
 
 
 def elasticity_panel(population: Population) -> Panel:
@@ -37,7 +41,10 @@ def elasticity_panel(population: Population) -> Panel:
     table = population.summary("rates").loc["elasticity"]
     shown = table.sort_values("estimate", key=abs, ascending=False).head(_MOST_RATES)
     some = f": the largest {len(shown)} of {len(table)}" * (len(shown) < len(table))
-    return _panel.intervals(f"Elasticities{some}", list(shown.index), shown, "elasticity of λ", 0)
+    caption = f"The percent by which λ changes if a rate rises by 1%. {_panel.POINTS}"
+    return _panel.intervals(
+        f"Elasticities{some}", caption, list(shown.index), shown, "elasticity of λ", 0
+    )
 
 
 def _add_counts(axes: Any, counts: Counts, place: Mapping[Any, float]) -> list[tuple[Any, str]]:
@@ -64,10 +71,16 @@ def projection_panel(tables: Mapping[str, pd.DataFrame], of: str, counts: Counts
         _panel.legend(axes, entries if len(entries) > 1 else [])
 
     title = f"Projected {'births' if of == 'births' else 'numbers'}, with 95% range"
-    return Panel(title, draw, _panel.with_legend(len(tables) + 1))
+    caption = (
+        "A line is the mean of the projections, and its band holds 95% of them. They assume that "
+        "the rates stay as they were, whatever the density."
+    )
+    return Panel(title, caption, draw, _panel.with_legend(len(tables) + 1))
 
 
-def lines_panel(title: str, table: pd.DataFrame, axis: str, along: str = "year") -> Panel:
+def lines_panel(
+    title: str, caption: str, table: pd.DataFrame, axis: str, along: str = "year"
+) -> Panel:
     """Give a line for each column of a table, on a log scale if they differ much."""
 
     def draw(axes: Any) -> None:
@@ -83,7 +96,7 @@ def lines_panel(title: str, table: pd.DataFrame, axis: str, along: str = "year")
             axes.yaxis.set_minor_formatter("")
         _panel.legend(axes, entries if len(entries) > 1 else [])
 
-    return Panel(title, draw, _panel.with_legend(table.shape[1]))
+    return Panel(title, caption, draw, _panel.with_legend(table.shape[1]))
 
 
 def runs_panel(title: str, runs: Runs, counts: Counts) -> Panel:
@@ -102,7 +115,8 @@ def runs_panel(title: str, runs: Runs, counts: Counts) -> Panel:
         axes.set_ylim(bottom=0)
         _panel.legend(axes, entries)
 
-    return Panel(title, draw, _panel.with_legend(2))
+    caption = "Each grey line is one simulated population, and the blue one is their mean."
+    return Panel(title, caption, draw, _panel.with_legend(2))
 
 
 def response_panel(title: str, table: pd.DataFrame) -> Panel:
@@ -125,4 +139,8 @@ def response_panel(title: str, table: pd.DataFrame) -> Panel:
         axes.set(xlim=(0, 1), xlabel="share of stable matrices")
         _panel.legend(axes, entries)
 
-    return Panel(title, draw, _panel.rows_height(list(table.index)) + 0.3)
+    caption = (
+        "Each bar splits the stable matrices by the node's response. If it is of one colour, the "
+        "signs of the links settle the response; if it is half and half, their sizes do."
+    )
+    return Panel(title, caption, draw, _panel.rows_height(list(table.index)) + 0.3)

@@ -1,7 +1,7 @@
 """A fit's rates by year, age or state, and along a covariate."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, distinct, label_text, suggestion
+from bayesdemog.families.grammar import descriptions_of
 from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.definition import Predictor
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results
 from bayesdemog.report.panels import _panel
-from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain
+from bayesdemog.report.panels._panel import COLOURS, MARKERS, POINTS, Panel, plain
 
 # The first that a rate has is its x axis.
 _AXES = ("time", "age", "cohort", "trend", "since_marking")
@@ -122,24 +123,54 @@ def _series_panels(
     series, panels = _series(table, keys, x), []
     for chosen in np.array_split(np.arange(len(series)), -(-len(series) // _MOST_SERIES)):
         some = [series[k] for k in chosen]
-        title = parameter + f": {some[0].name}" * bool(len(some) == 1 and some[0].name)
-        height = _panel.with_legend(len(some) * (len(some) > 1))
-        panels.append(
-            Panel(
-                title, partial(_draw_series, some, x, name, order, _scale(fit, parameter)), height
-            )
+        shared = {
+            k: v for k, v in some[0].labels.items() if all(y.labels.get(k) == v for y in some)
+        }
+        title = f"{parameter} by {name}" + f": {_Series(shared, table).name}" * bool(shared)
+        caption = _caption(fit, parameter, some) + (
+            " An interval goes by the occasion that it leaves."
+            * (x == "time" and _is_transition(fit, parameter))
         )
+        height = _panel.with_legend(len(some) * (len(some) > 1))
+        states = {state for y in some for state in y.labels.get("state", ())}
+        draw = partial(_draw_series, some, x, name, order, _scale(fit, parameter))
+        panels.append(Panel(title, caption + _key(fit, states), draw, height))
     return panels
 
 
-def _spread(parameter: str, table: pd.DataFrame) -> Panel:
+def _is_transition(fit: Results, parameter: str) -> bool:
+    return any(c.parameter == parameter for x in fit.model.family.transition for c in x.cells)
+
+
+def _meaning(fit: Results, parameter: str) -> str:
+    """Give a sentence on what a parameter is, with a space after it; or nothing."""
+    text = descriptions_of(fit.model.family)["parameters"].get(parameter, "").rstrip(".")
+    return f"{text[:1].upper()}{text[1:]}. " * bool(text)
+
+
+def _caption(fit: Results, parameter: str, series: Sequence[_Series]) -> str:
+    few = [x.rows for x in series if len(x.rows) <= _MOST_POINTS]
+    shown = POINTS if few else "A line joins the estimates, and its band is the 95% interval."
+    hollow = " The data do not settle the hollow ones." * any((x["note"] != "").any() for x in few)
+    return f"{_meaning(fit, parameter)}{shown}{hollow}"
+
+
+def _key(fit: Results, states: Collection[str]) -> str:
+    """Spell out the states that a panel names, with a space before; or nothing."""
+    texts = descriptions_of(fit.model.family)["states"]
+    known = [f"{x}: {texts[x]}" for x in texts if x in states]
+    return f" {'; '.join(known)}." * bool(known)
+
+
+def _spread(fit: Results, parameter: str, table: pd.DataFrame) -> Panel:
     counts, edges = np.histogram(table["estimate"].dropna(), 30)
 
     def draw(axes: Any) -> None:
         axes.hist(edges[:-1], edges, weights=counts, color=COLOURS[0])
         axes.set(xlabel="estimated probability", ylabel="number of rates")
 
-    return Panel(f"{parameter}: all {len(table):,} rates", draw)
+    caption = "The rates are too many to label, so each bar counts the estimates that fall in it."
+    return Panel(f"{parameter}: all {len(table):,} rates", _meaning(fit, parameter) + caption, draw)
 
 
 def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
@@ -159,11 +190,11 @@ def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
                 > (_MOST_PANELS * _MOST_SERIES if x else _MOST_ROWS)
                 and own
             ):
-                panels.append(_spread(parameter, table))
+                panels.append(_spread(fit, parameter, table))
             elif not x or table[x].nunique() == 1 or len(table) <= 2:
                 names = (_named(row) for row in table[keys].to_dict("records") or [{}])
                 labels = [f"{parameter}: {name}" if name else parameter for name in names]
-                loose.append(table[_FIGURES].assign(label=labels))
+                loose.append(table.filter([*_FIGURES, "state"]).assign(label=labels))
             else:
                 panels += _series_panels(fit, parameter, table, own, str(x))
     rows = pd.concat(loose) if loose else pd.DataFrame()
@@ -171,7 +202,13 @@ def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
     parts = (rows.iloc[k : k + _MOST_ROWS] for k in range(0, len(rows), _MOST_ROWS))
     has_ratios = any(fit.model.rates_of(x).is_ratio for x in parameters)
     words = f"{'rate' if has_ratios else 'probability'}, with 95% interval"
-    return panels + [_panel.intervals(title, list(x["label"]), x, words) for x in parts]
+
+    def by_row(rows: pd.DataFrame) -> Panel:
+        states = set(rows["state"].dropna()) if "state" in rows else set()
+        caption = f"Each row is a rate. {POINTS}{_key(fit, states)}"
+        return _panel.intervals(title, caption, list(rows["label"]), rows, words)
+
+    return panels + list(map(by_row, parts))
 
 
 def curved_along(fit: Results, parameter: str) -> list[str]:
@@ -236,4 +273,8 @@ def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
 
     some = f" ({len(chosen)} of {len(groups)} classes)" * (len(chosen) < len(groups))
     height = _panel.with_legend(len(chosen) * bool(keys))
-    return Panel(f"{parameter} along {covariate}{some}", draw, height)
+    caption = (
+        f"The curve is {parameter} at each value of {covariate}, and its band the 95% interval. "
+        "Any random effects are at zero, and other covariates at their means."
+    ) + " The points are the estimates of single occasions." * is_yearly
+    return Panel(f"{parameter} along {covariate}{some}", caption, draw, height)

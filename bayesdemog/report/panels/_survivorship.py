@@ -30,4 +30,5 @@ def survivorship_panel(table: pd.DataFrame) -> Panel:
         _panel.legend(axes, entries if keys else [])
 
     some = f" ({len(chosen)} of {len(groups)} classes)" * (len(chosen) < len(groups))
-    return Panel(f"Survivorship{some}", draw, _panel.with_legend(len(chosen) * bool(keys)))
+    caption = "Of those alive at the start, the share still alive. The band is the 95% interval."
+    return Panel(f"Survivorship{some}", caption, draw, _panel.with_legend(len(chosen) * bool(keys)))

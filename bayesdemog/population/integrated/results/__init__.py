@@ -3,7 +3,7 @@
 Read in this order: `_draws`, `_joint_posterior`, `_ltre`, `_forecast`, `_checks`, `_walk`.
 """
 
-from bayesdemog.population.integrated.results._checks import check_table
+from bayesdemog.population.integrated.results._checks import FASTER, SLOWER, check_table
 from bayesdemog.population.integrated.results._draws import by_draw, growth_of
 from bayesdemog.population.integrated.results._forecast import Forecast, Horizon, forecast
 from bayesdemog.population.integrated.results._joint_posterior import (
@@ -20,6 +20,8 @@ from bayesdemog.population.integrated.results._walk import (
 )
 
 __all__ = [
+    "FASTER",
+    "SLOWER",
     "STATEMENT",
     "UNEXPLAINED",
     "WALK_FORMAT",

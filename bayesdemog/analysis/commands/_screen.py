@@ -1,0 +1,80 @@
+"""What `bayesdemog run` shows: one screen for each analysis, or everything."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Sequence
+from typing import TextIO
+
+from bayesdemog.analysis.runner import SKIPPED, Outcome
+from bayesdemog.report.findings import with_remedy
+
+_WIDEST, _USUAL_SCREEN = 100, (100, 24)
+_FEWEST_FINDINGS = 3
+_AROUND = 4  # lines for the heading, the gaps and the next prompt
+
+
+def show_start(description: str, verbose: bool) -> None:
+    """Name an analysis before it runs, with what its reader inferred; or describe all of it."""
+    heading, *lines = description.split("\n")
+    if verbose:
+        print(description, end="\n\n", flush=True)
+    else:
+        _show([heading, *(x for x in lines if x.startswith("Note:"))], sys.stdout)
+
+
+def show_outcome(outcome: Outcome, is_one_of_several: bool, verbose: bool) -> None:
+    """Print its findings, warnings and errors, and where its report is."""
+    owner = f"{outcome.name}: " * is_one_of_several
+    doubts = [*outcome.warnings, *([] if verbose else map(with_remedy, outcome.failed_checks))]
+    warnings = [f"Warning: {owner}{text}" for text in doubts]
+    errors = [f"Error: {failure.message}" for failure in outcome.failures]
+    if verbose or not outcome.text:
+        print(outcome.text, end="\n\n" * bool(outcome.text), flush=True)
+        for text in (*warnings, *errors):
+            print(text, file=sys.stderr)
+        return
+    place = (
+        f"The report is {outcome.report}"
+        if outcome.report
+        else f"The results are in {outcome.folder}"
+    )
+    if outcome.status == SKIPPED:
+        print(f"{outcome.name} is up to date.", flush=True)
+    elif outcome.findings:
+        *findings, verdict = outcome.findings
+        heading = f"\nFindings{f' of {outcome.name}' * is_one_of_several}:"
+        _show(
+            [heading, *_fitting(findings, [verdict, *warnings, *errors, place]), verdict],
+            sys.stdout,
+        )
+    _show(warnings, sys.stderr)
+    for text in errors:
+        print(text, file=sys.stderr)
+    print(place, flush=True)
+
+
+def _fitting(findings: Sequence[str], others: Sequence[str]) -> list[str]:
+    """Keep the first findings that fit on the screen. No warning makes way for one."""
+    room = shutil.get_terminal_size(_USUAL_SCREEN).lines - _AROUND - sum(map(_height, others))
+    shown = [f"- {text}" for text in findings]
+    while len(shown) > _FEWEST_FINDINGS and sum(map(_height, shown)) + 1 > room:
+        shown.pop()
+    left = len(findings) - len(shown)
+    return shown + [f"- The report has {left} more."] * bool(left)
+
+
+def _wrapped(text: str) -> list[str]:
+    width = min(shutil.get_terminal_size(_USUAL_SCREEN).columns, _WIDEST)
+    options = {"subsequent_indent": "  ", "break_long_words": False, "break_on_hyphens": False}
+    return [y for x in text.split("\n") for y in textwrap.wrap(x, width, **options) or [""]]  # type: ignore[arg-type]
+
+
+def _height(text: str) -> int:
+    return len(_wrapped(text))
+
+
+def _show(texts: Sequence[str], stream: TextIO) -> None:
+    """In a log, each text stays on one line, where a search can find it."""
+    for text in texts:
+        print("\n".join(_wrapped(text)) if stream.isatty() else text, file=stream, flush=True)

@@ -1,0 +1,63 @@
+"""What a family's states, events and parameters mean."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bayesdemog.base import within
+from bayesdemog.families.grammar._declaration import Descriptions, split_labels
+from bayesdemog.families.grammar._grammar import Grammar
+from bayesdemog.families.grammar._steps import check_known
+
+_KINDS = {"states": "a state", "events": "an event", "parameters": "a parameter"}
+
+Described = dict[str, dict[str, str]]
+
+
+def merged(*tables: Mapping[str, Mapping[str, str]]) -> Described:
+    """Join tables of descriptions, in which a key may list several labels. The last one wins."""
+    return {
+        kind: {
+            label: text
+            for table in tables
+            for key, text in table.get(kind, {}).items()
+            for label in split_labels(key)
+        }
+        for kind in _KINDS
+    }
+
+
+def with_defaults(table: dict[str, Any], **defaults: Mapping[str, str]) -> dict[str, Any]:
+    """Describe the labels that an extension adds to a declaration, unless the user has."""
+    return table | {"descriptions": merged(defaults, table["descriptions"])}
+
+
+def check_descriptions(stated: Descriptions, families: Sequence[Grammar]) -> None:
+    """Refuse a label that the family has neither before nor after its extensions."""
+    for kind, texts in merged(stated.model_dump()).items():
+        known = list(dict.fromkeys(x for family in families for x in _labels(family, kind)))
+        with within(f"descriptions.{kind}"):
+            for label in texts:
+                check_known(label, known, _KINDS[kind])
+
+
+def _labels(family: Grammar, kind: str) -> Collection[str]:
+    named = [family.state_name(x) for x in family.states] * (kind == "states")
+    return [*getattr(family, kind), *named]
+
+
+def descriptions_of(family: Grammar) -> Described:
+    """Give them by kind and label. The first event always means that the animal was not seen."""
+    unseen = {"events": {family.events[0]: "not seen"}}
+    return merged(unseen, family.declaration.descriptions.model_dump())
+
+
+def glossary(family: Grammar) -> dict[str, pd.DataFrame]:
+    """Give a table for each kind of label, with each one's meaning or a blank."""
+    return {
+        kind: pd.DataFrame(
+            [(x, texts.get(x, "")) for x in getattr(family, kind)], columns=[kind[:-1], "meaning"]
+        )
+        for kind, texts in descriptions_of(family).items()
+    }

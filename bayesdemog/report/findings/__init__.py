@@ -1,0 +1,47 @@
+"""What an analysis found, in plain sentences. They open its report, and end its run.
+
+Read in this order: `_wording`, `_rates`, `_effects`, `_fits`, `_trust`, `_populations`,
+`_ecosystems`.
+"""
+
+from bayesdemog.report.findings._ecosystems import (
+    energetics_findings,
+    network_findings,
+    predation_findings,
+)
+from bayesdemog.report.findings._fits import comparison_findings, fit_findings, study_findings
+from bayesdemog.report.findings._populations import (
+    integrated_findings,
+    population_findings,
+    two_sex_findings,
+)
+from bayesdemog.report.findings._trust import (
+    checked,
+    converged,
+    failed_check,
+    rejection,
+    sampled,
+    verdict,
+    with_remedy,
+)
+from bayesdemog.report.findings._wording import INTERVALS
+
+__all__ = [
+    "INTERVALS",
+    "checked",
+    "comparison_findings",
+    "converged",
+    "energetics_findings",
+    "failed_check",
+    "fit_findings",
+    "integrated_findings",
+    "network_findings",
+    "population_findings",
+    "predation_findings",
+    "rejection",
+    "sampled",
+    "study_findings",
+    "two_sex_findings",
+    "verdict",
+    "with_remedy",
+]

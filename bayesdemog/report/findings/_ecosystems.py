@@ -1,0 +1,60 @@
+"""The findings of energy budgets, predation and networks."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from bayesdemog.report.findings._wording import INTERVALS, counted, figure, some_of
+
+_MOST_NAMED = 4
+_LIKELY = 0.8  # a share of the matrices
+
+
+def energetics_findings(overview: pd.DataFrame, n_replicates: int) -> list[str]:
+    """Give the baseline, and each scenario beside it."""
+    baseline, found = overview.iloc[0], []
+    texts = {
+        "population": "{:,.0f} females",
+        "yearling_survival": "a yearling survival of {:.2f}",
+        "trend": "a trend of {:+.2f}% a year",
+    }
+    for k, (name, row) in enumerate(overview.iterrows()):
+        figures = [x.format(row[key]) for key, x in texts.items() if pd.notna(row.get(key))]
+        whose = f"Under '{name}', the" if k else "The"
+        text = (
+            f"{whose} simulated population had on average {some_of(figures or ['no figures'], 3)}."
+        )
+        if k and pd.notna(change := row["population"] / baseline["population"] - 1):
+            text += f" Its size differs from the baseline's by {change:+.0%}."
+        if extinct := int(row["n_extinct"]):
+            text += f" It died out in {extinct} of {counted(n_replicates, 'replicate')}."
+        found.append(text)
+    return found
+
+
+def predation_findings(table: pd.DataFrame) -> list[str]:
+    """Give the share taken in each season."""
+    taken = table[table["quantity"] == "share_taken"]
+    each = (f"{figure(row, 100, '%')} in {row['season']}" for _, row in taken.iterrows())
+    return [f"Of the young, predators took {some_of(each, 2 * _MOST_NAMED)}. {INTERVALS}"]
+
+
+def network_findings(responses: Mapping[str, pd.DataFrame], pressed: str) -> list[str]:
+    """Name the nodes whose response is likely, whatever the sizes of the effects."""
+    found = [
+        f"These are the long-run responses to a sustained {pressed}. One is called likely if at "
+        f"least {_LIKELY:.0%} of the stable matrices give it."
+    ]
+    for name, table in responses.items():
+        parts = [
+            f"{way} in {some_of(map(str, nodes), _MOST_NAMED)}"
+            for column, way in (("positive", "a rise"), ("negative", "a fall"))
+            if len(nodes := table.index[table[column] >= _LIKELY])
+        ]
+        n_open = int((table[["positive", "negative", "zero"]].max(axis=1) < _LIKELY).sum())
+        likely = f"{', and '.join(parts)}" if parts else "no change of a known sign"
+        found.append(
+            f"Likely in '{name}': {likely}."
+            + f" The signs alone do not settle {counted(n_open, 'other node')}." * bool(n_open)
+        )
+    return found

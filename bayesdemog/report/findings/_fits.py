@@ -1,0 +1,114 @@
+"""The findings of a fit, of a set of models, and of a simulation study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdemog.base import label_text
+from bayesdemog.model.abundance import ALL, EVER, Census
+from bayesdemog.model.fit import Results
+from bayesdemog.model.simulation import ABUNDANCE
+from bayesdemog.report.findings._effects import effect_sentences
+from bayesdemog.report.findings._rates import rate_sentence
+from bayesdemog.report.findings._wording import counted, figure, place
+
+_CLOSE = 2  # in standard errors after NUTS, and in units of an Akaike criterion
+_UNIFORM_ABOVE = 0.01
+
+
+def fit_findings(fit: Results, census: Census | None, spans: pd.DataFrame | None) -> list[str]:
+    """Give numbers first, then the rates of the life cycle, then those of observation."""
+    family, shares = fit.model.family, fit.variance_explained()
+    steps = (*family.transition, *family.joining, *family.observation, *family.entry)
+    order = dict.fromkeys(cell.parameter for step in steps for cell in step.cells)
+    found = _numbers(census.table) if census else []
+    found += [] if spans is None else _spans(spans)
+    for name in (x for x in order if x and len(fit.model.rates_of(x).table)):
+        is_summed = name == "entry" and fit.has_entry  # its shares add up to a constant
+        found += (
+            [] if is_summed else [rate_sentence(fit, name), *effect_sentences(fit, name, shares)]
+        )
+    return found
+
+
+def _numbers(table: pd.DataFrame) -> list[str]:
+    groups = table.columns[list(table).index("state") : list(table).index("estimate")]
+    is_total = np.logical_and.reduce(
+        [(table[x] == ALL) | (table[x].nunique() == 1) for x in groups]
+    )
+    totals = table[is_total & np.isfinite(table["estimate"]) & (table["note"] != "confounded")]
+    found = [
+        f"In all, {figure(row)} animals were ever present, seen or not."
+        for _, row in totals[totals["quantity"] == EVER].tail(1).iterrows()
+    ]
+    present = totals[(totals["quantity"] != EVER) & (totals["note"] == "")]
+    if len(present) > 1 and present["estimate"].nunique() > 1:
+        first, last = (
+            f"{figure(row)} on occasion {label_text(row['time'])}"
+            for row in (present.iloc[0], present.iloc[-1])
+        )
+        found.append(f"The number present went from {first} to {last}.")
+    return found
+
+
+def _spans(table: pd.DataFrame) -> list[str]:
+    labels = [x for x in table.columns[: list(table).index("start")] if table[x].nunique() > 1]
+    known = table.dropna(subset="estimate").sort_values("estimate")
+    if not len(known):
+        return []
+    ends = [
+        f"{figure(row)} {place(row[labels].to_dict(), {})}".strip()
+        for row in (known.iloc[0], known.iloc[-1])
+    ]
+    spans = "-".join(dict.fromkeys(label_text(x) for x in known["span"].agg(["min", "max"])))
+    size = f"was {ends[0]}" if len(known) == 1 else f"ran from {ends[0]} to {ends[1]}"
+    return [f"The chance of surviving the whole span of {spans} units of time {size}."]
+
+
+def comparison_findings(table: pd.DataFrame, varied: Sequence[str]) -> list[str]:
+    """Name the best model, and say whether it is clearly so."""
+
+    def named(row: pd.Series) -> str:
+        formulas = zip(varied, row.iloc[1:], strict=False)
+        return "; ".join(f"{name} ~ {formula}" for name, formula in formulas)
+
+    found = [f"Of {counted(len(table), 'model')}, the best has {named(table.iloc[0])}."]
+    if len(table) > 1:
+        second, is_akaike = table.iloc[1], "minus2loglik" in table
+        close = table["difference"] < _CLOSE * (1 if is_akaike else table["difference_se"])
+        n_close = int(close.iloc[1:].sum())
+        reach = "2 units" if is_akaike else "two standard errors"
+        found.append(
+            f"The next has {named(second)}, and is worse by {second['difference']:.1f} "
+            f"(se {second['difference_se']:.1f}). "
+            + (
+                f"With {counted(n_close, 'other')} within {reach} of the best, the choice is open."
+                if n_close
+                else f"No other is within {reach} of the best."
+            )
+        )
+    return [*found, "What follows is about the best model."]
+
+
+def study_findings(figures: Mapping[str, Any], rates: pd.DataFrame) -> list[str]:
+    """Say how often the truth was found, and how precisely."""
+    found = [
+        f"In {counted(figures['n_replicates'], 'simulated data set')}, {figures['coverage']:.1%} "
+        "of the 95% intervals held the true rate."
+    ]
+    for name, rows in rates[rates["parameter"] != ABUNDANCE].groupby("parameter", sort=False):
+        worst = rows["bias"].iloc[rows["bias"].abs().fillna(0).argmax()]
+        found.append(
+            f"The intervals of {name} were {rows['width'].mean():.3f} wide on average, and its "
+            f"{'largest ' * (len(rows) > 1)}bias was {worst:+.3f}."
+        )
+    if (p := figures.get("uniformity_p")) is not None:
+        found.append(
+            f"The truths' ranks among the draws are uniform, as they should be (p = {p:.2g})."
+            if p > _UNIFORM_ABOVE
+            else f"The truths' ranks among the draws are not uniform (p = {p:.1g}), so the "
+            "intervals cannot be trusted. Raise draws and target_accept, and run it again."
+        )
+    return found

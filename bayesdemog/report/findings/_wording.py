@@ -1,0 +1,93 @@
+"""Spell figures, lists and the labels of rates as a sentence needs them."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayesdemog.base import label_text
+
+INTERVALS = "Ranges in brackets are 95% intervals."
+_CLASS = re.compile(r"\[(\S+), (\S+)\)")
+_LONGEST_GLOSS = 28  # letters of a state's description that a sentence can carry
+_PLACES = {"time": "on occasion {}", "cohort": "in cohort {}", "id": "for animal {}"}
+
+
+def figure(row: Any, scale: float = 1.0, unit: str = "") -> str:
+    """Give an estimate and any interval, to the second digit of the interval's width."""
+    estimate, lower, upper = (scale * float(row[x]) for x in ("estimate", "lower", "upper"))
+    lower, upper = sorted((lower, upper))
+    if not 0 < upper - lower < math.inf:
+        return (
+            f"{estimate:,.{0 if abs(estimate) >= 100 else 1 if abs(estimate) >= 5 else 3}f}{unit}"
+        )
+    width = min(upper - lower, 10 * abs(estimate) or math.inf)
+    digits = min(max(1 - math.floor(math.log10(width)), 0), 5)
+    estimate_, lower_, upper_ = (
+        f"{round(x, digits) + 0.0:,.{digits}f}" for x in (estimate, lower, upper)
+    )
+    return f"{estimate_}{unit} ({lower_} to {upper_})"
+
+
+def joined(items: Iterable[str]) -> str:
+    """Join items with commas, and the last with "and"."""
+    *most, last = items
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def some_of(items: Iterable[str], limit: int) -> str:
+    """Join the first few items, and count the rest."""
+    every = list(items)
+    return joined([*every[:limit], f"{len(every) - limit} more"] if every[limit + 1 :] else every)
+
+
+def counted(n: int, noun: str) -> str:
+    """Give a number with its noun."""
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def capital(text: str) -> str:
+    """Begin a sentence, and leave the other letters as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def state_words(state: str, meanings: Mapping[str, str]) -> str:
+    """Name a state, with its description if that is short."""
+    text = meanings.get(state, "")
+    return f"{state} ({text})" if 0 < len(text) <= _LONGEST_GLOSS and text != state else state
+
+
+def place(labels: Mapping[Any, Any], states: Mapping[str, str]) -> str:
+    """Say which rate these labels mark, as in "in state PB (prebreeder) at age 0"."""
+    texts = {str(key): _short(x) for key, x in labels.items() if pd.notna(x)}
+    if set(re.findall(r"\w+", texts.get("when", ""))) & set(texts):
+        del texts["when"]  # the class beside it says more
+    words = []
+    for key, text in texts.items():
+        if key in ("state", "to"):
+            lead = "to" if key == "to" else "from" if "to" in texts else "in"
+            noun = "state " * (lead != "to" or "state" not in texts)
+            words.append(f"{lead} {noun}{state_words(text, states)}")
+        elif edges := _CLASS.fullmatch(text):
+            words.append(_class_words(key, *edges.groups()))
+        elif key in _PLACES or key == "when":
+            words.append(_PLACES.get(key, "where {}").format(text))
+        else:
+            words.append(f"at age {text}" if key == "age" else f"where {key} is {text}")
+    return re.sub(r"(where \w+ is \S+) where", r"\1 and", " ".join(words))
+
+
+def _short(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) and value % 1 else label_text(value)
+
+
+def _class_words(key: str, low: str, high: str) -> str:
+    if high == "inf":
+        return f"from {key} {low} on"
+    if low == "-inf":
+        return f"below {key} {high}"
+    if key == "age" and low.isdigit() and high == str(int(low) + 1):
+        return f"at age {low}"
+    return f"from {key} {low} to under {high}"
