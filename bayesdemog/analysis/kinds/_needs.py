@@ -28,6 +28,7 @@ class Needs:
             raise BayesdemogError(
                 f"fit: '{name}' is not among [analyses]. {suggestion(name, stated)}"
             )
+        self.failed_checks: dict[str, int] = {}  # by folder, once the fits are written
         self.analyses: dict[str, CaptureAnalysis] = {}
         for name, entry in stated.items():
             path = folder / (entry if isinstance(entry, str) else entry.file)
@@ -76,4 +77,5 @@ class Needs:
         for outcome in list(run_jobs(runs, job)):
             if outcome.failures:
                 raise BayesdemogError(outcome.failures[0].message)
+            self.failed_checks[outcome.name] = len(outcome.failed_checks)
         return {name: load_fit(folder / "fit.nc") for name, folder in folders.items()}

@@ -101,7 +101,9 @@ class PopulationAnalysis(Work):
                 with within("predation"):
                     taken = predation(**self._with_fits(self._file.predation.model_dump()))
             scenarios = self._scenarios(result)
-            outputs = population_outputs(self._file, scenarios, fits, self._counts, taken)
+            outputs = population_outputs(
+                self._file, scenarios, fits, self._needs.failed_checks, self._counts, taken
+            )
         found = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
         found += [x.text for x in matrix_model_of(result).doubts if x.warns]
         found += [str(x.message) for x in caught or () if x.category is BayesdemogWarning]

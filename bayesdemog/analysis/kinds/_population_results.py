@@ -28,6 +28,7 @@ def population_outputs(
     file: PopulationFile,
     scenarios: Mapping[str, Population],
     fits: Mapping[str, Results],
+    failed_checks: Mapping[str, int],
     counts: pd.Series | None,
     taken: xr.Dataset | None,
 ) -> Outputs:
@@ -103,8 +104,9 @@ def population_outputs(
     blocks += [f"Note: {note}" for note in summary["notes"][len(population.notes) :]]
     counted = file.counts.of if file.counts else ""
     report = partial(
-        population_contents, scenarios, summary["notes"], shown, projected, counts, counted, fits
-    )
+        population_contents, scenarios, summary["notes"], shown, projected, counts, counted, fits,
+        failed_checks,
+    )  # fmt: skip
     return Outputs(summary, files, "\n\n".join(blocks), report)
 
 

@@ -74,5 +74,6 @@ class PredationAnalysis(Work):
             "parts": self._needs.parts(job),
         }
         table = result.reset_index()
-        report = partial(predation_contents, table, [x.name for x in self._needs.analyses.values()])
+        folders = [x.name for x in self._needs.analyses.values()]
+        report = partial(predation_contents, table, folders, self._needs.failed_checks)
         return Outputs(summary, {"predation.csv": table}, table_text(table, 200), report)

@@ -14,6 +14,7 @@ import xarray as xr
 
 from bayesdemog.base import BayesdemogError, library_versions
 from bayesdemog.data.histories import Records, Varying
+from bayesdemog.families.grammar import Grammar
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.formulas import formulas_as_fitted
 
@@ -137,7 +138,7 @@ def read_inputs(tree: xr.DataTree) -> Definition:
         **by_record,
     )
     specification = json.loads(tree.attrs["specification"])
-    family = specification.pop("family")
+    family = Grammar(**specification.pop("family"))
     if tree.attrs["format_version"] == 1:
         specification["formulas"] = formulas_as_fitted(specification["formulas"])
     return Definition(family, histories, table("covariate", occasions), specification)

@@ -1,6 +1,6 @@
 """The findings of energy budgets, predation and networks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
@@ -39,13 +39,16 @@ def predation_findings(table: pd.DataFrame) -> list[str]:
     return [f"Of the young, predators took {some_of(each, 2 * _MOST_NAMED)}. {INTERVALS}"]
 
 
-def network_findings(responses: Mapping[str, pd.DataFrame], pressed: str) -> list[str]:
+def network_findings(
+    responses: Mapping[str, pd.DataFrame], pressed: str, nodes_pressed: Collection[str]
+) -> list[str]:
     """Name the nodes whose response is likely, whatever the sizes of the effects."""
     found = [
         f"These are the long-run responses to a sustained {pressed}. One is called likely if at "
         f"least {_LIKELY:.0%} of the stable matrices give it."
     ]
-    for name, table in responses.items():
+    for name, whole in responses.items():
+        table = whole.drop(list(nodes_pressed), errors="ignore")
         parts = [
             f"{way} in {some_of(map(str, nodes), _MOST_NAMED)}"
             for column, way in (("positive", "a rise"), ("negative", "a fall"))

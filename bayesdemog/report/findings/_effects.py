@@ -37,8 +37,8 @@ def effect_sentences(fit: Results, parameter: str, shares: pd.DataFrame) -> list
             "effects from the plots."
         )
     return found + [
-        f"{capital(row['term'])} explained {figure(row, 100, '%')} of the variation in {parameter} "
-        "between occasions."
+        f"Of the variation in {parameter} between occasions, {row['term']} explained "
+        f"{figure(row, 100, '%')}."
         for _, row in shares[shares["parameter"] == parameter].iterrows()
     ]
 

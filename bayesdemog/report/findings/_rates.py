@@ -39,16 +39,20 @@ def rate_sentence(fit: Results, parameter: str) -> str:
     else:
         found, rows = own.iloc[kept] if len(kept) < len(own) else own, kept
 
-    def words(k: int) -> str:
+    def where(k: int) -> str:
         labels = plain_table(rates.table[keys].iloc[[rows[k]]]).to_dict("records") or [{}]
-        return f"{figure(found.iloc[k])} {place(labels[0], states)}".strip()
+        return place(labels[0], states)
 
     values = found["estimate"].to_numpy()
     mean = f", averaged over the {joined(_AVERAGED[x] for x in over)}," if over else ""
     if len(rows) > _MOST_LISTED:
-        text = f"{name}{mean} ran from {words(values.argmin())} to {words(values.argmax())}."
+        low, high = (
+            f"{where(k)}, at {figure(found.iloc[k])}" for k in (values.argmin(), values.argmax())
+        )
+        text = f"{name}{mean} was lowest {low}, and highest {high}."
     else:
-        text = f"{name}{mean} was {joined(map(words, range(len(rows))))}."
+        each = (f"{figure(found.iloc[k])} {where(k)}".strip() for k in range(len(rows)))
+        text = f"{name}{mean} was {joined(each)}."
     if len(rows) == 2:
         pair = weights if over else picking(rows, len(own))
         signs = np.where(np.arange(2) == values.argmax(), 1.0, -1.0)

@@ -7,17 +7,17 @@ from typing import Any
 from bayesdemog.assess.checking import CHECKS, CHECKS_OF_DEATHS
 from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, Results
 from bayesdemog.population.integrated.results import FASTER, SLOWER
-from bayesdemog.report.findings._wording import counted
+from bayesdemog.report.findings._wording import counted, some_of
 
 _FAILS = "A predictive check fails: "
 _REJECTS = "U-CARE's tests reject this model"
 _BY_AGE = 'Try classes of time since marking, as in survival = "bins(since_marking, [0, 1])".'
-_BY_TIME = "Let more of the rates vary by time, age or group, and compare the fits."
+_BY_TIME = "Let the rates vary by time, age or group where they do not yet, and compare the fits."
 _FALLING = "Put age or since_marking in the formula for survival, or model tag loss."
 # For a measure above nearly all replicates, and for one below.
 _OF_SIGHTINGS = {
     "m_array": (_BY_TIME, ""),
-    "events": ("Let detection vary by time, as in (1|time), and see the plots of the events.", ""),
+    "events": ("See in the plots which events miss, and free the rates that make them.", ""),
     "transience": (_BY_AGE, _FALLING),
     "trap_dependence": (
         "Try trap_dependence = true or a mixture in the family, and compare the fits.",
@@ -77,11 +77,18 @@ def sampled(statistics: Mapping[str, Any]) -> str:
 def checked(n_checks: int, n_failed: int) -> str:
     """Say how the model did against the data."""
     if not n_checks:
-        return "The model was not checked against the data."
+        return "No check has judged this model against the data; bayesdemog.check_predictions can."
     if n_failed:
         return f"The model fails {n_failed} of {counted(n_checks, 'check')} against the data."
     every = "its check" if n_checks == 1 else f"all {n_checks} checks"
     return f"The model passes {every} against the data."
+
+
+def of_fits(failed: Mapping[str, int]) -> str:
+    """Say the same of the fits that an analysis rests on, from the checks that each one fails."""
+    if names := [f"'{name}'" for name, n in failed.items() if n]:
+        return f"Checks against the data fail for {some_of(names, 4)}, so read that report too."
+    return "No check of a fit against its data fails." * bool(failed)
 
 
 def verdict(assurances: Sequence[str], n_warnings: int) -> str:

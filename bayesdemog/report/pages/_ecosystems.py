@@ -7,7 +7,12 @@ import pandas as pd
 
 from bayesdemog.base import listing
 from bayesdemog.ecosystem.energetics import Energetics, Runs, burn_in_of
-from bayesdemog.report.findings import energetics_findings, network_findings, predation_findings
+from bayesdemog.report.findings import (
+    energetics_findings,
+    network_findings,
+    of_fits,
+    predation_findings,
+)
 from bayesdemog.report.pages._methods import SOFTWARE
 from bayesdemog.report.pages._page import Contents, Listing, Table
 from bayesdemog.report.panels import (
@@ -71,7 +76,9 @@ def energetics_contents(
     )
 
 
-def predation_contents(table: pd.DataFrame, folders: Sequence[str]) -> Contents:
+def predation_contents(
+    table: pd.DataFrame, folders: Sequence[str], failed: Mapping[str, int]
+) -> Contents:
     """Report each season's predation, from a table by ``season`` and ``quantity``."""
 
     def panel(name: str, rows: pd.DataFrame) -> Panel:
@@ -86,7 +93,7 @@ def predation_contents(table: pd.DataFrame, folders: Sequence[str]) -> Contents:
     ]
     return Contents(
         findings=predation_findings(table),
-        assurances=["Each fit's own report has its checks against the data."],
+        assurances=[of_fits(failed)],
         results=[panels, Table("By season", table)],
         data=[f"Each fit has its own folder and report: {listing(folders, 40)}."],
         methods="We carried the daily survival of an age at which the young are safe onward, and "
@@ -104,7 +111,7 @@ def network_contents(
     shares = pd.DataFrame([{"network": name, **x.attrs} for name, x in responses.items()])
     observed = listing(f"{node} {sign:+d}" for node, sign in press["observed"].items())
     return Contents(
-        findings=network_findings(responses, pressed),
+        findings=network_findings(responses, pressed, change),
         results=[
             f"The long-run response of each node to a sustained {pressed}.",
             [response_panel(f"Network {name}", x) for name, x in responses.items()],

@@ -9,7 +9,13 @@ from bayesdemog.base import listing
 from bayesdemog.model.fit import Results
 from bayesdemog.population.matrix import Population
 from bayesdemog.population.two_sex import TwoSex, TwoSexFit, parameters_of
-from bayesdemog.report.findings import converged, population_findings, sampled, two_sex_findings
+from bayesdemog.report.findings import (
+    converged,
+    of_fits,
+    population_findings,
+    sampled,
+    two_sex_findings,
+)
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
 from bayesdemog.report.panels import (
@@ -30,7 +36,7 @@ def _with_interval(row: pd.Series, digits: int) -> str:
 def population_contents(
     scenarios: Mapping[str, Population], notes: Sequence[str], tables: Mapping[str, pd.DataFrame],
     projected: Mapping[str, pd.DataFrame], counts: pd.Series | None, counted: str,
-    fits: Mapping[str, Results],
+    fits: Mapping[str, Results], failed: Mapping[str, int],
 ) -> Contents:  # fmt: skip
     """Report the first of `scenarios`, beside the others. `tables` are further results."""
     population = next(iter(scenarios.values()))
@@ -96,7 +102,7 @@ def population_contents(
         findings=population_findings(scenarios, tables),
         assurances=[
             *dict.fromkeys(map(converged, fits.values())),
-            "Each fit's own report has its checks against the data." * bool(fits),
+            of_fits(failed),
         ],
         results=results,
         data=data or ["The rates are stated in the file, and no data were read."],

@@ -120,6 +120,7 @@ def _in_c(position: Any, outputs: list[Any], n: int) -> CFunction:
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot cache compiled function")  # of very large data
+        warnings.simplefilter("ignore", numba.NumbaPerformanceWarning)  # of PyTensor's own code
         return CFunction(numba.cfunc(GRADIENT, cache=bool(graph_key))(wrapper), n, tables)
 
 

@@ -223,4 +223,4 @@ def _with_density(model: Definition, census: Census) -> Definition:
     sizes = np.pad(census.typical.clip(min=2), (census.first, 0), mode="edge")
     covariates = model.covariates.assign(**{DENSITY: sizes}).set_axis(occasions)
     stated: Mapping[str, Any] = model.statement.model_dump()
-    return Definition(model.family.declaration.model_dump(), model.histories, covariates, stated)
+    return Definition(model.family, model.histories, covariates, stated)
