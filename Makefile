@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow lint docs examples notebooks bench
 
 demo: $(VENV)/.has-package
 	$(BIN)/bayesdemog run models/demo.toml models/demo_growth.toml --overwrite
@@ -18,6 +18,13 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
+	@echo "The manual is build/site/index.html"
+
+examples notebooks: $(VENV)/.has-test
+	$(BIN)/python docs/renew.py $@
 
 bench: $(VENV)/.has-bench
 	@command -v jags >/dev/null || apt-get install -y jags || { echo "Install JAGS, and run this again."; exit 1; }

@@ -23,7 +23,7 @@ DEMO = ROOT / "models" / "demo.toml"
 
 
 def test_a_run_writes_its_results(cli, study, tmp_path):
-    status, out, err = cli("run", study)
+    status, out, err = cli("run", study, "--verbose")
     assert (status, err) == (0, "")
     assert "survival ~ rain" in out
     folder = tmp_path / "results" / "study"

@@ -2,45 +2,38 @@
 
 import re
 import runpy
-import shutil
 import tomllib
-from itertools import product
+from difflib import SequenceMatcher
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 import pytest
-from birds import cjs_table
 
 import bayesdemog as bd
 from bayesdemog.families.builtin import BUILT_IN_FAMILIES
 
 ROOT = Path(__file__).parents[1]
 DRAW = runpy.run_path(str(ROOT / "docs" / "draw_families.py"))
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+RENEW = runpy.run_path(str(ROOT / "docs" / "renew.py"))
+PAGES, BLOCK = RENEW["PAGES"], RENEW["BLOCK"]
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e-?\d+)?")
 
 
 def examples(path, language):
     return re.findall(rf"```{language}\n(.*?)```", path.read_text("utf-8"), re.S)
 
 
+def pages_with(language):
+    chosen = [x for x in PAGES if examples(x, language)]
+    return pytest.mark.parametrize(
+        "path", chosen, ids=[f"{x.parent.name}/{x.stem}" for x in chosen]
+    )
+
+
 @pytest.fixture
-def readers_folder(tmp_path, write, monkeypatch):
-    """Simulated files under the names that the manual uses."""
-    monkeypatch.chdir(tmp_path)
-    for name in ("data", "models"):
-        shutil.copytree(ROOT / name, name)
-    birds = cjs_table(n_occasions=7)
-    write(
-        "dipper.inp",
-        "".join(f"{x.ch} {x.Index % 2} {1 - x.Index % 2};\n" for x in birds.itertuples()),
-    )
-    months = product(range(1980, 1990), range(1, 13))
-    write("sam.txt", "".join(f"{year} {month} {year * month % 7}\n" for year, month in months))
-    seen = {"id": ["a", "a", "b"], "date": ["2001-10-15", "2002-10-20", "2002-11-01"]}
-    pd.DataFrame(seen | {"event": ["seen", "breeder", "seen"]}).to_excel(
-        "resights.xlsx", index=False
-    )
-    write("mothers.csv", "id,date,pup\na,2004-12-01,yes\na,2004-12-09,no\n")
+def readers_folder():
+    with RENEW["readers_folder"]():
+        yield
 
 
 def test_every_family_has_a_page_that_is_drawn_from_its_declaration():
@@ -51,22 +44,59 @@ def test_every_family_has_a_page_that_is_drawn_from_its_declaration():
         assert DRAW["redrawn"](page) == page, "run python docs/draw_families.py"
 
 
+def is_alike(kept, new):
+    """Another kind of processor gives other draws, and so other last digits and other warnings."""
+    kept, new = (re.split(r"\w*Warning:", x)[0] for x in (kept, new))
+    words = (NUMBER.sub("0", x).split() for x in (kept, new))
+    if SequenceMatcher(None, *words, autojunk=False).ratio() < 0.8:
+        return False
+    first, second = (np.array(NUMBER.findall(x), float) for x in (kept, new))
+    if len(first) != len(second) or not len(first):
+        return True
+    return np.isclose(first, second, rtol=0.1, atol=0.03).mean() >= 0.75
+
+
+def test_outputs_that_are_out_of_date_are_not_alike():
+    kept = "survival was 0.65 (0.61 to 0.70)"
+    assert is_alike(kept, "survival was 0.66 (0.61 to 0.71)")
+    assert not is_alike(kept, "survival was 0.35 (0.31 to 0.40)")
+    assert not is_alike(kept, "detection is 0.65 (0.61 to 0.70)")
+    assert not is_alike("", kept)
+
+
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
-@pytest.mark.parametrize("path", [x for x in PAGES if examples(x, "python")], ids=lambda x: x.stem)
-def test_the_examples_run(path, readers_folder, capsys):
-    names = {"bd": bd}
-    exec("".join(examples(path, "python")), names)
-    assert capsys.readouterr().out
+@pages_with("python")
+def test_the_examples_run_and_print_what_the_page_shows(path):
+    kept, new = (BLOCK.findall(x) for x in (path.read_text("utf-8"), RENEW["with_outputs"](path)))
+    assert any(shown for *_, shown in new)
+    for (_, _, code, was), (*_, now) in zip(kept, new, strict=True):
+        assert is_alike(was, now), f"run `make examples`:\n{code}\n{was}\n{now}"
 
 
-@pytest.mark.parametrize("path", [x for x in PAGES if examples(x, "toml")], ids=lambda x: x.stem)
-def test_the_files_are_toml_and_whole_ones_load(path, readers_folder, write):
+@pages_with("toml")
+def test_the_files_are_toml_and_whole_ones_load(path, readers_folder):
     for text in examples(path, "toml"):
         table = tomllib.loads(text)
         assert table
-        if "model" in table and ("data" in table or "kind" in table):
-            assert bd.load_analysis(write("whole.toml", text)).model
+        is_whole = "model" in table and ("data" in table or "kind" in table)
+        if is_whole and path.stem != "tutorial":  # which runs its files
+            Path("whole.toml").write_text(text, "utf-8")
+            assert bd.load_analysis("whole.toml").model
+
+
+def test_recipes_are_short():
+    lengths = {
+        (path.stem, k): len(code.splitlines())
+        for path in ROOT.glob("docs/recipes/*.md")
+        for k, code in enumerate(examples(path, "python"))
+    }
+    assert len(lengths) > 20
+    assert {place: n for place, n in lengths.items() if n > 15} == {}
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs/functions.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(x for x in bd.__all__ if not x.startswith("_"))
 
 
 def test_links_lead_to_files_and_headings():

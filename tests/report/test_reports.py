@@ -75,7 +75,8 @@ def test_every_kind_has_a_report_in_which_labels_are_text(results, name):
     page = (results / name / "report.html").read_text("utf-8")
     assert "could not be made" not in page
     headings = re.findall(r"<h2>(.*?)</h2>", page)
-    assert "Results" in headings[:2]
+    assert headings[0] == "Findings"
+    assert "Results" in headings[1:3]
     assert headings[-2:] == ["Methods, to adapt", "To reproduce this"]
     assert FILES[name].strip() in html.unescape(page)
     assert summary_of(results / name)["fingerprint"] in page
@@ -87,6 +88,14 @@ def test_every_kind_has_a_report_in_which_labels_are_text(results, name):
         cells.update(*csv.reader(path.read_text("utf-8").splitlines()))
     assert "'=1+1" in cells
     assert not [x for x in cells if re.match(r"[=+@]|-[^\d.i]", x)]
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_every_figure_has_its_own_title_and_a_caption(results, name):
+    page = (results / name / "report.html").read_text("utf-8")
+    figures = re.findall(r'<figure>.*?alt="(.*?)".*?<figcaption>(.*?)</figcaption>', page, re.S)
+    assert len({title for title, _ in figures}) == len(figures) == page.count("<img") > 0
+    assert min(len(caption.split()) for _, caption in figures) > 5
 
 
 def test_a_report_leads_with_the_warnings_and_has_the_estimates(results):
@@ -118,6 +127,13 @@ def test_reports_open_offline_and_fit_any_screen(results):
                 assert min(sizes) > 300
                 assert (complaints, set(requests)) == ([], {address})
                 requests.clear()
+            page.reload()
+            page.emulate_media(media="print")
+            page.set_viewport_size({"width": 700, "height": 1000})  # A4 less its margins
+            boxes = "[...document.querySelectorAll('tr')].map(x => x.getBoundingClientRect())"
+            assert page.evaluate(f"{boxes}.every(x => x.height > 0 && x.right <= 701)"), name
+            page.emulate_media(media="screen")
+            requests.clear()
         browser.close()
 
 
@@ -160,6 +176,15 @@ def test_a_curve_follows_the_coefficients(name):
     assert [x[0], x[-1]] == list(model.design("survival")[name].agg(["min", "max"]))
     with pytest.raises(bd.BayesdemogError, match="no curve along 'sex'"):
         bd.plots.covariate(fit, "survival", "sex")
+
+
+def test_results_are_tables_in_jupyter():
+    fit = bd.Model("cjs", birds := cjs_birds()).maximize(starts=1)
+    population = bd.Population.from_fit(fit, {"alive": 0.4})
+    results = [birds, fit, fit.model, fit.model.family, bd.gof(birds), bd.identifiability(fit)]
+    results += [bd.check_predictions(fit, draws=20), population, population.project(2, total=9)]
+    assert [x for x in results if "<table" not in x._repr_html_()] == []
+    assert f">{fit.summary()['estimate'][0]:.3f}<" in fit._repr_html_()
 
 
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
