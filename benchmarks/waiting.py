@@ -85,10 +85,14 @@ def shearwaters(earlier: Path) -> None:
 
 def marion(earlier: Path) -> None:
     name = "models/marion_fixed_effects.toml"
-    then, now = by_turns([lambda k, x=x: run(x, x / name, "--seed", k) for x in (earlier, HERE)])
+    shorter = scratch() / "marion.toml"
+    shorter.write_text(re.sub(r"(?m)^draws = 2000", "draws = 1000", (HERE / name).read_text()))
+    sides = (earlier, earlier / name), (HERE, HERE / name), (HERE, shorter)
+    then, now, half = by_turns([lambda k, x=x: run(*x, "--seed", k) for x in sides])
     show("marion_fixed_effects", then["seconds"], now["seconds"], 3)
     for key in ("sampling_seconds", "min_ess_bulk"):
         print(f"  {key}: {then[key]:.1f}, now {now[key]:.1f}")
+    print(f"  with half the draws: {half['seconds']:.1f} s, least ESS {half['min_ess_bulk']:.0f}")
 
 
 def macquarie(earlier: Path) -> None:

@@ -4,8 +4,9 @@
     python docs/renew.py notebooks [NOTEBOOK...]
     python docs/renew.py picture
 
-An example's output is the text block that follows it. The Python blocks of a page run in order, in a
-scratch folder. In the tutorial the commands run too, and a TOML block that begins with its name is saved.
+An example's output is the text block that follows it. The Python blocks of a page run in order,
+in a scratch folder. In the tutorial the commands run too, and a TOML block that begins with its
+name is saved.
 """
 
 import contextlib

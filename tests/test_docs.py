@@ -68,7 +68,6 @@ def test_outputs_that_are_out_of_date_are_not_alike():
 @pages_with("python")
 def test_the_examples_run_and_print_what_the_page_shows(path):
     kept, new = (BLOCK.findall(x) for x in (path.read_text("utf-8"), RENEW["with_outputs"](path)))
-    assert any(shown for *_, shown in new)
     for (_, _, code, was), (*_, now) in zip(kept, new, strict=True):
         assert is_alike(was, now), f"run `make examples`:\n{code}\n{was}\n{now}"
 

@@ -1,6 +1,5 @@
 """Spell a table as CSV, to the letter as pandas does, but quickly enough for a million rates."""
 
-import io
 import re
 from typing import Any
 
@@ -19,13 +18,13 @@ _ROWS_AT_ONCE = 20_000
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Spell a table as CSV, with a quote before any label that a spreadsheet would run."""
-    empty, file = '""' * (table.shape[1] == 1), io.BytesIO()  # a blank line would be skipped
-    file.write(f"{','.join(_label(name) or empty for name in table.columns)}\n".encode())
+    empty = '""' * (table.shape[1] == 1)  # a blank line would be skipped
+    parts = [f"{','.join(_label(name) or empty for name in table.columns)}\n".encode()]
     for low in range(0, len(table) if table.shape[1] else 0, _ROWS_AT_ONCE):
         columns = [_cells(x, empty) for _, x in table.iloc[low : low + _ROWS_AT_ONCE].items()]
         lines = compute.binary_join_element_wise(*columns, ",").to_pylist()
-        file.write("\n".join([*lines, ""]).encode())
-    return file.getvalue()
+        parts.append("\n".join([*lines, ""]).encode())
+    return b"".join(parts)
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -6,8 +6,7 @@ import pytest
 from birds import cjs_birds
 
 import bayesdemog as bd
-from bayesdemog.families import grammar_of
-from bayesdemog.families.grammar import descriptions_of
+from bayesdemog.families.grammar import descriptions_of, grammar_of
 from bayesdemog.model import results_of
 from bayesdemog.report.findings import fit_findings
 
@@ -23,19 +22,26 @@ MEANINGS = {"states": {"A": "<at the colony>"}, "parameters": {"phi": "return to
 
 
 @pytest.mark.parametrize(
-    "extension", [{}, {"mixture": 2}, {"trap_dependence": True}, {"entry": "popan"}]
+    ("extension", "formula"),
+    [
+        ({"mixture": 2}, "mixture"),
+        ({"trap_dependence": True}, "previous"),
+        ({"entry": "popan"}, "1"),
+    ],
 )
-def test_extensions_leave_no_label_unexplained(extension):
-    family = bd.Model({"name": "cjs", **extension}, cjs_birds()).family
+def test_extensions_leave_no_label_unexplained(extension, formula):
+    family = bd.Model({"name": "cjs", **extension}, cjs_birds(), {"detection": formula}).family
     texts = descriptions_of(grammar_of(family))
     for kind in ("states", "events", "parameters"):
         assert [x for x in getattr(family, kind) if not texts[kind].get(x)] == []
 
 
-@pytest.mark.parametrize("extension", [{}, {"mixture": 2}])
-def test_your_own_words_reach_the_findings_and_are_saved(extension, tmp_path):
-    plain = bd.Model(OWN | extension, cjs_birds()).maximize(starts=1)
-    described = bd.Model(OWN | extension | {"descriptions": MEANINGS}, cjs_birds())
+@pytest.mark.parametrize(
+    ("extension", "formulas"), [({}, {}), ({"trap_dependence": True}, {"p": "previous"})]
+)
+def test_your_own_words_reach_the_findings_and_are_saved(extension, formulas, tmp_path):
+    plain = bd.Model(OWN | extension, cjs_birds(), formulas).maximize(starts=1)
+    described = bd.Model(OWN | extension | {"descriptions": MEANINGS}, cjs_birds(), formulas)
     described.maximize(starts=1).save(tmp_path / "fit.nc")
     fit = bd.load_fit(tmp_path / "fit.nc")
     assert fit.statistics["minus2loglik"] == pytest.approx(plain.statistics["minus2loglik"])

@@ -36,7 +36,9 @@ def test_rounding_moves_no_figure_by_more_than_a_twentieth_of_its_interval(x, be
 
 
 def test_means_and_differences_are_those_of_the_draws():
-    fit = bd.Model("cjs", cjs_birds(), {"detection": "sex + time"}).sample(300, 300, 2, seed=1)
+    fit = bd.Model("cjs", cjs_birds(), {"detection": "sex + time"}).sample(
+        draws=300, chains=2, seed=1
+    )
     survival, detection = findings(fit)
     female, male = fit.rates("detection").mean("time").transpose("sex", ...).values
     gap = (male - female) * np.sign((male - female).mean())
@@ -77,7 +79,7 @@ def test_confounded_rates_are_left_out_of_a_mean():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_family_has_findings_that_name_its_parameters(seed):
-    fit = draw_case(seed).model.maximize(starts=1)
+    fit = draw_case(seed)[1].maximize(starts=1)
     text = " ".join(findings(fit)).lower()
     assert [x for x in set(fit.summary()["parameter"]) if x.lower() not in text] == []
     assert not re.findall(r"\b(nan|inf|none)\b", text)
@@ -96,9 +98,9 @@ def test_a_run_fits_on_one_screen_and_verbose_changes_no_file(cli, study, tmp_pa
 
 
 def test_short_chains_and_failed_checks_withhold_trust(cli, study):
-    transients = cjs_table(n=400, survival=lambda *_: 0.9)
-    transients.loc[::2, "ch"] = [
-        re.sub("(?<=1).*", lambda x: "0" * len(x[0]), x) for x in transients["ch"][::2]
+    transients = cjs_table(n=900, survival=lambda *_: 0.9)
+    transients.loc[::3, "ch"] = [
+        re.sub("(?<=1).*", lambda x: "0" * len(x[0]), x) for x in transients["ch"][::3]
     ]
     transients.to_csv(study.with_name("birds.csv"), index=False)
     study.write_text(BY_NUTS)

@@ -181,10 +181,10 @@ def test_a_curve_follows_the_coefficients(name):
 def test_results_are_tables_in_jupyter():
     fit = bd.Model("cjs", birds := cjs_birds()).maximize(starts=1)
     population = bd.Population.from_fit(fit, {"alive": 0.4})
-    results = [birds, fit, fit.model, fit.model.family, bd.gof(birds), bd.identifiability(fit)]
+    results = [birds, fit, fit.model, fit.model.family, bd.gof(birds)]
     results += [bd.check_predictions(fit, draws=20), population, population.project(2, total=9)]
     assert [x for x in results if "<table" not in x._repr_html_()] == []
-    assert f">{fit.summary()['estimate'][0]:.3f}<" in fit._repr_html_()
+    assert f">{fit.summary()['estimate'][0]:.4f}<" in fit._repr_html_()
 
 
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")

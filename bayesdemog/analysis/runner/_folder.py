@@ -1,9 +1,11 @@
 """Write a result folder, so that a run that stops at any moment leaves no broken file."""
 
+import ctypes
 import hashlib
 import json
 import math
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -68,6 +70,12 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _release_memory() -> None:
+    """Linux's C library keeps what a large fit has freed, and large files cannot reuse that."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
+
+
 def _as_bytes(content: Any) -> bytes:
     if isinstance(content, pd.DataFrame):
         return csv_bytes(content)
@@ -76,6 +84,7 @@ def _as_bytes(content: Any) -> bytes:
 
 def finish(heading: Mapping[str, Any], outputs: Outputs) -> Finished:
     """Spell out every file, and list them in the summary."""
+    _release_memory()
     files = {name: _as_bytes(content) for name, content in outputs.files.items()}
     sums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     summary = {**heading, **outputs.summary, "files": list(files), "checksums": sums}
