@@ -42,6 +42,7 @@ html_title = f"bayesdemog {release}"
 html_static_path = ["site/static"]
 html_css_files = ["manual.css"]
 html_show_sourcelink = False
+html_show_search_summary = False  # those need a server, and the site is also opened as files
 html_sidebars = {"tutorial": []}
 html_theme_options = {"show_toc_level": 2, "footer_end": [], "navigation_with_keys": False}
 

@@ -157,7 +157,7 @@ def picture() -> None:
     with readers_folder(), sync_playwright() as driver:
         bd.load_analysis("models/demo.toml").run("demo", progress=False)
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1000, "height": 930})
+        page = browser.new_page(viewport={"width": 1000, "height": 960})
         page.goto(Path("demo/report.html").resolve().as_uri())
         page.screenshot(path=ROOT / "docs" / "report.png")
 

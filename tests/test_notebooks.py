@@ -17,7 +17,9 @@ def check(notebook):
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
     for cell in cells:
         data = [output.get("data", {}) for output in cell.outputs]
-        assert sum("image/png" in x for x in data) == ("bd.plots." in cell.source)
+        assert sum("image/png" in x for x in data) == bool(
+            re.search(r"bd\.plots\.|plt\.plot", cell.source)
+        )
         texts = [output.get("text", "") for output in cell.outputs]
         texts += [str(x[kind]) for x in data for kind in x if kind != "image/png"]
         assert not re.findall(

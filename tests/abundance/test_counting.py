@@ -236,7 +236,7 @@ def test_a_study_is_simulated_fitted_and_reported_from_one_file(cli, write, tmp_
     write("study.toml", STUDY)
     assert cli("simulate", "study.toml", "--out", "birds.csv")[0] == 0
     truth = pd.read_csv(tmp_path / "birds_truth.csv").query("parameter == 'abundance'")["truth"]
-    status, printed, _ = cli("run", "study.toml", "--out", "out")
+    status, printed, _ = cli("run", "--verbose", "study.toml", "--out", "out")
     assert status == 0
     assert "Numbers of animals" in printed
     (folder,) = {x.parent for x in (tmp_path / "out").rglob("abundance.csv")}
