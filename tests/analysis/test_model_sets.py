@@ -164,9 +164,9 @@ def test_the_rank_test_tells_uniform_ranks_from_others():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["year_effects", "multievent", "tag_loss"])
 def test_simulation_based_calibration(name, tmp_path, write):
-    """With half the chains and tuning of the files, whose last table is the sampler's."""
+    """With half the chains and tuning of the files."""
     text = (ROOT / "benchmarks" / "calibration" / f"{name}.toml").read_text("utf-8")
-    path = write(f"{name}.toml", text + "chains = 2\ntune = 500\n")
+    path = write(f"{name}.toml", text + "[sampler]\nchains = 2\ntune = 500\n")
     assert bd.run_analyses([path], tmp_path, progress=False)["status"].item() == "finished"
     summary = summary_of(tmp_path / name)
     assert summary["n_replicates"] == 200

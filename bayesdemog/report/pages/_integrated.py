@@ -106,9 +106,9 @@ def _drivers(found: IntegratedTables) -> list[str]:
         return []
     shares = found.ltre["estimate"] / whole
     largest = shares.drop(UNEXPLAINED).nlargest(3).loc[lambda x: x >= 0.005]
-    named = listing(f"{name} {x:.0%}" for name, x in largest.items())
+    named = listing(f"{x:.0%} for {name}" for name, x in largest.items())
     return [
-        f"The largest shares of the variance of growth between years: {named}. Another "
+        f"The largest shares of the variance of growth between years are {named}. Another "
         f"{shares[UNEXPLAINED]:.0%} is unexplained, which is mostly the chance fates of animals."
     ]
 
