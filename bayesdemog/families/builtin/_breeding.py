@@ -1,11 +1,18 @@
 """Breeding states that are not always known: the three models of Desprez (2015)."""
 
-from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, described, detect, survive
+from bayesdemog.families.builtin._recipe import (
+    ASSIGNMENT,
+    DEAD,
+    UNKNOWN_STATE,
+    Data,
+    Recipe,
+    described,
+    detect,
+    survive,
+)
 from bayesdemog.families.grammar import REST, Grammar
 
-_UNKNOWN = "seen, state unknown"
 _RECRUITMENT = "the chance that a prebreeder breeds on the next occasion"
-_ASSIGNMENT = "the chance that the state of an animal that is seen is recorded"
 
 
 class Recruitment(Recipe):
@@ -17,9 +24,9 @@ class Recruitment(Recipe):
             name="recruitment",
             descriptions=described(
                 {"juvenile": "yet to breed", "adult": "has bred"},
-                {"1": "seen as a juvenile", "2": _UNKNOWN, "3": "seen as an adult"},
+                {"1": "seen as a juvenile", "2": UNKNOWN_STATE, "3": "seen as an adult"},
                 recruitment="the chance that a juvenile breeds on the next occasion",
-                assignment=_ASSIGNMENT,
+                assignment=ASSIGNMENT,
             ),
             states=[*living, DEAD],
             events=["0", "1", "2", "3"],
@@ -45,9 +52,13 @@ class FirstBreeding(Recipe):
             name="first_breeding",
             descriptions=described(
                 {"PB": "prebreeder", "B1": "first-time breeder", "E": "experienced female"},
-                {"1": "seen as a prebreeder", "2": _UNKNOWN, "3": "seen, and known to have bred"},
+                {
+                    "1": "seen as a prebreeder",
+                    "2": UNKNOWN_STATE,
+                    "3": "seen, and known to have bred",
+                },
                 recruitment=_RECRUITMENT,
-                assignment=_ASSIGNMENT,
+                assignment=ASSIGNMENT,
             ),
             states=[*living, DEAD],
             events=["0", "1", "2", "3"],
@@ -80,13 +91,13 @@ class IntermittentBreeding(Recipe):
                 },
                 {
                     "1": "seen as a prebreeder",
-                    "2": _UNKNOWN,
+                    "2": UNKNOWN_STATE,
                     "3": "seen breeding",
                     "4": "seen, and known to have bred at some time",
                 },
                 recruitment=_RECRUITMENT,
                 breeding="the chance that a female who has bred breeds on the next occasion",
-                assignment=_ASSIGNMENT,
+                assignment=ASSIGNMENT,
                 partial_assignment="the chance that a seen breeder is known only to have bred",
             ),
             states=[*living, DEAD],

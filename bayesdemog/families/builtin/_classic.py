@@ -3,7 +3,16 @@
 from collections.abc import Sequence
 
 from bayesdemog.base import BayesdemogError, Label, listing
-from bayesdemog.families.builtin._recipe import DEAD, Data, Recipe, described, detect, survive
+from bayesdemog.families.builtin._recipe import (
+    ASSIGNMENT,
+    DEAD,
+    UNKNOWN_STATE,
+    Data,
+    Recipe,
+    described,
+    detect,
+    survive,
+)
 from bayesdemog.families.grammar import REST, Grammar, Rows
 
 _MOVING = "the chance that a survivor moves to another state"
@@ -73,10 +82,10 @@ class Multievent(Multistate):
             name="multievent",
             descriptions=described(
                 states,
-                events | {self.unknown: "seen, state unknown"},
+                events | {self.unknown: UNKNOWN_STATE},
                 transition=_MOVING,
                 initial="the share of a state among newly marked animals",
-                assignment="the chance that the state of an animal that is seen is recorded",
+                assignment=ASSIGNMENT,
             ),
             states=[*living, DEAD],
             events=["0", *named, self.unknown],

@@ -8,7 +8,8 @@ from bayesdemog.base import Settings
 from bayesdemog.families.grammar import REST, Grammar, Rows
 
 DEAD = "dead"
-GONE = "dead, or gone for good"
+UNKNOWN_STATE = "seen, state unknown"
+ASSIGNMENT = "the chance that the state of an animal that is seen is recorded"
 
 
 class Data(NamedTuple):
@@ -47,7 +48,7 @@ def described(
         "detection": "the chance that a living animal is seen on an occasion",
     }
     return {
-        "states": {DEAD: GONE, **states},
+        "states": {DEAD: "dead, or gone for good", **states},
         "events": {**events},
         "parameters": usual | parameters,
     }

@@ -25,10 +25,11 @@ from bayesdemog.report.findings._trust import (
     verdict,
     with_remedy,
 )
-from bayesdemog.report.findings._wording import INTERVALS
+from bayesdemog.report.findings._wording import INTERVALS, capital
 
 __all__ = [
     "INTERVALS",
+    "capital",
     "checked",
     "comparison_findings",
     "converged",

@@ -11,13 +11,15 @@ from bayesdemog.model.priors import USUAL_LINK, Term
 from bayesdemog.report.findings._wording import capital, figure, joined
 
 
-def effect_sentences(fit: Results, parameter: str, shares: pd.DataFrame) -> list[str]:
+def effect_sentences(
+    fit: Results, parameter: str, coefficients: pd.DataFrame, shares: pd.DataFrame
+) -> list[str]:
     """Read a slope only where it is a variable's whole effect. Factors show in the rates."""
     if parameter in fit.model.replaced:
         return []
     terms = [x for x in fit.model.likelihood.terms if x.parameter == parameter]
-    table = fit.coefficient_table()
-    table = table[table["parameter"] == parameter].drop_duplicates("term").set_index("term")
+    own = coefficients[coefficients["parameter"] == parameter]
+    table = own.drop_duplicates("term").set_index("term")
     found: list[str] = []
     entwined: list[str] = []
     for term in (x for x in terms if x.is_numeric and not x.is_random):

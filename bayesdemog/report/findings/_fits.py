@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdemog.base import label_text
 from bayesdemog.model.abundance import ALL, EVER, Census
-from bayesdemog.model.fit import Results
+from bayesdemog.model.fit import CONFOUNDED, Results
 from bayesdemog.model.simulation import ABUNDANCE
 from bayesdemog.report.findings._effects import effect_sentences
 from bayesdemog.report.findings._rates import rate_sentence
@@ -25,11 +25,10 @@ def fit_findings(fit: Results, census: Census | None, spans: pd.DataFrame | None
     order = dict.fromkeys(cell.parameter for step in steps for cell in step.cells)
     found = _numbers(census.table) if census else []
     found += [] if spans is None else _spans(spans)
+    coefficients = fit.coefficient_table()
     for name in (x for x in order if x and len(fit.model.rates_of(x).table)):
-        is_summed = name == "entry" and fit.has_entry  # its shares add up to a constant
-        found += (
-            [] if is_summed else [rate_sentence(fit, name), *effect_sentences(fit, name, shares)]
-        )
+        if not (name == "entry" and fit.has_entry):  # whose shares add up to a constant
+            found += [rate_sentence(fit, name), *effect_sentences(fit, name, coefficients, shares)]
     return found
 
 
@@ -38,7 +37,7 @@ def _numbers(table: pd.DataFrame) -> list[str]:
     is_total = np.logical_and.reduce(
         [(table[x] == ALL) | (table[x].nunique() == 1) for x in groups]
     )
-    totals = table[is_total & np.isfinite(table["estimate"]) & (table["note"] != "confounded")]
+    totals = table[is_total & np.isfinite(table["estimate"]) & (table["note"] != CONFOUNDED)]
     found = [
         f"In all, {figure(row)} animals were ever present, seen or not."
         for _, row in totals[totals["quantity"] == EVER].tail(1).iterrows()

@@ -130,7 +130,7 @@ def _by_year(fit: JointPosterior | WalkPosterior, found: IntegratedTables) -> li
 
 
 def _tables(fit: JointPosterior | WalkPosterior, found: IntegratedTables) -> list[Block]:
-    coefficients = fit.population_table.round({"ess_bulk": 0})
+    coefficients = fit.population_table
     blocks: list[Block] = [
         Table("Coefficients of the population; slopes are on the log scale", coefficients)
     ]

@@ -14,6 +14,7 @@ from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.definition import Predictor
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results
+from bayesdemog.report.findings import capital
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, MARKERS, POINTS, Panel, plain
 
@@ -145,7 +146,7 @@ def _is_transition(fit: Results, parameter: str) -> bool:
 def _meaning(fit: Results, parameter: str) -> str:
     """Give a sentence on what a parameter is, with a space after it; or nothing."""
     text = descriptions_of(fit.model.family)["parameters"].get(parameter, "").rstrip(".")
-    return f"{text[:1].upper()}{text[1:]}. " * bool(text)
+    return f"{capital(text)}. " * bool(text)
 
 
 def _caption(fit: Results, parameter: str, series: Sequence[_Series]) -> str:
