@@ -1,7 +1,7 @@
 """What every layer uses. It knows nothing of animals.
 
 Read in this order: `_errors`, `_limits`, `_settings`, `_arrays`, `_distinct`, `_expression`,
-`_intervals`, `_printing`, `_csv`, `_files`, `_versions`, `_workers`, `_netcdf`.
+`_printing`, `_csv`, `_files`, `_versions`, `_workers`, `_netcdf`.
 """
 
 from bayesdemog.base import _limits as limits
@@ -17,7 +17,6 @@ from bayesdemog.base._errors import (
 )
 from bayesdemog.base._expression import FUNCTIONS, NAME, STRING, Expression, literal, numbers
 from bayesdemog.base._files import leftovers, locked, temporary_name, whole_file, write_through
-from bayesdemog.base._intervals import summarise
 from bayesdemog.base._netcdf import netcdf_bytes, read_tree
 from bayesdemog.base._printing import json_records, notebook_html, spelled, table_text
 from bayesdemog.base._settings import (
@@ -74,7 +73,6 @@ __all__ = [
     "read_tree",
     "spelled",
     "suggestion",
-    "summarise",
     "table_text",
     "temporary_name",
     "usable_cores",

@@ -14,6 +14,7 @@ from bayesdemog.model.abundance import Census, Counting
 from bayesdemog.model.fit import Aic, Dic, Export, Loo, Results, Waic, arviz_tree
 from bayesdemog.model.inference import for_arviz
 from bayesdemog.model.prediction import predict, rates_at, variation
+from bayesdemog.quantities import CI_PROB
 
 # A model makes its fits, so this module cannot name that class.
 _Model = TypeVar("_Model")
@@ -128,20 +129,25 @@ class Fit(Generic[_Model]):
         """
         return variation(self._results, parameter, over)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give a row for each estimated rate.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
         pandas.DataFrame
             ``parameter``, the variables that label the rates, ``estimate``, ``sd``, and
-            the 95% interval ``lower`` and ``upper``. After NUTS the estimate is the
+            the interval ``lower`` and ``upper``. After NUTS the estimate is the
             posterior mean, the interval is equal-tailed, and ``r_hat`` and ``ess_bulk``
             follow. After maximum likelihood the interval is Wald's on the logit, and
             a rate on a boundary or without an estimate of its own has none. Last,
             ``note`` flags those rates, and any that only follows its prior.
         """
-        return self._results.summary.copy()
+        return self._results.with_ci_prob(ci_prob).summary.copy()
 
     def abundance(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Give the number of animals by occasion, state and group.
@@ -219,8 +225,13 @@ class Fit(Generic[_Model]):
             warnings.warn(text, BayesdemogWarning, stacklevel=3)
         return census
 
-    def coefficients(self) -> pd.DataFrame:
+    def coefficients(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give the coefficients on the logit scale, and the sd of each random effect.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
@@ -228,10 +239,15 @@ class Fit(Generic[_Model]):
             ``parameter`` and ``term``, then the columns of `summary`. Slopes are per
             unit of the covariate as it was given.
         """
-        return self._results.coefficient_table()
+        return self._results.with_ci_prob(ci_prob).coefficient_table()
 
-    def imputed(self) -> pd.DataFrame:
+    def imputed(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give the estimates of the missing values of covariates under ``mi``.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
@@ -240,13 +256,18 @@ class Fit(Generic[_Model]):
             needs, then the columns of `summary`. A factor has a row for each ``level``,
             whose estimate is the probability that the animal is of it.
         """
-        return self._results.imputed()
+        return self._results.with_ci_prob(ci_prob).imputed()
 
-    def variance_explained(self) -> pd.DataFrame:
+    def variance_explained(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give the share of the variation between occasions that covariates explain.
 
         For a formula such as ``sam + (1|time)`` it is v / (v + sd²) in each draw, where
         v is the variance of the covariates' effect over the occasions, on the logit.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
@@ -254,7 +275,7 @@ class Fit(Generic[_Model]):
             ``parameter``, ``term``, ``estimate``, ``sd``, ``lower`` and ``upper``, for
             each formula of that kind.
         """
-        return self._results.variance_explained()
+        return self._results.with_ci_prob(ci_prob).variance_explained()
 
     def loo(self) -> Loo:
         """Estimate by PSIS how well the model predicts an animal that was left out.

@@ -64,7 +64,7 @@ def test_arviz_opens_the_file(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     opened = az.from_netcdf(tmp_path / "fit.nc")
     assert "coefficient" in opened["posterior" if fit.method == "nuts" else "estimates"]
-    assert opened.attrs["format_version"] == 2
+    assert opened.attrs["format_version"] == 3
     assert json.loads(opened.attrs["versions"])["bayesdemog"] == bd.__version__
 
 

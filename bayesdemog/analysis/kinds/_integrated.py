@@ -19,7 +19,6 @@ from bayesdemog.base import (
     Label,
     Number,
     Settings,
-    summarise,
     table_text,
     validate,
     within,
@@ -34,6 +33,7 @@ from bayesdemog.population.integrated import (
 )
 from bayesdemog.population.integrated.inputs import IMMIGRANTS
 from bayesdemog.population.integrated.results import Horizon, JointPosterior, by_draw, years_left
+from bayesdemog.quantities import summarise
 from bayesdemog.report.pages import IntegratedTables, integrated_contents
 
 _OF_THE_MODEL = {"of", "error", "sd"}

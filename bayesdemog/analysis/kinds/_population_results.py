@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesdemog.analysis.kinds._population_file import CellSums, PopulationFile
 from bayesdemog.analysis.runner import Outputs
-from bayesdemog.base import BayesdemogError, suggestion, summarise, table_text, within
+from bayesdemog.base import BayesdemogError, suggestion, table_text, within
 from bayesdemog.model.fit import Results
 from bayesdemog.population.matrix import (
     SCALARS,
@@ -19,6 +19,7 @@ from bayesdemog.population.matrix import (
     census_growth,
     matrix_model_of,
 )
+from bayesdemog.quantities import summarise
 from bayesdemog.report.pages import population_contents
 
 STATED = "stated"

@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from bayesdemog.base import BayesdemogError, Floats, limits, notebook_html, table_text
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.design import stack_labels
-from bayesdemog.model.fit import CONFOUNDED, Maximum, Posterior
+from bayesdemog.model.fit import Maximum, Posterior
 from bayesdemog.model.inference import rank_test
+from bayesdemog.quantities import CONFOUNDED
 
 _ESTIMABLE = "estimable"
 _FLAT = "flat at the estimate"

@@ -26,7 +26,8 @@ from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.model.design import plain_table
-from bayesdemog.model.fit import CONFOUNDED, Maximum, Results
+from bayesdemog.model.fit import Maximum, Results
+from bayesdemog.quantities import CONFOUNDED
 
 SURVIVAL = "survival"
 

@@ -36,6 +36,7 @@ from bayesdemog.data.histories import (
     records_of,
 )
 from bayesdemog.data.tables import Table, Text, cell_text, matching, position
+from bayesdemog.quantities import INTERVAL, TimeUnit
 
 _SAVED = "bayesdemog options:"
 _USE_CSV = "Write CSV instead."
@@ -82,6 +83,8 @@ class _Nature(Settings):
     kind: str = LIVE
     facts: _Facts = _Facts()
     exits: list[str] = Field(default_factory=list)
+    time_unit: str = INTERVAL.name
+    has_late_entry: bool = False
 
 
 def saved_options(text: Text) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -96,7 +99,13 @@ def saved_options(text: Text) -> tuple[dict[str, Any], dict[str, Any]]:
             nature = _Nature.model_validate(own)
             facts = nature.facts.model_dump(exclude_none=True)
             if nature.kind in KIND_TITLES and (nature.kind == M_ARRAY) == ("oldest" in facts):
-                return options, {"kind": nature.kind, "facts": facts, "exits": tuple(nature.exits)}
+                return options, {
+                    "kind": nature.kind,
+                    "facts": facts,
+                    "exits": tuple(nature.exits),
+                    "time_unit": TimeUnit.named(nature.time_unit),
+                    "has_late_entry": nature.has_late_entry,
+                }
     raise BayesdemogError(
         "line 1: the options in this comment are damaged. Remove the line, and give them to the "
         "reader."
@@ -118,7 +127,12 @@ def _factors(table: pd.DataFrame) -> dict[str, list[Any]]:
 
 def _shared_options(histories: Records, has_fates: bool = True) -> dict[str, Any]:
     """Say which columns are not what their names suggest, and what the labels do not imply."""
-    nature = {"facts": dict(histories.facts), "exits": list(histories.exits)}
+    nature = {
+        "facts": dict(histories.facts),
+        "exits": list(histories.exits),
+        "time_unit": histories.time_unit.name if histories.time_unit.is_known else None,
+        "has_late_entry": histories.has_late_entry,
+    }
     options: dict[str, Any] = {} if histories.kind == LIVE else {"kind": histories.kind}
     options |= {key: value for key, value in nature.items() if value}
     labels = [label_text(label) for label in histories.occasions]

@@ -28,6 +28,9 @@ class Histories:
         The occasions' labels.
     intervals : numpy.ndarray
         The time from each occasion to the next.
+    time_unit : str
+        The unit of those intervals, and so of survival, such as "day" or "year". It is
+        "interval" when the data do not say.
     covariates : pandas.DataFrame
         Groups and fixed individual covariates, by record.
     notes : tuple of str
@@ -52,6 +55,11 @@ class Histories:
     def intervals(self) -> Floats:
         """The time from each occasion to the next."""
         return self._records.intervals
+
+    @property
+    def time_unit(self) -> str:
+        """The unit of the intervals, or "interval" when the data do not say."""
+        return self._records.time_unit.name
 
     @property
     def covariates(self) -> pd.DataFrame:

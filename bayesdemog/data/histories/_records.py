@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bayesdemog.base import label_text, listing
 from bayesdemog.data.histories._kinds import DEATH_CODE, KIND_TITLES, LIVE
+from bayesdemog.quantities import INTERVAL, TimeUnit
 
 NO_SURVEY = -1
 NOT_SEEN_CODE = "0"
@@ -74,6 +75,8 @@ class Records:
     kind: str = LIVE  # of data, where the events alone do not show it
     facts: Mapping[str, Any] = field(default_factory=dict)  # what that kind needs, as plain data
     exits: tuple[str, ...] = ()  # the events at which `select` ends a history
+    time_unit: TimeUnit = INTERVAL  # of `intervals` and `age`, and so of survival
+    has_late_entry: bool = False  # `select` left out the first sightings of some animals
 
     @property
     def n_animals(self) -> int:

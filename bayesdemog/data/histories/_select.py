@@ -145,7 +145,7 @@ def _cut(histories: Records, options: Selection) -> Records:
     )
     if n_late := int(histories.frequency[begun[:, end] & (waited > 0)].sum()):
         note = f"{n_late:,} animals enter late; their earlier sightings were left out."
-        cut = replace(cut, notes=(*cut.notes, note))
+        cut = replace(cut, notes=(*cut.notes, note), has_late_entry=True)
     what = f"event {listing(options.entry_events)}" if options.entry_events else "sighting"
     cut = _keep(cut, begun[:, end], f"have no {what} between their entry and the end")
     events, codes = _recoded(cut, {})

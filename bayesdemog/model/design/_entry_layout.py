@@ -30,7 +30,7 @@ def check_unmarked(parameters: Mapping[str, Parameter], data: Records, timed: pd
             f"entry needs the full histories of live animals, but {data.source} holds "
             f"{data.kind} data. Remove entry."
         )
-    if any("enter late" in note for note in data.notes):
+    if data.has_late_entry:
         raise BayesdemogError(
             "entry cannot be combined with late entry, since the sightings that were left out "
             "would count as misses. Remove entry and entry_events from the selection of the "

@@ -17,14 +17,12 @@ from bayesdemog.model.fit._criteria import (
 )
 from bayesdemog.model.fit._fitting import find_maximum, sample_posterior
 from bayesdemog.model.fit._for_arviz import Export, arviz_tree
-from bayesdemog.model.fit._maximum import BOUNDARY, Maximum
+from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._mixing import summarise_draws
 from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior
-from bayesdemog.model.fit._results import CONFOUNDED, OTHER_DATA, Check, Results, evenly
+from bayesdemog.model.fit._results import OTHER_DATA, Check, Results, evenly
 
 __all__ = [
-    "BOUNDARY",
-    "CONFOUNDED",
     "FLATTERING",
     "HIGHEST_R_HAT",
     "LOWEST_ESS",

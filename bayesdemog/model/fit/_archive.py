@@ -17,8 +17,9 @@ from bayesdemog.data.histories import Records, Varying
 from bayesdemog.families.grammar import Grammar
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.formulas import formulas_as_fitted
+from bayesdemog.quantities import INTERVAL, TimeUnit
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SINCE_FORMAT_2: dict[str, Any] = {"kind": "live", "facts": {}, "exits": []}
 _BY_RECORD = ("frequency", "lost", "censored", "age", "lines")
@@ -61,6 +62,8 @@ def write_inputs(
         "kind": histories.kind,
         "facts": histories.facts,
         "exits": histories.exits,
+        "time_unit": histories.time_unit.name,
+        "has_late_entry": histories.has_late_entry,
     }
     events = xr.Variable(
         ("record", "occasion"), histories.events, {"description": _json(described)}, {"zlib": True}
@@ -89,6 +92,14 @@ def write_inputs(
     )
 
 
+def _from_old_notes(notes: list[str]) -> dict[str, Any]:
+    """Give the fields that formats 1 and 2 kept only in the fixed wording of their notes."""
+    return {
+        "time_unit": INTERVAL.name,
+        "has_late_entry": any("animals enter late;" in note for note in notes),
+    }
+
+
 def read_inputs(tree: xr.DataTree) -> Definition:
     """Give the model that the tree was fitted with."""
     if tree.attrs.get("format") != "bayesdemog fit":
@@ -103,6 +114,8 @@ def read_inputs(tree: xr.DataTree) -> Definition:
         tree["constant_data"].to_dataset(),
     )
     described = _SINCE_FORMAT_2 | json.loads(events.attrs["description"])
+    if tree.attrs["format_version"] < 3:
+        described |= _from_old_notes(described["notes"])
 
     def gather(prefix: str) -> dict[str, Varying]:
         found: dict[str, Varying] = {}
@@ -135,6 +148,8 @@ def read_inputs(tree: xr.DataTree) -> Definition:
         kind=described["kind"],
         facts=described["facts"],
         exits=tuple(described["exits"]),
+        time_unit=TimeUnit.named(described["time_unit"]),
+        has_late_entry=described["has_late_entry"],
         **by_record,
     )
     specification = json.loads(tree.attrs["specification"])

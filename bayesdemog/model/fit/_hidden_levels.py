@@ -7,9 +7,12 @@ from bayesdemog.base import Floats, Integers
 from bayesdemog.hmm.paths import Evaluator, add_smoothed
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import known_levels
+from bayesdemog.quantities import equal_tails
 
 
-def hidden_levels(model: Definition, draws: Floats, best: Floats | None) -> list[pd.DataFrame]:
+def hidden_levels(
+    model: Definition, draws: Floats, best: Floats | None, ci_prob: float
+) -> list[pd.DataFrame]:
     """Give a table for each such factor. The estimate is at `best`, or else the mean of `draws`."""
     family, data, likelihood = model.family, model.histories, model.likelihood
     tables = []
@@ -24,7 +27,7 @@ def hidden_levels(model: Definition, draws: Floats, best: Floats | None) -> list
         chances = _at_marking(model, records[firsts], points) @ (of_state[:, None] == levels)
         estimate = chances.mean(axis=0) if best is None else chances[0]
         spread = chances[-len(draws) :]
-        lower, upper = np.quantile(spread, [0.025, 0.975], axis=0)
+        lower, upper = equal_tails(spread, ci_prob)
         figures = {"estimate": estimate, "sd": spread.std(axis=0), "lower": lower, "upper": upper}
         labels = {
             "variable": trait,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit, logit, logsumexp, ndtri, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from bayesdemog.base import Flags, Floats, listing
 from bayesdemog.model.abundance import Fitted
@@ -15,20 +15,25 @@ from bayesdemog.model.definition import FullLikelihood, label_table, labelled_me
 from bayesdemog.model.design import Rates
 from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat, pointwise_chunks
 from bayesdemog.model.fit._explained import explained_shares
-from bayesdemog.model.fit._results import CONFOUNDED, Results
+from bayesdemog.model.fit._results import Results
 from bayesdemog.model.inference import AXES, OTHER_OPTIMUM, Rank, rank_test
 from bayesdemog.model.marginal import random_terms
+from bayesdemog.quantities import (
+    BOUNDARY,
+    CONFOUNDED,
+    NOT_CONVERGED,
+    Note,
+    Scale,
+    normal_reach,
+    wald_limits,
+)
 
-_Z = float(ndtri(0.975))
 _MOVES = 1e-2  # a change of logit, along a flat axis of length 1, that is more than rounding
 _NO_SPREAD = 1e-3  # an sd, on the logit
 _INEXACT = 0.1  # in -2 ln L
 _STEP = 1e-5
 _WAYS = {True: "adaptive Gauss-Hermite quadrature", False: "Laplace's method"}
 _EXTREME = 7.0  # a logit beyond this is a probability within 0.001 of 0 or 1
-
-
-BOUNDARY = "on the boundary"
 
 
 @dataclass(frozen=True)
@@ -46,13 +51,33 @@ class Maximum(Results):
 
     method = "ml"
 
+    def widened(self, c_hat: float) -> "Maximum":
+        """Give the same results with every variance multiplied by `c_hat`, as MARK does."""
+        check_c_hat(c_hat)
+        other = self._without_tables()
+        other.c_hat = c_hat
+        return other
+
+    @cached_property
+    def _optimizer(self) -> xr.Dataset:
+        """What the optimiser saved, with `c_hat` in the standard errors."""
+        optimizer = self.group("optimizer")
+        if self.c_hat == 1:
+            return optimizer
+        factors = xr.where(optimizer["is_flat"], 1.0, np.sqrt(self.c_hat))
+        axes = {name: optimizer[name] * factors for name in AXES.values() if name in optimizer}
+        return optimizer.assign(axes)
+
     def coefficient_table(self) -> pd.DataFrame:
         return pd.concat(self._tables.values(), ignore_index=True)
 
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
         """The rows of the fixed coefficients, and those of the sds."""
-        likelihood, optimizer, tables = self.model.likelihood, self.group("optimizer"), {}
+        likelihood = self.model.likelihood
+        optimizer = self._optimizer
+        reach = normal_reach(self.ci_prob)
+        tables = {}
         is_flat = optimizer["is_flat"].values.astype(bool)
         for name, members in labelled_members(likelihood).items():
             if name == "effect":
@@ -65,12 +90,12 @@ class Maximum(Results):
             )
             is_loose = np.linalg.norm(axes[is_flat] * spread, axis=0) > _MOVES
             sd = np.where(is_loose, np.nan, np.linalg.norm(axes[~is_flat], axis=0))
-            lower, upper = estimate - _Z * sd, estimate + _Z * sd
+            lower, upper = estimate - reach * sd, estimate + reach * sd
             if name == "sd":
                 is_zero = estimate * spread < _NO_SPREAD
                 estimate, sd = np.where(is_zero, 0, estimate), np.where(is_zero, np.nan, sd)
                 with np.errstate(over="ignore"):
-                    lower, upper = (estimate * np.exp(z * sd / estimate) for z in (-_Z, _Z))
+                    lower, upper = (estimate * np.exp(z * sd / estimate) for z in (-reach, reach))
             tables[name] = label_table(likelihood, name).assign(
                 estimate=estimate, sd=sd, lower=lower, upper=upper
             )
@@ -93,49 +118,62 @@ class Maximum(Results):
         }
 
     @property
-    def warnings(self) -> list[str]:
-        optimizer, found = self.group("optimizer"), []
-        if not optimizer["converged"]:
-            found.append(
-                "The optimiser did not converge, so do not use these estimates. Try more starts, "
-                "or NUTS."
-            )
-        ends = np.sort(optimizer["minus2loglik_by_start"].values)
-        optima = ends[np.diff(ends, prepend=-np.inf) > OTHER_OPTIMUM]
-        if len(optima) > 1:
-            found.append(
-                "The likelihood has several optima, with -2lnL "
-                f"{listing((f'{x:.2f}' for x in optima), 5)}. The best was reached from "
-                f"{(ends < optima[1]).sum()} of {len(ends)} starts. Raise starts to look for a "
-                "better one."
-            )
-        found += self._about_random_effects()
-        is_held = optimizer.sizes["axis"] < sum(map(len, self._tables.values()))
-        if is_held and self.model.likelihood.orderings:
-            found.append(
-                "Some ordered classes have the same rate, so the standard errors treat them as "
-                "one. Use fewer classes, or a formula in which they differ by one amount."
-            )
+    def convergence_notes(self) -> list[Note]:
+        if self._optimizer["converged"]:
+            return []
+        text = "The optimiser did not converge, so do not use these estimates."
+        return [Note(NOT_CONVERGED, text, "Try more starts, or NUTS.")]
 
+    @property
+    def warning_notes(self) -> list[Note]:
+        return [
+            *self.convergence_notes,
+            *self._about_optima(),
+            *self._about_random_effects(),
+            *self._about_rates(),
+            *self._about_abundance,
+        ]
+
+    def _about_optima(self) -> list[Note]:
+        ends = np.sort(self._optimizer["minus2loglik_by_start"].values)
+        optima = ends[np.diff(ends, prepend=-np.inf) > OTHER_OPTIMUM]
+        if len(optima) <= 1:
+            return []
+        text = (
+            "The likelihood has several optima, with -2lnL "
+            f"{listing((f'{x:.2f}' for x in optima), 5)}. The best was reached from "
+            f"{(ends < optima[1]).sum()} of {len(ends)} starts."
+        )
+        return [Note("several optima", text, "Raise starts to look for a better one.")]
+
+    def _about_rates(self) -> list[Note]:
         def names(chosen: Flags) -> str:
             return listing(self.rate_names(chosen), 6) if chosen.any() else ""
 
+        notes = []
+        is_held = self._optimizer.sizes["axis"] < sum(map(len, self._tables.values()))
+        if is_held and self.model.likelihood.orderings:
+            text = (
+                "Some ordered classes have the same rate, so the standard errors treat them as one."
+            )
+            remedy = "Use fewer classes, or a formula in which they differ by one amount."
+            notes.append(Note("equal classes", text, remedy))
         if at_edge := names(self._notes == BOUNDARY):
-            found.append(
+            text = (
                 "These estimates are on the boundary, at 0 or 1, and have no standard error: "
-                f"{at_edge}. Simplify the model, or use NUTS for intervals."
+                f"{at_edge}."
             )
+            notes.append(Note(BOUNDARY, text, "Simplify the model, or use NUTS for intervals."))
         if full := names(self._local.rest_on_boundary):
-            found.append(
+            text = (
                 "These estimates fill their row, which leaves the rest of it on the boundary at "
-                f"0: {full}. Their standard errors are too small. Use NUTS for intervals."
+                f"0: {full}. Their standard errors are too small."
             )
+            notes.append(Note(BOUNDARY, text, "Use NUTS for intervals."))
         if confounded := names(self._notes == CONFOUNDED):
-            found.append(
-                f"The data cannot identify these rates on their own: {confounded}. Do not report "
-                "them, or constrain the model."
-            )
-        return found + self._about_abundance
+            text = f"The data cannot identify these rates on their own: {confounded}."
+            notes.append(Note(CONFOUNDED, text, "Do not report them, or constrain the model."))
+        return notes
 
     def _for_counting(self) -> Fitted:
         axes = self.axes[~self.is_flat]
@@ -143,27 +181,30 @@ class Maximum(Results):
             self.model, self.coefficients, axes, self.ridges, lambda: self.rank, self.seed
         )
 
-    def _about_random_effects(self) -> list[str]:
+    def _about_random_effects(self) -> list[Note]:
         if "sd" not in self._tables:
             return []
-        table, found = self._tables["sd"], []
-        names, is_zero = table["term"] + " of " + table["parameter"], table["estimate"] == 0
+        table = self._tables["sd"]
+        names = table["term"] + " of " + table["parameter"]
+        is_zero = table["estimate"] == 0
+        notes = []
         if is_zero.any():
-            found.append(
+            text = (
                 f"These are on the boundary, at 0, and have no standard error: "
-                f"{listing(names[is_zero])}. The rates vary no more than chance would make them. "
-                "Remove the random effect, or use NUTS for an upper limit."
+                f"{listing(names[is_zero])}. The rates vary no more than chance would make them."
             )
+            remedy = "Remove the random effect, or use NUTS for an upper limit."
+            notes.append(Note(BOUNDARY, text, remedy))
         if (is_loose := table["sd"].isna() & ~is_zero).any():
-            found.append(
-                f"The data cannot identify {listing(names[is_loose])}. Remove the random effect."
-            )
-        if (error := float(self.group("optimizer")["quadrature_error"])) > _INEXACT:
-            found.append(
+            text = f"The data cannot identify {listing(names[is_loose])}."
+            notes.append(Note(CONFOUNDED, text, "Remove the random effect."))
+        if (error := float(self._optimizer["quadrature_error"])) > _INEXACT:
+            text = (
                 f"The integral over the random effects is inexact: -2lnL may be wrong by "
-                f"{error:.2g}. An sd is probably very large. Use NUTS."
+                f"{error:.2g}. An sd is probably very large."
             )
-        return found
+            notes.append(Note("inexact integral", text, "Use NUTS."))
+        return notes
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -177,14 +218,14 @@ class Maximum(Results):
     @cached_property
     def axes(self) -> Floats:
         """Directions (axes, coefficients) that are flat, or else independent standard errors."""
-        optimizer = self.group("optimizer")
+        optimizer = self._optimizer
         axes = xr.Dataset({name: optimizer[x] for name, x in AXES.items() if x in optimizer})
         return np.vstack([unlabelled(self.model.likelihood, axes), self._effect_errors])
 
     @cached_property
     def sd_axes(self) -> Floats:
         """The changes (axes, random terms) of the sds along `axes`."""
-        optimizer = self.group("optimizer")
+        optimizer = self._optimizer
         axes = np.zeros((len(self.is_flat), optimizer.sizes.get("random_term", 0)))
         if axes.size:
             axes[: optimizer.sizes["axis"]] = optimizer[AXES["sd"]].values
@@ -236,9 +277,7 @@ class Maximum(Results):
             share, changes = shares[0], (shares[1:] - shares[0]) / _STEP
             has_error = expit(-_EXTREME) < share < expit(_EXTREME)
             sd = np.linalg.norm(changes[~self.is_flat]) if has_error else np.nan
-            lower, upper = expit(
-                logit(share) + np.array([-_Z, _Z]) * sd / share / (1 - share + 1e-300)
-            )
+            lower, upper = map(float, wald_limits(share, sd, Scale.PROBABILITY, self.ci_prob))
             figures = {"estimate": share, "sd": sd, "lower": lower, "upper": upper}
             rows.append({"parameter": parameter, "term": term, **figures})
         return rows
@@ -303,9 +342,10 @@ class Maximum(Results):
         mass = np.concatenate([rates.mass[rows] for rates, rows in self._chunks()])
         is_ratio = np.concatenate([np.full(len(x.mass[k]), x.is_ratio) for x, k in self._chunks()])
         own, error = self._local.logit, self._local.error
+        reach = normal_reach(self.ci_prob) * error
         estimate, lower, upper = (
             np.where(is_ratio, np.exp(x.clip(max=700)), mass * expit(x))
-            for x in (own, own - _Z * error, own + _Z * error)
+            for x in (own, own - reach, own + reach)
         )
         return pd.DataFrame(
             {

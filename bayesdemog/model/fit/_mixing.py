@@ -4,20 +4,24 @@ The methods are those of Vehtari et al. (2021), and the results are ArviZ's, as 
 takes one variable at a time and ranks each three times, which for a large model outlasts sampling.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import fft
 from scipy.special import ndtri
 
 from bayesdemog.base import Floats, by_rows
+from bayesdemog.quantities import CI_PROB, equal_tails
 
 _COLUMNS = ["estimate", "sd", "lower", "upper", "r_hat", "ess_bulk"]
 _FEWEST_DRAWS = 4
 
 
-def summarise_draws(draws: Floats) -> pd.DataFrame:
+def summarise_draws(draws: Floats, ci_prob: float = CI_PROB) -> pd.DataFrame:
     """Summarise draws (chain, draw, n)."""
-    return pd.DataFrame(by_rows(_summarise, np.moveaxis(draws, -1, 0)), columns=_COLUMNS)
+    figures = by_rows(partial(_summarise, ci_prob=ci_prob), np.moveaxis(draws, -1, 0))
+    return pd.DataFrame(figures, columns=_COLUMNS)
 
 
 def ess_of_means(draws: Floats) -> Floats:
@@ -26,7 +30,7 @@ def ess_of_means(draws: Floats) -> Floats:
     return by_rows(lambda x: _ess(_halves(x)), by_variable)
 
 
-def _summarise(draws: Floats) -> Floats:
+def _summarise(draws: Floats, ci_prob: float) -> Floats:
     """Give the columns for draws (n, chain, draw)."""
     n, n_chains, n_draws = draws.shape
     flat, halves = draws.reshape(n, n_chains * n_draws), _halves(draws)
@@ -39,7 +43,7 @@ def _summarise(draws: Floats) -> Floats:
             bulk, tails = _r_hat(scores), _r_hat(_normal_scores(folded))
             r_hat = np.where(tails > bulk, tails, bulk)
     diagnostics = np.where(np.isnan(flat).any(axis=1), np.nan, [r_hat, ess])
-    limits = np.quantile(flat, [0.025, 0.975], axis=1)
+    limits = equal_tails(flat.T, ci_prob)
     return np.column_stack([flat.mean(axis=1), flat.std(axis=1, ddof=1), *limits, *diagnostics])
 
 

@@ -1,6 +1,7 @@
 """A fit by NUTS: summaries of the draws, and checks of convergence."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import Floats, label_text, listing
+from bayesdemog.base import Flags, Floats, label_text, listing
 from bayesdemog.model.abundance import Fitted
 from bayesdemog.model.definition import (
     CORRELATION,
@@ -24,10 +25,11 @@ from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit._criteria import Dic, Loo, Waic, correlations_in, posterior_criteria
 from bayesdemog.model.fit._explained import explained_shares
 from bayesdemog.model.fit._mixing import ess_of_means, summarise_draws
-from bayesdemog.model.fit._results import CONFOUNDED, Results
+from bayesdemog.model.fit._results import Results
 from bayesdemog.model.formulas import Gaps
 from bayesdemog.model.inference import Rank, draw_prior, rank_test
 from bayesdemog.model.priors import overlap
+from bayesdemog.quantities import CONFOUNDED, FOLLOWS_PRIOR, NOT_CONVERGED, Note
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
@@ -35,7 +37,6 @@ _OVERLAP_DRAWS = 2000
 _MOST_TESTED = 1500  # coefficients; beyond this the rank test takes longer than the fit
 _STILL = 1e-13
 _FOLLOWS = 0.8  # an overlap of prior and posterior
-FOLLOWS_PRIOR = "follows its prior"
 
 
 class Posterior(Results):
@@ -59,7 +60,11 @@ class Posterior(Results):
             model.likelihood, timed, self.coefficients, posterior["sd"].values
         )
         return [
-            {"parameter": parameter, "term": term, **summarise_draws(draws[..., None]).iloc[0]}
+            {
+                "parameter": parameter,
+                "term": term,
+                **summarise_draws(draws[..., None], self.ci_prob).iloc[0],
+            }
             for parameter, term, draws in shares
         ]
 
@@ -77,7 +82,7 @@ class Posterior(Results):
         }
 
     @property
-    def warnings(self) -> list[str]:
+    def convergence_notes(self) -> list[Note]:
         figures, found = self._diagnostics, []
         stats = self.group("sample_stats")
         if stats.sizes["chain"] == 1:
@@ -107,13 +112,18 @@ class Posterior(Results):
                 "The sampler often hit its limit of steps, so it moved slowly. Look for parameters "
                 "that the data cannot tell apart."
             )
+        return [Note(NOT_CONVERGED, text) for text in found]
+
+    @property
+    def warning_notes(self) -> list[Note]:
+        notes = self.convergence_notes
         if (confounded := self.summary["note"] == CONFOUNDED).any():
-            found.append(
+            text = (
                 "The data cannot identify these rates on their own: "
-                f"{listing(self.rate_names(confounded), 6)}. Their estimates depend on the priors. "
-                "Do not report them, or constrain the model."
+                f"{listing(self.rate_names(confounded), 6)}. Their estimates depend on the priors."
             )
-        return found + self._about_abundance
+            notes.append(Note(CONFOUNDED, text, "Do not report them, or constrain the model."))
+        return notes + self._about_abundance
 
     @property
     def shortfall(self) -> float:
@@ -163,7 +173,10 @@ class Posterior(Results):
         return n_fixed <= _MOST_TESTED and not self.rank.has_few_histories
 
     def _figures(self) -> pd.DataFrame:
-        tables = [summarise_draws(x.values(self.coefficients, rows)) for x, rows in self._chunks()]
+        tables = [
+            summarise_draws(x.values(self.coefficients, rows), self.ci_prob)
+            for x, rows in self._chunks()
+        ]
         follows = self.overlap > _FOLLOWS
         on_ridge = self.rank.moves.any(axis=0) if self._is_testable else np.zeros_like(follows)
         notes = np.select([on_ridge, follows], [CONFOUNDED, FOLLOWS_PRIOR], "")
@@ -172,19 +185,27 @@ class Posterior(Results):
     @cached_property
     def overlap(self) -> Floats:
         """The overlap of each rate's prior and posterior."""
+        overlaps = [self._overlap_of(partial(x.values, rows=rows)) for x, rows in self._chunks()]
+        return np.concatenate(overlaps)
+
+    def follows_prior(self, rates: Callable[[Floats], Floats]) -> Flags:
+        """Say which of some rates, a function of the coefficients, the data hardly moved."""
+        return self._overlap_of(rates) > _FOLLOWS
+
+    def _overlap_of(self, rates: Callable[[Floats], Floats]) -> Floats:
+        posterior = rates(self.some_draws(2 * _OVERLAP_DRAWS))
+        if self._prior is None:
+            return np.full(posterior.shape[1], np.nan)
+        return overlap(rates(self._prior), posterior)
+
+    @cached_property
+    def _prior(self) -> Floats | None:
+        """Draws of the coefficients from their prior, unless a user's graph allows none."""
         if "prior" in self.tree:
-            prior = unlabelled(self.model.likelihood, self.whole("prior"))[0]
-        elif "graph" in self.tree.attrs:  # it has a prior that cannot be drawn from
-            return np.full(sum(len(x.table) for x in self.model.likelihood.rates.values()), np.nan)
-        else:
-            prior = draw_prior(self.model, _OVERLAP_DRAWS, 0)[0]
-        posterior = self.some_draws(2 * _OVERLAP_DRAWS)
-        return np.concatenate(
-            [
-                overlap(x.values(prior, rows), x.values(posterior, rows))
-                for x, rows in self._chunks()
-            ]
-        )
+            return np.asarray(unlabelled(self.model.likelihood, self.whole("prior"))[0])
+        if "graph" in self.tree.attrs:
+            return None
+        return draw_prior(self.model, _OVERLAP_DRAWS, 0)[0]
 
     @cached_property
     def criteria(self) -> tuple[Loo, Waic, Dic]:
@@ -208,11 +229,13 @@ class Posterior(Results):
                 is_kept = members.index.isin(posterior[dim].values)
                 draws = posterior[name].sel({dim: members.index[is_kept]}).values
                 labels = label_table(likelihood, name)[is_kept].reset_index(drop=True)
-                tables[name] = labels.join(summarise_draws(draws))
+                tables[name] = labels.join(summarise_draws(draws, self.ci_prob))
         if FURTHER[CORRELATION] in posterior.dims:
             names = [x.split(": ", 1) for x in posterior[FURTHER[CORRELATION]].values]
             labels = pd.DataFrame(names, columns=["parameter", "term"])
-            tables[CORRELATION] = labels.join(summarise_draws(posterior[CORRELATION].values))
+            tables[CORRELATION] = labels.join(
+                summarise_draws(posterior[CORRELATION].values, self.ci_prob)
+            )
         return tables
 
     def _imputed_numbers(self) -> list[pd.DataFrame]:
@@ -227,7 +250,7 @@ class Posterior(Results):
                 place = ", ".join(map(label_text, row.values()))
                 cells[f"{gaps.variable}[{place}]"] = {"variable": gaps.variable, **row}
         labels = pd.DataFrame([cells[x] for x in posterior[FURTHER[IMPUTED]].values], dtype=object)
-        return [labels.join(summarise_draws(posterior[IMPUTED].values))]
+        return [labels.join(summarise_draws(posterior[IMPUTED].values, self.ci_prob))]
 
     @cached_property
     def _added(self) -> pd.DataFrame:
@@ -238,7 +261,7 @@ class Posterior(Results):
             flat = draws.values.reshape(*draws.shape[:2], -1).astype(float)
             places = product(*(map(label_text, draws[dim].values) for dim in draws.dims[2:]))
             names = [name + f"[{', '.join(place)}]" * bool(place) for place in places]
-            tables += [summarise_draws(flat).set_axis(names)] if names else []
+            tables += [summarise_draws(flat, self.ci_prob).set_axis(names)] if names else []
         return pd.concat(tables) if tables else self.summary[:0]
 
     @cached_property

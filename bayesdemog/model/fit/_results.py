@@ -3,9 +3,10 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,21 @@ from bayesdemog.model.design import Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
 from bayesdemog.model.fit._hidden_levels import hidden_levels
 from bayesdemog.model.inference import Changes, group
+from bayesdemog.quantities import (
+    CI_PROB,
+    CONFOUNDED,
+    Note,
+    TimeUnit,
+    check_ci_prob,
+    described,
+    inherited,
+    texts,
+)
 
-CONFOUNDED = "confounded"
 OTHER_DATA = "other_data"  # the attribute that holds a hash of any counts and broods
 _LEVEL_DRAWS = 400
+_PER_TIME = ("recruits", "seniority", "growth")
+_WITHOUT_INTERVALS = ("coefficients", "rank", "overlap", "criteria")  # of the cached properties
 
 
 class Check(NamedTuple):
@@ -42,6 +54,8 @@ class Results(ABC):
     """What lies behind a `Fit`: a model, and the tree of arrays that is saved."""
 
     method: str
+    ci_prob: float = CI_PROB  # of the intervals in every table
+    c_hat: float = 1.0  # the factor by which every variance is inflated
 
     def __init__(self, model: Definition, tree: xr.DataTree) -> None:
         self.changes = Changes.of(tree)
@@ -52,6 +66,24 @@ class Results(ABC):
         if settings.get("likelihood") == "full":
             self.model = with_full_likelihood(self.model, settings["groups"])
         self._censuses: dict[tuple[str, ...] | None, Census] = {}
+
+    def with_ci_prob(self, ci_prob: float) -> Self:
+        """Give the same results, with intervals of another probability in their tables."""
+        if check_ci_prob(ci_prob) == self.ci_prob:
+            return self
+        other = self._without_tables()
+        other.ci_prob = ci_prob
+        return other
+
+    def _without_tables(self) -> Self:
+        """Give a copy that will make its tables anew."""
+        other = copy(self)
+        other._censuses = {}  # noqa: SLF001
+        for name in vars(self):
+            is_cached = isinstance(getattr(type(self), name, None), cached_property)
+            if is_cached and name not in _WITHOUT_INTERVALS:
+                delattr(other, name)
+        return other
 
     @property
     def has_entry(self) -> bool:
@@ -73,8 +105,9 @@ class Results(ABC):
         return self.census().statistics if self.has_entry else {}
 
     @property
-    def _about_abundance(self) -> list[str]:
-        return self.census().warnings if self.has_entry else []
+    def _about_abundance(self) -> list[Note]:
+        warnings = self.census().warnings if self.has_entry else []
+        return [Note("abundance", text) for text in warnings]
 
     def labelled_rates(self, parameter: str) -> xr.DataArray:
         """See `Fit.rates`."""
@@ -93,7 +126,13 @@ class Results(ABC):
             own = self.summary[self.summary["parameter"] == parameter]
             if len(times := own["time"][own["note"] == CONFOUNDED].dropna().unique()):
                 array.attrs["confounded_times"] = list(map(label_text, times))
-        return array
+        return described(array, self.unit_of(parameter), notes=self.passed_on())
+
+    def unit_of(self, parameter: str) -> TimeUnit | None:
+        """Give the unit of time of a rate that is raised to the power of each interval."""
+        declaration = self.model.family.declaration
+        timed = [*(declaration.per_unit_time or ()), *(_PER_TIME if self.has_entry else ())]
+        return self.model.histories.time_unit if parameter in timed else None
 
     @abstractmethod
     def coefficient_table(self) -> pd.DataFrame:
@@ -111,7 +150,7 @@ class Results(ABC):
         if self.model.family.partly_known:
             draws = self.uncertain(_LEVEL_DRAWS, np.random.default_rng(0))
             best = self.coefficients if self.method == "ml" else None
-            tables += hidden_levels(self.model, draws, best)
+            tables += hidden_levels(self.model, draws, best, self.ci_prob)
         figures = ["estimate", "sd", "lower", "upper"]
         if not tables:
             return pd.DataFrame(columns=["variable", *figures])
@@ -140,8 +179,22 @@ class Results(ABC):
 
     @property
     @abstractmethod
-    def warnings(self) -> list[str]:
+    def warning_notes(self) -> list[Note]:
         """What should be looked at before the results are used."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes, as users read them."""
+        return texts(self.warning_notes)
+
+    @property
+    @abstractmethod
+    def convergence_notes(self) -> list[Note]:
+        """The notes on the sampler or the optimiser, which concern every number of the fit."""
+
+    def passed_on(self, name: str | None = None) -> tuple[Note, ...]:
+        """Give the notes that whatever is made of this fit repeats. `name` tells fits apart."""
+        return inherited(self.convergence_notes, name)
 
     def overview(self) -> list[Any]:
         facts = (f"{key} {x:.10g}" for key, x in self.headline.items() if x is not None)

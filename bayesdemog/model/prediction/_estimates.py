@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from bayesdemog.base import Floats
-from bayesdemog.model.fit import BOUNDARY, CONFOUNDED, Maximum, Posterior, Results
+from bayesdemog.model.fit import Maximum, Posterior, Results
+from bayesdemog.quantities import BOUNDARY, CONFOUNDED
 
 # From coefficients (draws, n) and standard deviations (draws, random terms) to (draws, rows).
 Function = Callable[[Floats, Floats], Floats]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, limits, listing
 from bayesdemog.model.design import plain_table
-from bayesdemog.model.fit import CONFOUNDED, Results
+from bayesdemog.model.fit import Results
 from bayesdemog.model.prediction._cells import rows_by_cell
 from bayesdemog.model.prediction._contrasts import (
     averaged,
@@ -21,6 +21,7 @@ from bayesdemog.model.prediction._contrasts import (
 )
 from bayesdemog.model.prediction._estimates import estimates, unknowns
 from bayesdemog.model.prediction._rows import Rows, fitted_rows
+from bayesdemog.quantities import CONFOUNDED
 
 
 def rates_at(

@@ -23,6 +23,7 @@ from bayesdemog.population.integrated.results import (
     transient_ltre,
 )
 from bayesdemog.population.matrix import Population
+from bayesdemog.quantities import CI_PROB
 
 # A model makes its fits, so this module cannot name that class.
 _Model = TypeVar("_Model")
@@ -81,9 +82,9 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
         super().__init__(model, results)
         self._found = results
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give a row for each estimated rate; see `Fit.summary`."""
-        return self._found.whole_summary.copy()
+        return self._found.with_ci_prob(ci_prob).whole_summary.copy()
 
     @cached_property
     def population(self) -> Population:

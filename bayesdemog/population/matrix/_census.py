@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from bayesdemog.base import BayesdemogError, Draws, summarise, validate
+from bayesdemog.base import BayesdemogError, Draws, validate
 from bayesdemog.data.series import by_year
+from bayesdemog.quantities import summarise
 
 
 def census_growth(

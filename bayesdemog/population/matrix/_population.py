@@ -17,7 +17,6 @@ from bayesdemog.base import (
     Expression,
     notebook_html,
     suggestion,
-    summarise,
     table_text,
     validate,
     within,
@@ -33,6 +32,7 @@ from bayesdemog.population.matrix._matrix_model import MatrixModel, Options, sou
 from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
 from bayesdemog.population.matrix._ready import ready_cycle
 from bayesdemog.population.vital_rates import Doubt, Fitted, derive
+from bayesdemog.quantities import summarise
 
 SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_ratio")
 

@@ -24,7 +24,6 @@ from bayesdemog.base import (
     listing,
     notebook_html,
     suggestion,
-    summarise,
     table_text,
 )
 from bayesdemog.data.series import counts_at
@@ -32,6 +31,7 @@ from bayesdemog.data.tables import index_of_labels, position
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._environment import Environment, year_key
 from bayesdemog.population.vital_rates import Future
+from bayesdemog.quantities import summarise
 
 _Size = Annotated[Number, Field(gt=0)]
 _MOST_ANIMALS = 1e15

@@ -1,7 +1,7 @@
 """What an analysis found, in plain sentences. They open its report, and end its run.
 
-Read in this order: `_wording`, `_rates`, `_effects`, `_fits`, `_trust`, `_populations`,
-`_ecosystems`.
+Read in this order: `_wording`, `_rates`, `_effects`, `_numbers`, `_fits`, `_trust`,
+`_populations`, `_integrated`, `_ecosystems`.
 """
 
 from bayesdemog.report.findings._ecosystems import (
@@ -10,11 +10,8 @@ from bayesdemog.report.findings._ecosystems import (
     predation_findings,
 )
 from bayesdemog.report.findings._fits import comparison_findings, fit_findings, study_findings
-from bayesdemog.report.findings._populations import (
-    integrated_findings,
-    population_findings,
-    two_sex_findings,
-)
+from bayesdemog.report.findings._integrated import integrated_findings, two_sex_findings
+from bayesdemog.report.findings._populations import population_findings
 from bayesdemog.report.findings._trust import (
     checked,
     converged,

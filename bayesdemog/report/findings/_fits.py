@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayesdemog.base import label_text
-from bayesdemog.model.abundance import ALL, EVER, Census
-from bayesdemog.model.fit import CONFOUNDED, Results
+from bayesdemog.model.abundance import Census
+from bayesdemog.model.fit import Results
 from bayesdemog.model.simulation import ABUNDANCE
 from bayesdemog.report.findings._effects import effect_sentences
+from bayesdemog.report.findings._numbers import number_findings
 from bayesdemog.report.findings._rates import rate_sentence
 from bayesdemog.report.findings._wording import counted, figure, place
 
@@ -23,32 +23,12 @@ def fit_findings(fit: Results, census: Census | None, spans: pd.DataFrame | None
     family, shares = fit.model.family, fit.variance_explained()
     steps = (*family.transition, *family.joining, *family.observation, *family.entry)
     order = dict.fromkeys(cell.parameter for step in steps for cell in step.cells)
-    found = _numbers(census.table) if census else []
+    found = number_findings(census) if census else []
     found += [] if spans is None else _spans(spans)
     coefficients = fit.coefficient_table()
     for name in (x for x in order if x and len(fit.model.rates_of(x).table)):
         if not (name == "entry" and fit.has_entry):  # whose shares add up to a constant
             found += [rate_sentence(fit, name), *effect_sentences(fit, name, coefficients, shares)]
-    return found
-
-
-def _numbers(table: pd.DataFrame) -> list[str]:
-    groups = table.columns[list(table).index("state") : list(table).index("estimate")]
-    is_total = np.logical_and.reduce(
-        [(table[x] == ALL) | (table[x].nunique() == 1) for x in groups]
-    )
-    totals = table[is_total & np.isfinite(table["estimate"]) & (table["note"] != CONFOUNDED)]
-    found = [
-        f"In all, {figure(row)} animals were ever present, seen or not."
-        for _, row in totals[totals["quantity"] == EVER].tail(1).iterrows()
-    ]
-    present = totals[(totals["quantity"] != EVER) & (totals["note"] == "")]
-    if len(present) > 1 and present["estimate"].nunique() > 1:
-        first, last = (
-            f"{figure(row)} on occasion {label_text(row['time'])}"
-            for row in (present.iloc[0], present.iloc[-1])
-        )
-        found.append(f"The number present went from {first} to {last}.")
     return found
 
 

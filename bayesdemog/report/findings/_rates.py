@@ -7,8 +7,9 @@ from scipy import sparse
 from bayesdemog.base import Floats, Integers, distinct, label_text
 from bayesdemog.families.grammar import descriptions_of
 from bayesdemog.model.design import plain_table
-from bayesdemog.model.fit import BOUNDARY, Results
+from bayesdemog.model.fit import Results
 from bayesdemog.model.prediction import estimates, picking
+from bayesdemog.quantities import BOUNDARY
 from bayesdemog.report.findings._wording import capital, counted, figure, joined, place
 
 _AVERAGED = {"time": "occasions", "cohort": "cohorts", "id": "animals"}

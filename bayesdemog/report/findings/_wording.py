@@ -31,6 +31,14 @@ def figure(row: Any, scale: float = 1.0, unit: str = "") -> str:
     return f"{estimate_}{unit} ({lower_} to {upper_})"
 
 
+def growth_words(row: pd.Series) -> str:
+    """Give a growth rate, and what it means in percent."""
+    estimate, lower, upper = row["estimate"], row["lower"], row["upper"]
+    way = "rise" if estimate >= 1 else "fall"
+    text = f"{figure(row)}, a {way} of {abs(estimate - 1):.1%} a year"
+    return text + "; the interval allows both growth and decline" * bool(lower < 1 < upper)
+
+
 def joined(items: Iterable[str]) -> str:
     """Join items with commas, and the last with "and"."""
     *most, last = items

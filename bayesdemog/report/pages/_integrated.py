@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayesdemog.base import label_text, listing, summarise
+from bayesdemog.base import label_text, listing
 from bayesdemog.population.integrated.joint import Joint
 from bayesdemog.population.integrated.results import (
     UNEXPLAINED,
@@ -14,6 +14,7 @@ from bayesdemog.population.integrated.results import (
     WalkPosterior,
     by_draw,
 )
+from bayesdemog.quantities import summarise
 from bayesdemog.report.findings import checked, failed_check, integrated_findings, sampled
 from bayesdemog.report.pages._fits import fit_contents
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences

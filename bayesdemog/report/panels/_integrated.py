@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import summarise
 from bayesdemog.population.integrated.results import JointPosterior, WalkPosterior, by_draw
+from bayesdemog.quantities import summarise
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import GREY, Panel
 

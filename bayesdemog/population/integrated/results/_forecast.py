@@ -8,16 +8,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, StrictBool
 
-from bayesdemog.base import (
-    BayesdemogError,
-    Floats,
-    Integers,
-    Seed,
-    Settings,
-    Whole,
-    limits,
-    summarise,
-)
+from bayesdemog.base import BayesdemogError, Floats, Integers, Seed, Settings, Whole, limits
 from bayesdemog.data.tables import position, season_label
 from bayesdemog.model.definition import DENSITY
 from bayesdemog.population.integrated.rates import (
@@ -29,6 +20,7 @@ from bayesdemog.population.integrated.rates import (
 )
 from bayesdemog.population.integrated.results._draws import Draws
 from bayesdemog.population.matrix import Chance, Projection
+from bayesdemog.quantities import summarise
 
 _MOST_ANIMALS = 1e14
 

@@ -37,6 +37,7 @@ from bayesdemog.population.integrated.joint import (
 from bayesdemog.population.integrated.rates import IMMIGRATION
 from bayesdemog.population.integrated.results._checks import FASTER, SLOWER, agreement, joint_checks
 from bayesdemog.population.integrated.results._draws import Draws
+from bayesdemog.quantities import Note
 
 STATEMENT = "integrated"  # the attribute of a saved fit that holds it
 _DISAGREE = 2.576  # the z at which p is 0.01
@@ -130,7 +131,9 @@ class JointPosterior(Posterior):
             array = self.labelled_rates(name)
             first = array.isel(chain=0, draw=0, drop=True)
             labels = first.to_series().index.to_frame(index=False) if first.ndim else None
-            figures = summarise_draws(array.values.reshape(*array.shape[:2], -1)).assign(note="")
+            figures = summarise_draws(
+                array.values.reshape(*array.shape[:2], -1), self.ci_prob
+            ).assign(note="")
             tables[name] = plain_table(pd.concat([labels, figures], axis=1)).query("sd > 1e-12")
         return stack_labels(tables, *self.summary.loc[:, "estimate":])
 
@@ -158,7 +161,9 @@ class JointPosterior(Posterior):
         both = own | found
         order = list(dict.fromkeys(parameter for parameter, _ in own))
         keys = sorted(both, key=lambda key: order.index(key[0]))
-        figures = summarise_draws(self._by_chain(np.array([both[key] for key in keys]).T))
+        figures = summarise_draws(
+            self._by_chain(np.array([both[key] for key in keys]).T), self.ci_prob
+        )
         return pd.DataFrame(keys, columns=["parameter", "term"]).join(figures)
 
     def coefficient_table(self) -> pd.DataFrame:
@@ -177,8 +182,8 @@ class JointPosterior(Posterior):
         return super().statistics | {"agreement_z": self.agreement}
 
     @property
-    def warnings(self) -> list[str]:
-        found = super().warnings + [x.text for x in cautions(self.joint) if x.warns]
+    def warning_notes(self) -> list[Note]:
+        found = [x.text for x in cautions(self.joint) if x.warns]
         if abs(z := self.agreement) > _DISAGREE:
             remedy = (
                 "Look for what is missing"
@@ -190,7 +195,7 @@ class JointPosterior(Posterior):
                 f"fit bends the rates to close the gap, so they are biased. {remedy}, or check "
                 "the fecundity, the loss of tags and which stages are counted."
             )
-        return found
+        return super().warning_notes + [Note("integrated", text) for text in found]
 
     @property
     def notes(self) -> tuple[str, ...]:
