@@ -14,6 +14,7 @@ from bayesdemog.model.abundance import Counting
 from bayesdemog.model.design import Statement
 from bayesdemog.model.inference import OpenSamplerSettings, OptimizerSettings
 from bayesdemog.model.simulation import Study
+from bayesdemog.quantities import CI_PROB, CiProb
 
 
 class Covariate(ClimateOptions, WindowOptions):
@@ -33,6 +34,7 @@ class AnalysisFile(Settings):
     kind: Literal["capture-recapture"] = "capture-recapture"
     title: str = ""
     method: Literal["nuts", "ml"] = "nuts"
+    ci_prob: CiProb = CI_PROB
     data: dict[str, Any] | None = None  # its keys depend on its layout
     covariates: dict[str, Covariate] = Field(default_factory=dict)
     model: _ModelTable
