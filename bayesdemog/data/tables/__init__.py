@@ -1,8 +1,8 @@
 """Any file, as one table of text; and the dates and occasions in it.
 
-Read in this order: `_text`, `_table`, `_delimited`, `_binary`, `_workbook`, `_source`, `_options`,
-`_dates`, `_occasions`, `_square`. What every reader checks is in `_headings`, `_outliers` and
-`_doubts`.
+Read in this order: `_text`, `_table`, `_delimited`, `_binary`, `_workbook`, `_source`,
+`_dates`, `_occasions`, `_square`. What every reader checks is in `_headings` and `_outliers`, and
+how it asks in `_questions` and `_doubts`.
 """
 
 from bayesdemog.data.tables._binary import read_r
@@ -17,7 +17,7 @@ from bayesdemog.data.tables._dates import (
     parse_dates,
 )
 from bayesdemog.data.tables._delimited import check_early, read_delimited
-from bayesdemog.data.tables._doubts import CHECK, doubt, warn_of
+from bayesdemog.data.tables._doubts import CHECK, Doubt, RoleNote, doubt, doubts_in, warn_of
 from bayesdemog.data.tables._headings import heading_key, heading_words, matching, spelt_alike
 from bayesdemog.data.tables._occasions import (
     index_of_labels,
@@ -28,9 +28,26 @@ from bayesdemog.data.tables._occasions import (
     spacing_notes,
     whole_years,
 )
-from bayesdemog.data.tables._options import DateOrder, FileOptions
 from bayesdemog.data.tables._outliers import far_values, likely_codes
-from bayesdemog.data.tables._source import Source, as_table, open_source, source_name, tidy
+from bayesdemog.data.tables._questions import (
+    REFUSED,
+    Choice,
+    Question,
+    QuestionsError,
+    ask,
+    one_pass,
+    questions_of,
+    stop_if_asked,
+)
+from bayesdemog.data.tables._source import (
+    DateOrder,
+    FileOptions,
+    Source,
+    as_table,
+    open_source,
+    source_name,
+    tidy,
+)
 from bayesdemog.data.tables._square import read_matrix
 from bayesdemog.data.tables._table import (
     MISSING,
@@ -54,24 +71,32 @@ __all__ = [
     "MISSING",
     "MONTHS",
     "NO",
+    "REFUSED",
     "SPREADSHEET_ERROR",
     "YES",
+    "Choice",
     "Column",
     "DateOrder",
     "Dates",
+    "Doubt",
     "FileOptions",
     "Grid",
+    "Question",
+    "QuestionsError",
+    "RoleNote",
     "Source",
     "Table",
     "Text",
     "Window",
     "as_table",
+    "ask",
     "cell_text",
     "check_early",
     "check_occasions",
     "clean",
     "column_name",
     "doubt",
+    "doubts_in",
     "far_values",
     "first_day",
     "heading_dates",
@@ -84,10 +109,12 @@ __all__ = [
     "matching",
     "month_number",
     "natural_order",
+    "one_pass",
     "open_source",
     "open_text",
     "parse_dates",
     "position",
+    "questions_of",
     "read_delimited",
     "read_matrix",
     "read_r",
@@ -96,6 +123,7 @@ __all__ = [
     "spacing_notes",
     "spelt_alike",
     "split_comments",
+    "stop_if_asked",
     "tidy",
     "warn_of",
     "whole_years",

@@ -5,23 +5,33 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
-from bayesdemog.base import BayesdemogError
+from bayesdemog.base import BayesdemogError, Label, Settings
 from bayesdemog.data.tables._binary import read_r
 from bayesdemog.data.tables._delimited import read_delimited
-from bayesdemog.data.tables._options import FileOptions
 from bayesdemog.data.tables._table import MISSING, Column, Grid, Table, column_name
 from bayesdemog.data.tables._text import Text, check_file, open_text
 from bayesdemog.data.tables._workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+DateOrder = Literal["dmy", "mdy", "ymd"] | None
 
 _TOP = 30  # the rows among which a header is looked for
 _WORD = re.compile(r"[^\W\d_]{3}")
+
+
+class FileOptions(Settings):
+    """How to get a table out of a file."""
+
+    encoding: str | None = None
+    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: Label | None = None
 
 
 def source_name(source: Source) -> str:

@@ -8,8 +8,7 @@ import pandas as pd
 
 from bayesdemog.base import BayesdemogError, limits, listing
 from bayesdemog.data.tables._delimited import read_delimited
-from bayesdemog.data.tables._options import FileOptions
-from bayesdemog.data.tables._source import open_source
+from bayesdemog.data.tables._source import FileOptions, open_source
 from bayesdemog.data.tables._table import Grid, Table, column_name
 from bayesdemog.data.tables._text import Text
 

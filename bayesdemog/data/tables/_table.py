@@ -17,6 +17,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, limits, suggestion
+from bayesdemog.data.tables._doubts import RoleNote
 from bayesdemog.data.tables._headings import matching
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
@@ -27,6 +28,16 @@ _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _FULL_WIDTH = {0xFEE0 + point: point for point in map(ord, "0123456789+-.,")}
 SPREADSHEET_ERROR = re.compile(r"#([A-Z/0\u00a1\u00bf]{3,12}[!?]|#{2,})|Err:5\d\d")
 YES, NO = {"1", "-1", "true", "t", "yes", "y", "x"}, {"0", "false", "f", "no", "n"}
+# Beside an option's own name, the headings that leave no doubt of a column's role.
+_PLAIN_HEADINGS = {
+    "id": ("'animal'", "'nest'"),
+    "history": ("'ch'", "'occasion_"),
+    "frequency": ("'freq'",),
+    "age": ("'age_at_marking'",),
+    "occasion": ("'year'", "'session'", "'season'"),
+    "date": ("'year' + 'month' + 'day'",),
+    "fate": ("'status'",),
+}
 
 
 def clean(text: str) -> str:
@@ -364,5 +375,12 @@ class Table:
 
     def role_notes(self) -> list[str]:
         """Say which columns were given a role that no option stated."""
+        if not self.roles:
+            return []
         given = ", ".join(f"{columns} as {option}" for option, columns in self.roles.items())
-        return [f"The reader took {given}. Options of those names choose otherwise."] * bool(given)
+        note = RoleNote(f"Read {given}.")
+        note.is_plain = all(
+            columns == f"'{option}'" or columns.startswith(_PLAIN_HEADINGS.get(option, ()))
+            for option, columns in self.roles.items()
+        )
+        return [note]
