@@ -11,6 +11,7 @@ from bayesdemog.base._distinct import distinct
 from bayesdemog.base._errors import (
     BayesdemogError,
     BayesdemogWarning,
+    counted,
     explained,
     listing,
     suggestion,
@@ -54,6 +55,7 @@ __all__ = [
     "Workers",
     "attempt",
     "by_rows",
+    "counted",
     "csv_bytes",
     "csv_text",
     "distinct",

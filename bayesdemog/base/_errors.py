@@ -26,6 +26,13 @@ def listing(items: Iterable[object], limit: int = 12) -> str:
     return ", ".join(shown[:limit] + ["..."] * (len(shown) > limit)) or "none"
 
 
+def counted(n: int, noun: str, plural: str | None = None) -> str:
+    """Give a number with its noun, as in "1 animal" and "1,200 animals"."""
+    if n == 1:
+        return f"1 {noun}"
+    return f"{n:,} {plural or noun + 's'}"
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """Give a sentence that names the nearest known name, if any, and the choices."""
     choices = [str(item) for item in known]

@@ -16,7 +16,7 @@ from bayesdemog.data.fates import (
     RECOVERIES,
 )
 from bayesdemog.data.histories import SECONDARIES, Records
-from bayesdemog.families.builtin import BUILT_IN_FAMILIES, COLONY_TAGS, KNOWN_FATE_FAMILIES, Data
+from bayesdemog.families.builtin import BUILT_IN_FAMILIES, Data, Recipe
 from bayesdemog.families.extensions import (
     Mixture,
     Recovery,
@@ -39,6 +39,7 @@ from bayesdemog.families.grammar import (
     check_descriptions,
     grammar_of,
     merged,
+    without_stray_descriptions,
 )
 
 PLAIN_FAMILY = {RECOVERIES: "recovery", KNOWN_FATE: "known_fate", NEST: "nest"}
@@ -81,90 +82,109 @@ def describe_data(histories: Records) -> Data:
 
 def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Data) -> Grammar:
     """Give the family that a name or a table stands for."""
-    if isinstance(family, Family | Grammar):
-        return grammar_of(family) if isinstance(family, Family) else family
+    if isinstance(family, Grammar):
+        return family
+    if isinstance(family, Family):
+        return grammar_of(family)
     if isinstance(family, str):
         family = {"name": family}
     if not isinstance(family, Mapping):
         raise BayesdemogError(f"family should be a name, a table or a Family, not {family!r:.60}.")
-    options = dict(family)
-    is_own = "name" not in options or bool({"events", "transition", "observation"} & set(options))
-    name = "" if is_own else str(options.pop("name"))
-    if not is_own and name not in BUILT_IN_FAMILIES:
-        raise BayesdemogError(f"There is no family '{name}'. {suggestion(name, BUILT_IN_FAMILIES)}")
-    known = [
-        *(Declaration if is_own else BUILT_IN_FAMILIES[name]).model_fields,
-        *_Extensions.model_fields,
-    ]
-    for key in (key for key in options if key not in known):
-        raise BayesdemogError(f"family: unknown key '{key}'. {suggestion(key, known)}")
-
-    stated = {key: options.pop(key) for key in _Extensions.model_fields if key in options}
-    stated["tag_loss"] = _tag_loss_table(stated.get("tag_loss"), name)
-    extensions = validate(_Extensions, stated, "family")
-    _check_combination(name, options, extensions)
-    is_seber = name == "recovery" and options.get("form") != "brownie"
-    recovery = extensions.recovery or (Recovery() if is_seber else None)
+    recipe, extensions = _read_table(family)
+    recovery = extensions.recovery or (Recovery() if recipe.needs_recovery else None)
     if recovery:
         data = data._replace(codes=[code for code in data.codes if code != recovery.event])
+    _check_entry(recipe, extensions)
     if extensions.tag_loss:
         data = data._replace(codes=two_tag_codes(list(data.codes), extensions.tag_loss))
-    found = (
-        Grammar(**validate(Declaration, options, "family").model_dump())
-        if is_own
-        else validate(BUILT_IN_FAMILIES[name], options, "family").declare(data)
-    )
+    plain = recipe.declare(data)
+    _check_deaths(plain, recipe, extensions)
     if extensions.descriptions != Descriptions():
-        table, own = found.declaration.model_dump(), extensions.descriptions.model_dump()
-        found = Grammar(**table | {"descriptions": merged(table["descriptions"], own)})
-    plain = found
+        table = plain.declaration.model_dump()
+        descriptions = merged(table["descriptions"], extensions.descriptions.model_dump())
+        plain = Grammar(**table | {"descriptions": descriptions})
+    has_gaps = LIVE_SURVEY in data.varying and not recipe.needs_recovery
+    completed = {"recovery": recovery, "entry": extensions.entry or recipe.own_entry}
+    extended = _extended(plain, extensions.model_copy(update=completed), has_gaps)
+    with within("family"):
+        check_descriptions(extensions.descriptions, [plain, extended])
+    return without_stray_descriptions(extended)
+
+
+class _Own(Recipe):
+    """A family that its table declares in full."""
+
+    declaration: Declaration
+
+    def declare(self, data: Data) -> Grammar:
+        return Grammar(**self.declaration.model_dump())
+
+
+def _read_table(table: Mapping[str, Any]) -> tuple[Recipe, _Extensions]:
+    """Part a family's own keys from those of the extensions."""
+    options = dict(table)
+    is_own = "name" not in options or bool({"events", "transition", "observation"} & set(options))
+    recipe_type = _Own if is_own else _built_in(str(options.pop("name")))
+    known = [*(Declaration if is_own else recipe_type).model_fields, *_Extensions.model_fields]
+    unknown = [key for key in options if key not in known]
+    if unknown:
+        raise BayesdemogError(
+            f"family: unknown key '{unknown[0]}'. {suggestion(unknown[0], known)}"
+        )
+    stated = {key: options.pop(key) for key in _Extensions.model_fields if key in options}
+    stated["tag_loss"] = _tag_loss_table(stated.get("tag_loss"), dict(recipe_type.usual_tags))
+    extensions = validate(_Extensions, stated, "family")
+    if is_own:
+        return _Own(declaration=validate(Declaration, options, "family")), extensions
+    return validate(recipe_type, options, "family"), extensions
+
+
+def _built_in(name: str) -> type[Recipe]:
+    if name not in BUILT_IN_FAMILIES:
+        raise BayesdemogError(f"There is no family '{name}'. {suggestion(name, BUILT_IN_FAMILIES)}")
+    return BUILT_IN_FAMILIES[name]
+
+
+def _extended(family: Grammar, extensions: _Extensions, has_gaps: bool) -> Grammar:
+    """Apply the extensions. With `has_gaps`, nobody looked for the living on some occasions."""
     with within("recovery"):
-        dead = dead_state(found, recovery) if recovery else ""
+        dead = dead_state(family, extensions.recovery) if extensions.recovery else ""
     if extensions.mixture:
         with within("mixture"):
-            found = with_mixture(found, extensions.mixture)
+            family = with_mixture(family, extensions.mixture)
     if extensions.trap_dependence:
         with within("trap_dependence"):
-            found = with_trap_dependence(found)
+            family = with_trap_dependence(family)
     if extensions.tag_loss:
         with within("tag_loss"):
-            found = with_tag_loss(found, extensions.tag_loss)
+            family = with_tag_loss(family, extensions.tag_loss)
     if extensions.fidelity:
         with within("fidelity"):
-            found = with_fidelity(found, dead)
-    if recovery:
+            family = with_fidelity(family, dead)
+    if extensions.recovery:
         # It comes last, so that a report has every trait, and needs a tag.
         with within("recovery"):
-            has_gaps = LIVE_SURVEY in data.varying and not is_seber
-            found = with_recovery(found, dead, recovery.event, has_gaps)
-    if form := extensions.entry or ("closed" if name == "closed" else None):
+            family = with_recovery(family, dead, extensions.recovery.event, has_gaps)
+    if extensions.entry:
         with within("entry"):
-            found = with_entry(found, form)
-    with within("family"):
-        check_descriptions(extensions.descriptions, [plain, found])
-    return found
+            family = with_entry(family, extensions.entry)
+    return family
 
 
-def _check_combination(name: str, options: Mapping[str, Any], extensions: _Extensions) -> None:
-    """Refuse the extensions that have no meaning in a family of deaths, or without deaths."""
-    is_known = name in KNOWN_FATE_FAMILIES
-    if is_known or name == "recovery":
+def _check_deaths(family: Grammar, recipe: Recipe, extensions: _Extensions) -> None:
+    """Refuse the extensions that need live sightings, or a death that can go unreported."""
+    if family.has_known_fates or family.has_only_recoveries:
+        unfit = ["trap_dependence", "fidelity", "tag_loss", "recovery"]
+    elif not family.sightings and (extensions.recovery or recipe.needs_recovery):
         unfit = ["trap_dependence", "fidelity"]
-        unfit += ["tag_loss", "recovery"] * (is_known or options.get("form") == "brownie")
-        reason = "misses no animal" if is_known else "has no live sightings"
-        for key in (key for key in unfit if getattr(extensions, key)):
-            raise BayesdemogError(
-                f"family: the {name} family {reason}, and takes no {key}. Remove it, or write "
-                'family = { name = "cjs", recovery = true } with it.'
-            )
-    if name == "closed" and extensions.entry not in (None, "closed"):
+    else:
+        unfit = []
+    asked = [key for key in unfit if getattr(extensions, key)]
+    if asked:
+        reason = "misses no animal" if family.has_known_fates else "has no live sightings"
         raise BayesdemogError(
-            'family: nobody enters a closed population. Remove entry, or write name = "cjs".'
-        )
-    if extensions.tag_loss and (extensions.entry or name == "closed"):
-        raise BayesdemogError(
-            "family: entry cannot be combined with tag loss, since an animal without tags would "
-            "be counted again as new. Write tag_loss = false, or remove entry."
+            f"family: the {family.name} family {reason}, and takes no {asked[0]}. Remove it, or "
+            'write family = { name = "cjs", recovery = true } with it.'
         )
     if extensions.fidelity and not extensions.recovery:
         raise BayesdemogError(
@@ -172,9 +192,22 @@ def _check_combination(name: str, options: Mapping[str, Any], extensions: _Exten
         )
 
 
-def _tag_loss_table(stated: Any, name: str) -> Any:
+def _check_entry(recipe: Recipe, extensions: _Extensions) -> None:
+    """Refuse what cannot go with entry."""
+    if recipe.own_entry and extensions.entry not in (None, recipe.own_entry):
+        raise BayesdemogError(
+            'family: nobody enters a closed population. Remove entry, or write name = "cjs".'
+        )
+    is_declared = isinstance(recipe, _Own) and recipe.declaration.joining
+    if extensions.tag_loss and (extensions.entry or recipe.own_entry or is_declared):
+        raise BayesdemogError(
+            "family: entry cannot be combined with tag loss, since an animal without tags would "
+            "be counted again as new. Write tag_loss = false, or remove entry."
+        )
+
+
+def _tag_loss_table(stated: Any, usual: dict[str, Any]) -> Any:
     """Spell out a form, or true, and fill in the family's own settings."""
-    usual = COLONY_TAGS if name == "colony" else {}
     if stated is False or (stated is None and not usual):
         return None
     if isinstance(stated, str):

@@ -126,7 +126,7 @@ class CaptureAnalysis(Work):
         """Count if asked to, with entry, and in a plain robust design, which is run for that."""
         if self.file.abundance or fit.has_entry:
             return self.file.abundance or Counting()
-        if not (self.has_report and fit.model.family.name == "robust"):
+        if not (self.has_report and fit.model.family.is_robust_design):
             return None
         try:
             check_counting(fit.model, Counting())

@@ -5,7 +5,6 @@ Read in this order: `_recipe`, `_classic`, `_closed`, `_breeding`, `_colony`, `_
 """
 
 from bayesdemog.families.builtin._catalogue import BUILT_IN_FAMILIES, KNOWN_FATE_FAMILIES
-from bayesdemog.families.builtin._colony import COLONY_TAGS
-from bayesdemog.families.builtin._recipe import Data
+from bayesdemog.families.builtin._recipe import Data, Recipe
 
-__all__ = ["BUILT_IN_FAMILIES", "COLONY_TAGS", "KNOWN_FATE_FAMILIES", "Data"]
+__all__ = ["BUILT_IN_FAMILIES", "KNOWN_FATE_FAMILIES", "Data", "Recipe"]

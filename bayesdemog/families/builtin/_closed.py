@@ -7,6 +7,8 @@ from bayesdemog.families.grammar import REST, Grammar
 class Closed(Recipe):
     """An animal is there throughout, and is seen or not. It always takes entry of this name."""
 
+    own_entry = "closed"
+
     def declare(self, data: Data) -> Grammar:
         return Grammar(
             name="closed",

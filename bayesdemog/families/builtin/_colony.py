@@ -13,11 +13,13 @@ _STATES = {
 }
 
 # The paper's tag loss, and its numbers for the events with one tag.
-COLONY_TAGS = {"form": "independent", "one_tag": {"1": "5", "2": "6", "3": "7"}, "retagging": True}
+_TAGS = {"form": "independent", "one_tag": {"1": "5", "2": "6", "3": "7"}, "retagging": True}
 
 
 class Colony(Recipe):
     """Always seen inside the study area, with young (1) or not (2); at times outside (3)."""
+
+    usual_tags = _TAGS
 
     def declare(self, data: Data) -> Grammar:
         move: Rows = {}

@@ -16,6 +16,10 @@ class RingRecovery(Recipe):
 
     form: Literal["seber", "brownie"] = "seber"
 
+    @property
+    def needs_recovery(self) -> bool:
+        return self.form == "seber"
+
     def declare(self, data: Data) -> Grammar:
         if self.form == "brownie":
             return _brownie()
@@ -62,6 +66,7 @@ class KnownFate(Recipe):
     """Every check shows whether an animal is alive, as with radio tags."""
 
     _NAME: ClassVar[str] = "known_fate"
+    _OF_NESTS: ClassVar[bool | None] = None
 
     def declare(self, data: Data) -> Grammar:
         steps: list[Rows] = [{"alive": {"alive": "survival", FOUND: REST}}]
@@ -83,6 +88,7 @@ class KnownFate(Recipe):
             after_event={DEATH_CODE: {FOUND: DEAD}},
             per_unit_time=["survival"],
             deaths=[DEATH_CODE],
+            nests=self._OF_NESTS,
         )
 
 
@@ -90,3 +96,4 @@ class Nest(KnownFate):
     """As known fate, with days between checks: a failure shows at the next one."""
 
     _NAME: ClassVar[str] = "nest"
+    _OF_NESTS: ClassVar[bool | None] = True

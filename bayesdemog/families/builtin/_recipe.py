@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from bayesdemog.base import Settings
-from bayesdemog.families.grammar import REST, Grammar, Rows
+from bayesdemog.families.grammar import REST, Form, Grammar, Rows
 
 DEAD = "dead"
 UNKNOWN_STATE = "seen, state unknown"
@@ -23,6 +23,16 @@ class Data(NamedTuple):
 
 class Recipe(Settings, ABC):
     """The options of a built-in family."""
+
+    # The settings of tag loss, in a family that has it unless told otherwise.
+    usual_tags: ClassVar[Mapping[str, Any]] = {}
+    # The form of entry, in a family that always has it.
+    own_entry: ClassVar[Form | None] = None
+
+    @property
+    def needs_recovery(self) -> bool:
+        """Whether the declaration is complete only with the extension for reports of the dead."""
+        return False
 
     @abstractmethod
     def declare(self, data: Data) -> Grammar:

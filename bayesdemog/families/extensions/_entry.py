@@ -10,9 +10,9 @@ MARKED = "marked"
 _LEVELS = {"no": "unmarked", "yes": "marked"}
 _PARAMETERS = {
     "entry": "the share of all animals ever present that join in an interval",
-    "recruits": "the number of newcomers in an interval, for each animal present before it",
-    "seniority": "the chance that an animal present was there on the occasion before",
-    "growth": "the factor by which the population grows in an interval",
+    "recruits": "the number of newcomers in one unit of time, for each animal present before it",
+    "seniority": "the chance that an animal present was there one unit of time before",
+    "growth": "the factor by which the population grows in one unit of time",
     "initial": "the share of a state among the animals that join",
 }
 

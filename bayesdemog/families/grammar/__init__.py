@@ -26,6 +26,7 @@ from bayesdemog.families.grammar._descriptions import (
     glossary,
     merged,
     with_defaults,
+    without_stray_descriptions,
 )
 from bayesdemog.families.grammar._family import Family, family_of, grammar_of
 from bayesdemog.families.grammar._grammar import Grammar
@@ -61,4 +62,5 @@ __all__ = [
     "merged",
     "split_labels",
     "with_defaults",
+    "without_stray_descriptions",
 ]

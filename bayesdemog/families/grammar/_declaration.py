@@ -67,6 +67,7 @@ class Declaration(Settings):
     per_unit_time: list[str] | None = None
     own_logit: list[str] | None = None
     deaths: list[Label] | None = None
+    nests: bool | None = None
     joining: Form | None = None  # the form of entry; see `with_entry`
     descriptions: Descriptions = Descriptions()
 

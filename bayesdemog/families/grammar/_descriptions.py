@@ -1,6 +1,7 @@
 """What a family's states, events and parameters mean."""
 
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import pandas as pd
@@ -42,9 +43,22 @@ def check_descriptions(stated: Descriptions, families: Sequence[Grammar]) -> Non
                 check_known(label, known, _KINDS[kind])
 
 
+def without_stray_descriptions(family: Grammar) -> Grammar:
+    """Keep those of the labels that the family has, so that `Family` takes its declaration."""
+    kept = {}
+    for kind, texts in merged(family.declaration.descriptions.model_dump()).items():
+        known = set(_labels(family, kind))
+        kept[kind] = {label: text for label, text in texts.items() if label in known}
+    tidy = copy(family)
+    tidy.declaration = family.declaration.model_copy(update={"descriptions": Descriptions(**kept)})
+    return tidy
+
+
 def _labels(family: Grammar, kind: str) -> Collection[str]:
-    named = [family.state_name(x) for x in family.states] * (kind == "states")
-    return [*getattr(family, kind), *named]
+    labels = list(getattr(family, kind))
+    if kind == "states":
+        labels += map(family.state_name, family.states)
+    return labels
 
 
 def descriptions_of(family: Grammar) -> Described:

@@ -51,8 +51,19 @@ class Family:
         Parameters to raise to the length of the interval, as in
         ``["survival", "1 - tag_loss"]``. It must be given, if only as ``[]``, when
         intervals are not all 1.
+    own_logit : sequence of str, optional
+        Parameters of a transition whose row is no multinomial: each parameter in that row
+        has a logit of its own, as survival and recovery have in Brownie's form.
+    deaths : sequence of str, optional
+        The events that report a death. If no animal and no death can be missed, the family
+        is one of known fates; if the living are never seen again, one of recoveries.
+    nests : bool, optional
+        Whether the known fates are those of nests, whose survival runs from age 0.
+    joining : {"closed", "popan", "recruits", "seniority", "growth"}, optional
+        How unmarked animals enter, in the states of `initial`. The extension ``entry``
+        sets this, and adds the trait ``marked`` too.
     name : str, optional
-        What the family is called in printed models.
+        What the family is called in printed models. Nothing else depends on it.
     descriptions : dict, optional
         Under ``states``, ``events`` and ``parameters``, a few words for each label. The
         report uses them, as in ``{"states": {"PB": "prebreeder"}}``.
@@ -89,6 +100,10 @@ class Family:
         ordered: Mapping[str, str] | None = None,
         fixed: Sequence[Mapping[str, Any]] | None = None,
         per_unit_time: Sequence[str] | None = None,
+        own_logit: Sequence[str] | None = None,
+        deaths: Sequence[str | int] | None = None,
+        nests: bool | None = None,
+        joining: str | None = None,
         name: str = "custom",
         descriptions: Mapping[str, Mapping[Any, str]] | None = None,
     ) -> None:
@@ -106,9 +121,14 @@ class Family:
             "ordered": ordered,
             "fixed": fixed,
             "per_unit_time": per_unit_time,
+            "own_logit": own_logit,
+            "deaths": deaths,
+            "nests": nests,
+            "joining": joining,
             "descriptions": descriptions or {},
         }
-        self._hold(grammar := Grammar(**table))
+        grammar = Grammar(**table)
+        self._hold(grammar)
         with within("family"):
             check_descriptions(grammar.declaration.descriptions, [grammar])
 

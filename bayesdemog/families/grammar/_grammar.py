@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, Integers, limits, validate, within
+from bayesdemog.data.histories import KNOWN_FATE, LIVE, LIVE_DEAD, NEST, RECOVERIES
 from bayesdemog.families.grammar._declaration import (
     AGREES,
     JOINING_PARAMETER,
@@ -22,6 +23,7 @@ from bayesdemog.families.grammar._steps import (
     Step,
     check_known,
     check_row,
+    ends,
     given_seen,
     make_step,
     resolve_steps,
@@ -64,6 +66,11 @@ class Grammar:
             for event in declared.deaths or ():
                 with within("deaths"):
                     check_known(event, self.events[1:], "an event of being seen")
+            if declared.nests and not self.has_known_fates:
+                raise BayesdemogError(
+                    "nests needs known fates, in which a check misses neither a living nest nor "
+                    "a failure. List the events of failure in deaths, or remove nests."
+                )
 
     def _entry_steps(self) -> tuple[Step, ...]:
         """Give the steps that lead to the state at first capture."""
@@ -178,6 +185,64 @@ class Grammar:
             return len(row) <= 2
         ranks = sorted(self.parameters.index(c.parameter) for c in row if c.parameter)
         return is_itself and self.parameters[ranks[0]] == cell.value and ranks[0] not in ranks[1:]
+
+    @cached_property
+    def sightings(self) -> dict[str, set[str]]:
+        """For each state that can be seen alive after marking, the events that show it."""
+        not_alive = {self.events[0], *(self.declaration.deaths or ())}
+        shown = {state: set(ends(self.observation, state)) - not_alive for state in self.states}
+        return {state: events for state, events in shown.items() if events}
+
+    @cached_property
+    def has_known_fates(self) -> bool:
+        """Whether a check misses neither the living nor a death, as with radio tags and nests."""
+        if not (self.declaration.deaths and self.sightings):
+            return False
+        fates = {fate for state in self.sightings for fate in ends(self.transition, state)}
+        return all(self.events[0] not in ends(self.observation, fate) for fate in fates)
+
+    @property
+    def has_only_recoveries(self) -> bool:
+        """Whether a marked animal is met again only when it is dead."""
+        return bool(self.declaration.deaths) and not self.sightings
+
+    @property
+    def data_kind(self) -> str:
+        """The kind of data that it describes, as `Records.kind` has it."""
+        if self.has_known_fates:
+            return NEST if self.declaration.nests else KNOWN_FATE
+        if self.has_only_recoveries:
+            return RECOVERIES
+        return LIVE_DEAD if self.declaration.deaths else LIVE
+
+    @cached_property
+    def has_known_states(self) -> bool:
+        """Whether each living state has one event of its own, and the dead have none.
+
+        The likelihood then starts from the state at first capture, as in the Cormack-Jolly-Seber
+        and Arnason-Schwarz models.
+        """
+        first_state = self.declaration.first_state or {}
+        if self.declaration.deaths or len(self.states) != len(self.events):
+            return False
+        own_event = {state: {event} for event, state in first_state.items()}
+        return len(own_event) == len(self.states) - 1 and own_event == self.sightings
+
+    @property
+    def is_plain_cjs(self) -> bool:
+        """Whether animals are only alive or dead, and seen or not."""
+        return self.has_known_states and len(self.states) == 2
+
+    @property
+    def is_plain_multistate(self) -> bool:
+        """Whether there are several living states, each known whenever it is seen."""
+        return self.has_known_states and len(self.states) > 2
+
+    @property
+    def is_robust_design(self) -> bool:
+        """Whether each occasion has capture periods, in which one state alone can be seen."""
+        has_periods = {"period", "earlier"} <= self.traits.keys()
+        return has_periods and len({self.state_name(state) for state in self.sightings}) == 1
 
     @property
     def beside_life_cycle(self) -> dict[str, float]:

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from bayesdemog.base import BayesdemogError, Floats, Integers, distinct
 from bayesdemog.data.histories import NO_SURVEY
-from bayesdemog.families.grammar import Grammar, ends
+from bayesdemog.families.grammar import Grammar
 from bayesdemog.hmm.chain import CLOSED
 from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_gradient
 from bayesdemog.hmm.planner import Plan, plan_chances
@@ -124,8 +124,9 @@ def _sightings(model: Definition) -> tuple[Integers, Integers]:
 
 
 def _is_plain_robust(family: Grammar) -> bool:
-    visible = [x for x in family.states if set(ends(family.observation, x)) - {family.events[0]}]
-    return family.name == "robust" and bool(family.declaration.initial) and len(visible) == 1
+    declared = family.declaration
+    is_extended = len(family.sightings) > 1 or bool(declared.deaths)
+    return family.is_robust_design and bool(declared.initial) and not is_extended
 
 
 def _check(model: Definition) -> None:

@@ -18,7 +18,6 @@ from bayesdemog.data.fates import (
 )
 from bayesdemog.data.histories import Records
 from bayesdemog.families import PLAIN_FAMILY
-from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import gone_states
 from bayesdemog.families.grammar import SWITCHES, Grammar
 from bayesdemog.model.design import Draft, Parameter
@@ -29,7 +28,7 @@ _FULL_HISTORIES = "Use the full histories."
 
 def check_family(family: Grammar, data: Records) -> None:
     """Refuse a family that would misread these data."""
-    is_known = family.name in KNOWN_FATE_FAMILIES
+    is_known = family.has_known_fates
     if data.kind in KINDS_WITH_DEATHS and DEATH_CODE not in family.events:
         if data.kind in PLAIN_FAMILY:
             remedy = f'family = "{PLAIN_FAMILY[data.kind]}"'
@@ -59,15 +58,16 @@ def check_family(family: Grammar, data: Records) -> None:
             f"m-array of recoveries with dead=True; or recode a death to "
             f"'{family.declaration.deaths[0]}'."
         )
-    if family.name == "recovery":
+    if family.has_only_recoveries:
         again = ((data.events > 0) & ~died).sum(axis=1) > 1
         if again.any():
             raise BayesdemogError(
-                f"The recovery family has no live sightings after marking, but "
+                f"The {family.name} family has no live sightings after marking, but "
                 f"{data.describe(int(again.argmax()))} has one. Write family = "
                 '{ name = "cjs", recovery = true }.'
             )
-    needed = AT_RISK if is_known else None if family.name == "recovery" else LIVE_SURVEY
+        return
+    needed = AT_RISK if is_known else LIVE_SURVEY
     if needed in data.varying and needed not in map(SWITCHES.get, family.switches):
         raise BayesdemogError(
             f"This Family was made for data with no gaps, and would ignore '{needed}'. Give its "
