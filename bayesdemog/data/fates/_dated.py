@@ -13,7 +13,6 @@ from bayesdemog.base import BayesdemogError, Flags, Integers, listing, validate,
 from bayesdemog.data.fates._assemble import (
     ALIVE,
     DEAD,
-    UNCHECKED,
     assemble,
     blank_cells,
     column_of,
@@ -47,10 +46,11 @@ from bayesdemog.data.fates._options import (
     SpellOptions,
 )
 from bayesdemog.data.fates._pairs import with_known_fates
-from bayesdemog.data.fates._spells import nest_records, spell_cells
+from bayesdemog.data.fates._spells import nest_records
+from bayesdemog.data.fates._steps import Spells, lay_out, occasion_days, unit_of
 from bayesdemog.data.fates._summaries import as_recoveries
 from bayesdemog.data.fates._times import NO_TIME, as_dates, read_times
-from bayesdemog.data.histories import KNOWN_FATE, Histories, Records, as_read
+from bayesdemog.data.histories import KNOWN_FATE, Histories, Records, as_read, with_shares
 from bayesdemog.data.tables import (
     MISSING,
     Column,
@@ -64,9 +64,9 @@ from bayesdemog.data.tables import (
     season_label,
     source_name,
 )
+from bayesdemog.quantities import INTERVAL, YEAR
 
 _LONGEST_NEST = 150  # days; few birds but albatrosses take longer
-_DAYS = {"day": 1, "week": 7}
 
 
 def read_recoveries(source: Source, **options: Any) -> Histories:
@@ -257,7 +257,8 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
             "overrides that."
         )
     given = _roles(table, options, ids) | {"start": spell(start)}
-    return as_recoveries(assemble(cells, table, place, given, source))
+    records = as_recoveries(assemble(cells, table, place, given, source))
+    return replace(records, time_unit=YEAR if are_dates or start > 1800 else INTERVAL)
 
 
 def _spells(
@@ -293,47 +294,28 @@ def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Record
         refuse_rows(place, np.isin(np.arange(len(i)), after[follows & is_bad]), problem)
 
     k = np.where(died & (k != NO_TIME), k, j)
+    unit, given = INTERVAL, {}
     if are_dates:
-        edges, given = _steps(int(i.min()), int(k.max()), options, table.notes), {}
+        unit = unit_of(options.step)
+        origin = options.start or as_dates(i.min()).item()
+        edges = occasion_days(origin, int(k.max()), unit)
+        table.notes.append(
+            f"Occasion 1 is {origin}, and survival is per {unit.name}; step= overrides that."
+        )
         refuse_rows(place, i < edges[0], "the animal enters before start. Correct one.")
     elif options.model_fields_set & {"step", "start"}:
         raise BayesdemogError("step and start are for dates, and these are numbers. Remove them.")
     else:
         edges, given = np.arange(i.min(), k.max() + 2), {"start": int(i.min())}
-    if n_between := int((~np.isin(i, edges)).sum()):
-        table.notes.append(
-            f"{n_between:,} spells begin between two occasions, and count as at risk from the "
-            "earlier. A shorter step is more exact."
-        )
-    i, j = (edges.searchsorted(x, side="right") - 1 for x in (i, j))
-    k = np.where(died, np.maximum(edges.searchsorted(k), j + 1), j)
-    n = max(int(k.max()) + 1, 2)
-    spells, t = spell_cells(i, j, k, died, n), np.arange(n - 1)
     starts = np.flatnonzero(np.append(True, ~follows))
-    cells = np.maximum.reduceat(spells[order], starts)
-    at_risk = np.maximum.reduceat(((t >= i[:, None]) & (t < k[:, None]))[order], starts)
-    cells[(cells == 0) & np.logical_or.accumulate(cells > 0, axis=1)] = UNCHECKED
+    laid = lay_out(Spells(i[order], j[order], k[order], died[order], starts), edges)
     rows = order[starts]
     _keep_constant(table, animal, rows, options)
     given |= _roles(table, options, ids and ids.take(rows))
-    records = assemble(cells, table, place.take(rows), given, source)
-    return with_known_fates(records, at_risk, KNOWN_FATE)
-
-
-def _steps(first: int, last: int, options: KnownFateOptions, notes: list[str]) -> Integers:
-    """Give the day of each occasion, up to one after the last day."""
-    origin = np.datetime64(options.start, "D") if options.start else as_dates(first)
-    span, step = max(last - int(origin.astype(np.int64)), 0), options.step
-    if step in ("month", "year"):
-        months = 1 if step == "month" else 12
-        offsets = (pd.DateOffset(months=months * k) for k in range(span // (28 * months) + 2))
-        edges = as_dates([pd.Timestamp(origin) + offset for offset in offsets])
-    else:
-        days = step if isinstance(step, int) else _DAYS[step]
-        edges = origin + days * np.arange(span // days + 2)
-    length = f"{step} days" if isinstance(step, int) else f"a {step}"
-    notes.append(f"Occasion 1 is {origin}, and survival is over {length}; step= overrides that.")
-    return edges.astype(np.int64)
+    records = replace(assemble(laid.cells, table, place.take(rows), given, source), time_unit=unit)
+    if laid.shares is None:
+        return with_known_fates(records, laid.at_risk, KNOWN_FATE)
+    return with_shares(with_known_fates(records, None, KNOWN_FATE), laid.shares)
 
 
 def _keep_constant(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, Flags
-from bayesdemog.data.histories import AT_RISK, DEATH_CODE, Records, Varying
+from bayesdemog.data.histories import AT_RISK, DEATH_CODE, Records, Varying, shares_of, time_lived
 
 
 def with_flags(records: Records, name: str, flags: Flags) -> Records:
@@ -23,8 +23,14 @@ def deaths(records: Records, codes: Sequence[str] = (DEATH_CODE,)) -> Flags:
 
 
 def intervals_at_risk(records: Records) -> int:
-    """Count the intervals that animals of known fate lived through, and one for each death."""
+    """Count the intervals that animals of known fate lived through, and one for each death.
+
+    Where dates fall between the occasions the likelihood is one of days, and so days are counted.
+    """
     died = deaths(records)
+    if shares := shares_of(records):
+        days = records.time_unit.days if records.time_unit.is_known else 1.0
+        return round((days * time_lived(records, shares) + died.any(axis=1)) @ records.frequency)
     t = np.arange(records.n_occasions)
     last_alive = np.where((records.events > 0) & ~died, t, 0).max(axis=1)
     lived = (t >= records.first[:, None]) & (t < last_alive[:, None])

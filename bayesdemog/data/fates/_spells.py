@@ -1,6 +1,7 @@
 """Known fates and nests, from the occasions found, last alive and last checked."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayesdemog.data.fates._assemble import (
 from bayesdemog.data.fates._pairs import with_known_fates
 from bayesdemog.data.histories import NEST, Records
 from bayesdemog.data.tables import Column, Table
+from bayesdemog.quantities import DAY
 
 
 def spell_cells(i: Integers, j: Integers, k: Integers, died: Flags, n: int) -> Integers:
@@ -44,4 +46,4 @@ def nest_records(
     for problem, is_bad in problems.items():
         refuse_rows(place, is_bad, problem)
     records = assemble(spell_cells(i, j, k, failed, n_days), table, place, options, source)
-    return with_known_fates(records, None, NEST)
+    return with_known_fates(replace(records, time_unit=DAY), None, NEST)

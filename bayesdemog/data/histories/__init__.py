@@ -1,6 +1,7 @@
 """Capture histories: the public object, the arrays behind it, and parts of them.
 
-Read in this order: `_kinds`, `_records`, `_histories`, `_select`, `_checks`, `_facts`, `_patterns`.
+Read in this order: `_kinds`, `_records`, `_shares`, `_histories`, `_select`, `_checks`,
+`_facts`, `_patterns`.
 """
 
 from bayesdemog.data.histories._checks import ALL_SURVEYED, BY_AGE, doubts, mixed_levels, remarks
@@ -18,6 +19,8 @@ from bayesdemog.data.histories._kinds import (
     M_ARRAY,
     NEST,
     RECOVERIES,
+    SHARE_AT_RISK,
+    SHARE_SURVIVED,
 )
 from bayesdemog.data.histories._patterns import (
     MOST_PERIODS,
@@ -36,6 +39,14 @@ from bayesdemog.data.histories._records import (
     m_array_of,
 )
 from bayesdemog.data.histories._select import Selection
+from bayesdemog.data.histories._shares import (
+    Shares,
+    shares_of,
+    time_lived,
+    with_shares,
+    with_shares_of_follow_up,
+    without_dates_of_death,
+)
 
 __all__ = [
     "ALL_SURVEYED",
@@ -56,9 +67,12 @@ __all__ = [
     "NO_SURVEY_CODE",
     "RECOVERIES",
     "SECONDARIES",
+    "SHARE_AT_RISK",
+    "SHARE_SURVIVED",
     "Histories",
     "Records",
     "Selection",
+    "Shares",
     "Varying",
     "as_read",
     "count_m_array",
@@ -72,4 +86,9 @@ __all__ = [
     "pattern_name",
     "records_of",
     "remarks",
+    "shares_of",
+    "time_lived",
+    "with_shares",
+    "with_shares_of_follow_up",
+    "without_dates_of_death",
 ]

@@ -21,3 +21,7 @@ DEATH_CODE = "dead"
 
 LIVE_SURVEY = "live_survey"  # 0 where only the dead could be met
 AT_RISK = "at_risk"  # 0 where a death in the next interval would have gone unrecorded
+
+# Where dates fall between the occasions, these take the place of AT_RISK; see `_shares`.
+SHARE_AT_RISK = "share_at_risk"
+SHARE_SURVIVED = "share_survived"

@@ -27,6 +27,7 @@ from bayesdemog.data.histories._records import (
     Records,
     Varying,
 )
+from bayesdemog.data.histories._shares import shares_of
 from bayesdemog.data.tables import column_name, locate, natural_order
 
 
@@ -148,6 +149,10 @@ def _cut(histories: Records, options: Selection) -> Records:
         cut = replace(cut, notes=(*cut.notes, note), has_late_entry=True)
     what = f"event {listing(options.entry_events)}" if options.entry_events else "sighting"
     cut = _keep(cut, begun[:, end], f"have no {what} between their entry and the end")
+    if shares := shares_of(cut):
+        # An animal has an event at each end of an interval in which it spends only some days.
+        has_days = (shares.at_risk[:, :-1] > 0).any(axis=1)
+        cut = _keep(cut, has_days, "have no day at risk between their entry and the end")
     events, codes = _recoded(cut, {})
     return replace(cut, codes=codes, events=events)
 

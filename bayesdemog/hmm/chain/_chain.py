@@ -1,6 +1,6 @@
 """A hidden Markov model as tables of indices into one vector of probabilities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,9 @@ class Chain:
     If there are no others, they lead from the first event. Otherwise they lead from a
     single row, and the others go on to the event, to be conditioned on being seen. With
     `joining` there are no others either, but they give the states of the unmarked.
+
+    An animal may be known to have lived through the first part of an interval. The step for that
+    part then lacks the cells of death, and `free_transition` is the same process with them.
     """
 
     n_probabilities: int
@@ -59,6 +62,14 @@ class Chain:
     transition: Process  # indexed by the occasion left
     observation: Process
     joining: Joining | None = None
+    free_transition: Process | None = None
+
+    @property
+    def for_simulating(self) -> "Chain":
+        """The chain in which an animal may die at any time at which it is at risk."""
+        if self.free_transition is None:
+            return self
+        return replace(self, transition=self.free_transition, free_transition=None)
 
     @property
     def entry(self) -> tuple[Step, ...]:

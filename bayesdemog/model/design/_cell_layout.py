@@ -1,12 +1,13 @@
 """Lay a family's cells out over the data: which are fixed, and which can be reached."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, limits, within
+from bayesdemog.data.histories import SHARE_AT_RISK
 from bayesdemog.families.grammar import AGREES, REST, Cell, Grammar
 from bayesdemog.families.grammar import Step as FamilyStep
 from bayesdemog.hmm.chain import ONE, ZERO, Chain, Process, Step, over_interval, reachable_rows
@@ -26,6 +27,7 @@ class Phase:
     classes: Integers
     t: Integers
     interval: Floats
+    shares: tuple[Floats, ...] = ()  # for each step and variant, its part of the interval
     holds: dict[tuple[Rule, tuple[int, ...]], Flags] = field(default_factory=dict)  # by variant
 
 
@@ -65,24 +67,26 @@ class Layout:
         _check_intervals(family, intervals)
         self._family, self._parameters, self._variables = family, parameters, variables
         self._matched: set[Rule] = set()
+        self._survived_step: int | None = None  # see `_moves`
 
         t = np.arange(len(intervals) + 1)
         first, last = variables.first[:, None], variables.last[:, None]
         self._phases = [
             self._phase(family.start, t == first, np.ones(len(t))),
-            self._phase(family.transition, (t >= first) & (t < last), np.append(intervals, 1.0)),
+            self._moves((t >= first) & (t < last), np.append(intervals, 1.0)),
             self._phase(family.observation, variables.surveyed, np.ones(len(t))),
         ]
         steps = [(phase, step) for phase in self._phases for step in phase.steps]
         size = sum(len(phase.t) * len(step.cells) for phase, step in steps)
         remedy = "Put individual covariates in classes, or use fewer variables."
         limits.check(size, limits.MODEL_CELLS, "cells in the model's matrices", remedy)
-        tables = [self._table(phase, step) for phase, step in steps]
+        tables = [self._table(phase, k) for phase in self._phases for k in range(len(phase.steps))]
         self._check_rules_matched()
 
         self.values = np.concatenate([table.value.ravel() for table in tables])
         skeleton = self.chain(np.where(self.values == 0, ZERO, ONE), 2)
-        reached = [rows for process in reachable_rows(skeleton, first_events) for rows in process]
+        by_process = reachable_rows(skeleton.for_simulating, first_events)
+        reached = [rows for process in by_process for rows in process]
         uses, offset = [], 0
         for (phase, step), table, rows in zip(steps, tables, reached, strict=True):
             in_reach = rows[:, [cell.row for cell in step.cells]]
@@ -105,11 +109,52 @@ class Layout:
             processes.append(Process(tuple(steps), phase.variant))
         family, first, last = self._family, self._variables.first, self._variables.last
         start, moves, looks = processes
-        return Chain(
+        chain = Chain(
             n_probabilities, first, last, len(family.entry), family.after, start, moves, looks
         )
+        if self._survived_step is None:
+            return chain
+        return replace(chain, transition=self._without_early_deaths(moves), free_transition=moves)
+
+    def _moves(self, applies: Flags, intervals: Floats) -> Phase:
+        """Give the transition, over the part of each interval in which an animal is at risk.
+
+        An animal may be known to have lived for some of the interval in which it dies. The step
+        of survival is then taken twice: for that part, and for the rest of its time at risk.
+        """
+        steps = self._family.transition
+        shares = self._variables.shares
+        if shares is None:
+            return self._phase(steps, applies, intervals)
+        place = _step_of_survival(self._family)
+        parts = [np.ones(applies.shape)] * len(steps)
+        parts[place] = shares.at_risk - shares.survived
+        if shares.survived[applies].any():
+            self._survived_step = place
+            steps = (*steps[: place + 1], *steps[place:])
+            parts.insert(place, shares.survived)
+        return self._variants(steps, applies, intervals, parts)
+
+    def _without_early_deaths(self, moves: Process) -> Process:
+        """Take the cells of death out of the step that the animals are known to have survived."""
+        place = self._survived_step
+        assert place is not None
+        is_death = [cell.value == REST for cell in self._phases[1].steps[place].cells]
+        steps = list(moves.steps)
+        steps[place] = steps[place]._replace(entries=np.where(is_death, ZERO, steps[place].entries))
+        return moves._replace(steps=tuple(steps))
 
     def _phase(self, steps: tuple[FamilyStep, ...], applies: Flags, intervals: Floats) -> Phase:
+        return self._variants(steps, applies, intervals, ())
+
+    def _variants(
+        self,
+        steps: tuple[FamilyStep, ...],
+        applies: Flags,
+        intervals: Floats,
+        shares: Sequence[Floats],
+    ) -> Phase:
+        """Group the classes and occasions that have the same matrices."""
         present = dict.fromkeys(c.parameter for step in steps for c in step.cells if c.parameter)
         names = dict.fromkeys(v for name in present for v in self._parameters[name].variables)
         if any(map(self._variables.follows_time, names)):
@@ -120,19 +165,24 @@ class Layout:
         cells = [cell for step in steps for cell in step.cells if cell.switch]
         switches = {(x.switch, x.to if x.switch == AGREES else ""): x for x in cells}
         keys = [switch_values(cell, self._variables, classes, t) for cell in switches.values()]
-        numbers, firsts = distinct([*(frame[name] for name in frame), intervals[t], *keys], len(t))
+        parts = [share[classes, t] for share in shares]
+        keys = [*(frame[name] for name in frame), intervals[t], *keys, *parts]
+        numbers, firsts = distinct(keys, len(t))
         variant = np.full(applies.shape, -1, np.int32)
         variant[classes, t] = numbers
-        return Phase(steps, variant, classes[firsts], t[firsts], intervals[t[firsts]])
+        by_variant = tuple(part[firsts] for part in parts)
+        return Phase(steps, variant, classes[firsts], t[firsts], intervals[t[firsts]], by_variant)
 
-    def _table(self, phase: Phase, step: FamilyStep) -> _Table:
+    def _table(self, phase: Phase, place: int) -> _Table:
+        step = phase.steps[place]
+        length = phase.interval * phase.shares[place] if phase.shares else phase.interval
         shape = len(phase.t), len(step.cells)
         stated, rule, power = np.full(shape, np.nan), np.full(shape, -1), np.ones(shape)
         for k, cell in enumerate(step.cells):
             if cell.parameter:
                 self._apply_rules(phase, cell, stated[:, k], rule[:, k])
                 if sign := self._family.scaled.get(cell.parameter):
-                    power[:, k] = np.where(phase.interval == 1, 1, sign * phase.interval)
+                    power[:, k] = np.where(length == 1, 1, sign * length)
             elif cell.switch:
                 stated[:, k] = switch_values(cell, self._variables, phase.classes, phase.t)
             elif cell.value != REST:
@@ -195,7 +245,7 @@ class Layout:
         parameter = np.array([names.index(c.parameter) if c.parameter else -1 for c in step.cells])
         rest_of = {cell.row: k for k, cell in enumerate(step.cells) if cell.value == REST}
         rest = np.array([rest_of.get(cell.row, -1) for cell in step.cells])
-        variant, k = (in_reach & (parameter >= 0)).nonzero()
+        variant, k = (in_reach & (parameter >= 0) & (table.power != 0)).nonzero()
         start = offset + variant * len(step.cells)
         return pd.DataFrame(
             {
@@ -213,6 +263,28 @@ class Layout:
                 "rule": table.rule[variant, k],
             }
         )
+
+
+def _step_of_survival(family: Grammar) -> int:
+    """Find the one step that depends on the time at risk. It must hold nothing but survival."""
+    places = [
+        place
+        for place, step in enumerate(family.transition)
+        if any(cell.parameter in family.scaled for cell in step.cells)
+    ]
+    if len(places) == 1:
+        step = family.transition[places[0]]
+        is_survival = all(
+            cell.value == REST
+            or (cell.row == cell.column and family.scaled.get(cell.parameter or "", 1) > 0)
+            for cell in step.cells
+        )
+        if is_survival and step.sources == step.targets:
+            return places[0]
+    raise BayesdemogError(
+        f"The {family.name} family cannot use the parts of intervals in '{SHARE_AT_RISK}'. Use "
+        'the family "known_fate", or read the dates with step="day".'
+    )
 
 
 def _check_intervals(family: Grammar, intervals: Floats) -> None:

@@ -124,7 +124,7 @@ class EntryLayout(Layout):
         # Under POPAN each interval has a cell of its own in one row, whatever the formula.
         keys = np.arange(n_intervals + 1.0) * (self._form == POPAN)
         phase = self._phase(self._family.joining, self._surveyed, keys)
-        table, offset = self._table(phase, phase.steps[0]), len(self.values)
+        table, offset = self._table(phase, 0), len(self.values)
         uses = self._uses(phase, phase.steps[0], table, np.ones(table.value.shape, bool), offset)
         values, variant = table.value.copy(), phase.variant[:, :-1]
         self._places[0], self._places[1] = offset + 2 * variant, offset + 2 * variant + 1

@@ -17,7 +17,7 @@ from bayesdemog.base import (
     listing,
     suggestion,
 )
-from bayesdemog.data.histories import NO_SURVEY, Records
+from bayesdemog.data.histories import NO_SURVEY, Records, Shares, shares_of
 from bayesdemog.data.series import stated_covariate
 from bayesdemog.data.tables import column_name
 from bayesdemog.families.grammar import Grammar
@@ -148,6 +148,9 @@ class Variables:
         keys += [values.numbers for values in self._varying.values()]
         keys += [histories.age] * bool({"age", "age_at_marking"} & set(used))
         keys += [surveyed] * bool((surveyed != followed).any())
+        shares = shares_of(histories)
+        if shares:
+            keys.extend(shares)
         self.class_of, self.record_of = distinct(keys, len(first))
         limits.check(
             len(self.record_of) * len(t) * len(family.states),
@@ -157,6 +160,7 @@ class Variables:
         )
         self.first, self.last = first[self.record_of], last[self.record_of]
         self.surveyed = surveyed[self.record_of]
+        self.shares = Shares(*(x[self.record_of] for x in shares)) if shares else None
 
         nothing = np.zeros(0, int)
         sample = self.frame(list(used), nothing, nothing, nothing, nothing)

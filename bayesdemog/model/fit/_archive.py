@@ -5,6 +5,7 @@ FORMAT_VERSION, convert older trees in `read_inputs`, and add a fixture to the t
 """
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,15 +14,18 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, library_versions
-from bayesdemog.data.histories import Records, Varying
+from bayesdemog.data.histories import KNOWN_FATE, NEST, RECOVERIES, Records, Varying
 from bayesdemog.families.grammar import Grammar
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.formulas import formulas_as_fitted
-from bayesdemog.quantities import INTERVAL, TimeUnit
+from bayesdemog.quantities import DAY, INTERVAL, YEAR, TimeUnit
 
 FORMAT_VERSION = 3
 
 _SINCE_FORMAT_2: dict[str, Any] = {"kind": "live", "facts": {}, "exits": []}
+_OLD_STEP = re.compile(
+    r"Occasion 1 is \S+, and survival is over (?:a (day|week|month|year)|([0-9]+ days)); step="
+)
 _BY_RECORD = ("frequency", "lost", "censored", "age", "lines")
 
 
@@ -92,12 +96,25 @@ def write_inputs(
     )
 
 
-def _from_old_notes(notes: list[str]) -> dict[str, Any]:
+def _from_old_notes(notes: list[str], kind: str) -> dict[str, Any]:
     """Give the fields that formats 1 and 2 kept only in the fixed wording of their notes."""
     return {
-        "time_unit": INTERVAL.name,
+        "time_unit": _old_time_unit(notes, kind).name,
         "has_late_entry": any("animals enter late;" in note for note in notes),
     }
+
+
+def _old_time_unit(notes: list[str], kind: str) -> TimeUnit:
+    """Give the unit of time, where a note that only one reader wrote leaves no doubt of it."""
+    for note in notes:
+        step = _OLD_STEP.match(note)
+        if step and kind == KNOWN_FATE:
+            return TimeUnit.named(step[1] or step[2])
+        if note.startswith("A year is ") and kind == RECOVERIES:
+            return YEAR
+        if note == "An occasion is a day of the pup's life, not a date.":
+            return DAY
+    return DAY if kind == NEST else INTERVAL
 
 
 def read_inputs(tree: xr.DataTree) -> Definition:
@@ -115,7 +132,7 @@ def read_inputs(tree: xr.DataTree) -> Definition:
     )
     described = _SINCE_FORMAT_2 | json.loads(events.attrs["description"])
     if tree.attrs["format_version"] < 3:
-        described |= _from_old_notes(described["notes"])
+        described |= _from_old_notes(described["notes"], described["kind"])
 
     def gather(prefix: str) -> dict[str, Varying]:
         found: dict[str, Varying] = {}

@@ -137,7 +137,9 @@ def _recaptures(
     counts = np.empty((*coefficients.shape[:2], len(classes)), np.int32)
     for at in np.ndindex(counts.shape[:2]):
         probabilities = evaluator.probabilities(coefficients[at])
-        events = simulate(likelihood.chain, probabilities, classes, first_events, rng)
+        events = simulate(
+            likelihood.chain.for_simulating, probabilities, classes, first_events, rng
+        )
         counts[at] = (events > 0).sum(axis=1) - 1
     return np.repeat((data.events > 0).sum(axis=1) - 1, data.frequency), counts
 
