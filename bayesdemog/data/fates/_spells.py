@@ -46,4 +46,6 @@ def nest_records(
     for problem, is_bad in problems.items():
         refuse_rows(place, is_bad, problem)
     records = assemble(spell_cells(i, j, k, failed, n_days), table, place, options, source)
-    return with_known_fates(replace(records, time_unit=DAY), None, NEST)
+    if options.get("intervals") is None:
+        records = replace(records, time_unit=DAY)
+    return with_known_fates(records, None, NEST)

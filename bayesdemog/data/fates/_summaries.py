@@ -25,7 +25,8 @@ from bayesdemog.data.fates._options import FateOptions
 from bayesdemog.data.fates._pairs import with_known_fates
 from bayesdemog.data.fates._spells import nest_records
 from bayesdemog.data.histories import KNOWN_FATE, LIVE_SURVEY, RECOVERIES, Records
-from bayesdemog.data.tables import Column, Grid, Table, Text, column_name
+from bayesdemog.data.tables import Column, Grid, Table, Text, column_name, position
+from bayesdemog.quantities import YEAR
 
 HEADING = re.compile(
     r"(recovery\s+matrix|nest\s+survival|known\s+fates?)(?:\s+groups?\s*=\s*([0-9]{1,4}))?\s*",
@@ -69,7 +70,7 @@ def read_summary(text: Text, options: FateOptions, source: str) -> Records:
     given = stated(options, *_CALENDAR, "factors", "age") | {"frequency": "freq"}
     found = assemble(cells, Table(columns, list(text.notes)), frequency, given, source)
     if kind == "recovery":
-        return as_recoveries(found)
+        return in_years(as_recoveries(found))
     note = "These are counts for each interval, so an animal is counted once in each."
     found = replace(found, facts={"counts": True}, notes=(*found.notes, note))
     return with_known_fates(found, None, KNOWN_FATE)
@@ -79,6 +80,15 @@ def as_recoveries(records: Records) -> Records:
     """Say that no animal was looked for alive."""
     never = np.zeros(records.n_occasions, bool)
     return with_flags(replace(records, kind=RECOVERIES), LIVE_SURVEY, never)
+
+
+def in_years(records: Records) -> Records:
+    """Say that the unit of time is a year, if the occasions are years that lie so far apart."""
+    places = np.array([position(label) for label in records.occasions], float)
+    are_years = ((places > 1800) & (places < 2300)).all()
+    if are_years and np.allclose(np.diff(places), records.intervals):
+        return replace(records, time_unit=YEAR)
+    return records
 
 
 def _groups(text: Text) -> tuple[str, list[list[InpRecord]]]:

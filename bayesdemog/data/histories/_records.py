@@ -77,6 +77,7 @@ class Records:
     exits: tuple[str, ...] = ()  # the events at which `select` ends a history
     time_unit: TimeUnit = INTERVAL  # of `intervals` and `age`, and so of survival
     has_late_entry: bool = False  # `select` left out the first sightings of some animals
+    has_partial_catch: bool = False  # `select` left out some of a catch, for their histories
 
     @property
     def n_animals(self) -> int:

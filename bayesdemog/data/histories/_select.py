@@ -46,8 +46,11 @@ def select(histories: Records, options: Selection) -> Records:
     """See `Histories.select`."""
     if options.where is not None:
         with within(f"where '{options.where[:200]}'"):
-            holds = _holds(histories, Expression.parse(options.where))
+            condition = Expression.parse(options.where)
+            holds = _holds(histories, condition)
             histories = _keep(histories, holds, f"do not meet {options.where}")
+        if not holds.all() and {"cohort", "age_at_marking"} & set(condition.variables):
+            histories = replace(histories, has_partial_catch=True)
     if options.recode or options.entry or options.entry_events or options.end:
         histories = _cut(histories, options)
     return _end_at(histories, options.exit_events) if options.exit_events else histories
@@ -124,7 +127,10 @@ def _cut(histories: Records, options: Selection) -> Records:
     may_begin = _among(events, codes, options.entry_events or alive, "entry_events")
     t = np.arange(histories.n_occasions)
     begun = np.logical_or.accumulate(may_begin & (t >= entry[:, None]), axis=1)
-    events[~begun & (events > 0)] = 0
+    is_erased = ~begun & (events > 0)
+    events[is_erased] = 0
+    if is_erased[:, entry.min() : end + 1].any():
+        histories = replace(histories, has_partial_catch=True)
 
     elapsed = np.append(0.0, np.cumsum(histories.intervals))
     waited = (elapsed[begun.argmax(axis=1)] - elapsed[histories.first]).round(9)

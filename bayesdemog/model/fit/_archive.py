@@ -68,6 +68,7 @@ def write_inputs(
         "exits": histories.exits,
         "time_unit": histories.time_unit.name,
         "has_late_entry": histories.has_late_entry,
+        "has_partial_catch": histories.has_partial_catch,
     }
     events = xr.Variable(
         ("record", "occasion"), histories.events, {"description": _json(described)}, {"zlib": True}
@@ -167,6 +168,7 @@ def read_inputs(tree: xr.DataTree) -> Definition:
         exits=tuple(described["exits"]),
         time_unit=TimeUnit.named(described["time_unit"]),
         has_late_entry=described["has_late_entry"],
+        has_partial_catch=described.get("has_partial_catch", False),
         **by_record,
     )
     specification = json.loads(tree.attrs["specification"])
