@@ -1,7 +1,7 @@
 """A whole model, made of its design: its likelihood, its coefficients and its predictions.
 
-Read in this order: `_definition`, `_suitability`, `_likelihood`, `_coefficients`, `_prediction`,
-`_groups`, `_full`.
+Read in this order: `_definition`, `_suitability`, `_sample`, `_likelihood`, `_coefficients`,
+`_prediction`, `_groups`, `_full`.
 """
 
 from bayesdemog.model.definition._coefficients import (

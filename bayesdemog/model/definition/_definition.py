@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, suggestion
-from bayesdemog.data.fates import intervals_at_risk, live_releases
 from bayesdemog.data.histories import Records
 from bayesdemog.families import describe_data, resolve_family
-from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.extensions import PREVIOUS
-from bayesdemog.hmm.chain import APART, CLOSED
+from bayesdemog.hmm.chain import APART
 from bayesdemog.model.definition._likelihood import plan_likelihood
+from bayesdemog.model.definition._sample import sample_size
 from bayesdemog.model.definition._suitability import check_ages, check_family, check_variables
 from bayesdemog.model.design import (
     Draft,
@@ -90,13 +89,8 @@ class Definition:
 
     @property
     def sample_size(self) -> int:
-        """What AICc counts: releases, or for known fates and nests the intervals at risk."""
-        if self.family.declaration.joining == CLOSED:  # as MARK does
-            return self.histories.n_animals * self.histories.n_occasions
-        death_codes = self.family.declaration.deaths or ()
-        if death_codes and self.family.name in KNOWN_FATE_FAMILIES:
-            return intervals_at_risk(self.histories)
-        return live_releases(self.histories, death_codes)
+        """What AICc counts, as MARK does."""
+        return sample_size(self.family, self.histories)
 
     def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give a row for each parameter, and one for each term's prior."""

@@ -24,6 +24,7 @@ from bayesdemog.hmm.chain import GROWTH, Chain, Link, over_interval
 from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_gradient
 from bayesdemog.hmm.paths import Lives
 from bayesdemog.hmm.planner import ImpossibleHistoryError, Plan, make_plan
+from bayesdemog.model.definition._sample import Looks, find_looks
 from bayesdemog.model.design import Draft, Rates
 from bayesdemog.model.priors import AS_GIVEN, Ordering, Term, find_orderings
 
@@ -42,6 +43,7 @@ class Likelihood:
     counts: Floats  # by distinct history, its animals
     class_of: Integers  # by record
     first_events: Integers  # by record
+    looks: Looks
     terms: list[Term]
     matrix: sparse.csr_array
     to_user: sparse.csr_array
@@ -181,6 +183,7 @@ def plan_likelihood(family: Grammar, draft: Draft, histories: Records) -> Likeli
         counts=counts,
         class_of=variables.class_of,
         first_events=first_events,
+        looks=find_looks(family, histories),
         terms=design.terms,
         matrix=design.matrix,
         to_user=design.to_user,

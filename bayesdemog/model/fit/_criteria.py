@@ -103,11 +103,12 @@ def check_c_hat(c_hat: object) -> None:
         )
 
 
-def akaike(minus2loglik: float, k: int, n_releases: int, c_hat: float) -> Aic:
-    """Give the four criteria; the corrected ones are infinite if there are too few releases."""
-    correction = 2 * k * (k + 1) / (n_releases - k - 1) if n_releases > k + 1 else np.inf
-    aic, qaic = minus2loglik + 2 * k, minus2loglik / c_hat + 2 * k
-    return Aic(aic, aic + correction, qaic, qaic + correction, float(c_hat), k, n_releases)
+def akaike(minus2loglik: float, k: int, sample_size: int, c_hat: float) -> Aic:
+    """Give the four criteria; the corrected ones are infinite if the sample is too small."""
+    correction = 2 * k * (k + 1) / (sample_size - k - 1) if sample_size > k + 1 else np.inf
+    aic = minus2loglik + 2 * k
+    qaic = minus2loglik / c_hat + 2 * k
+    return Aic(aic, aic + correction, qaic, qaic + correction, float(c_hat), k, sample_size)
 
 
 def standard_error(values: Floats, counts: Floats | None = None) -> float:

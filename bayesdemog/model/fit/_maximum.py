@@ -103,8 +103,8 @@ class Maximum(Results):
 
     def aic(self, c_hat: float = 1.0) -> Aic:
         check_c_hat(c_hat)
-        n_releases = self.model.sample_size
-        return akaike(self.statistics["minus2loglik"], self._n_parameters, n_releases, c_hat)
+        minus2loglik = float(self.group("optimizer")["minus2loglik"])
+        return akaike(minus2loglik, self._n_parameters, self.model.sample_size, c_hat)
 
     @property
     def statistics(self) -> dict[str, Any]:

@@ -11,14 +11,13 @@ from pydantic import Field
 from bayesdemog.base import BayesdemogError, Floats, Seed, distinct, listing, suggestion, validate
 from bayesdemog.data.fates import (
     DEATH_CODE,
-    LIVE_DEAD,
     LIVE_SURVEY,
     RECOVERIES,
     as_recoveries,
     with_flags,
 )
 from bayesdemog.data.histories import NO_SURVEY, Histories, Records
-from bayesdemog.families import PLAIN_FAMILY, resolve_family
+from bayesdemog.families import resolve_family
 from bayesdemog.families.builtin import Data
 from bayesdemog.families.grammar import SURVEYED, Family, Grammar
 from bayesdemog.hmm.chain import over_interval
@@ -156,8 +155,7 @@ def marked_animals(study: Study, family: Grammar, rng: np.random.Generator) -> R
         )
     if DEATH_CODE not in (family.declaration.deaths or ()):
         return animals
-    kinds = {name: kind for kind, name in PLAIN_FAMILY.items()}
-    animals = replace(animals, kind=kinds.get(family.name, LIVE_DEAD))
+    animals = replace(animals, kind=family.data_kind)
     return as_recoveries(animals) if animals.kind == RECOVERIES else animals
 
 
