@@ -62,6 +62,7 @@ from bayesdemog.data.tables._table import (
     clean,
     column_name,
     natural_order,
+    which_column,
 )
 from bayesdemog.data.tables._text import Text, open_text, split_comments
 
@@ -126,5 +127,6 @@ __all__ = [
     "stop_if_asked",
     "tidy",
     "warn_of",
+    "which_column",
     "whole_years",
 ]

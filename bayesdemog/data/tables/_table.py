@@ -16,15 +16,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, limits, suggestion
+from bayesdemog.base import BayesdemogError, limits, listing, suggestion
 from bayesdemog.data.tables._doubts import RoleNote
 from bayesdemog.data.tables._headings import matching
+from bayesdemog.data.tables._questions import Choice, Question, QuestionsError
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
 _NO_NUMBER = MISSING | {"?", "-", "\u2013", "\u2014"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}([ '\u2019]\d{3})+([.,]\d*)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_MOST_LINES = 12
+# Numbers in which a mark can only group thousands, by the decimal mark that this leaves.
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2})", re.ASCII),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}((\.\d{3})+,\d+|(\.\d{3}){2})", re.ASCII),
+}
 _FULL_WIDTH = {0xFEE0 + point: point for point in map(ord, "0123456789+-.,")}
 SPREADSHEET_ERROR = re.compile(r"#([A-Z/0\u00a1\u00bf]{3,12}[!?]|#{2,})|Err:5\d\d")
 YES, NO = {"1", "-1", "true", "t", "yes", "y", "x"}, {"0", "false", "f", "no", "n"}
@@ -190,12 +197,32 @@ class Column:
         return replace(self, codes=narrow(codes), texts=texts, lines=lines)
 
     def refuse(
-        self, bad: Sequence[bool] | NDArray[np.bool_], problem: Callable[[str], str]
+        self,
+        bad: Sequence[bool] | NDArray[np.bool_],
+        problem: Callable[[str], str],
+        code: str = "bad cell",
+        choices: Sequence[Choice] = (),
     ) -> None:
-        """Raise for the first row whose text is marked bad, if there is one."""
-        if np.any(bad):
-            row = int(np.asarray(bad)[self.codes].argmax())
-            self.fail(row, problem(self.texts[self.codes[row]]))
+        """Raise for the texts that are marked bad, if there are any, and name all their rows."""
+        if not np.any(bad):
+            return
+        rows = np.asarray(bad)[self.codes]
+        text = f"{self.place(rows)}: {problem(self.texts[self.codes[rows.argmax()]])}"
+        raise QuestionsError([Question(code, text, tuple(choices))])
+
+    def place(self, rows: NDArray[np.bool_]) -> str:
+        """Name some rows of this column in a message."""
+        first, *others = pd.unique(self.lines[rows])
+        text = f"{self.unit} {first}, column '{self.name}'"
+        if not others:
+            return text
+        also = f"{self.unit}s" if len(others) > 1 else self.unit
+        total = f"; {len(others) + 1:,} in all" if len(others) > _MOST_LINES else ""
+        return f"{text} (also {also} {listing(others, _MOST_LINES)}{total})"
+
+    def is_filled(self) -> NDArray[np.bool_]:
+        """Mark the rows that are not empty or NA."""
+        return np.array([text.lower() not in MISSING for text in self.texts], bool)[self.codes]
 
     def fail(self, row: int, problem: str) -> NoReturn:
         """Raise an error that names a row and this column."""
@@ -203,43 +230,67 @@ class Column:
 
     def is_numeric(self) -> bool:
         """Say whether it holds numbers, and nothing else but missing values."""
-        found = [text for text in self.texts if text.lower() not in _NO_NUMBER]
-        return all(_NUMBER.fullmatch(_plain_number(text)) for text in found)
+        return all(_is_number(text) for text in self.texts if text.lower() not in _NO_NUMBER)
 
     def is_mostly_numeric(self) -> bool:
         """Say whether more of its distinct cells are numbers than are text."""
-        found = [text for text in self.texts if text.lower() not in _NO_NUMBER]
-        return 2 * sum(bool(_NUMBER.fullmatch(_plain_number(text))) for text in found) > len(found)
+        present = [text for text in self.texts if text.lower() not in _NO_NUMBER]
+        return 2 * sum(map(_is_number, present)) > len(present)
 
     def numbers(self, whole: bool = False) -> NDArray[np.float64]:
         """Give each row's number, or NaN. With `whole`, 1.000 is as doubtful as 1,000."""
         texts = ["" if text.lower() in _NO_NUMBER else _plain_number(text) for text in self.texts]
+        unusual = [text for text in texts if text and not _NUMBER.fullmatch(text)]
+        wrong = {text for text in unusual if not _is_number(text)}
         self.refuse(
-            [bool(text) and not _NUMBER.fullmatch(text) for text in texts],
+            [text in wrong for text in texts],
             lambda text: f"'{text[:40]}' is not a number. Correct it.",
         )
-        for mark, other in (".,", ",."):
-            is_marked = np.array([mark in text for text in texts])
-            may_group = is_marked & [bool(_MAYBE_THOUSANDS.fullmatch(text)) for text in texts]
-            if self.is_decimal_stated and self.decimal == other:
-                self.refuse(
-                    is_marked & ~may_group,
-                    lambda text: f"'{text}' lacks the decimal mark '{self.decimal}'. Correct it.",
-                )
-                texts = [text.replace(mark, "") for text in texts]
-            elif not self.is_decimal_stated and (whole or mark != (self.decimal or ".")):
-                # A cell such as 1,5 shows that the mark is a decimal one, unless both occur.
-                is_shown = (is_marked & ~may_group).any() and not any(other in x for x in texts)
-                self.refuse(
-                    may_group & (not is_shown),
-                    lambda text: (
-                        f"'{text}' could have decimals or thousands. "
-                        'Set decimal="." or decimal=",".'
-                    ),
-                )
+        if self.is_decimal_stated and self.decimal:
+            texts = self._without_thousands(texts, self.decimal)
+        elif unusual:
+            texts = self._without_thousands(
+                texts, "." if _GROUPED["."].fullmatch(unusual[0]) else ","
+            )
+        else:
+            self._check_marks(texts, whole)
         values = np.array([float(text.replace(",", ".") or "nan") for text in texts])
         self.refuse(np.isinf(values), lambda text: f"'{text[:40]}' is too large. Correct it.")
         return values[self.codes]
+
+    def _without_thousands(self, texts: list[str], decimal: str) -> list[str]:
+        mark = "," if decimal == "." else "."
+        self.refuse(
+            [
+                mark in text
+                and not _MAYBE_THOUSANDS.fullmatch(text)
+                and not _GROUPED[decimal].fullmatch(text)
+                for text in texts
+            ],
+            lambda text: f"'{text}' lacks the decimal mark '{decimal}'. Correct it.",
+        )
+        return [text.replace(mark, "") for text in texts]
+
+    def _check_marks(self, texts: list[str], whole: bool) -> None:
+        """Ask about a number such as 1,200, where no other cell shows what its mark is."""
+        for mark, other in (".,", ",."):
+            if not whole and mark == (self.decimal or "."):
+                continue
+            is_marked = np.array([mark in text for text in texts])
+            may_group = is_marked & [bool(_MAYBE_THOUSANDS.fullmatch(text)) for text in texts]
+            # A cell such as 1,5 shows that the mark is a decimal one, unless both occur.
+            if (is_marked & ~may_group).any() and not any(other in text for text in texts):
+                continue
+            choices = [
+                Choice({"decimal": other}, f"if '{mark}' groups thousands"),
+                Choice({"decimal": mark}, "if it marks decimals"),
+            ]
+            self.refuse(
+                may_group,
+                lambda text: f"'{text}' could have decimals or thousands.",
+                "decimal mark",
+                choices,
+            )
 
     def counts(self, remedy: str = "Correct it.") -> NDArray[np.float64]:
         """Give each row's frequency, which must be a whole number."""
@@ -277,6 +328,11 @@ class Column:
         return pd.Categorical.from_codes(index[self.codes], levels)
 
 
+def _is_number(text: str) -> bool:
+    text = _plain_number(text)
+    return bool(_NUMBER.fullmatch(text)) or any(x.fullmatch(text) for x in _GROUPED.values())
+
+
 def _plain_number(text: str) -> str:
     if not text.isascii():
         text = text.replace("\u2212", "-").translate(_FULL_WIDTH)
@@ -297,6 +353,13 @@ def cell_text(value: Any) -> str:
             return np.format_float_scientific(value)
         return str(int(value)) if float(value).is_integer() else str(value)
     return str(value).removesuffix(" 00:00:00")
+
+
+def which_column(option: str, names: Sequence[str]) -> Question:
+    """Ask which of several columns has a role."""
+    text = f"the columns '{names[0]}' and '{names[1]}' could both be the {option}."
+    choices = [Choice({option: name}, "to use that one") for name in names]
+    return Question("which column", text, tuple(choices))
 
 
 @dataclass
@@ -362,16 +425,17 @@ class Table:
         """Remove and give the column that is stated, or else has one of the usual names."""
         if stated is not None:
             return self.pop(stated, option) if isinstance(stated, str) else None
-        found = matching(self.names, usual)
-        if len(found) > 1:
-            raise BayesdemogError(
-                f"the columns '{found[0]}' and '{found[1]}' could both be the {option}. "
-                f'Choose one, as in {option}="{found[0]}".'
-            )
-        if not found:
+        name = self.choose_role(option, matching(self.names, usual))
+        return None if name is None else self.pop(name, option)
+
+    def choose_role(self, option: str, names: Sequence[str]) -> str | None:
+        """Give a role to the one column whose heading suits it, and ask if there are several."""
+        if not names:
             return None
-        self.roles[option] = f"'{found[0]}'"
-        return self.pop(found[0], option)
+        if len(names) > 1:
+            raise QuestionsError([which_column(option, names)])
+        self.roles[option] = f"'{names[0]}'"
+        return names[0]
 
     def role_notes(self) -> list[str]:
         """Say which columns were given a role that no option stated."""
