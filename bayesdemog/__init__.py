@@ -27,8 +27,9 @@ if _TYPE_CHECKING:
     from bayesdemog.families.grammar import Family
     from bayesdemog.model import Fit, Model
     from bayesdemog.model.simulation import simulate
-    from bayesdemog.population.integrated import Integrated, load_fit
+    from bayesdemog.population.integrated import Integrated
     from bayesdemog.population.matrix import Population, census_growth
+    from bayesdemog.population.saved import load_fit
     from bayesdemog.population.two_sex import TwoSex
 
 
@@ -100,7 +101,7 @@ _HOMES = {
     "gof": "assess.checking",
     "identifiability": "assess.checking",
     "load_analysis": "analysis.kinds",
-    "load_fit": "population.integrated",
+    "load_fit": "population.saved",
     "predation": "ecosystem.predation",
     "profile": "assess.comparing",
     "read_climate": "data.series",

@@ -28,7 +28,7 @@ from bayesdemog.quantities._notes import (
     texts,
     warn,
 )
-from bayesdemog.quantities._quantity import Estimate, Quantity, Sample, beside, stacked
+from bayesdemog.quantities._quantity import Estimate, Quantity, Sample, attributes, beside, stacked
 from bayesdemog.quantities._units import DAY, INTERVAL, MONTH, WEEK, YEAR, TimeUnit, common_unit
 
 __all__ = [
@@ -52,6 +52,7 @@ __all__ = [
     "Sample",
     "Scale",
     "TimeUnit",
+    "attributes",
     "beside",
     "check_ci_prob",
     "common_unit",

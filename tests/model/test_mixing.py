@@ -12,8 +12,8 @@ from scipy.special import logsumexp
 
 import bayesdemog as bd
 from bayesdemog.model import results_of
-from bayesdemog.model.fit._mixing import ess_of_means, summarise_draws
 from bayesdemog.model.fit._smoothing import left_out
+from bayesdemog.model.fit.sampled import ess_of_means, summarise_draws
 
 
 def chains(n_chains, n_draws, seed):

@@ -8,10 +8,10 @@ import pandas as pd
 from pydantic import Field
 
 from bayesdemog.analysis.runner import Job, Outputs, Work
-from bayesdemog.base import BayesdemogError, Settings, validate, within
+from bayesdemog.base import BayesdemogError, Settings, table_text, validate, within
 from bayesdemog.data.series import read_covariate
 from bayesdemog.data.tables import FileOptions
-from bayesdemog.model.inference import SamplerSettings
+from bayesdemog.model.inference import OpenSamplerSettings
 from bayesdemog.population.two_sex import (
     COUNTS,
     VARIANCES,
@@ -21,7 +21,9 @@ from bayesdemog.population.two_sex import (
     TwoSexFit,
     checked_counts,
     stated_values,
+    two_sex_results_of,
 )
+from bayesdemog.quantities import CI_PROB, CiProb
 from bayesdemog.report.pages import two_sex_contents
 
 _EQUILIBRIUM = ("growth_rate", "critical_harem_size", "sex_ratio")
@@ -40,11 +42,12 @@ class _File(Settings):
     kind: Literal["two-sex"]
     title: str = ""
     method: Literal["nuts", "ml"] = "nuts"
+    ci_prob: CiProb = CI_PROB
     model: Parameters
     data: _Counts | None = None
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     projection: _Projection | None = None
-    sampler: SamplerSettings = SamplerSettings()
+    sampler: OpenSamplerSettings = OpenSamplerSettings()
     simulation: Survey | None = None
 
 
@@ -76,7 +79,7 @@ class TwoSexAnalysis(Work):
                 dict(zip(COUNTS, map(pd.Series.to_numpy, columns), strict=True)), columns[0].index
             )
             with within(source):
-                checked_counts(file.model, self._counts)
+                checked_counts(file.model.tied(), self._counts)
 
     def _sampler(self, job: Job) -> dict[str, Any]:
         stated = self._file.sampler.model_dump(exclude_unset=True)
@@ -84,6 +87,8 @@ class TwoSexAnalysis(Work):
 
     def identity(self, job: Job) -> Any:
         described = self._file.model_dump(include={"model", "scenarios", "projection"})
+        if self._file.ci_prob != CI_PROB:
+            described["ci_prob"] = self._file.ci_prob
         counts = None if self._counts is None else self._counts.to_csv()
         return [
             described,
@@ -112,17 +117,20 @@ class TwoSexAnalysis(Work):
             files["projections.csv"] = pd.concat(
                 self._projections, names=["scenario"]
             ).reset_index()
-        if isinstance(result, TwoSexFit):
-            summary["method"] = job.method or self._file.method
-            if result.draws is not None:
-                summary["seed"] = self._seeded(self._sampler(job), job)["seed"]
-            summary |= {"fit": result.table.to_dict("index"), "warnings": list(result.warnings)}
-            files["estimates.csv"] = result.table.reset_index()
-            files |= {} if result.draws is None else {"draws.nc": result.draws}
-            lines += ["", "Fitted to the counts:", repr(result)]
+        ci_prob = self._file.ci_prob
         fit = result if isinstance(result, TwoSexFit) else None
+        if fit is not None:
+            estimates = fit.summary(ci_prob=ci_prob)
+            summary |= {"method": fit.method, "ci_prob": ci_prob, **fit.statistics}
+            summary |= {"fit": estimates.to_dict("index"), "warnings": list(fit.warnings)}
+            files["fit.nc"] = two_sex_results_of(fit).tree
+            files["estimates.csv"] = estimates.reset_index()
+            if fit.draws is not None:
+                summary["seed"] = fit.seed
+                files["draws.nc"] = fit.draws
+            lines += ["", "Fitted to the counts:", table_text(estimates.reset_index())]
         models = {"stated": self.model} | self._scenarios
-        report = partial(two_sex_contents, models, self._projections, self._counts, fit)
+        report = partial(two_sex_contents, models, self._projections, fit, ci_prob)
         return Outputs(summary, files, "\n".join(lines), report)
 
 

@@ -1,10 +1,10 @@
 """What a fit holds and says, and how it is saved.
 
-Read in this order: `_results`, `_posterior`, `_mixing`, `_maximum`, `_criteria`, `_smoothing`,
+Read in this order: `_results`, `sampled`, `_posterior`, `_maximum`, `_criteria`, `_smoothing`,
 `_explained`, `_fitting`, `_for_arviz`, `_archive`, `_hidden_levels`.
 """
 
-from bayesdemog.model.fit._archive import read_inputs
+from bayesdemog.model.fit._archive import FORMAT_VERSION, read_inputs
 from bayesdemog.model.fit._criteria import (
     FLATTERING,
     Aic,
@@ -15,15 +15,16 @@ from bayesdemog.model.fit._criteria import (
     check_c_hat,
     standard_error,
 )
-from bayesdemog.model.fit._fitting import find_maximum, sample_posterior
+from bayesdemog.model.fit._fitting import find_maximum, sample_posterior, tree_sampler
 from bayesdemog.model.fit._for_arviz import Export, arviz_tree
 from bayesdemog.model.fit._maximum import Maximum
-from bayesdemog.model.fit._mixing import summarise_draws
-from bayesdemog.model.fit._posterior import HIGHEST_R_HAT, LOWEST_ESS, Posterior
+from bayesdemog.model.fit._posterior import Posterior
 from bayesdemog.model.fit._results import OTHER_DATA, Check, Results, evenly
+from bayesdemog.model.fit.sampled import HIGHEST_R_HAT, LOWEST_ESS, summarise_draws
 
 __all__ = [
     "FLATTERING",
+    "FORMAT_VERSION",
     "HIGHEST_R_HAT",
     "LOWEST_ESS",
     "OTHER_DATA",
@@ -45,4 +46,5 @@ __all__ = [
     "sample_posterior",
     "standard_error",
     "summarise_draws",
+    "tree_sampler",
 ]

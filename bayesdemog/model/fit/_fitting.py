@@ -9,6 +9,7 @@ from bayesdemog.model.definition import Definition, with_full_likelihood
 from bayesdemog.model.fit._archive import write_inputs
 from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._posterior import Posterior
+from bayesdemog.model.fit.sampled import sample_until
 from bayesdemog.model.inference import (
     OpenSamplerSettings,
     OptimizerSettings,
@@ -19,32 +20,32 @@ from bayesdemog.model.inference import (
     table_sampler,
 )
 
-_MARGIN = 1.5
+
+def tree_sampler(
+    model: Definition, progress: bool, graph: Any = None
+) -> Callable[[OpenSamplerSettings], xr.DataTree]:
+    """Give a function that samples a model of histories, and returns the tree that is saved."""
+    model.require_unknowns()
+    sampler: Callable[[SamplerSettings, bool], xr.DataTree]
+    if graph is None and all(map(is_tabulated, model.likelihood.terms)):
+        sampler = table_sampler(model.likelihood, model.sharing)
+    else:
+        sampler = graph_sampler(model, graph)
+
+    def draw(settings: OpenSamplerSettings) -> xr.DataTree:
+        tree = sampler(settings, progress)
+        write_inputs(tree, model, Posterior.method, settings.model_dump())
+        return tree
+
+    return draw
 
 
 def sample_posterior(
     model: Definition, settings: OpenSamplerSettings, progress: bool, graph: Any = None
 ) -> Posterior:
     """See `Model.sample`."""
-    model.require_unknowns()
-    draw: Callable[[SamplerSettings, bool], xr.DataTree]
-    if graph is None and all(map(is_tabulated, model.likelihood.terms)):
-        draw = table_sampler(model.likelihood, model.sharing)
-    else:
-        draw = graph_sampler(model, graph)
-    limit = settings.most_draws
-    spent = dict.fromkeys(("compile_seconds", "sampling_seconds"), 0.0)
-    while True:
-        tree = draw(settings, progress)
-        spent = {key: x + tree.attrs[key] for key, x in spent.items()}
-        tree.attrs.update(spent)
-        write_inputs(tree, model, Posterior.method, settings.model_dump())
-        posterior = Posterior(model, tree)
-        if settings.draws >= limit or not posterior.shortfall > 1:
-            return posterior
-        # nutpie cannot resume, but the same seed repeats the draws so far, and goes on from them.
-        wanted = settings.draws * max(_MARGIN * posterior.shortfall, 2)
-        settings = settings.model_copy(update={"draws": int(min(wanted, limit))})
+    draw = tree_sampler(model, progress, graph)
+    return sample_until(lambda current: Posterior(model, draw(current)), settings)
 
 
 def find_maximum(model: Definition, settings: OptimizerSettings) -> Maximum:

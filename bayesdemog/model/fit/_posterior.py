@@ -1,9 +1,8 @@
-"""A fit by NUTS: summaries of the draws, and checks of convergence."""
+"""A fit of histories by NUTS: summaries of the draws, and what the data cannot settle."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,25 +23,30 @@ from bayesdemog.model.definition import (
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit._criteria import Dic, Loo, Waic, correlations_in, posterior_criteria
 from bayesdemog.model.fit._explained import explained_shares
-from bayesdemog.model.fit._mixing import ess_of_means, summarise_draws
 from bayesdemog.model.fit._results import Results
+from bayesdemog.model.fit.sampled import (
+    Monitored,
+    Sampled,
+    ess_of_means,
+    named_draws,
+    summarise_draws,
+    without_fixed,
+)
 from bayesdemog.model.formulas import Gaps
 from bayesdemog.model.inference import Rank, draw_prior, rank_test
 from bayesdemog.model.priors import overlap
-from bayesdemog.quantities import CONFOUNDED, FOLLOWS_PRIOR, NOT_CONVERGED, Note
+from bayesdemog.quantities import CONFOUNDED, FOLLOWS_PRIOR, Note
 
-HIGHEST_R_HAT = 1.01
-LOWEST_ESS = 400
 _OVERLAP_DRAWS = 2000
 _MOST_TESTED = 1500  # coefficients; beyond this the rank test takes longer than the fit
-_STILL = 1e-13
 _FOLLOWS = 0.8  # an overlap of prior and posterior
 
 
-class Posterior(Results):
+class Posterior(Sampled, Results):
     """Draws from the posterior."""
 
-    method = "nuts"
+    def with_ci_prob(self, ci_prob: float) -> Self:
+        return Results.with_ci_prob(self, ci_prob)  # which drops the tables that it keeps
 
     def coefficient_table(self) -> pd.DataFrame:
         tables = [table for name, table in self._unknowns.items() if name != "effect"]
@@ -70,49 +74,14 @@ class Posterior(Results):
 
     @property
     def statistics(self) -> dict[str, Any]:
-        r_hat = self._diagnostics["r_hat"].max()
-        return {
-            "n_animals": self.model.histories.n_animals,
-            "max_r_hat": float(r_hat) if np.isfinite(r_hat) else None,
-            "min_ess_bulk": float(self._diagnostics["ess_bulk"].min()),
-            "divergences": int(self.group("sample_stats")["diverging"].sum()),
-            "compile_seconds": round(float(self.tree.attrs["compile_seconds"]), 2),
-            "sampling_seconds": round(float(self.tree.attrs["sampling_seconds"]), 2),
-            **self._abundance,
-        }
+        n_animals = self.model.histories.n_animals
+        return {"n_animals": n_animals, **super().statistics, **self._abundance}
 
     @property
-    def convergence_notes(self) -> list[Note]:
-        figures, found = self._diagnostics, []
-        stats = self.group("sample_stats")
-        if stats.sizes["chain"] == 1:
-            found.append("With one chain, convergence cannot be checked. Run four.")
-        elif (high := ~(figures["r_hat"] <= HIGHEST_R_HAT)).any():
-            highest = np.ceil(figures["r_hat"].max() * 1000) / 1000  # so that it shows as above
-            found.append(
-                f"The chains disagree: R-hat is up to {highest:.3f}, and above {HIGHEST_R_HAT} for "
-                f"{self._names(high, -figures['r_hat'])}. Do not report these estimates yet. "
-                "Raise tune and draws; if that does not help, the model may have several optima "
-                "or too many parameters."
-            )
-        if (low := ~((sizes := figures["ess_bulk"]) >= LOWEST_ESS)).any():
-            found.append(
-                "The draws hold too little information: the effective sample size (ESS) is as low "
-                f"as {np.floor(sizes.min()):.0f}, and below {LOWEST_ESS} for "
-                f"{self._names(low, sizes)}. Their means and intervals are imprecise. Raise draws."
-            )
-        if divergences := int(stats["diverging"].sum()):
-            found.append(
-                f"There were {divergences} divergences: the sampler could not explore part of the "
-                "posterior, so the estimates may be biased. Raise target_accept towards 0.99, or "
-                "tighten the priors of random effects."
-            )
-        if stats["reached_max_treedepth"].mean() > 0.05:
-            found.append(
-                "The sampler often hit its limit of steps, so it moved slowly. Look for parameters "
-                "that the data cannot tell apart."
-            )
-        return [Note(NOT_CONVERGED, text) for text in found]
+    def against_divergences(self) -> str:
+        if any(term.is_random for term in self.model.likelihood.terms):
+            return "tighten the priors of random effects"
+        return ""
 
     @property
     def warning_notes(self) -> list[Note]:
@@ -124,14 +93,6 @@ class Posterior(Results):
             )
             notes.append(Note(CONFOUNDED, text, "Do not report them, or constrain the model."))
         return notes + self._about_abundance
-
-    @property
-    def shortfall(self) -> float:
-        """About how many times the draws R-hat and ESS need to pass; 1 or less if they do."""
-        figures = self._diagnostics
-        # R-hat's distance from 1 falls in proportion to the draws. One chain has none.
-        apart = np.nan_to_num((figures["r_hat"].max() - 1) / (HIGHEST_R_HAT - 1))
-        return float(max(apart, LOWEST_ESS / figures["ess_bulk"].min()))
 
     def _for_counting(self) -> Fitted:
         none = np.zeros((0, self.model.likelihood.n_coefficients))
@@ -221,22 +182,30 @@ class Posterior(Results):
         )
 
     @cached_property
-    def _unknowns(self) -> dict[str, pd.DataFrame]:
-        posterior, likelihood, tables = self.group("posterior"), self.model.likelihood, {}
+    def _unknown_draws(self) -> dict[str, tuple[pd.DataFrame, Floats]]:
+        """The labels and the draws (chain, draw, rows) of each kind of unknown."""
+        posterior = self.group("posterior")
+        likelihood = self.model.likelihood
+        unknowns = {}
         for name, members in labelled_members(likelihood).items():
             if name in posterior:
                 dim = DIMENSIONS[name]
                 is_kept = members.index.isin(posterior[dim].values)
                 draws = posterior[name].sel({dim: members.index[is_kept]}).values
                 labels = label_table(likelihood, name)[is_kept].reset_index(drop=True)
-                tables[name] = labels.join(summarise_draws(draws, self.ci_prob))
+                unknowns[name] = (labels, draws)
         if FURTHER[CORRELATION] in posterior.dims:
             names = [x.split(": ", 1) for x in posterior[FURTHER[CORRELATION]].values]
             labels = pd.DataFrame(names, columns=["parameter", "term"])
-            tables[CORRELATION] = labels.join(
-                summarise_draws(posterior[CORRELATION].values, self.ci_prob)
-            )
-        return tables
+            unknowns[CORRELATION] = (labels, posterior[CORRELATION].values)
+        return unknowns
+
+    @cached_property
+    def _unknowns(self) -> dict[str, pd.DataFrame]:
+        return {
+            name: labels.join(summarise_draws(draws, self.ci_prob))
+            for name, (labels, draws) in self._unknown_draws.items()
+        }
 
     def _imputed_numbers(self) -> list[pd.DataFrame]:
         posterior = self.group("posterior")
@@ -252,38 +221,36 @@ class Posterior(Results):
         labels = pd.DataFrame([cells[x] for x in posterior[FURTHER[IMPUTED]].values], dtype=object)
         return [labels.join(summarise_draws(posterior[IMPUTED].values, self.ci_prob))]
 
-    @cached_property
-    def _added(self) -> pd.DataFrame:
-        """The figures of the user's own variables, by name."""
-        tables = []
-        for name in self.changes.added:
-            draws = self.group("posterior")[name]
-            flat = draws.values.reshape(*draws.shape[:2], -1).astype(float)
-            places = product(*(map(label_text, draws[dim].values) for dim in draws.dims[2:]))
-            names = [name + f"[{', '.join(place)}]" * bool(place) for place in places]
-            tables += [summarise_draws(flat, self.ci_prob).set_axis(names)] if names else []
-        return pd.concat(tables) if tables else self.summary[:0]
-
-    @cached_property
-    def _diagnostics(self) -> pd.DataFrame:
-        """R-hat and ESS of the rates, then of everything else that is sampled."""
-        tables = [self.summary, *self._unknowns.values(), self._added]
+    def monitored(self) -> Monitored:
+        """Give the rates, and then everything else that is sampled."""
+        others = [
+            (f"{parameter} ({term})", draws[..., row])
+            for labels, draws in self._unknown_draws.values()
+            for row, (parameter, term) in enumerate(labels[["parameter", "term"]].to_numpy())
+        ]
+        tables = [self.summary, *self._unknowns.values()]
+        if added := named_draws(self.group("posterior")[list(self.changes.added)]):
+            others += added.items()
+            tables.append(Monitored.of(added).figures)
         figures = pd.concat([x[["sd", "r_hat", "ess_bulk"]] for x in tables], ignore_index=True)
-        # A graph may hold a value fixed. If nothing moves, the sampler is stuck.
-        is_fixed = (figures["sd"] < _STILL) & ("graph" in self.tree.attrs)
-        return figures if is_fixed.all() else figures[~is_fixed]
+        if "graph" in self.tree.attrs:
+            figures = without_fixed(figures)
+        n_rates = len(self.summary)
 
-    def _names(self, chosen: pd.Series, merit: pd.Series) -> str:
-        """Name the chosen rows of the diagnostics, the worst first."""
-        worst = merit[chosen].sort_values(na_position="first", kind="stable").index[:5]
-        n_rates, others = len(self.summary), pd.concat([self.summary[:0], *self._unknowns.values()])
-        names = [f"{x['parameter']} ({x['term']})" for x in others.to_dict("records")]
-        names += list(self._added.index)
-        rates = np.arange(n_rates)
-        return listing(
-            (
-                next(self.rate_names(rates == k)) if k < n_rates else names[k - n_rates]
-                for k in worst
-            ),
-            4,
-        )
+        def name(row: int) -> str:
+            if row < n_rates:
+                return next(self.rate_names(np.arange(n_rates) == row))
+            return others[row - n_rates][0]
+
+        def draws(row: int) -> Floats:
+            return self._rate_draws(row) if row < n_rates else others[row - n_rates][1]
+
+        return Monitored(figures, name, draws)
+
+    def _rate_draws(self, row: int) -> Floats:
+        """Give the draws (chain, draw) of one row of the summary."""
+        for rates in self.model.likelihood.rates.values():
+            if row < len(rates.table):
+                return rates.values(self.coefficients, slice(row, row + 1))[..., 0]
+            row -= len(rates.table)
+        raise IndexError(row)

@@ -6,6 +6,13 @@ The folders follow the work: `inputs`, `rates`, `joint`, `graph` and `results`. 
 
 from bayesdemog.population.integrated._fits import CountsFit, IntegratedFit, posterior_of
 from bayesdemog.population.integrated._integrated import Integrated, inner_of
-from bayesdemog.population.integrated._load import load_fit
+from bayesdemog.population.integrated._load import integrated_fit_in
 
-__all__ = ["CountsFit", "Integrated", "IntegratedFit", "inner_of", "load_fit", "posterior_of"]
+__all__ = [
+    "CountsFit",
+    "Integrated",
+    "IntegratedFit",
+    "inner_of",
+    "integrated_fit_in",
+    "posterior_of",
+]

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import Draws, netcdf_bytes, notebook_html, table_text, validate, whole_file
+from bayesdemog.base import Draws, notebook_html, table_text, validate
 from bayesdemog.model import Fit
-from bayesdemog.model.inference import for_arviz
+from bayesdemog.model.fit.sampled import save_tree
 from bayesdemog.population.integrated.results import (
     Forecast,
     Horizon,
@@ -48,7 +48,7 @@ class _WithNumbers:
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know of the results, short of a warning."""
-        return self._found.notes
+        return tuple(map(str, self._found.remarks))
 
     def check(self, *, draws: int = 400, seed: int | None = 0) -> pd.DataFrame:
         """Compare the counts and any broods with others that are simulated from the fit.
@@ -171,13 +171,25 @@ class CountsFit(_WithNumbers, Generic[_Model]):
         self.method, self.seed = results.method, results.seed
         self.statistics, self.warnings = results.statistics, results.warnings
 
-    def coefficients(self) -> pd.DataFrame:
-        """Give r, the mean yearly change of log numbers; its sd; and that of the counts' error."""
-        return self._found.population_table.copy()
+    def coefficients(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
+        """Give r, the mean yearly change of log numbers; its sd; and that of the counts' error.
 
-    def summary(self) -> pd.DataFrame:
-        """Give the same as `coefficients`, as counts alone have no vital rates."""
-        return self.coefficients()
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the intervals.
+        """
+        return self._found.with_ci_prob(ci_prob).population_table
+
+    def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
+        """Give r and the two sds, as counts alone have no vital rates.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the intervals.
+        """
+        return self.coefficients(ci_prob=ci_prob)
 
     def project(self, years: int = 10, *, replicates: int = 4000, seed: int | None = 0) -> Forecast:
         """Let the random walk go on; see `IntegratedFit.project`. It never reaches 0."""
@@ -187,13 +199,11 @@ class CountsFit(_WithNumbers, Generic[_Model]):
     @cached_property
     def idata(self) -> Any:
         """The draws as the installed ArviZ takes them."""
-        return for_arviz(self._found.tree.copy())
+        return self._found.idata()
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a netCDF file that `load_fit` reopens with no other file; see `Fit.save`."""
-        content = netcdf_bytes(self._found.tree)
-        with whole_file(path, overwrite) as temporary:
-            temporary.write_bytes(content)
+        save_tree(self._found.tree, path, overwrite)
 
     def __repr__(self) -> str:
         table = self.coefficients().round({"ess_bulk": 0})

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, Floats, listing
-from bayesdemog.data.tables import position
+from bayesdemog.base import BayesdemogError, Floats, label_text, listing
+from bayesdemog.data.tables import index_of_labels, position
 from bayesdemog.population.two_sex._mating import Parameters, Values, matings
 
 COUNTS = ("pups", "adult_females", "subadult_males", "adult_males")
+VARIANCES = [f"variance of {name}" for name in COUNTS]
 _FEWEST_PREDICTED = 4
 
 
@@ -23,8 +24,8 @@ def memory(p: Parameters) -> int:
     return max(p.females.delay + 1, p.males.delay)
 
 
-def checked_counts(p: Parameters, counts: pd.DataFrame) -> Floats:
-    """Give the counts (years, COUNTS)."""
+def checked_counts(p: Parameters, counts: pd.DataFrame) -> pd.DataFrame:
+    """Give the COUNTS by year."""
     if not isinstance(counts, pd.DataFrame) or set(COUNTS) - set(counts):
         raise BayesdemogError(
             f"counts need a row for each year, and the columns {listing(COUNTS)}."
@@ -44,7 +45,8 @@ def checked_counts(p: Parameters, counts: pd.DataFrame) -> Floats:
         raise BayesdemogError(
             f"counts: {COUNTS[k]} in {list(years)[t]} should be a number above 0. Correct it."
         )
-    return values
+    index = index_of_labels([label_text(year) for year in years]).rename("year")
+    return pd.DataFrame(values, index, list(COUNTS))
 
 
 def predict(

@@ -86,6 +86,10 @@ class Parameters(Settings):
             raise ValueError("the mean needs its exponent. Give one, or choose another mating")
         return self
 
+    def tied(self) -> "Parameters":
+        """Give the model that a fit takes, in which the subadults' chances follow from growth."""
+        return self.model_copy(update={"females": self.females.tied(), "males": self.males.tied()})
+
 
 class Values(NamedTuple):
     """The parameters that a fit estimates."""

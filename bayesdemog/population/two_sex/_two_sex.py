@@ -1,17 +1,16 @@
 """The two-sex model of a polygynous population."""
 
 import secrets
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pydantic import Field
 
 from bayesdemog.base import (
     BayesdemogError,
-    BayesdemogWarning,
     Number,
     Seed,
     Settings,
@@ -20,8 +19,7 @@ from bayesdemog.base import (
     suggestion,
     validate,
 )
-from bayesdemog.model.inference import SamplerSettings
-from bayesdemog.population.two_sex import _fit as _two_sex_fit
+from bayesdemog.model.inference import OpenSamplerSettings
 from bayesdemog.population.two_sex._counts_likelihood import (
     COUNTS,
     checked_counts,
@@ -30,6 +28,9 @@ from bayesdemog.population.two_sex._counts_likelihood import (
 )
 from bayesdemog.population.two_sex._fit import TwoSexFit
 from bayesdemog.population.two_sex._mating import Parameters, equilibrium, matings, stated_values
+from bayesdemog.population.two_sex._maximum import TwoSexMaximum, maximize
+from bayesdemog.population.two_sex._posterior import TwoSexPosterior, sample
+from bayesdemog.quantities import warn
 
 STAGES = ("pups", "subadult_females", "adult_females", "subadult_males", "adult_males")
 
@@ -234,8 +235,8 @@ class TwoSex:
         index = pd.RangeIndex(survey.start, survey.start + survey.years, name="year")
         return pd.DataFrame(counts[back:].astype(np.int64), index, list(COUNTS))
 
-    def maximize(self, counts: pd.DataFrame) -> TwoSexFit:
-        """Fit counts by maximum likelihood, with 95% profile intervals.
+    def maximize(self, counts: pd.DataFrame) -> "TwoSexFit[TwoSex]":
+        """Fit counts by maximum likelihood, with profile intervals.
 
         It estimates natality, the adults' survival, the expansion and any exponent. The
         other parameters are held at this model's values.
@@ -249,38 +250,41 @@ class TwoSex:
         -------
         TwoSexFit
         """
-        return self._warned(_two_sex_fit.maximize(self._tied, checked_counts(self._tied, counts)))
+        results = maximize(self._p, checked_counts(self._p.tied(), counts))
+        warn(results.warning_notes)
+        return TwoSexFit(self, results)
 
-    def sample(self, counts: pd.DataFrame, *, progress: bool = True, **sampler: Any) -> TwoSexFit:
-        """Fit the same by NUTS.
+    def sample(
+        self, counts: pd.DataFrame, *, progress: bool = True, **sampler: Any
+    ) -> "TwoSexFit[TwoSex]":
+        """Estimate natality, the adults' survival, the expansion and any exponent, by NUTS.
 
         Parameters
         ----------
         counts : pandas.DataFrame
+            As `simulate` gives them.
         progress : bool
+            Whether to show a progress bar.
         **sampler
-            As for `Model.sample`, with a ``target_accept`` of 0.95.
+            ``draws``, ``tune``, ``chains``, ``cores``, ``seed``, ``until`` and ``max_draws``, as
+            for `Model.sample`; and ``target_accept``, by default 0.95.
 
         Returns
         -------
         TwoSexFit
             Its estimates are medians.
+
+        Warns
+        -----
+        BayesdemogWarning
+            If there is one chain, or the chains disagree, hold too little or diverge.
         """
-        values = checked_counts(self._tied, counts)
+        checked = checked_counts(self._p.tied(), counts)
         seed = secrets.randbelow(2**31) if sampler.get("seed") is None else sampler["seed"]
-        settings = validate(SamplerSettings, {"target_accept": 0.95} | sampler | {"seed": seed})
-        return self._warned(_two_sex_fit.sample(self._tied, values, settings, progress))
-
-    @property
-    def _tied(self) -> Parameters:
-        p = self._p
-        return p.model_copy(update={"females": p.females.tied(), "males": p.males.tied()})
-
-    @staticmethod
-    def _warned(fit: TwoSexFit) -> TwoSexFit:
-        for text in fit.warnings:
-            warnings.warn(text, BayesdemogWarning, stacklevel=3)
-        return fit
+        settings = validate(OpenSamplerSettings, {"target_accept": 0.95} | sampler | {"seed": seed})
+        results = sample(self._p, checked, settings, progress)
+        warn(results.warning_notes)
+        return TwoSexFit(self, results)
 
     def __repr__(self) -> str:
         return (
@@ -296,3 +300,9 @@ class TwoSex:
 def parameters_of(model: TwoSex) -> Parameters:
     """Give the stated parameters."""
     return model._p  # noqa: SLF001
+
+
+def two_sex_fit_in(tree: xr.DataTree) -> TwoSexFit[TwoSex]:
+    """Give the fit that a saved tree holds."""
+    results = TwoSexMaximum(tree) if tree.attrs["method"] == "ml" else TwoSexPosterior(tree)
+    return TwoSexFit(TwoSex(**results.stated.model_dump()), results)

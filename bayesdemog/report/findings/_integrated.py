@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayesdemog.base import label_text
-from bayesdemog.population.two_sex import TwoSex, TwoSexFit
+from bayesdemog.population.two_sex import TwoSex
+from bayesdemog.quantities import CI_PROB, percent
 from bayesdemog.report.findings._wording import INTERVALS, figure, growth_words, some_of
 
 _MOST_NAMED = 3
@@ -36,20 +37,28 @@ def integrated_findings(
     return found
 
 
-def two_sex_findings(models: Mapping[str, TwoSex], fit: TwoSexFit | None) -> list[str]:
+def two_sex_findings(
+    models: Mapping[str, TwoSex], estimates: pd.DataFrame | None, ci_prob: float = CI_PROB
+) -> list[str]:
     """Give the equilibrium at the stated parameters, and as fitted."""
     (_, model), *others = models.items()
     growth = pd.Series(model.growth_rate, ["estimate", "lower", "upper"])
-    found = [
+    findings = [
         f"At the stated parameters the growth rate is {growth_words(growth)}.",
         f"The adult sex ratio settles at {model.sex_ratio:.2f}, and the critical harem size is "
         f"{model.critical_harem_size:.2f}.",
     ]
     if others:
         each = (f"{x.growth_rate:.3f} under '{name}'" for name, x in others)
-        found.append(f"In the scenarios the growth rate is {some_of(each, _MOST_NAMED)}.")
-    if fit:
-        row = fit.table.loc["growth_rate"]
-        found.append(f"Fitted to the counts, the growth rate is {growth_words(row)}.")
-        found[-1] += f" {INTERVALS}" * bool(pd.notna(row["lower"]))
-    return found
+        findings.append(f"In the scenarios the growth rate is {some_of(each, _MOST_NAMED)}.")
+    if estimates is not None:
+        row = estimates.loc["growth_rate"]
+        sentence = f"Fitted to the counts, the growth rate is {growth_words(row)}."
+        if pd.notna(row["lower"]):
+            sentence += f" {_intervals(ci_prob)}"
+        findings.append(sentence)
+    return findings
+
+
+def _intervals(ci_prob: float) -> str:
+    return f"Ranges in brackets are {percent(ci_prob)} intervals."

@@ -1,7 +1,7 @@
 """The HTML report of each kind of analysis.
 
 Read in this order: `_page`, `_fits`, `_methods`, `_terms`, `_abundance`, `_populations`,
-`_integrated`, `_ecosystems`.
+`_integrated`, `_two_sex`, `_chains`, `_ecosystems`.
 """
 
 from bayesdemog.report.pages._ecosystems import (
@@ -12,7 +12,8 @@ from bayesdemog.report.pages._ecosystems import (
 from bayesdemog.report.pages._fits import comparison_contents, fit_contents, study_contents
 from bayesdemog.report.pages._integrated import IntegratedTables, integrated_contents
 from bayesdemog.report.pages._page import Contents, Origin, render
-from bayesdemog.report.pages._populations import population_contents, two_sex_contents
+from bayesdemog.report.pages._populations import population_contents
+from bayesdemog.report.pages._two_sex import two_sex_contents
 
 __all__ = [
     "Contents",

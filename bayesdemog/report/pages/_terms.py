@@ -3,6 +3,7 @@
 from bayesdemog.base import listing
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
+from bayesdemog.model.fit.sampled import Sampled
 from bayesdemog.model.formulas import Gaps, Series
 from bayesdemog.model.priors import HORSESHOE, Term, tagged_sets
 
@@ -44,16 +45,17 @@ def term_sentences(model: Definition) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def graph_sentences(fit: Results) -> list[str]:
+def graph_sentences(fit: Results | Sampled) -> list[str]:
     """Say what the user changed in PyMC, which the formulas and priors do not show."""
-    if "graph" not in fit.tree.attrs:
+    changes = fit.user_changes if isinstance(fit, Sampled) else None
+    if changes is None:
         return []
-    replaced, added, *_ = fit.changes
-    return [
-        "We changed the model in PyMC, so the formulas and priors above may not hold."
-        + f" The rates of {listing(replaced)} came from our own expressions." * bool(replaced)
-        + f" We added {listing(added)}." * bool(added)
-    ]
+    sentences = ["We changed the model in PyMC, so the formulas and priors above may not hold."]
+    if changes.replaced:
+        sentences.append(f"The rates of {listing(changes.replaced)} came from our own expressions.")
+    if changes.added:
+        sentences.append(f"We added {listing(changes.added)}.")
+    return sentences
 
 
 def _name(term: Term) -> str:

@@ -1,10 +1,11 @@
 """Plots, as panels that a figure or a report lays out.
 
 Read in this order: `_panel`, `_rates`, `_survivorship`, `_abundance`, `_diagram`, `_checks`,
-`_populations`, `_integrated`.
+`_populations`, `_integrated`, `_chains`.
 """
 
 from bayesdemog.report.panels._abundance import abundance_panels
+from bayesdemog.report.panels._chains import trace_panel
 from bayesdemog.report.panels._checks import (
     check_panels,
     comparison_panel,
@@ -52,5 +53,6 @@ __all__ = [
     "state_panel",
     "survivorship_panel",
     "told_apart",
+    "trace_panel",
     "yearly_panel",
 ]

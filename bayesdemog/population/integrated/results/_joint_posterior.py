@@ -21,14 +21,17 @@ from bayesdemog.model.fit import (
     Loo,
     Posterior,
     Waic,
-    sample_posterior,
     summarise_draws,
+    tree_sampler,
 )
-from bayesdemog.model.inference import OpenSamplerSettings, draw_prior, light_compiling
-from bayesdemog.population.integrated.inputs import Breeding
+from bayesdemog.model.fit.sampled import sample_until
+from bayesdemog.model.inference import Changes, OpenSamplerSettings, draw_prior, light_compiling
+from bayesdemog.population.integrated.inputs import Breeding, Statement
 from bayesdemog.population.integrated.joint import (
     COEFFICIENTS,
     COORDINATES,
+    COUNT_SD,
+    EFFECTS,
     NUMBERS,
     VITAL_RATES,
     Joint,
@@ -62,23 +65,29 @@ def sample_joint(
             graph.check_bounds = False  # ours always hold, and checks take long to compile
         else:
             check_graph(graph, joint)
-    tree = sample_posterior(joint.model, settings, progress, graph).tree
-    if is_declared and not joint.fed_back:  # the rates' priors can be drawn, unlike the numbers'
-        drawn = draw_prior(joint.model, _PRIOR_DRAWS, settings.seed)
-        tree["prior"] = xr.DataTree(
-            labelled_draws(joint.model.likelihood, *(x[None] for x in drawn))
-        )
-    statement = joint.statement
+    draw_tree = tree_sampler(joint.model, progress, graph)
+
+    def draw(current: OpenSamplerSettings) -> JointPosterior:
+        tree = draw_tree(current)
+        if is_declared and not joint.fed_back:  # the rates' priors can be drawn, unlike numbers'
+            drawn = draw_prior(joint.model, _PRIOR_DRAWS, current.seed)
+            prior = labelled_draws(joint.model.likelihood, *(x[None] for x in drawn))
+            tree["prior"] = xr.DataTree(prior)
+        tree.attrs[STATEMENT] = joint.statement.model_dump_json()
+        tree.attrs[OTHER_DATA] = _hash_of_data(joint.statement)
+        tree.attrs["is_declared"] = int(is_declared)
+        return JointPosterior(joint, tree)
+
+    return sample_until(draw, settings)
+
+
+def _hash_of_data(statement: Statement) -> str:
     broods = [
         [x.broods[key] for key in ("time", "broods", "young")]
         for x in statement.fecundity.values()
         if isinstance(x, Breeding) and x.broods
     ]
-    data = json.dumps([statement.counts.values, broods]).encode()
-    tree.attrs[STATEMENT] = statement.model_dump_json()
-    tree.attrs[OTHER_DATA] = hashlib.sha256(data).hexdigest()
-    tree.attrs["is_declared"] = int(is_declared)
-    return JointPosterior(joint, tree)
+    return hashlib.sha256(json.dumps([statement.counts.values, broods]).encode()).hexdigest()
 
 
 class JointPosterior(Posterior):
@@ -93,6 +102,27 @@ class JointPosterior(Posterior):
         self.numbers = self.group("posterior")[NUMBERS]
         if list(self.numbers["stage"].values) != joint.stages.names:
             raise BayesdemogError("its stages do not match its model. Fit it again.")
+
+    @property
+    def user_changes(self) -> Changes | None:
+        if self.tree.attrs["is_declared"]:
+            return None
+        ours = {NUMBERS, COEFFICIENTS, EFFECTS, *self.joint.formulas}
+        replaced = [name for name in self.changes.replaced if name not in self.joint.fed_back]
+        return self.changes._replace(
+            replaced=[*replaced, *self._replaced_formulas],
+            added=[name for name in self.changes.added if name not in ours],
+        )
+
+    @property
+    def _replaced_formulas(self) -> list[str]:
+        return [name for name in self.joint.formulas if not self.draws.follows_formula(name)]
+
+    @property
+    def against_divergences(self) -> str:
+        if COUNT_SD in self.draws.scales:
+            return "state the sd of the counts"
+        return super().against_divergences
 
     @cached_property
     def draws(self) -> Draws:
@@ -198,7 +228,7 @@ class JointPosterior(Posterior):
         return super().warning_notes + [Note("integrated", text) for text in found]
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def remarks(self) -> tuple[str, ...]:
         """What else to know."""
         own = [
             f"Your graph replaced {name}. Unless your rates use its coefficients, those only "
@@ -225,4 +255,4 @@ class JointPosterior(Posterior):
         own = f"From your own PyMC graph. Rates of the histories replaced: {listing(replaced)}."
         lines = [self.joint.heading, facts] + [own] * (not self.tree.attrs["is_declared"])
         lines += [f"Warning: {text}" for text in self.warnings]
-        return lines + [f"Note: {text}" for text in self.notes]
+        return lines + [f"Note: {text}" for text in self.remarks]

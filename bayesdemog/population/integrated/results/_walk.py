@@ -1,7 +1,7 @@
 """Counts alone: log numbers take a random walk with drift, and are counted with error."""
 
 import json
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,16 @@ from bayesdemog.base import (
     suggestion,
     within,
 )
-from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, Check, summarise_draws
+from bayesdemog.model.fit import FORMAT_VERSION, Check
+from bayesdemog.model.fit.sampled import (
+    Monitored,
+    Sampled,
+    named_draws,
+    sample_until,
+    summarise_draws,
+)
 from bayesdemog.model.inference import (
+    Changes,
     FreeDraws,
     OpenSamplerSettings,
     group,
@@ -31,9 +39,11 @@ from bayesdemog.population.integrated.joint import NUMBERS
 from bayesdemog.population.integrated.results._checks import count_checks, spaced
 from bayesdemog.population.integrated.results._forecast import Forecast, Horizon
 from bayesdemog.population.integrated.results._joint_posterior import STATEMENT
+from bayesdemog.quantities import Note
 
-WALK_FORMAT, _VERSION = "bayesdemog fit of counts", 2
+WALK_FORMAT = "bayesdemog fit of counts"
 _STAGE = "counted"
+_SAME_CHANGE = 1e-9
 # By its name in the graph, each unknown's parameter and term.
 _TERMS = {"r": ("growth", "r"), "process_sd": ("growth", "sd"), "count_sd": ("counts", "sd")}
 
@@ -67,6 +77,19 @@ class Walk:
         """The line that introduces it."""
         first, last = map(label_text, self.census.years[[0, -1]])
         return f"State-space model of {self.census.is_counted.sum()} counts from {first} to {last}"
+
+    @property
+    def warning_notes(self) -> list[Note]:
+        """What is amiss with the counts themselves."""
+        years = np.flatnonzero(self.census.is_counted)
+        changes = np.diff(np.log(self.census.values[years])) / np.diff(years)
+        if "count_sd" not in self.priors or np.ptp(changes) > _SAME_CHANGE:
+            return []
+        text = (
+            "The counts are constant, or change by one ratio every year, so nothing keeps the two "
+            "sds from 0, and the intervals are far too narrow."
+        )
+        return [Note("exact counts", text, "Check the counts, or state their sd.")]
 
     def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give a row for each part of the model, and one for each prior."""
@@ -104,26 +127,22 @@ def sample_walk(
     walk: Walk, settings: OpenSamplerSettings, progress: bool, graph: Any
 ) -> "WalkPosterior":
     """See `Integrated.sample`."""
+    is_declared = graph is None
     with light_compiling():
         from bayesdemog.population.integrated.graph import check_walk_graph, walk_graph
 
-        if graph is None:
+        if is_declared:
             graph = walk_graph(walk.census, walk.priors)
             graph.check_bounds = False  # ours always hold, and checks take long to compile
         else:
             check_walk_graph(graph, walk.census, walk.priors)
         names = [x.name for x in (*graph.free_RVs, *graph.deterministics)]
     sampler = pymc_sampler(graph, names)
-    limit = settings.most_draws
-    while True:
-        fit = _draw(walk, sampler, settings, progress)
-        if settings.draws >= limit or fit.has_mixed:
-            return fit
-        settings = settings.model_copy(update={"draws": min(2 * settings.draws, limit)})
+    return sample_until(partial(_draw, walk, sampler, is_declared, progress), settings)
 
 
 def _draw(
-    walk: Walk, sampler: FreeDraws, settings: OpenSamplerSettings, progress: bool
+    walk: Walk, sampler: FreeDraws, is_declared: bool, progress: bool, settings: OpenSamplerSettings
 ) -> "WalkPosterior":
     posterior, statistics, times = sampler(settings, progress)
     rng = np.random.default_rng(settings.seed)
@@ -137,7 +156,8 @@ def _draw(
     tree.attrs.update(
         {STATEMENT: walk.statement.model_dump_json()},
         format=WALK_FORMAT,
-        format_version=_VERSION,
+        format_version=FORMAT_VERSION,
+        is_declared=int(is_declared),
         method=WalkPosterior.method,
         settings=settings.model_dump_json(),
         versions=json.dumps(library_versions()),
@@ -152,89 +172,74 @@ def _unknowns(walk: Walk, posterior: xr.Dataset) -> list[Floats]:
     return [np.broadcast_to(known.get(name, walk.census.sd), shape) for name in _TERMS]  # type: ignore[arg-type]
 
 
-class WalkPosterior:
+class WalkPosterior(Sampled):
     """What lies behind a fit of counts alone."""
 
-    method = "nuts"
-    notes = (
-        "Counts alone cannot say which rate changed, and tell true change from their own error "
-        "only weakly.",
+    subject = counted_subject = "animals of the kind that is counted"
+    remarks = (
+        Note(
+            "counts alone",
+            "Counts alone cannot say which rate changed, and tell true change from their own "
+            "error only weakly.",
+        ),
     )
 
     def __init__(self, walk: Walk, tree: xr.DataTree) -> None:
-        if tree.attrs["format_version"] > _VERSION:
-            raise BayesdemogError(
-                "it is of a later format than this release reads. Upgrade bayesdemog."
-            )
-        self.walk, self.tree, self.counts = walk, tree, walk.census
-        self.seed: int = json.loads(tree.attrs["settings"])["seed"]
-        self._posterior = group(tree, "posterior")
-        self.numbers = self._posterior[NUMBERS]
+        self.walk = walk
+        self.tree = tree
+        self.counts = walk.census
+        self.seed: int = self.settings["seed"]
+        posterior = group(tree, "posterior")
+        self.numbers = posterior[NUMBERS]
         self.counted = self.numbers.sum("stage").rename(_STAGE)
-        self._unknowns = [x.reshape(-1, 1) for x in _unknowns(walk, self._posterior)]
+        self._sampled = posterior.drop_vars(NUMBERS)
+        self._added = [str(name) for name in self._sampled if name not in _TERMS]
+        self._unknowns = [x.reshape(-1, 1) for x in _unknowns(walk, posterior)]
         self._totals = self.counted.values.reshape(-1, len(walk.census.years))
 
-    @cached_property
+    @property
     def population_table(self) -> pd.DataFrame:
         """The figures of r, of the sds, and of any variables of a user's graph."""
         tables = []
-        for name, x in self._posterior.drop_vars(NUMBERS).items():
-            figures = summarise_draws(x.values.reshape(*x.shape[:2], -1).astype(float))
+        for name, x in self._sampled.items():
+            draws = x.values.reshape(*x.shape[:2], -1).astype(float)
+            figures = summarise_draws(draws, self.ci_prob)
             parameter, term = _TERMS.get(str(name), (name, range(len(figures))))
             tables.append(figures.assign(parameter=parameter, term=term))
         table = pd.concat(tables, ignore_index=True).astype({"term": str})
         return table[["parameter", "term", *table.columns[:-2]]]
 
-    @property
-    def statistics(self) -> dict[str, Any]:
-        """The figures that describe the whole fit."""
-        table = self.population_table.query("sd > 1e-13")
-        r_hat = table["r_hat"].max()
-        return {
-            "max_r_hat": float(r_hat) if np.isfinite(r_hat) else None,
-            "min_ess_bulk": float(table["ess_bulk"].min()),
-            "divergences": int(group(self.tree, "sample_stats")["diverging"].sum()),
-            **{
-                x: round(float(self.tree.attrs[x]), 2)
-                for x in ("compile_seconds", "sampling_seconds")
-            },
-        }
+    def monitored(self) -> Monitored:
+        """Give r and the sds, and those of a user's variables that are not held fixed."""
+        named = {}
+        for name, draws in named_draws(self._sampled).items():
+            if name in _TERMS:
+                parameter, term = _TERMS[name]
+                named[f"{parameter} ({term})"] = draws
+            elif np.ptp(draws):
+                named[name] = draws
+        return Monitored.of(named)
 
     @property
-    def has_mixed(self) -> bool:
-        """Whether R-hat and ESS pass."""
-        r_hat, size, *_ = self.statistics.values()
-        return bool((r_hat or 1) <= HIGHEST_R_HAT and size >= LOWEST_ESS)
+    def against_divergences(self) -> str:
+        return "state the sd of the counts" if "count_sd" in self.walk.priors else ""
 
     @property
-    def warnings(self) -> list[str]:
-        """What should be looked at before the results are used."""
-        r_hat, size, divergences, *_ = self.statistics.values()
-        found = []
-        if r_hat is None:
-            found.append("With one chain, convergence cannot be checked. Run four.")
-        elif r_hat > HIGHEST_R_HAT:
-            found.append(
-                f"The chains disagree: R-hat is up to {np.ceil(r_hat * 1000) / 1000:.3f}. Do not "
-                "report these estimates yet. Raise tune and draws."
-            )
-        if not size >= LOWEST_ESS:
-            found.append(
-                "The draws hold too little information: the effective sample size (ESS) is as low "
-                f"as {np.floor(size):.0f}. Raise draws."
-            )
-        if divergences:
-            found.append(
-                f"There were {divergences} divergences, so the estimates may be biased. Raise "
-                "target_accept towards 0.99, or state the sd of the counts."
-            )
-        return found
+    def user_changes(self) -> Changes | None:
+        # Format 2 did not say, so only added variables show there.
+        if self.tree.attrs.get("is_declared", not self._added):
+            return None
+        return Changes(added=self._added)
+
+    @property
+    def warning_notes(self) -> list[Note]:
+        return [*self.walk.warning_notes, *self.convergence_notes]
 
     def overview(self) -> list[str]:
         """Give the lines that go before its table."""
         facts = ", ".join(f"{k} {x:.5g}" for k, x in self.statistics.items() if x is not None)
         lines = [self.walk.heading, facts, *(f"Warning: {text}" for text in self.warnings)]
-        return lines + [f"Note: {text}" for text in self.notes]
+        return lines + [f"Note: {text}" for text in self.remarks]
 
     def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Check]:
         """Give the predictive checks at `n` draws."""
