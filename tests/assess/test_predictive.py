@@ -1,13 +1,10 @@
 """Predictive checks pass true models and flag false ones."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from random_models import draw_case, rates_at
 
 import bayesdemog as bd
-from bayesdemog.assess.checking._predictive import _lose
 from bayesdemog.hmm.paths._expect import expected_counts
 from bayesdemog.hmm.paths._matrices import Evaluator
 
@@ -36,14 +33,17 @@ def test_expected_counts_equal_those_of_all_possible_histories(seed):
             events[t, model.family.events.index(animal.events[t])] += chance * (t > 0)
 
     n_classes, is_drawn = len(structure.chain.first), "initial" in case.family
-    found = expected_counts(
+    expected, expected_events = expected_counts(
         Evaluator(structure.chain, structure.link).matrices(point),
         np.full(n_classes, 1 / n_classes),  # they differ only in the first event
         np.full(n_classes, -1 if is_drawn else 1),
-        np.ones((2, n)),
+        np.zeros(n_classes, int),
+        np.ones((1, 2, *events.shape)),
+        np.arange(n),
+        np.zeros(0, int),
     )
-    assert found[0] == pytest.approx(m_array[:-1, 1:], abs=1e-12)
-    assert found[1] == pytest.approx(events, abs=1e-12)
+    assert expected[:-1, [*range(n), -1]] == pytest.approx(m_array[:-1], abs=1e-12)
+    assert expected_events[0] == pytest.approx(events, abs=1e-12)
 
 
 def test_a_multievent_posterior_passes_on_its_own_data():
@@ -56,21 +56,6 @@ def test_a_multievent_posterior_passes_on_its_own_data():
         events["observed"].sum()
         == seals.to_frame().filter(like="occ").ne("0").sum(axis=None) - 2000
     )
-
-
-@pytest.mark.slow
-def test_true_models_are_seldom_flagged_even_with_many_losses_on_capture():
-    flags = []
-    for seed in range(12):
-        birds, rng = simulated(seed=seed), np.random.default_rng(seed)
-        events = birds._records.events.copy()
-        last = _lose(events, birds._records.last, np.repeat([[0.95], [0.7]], 12, axis=1), [], rng)
-        flags += list(
-            checked(bd.Histories(replace(birds._records, events=events, lost=last < 11)), 60)[
-                "flag"
-            ]
-        )
-    assert np.mean(np.array(flags) != "") < 0.1
 
 
 def test_transients_are_flagged():

@@ -1,16 +1,16 @@
 """Whether a model fits, and whether its rates can be estimated.
 
-Read in this order: `_gof`, `_contingency`, `_multistate`, `_predictive`, `_follow_up`,
-`_discrepancies`, `_identifiability`, `_recovery`.
+Read in this order: `_gof`, `_contingency`, `_multistate`, `_predictive`, `_replicates`,
+`_follow_up`, `_losses`, `_discrepancies`, `_verdict`, `_remedies`, `_identifiability`, `_recovery`.
 """
 
-from bayesdemog.assess.checking._discrepancies import CHECKS, CHECKS_OF_DEATHS
 from bayesdemog.assess.checking._gof import classical_tests, gof
 from bayesdemog.assess.checking._identifiability import identifiability
 from bayesdemog.assess.checking._predictive import (
     PredictiveChecks,
     check_predictions,
-    check_rows,
+    counts_beside_replicates,
+    judge_fit,
     predictive_checks,
 )
 from bayesdemog.assess.checking._recovery import (
@@ -20,19 +20,38 @@ from bayesdemog.assess.checking._recovery import (
     recovery,
     simulated_model,
 )
+from bayesdemog.assess.checking._remedies import FIRST_CAPTURES
+from bayesdemog.assess.checking._verdict import (
+    FALSE_ALARMS,
+    HIGH,
+    LOW,
+    VERDICT_DRAWS,
+    Remedies,
+    Verdict,
+    check_rows,
+    judge,
+)
 
 __all__ = [
-    "CHECKS",
-    "CHECKS_OF_DEATHS",
+    "FALSE_ALARMS",
+    "FIRST_CAPTURES",
+    "HIGH",
+    "LOW",
     "RANKS",
     "RANK_BINS",
+    "VERDICT_DRAWS",
     "PredictiveChecks",
+    "Remedies",
+    "Verdict",
     "beside_truth",
     "check_predictions",
     "check_rows",
     "classical_tests",
+    "counts_beside_replicates",
     "gof",
     "identifiability",
+    "judge",
+    "judge_fit",
     "predictive_checks",
     "recovery",
     "simulated_model",

@@ -5,91 +5,128 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesdemog.base import Flags, Floats, Integers
-from bayesdemog.data.histories import m_array_of
 
-# What it suggests if the data lie above nearly all replicates, and if they lie below.
-CHECKS = {
-    "m_array": ("the times of recapture do not fit", ""),
-    "events": ("the events by occasion do not fit", ""),
-    "transience": (
-        "new animals return too seldom: transients, or low survival when young",
-        "new animals return too often: tag loss, or senescence",
-    ),
-    "trap_dependence": (
-        "too many are seen again at once: trap-happiness, or unequal detection",
-        "too few are seen again at once: trap-shyness, or breeding in alternate years",
-    ),
-    "time_since_marking": (
-        "returns rise with time since marking: unequal survival, or transients",
-        "returns fall with time since marking: tag loss, or senescence",
-    ),
-}
-# Where no animal is recaptured alive, those causes cannot be the reason.
-CHECKS_OF_DEATHS = {
-    "m_array": ("the times of death do not fit", ""),
-    "events": ("the deaths by occasion do not fit", ""),
-    "transience": ("the share of animals found dead does not fit",) * 2,
-    "trap_dependence": ("deaths soon after marking do not fit: a rate may change with age",) * 2,
-    "time_since_marking": ("deaths by time since marking do not fit",) * 2,
-}
+# In the order of `Tally.measure`.
+MEASURES = ("m_array", "events", "transience", "trap_dependence", "time_since_marking")
+
+
+class Sightings(NamedTuple):
+    """The events of some animals, in the order of the animals and then of time."""
+
+    record: Integers
+    t: Integers
+    event: Integers
+    is_released: Flags  # alive, and followed further
+
+    @classmethod
+    def of(cls, events: Integers, last: Integers, is_death: Flags) -> "Sightings":
+        """List the events (records, occasions) of animals that are followed until `last`."""
+        places = np.flatnonzero(events > 0)
+        record = places // events.shape[1]
+        t = places - record * events.shape[1]
+        event = events.ravel()[places].astype(np.intp)
+        return cls(record, t, event, (t < last[record]) & ~is_death[event])
+
+    @property
+    def is_first(self) -> Flags:
+        """Whether each is its animal's first."""
+        return np.asarray(np.diff(self.record, prepend=-1) != 0)
 
 
 class Counts(NamedTuple):
     """The parts of a data set that the checks look at."""
 
-    m_array: Integers
-    events: Any  # (occasions, events), after each animal's first
-    scores: tuple[float, float, float]  # in the order of CHECKS
+    m_array: Floats  # laid out as `expected_counts` has it
+    events: Floats  # (occasions, events), after each animal's first
+    scores: tuple[float, float, float]
 
 
-def count(events: Integers, last: Integers, frequency: Integers, n_events: int) -> Counts:
-    """Summarise histories."""
-    n, sightings = events.shape[1], np.flatnonzero(events > 0)
-    record = sightings // n
-    t, weight = sightings - record * n, frequency[record]
-    returns = np.append(record[1:] == record[:-1], False)
-    is_first = np.roll(~returns, 1)
-    since = t - t[is_first][is_first.cumsum() - 1]
-    by_event = np.bincount(
-        t * n_events + events.ravel()[sightings], weight * ~is_first, n * n_events
-    )
-    m_array = m_array_of(record, t, last, frequency, n)
-    # The releases by occasion, time since marking and return; few such cells have any.
-    released = np.bincount((t * n + since) * 2 + returns, weight * (t < last[record]))
-    cell = np.flatnonzero(released)
-    t, since, returns, released = cell // (2 * n), cell // 2 % n, cell % 2 == 1, released[cell]
-    # Of those seen both before and after an occasion, the missed and the seen, by whether they are
-    # seen on the next.
-    occasions = np.arange(1, n - 1)
-    later = np.triu(m_array[:, :-1])
-    missed = np.triu(later.cumsum(axis=0) - later)
-    cells = [(x[occasions, occasions], x[occasions].sum(axis=1)) for x in (missed, later)]
-    trap = _score(
-        np.tile(occasions, 4),
-        np.repeat([0, 0, 1, 1], len(occasions)),
-        np.repeat([True, False, True, False], len(occasions)),
-        np.concatenate([x for soon, total in cells for x in (soon, total - soon)]),
-    )
-    scores = _score(t, since > 0, returns, released), trap, _score(t, since, returns, released)
-    return Counts(m_array, by_event.reshape(n, n_events), scores)
+class Tally(NamedTuple):
+    """How the events of one study are counted."""
+
+    period: Integers  # by occasion; those of a long study are pooled
+    pool: Integers  # by event; those that share a number are counted together
+    is_death: Flags  # by event
+
+    def count(self, sightings: Sightings, frequency: Integers) -> Counts:
+        """Summarise histories."""
+        record, t, event, is_released = sightings
+        n_occasions = len(self.period)
+        n_events = len(self.pool)
+        is_first = sightings.is_first
+        weight = frequency[record].astype(float)
+        by_event = np.bincount(t * n_events + event, weight * ~is_first, n_occasions * n_events)
+
+        since_marking = t - t[is_first][is_first.cumsum() - 1]
+        released = weight * is_released
+        is_met = ~np.roll(is_first, -1)
+        next_t = np.roll(t, -1)
+        is_met_dead = is_met & self.is_death[np.roll(event, -1)]
+        is_met_alive = is_met & ~is_met_dead
+
+        n_periods = int(self.period[-1]) + 1
+        width = 2 * n_periods + 1
+        column = np.where(is_met, self.period[next_t] + n_periods * is_met_dead, width - 1)
+        m_array = np.bincount(self.period[t] * width + column, released, n_periods * width)
+
+        met = np.flatnonzero(is_met)
+        scores = (
+            _score(t, since_marking > 0, is_met_alive, released),
+            _trap_score(t[met], next_t[met], weight[met], n_occasions),
+            _score(t, since_marking, is_met_alive, released),
+        )
+        return Counts(m_array.reshape(-1, width), by_event.reshape(-1, n_events), scores)
+
+    def measure(self, counts: Counts, m_array: Floats, events: Floats) -> list[float]:
+        """Give the value of each of `MEASURES`, against the expected m-array and events."""
+        shares = m_array / m_array.sum(axis=1, keepdims=True).clip(1e-300)
+        given_releases = shares * counts.m_array.sum(axis=1, keepdims=True)
+        return [
+            freeman_tukey(counts.m_array, given_releases),
+            freeman_tukey(self._pooled(counts.events), self._pooled(events)),
+            *counts.scores,
+        ]
+
+    def _pooled(self, events: Floats) -> Floats:
+        cell = self.period[:, None] * len(self.pool) + self.pool
+        return np.asarray(np.bincount(cell.ravel(), events.ravel()), float)
 
 
-def _score(stratum: Integers, x: Integers | Flags, y: Flags, weight: Any) -> float:
-    """Give Mantel's z for a rise of `y` with `x` within strata, or 0 if neither varies."""
-    n, sum_x, sum_xx, sum_y, sum_xy = (
-        np.bincount(stratum, weight * np.asarray(values, float))
-        for values in (1, x, x * x, y, x * y)
-    )
+def freeman_tukey(observed: Any, expected: Any) -> float:
+    """Give the Freeman-Tukey distance between counts and their expectations."""
+    return float(((np.sqrt(observed) - np.sqrt(expected)) ** 2).sum())
+
+
+def _trap_score(released: Integers, met: Integers, weight: Floats, n_occasions: int) -> float:
+    """Compare those seen on an occasion with those missed, by whether they are met on the next.
+
+    Only the animals that are met both up to that occasion and after it take part, as in 2.CT.
+    """
+
+    def total(occasions: Integers, weights: Floats) -> Floats:
+        return np.asarray(np.bincount(occasions, weights, n_occasions), float)
+
+    is_at_once = met == released + 1
+    seen = total(released, weight)
+    seen_and_next = total(released, weight * is_at_once)
+    missed = (total(released + 1, weight) - total(met, weight)).cumsum()
+    missed_and_next = total(met - 1, weight * ~is_at_once)
+    return _mantel(seen + missed, seen, seen, seen_and_next + missed_and_next, seen_and_next)
+
+
+def _score(stratum: Integers, x: Integers | Flags, y: Flags, weight: Floats) -> float:
+    """Give Mantel's z for a rise of `y` with `x` within strata."""
+    weighted_x = weight * x
+    terms = (weight, weighted_x, weighted_x * x, weight * y, weighted_x * y)
+    return _mantel(*(np.bincount(stratum, term) for term in terms))
+
+
+def _mantel(n: Any, sum_x: Any, sum_xx: Any, sum_y: Any, sum_xy: Any) -> float:
+    """Give z from the sums of each stratum, or 0 if x or the outcome y never varies."""
     size = n.clip(1)
-    variance = ((sum_xx - sum_x**2 / size) * (sum_y - sum_y**2 / size) / (n - 1).clip(1)).sum()
-    return (
-        float((sum_xy - sum_x * sum_y / size).sum() / np.sqrt(variance)) if variance > 1e-9 else 0.0
-    )
-
-
-def measure(counts: Counts, m_array: Floats, events: Floats) -> list[float]:
-    """Give the value of each check, against the expected m-array and events."""
-    shares = m_array / m_array.sum(axis=1, keepdims=True).clip(1e-300)
-    given_releases = shares * counts.m_array.sum(axis=1, keepdims=True)
-    pairs = (counts.m_array, given_releases), (counts.events, events)
-    return [*(float(((np.sqrt(a) - np.sqrt(b)) ** 2).sum()) for a, b in pairs), *counts.scores]
+    spread_x = (n * sum_xx - sum_x**2) / size
+    spread_y = (n * sum_y - sum_y**2) / size
+    variance = (spread_x * spread_y / (n - 1).clip(1)).sum()
+    if variance <= 1e-9:
+        return 0.0
+    return float((sum_xy - sum_x * sum_y / size).sum() / np.sqrt(variance))

@@ -1,56 +1,40 @@
 """Predictive checks: do histories simulated from the model look like the data?"""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.assess.checking._discrepancies import (
-    CHECKS,
-    CHECKS_OF_DEATHS,
-    Counts,
-    count,
-    measure,
+from bayesdemog.assess.checking._discrepancies import MEASURES, freeman_tukey
+from bayesdemog.assess.checking._losses import has_patterns_of_the_data
+from bayesdemog.assess.checking._remedies import FIRST_CAPTURES, meanings_for, remedies_for
+from bayesdemog.assess.checking._replicates import Replicator
+from bayesdemog.assess.checking._verdict import (
+    VERDICT_DRAWS,
+    Remedies,
+    Verdict,
+    check_rows,
+    judge,
 )
-from bayesdemog.assess.checking._follow_up import with_follow_up
 from bayesdemog.base import (
     BayesdemogError,
     Draws,
     Floats,
-    Integers,
     notebook_html,
     table_text,
     validate,
-    within,
 )
-from bayesdemog.data.histories import Records
-from bayesdemog.families import PLAIN_FAMILY
-from bayesdemog.hmm.paths import Evaluator, Matrices, add_sightings, expected_counts, first_captures
+from bayesdemog.data.histories import M_ARRAY
 from bayesdemog.model import Fit, Model, definition_of, results_of
-from bayesdemog.model.definition import Definition, labelled, unlabelled
-from bayesdemog.model.design import Draft
-from bayesdemog.model.fit import Results
+from bayesdemog.model.definition import Definition
+from bayesdemog.model.fit import Check, Results
 from bayesdemog.model.inference import draw_prior
+from bayesdemog.quantities import CI_PROB, check_ci_prob, equal_tails, warn
 
-_FLAG_BELOW = 0.025
-
-
-def check_rows(
-    observed: pd.DataFrame, replicated: pd.DataFrame, meanings: Mapping[str, Sequence[str]]
-) -> pd.DataFrame:
-    """Summarise measures (draws, checks). `meanings` say what a high and a low one suggest."""
-    # A tie counts half, so that a check with nothing to measure has p = 0.5.
-    p = (replicated > observed).mean() + (replicated == observed).mean() / 2
-    flags = [
-        high if p[name] < _FLAG_BELOW else low if p[name] > 1 - _FLAG_BELOW else ""
-        for name, (high, low) in meanings.items()
-    ]
-    return pd.DataFrame(
-        {"observed": observed.mean(), "replicated": replicated.mean(), "p": p, "flag": flags}
-    )
+_MOST_CHECKED = 1_000_000  # animals x occasions; of more, a verdict takes a random part
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,20 +43,19 @@ class PredictiveChecks:
 
     draws: xr.Dataset
     meanings: Mapping[str, Sequence[str]]
+    ci_prob: float = CI_PROB
 
     @property
     def table(self) -> pd.DataFrame:
         """For each check, the mean ``observed`` and ``replicated``, ``p``, and any ``flag``."""
-        observed, replicated = (self.draws[name].to_pandas() for name in ("observed", "replicated"))
+        observed = self.draws["observed"].to_pandas()
+        replicated = self.draws["replicated"].to_pandas()
         return check_rows(observed, replicated, self.meanings)
 
     @property
     def events(self) -> pd.DataFrame:
-        """The count of each event on each occasion after marking, with its 95% predicted range."""
-        replicated = self.draws["replicated_events"]
-        lower, upper = replicated.quantile([0.025, 0.975], "draw").drop_vars("quantile")
-        figures = {"predicted": replicated.mean("draw"), "lower": lower, "upper": upper}
-        return xr.Dataset({"observed": self.draws["observed_events"], **figures}).to_dataframe()
+        """The count of each event on each occasion after marking, with its predicted range."""
+        return counts_beside_replicates(self, "events")
 
     def __repr__(self) -> str:
         return table_text(self.table.reset_index())
@@ -81,8 +64,24 @@ class PredictiveChecks:
         return notebook_html("Predictive checks", self.table.reset_index())
 
 
+def counts_beside_replicates(checks: PredictiveChecks, name: str) -> pd.DataFrame:
+    """Give the "events" or the "first_captures" as observed, and as predicted."""
+    observed = checks.draws[f"observed_{name}"]
+    replicated = checks.draws[f"replicated_{name}"]
+    lower, upper = equal_tails(replicated.values, checks.ci_prob)
+    figures = {
+        "observed": observed,
+        "predicted": replicated.mean("draw"),
+        "lower": (observed.dims, lower),
+        "upper": (observed.dims, upper),
+    }
+    table = xr.Dataset(figures).to_dataframe()
+    table.attrs = {"ci_prob": checks.ci_prob}
+    return table
+
+
 def check_predictions(
-    subject: Fit | Model, *, draws: int = 400, seed: int | None = 0
+    subject: Fit | Model, *, draws: int = 400, seed: int | None = 0, ci_prob: float = CI_PROB
 ) -> PredictiveChecks:
     """Compare the data with histories simulated for the same animals.
 
@@ -94,159 +93,154 @@ def check_predictions(
     draws : int
         The number of simulated data sets.
     seed : int, optional
+    ci_prob : float
+        The probability of the predicted ranges in ``events``. It does not change the flags.
 
     Returns
     -------
     PredictiveChecks
         ``table`` has a row for each check: the Freeman-Tukey distances of the
         ``m_array`` and of the ``events`` by occasion, and z-scores for ``transience``,
-        ``trap_dependence`` and a trend with ``time_since_marking``. ``p`` is the share of
-        replicates above the data, and ``flag`` says what an extreme one suggests.
-        ``events`` has the counts, and ``draws`` all that the two tables come from.
+        ``trap_dependence`` and a trend with ``time_since_marking``. With entry it has the
+        distance of the ``first_captures`` too. ``p`` is the share of replicates above the data,
+        and ``flag`` says what an extreme one suggests. The flags allow for the number of checks,
+        so at most 5% of true models get any. ``events`` has the counts, and ``draws`` all that
+        the two tables come from.
     """
     if not isinstance(subject, Model | Fit):
         raise BayesdemogError("check_predictions takes a Fit, or a Model for its priors.")
-    found = results_of(subject) if isinstance(subject, Fit) else definition_of(subject)
-    return predictive_checks(found, validate(Draws, {"draws": draws, "seed": seed}))
+    settings = validate(Draws, {"draws": draws, "seed": seed})
+    check_ci_prob(ci_prob)
+    if isinstance(subject, Model):
+        return predictive_checks(definition_of(subject), settings, ci_prob)
+    results = results_of(subject)
+    warn(results.passed_on())
+    return predictive_checks(results, settings, ci_prob)
 
 
-def predictive_checks(subject: Results | Definition, settings: Draws) -> PredictiveChecks:
-    """See `check_predictions`."""
+def judge_fit(fit: Results, remedies: Remedies | None = None) -> tuple[Verdict, PredictiveChecks]:
+    """Check a fit as its report does. `remedies` are for the checks of any further data."""
+    data = fit.model.histories
+    share = _MOST_CHECKED / (data.n_animals * data.n_occasions)
+    result = predictive_checks(fit, Draws(draws=VERDICT_DRAWS, seed=0), fit.ci_prob, share)
+    checks = {}
+    for name, (high, low) in result.meanings.items():
+        own = result.draws.sel(check=name)
+        checks[name] = Check(own["observed"].values, own["replicated"].values, high, low)
+    scope = "the data"
+    if share < 1:
+        scope = f"a random {result.draws.attrs['n_animals']:,} of the animals"
+    remedies = {**remedies_for(fit.model), **(remedies or {})}
+    return judge(checks, remedies, _unchecked(fit.model), scope), result
+
+
+def _unchecked(model: Definition) -> list[str]:
+    """Name what the checks of the histories cannot show."""
+    family = model.family
+    unchecked = ["differences between groups of animals"]
+    if not (family.declaration.joining or family.has_known_fates or family.has_only_recoveries):
+        unchecked.append("the first captures")
+    if model.histories.kind == M_ARRAY:
+        unchecked.append("transience")
+    if has_patterns_of_the_data(family):
+        unchecked.append("the captures within an occasion")
+    return unchecked
+
+
+def predictive_checks(
+    subject: Results | Definition, settings: Draws, ci_prob: float = CI_PROB, share: float = 1.0
+) -> PredictiveChecks:
+    """See `check_predictions`. With `share` below 1, that part of the animals is replicated."""
     rng = np.random.default_rng(settings.seed)
     if isinstance(subject, Results):
-        model, some = subject.model, subject.some_draws(settings.draws)
-        coefficients = some[np.arange(settings.draws) % len(some)]
+        model = subject.model
+        coefficients = _coefficients(subject, settings.draws, rng)
     else:
-        model, coefficients = subject, draw_prior(subject, settings.draws, rng)[0]
+        model = subject
+        coefficients = draw_prior(subject, settings.draws, rng)[0]
 
-    data = with_follow_up(model.histories, rng)
-    real = count(data.events, data.last, data.frequency, len(data.codes))
-    observed, replicated, events = [], [], []
-    for counts, expected in _replicates(model, data, coefficients, rng):
-        observed.append(measure(real, *expected))
-        replicated.append(measure(counts, *expected))
-        events.append(counts.events[1:, 1:])
-    further = subject.further_checks(settings.draws, rng) if isinstance(subject, Results) else {}
-    usual = CHECKS_OF_DEATHS if model.family.name in PLAIN_FAMILY.values() else CHECKS
-    meanings = usual | {name: (x.high, x.low) for name, x in further.items()}
-    dims = "draw", "check"
+    replicator = Replicator(model, rng, share)
+    observed, replicated, events = _measure_histories(replicator, coefficients, settings.draws)
     variables: dict[str, Any] = {
-        "observed": (dims, np.column_stack([observed, *(x.observed for x in further.values())])),
-        "replicated": (
-            dims,
-            np.column_stack([replicated, *(x.replicated for x in further.values())]),
-        ),
-        "observed_events": (("time", "event"), real.events[1:, 1:]),
+        "observed_events": (("time", "event"), replicator.observed.events[1:, 1:]),
         "replicated_events": (("draw", "time", "event"), events),
     }
-    coords = {
-        "check": list(meanings),
-        "time": data.occasions[1:].to_numpy(),
-        "event": list(data.codes[1:]),
+    occasions = model.histories.occasions.to_numpy()
+    coords: dict[str, Any] = {"time": occasions[1:], "event": list(model.histories.codes[1:])}
+    meanings = meanings_for(model.family)
+    checks = {
+        name: Check(observed[:, k], replicated[:, k], *meanings[name])
+        for k, name in enumerate(MEASURES)
     }
-    return PredictiveChecks(xr.Dataset(variables, coords), meanings)
-
-
-def _replicates(
-    model: Definition, data: Records, coefficients: Floats, rng: np.random.Generator
-) -> Iterator[tuple[Counts, tuple[Floats, Floats]]]:
-    """Give, for each draw, the counts of a simulated data set and those that the draw expects."""
-    likelihood = model.likelihood
-    chain, link, classes = likelihood.chain, likelihood.link, likelihood.class_of
-    if data.lost.any() or data is not model.histories:
-        # A loss follows a capture, so a replicate cannot keep it in place. It draws its own.
-        with within("To replicate losses or deaths, the model must follow those animals further"):
-            draft = model.draft(replace(data, lost=np.zeros_like(data.lost)))
-            coefficients = _carried_over(model, draft, coefficients)
-        chain, link, classes = draft.wiring.chain, draft.wiring.link, draft.variables.class_of
-    evaluator, kept = Evaluator(chain, link), _shares_released(data)
-    exits = _exit_events(data)
-    class_events = np.full(len(chain.first), -1)
-    if not chain.first_sighting:
-        class_events[classes] = data.first_events
-    sizes = np.bincount(classes, data.frequency).astype(float)
-    classes, first_events = (np.repeat(x, data.frequency) for x in (classes, data.first_events))
-    for draw in coefficients:
-        events, states = first_captures(
-            chain, evaluator.probabilities(draw), classes, first_events, rng
+    if model.family.declaration.joining:
+        real, again, expected = _first_captures(model, coefficients, settings.draws, rng)
+        checks[FIRST_CAPTURES] = Check(
+            np.array([freeman_tukey(real, x) for x in expected]),
+            np.array(list(map(freeman_tukey, again, expected))),
+            *meanings[FIRST_CAPTURES],
         )
-        add_sightings(matrices := evaluator.matrices(draw), classes, states, events, rng)
-        last = (
-            _lose(events, chain.last[classes], kept, exits, rng)
-            if data.lost.any()
-            else chain.last[classes]
-        )
-        counts = count(events, last, np.ones(len(events), np.int64), len(data.codes))
-        matrices = _ending_at(matrices, exits)
-        yield counts, expected_counts(matrices, sizes, class_events, kept)
+        variables[f"observed_{FIRST_CAPTURES}"] = ("occasion", real)
+        variables[f"replicated_{FIRST_CAPTURES}"] = (("draw", "occasion"), again)
+        coords["occasion"] = occasions
+    if isinstance(subject, Results):
+        checks |= subject.further_checks(settings.draws, rng)
+
+    dims = ("check", "draw")
+    variables["observed"] = xr.Variable(dims, [x.observed for x in checks.values()]).T
+    variables["replicated"] = xr.Variable(dims, [x.replicated for x in checks.values()]).T
+    coords["check"] = list(checks)
+    dataset = xr.Dataset(variables, coords, {"n_animals": replicator.n_animals})
+    return PredictiveChecks(dataset, {name: (x.high, x.low) for name, x in checks.items()}, ci_prob)
 
 
-def _exit_events(data: Records) -> Integers:
-    return np.flatnonzero([code in data.exits for code in data.codes])
+def _coefficients(fit: Results, n: int, rng: np.random.Generator) -> Floats:
+    """Give up to `n` points at which to simulate."""
+    terms = fit.model.likelihood.terms
+    if any(term.is_random and "id" in term.variables for term in terms):
+        # The most likely effects of animals are shrunk, so alone they would vary too little.
+        return fit.uncertain(n, rng)
+    return fit.some_draws(n)
 
 
-def _ending_at(matrices: Matrices, exits: Integers) -> Matrices:
-    """Send the animals that have these events to one more state, from which nothing follows."""
-    if not len(exits):
-        return matrices
-    after, start, observation = (
-        np.pad(x, ((0, 1), (0, 0)), constant_values=filler)
-        for x, filler in (
-            (matrices.after, len(matrices.after)),
-            (matrices.start_cell, -1),
-            (matrices.observation_cell, -1),
-        )
-    )
-    after[:, exits] = len(matrices.after)
-    return matrices._replace(after=after, start_cell=start, observation_cell=observation)
+def _measure_histories(
+    replicator: Replicator, coefficients: Floats, n: int
+) -> tuple[Floats, Floats, Floats]:
+    """Measure the data and `n` replicates (draws, measures), and count the replicates' events."""
+    tally = replicator.tally
+    points = replicator.carried_over(coefficients)
+    observed = np.empty((n, len(MEASURES)))
+    replicated = np.empty_like(observed)
+    events = np.empty((n, *replicator.observed.events[1:, 1:].shape))
+    for k, point in enumerate(points):
+        expected = replicator.expect(point)
+        draws = range(k, n, len(points))
+        observed[draws] = tally.measure(replicator.observed, expected.m_array, expected.events)
+        for draw in draws:
+            counts = replicator.replicate(expected)
+            replicated[draw] = tally.measure(counts, expected.m_array, expected.events)
+            events[draw] = counts.events[1:, 1:]
+    return observed, replicated, events
 
 
-def _carried_over(model: Definition, draft: Draft, coefficients: Floats) -> Floats:
-    likelihood = model.likelihood
-    for name, parameter in model.parameters.items():
-        has_basis = any(x.formula.structured or x.formula.gaps for x in parameter.parts) or any(
-            c.function in ("poly", "bs") for x in parameter.parts for c in x.formula.components
-        )
-        old, new = (
-            [x.labels for x in y.terms if x.parameter == name] for y in (likelihood, draft.design)
-        )
-        if old != new or (
-            has_basis and len(likelihood.rates[name].table) != len(draft.rates[name].table)
-        ):
-            raise BayesdemogError(
-                f"they would reach rates of {name} that the fit does not define. Use wider "
-                "classes, or powers in place of poly and bs."
-            )
-    sds = np.zeros((len(coefficients), sum(term.is_random for term in likelihood.terms)))
-    return unlabelled(draft.design, labelled(likelihood, coefficients, sds, ("draw",)))
+def _first_captures(
+    model: Definition, coefficients: Floats, n: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Count the first captures by occasion: in the data, in `n` replicates, and as expected.
 
-
-def _shares_released(data: Records) -> Floats:
-    """Give the share of new and of marked animals that were released, by occasion of capture.
-
-    An event that ends every history is no loss by chance, and does not count.
+    Each group keeps its number of animals seen, on which the likelihood is conditional.
     """
-    record, t = ((data.events > 0) & ~np.isin(data.events, _exit_events(data))).nonzero()
-    cell = (t > data.first[record]) * data.n_occasions + t
-    is_lost = data.lost[record] & (t == data.last[record])
-    caught, lost = (
-        np.bincount(cell, data.frequency[record] * x, 2 * data.n_occasions) for x in (1, is_lost)
-    )
-    return (1 - lost / caught.clip(1)).reshape(2, -1)
-
-
-def _lose(
-    events: Integers,
-    last: Integers,
-    kept: Floats,
-    exits: Integers,
-    rng: np.random.Generator,
-) -> Integers:
-    """Remove animals on capture, erasing their later events; give each one's last occasion."""
-    seen = events > 0
-    is_lost = seen & (
-        rng.random(events.shape) >= np.where(seen.cumsum(axis=1) > 1, kept[1], kept[0])
-    )
-    is_lost |= np.isin(events, exits)
-    events[is_lost.cumsum(axis=1) > is_lost] = 0
-    return np.where(is_lost.any(axis=1), is_lost.argmax(axis=1), last)
+    data = model.histories
+    likelihood = model.likelihood
+    joining = likelihood.chain.joining
+    assert joining
+    groups = joining.group[likelihood.class_of]
+    sizes = np.bincount(groups, data.frequency, len(joining.observed)).astype(np.int64)
+    replicated = np.empty((n, data.n_occasions))
+    expected = np.empty_like(replicated)
+    for k, point in enumerate(coefficients):
+        shares = likelihood.lives.first_caught(likelihood.lives.at_coefficients(point))
+        for draw in range(k, n, len(coefficients)):
+            expected[draw] = sizes @ shares
+            replicated[draw] = rng.multinomial(sizes, shares).sum(axis=0)
+    observed = np.bincount(data.first, data.frequency, data.n_occasions).astype(float)
+    return observed, replicated, expected

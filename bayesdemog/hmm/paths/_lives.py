@@ -67,6 +67,17 @@ class Lives:
         emitted = pieces[entries[self._joining.observed[groups, t][:, None], cells]] * (cells >= 0)
         return np.asarray(pieces[self._plan.waiting[groups, t]] * emitted)
 
+    def first_caught(self, pieces: Floats) -> Floats:
+        """Give the shares (groups, occasions) in which those ever seen are first caught."""
+        entries, cell = lookup(self._plan.observation)
+        observed = self._joining.observed
+        cells = cell[:, NOT_SEEN]
+        missed = np.where(cells >= 0, pieces[entries[:, cells]], 0.0)  # (variants, states)
+        seen = (1 - missed[observed]).clip(min=0)
+        caught = (pieces[self._plan.waiting] * seen).sum(axis=2)
+        caught = np.where(observed >= 0, caught, 0.0).clip(min=0)
+        return np.asarray(caught / caught.sum(axis=1, keepdims=True).clip(min=1e-300))
+
     def tables(self, groups: Integers, last: Integers) -> Matrices:
         """Give matrices of indices for `filled`, with a class for each of these animals."""
         plan, joining, after = self._plan, self._joining, self._chain.after

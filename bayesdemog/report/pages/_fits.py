@@ -2,28 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from bayesdemog.assess.checking import classical_tests, predictive_checks
+from bayesdemog.assess.checking import (
+    FALSE_ALARMS,
+    VERDICT_DRAWS,
+    Remedies,
+    Verdict,
+    classical_tests,
+    judge_fit,
+)
 from bayesdemog.assess.spans import Span, span_table
-from bayesdemog.base import BayesdemogError, Draws, label_text, listing
+from bayesdemog.base import BayesdemogError, counted, label_text, listing
 from bayesdemog.data.fates import KNOWN_FATE, NEST
 from bayesdemog.data.histories import Records, describe, facts_by_name
-from bayesdemog.families.builtin import KNOWN_FATE_FAMILIES
 from bayesdemog.families.grammar import descriptions_of, glossary
 from bayesdemog.model.abundance import Counting
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
+from bayesdemog.quantities import percent, texts
 from bayesdemog.report.findings import (
-    INTERVALS,
-    checked,
     comparison_findings,
     converged,
-    failed_check,
     fit_findings,
-    rejection,
     study_findings,
 )
 from bayesdemog.report.pages._abundance import abundance_blocks, abundance_sentences
@@ -42,9 +45,9 @@ from bayesdemog.report.panels import (
     survivorship_panel,
 )
 
-_MOST_IN_ONE_TABLE, _MOST_CURVES, _WIDEST_M_ARRAY = 30, 6, 40
-_CHECK_DRAWS, _REJECTED_BELOW = 200, 0.01
-_MOST_CHECKED = 500_000  # animals x occasions; beyond it the checks take longer than the fit
+_MOST_IN_ONE_TABLE = 30
+_MOST_CURVES = 6
+_WIDEST_M_ARRAY = 40
 _NAMES = {
     "minus2loglik": "-2 ln L",
     "n_parameters": "Estimable parameters",
@@ -54,12 +57,6 @@ _NAMES = {
     "divergences": "Divergences (none is good)",
     "sampling_seconds": "Seconds of sampling",
 }
-
-
-class _Checked(NamedTuple):
-    shown: list[Block]
-    failed: Sequence[str] = ()
-    n_checks: int = 0
 
 
 def _data(histories: Records, remarks: Sequence[str]) -> list[Block]:
@@ -104,9 +101,14 @@ def _rates(fit: Results) -> list[Block]:
         tables = [Table(name, x, folded=True) for name, x in parts.items()]
     coefficients = fit.coefficient_table()
     has_slopes = any(x.is_numeric or x.is_random for x in fit.model.likelihood.terms)
+    opening = (
+        f"The model has {counted(len(summary), 'estimated rate')}. A rate such as survival is "
+        "labelled by the occasion on which its interval starts."
+    )
+    if len(flagged):
+        opening += f" The data do not settle some rates ({notes})."
     return [
-        f"{len(summary):,} rates were estimated. A transition goes by the occasion that it leaves."
-        + f" The data do not settle some of them ({notes})." * bool(len(flagged)),
+        opening,
         rate_panels(fit, parameters) + [curve_panel(fit, *pair) for pair in curves],
         Table("Share of the yearly variance that covariates explain", fit.variance_explained()),
         *tables,
@@ -129,64 +131,62 @@ def _figures(fit: Results) -> list[Block]:
     return [facts, loo.conditional_on, *loo.warnings, *dic.warnings]
 
 
-def _classical_tests(model: Definition, multistate: bool) -> _Checked:
+def _classical_tests(model: Definition) -> list[Block]:
+    """Give U-CARE's tests of the plain models, for information. They judge no fitted model."""
+    family = model.family
+    if family.is_plain_cjs:
+        tested = "CJS model with both rates by time"
+    elif family.is_plain_multistate:
+        tested = "multistate model with all rates by state and time"
+    else:
+        return []
     try:
-        found = classical_tests(model.histories, multistate=multistate)
+        result = classical_tests(model.histories, multistate=family.is_plain_multistate)
     except BayesdemogError as error:
-        return _Checked([f"There are no classical tests. {error}"])
-    tested, allowed = (
-        ("multistate model with all rates by state and time", "3G.SR")
-        if multistate
-        else ("CJS model with both rates by time", "3.SR")
-    )
-    blocks: list[Block] = [
-        Table("U-CARE's tests", found.tests.reset_index().dropna(axis=1, how="all")),
-        f"They test the {tested}, on all groups pooled, and give c-hat = {found.c_hat():.2f}."
-        + f" A model with age classes allows for what {allowed} finds." * (allowed in found.names)
-        + " WBWA finds memory of an earlier state, and M.ITEC trap dependence." * multistate,
+        return [f"There are no classical tests. {error}"]
+    sentences = [
+        f"They test the {tested}, on all groups pooled, and give c-hat = {result.c_hat():.2f}.",
+        "They do not use the fit, and are no part of the verdict on it.",
     ]
-    used = {name for x in model.parameters.values() for name in x.variables}
-    # A model with groups or ages may well explain what the tests find.
-    is_covered = used <= {"time", "trend", "state", "to", *model.covariates}
-    p = found.tests["p"]["overall"]
-    failed = [rejection(p)] * bool(is_covered and p < _REJECTED_BELOW)
-    return _Checked(blocks, failed, int(is_covered and pd.notna(p)))
+    for name in ("3.SR", "3G.SR"):
+        if name in result.names:
+            sentences.append(f"A model with age classes allows for what {name} finds.")
+    if family.is_plain_multistate:
+        sentences.append("WBWA finds memory of an earlier state, and M.ITEC trap dependence.")
+    table = result.tests.reset_index().dropna(axis=1, how="all")
+    return [Table("U-CARE's tests", table), " ".join(sentences)]
 
 
-def _predictive_checks(fit: Results) -> _Checked:
-    if fit.model.histories.n_animals * fit.model.histories.n_occasions > _MOST_CHECKED:
-        return _Checked(["These data are large, so run bayesdemog.check_predictions yourself."])
+def _predictive_checks(fit: Results, remedies: Remedies | None) -> tuple[Verdict, list[Block]]:
     try:
-        checks = predictive_checks(fit, Draws(draws=_CHECK_DRAWS, seed=0))
+        judgement, checks = judge_fit(fit, remedies)
     except BayesdemogError as error:
-        return _Checked([f"There are no predictive checks. {error}"])
-    flags = checks.table[checks.table["flag"] != ""]
+        return Verdict(), [f"There are no predictive checks. {error}"]
     blocks: list[Block] = [
-        f"The data are set beside {_CHECK_DRAWS} sets that were simulated from the fit. p is the "
-        "share of those that lie above the data. A p near 0 or 1 means a lot, and any other less.",
+        f"The checks set {judgement.scope} beside {VERDICT_DRAWS} sets that were simulated from "
+        "the fit. p is the share of those that lie above the data. The flags allow for the number "
+        f"of checks, so that at most {percent(FALSE_ALARMS)} of true models get any.",
+        Table("Predictive checks", judgement.table.reset_index()),
         check_panels(checks, descriptions_of(fit.model.family)["events"]),
     ]
-    return _Checked(blocks, list(map(failed_check, flags["flag"])), len(checks.table))
+    return judgement, blocks
 
 
-def _checks(fit: Results) -> _Checked:
-    """After maximum likelihood, the plain CJS model has the tests that its users know."""
-    family = fit.model.family
-    is_cjs = family.name == "cjs" and len(family.states) == 2
-    is_multistate = family.name == "multistate" and len(family.states) == len(family.events) > 2
-    is_multistate &= not family.declaration.deaths
-    found = [_classical_tests(fit.model, is_multistate)] if is_cjs or is_multistate else []
-    found += [] if is_cjs and fit.method == "ml" else [_predictive_checks(fit)]
-    return _Checked(
-        [*_figures(fit), *(block for x in found for block in x.shown)],
-        [text for x in found for text in x.failed],
-        sum(x.n_checks for x in found),
-    )
+def _about_intervals(fit: Results) -> str:
+    text = f"Ranges in brackets are {percent(fit.ci_prob)} intervals."
+    return f"{text} {_widening(fit)}".strip()
+
+
+def _widening(fit: Results) -> str:
+    if fit.c_hat == 1:
+        return ""
+    way = "widened" if fit.c_hat > 1 else "narrowed"
+    return f"The intervals are {way} by c-hat = {fit.c_hat:g}, which multiplies each variance."
 
 
 def _survivorship(fit: Results, stated: Span | None) -> tuple[list[Block], pd.DataFrame | None]:
     """Give the curve and its end: as asked for, or else for known fates and nests."""
-    if stated is None and fit.model.family.name not in KNOWN_FATE_FAMILIES:
+    if stated is None and not fit.model.family.has_known_fates:
         return [], None
     try:
         curve, ends = (span_table(fit, stated or Span(), x) for x in (True, False))
@@ -201,27 +201,36 @@ def fit_contents(
     data_hash: str,
     span: Span | None = None,
     counting: Counting | None = None,
+    remedies: Remedies | None = None,
 ) -> Contents:
-    """Report one fit."""
-    checks, (survivorship, spans) = _checks(fit), _survivorship(fit, span)
+    """Report one fit. `remedies` are for the checks of any data besides the histories."""
+    judgement, checks = _predictive_checks(fit, remedies)
+    survivorship, spans = _survivorship(fit, span)
     counting = counting or (Counting() if fit.has_entry else None)
     census = fit.census(counting.by) if counting else None
-    priors = "The priors were as listed above. " * (fit.method == "nuts")
+    methods = [
+        model_sentences(fit.model),
+        "The priors were as listed above." if fit.method == "nuts" else "",
+        fit_sentences(fit),
+        _widening(fit),
+        f"{abundance_sentences(fit, counting)}{SOFTWARE}",
+    ]
     return Contents(
         findings=[
-            f"The data are {data_words(fit.model)}. {INTERVALS}",
+            f"The data are {data_words(fit.model)}. {_about_intervals(fit)}",
             *fit_findings(fit, census, spans),
         ],
-        assurances=[converged(fit), checked(checks.n_checks, len(checks.failed))],
-        failed_checks=checks.failed,
+        assurances=[converged(fit)],
+        judgement=judgement,
+        failed_checks=texts(judgement.failed),
         results=[*_rates(fit), *survivorship],
         abundance=abundance_blocks(fit, census) if census else [],
         data=_data(fit.model.histories, remarks),
         model=_model(fit.model, fit.method == "nuts"),
-        checks=checks.shown,
-        methods=f"{model_sentences(fit.model)} {priors}{fit_sentences(fit)} "
-        f"{abundance_sentences(fit, counting)}{SOFTWARE}",
+        checks=[*_figures(fit), *checks, *_classical_tests(fit.model)],
+        methods=" ".join(filter(None, methods)),
         inputs={"SHA-256 of the data as read": data_hash},
+        ci_prob=fit.ci_prob,
     )
 
 
@@ -234,7 +243,7 @@ def comparison_contents(
     labels = [" | ".join(row) for row in table.iloc[:, 1 : 1 + len(varied)].to_numpy()]
     way = "all combinations" if search == "all" else "the best for each parameter in turn"
     results: list[Block] = [
-        f"{len(table)} models were compared. Each is labelled {' | '.join(varied)}.",
+        f"The ranking has {counted(len(table), 'model')}. Each is labelled {' | '.join(varied)}.",
         [comparison_panel(table, labels)],
         Table("Ranking", table),
         "The rest of this page is about the first. Its intervals leave out the uncertainty in "

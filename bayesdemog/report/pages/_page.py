@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayesdemog._version import __version__
+from bayesdemog.assess.checking import Verdict
 from bayesdemog.base import library_versions, spelled
-from bayesdemog.report.findings import verdict, with_remedy
+from bayesdemog.quantities import CI_PROB, percent, texts
+from bayesdemog.report.findings import judged, verdict
 from bayesdemog.report.panels import WIDTH, Panel, told_apart
 
 _LONGEST_OPEN, _LONGEST = 30, 2000  # rows of a table
@@ -48,8 +50,9 @@ class Contents:
     """What an analysis has to say, by section. One that is empty is left out."""
 
     findings: Sequence[str] = ()
-    assurances: Sequence[str] = ()  # on convergence and on fit, whether good or bad
+    assurances: Sequence[str] = ()  # on convergence, whether good or bad
     warnings: Sequence[str] = ()
+    judgement: Verdict | None = None  # of the checks against the data
     failed_checks: Sequence[str] = ()
     results: Sequence[Block] = ()
     abundance: Sequence[Block] = ()
@@ -58,14 +61,32 @@ class Contents:
     checks: Sequence[Block] = ()
     methods: str = ""
     inputs: Mapping[str, str] = field(default_factory=dict)  # their hashes
+    ci_prob: float = CI_PROB
 
-    def doubts(self, found: Sequence[str]) -> list[str]:
-        """List the warnings that were `found` before, and its own, each with its next step."""
-        return [*found, *self.warnings, *map(with_remedy, self.failed_checks)]
+    def doubts(self, earlier: Sequence[str]) -> list[str]:
+        """List the `earlier` warnings and its own, each once and with its next step."""
+        every = list(dict.fromkeys([*earlier, *self.warnings, *self._failures]))
+        # An inherited warning is its source's, behind a sentence that names the source.
+        return [x for x in every if not any(y.endswith(f". {x}") for y in every)]
 
-    def verdict(self, found: Sequence[str]) -> str:
+    def verdict(self, earlier: Sequence[str]) -> str:
         """Say how far the findings can be trusted."""
-        return verdict(self.assurances, len(self.doubts(found)))
+        assurances = list(self.assurances)
+        if self.judgement is not None:
+            assurances.append(judged(self.judgement))
+        return verdict(assurances, len(self.doubts(earlier)))
+
+    def for_summary(self) -> dict[str, Any]:
+        """Give what ``summary.json`` says of the checks."""
+        summary: dict[str, Any] = {"failed_checks": self._failures}
+        if self.judgement is not None:
+            summary["checks"] = self.judgement.for_summary()
+        return summary
+
+    @property
+    def _failures(self) -> list[str]:
+        failed = texts(self.judgement.failed) if self.judgement else []
+        return list(dict.fromkeys([*failed, *self.failed_checks]))
 
 
 class Origin(NamedTuple):
@@ -138,8 +159,8 @@ def _template() -> Any:
     return Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(text)
 
 
-def render(contents: Contents, origin: Origin, found: Sequence[str]) -> str:
-    """Give the page, which opens with the findings and the warnings that were `found`."""
+def render(contents: Contents, origin: Origin, earlier: Sequence[str]) -> str:
+    """Give the page, which opens with the findings and the warnings, the `earlier` ones first."""
     facts = {"Command": origin.command, "Seed": origin.seed, **contents.inputs}
     facts["SHA-256 of the whole job"] = origin.fingerprint
     facts["Versions"] = ", ".join(f"{name} {x}" for name, x in library_versions().items())
@@ -153,7 +174,11 @@ def render(contents: Contents, origin: Origin, found: Sequence[str]) -> str:
         "To reproduce this": [facts, Listing(origin.specification)],
     }
 
+    doubts = contents.doubts(earlier)
+
     def has_content(block: Block) -> bool:
+        if isinstance(block, str) and block in doubts:
+            return False
         return bool(len(block.rows) if isinstance(block, Table) else block)
 
     laid_out = {name: list(map(_laid_out, filter(has_content, x))) for name, x in sections.items()}
@@ -161,7 +186,8 @@ def render(contents: Contents, origin: Origin, found: Sequence[str]) -> str:
         title=origin.title,
         version=__version__,
         findings=contents.findings,
-        verdict=contents.verdict(found),
-        warnings=contents.doubts(found),
+        verdict=contents.verdict(earlier),
+        warnings=doubts,
+        ci_prob=percent(contents.ci_prob),
         sections={name: blocks for name, blocks in laid_out.items() if blocks},
     )

@@ -7,53 +7,68 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.assess.checking import RANK_BINS, RANKS, PredictiveChecks
+from bayesdemog.assess.checking import (
+    FIRST_CAPTURES,
+    RANK_BINS,
+    RANKS,
+    PredictiveChecks,
+    counts_beside_replicates,
+)
 from bayesdemog.assess.decoding import Decoding, animals_of
 from bayesdemog.base import BayesdemogError, suggestion
 from bayesdemog.model.simulation import ABUNDANCE
+from bayesdemog.quantities import equal_tails, percent
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
 
-_MOST_EVENTS, _MOST_MODELS, _MOST_ANIMALS = 4, 20, 20
+_MOST_EVENTS = 4
+_MOST_MODELS = 20
+_MOST_ANIMALS = 20
+_BAND = "and the band is what the model expects. Many points outside it mean a poor fit."
 
 
 def check_panels(
     checks: PredictiveChecks, meanings: Mapping[str, str] | None = None
 ) -> list[Panel]:
     """Give where the data lie among the replicates, and the counts of the commonest events."""
-    table, draws, events = checks.table, checks.draws, checks.events
-    excess = (draws["observed"] - draws["replicated"]).to_pandas()
-    excess = excess / excess.std().where(lambda sd: sd > 0, 1)
-    figures = excess.quantile([0.5, 0.025, 0.975]).T.set_axis(
-        ["estimate", "lower", "upper"], axis=1
-    )
-    labels = [f"{name.replace('_', ' ')} (p = {p:.2f})" for name, p in table["p"].items()]
-    axis = "data minus replicate, in sd"
-
-    def counts(rows: pd.DataFrame, axes: Any) -> None:
-        at = list(_panel.positions(axes, rows.index, "occasion").values())
-        line = _panel.band(axes, at, rows[["predicted", "lower", "upper"]].to_numpy().T, 0)
-        (points,) = axes.plot(at, rows["observed"], "o", color="black", markersize=3)
-        axes.set_ylabel("animals")
-        _panel.legend(axes, [(points, "data"), (line, "model, 95% range")])
-
+    events = checks.events
+    panels = [_overview(checks)]
+    if FIRST_CAPTURES in checks.meanings:
+        rows = counts_beside_replicates(checks, FIRST_CAPTURES)
+        caption = f"The points count the animals that were caught for the first time, {_BAND}"
+        draw = partial(_draw_counts, rows, checks.ci_prob)
+        panels.append(Panel("First captures by occasion", caption, draw, 3.2))
     totals = events["observed"].groupby("event", sort=False).sum()
+    for code in totals[totals > 0].nlargest(_MOST_EVENTS).index:
+        caption = f"The points count the marked animals with this event, {_BAND}"
+        if meaning := (meanings or {}).get(code):
+            caption = f"Event {code}: {meaning}. {caption}"
+        draw = partial(_draw_counts, events.xs(code, level="event"), checks.ci_prob)
+        panels.append(Panel(f"Event {code} by occasion", caption, draw, 3.2))
+    return panels
 
-    def of_event(code: str) -> Panel:
-        meaning = (meanings or {}).get(code)
-        caption = f"Event {code}: {meaning}. " * bool(meaning) + (
-            "The points count the marked animals with this event, and the band is what the model "
-            "expects. Many points outside it mean a poor fit."
-        )
-        rows = events.xs(code, level="event")
-        return Panel(f"Event {code} by occasion", caption, partial(counts, rows), 3.2)
 
+def _overview(checks: PredictiveChecks) -> Panel:
+    excess = (checks.draws["observed"] - checks.draws["replicated"]).to_pandas()
+    excess = excess / excess.std().where(lambda sd: sd > 0, 1)
+    lower, upper = equal_tails(excess.to_numpy(), checks.ci_prob)
+    figures = pd.DataFrame({"estimate": excess.median(), "lower": lower, "upper": upper})
+    labels = [f"{name.replace('_', ' ')} (p = {p:.2f})" for name, p in checks.table["p"].items()]
     caption = (
-        "Each row measures the data in one way, against sets simulated from the model. The model "
-        "fits where the line crosses zero; p is then between 0.025 and 0.975."
+        "Each row measures the data in one way, against sets simulated from the model. A line "
+        f"holds {percent(checks.ci_prob)} of them. Among several lines, one may just miss zero "
+        "by chance."
     )
-    overview = _panel.intervals("Predictive checks", caption, labels, figures, axis, 0)
-    return [overview, *map(of_event, totals[totals > 0].nlargest(_MOST_EVENTS).index)]
+    axis = "data minus replicate, in sd"
+    return _panel.intervals("Predictive checks", caption, labels, figures, axis, 0)
+
+
+def _draw_counts(rows: pd.DataFrame, ci_prob: float, axes: Any) -> None:
+    at = list(_panel.positions(axes, rows.index, "occasion").values())
+    line = _panel.band(axes, at, rows[["predicted", "lower", "upper"]].to_numpy().T, 0)
+    (points,) = axes.plot(at, rows["observed"], "o", color="black", markersize=3)
+    axes.set_ylabel("animals")
+    _panel.legend(axes, [(points, "data"), (line, f"model, {percent(ci_prob)} range")])
 
 
 def comparison_panel(table: pd.DataFrame, labels: Sequence[object]) -> Panel:
