@@ -1,10 +1,17 @@
 """What all tables of dated rows share: ids, times, words for death, and an animal's columns.
 
 Read in this order: `_options`, `_headings`, `_ids`, `_unidentified`, `_restarts`, `_times`,
-`_words`, `_covariates`.
+`_words`, `_covariates`, `_bad_rows`.
 """
 
-from bayesdemog.data.rows._covariates import Covariates, Visits, agreed_rows, animal_columns
+from bayesdemog.data.rows._bad_rows import without_bad_rows
+from bayesdemog.data.rows._covariates import (
+    Covariates,
+    Visits,
+    agreed_rows,
+    animal_columns,
+    by_rule,
+)
 from bayesdemog.data.rows._headings import FOLLOWED, NESTS, SIGHTED, Subject, id_headings
 from bayesdemog.data.rows._ids import pop_ids
 from bayesdemog.data.rows._options import RowOptions
@@ -54,6 +61,7 @@ __all__ = [
     "agreed_rows",
     "animal_columns",
     "as_dates",
+    "by_rule",
     "check_restarts",
     "check_years",
     "deaths_in",
@@ -70,4 +78,5 @@ __all__ = [
     "read_times",
     "status_of",
     "unused_statuses",
+    "without_bad_rows",
 ]

@@ -18,11 +18,13 @@ _UNKNOWN = re.compile(
     re.IGNORECASE,
 )
 _OF_AGE = {"age", "ageclass", "stage", "class"}
+# The words of a heading that describes a visit, and never the animal.
 _OF_THE_VISIT = re.compile(
-    r"observer|obs|ringer|bander|initials|remarks?|notes?|comments?|time|hour|date|trap|detector|"
-    r"net|station|x|y|lat|latitude|lon|long|longitude|easting|northing|weather|record|id|recap|"
-    r"recapture|occasion|session|night|visit|day|month|year"
+    r"observers?|obs|ringer|bander|recorder|initials|remarks?|notes?|comments?|time|hour|trap|"
+    r"detector|net|station|lat|latitude|lon|longitude|easting|northing|weather|record|row"
 )
+_PADDING = {"id", "no", "nr", "number", "code", "name", "of", "day", "capture", "field"}
+_OF_TIME = {"date", "day", "month", "year", "occasion", "session", "night", "visit", "recapture"}
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,8 @@ def animal_columns(
 
     A column without a rule must agree within each animal. If it does not, it is asked about where
     a list names it, it is `needed`, or it is a factor; and where there is no `covariates` and the
-    reader `asks`. Otherwise it is left out with a note. `other_choices` gives the roles that the
-    reader could find for such a column.
+    reader `asks`, unless it is such as the observer. Otherwise it is left out with a note.
+    `other_choices` gives the roles that the reader could find for such a column.
     """
     levels = {table.get(name, "factors").name: x for name, x in options.factors.items()}
     required = {*needed, *levels}
@@ -87,7 +89,7 @@ def animal_columns(
         if unused := [column.name for column in table.columns if column not in columns]:
             table.notes.append(f"The columns {listing(unused)} were not used.")
     elif asks:
-        required |= set(table.names)
+        required |= {name for name in table.names if not _describes_the_visit(name)}
 
     kept = Covariates()
     changing: dict[Column, str] = {}
@@ -97,7 +99,7 @@ def animal_columns(
             factor = replace(column, levels=levels.pop(column.name, column.levels))
             kept.by_occasion[column.name] = _by_occasion(factor, visits, table.notes)
         elif rule is not None:
-            kept.constant.append(_by_rule(column, rule, visits, table.notes))
+            kept.constant.append(by_rule(column, rule, visits, table.notes))
         else:
             rows, conflict = agreed_rows(column, _comparable(column), visits)
             if conflict:
@@ -159,7 +161,8 @@ def _without_unknown(column: Column) -> Column:
     return replace(column, codes=merged[column.codes], texts=distinct, levels=levels)
 
 
-def _by_rule(column: Column, rule: str, visits: Visits, notes: list[str]) -> Column:
+def by_rule(column: Column, rule: str, visits: Visits, notes: list[str]) -> Column:
+    """Give each animal's first, last, known or mean value."""
     if rule == "known":
         known = _without_unknown(column)
         rows, conflict = agreed_rows(known, _comparable(known), visits)
@@ -254,15 +257,24 @@ def _changing(
         choices.append(Choice({"covariates": suited}, outcome))
     if not isinstance(options.covariates, dict):
         choices.append(Choice({"covariates": steady}, "to keep only the columns that do not vary"))
-    for column in conflicts:
-        choices += other_choices(column)
+    if not others:
+        choices += other_choices(first)
+    else:
+        for column in conflicts:
+            if rules[column.name] == "first":
+                choices += other_choices(column)[:1]
     return Question("changing column", text, tuple(choices))
+
+
+def _describes_the_visit(heading: str) -> bool:
+    words = [re.sub("(id|no)$", "", x) for x in heading_words(heading) if x not in _PADDING]
+    return bool(words) and all(map(_OF_THE_VISIT.fullmatch, words))
 
 
 def _likely_rule(column: Column, visits: Visits) -> str | None:
     """Suggest a rule; None for a column that describes the visit and not the animal."""
     words = heading_words(column.name)
-    if any(map(_OF_THE_VISIT.fullmatch, words)):
+    if _describes_the_visit(column.name) or _OF_TIME.issuperset(words):
         return None
     if _OF_AGE.intersection(words):
         return "first"

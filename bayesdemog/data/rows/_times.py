@@ -14,8 +14,6 @@ from bayesdemog.data.formats import event_code
 from bayesdemog.data.tables import (
     MISSING,
     Column,
-    Question,
-    QuestionsError,
     Window,
     doubt,
     month_number,
@@ -147,12 +145,13 @@ def check_years(column: Column, texts: Sequence[str]) -> bool:
         )
         if distances.min() < 100 or np.ptp(numbers[is_year]) > 150:
             return False
-        rows = is_slip[column.codes]
-        text = (
-            f"{column.place(rows)}: '{column.strings()[rows.argmax()]}' is not a year, as the "
-            "others are. Correct it, with all four digits, or empty it if it stands for none."
+        column.refuse(
+            is_slip,
+            lambda text: (
+                f"'{text}' is not a year, as the others are. Write it with its four digits, or "
+                "empty it if it stands for none."
+            ),
         )
-        raise QuestionsError([Question("not a year", text)])
     return True
 
 

@@ -62,9 +62,13 @@ def unidentified_rows(
             choice = _leaving_out([*options.unidentified, *suspects])
             notes.append(doubt(text, "unidentified", [choice]))
             suspects = []
-        is_nobody |= _ask_about(part, suspects, ~is_listed, options, subject)
         if part in names and options.unidentified is None and subject.is_sighted:
-            _doubt_odd_ids(part, suspects, notes)
+            odd = _odd_ids(part, suspects)
+            if suspects or not part.is_filled().all():
+                suspects += odd
+            elif odd:
+                notes.append(_doubt_of(odd))
+        is_nobody |= _ask_about(part, suspects, ~is_listed, options, subject)
     return is_listed if is_nobody.all() else is_nobody
 
 
@@ -112,8 +116,8 @@ def _leaving_out(texts: list[str]) -> Choice:
     return Choice({"unidentified": texts}, "to leave those rows out")
 
 
-def _doubt_odd_ids(ids: Column, suspects: list[str], notes: list[str]) -> None:
-    """Doubt a filler such as 0 or 999, and a repeated word among ids that have numbers."""
+def _odd_ids(ids: Column, suspects: list[str]) -> list[str]:
+    """Give a filler such as 0 or 999, and a repeated word among ids that have numbers."""
     known = {*suspects}
     counts = zip(ids.texts, np.bincount(ids.codes).tolist(), strict=True)
     n_rows = {text: n for text, n in counts if text not in known and text.lower() not in MISSING}
@@ -121,14 +125,14 @@ def _doubt_odd_ids(ids: Column, suspects: list[str], notes: list[str]) -> None:
     odd = [text for text in n_rows if text[0] in "09-" and _is_filler(text, n_rows)]
     if len(words) <= 0.3 * len(n_rows):
         odd += [text for text in words if n_rows[text] > 1 and len(text) < 40]
-    if odd:
-        quoted = listing((f'"{text}"' for text in odd), 20)
-        choices = [
-            _leaving_out([*suspects, *odd]),
-            Choice({"unidentified": []}, "if each is one animal"),
-        ]
-        text = f"The ids {quoted} are unlike the others, and were read as animals."
-        notes.append(doubt(text, "unidentified", choices))
+    return odd
+
+
+def _doubt_of(odd: list[str]) -> str:
+    quoted = listing((f'"{text}"' for text in odd), 20)
+    choices = [_leaving_out(odd), Choice({"unidentified": []}, "if each is one animal")]
+    text = f"The ids {quoted} are unlike the others, and were read as animals."
+    return doubt(text, "unidentified", choices)
 
 
 def _is_filler(text: str, ids: dict[str, int]) -> bool:

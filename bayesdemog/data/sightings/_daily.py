@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, listing, validate, within
+from bayesdemog.base import BayesdemogError, listing, validate
 from bayesdemog.data.formats import check_size
 from bayesdemog.data.histories import BY_AGE, NO_SURVEY, Histories, Records, as_read
 from bayesdemog.data.sightings._dated import Dated, required
 from bayesdemog.data.sightings._options import DailyOptions
-from bayesdemog.data.tables import DAY, Dates, Source, doubt, source_name
+from bayesdemog.data.tables import (
+    DAY,
+    Choice,
+    Dates,
+    Source,
+    doubt,
+    one_pass,
+    source_name,
+    stop_if_asked,
+)
+from bayesdemog.quantities import TimeUnit
 
 _WITH_PUP, _ALONE = 1, 2
 _ONE_SEASON = "Read one season at a time."
@@ -59,7 +69,7 @@ def read_daily_sightings(source: Source, **options: Any) -> Histories:
     0  a          1          2          0          1     1
     """
     name = source_name(source)
-    with within(name):
+    with one_pass(name):
         settings = validate(DailyOptions, options)
         records = _make(Dated.read(source, settings, settings.drop), settings, name)
     return as_read(records)
@@ -89,6 +99,7 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
     )
     rows.leave_out(rows.dates < first, "before the pup was first seen")
     if not rows.kept.any():
+        stop_if_asked()
         raise BayesdemogError("no pup is ever seen. Check the column of pups.")
 
     animals, record = np.unique(rows.animal[rows.kept], return_inverse=True)
@@ -98,7 +109,9 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
         cells[record[chosen[rows.kept]], day[chosen & rows.kept]] = event
     unsurveyed = _unsurveyed(rows, settings, birth[animals].min(), end)
     labels = [str(age) for age in range(settings.days + 1)]
-    histories = rows.histories(animals, cells, ["1", "2"], labels, settings, None, source)
+    written = rows.events(animals, cells, ["1", "2"], labels)
+    visits = rows.visits(day, settings.days + 1)
+    histories = rows.histories(animals, written, visits, settings, source, {})
 
     # The occasions are ages, which no_survey cannot list; the empty dates were looked at above.
     histories = replace(histories, notes=(*histories.notes, BY_AGE))
@@ -108,7 +121,13 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
         affected = np.flatnonzero((age > histories.first) & (age <= settings.days))
         events[affected, age[affected]] = NO_SURVEY
     last = np.minimum(np.asarray(end - birth[animals], np.int64), settings.days)
-    return replace(histories, events=events, censored=last, age=histories.first.astype(float))
+    return replace(
+        histories,
+        events=events,
+        censored=last,
+        age=histories.first.astype(float),
+        time_unit=TimeUnit("day"),
+    )
 
 
 def _births(rows: Dated, with_pup: NDArray[np.bool_], settings: DailyOptions) -> Dates:
@@ -147,10 +166,12 @@ def _unsurveyed(
     span = np.arange(start, min(end, rows.dates.max() + settings.days * DAY) + DAY, DAY)
     empty = np.setdiff1d(span, np.append(rows.dates, dates))
     if len(empty) and settings.no_survey != []:
-        rows.table.notes.append(
-            doubt(
-                f"No mother is seen on {listing(empty, 6)}. If nobody looked, list those dates in "
-                "no_survey; if somebody did, set no_survey=[]."
-            )
+        unsurveyed = [str(date) for date in np.union1d(dates, empty)]
+        choices = (
+            [Choice({"no_survey": unsurveyed}, "if nobody looked")] if len(empty) <= 12 else []
         )
+        if not len(dates):
+            choices.append(Choice({"no_survey": []}, "if every day was surveyed"))
+        text = f"No mother is seen on {listing(empty, 6)}. List days of no survey in no_survey."
+        rows.table.notes.append(doubt(text, "empty occasions", choices))
     return dates

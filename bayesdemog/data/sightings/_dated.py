@@ -2,30 +2,47 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, listing
-from bayesdemog.data.formats import Events, HistoryOptions, event_code, make_records
+from bayesdemog.base import Integers, listing
+from bayesdemog.data.formats import Events, HistoryOptions, event_code, is_yes_or_no, make_records
 from bayesdemog.data.histories import NOT_SEEN_CODE, Records
-from bayesdemog.data.sightings._animals import pop_ids
+from bayesdemog.data.rows import (
+    SIGHTED,
+    Visits,
+    agreed_rows,
+    animal_columns,
+    check_restarts,
+    pop_ids,
+    without_bad_rows,
+)
 from bayesdemog.data.sightings._options import DatedOptions, SightingOptions
 from bayesdemog.data.sightings._times import Times, pop_times, time_names
 from bayesdemog.data.tables import (
     MISSING,
+    Choice,
     Column,
     Dates,
+    Question,
+    QuestionsError,
     Source,
     Table,
     as_table,
+    ask,
     matching,
     natural_order,
     open_source,
     parse_dates,
+    stop_if_asked,
 )
+
+_MOST_EVENTS = 12
+_MOST_NUMBERS = 4  # more are measurements
 
 
 @dataclass
@@ -39,6 +56,7 @@ class Dated:
     times: Times  # as they were read
     animal: NDArray[np.intp]  # numbered in the order of their ids
     kept: NDArray[np.bool_]
+    moments: Integers  # the finest order in time that the table gives
     droppable: Collection[str]
 
     @classmethod
@@ -48,13 +66,12 @@ class Dated:
         table = as_table(
             open_source(source, options), options, lambda names: bool(matching(names, wanted))
         )
-        ids = pop_ids(table, options)
-        times = pop_times(table, options, ids)
-        # A column that numbers the rows describes neither the animal nor the sighting.
-        for column in [x for x in table.columns if options.id and x.name == "id"]:
-            if len(column.texts) == len(column.codes) > len(ids.texts):
-                table.columns.remove(column)
-                table.notes.append("The column 'id' differs on every row, and was left out.")
+        ids = pop_ids(table, options, SIGHTED)
+        assert ids is not None
+        table, ids, times = without_bad_rows(table, ids, partial(pop_times, options=options))
+        when = (times.clock or times).dates.astype(np.int64)
+        if check_restarts(table, ids, options, SIGHTED, when):
+            stop_if_asked()
         order = sorted(range(len(ids.texts)), key=lambda k: natural_order(str(ids.texts[k])))
         return cls(
             table,
@@ -64,6 +81,7 @@ class Dated:
             times,
             np.argsort(order)[ids.codes],
             np.ones(len(times.dates), bool),
+            when,
             droppable,
         )
 
@@ -87,12 +105,12 @@ class Dated:
         bad = bad & self.kept
         if bad.any() and kind not in self.droppable:
             row = int(bad.argmax())
-            self.dated.fail(
-                row,
-                f"{self.name(row)} is seen on {self.when(self.dates[row])}, {problem(row)} "
-                f'({bad.sum()} such rows in all). Correct them, or set drop=["{kind}"] to leave '
-                "them out.",
+            text = (
+                f"{self.dated.place(bad)}: {self.name(row)} is seen on "
+                f"{self.when(self.dates[row])}, {problem(row)}. Correct it if it is a slip."
             )
+            choice = Choice({"drop": [kind]}, "to leave such rows out")
+            ask(Question(kind.replace("_", " "), text, (choice,)))
         self.leave_out(bad, kind.replace("_", " "))
 
     def leave_out(self, rows: NDArray[np.bool_], why: str) -> None:
@@ -102,50 +120,42 @@ class Dated:
             self.table.notes.append(f"{rows.sum()} rows were left out ({why}): {where}.")
             self.kept &= ~rows
 
+    def visits(self, occasion: Integers | None = None, n_occasions: int = 0) -> Visits:
+        """Say whose each row is, and when."""
+        when = self.dates.astype(np.int64) * 2**32 + (self.moments - self.moments.min())
+        return Visits(self.animal, when, self.name, self.kept, occasion, n_occasions)
+
     def agreed_rows(
-        self, column: Column, values: Any, remedy: str = "Correct one."
-    ) -> NDArray[np.intp]:
+        self, column: Column, values: Any, remedy: str, choices: tuple[Choice, ...] = ()
+    ) -> Integers:
         """Give, by animal, a row that holds its one value, or any row if it has none."""
-        codes = pd.factorize(values)[0]
-        rows = np.empty(self.n_animals, np.intp)
-        rows[self.animal] = np.arange(len(codes))
-        filled = np.flatnonzero(codes >= 0)
-        animals, firsts = np.unique(self.animal[filled], return_index=True)
-        rows[animals] = filled[firsts]
-        conflicts = (codes >= 0) & (codes != codes[rows][self.animal])
-        if conflicts.any():
-            row = int(conflicts.argmax())
-            other = rows[self.animal[row]]
-            here, there = column.texts[column.codes[[row, other]]]
-            column.fail(
-                row,
-                f"{self.name(row)} has conflicting rows: '{here}' here, and '{there}' on "
-                f"{column.unit} {column.lines[other]}. {remedy}",
-            )
+        rows, conflict = agreed_rows(column, values, self.visits())
+        if conflict:
+            ask(Question("conflicting rows", f"{conflict} {remedy}", choices))
         return rows
 
     def date_by_animal(self, column: Column, remedy: str = "Correct one.") -> Dates:
         """Give each animal's one date in a column, or NaT."""
         if calendar := self.times.calendar:
-            found = [calendar.find(event_code(text)) for text in column.texts]
+            places = [calendar.find(event_code(text)) for text in column.texts]
             column.refuse(
                 [
                     k is None and x.lower() not in MISSING
-                    for k, x in zip(found, column.texts, strict=True)
+                    for k, x in zip(places, column.texts, strict=True)
                 ],
                 lambda text: f"'{text[:40]}' is no occasion. Write it as in '{self.dated.name}'.",
             )
-            dates = np.array(found, "datetime64[D]")[column.codes]
+            dates = np.array(places, "datetime64[D]")[column.codes]
         else:
             dates, _ = parse_dates(column, self.times.order, allow_missing=True)
         return dates[self.agreed_rows(column, dates, remedy)]
 
     def extreme(self, which: Literal["min", "max"], rows: NDArray[np.bool_]) -> Dates:
         """Give each animal's earliest or latest date among these rows, or NaT."""
-        found = np.full(self.n_animals, "NaT", "datetime64[D]")
+        extremes = np.full(self.n_animals, "NaT", "datetime64[D]")
         days = pd.Series(self.dates[rows].astype(np.int64)).groupby(self.animal[rows]).agg(which)
-        found[days.index] = days.to_numpy().astype("datetime64[D]")
-        return found
+        extremes[days.index] = days.to_numpy().astype("datetime64[D]")
+        return extremes
 
     def append(self, rows: NDArray[np.intp], dates: Dates) -> None:
         """Add sightings of these rows' animals on these dates, with all other cells empty."""
@@ -153,59 +163,79 @@ class Dated:
         self.ids, self.dated = self.ids.take(every), self.dated.take(every)
         self.table.columns = [column.padded(self.ids.lines) for column in self.table.columns]
         self.dates, self.animal = np.append(self.dates, dates), self.animal[every]
+        self.moments = np.append(self.moments, np.full(len(rows), self.moments.min()))
         self.kept = np.append(self.kept, np.ones(len(rows), bool))
 
     def histories(
         self,
         animals: NDArray[np.intp],
+        written: Events,
+        visits: Visits,
+        options: DatedOptions,
+        source: str,
+        stated: dict[str, Any],
+        lost: Column | None = None,
+    ) -> Records:
+        """Give these animals' histories, with their covariates.
+
+        `stated` has further options of `read_histories`.
+        """
+        roles = partial(_roles_for, options)
+        kept = animal_columns(self.table, visits, options, other_choices=roles).take(animals)
+        stop_if_asked()
+        columns = [written.column, *kept.constant]
+        if lost is not None:
+            columns.append(lost)
+        shared = HistoryOptions(
+            id="id",
+            frequency=False,
+            lost=False if lost is None else lost.name,
+            age=0,
+            recode=options.recode,
+            factors=kept.factors,
+            **stated,
+        )
+        notes = [*self.table.role_notes(), *self.table.notes]
+        records = make_records(written, Table(columns, notes), shared, source)
+        return replace(records, varying={**records.varying, **kept.by_occasion})
+
+    def events(
+        self,
+        animals: NDArray[np.intp],
         cells: NDArray[np.int16],
         sightings: list[str],
-        labels: list[str],
-        options: DatedOptions,
-        no_survey: list[str] | None,
-        source: str,
-        intervals: list[float] | float | None = None,
-    ) -> Records:
-        """Give these animals' histories; a cell is 0, or 1 more than an index of `sightings`."""
-        columns = self.table.columns
-        if options.covariates is not None:
-            columns = [self.table.pop(name, "covariates") for name in options.covariates]
-            if unused := self.table.names:
-                self.table.notes.append(f"The columns {listing(unused)} were not used.")
+        labels: list[str] | None,
+    ) -> Events:
+        """Give these animals' events; a cell is 0, or 1 more than an index of `sightings`."""
         _, first_rows = np.unique(self.animal, return_index=True)
-        out = [replace(self.ids.take(first_rows[animals]), name="id")]
-        for column in columns:
-            agreed = self.agreed_rows(column, column.values(), _changing(column.name, options))
-            out.append(column.take(agreed[animals]))
-        shared = HistoryOptions(
-            id="id", frequency=False, lost=False, age=0, intervals=intervals,
-            recode=options.recode, factors=options.factors,
-        )  # fmt: skip
-        if no_survey is not None:
-            shared = shared.model_copy(update={"no_survey": no_survey})
-        notes = [*self.table.role_notes(), *self.table.notes]
-        written = Events(cells, [NOT_SEEN_CODE, *sightings], labels, out[0])
-        return make_records(written, Table(out, notes), shared, source)
+        ids = replace(self.ids.take(first_rows[animals]), name="id")
+        return Events(cells, [NOT_SEEN_CODE, *sightings], labels, ids)
 
 
-def _changing(name: str, options: DatedOptions) -> str:
-    """Give each thing that a column may be if it changes between an animal's rows."""
-    others = (
-        f'Set event="{name}" if it is what was observed, status="{name}" if some rows are misses '
-        f'or carcasses, or lost="{name}" if it flags a death on capture. '
-    )
-    return (
-        f"Correct one if it describes the animal. {others * isinstance(options, SightingOptions)}"
-        "If it does not matter, leave it out of covariates=[...], which lists the columns to keep."
-    )
+def _roles_for(options: DatedOptions, column: Column) -> list[Choice]:
+    """Give what else a column of a few codes may be, if it changes between an animal's rows."""
+    most = _MOST_NUMBERS if column.is_numeric() else _MOST_EVENTS
+    if not isinstance(options, SightingOptions) or len(column.texts) > most:
+        return []
+    choices = []
+    if options.event is None and not (options.secondary or options.haul_out):
+        choices.append(Choice({"event": column.name}, "if that is the state that was observed"))
+    if options.status is None:
+        choices.append(Choice({"status": column.name}, "if it tells misses or carcasses"))
+    if options.lost is None and is_yes_or_no(column):
+        choices.append(Choice({"lost": column.name}, "if it flags a death on capture"))
+    return choices
 
 
 def required(table: Table, option: str, stated: str | None, usual: tuple[str, ...]) -> Column:
-    """Remove and give a column that must be there."""
+    """Remove and give a column of flags that must be there."""
     column = table.pop_role(option, stated, usual)
     if column is None:
-        raise BayesdemogError(
+        text = (
             f"none of the columns {listing(table.names)} is called {listing(usual, 3)}. Name the "
             f'right one with {option}="...".'
         )
+        flags = [x.name for x in table.columns if is_yes_or_no(x)]
+        choices = [Choice({option: name}, "to use that one") for name in flags[:3]]
+        raise QuestionsError([Question("no column", text, tuple(choices))])
     return column

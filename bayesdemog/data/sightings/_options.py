@@ -6,23 +6,24 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from bayesdemog.base import Label, Number, Settings, Whole, limits
-from bayesdemog.data.formats import Age, RecordOptions, Role
-from bayesdemog.data.tables import DateOrder, cell_text
+from bayesdemog.data.formats import Age, Role
+from bayesdemog.data.histories import MOST_PERIODS
+from bayesdemog.data.rows import RowOptions
+from bayesdemog.data.tables import cell_text
 
 _Positive = Annotated[Number, Field(gt=0)]
+_Count = Annotated[Whole, Field(ge=1, le=MOST_PERIODS)]
 # TOML has dates of its own, which need no quotes.
 _When = Annotated[
     Label, BeforeValidator(lambda x: cell_text(x) if isinstance(x, datetime.date) else x)
 ]
 
 
-class DatedOptions(RecordOptions):
+class DatedOptions(RowOptions):
     """How to find the animals and dates in a table of sightings."""
 
-    id: str | None = None
-    unidentified: list[Label] | None = None
     date: str | Annotated[list[str], Field(min_length=1, max_length=3)] | None = None
-    date_order: DateOrder = None
+    recode: dict[Label, Label] = Field(default_factory=dict)
 
 
 class Period(Settings):
@@ -45,6 +46,8 @@ class SightingOptions(DatedOptions):
 
     season: str = "Jan-Dec"
     occasion: str | None = None
+    secondary: Role = None
+    secondaries: list[_Count] | _Count | None = None
     occasions: list[_When] | None = None
     intervals: list[_Positive] | _Positive | None = None
     start: _When | None = None

@@ -21,26 +21,38 @@ from bayesdemog.data.formats import (
     pop_ages,
 )
 from bayesdemog.data.histories import NOT_SEEN_CODE, Histories, Records, as_read, pattern_name
+from bayesdemog.data.rows import by_rule
 from bayesdemog.data.sightings import _haul_out
 from bayesdemog.data.sightings._calendars import Calendar, Seasons, Spans
 from bayesdemog.data.sightings._dated import Dated
 from bayesdemog.data.sightings._options import SightingOptions
 from bayesdemog.data.sightings._periods import assign_periods
+from bayesdemog.data.sightings._secondary import place_visits, pop_secondary
 from bayesdemog.data.sightings._span import limit_occasions, unsurveyed
-from bayesdemog.data.sightings._status import event_doubts, leave_out_others
+from bayesdemog.data.sightings._status import event_doubts, leave_out_others, losses_in
 from bayesdemog.data.tables import (
     MISSING,
+    Choice,
     Dates,
+    Question,
     Source,
     Window,
+    ask,
     column_name,
+    heading_key,
     matching,
+    one_pass,
+    position,
     source_name,
 )
+from bayesdemog.quantities import DAY, INTERVAL, MONTH, WEEK, YEAR, TimeUnit
 
 Numbers = NDArray[np.integer]
 
 _EVENT_NAMES = ("event", "state")
+_LOST = "lost at its last capture"
+_FLAGS = np.array(["0", "1"], object)
+_UNITS = {unit.name: unit for unit in (DAY, WEEK, MONTH, YEAR)}
 
 
 def read_sightings(source: Source, **options: Any) -> Histories:
@@ -54,8 +66,9 @@ def read_sightings(source: Source, **options: Any) -> Histories:
     Parameters
     ----------
     source : str, path or pandas.DataFrame
-    id : str, optional
-        The column of the animal, if it has an unusual name.
+    id : str or list of str, optional
+        The column of the animal, if it has an unusual name; or several that name it together,
+        as ``["tag", "site"]`` do where each site has its own numbers.
     unidentified : list of str, optional
         The ids that mean "not identified", whose rows are left out. ``""`` is an empty cell.
     date : str or list of str, optional
@@ -63,6 +76,11 @@ def read_sightings(source: Source, **options: Any) -> Histories:
     occasion : str, optional
         The column with each row's occasion; or "month", "week" or "day", to make such
         occasions of the dates. By default, an occasion is a `season`.
+    secondary : str or False, optional
+        For a robust design, the column with the number or date of each row's visit within its
+        occasion. False pools the visits.
+    secondaries : list of int or int, optional
+        The visits that each occasion has, if the last of some caught nothing.
     occasions : list, optional
         With a column of occasions, all its labels in the order of time.
     intervals : list of float or float, optional
@@ -105,8 +123,11 @@ def read_sightings(source: Source, **options: Any) -> Histories:
         A column that flags the capture at which an animal died or was removed.
     age : str or float, optional
         The age at marking, or the column that holds it.
-    covariates : list of str, optional
-        The columns that describe the animal. By default, all the others.
+    covariates : list of str or dict, optional
+        The columns that describe the animal. By default, all the others. A dict says how to
+        keep those that vary within an animal: its "first", "last" or "mean" value, the one
+        that is "known" among cells such as U, or one "by occasion". Others that vary are then
+        left out.
     drop : list of str, optional
         Rows to leave out with a note, which are otherwise an error:
         "outside_season", "before_marking", "after_loss".
@@ -136,7 +157,7 @@ def read_sightings(source: Source, **options: Any) -> Histories:
     1  b          0          1          0     1
     """
     name = source_name(source)
-    with within(name):
+    with one_pass(name):
         settings = validate(SightingOptions, options)
         records = _make(Dated.read(source, settings, settings.drop), settings, name)
     return as_read(records)
@@ -146,6 +167,9 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
     with within("season"):
         season = Window.parse(settings.season)
     calendar = _calendar(rows, season, settings)
+    secondary = pop_secondary(rows, settings)
+    if secondary:
+        rows.moments = secondary.numbers
     is_miss = leave_out_others(rows, settings)
     marked = _marking_dates(rows, settings)
     _add_markings(rows, marked, calendar, settings)
@@ -156,7 +180,8 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
     # A miss shows that somebody looked.
     is_miss = np.pad(is_miss, (0, len(is_inside) - len(is_miss))) & is_inside
 
-    index, ages = calendar.index(rows.dates), _ages_at_marking(rows, settings)
+    index = calendar.index(rows.dates)
+    ages, settings = _ages_at_marking(rows, settings)
     marked_at = calendar.index(np.where(np.isnat(marked), rows.dates[0], marked))
     event, names = _events(rows, settings, index - (marked_at - ages)[rows.animal])
     period = assign_periods(rows, settings, season) if settings.periods else None
@@ -164,25 +189,39 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
 
     animals, record = np.unique(rows.animal[rows.kept], return_inverse=True)
     limits.check(len(animals), limits.ANIMALS, "animals", "Check the column of ids.")
-    check_size(len(animals), len(span))
-    cells = np.zeros((len(animals), len(span)), np.int16)
-    place = record * len(span) + index[rows.kept] - span.start
+    occasion = index - span.start
+    # In a robust design each visit has a column of its own, which `make_records` joins.
+    column = occasion
+    n_columns = len(span)
+    labels = [calendar.label(k) for k in span]
+    stated: dict[str, Any] = {"intervals": settings.intervals}
+    if settings.intervals is None and isinstance(calendar, Spans):
+        stated["intervals"] = 1.0
+    if secondary:
+        visit, counts = place_visits(rows, secondary, occasion, len(span), settings)
+        column = np.cumsum([0, *counts])[occasion.clip(0, len(span))] + visit
+        n_columns = sum(counts)
+        stated |= {"secondaries": counts, "occasions": labels}
+    check_size(len(animals), n_columns)
+    cells = np.zeros((len(animals), n_columns), np.int16)
+    place = record * n_columns + column[rows.kept]
     places, codes, texts = _combine(rows, place, event, names, period, settings, calendar.unit)
     cells.flat[places] = codes + 1
     if rows.times.calendar is None:
         rows.table.notes.append(_occasion_note(calendar, settings, len(place) - len(places)))
+    if (no_survey := unsurveyed(rows, calendar, span, is_miss, settings)) is not None:
+        stated["no_survey"] = no_survey
 
-    no_survey = unsurveyed(rows, calendar, span, is_miss, settings)
-    labels = [calendar.label(k) for k in span]
-    intervals = settings.intervals or (1.0 if isinstance(calendar, Spans) else None)
-    histories = rows.histories(
-        animals, cells, texts, labels, settings, no_survey, source, intervals
-    )
+    written = rows.events(animals, cells, texts, None if secondary else labels)
+    is_lost = (lost == rows.extreme("max", rows.kept))[animals]
+    losses = replace(written.column, name=_LOST, codes=is_lost.astype(np.uint8), texts=_FLAGS)
+    visits = rows.visits(occasion, len(span))
+    histories = rows.histories(animals, written, visits, settings, source, stated, losses)
     waited = _since_marking(histories, marked_at[animals] - span.start)
     histories = replace(
         histories,
         age=(ages[animals] + waited).round(9),
-        lost=(lost == rows.extreme("max", rows.kept))[animals],
+        time_unit=_time_unit(rows, calendar, labels, histories.intervals),
     )
     doubts = final_event_doubts(histories, settings.recode) if settings.status is None else []
     return replace(histories, notes=(*histories.notes, *doubts))
@@ -201,9 +240,9 @@ def _calendar(rows: Dated, season: Window, settings: SightingOptions) -> Calenda
     }
     if times.calendar or not times.has_days:
         held = "occasions" if times.calendar else "months"
-        for option in (option for option, is_set in needs.items() if is_set):
+        if unmet := [option for option, is_set in needs.items() if is_set]:
             raise BayesdemogError(
-                f"{option} needs whole dates, but '{times.column.name}' holds {held}. Remove the "
+                f"{unmet[0]} needs whole dates, but '{times.column.name}' holds {held}. Remove the "
                 "option, or make the occasions of a column of dates."
             )
     if settings.haul_out and not is_yearly:
@@ -216,7 +255,31 @@ def _occasion_note(calendar: Calendar, settings: SightingOptions, n_repeats: int
     text = f"An occasion is a {what.get(calendar.unit, calendar.unit)}"
     if isinstance(calendar, Spans) and settings.intervals is None:
         text += f", so survival is per {calendar.unit}, and ages count {calendar.unit}s"
-    return f"{text}." + f" {n_repeats} further sightings within one were merged." * bool(n_repeats)
+    if n_repeats:
+        return f"{text}. {n_repeats} further sightings within one were merged."
+    return f"{text}."
+
+
+def _time_unit(
+    rows: Dated, calendar: Calendar, labels: list[str], intervals: NDArray[np.float64]
+) -> TimeUnit:
+    """Give the unit of the intervals, where the occasions' own spacing shows it."""
+    heading = heading_key(rows.dated.name)
+    if isinstance(calendar, Spans):
+        days = np.full(len(intervals), _UNITS[calendar.unit].days)
+    elif isinstance(calendar, Seasons) or rows.times.are_years or heading in _UNITS:
+        own = YEAR if isinstance(calendar, Seasons) or rows.times.are_years else _UNITS[heading]
+        days = own.days * np.diff(np.array([position(label) for label in labels], float))
+    elif rows.times.clock is not None and rows.times.clock.has_days and np.ptp(intervals):
+        occasion = calendar.index(rows.dates[: len(rows.times.dates)])
+        middles = pd.Series(rows.times.clock.dates.astype(np.int64)).groupby(occasion).median()
+        days = np.diff(middles) if len(middles) == len(labels) else np.array([np.nan])
+    else:
+        return INTERVAL
+    for unit in _UNITS.values():
+        if np.allclose(days / unit.days, intervals, rtol=0.02):
+            return unit
+    return INTERVAL
 
 
 def _since_marking(histories: Records, marked: Numbers) -> NDArray[np.float64]:
@@ -262,20 +325,25 @@ def _add_markings(
         return
     copied = np.unique(rows.animal, return_index=True)[1][lacking]
     described = [
-        name for name in (settings.event, settings.periods, settings.week) if isinstance(name, str)
+        name
+        for name in (settings.event, settings.periods, settings.week, settings.secondary)
+        if isinstance(name, str)
     ]
     if described or (
         settings.event is None
         and matching(rows.table.names, _EVENT_NAMES)
         and not settings.haul_out
     ):
-        row = int(copied[0])
-        rows.ids.fail(
-            row,
-            f"{rows.name(row)} was marked on {rows.when(marked[rows.animal[row]])}, but no row "
-            f"of that {calendar.unit} says what was observed then. Add the row, or set "
-            "marked=False to begin at its first sighting.",
+        is_lacking = np.isin(np.arange(len(rows.dates)), copied)
+        row = int(is_lacking.argmax())
+        text = (
+            f"{rows.ids.place(is_lacking)}: {rows.name(row)} was marked on "
+            f"{rows.when(marked[rows.animal[row]])}, but no row of that {calendar.unit} says what "
+            "was observed then. Add the row if it is known."
         )
+        choice = Choice({"marked": False}, "to begin at its first sighting")
+        ask(Question("marking without a row", text, (choice,)))
+        return
     rows.append(copied, marked[lacking])
     rows.table.notes.append(
         f"{lacking.sum()} markings had no row of their own, and were counted as sightings."
@@ -285,28 +353,47 @@ def _add_markings(
 def _exclude_after_loss(rows: Dated, settings: SightingOptions) -> Dates:
     """Give each animal's date of loss, or NaT."""
     column = rows.table.pop_role("lost", settings.lost, LOST_NAMES)
-    lost = rows.extreme("min", column.flags() if column else np.zeros(len(rows.dates), bool))
+    if column is None:
+        return np.full(rows.n_animals, "NaT", "datetime64[D]")
+    is_loss = losses_in(column)
+    lost = rows.extreme("min", is_loss)
     own = lost[rows.animal]
-    rows.exclude(
-        rows.dates > own, "after_loss", lambda row: f"after its loss on {rows.when(own[row])}"
-    )
+    is_later = rows.dates > own
+    if settings.secondary:
+        when = rows.visits().when
+        first_loss = np.full(rows.n_animals, np.iinfo(np.int64).max)
+        np.minimum.at(first_loss, rows.animal[is_loss], when[is_loss])
+        is_later = when > first_loss[rows.animal]
+    rows.exclude(is_later, "after_loss", lambda row: f"after its loss on {rows.when(own[row])}")
     return lost
 
 
-def _ages_at_marking(rows: Dated, settings: SightingOptions) -> NDArray[np.float64]:
+def _ages_at_marking(
+    rows: Dated, settings: SightingOptions
+) -> tuple[NDArray[np.float64], SightingOptions]:
+    """Give each animal's age, and the settings without any rule that this has used."""
     column = None if isinstance(settings.age, float) else pop_ages(rows.table, settings.age)
+    kept = settings.covariates
     if column is None:
-        kept = settings.covariates
         for other in rows.table.columns if settings.age is None else ():
-            if (kept is None or matching([other.name], map(column_name, kept))) and is_an_age(
-                other
-            ):
+            is_kept = not isinstance(kept, list) or matching([other.name], map(column_name, kept))
+            if is_kept and is_an_age(other):
                 rows.table.notes.append(age_doubt(other.name))
-        return np.full(rows.n_animals, settings.age or 0.0)
+        return np.full(rows.n_animals, settings.age or 0.0), settings
     ages = ages_in(column)
-    return ages[
-        rows.agreed_rows(column, ages, "It is the age at marking, so give one for each animal.")
-    ]
+    rules = kept if isinstance(kept, dict) else {}
+    own = [name for name in rules if matching([column.name], [column_name(name)])]
+    if own and rules[own[0]] == "first":
+        first = by_rule(column, "first", rows.visits(), rows.table.notes)
+        others = {name: rule for name, rule in rules.items() if name not in own}
+        return ages_in(first), settings.model_copy(update={"covariates": others})
+    if own:
+        raise BayesdemogError(
+            f"covariates: '{column.name}' is the age at marking, so its rule can only be \"first\"."
+        )
+    choice = Choice({"covariates": {column.name: "first"}}, "to take that of its first row")
+    remedy = "It is the age at marking, so give one for each animal."
+    return ages[rows.agreed_rows(column, ages, remedy, (choice,))], settings
 
 
 def _events(
@@ -324,15 +411,20 @@ def _events(
         if settings.priority:
             raise BayesdemogError('priority needs a column of events; name it with event="...".')
         return np.zeros(len(rows.dates), int), None
-    every, kept = np.zeros(len(rows.dates), int), np.flatnonzero(rows.kept)
+    if settings.secondary:
+        text = f"on a secondary occasion an animal is seen or not, but '{column.name}' has events."
+        ask(Question("events", text, (Choice({"event": False}, "to count each as seen"),)))
+        return np.zeros(len(rows.dates), int), None
+    every = np.zeros(len(rows.dates), int)
+    kept = np.flatnonzero(rows.kept)
     if not len(kept):
         return every, None
     column = column.take(kept)
-    found = [event_code(text) for text in column.texts]
+    codes = [event_code(text) for text in column.texts]
     column.refuse(
         [
             text.lower() in MISSING or settings.recode.get(text, text) == NOT_SEEN_CODE
-            for text in found
+            for text in codes
         ],
         lambda text: (
             f"the event is '{text}', but a row is a sighting. If the animal was seen, give "
@@ -340,8 +432,8 @@ def _events(
             f'event="{column.name}" and status="{column.name}", or remove the row.'
         ),
     )
-    names = list(dict.fromkeys(settings.priority or found))
-    index = pd.Index(names).get_indexer(pd.Index(found))
+    names = list(dict.fromkeys(settings.priority or codes))
+    index = pd.Index(names).get_indexer(pd.Index(codes))
     column.refuse(
         index < 0,
         lambda text: (
@@ -400,14 +492,20 @@ def _combine(
         and (differs := event != strongest[group]).any()
     ):
         k = int(differs.argmax())
-        here, there = names[event[k]], names[strongest[group[k]]]
-        rows.ids.fail(
-            kept[k],
+        here = names[event[k]]
+        there = names[strongest[group[k]]]
+        text = (
+            f"{rows.ids.place(np.isin(np.arange(len(rows.dates)), kept[differs]))}: "
             f"{rows.name(kept[k])} has conflicting rows in one {unit}: '{here}' here, and "
             f"'{there}' on {rows.ids.unit} {rows.ids.lines[kept[firsts[group[k]]]]}. Say which "
-            f'counts by listing all events, the strongest first, as in priority=["{there}", '
-            f'"{here}"].',
+            "counts by listing all events, the strongest first."
         )
+        order = list(dict.fromkeys([there, here, *names]))
+        choices = [
+            Choice({"priority": x}, f"if '{x[0]}' counts most")
+            for x in (order, [here, there, *order[2:]])
+        ]
+        ask(Question("conflicting events", text, tuple(choices)))
     np.minimum.at(strongest, group, event)
     bits = np.zeros(len(firsts), np.int64)
     if period:

@@ -9,7 +9,16 @@ from bayesdemog.base import BayesdemogError, listing
 from bayesdemog.data.sightings._calendars import Calendar, Listed, Spans
 from bayesdemog.data.sightings._dated import Dated
 from bayesdemog.data.sightings._options import SightingOptions
-from bayesdemog.data.tables import DAY, Window, doubt
+from bayesdemog.data.tables import (
+    DAY,
+    Choice,
+    Question,
+    QuestionsError,
+    Window,
+    doubt,
+    doubts_in,
+    stop_if_asked,
+)
 
 _FAR = "far from all the others"
 _EXAMPLES = {
@@ -42,25 +51,22 @@ def limit_occasions(
     outside |= end is not None and index > end
     rows.exclude(outside, "outside_season", lambda _: f"outside the {unit}s from start to end")
     counted = (rows.kept | is_listed) & ~outside
-    found = index[counted]
+    occupied = index[counted]
     if isinstance(calendar, Listed):
-        found = np.arange(len(calendar.labels))
+        occupied = np.arange(len(calendar.labels))
     if rows.kept.any():
-        first = int(found.min()) if start is None else start
-        last = int(found.max()) if end is None else end
+        first = int(occupied.min()) if start is None else start
+        last = int(occupied.max()) if end is None else end
         if first < last:
             _check_strays(rows, calendar, counted, start is None, end is None)
             return range(first, last + 1)
-    shorter = ' For shorter occasions, set occasion="month", "week" or "day".'
-    raise BayesdemogError(
-        f"the sightings cover fewer than two {unit}s. "
-        + (
-            f"A season comes once a year.{shorter} Or check season, "
-            if unit == "season"
-            else "Check "
-        )
-        + "start and end."
-    )
+    stop_if_asked()
+    text = f"the sightings cover fewer than two {unit}s."
+    if unit != "season":
+        raise BayesdemogError(f"{text} Check start and end.")
+    choices = [Choice({"occasion": x}, f"for survival per {x}") for x in ("month", "week", "day")]
+    text += " A season comes once a year. Check season, start and end."
+    raise QuestionsError([Question("one occasion", text, tuple(choices))])
 
 
 def _check_strays(
@@ -68,15 +74,15 @@ def _check_strays(
 ) -> None:
     """Ask about a few rows far before or after all others, where no option has set that end."""
     index, is_dated = calendar.index(rows.dates), rows.times.calendar is None
-    found, n_rows = np.unique(index[counted], return_counts=True)
+    occupied, n_rows = np.unique(index[counted], return_counts=True)
     strays = np.zeros(len(index), bool)
-    if len(found) > 2 and not isinstance(calendar, Listed):
-        gaps = np.diff(found)
+    if len(occupied) > 2 and not isinstance(calendar, Listed):
+        gaps = np.diff(occupied)
         k = int(gaps.argmax())
         n_before, few = n_rows[: k + 1].sum(), max(1, min(n_rows.sum() // 10, 5))
         if gaps[k] > 3 * np.delete(gaps, k).max():
-            strays |= early and n_before <= few and index <= found[k]
-            strays |= late and n_rows.sum() - n_before <= few and index > found[k]
+            strays |= early and n_before <= few and index <= occupied[k]
+            strays |= late and n_rows.sum() - n_before <= few and index > occupied[k]
     strays &= counted
     is_future = (
         counted & (rows.dates > np.datetime64(datetime.date.today()) + DAY) & is_dated & late
@@ -92,15 +98,14 @@ def _check_strays(
     for bad, why in ((strays, _FAR), (is_future, "in the future")):
         if bad.any():
             row = int(bad.argmax())
-            rows.table.notes.append(
-                doubt(
-                    f"{rows.dated.unit.title()} {rows.dated.lines[row]} has "
-                    f"{rows.when(rows.dates[row])}, which is {why} ({bad.sum()} such rows in "
-                    "all). Correct it if it is a slip. If not, state start and end"
-                    + ", and list any occasions without a survey in no_survey" * (why == _FAR)
-                    + "."
-                )
+            text = (
+                f"{rows.dated.unit.title()} {rows.dated.lines[row]} has "
+                f"{rows.when(rows.dates[row])}, which is {why} ({bad.sum()} such rows in all). "
+                "Correct it if it is a slip. If not, state start and end"
             )
+            if why == _FAR:
+                text += ", and list any occasions without a survey in no_survey"
+            rows.table.notes.append(doubt(f"{text}.", why))
 
 
 def unsurveyed(
@@ -114,24 +119,25 @@ def unsurveyed(
     empty = np.setdiff1d(span, calendar.index(rows.dates[rows.kept | is_listed])).tolist()
     if options.no_survey == "empty":
         chosen = empty
-        text = f"Nobody looked on {listing(map(calendar.label, empty))}, which have no row."
-        rows.table.notes += [text] * bool(empty)
+        if empty:
+            text = f"Nobody looked on {listing(map(calendar.label, empty))}, which have no row."
+            rows.table.notes.append(text)
     else:
         chosen = [index_of(calendar, "no_survey", label) for label in options.no_survey or ()]
     if isinstance(calendar, Spans):
         chosen += _out_of_season(calendar, span, Window.parse(options.season))
         _check_not_split(rows, calendar)
     # The gap that a mistyped date makes must not be put down to a lack of surveys.
-    has_strays = any(_FAR in note for note in rows.table.notes)
+    has_strays = any(question.code == _FAR for question in doubts_in(rows.table.notes))
     if (added := sorted(set(empty) - set(chosen))) and options.no_survey != [] and not has_strays:
-        rows.table.notes.append(
-            doubt(
-                f"No animal is seen on {listing(map(calendar.label, added))}, which no row has. "
-                "Each counts as a survey that missed them all. If nobody looked, list those "
-                'occasions in no_survey, or set no_survey="empty" for all of them; if somebody '
-                "did, set no_survey=[]."
-            )
+        text = (
+            f"No animal is seen on {listing(map(calendar.label, added))}, which no row has. Each "
+            "counts as a survey that missed them all, unless no_survey lists it."
         )
+        choices = [Choice({"no_survey": "empty"}, "if nobody looked on any of them")]
+        if options.no_survey is None:
+            choices.append(Choice({"no_survey": []}, "if all were surveyed"))
+        rows.table.notes.append(doubt(text, "empty occasions", choices))
     labels = [calendar.label(index) for index in dict.fromkeys(chosen)]
     return labels if labels or options.no_survey == [] else None
 

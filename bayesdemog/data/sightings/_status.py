@@ -1,52 +1,57 @@
-"""Tell the rows that are sightings of a live animal from misses and carcasses."""
-
-import re
+"""Tell the rows that are sightings of a live animal from misses, carcasses and losses."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, distinct
-from bayesdemog.data.formats import DEATH_WORDS, event_code, is_yes_or_no
+from bayesdemog.base import BayesdemogError, Flags, distinct
+from bayesdemog.data.formats import event_code, is_yes_or_no
+from bayesdemog.data.rows import (
+    ALIVE,
+    DEAD,
+    MISSED,
+    Status,
+    flag_meanings,
+    is_status_heading,
+    meaning_of,
+    status_of,
+)
 from bayesdemog.data.sightings._dated import Dated
 from bayesdemog.data.sightings._options import SightingOptions
 from bayesdemog.data.tables import (
     MISSING,
     NO,
     YES,
+    Choice,
     Column,
+    Question,
+    ask,
     column_name,
     doubt,
-    heading_key,
     heading_words,
+    matching,
+    stop_if_asked,
 )
 
-_SEEN = {"seen", "alive", "live", "sighted", "resighted", "detected", "observed", "present"}
-_SEEN |= {"caught", "captured", "recaptured"}
-_MISSED = {"missed", "miss", "absent", *(no + word for no in ("not", "un") for word in _SEEN)}
-_MISSED -= {"notalive", "notlive"}
-_FATE_WORDS = {"status", "fate", "condition", "outcome", "disposition", "type"}
+# What `statuses` calls the meanings.
+_SPELT: dict[str | None, str] = {ALIVE: "seen", MISSED: "missed", DEAD: "dead"}
+_REMOVAL_WORDS = {"removed", "loss", "collected", "sacrificed"}
+_MOST_ASKED = 30
 
 
-def _meaning(text: str) -> str | None:
-    """Give what a word says of itself. A remark such as "not dead" says nothing."""
-    key, words = heading_key(text), heading_words(text)
-    if words and DEATH_WORDS.issuperset(set(words) - {"found", "recovered"} or {""}):
-        return "dead"
-    return "seen" if key in _SEEN else "missed" if key in _MISSED else None
-
-
-def leave_out_others(rows: Dated, options: SightingOptions) -> NDArray[np.bool_]:
+def leave_out_others(rows: Dated, options: SightingOptions) -> Flags:
     """Unmark the rows that `status` calls a miss or a carcass, and say which are misses."""
     if not options.status:
         if options.statuses:
             raise BayesdemogError('statuses needs their column; name it with status="...".')
         if options.status is None:
-            _doubt_unused(rows, options)
+            _check_unused(rows, options)
         return np.zeros(len(rows.dates), bool)
-    is_event = bool(options.event) and column_name(str(options.event)) == column_name(
-        options.status
+    column = rows.table.get(options.status, "status")
+    is_event = isinstance(options.event, str) and bool(
+        matching([column.name], [column_name(options.event)])
     )
-    column = (rows.table.get if is_event else rows.table.pop)(options.status, "status")
+    if not is_event:
+        rows.table.columns.remove(column)
     status = _statuses(column, options, is_event)
     rows.leave_out(status == "missed", "not seen")
     death = rows.extreme("min", status == "dead")[rows.animal]
@@ -56,103 +61,155 @@ def leave_out_others(rows: Dated, options: SightingOptions) -> NDArray[np.bool_]
     )
     n_unseen = rows.n_animals - len(np.unique(rows.animal[rows.kept]))
     if n_unseen == rows.n_animals:
+        stop_if_asked()
         raise BayesdemogError(f"no row of '{column.name}' is a live sighting. Check statuses.")
     if n_unseen and not options.marked:
-        text = f"{n_unseen} of {rows.n_animals} animals have no row that is a live sighting."
-        rows.table.notes.append(
-            doubt(f"{text} Check what statuses makes of '{column.name}'.")
-            if 2 * n_unseen > rows.n_animals
-            else text
-        )
+        _note_unseen(rows, column, status, n_unseen)
     return np.asarray(status == "missed")
+
+
+def _note_unseen(rows: Dated, column: Column, status: NDArray[np.object_], n_unseen: int) -> None:
+    text = f"{n_unseen} of {rows.n_animals} animals have no row that is a live sighting."
+    is_unseen = np.bincount(rows.animal, rows.kept)[rows.animal] == 0
+    if 2 * n_unseen > rows.n_animals:
+        text = doubt(f"{text} Check what statuses makes of '{column.name}'.", "never alive")
+    elif (is_unseen & (status == "dead")).any() and is_yes_or_no(column):
+        # An animal that is dead at its first capture was probably caught alive.
+        choice = Choice({"status": False, "lost": column.name}, "if they died on capture")
+        text = doubt(f"{text} They were left out.", "never alive", [choice])
+    rows.table.notes.append(text)
 
 
 def event_doubts(name: str, event: str) -> list[str]:
     """Doubt an event that says that there was no live sighting."""
-    text = (
-        f"The event '{event}' was read as a sighting of a live animal. Set event=\"{name}\" and "
-        f'status="{name}" to leave out misses and carcasses, or status=False if the family has '
-        "this event."
-    )
-    return [doubt(text)] * (_meaning(event) in ("missed", "dead"))
+    if meaning_of(event) not in (MISSED, DEAD):
+        return []
+    choices = [
+        Choice({"event": name, "status": name}, "to leave out misses and carcasses"),
+        Choice({"status": False}, "if the family has this event"),
+    ]
+    text = f"The event '{event}' was read as a sighting of a live animal."
+    return [doubt(text, "ignored status", choices)]
+
+
+def losses_in(column: Column) -> Flags:
+    """Mark the captures after which the animal was not released, by flags or by words."""
+    status = status_of(column)
+    if status is not None and DEAD in status.meanings:
+        is_plain = [meaning_of(x) or x.lower() in MISSING for x in column.texts]
+        if is_yes_or_no(column) or all(is_plain):
+            return status.rows(DEAD)
+    return column.flags()
 
 
 def _statuses(column: Column, options: SightingOptions, is_event: bool) -> NDArray[np.object_]:
     stated = {code.casefold(): meaning for code, meaning in options.statuses.items()}
-    words = heading_words(column.name)
     # What yes and no mean depends on the question that the heading asks.
-    if DEATH_WORDS.intersection(words):
-        yes, no = "dead", "seen"
-    elif _meaning(column.name) == "missed":
-        yes, no = "missed", "seen"
-    else:
-        yes, no = "seen", "dead" if "alive" in words else "missed"
+    yes, no = flag_meanings(column.name) or (ALIVE, MISSED)
     are_flags = all(event_code(x).lower() in YES - {"-1"} | NO | MISSING for x in column.texts)
-    found = []
-    for text in (event_code(text).casefold() for text in column.texts):
+    meanings: list[str] = []
+    n_asked = 0
+    for k, written in enumerate(column.texts):
+        text = event_code(written).casefold()
         flag = yes if text in YES else no if text in NO else None
         if text in MISSING:
-            text, flag = "", no if no == "seen" else None
-        usual = _meaning(text) or (flag if are_flags or text == "0" else None)
-        found.append(stated.get(text) or usual or ("seen" if is_event and text else None))
-    column.refuse(
-        [meaning is None for meaning in found],
-        lambda text: (
-            f"it is not known what '{text[:40]}' says of the animal. Give its meaning in "
-            f'statuses={{"{"" if text.lower() in MISSING else text[:40]}": ...}}: "seen" for a '
-            'live sighting, "missed" if it was not seen, or "dead" for a carcass.'
-        ),
+            text = ""
+            flag = ALIVE if no == ALIVE else None
+        usual = meaning_of(text) or (flag if are_flags or text == "0" else None)
+        meaning = stated.get(text) or _SPELT.get(usual) or ("seen" if is_event and text else None)
+        if meaning is None and n_asked < _MOST_ASKED:
+            ask(_what_code(column, k, event_code(written) if text else ""))
+            n_asked += 1
+        meanings.append(meaning or "seen")
+    return np.array(meanings, object)[column.codes]
+
+
+def _what_code(column: Column, k: int, code: str) -> Question:
+    choices = (
+        Choice({"statuses": {code: "seen"}}, "for a live sighting"),
+        Choice({"statuses": {code: "missed"}}, "if it was not seen"),
+        Choice({"statuses": {code: "dead"}}, "for a carcass"),
     )
-    return np.array(found, object)[column.codes]
+    place = column.place(column.codes == k)
+    text = f"{place}: it is not known what '{column.texts[k][:40]}' says of the animal."
+    return Question("unknown status", text, choices)
 
 
-def _doubt_unused(rows: Dated, options: SightingOptions) -> None:
-    """Doubt a column that speaks of deaths or misses, when every row counts as a sighting."""
-    n = len(rows.dates)
+def _check_unused(rows: Dated, options: SightingOptions) -> None:
+    """Ask about a column that speaks of deaths or misses, when every row counts as a sighting."""
     stated = (options.event, options.lost, options.marked, options.pup, options.periods)
-    taken = {column_name(name) for name in stated if isinstance(name, str)}
-    taken |= {"event", "state", "lost", "marked", "pup", "with_pup"}
-    is_full = n == rows.n_animals * len(np.unique(rows.dates)) and rows.n_animals > 2
-    for column in (x for x in rows.table.columns if x.name not in taken):
-        words = set(heading_words(column.name))
-        if is_yes_or_no(column):
-            is_death = bool(words & DEATH_WORDS)
-            is_asked = is_full or is_death or words & (_SEEN | _MISSED | {"status", "detection"})
-            telling = [bool(is_asked) and (x.lower() in YES) == is_death for x in column.texts]
-        else:
-            telling = [_speaks_of_absence(text) for text in column.texts]
-        if not any(telling) and words & _FATE_WORDS and len(column.texts) <= 12:
-            telling = _always_last(rows, column)
-        if not any(telling):
+    taken = [column_name(name) for name in stated if isinstance(name, str)]
+    taken = matching(rows.table.names, taken) + taken
+    taken += ["event", "state", "lost", "marked", "pup", "with_pup"]
+    for column in [x for x in rows.table.columns if x.name not in taken]:
+        status = _status_in(rows, column)
+        if status is None or not (marked := status.rows(DEAD, MISSED)).any():
             continue
-        marked = np.array(telling)[column.codes]
-        changes = len(distinct([rows.animal, marked.astype(int)], n)[1]) > rows.n_animals
+        changes = len(distinct([rows.animal, marked.astype(int)], len(marked))[1]) > rows.n_animals
+        is_once = np.bincount(rows.animal[marked]).max() == 1
         # A fate that is on all the rows of an animal seen several times describes the animal.
-        if changes or (np.bincount(rows.animal[marked]).max() == 1 and not is_yes_or_no(column)):
-            row = int(marked.argmax())
-            rows.table.notes.append(
-                doubt(
-                    f"Every row was read as a sighting of a live animal, but '{column.name}' is "
-                    f"'{column.strings()[row][:40]}' on {column.unit} {column.lines[row]}. Set "
-                    f'status="{column.name}" if it marks misses or carcasses, or status=False if '
-                    "it does not."
-                )
-            )
+        if not changes and not is_once:
+            continue
+        choices = _status_choices(status, options)
+        example = status.example(marked)
+        if changes and options.covariates is None and _is_conflicting(rows, column):
+            text = f"every row would count as a sighting of a live animal, but {example}."
+            ask(Question("ignored status", text, tuple(choices)))
+            rows.table.columns.remove(column)
+        else:
+            text = f"Every row was read as a sighting of a live animal, but {example}."
+            rows.table.notes.append(doubt(text, "ignored status", choices))
 
 
-def _always_last(rows: Dated, column: Column) -> list[bool]:
-    """Mark the codes that only ever stand on an animal's last row, and never on its first."""
-    first, last = rows.extreme("min", rows.kept), rows.extreme("max", rows.kept)
-    n_other = np.bincount(
-        column.codes, (rows.dates != last[rows.animal]) | (first == last)[rows.animal]
+def _is_conflicting(rows: Dated, column: Column) -> bool:
+    filled = np.flatnonzero(column.is_filled())
+    n_pairs = len(distinct([rows.animal[filled], column.codes[filled]], len(filled))[1])
+    return n_pairs > len(np.unique(rows.animal[filled]))
+
+
+def _status_in(rows: Dated, column: Column) -> Status | None:
+    """Read a column's words, or else see whether its codes behave as misses or deaths do."""
+    status = status_of(column)
+    if status is not None and status.rows(DEAD, MISSED).any():
+        return status
+    words = heading_words(column.name)
+    if is_yes_or_no(column):
+        says_yes = np.array([event_code(text).lower() in YES for text in column.texts])
+        if _REMOVAL_WORDS.intersection(words):
+            return Status(column, np.where(says_yes, DEAD, ALIVE).astype(object))
+        is_full = len(rows.dates) == rows.n_animals * len(np.unique(rows.dates))
+        changes = len(distinct([rows.animal, column.codes], len(rows.dates))[1]) > rows.n_animals
+        if changes and ("status" in words or (is_full and rows.n_animals > 2)):
+            return Status(column, np.where(says_yes, ALIVE, MISSED).astype(object))
+    if is_status_heading(column.name) and len(column.texts) <= 12:
+        return Status(column, np.where(_always_last(rows, column), DEAD, "").astype(object))
+    return None
+
+
+def _status_choices(status: Status, options: SightingOptions) -> list[Choice]:
+    column = status.column
+    are_flags = is_yes_or_no(column)
+    as_lost = Choice(
+        {"lost": column.name}, "if those animals were caught alive, and died or were removed then"
     )
-    is_found = (n_other == 0) & (np.bincount(column.codes) > 1)
-    return [
-        bool(x) and y.lower() not in MISSING for x, y in zip(is_found, column.texts, strict=True)
-    ]
+    neither = Choice({"status": False}, "if it says nothing of that")
+    if are_flags and _REMOVAL_WORDS.intersection(heading_words(column.name)):
+        return [as_lost, neither] if options.lost is None else [neither]
+    as_status = Choice({"status": column.name}, "to leave those rows out as misses or carcasses")
+    are_plain = all(meaning_of(x) or x.lower() in MISSING for x in column.texts)
+    choices = [as_status]
+    if options.lost is None and MISSED not in status.meanings and (are_flags or are_plain):
+        choices.insert(0 if are_flags else 1, as_lost)
+    if options.event is None and not options.secondary and not are_flags:
+        as_both = {"event": column.name, "status": column.name}
+        choices.append(Choice(as_both, "to leave them out, and keep its other codes as events"))
+    return [*choices, neither]
 
 
-def _speaks_of_absence(text: str) -> bool:
-    if not re.search("(?i)d[ei][ae]|kill|shot|carc|mort|miss|abs|not|un", text):
-        return False
-    return _meaning(text) == "missed" or bool(DEATH_WORDS.intersection(heading_words(text)))
+def _always_last(rows: Dated, column: Column) -> Flags:
+    """Mark the codes that only ever stand on an animal's last row, and never on its first."""
+    first = rows.extreme("min", rows.kept)
+    last = rows.extreme("max", rows.kept)
+    is_other = (rows.dates != last[rows.animal]) | (first == last)[rows.animal]
+    is_filled = np.array([text.lower() not in MISSING for text in column.texts])
+    return (np.bincount(column.codes, is_other) == 0) & (np.bincount(column.codes) > 1) & is_filled

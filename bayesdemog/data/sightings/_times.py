@@ -6,15 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, distinct, listing, suggestion
+from bayesdemog.base import BayesdemogError, distinct, listing, suggestion, within
 from bayesdemog.data.formats import event_code
+from bayesdemog.data.rows import (
+    YEAR_HEADING,
+    check_years,
+    full_years,
+    is_counted,
+    is_season,
+    join_date_parts,
+)
 from bayesdemog.data.sightings._calendars import Calendar, Listed, Numbered
 from bayesdemog.data.sightings._options import DatedOptions, SightingOptions
 from bayesdemog.data.tables import (
     MISSING,
+    Choice,
     Column,
     Dates,
+    Question,
+    QuestionsError,
     Table,
+    Window,
+    ask,
     check_occasions,
     column_name,
     doubt,
@@ -24,12 +37,15 @@ from bayesdemog.data.tables import (
     matching,
     parse_dates,
     position,
-    whole_years,
+    which_column,
 )
+from bayesdemog.quantities import YEAR
 
 _DATE_NAMES = ("date", "sighting_date", "sighting date", "capture_date")
 _PARTS = (("year", "yr"), ("month", "mon", "mo"), ("day", "dy"))
 _OCCASION_NAMES = ("occasion", "session")
+SESSION_NAMES = ("session", "primary", "primary occasion", "primary period", "trip")
+VISIT_NAMES = ("occasion", "secondary", "secondary occasion", "night", "visit", "day", "pass")
 _YEARLY_NAMES = (*_PARTS[0], "season")
 _UNITS = ("year", "season", "month", "week", "day")
 
@@ -44,6 +60,8 @@ class Times:
     has_days: bool = True
     unit: str = "year"  # of the occasions that the dates are to make
     calendar: Calendar | None = None
+    are_years: bool = False  # the occasions of that column
+    clock: "Times | None" = None  # any dates beside that column
 
 
 def time_names(options: DatedOptions) -> list[str]:
@@ -54,15 +72,16 @@ def time_names(options: DatedOptions) -> list[str]:
     return [column_name(name) for name in stated or usual]
 
 
-def pop_times(table: Table, options: DatedOptions, ids: Column) -> Times:
+def pop_times(table: Table, ids: Column, options: DatedOptions) -> Times:
     """Remove the columns that say when each row was, and interpret them."""
     clock = _date_columns(table, options)
     if not isinstance(options, SightingOptions):
         if not clock or not (times := _pop_dates(table, clock, options)).has_days:
-            raise BayesdemogError(
+            text = (
                 f"none of the columns {listing(table.names)} is known to hold whole dates. Name "
                 'the right one with date="...".'
             )
+            raise QuestionsError([Question("no date", text, tuple(_date_choices(table)))])
         return times
     name = _occasion_column(table, options, clock)
     if name is None:
@@ -79,6 +98,8 @@ def pop_times(table: Table, options: DatedOptions, ids: Column) -> Times:
     if options.occasion is None:
         table.roles["occasion"] = f"'{column.name}'"
     clock = [x for x in clock if x is not column] or _changing_year(table, ids)
+    if options.secondary and matching([x.name for x in clock], [column_name(options.secondary)]):
+        clock = clock if len(clock) == 1 and not is_counted(clock[0]) else []
     is_clock = bool(clock) and not (len(clock) < 3 and matching([clock[0].name], _PARTS[1]))
     true_dates = _pop_dates(table, clock, options) if is_clock else None
     return _of_occasions(column, options, true_dates, table.notes)
@@ -95,59 +116,100 @@ def _date_columns(table: Table, options: DatedOptions) -> list[Column]:
             table.get(x, "date") for x in (by_heading if len(by_heading) == len(stated) else stated)
         ]
     # Beside a date, a capture's date is as likely that of the marking.
-    found = matching(table.names, _DATE_NAMES[:-1]) or matching(table.names, _DATE_NAMES)
-    if len(found) > 1:
-        raise BayesdemogError(
-            f"the columns '{found[0]}' and '{found[1]}' could both be the date. Choose one, as in "
-            f'date="{found[0]}".'
-        )
+    names = matching(table.names, _DATE_NAMES[:-1]) or matching(table.names, _DATE_NAMES)
+    if len(names) > 1:
+        raise QuestionsError([which_column("date", names)])
     year, month, day = (matching(table.names, usual)[:1] for usual in _PARTS)
-    return [table.get(name, "date") for name in found or (year and month and year + month + day)]
+    return [table.get(name, "date") for name in names or (year and month and year + month + day)]
+
+
+def _date_choices(table: Table) -> list[Choice]:
+    """Offer the columns whose cells look like dates."""
+    return [
+        Choice({"date": column.name}, "if that is the day of the sighting")
+        for column in table.columns
+        if heading_dates([x for x in column.texts[:20] if x.lower() not in MISSING] or ["?"])[0]
+    ]
 
 
 def _occasion_column(table: Table, options: SightingOptions, clock: list[Column]) -> str | None:
     """Name the column that holds the occasions; None if the dates are to make them."""
-    is_counted = len(clock) == 1 and all(
-        re.fullmatch(r"[0-9]{1,4}(\.0+)?", x)
-        or (not x[:5].isdigit() and position(x) and "." not in x)
-        for x in clock[0].texts
-        if x.lower() not in MISSING
-    )
+    holds_numbers = len(clock) == 1 and is_counted(clock[0])
     if options.occasion is not None:
-        unit, found = (
-            heading_key(options.occasion),
-            matching(table.names, [column_name(options.occasion)]),
-        )
-        if unit in _UNITS and clock and not is_counted:
-            is_part = unit == "month" or (unit == "day" and matching(table.names, _PARTS[1]))
-            if not found or is_part or options.date or found[0] in [x.name for x in clock]:
-                return None
-        if unit in _UNITS and not found and is_counted and unit in _UNITS[:2]:
-            return clock[0].name
-        if not found:
-            units = f" With dates, it may also be {listing(_UNITS[2:])}."
-            raise BayesdemogError(
-                f"occasion: there is no column '{options.occasion}'. "
-                f"{suggestion(options.occasion, table.names)}{units}"
-            )
-        return found[0]
-    if is_counted:
+        return _stated_occasion(table, options, clock, holds_numbers)
+    if holds_numbers:
         return clock[0].name
     if options.date or len(clock) == 1:
         return None
-    sessions, years = matching(table.names, _OCCASION_NAMES), matching(table.names, _YEARLY_NAMES)
-    found = sessions + years[: 1 if clock else None]
-    if len(found) > 1:
+    years = matching(table.names, _YEARLY_NAMES)
+    names = matching(table.names, _OCCASION_NAMES) + (years[:1] if clock else years)
+    if options.secondary:
+        names = [x for x in names if not matching([x], [column_name(options.secondary)])]
+    # A column with one value, such as the name of a study, cannot hold the occasions.
+    names = [name for name in names if len(table.get(name, "occasion").texts) > 1] or names[:1]
+    if len(names) > 1:
+        raise QuestionsError([_which_occasion(table, names)])
+    if not names:
+        raise QuestionsError([_no_occasion(table)])
+    return None if clock else names[0]
+
+
+def _stated_occasion(
+    table: Table, options: SightingOptions, clock: list[Column], holds_numbers: bool
+) -> str | None:
+    stated = options.occasion or ""
+    unit = heading_key(stated)
+    names = matching(table.names, [column_name(stated)])
+    if unit in _UNITS and clock and not holds_numbers:
+        is_part = unit == "month" or (unit == "day" and matching(table.names, _PARTS[1]))
+        if not names or is_part or options.date or names[0] in [x.name for x in clock]:
+            return None
+    if unit in ("year", "season") and not names and holds_numbers:
+        return clock[0].name
+    if not names:
         raise BayesdemogError(
-            f"the columns '{found[0]}' and '{found[1]}' could both be the occasion. Choose one, as "
-            f'in occasion="{found[0]}".'
+            f"occasion: there is no column '{stated}'. {suggestion(stated, table.names)} With "
+            f"dates, it may also be {listing(_UNITS[2:])}."
         )
-    if not found:
-        raise BayesdemogError(
-            f"none of the columns {listing(table.names)} is called date, year or occasion. Name "
-            'the right one with date="...", or with occasion="..." if it holds numbers or labels.'
-        )
-    return None if clock else found[0]
+    return names[0]
+
+
+def pooling_choices(sessions: str, visits: str) -> tuple[Choice, ...]:
+    """Offer the two ways to read sessions that have several visits each."""
+    return (
+        Choice({"occasion": sessions, "secondary": visits}, "for a robust design"),
+        Choice({"occasion": sessions, "secondary": False}, "to pool the visits of each"),
+    )
+
+
+def _which_occasion(table: Table, names: list[str]) -> Question:
+    """Ask which column holds the occasions. Labels that begin again in the other cannot."""
+    question = which_column("occasion", names)
+    if len(names) > 2:
+        return question
+    inner, outer = (table.get(name, "occasion") for name in names)
+    if heading_key(inner.name) == "session" and heading_key(outer.name) == "occasion":
+        inner, outer = outer, inner
+    n_pairs = len(distinct([inner.codes, outer.codes], len(inner.codes))[1])
+    if n_pairs == len(outer.texts) or matching([inner.name], _YEARLY_NAMES):
+        return question
+    choices = list(pooling_choices(outer.name, inner.name))
+    if n_pairs == len(inner.texts):
+        choices.append(Choice({"occasion": inner.name}, "to make each of those an occasion"))
+    return replace(question, choices=tuple(choices))
+
+
+def _no_occasion(table: Table) -> Question:
+    counting = [
+        Choice({"occasion": column.name}, "if that numbers the occasions")
+        for column in table.columns
+        if 1 < len(column.texts) <= 60 and column.is_filled().all() and is_counted(column)
+    ]
+    text = (
+        f"none of the columns {listing(table.names)} is called date, year or occasion. Name the "
+        'right one with date="...", or with occasion="..." if it holds numbers or labels.'
+    )
+    return Question("no date", text, tuple([*_date_choices(table), *counting][:4]))
 
 
 def _changing_year(table: Table, ids: Column) -> list[Column]:
@@ -172,22 +234,32 @@ def _pop_dates(table: Table, columns: list[Column], options: DatedOptions) -> Ti
         return Times(column, *parse_dates(dated, options.date_order), has_days)
     if len(columns) == 1 and not all(position(text) for text in column.texts):
         return Times(column, *parse_dates(column, options.date_order))
-    for part in columns:
-        part.refuse(
-            [x.lower() in MISSING for x in part.texts], lambda _: "it is missing. Fill it in."
-        )
-    codes, firsts = distinct([part.codes for part in columns], len(column.codes))
-    parts = [[event_code(text) for text in part.texts[part.codes[firsts]]] for part in columns]
-    parts[0] = [x[:4] if "/" in x else x.zfill(2) for x in parts[0]]
-    texts = ["-".join([*date, "1", "1"][:3]) for date in zip(*parts, strict=True)]
-    name = ", ".join(part.name for part in columns)
-    joined = Column(name, codes, np.array(texts, object), column.lines, column.unit)
+    season = Window.parse("Jan-Dec")
+    if isinstance(options, SightingOptions):
+        with within("season"):
+            season = Window.parse(options.season)
+    if len(columns) > 1 and not season.spans_new_year:
+        _check_no_seasons(column, options)
+    joined = join_date_parts(columns, season)
     dates, _ = parse_dates(joined, "ymd")
     return Times(joined, dates, options.date_order or "", len(columns) == 3)
 
 
+def _check_no_seasons(years: Column, options: DatedOptions) -> None:
+    """Under a year such as 1997/98, only `season` tells which months come first."""
+    labels = [text for text in years.texts if is_season(text)]
+    if not labels:
+        return
+    text = f"'{years.name}' holds seasons such as {labels[0]}, so the year of a month is not known."
+    if not isinstance(options, SightingOptions):
+        raise BayesdemogError(f"{text} Give calendar years.")
+    if heading_key(options.occasion or "") in _UNITS[2:]:
+        choice = Choice({"season": "Jul-Jun"}, "if a season begins in July; or give its own months")
+        ask(Question("season", text, (choice,)))
+
+
 def _of_occasions(
-    column: Column, options: SightingOptions, true_dates: Times | None, notes: list[str]
+    column: Column, options: SightingOptions, clock: Times | None, notes: list[str]
 ) -> Times:
     column.refuse(
         [text.lower() in MISSING for text in column.texts],
@@ -195,19 +267,20 @@ def _of_occasions(
     )
     texts = [event_code(text) for text in column.texts]
     check_occasions(len(set(texts)))
-    if not options.occasions and (years := whole_years(texts)):
-        notes.append(f"The occasions were read as the years {min(years)} to {max(years)}.")
-        texts = years
-    calendar = _calendar_of(column, texts, options, true_dates, notes)
-    found = [calendar.find(text) for text in texts]
+    if not options.occasions:
+        texts = full_years(texts, notes, are_years=bool(YEAR_HEADING.search(column.name)))
+    are_years = check_years(column, texts) or bool(matching([column.name], _PARTS[0]))
+    calendar = _calendar_of(column, texts, options, clock, notes)
+    places = [calendar.find(text) for text in texts]
     column.refuse(
-        [index is None for index in found],
+        [place is None for place in places],
         lambda text: f"'{text[:40]}' is not among occasions. Add it, or correct it.",
     )
-    index = np.array(found, np.int64)[column.codes]
-    if true_dates:
-        _check_order(column, calendar, index, true_dates, options, notes)
-    return Times(column, index.astype("datetime64[D]"), calendar=calendar)
+    index = np.array(places, np.int64)[column.codes]
+    if clock:
+        _check_order(column, calendar, index, clock, options, notes)
+    dates = index.astype("datetime64[D]")
+    return Times(column, dates, calendar=calendar, are_years=are_years, clock=clock)
 
 
 def _calendar_of(
@@ -245,10 +318,12 @@ def _calendar_of(
             "labels in occasions, in the order of time."
         ),
     )
-    raise BayesdemogError(
+    text = (
         f"the labels of '{column.name}' ({listing(texts)}) do not show their order. List them "
         "in occasions, in the order of time."
     )
+    as_written = Choice({"occasions": list(dict.fromkeys(texts))}, "if that is their order")
+    raise QuestionsError([Question("order of occasions", text, (as_written,))])
 
 
 def _check_order(
@@ -276,16 +351,18 @@ def _check_order(
             and days["max"].iloc[k] - days["median"].iloc[k] > 150
         ):
             raise BayesdemogError(f"column '{column.name}': {text[0].lower()}{text[1:]}")
-        notes.append(doubt(text))
+        notes.append(doubt(text, "order of occasions"))
     elif (
         options.intervals is None and len(days) > 2 and (dates.has_days or days["median"].is_unique)
     ):
         gaps = np.diff(days["median"]) / np.diff(days.index)
         if gaps.max() > 1.5 * gaps.min():
-            notes.append(
-                doubt(
-                    f"The occasions were taken as one unit apart, but by '{dates.column.name}' "
-                    f"the gaps are {listing(gaps.round().astype(int))} days. Give them in "
-                    "intervals, in the unit that survival should have, or set intervals=1."
-                )
+            text = (
+                f"The occasions were taken as one unit apart, but by '{dates.column.name}' the "
+                f"gaps are {listing(gaps.round().astype(int))} days."
             )
+            choices = [Choice({"intervals": 1}, "to count each as one step")]
+            if options.start is None and options.end is None and not options.occasions:
+                years = np.repeat(gaps / YEAR.days, np.diff(days.index)).round(4)
+                choices.insert(0, Choice({"intervals": years.tolist()}, "for yearly survival"))
+            notes.append(doubt(text, "uneven occasions", choices))

@@ -31,6 +31,7 @@ from bayesdemog.data.tables._occasions import (
 from bayesdemog.data.tables._outliers import far_values, likely_codes
 from bayesdemog.data.tables._questions import (
     REFUSED,
+    BadCellsError,
     Choice,
     Question,
     QuestionsError,
@@ -75,6 +76,7 @@ __all__ = [
     "REFUSED",
     "SPREADSHEET_ERROR",
     "YES",
+    "BadCellsError",
     "Choice",
     "Column",
     "DateOrder",

@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, limits, listing, suggestion
+from bayesdemog.data.tables._questions import Choice, Question, QuestionsError
 
 _PACKINGS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -55,10 +56,9 @@ def choose_table(found: Mapping[str, Any], sheet: str | None, kind: str) -> Any:
     if not found:
         raise BayesdemogError(f"it has no {kind} with data. Check that it is the right file.")
     if len(found) > 1:
-        raise BayesdemogError(
-            f"it has several {kind}s: {listing(found)}. Choose one, as in "
-            f'sheet="{next(iter(found))}".'
-        )
+        choices = [Choice({"sheet": name}, "to read that one") for name in found]
+        text = f"it has several {kind}s: {listing(found)}."
+        raise QuestionsError([Question("which sheet", text, tuple(choices[:12]))])
     return next(iter(found.values()))
 
 

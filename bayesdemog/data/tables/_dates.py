@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError
+from bayesdemog.data.tables._questions import Choice, Question, ask
 from bayesdemog.data.tables._table import MISSING, Column
 
 Dates = NDArray[np.datetime64]
@@ -114,7 +115,7 @@ def parse_dates(
     readings = [_readings(text, column.serial_offset) for text in column.texts]
     column.refuse(
         ~is_missing & [not found for found in readings],
-        lambda text: f"'{text[:60]}' is not a date. Write it as year-month-day, as in 1997-10-25.",
+        _not_a_date,
     )
     doubtful = [found for found in readings if found and "" not in found]
     order = order or _find_order(column, readings, doubtful)
@@ -127,6 +128,12 @@ def parse_dates(
     )
     dates = [found.get("") or found.get(order) for found in readings]
     return np.array(dates, "datetime64[D]")[column.codes], order
+
+
+def _not_a_date(text: str) -> str:
+    if re.search(r"\b(9999|0000)\b", text):
+        return f"'{text[:60]}' is not a date. If it stands for none, empty the cell."
+    return f"'{text[:60]}' is not a date. Write it as year-month-day, as in 1997-10-25."
 
 
 def _find_order(
@@ -147,8 +154,10 @@ def _find_order(
             lambda text: (
                 "a spreadsheet seems to have converted only the dates whose day and month could "
                 f"be swapped, such as '{text}', and may have swapped them. Check them; if they "
-                "are right, set date_order."
+                "are right, state the order of the others."
             ),
+            "date order",
+            [Choice({"date_order": next(iter(doubtful[0]))}, "if all are right")],
         )
     # With slashes or dots, nobody puts a year of two digits first.
     year_first = all(
@@ -162,13 +171,17 @@ def _find_order(
     if rivals and n_fitting[best] == len(doubtful):
         rival = rivals[0]
         what = "day and month" if rival == "mdy" else "year and day"
-        column.refuse(
-            [found.get(best) != found.get(rival) for found in readings],
-            lambda text: (
-                f"the {what} of '{text}' could be swapped, and no other date settles it. "
-                f'Set date_order="{best}" or date_order="{rival}".'
-            ),
-        )
+        differs = np.array([x.get(best) != x.get(rival) for x in readings])
+        if differs.any():
+            row = int(differs[column.codes].argmax())
+            dates = readings[column.codes[row]]
+            text = (
+                f"{column.unit} {column.lines[row]}, column '{column.name}': the {what} of "
+                f"'{column.texts[column.codes[row]]}' could be swapped, and no other date "
+                "settles it."
+            )
+            choices = [Choice({"date_order": x}, f"if it is {dates[x]}") for x in (best, rival)]
+            ask(Question("date order", text, tuple(choices)))
     return best
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bayesdemog.base import BayesdemogError, label_text, listing, suggestion
 from bayesdemog.data.tables._dates import heading_dates, month_number
 from bayesdemog.data.tables._doubts import doubt
+from bayesdemog.data.tables._questions import Choice, Question, QuestionsError
 from bayesdemog.data.tables._table import check_occasions
 
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
@@ -117,15 +118,18 @@ def _check_even(labels: Sequence[str], gaps: NDArray[np.float64]) -> None:
     is_uneven = bool(steps) and all(np.ptp(x) for x in steps)
     if not (are_dates or is_uneven or (np.nan_to_num(gaps, nan=1) != 1).any()):
         return
-    if are_dates or unit:
-        found = f": the gaps are {listing(steps[0], 40)} {unit}" if len(steps) == 1 else ""
-        example = " in intervals, in the unit that survival should have"
-    else:
-        found, example = "", f", as in intervals=[{listing(map(label_text, gaps.round(9)), 40)}]"
-    raise BayesdemogError(
-        f"the occasions {listing(labels)} are not one unit of time apart{found}. "
-        f"Give the time between them{example}, or intervals=1 to count each as one step."
-    )
+    text = f"the occasions {listing(labels)} are not one unit of time apart"
+    choices = [Choice({"intervals": 1}, "to count each as one step")]
+    if not (are_dates or unit):
+        own = [float(gap) if gap % 1 else int(gap) for gap in gaps.round(9)]
+        choices.insert(0, Choice({"intervals": own}, "if those are the times between them"))
+        raise QuestionsError([Question("uneven occasions", f"{text}.", tuple(choices))])
+    if len(steps) == 1:
+        text += f": the gaps are {listing(steps[0], 40)} {unit}"
+        years = (steps[0] / (12 if unit == "months" else 365.25)).round(4).tolist()
+        choices.insert(0, Choice({"intervals": years}, "for yearly survival"))
+    text += ". Give the time between them in intervals, in the unit that survival should have."
+    raise QuestionsError([Question("uneven occasions", text, tuple(choices))])
 
 
 def spacing_notes(labels: Sequence[str]) -> list[str]:
@@ -141,7 +145,9 @@ def spacing_notes(labels: Sequence[str]) -> list[str]:
     return [
         doubt(
             f"{text}, but their labels ({listing(labels, 4)}) may be times that are not. Give the "
-            "time between them in intervals, or set intervals=1 to count each as one step."
+            "time between them in intervals.",
+            "uneven occasions",
+            [Choice({"intervals": 1}, "to count each as one step")],
         )
     ]
 

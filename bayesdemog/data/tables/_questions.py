@@ -1,7 +1,7 @@
 """What a reader cannot settle, as values: questions, their choices, and the error of one pass."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -77,6 +77,12 @@ class QuestionsError(BayesdemogError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.questions, self.place), {"args": self.args}
+
+
+class BadCellsError(QuestionsError):
+    """Cells that must be corrected. A reader may go on without the rows on these `lines`."""
+
+    lines: Sequence[int] = ()
 
 
 _asked: ContextVar[list[Question] | None] = ContextVar("asked", default=None)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Label, Settings
 from bayesdemog.data.tables._binary import read_r
+from bayesdemog.data.tables._dates import month_number
 from bayesdemog.data.tables._delimited import read_delimited
 from bayesdemog.data.tables._table import MISSING, Column, Grid, Table, column_name
 from bayesdemog.data.tables._text import Text, check_file, open_text
@@ -81,9 +83,11 @@ def as_table(
 def tidy(table: Table, options: FileOptions) -> Table:
     """Drop columns that hold nothing, and check the names of the rest."""
     columns: list[Column] = []
+    n_main = len(table.columns)  # those before an empty column, beyond which is a side table
     for position, column in enumerate(table.columns, 1):
         if options.decimal:
-            column.decimal, column.is_decimal_stated = options.decimal, True
+            column.decimal = options.decimal
+            column.is_decimal_stated = True
         if not table.has_header:
             column.name = str(position)
             # An empty column between two others may be an occasion.
@@ -97,6 +101,8 @@ def tidy(table: Table, options: FileOptions) -> Table:
             is_row_number = any(
                 np.array_equal(column.texts, (rows + k).astype(str)) for k in (0, 1)
             )
+            if columns and not column.texts.any():
+                n_main = min(n_main, len(columns))
             if not column.texts.any() or (
                 not columns and is_row_number and len(rows) == len(column.codes)
             ):
@@ -106,10 +112,39 @@ def tidy(table: Table, options: FileOptions) -> Table:
     table.columns = columns
     for name, n in Counter(table.names).items():
         if n > 1:
-            raise BayesdemogError(
-                f"{n} columns are called '{name}', ignoring case. Rename all but one."
-            )
+            _number_repeats(table, name, n_main, options)
     return table
+
+
+def _number_repeats(table: Table, name: str, n_main: int, options: FileOptions) -> None:
+    """Tell apart columns of one heading, unless more than one of them would be used."""
+    alike = [column for column in table.columns if column.name == name]
+    main = [column for column in alike if column in table.columns[:n_main]]
+    n_full = sum(column.is_filled().all() for column in main)
+    are_chosen = getattr(options, "covariates", None) is not None
+    may_be_occasion = bool(re.search(r"\d", name)) or month_number(name) is not None
+    if may_be_occasion or (n_full > 1 and not are_chosen):
+        raise BayesdemogError(
+            f"{len(alike)} columns are called '{name}', ignoring case. Rename all but one."
+        )
+    if len(main) != 1:
+        table.repeated.add(name)
+    for k, column in enumerate(alike[1:], 1):
+        column.name = f"{name}_{ascii_lowercase[k % 26]}"
+    table.notes.append(f"A second column '{name}' was named '{alike[1].name}'.")
+
+
+def _without_hash(
+    top: list[list[str]], width: int, is_header: Callable[[list[str]], bool]
+) -> list[list[str]]:
+    """Uncomment a header that is the last of the comments above the data, as secr writes it."""
+    n = next((i for i, row in enumerate(top) if not row[0].startswith("#")), 0)
+    if not n or top[n - 1][0] != "#" or len(top[n - 1]) != width + 1:
+        return top
+    names = top[n - 1][1:]
+    if not is_header([column_name(name) for name in names]):
+        return top
+    return [*top[: n - 1], names, *top[n:]]
 
 
 def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | None) -> Table:
@@ -117,6 +152,7 @@ def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | No
     top = [grid.row(i) for i in range(min(_TOP, len(grid.lines)))]
     sample = grid.lengths[:2000][::-1].tolist()
     width = max(sample) if blank_ends else Counter(sample).most_common(1)[0][0]
+    top = _without_hash(top, width, is_header)
 
     def is_wide(row: list[str]) -> bool:
         return sum(map(bool, row)) > 1 or sum(map(bool, top[-1])) == 1

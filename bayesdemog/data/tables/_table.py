@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from bayesdemog.base import BayesdemogError, limits, listing, suggestion
 from bayesdemog.data.tables._doubts import RoleNote
 from bayesdemog.data.tables._headings import matching
-from bayesdemog.data.tables._questions import Choice, Question, QuestionsError
+from bayesdemog.data.tables._questions import BadCellsError, Choice, Question, QuestionsError
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
 _NO_NUMBER = MISSING | {"?", "-", "\u2013", "\u2014"}
@@ -208,7 +208,11 @@ class Column:
             return
         rows = np.asarray(bad)[self.codes]
         text = f"{self.place(rows)}: {problem(self.texts[self.codes[rows.argmax()]])}"
-        raise QuestionsError([Question(code, text, tuple(choices))])
+        if choices:
+            raise QuestionsError([Question(code, text, tuple(choices))])
+        error = BadCellsError([Question(code, text)])
+        error.lines = self.lines[rows].tolist()
+        raise error
 
     def place(self, rows: NDArray[np.bool_]) -> str:
         """Name some rows of this column in a message."""
@@ -370,6 +374,7 @@ class Table:
     notes: list[str]
     has_header: bool = True
     roles: dict[str, str] = field(default_factory=dict)  # by option, the columns that were inferred
+    repeated: set[str] = field(default_factory=set)  # headings that several columns had
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Table":
@@ -406,12 +411,16 @@ class Table:
 
     def get(self, name: str, option: str) -> Column:
         """Give the column that an option names."""
-        found = matching(self.names, [column_name(name)])
-        if len(found) != 1:
+        names = matching(self.names, [column_name(name)])
+        if len(names) != 1:
             raise BayesdemogError(
                 f"{option}: there is no column '{name}'. {suggestion(name, self.names)}"
             )
-        return self.columns[self.names.index(found[0])]
+        if names[0] in self.repeated:
+            raise BayesdemogError(
+                f"{option}: several columns are called '{names[0]}'. Rename all but one."
+            )
+        return self.columns[self.names.index(names[0])]
 
     def pop(self, name: str, option: str) -> Column:
         """Remove and give the column that an option names."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from bayesdemog.base import BayesdemogError, limits
+from bayesdemog.base import BayesdemogError, limits, listing
 
 Lines = Iterable[tuple[int, str]]
 
@@ -107,14 +107,13 @@ def _check_western(path: Path) -> None:
 
 
 def _count_lines(path: Path, encoding: str) -> int:
-    n_lines, unfinished = 0, ""
+    n_lines = 0
+    n_ends = 0
+    unfinished = ""
     with path.open(encoding=encoding) as file:
         while chunk := file.read(_CHUNK):
-            if _CONTROL.search(chunk):
-                raise BayesdemogError(
-                    "it is not a text file. Save it as CSV, or as .xlsx, .rds or .rda under that "
-                    "ending."
-                )
+            _check_controls(chunk, n_ends)
+            n_ends += chunk.count("\n")
             *lines, unfinished = (unfinished + chunk).split("\n")
             n_lines += len(lines) - lines.count("")
             limits.check(n_lines, limits.ROWS, "lines", "Pool equal histories with a frequency.")
@@ -125,6 +124,25 @@ def _count_lines(path: Path, encoding: str) -> int:
                 "Check its line ends.",
             )
     return n_lines + bool(unfinished.strip("\ufeff \t"))
+
+
+def _check_controls(chunk: str, n_earlier: int) -> None:
+    """Refuse control characters: a few by their lines, and many as the sign of a binary file."""
+    controls = list(islice(_CONTROL.finditer(chunk), 200))
+    if not controls:
+        return
+    is_text = n_earlier or "\n" in chunk[: controls[0].start()] or len(controls) == 1
+    if not is_text or len(controls) > max(2, len(chunk) / 20) or len(controls) == 200:
+        raise BayesdemogError(
+            "it is not a text file. Save it as CSV, or as .xlsx, .rds or .rda under that ending."
+        )
+    numbers = [n_earlier + chunk.count("\n", 0, control.start()) + 1 for control in controls]
+    first, *others = dict.fromkeys(numbers)
+    also = f" (also on {listing(others)})" if others else ""
+    raise BayesdemogError(
+        f"line {first}: it holds the invisible control character {controls[0][0]!r}{also}. "
+        "Remove it in a text editor."
+    )
 
 
 def split_comments(lines: Lines) -> Iterator[tuple[int, str, list[str]]]:
