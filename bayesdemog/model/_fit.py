@@ -14,17 +14,33 @@ from bayesdemog.model.abundance import Census, Counting
 from bayesdemog.model.fit import Aic, Dic, Export, Loo, Results, Waic, arviz_tree
 from bayesdemog.model.inference import for_arviz
 from bayesdemog.model.prediction import predict, rates_at, variation
-from bayesdemog.quantities import CI_PROB
+from bayesdemog.quantities import CI_PROB, Quantity, attributes, check_ci_prob, warn
 
 # A model makes its fits, so this module cannot name that class.
 _Model = TypeVar("_Model")
 _Criterion = TypeVar("_Criterion", Loo, Waic, Dic)
 
 
-def _warned(criterion: _Criterion) -> _Criterion:
+def _warned(criterion: _Criterion, results: Results) -> _Criterion:
+    warn(results.passed_on(), stacklevel=3)
     for text in criterion.warnings:
         warnings.warn(text, BayesdemogWarning, stacklevel=3)
     return criterion
+
+
+def _warned_table(quantity: Quantity, ci_prob: float) -> pd.DataFrame:
+    """Give a public method's table, and warn its caller of the quantity's notes."""
+    table = quantity.table(check_ci_prob(ci_prob))
+    warn(quantity.notes, stacklevel=3)
+    return table
+
+
+def _with_attributes(table: pd.DataFrame, results: Results, ci_prob: float) -> pd.DataFrame:
+    """Give a copy of one of the fit's own tables, which says what it rests on."""
+    table = table.copy()
+    unit = results.model.histories.time_unit
+    table.attrs = {"ci_prob": ci_prob, **attributes(unit, "", results.passed_on())}
+    return table
 
 
 class Fit(Generic[_Model]):
@@ -83,8 +99,9 @@ class Fit(Generic[_Model]):
         mean: str | Sequence[str] = (),
         difference: str | None = None,
         rest: bool = False,
+        ci_prob: float = CI_PROB,
     ) -> pd.DataFrame:
-        """Give rates, their means or their differences, with 95% intervals.
+        """Give rates, their means or their differences, with intervals.
 
         Parameters
         ----------
@@ -98,19 +115,31 @@ class Fit(Generic[_Model]):
             mean. Choose the levels and their order in `at`.
         rest : bool
             As in `rates`.
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
         pandas.DataFrame
-            The labels, ``estimate``, ``sd``, ``lower``, ``upper`` and ``note``.
+            The labels, ``estimate``, ``sd``, ``lower``, ``upper`` and ``note``. A row has
+            the note of any rate that went into it. After maximum likelihood, one that
+            holds a rate that is confounded or on the boundary has no interval.
+
+        Warns
+        -----
+        BayesdemogWarning
+            Of such rows, of an extrapolation, of means over different occasions that are
+            compared, and of a fit that has not converged.
 
         Examples
         --------
         ``fit.predict("survival", mean="time", difference="sex")``
         """
-        return predict(self._results, parameter, at, mean, difference, rest)
+        return _warned_table(predict(self._results, parameter, at, mean, difference, rest), ci_prob)
 
-    def variation(self, parameter: str, over: str = "time") -> pd.DataFrame:
+    def variation(
+        self, parameter: str, over: str = "time", *, ci_prob: float = CI_PROB
+    ) -> pd.DataFrame:
         """Give the mean, variance and sd of a rate that has a random effect, as probabilities.
 
         They describe all the years or animals that the effect could bring, free of
@@ -121,13 +150,15 @@ class Fit(Generic[_Model]):
         parameter : str
         over : str
             The variable that groups the random effect, such as "time" or "id".
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
         pandas.DataFrame
             The rate's other labels and ``quantity``, then the columns of `predict`.
         """
-        return variation(self._results, parameter, over)
+        return _warned_table(variation(self._results, parameter, over), ci_prob)
 
     def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give a row for each estimated rate.
@@ -147,7 +178,7 @@ class Fit(Generic[_Model]):
             a rate on a boundary or without an estimate of its own has none. Last,
             ``note`` flags those rates, and any that only follows its prior.
         """
-        return self._results.with_ci_prob(ci_prob).summary.copy()
+        return _with_attributes(self._results.with_ci_prob(ci_prob).summary, self._results, ci_prob)
 
     def abundance(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Give the number of animals by occasion, state and group.
@@ -239,7 +270,8 @@ class Fit(Generic[_Model]):
             ``parameter`` and ``term``, then the columns of `summary`. Slopes are per
             unit of the covariate as it was given.
         """
-        return self._results.with_ci_prob(ci_prob).coefficient_table()
+        table = self._results.with_ci_prob(ci_prob).coefficient_table()
+        return _with_attributes(table, self._results, ci_prob)
 
     def imputed(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give the estimates of the missing values of covariates under ``mi``.
@@ -256,7 +288,9 @@ class Fit(Generic[_Model]):
             needs, then the columns of `summary`. A factor has a row for each ``level``,
             whose estimate is the probability that the animal is of it.
         """
-        return self._results.with_ci_prob(ci_prob).imputed()
+        table = self._results.with_ci_prob(ci_prob).imputed()
+        warn(self._results.passed_on())
+        return _with_attributes(table, self._results, ci_prob)
 
     def variance_explained(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give the share of the variation between occasions that covariates explain.
@@ -275,7 +309,9 @@ class Fit(Generic[_Model]):
             ``parameter``, ``term``, ``estimate``, ``sd``, ``lower`` and ``upper``, for
             each formula of that kind.
         """
-        return self._results.with_ci_prob(ci_prob).variance_explained()
+        table = self._results.with_ci_prob(ci_prob).variance_explained()
+        warn(self._results.passed_on())
+        return _with_attributes(table, self._results, ci_prob)
 
     def loo(self) -> Loo:
         """Estimate by PSIS how well the model predicts an animal that was left out.
@@ -298,7 +334,7 @@ class Fit(Generic[_Model]):
         Vehtari, Gelman and Gabry (2017). Practical Bayesian model evaluation using
         leave-one-out cross-validation and WAIC.
         """
-        return _warned(self._results.criteria[0])
+        return _warned(self._results.criteria[0], self._results)
 
     def waic(self) -> Waic:
         """Give the widely applicable information criterion, on the scale of `loo`.
@@ -308,7 +344,7 @@ class Fit(Generic[_Model]):
         Waic
             As `loo`, without ``pareto_k``.
         """
-        return _warned(self._results.criteria[1])
+        return _warned(self._results.criteria[1], self._results)
 
     def dic(self) -> Dic:
         """Give the deviance information criterion, with the hidden states summed out.
@@ -320,7 +356,7 @@ class Fit(Generic[_Model]):
             mean on the logit. ``dic_v`` has ``p_v``, half the deviance's variance,
             instead. ``pointwise`` gives one animal's part of ``dic``, by record.
         """
-        return _warned(self._results.criteria[2])
+        return _warned(self._results.criteria[2], self._results)
 
     def aic(self, c_hat: float = 1.0) -> Aic:
         """Give Akaike's criteria for a fit by maximum likelihood.
@@ -336,7 +372,9 @@ class Fit(Generic[_Model]):
             ``aic``, ``aicc``, ``qaic`` and ``qaicc``. ``n_parameters`` counts what can
             be estimated, and ``n_releases`` is the sample size of the corrections.
         """
-        return self._results.aic(c_hat)
+        criteria = self._results.aic(c_hat)
+        warn(self._results.passed_on())
+        return criteria
 
     @property
     def statistics(self) -> dict[str, Any]:

@@ -28,7 +28,16 @@ from bayesdemog.quantities._notes import (
     texts,
     warn,
 )
-from bayesdemog.quantities._quantity import Estimate, Quantity, Sample, attributes, beside, stacked
+from bayesdemog.quantities._quantity import (
+    Estimate,
+    Quantity,
+    Sample,
+    attributes,
+    beside,
+    mixed,
+    passed_through,
+    stacked,
+)
 from bayesdemog.quantities._units import DAY, INTERVAL, MONTH, WEEK, YEAR, TimeUnit, common_unit
 
 __all__ = [
@@ -60,8 +69,10 @@ __all__ = [
     "each_once",
     "equal_tails",
     "inherited",
+    "mixed",
     "normal_reach",
     "notes_in",
+    "passed_through",
     "percent",
     "quantity_in",
     "stacked",

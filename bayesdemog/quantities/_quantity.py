@@ -1,6 +1,6 @@
 """Labelled numbers with their uncertainty. Arithmetic passes on their unit, subject and notes."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -30,10 +30,14 @@ from bayesdemog.quantities._notes import (
 from bayesdemog.quantities._units import TimeUnit, common_unit
 
 Elementwise = Callable[[Floats], Floats]
+Linear = Callable[[Floats], Floats]  # from (n, rows) to (n, new rows)
 
 # A row with several notes shows the first of these, and then any other.
 _GRAVEST_FIRST = (NO_DATA, CONFOUNDED, BOUNDARY, FOLLOWS_PRIOR, EXTRAPOLATED)
 _WITHOUT_ERROR = (NO_DATA, CONFOUNDED, BOUNDARY)
+_WITHOUT_WEIGHT = "confounded in a model without weight"
+_TINY = 1e-300
+_NEGLIGIBLE = 1e-3  # the weight of a model that cannot take away the interval of an average
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,9 @@ class Sample:
     weights: Floats | None = None  # of the draws, in a mixture of posteriors
     method: QuantileMethod = "linear"
 
-    def summed(self, weights: sparse.csr_array) -> "Sample":
-        centre = None if self.centre is None else weights @ self.centre
-        return replace(self, draws=(weights @ self.draws.T).T, centre=centre)
+    def linear(self, function: Linear) -> "Sample":
+        centre = None if self.centre is None else function(self.centre[None])[0]
+        return replace(self, draws=function(self.draws), centre=centre)
 
     def mapped(self, function: Elementwise, _: Elementwise) -> "Sample":
         centre = None if self.centre is None else function(self.centre)
@@ -74,8 +78,8 @@ class Estimate:
     values: Floats  # (rows,)
     errors: Floats  # (axes, rows): the change along each independent standard error of the fit
 
-    def summed(self, weights: sparse.csr_array) -> "Estimate":
-        return Estimate(weights @ self.values, (weights @ self.errors.T).T)
+    def linear(self, function: Linear) -> "Estimate":
+        return Estimate(function(self.values[None])[0], function(self.errors))
 
     def mapped(self, function: Elementwise, slope: Elementwise) -> "Estimate":
         return Estimate(function(self.values), self.errors * slope(self.values))
@@ -124,16 +128,22 @@ class Quantity:
         self, weights: sparse.csr_array, labels: pd.DataFrame, scale: Scale | None = None
     ) -> "Quantity":
         """Give weighted sums (new rows, rows), each with the notes of all that went into it."""
-        weights = sparse.csr_array(weights, copy=True)
-        weights.eliminate_zeros()
-        flags = {code: abs(weights) @ rows > 0 for code, rows in self.flags.items()}
+        sums = sparse.csr_array(weights, copy=True)
+        sums.eliminate_zeros()
         return replace(
             self,
             labels=labels.reset_index(drop=True),
-            uncertainty=self.uncertainty.summed(weights),
+            uncertainty=self.uncertainty.linear(lambda values: (sums @ values.T).T),
             scale=scale or self.scale,
-            flags=flags,
+            flags=passed_through(sums, self.flags),
         )
+
+    def running_product(self, powers: Floats) -> "Quantity":
+        """Multiply each probability, raised to its power, by those before it."""
+        logs = self.uncertainty.mapped(_safe_log, lambda values: 1 / values.clip(_TINY))
+        totals = logs.linear(lambda values: (values * powers).cumsum(axis=1))
+        flags = {code: np.logical_or.accumulate(rows) for code, rows in self.flags.items()}
+        return replace(self, uncertainty=totals.mapped(np.exp, np.exp), flags=flags)
 
     def take(self, rows: Integers) -> "Quantity":
         """Keep some rows, in this order."""
@@ -141,37 +151,66 @@ class Quantity:
         weights = sparse.csr_array((np.ones(len(rows)), places), shape=(len(rows), len(self)))
         return self.summed(weights, self.labels.iloc[rows])
 
-    def mapped(self, function: Elementwise, slope: Elementwise, scale: Scale) -> "Quantity":
-        """Apply a function, whose derivative is `slope`, to each number."""
-        return replace(self, uncertainty=self.uncertainty.mapped(function, slope), scale=scale)
-
-    def widened(self, c_hat: float) -> "Quantity":
-        """Multiply the variances of estimates by a variance inflation factor, as MARK does."""
-        if isinstance(self.uncertainty, Sample):
-            return self
-        errors = np.sqrt(c_hat) * self.uncertainty.errors
-        return replace(self, uncertainty=replace(self.uncertainty, errors=errors))
-
-    def figures(self, ci_prob: float = CI_PROB, despite: Collection[str] = ()) -> pd.DataFrame:
+    def figures(self, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give `estimate`, `sd`, `lower`, `upper` and `note`.
 
         An estimate that is confounded or on the boundary has no standard error, and neither has
-        what is made of it, unless that code is among `despite`.
+        what is made of it.
         """
         if isinstance(self.uncertainty, Sample):
             figures = self.uncertainty.figures(ci_prob)
         else:
-            has_none = self.has(*(code for code in _WITHOUT_ERROR if code not in despite))
+            has_none = self.has(*_WITHOUT_ERROR)
             figures = self.uncertainty.figures(ci_prob, self.scale, has_none)
         codes = list(dict.fromkeys([*_GRAVEST_FIRST, *self.flags]))
         note = np.select([self.has(code) for code in codes], codes, "")
         return pd.DataFrame({**figures, "note": note})
 
-    def table(self, ci_prob: float = CI_PROB, despite: Collection[str] = ()) -> pd.DataFrame:
+    def table(self, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give the labels and the `figures`, with the unit, subject and notes as attributes."""
-        table = beside(self.labels, self.figures(ci_prob, despite))
+        table = beside(self.labels, self.figures(ci_prob))
         table.attrs = {"ci_prob": ci_prob, **attributes(self.unit, self.subject, self.notes)}
         return table
+
+
+def _safe_log(values: Floats) -> Floats:
+    return np.log(values.clip(_TINY))
+
+
+def passed_through(weights: sparse.csr_array, flags: Mapping[str, Flags]) -> dict[str, Flags]:
+    """Give each weighted sum (sums, rows) the notes of the rows that it holds."""
+    return {code: abs(weights) @ rows > 1e-12 for code, rows in flags.items()}
+
+
+def mixed(quantities: Sequence[Quantity], weights: Floats) -> Quantity:
+    """Average the same rows of several fits. The uncertainty holds their disagreement too."""
+    parts: list[Any] = [quantity.uncertainty for quantity in quantities]
+    uncertainty: Sample | Estimate
+    if isinstance(parts[0], Estimate):
+        mean = weights @ np.array([part.values for part in parts])
+        errors = [
+            np.sqrt(weight) * np.vstack([part.errors, part.values - mean])
+            for weight, part in zip(weights, parts, strict=True)
+        ]
+        uncertainty = Estimate(mean, np.vstack(errors))
+    else:
+        sizes = [len(part.draws) for part in parts]
+        draws = np.vstack([part.draws for part in parts])
+        uncertainty = Sample(draws, None, np.repeat(weights / sizes, sizes), "inverted_cdf")
+    flags: dict[str, Flags] = {}
+    for quantity, weight in zip(quantities, weights, strict=True):
+        for code, rows in quantity.flags.items():
+            if weight >= _NEGLIGIBLE:
+                flags[code] = rows | flags.get(code, False)
+            elif code == CONFOUNDED:
+                flags[_WITHOUT_WEIGHT] = rows | flags.get(_WITHOUT_WEIGHT, False)
+    return replace(
+        quantities[0],
+        uncertainty=uncertainty,
+        unit=common_unit((quantity.unit for quantity in quantities), "These rates"),
+        flags=flags,
+        notes=each_once(note for quantity in quantities for note in quantity.notes),
+    )
 
 
 def stacked(quantities: Sequence[Quantity]) -> Quantity:

@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 from bayesdemog.assess.comparing._same_data import all_results, pair_animals
 from bayesdemog.base import BayesdemogError
 from bayesdemog.model import Fit
+from bayesdemog.quantities import warn
 
 _SLACK = 0.01  # in -2 ln L
 
@@ -59,6 +60,7 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
             f"{counts} parameters and -2lnL {[round(x, 2) for x in deviances]}. Give them in the "
             "order constant, covariate, time, or look for a better optimum."
         )
+    warn(note for name, fit in found.items() for note in fit.passed_on(name))
     explained = max(explained, 0.0)
     f = (explained / df_explained) / (left / df_left)
     p = float(fdtrc(df_explained, df_left, f))

@@ -1,23 +1,31 @@
 """Average a parameter's rates over models."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, ndtri
 
 from bayesdemog.assess.comparing._compare import compare
+from bayesdemog.assess.comparing._same_data import all_results
 from bayesdemog.base import BayesdemogError, Floats, Integers
-from bayesdemog.model import Fit, results_of
+from bayesdemog.model import Fit
 from bayesdemog.model.design import coarsen, plain_table
-from bayesdemog.model.fit import Results
+from bayesdemog.model.fit import Maximum, Results, check_c_hat
+from bayesdemog.model.prediction import fitted_rows, picking
+from bayesdemog.quantities import CI_PROB, Quantity, check_ci_prob, common_unit, mixed
 
 _CHUNK = 200
 
 
 def average_rates(
-    fits: Mapping[str, Fit], parameter: str, *, criterion: str | None = None, c_hat: float = 1.0
+    fits: Mapping[str, Fit],
+    parameter: str,
+    *,
+    criterion: str | None = None,
+    c_hat: float = 1.0,
+    ci_prob: float = CI_PROB,
 ) -> pd.DataFrame:
     """Average one parameter's rates over models, with the weights of `compare`.
 
@@ -27,6 +35,8 @@ def average_rates(
     parameter : str
     criterion, c_hat : optional
         As for `compare`. The standard errors are inflated by the root of `c_hat`.
+    ci_prob : float
+        The probability of the intervals.
 
     Returns
     -------
@@ -35,27 +45,50 @@ def average_rates(
         models have a rate. ``estimate``, ``sd``, ``lower`` and ``upper`` allow for the
         disagreement between models: after NUTS they are those of the mixture of the
         posteriors, and after maximum likelihood the interval is Wald's on the logit.
+        ``note`` is that of the rate in any model with a weight of 0.001 or more.
+
+    Raises
+    ------
+    BayesdemogError
+        If the fits have different intervals or units of time, so that their rates are not
+        the same thing.
     """
     if np.ndim(c_hat):
         raise BayesdemogError("An average takes one c_hat. Choose it.")
+    check_ci_prob(ci_prob)
+    check_c_hat(c_hat)
+    results = all_results(fits)
+    _check_one_calendar(results, parameter)
     weights = compare(fits, criterion=criterion, c_hat=c_hat)["weight"][list(fits)].to_numpy()
-    models = list(map(results_of, fits.values()))
+    models = [x.widened(c_hat) if isinstance(x, Maximum) else x for x in results.values()]
     labels, rows, fixed = _align(models, parameter)
     if not len(labels):
         raise BayesdemogError(f"No rate of {parameter} is estimated, and is in all these models.")
-    figures, is_ratio = [], models[0].model.rates_of(parameter).is_ratio
+    tables = []
     for low in range(0, len(labels), _CHUNK):
         some = slice(low, low + _CHUNK)
-        parts = [
-            _values(fit, parameter, x[some], y[some])
-            for fit, x, y in zip(models, rows, fixed, strict=True)
+        rates = [
+            replace(_rates(fit, parameter, own[some], values[some]), notes=fit.passed_on(name))
+            for name, fit, own, values in zip(results, models, rows, fixed, strict=True)
         ]
-        figures.append(
-            _mixture(parts, weights)
-            if models[0].method == "nuts"
-            else _wald(parts, weights, c_hat, is_ratio)
-        )
-    return labels.join(pd.concat(figures, ignore_index=True))
+        tables.append(replace(mixed(rates, weights), labels=labels[some]).table(ci_prob))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _check_one_calendar(fits: Mapping[str, Results], parameter: str) -> None:
+    """Refuse rates that are per different lengths of time."""
+    timed = {name: fit for name, fit in fits.items() if fit.unit_of(parameter) is not None}
+    common_unit((fit.unit_of(parameter) for fit in timed.values()), f"The rates of {parameter}")
+    first_name, first = next(iter(fits.items()))
+    for name, fit in timed.items():
+        own = fit.model.histories.intervals
+        others = first.model.histories.intervals
+        if len(own) == len(others) and not np.allclose(own, others):
+            raise BayesdemogError(
+                f"'{first_name}' and '{name}' have different intervals between their occasions, so "
+                f"their rates of {parameter} are in different units of time. Read the data with "
+                "the same intervals, and fit them again."
+            )
 
 
 def _align(fits: Sequence[Results], name: str) -> tuple[pd.DataFrame, list[Integers], list[Floats]]:
@@ -108,38 +141,8 @@ def _align(fits: Sequence[Results], name: str) -> tuple[pd.DataFrame, list[Integ
     return plain_table(table[list(wanted)]), rows, fixed
 
 
-def _values(fit: Results, name: str, rows: Integers, fixed: Floats) -> Floats:
-    """Give draws (draws, rates), or else estimates and standard errors (2, rates)."""
-    rates = fit.model.rates_of(name)
-    if fit.method == "nuts":
-        draws = fit.coefficients.reshape(-1, fit.coefficients.shape[-1])
-        out = np.tile(fixed, (len(draws), 1))
-        out[:, rows >= 0] = rates.values(draws, rows[rows >= 0])
-        return out
-    own = fit.summary[fit.summary["parameter"] == name]
-    out = np.array([fixed, np.zeros(len(fixed))])
-    out[:, rows >= 0] = own[["estimate", "sd"]].to_numpy().T[:, rows[rows >= 0]]
-    return out
-
-
-def _mixture(parts: list[Floats], weights: Floats) -> pd.DataFrame:
-    draws = np.concatenate(parts)
-    each = np.repeat(weights / [len(x) for x in parts], [len(x) for x in parts])
-    mean = np.average(draws, axis=0, weights=each)
-    sd = np.sqrt(np.average((draws - mean) ** 2, axis=0, weights=each))
-    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0, weights=each, method="inverted_cdf")
-    return pd.DataFrame({"estimate": mean, "sd": sd, "lower": lower, "upper": upper})
-
-
-def _wald(parts: list[Floats], weights: Floats, c_hat: float, is_ratio: bool) -> pd.DataFrame:
-    estimates, errors = np.array(parts).swapaxes(0, 1)
-    mean = weights @ estimates
-    # A model with next to no weight should not take away the standard error that the others have.
-    errors[(weights < 1e-3)[:, None] & np.isnan(errors)] = 0
-    sd = np.sqrt(weights @ (c_hat * errors**2 + (estimates - mean) ** 2))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        half = ndtri(0.975) * sd / (mean * (1 - mean))
-        lower, upper = expit(logit(mean) - half), expit(logit(mean) + half)
-        if is_ratio:
-            lower, upper = (mean * np.exp(z * sd / mean) for z in ndtri([0.025, 0.975]))
-    return pd.DataFrame({"estimate": mean, "sd": sd, "lower": lower, "upper": upper})
+def _rates(fit: Results, name: str, rows: Integers, fixed: Floats) -> Quantity:
+    """Give a model's estimated rates at some rows, and its fixed values where a row is -1."""
+    every = fitted_rows(fit.model.rates_of(name))
+    chosen = every.combined(picking(rows, len(every.table)), pd.DataFrame(index=range(len(rows))))
+    return replace(chosen, offset=np.where(rows < 0, fixed, 0.0)).quantity(fit)

@@ -23,6 +23,7 @@ from bayesdemog.model.fit import (
     check_c_hat,
     standard_error,
 )
+from bayesdemog.quantities import attributes, warn
 
 _CRITERIA = {"nuts": ("loo", "waic", "dic"), "ml": ("aic", "aicc")}
 
@@ -59,7 +60,8 @@ def compare(
     Warns
     -----
     BayesdemogWarning
-        If a criterion is unreliable, or is conditional on an effect for each animal.
+        If a fit has not converged, or a criterion is unreliable or is
+        conditional on an effect for each animal.
 
     Examples
     --------
@@ -71,25 +73,29 @@ def compare(
     >>> list(compare(fits).index)
     ['by age', 'constant']
     """
-    found = all_results(fits)
-    records = pair_animals(found)
+    results = all_results(fits)
+    records = pair_animals(results)
     method = next(iter(fits.values())).method
     inflations: list[Any] = list(c_hat) if np.ndim(c_hat) else [c_hat]  # type: ignore[arg-type]
     criterion, is_quasi = choose_criterion(method, criterion, *inflations), inflations != [1]
 
-    tables, added = {}, {name: lacking(name, found) for name in found}
+    tables, added = {}, {name: lacking(name, results) for name in results}
     for value in inflations:
         scored = [
             _posterior_score(name, fit, criterion, added[name])
             if method == "nuts"
             else _akaike_score(fit, "q" * is_quasi + criterion, value, added[name])
-            for name, fit in found.items()
+            for name, fit in results.items()
         ]
         rows, losses, by_record = zip(*scored, strict=True)
         by_animal = np.array([x[order] for x, order in zip(by_record, records, strict=True)])
         table = pd.DataFrame(rows, pd.Index(list(fits), name="model"))
         tables[value] = _ranked(table, np.array(losses), by_animal, criterion in ("loo", "waic"))
-    return pd.concat(tables, names=["c_hat"]) if np.ndim(c_hat) else tables[inflations[0]]
+    ranking = pd.concat(tables, names=["c_hat"]) if np.ndim(c_hat) else tables[inflations[0]]
+    notes = [note for name, fit in results.items() for note in fit.passed_on(name)]
+    ranking.attrs = attributes(None, "", notes)
+    warn(notes)
+    return ranking
 
 
 def choose_criterion(method: str, criterion: str | None, *c_hats: Any) -> str:

@@ -15,15 +15,22 @@ from bayesdemog.model.design import Rates, plain_table
 from bayesdemog.model.fit import check_c_hat
 from bayesdemog.model.inference import descend, make_objective, search_space
 from bayesdemog.model.marginal import Objective
+from bayesdemog.model.priors import rates_under
+from bayesdemog.quantities import CI_PROB, attributes, beside, check_ci_prob, warn
 
 _EDGE = 16.0  # a logit beyond this is a probability of 0 or 1
 _STIFFNESS = 30.0
 
 
 def profile(
-    fit: Fit, parameter: str, *, coefficients: bool = False, c_hat: float = 1.0
+    fit: Fit,
+    parameter: str,
+    *,
+    coefficients: bool = False,
+    c_hat: float = 1.0,
+    ci_prob: float = CI_PROB,
 ) -> pd.DataFrame:
-    """Give 95% profile-likelihood intervals, which hold near a boundary where Wald's fail.
+    """Give profile-likelihood intervals, which hold near a boundary where Wald's fail.
 
     Parameters
     ----------
@@ -34,14 +41,18 @@ def profile(
         Whether to profile its coefficients in place of its rates.
     c_hat : float
         A variance inflation factor, which widens the intervals.
+    ci_prob : float
+        The probability of the intervals.
 
     Returns
     -------
     pandas.DataFrame
-        The labels, ``estimate``, ``lower`` and ``upper``. Where the likelihood never
-        falls far enough, a limit is the end of the range: 0, 1 or infinite.
+        The labels, ``estimate``, ``lower`` and ``upper``, and for rates the summary's ``note``.
+        Where the likelihood never falls far enough, a limit is the end of the range: 0, 1
+        or infinite.
     """
     check_c_hat(c_hat)
+    check_ci_prob(ci_prob)
     if not isinstance(fit, Fit) or fit.method != "ml":
         raise BayesdemogError("A profile needs a fit by maximum likelihood. Use model.maximize().")
     results = results_of(fit)
@@ -54,7 +65,7 @@ def profile(
     basis, lowest = search_space(likelihood)
     objective = make_objective(likelihood, basis)
     best = np.maximum(np.atleast_1d(spsolve(basis, results.coefficients)), lowest)
-    target = objective(best)[0] + c_hat * chdtri(1, 0.05) / 2
+    target = objective(best)[0] + c_hat * chdtri(1, 1 - ci_prob) / 2
 
     def limits(measure: Objective, error: float, edge: float) -> list[float]:
         step = min(error, 1.0) if np.isfinite(error) else 1.0
@@ -62,7 +73,7 @@ def profile(
         return [walk(-1), walk(1)]
 
     if coefficients:
-        table = fit.coefficients()
+        table = results.coefficient_table()
         spread = likelihood.spread
         rows, found = np.flatnonzero(table["parameter"] == parameter), []
         for j in rows:
@@ -72,17 +83,28 @@ def profile(
             line = partial(_linear, weights / scale)
             ends = limits(line, table["sd"][j] * spread[j] / scale, 2 * _EDGE)
             found.append(np.array(ends) * scale / spread[j])
-        table = table.iloc[rows][["term", "estimate"]].reset_index(drop=True)
+        labels = table.iloc[rows][["term"]]
+        figures = pd.DataFrame(found, columns=["lower", "upper"])
+        figures.insert(0, "estimate", table["estimate"].iloc[rows].to_numpy())
     else:
-        own = results.summary[results.summary["parameter"] == parameter].reset_index(drop=True)
+        own = results.rows_of(parameter).reset_index(drop=True)
         share = own["estimate"] / rates.mass
         errors = own["sd"] / rates.mass / (share * (1 if rates.is_ratio else 1 - share))
-        found = [
-            rates.from_scale(np.array(limits(_logit_of(rates, i, basis), errors[i], _EDGE)), i)
-            for i in range(len(own))
-        ]
-        table = plain_table(rates.table).assign(estimate=own["estimate"])
-    return table.join(pd.DataFrame(found, columns=["lower", "upper"]))
+        ends = [limits(_logit_of(rates, i, basis), errors[i], _EDGE) for i in range(len(own))]
+        lower, upper = _as_rates(rates, np.reshape(ends, (-1, 2)).T)
+        labels = plain_table(rates.table)
+        figures = own[["estimate"]].assign(lower=lower, upper=upper, note=own["note"])
+    intervals = beside(labels, figures)
+    notes = results.passed_on()
+    intervals.attrs = {"ci_prob": ci_prob, **attributes(results.unit_of(parameter), "", notes)}
+    warn(notes)
+    return intervals
+
+
+def _as_rates(rates: Rates, measures: Floats) -> Floats:
+    """Turn values (..., rates) of `_logit_of` back into rates, through their own link."""
+    shares = rates_under(rates.link, measures)
+    return shares if rates.is_ratio else rates.mass * shares
 
 
 def _linear(weights: Floats, point: Floats) -> tuple[float, Floats]:
@@ -90,7 +112,7 @@ def _linear(weights: Floats, point: Floats) -> tuple[float, Floats]:
 
 
 def _logit_of(rates: Rates, row: int, basis: Any) -> Objective:
-    """Give the function from the optimiser's point to one rate's logit, and its gradient."""
+    """Give the function from the optimiser's point to one rate's link, and its gradient."""
     predictors = rates.predictors[row]
     own, *others = (rates.matrix[predictors[predictors >= 0]] @ basis).toarray()
     if not others:

@@ -15,6 +15,7 @@ from bayesdemog.base import (
     Floats,
     Integers,
     limits,
+    listing,
     suggestion,
     validate,
 )
@@ -22,6 +23,16 @@ from bayesdemog.data.histories import Records
 from bayesdemog.hmm.paths import Evaluator, Matrices, add_smoothed, choose_paths, path_probabilities
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.fit import Results
+from bayesdemog.quantities import (
+    CI_PROB,
+    CONFOUNDED,
+    Note,
+    attributes,
+    check_ci_prob,
+    described,
+    equal_tails,
+    warn,
+)
 
 _INTERVAL_DRAWS = 200
 
@@ -43,6 +54,7 @@ class Decoding:
         cells = data.n_animals * data.n_occasions * len(self.states)
         limits.check(cells, limits.MODEL_CELLS, "states to decode", "Select part of the data.")
         self._fit, self._draws = fit, fit.some_draws(n_draws)
+        self._notes = (*fit.passed_on(), *_unsettled(fit))
         self._evaluator = Evaluator(likelihood.chain, likelihood.link)
         self._animals = data.one_by_one()
         self._history_of = np.repeat(likelihood.history_of, data.frequency)
@@ -66,7 +78,8 @@ class Decoding:
         }
         traits["stage"] = ("state", list(map(self._family.state_name, self.states)))
         coords: dict[str, Any] = {**self._coords, "state": list(self.states), **traits}
-        return xr.DataArray(values, coords, ("animal", "time", "state"), "probability")
+        array = xr.DataArray(values, coords, ("animal", "time", "state"), "probability")
+        return described(array, notes=self._notes)
 
     @cached_property
     def path(self) -> xr.DataArray:
@@ -112,6 +125,7 @@ class Decoding:
         skipping: str | Sequence[str] = (),
         *,
         seed: int | None = 0,
+        ci_prob: float = CI_PROB,
     ) -> pd.DataFrame:
         """Sum up each animal's life, from its first capture to the end of the study.
 
@@ -123,6 +137,8 @@ class Decoding:
             The states that count as a skipped year, once it has bred.
         seed : int, optional
             For the paths behind the interval.
+        ci_prob : float
+            The probability of the interval.
 
         Returns
         -------
@@ -132,6 +148,7 @@ class Decoding:
             occasions; the probability that it ``has_bred``; and the expected
             ``age_at_first_breeding`` if it has.
         """
+        check_ci_prob(ci_prob)
         breeds, skips = self._chosen("breeding", breeding), self._chosen("skipping", skipping)
         if not breeds.any() or (breeds & skips).any():
             raise BayesdemogError("Name at least one breeding state, and none of them as skipping.")
@@ -144,7 +161,7 @@ class Decoding:
         skipped = (self._smoothed - before_breeding)[..., skips].sum(axis=(1, 2)).clip(min=0)
         settings = validate(Draws, {"draws": _INTERVAL_DRAWS, "seed": seed})
         outputs = [np.append(breeds, False)[paths].sum(axis=1) for paths in self._drawn(settings)]
-        lower, upper = np.quantile(outputs, [0.025, 0.975], axis=0, method="inverted_cdf")
+        lower, upper = equal_tails(np.array(outputs), ci_prob, "inverted_cdf")
         columns = {
             "cohort": animals.occasions[animals.first],
             "output": self._smoothed[..., breeds].sum(axis=(1, 2))[self._history_of],
@@ -154,7 +171,9 @@ class Decoding:
             "has_bred": has_bred.clip(max=1),
             "age_at_first_breeding": age,
         }
-        return pd.DataFrame(columns, pd.Index(self._coords["animal"], name="animal"))
+        table = pd.DataFrame(columns, pd.Index(self._coords["animal"], name="animal"))
+        table.attrs = {"ci_prob": ci_prob, **attributes(None, "", self._notes)}
+        return table
 
     def __repr__(self) -> str:
         under = f"{len(self._draws)} draws" if self._fit.method == "nuts" else "the estimates"
@@ -204,6 +223,18 @@ class Decoding:
         return np.isin(stages, names) | np.isin(self.states, names)
 
 
+def _unsettled(fit: Results) -> list[Note]:
+    """Say which rates leave the states in doubt by more than the probabilities show."""
+    is_confounded = fit.summary["note"] == CONFOUNDED
+    if not is_confounded.any():
+        return []
+    text = (
+        f"The data cannot identify {listing(fit.rate_names(is_confounded), 4)}, and so neither "
+        "the states of the animals that were not seen there."
+    )
+    return [Note(CONFOUNDED, text, "Do not report those states, or constrain the model.")]
+
+
 def animals_of(decoding: Decoding) -> Records:
     """Give the decoded histories, with a record for each animal."""
     return decoding._animals  # noqa: SLF001
@@ -234,4 +265,6 @@ def decode(fit: Fit, *, draws: int = 200) -> Decoding:
     """
     if not isinstance(fit, Fit):
         raise BayesdemogError("decode takes a Fit. Use model.sample() or model.maximize() first.")
-    return Decoding(results_of(fit), validate(Draws, {"draws": draws}).draws)
+    decoding = Decoding(results_of(fit), validate(Draws, {"draws": draws}).draws)
+    warn(decoding._notes)  # noqa: SLF001
+    return decoding

@@ -1,12 +1,12 @@
 """Multiply a fit's survival over the intervals of a span."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy.special import expit, logit, ndtri
 
 from bayesdemog.base import (
     BayesdemogError,
@@ -21,22 +21,35 @@ from bayesdemog.base import (
     validate,
     within,
 )
+from bayesdemog.data.histories import NEST
 from bayesdemog.data.tables import column_name, locate
 from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.model.design import plain_table
-from bayesdemog.model.fit import Maximum, Results
-from bayesdemog.quantities import CONFOUNDED
+from bayesdemog.model.fit import Results
+from bayesdemog.model.prediction import extrapolation, predicted_rows
+from bayesdemog.quantities import (
+    BOUNDARY,
+    CI_PROB,
+    CONFOUNDED,
+    EXTRAPOLATED,
+    NO_DATA,
+    Note,
+    Quantity,
+    beside,
+    notes_in,
+    stacked,
+    warn,
+)
 
 SURVIVAL = "survival"
 
 _Length = Annotated[Number, Field(gt=0, le=limits.OCCASIONS)]
 _AGES = ("age", "since_marking")
 _MOST_LEVELS, _MOST_GROUPS = 4, 200  # a number with so few values makes groups
-_STEP = 1e-4  # of the differences, in standard errors
-_SLIDES = 1e-3  # a change of log survival along a flat axis, more than a boundary makes
-_Z = float(ndtri(0.975))
+_NO_DEATH = "holds a rate on the boundary"
+_CERTAIN = 1e-5  # a chance this near to 0 or 1 is on the boundary itself
 
 
 class Span(Settings):
@@ -53,11 +66,13 @@ def survival_over(
     *,
     start: str | float | None = None,
     at: Mapping[str, str | float] | None = None,
+    ci_prob: float = CI_PROB,
 ) -> pd.DataFrame:
-    """Give the chance to survive a span of time, with its 95% interval.
+    """Give the chance to survive a span of time, with its interval.
 
     It is the product of ``survival`` over the span, as an animal grows older. After maximum
-    likelihood the interval is by the delta method, on the logit.
+    likelihood the interval is by the delta method, on the logit. A span that holds a rate on the
+    boundary has none, except for known fates, where it is Greenwood's.
 
     Parameters
     ----------
@@ -71,12 +86,20 @@ def survival_over(
         Values of the formula's variables; ``age`` is that at the start. A factor that is left
         out gives a row for each level, and a covariate is held at its mean. Age begins at the
         youngest that was marked, and for nests at 0. Each animal's own random effect is 0.
+    ci_prob : float
+        The probability of the intervals.
 
     Returns
     -------
     pandas.DataFrame
         The variables as they were held, ``start``, ``span``, ``estimate``, ``sd``, ``lower``,
         ``upper`` and ``note``. Where survival depends on the state, the animal keeps its state.
+
+    Warns
+    -----
+    BayesdemogWarning
+        If a span holds a confounded rate, or has no interval; if a value in `at` lies outside
+        the data; or if the fit has not converged.
 
     Examples
     --------
@@ -91,35 +114,111 @@ def survival_over(
     if not isinstance(fit, Fit):
         raise BayesdemogError("survival_over takes a Fit. Use model.sample() or model.maximize().")
     lengths = np.asarray(span).tolist()
-    return span_table(
-        results_of(fit), validate(Span, {"span": lengths, "start": start, "at": at or {}})
-    )
+    stated = validate(Span, {"span": lengths, "start": start, "at": at or {}})
+    table = span_table(results_of(fit).with_ci_prob(ci_prob), stated)
+    warn(notes_in(table))
+    return table
 
 
 def span_table(fit: Results, stated: Span, every_step: bool = False) -> pd.DataFrame:
     """See `survival_over`. With `every_step`, each occasion on the way has a row too."""
-    model, predictor = fit.model, Predictor(fit.model)
+    model = fit.model
+    predictor = Predictor(model)
     first, ends, spans = _calendar(model, stated, every_step)
     check_span(model, stated)
-    tables = []
+    ours = pd.DataFrame({"start": model.histories.occasions[first], "span": spans})
+    kinds = []
     for step, cell, of_cell in _cells(predictor, stated.at):
         needs = [x for x in predictor.needs(step, cell) if not predictor.variables.follows_cell(x)]
         course = _course(predictor, needs, first, ends, stated.at)
         for held in _groups(predictor, needs, course, stated.at):
-            rows = course.assign(**held)
-            rows = rows.assign(**{x: rows[x] + np.append(0, ends[:-1]) for x in _AGES if x in held})
-            prediction = predictor.predict(step, cell, rows)
+            steps = course.assign(**held)
+            for age in set(_AGES) & set(held):
+                steps[age] += np.append(0, ends[:-1])
+            rates = _survival_in(fit, predictor, step, cell, steps)
+            products = rates.running_product(np.diff(ends, prepend=0))
+            chances = products.take(ends.searchsorted(spans))
+            shown = of_cell | {name: value for name, value in held.items() if name != "id"}
+            labels = beside(pd.DataFrame(shown, ours.index), ours)
+            kinds.append(replace(chances, labels=labels))
+    chances = stacked(kinds)
+    subject = _subject(predictor, chances.labels, [*of_cell], [*held])
+    return _table(fit, replace(chances, labels=plain_table(chances.labels), subject=subject))
 
-            def logs(coefficients: Floats, rates: Any = prediction.values) -> Floats:
-                values = rates((model.likelihood.to_user @ coefficients.T).T).clip(1e-300)
-                total = (np.log(values) * np.diff(ends, prepend=0)).cumsum(axis=1)
-                return np.asarray(total[:, ends.searchsorted(spans)])
 
-            labels = of_cell | {key: x for key, x in held.items() if key != "id"}
-            figures = _figures(fit, logs)
-            start = {"start": model.histories.occasions[first], "span": spans}
-            tables.append(pd.DataFrame(labels | start, figures.index).join(figures))
-    return plain_table(pd.concat(tables, ignore_index=True))
+def _survival_in(
+    fit: Results, predictor: Predictor, step: Step, cell: Cell, steps: pd.DataFrame
+) -> Quantity:
+    """Give one animal's survival in each step, with the notes of each."""
+    prediction = predictor.predict(step, cell, steps)
+    to_user = fit.model.likelihood.to_user
+
+    def values(coefficients: Floats) -> Floats:
+        return prediction.values((to_user @ coefficients.T).T)
+
+    rates = predicted_rows(fit.model.rates_of(SURVIVAL), values, steps[[]]).quantity(fit)
+    rates = rates.flagged(NO_DATA, ~prediction.is_known & np.isnan(prediction.fixed[:, 0]))
+    terms = [term for term in fit.model.likelihood.terms if term.parameter == SURVIVAL]
+    sloped = {name for term in terms if term.is_numeric for name in term.variables}
+    for name in steps.columns.intersection(sorted(sloped)):
+        seen = predictor.fitted(SURVIVAL, [name])[name]
+        if pd.api.types.is_numeric_dtype(seen):
+            held = pd.to_numeric(steps[name])
+            is_outside = ((held < seen.min()) | (held > seen.max())).to_numpy()
+            if is_outside.any():
+                note = extrapolation(SURVIVAL, name, seen, held[is_outside].unique())
+                rates = rates.flagged(EXTRAPOLATED, is_outside).noted(note)
+    return rates
+
+
+def _subject(
+    predictor: Predictor, labels: pd.DataFrame, of_cell: list[str], held: list[str]
+) -> str:
+    """Say what is held fixed, where the labels that tell the rows apart do not show it."""
+    clauses = []
+    moving = [name for name in of_cell if name in labels and _can_change(predictor, name)]
+    if moving:
+        clauses.append(f"whose {' and '.join(moving)} never changes")
+    for name in held:
+        column = labels.get(f"{name}_", labels.get(name))
+        if name == "id":
+            clauses.append("whose own random effect is zero")
+        elif column is not None and column.nunique() == 1 and name != "since_marking":
+            value = column.iloc[0]
+            text = f"{value:.4g}" if isinstance(value, float) else label_text(value)
+            clauses.append(f"whose {name} is {text}" + (" at the start" if name == "age" else ""))
+    return f"an animal {' and '.join(clauses)}" if clauses else ""
+
+
+def _can_change(predictor: Predictor, name: str) -> bool:
+    """Say whether a living animal can change its state, or a trait of it."""
+    family = predictor.model.family
+    steps = [*family.transition]
+    cells = [cell for step in steps for cell in step.cells if cell.value != 0]
+    label_of = family.state_name if name == "state" else family.traits.get(name, {}).get
+    alive = {cell.state for cell in cells if cell.parameter == SURVIVAL}
+    moves = {(cell.state, cell.to) for cell in cells if {cell.state, cell.to} <= alive}
+    has_moves = any(label_of(state) != label_of(to) for state, to in moves)
+    return has_moves or bool(family.declaration.after_event and name != "state")
+
+
+def _table(fit: Results, chances: Quantity) -> pd.DataFrame:
+    """Give the table, with a note on the spans that are confounded or have no interval."""
+    estimate = chances.figures()["estimate"].to_numpy()
+    if fit.model.family.has_known_fates:
+        # An interval without a death adds nothing to Greenwood's variance.
+        is_certain = np.minimum(estimate, 1 - estimate) < _CERTAIN
+        is_certain &= chances.has(BOUNDARY)
+        chances = chances.flagged(_NO_DEATH, chances.has(BOUNDARY) & ~is_certain)
+        chances = replace(chances, flags={**chances.flags, BOUNDARY: is_certain})
+    if chances.has(CONFOUNDED).any():
+        text = "The data cannot identify survival over a span that holds a confounded rate."
+        remedy = "Do not report the rows with that note; shorten the span, or constrain the model."
+        chances = chances.noted(Note(CONFOUNDED, text, remedy))
+    if chances.has(BOUNDARY).any():
+        text = "A span that holds a survival on the boundary has no standard error."
+        chances = chances.noted(Note(BOUNDARY, text, "Use NUTS for an interval."))
+    return chances.table(fit.ci_prob)
 
 
 def check_span(model: Definition, stated: Span) -> None:
@@ -144,7 +243,7 @@ def _calendar(model: Definition, stated: Span, every_step: bool) -> tuple[int, F
             raise BayesdemogError("no interval follows the last occasion. Choose an earlier one.")
     ends = data.intervals[first:].cumsum().round(9)
     longest = ends[-1]
-    if model.family.name == "nest":
+    if _is_of_nests(model):
         elapsed = np.append(0, data.intervals.cumsum())
         longest = min(longest, (elapsed[data.last] - elapsed[data.first]).max())
     spans = np.unique(np.round(stated.span or longest, 9)).astype(float)
@@ -203,7 +302,7 @@ def _groups(
     model, data = predictor.model, predictor.model.histories
     names = [name for name in needs if name not in course]
     fitted = predictor.fitted(SURVIVAL, names)
-    youngest = 0.0 if model.family.name == "nest" else float(np.nanmin(data.age, initial=np.inf))
+    youngest = 0.0 if _is_of_nests(model) else float(np.nanmin(data.age, initial=np.inf))
     own = {"age": youngest, "age_at_marking": at.get("age", youngest), "since_marking": 0.0}
     held: dict[str, Any] = {}
     for name in names:
@@ -229,24 +328,5 @@ def _groups(
         yield {name: (held | row)[name] for name in names}
 
 
-def _figures(fit: Results, logs: Callable[[Floats], Floats]) -> pd.DataFrame:
-    """Summarise a function from coefficients (draws, n) to log survival (draws, spans)."""
-    is_loose: Any = False
-    if isinstance(fit, Maximum):
-        estimate = np.exp(logs(fit.coefficients[None])[0])
-        up, down = (logs(fit.coefficients + sign * _STEP * fit.axes) for sign in (1, -1))
-        slopes = (up - down) / (2 * _STEP)
-        is_edge = (estimate < 1e-5) & (np.abs(slopes[fit.is_flat]) > _SLIDES).any(axis=0)
-        is_edge |= estimate > 1 - 1e-5
-        is_loose = (np.abs(slopes[fit.is_flat]) > _SLIDES).any(axis=0) & ~is_edge
-        error = np.where(is_edge | is_loose, np.nan, np.linalg.norm(slopes[~fit.is_flat], axis=0))
-        sd, margin = estimate * error, _Z * error / (1 - estimate).clip(1e-300)
-        lower, upper = (expit(logit(estimate) + x) for x in (-margin, margin))
-    else:
-        draws, is_edge = np.exp(logs(fit.some_draws(10**6))), False
-        estimate, sd = draws.mean(axis=0), draws.std(axis=0, ddof=len(draws) > 1)
-        lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
-    causes = np.broadcast_arrays(np.isnan(estimate), is_loose, is_edge)
-    note = np.select(causes, ["a rate has no data", CONFOUNDED, "on the boundary"], "")
-    figures = {"estimate": estimate, "sd": sd, "lower": lower, "upper": upper, "note": note}
-    return pd.DataFrame(figures)
+def _is_of_nests(model: Definition) -> bool:
+    return NEST in (model.family.data_kind, model.histories.kind)

@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from copy import copy
 from functools import cached_property
 from itertools import takewhile
@@ -20,9 +20,12 @@ from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
 from bayesdemog.model.fit._hidden_levels import hidden_levels
 from bayesdemog.model.inference import Changes, group
 from bayesdemog.quantities import (
+    BOUNDARY,
     CI_PROB,
     CONFOUNDED,
+    FOLLOWS_PRIOR,
     Note,
+    Quantity,
     TimeUnit,
     check_ci_prob,
     described,
@@ -32,6 +35,11 @@ from bayesdemog.quantities import (
 
 OTHER_DATA = "other_data"  # the attribute that holds a hash of any counts and broods
 _LEVEL_DRAWS = 400
+_FLAGGED = {
+    CONFOUNDED: "The data cannot identify {}.",
+    BOUNDARY: "There is no standard error for {}, on the boundary.",
+    FOLLOWS_PRIOR: "The data hardly moved {} from the prior.",
+}
 _PER_TIME = ("recruits", "seniority", "growth")
 _WITHOUT_INTERVALS = ("coefficients", "rank", "overlap", "criteria")  # of the cached properties
 
@@ -121,12 +129,40 @@ class Results(ABC):
             [rates.values(self.coefficients, rows) for rows in rates.chunks()], axis=-1
         )
         array = rates.labelled(values, coords)
+        own = self.rows_of(parameter)
         # A population that is given these draws must leave such years out.
-        if "time" in rates.keys and len(rates.table):
-            own = self.summary[self.summary["parameter"] == parameter]
-            if len(times := own["time"][own["note"] == CONFOUNDED].dropna().unique()):
+        if "time" in rates.keys and len(own):
+            times = own["time"][own["note"] == CONFOUNDED].dropna().unique()
+            if len(times):
                 array.attrs["confounded_times"] = list(map(label_text, times))
-        return described(array, self.unit_of(parameter), notes=self.passed_on())
+        is_own = self.summary["parameter"] == parameter
+        flagged = {
+            code: listing(self.rate_names(is_own & (self.summary["note"] == code)), 4)
+            for code in own["note"].unique()
+            if code
+        }
+        return self.with_notes(array, parameter, flagged)
+
+    def with_notes(
+        self, array: xr.DataArray, parameter: str, flagged: Mapping[str, str]
+    ) -> xr.DataArray:
+        """Give an array of rates its unit and its notes. `flagged` names some rates by code."""
+        notes = [
+            Note(code, _FLAGGED[code].format(flagged[code])) for code in _FLAGGED if code in flagged
+        ]
+        array = described(array, self.unit_of(parameter), notes=[*self.passed_on(), *notes])
+        # A move is stated for a whole interval, so whoever uses it must know how long those were.
+        cells = (cell for step in self.model.family.transition for cell in step.cells)
+        if self.unit_of(parameter) is None and any(cell.parameter == parameter for cell in cells):
+            histories = self.model.histories
+            array.attrs["intervals"] = np.unique(histories.intervals).tolist()
+            if histories.time_unit.is_known:
+                array.attrs["interval_unit"] = histories.time_unit.name
+        return array
+
+    def derived_rates(self, parameter: str) -> Quantity | None:
+        """Give rates that the histories have no formula for, such as growth; or else None."""
+        return None
 
     def unit_of(self, parameter: str) -> TimeUnit | None:
         """Give the unit of time of a rate that is raised to the power of each interval."""
@@ -194,7 +230,12 @@ class Results(ABC):
 
     def passed_on(self, name: str | None = None) -> tuple[Note, ...]:
         """Give the notes that whatever is made of this fit repeats. `name` tells fits apart."""
-        return inherited(self.convergence_notes, name)
+        return inherited(self.general_notes, name)
+
+    @property
+    def general_notes(self) -> list[Note]:
+        """The warnings that concern every number of the fit, and not some rates alone."""
+        return self.convergence_notes
 
     def overview(self) -> list[Any]:
         facts = (f"{key} {x:.10g}" for key, x in self.headline.items() if x is not None)

@@ -1,6 +1,5 @@
 """A parameter's rates cell by cell: at values of one's choice, or with the rest of each row."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,6 @@ from scipy import sparse
 
 from bayesdemog.base import (
     BayesdemogError,
-    BayesdemogWarning,
     Floats,
     distinct,
     label_text,
@@ -19,11 +17,13 @@ from bayesdemog.base import (
     listing,
     suggestion,
 )
+from bayesdemog.data.tables import column_name
 from bayesdemog.families.grammar import REST, Cell, Step
 from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.model.design import coarsen
 from bayesdemog.model.prediction._rows import Rows, Source, picking
+from bayesdemog.quantities import EXTRAPOLATED, Note
 
 _MOST_ROWS = 200_000
 
@@ -39,6 +39,16 @@ def rows_by_cell(model: Definition, name: str, at: Mapping[str, Any], rest: bool
         if rest and model.rates_of(name).is_ratio:
             raise BayesdemogError(f"{name} is no probability, so it has no rest. Leave rest out.")
     return _Cells(model, name, rest).rows(at)
+
+
+def extrapolation(parameter: str, variable: str, seen: pd.Series, outside: Iterable[float]) -> Note:
+    """Say that some values of a variable lie beyond those that the data have."""
+    text = (
+        f"The data on {parameter} have {variable} from {seen.min():g} to {seen.max():g}, so the "
+        f"rate at {listing(map(label_text, outside), 5)} is an extrapolation: it rests on the "
+        "formula's shape alone."
+    )
+    return Note(EXTRAPOLATED, text, "Say so, or keep within the data.")
 
 
 class _Cells:
@@ -66,6 +76,8 @@ class _Cells:
         self.parts = [part for x in self.parameters for part in x.parts]
         self.components = [c for part in self.parts for c in part.formula.components]
         self.needed = _once(v for x in self.parameters for v in x.variables)
+        self.outside: dict[str, list[float]] = {}  # the values in `at` beyond those of the data
+        self.notes: list[Note] = []
 
     def rows(self, at: Mapping[str, Any]) -> Rows:
         given = {key: self._checked(key, values) for key, values in at.items()}
@@ -100,11 +112,16 @@ class _Cells:
             )
         rates = replace(self.rates, on_grid=self.rates.on_grid or not self._by_animal(keys, given))
         table = table[[*keys, *(x for x in table if x not in keys)]]
-        rows = Rows(rates, table, keys, offset, sources).take(np.flatnonzero(is_kept))
+        is_outside = np.zeros(len(table), bool)
+        for key, values in self.outside.items():
+            is_outside |= table[key].isin(values).to_numpy()
+        flags = {EXTRAPOLATED: is_outside}
+        rows = Rows(rates, table, keys, offset, sources, flags, tuple(self.notes))
+        rows = rows.take(np.flatnonzero(is_kept))
         return rows.take(distinct((rows.table[key] for key in keys), len(rows.table))[1])
 
     def _checked(self, key: str, values: Any) -> list[Any]:
-        """Give the values of one variable as a list, and warn if they lie outside the data."""
+        """Give the values of one variable as a list, and note any that lie outside the data."""
         name, variables = self.rates.name, self.variables
         known = [*self.needed, *self.rates.keys, *("state", "to") * self.rest]
         known = [x for x in _once(known) if x not in ("id", "when")]
@@ -129,13 +146,8 @@ class _Cells:
             raise BayesdemogError(f"at: {key} takes numbers, not '{wrong}'. Correct it.")
         outside = x[(x < seen.min()) | (x > seen.max())]
         if len(outside) and any(key in c.argument.variables for c in self.components):
-            warnings.warn(
-                f"The data on {name} have {key} from {seen.min():g} to {seen.max():g}, so the "
-                f"rate at {listing(map(label_text, outside), 5)} is an extrapolation: it rests on "
-                "the formula's shape alone. Say so, or keep within the data.",
-                BayesdemogWarning,
-                stacklevel=2,
-            )
+            self.outside[key] = list(outside)
+            self.notes.append(extrapolation(name, key, seen, outside))
         return _once(x)
 
     def _keys(self, given: Mapping[str, Any]) -> list[str]:
@@ -145,7 +157,10 @@ class _Cells:
         names += [v for part in self.parts if part.condition for v in part.condition.variables]
         names += self.needed * self.rest
         by_time = [v for v in self.needed if variables.follows_time(v)]
-        if by_time and set(by_time) <= set(given) and "time" not in self.needed:
+        changing = by_time + [
+            v for v in self.needed if column_name(v) in self.model.histories.varying
+        ]
+        if changing and set(changing) <= set(given) and "time" not in self.needed:
             names = [x for x in names if x != "time"]
         names = ["time" if x in by_time and x not in given else x for x in names]
         if not all(map(variables.follows_cell, given)):
@@ -244,7 +259,8 @@ class _Cells:
             place = np.full(len(every), -1)
             place[every.index.get_indexer(pd.Index(rates.uses))] = rates.slots[0]
             if len(rates.table):
-                sources.append((rates.values, weights @ picking(place, len(rates.table))))
+                own_weights = weights @ picking(place, len(rates.table))
+                sources.append(Source(rates.name, rates.values, own_weights, is_fitted=True))
         return offset + weights @ every["fixed"].fillna(0).to_numpy(), sources
 
     def _predicted(
@@ -259,7 +275,8 @@ class _Cells:
                 if len(some):
                     entries = np.where(is_rest[some], -1.0, 1.0), (some, np.arange(len(some)))
                     weights = sparse.csr_array(entries, shape=(len(uses), len(some)))
-                    sources.append((self._formula(step, each, frame.iloc[some]), weights))
+                    values = self._formula(step, each, frame.iloc[some])
+                    sources.append(Source(str(each.parameter), values, weights))
         return offset, sources
 
     def _formula(self, step: Step, cell: Cell, frame: pd.DataFrame) -> Any:

@@ -1,7 +1,7 @@
 """Means of rates over some variables, and differences between the levels of one."""
 
-import warnings
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,18 @@ from scipy import sparse
 
 from bayesdemog.base import (
     BayesdemogError,
-    BayesdemogWarning,
     distinct,
     label_text,
     listing,
     suggestion,
 )
 from bayesdemog.model.design import plain_table
-from bayesdemog.model.prediction._rows import Rows, picking
+from bayesdemog.model.prediction._rows import DerivedRows, Rows, picking
+from bayesdemog.quantities import Note
+
+UNLIKE = "averaged over different values"
+
+AnyRows = TypeVar("AnyRows", Rows, DerivedRows)
 
 
 def on_grid(rows: Rows) -> Rows:
@@ -34,17 +38,17 @@ def on_grid(rows: Rows) -> Rows:
     return rows.combined(weights, table)
 
 
-def check_variable(rows: Rows, name: object, option: str) -> None:
+def check_variable(rows: AnyRows, name: object, option: str) -> None:
     """Refuse a name that does not label the rows."""
     if name not in rows.keys:
         hint = suggestion(name, rows.keys) if rows.keys else f"Leave {option} out."
         hint = "Use 'time', or give it values in at." if name in list(rows.table) else hint
         raise BayesdemogError(
-            f"{option}: the rates of {rows.rates.name} are not labelled by '{name}'. {hint}"
+            f"{option}: the rates of {rows.name} are not labelled by '{name}'. {hint}"
         )
 
 
-def averaged(rows: Rows, over: Sequence[str]) -> Rows:
+def averaged(rows: AnyRows, over: Sequence[str]) -> AnyRows:
     """Give the means over some keys, in which each row counts once."""
     kept = [key for key in rows.keys if key not in over]
     group, firsts = distinct((rows.table[key] for key in kept), len(rows.table))
@@ -58,25 +62,25 @@ def averaged(rows: Rows, over: Sequence[str]) -> Rows:
     )
 
 
-def warn_if_unlike(rows: Rows, over: Sequence[str], between: str) -> None:
-    """Warn if the levels that are compared were averaged over different values."""
-    table, others = rows.table, [key for key in rows.keys if key not in (*over, between)]
+def unlike_means(rows: AnyRows, over: Sequence[str], between: str) -> list[Note]:
+    """Give a note if the levels that are compared are averaged over different values."""
+    table = rows.table
+    others = [key for key in rows.keys if key not in (*over, between)]
     group, _ = distinct((table[key] for key in others), len(table))
     place, _ = distinct((table[key] for key in (*others, *over)), len(table))
     levels = pd.Series(distinct([table[between]], len(table))[0])
-    if (
-        levels.groupby(place).transform("nunique") < levels.groupby(group).transform("nunique")
-    ).any():
-        warnings.warn(
-            f"The levels of {between} have rates of {rows.rates.name} at different values of "
-            f"{listing(over)}, and their means may differ for that reason alone. To compare like "
-            "with like, give the same values in at.",
-            BayesdemogWarning,
-            stacklevel=2,
-        )
+    n_in_place = levels.groupby(place).transform("nunique")
+    n_in_group = levels.groupby(group).transform("nunique")
+    if (n_in_place == n_in_group).all():
+        return []
+    text = (
+        f"The levels of {between} have rates of {rows.name} at different values of "
+        f"{listing(over)}, and their means may differ for that reason alone."
+    )
+    return [Note(UNLIKE, text, "To compare like with like, give the same values in at.")]
 
 
-def differences(rows: Rows, between: str) -> Rows:
+def differences(rows: AnyRows, between: str) -> AnyRows:
     """Give each later level of a key less the first, wherever the other keys are the same."""
     levels = pd.Categorical(rows.table[between]).remove_unused_categories()
     group, firsts = distinct((rows.table[x] for x in rows.keys if x != between), len(levels))
@@ -85,7 +89,7 @@ def differences(rows: Rows, between: str) -> Rows:
     later = np.flatnonzero((levels.codes > 0) & (base[group] >= 0))
     if not len(later):
         raise BayesdemogError(
-            f"difference: no two levels of {between} have rates of {rows.rates.name} that are "
+            f"difference: no two levels of {between} have rates of {rows.name} that are "
             "alike in the other variables. Give two levels, and name the others in at or in mean."
         )
     shown = plain_table(pd.DataFrame({between: levels.categories}))[between]

@@ -1,22 +1,24 @@
-"""The estimate and interval of any function of a fit's unknowns, by either method."""
+"""Any function of a fit's unknowns as a quantity: by its draws, or by the delta method."""
 
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit, logit, ndtri
+from scipy.special import logit
 
-from bayesdemog.base import Floats
+from bayesdemog.base import Flags, Floats
 from bayesdemog.model.fit import Maximum, Posterior, Results
-from bayesdemog.quantities import BOUNDARY, CONFOUNDED
+from bayesdemog.quantities import BOUNDARY, CONFOUNDED, FOLLOWS_PRIOR, Estimate, Sample, Scale
 
 # From coefficients (draws, n) and standard deviations (draws, random terms) to (draws, rows).
 Function = Callable[[Floats, Floats], Floats]
+# From coefficients (draws, n) to some rates (draws, rates).
+RatesFunction = Callable[[Floats], Floats]
 
-_Z = float(ndtri(0.975))
 _STEP = 1e-4
-_MOVES = 1e-4  # a change of a probability, along a flat axis of length 1, that is not rounding
-_EDGE = 1e-3
+_MOVES = 1e-2  # a change of logit, along a flat axis of length 1, that is more than rounding
+_EDGE = 1e-3  # a probability this near to 0 or 1 may be on the boundary
+_INSIDE = 3.0  # a coefficient this small, in units of its covariate's spread, is far from one
+_MOST_OVERLAPS = 5000
 
 
 def unknowns(fit: Results, most: int | None = None) -> tuple[Floats, Floats]:
@@ -29,40 +31,82 @@ def unknowns(fit: Results, most: int | None = None) -> tuple[Floats, Floats]:
     return coefficients[some], sds[some]
 
 
-def estimates(
-    fit: Results, function: Function, *, is_share: bool, most: int | None = None
-) -> pd.DataFrame:
-    """Give `estimate`, `sd`, `lower`, `upper` and `note`; a share's interval is within 0 to 1."""
+def uncertainty_of(fit: Results, function: Function, most: int | None = None) -> Sample | Estimate:
+    """Evaluate a function at all draws or at `most`; or at the estimate, with its errors."""
     coefficients, sds = unknowns(fit, most)
-    centre, scales = coefficients.mean(axis=0), sds.mean(axis=0)
-
-    def slopes(along: Floats, of_sds: Floats) -> Floats:
-        up, down = (function(centre + h * along, scales + h * of_sds) for h in (_STEP, -_STEP))
-        return (up - down) / (2 * _STEP)
-
     values = function(coefficients, sds)
     if not isinstance(fit, Maximum):
-        lower, upper = np.quantile(values, [0.025, 0.975], axis=0)
-        ridges = fit.ridges
-        moves = slopes(ridges, np.zeros((len(ridges), len(scales)))) if len(ridges) else 0 * values
-        note = np.where(np.linalg.norm(moves, axis=0) > 10 * _MOVES, CONFOUNDED, "")
-        return _table(values.mean(axis=0), values.std(axis=0, ddof=1), lower, upper, note)
-
-    value, changes = values[0], slopes(fit.axes, fit.sd_axes)
-    sd, loose = (np.linalg.norm(changes[x], axis=0) for x in (~fit.is_flat, fit.is_flat))
-    is_fixed = (changes == 0).all(axis=0)
-    is_edge = is_share & (np.minimum(value, 1 - value) < _EDGE) & ~is_fixed & (loose > sd / 100)
-    note = np.select([is_edge, loose > 10 * _MOVES], [BOUNDARY, CONFOUNDED], "")
-    sd = np.where(note == "", sd, np.nan)
-    if not is_share:
-        return _table(value, sd, value - _Z * sd, value + _Z * sd, note)
-    with np.errstate(all="ignore"):
-        reach = _Z * sd / (value * (1 - value))
-        lower, upper = (np.where(sd == 0, value, expit(logit(value) + x)) for x in (-reach, reach))
-    return _table(value, sd, lower, upper, note)
+        return Sample(values)
+    has_error = ~fit.is_flat
+    errors = _slopes(function, coefficients[0], sds[0], fit.axes[has_error], fit.sd_axes[has_error])
+    return Estimate(values[0], errors)
 
 
-def _table(*columns: Floats) -> pd.DataFrame:
-    return pd.DataFrame(
-        dict(zip(("estimate", "sd", "lower", "upper", "note"), columns, strict=True))
-    )
+def fitted_flags(fit: Results, parameter: str) -> dict[str, Flags]:
+    """Give the notes that the summary has for a parameter's estimated rates."""
+    notes = fit.rows_of(parameter)["note"].to_numpy()
+    return {code: notes == code for code in dict.fromkeys(notes) if code}
+
+
+def predicted_flags(fit: Results, parameter: str, rates: RatesFunction) -> dict[str, Flags]:
+    """Give the same notes for a parameter's rates at other values of the variables."""
+    flags = unidentified(fit, lambda coefficients, _: rates(coefficients), scale_of(fit, parameter))
+    if isinstance(fit, Posterior) and FOLLOWS_PRIOR in fitted_flags(fit, parameter):
+        n_rates = len(flags[CONFOUNDED])
+        is_too_many = n_rates > _MOST_OVERLAPS
+        flags[FOLLOWS_PRIOR] = np.ones(n_rates, bool) if is_too_many else fit.follows_prior(rates)
+    return flags
+
+
+def scale_of(fit: Results, parameter: str) -> Scale:
+    """Give the range of a parameter's rates."""
+    return Scale.POSITIVE if fit.model.rates_of(parameter).is_ratio else Scale.PROBABILITY
+
+
+def unidentified(fit: Results, function: Function, scale: Scale) -> dict[str, Flags]:
+    """Say which values of a function move where the likelihood is flat, and why."""
+    coefficients, sds = (draws.mean(axis=0) for draws in unknowns(fit, 200))
+    values = function(coefficients[None], sds[None])[0]
+    spread = fit.model.likelihood.spread
+    inside = (coefficients * spread).clip(-_INSIDE, _INSIDE) / spread
+
+    def stretched(coefficients: Floats, sds: Floats) -> Floats:
+        to_line = logit if scale is Scale.PROBABILITY else np.log
+        with np.errstate(all="ignore"):
+            return np.asarray(to_line(function(coefficients, sds)))
+
+    def moves(point: Floats, axes: Floats, sd_axes: Floats | None = None) -> Flags:
+        if sd_axes is None:
+            sd_axes = np.zeros((len(axes), len(sds)))
+        with np.errstate(invalid="ignore"):
+            changes = _slopes(stretched, point, sds, axes, sd_axes)
+            return np.asarray(np.linalg.norm(changes, axis=0) > _MOVES)
+
+    def is_on_ridge() -> Flags:
+        rank = fit.rank
+        return moves(inside if rank.point is None else rank.point, rank.ridges)
+
+    if not len(fit.ridges):
+        return {CONFOUNDED: np.zeros(len(values), bool)}
+    if not isinstance(fit, Maximum):
+        return {CONFOUNDED: is_on_ridge()}
+    flat = fit.axes[fit.is_flat], fit.sd_axes[fit.is_flat]
+    is_extreme = values < _EDGE
+    if scale is Scale.PROBABILITY:
+        is_extreme |= values > 1 - _EDGE
+    # At 0 or 1 a difference is all rounding, so those are tried further in.
+    is_loose = np.where(is_extreme, moves(inside, *flat), moves(coefficients, *flat))
+    # A ridge may end at a boundary, where only the rank test can tell.
+    is_confounded = is_loose & (~is_extreme | is_on_ridge())
+    return {CONFOUNDED: is_confounded, BOUNDARY: is_loose & ~is_confounded}
+
+
+def _slopes(
+    function: Function, coefficients: Floats, sds: Floats, axes: Floats, sd_axes: Floats
+) -> Floats:
+    """Give a function's derivatives (axes, rows) at one point, by central differences."""
+    if not len(axes):
+        return function(coefficients[None], sds[None])[:0]
+    above = function(coefficients + _STEP * axes, sds + _STEP * sd_axes)
+    below = function(coefficients - _STEP * axes, sds - _STEP * sd_axes)
+    return (above - below) / (2 * _STEP)

@@ -1,47 +1,104 @@
 """Labelled rates as a function of the coefficients, and weighted sums of them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from bayesdemog.base import Floats, Integers
-from bayesdemog.model.design import Rates
-
-# From coefficients (draws, n) to some rates (draws, rates), and how much of each goes in each row.
-Source = tuple[Callable[[Floats], Floats], sparse.csr_array]
+from bayesdemog.base import Flags, Floats, Integers
+from bayesdemog.model.design import Rates, plain_table
+from bayesdemog.model.fit import Results
+from bayesdemog.model.prediction._estimates import (
+    RatesFunction,
+    fitted_flags,
+    predicted_flags,
+    scale_of,
+    uncertainty_of,
+)
+from bayesdemog.quantities import Note, Quantity, Scale, passed_through
 
 _MOST_CELLS = 5_000_000  # of draws x rates, in memory at once
 
 
+class Source(NamedTuple):
+    """Some rates of one parameter, and how much of each goes into each row."""
+
+    parameter: str
+    values: RatesFunction
+    weights: sparse.csr_array
+    is_fitted: bool = False  # they are its rows of the summary, in that order
+
+    def flags(self, fit: Results) -> dict[str, Flags]:
+        """Give each row the notes of the rates that go into it."""
+        if self.is_fitted:
+            return passed_through(self.weights, fitted_flags(fit, self.parameter))
+        return passed_through(self.weights, predicted_flags(fit, self.parameter, self.values))
+
+
 @dataclass(frozen=True)
 class Rows:
-    """Quantities that are each a number plus a weighted sum of rates."""
+    """Weighted sums of rates, each plus a number.
+
+    They are a quantity that is not yet evaluated: the draws of all the rates in a mean over
+    animals would not fit in memory.
+    """
 
     rates: Rates  # the parameter that they are about
     table: pd.DataFrame
     keys: list[str]  # the columns that tell them apart; the others follow from time
     offset: Floats
     sources: Sequence[Source]
+    flags: Mapping[str, Flags] = field(default_factory=dict)  # besides those of the rates
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """The parameter's."""
+        return self.rates.name
 
     def values(self, coefficients: Floats) -> Floats:
         """Give them (draws, rows) for coefficients (draws, n)."""
-        out = np.tile(self.offset, (len(coefficients), 1))
-        for values, weights in self.sources:
-            size = max(_MOST_CELLS // max(weights.shape[1], 1), 1)
-            for start in range(0, len(out), size):
-                out[start : start + size] += (weights @ values(coefficients[start:][:size]).T).T
-        return out
+        sums = np.tile(self.offset, (len(coefficients), 1))
+        for source in self.sources:
+            size = max(_MOST_CELLS // max(source.weights.shape[1], 1), 1)
+            for start in range(0, len(sums), size):
+                some = slice(start, start + size)
+                sums[some] += (source.weights @ source.values(coefficients[some]).T).T
+        return sums
+
+    def quantity(
+        self, fit: Results, scale: Scale | None = None, most: int | None = None
+    ) -> Quantity:
+        """Evaluate them, with the notes of their rates and of the fit."""
+        quantity = Quantity(
+            labels=plain_table(self.table),
+            uncertainty=uncertainty_of(fit, lambda point, _: self.values(point), most),
+            scale=scale or scale_of(fit, self.name),
+            unit=fit.unit_of(self.name),
+            flags=self.flags,
+            notes=(*self.notes, *fit.passed_on()),
+        )
+        for source in self.sources:
+            for code, rows in source.flags(fit).items():
+                quantity = quantity.flagged(code, rows)
+        return quantity
 
     def combined(self, weights: sparse.csr_array, table: pd.DataFrame) -> "Rows":
         """Give sums of these rows, with new labels."""
-        sources = [(values, sparse.csr_array(weights @ own)) for values, own in self.sources]
-        keys = [key for key in self.keys if key in table]
-        return Rows(self.rates, table.reset_index(drop=True), keys, weights @ self.offset, sources)
+        return replace(
+            self,
+            table=table.reset_index(drop=True),
+            keys=[key for key in self.keys if key in table],
+            offset=weights @ self.offset,
+            sources=[
+                x._replace(weights=sparse.csr_array(weights @ x.weights)) for x in self.sources
+            ],
+            flags=passed_through(weights, self.flags),
+        )
 
     def take(self, rows: Integers) -> "Rows":
         """Keep some of them."""
@@ -51,6 +108,36 @@ class Rows:
         """Give values a dimension for each key, as `Rates.labelled` does."""
         layout = replace(self.rates, table=self.table, keys=self.keys, shown=np.zeros(0, int))
         return replace(layout, fixed=self.table.iloc[:0].assign(fixed=0.0)).labelled(values, coords)
+
+
+@dataclass(frozen=True)
+class DerivedRows:
+    """Rates that the histories have no formula for, such as growth or fecundity, as `Rows`."""
+
+    name: str
+    evaluated: Quantity
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Their labels."""
+        return self.evaluated.labels
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that tell them apart."""
+        return list(self.table)
+
+    def quantity(self, _: Results, scale: Scale | None = None) -> Quantity:
+        """Give them, on their own scale or another."""
+        return replace(self.evaluated, scale=scale or self.evaluated.scale)
+
+    def combined(self, weights: sparse.csr_array, table: pd.DataFrame) -> "DerivedRows":
+        """Give sums of these rows, with new labels."""
+        return replace(self, evaluated=self.evaluated.summed(weights, table))
+
+    def take(self, rows: Integers) -> "DerivedRows":
+        """Keep some of them."""
+        return replace(self, evaluated=self.evaluated.take(rows))
 
 
 def picking(columns: Integers, n_columns: int) -> sparse.csr_array:
@@ -63,8 +150,16 @@ def picking(columns: Integers, n_columns: int) -> sparse.csr_array:
 
 def fitted_rows(rates: Rates) -> Rows:
     """Give a parameter's rates as `Fit.rates` shows them: estimated, then fixed."""
-    n, fixed = len(rates.table), rates.fixed.iloc[rates.shown if rates.on_grid else []]
+    n = len(rates.table)
+    fixed = rates.fixed.iloc[rates.shown if rates.on_grid else []]
     table = pd.concat([rates.table, fixed[list(rates.table)]], ignore_index=True)
     offset = np.append(np.zeros(n), fixed["fixed"].to_numpy(float))
     own = picking(np.append(np.arange(n), np.full(len(fixed), -1)), n)
-    return Rows(rates, table, rates.keys, offset, [(rates.values, own)] if n else [])
+    sources = [Source(rates.name, rates.values, own, is_fitted=True)] if n else []
+    return Rows(rates, table, rates.keys, offset, sources)
+
+
+def predicted_rows(rates: Rates, values: RatesFunction, table: pd.DataFrame) -> Rows:
+    """Give a parameter's rates at other values of its variables, which `table` holds."""
+    source = Source(rates.name, values, sparse.csr_array(sparse.eye_array(len(table))))
+    return Rows(rates, table.reset_index(drop=True), list(table), np.zeros(len(table)), [source])

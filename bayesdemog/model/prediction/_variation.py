@@ -3,26 +3,26 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from bayesdemog.base import BayesdemogError, Floats, suggestion
 from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.design import plain_table
-from bayesdemog.model.fit import Results
+from bayesdemog.model.fit import Maximum, Results
 from bayesdemog.model.formulas import Tagged
 from bayesdemog.model.marginal import normal_rule
 from bayesdemog.model.prediction._contrasts import averaged
-from bayesdemog.model.prediction._estimates import estimates
+from bayesdemog.model.prediction._estimates import scale_of, uncertainty_of, unidentified
 from bayesdemog.model.prediction._rows import Rows, fitted_rows
 from bayesdemog.model.priors import Term
+from bayesdemog.quantities import BOUNDARY, Quantity
 
 _QUANTITIES = ("mean", "variance", "sd")
 _MOST_DRAWS = 1000
 _NODES = {1: 31, 2: 13, 3: 7}  # along each of so many terms
 
 
-def variation(fit: Results, parameter: str, over: str) -> pd.DataFrame:
+def variation(fit: Results, parameter: str, over: str) -> Quantity:
     """See `Fit.variation`."""
     likelihood, rates = fit.model.likelihood, fit.model.rates_of(parameter)
     fit.model.require_formula(parameter, "The variation of a random effect")
@@ -50,11 +50,28 @@ def variation(fit: Results, parameter: str, over: str) -> pd.DataFrame:
     silenced = [x for x in own if "id" in x.variables and x not in terms]
     rows = fitted_rows(rates).take(np.arange(len(rates.table)))
     means = averaged(rows, [over, *(["id"] if silenced else [])])
-    moments = partial(_moments, means, terms, [random.index(x) for x in terms], silenced, rows)
-    found = estimates(fit, moments, is_share=not rates.is_ratio, most=_MOST_DRAWS)
-    labels = plain_table(means.table).iloc[np.repeat(means.table.index, len(_QUANTITIES))]
-    quantity = np.tile(_QUANTITIES, len(means.table))
-    return labels.reset_index(drop=True).assign(quantity=quantity).join(found)
+    places = [random.index(term) for term in terms]
+    moments = partial(_moments, means, terms, places, silenced, rows)
+    each = np.repeat(means.table.index, len(_QUANTITIES))
+    labels = plain_table(means.table).iloc[each].rename(columns={"quantity": "quantity_"})
+    labels = labels.reset_index(drop=True).assign(quantity=np.tile(_QUANTITIES, len(means.table)))
+    scale = scale_of(fit, parameter)
+    quantity = Quantity(
+        labels=labels,
+        uncertainty=uncertainty_of(fit, moments, _MOST_DRAWS),
+        scale=scale,
+        unit=fit.unit_of(parameter),
+        subject=f"all the values of {over} that the random effect could bring",
+        flags=unidentified(fit, moments, scale),
+        notes=fit.passed_on(),
+    )
+    for code, is_flagged in means.quantity(fit, most=1).flags.items():
+        quantity = quantity.flagged(code, is_flagged[each])
+    if isinstance(fit, Maximum):
+        has_no_spread = fit.coefficient_table()["sd"].iloc[-len(random) :].isna().to_numpy()
+        if has_no_spread[places].any():
+            quantity = quantity.flagged(BOUNDARY, (labels["quantity"] != "mean").to_numpy())
+    return quantity
 
 
 def _is_steady(term: Term, terms: list[Term]) -> bool:
@@ -69,7 +86,7 @@ def _moments(
     coefficients: Floats, sds: Floats,
 ) -> Floats:  # fmt: skip
     """Give every level the same effect in turn, and weight the rates that result."""
-    ((_, weights),) = means.sources
+    weights = means.sources[0].weights
     point, first, second = coefficients.copy(), 0.0, 0.0
     for term in silenced:
         point[:, term.index] = 0

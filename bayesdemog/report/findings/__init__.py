@@ -1,6 +1,6 @@
 """What an analysis found, in plain sentences. They open its report, and end its run.
 
-Read in this order: `_wording`, `_rates`, `_effects`, `_numbers`, `_fits`, `_trust`,
+Read in this order: `_wording`, `_rates`, `_effects`, `_numbers`, `_spans`, `_fits`, `_trust`,
 `_populations`, `_integrated`, `_ecosystems`.
 """
 
@@ -22,7 +22,7 @@ from bayesdemog.report.findings._trust import (
     verdict,
     with_remedy,
 )
-from bayesdemog.report.findings._wording import INTERVALS, capital
+from bayesdemog.report.findings._wording import INTERVALS, capital, intervals
 
 __all__ = [
     "INTERVALS",
@@ -34,6 +34,7 @@ __all__ = [
     "failed_check",
     "fit_findings",
     "integrated_findings",
+    "intervals",
     "judged",
     "network_findings",
     "of_fits",

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdemog.base import label_text
+from bayesdemog.base import counted
 from bayesdemog.model.abundance import Census
 from bayesdemog.model.fit import Results
 from bayesdemog.model.simulation import ABUNDANCE
 from bayesdemog.report.findings._effects import effect_sentences
 from bayesdemog.report.findings._numbers import number_findings
 from bayesdemog.report.findings._rates import rate_sentence
-from bayesdemog.report.findings._wording import counted, figure, place
+from bayesdemog.report.findings._spans import span_findings
 
 _CLOSE = 2  # in standard errors after NUTS, and in units of an Akaike criterion
 _UNIFORM_ABOVE = 0.01
@@ -24,26 +24,11 @@ def fit_findings(fit: Results, census: Census | None, spans: pd.DataFrame | None
     steps = (*family.transition, *family.joining, *family.observation, *family.entry)
     order = dict.fromkeys(cell.parameter for step in steps for cell in step.cells)
     found = number_findings(census) if census else []
-    found += [] if spans is None else _spans(spans)
-    coefficients = fit.coefficient_table()
+    found += [] if spans is None else span_findings(spans)
     for name in (x for x in order if x and len(fit.model.rates_of(x).table)):
         if not (name == "entry" and fit.has_entry):  # whose shares add up to a constant
-            found += [rate_sentence(fit, name), *effect_sentences(fit, name, coefficients, shares)]
+            found += [rate_sentence(fit, name), *effect_sentences(fit, name, shares)]
     return found
-
-
-def _spans(table: pd.DataFrame) -> list[str]:
-    labels = [x for x in table.columns[: list(table).index("start")] if table[x].nunique() > 1]
-    known = table.dropna(subset="estimate").sort_values("estimate")
-    if not len(known):
-        return []
-    ends = [
-        f"{figure(row)} {place(row[labels].to_dict(), {})}".strip()
-        for row in (known.iloc[0], known.iloc[-1])
-    ]
-    spans = "-".join(dict.fromkeys(label_text(x) for x in known["span"].agg(["min", "max"])))
-    size = f"was {ends[0]}" if len(known) == 1 else f"ran from {ends[0]} to {ends[1]}"
-    return [f"The chance of surviving the whole span of {spans} units of time {size}."]
 
 
 def comparison_findings(table: pd.DataFrame, varied: Sequence[str]) -> list[str]:

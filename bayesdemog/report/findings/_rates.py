@@ -2,82 +2,108 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from bayesdemog.base import Floats, Integers, distinct, label_text
+from bayesdemog.base import Integers, counted, label_text
 from bayesdemog.families.grammar import descriptions_of
-from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results
-from bayesdemog.model.prediction import estimates, picking
+from bayesdemog.model.prediction import Overview, overview
 from bayesdemog.quantities import BOUNDARY
-from bayesdemog.report.findings._wording import capital, counted, figure, joined, place
+from bayesdemog.report.findings._wording import capital, figure, joined, places, some_of
 
 _AVERAGED = {"time": "occasions", "cohort": "cohorts", "id": "animals"}
 _FAMILIAR = ("survival", "detection")
-_MOST_AVERAGED, _MOST_LISTED = 2000, 3
-
-
-def subject(fit: Results, parameter: str) -> str:
-    """Name a parameter by its description, unless every reader knows the name."""
-    text = descriptions_of(fit.model.family)["parameters"].get(parameter)
-    return f"{text} ({parameter})" if text and parameter not in _FAMILIAR else parameter
+_MOST_LISTED = 3
 
 
 def rate_sentence(fit: Results, parameter: str) -> str:
     """List a few rates, or the two ends of many. Rates that the data do not settle stay out."""
-    rates, own = fit.model.rates_of(parameter), fit.rows_of(parameter).reset_index(drop=True)
-    name, states = capital(subject(fit, parameter)), descriptions_of(fit.model.family)["states"]
-    kept = np.flatnonzero(own["note"].isin(["", BOUNDARY]))
-    if not len(kept):
+    rates = overview(fit, parameter)
+    if rates is None:
         return f"The data do not settle {parameter}, so do not report its estimates."
-    over = [key for key in rates.keys if key in _AVERAGED and len(kept) <= _MOST_AVERAGED]
-    keys = [key for key in rates.keys if key not in over]
-    if over:
-        group, firsts = distinct((rates.table[key].iloc[kept] for key in keys), len(kept))
-        weights = sparse.diags_array(1 / np.bincount(group)) @ picking(group, len(firsts)).T
-        weights = sparse.csr_array(weights @ picking(kept, len(own)))
-        found, rows = _sums(fit, parameter, weights, not rates.is_ratio), kept[firsts]
-    else:
-        found, rows = own.iloc[kept] if len(kept) < len(own) else own, kept
-
-    def where(k: int) -> str:
-        labels = plain_table(rates.table[keys].iloc[[rows[k]]]).to_dict("records") or [{}]
-        return place(labels[0], states)
-
-    values = found["estimate"].to_numpy()
-    mean = f", averaged over the {joined(_AVERAGED[x] for x in over)}," if over else ""
-    if len(rows) > _MOST_LISTED:
-        low, high = (
-            f"{where(k)}, at {figure(found.iloc[k])}" for k in (values.argmin(), values.argmax())
+    sentences = [f"{capital(_subject(fit, parameter))}{_averaged(rates)} {_sizes(fit, rates)}."]
+    if rates.is_unlike:
+        sentences.append(
+            f"Each mean is over other {_over(rates)}, so they may differ for that reason alone."
         )
-        text = f"{name}{mean} was lowest {low}, and highest {high}."
-    else:
-        each = (f"{figure(found.iloc[k])} {where(k)}".strip() for k in range(len(rows)))
-        text = f"{name}{mean} was {joined(each)}."
-    if len(rows) == 2:
-        pair = weights if over else picking(rows, len(own))
-        signs = np.where(np.arange(2) == values.argmax(), 1.0, -1.0)
-        gap = _sums(fit, parameter, sparse.csr_array(signs[None] @ pair), False).iloc[0]
-        text += f" The difference is {figure(gap)}." * bool(np.isfinite(gap["lower"]))
-    if len(rows) == 1 and over == ["time"]:
-        text += _by_occasion(own, kept)
-    if left := len(own) - len(kept):
-        text += f" That leaves out {counted(left, 'rate')} that the data do not settle."
-    return text
+    if rates.difference is not None and np.isfinite(rates.difference["lower"]):
+        sentences.append(f"The difference is {figure(rates.difference)}.")
+    if rates.by_occasion is not None:
+        sentences.append(_by_occasion(rates.by_occasion))
+    if (rates.figures["note"] == BOUNDARY).any():
+        sentences.append("A figure without an interval holds a rate on the boundary.")
+    left_out = []
+    if rates.n_left_out:
+        left_out.append(f"{counted(rates.n_left_out, 'rate')} that the data do not settle")
+    if any(rule.parameter == parameter for rule in fit.model.statement.fixed):
+        left_out.append("the values that you fixed")
+    if left_out:
+        sentences.append(f"That leaves out {joined(left_out)}.")
+    return " ".join(sentences)
 
 
-def _sums(fit: Results, parameter: str, weights: sparse.csr_array, is_share: bool) -> pd.DataFrame:
-    def sums(coefficients: Floats, _: Floats) -> Floats:
-        return np.asarray(fit.model.rates_of(parameter).values(coefficients) @ weights.T)
+def _subject(fit: Results, parameter: str) -> str:
+    """Name a parameter with its unit of time, and by its description unless all know the name."""
+    unit = fit.unit_of(parameter)
+    per = ""
+    if unit is not None and unit.is_known:
+        per = f"per {unit.name}"
+    elif unit is not None and (fit.model.histories.intervals != 1).any():
+        per = "per unit of time"
+    description = descriptions_of(fit.model.family)["parameters"].get(parameter)
+    if description and parameter not in _FAMILIAR:
+        return f"{description} ({', '.join(filter(None, [parameter, per]))})"
+    if unit is not None and unit.is_known:
+        return unit.rate(parameter)
+    return f"{parameter} {per}".strip()
 
-    return estimates(fit, sums, is_share=is_share)
+
+def _over(rates: Overview) -> str:
+    return joined(_AVERAGED[name] for name in rates.over)
 
 
-def _by_occasion(own: pd.DataFrame, kept: Integers) -> str:
-    values = own["estimate"].iloc[kept]
-    digits = 2 if np.ptp(values) > 0.05 else 4
-    ends = [
-        f"{values[k]:.{digits}f} (occasion {label_text(own['time'][k])})"
-        for k in (values.idxmin(), values.idxmax())
-    ]
-    return f" It ran from {ends[0]} to {ends[1]}." * (len(kept) > 1)
+def _averaged(rates: Overview) -> str:
+    """Give the clause that says what the means are over, if they are means."""
+    if not rates.over:
+        return ""
+    if rates.shared is None:
+        return f", averaged over the {_over(rates)},"
+    if len(rates.shared.columns) > 1 or "id" in rates.over:
+        return f", averaged over the {_over(rates)} that all groups share,"
+    noun = "occasion" if "time" in rates.shared else "cohort"
+    if len(rates.shared) == 1:
+        return f", for the one {noun} that all groups share ({label_text(rates.shared.iat[0, 0])}),"
+    return f", averaged over the {counted(len(rates.shared), noun)} that all groups share,"
+
+
+def _sizes(fit: Results, rates: Overview) -> str:
+    states = descriptions_of(fit.model.family)["states"]
+
+    def where(rows: Integers) -> str:
+        return places(rates.labels.iloc[rows].to_dict("records") or [{}], states)
+
+    def size(rows: Integers) -> str:
+        return figure(rates.figures.iloc[rows[0]])
+
+    if len(rates.alike) <= _MOST_LISTED:
+        return "was " + joined(f"{size(rows)} {where(rows)}".strip() for rows in rates.alike)
+    estimates = rates.figures["estimate"].to_numpy()[[rows[0] for rows in rates.alike]]
+    lowest = rates.alike[estimates.argmin()]
+    highest = rates.alike[estimates.argmax()]
+    return (
+        f"was lowest {where(lowest)}, at {size(lowest)}, and highest {where(highest)}, at "
+        f"{size(highest)}"
+    )
+
+
+def _by_occasion(estimates: pd.Series) -> str:
+    """Give the range, with every occasion that is at either end to the digits shown."""
+    digits = 2 if np.ptp(estimates) > 0.05 else 4
+    rounded = estimates.round(digits)
+    if rounded.nunique() == 1:
+        return "It was the same on each."
+    ends = []
+    for value in (rounded.min(), rounded.max()):
+        occasions = list(map(label_text, rounded.index[rounded == value]))
+        noun = "occasion" if len(occasions) == 1 else "occasions"
+        ends.append(f"{value:.{digits}f} ({noun} {some_of(occasions, _MOST_LISTED)})")
+    return f"It ran from {ends[0]} to {ends[1]}."

@@ -2,17 +2,27 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from bayesdemog.base import label_text
+from bayesdemog.base import counted, label_text
+from bayesdemog.quantities import CI_PROB, percent
 
-INTERVALS = "Ranges in brackets are 95% intervals."
 _CLASS = re.compile(r"\[(\S+), (\S+)\)")
 _LONGEST_GLOSS = 28  # letters of a state's description that a sentence can carry
 _PLACES = {"time": "on occasion {}", "cohort": "in cohort {}", "id": "for animal {}"}
+_PLURALS = {"state": "in states", "time": "on occasions", "cohort": "in cohorts"}
+_MOST_NAMED = 4
+
+
+def intervals(ci_prob: float) -> str:
+    """Say what the figures in brackets are."""
+    return f"Ranges in brackets are {percent(ci_prob)} intervals."
+
+
+INTERVALS = intervals(CI_PROB)
 
 
 def figure(row: Any, scale: float = 1.0, unit: str = "") -> str:
@@ -51,11 +61,6 @@ def some_of(items: Iterable[str], limit: int) -> str:
     return joined([*every[:limit], f"{len(every) - limit} more"] if every[limit + 1 :] else every)
 
 
-def counted(n: int, noun: str) -> str:
-    """Give a number with its noun."""
-    return f"{n:,} {noun}{'s' * (n != 1)}"
-
-
 def capital(text: str) -> str:
     """Begin a sentence, and leave the other letters as they are."""
     return text[:1].upper() + text[1:]
@@ -85,6 +90,21 @@ def place(labels: Mapping[Any, Any], states: Mapping[str, str]) -> str:
         else:
             words.append(f"at age {text}" if key == "age" else f"where {key} is {text}")
     return re.sub(r"(where \w+ is \S+) where", r"\1 and", " ".join(words))
+
+
+def places(rows: Sequence[Mapping[Any, Any]], states: Mapping[str, str]) -> str:
+    """Say which rates several sets of labels mark, as in "in states B, C and D"."""
+    first = rows[0]
+    differing = [key for key in first if len({_short(row[key]) for row in rows}) > 1]
+    if len(differing) == 1 and differing[0] in _PLURALS and "to" not in first:
+        (key,) = differing
+        names = some_of((_short(row[key]) for row in rows), _MOST_NAMED)
+        others = {name: label for name, label in first.items() if name != key}
+        return f"{_PLURALS[key]} {names} {place(others, states)}".strip()
+    each = dict.fromkeys(place(row, states) for row in rows[:_MOST_NAMED])
+    if len(rows) > _MOST_NAMED:
+        each[f"in {counted(len(rows) - _MOST_NAMED, 'other class', 'other classes')}"] = None
+    return " or ".join(each)
 
 
 def _short(value: Any) -> str:

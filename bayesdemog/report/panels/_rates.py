@@ -8,20 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, distinct, label_text, suggestion
+from bayesdemog.base import BayesdemogError, Floats, distinct, label_text, suggestion
 from bayesdemog.families.grammar import descriptions_of
 from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.definition import Predictor
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results
+from bayesdemog.model.prediction import predicted_rows
+from bayesdemog.quantities import FIGURES, Scale, percent
 from bayesdemog.report.findings import capital
 from bayesdemog.report.panels import _panel
-from bayesdemog.report.panels._panel import COLOURS, MARKERS, POINTS, Panel, plain
+from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain
 
 # The first that a rate has is its x axis.
 _AXES = ("time", "age", "cohort", "trend", "since_marking")
 _FIGURES = ["estimate", "lower", "upper", "note"]
 _MOST_SERIES, _MOST_PANELS, _MOST_ROWS, _MOST_POINTS = 4, 8, 24, 40
+_CURVE_DRAWS = 1000
 
 
 class _Series(NamedTuple):
@@ -41,10 +44,26 @@ def _named(labels: Any) -> str:
     return ", ".join(x if key in ("state", "when") else f"{key} {x}" for key, x in texts.items())
 
 
-def estimates(fit: Results, parameter: str) -> pd.DataFrame:
-    """Give one parameter's rows of the summary, numbered as in its design."""
-    labels = plain_table(fit.model.rates_of(parameter).table).reset_index(drop=True)
-    return labels.join(fit.rows_of(parameter)[_FIGURES].reset_index(drop=True))
+def _estimates(fit: Results, parameter: str) -> tuple[pd.DataFrame, list[str]]:
+    """Give one parameter's rates, numbered as in its design, and the labels that tell them apart."""
+    derived = fit.derived_rates(parameter)
+    if derived is not None:
+        table = derived.table(fit.ci_prob)
+        return table, list(table.columns.drop(list(FIGURES)))
+    rates = fit.model.rates_of(parameter)
+    labels = plain_table(rates.table).reset_index(drop=True)
+    return labels.join(fit.rows_of(parameter)[_FIGURES].reset_index(drop=True)), rates.keys
+
+
+def _is_ratio(fit: Results, parameter: str) -> bool:
+    derived = fit.derived_rates(parameter)
+    if derived is not None:
+        return derived.scale is not Scale.PROBABILITY
+    return fit.model.rates_of(parameter).is_ratio
+
+
+def _of_points(fit: Results) -> str:
+    return f"A point is an estimate, and its line the {percent(fit.ci_prob)} interval."
 
 
 def _series(table: pd.DataFrame, keys: list[str], x: str) -> list[_Series]:
@@ -80,7 +99,9 @@ def _points(axes: Any, x: Any, rows: pd.DataFrame, number: int) -> Any:
 
 
 def _scale(fit: Results, parameter: str) -> str:
-    return "rate for each animal" if fit.model.rates_of(parameter).is_ratio else "probability"
+    scale = "rate for each animal" if _is_ratio(fit, parameter) else "probability"
+    unit = fit.unit_of(parameter)
+    return f"{scale} per {unit.name}" if unit is not None and unit.is_known else scale
 
 
 def _draw_series(
@@ -151,7 +172,8 @@ def _meaning(fit: Results, parameter: str) -> str:
 
 def _caption(fit: Results, parameter: str, series: Sequence[_Series]) -> str:
     few = [x.rows for x in series if len(x.rows) <= _MOST_POINTS]
-    shown = POINTS if few else "A line joins the estimates, and its band is the 95% interval."
+    of_line = f"A line joins the estimates, and its band is the {percent(fit.ci_prob)} interval."
+    shown = _of_points(fit) if few else of_line
     hollow = " The data do not settle the hollow ones." * any((x["note"] != "").any() for x in few)
     return f"{_meaning(fit, parameter)}{shown}{hollow}"
 
@@ -178,7 +200,7 @@ def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
     """Give the panels of some parameters. The few rates with no axis share the first."""
     panels, loose = [], []
     for parameter in parameters:
-        whole, keys = estimates(fit, parameter), fit.model.rates_of(parameter).keys
+        whole, keys = _estimates(fit, parameter)
         has_key = whole[keys].notna()
         axis = np.full(len(whole), -1)
         for name in (name for name in reversed(_AXES) if name in keys):
@@ -201,12 +223,12 @@ def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
     rows = pd.concat(loose) if loose else pd.DataFrame()
     title = parameters[0] if len(parameters) == 1 else "Other rates" if panels else "Rates"
     parts = (rows.iloc[k : k + _MOST_ROWS] for k in range(0, len(rows), _MOST_ROWS))
-    has_ratios = any(fit.model.rates_of(x).is_ratio for x in parameters)
-    words = f"{'rate' if has_ratios else 'probability'}, with 95% interval"
+    has_ratios = any(_is_ratio(fit, x) for x in parameters)
+    words = f"{'rate' if has_ratios else 'probability'}, with {percent(fit.ci_prob)} interval"
 
     def by_row(rows: pd.DataFrame) -> Panel:
         states = set(rows["state"].dropna()) if "state" in rows else set()
-        caption = f"Each row is a rate. {POINTS}{_key(fit, states)}"
+        caption = f"Each row is a rate. {_of_points(fit)}{_key(fit, states)}"
         return _panel.intervals(title, caption, list(rows["label"]), rows, words)
 
     return panels + list(map(by_row, parts))
@@ -229,6 +251,12 @@ def curved_along(fit: Results, parameter: str) -> list[str]:
     ]
 
 
+def _changes_with_time(fit: Results, parameter: str, held: Collection[str]) -> bool:
+    """Say whether a rate differs between occasions when the covariates in `held` do not."""
+    timed = {"time", "trend", *fit.model.covariates} - set(held)
+    return bool(timed & set(fit.model.parameters[parameter].variables))
+
+
 def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
     """Give the curve with all random effects at zero, over the estimates of the occasions."""
     fit.model.require_formula(parameter, "A curve")
@@ -237,16 +265,20 @@ def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
             f"{parameter} has no curve along '{covariate}'. {suggestion(covariate, known)}"
         )
     model, rates = fit.model, fit.model.rates_of(parameter)
-    predictor, table = Predictor(model), estimates(fit, parameter).dropna(subset=covariate)
+    predictor = Predictor(model)
+    table = _estimates(fit, parameter)[0].dropna(subset=covariate)
     is_yearly = covariate in model.covariates
     numeric = [x for x in known if x != covariate]
-    pooled = [covariate, *numeric, "id", *["time"] * is_yearly]
+    pooled = [covariate, *numeric, "id"]
+    if is_yearly or not _changes_with_time(fit, parameter, known):
+        pooled.append("time")
     keys = [key for key in rates.keys if key not in pooled and table[key].notna().any()]
     groups = list(table.groupby(keys, sort=False, dropna=False)) if keys else [((), table)]
     chosen = np.unique(np.linspace(0, len(groups) - 1, _MOST_SERIES).round().astype(int))
-    draws = fit.uncertain(1000, np.random.default_rng(0)) @ model.likelihood.to_user.T
-    for term in (term for term in model.likelihood.terms if term.is_random):
-        draws[:, term.index] = 0
+    is_fixed = np.ones(model.likelihood.n_coefficients)
+    for term in model.likelihood.terms:
+        if term.is_random:
+            is_fixed[term.index] = 0
     grid = np.linspace(table[covariate].min(), table[covariate].max(), 40)
     steps = (*model.family.entry, *model.family.transition, *model.family.observation)
     steps += model.family.joining
@@ -259,8 +291,14 @@ def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
         )
         at = predictor.variables.at(predictor.needs(step, cell), use).iloc[[0] * len(grid)]
         at = at.assign(**{covariate: grid}, **table[numeric].mean().dropna())
-        values = predictor.predict(step, cell, at.reset_index(drop=True)).values(draws)
-        return np.quantile(values, [0.5, 0.025, 0.975], axis=0)
+        prediction = predictor.predict(step, cell, at.reset_index(drop=True))
+
+        def values(coefficients: Floats) -> Floats:
+            return prediction.values((model.likelihood.to_user @ coefficients.T).T * is_fixed)
+
+        along = predicted_rows(rates, values, pd.DataFrame({covariate: grid}))
+        figures = along.quantity(fit, most=_CURVE_DRAWS).figures(fit.ci_prob)
+        return figures[["estimate", "lower", "upper"]].to_numpy().T
 
     def draw(axes: Any) -> None:
         entries = []
@@ -275,7 +313,8 @@ def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
     some = f" ({len(chosen)} of {len(groups)} classes)" * (len(chosen) < len(groups))
     height = _panel.with_legend(len(chosen) * bool(keys))
     caption = (
-        f"The curve is {parameter} at each value of {covariate}, and its band the 95% interval. "
-        "Any random effects are at zero, and other covariates at their means."
+        f"The curve is {parameter} at each value of {covariate}, and its band the "
+        f"{percent(fit.ci_prob)} interval. Any random effects are at zero, and other covariates at "
+        "their means."
     ) + " The points are the estimates of single occasions." * is_yearly
     return Panel(f"{parameter} along {covariate}{some}", caption, draw, height)
