@@ -90,8 +90,8 @@ def profile(
         own = results.rows_of(parameter).reset_index(drop=True)
         share = own["estimate"] / rates.mass
         errors = own["sd"] / rates.mass / (share * (1 if rates.is_ratio else 1 - share))
-        ends = [limits(_logit_of(rates, i, basis), errors[i], _EDGE) for i in range(len(own))]
-        lower, upper = _as_rates(rates, np.reshape(ends, (-1, 2)).T)
+        links = [limits(_logit_of(rates, i, basis), errors[i], _EDGE) for i in range(len(own))]
+        lower, upper = _as_rates(rates, np.reshape(links, (-1, 2)).T)
         labels = plain_table(rates.table)
         figures = own[["estimate"]].assign(lower=lower, upper=upper, note=own["note"])
     intervals = beside(labels, figures)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, Integers, distinct
-from bayesdemog.data.histories import NO_SURVEY, Records
+from bayesdemog.base import BayesdemogError, Floats, Integers, distinct
+from bayesdemog.data.histories import NO_SURVEY, Records, Shares, shares_of
 from bayesdemog.hmm.chain import CLOSED
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.definition import FullLikelihood
@@ -55,7 +55,8 @@ def pair_animals(fits: Mapping[str, Results]) -> list[Integers]:
     data = [fit.model.histories for fit in fits.values()]
     codes = pd.Index(dict.fromkeys(code for x in data for code in x.codes))
     events = np.concatenate([_followed(x, codes) for x in data])
-    keys = [distinct([events], len(events))[0]]
+    at_risk = np.concatenate([_at_risk(x) for x in data])
+    keys = [distinct([events, *at_risk.T], len(events))[0]]
     # Animals with equal histories are paired by what else all the data know of them.
     tables = pd.concat([x.covariates.assign(_age=x.age) for x in data], join="inner")
     keys += [pd.factorize(column.astype(object))[0] for _, column in tables.items()]
@@ -97,6 +98,14 @@ def _kind(fit: Results) -> str:
 def _models_first_event(fit: Results) -> bool:
     family = fit.model.family
     return bool(family.declaration.initial) and len(family.events) > 2
+
+
+def _at_risk(histories: Records) -> Floats:
+    """Sum up by record the shares of the intervals at risk and survived, where dates give them."""
+    shares = shares_of(histories)
+    if shares is None:
+        return np.zeros((len(histories.events), len(Shares._fields)))
+    return np.column_stack([np.nansum(share, axis=1).round(9) for share in shares])
 
 
 def _followed(histories: Records, codes: pd.Index) -> Integers:

@@ -48,13 +48,13 @@ class Decoding:
         The family's, which `sample_paths` numbers from 0.
     """
 
-    def __init__(self, fit: Results, n_draws: int) -> None:
+    def __init__(self, fit: Results, n_draws: int, notes: Sequence[Note] = ()) -> None:
         likelihood, data = fit.model.likelihood, fit.model.histories
         self.states, self._family = fit.model.family.states, fit.model.family
         cells = data.n_animals * data.n_occasions * len(self.states)
         limits.check(cells, limits.MODEL_CELLS, "states to decode", "Select part of the data.")
         self._fit, self._draws = fit, fit.some_draws(n_draws)
-        self._notes = (*fit.passed_on(), *_unsettled(fit))
+        self._notes = notes
         self._evaluator = Evaluator(likelihood.chain, likelihood.link)
         self._animals = data.one_by_one()
         self._history_of = np.repeat(likelihood.history_of, data.frequency)
@@ -265,6 +265,9 @@ def decode(fit: Fit, *, draws: int = 200) -> Decoding:
     """
     if not isinstance(fit, Fit):
         raise BayesdemogError("decode takes a Fit. Use model.sample() or model.maximize() first.")
-    decoding = Decoding(results_of(fit), validate(Draws, {"draws": draws}).draws)
-    warn(decoding._notes)  # noqa: SLF001
+    settings = validate(Draws, {"draws": draws})
+    results = results_of(fit)
+    notes = [*results.passed_on(), *_unsettled(results)]
+    decoding = Decoding(results, settings.draws, notes)
+    warn(notes)
     return decoding

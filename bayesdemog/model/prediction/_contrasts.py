@@ -65,7 +65,7 @@ def averaged(rows: AnyRows, over: Sequence[str]) -> AnyRows:
 def unlike_means(rows: AnyRows, over: Sequence[str], between: str) -> list[Note]:
     """Give a note if the levels that are compared are averaged over different values."""
     table = rows.table
-    others = [key for key in rows.keys if key not in (*over, between)]
+    others: list[str] = [key for key in rows.keys if key not in (*over, between)]
     group, _ = distinct((table[key] for key in others), len(table))
     place, _ = distinct((table[key] for key in (*others, *over)), len(table))
     levels = pd.Series(distinct([table[between]], len(table))[0])

@@ -83,6 +83,7 @@ def unidentified(fit: Results, function: Function, scale: Scale) -> dict[str, Fl
             return np.asarray(np.linalg.norm(changes, axis=0) > _MOVES)
 
     def is_on_ridge() -> Flags:
+        assert isinstance(fit, Maximum | Posterior)
         rank = fit.rank
         return moves(inside if rank.point is None else rank.point, rank.ridges)
 

@@ -3,70 +3,115 @@
 import json
 
 from bayesdemog._version import __version__
-from bayesdemog.base import label_text
+from bayesdemog.base import counted, label_text
 from bayesdemog.data.fates import KNOWN_FATE, LIVE_DEAD, M_ARRAY, NEST, RECOVERIES
+from bayesdemog.data.histories import shares_of
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Maximum, Results
+from bayesdemog.quantities import percent
 from bayesdemog.report.pages._abundance import entry_sentence, likelihood_clause
 from bayesdemog.report.pages._terms import graph_sentences, term_sentences
 
 SOFTWARE = f"All calculations used bayesdemog {__version__}."
 
+# The words before the number, and what is counted.
 _DATA = {
-    "live": "the capture histories of {} animals",
-    LIVE_DEAD: "the live sightings and dead recoveries of {} animals",
-    RECOVERIES: "the dead recoveries of {} marked animals",
-    KNOWN_FATE: "the known fates of {} animals",
-    NEST: "the fates of {} nests",
-    M_ARRAY: "an m-array of {} releases",
+    "live": ("the capture histories of", "animal"),
+    LIVE_DEAD: ("the live sightings and dead recoveries of", "animal"),
+    RECOVERIES: ("the dead recoveries of", "marked animal"),
+    KNOWN_FATE: ("the known fates of", "animal"),
+    NEST: ("the fates of", "nest"),
+    M_ARRAY: ("an m-array of", "release"),
 }
 
 
 def data_words(model: Definition) -> str:
     """Say what the data are."""
     data = model.histories
+    lead, noun = _DATA[data.kind]
     return (
-        f"{_DATA[data.kind].format(f'{data.n_animals:,}')} on {data.n_occasions} occasions "
+        f"{lead} {counted(data.n_animals, noun)} on {data.n_occasions} occasions "
         f"({label_text(data.occasions[0])} to {label_text(data.occasions[-1])})"
     )
 
 
 def model_sentences(model: Definition) -> str:
     """Say what was modelled, and how."""
-    family, formulas = model.family, []
-    for name, parameter in model.parameters.items():
-        texts = [f"{x.formula.text}{f' for {x.key}' * bool(x.key)}" for x in parameter.parts]
-        texts[-1] += " (on the log scale)" * (model.rates_of(name).is_ratio and texts != ["1"])
-        if not len(model.rates_of(name).table):
-            formulas.append(f"{name} was fixed")
-        else:
-            formulas.append(
-                f"{name} was constant" if texts == ["1"] else f"{name} ~ {', '.join(texts)}"
-            )
-    return (
-        f"We analysed {data_words(model)} with a "
-        f"hidden Markov capture-recapture model of the {family.name} family, with "
-        f"{len(family.states)} states and {len(family.events)} events. "
-        f"{likelihood_clause(model)}, and the hidden states were summed out by the "
-        f"forward algorithm. On the logit scale, {'; '.join(formulas)}.{entry_sentence(model)}"
-        + "".join(f" {sentence}" for sentence in term_sentences(model))
+    family = model.family
+    formulas = "; ".join(_formula_words(model, name) for name in model.parameters)
+    sentences = [
+        f"We analysed {data_words(model)} with a hidden Markov capture-recapture model of the "
+        f"{family.name} family, with {len(family.states)} states and {len(family.events)} events.",
+        f"{likelihood_clause(model)}, and the hidden states were summed out by the forward "
+        "algorithm.",
+    ]
+    if shares_of(model.histories):
+        sentences.append("Each animal counted for the days on which it was at risk.")
+    if model.histories.time_unit.is_known and "survival" in model.parameters:
+        sentences.append(f"Survival was per {model.histories.time_unit.name}.")
+    has_links = set(model.statement.links.values()) - {"logit"}
+    scale = "each link's scale" if has_links else "the logit scale"
+    sentences.append(f"On {scale}, {formulas}.{entry_sentence(model)}")
+    return " ".join([*sentences, *term_sentences(model)])
+
+
+def _formula_words(model: Definition, name: str) -> str:
+    """Give one parameter's formulas, and the values that the user fixed."""
+    rates = model.rates_of(name)
+    rules = [rule for rule in model.statement.fixed if rule.parameter == name]
+    values = ", and ".join(
+        f"at {rule.value:g} where {rule.where}" if rule.where else f"at {rule.value:g}"
+        for rule in rules
     )
+    if not len(rates.table):
+        return f"{name} was fixed {values}".strip()
+    formulas = ", ".join(
+        f"{part.formula.text} for {part.key}" if part.key else part.formula.text
+        for part in model.parameters[name].parts
+    )
+    if formulas == "1":
+        return (
+            f"{name} was fixed {values}, and constant elsewhere"
+            if rules
+            else f"{name} was constant"
+        )
+    words = f"{name} ~ {formulas}"
+    if rates.is_ratio:
+        words += " (on the log scale)"
+    return f"{words}, but was fixed {values}" if rules else words
 
 
 def fit_sentences(fit: Results) -> str:
     """Say how the model was fitted."""
-    settings, figures = json.loads(fit.tree.attrs["settings"]), fit.statistics
     if isinstance(fit, Maximum):
-        return fit.integration_sentence() + (
-            f"We maximised the likelihood from {fit.group('optimizer').sizes['start']} starting "
-            f"points; {figures['n_parameters']} parameters were estimable. We report 95% Wald "
-            "intervals, formed on the logit scale."
-        )
-    r_hat = f"The largest R-hat was {figures['max_r_hat']:.3f}. " if figures["max_r_hat"] else ""
-    return "".join(f"{sentence} " for sentence in graph_sentences(fit)) + (
-        "We sampled the posterior with the No-U-Turn sampler of "
-        f"nutpie: {settings['chains']} chains of {settings['draws']:,} draws, each after "
-        f"{settings['tune']:,} tuning steps. {r_hat}The smallest bulk effective sample size was "
-        f"{figures['min_ess_bulk']:,.0f}, and {figures['divergences']} transitions diverged. We "
-        "report posterior means and equal-tailed 95% intervals."
-    )
+        return fit.integration_sentence() + _maximum_sentences(fit)
+    settings = json.loads(fit.tree.attrs["settings"])
+    figures = fit.statistics
+    sentences = [
+        *graph_sentences(fit),
+        "We sampled the posterior with the No-U-Turn sampler of nutpie: "
+        f"{counted(settings['chains'], 'chain')} of {settings['draws']:,} draws, each after "
+        f"{settings['tune']:,} tuning steps.",
+    ]
+    if figures["max_r_hat"]:
+        sentences.append(f"The largest R-hat was {figures['max_r_hat']:.3f}.")
+    sentences += [
+        f"The smallest bulk effective sample size was {figures['min_ess_bulk']:,.0f}, and "
+        f"{counted(figures['divergences'], 'transition')} diverged.",
+        f"We report posterior means and equal-tailed {percent(fit.ci_prob)} intervals.",
+    ]
+    return " ".join(sentences)
+
+
+def _maximum_sentences(fit: Maximum) -> str:
+    starts = counted(fit.group("optimizer").sizes["start"], "starting point")
+    parameters = counted(fit.statistics["n_parameters"], "estimable parameter")
+    has_ratios = any(rates.is_ratio for rates in fit.model.likelihood.rates.values())
+    scale = "logit scale, or for ratios the log scale" if has_ratios else "logit scale"
+    sentences = [
+        f"We maximised the likelihood from {starts}, and counted {parameters}.",
+        f"We report {percent(fit.ci_prob)} Wald intervals, formed on the {scale}.",
+    ]
+    if fit.c_hat != 1:
+        sentences.append(f"We multiplied all variances by c-hat = {fit.c_hat:g}.")
+    return " ".join(sentences)

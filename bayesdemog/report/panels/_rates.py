@@ -45,7 +45,7 @@ def _named(labels: Any) -> str:
 
 
 def _estimates(fit: Results, parameter: str) -> tuple[pd.DataFrame, list[str]]:
-    """Give one parameter's rates, numbered as in its design, and the labels that tell them apart."""
+    """Give one parameter's rates, numbered as in its design, and the names of their labels."""
     derived = fit.derived_rates(parameter)
     if derived is not None:
         table = derived.table(fit.ci_prob)
