@@ -95,7 +95,7 @@ def test_the_other_group_keeps_its_interval_and_the_findings_claim_no_difference
 def test_a_confounded_rate_marks_the_spans_and_averages_that_hold_it(method):
     birds = bd.read_histories(simulated(lambda _: 0.8, n=500)[0])
     model = bd.Model("cjs", birds, {"survival": "time", "detection": "time"})
-    fit = model.maximize(starts=1) if method == "ml" else model.sample(200, chains=2, seed=1)
+    fit = model.maximize(starts=1) if method == "ml" else model.sample(draws=200, chains=2, seed=1)
     with pytest.warns(bd.BayesdemogWarning, match="confounded"):
         spans = bd.survival_over(fit, [4, 5])
     assert spans["note"].tolist() == ["", "confounded"]
@@ -124,7 +124,7 @@ def test_a_span_says_what_it_holds_fixed():
 def test_a_covariate_with_the_name_of_a_column_keeps_its_labels(name):
     table = simulated(lambda _: 0.8, n=300)[0]
     plain = bd.Model("cjs", bd.read_histories(table), {"survival": "sex"}).maximize(starts=1)
-    birds = bd.read_histories(table.rename(columns={"sex": name}), covariates=[name])
+    birds = bd.read_histories(table.rename(columns={"sex": name}))
     fit = bd.Model("cjs", birds, {"survival": name}).maximize(starts=1)
     spans = bd.survival_over(fit, 3)
     assert spans[f"{name}_"].tolist() == ["f", "m"]
