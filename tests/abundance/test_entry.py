@@ -100,7 +100,7 @@ def test_growth_below_survival_is_impossible():
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_estimates_are_the_total_times_the_chance_of_being_there_less_losses(form):
+def test_expected_numbers_are_the_total_times_the_chance_of_being_there_less_losses(form):
     model, name = declare(form, [0.5, 2, 1])
     point = some_point(definition_of(model).likelihood, 2)
     world, census = world_at(model, form, name, point), census_at(model, point)
@@ -110,7 +110,7 @@ def test_estimates_are_the_total_times_the_chance_of_being_there_less_losses(for
     left[2:] -= 2 * world.lives("ub..")[1][2:] + world.lives("0a..")[1][2:]
     expected = np.column_stack([left[:, :3], left[:, :3].sum(axis=1)])
     assert list(census.table["state"][:5]) == ["all", "A", "B", "away", "all"]
-    assert list(census.table["estimate"]) == pytest.approx([total, *expected.ravel()])
+    assert list(census.expected["estimate"]) == pytest.approx([total, *expected.ravel()])
 
     rates = census.turnover.set_index(["removals", "parameter"])["estimate"].sort_index()
     assert list(rates["none", name]) == pytest.approx(world.rate)

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import betaln, gammaln, softmax
 
 import bayesdemog as bd
+from bayesdemog.model import results_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 TWO_CLASSES = {"name": "closed", "mixture": 2}
@@ -83,7 +84,13 @@ def test_popan_agrees_with_mark(dippers):
     formulas = {"survival": "sex * time", "entry": "sex * time", "detection": "sex"}
     fit = bd.Model(POPAN, dippers, formulas).maximize(starts=1, likelihood="full")
     assert fit.statistics["minus2loglik"] == pytest.approx(719.8523, abs=0.001)
-    table = fit.abundance().fillna({"time": 0}).set_index(["sex", "time"])[["estimate", "sd"]]
+    table, actual = (
+        x.fillna({"time": 0}).set_index(["sex", "time"])[["estimate", "sd"]]
+        for x in (results_of(fit).census().expected, fit.abundance())
+    )
+    # MARK's error is of the expected number. Of the number that was there, the catch is known.
+    assert list(actual.loc["female", 0]) == pytest.approx([162.197, 5.303], abs=0.001)
+    assert actual["estimate"]["female", 1983] == pytest.approx(46.047, abs=0.001)
     assert list(table.loc["female", 0]) == pytest.approx([162.197, 5.303], abs=0.001)
     assert list(table.loc["female", 1983]) == pytest.approx([46.047, 6.389], abs=0.001)
     assert table["estimate"]["male", 0] == pytest.approx(145.973, abs=0.001)

@@ -1,12 +1,28 @@
 """How many animals there are, and how they come and go.
 
-Read in this order: `_counter`, `_with_entry`, `_turnover`, `_detection`, `_horvitz_thompson`,
-`_uncertainty`, `_doubts`, `_census`.
+Read in this order: `_uncertainty`, `_counter`, `_with_entry`, `_turnover`, `_detection`,
+`_horvitz_thompson`, `_dependence`, `_doubts`, `_census`.
 """
 
-from bayesdemog.model.abundance._census import Census, Counting, check_counting
-from bayesdemog.model.abundance._counter import ALL, EVER, PRESENT
-from bayesdemog.model.abundance._turnover import TURNOVER
+from bayesdemog.model.abundance._census import NONE_SEEN, Census, Counting, check_counting
+from bayesdemog.model.abundance._counter import ALL, EVER, MARKED_ONLY, PRESENT, TOTALS, UNTIL_EXIT
+from bayesdemog.model.abundance._dependence import RATE_ON_BOUNDARY
+from bayesdemog.model.abundance._turnover import PER_UNIT_TIME, TURNOVER
 from bayesdemog.model.abundance._uncertainty import Fitted
 
-__all__ = ["ALL", "EVER", "PRESENT", "TURNOVER", "Census", "Counting", "Fitted", "check_counting"]
+__all__ = [
+    "ALL",
+    "EVER",
+    "MARKED_ONLY",
+    "NONE_SEEN",
+    "PER_UNIT_TIME",
+    "PRESENT",
+    "RATE_ON_BOUNDARY",
+    "TOTALS",
+    "TURNOVER",
+    "UNTIL_EXIT",
+    "Census",
+    "Counting",
+    "Fitted",
+    "check_counting",
+]

@@ -1,5 +1,7 @@
 """A fit's numbers of animals, as tables."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,32 +10,47 @@ import pandas as pd
 import xarray as xr
 from pydantic import field_validator
 
-from bayesdemog.base import BayesdemogError, Floats, Settings
+from bayesdemog.base import BayesdemogError, Flags, Floats, Settings, label_text
 from bayesdemog.hmm.chain import CLOSED
-from bayesdemog.model.abundance._counter import Counter, with_total
+from bayesdemog.model.abundance._counter import TOTALS, Counter, with_total
+from bayesdemog.model.abundance._dependence import held_by_priors, inherited_flags
 from bayesdemog.model.abundance._doubts import (
-    doubts_of_table,
+    doubts_of_data,
+    doubts_of_numbers,
+    doubts_of_rates,
     doubts_with_entry,
     doubts_without_entry,
+    notes_of_inheritance,
 )
-from bayesdemog.model.abundance._horvitz_thompson import (
-    MARKED_ONLY,
-    HorvitzThompson,
-    check_countable,
-)
-from bayesdemog.model.abundance._turnover import TURNOVER, Turnover
+from bayesdemog.model.abundance._horvitz_thompson import HorvitzThompson, check_countable
+from bayesdemog.model.abundance._turnover import PER_UNIT_TIME, RATIOS, TURNOVER, Turnover
 from bayesdemog.model.abundance._uncertainty import (
-    CONFOUNDED,
+    INFINITE,
+    Counts,
     Fitted,
-    number_figures,
+    Function,
+    about_medians,
+    estimated_numbers,
+    estimated_rates,
     on_ridges,
-    quantile_figures,
-    rate_figures,
 )
-from bayesdemog.model.abundance._with_entry import WithEntry
+from bayesdemog.model.abundance._with_entry import ExpectedNumbers, WithEntry
 from bayesdemog.model.definition import Definition, FullLikelihood, find_groups
+from bayesdemog.quantities import (
+    CI_PROB,
+    CONFOUNDED,
+    FOLLOWS_PRIOR,
+    Note,
+    Quantity,
+    Scale,
+    described,
+    each_once,
+    percent,
+    texts,
+)
 
-_NO_DETECTION, _NONE_SEEN = "no estimate of detection", "none seen"
+NO_DETECTION = "no estimate of detection"
+NONE_SEEN = "none seen"
 
 
 class Counting(Settings):
@@ -55,71 +72,66 @@ def check_counting(model: Definition, counting: Counting) -> None:
 
 
 class Census:
-    """The numbers in some groups. Everything is worked out when it is first asked for."""
+    """The numbers in some groups. Everything is worked out when it is first asked for.
 
-    def __init__(self, fit: Fitted, by: list[str] | None) -> None:
-        model, self._fit = fit.model, fit
-        full = model.likelihood if isinstance(model.likelihood, FullLikelihood) else None
-        groups = full.groups if full and by is None else find_groups(model, by)
-        self._is_full, joining = bool(full), model.likelihood.chain.joining
-        self.counter: Counter = (
-            WithEntry(model, groups, joining)
-            if joining
-            else HorvitzThompson(model, groups, fit.draws.mean(axis=0))
-        )
+    `rate_notes` is the column of notes of the fit's summary, and `passed_on` holds the notes
+    that whatever is made of the fit repeats.
+    """
 
-    def _numbers(self, coefficients: Floats) -> Floats:
-        return self.counter.rows(self.counter.counts(coefficients).number)
-
-    @cached_property
-    def _settled(self) -> pd.DataFrame:
-        """All that needs no paths: the labels and notes, and after maximum likelihood the rest."""
-        fit, counter = self._fit, self.counter
-        labels = counter.labels()
-        if fit.has_draws:
-            is_ridge = on_ridges(self._numbers, fit, len(labels))
-            return labels.assign(note=np.where(is_ridge, CONFOUNDED, "").astype(object))
-        _, variance, floor = map(counter.rows, counter.counts(fit.coefficients))
-        return labels.join(number_figures(self._numbers, fit, variance, floor, self._is_full))
-
-    @cached_property
-    def _drawn(self) -> Floats:
-        drawn = self.counter.drawn(self._fit.draws, self._fit.seed)
-        return np.array([self.counter.rows(cells) for cells in drawn])
-
-    @cached_property
-    def _ever(self) -> pd.DataFrame:
-        """The first rows of the table, which after NUTS take every draw."""
-        assert isinstance(self.counter, WithEntry)
-        n = len(self.counter.groups.labels)
-        own = self._settled[: n + (n > 1)]
-        if not self._fit.has_draws:
-            return own
-        draws = with_total(self.counter.ever(self._fit.draws, self._fit.seed))[: len(own)]
-        return quantile_figures(draws.T, own["note"].to_numpy() != "")
+    def __init__(
+        self,
+        fit: Fitted,
+        by: list[str] | None,
+        ci_prob: float = CI_PROB,
+        rate_notes: Sequence[str] = (),
+        passed_on: Sequence[Note] = (),
+    ) -> None:
+        self._fit = fit
+        self.ci_prob = ci_prob
+        self._rate_notes = rate_notes
+        self._passed_on = passed_on
+        model = fit.model
+        if isinstance(model.likelihood, FullLikelihood) and by is None:
+            groups = model.likelihood.groups
+        else:
+            groups = find_groups(model, by)
+        self.counter: Counter
+        if joining := model.likelihood.chain.joining:
+            self.counter = WithEntry(model, groups, joining)
+        else:
+            self.counter = HorvitzThompson(model, groups, fit.centre)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """See `Fit.abundance`."""
-        table, counter = self._settled.copy(), self.counter
-        if self._fit.has_draws:
-            figures = quantile_figures(self._drawn, table["note"].to_numpy() != "")
-            if isinstance(counter, WithEntry):
-                figures[: len(self._ever)] = self._ever
-            table = table.drop(columns="note").join(figures)
-        if isinstance(counter, HorvitzThompson):
-            is_plain, estimate = table["note"] == "", table["estimate"]
-            is_empty = is_plain & (table["upper"] == 0)
-            table.loc[is_empty, table.columns.intersection(["sd", "lower", "upper"])] = np.nan
-            table["note"] = np.select(
-                [is_empty, is_plain & estimate.isna(), is_plain],
-                [_NONE_SEEN, _NO_DETECTION, counter.remarks[counter.places[1]]],
-                table["note"],
-            )
+        if not self._fit.has_draws:
+            return self._table_of(self._finished(self._estimates, self.counter))
+        table = self._table_of(self._finished(self._posterior(self._drawn), self.counter))
+        if isinstance(self.counter, WithEntry):
+            figures = ["estimate", "lower", "upper"]
+            table.loc[self._ever.index, figures] = self._ever[figures]
         return table
 
+    @cached_property
+    def expected(self) -> pd.DataFrame:
+        """The table with the numbers that the rates lead one to expect, which MARK derives."""
+        model = self._fit.model
+        joining = model.likelihood.chain.joining
+        if self._fit.has_draws or not joining:
+            raise BayesdemogError(
+                "Expected numbers are given for a model with entry, fitted by maximum likelihood. "
+                "Leave out expected=True."
+            )
+        counter = ExpectedNumbers(model, self.counter.groups, joining)
+        return self._table_of(self._finished(self._estimated_by(counter), counter))
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """The rows of the table that are for all states and groups together."""
+        return self.table[self.counter.is_total]
+
     def draws(self) -> xr.DataArray:
-        """See `Fit.abundance`."""
+        """See `Fit.abundance_draws`."""
         if not self._fit.has_draws:
             raise BayesdemogError("Draws of abundance need a posterior. Use sample().")
         labels = self.counter.labels().astype(object)
@@ -128,9 +140,11 @@ class Census:
             for name, x in labels.items()
         }
         kept = self.counter.kept(len(self._fit.draws))
-        return xr.DataArray(
+        draws = xr.DataArray(
             self._drawn.copy(), {"draw": kept, **coords}, ("draw", "row"), "abundance"
         )
+        numbers = self._finished(self._posterior(self._drawn), self.counter)
+        return described(draws, subject=numbers.subject, notes=numbers.notes)
 
     @property
     def statistics(self) -> dict[str, Any]:
@@ -144,31 +158,151 @@ class Census:
     @property
     def headline(self) -> str:
         """That number in words."""
-        total, figures = self._ever.iloc[-1], self.statistics
-        estimate, (lower, upper) = figures["abundance"], figures["abundance_interval"]
+        note = self._ever["note"].iloc[-1]
+        estimate = self.statistics["abundance"]
+        lower, upper = self.statistics["abundance_interval"]
         if estimate is None:
-            return f"Animals ever present: no estimate ({total['note']})"
-        digits, kind = (0, "median ") if self._fit.has_draws else (1, "")
-        remarks = (
-            [] if lower is None else [f"95% interval {lower:,.{digits}f} to {upper:,.{digits}f}"]
-        )
-        remarks += filter(None, [total["note"]])
-        return f"Animals ever present: {kind}{estimate:,.{digits}f} ({'; '.join(remarks)})"
+            return f"Animals ever present: no estimate ({note})"
+        form = ",.0f" if self._fit.has_draws else ",.1f"
+        kind = "median " if self._fit.has_draws else ""
+        remarks = []
+        if lower is not None:
+            remarks.append(f"{percent(self.ci_prob)} interval {lower:{form}} to {upper:{form}}")
+        if note:
+            remarks.append(note)
+        return f"Animals ever present: {kind}{estimate:{form}} ({'; '.join(remarks)})"
 
     @cached_property
+    def notes(self) -> list[Note]:
+        """What should be looked at before the numbers are used, beside the fit's own notes."""
+        notes = doubts_of_numbers(self._fit, self.counter.labels(), self._own_flags)
+        notes += doubts_of_data(self.counter)
+        if isinstance(self.counter, HorvitzThompson):
+            return notes + doubts_without_entry(self.counter)
+        return notes + doubts_with_entry(self._fit, not self._own_flags[CONFOUNDED].any())
+
+    @property
     def warnings(self) -> list[str]:
-        """What should be looked at before the numbers are used."""
-        fit, counter = self._fit, self.counter
-        found = doubts_of_table(fit, self._settled)
-        if not isinstance(counter, HorvitzThompson):
-            return found + doubts_with_entry(fit, CONFOUNDED not in set(self._settled["note"]))
-        remarks = set(self.table["note"]) | ({MARKED_ONLY} if counter.is_marked_only else set())
-        return found + doubts_without_entry(fit, remarks, len(counter.states))
+        """The notes, as users read them."""
+        return texts(self.notes)
+
+    def _estimated_by(self, counter: Counter) -> Quantity:
+        counts = Counts(*map(counter.rows, counter.counts(self._fit.coefficients)))
+        is_full = isinstance(self._fit.model.likelihood, FullLikelihood)
+        return estimated_numbers(counter.values, self._fit, counts, counter.labels(), is_full)
+
+    @cached_property
+    def _estimates(self) -> Quantity:
+        return self._estimated_by(self.counter)
+
+    @cached_property
+    def _own_flags(self) -> dict[str, Flags]:
+        """The rows that the data do not settle. These need no paths to be drawn."""
+        if not self._fit.has_draws:
+            return dict(self._estimates.flags)
+        is_ridge = on_ridges(self.counter.values, self._fit, len(self.counter.is_total))
+        is_held = held_by_priors(self.counter.values, self._fit)
+        return {CONFOUNDED: is_ridge, INFINITE: is_held & ~is_ridge}
+
+    @cached_property
+    def _drawn(self) -> Floats:
+        drawn = self.counter.drawn(self._fit.draws, self._fit.seed)
+        return np.array([self.counter.rows(cells) for cells in drawn])
+
+    def _posterior(self, draws: Floats) -> Quantity:
+        """Give draws (draws, rows) as a quantity. A posterior is finite, if only by its priors."""
+        flags = {CONFOUNDED: self._own_flags[CONFOUNDED], FOLLOWS_PRIOR: self._own_flags[INFINITE]}
+        return Quantity(self.counter.labels(), about_medians(draws), Scale.POSITIVE, flags=flags)
+
+    @cached_property
+    def _ever(self) -> pd.DataFrame:
+        """The first rows of the table, which after NUTS take every draw and no paths."""
+        assert isinstance(self.counter, WithEntry)
+        n_rows = self.counter.n_groups_with_total
+        if not self._fit.has_draws:
+            return self.table[:n_rows]
+        ever = with_total(self.counter.ever(self._fit.draws, self._fit.seed))[:n_rows]
+        one_draw = self._posterior(self.counter.values(self._fit.centre)[None])
+        numbers = self._finished(one_draw, self.counter).take(np.arange(n_rows))
+        return self._table_of(replace(numbers, uncertainty=about_medians(ever.T)))
+
+    def _finished(self, numbers: Quantity, counter: Counter) -> Quantity:
+        """Give numbers their subject and all their notes. A row shows the first that it gets."""
+        flags = {}
+        if isinstance(counter, HorvitzThompson):
+            value = counter.values(self._fit.centre)
+            flags = {NONE_SEEN: value == 0, NO_DETECTION: np.isnan(value)}
+        occasion = counter.places[1]
+        flags |= {code: occasions[occasion] for code, occasions in counter.remarks.items()}
+        numbers = replace(numbers, subject=counter.subject).noted(*self.notes)
+        return self._inheriting(numbers, counter.values, flags)
+
+    def _inheriting(self, made: Quantity, function: Function, flags: dict[str, Flags]) -> Quantity:
+        """Flag the rows that have no note yet, and pass on the notes of the fit and its rates."""
+        inherited = inherited_flags(function, self._fit, self._rate_notes)
+        for code, rows in (flags | inherited).items():
+            made = made.flagged(code, rows & ~made.has(*made.flags))
+        return made.noted(*notes_of_inheritance(inherited), *self._passed_on)
+
+    def _table_of(self, quantity: Quantity) -> pd.DataFrame:
+        table = quantity.table(self.ci_prob)
+        table.loc[quantity.has(NONE_SEEN), ["sd", "lower", "upper"]] = np.nan
+        if self._fit.has_draws:
+            del table["sd"]  # a long tail may leave the posterior without one
+        totals = self.counter.total_labels
+        table.attrs[TOTALS] = {name: label for name, label in totals.items() if name in table}
+        return table
 
     @property
     def is_open(self) -> bool:
         """Whether the model lets animals join."""
         return self._fit.model.family.declaration.joining not in (None, CLOSED)
+
+    @cached_property
+    def turnover(self) -> pd.DataFrame:
+        """See `Fit.turnover`."""
+        rows = self._turnover.rows
+        parts = [
+            self._one_form(form, rows[removals, k].ravel())
+            for removals in range(len(rows))
+            for k, form in enumerate(TURNOVER)
+        ]
+        tables = [self._table_of(part) for part in parts]
+        table = pd.concat(tables, ignore_index=True)
+        unit = self._fit.model.histories.time_unit
+        subject = (
+            f"{self.counter.subject}; recruits, seniority and growth are for {unit.duration(1)}, "
+            "and entry for a whole interval"
+        )
+        table.attrs = {**tables[-1].attrs, "subject": subject}
+        return table
+
+    def turnover_rates(self, form: str) -> Quantity:
+        """Give entry, recruits, seniority or growth by group and `time`, without any removals.
+
+        There is no row for the total of the groups, unless they are one.
+        """
+        n_groups = len(self.counter.groups.labels)
+        rows = self._turnover.rows[0, TURNOVER.index(form), :n_groups]
+        rates = self._one_form(form, rows.ravel())
+        labels = rates.labels.drop(columns=["parameter", "removals"], errors="ignore")
+        return replace(rates, labels=labels)
+
+    def labelled_rates(self, form: str) -> xr.DataArray:
+        """Give one form of entry as `Fit.rates` does, for a population without removals."""
+        lead = self._fit.coefficients.shape[:-1]
+        n_groups = len(self.counter.groups.labels)
+        rows = self._turnover.rows[0, TURNOVER.index(form), :n_groups]
+        values = self._turnover_draws[:, rows].reshape(*lead, *rows.shape)
+        coords = dict(zip(("chain", "draw"), map(np.arange, lead), strict=False))
+        times = self._fit.model.histories.occasions[:-1].to_numpy()
+        array = xr.DataArray(values, coords | {"time": times}, (*coords, "row", "time"), form)
+        array = _spread_over_groups(array, self.counter.group_labels(np.arange(n_groups)))
+
+        rates = self.turnover_rates(form)
+        if len(confounded := rates.labels["time"][rates.has(CONFOUNDED)].unique()):
+            array.attrs["confounded_times"] = list(map(label_text, confounded))
+        return described(array, rates.unit, rates.subject, rates.notes)
 
     @cached_property
     def _turnover(self) -> Turnover:
@@ -184,29 +318,28 @@ class Census:
         return np.array([self._turnover.values(x) for x in self._fit.draws])
 
     @cached_property
-    def turnover(self) -> pd.DataFrame:
-        """See `Fit.turnover`."""
-        rates, fit = self._turnover, self._fit
-        labels = rates.labels()
-        if not fit.has_draws:
-            return labels.join(rate_figures(rates.values, fit, rates.is_ratio))
-        is_ridge = on_ridges(rates.values, fit, len(labels))
-        return labels.join(quantile_figures(self._turnover_draws, is_ridge))
+    def _all_forms(self) -> Quantity:
+        turnover = self._turnover
+        labels = turnover.labels()
+        if self._fit.has_draws:
+            flags = {CONFOUNDED: on_ridges(turnover.values, self._fit, len(labels))}
+            rates = Quantity(labels, about_medians(self._turnover_draws), flags=flags)
+        else:
+            rates = estimated_rates(turnover.values, self._fit, turnover.is_ratio, labels)
+        notes = each_once([*doubts_of_rates(self._fit, rates), *doubts_of_data(self.counter)])
+        rates = replace(rates, subject=self.counter.subject, notes=notes)
+        return self._inheriting(rates, turnover.values, {})
 
-    def labelled_rates(self, form: str) -> xr.DataArray:
-        """Give one form of entry as `Fit.rates` does, for a population without removals."""
-        rates, lead = self._turnover, self._fit.coefficients.shape[:-1]
-        n, occasions = len(self.counter.groups.labels), self._fit.model.histories.occasions
-        values = self._turnover_draws.reshape(*lead, *rates.shape)[
-            ..., 0, TURNOVER.index(form), :n, :
-        ]
-        coords = dict(zip(("chain", "draw"), map(np.arange, lead), strict=False))
-        array = xr.DataArray(
-            values, coords | {"time": occasions[:-1].to_numpy()}, (*coords, "row", "time"), form
-        )
-        labels = self.counter.group_labels(np.arange(n))
-        if not labels.shape[1]:
-            return array.squeeze("row")
-        index = xr.Coordinates.from_pandas_multiindex(pd.MultiIndex.from_frame(labels), "row")
-        order = {name: x.unique() for name, x in labels.items()}
-        return array.assign_coords(index).unstack("row").sel(order).transpose(..., "time")
+    def _one_form(self, form: str, rows: Any) -> Quantity:
+        scale = Scale.POSITIVE if form in RATIOS else Scale.PROBABILITY
+        unit = self._fit.model.histories.time_unit if form in PER_UNIT_TIME else None
+        return replace(self._all_forms.take(rows), scale=scale, unit=unit)
+
+
+def _spread_over_groups(array: xr.DataArray, labels: pd.DataFrame) -> xr.DataArray:
+    """Replace the dimension `row` by one for each column of its labels."""
+    if not labels.shape[1]:
+        return array.squeeze("row")
+    index = xr.Coordinates.from_pandas_multiindex(pd.MultiIndex.from_frame(labels), "row")
+    order = {name: x.unique() for name, x in labels.items()}
+    return array.assign_coords(index).unstack("row").sel(order).transpose(..., "time")

@@ -1,34 +1,39 @@
 """What both ways of counting have in common: their cells, and the rows that those make."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesdemog.base import Flags, Floats, Integers, distinct, label_text
+from bayesdemog.base import Flags, Floats, Integers, distinct, label_text, listing
+from bayesdemog.families.extensions import gone_states
+from bayesdemog.model.abundance._uncertainty import Counts
 from bayesdemog.model.definition import Definition, Groups
+from bayesdemog.quantities import FIGURES
 
-ALL, EVER, PRESENT = "all", "ever present", "present"
-_OWN_COLUMNS = ("quantity", "parameter", "removals", "time", "state", "estimate", "sd", "lower",
-                "upper", "note", "draw", "row", "chain")  # fmt: skip
+ALL = "all"
+EVER = "ever present"
+PRESENT = "present"
+TOTALS = "totals"  # the attribute of a table that holds each column's label for the total
+MARKED_ONLY = "marked animals only"
+PART_SURVEYED = "some were not surveyed"
+PART_OF_CATCH = "part of the catch is left out"
+UNTIL_EXIT = "counted until their exit event"
+_OWN_COLUMNS = ("quantity", "parameter", "removals", "time", "state", "abundance", *FIGURES)
+_OWN_DIMENSIONS = ("draw", "row", "chain")
 _MOST_COUNTED = 1e15  # a count must fit an integer; beyond this, its noise no longer matters
-_MOST_WORK, _FEWEST_DRAWS = 3e9, 200
-
-
-class Counts(NamedTuple):
-    """Numbers by (group, occasion, state). The last occasion is ever, and the last state all."""
-
-    number: Floats  # NaN where there is none
-    variance: Floats  # if the coefficients were known
-    floor: Floats  # the part of the number that was seen
+_MOST_WORK = 3e9
+_FEWEST_DRAWS = 200
 
 
 class Counter(ABC):
     """Counts a model's animals at any coefficients.
+
+    Its cells are by (group, occasion, state). The last occasion is ever, and the last state all.
 
     Attributes
     ----------
@@ -36,26 +41,57 @@ class Counter(ABC):
         Those that are counted, as formulas name them.
     wanted : array (occasions + 1, states + 1)
         The cells that have a row.
-    remarks : array (occasions + 1,)
-        What is to be said of all the numbers of an occasion.
+    remarks : dict of arrays (occasions + 1,)
+        For each note that applies, the occasions whose numbers it concerns.
     """
 
     states: list[str]
     wanted: Flags
-    remarks: Any
 
     def __init__(self, model: Definition, groups: Groups) -> None:
-        self.model, self.groups = model, groups
-        likelihood, data = model.likelihood, model.histories
+        self.model = model
+        self.groups = groups
+        data = model.histories
         # A unit is the animals that share both history and group.
-        keys = [likelihood.history_of, groups.of_record, data.lost]
+        keys = [model.likelihood.history_of, groups.of_record, data.lost]
         unit, self.records = distinct(keys, len(data.events))
         self.sizes = np.bincount(unit, data.frequency).astype(np.int64)
         self.group_of = groups.of_record[self.records].astype(np.int64)
+        self.remarks: dict[str, Flags] = {}
+        if data.has_partial_catch:
+            self.remark(PART_OF_CATCH)
+        if data.exits:
+            self.remark(UNTIL_EXIT)
+
+    def remark(self, code: str, occasions: Flags | None = None) -> None:
+        """Put a note on the numbers of some occasions; by default, on every number."""
+        if occasions is None:
+            self.remarks[code] = np.ones(self.model.histories.n_occasions + 1, bool)
+        elif occasions.any():
+            self.remarks[code] = np.append(occasions, False)
+
+    @property
+    def subject(self) -> str:
+        """Which animals are counted."""
+        family = self.model.family
+        living = {family.state_name(x) for x in family.states if x not in gone_states(family)}
+        parts = ["marked animals" if MARKED_ONLY in self.remarks else "marked and unmarked animals"]
+        if living - {*self.states, "dead"}:
+            noun = "states" if len(self.states) > 1 else "state"
+            parts[0] += f" in the {noun} {listing(self.states)}"
+        if PART_OF_CATCH in self.remarks:
+            parts.append("without those that the selection left out")
+        if UNTIL_EXIT in self.remarks:
+            parts.append(f"until they have the event {listing(self.model.histories.exits)}")
+        return ", ".join(parts)
 
     @abstractmethod
     def counts(self, coefficients: Floats) -> Counts:
-        """Give the estimates."""
+        """Give the estimates of the cells."""
+
+    def values(self, coefficients: Floats) -> Floats:
+        """Give the number of each row."""
+        return self.rows(self.counts(coefficients).number)
 
     @abstractmethod
     def drawn(self, coefficients: Floats, seed: int) -> Iterator[Floats]:
@@ -75,21 +111,33 @@ class Counter(ABC):
         names = np.array([family.state_name(state) for state in family.states], object)
         self.states = list(dict.fromkeys(names[is_counted]))
         self.wanted = np.zeros((self.model.histories.n_occasions + 1, len(self.states) + 1), bool)
-        self.wanted[:-1, :-1], self.wanted[:-1, -1] = True, len(self.states) > 1
-        self.remarks = np.full(len(self.wanted), "", object)
+        self.wanted[:-1, :-1] = True
+        self.wanted[:-1, -1] = len(self.states) > 1
         members = [is_counted & (names == state) for state in self.states]
         return np.column_stack([*members, is_counted]).astype(float)
+
+    @property
+    def n_groups_with_total(self) -> int:
+        """The number of groups, and one more for their total if there are several."""
+        n_groups = len(self.groups.labels)
+        return n_groups + 1 if n_groups > 1 else 1
 
     @cached_property
     def places(self) -> tuple[Integers, Integers, Integers]:
         """The group, occasion and state of each row. The totals come after the groups."""
-        n = len(self.groups.labels)
         t, state = np.roll(self.wanted, 1, axis=0).nonzero()
-        t = (t - 1) % len(self.wanted)
-        group = np.repeat(np.arange(n + (n > 1)), len(t))
-        t, state = np.resize(t, len(group)), np.resize(state, len(group))
+        group = np.repeat(np.arange(self.n_groups_with_total), len(t))
+        t = np.resize((t - 1) % len(self.wanted), len(group))
+        state = np.resize(state, len(group))
         order = np.argsort(t < len(self.wanted) - 1, kind="stable")
         return group[order], t[order], state[order]
+
+    @property
+    def is_total(self) -> Flags:
+        """The rows that are for all groups and states together, whatever their labels."""
+        group, _, state = self.places
+        is_every_state = (state == len(self.states)) | (len(self.states) == 1)
+        return np.asarray((group == self.n_groups_with_total - 1) & is_every_state)
 
     def rows(self, cells: Floats) -> Floats:
         """Give the value of each row."""
@@ -97,12 +145,12 @@ class Counter(ABC):
 
     def labels(self) -> pd.DataFrame:
         """Label the rows."""
-        (group, t, state), occasions = self.places, self.model.histories.occasions
-        is_ever = t == len(occasions)
-        states = np.array([*self.states, ALL if ALL not in self.states else "all states"], object)
+        group, t, state = self.places
+        occasions = self.model.histories.occasions
+        states = np.array([*self.states, self.total_labels["state"]], object)
         time = pd.Series(occasions).reindex(t).reset_index(drop=True)
         table = {
-            "quantity": np.where(is_ever, EVER, PRESENT).astype(object),
+            "quantity": np.where(t == len(occasions), EVER, PRESENT).astype(object),
             "time": time.astype("Int64") if occasions.dtype.kind == "i" else time,
             "state": states[state],
         }
@@ -110,12 +158,35 @@ class Counter(ABC):
 
     def group_labels(self, group: Integers) -> pd.DataFrame:
         """Spell some groups, of which the one after the last is the total."""
-        columns = {}
-        for name, column in self.groups.labels.items():
-            texts = ["unknown" if pd.isna(x) else label_text(x) for x in column]
-            texts.append(ALL if ALL not in texts else "all groups")
-            columns[f"{name}{'_' * (name in _OWN_COLUMNS)}"] = np.array(texts, object)[group]
+        columns = {name: np.array(x, object)[group] for name, x in self._spellings.items()}
         return pd.DataFrame(columns, index=pd.RangeIndex(len(group)))
+
+    @property
+    def total_labels(self) -> dict[str, str]:
+        """The label of the total in each column: "all", unless a state or a group has that."""
+        of_groups = {name: spellings[-1] for name, spellings in self._spellings.items()}
+        return {"state": _unused([ALL, "all states"], self.states), **of_groups}
+
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        """By the name of its column, a covariate's label for each group and then for the total."""
+        covariates = self.groups.labels
+        spellings: dict[str, list[str]] = {}
+        for name, column in covariates.items():
+            levels = {label_text(x) for x in column.dropna()}
+            unknown = _unused(["unknown", "not recorded"], levels)
+            labels = [unknown if pd.isna(x) else label_text(x) for x in column]
+            taken = {*_OWN_COLUMNS, *_OWN_DIMENSIONS, *spellings, *covariates.columns.drop(name)}
+            spellings[_unused([str(name)], taken)] = [*labels, _unused([ALL, "all groups"], levels)]
+        return spellings
+
+
+def _unused(choices: list[str], taken: Collection[str]) -> str:
+    """Give the first choice that is not taken; or else the last, with "_" added until it is not."""
+    label = next((choice for choice in choices if choice not in taken), choices[-1])
+    while label in taken:
+        label += "_"
+    return label
 
 
 def with_total(by_group: Floats) -> Floats:

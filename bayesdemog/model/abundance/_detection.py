@@ -9,6 +9,20 @@ from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct
 from bayesdemog.families.grammar import REST, Cell, Grammar, Step, ends
 from bayesdemog.model.definition import Definition, Prediction, Predictor
 
+_FROM_MARKING = ("since_marking", "cohort", "age_at_marking", "tags")
+
+
+def variables_of_detection(model: Definition) -> set[str]:
+    """Name the variables on which any rate of observation depends."""
+    names = {cell.parameter for step in model.family.observation for cell in step.cells}
+    return {x for name in names if name for x in model.parameters[name].variables}
+
+
+def variables_of_the_marked(model: Definition) -> list[str]:
+    """Name the variables of the chance of being seen that an animal has only once it is marked."""
+    used = {x for name in _parameters_of_missing(model) for x in model.parameters[name].variables}
+    return [name for name in _FROM_MARKING if name in used]
+
 
 def live_events(family: Grammar) -> Flags:
     """Mark the events in which an animal is seen alive."""
@@ -87,12 +101,17 @@ def _ways_to_miss(family: Grammar, visible: Flags) -> Iterator[tuple[Step, list[
         yield step, cells
 
 
-def check_detection(model: Definition) -> None:
-    """Refuse the terms of detection that say nothing of a newly caught animal."""
+def _parameters_of_missing(model: Definition) -> Iterator[str]:
+    """Name the parameters that decide whether a living animal is seen."""
     for step, cells in _ways_to_miss(model.family, visible_states(model.family)):
         rows = {cell.row for cell in cells}
-        for name in (x.parameter for x in step.cells if x.parameter and x.row in rows):
-            _check_terms(model, name)
+        yield from (x.parameter for x in step.cells if x.parameter and x.row in rows)
+
+
+def check_detection(model: Definition) -> None:
+    """Refuse the terms of detection that say nothing of a newly caught animal."""
+    for name in _parameters_of_missing(model):
+        _check_terms(model, name)
 
 
 def _check_terms(model: Definition, name: str) -> None:

@@ -1,31 +1,58 @@
 """What should be said before a number of animals is used."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import label_text, listing
+from bayesdemog.base import Flags, label_text, listing
 from bayesdemog.families.extensions import MARKED, MIXTURE
 from bayesdemog.families.grammar import JOINING_PARAMETER
 from bayesdemog.hmm.chain import GROWTH
-from bayesdemog.model.abundance._counter import EVER
-from bayesdemog.model.abundance._detection import visible_states
-from bayesdemog.model.abundance._horvitz_thompson import MARKED_ONLY, PART_SURVEYED
-from bayesdemog.model.abundance._uncertainty import BOUNDARY, CONFOUNDED, INFINITE, Fitted
+from bayesdemog.model.abundance._counter import (
+    EVER,
+    MARKED_ONLY,
+    PART_OF_CATCH,
+    PART_SURVEYED,
+    UNTIL_EXIT,
+    Counter,
+)
+from bayesdemog.model.abundance._dependence import RATE_ON_BOUNDARY
+from bayesdemog.model.abundance._detection import (
+    variables_of_detection,
+    variables_of_the_marked,
+    visible_states,
+)
+from bayesdemog.model.abundance._horvitz_thompson import OF_THE_MARKED, HorvitzThompson
+from bayesdemog.model.abundance._uncertainty import INFINITE, Fitted
 from bayesdemog.model.definition import Definition
+from bayesdemog.quantities import BOUNDARY, CONFOUNDED, FOLLOWS_PRIOR, Note, Quantity
 
+STEADY_SHARES = "steady shares of new animals"
 _AT_THE_WALL = {False: 1e-4, True: 1e-2}  # a share of newcomers: at the maximum, and in a draw
 _OFTEN = 0.025
-
-
-def _of_detection(model: Definition) -> set[str]:
-    names = {cell.parameter for step in model.family.observation for cell in step.cells}
-    return {x for name in names if name for x in model.parameters[name].variables}
+_INHERITED = {
+    RATE_ON_BOUNDARY: Note(
+        RATE_ON_BOUNDARY,
+        "Some of these rest on a rate that is estimated at 0 or 1. Their intervals take that rate "
+        "as known, so they may be too narrow.",
+        "Use NUTS for intervals that allow for it.",
+    ),
+    FOLLOWS_PRIOR: Note(
+        FOLLOWS_PRIOR,
+        "Some of these rest on a rate that follows its prior.",
+        "See how another prior moves them.",
+    ),
+}
 
 
 def _places(rows: pd.DataFrame) -> str:
-    times = [label_text(x) for x in rows["time"].dropna().unique()]
-    places = ["the number ever present"] * bool((rows["quantity"] == EVER).any())
-    places += [f"numbers on occasion{'s' * (len(times) > 1)} {listing(times, 8)}"] * bool(times)
+    places = []
+    if (rows["quantity"] == EVER).any():
+        places.append("the number ever present")
+    if times := [label_text(x) for x in rows["time"].dropna().unique()]:
+        noun = "occasions" if len(times) > 1 else "occasion"
+        places.append(f"numbers on {noun} {listing(times, 8)}")
     return ", and ".join(places)
 
 
@@ -34,115 +61,231 @@ def _joins_by_time(model: Definition) -> bool:
     return name is not None and "time" in model.parameters[name].variables
 
 
-def _cause(model: Definition) -> str:
-    """Explain the usual ridges."""
-    used, form = _of_detection(model), model.family.declaration.joining
-    if not form:
-        return "Their detection is confounded with other rates. Constrain the model."
+def _confounded(fit: Fitted, what: str) -> Note:
+    effect = "depend on the priors; do not report them" if fit.has_draws else "are left out"
+    cause, remedy = _cause(fit.model)
+    text = f"The data cannot identify {what}. The estimates {effect}. {cause}"
+    return Note(CONFOUNDED, text.strip(), remedy)
+
+
+def _cause(model: Definition) -> tuple[str, str]:
+    """Explain the usual ridges, and give their remedies."""
+    if not model.family.declaration.joining:
+        return "Their detection is confounded with other rates.", "Constrain the model."
+    used = variables_of_detection(model)
     is_by_time = _joins_by_time(model)
     if MARKED in used and is_by_time:
         return (
             "With a marking effect, recaptures say nothing of the unmarked, and entry by time "
-            "explains any first captures. Remove one of the two."
+            "explains any first captures.",
+            "Remove one of the two.",
         )
     if MARKED in used:
         return (
             "With a marking effect, only first captures tell of the unmarked, and detections that "
-            "are free by time explain any of those. Make them constant, or add the effects."
+            "are free by time explain any of those.",
+            "Make them constant, or add the effects.",
         )
     if is_by_time and "time" in used:
         return (
             "The first detection is confounded with entry, and the last with survival and entry; "
-            "so are the first and last growth rates. Constrain detection on those occasions."
+            "so are the first and last growth rates.",
+            "Constrain detection on those occasions.",
         )
-    return "Constrain the model; bayesdemog.identifiability shows the rates at fault."
+    return "", "Constrain the model; bayesdemog.identifiability shows the rates at fault."
 
 
-def doubts_of_table(fit: Fitted, table: pd.DataFrame) -> list[str]:
-    """Put the notes of a table of numbers into words."""
-    effect = "depend on the priors; do not report them" if fit.has_draws else "are left out"
-    texts = {
-        INFINITE: "The likelihood is highest at an infinite population, so there is no estimate of "
-        "{}: detection has run off to 0. Simplify detection.",
-        CONFOUNDED: f"The data cannot identify {{}}. The estimates {effect}. {_cause(fit.model)}",
-        BOUNDARY: "There is no standard error for {}, on the boundary where no animal was missed. "
-        "Use NUTS for an interval.",
-    }
-    notes = table["note"]
-    return [x.format(_places(table[notes == k])) for k, x in texts.items() if (notes == k).any()]
-
-
-def doubts_without_entry(fit: Fitted, remarks: set[str], n_states: int) -> list[str]:
-    """Say what Horvitz-Thompson numbers leave out."""
-    model, found = fit.model, []
-    if MARKED_ONLY in remarks:
-        found.append(
-            "Only young animals, or only some states, seem to be marked. If so, these numbers "
-            "count marked animals only, and not the whole population. Report them as such."
+def doubts_of_numbers(fit: Fitted, labels: pd.DataFrame, flags: Mapping[str, Flags]) -> list[Note]:
+    """Put the flags of some numbers into words."""
+    places = {code: _places(labels[rows]) for code, rows in flags.items() if rows.any()}
+    notes = []
+    if INFINITE in places:
+        notes.append(_infinite(fit, places[INFINITE]))
+    if CONFOUNDED in places:
+        notes.append(_confounded(fit, places[CONFOUNDED]))
+    if BOUNDARY in places:
+        text = (
+            f"There is no standard error for {places[BOUNDARY]}, on the boundary where no animal "
+            "was missed."
         )
-    if PART_SURVEYED in remarks:
-        found.append(
+        notes.append(Note(BOUNDARY, text, "Use NUTS for an interval."))
+    return notes
+
+
+def _infinite(fit: Fitted, what: str) -> Note:
+    if fit.has_draws:
+        text = (
+            "The likelihood is highest at an infinite population, or a far larger one, so only "
+            f"the priors set an upper limit to {what}."
+        )
+        return Note(INFINITE, text, "Report a lower limit, and see how another prior moves it.")
+    text = (
+        "The likelihood is highest at an infinite population, so there is no estimate of "
+        f"{what}: detection has run off to 0."
+    )
+    remedy = "Simplify detection." if variables_of_detection(fit.model) else ""
+    return Note(INFINITE, text, remedy)
+
+
+def doubts_of_rates(fit: Fitted, rates: Quantity) -> list[Note]:
+    """Put the flags of the rates at which animals join into words."""
+    notes = []
+    if rates.has(CONFOUNDED).any():
+        notes.append(_confounded(fit, "some of the rates at which animals join"))
+    if rates.has(BOUNDARY).any():
+        text = (
+            "Some of the rates at which animals join are on the boundary, with no standard error."
+        )
+        notes.append(Note(BOUNDARY, text, "Use NUTS for intervals."))
+    return notes + _of_growth(fit)
+
+
+def notes_of_inheritance(flags: Mapping[str, Flags]) -> list[Note]:
+    """Explain the flags that numbers take over from rates."""
+    return [_INHERITED[code] for code, rows in flags.items() if rows.any()]
+
+
+def doubts_of_data(counter: Counter) -> list[Note]:
+    """Say which animals the histories leave out."""
+    notes = []
+    if PART_SURVEYED in counter.remarks:
+        notes.append(_part_surveyed(counter))
+    if PART_OF_CATCH in counter.remarks:
+        text = (
+            "The selection of the data left out some of the animals that were caught, for what "
+            "their histories hold. These numbers take them for animals that were not there, so "
+            "they are not those of the population."
+        )
+        notes.append(Note(PART_OF_CATCH, text, "To count animals, keep every capture."))
+    if UNTIL_EXIT in counter.remarks:
+        text = (
+            f"Histories end at the event {listing(counter.model.histories.exits)}, so an animal "
+            "is not counted after it, although it may still be there."
+        )
+        notes.append(Note(UNTIL_EXIT, text, "To count all animals, leave out exit_events."))
+    return notes
+
+
+def _part_surveyed(counter: Counter) -> Note:
+    if isinstance(counter, HorvitzThompson):
+        text = (
             "On some occasions only part of the animals were looked for, and only that part is "
-            "counted. The column note says where; compare only like occasions."
+            "counted."
         )
-    initial = model.parameters.get("initial")
-    if initial and n_states > 1 and "time" not in initial.variables:
-        found.append(
+        return Note(PART_SURVEYED, text, "The column note says where; compare only like occasions.")
+    text = (
+        "Some animals are censored, or have no survey, when others like them were looked for. "
+        "The model takes it that all the unmarked were still looked for. If they were not, as "
+        "when a site is given up, every number is biased."
+    )
+    remedy = "In that case, put a covariate that tells those animals apart in a formula."
+    return Note(PART_SURVEYED, text, remedy)
+
+
+def doubts_without_entry(counter: HorvitzThompson) -> list[Note]:
+    """Say what Horvitz-Thompson numbers leave out, or take for granted."""
+    notes = []
+    if MARKED_ONLY in counter.remarks:
+        text = (
+            "Only young animals, or only some states, seem to be marked. If so, these numbers "
+            "count marked animals only, and not the whole population."
+        )
+        notes.append(Note(MARKED_ONLY, text, "Report them as such."))
+    if OF_THE_MARKED in counter.remarks:
+        names = listing(variables_of_the_marked(counter.model))
+        text = (
+            f"Detection depends on {names}, which unmarked animals do not have. They were given "
+            "the detection that the formula has for an animal just marked. The data cannot test "
+            "that, and another spelling of the same model may give very different numbers."
+        )
+        notes.append(Note(OF_THE_MARKED, text, f"To count animals, fit detection without {names}."))
+    return notes + _of_new_animals(counter)
+
+
+def _of_new_animals(counter: HorvitzThompson) -> list[Note]:
+    """Warn where new animals keep their shares among hidden states, and the numbers care."""
+    model = counter.model
+    starts = (cell.parameter for step in model.family.entry for cell in step.cells)
+    steady = [
+        name
+        for name in dict.fromkeys(filter(None, starts))
+        if not {"time", "cohort"} & set(model.parameters[name].variables)
+    ]
+    notes = []
+    if "initial" in steady and len(counter.states) > 1:
+        steady.remove("initial")
+        text = (
             "The states of new animals have the same shares on every occasion, which can bias the "
-            'split between states. Compare with the formula initial = "time".'
+            "split between states."
         )
-    return found
+        notes.append(Note(STEADY_SHARES, text, 'Compare with the formula initial = "time".'))
+    if steady and counter.has_hidden_chances:
+        text = (
+            "Hidden classes that differ in detection have the same shares among new animals on "
+            "every occasion. In truth the catchable are marked first, so those shares drift, "
+            "which can bias the numbers and their trend."
+        )
+        formulas = listing(f'{name} = "time"' for name in steady if len(model.rates_of(name).table))
+        has_free = any(len(model.rates_of(name).table) for name in steady)
+        remedy = f"Compare with the formula {formulas}." if has_free else ""
+        notes.append(Note(STEADY_SHARES, text, remedy))
+    return notes
 
 
-def doubts_with_entry(fit: Fitted, is_identified: bool) -> list[str]:
+def doubts_with_entry(fit: Fitted, is_identified: bool) -> list[Note]:
     """Say what is fragile about this kind of model."""
-    model, used, found = fit.model, _of_detection(fit.model), []
+    model = fit.model
+    used = variables_of_detection(model)
+    notes = []
     is_mixed = MIXTURE in used and MIXTURE in model.family.traits
     if is_mixed:
-        found.append(
-            "Mixtures that fit alike can give very different numbers of animals (Link 2003). "
-            "Compare the abundance under other numbers of classes."
-        )
+        text = "Mixtures that fit alike can give very different numbers of animals (Link 2003)."
+        notes.append(Note("mixture", text, "Compare the abundance under other numbers of classes."))
     is_timed = "time" in used or _joins_by_time(model)
     if is_identified and MARKED in used and is_timed and "period" not in model.family.traits:
-        found.append(
+        text = (
             "With a marking effect, free detections or entry by time would leave abundance "
-            "unidentified. Here it rests on the form of the formulas, which the data cannot test. "
-            "Compare the abundance under other formulas."
+            "unidentified. Here it rests on the form of the formulas, which the data cannot test."
         )
+        notes.append(Note("marking effect", text, "Compare the abundance under other formulas."))
     if fit.has_draws and (is_mixed or MARKED in used):
-        found.append(
+        text = (
             "With a marking effect or a mixture, the posterior of abundance may have so long a "
-            "tail that it has no mean or no variance. Report its median and interval, and see how "
-            "another prior on detection moves the upper limit."
+            "tail that it has no mean or no variance."
         )
-    return found + _of_growth(fit) + _of_joiners(model)
+        remedy = (
+            "Report its median and interval, and see how another prior on detection moves the "
+            "upper limit."
+        )
+        notes.append(Note("long tail", text, remedy))
+    return notes + _of_growth(fit) + _of_joiners(model)
 
 
-def _of_growth(fit: Fitted) -> list[str]:
+def _of_growth(fit: Fitted) -> list[Note]:
     if fit.model.family.declaration.joining != GROWTH:
         return []
-    lives, draws = fit.model.likelihood.lives, fit.draws[:: 1 + len(fit.draws) // 400]
+    lives = fit.model.likelihood.lives
+    draws = fit.draws[:: 1 + len(fit.draws) // 400]
     spare = np.array([lives.spare_growth(lives.at_coefficients(x)).min() for x in draws])
     if (spare < _AT_THE_WALL[fit.has_draws]).mean() < _OFTEN:
         return []
     effect = "That slows the sampler" if fit.has_draws else "The standard errors take that as known"
-    return [
-        f"In some interval growth is at its lower limit, survival, and nobody joins. {effect}. "
-        'Prefer entry = "recruits"; fit.turnover() then gives growth.'
-    ]
+    text = f"In some interval growth is at its lower limit, survival, and nobody joins. {effect}."
+    remedy = 'Prefer entry = "recruits"; fit.turnover() then gives growth.'
+    return [Note("growth at its limit", text, remedy)]
 
 
-def _of_joiners(model: Definition) -> list[str]:
+def _of_joiners(model: Definition) -> list[Note]:
     family = model.family
     joining = dict.fromkeys(family.state_name(family.states[k]) for k in family.first_states)
     visible = (x for x, is_so in zip(family.states, visible_states(family), strict=True) if is_so)
     others = [x for x in dict.fromkeys(map(family.state_name, visible)) if x not in joining]
     if not others:
         return []
-    return [
+    text = (
         f"In this family animals join only as {listing(joining)}, on the first occasion too, and "
-        f"the model takes it that unmarked ones are later caught as {listing(others)}. If they "
-        "are not, fix their detection at 0 where marked == 'no'. Animals that began in those "
-        "states are not described."
-    ]
+        f"the model takes it that unmarked ones are later caught as {listing(others)}. Animals "
+        "that began in those states are not described."
+    )
+    remedy = "If unmarked ones are not caught so, fix their detection at 0 where marked == 'no'."
+    return [Note("states of joining", text, remedy)]

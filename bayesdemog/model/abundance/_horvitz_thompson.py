@@ -4,20 +4,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesdemog.base import BayesdemogError, Flags, Floats, distinct
+from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct
 from bayesdemog.data.fates import KNOWN_FATE, M_ARRAY, NEST, RECOVERIES
-from bayesdemog.hmm.chain import NO_SURVEY
+from bayesdemog.data.histories import Records
+from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN
 from bayesdemog.hmm.paths import Evaluator, add_drawn, add_smoothed
-from bayesdemog.model.abundance._counter import Counter, Counts, adder, draw_unseen
+from bayesdemog.model.abundance._counter import (
+    MARKED_ONLY,
+    PART_SURVEYED,
+    Counter,
+    adder,
+    draw_unseen,
+)
 from bayesdemog.model.abundance._detection import (
     Detection,
     check_detection,
     live_events,
+    variables_of_the_marked,
     visible_states,
 )
+from bayesdemog.model.abundance._uncertainty import Counts
 from bayesdemog.model.definition import Definition, FullLikelihood, Groups
 
-MARKED_ONLY, PART_SURVEYED = "marked animals only", "some were not surveyed"
+OF_THE_MARKED = "detection of the unmarked is assumed"
 _NO_DETECTION = {
     KNOWN_FATE: "Known fates",
     NEST: "Nests",
@@ -30,58 +39,83 @@ class HorvitzThompson(Counter):
 
     Attributes
     ----------
-    is_marked_only : bool
-        Whether some kinds of animal are never newly marked, so that their unmarked are left out.
+    has_hidden_chances : bool
+        Whether an animal that was seen may have been in states that differ in detection.
     """
 
     def __init__(self, model: Definition, groups: Groups, typical: Floats) -> None:
         check_countable(model)
         super().__init__(model, groups)
-        data, likelihood, n = model.histories, model.likelihood, model.histories.n_occasions
+        likelihood = model.likelihood
         self._evaluator = Evaluator(likelihood.chain, likelihood.link)
         self._classes = likelihood.class_of[self.records].astype(np.int64)
-        self._events = np.ascontiguousarray(data.events[self.records], np.int16)
-        first, last = data.first[self.records, None], data.last[self.records, None]
-        is_live = np.append(live_events(model.family), False)[self._events]
-        self._sightings = unit, t = (is_live & (np.arange(n) <= last)).nonzero()
-        self._detection = Detection(model, self._classes[unit], t)
+        self._events = np.ascontiguousarray(model.histories.events[self.records], np.int16)
+        when, is_new = self._gather_sightings()
 
-        # A cell is the sightings of a group, on an occasion, that share their chances.
-        keys = [self.group_of[unit], t, self._detection.row, t == first[unit, 0]]
+        weights = self._smoothed(typical)
+        self._certain = weights if (weights.max(axis=1) > 1 - 1e-12).all() else None
+        is_there = self._gather @ weights > 0
+        self._choose_states(typical, is_there, when, is_new)
+        chances = self._chances(typical)[self._cell]
+        mean = (weights * chances).sum(axis=1, keepdims=True)
+        self.has_hidden_chances = bool((weights * np.abs(chances - mean) > 1e-6).any())
+
+        self.remark(PART_SURVEYED, _part_surveyed(model.histories))
+        if self._is_itself.any() or self._marks_young(is_there[is_new]):
+            self.remark(MARKED_ONLY)
+        if variables_of_the_marked(model):
+            self.remark(OF_THE_MARKED)
+
+    def _gather_sightings(self) -> tuple[Integers, Flags]:
+        """Put the sightings into cells, each of a group on an occasion with the same chances.
+
+        Give each cell's occasion, and whether its animals were new.
+        """
+        data = self.model.histories
+        likelihood = self.model.likelihood
+        is_live = np.append(live_events(self.model.family), False)[self._events]
+        is_followed = np.arange(data.n_occasions) <= data.last[self.records, None]
+        unit, t = (is_live & is_followed).nonzero()
+        self._sightings = (unit, t)
+        self._detection = Detection(self.model, self._classes[unit], t)
+
+        keys = [self.group_of[unit], t, self._detection.row, t == data.first[self.records[unit]]]
         if isinstance(likelihood, FullLikelihood):
             keys.append(likelihood.term_of[likelihood.groups.of_record[self.records[unit]], t])
         self._cell, firsts = distinct(keys, len(t))
         group, when, self._row, is_new, *self._term = (x[firsts] for x in keys)
         self._gather = adder(self._cell, len(firsts))
-        self._sum = adder(group * (n + 1) + when, len(groups.labels) * (n + 1))
+        width = data.n_occasions + 1
+        self._sum = adder(group * width + when, len(self.groups.labels) * width)
+        return when, is_new
 
-        weights = self._smoothed(typical)
-        self._certain = weights if (weights.max(axis=1) > 1 - 1e-12).all() else None
-        is_there = self._gather @ weights > 0
-        chances = self._detection.chances(typical)[self._row]
-        is_known = chances > 0
+    def _choose_states(
+        self, typical: Floats, is_there: Flags, when: Integers, is_new: Flags
+    ) -> None:
+        """Count the states that have a chance of being seen, and find the numbers that lack one."""
+        family = self.model.family
+        n = self.model.histories.n_occasions
+        is_known = self._detection.chances(typical)[self._row] > 0
         # Newly marked animals may be too young to have a detection. They then count as themselves.
         known_on = adder(when, n) @ is_known.any(axis=1) > 0
         self._is_itself = is_there & ~is_known & (is_new & known_on[when])[:, None]
         is_known |= self._is_itself
         # Dead young may be known through their mothers.
-        is_alive = np.array([model.family.state_name(x) != "dead" for x in model.family.states])
+        is_alive = np.array([family.state_name(x) != "dead" for x in family.states])
         self._into = self.set_states(is_known.any(axis=0) & is_alive)
         self._is_used = is_there & is_known
         self._is_missing = self._by_group((is_there & ~is_known) @ self._into) > 0
         for k in range(len(self.states)):
             has_none = adder(when, n + 1) @ (is_known @ self._into[:, k]) == 0
-            self._is_missing[:, has_none, k] = self._is_missing[:, has_none, -1] = True
-
-        self.is_marked_only = bool(self._is_itself.any()) or self._marks_young(is_there[is_new])
-        is_followed = (np.arange(n) > first) & (np.arange(n) <= last)
-        self.remarks[:-1][((self._events == NO_SURVEY) & is_followed).any(axis=0)] = PART_SURVEYED
-        self.remarks[self.is_marked_only & (self.remarks == "")] = MARKED_ONLY
+            self._is_missing[:, has_none, k] = True
+            self._is_missing[:, has_none, -1] = True
 
     def _marks_young(self, begins: Flags) -> bool:
+        """Say whether all animals were marked at one age that matters, or in some states only."""
         model = self.model
         used = {name for x in model.parameters.values() for name in x.variables}
-        is_by_age = "age" in used and not model.histories.age.any()
+        ages = model.histories.age
+        is_by_age = "age" in used and bool((ages == ages[0]).all())
         return is_by_age or not (begins.any(axis=0) @ self._into).all()
 
     def _by_group(self, by_cell: Floats) -> Floats:
@@ -90,10 +124,10 @@ class HorvitzThompson(Counter):
     def _smoothed(self, coefficients: Floats) -> Floats:
         """Give the chance of each state at each sighting."""
         n_states = len(self.model.family.states)
-        found = np.zeros((*self._events.shape, n_states))
+        states = np.zeros((*self._events.shape, n_states))
         matrices = self._evaluator.matrices(coefficients)
-        add_smoothed(matrices, self._classes, self._events, np.zeros(n_states, bool), found)
-        return np.asarray(found[self._sightings])
+        add_smoothed(matrices, self._classes, self._events, np.zeros(n_states, bool), states)
+        return np.asarray(states[self._sightings])
 
     def _chances(self, coefficients: Floats) -> Floats:
         chances = self._detection.chances(coefficients)[self._row].clip(min=1e-100)
@@ -113,20 +147,38 @@ class HorvitzThompson(Counter):
             mean, square = ((weights / chances[self._cell] ** k) @ self._into for k in (1, 2))
             variance += self._gather @ (sizes * (square - mean**2).clip(min=0))
         number = np.where(self._is_missing, np.nan, self._by_group(number @ self._into))
-        return Counts(number, self._by_group(variance), self._by_group(seen @ self._into))
+        floor = self._by_group(seen @ self._into)
+        variance = self._by_group(variance)
+        # An estimated chance may round to 1, so the room is judged where none is extreme.
+        is_missable = self._chances(np.zeros_like(coefficients)) < 1
+        room = variance + self._by_group((seen * is_missable) @ self._into)
+        return Counts(number, variance, floor, room)
 
     def drawn(self, coefficients: Floats, seed: int) -> Iterator[Floats]:
         rng, units = np.random.default_rng(seed), np.arange(len(self.sizes))
         for draw in coefficients[self.kept(len(coefficients))]:
             if self._certain is None:
-                found = np.zeros((*self._events.shape, len(self._into)))
+                states = np.zeros((*self._events.shape, len(self._into)))
                 matrices = self._evaluator.matrices(draw)
-                add_drawn(matrices, self._classes, self._events, self.sizes, units, rng, found)
-                seen = self._gather @ found[self._sightings]
+                add_drawn(matrices, self._classes, self._events, self.sizes, units, rng, states)
+                seen = self._gather @ states[self._sightings]
             else:
                 seen = self._gather @ (self.sizes[self._sightings[0], None] * self._certain.round())
             number = seen + draw_unseen(seen, self._chances(draw), rng)
             yield np.where(self._is_missing, np.nan, self._by_group(number @ self._into))
+
+
+def _part_surveyed(data: Records) -> Flags:
+    """Mark the occasions on which some animals were not looked for, by dots or by censoring."""
+    t = np.arange(data.n_occasions)
+    is_dot = data.events == NO_SURVEY
+    is_before = t < data.first[:, None]
+    is_skipped = is_dot & ~is_before & (t <= data.last[:, None])
+    is_given_up = (t > data.censored[:, None]) & ~data.lost[:, None]
+    # Dots before a first capture may only mean "not yet marked", unless others have zeros there.
+    has_early_dots = (is_dot & is_before).any(axis=0)
+    has_early_zeros = ((data.events == NOT_SEEN) & is_before).any(axis=0)
+    return np.asarray((is_skipped | is_given_up).any(axis=0) | (has_early_dots & has_early_zeros))
 
 
 def check_countable(model: Definition) -> None:

@@ -1,23 +1,32 @@
 """Standard errors, intervals and notes for any function of a fit's coefficients."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, ndtri
 
 from bayesdemog.base import Flags, Floats
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.inference import Rank
+from bayesdemog.quantities import (
+    BOUNDARY,
+    CONFOUNDED,
+    Estimate,
+    Quantity,
+    Sample,
+    Scale,
+    normal_reach,
+)
 
-CONFOUNDED, BOUNDARY, INFINITE = "confounded", "on the boundary", "infinite"
-_Z = float(ndtri(0.975))
+INFINITE = "infinite"
+RUN_OFF = 20  # times the animals seen
 _STEP = 1e-4
 _MOVES = 1e-2  # a relative change, along a flat axis of length 1, that is more than rounding
 _ON_RIDGE = 1e-5
-_RUN_OFF = 20  # times the animals seen
 _NONE_UNSEEN = 1e-3
+_NO_ROOM = 1e-4
 
 Function = Callable[[Floats], Floats]
 
@@ -31,6 +40,7 @@ class Fitted(NamedTuple):
     flat: Floats  # (axes, n), along which the likelihood is flat at its maximum
     rank: Callable[[], Rank | None]
     seed: int
+    c_hat: float = 1.0  # the factor of all variances; `axes` have it already
 
     @property
     def has_draws(self) -> bool:
@@ -41,6 +51,36 @@ class Fitted(NamedTuple):
     def draws(self) -> Floats:
         """The coefficients by (draw, n)."""
         return self.coefficients.reshape(-1, self.coefficients.shape[-1])
+
+    @property
+    def centre(self) -> Floats:
+        """The estimate, or the posterior mean."""
+        return np.asarray(self.draws.mean(axis=0))
+
+
+class Counts(NamedTuple):
+    """Numbers of animals at some coefficients. Each field can be summed over groups."""
+
+    number: Floats  # NaN where there is none
+    variance: Floats  # if the coefficients were known
+    floor: Floats  # the part of the number that is known to have been there
+    room: Floats  # 0 where the design leaves no doubt, as when detection is fixed at 1
+
+
+@dataclass(frozen=True)
+class _AboveFloor(Estimate):
+    """Numbers whose part above a floor is log-normal, as MARK has it (Burnham's interval)."""
+
+    floor: Floats
+
+    def figures(self, ci_prob: float, scale: Scale, has_none: Flags) -> dict[str, Floats]:
+        sd = np.where(has_none, np.nan, np.linalg.norm(self.errors, axis=0))
+        above = self.values - self.floor
+        sd_of_log = np.sqrt(np.log1p((sd / above.clip(min=1e-100)) ** 2))
+        factor = np.exp(normal_reach(ci_prob) * sd_of_log)
+        lower = self.floor + above / factor
+        upper = self.floor + above * factor
+        return {"estimate": self.values, "sd": sd, "lower": lower, "upper": upper}
 
 
 def _slopes(function: Function, point: Floats, directions: Floats, n: int) -> Floats:
@@ -57,58 +97,49 @@ def on_ridges(function: Function, fit: Fitted, n: int) -> Flags:
     return np.asarray(moves > _ON_RIDGE * function(rank.point) + 1e-9)
 
 
-def _near_maximum(function: Function, fit: Fitted, value: Floats) -> tuple[Floats, Flags, Flags]:
-    """Give the delta method's variances, the values on ridges, and those that are not settled."""
-    slopes, along_flat = (
-        _slopes(function, fit.coefficients, x, len(value)) for x in (fit.axes, fit.flat)
-    )
-    is_loose = np.linalg.norm(along_flat, axis=0) > _MOVES * value + 1e-9
-    return (slopes**2).sum(axis=0), on_ridges(function, fit, len(value)), is_loose
+def _are_loose(function: Function, fit: Fitted, value: Floats) -> Flags:
+    """Mark the values that change where the likelihood is flat at its maximum."""
+    along_flat = _slopes(function, fit.coefficients, fit.flat, len(value))
+    return np.asarray(np.linalg.norm(along_flat, axis=0) > _MOVES * value + 1e-9)
 
 
-def number_figures(
-    function: Function, fit: Fitted, variance: Floats, floor: Floats, may_touch: bool
-) -> pd.DataFrame:
-    """Give estimates of numbers, with log-normal intervals on their part above `floor`."""
+def estimated_numbers(
+    function: Function, fit: Fitted, counts: Counts, labels: pd.DataFrame, may_touch: bool
+) -> Quantity:
+    """Give numbers by maximum likelihood. With `may_touch`, the maximum can be at the floor."""
+    value = np.maximum(counts.number, counts.floor)
+    is_ridge = on_ridges(function, fit, len(value))
+    is_loose = _are_loose(function, fit, value)
+    is_infinite = ~is_ridge & is_loose & (value > RUN_OFF * fit.model.histories.n_animals)
+    is_at_floor = (value - counts.floor < _NONE_UNSEEN) & (value > 0) & (counts.room > 0)
+    is_edge = ~is_ridge & is_at_floor & (may_touch or len(fit.flat) > 0)
+    is_confounded = is_ridge | (is_loose & ~is_infinite & ~is_edge)
+
+    # The last row is the noise that would remain if the coefficients were known.
+    slopes = _slopes(function, fit.coefficients, fit.axes, len(value))
+    errors = np.vstack([slopes, np.sqrt(fit.c_hat * counts.variance)])
+    errors[:, counts.room == 0] = 0
+    errors[:, is_infinite | np.isnan(value)] = np.nan
+    value = np.select([is_confounded, is_infinite], [np.nan, np.inf], value)
+    flags = {CONFOUNDED: is_confounded, INFINITE: is_infinite, BOUNDARY: is_edge}
+    return Quantity(labels, _AboveFloor(value, errors, counts.floor), Scale.POSITIVE, flags=flags)
+
+
+def estimated_rates(
+    function: Function, fit: Fitted, is_ratio: Flags, labels: pd.DataFrame
+) -> Quantity:
+    """Give rates by maximum likelihood. Those that are not ratios are probabilities."""
     value = function(fit.coefficients)
-    delta, is_ridge, is_loose = _near_maximum(function, fit, value)
-    unseen, variance = value - floor, variance + delta
-    is_infinite = is_loose & (value > _RUN_OFF * fit.model.histories.n_animals)
-    is_edge = (unseen < _NONE_UNSEEN) & (value > 0) & (may_touch or len(fit.flat) > 0)
-    notes = np.select(
-        [is_ridge, is_infinite, is_edge, is_loose], [CONFOUNDED, INFINITE, BOUNDARY, CONFOUNDED], ""
-    )
-    variance = np.where((notes == "") & np.isfinite(value), variance, np.nan)
-    factor = np.exp(_Z * np.sqrt(np.log1p(variance / unseen.clip(min=1e-100) ** 2)))
-    figures = {
-        "estimate": np.select([notes == CONFOUNDED, notes == INFINITE], [np.nan, np.inf], value),
-        "sd": np.sqrt(variance),
-        "lower": floor + unseen / factor,
-        "upper": floor + unseen * factor,
-    }
-    return pd.DataFrame(figures).assign(note=notes.astype(object))
-
-
-def rate_figures(function: Function, fit: Fitted, is_ratio: Flags) -> pd.DataFrame:
-    """Give estimates of rates, with intervals on the logarithm of ratios, and else the logit."""
-    value = function(fit.coefficients)
-    variance, is_ridge, is_loose = _near_maximum(function, fit, value)
+    is_ridge = on_ridges(function, fit, len(value))
     room = np.where(is_ratio, value, value * (1 - value))
-    is_edge = (room < _NONE_UNSEEN / 10) & (len(fit.flat) > 0)
-    notes = np.select([is_ridge, is_edge, is_loose], [CONFOUNDED, BOUNDARY, CONFOUNDED], "")
-    sd = np.where(notes == "", np.sqrt(variance), np.nan)
-    with np.errstate(all="ignore"):
-        lower, upper = (
-            np.where(is_ratio, value * np.exp(x), expit(logit(value) + x))
-            for x in np.outer([-_Z, _Z], sd / room.clip(min=1e-100))
-        )
-    estimate = np.where(notes == CONFOUNDED, np.nan, value)
-    figures = {"estimate": estimate, "sd": sd, "lower": lower, "upper": upper}
-    return pd.DataFrame(figures).assign(note=notes.astype(object))
+    is_edge = ~is_ridge & (room < _NO_ROOM) & (len(fit.flat) > 0)
+    is_confounded = is_ridge | (_are_loose(function, fit, value) & ~is_edge)
+    errors = _slopes(function, fit.coefficients, fit.axes, len(value))
+    estimate = Estimate(np.where(is_confounded, np.nan, value), errors)
+    return Quantity(labels, estimate, flags={CONFOUNDED: is_confounded, BOUNDARY: is_edge})
 
 
-def quantile_figures(draws: Floats, is_ridge: Flags) -> pd.DataFrame:
-    """Give medians and 95% intervals of draws (draws, rows), whose mean may not exist."""
-    estimate, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")
-    notes = np.where(is_ridge, CONFOUNDED, "").astype(object)
-    return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper, "note": notes})
+def about_medians(draws: Floats) -> Sample:
+    """Give draws (draws, rows) with their medians as the estimates, as a mean may not exist."""
+    medians = np.quantile(draws, 0.5, axis=0, method="inverted_cdf")
+    return Sample(draws, medians, method="inverted_cdf")

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdemog.base import Floats, Integers, distinct
+from bayesdemog.base import Flags, Floats, Integers, distinct
 from bayesdemog.hmm.chain import CLOSED, NO_SURVEY, NOT_SEEN, Joining
 from bayesdemog.hmm.paths import Matrices, add_drawn, add_smoothed, filled
-from bayesdemog.model.abundance._counter import Counter, Counts, adder, draw_unseen
+from bayesdemog.model.abundance._counter import PART_SURVEYED, Counter, adder, draw_unseen
+from bayesdemog.model.abundance._uncertainty import Counts
 from bayesdemog.model.definition import Definition, FullLikelihood, Groups
+
+_NEVER_MISSED = 1e-12  # a chance of never being seen that is only rounding
 
 
 class Flows(NamedTuple):
@@ -26,13 +29,16 @@ class WithEntry(Counter):
 
     def __init__(self, model: Definition, groups: Groups, joining: Joining) -> None:
         super().__init__(model, groups)
-        data, self._joining, self._lives = model.histories, joining, model.likelihood.lives
+        data = model.histories
+        self._joining = joining
+        self._lives = model.likelihood.lives
         self._into = self.set_states(joining.is_alive)
         self.wanted[-1, -1] = True
         if joining.form == CLOSED and len(self.states) == 1 and not data.lost.any():
             self.wanted[:-1] = False
         self._alike = joining.group[model.likelihood.class_of[self.records]]
-        self._is_lost, self._last = data.lost[self.records], data.last[self.records]
+        self._is_lost = data.lost[self.records]
+        self._last = data.last[self.records]
 
         # A cell is the animals of a group that share all matrices.
         keys = [self.group_of, self._alike]
@@ -42,6 +48,14 @@ class WithEntry(Counter):
         self._cell_group, self._cell_alike, *self._cell_term = (x[firsts] for x in keys)
         self._seen = np.bincount(cell, self.sizes)
         self._sum = adder(self._cell_group, len(groups.labels))
+        # A life is that of a unit, or that of the animals of a cell that were never seen.
+        self._life_group = np.append(self.group_of, self._cell_group)
+        self._sum_lives = adder(self._life_group, len(groups.labels))
+
+        is_followed = np.arange(data.n_occasions) <= self._last[:, None]
+        is_skipped = (data.events[self.records] == NO_SURVEY) & is_followed
+        if (is_skipped & (joining.observed[self._alike] >= 0)).any():
+            self.remark(PART_SURVEYED)
 
     def _sizes(self, coefficients: Floats, chance: Floats) -> tuple[Floats, Floats]:
         """Give the number in each cell, and its variance."""
@@ -52,21 +66,71 @@ class WithEntry(Counter):
         chance = chance[self._cell_alike].clip(min=1e-100)
         return self._seen / chance, self._seen * (1 - chance) / chance**2
 
-    def counts(self, coefficients: Floats) -> Counts:
+    def values(self, coefficients: Floats) -> Floats:
         pieces = self._lives.at_coefficients(coefficients)
-        expected = self._lives.expected(pieces)
-        number, variance = self._sizes(coefficients, expected.seen)
-        shares = np.zeros((len(number), *self.wanted.shape))
-        shares[:, :-1], shares[:, -1, -1] = expected.present[self._cell_alike] @ self._into, 1
-        number, variance, floor = (
-            self._by_group(x[:, None, None] * y)
-            for x, y in ((number, shares), (variance, shares**2), (self._seen, shares))
+        animals, _ = self._animals(coefficients, pieces)
+        return self.rows(self._over_lives(animals, self._shares(pieces)))
+
+    def counts(self, coefficients: Floats) -> Counts:
+        """Count the animals that were there: each life by its chance of that, given its history.
+
+        Nothing is left to chance for an animal on an occasion when it was seen, or between two.
+        """
+        pieces = self._lives.at_coefficients(coefficients)
+        animals, variance = self._animals(coefficients, pieces)
+        shares = self._shares(pieces)
+        of_presence = self._over_lives(animals, (shares * (1 - shares)).clip(min=0))
+        of_the_unseen = self._over_lives(variance, shares**2)
+
+        # With every possible step equally likely, the chances show which paths are possible.
+        is_possible = self._smoothed((pieces > 0).astype(float), self._all_lives) > 0
+        may_be_in = self._with_ever(is_possible[..., :-1] @ self._into, 1) > 0
+        outside = np.vstack([1 - self._into, np.ones(self._into.shape[1])])
+        is_certain = may_be_in & (self._with_ever(is_possible @ outside, 0) == 0)
+        is_certain[len(self.sizes) :] = False
+        return Counts(
+            number=self._over_lives(animals, shares),
+            variance=of_presence + of_the_unseen,
+            floor=self._over_lives(animals, is_certain),
+            room=self._over_lives(np.ones(len(animals)), may_be_in & ~is_certain),
         )
-        removed = self._removed(pieces)
-        number[:, :-1], floor[:, :-1] = number[:, :-1] - removed, floor[:, :-1] - removed
-        if self._joining.form != CLOSED or len(self.states) > 1:
-            floor[:, :-1] = 0
-        return Counts(number.clip(min=0), variance, floor)
+
+    def _animals(self, coefficients: Floats, pieces: Floats) -> tuple[Floats, Floats]:
+        """Give the number of animals with each life, and its variance."""
+        chance = self._lives.expected(pieces).seen
+        number, variance = self._sizes(coefficients, chance)
+        is_ever_missed = 1 - chance[self._cell_alike] > _NEVER_MISSED
+        unseen = np.where(is_ever_missed, number - self._seen, 0.0)
+        return np.append(self.sizes, unseen), np.append(np.zeros(len(self.sizes)), variance)
+
+    def _shares(self, pieces: Floats) -> Floats:
+        """Give each life's chance of being in each cell, by (life, occasion, state)."""
+        return self._with_ever(self._smoothed(pieces, self._all_lives)[..., :-1] @ self._into, 1)
+
+    def _smoothed(self, pieces: Floats, lives: tuple[Matrices, Integers]) -> Floats:
+        """Give the chances (life, occasion, hidden state). The last state is not having joined."""
+        tables, events = lives
+        n_states = len(self._into) + 1
+        chances = np.zeros((*events.shape, n_states))
+        if self.wanted[:-1].any():
+            classes = np.arange(len(events))
+            add_smoothed(filled(tables, pieces), classes, events, np.zeros(n_states, bool), chances)
+        # Where detection is 1, a life without a sighting is impossible, and has no chances.
+        return np.nan_to_num(chances[:, 1:], copy=False)
+
+    def _with_ever(self, by_occasion: Floats, value: float) -> Floats:
+        cells = np.zeros((len(by_occasion), *self.wanted.shape))
+        cells[:, :-1] = by_occasion
+        cells[:, -1, -1] = value
+        return cells
+
+    def _over_lives(self, weights: Floats, by_life: Floats | Flags) -> Floats:
+        summed = self._sum_lives @ (weights[:, None] * by_life.reshape(len(by_life), -1))
+        return np.asarray(summed.reshape(-1, *self.wanted.shape))
+
+    @cached_property
+    def _all_lives(self) -> tuple[Matrices, Integers]:
+        return self._lives_of(np.arange(len(self.sizes)), to_the_end=False)
 
     def flows(self, coefficients: Floats) -> Flows:
         """Give what the rates of entry are made of."""
@@ -130,10 +194,12 @@ class WithEntry(Counter):
         return np.concatenate(parts, axis=1)
 
     def drawn(self, coefficients: Floats, seed: int) -> Iterator[Floats]:
-        kept, rng = set(self.kept(len(coefficients))), np.random.default_rng([seed, 1])
-        tables, events = self._lives_of(np.arange(len(self.sizes)), to_the_end=False)
-        classes, rows = np.arange(len(events)), np.append(self.group_of, self._cell_group)
-        n_groups, n_states = len(self.groups.labels), len(self._into)
+        kept = set(self.kept(len(coefficients)))
+        rng = np.random.default_rng([seed, 1])
+        tables, events = self._all_lives
+        classes = np.arange(len(events))
+        n_groups = len(self.groups.labels)
+        n_states = len(self._into)
         for low, some in self._unseen(coefficients, seed):
             for k in (k for k in range(low, low + len(some)) if k in kept):
                 cells = np.zeros((n_groups, *self.wanted.shape))
@@ -141,7 +207,33 @@ class WithEntry(Counter):
                 if self.wanted[:-1].any():
                     matrices = filled(tables, self._lives.at_coefficients(coefficients[k]))
                     sizes = np.append(self.sizes, some[k - low].astype(np.int64))
-                    found = np.zeros((n_groups, len(self.wanted), n_states + 1))
-                    add_drawn(matrices, classes, events, sizes, rows, rng, found)
-                    cells[:, :-1] = found[:, 1:, :-1] @ self._into
+                    present = np.zeros((n_groups, len(self.wanted), n_states + 1))
+                    add_drawn(matrices, classes, events, sizes, self._life_group, rng, present)
+                    cells[:, :-1] = present[:, 1:, :-1] @ self._into
                 yield cells
+
+
+class ExpectedNumbers(WithEntry):
+    """The number ever present times the chance of being there, as MARK derives its numbers.
+
+    That ignores who was caught on the occasion, so it can lie below the catch.
+    """
+
+    @property
+    def subject(self) -> str:
+        return f"{super().subject}, as expected from the rates"
+
+    def values(self, coefficients: Floats) -> Floats:
+        return self.rows(self.counts(coefficients).number)
+
+    def counts(self, coefficients: Floats) -> Counts:
+        pieces = self._lives.at_coefficients(coefficients)
+        expected = self._lives.expected(pieces)
+        ever, variance = self._sizes(coefficients, expected.seen)
+        shares = self._with_ever(expected.present[self._cell_alike] @ self._into, 1)
+        number = self._by_group(ever[:, None, None] * shares)
+        number[:, :-1] -= self._removed(pieces)
+        floor = np.zeros_like(number)
+        floor[:, -1, -1] = self._sum @ self._seen
+        variance = self._by_group(variance[:, None, None] * shares**2)
+        return Counts(number.clip(min=0), variance, floor, np.ones_like(number))

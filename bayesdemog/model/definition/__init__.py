@@ -1,7 +1,7 @@
 """A whole model, made of its design: its likelihood, its coefficients and its predictions.
 
 Read in this order: `_definition`, `_suitability`, `_sample`, `_likelihood`, `_coefficients`,
-`_prediction`, `_groups`, `_full`.
+`_prediction`, `_groups`, `_sparse`, `_full`.
 """
 
 from bayesdemog.model.definition._coefficients import (
@@ -21,6 +21,7 @@ from bayesdemog.model.definition._full import FullLikelihood, with_full_likeliho
 from bayesdemog.model.definition._groups import Groups, find_groups
 from bayesdemog.model.definition._likelihood import Likelihood
 from bayesdemog.model.definition._prediction import Prediction, Predictor
+from bayesdemog.model.definition._sparse import sparse_notes
 
 __all__ = [
     "CORRELATION",
@@ -39,6 +40,7 @@ __all__ = [
     "labelled",
     "labelled_draws",
     "labelled_members",
+    "sparse_notes",
     "unlabelled",
     "with_full_likelihood",
     "with_zeros",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, suggestion
-from bayesdemog.data.histories import Records
+from bayesdemog.data.histories import NO_SURVEY, Records
 from bayesdemog.families import describe_data, resolve_family
 from bayesdemog.families.extensions import PREVIOUS
 from bayesdemog.hmm.chain import APART
@@ -52,6 +52,8 @@ class Definition:
         self.parameters = with_gaps(parameters, self.family, histories, self.covariates)
         check_family(self.family, histories)
         self.histories = in_family_codes(histories, self.family)
+        if self.family.declaration.joining:
+            self.histories = _censoring_as_dots(self.histories)
         used = {name for parameter in self.parameters.values() for name in parameter.variables}
         if isinstance(family, Mapping) and family.get("trap_dependence") and PREVIOUS not in used:
             raise BayesdemogError(
@@ -176,3 +178,12 @@ class Definition:
                 "There is nothing to estimate: every rate is fixed, or no animal is released "
                 "before the last occasion. Free a parameter, or check the data."
             )
+
+
+def _censoring_as_dots(data: Records) -> Records:
+    """Spell censoring as occasions without a survey, which can hold for the unmarked too."""
+    is_past = np.arange(data.n_occasions) > data.censored[:, None]
+    if not is_past.any():
+        return data
+    events = np.where(is_past, NO_SURVEY, data.events).astype(data.events.dtype)
+    return replace(data, events=events, censored=np.full_like(data.censored, data.n_occasions - 1))

@@ -42,6 +42,12 @@ def sample_size(family: Grammar, data: Records) -> int:
     return live_releases(data, death_codes)
 
 
+def encounters(family: Grammar, data: Records) -> Integers:
+    """Count the times that each record was met, alive or dead."""
+    is_death = deaths(data, family.declaration.deaths or ())
+    return np.asarray(_live_captures(family, data) + is_death.sum(axis=1))
+
+
 def _periods(family: Grammar) -> list[str]:
     """Name the secondary occasions of a robust design. Other families have none."""
     if not {"period", "earlier"} <= family.traits.keys():

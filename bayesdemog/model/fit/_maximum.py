@@ -178,7 +178,13 @@ class Maximum(Results):
     def _for_counting(self) -> Fitted:
         axes = self.axes[~self.is_flat]
         return Fitted(
-            self.model, self.coefficients, axes, self.ridges, lambda: self.rank, self.seed
+            self.model,
+            self.coefficients,
+            axes,
+            self.ridges,
+            lambda: self.rank,
+            self.seed,
+            self.c_hat,
         )
 
     def _about_random_effects(self) -> list[Note]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesdemog.data.histories import Records
+from bayesdemog.data.histories import Records, without_dates_of_death
 from bayesdemog.hmm.paths import simulate
 from bayesdemog.model.definition import Definition
 
@@ -21,9 +21,13 @@ def simulate_again(
     )
     probabilities = likelihood.probabilities(rates)
     events = simulate(
-        likelihood.chain, probabilities, classes, first_events, np.random.default_rng(seed)
+        likelihood.chain.for_simulating,
+        probabilities,
+        classes,
+        first_events,
+        np.random.default_rng(seed),
     )
-    animals = model.histories.one_by_one()
+    animals = without_dates_of_death(model.histories).one_by_one()
     return replace(
         animals,
         notes=("These histories are simulated.",),

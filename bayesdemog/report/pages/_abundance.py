@@ -3,6 +3,7 @@
 from bayesdemog.model.abundance import Census, Counting
 from bayesdemog.model.definition import Definition, FullLikelihood
 from bayesdemog.model.fit import Results
+from bayesdemog.quantities import percent
 from bayesdemog.report.pages._page import Block, Table
 from bayesdemog.report.panels import abundance_panels
 
@@ -10,11 +11,12 @@ _FORMS = {
     "closed": "The population was closed: nobody joined it or died.",
     "popan": "Animals joined in shares of all those ever present, on a multinomial logit with the "
     "first occasion as reference (POPAN).",
-    "recruits": "Animals joined at a number of recruits for each animal present, on the log scale.",
+    "recruits": "Animals joined at a number of recruits for each animal present and unit of time, "
+    "on the log scale.",
     "seniority": "Animals joined at a rate set by seniority, the chance that an animal present "
-    "was there on the occasion before.",
-    "growth": "Animals joined at a rate set by the population's growth, on the log scale; growth "
-    "could not fall below survival.",
+    "was there one unit of time before.",
+    "growth": "Animals joined at a rate set by the population's growth in one unit of time, on the "
+    "log scale; growth could not fall below survival.",
 }
 
 
@@ -30,10 +32,17 @@ def abundance_blocks(fit: Results, census: Census) -> list[Block]:
     blocks: list[Block] = [
         lead,
         abundance_panels(census.table),
-        Table(f"Numbers of animals: {kind}, with 95% intervals", census.table),
+        f"These numbers count {census.table.attrs['subject']}.",
+        Table(
+            f"Numbers of animals: {kind}, with {percent(census.ci_prob)} intervals", census.table
+        ),
     ]
     if census.is_open:
-        caption = "Entry, recruits, seniority and growth, by the occasion that an interval leaves"
+        unit = fit.model.histories.time_unit.duration(1)
+        caption = (
+            f"Recruits, seniority and growth for {unit}, and entry for a whole interval, by the "
+            "occasion on which the interval starts"
+        )
         blocks.append(Table(caption, census.turnover, folded=True))
     return blocks
 
@@ -67,8 +76,16 @@ def abundance_sentences(fit: Results, counting: Counting | None) -> str:
             f"unseen, given its chance of {chance}; we report medians of those numbers. "
         )
     if isinstance(fit.model.likelihood, FullLikelihood):
-        return "Intervals for abundance were log-normal in the number unseen. "
-    return (
-        f"Abundance was the sum, over the animals seen, of one over the chance of {chance} "
-        "(Horvitz-Thompson), with log-normal intervals. "
-    )
+        method = "Intervals for abundance were log-normal in the number unseen. "
+    else:
+        method = (
+            f"Abundance was the sum, over the animals seen, of one over the chance of {chance} "
+            "(Horvitz-Thompson), with log-normal intervals. "
+        )
+    if fit.has_entry and fit.census(counting.by).table["time"].notna().any():
+        method += (
+            "The number on an occasion was the sum, over all animals seen or not, of the chance of "
+            "being present given the animal's history; its interval was log-normal above the "
+            "number known to be present. "
+        )
+    return method
