@@ -94,7 +94,6 @@ def test_each_kind_is_read_inspected_started_and_written(name, write, cli, tmp_p
         (MATRIX + MATRIX, {}, "line 7: each heading"),
         (MATRIX, KNOWN, "of another kind"),
         (NESTS.replace("2 2 5", "2 5 5"), {}, "line 3: the nest fails, but is alive"),
-        (NESTS.replace("1 3 3", "1 3 4"), {}, "line 2: the nest does not fail"),
         (NESTS.replace("1 3 3", "4 3 3"), {}, "line 2: the nest is last alive before"),
         (NESTS.replace("5 1 1", "5 2 1"), {}, "line 3: the fate is 1"),
         (NESTS.replace("2 2 5", "2 2 99999999"), {}, "which is the limit"),
@@ -111,7 +110,7 @@ def test_each_kind_is_read_inspected_started_and_written(name, write, cli, tmp_p
         (RADIOS.replace("11-23", "11-05"), {}, "line 4: this spell overlaps"),
         (RADIOS.replace("censored", "gone"), {}, "line 2, column 'fate': 'gone' could be a death"),
         (VISITS + "y,2021-05-09,active,field,1\n", {}, "line 6: the nest is active on or after"),
-        (VISITS.replace("y,2021", "x,2021"), {}, "line 4: this nest is visited in two seasons"),
+        (VISITS.replace("y,2021", "x,2021"), {}, "lines 4, 5: this nest is visited in two seasons"),
     ],
 )
 def test_an_impossible_record_is_refused_with_its_line(write, text, options, message):

@@ -1,12 +1,13 @@
 """Data that tell of deaths: recoveries, known fates and nests; and m-arrays.
 
-Read in this order: `_deaths`, `_options`, `_assemble`, `_inp`, `_pairs`, `_spells`, `_summaries`,
-`_arrays`, `_names`, `_times`, `_dated`, `_recognise`.
+Read in this order: `_deaths`, `_options`, `_assemble`, `_spells`, `_summaries`, `_pairs`,
+`_arrays`, `_names`, `_dated`, `_recoveries`, `_known_fates`, `_nests`, `_recognise`.
 """
 
 from bayesdemog.data.fates._arrays import read_m_array
-from bayesdemog.data.fates._dated import read_known_fates, read_nests, read_recoveries
 from bayesdemog.data.fates._deaths import deaths, intervals_at_risk, live_releases, with_flags
+from bayesdemog.data.fates._known_fates import read_known_fates
+from bayesdemog.data.fates._nests import read_nests
 from bayesdemog.data.fates._options import (
     ArrayOptions,
     FateOptions,
@@ -16,6 +17,7 @@ from bayesdemog.data.fates._options import (
 )
 from bayesdemog.data.fates._pairs import read_pairs
 from bayesdemog.data.fates._recognise import SUMMARY, recognise
+from bayesdemog.data.fates._recoveries import read_recoveries
 from bayesdemog.data.fates._summaries import as_recoveries, read_summary
 from bayesdemog.data.histories import (
     AT_RISK,

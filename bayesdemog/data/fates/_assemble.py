@@ -1,20 +1,32 @@
 """Make records of events that a reader has worked out, and of the columns that go with them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, Flags, Integers, Settings, validate
+from bayesdemog.base import BayesdemogError, Flags, Integers, Settings, counted, listing, validate
 from bayesdemog.data.formats import Events, HistoryOptions, check_size, make_records
 from bayesdemog.data.histories import DEATH_CODE, NO_SURVEY_CODE, NOT_SEEN_CODE, Records
-from bayesdemog.data.tables import Column, Table, cell_text, column_name
+from bayesdemog.data.tables import (
+    Choice,
+    Column,
+    Question,
+    Table,
+    ask,
+    cell_text,
+    column_name,
+    doubt,
+    stop_if_asked,
+)
 
 # The cells that `assemble` takes are indices of these.
 UNSEEN, ALIVE, DEAD, UNCHECKED = range(4)
 TEXTS = (NOT_SEEN_CODE, "1", DEATH_CODE, NO_SURVEY_CODE)
+IMPOSSIBLE = "impossible"  # under `drop`, the rows that contradict themselves
+_MOST_LINES = 40
 _NO_ROLES = dict.fromkeys(("id", "frequency", "lost", "censored"), False)
 
 
@@ -54,9 +66,68 @@ def refuse_options(options: Settings, keys: Iterable[str], what: str) -> None:
 
 
 def refuse_rows(place: Column | Records, bad: Flags, problem: str) -> None:
-    """Raise for the first bad row, if there is one."""
+    """Raise an error that names the bad rows, if there are any."""
     if bad.any():
-        fail(place, int(bad.argmax()), problem)
+        raise BayesdemogError(f"{_lines(place, bad)}: {problem}")
+
+
+def _lines(place: Column | Records, rows: Flags) -> str:
+    lines = np.unique(place.lines[rows])
+    if len(lines) == 1:
+        return f"{place.unit} {lines[0]}"
+    total = f" ({len(lines):,} in all)" if len(lines) > _MOST_LINES else ""
+    return f"{place.unit}s {listing(lines, _MOST_LINES)}{total}"
+
+
+class BadRows:
+    """Gathers the rows that cannot be true, to ask about them all at once or to leave them out.
+
+    `drop` is the reader's option, and `noun` says what a row is about.
+    """
+
+    def __init__(self, place: Column | Records, drop: Collection[str], noun: str = "animal"):
+        self.rows = np.zeros(len(place.lines), bool)
+        self._place = place
+        self._may_drop = IMPOSSIBLE in drop
+        self._noun = noun
+        self._problems: list[str] = []
+        self._choices: list[Choice] = []
+
+    def mark(self, rows: Flags, problem: str, choices: Iterable[Choice] = ()) -> None:
+        """Add some rows, with their cause and remedy. Each is named for its first problem only."""
+        rows = rows & ~self.rows
+        if rows.any():
+            self.rows |= rows
+            self._problems.append(f"{_lines(self._place, rows)}: {problem}")
+            self._choices += [choice for choice in choices if choice not in self._choices]
+
+    def settle(self, died: Flags, notes: list[str], animal: Integers | None = None) -> Integers:
+        """Ask about the bad rows or note them, and give the others.
+
+        With `animal`, which numbers each row's, all the rows of such an animal go.
+        """
+        if not self.rows.any():
+            return np.arange(len(self.rows))
+        if animal is None:
+            animal = np.arange(len(self.rows))
+        is_dropped = np.isin(animal, animal[self.rows])
+        what = counted(len(np.unique(animal[is_dropped])), self._noun)
+        n_deaths = len(np.unique(animal[is_dropped & died]))
+        risk = f"that loses {counted(n_deaths, 'death')}, so survival may come out too high"
+        if is_dropped.all() or not self._may_drop:
+            choices = list(self._choices)
+            if not is_dropped.all():
+                outcome = f"to leave out {what} ({risk})" if n_deaths else f"to leave out {what}"
+                choices.append(Choice({"drop": [IMPOSSIBLE]}, outcome))
+            first, *others = self._problems
+            text = " ".join([first, *(x[0].upper() + x[1:] for x in others)])
+            ask(Question("impossible rows", text, tuple(choices)))
+            if is_dropped.all():
+                stop_if_asked()
+        else:
+            text = f"Left out {what} whose rows cannot be true ({_lines(self._place, self.rows)})"
+            notes.append(doubt(f"{text}; {risk}.", "deaths left out") if n_deaths else f"{text}.")
+        return np.flatnonzero(~is_dropped)
 
 
 def fail(place: Column | Records, row: int, problem: str) -> NoReturn:

@@ -1,195 +1,77 @@
-"""The plain tables in which people keep recoveries, known fates and nests, with dates."""
+"""What the tables of recoveries, known fates and nests share: finding and keeping their columns."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, Flags, Integers, listing, validate, within
-from bayesdemog.data.fates._assemble import (
-    ALIVE,
-    DEAD,
-    assemble,
-    blank_cells,
-    column_of,
-    refuse_rows,
-    stated,
-    whole_numbers,
-)
+from bayesdemog.base import BayesdemogError, Flags, Integers, counted, listing
+from bayesdemog.data.fates._assemble import stated, whole_numbers
 from bayesdemog.data.fates._names import (
     AGE_FOUND,
-    DATE,
-    ENTERED,
     FATE,
-    FOUND_DEAD,
-    ID,
     LAST_ALIVE,
     LAST_CHECKED,
-    NEST,
-    NEST_FOUND,
-    RELEASED,
-    deaths_in,
-    holds,
     layout_of,
     pop_column,
-    pop_needed,
 )
-from bayesdemog.data.fates._options import (
-    DatedTableOptions,
-    KnownFateOptions,
-    NestOptions,
-    RecoveryOptions,
-    SpellOptions,
+from bayesdemog.data.fates._options import DatedTableOptions, SpellOptions
+from bayesdemog.data.fates._spells import Spells
+from bayesdemog.data.formats import is_yes_or_no
+from bayesdemog.data.histories import Records, Varying
+from bayesdemog.data.rows import (
+    ALIVE,
+    CENSORED,
+    DEAD,
+    NO_TIME,
+    RowTimes,
+    Visits,
+    agreed_rows,
+    animal_columns,
+    deaths_in,
+    flag_meanings,
+    is_counted,
+    read_times,
+    status_of,
+    unused_statuses,
 )
-from bayesdemog.data.fates._pairs import with_known_fates
-from bayesdemog.data.fates._spells import nest_records
-from bayesdemog.data.fates._steps import Spells, lay_out, occasion_days, unit_of
-from bayesdemog.data.fates._summaries import as_recoveries
-from bayesdemog.data.fates._times import NO_TIME, as_dates, read_times
-from bayesdemog.data.histories import KNOWN_FATE, Histories, Records, as_read, with_shares
 from bayesdemog.data.tables import (
     MISSING,
+    Choice,
     Column,
+    Question,
     Source,
     Table,
-    Window,
     as_table,
+    ask,
     doubt,
+    heading_words,
     open_source,
-    position,
-    season_label,
-    source_name,
+    stop_if_asked,
 )
-from bayesdemog.quantities import INTERVAL, YEAR
 
-_LONGEST_NEST = 150  # days; few birds but albatrosses take longer
+Options = TypeVar("Options", bound=DatedTableOptions)
 
-
-def read_recoveries(source: Source, **options: Any) -> Histories:
-    """Read a table with a row for each marked animal: when it was released, and found dead.
-
-    The two columns hold dates or years, and the second is empty if the animal was never found.
-    An occasion is the start of a season, so an animal found in the season of its release died
-    in its first interval. Other columns become covariates.
-
-    Parameters
-    ----------
-    source : str, path or pandas.DataFrame
-    released, found : str, optional
-        Those columns, unless they have usual names such as ``ringed`` and ``found_dead``.
-    season : str
-        The year from one marking to the next, such as "Jun-May".
-    end : int or str, optional
-        The last season whose recoveries are all in. By default, the last in the table.
-    id, frequency, age, factors, date_order, encoding, separator, decimal, sheet : optional
-        As for `read_histories` and `read_sightings`.
-
-    Returns
-    -------
-    Histories
-        For the family ``"recovery"``.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> table = {"released": ["2001-06-20", "2002-06-25"], "found_dead": ["2003-02-11", None]}
-    >>> list(read_recoveries(pd.DataFrame(table), season="Jun-May").occasions)
-    ['2001/02', '2002/03', '2003/04']
-    """
-    name = source_name(source)
-    with within(name):
-        settings = validate(RecoveryOptions, options)
-        records = _recoveries(_open(source, settings), settings, name)
-    return as_read(records)
+_FREQUENCY = ("freq", "frequency")
+_MEANINGS = {
+    "released": "when the animal was marked",
+    "found": "when it was found dead",
+    "entered": "the first day at risk",
+    "last_alive": "the last day known alive",
+    "date": "the day of the visit",
+    "fate": "the fate",
+}
+_DATE = re.compile(r"\w+[-/., ]+\w+[-/., ]+\d+.*|[0-9]{5}([.,][0-9]+)?|[0-9]{8}")
+_TIME_WORDS = {"date", "day", "year", "time", "week", "occasion", "season"}
+_TIME_WORDS |= {"start", "begin", "end", "stop", "first", "last", "exit", "from", "to", "until"}
+_ENDINGS = {"failed", "failure", "found", "recovered", "recovery"}
 
 
-def read_known_fates(source: Source, **options: Any) -> Histories:
-    """Read a table with a row for each spell at risk: entered, last alive and fate.
-
-    The times are dates, or the numbers of occasions. An animal that is lost and found again has
-    a row for each spell, and the gap says nothing of its survival. A death falls in the interval
-    after the animal was last alive, or anywhere up to `last_checked`.
-
-    Parameters
-    ----------
-    source : str, path or pandas.DataFrame
-    entered, last_alive, last_checked, fate : str, optional
-        Those columns, unless they have these or other usual names.
-    fates : dict, optional
-        "alive" or "dead" for each fate that is not a usual word, as in ``{"shot": "dead"}``.
-        Of numbers, 1 is dead.
-    step : {"day", "week", "month", "year"} or int
-        The length of an interval, for which survival is reported; a number is of days.
-    start : date, optional
-        The first occasion. By default, the first entry.
-    id, frequency, age, factors, date_order, encoding, separator, decimal, sheet : optional
-        As for `read_histories` and `read_sightings`. Age is at entry, in steps.
-
-    Returns
-    -------
-    Histories
-        For the family ``"known_fate"``.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> table = {"entered": "2020-11-02", "last_alive": ["2020-11-09", "2020-11-23"]}
-    >>> ducks = pd.DataFrame(table | {"fate": ["dead", "alive"]})
-    >>> read_known_fates(ducks, step="week").n_occasions
-    4
-    """
-    name = source_name(source)
-    with within(name):
-        settings = validate(KnownFateOptions, options)
-        records = _known_fates(_open(source, settings), settings, name)
-    return as_read(records)
-
-
-def read_nests(source: Source, **options: Any) -> Histories:
-    """Read a table of visits to nests, or one with a row for each nest.
-
-    A visit has the ``nest``, a ``date`` and a ``status`` such as active, fledged or failed. A
-    nest's row has the days ``found``, ``last_alive`` and ``last_checked``, and a ``fate`` of 1
-    for a failure; RMark's names are known too. Days are dates or numbers. An occasion is a day
-    of the season, so that several years lie side by side, with a covariate ``year``.
-
-    Parameters
-    ----------
-    source : str, path or pandas.DataFrame
-    id, date, entered, last_alive, last_checked, fate : str, optional
-        Those columns, unless they have usual names. `entered` is the day found, and `fate`
-        is a visit's status too.
-    fates : dict, optional
-        "alive" or "dead" for each status that is not a usual word.
-    season : str
-        The part of the year in which birds nest, if it spans New Year, as in "Sep-Mar".
-    frequency, age, factors, date_order, encoding, separator, decimal, sheet : optional
-        As for `read_histories` and `read_sightings`. Age is when found, in days.
-
-    Returns
-    -------
-    Histories
-        For the family ``"nest"``.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> visits = {"nest": "a", "date": [1, 4, 7], "status": ["active", "active", "failed"]}
-    >>> read_nests(pd.DataFrame(visits)).to_frame().filter(like="occasion").iloc[0].tolist()
-    ['1', '1', '1', '1', '.', '.', 'dead']
-    """
-    name = source_name(source)
-    with within(name):
-        settings = validate(NestOptions, options)
-        records = _nests(_open(source, settings), settings, name)
-    return as_read(records)
-
-
-def _open(source: Source, options: DatedTableOptions) -> Table:
+def open_table(source: Source, options: DatedTableOptions) -> Table:
+    """Open a table, and refuse a last row of totals."""
     table = as_table(open_source(source, options), options, lambda x: bool(layout_of(x)))
     for column in table.columns:
         if re.fullmatch(r"(?i)(grand )?(totals?|sum)\W*", column.texts[column.codes[-1]]):
@@ -197,235 +79,236 @@ def _open(source: Source, options: DatedTableOptions) -> Table:
     return table
 
 
-def _roles(table: Table, options: DatedTableOptions, ids: Column | None) -> dict[str, Any]:
-    """Give the options of `assemble`, with the ids back in the table."""
-    given = {"frequency": options.frequency} | stated(options, "factors", "age")
-    if ids:
-        table.columns.append(ids)
+def under_main_names(options: Options, other_names: Mapping[str, str]) -> Options:
+    """Move the values of options that have two names to the main one."""
+    moved = {}
+    for other, main in other_names.items():
+        if getattr(options, other) is None:
+            continue
+        if getattr(options, main) is not None:
+            raise BayesdemogError(f"{other} and {main} name the same column. Remove one.")
+        moved[main] = getattr(options, other)
+    return options.model_copy(update=moved)
+
+
+def pop_needed(
+    table: Table, options: DatedTableOptions, usual: Mapping[str, Sequence[str]]
+) -> list[Column]:
+    """Remove and give a column for each of some options, and ask about all that have none."""
+    headings = listing(table.names)
+    columns: dict[str, Column | None] = {}
+    # A column that an option names is not to be taken for another role by its heading.
+    for key in sorted(usual, key=lambda key: getattr(options, key) is None):
+        columns[key] = pop_column(table, key, getattr(options, key), usual[key])
+    missing = [key for key in usual if columns[key] is None]
+    times = [column for column in table.columns if _may_hold_times(column)]
+    for place, key in enumerate(missing):
+        if key == "fate":
+            likely = [column for column in table.columns if status_of(column)]
+        else:
+            likely = times[place:] + times[:place]
+        text = f"none of the columns {headings} is clearly '{key}'. Name it, as in {key}=\"...\"."
+        choices = [Choice({key: x.name}, f"if that is {_MEANINGS[key]}") for x in likely[:3]]
+        ask(Question("no column", text, tuple(choices)))
+    if missing:
+        stop_if_asked()
+    return [column for key in usual if (column := columns[key])]
+
+
+def _holds_dates(column: Column) -> bool:
+    texts = [text for text in column.texts[:50] if text.lower() not in MISSING]
+    return bool(texts) and all(map(_DATE.fullmatch, texts))
+
+
+def _may_hold_times(column: Column) -> bool:
+    if _holds_dates(column) and not column.is_numeric():
+        return True
+    is_headed = not _TIME_WORDS.isdisjoint(heading_words(column.name))
+    return is_headed and (is_counted(column) or _holds_dates(column))
+
+
+@dataclass(frozen=True)
+class SpellRows:
+    """A table's spells as they are written: `last_checked` is NO_TIME where it is not given."""
+
+    spells: Spells
+    times: RowTimes
+    entered: Column
+    last_checked: Column | None
+    fate: Column
+    is_censored: Flags  # by a column that overrules the fate
+
+
+def pop_spells(
+    table: Table, options: SpellOptions, entered: Sequence[str], fates: Mapping[str, str]
+) -> SpellRows:
+    """Remove and read the columns of entry, last alive, last checked and fate."""
+    checked = None
+    if options.last_checked:
+        checked = table.pop(options.last_checked, "last_checked")
+    usual = {"entered": entered, "last_alive": LAST_ALIVE, "fate": FATE}
+    begun, alive, fate = pop_needed(table, options, usual)
+    if options.last_checked is None:
+        checked = pop_column(table, "last_checked", None, LAST_CHECKED)
+    died = deaths_in(fate, fates, table.notes)
+    is_censored = pop_censored(table, died, options)
+    died = died & ~is_censored
+    _doubt_other_fates(table, died, is_censored, options)
+    columns = [begun, alive] if checked is None else [begun, alive, checked]
+    times = read_times(columns, options.date_order, 2, table.notes)
+    ends = np.full(len(died), NO_TIME) if checked is None else times.values[2]
+    spells = Spells(times.values[0], times.values[1], ends, died)
+    if options.last_checked is None and not (died & (ends != NO_TIME)).any():
+        _ask_about_days_of_death(table, spells, times.kind == "dates")
+    return SpellRows(spells, times, begun, checked, fate, is_censored)
+
+
+def pop_censored(table: Table, died: Flags, options: SpellOptions) -> Flags:
+    """Mark the rows that a column of yes and no censors. Ask about one that disputes a death."""
+    if options.censored:
+        column = table.pop(options.censored, "censored")
+        is_censored = column.flags()
+        if n_deaths := int((died & is_censored).sum()):
+            table.notes.append(
+                f"'{column.name}' censors {counted(n_deaths, 'death')}. Such a history ends when "
+                "last alive."
+            )
+        return is_censored
+    for column in table.columns if options.censored is None else ():
+        status = status_of(column) if _asks_of_censoring(column) else None
+        if status is None:
+            continue
+        disputed = status.rows(CENSORED) & died
+        if disputed.any():
+            text = f"{status.example(disputed)}, but the fate there is a death."
+            choices = (
+                Choice({"censored": column.name}, "to end such histories when last alive"),
+                Choice({"censored": False}, "to count their deaths"),
+            )
+            ask(Question("unused status", text, choices))
+        return status.rows(CENSORED)
+    return np.zeros(len(died), bool)
+
+
+def _asks_of_censoring(column: Column) -> bool:
+    meanings = flag_meanings(column.name)
+    return meanings is not None and meanings[0] == CENSORED and is_yes_or_no(column)
+
+
+def _doubt_other_fates(
+    table: Table, died: Flags, is_censored: Flags, options: SpellOptions
+) -> None:
+    """Hold the fates against the columns that speak of them too, unless `covariates` is given."""
+    if options.covariates is not None:
+        return
+    for status in unused_statuses(table):
+        if _asks_of_censoring(status.column):
+            continue
+        name = status.column.name
+        disputed = status.rows(CENSORED) & died
+        if flag_meanings(name):
+            disputed |= status.rows(ALIVE) & died
+        disputed |= status.rows(DEAD) & ~died & ~is_censored
+        if disputed.any():
+            text = (
+                f"{status.example(disputed)}, which does not agree with the fate there. The fate "
+                "was used; correct it if it is wrong."
+            )
+            unlisted = {name, *_own_columns(options)}
+            others = [other for other in table.names if other not in unlisted]
+            choice = Choice({"covariates": others}, "to leave that column out")
+            table.notes.append(doubt(text, "unused status", [choice]))
+
+
+def _own_columns(options: DatedTableOptions) -> set[str]:
+    """Give the names of the columns of frequencies and ages, which are no covariates."""
+    counts = _FREQUENCY if options.frequency is None else (options.frequency,)
+    ages = (options.age,) if isinstance(options.age, str) else AGE_FOUND
+    return {str(name).lower() for name in (*counts, *ages)}
+
+
+def _ask_about_days_of_death(table: Table, spells: Spells, are_dates: bool) -> None:
+    """Ask about a column that would be a covariate, but seems to say when the dead were found."""
+    for column in table.columns:
+        is_filled = column.is_filled()
+        rows = is_filled & spells.died
+        if not rows.any():
+            continue
+        meanings = flag_meanings(column.name)
+        is_headed = meanings is not None and meanings[0] == DEAD
+        is_headed = is_headed or not _ENDINGS.isdisjoint(heading_words(column.name))
+        is_of_the_dead = (rows == is_filled).all() and not spells.died.all()
+        if are_dates:
+            is_likely = (is_headed or is_of_the_dead) and _holds_dates(column)
+        elif is_headed and is_counted(column) and column.is_numeric():
+            days = column.numbers()[rows]
+            is_likely = days.max() > 1 and bool((days >= spells.last_alive[rows]).all())
+        else:
+            is_likely = False
+        if is_likely:
+            text = f"{column.place(rows)}: this seems to say when a death was found."
+            choices = (
+                Choice({"last_checked": column.name}, "if each death lies between then and the "
+                       "last time alive"),
+                Choice({"last_checked": False}, "if it is something else"),
+            )  # fmt: skip
+            ask(Question("day of death", text, choices))
+
+
+def keep_rows(table: Table, rows: Integers) -> None:
+    """Keep these rows of the table's remaining columns, where they are not all its rows."""
+    if table.columns and len(rows) < len(table.columns[0].codes):
+        table.columns = [column.take(rows) for column in table.columns]
+
+
+def by_animal(
+    table: Table, options: DatedTableOptions, ids: Column | None, visits: Visits, firsts: Integers
+) -> tuple[dict[str, Any], dict[str, Varying]]:
+    """Leave the table one row for each animal; `firsts` has the earliest row of each.
+
+    Give the options of `assemble`, and the covariates that are kept by occasion.
+    """
+    given: dict[str, Any] = {"frequency": options.frequency} | stated(options, "age")
+    own = [] if ids is None else [ids.take(firsts)]
+    if ids is not None:
         given["id"] = ids.name
-    count = table.pop_role("frequency", options.frequency, ("freq", "frequency"))
+    ages = [options.age] if isinstance(options.age, str) else AGE_FOUND
+    for name in ages:
+        if name == options.age or name in table.names:
+            own.append(table.pop(name, "age").take(firsts))
+    count = table.pop_role("frequency", options.frequency, _FREQUENCY)
     if count:
         count.counts("Correct it, or set frequency=False if it is a transmitter's.")
-        whole_numbers(count, "a frequency", 1)
-        table.columns.append(count)
-    return given
+        rows, conflict = agreed_rows(count, whole_numbers(count, "a frequency", 1), visits)
+        if conflict:
+            raise BayesdemogError(f"{conflict} Correct one, or set frequency=False.")
+        own.append(count.take(rows))
+
+    by_occasion: dict[str, Varying] = {}
+    given["factors"] = options.factors
+    has_own_rows = len(firsts) == len(visits.animal) and (np.diff(firsts) == 1).all()
+    if options.covariates is not None or not has_own_rows:
+        kept = animal_columns(table, visits, options, asks=False)
+        table.columns = kept.constant
+        given["factors"] = kept.factors
+        by_occasion = {name: _carried_on(values) for name, values in kept.by_occasion.items()}
+    if by_occasion:
+        table.notes.append(f"A value of {listing(by_occasion)} holds until the id's next one.")
+    table.columns += own
+    return given, by_occasion
 
 
-def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
-    place = pop_needed(table, "released", options.released, RELEASED)
-    found = pop_needed(table, "found", options.found, FOUND_DEAD)
-    ids = pop_column(table, "id", options.id, ID)
-    (marked, died), are_dates = read_times([place, found], options.date_order, 1, table.notes)
-    is_found = died != NO_TIME
-    problem = "the animal is found dead before it is released. Correct one."
-    refuse_rows(place, is_found & (died < marked), problem)
-    if is_found.all() and len(is_found) > 2:
-        table.notes.append(
-            doubt(
-                "Every animal is found dead, so reporting will be near 1, and survival too low. "
-                "Add the animals that were marked and never found; a row with a frequency will do "
-                "for each year."
-            )
-        )
-    if ids:
-        repeats = pd.Series(ids.codes).duplicated().to_numpy()
-        problem = "an earlier row has this id, and an animal is marked and dies once. Keep one."
-        refuse_rows(place, repeats, problem)
-    with within("season"):
-        season = Window.parse(options.season)
-    died = np.where(is_found, died, marked)
-    if are_dates:
-        marked, died = (season.year(as_dates(x)) for x in (marked, died))
-    start, end = int(marked.min()), position(options.end or died.max())
-    if end is None or end % 1 or end < marked.max():
-        raise BayesdemogError("end should be a season no earlier than the last release.")
-    if n_late := int((is_found & (died > end)).sum()):
-        table.notes.append(f"{n_late:,} rows found dead after {options.end} count as not found.")
-    is_found &= died <= end
-    cells = blank_cells(len(marked), int(end) - start + 2)
-    cells[np.arange(len(marked)), marked - start] = ALIVE
-    cells[is_found, died[is_found] - start + 1] = DEAD
-    spell = season_label if are_dates and season.spans_new_year else str
-    if are_dates:
-        table.notes.append(
-            f"A year is {options.season}. Survival is from one year's start to the next, so set "
-            "season to begin when the animals are marked."
-        )
-    if options.end is None:
-        table.notes.append(
-            f"The recoveries were taken as complete to the end of {spell(int(end))}; end= "
-            "overrides that."
-        )
-    given = _roles(table, options, ids) | {"start": spell(start)}
-    records = as_recoveries(assemble(cells, table, place, given, source))
-    return replace(records, time_unit=YEAR if are_dates or start > 1800 else INTERVAL)
+def _carried_on(values: Varying) -> Varying:
+    return replace(values, numbers=pd.DataFrame(values.numbers).ffill(axis=1).to_numpy())
 
 
-def _spells(
-    table: Table, options: SpellOptions, entered: Sequence[str]
-) -> tuple[Column, list[Integers], Flags, bool]:
-    """Give the rows' places, their three times, whether they die, and whether times are dates."""
-    columns = [
-        pop_needed(table, "entered", options.entered, entered),
-        pop_needed(table, "last_alive", options.last_alive, LAST_ALIVE),
-    ]
-    checked = pop_column(table, "last_checked", options.last_checked, LAST_CHECKED)
-    died = deaths_in(pop_needed(table, "fate", options.fate, FATE), options.fates, table.notes)
-    times, are_dates = read_times(
-        [*columns, *filter(None, [checked])], options.date_order, 2, table.notes
-    )
-    return columns[0], [*times, np.full(len(died), NO_TIME)][:3], died, are_dates
+def with_covariates(records: Records, by_occasion: Mapping[str, Varying]) -> Records:
+    """Add the covariates that `by_animal` kept by occasion."""
+    return replace(records, varying={**records.varying, **by_occasion})
 
 
-def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Records:
-    ids = pop_column(table, "id", options.id, ID)
-    place, (i, j, k), died, are_dates = _spells(table, options, ENTERED)
-    refuse_rows(place, j < i, "the animal is last alive before it enters. Correct one.")
-    problem = "the animal is found dead before it is last alive. Correct one."
-    refuse_rows(place, (k != NO_TIME) & (k < j), problem)
-    animal = ids.codes if ids else np.arange(len(i))
-    order = np.lexsort((died, j, i, animal))
-    follows, before, after = np.diff(animal[order]) == 0, order[:-1], order[1:]
-    problems = {
-        "the animal has died in an earlier row. Remove one, or correct its fate.": died[before],
-        "this spell overlaps another of the same animal. Merge them.": i[after] < j[before],
-    }
-    for problem, is_bad in problems.items():
-        refuse_rows(place, np.isin(np.arange(len(i)), after[follows & is_bad]), problem)
-
-    k = np.where(died & (k != NO_TIME), k, j)
-    unit, given = INTERVAL, {}
-    if are_dates:
-        unit = unit_of(options.step)
-        origin = options.start or as_dates(i.min()).item()
-        edges = occasion_days(origin, int(k.max()), unit)
-        table.notes.append(
-            f"Occasion 1 is {origin}, and survival is per {unit.name}; step= overrides that."
-        )
-        refuse_rows(place, i < edges[0], "the animal enters before start. Correct one.")
-    elif options.model_fields_set & {"step", "start"}:
-        raise BayesdemogError("step and start are for dates, and these are numbers. Remove them.")
-    else:
-        edges, given = np.arange(i.min(), k.max() + 2), {"start": int(i.min())}
-    starts = np.flatnonzero(np.append(True, ~follows))
-    laid = lay_out(Spells(i[order], j[order], k[order], died[order], starts), edges)
-    rows = order[starts]
-    _keep_constant(table, animal, rows, options)
-    given |= _roles(table, options, ids and ids.take(rows))
-    records = replace(assemble(laid.cells, table, place.take(rows), given, source), time_unit=unit)
-    if laid.shares is None:
-        return with_known_fates(records, laid.at_risk, KNOWN_FATE)
-    return with_shares(with_known_fates(records, None, KNOWN_FATE), laid.shares)
-
-
-def _keep_constant(
-    table: Table, animal: Integers, rows: NDArray[np.intp], options: DatedTableOptions
-) -> None:
-    """Keep a row for each animal: its first age, and the columns on which its rows agree."""
-    kept, changing = [], []
-    needed = [*options.factors, options.frequency or "freq", "frequency"]
-    for column in table.columns:
-        if column.name in (str(options.age).lower(), *AGE_FOUND):
-            kept.append(column.take(rows))
-            continue
-        is_filled = np.array([text.lower() not in MISSING for text in column.texts])[column.codes]
-        chosen = rows.copy()
-        chosen[animal[is_filled]] = np.flatnonzero(is_filled)
-        differs = is_filled & (column.codes != column.codes[chosen][animal])
-        if not differs.any():
-            kept.append(column.take(chosen))
-        elif column.name in map(str.lower, needed):
-            column.fail(int(differs.argmax()), "another row of this id differs. Correct one.")
-        else:
-            changing.append(column.name)
-    if changing:
-        table.notes.append(f"{listing(changing)}: left out, as the rows of one id differ in it.")
-    table.columns = kept
-
-
-def _nests(table: Table, options: NestOptions, source: str) -> Records:
-    ids = pop_column(table, "id", options.id, (*NEST, *ID))
-    if options.last_alive or (not options.date and holds(table.names, LAST_ALIVE)):
-        place, (i, j, k), failed, are_dates = _spells(table, options, NEST_FOUND)
-        problem = "the nest fails, so give the day on which that was seen, as last_checked."
-        refuse_rows(place, failed & (k == NO_TIME), problem)
-        k = np.where(k == NO_TIME, j, k)
-    else:
-        if not ids:
-            raise BayesdemogError("no column names the nest of each visit. Name it with id=.")
-        place, (i, j, k), failed, are_dates = _visits(table, options, ids)
-        ids = column_of(ids.name, ids.texts, place.lines, place.unit)
-    if (is_long := k - i > max(_LONGEST_NEST, 5 * np.median(k - i))).any():
-        row = int(is_long.argmax())
-        text = f"The nest on {place.unit} {place.lines[row]} lasts {k[row] - i[row]} days"
-        table.notes.append(doubt(f"{text}, far longer than the others. Check its dates."))
-    if are_dates:
-        origin = _season_origins(i, table, place, options)
-    else:
-        refuse_rows(place, i < 1, "the days are counted from 1. Correct it.")
-        origin = np.ones(len(i), np.int64)
-    given = _roles(table, options, ids)
-    if options.age is None:
-        given["age"] = next((x for x in AGE_FOUND if x in table.names), None)
-    i, j, k = i - origin, j - origin, k - origin
-    return nest_records(i, j, k, failed, max(int(k.max()) + 1, 2), table, place, given, source)
-
-
-def _visits(
-    table: Table, options: NestOptions, ids: Column
-) -> tuple[Column, list[Integers], Flags, bool]:
-    """Give what `_spells` does, from the visits, and leave the table a row for each nest."""
-    place = pop_needed(table, "date", options.date, DATE)
-    status = pop_needed(table, "fate", options.fate, FATE)
-    if not options.fates and {"0", "1"} & set(status.texts):
-        raise BayesdemogError(
-            f"in '{status.name}', 1 could be active or failed. Say which, as in "
-            'fates={"1": "alive", "0": "dead"}.'
-        )
-    ids.refuse([not text for text in ids.texts], lambda _: "the nest is missing. Fill it in.")
-    is_failed, nest = deaths_in(status, options.fates, table.notes), ids.codes.astype(np.int64)
-    (day,), are_dates = read_times([place], options.date_order, 1, table.notes)
-    beyond = int(day.max()) + 1
-    by_nest = pd.DataFrame({"day": day, "alive": np.where(is_failed, NO_TIME, day)})
-    by_nest = by_nest.assign(dead=np.where(is_failed, day, beyond)).groupby(nest)
-    i, j, k = (
-        x.to_numpy() for x in (by_nest["day"].min(), by_nest["alive"].max(), by_nest["dead"].min())
-    )
-    problem = "this nest is never seen active, so it says nothing of survival. Remove it."
-    refuse_rows(place, (j == NO_TIME)[nest], problem)
-    problem = (
-        "the nest is active on or after a visit at which it had failed. Correct one, or give a "
-        "new attempt its own name."
-    )
-    refuse_rows(place, ~is_failed & (day >= k[nest]), problem)
-    if are_dates:
-        year = Window.parse(options.season).year(as_dates(day))
-        problem = (
-            "this nest is visited in two seasons. Give each attempt its own name, or set season, "
-            'as in season="Sep-Mar".'
-        )
-        refuse_rows(
-            place, year != pd.Series(year).groupby(nest).transform("min").to_numpy(), problem
-        )
-    if n_later := int((day > k[nest]).sum()):
-        table.notes.append(f"{n_later:,} visits after a nest's failure add nothing.")
-    rows, failed = by_nest["day"].idxmin().to_numpy(np.int64), k < beyond
-    _keep_constant(table, nest, rows, options)
-    return place.take(rows), [i, j, np.where(failed, k, j)], failed, are_dates
-
-
-def _season_origins(found: Integers, table: Table, place: Column, options: NestOptions) -> Integers:
-    """Give day 1 of each nest's season: the earliest day of the year on which any was found."""
-    with within("season"):
-        season = Window.parse(options.season)
-    year = season.year(as_dates(found))
-    # By month and day, so that a leap year does not shift its season.
-    months = as_dates(found).astype("datetime64[M]")
-    day = found - as_dates(months).astype(np.int64)
-    month, day = divmod(((months.astype(np.int64) - 12 * year) * 31 + day).min(), 31)
-    origin = as_dates((12 * year + month).astype("datetime64[M]")).astype(np.int64) + day
-    table.notes.append(f"Day 1 is {listing(as_dates(np.unique(origin)))}.")
-    if len(set(year)) > 1 and "year" not in table.names:
-        column = column_of("year", year, place.lines, place.unit)
-        table.columns.append(replace(column, levels=np.unique(year).tolist()))
-    return origin
+def repeated(ids: Column) -> Flags:
+    """Mark the rows whose id an earlier row has."""
+    if len(ids.texts) == len(ids.codes):
+        return np.zeros(len(ids.codes), bool)
+    return np.asarray(pd.Series(ids.codes).duplicated())

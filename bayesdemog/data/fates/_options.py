@@ -7,7 +7,8 @@ from pydantic import Field
 
 from bayesdemog.base import Label, Number, Whole
 from bayesdemog.data.formats import Age, HistoryOptions, Role
-from bayesdemog.data.tables import DateOrder, FileOptions
+from bayesdemog.data.rows import RowOptions
+from bayesdemog.data.tables import FileOptions
 
 _Positive = Annotated[Number, Field(gt=0)]
 Status = Literal["alive", "dead"]
@@ -17,6 +18,7 @@ class FateOptions(HistoryOptions):
     """See `read_histories`."""
 
     format: Literal["live-dead", "known-fate"] | None = None
+    drop: list[Literal["never_seen", "impossible"]] = Field(default_factory=list)  # type: ignore[assignment]
 
 
 class TableOptions(FileOptions):
@@ -39,12 +41,12 @@ class ArrayOptions(TableOptions):
     pooled: bool = False
 
 
-class DatedTableOptions(TableOptions):
+class DatedTableOptions(RowOptions):
     """What the readers of tables with dates share."""
 
-    id: Role = None
     frequency: Role = None
-    date_order: DateOrder = None
+    age: Age = None
+    drop: list[Literal["impossible"]] = Field(default_factory=list)
 
 
 class RecoveryOptions(DatedTableOptions):
@@ -54,6 +56,8 @@ class RecoveryOptions(DatedTableOptions):
     found: str | None = None
     season: str = "Jan-Dec"
     end: Label | None = None
+    status: Role = None
+    fates: dict[Label, Status] = Field(default_factory=dict)
 
 
 class SpellOptions(DatedTableOptions):
@@ -63,7 +67,8 @@ class SpellOptions(DatedTableOptions):
     last_alive: str | None = None
     last_checked: Role = None
     fate: str | None = None
-    fates: dict[Label, Status] = Field(default_factory=dict)
+    status: str | None = None  # another name for `fate`
+    censored: Role = None
 
 
 class KnownFateOptions(SpellOptions):
@@ -71,10 +76,14 @@ class KnownFateOptions(SpellOptions):
 
     step: Literal["day", "week", "month", "year"] | Annotated[Whole, Field(ge=1, le=10**4)] = "day"
     start: datetime.date | None = None
+    fates: dict[Label, Status] = Field(default_factory=dict)
 
 
 class NestOptions(SpellOptions):
     """See `read_nests`."""
 
+    nest: str | list[str] | None = None  # another name for `id`
+    found: str | None = None  # and for `entered`
     date: str | None = None
+    fates: dict[Label, Literal[Status, "fledged"]] = Field(default_factory=dict)
     season: str = "Jan-Dec"

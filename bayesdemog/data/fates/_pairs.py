@@ -10,21 +10,22 @@ from bayesdemog.base import BayesdemogError, Flags, Integers, label_text, listin
 from bayesdemog.data.fates._assemble import (
     ALIVE,
     DEAD,
+    IMPOSSIBLE,
     UNCHECKED,
+    BadRows,
     assemble,
     column_of,
-    fail,
     refuse_options,
     refuse_rows,
     stated,
 )
 from bayesdemog.data.fates._deaths import with_flags
-from bayesdemog.data.fates._inp import inp_records
 from bayesdemog.data.fates._options import FateOptions
+from bayesdemog.data.fates._spells import with_known_fates
+from bayesdemog.data.fates._summaries import inp_records
 from bayesdemog.data.formats import read_live
 from bayesdemog.data.histories import (
     ALL_SURVEYED,
-    AT_RISK,
     DEATH_CODE,
     KIND_TITLES,
     KNOWN_FATE,
@@ -36,7 +37,7 @@ from bayesdemog.data.histories import (
     RECOVERIES,
     Records,
 )
-from bayesdemog.data.tables import Source, Table, locate, open_text, source_name
+from bayesdemog.data.tables import Source, Table, locate, one_pass, open_text, source_name
 
 # These count pairs, not columns, so they wait until the pairs are joined.
 _OF_OCCASIONS = ("start", "occasions", "intervals", "secondaries", "varying", "censored")
@@ -46,14 +47,15 @@ _KINDS_OF = {"live-dead": (LIVE_DEAD, RECOVERIES), "known-fate": (KNOWN_FATE, NE
 
 def read_pairs(source: Source, options: FateOptions) -> Records:
     """Read the columns as if they were live occasions, and join them in twos."""
-    keys = options.model_fields_set - {*_OF_OCCASIONS, "format", "no_survey"}
+    keys = options.model_fields_set - {*_OF_OCCASIONS, "format", "no_survey", "drop"}
     given = stated(options, *keys) | {"intervals": 1, "censored": False}
+    given["drop"] = [reason for reason in options.drop if reason != IMPOSSIBLE]
     if not options.n_occasions and _has_eight_pairs(source, options):
         given["n_occasions"] = _EIGHT_PAIRS
     columns = read_live(source, given)
     if columns.kind in _KINDS_OF[str(options.format)]:  # `write_histories` has joined them already
         return read_live(source, stated(options, *options.model_fields_set - {"format"}))
-    with within(columns.source):
+    with one_pass(columns.source):
         if columns.kind != LIVE:
             raise BayesdemogError(f"this file holds {KIND_TITLES[columns.kind]}. Remove format.")
         if columns.n_occasions % 2:
@@ -61,8 +63,7 @@ def read_pairs(source: Source, options: FateOptions) -> Records:
                 f"the histories have {columns.n_occasions} columns, which do not make pairs. "
                 "Correct them, or remove format if they are live sightings."
             )
-        live, found = columns.events[:, ::2], columns.events[:, 1::2]
-        _check_deaths(columns, live > 0, found > 0)
+        columns = _possible(columns, options)
         if options.format == "known-fate":
             return _known_fates(columns, options)
         return _live_and_dead(columns, options)
@@ -80,19 +81,42 @@ def _has_eight_pairs(source: Source, options: FateOptions) -> bool:
         return all(len(record.fields[0]) == _EIGHT_PAIRS for record in records)
 
 
-def _check_deaths(columns: Records, seen: Flags, died: Flags) -> None:
+def _possible(columns: Records, options: FateOptions) -> Records:
+    """Ask about all the histories that cannot be, and give the others."""
+    texts = np.array([*columns.codes, "0"])
+    is_one = (texts == "1")[columns.events]
+    seen = columns.events[:, ::2] > 0
+    died = columns.events[:, 1::2] > 0
     was_dead = died.cumsum(axis=1) > died
-    is_other = died & (np.array([*columns.codes, ""])[columns.events[:, 1::2]] != "1")
+    is_other = died & ~is_one[:, 1::2]
     problems = {
         "the second of a pair is 1 if the animal was found dead, and otherwise 0": is_other,
         "the animal is found dead before it is marked": died & (seen.cumsum(axis=1) == 0),
         "the animal is found dead a second time": died & was_dead,
         "the animal is seen alive after its death": seen & was_dead,
     }
+    bad = BadRows(columns, options.drop)
     for problem, is_bad in problems.items():
-        if is_bad.any():
-            row, t = np.argwhere(is_bad)[0]
-            fail(columns, row, f"in pair {t + 1}, {problem}. Correct the history.")
+        t = int(is_bad[is_bad.any(axis=1).argmax()].argmax())
+        bad.mark(is_bad.any(axis=1), f"in pair {t + 1}, {problem}. Correct the history.")
+    if options.format == "known-fate":
+        is_bad = ~is_one[:, ::2] & (seen | died) & ~bad.rows[:, None]
+        row = int(is_bad.any(axis=1).argmax())
+        t = int(is_bad[row].argmax())
+        bad.mark(
+            is_bad.any(axis=1),
+            f"pair {t + 1} is {''.join(texts[columns.events[row, 2 * t : 2 * t + 2]])}, but a "
+            "known fate is 10 if the animal lived, 11 if it died, or 00 if it was not at risk. "
+            "Correct it.",
+        )
+    else:
+        bad.mark(
+            columns.lost & died.any(axis=1),
+            "the animal is both lost on capture and found dead later. Make its frequency positive.",
+        )
+    notes = list(columns.notes)
+    kept = bad.settle(died.any(axis=1), notes)
+    return replace(columns.take(kept), notes=tuple(notes)) if bad.rows.any() else columns
 
 
 def _joined(columns: Records, cells: Integers, options: dict[str, Any], **more: Any) -> Records:
@@ -116,11 +140,6 @@ def _joined(columns: Records, cells: Integers, options: dict[str, Any], **more: 
 
 def _live_and_dead(columns: Records, options: FateOptions) -> Records:
     live, found = columns.events[:, ::2], columns.events[:, 1::2]
-    refuse_rows(
-        columns,
-        columns.lost & (found > 0).any(axis=1),
-        "the animal is both lost on capture and found dead later. Make its frequency positive.",
-    )
     given = {"censored": None} | stated(options, *_OF_OCCASIONS)
     sizes = _primaries(options, live.shape[1])
     if options.secondaries:
@@ -201,17 +220,9 @@ def _known_fates(columns: Records, options: FateOptions) -> Records:
     refuse_options(options, ("secondaries", "no_survey", "censored"), "known fates")
     if isinstance(options.intervals, list) and 0 in options.intervals:
         raise BayesdemogError("intervals: known fates have no secondary occasions. Remove the 0.")
-    texts = np.array([*columns.codes, "0"])[columns.events]
-    at_risk, died = texts[:, ::2] == "1", texts[:, 1::2] == "1"
-    is_bad = ~at_risk & (died | (texts[:, ::2] != "0"))
-    if is_bad.any():
-        row, t = np.argwhere(is_bad)[0]
-        fail(
-            columns,
-            row,
-            f"pair {t + 1} is {''.join(texts[row, 2 * t : 2 * t + 2])}, but a known fate is 10 if "
-            "the animal lived, 11 if it died, or 00 if it was not at risk. Correct it.",
-        )
+    is_one = (np.array([*columns.codes, "0"]) == "1")[columns.events]
+    at_risk = is_one[:, ::2]
+    died = is_one[:, 1::2]
     cells = fate_cells(at_risk, died)
     records = _joined(columns, cells, stated(options, *_OF_OCCASIONS))
     return with_known_fates(records, at_risk, KNOWN_FATE)
@@ -224,26 +235,3 @@ def fate_cells(at_risk: Flags, died: Flags) -> Integers:
     begun = np.logical_or.accumulate(alive, axis=1)
     cells = np.select([alive, np.pad(died, ends), begun], [ALIVE, DEAD, UNCHECKED])
     return cells.astype(np.int16)
-
-
-def with_known_fates(records: Records, at_risk: Flags | None, kind: str) -> Records:
-    """End each history at its last check, and mark the gaps between its spells at risk."""
-    t = np.arange(records.n_occasions)
-    last = records.last_seen.astype(np.int64)
-    records = replace(
-        records,
-        events=np.where(t > last[:, None], np.int16(0), records.events),
-        lost=np.zeros(len(last), bool),
-        censored=last,
-        kind=kind,
-    )
-    if at_risk is None:
-        return records
-    is_gap = (
-        ~np.pad(at_risk, ((0, 0), (0, 1))) & (t >= records.first[:, None]) & (t < last[:, None])
-    )
-    if not is_gap.any():
-        return records
-    n = int(records.frequency[is_gap.any(axis=1)].sum())
-    note = f"{n:,} animals return after a gap, which says nothing of their survival."
-    return with_flags(replace(records, notes=(*records.notes, note)), AT_RISK, ~is_gap)

@@ -1,7 +1,9 @@
 """The MARK files that name their own kind: recovery matrices, nests, and counts of known fates."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from bayesdemog.base import BayesdemogError, Integers, limits
 from bayesdemog.data.fates._assemble import (
     ALIVE,
     DEAD,
+    BadRows,
     assemble,
     blank_cells,
     column_of,
@@ -20,12 +23,10 @@ from bayesdemog.data.fates._assemble import (
     whole_numbers,
 )
 from bayesdemog.data.fates._deaths import with_flags
-from bayesdemog.data.fates._inp import InpRecord, inp_records
 from bayesdemog.data.fates._options import FateOptions
-from bayesdemog.data.fates._pairs import with_known_fates
-from bayesdemog.data.fates._spells import nest_records
+from bayesdemog.data.fates._spells import Spells, checked_nests, nest_records, with_known_fates
 from bayesdemog.data.histories import KNOWN_FATE, LIVE_SURVEY, RECOVERIES, Records
-from bayesdemog.data.tables import Column, Grid, Table, Text, column_name, position
+from bayesdemog.data.tables import Column, Grid, Table, Text, column_name, position, split_comments
 from bayesdemog.quantities import YEAR
 
 HEADING = re.compile(
@@ -33,9 +34,34 @@ HEADING = re.compile(
     re.IGNORECASE,
 )
 _CALENDAR = ("start", "occasions", "intervals")
-_OF_HISTORIES = (
-    "secondaries", "no_survey", "history", "frequency", "lost", "censored", "recode", "drop",
-)  # fmt: skip
+_OF_HISTORIES = ("secondaries", "no_survey", "history", "frequency", "lost", "censored", "recode")
+
+
+class InpRecord(NamedTuple):
+    """The fields before a semicolon."""
+
+    line: int
+    comment: str
+    fields: list[str]
+
+
+def inp_records(text: Text) -> Iterator[InpRecord]:
+    """Give each record, with a comment that stands on its first line."""
+    record = InpRecord(0, "", [])
+    for number, line, comments in split_comments(text):
+        parts = line.split(";")
+        for i, part in enumerate(parts):
+            if not record.fields:
+                record = InpRecord(number, comments[0] if comments and not i else "", [])
+            record.fields.extend(part.split())
+            limits.check(
+                len(record.fields), limits.COLUMNS, "numbers in a record", "Check its ';'."
+            )
+            if record.fields and i < len(parts) - 1:
+                yield record
+                record = InpRecord(0, "", [])
+    if record.fields:
+        raise BayesdemogError(f"line {record.line}: this record does not end with ';'. Add it.")
 
 
 def read_summary(text: Text, options: FateOptions, source: str) -> Records:
@@ -46,7 +72,7 @@ def read_summary(text: Text, options: FateOptions, source: str) -> Records:
     refuse_options(options, _OF_HISTORIES, "this kind of file")
     if kind == "nest":
         return _nests(groups, options, list(text.notes), source)
-    refuse_options(options, ("covariates", "id", "varying"), "a table of counts")
+    refuse_options(options, ("covariates", "id", "varying", "drop"), "a table of counts")
     count = _matrix if kind == "recovery" else _fate_counts
     parts = [count(records) for records in groups]
     n = parts[0][1]
@@ -210,16 +236,23 @@ def _nests(
     if len(set(table.names)) < len(table.names):
         raise BayesdemogError("two covariates or groups have one name, or are called freq. Rename.")
     whole_numbers(frequency, "a nest's frequency")
-    failed = whole_numbers(fate, "a fate")
-    refuse_rows(fate, failed > 1, "the fate is 1 for a failure, and otherwise 0. Correct it.")
-    i, j, k = (whole_numbers(column, "a day", 1) - 1 for column in days)
-    if (n_days := options.n_occasions or int(k.max()) + 1) <= k.max():
-        fail(fate, int(k.argmax()), f"this nest is checked after day {n_days}. Raise n_occasions.")
+    fates = whole_numbers(fate, "a fate")
+    bad = BadRows(fate, options.drop, "nest")
+    bad.mark(fates > 1, "the fate is 1 for a failure, and otherwise 0. Correct it.")
+    found_on, alive, checked = (whole_numbers(column, "a day", 1) - 1 for column in days)
+    n_days = options.n_occasions or int(checked.max()) + 1
+    if n_days <= checked.max():
+        problem = f"this nest is checked after day {n_days}. Raise n_occasions."
+        fail(fate, int(checked.argmax()), problem)
+    nests = checked_nests(Spells(found_on, alive, checked, fates == 1), bad, table.notes)
+    kept = bad.settle(nests.died, table.notes)
+    table.columns = [column.take(kept) for column in table.columns]
+    nests = nests.take(kept)
     is_from_day_1 = isinstance(options.age, str) and not _is_at_finding(options.age)
     if is_from_day_1:
-        _to_age_when_found(table, str(options.age), i)
+        _to_age_when_found(table, str(options.age), nests.entered)
     given |= stated(options, "age")
-    return nest_records(i, j, k, failed == 1, n_days, table, fate, given, source)
+    return nest_records(nests, n_days, table, fate.take(kept), given, source)
 
 
 def _is_at_finding(name: str) -> bool:
