@@ -143,7 +143,7 @@ def test_written_histories_and_saved_fits_keep_the_days(by_year, tmp_path):
 def test_damaged_shares_are_refused(by_year):
     table = by_year.to_frame()
     table.loc[3, "share_at_risk_2"] = 1.5
-    with pytest.raises(bd.BayesdemogError, match="row 4 .* between 0 and 1"):
+    with pytest.raises(bd.BayesdemogError, match=r"row 4 .* between 0 and 1"):
         fitted(bd.read_histories(table))
 
 

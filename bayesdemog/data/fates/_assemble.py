@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, Flags, Integers, Settings, counted, listing, validate
 from bayesdemog.data.formats import Events, HistoryOptions, check_size, make_records
@@ -27,6 +28,7 @@ UNSEEN, ALIVE, DEAD, UNCHECKED = range(4)
 TEXTS = (NOT_SEEN_CODE, "1", DEATH_CODE, NO_SURVEY_CODE)
 IMPOSSIBLE = "impossible"  # under `drop`, the rows that contradict themselves
 _MOST_LINES = 40
+Rows = NDArray[np.intp]
 _NO_ROLES = dict.fromkeys(("id", "frequency", "lost", "censored"), False)
 
 
@@ -101,7 +103,7 @@ class BadRows:
             self._problems.append(f"{_lines(self._place, rows)}: {problem}")
             self._choices += [choice for choice in choices if choice not in self._choices]
 
-    def settle(self, died: Flags, notes: list[str], animal: Integers | None = None) -> Integers:
+    def settle(self, died: Flags, notes: list[str], animal: Integers | None = None) -> Rows:
         """Ask about the bad rows or note them, and give the others.
 
         With `animal`, which numbers each row's, all the rows of such an animal go.

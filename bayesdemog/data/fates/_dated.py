@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, Flags, Integers, counted, listing
-from bayesdemog.data.fates._assemble import stated, whole_numbers
+from bayesdemog.base import BayesdemogError, Flags, counted, listing
+from bayesdemog.data.fates._assemble import Rows, stated, whole_numbers
 from bayesdemog.data.fates._names import (
     AGE_FOUND,
     FATE,
@@ -255,14 +255,14 @@ def _ask_about_days_of_death(table: Table, spells: Spells, are_dates: bool) -> N
             ask(Question("day of death", text, choices))
 
 
-def keep_rows(table: Table, rows: Integers) -> None:
+def keep_rows(table: Table, rows: Rows) -> None:
     """Keep these rows of the table's remaining columns, where they are not all its rows."""
     if table.columns and len(rows) < len(table.columns[0].codes):
         table.columns = [column.take(rows) for column in table.columns]
 
 
 def by_animal(
-    table: Table, options: DatedTableOptions, ids: Column | None, visits: Visits, firsts: Integers
+    table: Table, options: DatedTableOptions, ids: Column | None, visits: Visits, firsts: Rows
 ) -> tuple[dict[str, Any], dict[str, Varying]]:
     """Leave the table one row for each animal; `firsts` has the earliest row of each.
 
@@ -282,7 +282,7 @@ def by_animal(
         rows, conflict = agreed_rows(count, whole_numbers(count, "a frequency", 1), visits)
         if conflict:
             raise BayesdemogError(f"{conflict} Correct one, or set frequency=False.")
-        own.append(count.take(rows))
+        own.append(count.take(rows.astype(np.intp)))
 
     by_occasion: dict[str, Varying] = {}
     given["factors"] = options.factors

@@ -30,7 +30,8 @@ def intervals_at_risk(records: Records) -> int:
     died = deaths(records)
     if shares := shares_of(records):
         days = records.time_unit.days if records.time_unit.is_known else 1.0
-        return round((days * time_lived(records, shares) + died.any(axis=1)) @ records.frequency)
+        by_record = days * time_lived(records, shares) + died.any(axis=1)
+        return round(float(by_record @ records.frequency))
     t = np.arange(records.n_occasions)
     last_alive = np.where((records.events > 0) & ~died, t, 0).max(axis=1)
     lived = (t >= records.first[:, None]) & (t < last_alive[:, None])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Integers, validate
-from bayesdemog.data.fates._assemble import BadRows, assemble
+from bayesdemog.data.fates._assemble import BadRows, Rows, assemble
 from bayesdemog.data.fates._dated import (
     SpellRows,
     by_animal,
@@ -149,7 +149,7 @@ def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Record
     return with_shares(with_known_fates(records, None, KNOWN_FATE), laid.shares)
 
 
-def _in_order(spells: Spells, animal: Integers) -> Integers:
+def _in_order(spells: Spells, animal: Integers) -> Rows:
     """Sort the rows by animal, and then by time. Animals are numbered as they first appear."""
     if int(animal.max()) + 1 == len(animal):
         return np.arange(len(animal))

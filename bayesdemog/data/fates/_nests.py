@@ -16,7 +16,7 @@ from bayesdemog.base import (
     validate,
     within,
 )
-from bayesdemog.data.fates._assemble import BadRows, column_of
+from bayesdemog.data.fates._assemble import BadRows, Rows, column_of
 from bayesdemog.data.fates._dated import (
     by_animal,
     keep_rows,
@@ -125,7 +125,7 @@ class _Nests:
     place: Column
     nest: Integers
     day: Integers
-    firsts: Integers  # each nest's earliest row
+    firsts: Rows  # each nest's earliest row
 
 
 def _nests(table: Table, options: NestOptions, source: str) -> Records:
@@ -139,7 +139,7 @@ def _nests(table: Table, options: NestOptions, source: str) -> Records:
     place = nests.place.take(nests.firsts)
     _doubt_long_nests(spells, place, table.notes)
 
-    origin = np.ones(len(spells.died), np.int64)
+    origin: Integers = np.ones(len(spells.died), np.int64)
     if nests.are_dates:
         origin = _season_origins(spells.entered, season)
         table.notes.append(f"Day 1 is {listing(as_dates(np.unique(origin)))}.")

@@ -115,7 +115,7 @@ def _possible(columns: Records, options: FateOptions) -> Records:
             "the animal is both lost on capture and found dead later. Make its frequency positive.",
         )
     notes = list(columns.notes)
-    kept = bad.settle(died.any(axis=1), notes)
+    kept = bad.settle(died.sum(axis=1) > 0, notes)
     return replace(columns.take(kept), notes=tuple(notes)) if bad.rows.any() else columns
 
 

@@ -144,7 +144,7 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
             f"The recoveries were taken as complete to the end of {spell(end)}; end= overrides "
             "that."
         )
-    firsts = np.flatnonzero(~repeated(ids)) if ids else animal
+    firsts = np.flatnonzero(~repeated(ids)) if ids else np.arange(len(kept))
     if is_dead.sum() == len(firsts) > 2:
         text = (
             "Every animal is found dead, so reporting will be near 1, and survival too low. Add "

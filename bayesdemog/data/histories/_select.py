@@ -157,7 +157,7 @@ def _cut(histories: Records, options: Selection) -> Records:
     cut = _keep(cut, begun[:, end], f"have no {what} between their entry and the end")
     if shares := shares_of(cut):
         # An animal has an event at each end of an interval in which it spends only some days.
-        has_days = (shares.at_risk[:, :-1] > 0).any(axis=1)
+        has_days = shares.at_risk[:, :-1].sum(axis=1) > 0
         cut = _keep(cut, has_days, "have no day at risk between their entry and the end")
     events, codes = _recoded(cut, {})
     return replace(cut, codes=codes, events=events)

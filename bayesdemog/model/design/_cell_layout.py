@@ -166,8 +166,8 @@ class Layout:
         switches = {(x.switch, x.to if x.switch == AGREES else ""): x for x in cells}
         keys = [switch_values(cell, self._variables, classes, t) for cell in switches.values()]
         parts = [share[classes, t] for share in shares]
-        keys = [*(frame[name] for name in frame), intervals[t], *keys, *parts]
-        numbers, firsts = distinct(keys, len(t))
+        columns = [*(frame[name] for name in frame), intervals[t], *keys, *parts]
+        numbers, firsts = distinct(columns, len(t))
         variant = np.full(applies.shape, -1, np.int32)
         variant[classes, t] = numbers
         by_variant = tuple(part[firsts] for part in parts)
