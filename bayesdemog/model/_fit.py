@@ -9,12 +9,13 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogWarning, netcdf_bytes, notebook_html, validate, whole_file
+from bayesdemog.base import BayesdemogWarning, notebook_html, validate
 from bayesdemog.model.abundance import Census, Counting
 from bayesdemog.model.fit import Aic, Dic, Export, Loo, Results, Waic, arviz_tree
+from bayesdemog.model.fit.sampled import save_tree
 from bayesdemog.model.inference import for_arviz
 from bayesdemog.model.prediction import predict, rates_at, variation
-from bayesdemog.quantities import CI_PROB, Quantity, attributes, check_ci_prob, warn
+from bayesdemog.quantities import CI_PROB, Quantity, attributes, check_ci_prob, inherited, warn
 
 # A model makes its fits, so this module cannot name that class.
 _Model = TypeVar("_Model")
@@ -180,7 +181,13 @@ class Fit(Generic[_Model]):
         """
         return _with_attributes(self._results.with_ci_prob(ci_prob).summary, self._results, ci_prob)
 
-    def abundance(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+    def abundance(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        expected: bool = False,
+        ci_prob: float = CI_PROB,
+    ) -> pd.DataFrame:
         """Give the number of animals by occasion, state and group.
 
         A closed family, or one with ``entry``, follows the unmarked too. Any other fit
@@ -191,21 +198,27 @@ class Fit(Generic[_Model]):
         by : str or list of str, optional
             The animals' covariates that make the groups; by default, the factors that
             the model uses. With ``[]`` there are only totals.
+        expected : bool
+            By maximum likelihood with entry, whether to give the number that the rates lead
+            one to expect, as MARK derives it, in place of the number that was there. It can
+            lie below the catch.
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
         pandas.DataFrame
             ``quantity`` is "ever present", which needs entry, or "present" at a ``time``.
             In ``state`` and in each group's column, "all" is a total. After maximum
-            likelihood come ``estimate``, ``sd`` and a log-normal 95% interval from
+            likelihood come ``estimate``, ``sd`` and a log-normal interval from
             ``lower`` to ``upper``; after NUTS, the median and an equal-tailed interval.
             ``note`` says why a number is missing, infinite or not to be trusted.
 
         Warns
         -----
         BayesdemogWarning
-            Without entry, on what the numbers leave out or cannot identify. With entry,
-            that is among the fit's own `warnings`.
+            Of what the numbers leave out or cannot identify, and of a fit that has not
+            converged.
 
         Examples
         --------
@@ -214,7 +227,8 @@ class Fit(Generic[_Model]):
         >>> float(bd.Model("closed", mice).maximize().abundance()["estimate"][0].round(1))
         125.0
         """
-        return self._census(by).table.copy()
+        census = self._census(by, ci_prob)
+        return (census.expected if expected else census.table).copy()
 
     def abundance_draws(self, by: str | Sequence[str] | None = None) -> xr.DataArray:
         """Give posterior draws of the rows of `abundance`, as for a difference or a threshold.
@@ -232,13 +246,17 @@ class Fit(Generic[_Model]):
         """
         return self._census(by).draws()
 
-    def turnover(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+    def turnover(
+        self, by: str | Sequence[str] | None = None, *, ci_prob: float = CI_PROB
+    ) -> pd.DataFrame:
         """Give entry, recruits, seniority and growth, whichever of them has the formula.
 
         Parameters
         ----------
         by : str or list of str, optional
             As for `abundance`.
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
@@ -248,12 +266,17 @@ class Fit(Generic[_Model]):
             "none" for the population that formulas describe, and "subtracted" for the
             one that was left.
         """
-        return self._results.census(validate(Counting, {"by": by}).by).turnover.copy()
+        results = self._results.with_ci_prob(ci_prob)
+        table = results.census(validate(Counting, {"by": by}).by).turnover.copy()
+        warn(results.passed_on())
+        return table
 
-    def _census(self, by: str | Sequence[str] | None) -> Census:
-        census = self._results.census(validate(Counting, {"by": by}).by)
-        for text in () if self._results.has_entry else census.warnings:
-            warnings.warn(text, BayesdemogWarning, stacklevel=3)
+    def _census(self, by: str | Sequence[str] | None, ci_prob: float = CI_PROB) -> Census:
+        results = self._results.with_ci_prob(ci_prob)
+        census = results.census(validate(Counting, {"by": by}).by)
+        # With entry, the census's notes were among the fit's own warnings.
+        own = inherited(census.notes) if results.has_entry else census.notes
+        warn([*results.passed_on(), *own], stacklevel=3)
         return census
 
     def coefficients(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
@@ -437,9 +460,7 @@ class Fit(Generic[_Model]):
         overwrite : bool
             Whether to replace a file that is already there.
         """
-        content = netcdf_bytes(self._results.tree)
-        with whole_file(path, overwrite) as temporary:
-            temporary.write_bytes(content)
+        save_tree(self._results.tree, path, overwrite)
 
     def __repr__(self) -> str:
         heading, *lines = self._results.overview()

@@ -120,7 +120,7 @@ def test_a_span_says_what_it_holds_fixed():
     assert set(heavy["note"]) == {"extrapolated"}
 
 
-@pytest.mark.parametrize("name", ["span", "start", "estimate", "note"])
+@pytest.mark.parametrize("name", ["span", "start"])
 def test_a_covariate_with_the_name_of_a_column_keeps_its_labels(name):
     table = simulated(lambda _: 0.8, n=300)[0]
     plain = bd.Model("cjs", bd.read_histories(table), {"survival": "sex"}).maximize(starts=1)

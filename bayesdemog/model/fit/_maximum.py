@@ -31,6 +31,7 @@ from bayesdemog.quantities import (
 _MOVES = 1e-2  # a change of logit, along a flat axis of length 1, that is more than rounding
 _NO_SPREAD = 1e-3  # an sd, on the logit
 _INEXACT = 0.1  # in -2 ln L
+_INEXACT_INTEGRAL = "inexact integral"
 _STEP = 1e-5
 _WAYS = {True: "adaptive Gauss-Hermite quadrature", False: "Laplace's method"}
 _EXTREME = 7.0  # a logit beyond this is a probability within 0.001 of 0 or 1
@@ -134,6 +135,11 @@ class Maximum(Results):
             *self._about_abundance,
         ]
 
+    @property
+    def general_notes(self) -> list[Note]:
+        inexact = [note for note in self._about_random_effects() if note.code == _INEXACT_INTEGRAL]
+        return [*super().general_notes, *self._about_optima(), *inexact]
+
     def _about_optima(self) -> list[Note]:
         ends = np.sort(self._optimizer["minus2loglik_by_start"].values)
         optima = ends[np.diff(ends, prepend=-np.inf) > OTHER_OPTIMUM]
@@ -209,7 +215,7 @@ class Maximum(Results):
                 f"The integral over the random effects is inexact: -2lnL may be wrong by "
                 f"{error:.2g}. An sd is probably very large."
             )
-            notes.append(Note("inexact integral", text, "Use NUTS."))
+            notes.append(Note(_INEXACT_INTEGRAL, text, "Use NUTS."))
         return notes
 
     @cached_property

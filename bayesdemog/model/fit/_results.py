@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, Floats, label_text, listing, table_text
-from bayesdemog.model.abundance import TURNOVER, Census, Fitted
-from bayesdemog.model.definition import Definition, with_full_likelihood
+from bayesdemog.model.abundance import PER_UNIT_TIME, TURNOVER, Census, Fitted
+from bayesdemog.model.definition import Definition, sparse_notes, with_full_likelihood
 from bayesdemog.model.design import Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
 from bayesdemog.model.fit._hidden_levels import hidden_levels
@@ -40,7 +40,6 @@ _FLAGGED = {
     BOUNDARY: "There is no standard error for {}, on the boundary.",
     FOLLOWS_PRIOR: "The data hardly moved {} from the prior.",
 }
-_PER_TIME = ("recruits", "seniority", "growth")
 _WITHOUT_INTERVALS = ("coefficients", "rank", "overlap", "criteria")  # of the cached properties
 
 
@@ -102,7 +101,10 @@ class Results(ABC):
         """Give the numbers of animals, in the groups of some covariates or of those used."""
         key = None if by is None else tuple(by)
         if key not in self._censuses:
-            self._censuses[key] = Census(self._for_counting(), by)
+            rate_notes = self.summary["note"].tolist()
+            self._censuses[key] = Census(
+                self._for_counting(), by, self.ci_prob, rate_notes, self.passed_on()
+            )
         return self._censuses[key]
 
     @abstractmethod
@@ -114,12 +116,19 @@ class Results(ABC):
 
     @property
     def _about_abundance(self) -> list[Note]:
-        warnings = self.census().warnings if self.has_entry else []
-        return [Note("abundance", text) for text in warnings]
+        return [*self._about_sparse_data, *(self.census().notes if self.has_entry else [])]
+
+    @cached_property
+    def _about_sparse_data(self) -> list[Note]:
+        return sparse_notes(self.model)
+
+    def _is_turnover(self, parameter: str) -> bool:
+        """Say whether a parameter is a form of entry that the model has no formula for."""
+        return self.has_entry and parameter in TURNOVER and parameter not in self.model.parameters
 
     def labelled_rates(self, parameter: str) -> xr.DataArray:
         """See `Fit.rates`."""
-        if self.has_entry and parameter in TURNOVER and parameter not in self.model.parameters:
+        if self._is_turnover(parameter):
             return self.census().labelled_rates(parameter)
         rates = self.model.rates_of(parameter)
         coords = dict(
@@ -162,12 +171,12 @@ class Results(ABC):
 
     def derived_rates(self, parameter: str) -> Quantity | None:
         """Give rates that the histories have no formula for, such as growth; or else None."""
-        return None
+        return self.census().turnover_rates(parameter) if self._is_turnover(parameter) else None
 
     def unit_of(self, parameter: str) -> TimeUnit | None:
         """Give the unit of time of a rate that is raised to the power of each interval."""
         declaration = self.model.family.declaration
-        timed = [*(declaration.per_unit_time or ()), *(_PER_TIME if self.has_entry else ())]
+        timed = [*(declaration.per_unit_time or ()), *(PER_UNIT_TIME if self.has_entry else ())]
         return self.model.histories.time_unit if parameter in timed else None
 
     @abstractmethod
@@ -235,7 +244,7 @@ class Results(ABC):
     @property
     def general_notes(self) -> list[Note]:
         """The warnings that concern every number of the fit, and not some rates alone."""
-        return self.convergence_notes
+        return [*self.convergence_notes, *self._about_sparse_data]
 
     def overview(self) -> list[Any]:
         facts = (f"{key} {x:.10g}" for key, x in self.headline.items() if x is not None)

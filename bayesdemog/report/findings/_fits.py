@@ -9,6 +9,7 @@ from bayesdemog.base import counted
 from bayesdemog.model.abundance import Census
 from bayesdemog.model.fit import Results
 from bayesdemog.model.simulation import ABUNDANCE
+from bayesdemog.quantities import percent
 from bayesdemog.report.findings._effects import effect_sentences
 from bayesdemog.report.findings._numbers import number_findings
 from bayesdemog.report.findings._rates import rate_sentence
@@ -60,7 +61,7 @@ def study_findings(figures: Mapping[str, Any], rates: pd.DataFrame) -> list[str]
     """Say how often the truth was found, and how precisely."""
     found = [
         f"In {counted(figures['n_replicates'], 'simulated data set')}, {figures['coverage']:.1%} "
-        "of the 95% intervals held the true rate."
+        f"of the {percent(figures['ci_prob'])} intervals held the true rate."
     ]
     for name, rows in rates[rates["parameter"] != ABUNDANCE].groupby("parameter", sort=False):
         worst = rows["bias"].iloc[rows["bias"].abs().fillna(0).argmax()]

@@ -8,6 +8,7 @@ from bayesdemog.data.fates import KNOWN_FATE, LIVE_DEAD, M_ARRAY, NEST, RECOVERI
 from bayesdemog.data.histories import shares_of
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Maximum, Results
+from bayesdemog.model.fit.sampled import Sampled
 from bayesdemog.quantities import percent
 from bayesdemog.report.pages._abundance import entry_sentence, likelihood_clause
 from bayesdemog.report.pages._terms import graph_sentences, term_sentences
@@ -81,7 +82,7 @@ def _formula_words(model: Definition, name: str) -> str:
     return f"{words}, but was fixed {values}" if rules else words
 
 
-def fit_sentences(fit: Results) -> str:
+def fit_sentences(fit: Results | Sampled) -> str:
     """Say how the model was fitted."""
     if isinstance(fit, Maximum):
         return fit.integration_sentence() + _maximum_sentences(fit)
