@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, label_text, limits, listing, within
+from bayesdemog.base import BayesdemogError, label_text, limits, within
 from bayesdemog.data.formats._codes import Events
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.formats._roles import (
@@ -22,6 +22,7 @@ from bayesdemog.data.formats._roles import (
     check_uncounted,
 )
 from bayesdemog.data.formats._secondaries import count_secondaries, join_secondaries
+from bayesdemog.data.formats._varying import pop_varying
 from bayesdemog.data.histories import (
     ALL_SURVEYED,
     NO_SURVEY,
@@ -35,7 +36,6 @@ from bayesdemog.data.tables import (
     MISSING,
     Column,
     Table,
-    column_name,
     doubt,
     locate,
     make_occasions,
@@ -87,7 +87,7 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     lost = table.pop_role("lost", options.lost, LOST_NAMES)
     censored = table.pop_role("censored", options.censored, ("censored",))
     age = _ages_at_marking(table, options.age, n_rows)
-    varying = _pop_varying(table, options.varying, occasions, written.endings or written.labels)
+    varying = pop_varying(table, options, occasions, written.endings or written.labels)
     histories = Records(
         codes=codes,
         occasions=occasions,
@@ -282,59 +282,3 @@ def _censoring(column: Column, occasions: pd.Index, events: NDArray[np.int16]) -
             "the animal is seen after it was censored. Correct the history or this cell.",
         )
     return last
-
-
-def _pop_varying(
-    table: Table,
-    stated: Mapping[str, Sequence[str]],
-    occasions: pd.Index,
-    found: Sequence[str] | None,
-) -> dict[str, Varying]:
-    """Gather columns such as mass_1981, mass_1982 into covariates that vary in time."""
-    n = len(occasions)
-    sets: dict[str, dict[int, Column]] = {}
-    for name, members in stated.items():
-        if len(members) not in (n - 1, n):
-            raise BayesdemogError(
-                f"varying: '{name}' needs a column for each of the {n} occasions, or for all but "
-                "the last."
-            )
-        sets[column_name(name)] = {
-            t: table.pop(member, "varying") for t, member in enumerate(members)
-        }
-
-    own = [label_text(occasion).lower() for occasion in occasions]
-    for labels in (own, found or own):
-        index = {label: t for t, label in enumerate(labels)}
-        candidates: dict[str, dict[int, str]] = {}
-        for name in table.names:
-            for cut in re.finditer(r"[_. ]|(?<=\D)(?=\d)", name):
-                if cut.start() and name[cut.end() :] in index:
-                    candidates.setdefault(name[: cut.start()], {})[index[name[cut.end() :]]] = name
-                    break
-        for stem, names in candidates.items():
-            if len(names) >= max(n - 1, 2) and stem not in sets and stem not in table.names:
-                sets[stem] = {t: table.pop(name, "varying") for t, name in names.items()}
-                table.notes.append(
-                    f"The columns {listing(names.values(), 2)} were read as '{stem}', a covariate "
-                    "that varies in time."
-                )
-    for name in set(sets) & set(table.names):
-        raise BayesdemogError(f"varying: '{name}' is the name of a column too. Rename one.")
-    return {name: _varying(columns, n) for name, columns in sets.items()}
-
-
-def _varying(columns: Mapping[int, Column], n: int) -> Varying:
-    first = next(iter(columns.values()))
-    numbers = np.full((len(first.codes), n), np.nan)
-    if all(column.levels is None and column.is_numeric() for column in columns.values()):
-        for t, column in columns.items():
-            numbers[:, t] = column.numbers()
-        return Varying(numbers)
-    texts = {
-        text for column in columns.values() for text in column.texts if text.lower() not in MISSING
-    }
-    levels = pd.Index(sorted(texts, key=natural_order))
-    for t, column in columns.items():
-        numbers[:, t] = levels.get_indexer(pd.Index(column.texts))[column.codes]
-    return Varying(np.where(numbers < 0, np.nan, numbers), levels)

@@ -68,7 +68,8 @@ def _of_occasions(histories: Records) -> Iterator[Check]:
         return
     seen = histories.event_counts[:, 2:].sum(axis=1)
     yield from _of_empty(histories, seen, histories.event_counts[:, 1] > 0)
-    if seen.sum() == histories.n_animals:
+    is_removal = histories.lost.all()  # nothing was released, so nothing could be seen again
+    if seen.sum() == histories.n_animals and not is_removal:
         text = "No animal is ever seen again, so survival cannot be estimated."
         yield Check(text, histories.n_animals >= 10)
 
