@@ -138,7 +138,7 @@ def test_groups_ids_ages_and_covariates_come_along(write):
 
 def test_the_total_of_an_m_array_is_asked_for_where_its_name_does_not_say(write):
     for text in ("3,1,10\n0,4,12\n", "release,2,3,total\n1,3,1,10\n2,0,4,12\n"):
-        with pytest.raises(bd.BayesdemogError, match='total="released" or total="never"'):
+        with pytest.raises(bd.BayesdemogError, match='total="released" .* or total="never"'):
             bd.read_m_array(write("a.csv", text))
         sizes = [
             bd.read_m_array(write("a.csv", text), total=x).n_animals for x in ("released", "never")
@@ -148,7 +148,7 @@ def test_the_total_of_an_m_array_is_asked_for_where_its_name_does_not_say(write)
 
 def test_an_array_pooled_by_years_since_marking_has_no_time(write):
     path = write("a.csv", "age,released,1,2,3,never\n0,1,9,4,2,80\n")
-    with pytest.raises(bd.BayesdemogError, match="set dead=True"):
+    with pytest.raises(bd.BayesdemogError, match="Set dead=True"):
         bd.read_m_array(path)
     with pytest.raises(bd.BayesdemogError, match="pools its cohorts"):
         bd.Model("recovery", bd.read_m_array(path, dead=True, pooled=True), {"survival": "trend"})

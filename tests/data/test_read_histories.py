@@ -248,7 +248,7 @@ def test_covariates_that_vary_in_time(write):
         ("a.csv", 'ch,sex\n101,"a\n110,b\n', "line 2.*quote is not closed"),
         ("a.csv", "y1981,y1982,y1985\n1,0,1\n", r"intervals=\[1, 3\]"),
         ("a.csv", "a1,a2,b1,b2\n1,0,1,1\n", "could each be the histories.*history="),
-        ("a.csv", "1,2,3\n0,1,1\n", "header=True or header=False"),
+        ("a.csv", "1,2,3\n0,1,1\n", "header=True .* or header=False"),
         ("a.csv", "0 1 1 25\n1 0 0 12\n", "column 4 .* does not look like an occasion"),
         ("a.csv", "id,date\na,2001-05-04\n", "read_sightings"),
         ("a.csv", "t1,t2\n1,0\n1,1\n1,1\n0,1\n3,3\n", "line 6.*totals"),

@@ -4,19 +4,18 @@ Read in this order: `_deaths`, `_options`, `_assemble`, `_spells`, `_summaries`,
 `_arrays`, `_names`, `_dated`, `_recoveries`, `_known_fates`, `_nests`, `_recognise`.
 """
 
-from bayesdemog.data.fates._arrays import read_m_array
+from bayesdemog.data.fates._arrays import ArrayOptions, read_m_array
 from bayesdemog.data.fates._deaths import deaths, intervals_at_risk, live_releases, with_flags
 from bayesdemog.data.fates._known_fates import read_known_fates
 from bayesdemog.data.fates._nests import read_nests
 from bayesdemog.data.fates._options import (
-    ArrayOptions,
     FateOptions,
     KnownFateOptions,
     NestOptions,
     RecoveryOptions,
 )
 from bayesdemog.data.fates._pairs import read_pairs
-from bayesdemog.data.fates._recognise import SUMMARY, recognise
+from bayesdemog.data.fates._recognise import SUMMARY, layout_by_headings, recognise, top_rows
 from bayesdemog.data.fates._recoveries import read_recoveries
 from bayesdemog.data.fates._summaries import as_recoveries, read_summary
 from bayesdemog.data.histories import (
@@ -50,6 +49,7 @@ __all__ = [
     "as_recoveries",
     "deaths",
     "intervals_at_risk",
+    "layout_by_headings",
     "live_releases",
     "read_known_fates",
     "read_m_array",
@@ -58,5 +58,6 @@ __all__ = [
     "read_recoveries",
     "read_summary",
     "recognise",
+    "top_rows",
     "with_flags",
 ]

@@ -2,19 +2,23 @@
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from bayesdemog.base import (
     BayesdemogError,
+    Flags,
+    Floats,
     Integers,
+    Label,
+    Number,
     distinct,
     label_text,
     listing,
     validate,
-    within,
 )
 from bayesdemog.data.fates._assemble import (
     ALIVE,
@@ -29,18 +33,27 @@ from bayesdemog.data.fates._assemble import (
     stated,
     whole_numbers,
 )
-from bayesdemog.data.fates._options import ArrayOptions
+from bayesdemog.data.fates._options import TableOptions
 from bayesdemog.data.fates._summaries import as_recoveries
-from bayesdemog.data.formats import AGE_NAMES, event_code
+from bayesdemog.data.formats import AGE_NAMES, Role, event_code, unit_of
 from bayesdemog.data.histories import M_ARRAY, Histories, Records, as_read
 from bayesdemog.data.tables import (
     MISSING,
+    Choice,
     Column,
+    Question,
+    QuestionsError,
     Source,
     Table,
     as_table,
+    ask,
+    check_occasions,
+    column_name,
+    doubt,
     heading_words,
+    make_occasions,
     matching,
+    one_pass,
     open_source,
     position,
     season_label,
@@ -52,8 +65,30 @@ _COUNT_WORDS = ("number", "no", "n", "of", "total", "birds", "animals")
 _RELEASE_NAMES = ("release", "occasion", "time", "year", "cohort", "release_year", "column1")
 _RELEASED_NAMES = ("released", "releases", "marked", "ringed", "banded", "tagged", "r", "ri")
 _TOTAL_NAMES = ("total", "n", "sum")
+_NEXT_MET_NAMES = ("recaptured", "recapture", "resighted", "reencountered")
+_CELL_NAMES = ("number", "n", "count", "freq", "frequency")
 _NUMBERED = re.compile(r"[^\W\d]{0,12}[_. ]?([0-9]{1,9}(?:[./-][0-9]{1,4})?)")
-_BLANK = MISSING | {"-", "\u2013"}
+# A footnote's mark or a remark in brackets; R turns either mark into a dot.
+_REMARK = re.compile(r"(?<=\d)(\s*[(\[].*[)\]]|[\W\u00b9\u00b2\u00b3]+)$")
+_LEFT_EMPTY = {"", "-", "\u2013"}
+_BLANK = MISSING | _LEFT_EMPTY
+
+
+_Positive = Annotated[Number, Field(gt=0)]
+
+
+class ArrayOptions(TableOptions):
+    """See `read_m_array`."""
+
+    start: Label | None = None
+    occasions: list[Label] | None = None
+    intervals: list[_Positive] | _Positive | None = None
+    no_survey: list[Label] = Field(default_factory=list)
+    release: Role = None
+    total: Literal["released", "never"] | None = None
+    dead: bool = False
+    pooled: bool = False
+    recode: dict[Literal[""], Literal["0", 0]] = Field(default_factory=dict)
 
 
 def read_m_array(source: Source, **options: Any) -> Histories:
@@ -63,6 +98,9 @@ def read_m_array(source: Source, **options: Any) -> Histories:
     that occasion, one for each later occasion, and a total: ``never`` for those not met again,
     or ``released`` for all. ``age`` is the age at release, and the oldest stands for all older
     ones. Any other column is a group. `Histories.m_array` gives such a table.
+
+    A table may instead have a row for each cell, with the columns ``released``,
+    ``recaptured`` (an occasion, or "never") and ``number``.
 
     Parameters
     ----------
@@ -79,6 +117,8 @@ def read_m_array(source: Source, **options: Any) -> Histories:
         The column with the occasion of release. With none, each block's rows are in order.
     age : str or float, optional
         The column with the age at release, or that age.
+    recode : dict, optional
+        ``{"": "0"}`` says that a cell which is empty or NA after the release is a count of 0.
     start, occasions, intervals, no_survey, factors, encoding, separator, decimal, sheet : optional
         As for `read_histories`.
 
@@ -98,7 +138,7 @@ def read_m_array(source: Source, **options: Any) -> Histories:
     1     2002        60     0    24     36
     """
     name = source_name(source)
-    with within(name):
+    with one_pass(name):
         settings = validate(ArrayOptions, options)
         table = as_table(open_source(source, settings), settings, _is_header, None)
         records = _records(table, settings, name)
@@ -111,6 +151,12 @@ def total_of(heading: str) -> str | None:
     return "never" if _NEVER.fullmatch(key) else "released" if key in _RELEASED_NAMES else None
 
 
+def has_a_row_for_each_cell(names: list[str]) -> bool:
+    """Say whether these are the headings of an m-array in its long form."""
+    parts = (("released", "release"), _NEXT_MET_NAMES, _CELL_NAMES)
+    return all(matching(names, usual) for usual in parts)
+
+
 def _is_header(names: list[str]) -> bool:
     return bool(matching(names, (*_RELEASE_NAMES, *_TOTAL_NAMES))) or any(map(total_of, names))
 
@@ -118,6 +164,9 @@ def _is_header(names: list[str]) -> bool:
 def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     if options.dead or options.pooled:
         refuse_options(options, ["no_survey"], "an array of recoveries, or a pooled one")
+    if has_a_row_for_each_cell(table.names) and not any(map(_NUMBERED.fullmatch, table.names)):
+        _widen(table)
+    _plain_headings(table)
     release = _pop_release(table, options) if table.has_header else None
     totals = _pop_totals(table, options)
     later = [c for c in table.columns if _NUMBERED.fullmatch(c.name)]
@@ -127,6 +176,7 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
         raise BayesdemogError(
             "no column is headed by an occasion. Head each with its year or number, as in 1998."
         )
+    _check_none_missed(table, later, options)
     table.columns = [column for column in table.columns if column not in later]
     counts = np.column_stack([_cells(column) for column in later])
     _drop_sums(table, counts)
@@ -138,7 +188,7 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     if release is None and options.release is None and not options.pooled:
         _check_no_release_column(table, age)
     block, _ = distinct((column.codes for column in table.columns), len(never))
-    heads = [_head(column) for column in later]
+    heads = _seasons_of_r([_head(column) for column in later])
     labels, first = _calendar(heads if table.has_header else None, release, block, options)
     place, n = later[0], len(later)
     if (first >= n).any():
@@ -154,6 +204,7 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
         "animals are met before they are released. Correct the row. If the columns are years "
         "since marking, set pooled=True.",
     )
+    _check_empty_cells(later, first, labels, options, table.notes)
 
     row, column = np.column_stack([counts, never]).nonzero()
     if not len(row):
@@ -176,14 +227,145 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     given |= {"frequency": frequency.name, "age": age}
     records = assemble(cells, table, frequency, given, source, TEXTS[: DEAD + options.dead])
     refuse_rows(records, np.isnan(records.age), "the age at release is missing. Fill it in.")
+    if labels:
+        records = replace(records, time_unit=unit_of(labels, records.intervals))
 
-    facts: dict[str, Any] = {"pooled": True} if options.pooled else {}
-    notes = ["The cohorts are pooled, so an occasion is a year since marking."] * options.pooled
+    facts: dict[str, Any] = {}
+    notes = []
+    if options.pooled:
+        facts["pooled"] = True
+        notes.append("The cohorts are pooled, so an occasion is a year since marking.")
     if options.dead:
         return as_recoveries(replace(records, facts=facts, notes=(*records.notes, *notes)))
     notes.append("This is an m-array, so an animal is counted once for each release.")
     facts["oldest"] = float(records.age.max())
     return replace(records, kind=M_ARRAY, facts=facts, notes=(*records.notes, *notes))
+
+
+def _widen(table: Table) -> None:
+    """Turn a row for each cell into a row for each release."""
+    release = table.pop(matching(table.names, ("released", "release"))[0], "release")
+    met = table.pop(matching(table.names, _NEXT_MET_NAMES)[0], "recaptured")
+    sizes = whole_numbers(table.pop(matching(table.names, _CELL_NAMES)[0], "number"), "a count")
+    is_never = np.array([total_of(text) == "never" for text in met.texts])
+    times = _occasions_in(met, is_never)[met.codes]
+    starts = _occasions_in(release)[release.codes]
+    refuse_rows(met, times <= starts, "animals are met before they are released. Correct the row.")
+    if not is_never.any():
+        raise BayesdemogError(
+            f"no row has \"never\" in '{met.name}'. Add the animals that were not met again."
+        )
+    row, firsts = distinct([release.codes, *(x.codes for x in table.columns)], len(sizes))
+    refuse_rows(
+        met,
+        pd.DataFrame({"row": row, "time": times}).duplicated().to_numpy(),
+        "an earlier row has the same occasions, age and group. Add the two.",
+    )
+    last = max(np.nanmax(times, initial=0), starts.max() + 1)
+    check_occasions(int(last - starts.min()))
+    spell = season_label if any("/" in text for text in release.texts) else str
+    cells = {spell(t): times == t for t in range(int(starts.min()) + 1, int(last) + 1)}
+    cells["never"] = np.isnan(times)
+    table.columns = [x.take(firsts) for x in (*table.columns, replace(release, name="release"))]
+    for heading, is_here in cells.items():
+        counts = np.bincount(row[is_here], sizes[is_here], len(firsts)).astype(np.int64)
+        table.columns.append(column_of(heading, counts, release.lines[firsts], release.unit))
+
+
+def _occasions_in(column: Column, is_other: Flags | bool = False) -> Floats:
+    """Place each distinct cell in time, as with 1998, 1998/99 or Y3; the others are NaN."""
+    labels = [_NUMBERED.sub(r"\1", _REMARK.sub("", event_code(x)), 1) for x in column.texts]
+    times = np.array([position(label) for label in _seasons_of_r(labels)], float)
+    column.refuse(
+        np.isnan(times) & ~np.array(is_other),
+        lambda text: f"'{text[:40]}' is not an occasion. Correct it.",
+    )
+    return times
+
+
+def _seasons_of_r(labels: list[str]) -> list[str]:
+    """Give back the slash of seasons such as 2001/02, which R heads X2001.02."""
+    seasons = [label.replace(".", "/") for label in labels]
+    return labels if None in map(position, seasons) else seasons
+
+
+def _plain_headings(table: Table) -> None:
+    """Take the footnotes off the occasions' headings, and R's V1, V2 as no headings at all."""
+    if not table.has_header:
+        return
+    if table.names == [f"v{j + 1}" for j in range(len(table.columns))]:
+        table.has_header = False
+        return
+    for column in table.columns:
+        plain = _REMARK.sub("", column.name)
+        if plain != column.name and _NUMBERED.fullmatch(plain) and plain not in table.names:
+            table.notes.append(f"The column '{column.name}' was read as the occasion {plain}.")
+            column.name = plain
+    # R writes the names of the rows too, though a column may give the occasions.
+    has_row_names = table.names[0] == "column1" and table.columns[0].is_numeric()
+    if has_row_names and matching(table.names[1:], _RELEASE_NAMES):
+        del table.columns[0]
+
+
+def _check_none_missed(table: Table, later: list[Column], options: ArrayOptions) -> None:
+    """Ask about a column of counts that would pass for a group, but is headed like an occasion."""
+    settled = [column_name(str(name)) for name in (*options.factors, options.age)]
+    first, *_, last = [table.columns.index(column) for column in [later[0], *later]]
+    for j, column in enumerate(table.columns):
+        texts = [text for text in column.texts if text.lower() not in _BLANK]
+        if column in later or column.name in settled or not all(map(str.isdecimal, texts)):
+            continue
+        is_numbered = any(map(str.isdigit, column.name))
+        if texts and (first < j < last or (is_numbered and j in (first - 1, last + 1))):
+            text = (
+                f"the column '{column.name}' could be one more occasion. If it is, head it like "
+                f"'{later[0].name}'."
+            )
+            levels = sorted(texts, key=int)
+            group = Choice({"factors": {column.name: levels}}, "if it is a group")
+            raise QuestionsError([Question("occasion", text, (group,))])
+
+
+def _check_empty_cells(
+    later: list[Column],
+    first: Integers,
+    labels: list[str] | None,
+    options: ArrayOptions,
+    notes: list[str],
+) -> None:
+    """Ask about cells after the release that hold no count. Many tables leave a 0 empty."""
+    if options.recode:
+        return
+    texts = np.char.lower(np.column_stack([column.strings() for column in later]).astype(str))
+    is_open = np.arange(len(later)) >= first[:, None]
+    if options.occasions or options.start or not labels:
+        occasions, _ = make_occasions(len(later) + 1, None, options.occasions, options.start, 1)
+        labels = [label_text(occasion) for occasion in occasions]
+    is_open &= ~np.isin(labels[1:], options.no_survey)
+    is_blank = is_open & np.isin(texts, list(_BLANK))
+    is_missing = is_blank & ~np.isin(texts, list(_LEFT_EMPTY))
+    # A data frame or a workbook spells NA as an empty cell.
+    is_unusual = later[0].unit == "row" or (is_open & (texts == "0")).any()
+    if not is_missing.any() and not (is_blank.any() and is_unusual):
+        return
+    rows, columns = (is_missing if is_missing.any() else is_blank).nonzero()
+    place = later[0]
+    cells = listing(
+        f"{place.unit} {place.lines[row]}, column '{later[t].name}'"
+        for row, t in zip(rows, columns, strict=True)
+    )
+    choices = [Choice({"recode": {"": "0"}}, "if no animal was met there")]
+    is_unsurveyed = (is_blank == is_open).all(axis=0) & is_blank.any(axis=0)
+    if is_unsurveyed.any() and not options.dead and not options.pooled:
+        unsurveyed = [*options.no_survey, *np.array(labels[1:])[is_unsurveyed].tolist()]
+        choices.insert(0, Choice({"no_survey": unsurveyed}, "if nobody looked"))
+    remedy = "Fill in any count that is only missing."
+    if is_missing.any():
+        text = f"{cells}: the count is NA, though it comes after the release. {remedy}"
+        ask(Question("empty cell", text, tuple(choices)))
+    else:
+        text = f"Empty cells after the release were read as 0: {cells}. {remedy}"
+        notes.append(doubt(text, "empty cell", choices))
 
 
 def _head(column: Column) -> str:
@@ -205,11 +387,12 @@ def _check_no_release_column(table: Table, age: str | float | None) -> None:
     for column in table.columns:
         is_timed = len(column.texts) > 2 and all(map(_NUMBERED.fullmatch, column.texts))
         if column.name != age and (is_timed or len(column.texts) == len(column.codes) > 1):
-            raise BayesdemogError(
-                f"the column '{column.name}' could be the occasion of release, or a group. Set "
-                f'release="{column.name}"; or release=False if it is a group, whose rows are then '
-                "the occasions in order."
+            text = f"the column '{column.name}' could be the occasion of release, or a group."
+            choices = (
+                Choice({"release": column.name}, "if it is the occasion"),
+                Choice({"release": False}, "if it is a group, whose rows are the occasions"),
             )
+            raise QuestionsError([Question("release", text, choices)])
 
 
 def _pop_release(table: Table, options: ArrayOptions) -> Column | None:
@@ -234,10 +417,15 @@ def _pop_totals(table: Table, options: ArrayOptions) -> dict[str, Column]:
         if not meaning and column.name not in _TOTAL_NAMES and table.has_header:
             continue
         if not (meaning := meaning or options.total):
-            raise BayesdemogError(
+            text = (
                 f"the column '{column.name}' could count the animals released, or those never "
-                'seen again. Set total="released" or total="never".'
+                "seen again."
             )
+            choices = (
+                Choice({"total": "released"}, "for the first"),
+                Choice({"total": "never"}, "for the second"),
+            )
+            raise QuestionsError([Question("total", text, choices)])
         if meaning in totals:
             raise BayesdemogError(
                 f"the columns '{totals[meaning].name}' and '{column.name}' could both be the "
@@ -290,16 +478,22 @@ def _calendar(
     if None in places:
         raise BayesdemogError(f"the columns {listing(heads)} are not all occasions. Rename them.")
     times = np.array(places, float)
-    starts = np.array([position(event_code(x)) for x in release.texts] if release else [], float)
-    if release:
-        release.refuse(np.isnan(starts), lambda x: f"'{x[:40]}' is not an occasion. Correct it.")
+    starts = _occasions_in(release) if release else np.empty(0)
     earliest = np.nanmin(starts, initial=np.inf)
     if release and earliest >= times[0] and not options.dead and len(starts) in (1, len(times)):
-        raise BayesdemogError(
-            f"the first column, {heads[0]}, is not after the first release. If the animals are "
-            "found dead, set dead=True. If the columns are years since marking, set pooled=True. "
-            "Otherwise remove that column."
+        text = (
+            f"the first column, {heads[0]}, is not after the first release. Remove it if it is "
+            "empty."
         )
+        choices = [Choice({"dead": True}, "if the animals are found dead")]
+        if len(starts) == 1 and times[0] == 1:
+            since = "and the columns are years since marking"
+            choices = [
+                Choice({"dead": True, "pooled": True}, f"if the animals are found dead {since}"),
+                Choice({"pooled": True}, f"if they are met alive {since}"),
+                Choice({"dead": True}, "if they are found dead and are one cohort"),
+            ]
+        raise QuestionsError([Question("dead", text, tuple(choices))])
     spell = season_label if any("/" in head for head in heads) else label_text
     whole = [int(x) if x % 1 == 0 else x for x in times]
     if options.dead and not earliest < times[0]:

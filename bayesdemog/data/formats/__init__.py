@@ -1,12 +1,13 @@
 """Files with a row for each history, read and written.
 
 Read in this order: `_read`, `_options`, `_mark`, `_events`, `_occasion_columns`, `_codes`,
-`_columns`, `_roles`, `_secondaries`, `_write`.
+`_spacing`, `_columns`, `_roles`, `_varying`, `_secondaries`, `_write`.
 """
 
 from bayesdemog.data.formats._codes import Events, event_code, final_event_doubts
 from bayesdemog.data.formats._columns import ages_in, make_records, pop_ages
 from bayesdemog.data.formats._events import HISTORY_NAMES, check_codes, check_size
+from bayesdemog.data.formats._occasion_columns import NO_HISTORIES
 from bayesdemog.data.formats._options import Age, HistoryOptions, RecordOptions, Role
 from bayesdemog.data.formats._read import read_live
 from bayesdemog.data.formats._roles import (
@@ -20,6 +21,7 @@ from bayesdemog.data.formats._roles import (
     is_yes_or_no,
     names_an_animal,
 )
+from bayesdemog.data.formats._spacing import unit_of
 from bayesdemog.data.formats._write import histories_csv, write_histories
 
 __all__ = [
@@ -29,6 +31,7 @@ __all__ = [
     "ID_NAMES",
     "LOST_NAMES",
     "MARK_NAMES",
+    "NO_HISTORIES",
     "Age",
     "Events",
     "HistoryOptions",
@@ -47,5 +50,6 @@ __all__ = [
     "names_an_animal",
     "pop_ages",
     "read_live",
+    "unit_of",
     "write_histories",
 ]

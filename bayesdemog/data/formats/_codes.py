@@ -8,9 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, listing
-from bayesdemog.data.histories import DEATH_CODE, NOT_SEEN_CODE, SECONDARIES, Records
-from bayesdemog.data.tables import MISSING, SPREADSHEET_ERROR, Column, doubt
+from bayesdemog.base import listing
+from bayesdemog.data.histories import (
+    DEATH_CODE,
+    NO_SURVEY_CODE,
+    NOT_SEEN_CODE,
+    SECONDARIES,
+    Records,
+)
+from bayesdemog.data.tables import MISSING, SPREADSHEET_ERROR, Choice, Column, Question, ask, doubt
 
 
 @dataclass
@@ -49,14 +55,16 @@ def check_events(written: Events, recode: Mapping[str, str], notes: list[str]) -
     def cells_with(code: str) -> NDArray[np.bool_]:
         return np.array([text == code for text in written.texts])[written.cells]
 
-    def fail(cells: NDArray[np.bool_], problem: str) -> None:
+    def ask_at(cells: NDArray[np.bool_], problem: str, choices: tuple[Choice, ...] = ()) -> None:
         row, t = divmod(int(cells.argmax()), cells.shape[1])
-        place, label = written.column, written.labels[t] if written.labels else t + 1
-        raise BayesdemogError(f"{place.unit} {place.lines[row]}, occasion {label}: {problem}")
+        label = written.labels[t] if written.labels else t + 1
+        place = f"{written.column.unit} {written.column.lines[row]}, occasion {label}"
+        ask(Question("event", f"{place}: {problem}", choices))
 
     _check_first_row(written, recode)
     for code in filter(SPREADSHEET_ERROR.fullmatch, open_codes):
-        fail(cells_with(code), f"{code} is a spreadsheet's error, not an event. Correct the cell.")
+        problem = f"{code} is a spreadsheet's error, not an event. Correct the cell."
+        ask_at(cells_with(code), problem)
     if _is_an_array(written):
         text = "The cells were read as events, but they look like the counts of an m-array."
         notes.append(
@@ -66,16 +74,25 @@ def check_events(written: Events, recode: Mapping[str, str], notes: list[str]) -
     for code in dict.fromkeys(filter(is_mark, open_codes)):
         if code == "-" and "+" in written.texts and has_zero:  # the results of a test
             continue
-        cells, meanings = cells_with(code), _meanings(code)
+        cells = cells_with(code)
+        unseen, unsurveyed, sighting = _meanings(code)
+        filled = cells & cells.all(axis=0)
         if not has_zero:
-            fail(cells, f"'{code}' is used, and 0 is not, so it may be no sighting. {meanings}")
-        if len(cells) > 2 and (filled := cells & cells.all(axis=0)).any():
-            fail(filled, f"every row has '{code}' here, so it may be no sighting. {meanings}")
-        notes.append(doubt(f"The code '{code}' was read as a kind of sighting. {meanings}"))
+            problem = f"'{code}' is used, and 0 is not, so it may be no sighting."
+            ask_at(cells, problem, (unseen, unsurveyed, sighting))
+        elif len(cells) > 2 and filled.any():
+            problem = f"every row has '{code}' here, so it may be no sighting."
+            ask_at(filled, problem, (unseen, unsurveyed, sighting))
+        else:
+            text = f"The code '{code}' was read as a kind of sighting."
+            notes.append(doubt(text, "event", (unseen, unsurveyed, sighting)))
     for code in _fillers(written) if has_zero else ():
         if code not in recode and not is_mark(code):
-            text = f"The code '{code}' fills an occasion and is on no other, but it was read as a "
-            notes.append(doubt(f"{text}sighting of every animal. {_meanings(code)}"))
+            text = (
+                f"The code '{code}' fills an occasion and is on no other, but it was read as a "
+                "sighting of every animal."
+            )
+            notes.append(doubt(text, "event", _meanings(code)))
 
 
 def _is_an_array(written: Events) -> bool:
@@ -87,10 +104,11 @@ def _is_an_array(written: Events) -> bool:
     return not np.tril(np.array(numbers)[written.cells], -1).any()
 
 
-def _meanings(code: str) -> str:
+def _meanings(code: str) -> tuple[Choice, Choice, Choice]:
     return (
-        f'Set recode={{"{code}": "0"}} if it means "not seen", recode={{"{code}": "."}} if '
-        f'nobody looked, or recode={{"{code}": "{code}"}} if it is a kind of sighting.'
+        Choice({"recode": {code: NOT_SEEN_CODE}}, 'if it means "not seen"'),
+        Choice({"recode": {code: NO_SURVEY_CODE}}, "if nobody looked"),
+        Choice({"recode": {code: code}}, "if it is a kind of sighting"),
     )
 
 
@@ -114,20 +132,22 @@ def final_event_doubts(records: Records, recode: Mapping[str, str]) -> list[str]
     n_final, n_open = (np.bincount(final, records.frequency * x, n) for x in (1, is_open))
     n_again = (totals - n_final)[1:].sum()
     rate = n_again / max(n_again + n_open.sum() - n_open[totals == n_final].sum(), 1)
-    notes = []
+    notes: list[str] = []
     for k, code in enumerate(records.codes):
         is_settled = code in ("0", "1", DEATH_CODE, *recode.values())
         if is_settled or totals[k] > n_final[k] or (records.first_events == k).any():
             continue
         if (1 - rate) ** n_open[k] < 0.01:
-            notes.append(
-                doubt(
-                    f"No animal is seen again after the event '{code}', which was read as a "
-                    f'sighting of a live one. If it is a death, set recode={{"{code}": "0"}} to '
-                    f'leave it out, or recode={{"{code}": "dead"}} for a family with recovery = '
-                    f'true. If not, set recode={{"{code}": "{code}"}}.'
-                )
+            text = (
+                f"No animal is seen again after the event '{code}', which was read as a sighting "
+                "of a live one."
             )
+            choices = (
+                Choice({"recode": {code: NOT_SEEN_CODE}}, "if it is a death, to leave it out"),
+                Choice({"recode": {code: DEATH_CODE}}, "for a family with recovery = true"),
+                Choice({"recode": {code: code}}, "if the animal was alive"),
+            )
+            notes.append(doubt(text, "final event", choices))
     return notes
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, label_text, limits, within
+from bayesdemog.base import BayesdemogError, label_text, limits, listing, within
 from bayesdemog.data.formats._codes import Events
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.formats._roles import (
@@ -25,6 +25,9 @@ from bayesdemog.data.formats._secondaries import count_secondaries, join_seconda
 from bayesdemog.data.formats._varying import pop_varying
 from bayesdemog.data.histories import (
     ALL_SURVEYED,
+    DEATH_CODE,
+    LIVE_DEAD,
+    LIVE_SURVEY,
     NO_SURVEY,
     NO_SURVEY_CODE,
     NOT_SEEN_CODE,
@@ -34,8 +37,11 @@ from bayesdemog.data.histories import (
 )
 from bayesdemog.data.tables import (
     MISSING,
+    Choice,
     Column,
+    Question,
     Table,
+    ask,
     doubt,
     locate,
     make_occasions,
@@ -76,6 +82,8 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
         n, written.labels, options.occasions, options.start, options.intervals
     )
     events, codes = _interpret(written, options.recode, occasions, options.no_survey)
+    is_surveyed = np.ones(n, bool)
+    is_surveyed[[locate(occasions, label) for label in options.no_survey]] = False
     if "no_survey" in options.model_fields_set and not options.no_survey:
         table.notes.append(ALL_SURVEYED)
 
@@ -113,14 +121,13 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     if counts:
         histories = _with_secondaries(histories, counts, last_secondary)
 
+    if (events[:, ~is_surveyed] > 0).any():
+        histories = _with_live_surveys(histories, is_surveyed)
+
     is_unseen = ~(events > 0).any(axis=1) & (frequency != 0)
     if is_unseen.any():
         if "never_seen" not in options.drop:
-            raise BayesdemogError(
-                f"{place.unit} {place.lines[is_unseen.argmax()]}: this animal is never seen, so "
-                f"it was never marked ({is_unseen.sum()} such rows in all). Correct them, or set "
-                'drop=["never_seen"] to leave them out.'
-            )
+            ask(_of_the_unseen(place, is_unseen))
         table.notes.append(
             f"{np.abs(frequency[is_unseen]).sum()} animals that are never seen were left out."
         )
@@ -132,6 +139,32 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     return replace(
         histories if len(kept) == n_rows else histories.take(kept),
         notes=(*table.notes, *table.role_notes()),
+    )
+
+
+def _of_the_unseen(place: Column, is_unseen: NDArray[np.bool_]) -> Question:
+    lines = place.lines[is_unseen]
+    others = f": {place.unit}s {listing(lines)}" if len(lines) > 1 else ""
+    text = (
+        f"{place.unit} {lines[0]}: this animal is never seen, so it was never marked "
+        f"({len(lines)} such rows in all{others}). If the rows are sites, as in a study of "
+        "occupancy, this package is not for them: its models need marked animals, and give "
+        "wrong answers for sites. If they are animals, correct them."
+    )
+    leave_out = Choice({"drop": ["never_seen"]}, "to leave out animals that were never marked")
+    return Question("never seen", text, (leave_out,))
+
+
+def _with_live_surveys(histories: Records, is_surveyed: NDArray[np.bool_]) -> Records:
+    """Say that the dead were reported even when nobody looked for the living, as in pairs."""
+    if LIVE_SURVEY in (*histories.covariates, *histories.varying):
+        raise BayesdemogError(f"the name '{LIVE_SURVEY}' is needed. Rename that column.")
+    flags = Varying(np.broadcast_to(is_surveyed.astype(float), histories.events.shape))
+    return replace(
+        histories,
+        kind=LIVE_DEAD,
+        events=np.where(is_surveyed, histories.events, histories.events.clip(min=0)),
+        varying={**histories.varying, LIVE_SURVEY: flags},
     )
 
 
@@ -159,33 +192,32 @@ def _interpret(
     number = {code: i for i, code in enumerate(codes)} | {NO_SURVEY_CODE: NO_SURVEY}
     events = np.array([number.get(text, _BLANK) for text in texts], np.int16)[written.cells]
 
-    def fail(row: Any, t: Any, problem: str) -> BayesdemogError:
+    def cell(row: Any, t: Any) -> str:
         place = written.column
-        return BayesdemogError(
-            f"{place.unit} {place.lines[row]}, occasion {label_text(occasions[t])}: {problem}"
-        )
+        return f"{place.unit} {place.lines[row]}, occasion {label_text(occasions[t])}"
 
     for label in no_survey:
         with within("no_survey"):
             t = locate(occasions, label)
-        if (events[:, t] > 0).any():
-            raise fail(
-                (events[:, t] > 0).argmax(),
-                t,
-                "the animal is seen, but no_survey lists this occasion. Correct one.",
+        is_dead = events[:, t] == number.get(DEATH_CODE, len(codes))
+        is_seen = (events[:, t] > 0) & ~is_dead
+        if is_seen.any():
+            raise BayesdemogError(
+                f"{cell(is_seen.argmax(), t)}: the animal is seen, but no_survey lists this "
+                "occasion. Correct one."
             )
-        events[:, t] = NO_SURVEY
+        events[~is_dead, t] = NO_SURVEY
     if any(text not in number for text in texts):
         # Before the first capture, "not seen" and "no survey" come to the same.
         doubtful = (events == _BLANK) & np.logical_or.accumulate(events > 0, axis=1)
         if doubtful.any():
             row, t = np.argwhere(doubtful)[0]
-            raise fail(
-                row,
-                t,
-                'the cell is empty or NA, which could mean "not seen" or "no survey". Set '
-                'recode={"": "0"} for the first, or recode={"": "."} for the second.',
+            problem = 'the cell is empty or NA, which could mean "not seen" or "no survey".'
+            choices = (
+                Choice({"recode": {"": NOT_SEEN_CODE}}, "for the first"),
+                Choice({"recode": {"": NO_SURVEY_CODE}}, "for the second"),
             )
+            ask(Question("empty cell", f"{cell(row, t)}: {problem}", choices))
         events[events == _BLANK] = 0
     return events, codes
 
@@ -227,12 +259,12 @@ def pop_ages(table: Table, stated: str | None) -> Column | None:
         if not column.is_mostly_numeric():  # classes, such as "juvenile"
             return None
         if (unit := re.search(r"[(\[](.*)[)\]]", column.name)) and not unit[1].startswith("y"):
-            table.notes.append(
-                doubt(
-                    f"The ages in '{column.name}' count in the unit of the intervals. Convert "
-                    f'them if that is another; if not, set age="{column.name}".'
-                )
+            text = (
+                f"The ages in '{column.name}' count in the unit of the intervals. Convert them if "
+                "that is another."
             )
+            same = Choice({"age": column.name}, "if it is the same")
+            table.notes.append(doubt(text, "unit of age", [same]))
     return table.pop_role("age", stated, AGE_NAMES)
 
 
@@ -253,11 +285,14 @@ def _ids(column: Column) -> NDArray[np.object_]:
     if repeats.any():
         row = int(repeats.argmax())
         earlier = column.lines[(column.codes == column.codes[row]).argmax()]
-        column.fail(
-            row,
-            f"the animal '{column.strings()[row]}' has conflicting rows: it is on {column.unit} "
-            f"{earlier} too. Merge them, or set id=False if they are different animals.",
+        text = (
+            f"{column.unit} {column.lines[row]}, column '{column.name}': the animal "
+            f"'{column.strings()[row]}' has conflicting rows: it is on {column.unit} {earlier} too."
         )
+        if repeats.sum() > 1:
+            text += f" Ids repeat on the {column.unit}s {listing(column.lines[repeats])}."
+        apart = Choice({"id": False}, "if each row is a different animal")
+        ask(Question("repeated id", f"{text} Merge the rows of one animal.", (apart,)))
     return column.strings()
 
 

@@ -23,8 +23,11 @@ from bayesdemog.data.formats._roles import ID_NAMES, MARK_NAMES
 from bayesdemog.data.histories import NO_SURVEY_CODE, NOT_SEEN_CODE
 from bayesdemog.data.tables import (
     SPREADSHEET_ERROR,
+    Choice,
     Column,
     Grid,
+    Question,
+    QuestionsError,
     Table,
     check_occasions,
     column_name,
@@ -139,10 +142,12 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
         and n > 2
         and firsts in ([str(t + k) for t in range(n)] for k in (0, 1))
     ):
-        raise BayesdemogError(
-            f"{columns[0].unit} {columns[0].lines[0]} could be a header or a history. Set "
-            "header=True or header=False."
+        text = f"{columns[0].unit} {columns[0].lines[0]} could be a header or a history."
+        choices = (
+            Choice({"header": True}, "for the first"),
+            Choice({"header": False}, "for the second"),
         )
+        raise QuestionsError([Question("header", text, choices)])
     for j, column in enumerate(columns if options.n_occasions != n else []):
         elsewhere = (
             set().union(*codes[:j], *codes[j + 1 :]) if n < 100 or j in (0, n - 1) else codes[j]
@@ -271,12 +276,14 @@ def _undo_spreadsheet(column: Column, texts: list[str], options: HistoryOptions)
     if stated and stated >= longest:
         check_size(len(column.codes), stated)
         return [text.zfill(stated) for text in texts]
-    column.refuse(
-        lengths < longest,
-        lambda text: (
-            f"the histories are ragged: {text} is shorter than the longest, and none begins "
-            "with 0. If a spreadsheet has removed the leading zeros, set "
-            f"n_occasions={longest} (or the true number) to restore them."
-        ),
-    )
+    if (is_short := (lengths < longest)[column.codes]).any():
+        row = int(is_short.argmax())
+        text = (
+            f"{column.unit} {column.lines[row]}, column '{column.name}': the histories are ragged: "
+            f"{column.strings()[row]} is shorter than the longest, and none begins with 0, as "
+            "when a spreadsheet has removed the leading zeros."
+        )
+        outcome = "(or the true number) to restore them"
+        restore = Choice({"n_occasions": longest}, outcome)
+        raise QuestionsError([Question("leading zeros", text, (restore,))])
     return texts

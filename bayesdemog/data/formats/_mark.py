@@ -8,15 +8,18 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, limits, listing
+from bayesdemog.base import BayesdemogError, counted, limits, listing
 from bayesdemog.data.formats._events import looks_like_header
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.tables import (
     MISSING,
     NO,
     YES,
+    Choice,
     Column,
     Grid,
+    Question,
+    QuestionsError,
     Table,
     Text,
     check_early,
@@ -25,6 +28,7 @@ from bayesdemog.data.tables import (
     split_comments,
 )
 
+_MOST_CHOICES = 4
 _HEADING = re.compile(r"(H|S|RC|\$?COV):(\S*)", re.IGNORECASE)
 _GROUP_LABEL = re.compile(r"glabel *\( *([0-9]{1,4}) *\) *= *(.+)", re.IGNORECASE)
 _RECORD = re.compile(r"\s*[\w.]{2,}(\s+[-+.,\w]+)+\s*;\s*")
@@ -176,17 +180,33 @@ def _count_groups(numbers: list[Column], options: HistoryOptions, notes: list[st
         np.count_nonzero(values[:n_whole], axis=0).max() > 1
         or not all(x.any() for x in values[:n_whole])
     ):
-        raise BayesdemogError(
+        text = (
             f"the {n} numbers after each history could be the frequencies of groups, or a "
-            'frequency and covariates. Say which, as in groups={"sex": ["male", "female"]} or '
-            'covariates=["mass"].'
+            'frequency and covariates. Say which, with names of your own, as in groups={"sex": '
+            '["male", "female"]} or covariates=["mass"].'
         )
+        # A frequency of 1 on every record shows single animals, which have covariates.
+        are_single = (np.abs(values[0]) == 1).all()
+        counts = range(1, n_whole + 1) if are_single else range(n_whole, 0, -1)
+        choices = tuple(_as_groups(n_groups, n) for n_groups in counts[:_MOST_CHOICES])
+        raise QuestionsError([Question("groups", text, choices)])
     if n > 1:
         notes.append(
             f"The numbers after each history were read as frequencies ({n_whole}) and covariates "
             f"({n - n_whole}); groups= and covariates= name them."
         )
     return n_whole
+
+
+def _as_groups(n_groups: int, n: int) -> Choice:
+    """Offer the first of `n` numbers as frequencies, and the others as covariates."""
+    options: dict[str, object] = {}
+    if n_groups > 1:
+        options["groups"] = {"group": [str(k + 1) for k in range(n_groups)]}
+    if n_groups < n:
+        options["covariates"] = [f"covariate{k + 1}" for k in range(n - n_groups)]
+    outcome = f"for {counted(n_groups, 'group')} and {counted(n - n_groups, 'covariate')}"
+    return Choice(options, outcome)
 
 
 def _n_levels(groups: Mapping[str, Sequence[str]]) -> int:

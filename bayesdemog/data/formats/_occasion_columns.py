@@ -14,7 +14,10 @@ from bayesdemog.data.formats._roles import ID_NAMES, ROLE_NAMES
 from bayesdemog.data.histories import NOT_SEEN_CODE
 from bayesdemog.data.tables import (
     MISSING,
+    Choice,
     Column,
+    Question,
+    QuestionsError,
     Table,
     doubt,
     heading_dates,
@@ -27,6 +30,7 @@ from bayesdemog.data.tables import (
 
 Members = list[tuple[str, str]]  # each column's name, and its label
 
+NO_HISTORIES = "no histories"  # the code of the question that a table of another layout meets
 WRITTEN_PREFIX = "occasion_"
 _NUMBERED = re.compile(
     r"(\D*?)(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{4}[/-]\d{2,4}|\d+(?:\.\d+)?)", re.ASCII
@@ -70,21 +74,43 @@ def find_occasions(table: Table, options: HistoryOptions) -> Members:
     if len(found) == 1:
         return next(iter(found.values()))
     if not found and _has_a_row_for_each_capture(table):
-        raise BayesdemogError(
+        text = (
             "this looks like a table with a row for each sighting. Read it with read_sightings, "
-            'or layout = "sightings"; if it holds histories, name their columns with history=.'
+            'or layout = "sightings". Collars, nests and recoveries have readers of their own, and '
+            "`bayesdemog inspect` tries them all. If it holds histories, name their columns with "
+            "history=."
         )
-    if not found and len(series) == 1:
+        raise QuestionsError([Question(NO_HISTORIES, text)])
+    if found:
+        text = f"the columns {listing(key + '...' for key in found)} could each be the histories."
+        choices = [_as_histories([name for name, _ in members]) for members in found.values()]
+        raise QuestionsError([Question("history", text, tuple(choices))])
+    if len(series) == 1:
         _ask_for_absence([by_name[name] for name, _ in next(iter(series.values()))])
-    which = (
-        f"the columns {listing(key + '...' for key in found)} could each be"
-        if found
-        else f"none of the columns {listing(table.names)} is clearly"
-    )
-    raise BayesdemogError(
-        f'{which} the histories. Name them, as in history="ch" or history=["spring", '
-        '"summer", "autumn"].'
-    )
+    text = f"none of the columns {listing(table.names)} is clearly the histories."
+    choices = _likely_histories(table)
+    if not choices:
+        text += ' Name them, as in history="ch" or history=["spring", "summer", "autumn"].'
+    raise QuestionsError([Question(NO_HISTORIES, text, tuple(choices))])
+
+
+def _as_histories(names: list[str]) -> Choice:
+    return Choice({"history": names}, f"if those are the {len(names)} occasions, in order")
+
+
+def _likely_histories(table: Table) -> list[Choice]:
+    """Offer a column of strings of 0 and 1, and the columns that hold one such digit each."""
+    choices = []
+    flags = []
+    for column in table.columns:
+        codes = {event_code(text) for text in column.texts}
+        if codes <= {"0", "1"}:
+            flags.append(column.name)
+        elif all(re.fullmatch("[01.]{2,}", text) for text in column.texts):
+            choices.append(Choice({"history": column.name}, "if that column holds them"))
+    if len(flags) > 2:
+        choices.append(_as_histories(flags))
+    return choices
 
 
 def _ask_for_absence(columns: list[Column]) -> None:
@@ -197,26 +223,34 @@ def check_none_missed(table: Table, members: Members, options: HistoryOptions) -
         fills_gap = at is not None and (first or 0) < at < (last or 0)
         fills_gap = fills_gap and all(position(label) != at for _, label in members)
         is_between, is_alike = used[0] < j < used[-1], _are_alike(name, members[0][0])
-        remedy = (
-            f"If it is, name it like '{members[0][0]}', or list it with the others in history; "
-            "if not, list the occasions' columns in history."
-        )
+        remedy = f"If it is, you may name it like '{members[0][0]}'."
+        choices = _with_and_without(name, [member for member, _ in members], places)
         text = f"column '{name}' could be one more occasion, as it holds only their codes"
         if is_next or fills_gap or (is_between and (number or is_alike)):
-            raise BayesdemogError(f"the {text}. {remedy}")
+            raise QuestionsError([Question("history", f"the {text}. {remedy}", choices)])
         is_beside = j in (used[0] - 1, used[-1] + 1)
         if is_beside and _holds_the_unseen(table, used, j, bool(number)):
             text += ", and the only sightings of some animals"
             if "never_seen" not in options.drop:
-                raise BayesdemogError(f"the {text}. {remedy}")
+                raise QuestionsError([Question("history", f"the {text}. {remedy}", choices)])
             is_alike = True
         if is_between or is_alike or (is_beside and number):
-            table.notes.append(doubt(f"The {text}, but it was read as a covariate. {remedy}"))
+            text = f"The {text}, but it was read as a covariate. {remedy}"
+            table.notes.append(doubt(text, "history", choices))
         elif is_beside and len(own) > 1:
             table.notes.append(
                 f"The column '{name}' was read as a covariate, though it stands beside the "
                 "occasions and holds only their codes. If it is one, list them all in history."
             )
+
+
+def _with_and_without(name: str, members: list[str], places: dict[str, int]) -> tuple[Choice, ...]:
+    """Offer the occasions with a further column, where the file's order shows its place."""
+    without = Choice({"history": members}, "if it is a covariate")
+    if members != sorted(members, key=places.__getitem__):
+        return (without,)
+    joined = sorted([*members, name], key=places.__getitem__)
+    return Choice({"history": joined}, "if it is an occasion, in that place"), without
 
 
 def _holds_the_unseen(table: Table, used: list[int], j: int, is_numbered: bool) -> bool:

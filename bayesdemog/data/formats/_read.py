@@ -4,21 +4,33 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bayesdemog.base import BayesdemogError, validate, within
+from bayesdemog.base import BayesdemogError, validate
 from bayesdemog.data.formats._codes import check_events, final_event_doubts
 from bayesdemog.data.formats._columns import make_records
 from bayesdemog.data.formats._events import looks_like_header, pop_events
 from bayesdemog.data.formats._mark import kind_of, read_headed, read_inp
 from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.formats._secondaries import count_secondaries
+from bayesdemog.data.formats._spacing import unit_of, with_spacing
 from bayesdemog.data.formats._write import saved_options
 from bayesdemog.data.histories import Records
-from bayesdemog.data.tables import Source, Table, Text, as_table, open_source, source_name, tidy
+from bayesdemog.data.tables import (
+    Source,
+    Table,
+    Text,
+    as_table,
+    one_pass,
+    open_source,
+    source_name,
+    stop_if_asked,
+    tidy,
+)
 
 
 def read_live(source: Source, options: dict[str, Any]) -> Records:
     """Read a column for each occasion, or a file of `write_histories`; see `read_histories`."""
     name = source_name(source)
-    with within(name):
+    with one_pass(name):
         settings = validate(HistoryOptions, options)
         opened = open_source(source, settings)
         saved, nature = saved_options(opened) if isinstance(opened, Text) else ({}, {})
@@ -52,9 +64,15 @@ def read_live(source: Source, options: dict[str, Any]) -> Records:
         written = pop_events(table, settings)
         written.is_own |= bool(nature)
         check_events(written, settings.recode, table.notes)
+        stop_if_asked()  # which cells are sightings decides all that follows
+        if written.labels and not written.is_own:
+            settings = with_spacing(written.labels, settings, table.notes)
         records = make_records(written, table, settings, name)
     if written.is_own:
         return replace(records, **nature)
+    if written.labels:
+        counts, _ = count_secondaries(settings, len(written.labels))
+        records = replace(records, time_unit=unit_of(written.labels, records.intervals, counts))
     return replace(records, notes=(*records.notes, *final_event_doubts(records, settings.recode)))
 
 

@@ -4,10 +4,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, distinct
+from bayesdemog.base import distinct
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.histories import Records
-from bayesdemog.data.tables import MISSING, NO, YES, Column, Table, doubt, heading_words, matching
+from bayesdemog.data.tables import (
+    MISSING,
+    NO,
+    YES,
+    Choice,
+    Column,
+    Question,
+    Table,
+    ask,
+    doubt,
+    heading_words,
+    matching,
+)
 
 ID_NAMES = ("id", "animal", "animal_id", "individual")
 MARK_NAMES = ("tag", "ring", "band", "brand")
@@ -24,6 +36,7 @@ _COUNT_WORDS = frozenset(
 _SERIAL_WORDS = frozenset({"id", "no", "nr", "num", "number", "code", "name"})
 # Repeats that single animals would show: seeing none has then a chance below 1 in 100.
 _TELLING = 5
+_NOT_RELEASED = "not released after their last capture"
 
 
 def names_an_animal(heading: str, usual: tuple[str, ...] = ID_NAMES) -> bool:
@@ -46,26 +59,35 @@ def check_frequencies(
     table: Table,
 ) -> None:
     """Weigh a column that only its heading has made the number of animals."""
-    name, n = column.name, len(counts)
-    remedy = f'Set frequency=False or frequency="{name}".'
+    name = column.name
+    n = len(counts)
     is_vague = not matching([name], ("freq", "frequency"))
     if ids and is_vague:
-        raise BayesdemogError(
+        text = (
             f"the rows have ids, so the column '{name}' could be a covariate or the number of "
-            f"animals. {remedy}"
+            "animals."
         )
-    if n >= _TELLING and np.ptp(counts) and np.array_equal(counts, (events > 0).sum(axis=1)):
-        raise BayesdemogError(
+        ask(Question("frequency", text, _single_or_counted(name)))
+    elif n >= _TELLING and np.ptp(counts) and np.array_equal(counts, (events > 0).sum(axis=1)):
+        text = (
             f"the column '{name}' is the number of sightings in each history, so it may not be the "
-            f"number of animals. {remedy}"
+            "number of animals."
         )
-    if names := ids or next(filter(_holds_names, table.columns), None):
+        ask(Question("frequency", text, _single_or_counted(name)))
+    elif names := ids or next(filter(_holds_names, table.columns), None):
         _check_named_frequencies(column, counts, names, table.notes)
     elif is_vague and n >= _TELLING and np.array_equal(counts, np.arange(1, n + 1)):
         text = f"'{name}' was read as the number of animals, but it seems to number the rows."
-        table.notes.append(doubt(f"{text} {remedy}"))
+        table.notes.append(doubt(text, "frequency", _single_or_counted(name)))
     else:
         _check_band(column, counts, table.notes)
+
+
+def _single_or_counted(name: str) -> tuple[Choice, Choice]:
+    return (
+        Choice({"frequency": False}, "if each row is one animal"),
+        Choice({"frequency": name}, "if it is the number of animals"),
+    )
 
 
 def _holds_names(column: Column) -> bool:
@@ -85,26 +107,26 @@ def _check_named_frequencies(
     row = int((sizes > 1).argmax())
     text = (
         f"'{ids.strings()[row]}' is one animal's name, but its '{column.name}' is "
-        f"{column.strings()[row]}. Set frequency=False if that is something else, such as a "
-        f'transmitter\'s, or frequency="{column.name}" if it is the number of animals.'
+        f"{column.strings()[row]}, which may be something else, such as a transmitter's."
     )
-    if _is_a_band(sizes):
-        column.fail(row, text)
+    choices = _single_or_counted(column.name)
     is_numbered = np.array_equal(ids.texts, np.arange(1, len(sizes) + 1).astype(str))
-    if not is_numbered or len(column.texts) == len(sizes):
-        notes.append(doubt(f"The rows were read as {sizes.sum():,.0f} animals: {text}"))
+    if _is_a_band(sizes):
+        place = f"{column.unit} {column.lines[row]}, column '{column.name}'"
+        ask(Question("frequency", f"{place}: {text}", choices))
+    elif not is_numbered or len(column.texts) == len(sizes):
+        text = f"The rows were read as {sizes.sum():,.0f} animals: {text}"
+        notes.append(doubt(text, "frequency", choices))
 
 
 def _check_band(column: Column, counts: NDArray[np.float64], notes: list[str]) -> None:
     """Doubt frequencies that look like transmitters', though the rows have no ids."""
     if len(counts) >= 8 and _is_a_band(counts):
-        notes.append(
-            doubt(
-                f"'{column.name}' was read as the number of animals, but it runs only from "
-                f"{counts.min():.0f} to {counts.max():.0f}. Set frequency=False if it is a "
-                f'transmitter\'s, or frequency="{column.name}" if it is right.'
-            )
+        text = (
+            f"'{column.name}' was read as the number of animals, but it runs only from "
+            f"{counts.min():.0f} to {counts.max():.0f}, as a transmitter's might."
         )
+        notes.append(doubt(text, "frequency", _single_or_counted(column.name)))
 
 
 def _is_a_band(sizes: NDArray[np.float64]) -> bool:
@@ -130,17 +152,16 @@ def check_uncounted(histories: Records, notes: list[str]) -> None:
         if np.array_equal(column, (histories.events > 0).sum(axis=1)):
             continue
         is_pooled = _expected_repeats(histories, table.drop(columns=name)) >= _TELLING
-        remedy = (
-            f'Set frequency="{name}" if it is the number of animals, or frequency=False if each '
-            "row is one animal."
-        )
-        text = f"no history occurs twice in a group, and '{name}' holds counts. {remedy}"
+        choices = _single_or_counted(str(name))[::-1]
+        text = f"no history occurs twice in a group, and '{name}' holds counts."
         if is_pooled and is_named:
-            raise BayesdemogError(text)
-        if is_pooled or (is_unique and column.abs().min() == 1 and column.max() > 5):
-            notes.append(doubt(f"Each row was read as one animal, but {text}"))
+            ask(Question("frequency", text, choices))
+        elif is_pooled or (is_unique and column.abs().min() == 1 and column.max() > 5):
+            text = f"Each row was read as one animal, but {text}"
+            notes.append(doubt(text, "frequency", choices))
         elif is_named:
-            notes.append(doubt(f"The column '{name}' was read as a covariate. {remedy}"))
+            text = f"The column '{name}' was read as a covariate."
+            notes.append(doubt(text, "frequency", choices))
 
 
 def _expected_repeats(histories: Records, others: pd.DataFrame) -> float:
@@ -166,21 +187,14 @@ def check_near_roles(table: Table, options: HistoryOptions) -> None:
             table.notes.append(age_doubt(name))
         elif words & {"lost", "loss", "removed", *DEATH_WORDS} and is_yes_or_no(column):
             if options.lost is None and "lost" not in table.roles:
-                table.notes.append(
-                    doubt(
-                        f'{lead}. Set lost="{name}" if it marks the animals that were not '
-                        "released after their last capture, or lost=False if it does not."
-                    )
-                )
+                choices = [
+                    Choice({"lost": name}, f"if it marks the animals that were {_NOT_RELEASED}"),
+                    Choice({"lost": False}, "if it does not"),
+                ]
+                table.notes.append(doubt(f"{lead}.", "lost", choices))
         elif any(word.startswith("censor") for word in words):
             if options.censored is None and "censored" not in table.roles:
-                table.notes.append(
-                    doubt(
-                        f'{lead}. Set censored="{name}" if it is the last occasion on which the '
-                        f'animal was followed, lost="{name}" if it marks those not followed after '
-                        "their last capture, or else censored=False."
-                    )
-                )
+                table.notes.append(doubt(f"{lead}.", "censored", _as_censoring(column, options)))
         elif options.id is None and names_an_animal(name):
             named = column.strings()[[x.lower() not in MISSING for x in column.strings()]]
             if len(named) / 2 < len(set(named)) < len(named):
@@ -192,6 +206,15 @@ def check_near_roles(table: Table, options: HistoryOptions) -> None:
                 )
 
 
+def _as_censoring(column: Column, options: HistoryOptions) -> list[Choice]:
+    neither = Choice({"censored": False}, "if it is a covariate")
+    if is_yes_or_no(column) and options.lost is None:
+        outcome = "if it marks the animals that were not followed after their last capture"
+        return [Choice({"lost": column.name}, outcome), neither]
+    outcome = "if it is the last occasion on which the animal was followed"
+    return [Choice({"censored": column.name}, outcome), neither]
+
+
 def is_an_age(column: Column) -> bool:
     """Say whether a column is headed as an age, and holds numbers that are not all 0."""
     if "age" not in heading_words(column.name) or column.levels or not column.is_numeric():
@@ -201,7 +224,12 @@ def is_an_age(column: Column) -> bool:
 
 def age_doubt(name: str) -> str:
     """Say that a column of ages was not taken for the age at marking."""
-    return doubt(
+    text = (
         f"The column '{name}' was read as a covariate, so the variable age counts from 0 at "
-        f'marking. Set age="{name}" if it is the age at marking, or age=0 if it is not.'
+        "marking."
     )
+    choices = (
+        Choice({"age": name}, "if it is the age at marking"),
+        Choice({"age": 0}, "if it is not"),
+    )
+    return doubt(text, "age", choices)

@@ -4,7 +4,15 @@ Read in this order: `_kinds`, `_records`, `_shares`, `_histories`, `_select`, `_
 `_facts`, `_patterns`.
 """
 
-from bayesdemog.data.histories._checks import ALL_SURVEYED, BY_AGE, doubts, mixed_levels, remarks
+from bayesdemog.data.histories._checks import (
+    ALL_SURVEYED,
+    BY_AGE,
+    doubts,
+    headline_notes,
+    mixed_levels,
+    open_questions,
+    remarks,
+)
 from bayesdemog.data.histories._facts import describe, facts_by_name
 from bayesdemog.data.histories._histories import Histories, as_read, records_of
 from bayesdemog.data.histories._kinds import (
@@ -79,9 +87,11 @@ __all__ = [
     "describe",
     "doubts",
     "facts_by_name",
+    "headline_notes",
     "m_array_of",
     "mixed_levels",
     "numbered",
+    "open_questions",
     "pattern_bits",
     "pattern_name",
     "records_of",

@@ -9,7 +9,16 @@ import pandas as pd
 from bayesdemog.base import Flags, Floats, Integers, label_text, listing
 from bayesdemog.data.histories._kinds import DEATH_CODE, LIVE, LIVE_DEAD, LIVE_SURVEY, M_ARRAY
 from bayesdemog.data.histories._records import Records
-from bayesdemog.data.tables import CHECK, SPREADSHEET_ERROR, far_values, spelt_alike
+from bayesdemog.data.tables import (
+    CHECK,
+    SPREADSHEET_ERROR,
+    Choice,
+    Doubt,
+    Question,
+    RoleNote,
+    far_values,
+    spelt_alike,
+)
 
 # With fewer animals seen on the other occasions, an empty one is no surprise.
 _USUALLY_SEEN = 3
@@ -23,19 +32,29 @@ class Check(NamedTuple):
 
     text: str
     matters: bool = True
+    question: Question | None = None  # where options settle it
+
+    @classmethod
+    def asking(cls, question: Question, matters: bool = True) -> "Check":
+        """Make the check of a question, whose text ends with the choices."""
+        return cls(str(question), matters, question)
 
 
 def checks(histories: Records) -> list[Check]:
     """Give the reader's doubts, and all that looks suspicious in the histories as they now are."""
-    found = [Check(x.removeprefix(CHECK)) for x in histories.notes if x.startswith(CHECK)]
+    listed = [
+        Check.asking(note.question) if isinstance(note, Doubt) else Check(note.removeprefix(CHECK))
+        for note in histories.notes
+        if note.startswith(CHECK)
+    ]
     if histories.ids is not None and (alike := spelt_alike(list(map(str, histories.ids)))):
         text = f"The ids {listing(alike)} are spelt almost alike, and were taken as different "
-        found.append(Check(text + "animals. If they are one, spell them in one way."))
+        listed.append(Check(text + "animals. If they are one, spell them in one way."))
     if histories.kind == LIVE:
-        found += [*_of_occasions(histories), *_of_events(histories)]
+        listed += [*_of_occasions(histories), *_of_events(histories)]
     elif histories.kind in (LIVE_DEAD, M_ARRAY) and not histories.facts.get("pooled"):
-        found += _of_live_surveys(histories)
-    return [*found, *_of_covariates(histories)]
+        listed += _of_live_surveys(histories)
+    return [*listed, *_of_covariates(histories)]
 
 
 def doubts(histories: Records) -> list[str]:
@@ -49,6 +68,21 @@ def remarks(histories: Records) -> list[str]:
     return notes + [CHECK + check.text for check in checks(histories)]
 
 
+def headline_notes(histories: Records) -> list[str]:
+    """Give the notes for a terminal, which need not say that plainly headed columns were found."""
+    return [
+        f"Note: {note}"
+        for note in histories.notes
+        if not note.startswith(CHECK) and not (isinstance(note, RoleNote) and note.is_plain)
+    ]
+
+
+def open_questions(histories: Records) -> list[Question]:
+    """Give the warnings that an option of the reader would settle."""
+    questions = [check.question for check in checks(histories) if check.matters]
+    return [question for question in questions if question and question.choices]
+
+
 def mixed_levels(levels: Any) -> list[str]:
     """Give the few levels that are text, of a factor whose other levels are all numbers."""
     texts = pd.Series([level for level in levels if isinstance(level, str)], dtype=object)
@@ -59,12 +93,16 @@ def mixed_levels(levels: Any) -> list[str]:
 def _of_occasions(histories: Records) -> Iterator[Check]:
     if _are_pairs(histories):
         n = histories.n_occasions
-        yield Check(
+        text = (
             "No animal is first seen in an even position of its history, or seen again after "
             f"one. So these look like MARK's live-dead pairs for {n // 2} occasions, but they "
-            f'were read as {n} occasions of live sightings. If they are pairs, set format="live-'
-            'dead", or format="known-fate" if every fate is known.'
+            f"were read as {n} occasions of live sightings."
         )
+        choices = (
+            Choice({"format": "live-dead"}, "if they are pairs"),
+            Choice({"format": "known-fate"}, "if they are pairs and every fate is known"),
+        )
+        yield Check.asking(Question("pairs", text, choices))
         return
     seen = histories.event_counts[:, 2:].sum(axis=1)
     yield from _of_empty(histories, seen, histories.event_counts[:, 1] > 0)
@@ -90,12 +128,19 @@ def _of_empty(histories: Records, seen: Integers, is_surveyed: Flags) -> Iterato
     # A reader of dated rows knows more about its empty occasions, and has said it.
     is_said = any(x.startswith(CHECK) and "no_survey" in x for x in histories.notes)
     if empty.any() and not is_said and {ALL_SURVEYED, BY_AGE}.isdisjoint(histories.notes):
-        yield Check(
+        text = (
             f"No animal is seen on {listing(histories.occasions[empty])}, which counts as a "
-            "survey that missed them all. If nobody looked, list the occasion in no_survey; if "
-            "somebody did, set no_survey=[].",
-            seen.sum() >= _USUALLY_SEEN * (seen > 0).sum() and len(histories.events) > 1,
+            "survey that missed them all."
         )
+        unsurveyed = histories.occasions[empty | ~is_surveyed]
+        if histories.kind == LIVE_DEAD:  # the last occasion only ends the last interval
+            unsurveyed = unsurveyed.drop(histories.occasions[-1], errors="ignore")
+        choices = (
+            Choice({"no_survey": unsurveyed.tolist()}, "if nobody looked"),
+            Choice({"no_survey": []}, "if somebody did"),
+        )
+        matters = seen.sum() >= _USUALLY_SEEN * (seen > 0).sum() and len(histories.events) > 1
+        yield Check.asking(Question("no survey", text, choices), matters)
 
 
 def _are_pairs(histories: Records) -> bool:
@@ -125,11 +170,10 @@ def _of_events(histories: Records) -> Iterator[Check]:
                 matters=False,
             )
         if n > 0.4 * histories.n_animals * histories.n_occasions and len(counts) > 3:
-            yield Check(
-                f"The event '{code}' is very common. If it means \"not seen\", set "
-                f'recode={{"{code}": "0"}}.',
-                matters=n_unseen <= histories.first @ histories.frequency,  # 0 is "not yet marked"
-            )
+            unseen = Choice({"recode": {code: "0"}}, 'if it means "not seen"')
+            question = Question("event", f"The event '{code}' is very common.", (unseen,))
+            # If every 0 comes before a first sighting, it may only mean "not yet marked".
+            yield Check.asking(question, n_unseen <= histories.first @ histories.frequency)
     if not n_unseen and len(counts) > 1 and len(histories.events) >= 8:
         yield Check(
             f"No history has a 0, so every animal counts as seen on every occasion. If one of "

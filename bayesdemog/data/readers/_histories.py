@@ -14,6 +14,7 @@ from bayesdemog.data.fates import (
     KnownFateOptions,
     NestOptions,
     RecoveryOptions,
+    layout_by_headings,
     read_known_fates,
     read_m_array,
     read_nests,
@@ -22,7 +23,7 @@ from bayesdemog.data.fates import (
     read_summary,
     recognise,
 )
-from bayesdemog.data.formats import read_live
+from bayesdemog.data.formats import NO_HISTORIES, read_live
 from bayesdemog.data.histories import Histories, as_read
 from bayesdemog.data.sightings import (
     DailyOptions,
@@ -30,7 +31,7 @@ from bayesdemog.data.sightings import (
     read_daily_sightings,
     read_sightings,
 )
-from bayesdemog.data.tables import Source, open_text, source_name
+from bayesdemog.data.tables import Source, open_text, questions_of, source_name
 
 
 def read_histories(source: Source, **options: Any) -> Histories:
@@ -120,30 +121,33 @@ def read_histories(source: Source, **options: Any) -> Histories:
     (13, 1, [1981, 1982, 1983])
     """
     name = source_name(source)
-    found = recognise(source, options.get("sheet"), is_sure="format" in options)
-    if found == SUMMARY:
+    layout = recognise(source, options.get("sheet"), is_sure="format" in options)
+    if layout == SUMMARY:
         with within(name):
             settings = validate(FateOptions, options)
             records = read_summary(open_text(Path(name), settings.encoding), settings, name)
         return as_read(records)
     if (pairs := options.pop("format", None)) is not None:
-        if (pairs, found) in _SAME_KIND:
-            return _TABLES[str(found)][0](source, **options)
+        if (pairs, layout) in _SAME_KIND:
+            return _TABLES[str(layout)][0](source, **options)
         with within(name):
             settings = validate(FateOptions, options | {"format": pairs})
         return as_read(read_pairs(source, settings))
     if options.keys() & {"total", "dead", "pooled"}:
         return read_m_array(source, **options)
-    if found is None or "history" in options:
+    if layout is None or "history" in options:
         try:
             records = read_live(source, options)
-        except BayesdemogError:
-            found = recognise(source, options.get("sheet"), is_sure=True)
-            if found not in _TABLES or "history" in options:
+        except BayesdemogError as error:
+            if any(question.code == NO_HISTORIES for question in questions_of(error)):
+                layout = layout_by_headings(source, options.get("sheet"))
+            else:
+                layout = recognise(source, options.get("sheet"), is_sure=True)
+            if layout not in _TABLES or "history" in options:
                 raise
         else:
             return as_read(records)
-    return _TABLES[found][0](source, **options)
+    return _TABLES[layout][0](source, **options)
 
 
 _SAME_KIND = (("known-fate", "known-fates"), ("known-fate", "nests"), ("live-dead", "recoveries"))
