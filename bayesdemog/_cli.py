@@ -97,7 +97,7 @@ def _run(
 @_app.command("new")
 def _new(
     data: Annotated[
-        Path | None, typer.Argument(metavar="[DATA]", help="A file of histories.")
+        Path | None, typer.Argument(metavar="[DATA]", help="A data file, in any layout.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Default: DATA's name with .toml, here.")
@@ -110,7 +110,9 @@ def _new(
     """Write a commented analysis file to start from."""
     from bayesdemog.analysis.commands import write_starter
 
-    path = write_starter(data, out, options or [], example)
+    path, remarks = write_starter(data, out, options or [], example)
+    for remark in remarks:
+        print(remark)
     print(f"Wrote {path}. Read it, change what you need, and then: bayesdemog run {path}")
 
 
@@ -199,7 +201,7 @@ def _compare(
 
 @_app.command("inspect")
 def _inspect(data: _Data, as_json: _Json = False, options: _Options = None) -> None:
-    """Show how a file's histories are read."""
+    """Show how a file is read, in the layout that suits it."""
     from bayesdemog.analysis.commands import facts_text, inspect
 
     facts = inspect(data, options or [])

@@ -3,10 +3,13 @@
 import ast
 import tomllib
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.files import load_data, load_inputs, read_file
+from bayesdemog.analysis.commands._choices import counts_question, doubts_of
+from bayesdemog.analysis.commands._layouts import choose_layout
+from bayesdemog.analysis.files import load_data, load_inputs, read_data_tables, read_table
 from bayesdemog.base import BayesdemogError, within
 from bayesdemog.data.histories import KINDS_WITH_DEATHS, Records, describe, doubts, facts_by_name
 
@@ -19,18 +22,46 @@ def find_data(path: Path, assignments: Sequence[str]) -> tuple[Records, dict[str
         return load_data(dict(map(option, assignments)) | {"path": str(path)}, Path())[0], {}
     if assignments:
         raise BayesdemogError(f"{path} has its options in [data]; put them there, and drop --set.")
+    path = _file_with_data(path)
     with within(path):
-        inputs = load_inputs(read_file(path), path.parent)
+        inputs = load_inputs(read_data_tables(path), path.parent)
     return inputs.histories, {"climate": inputs.windows, "warnings": list(inputs.warnings)}
 
 
+def _file_with_data(path: Path) -> Path:
+    """Give an analysis file, or the one analysis of histories on which it rests."""
+    with within(path):
+        table = read_table(path)
+    listed = table.get("analyses")
+    others = list(listed.values()) if isinstance(listed, dict) else []
+    if "data" not in table and len(others) == 1 and isinstance(others[0], str):
+        return path.parent / others[0]
+    return path
+
+
 def inspect(path: Path, assignments: Sequence[str]) -> dict[str, Any]:
-    """Describe the data that `find_data` finds."""
-    histories, more = find_data(path, assignments)
-    facts, own = describe(histories) | more, doubts(histories)
-    facts.setdefault("warnings", own)
-    facts["suspicious"] += [text for text in facts["warnings"] if text not in own]
-    return facts
+    """Describe the data of an analysis file, or a data file in the layout that suits it."""
+    if path.suffix.lower() == ".toml":
+        histories, more = find_data(path, assignments)
+        facts = describe(histories) | more
+        own = doubts(histories)
+        facts["suspicious"] += [text for text in facts["warnings"] if text not in own]
+        return facts
+    stated = {key: value for key, value in map(option, assignments) if key != "path"}
+    reading = choose_layout(path, stated)
+    chosen = reading.chosen
+    questions = doubts_of(chosen)
+    if chosen.questions or chosen.histories is None:
+        raise reading.error([*chosen.questions, *questions])
+    facts = describe(chosen.histories)
+    facts["suspicious"] += map(str, counts_question(chosen))
+    return facts | {
+        "warnings": doubts(chosen.histories),
+        "layout": chosen.layout,
+        "layout_notes": reading.lines(),
+        "other_layouts": [other.layout for other in reading.others],
+        "questions": [asdict(question) for question in questions],
+    }
 
 
 def facts_text(facts: dict[str, Any]) -> str:
@@ -38,6 +69,8 @@ def facts_text(facts: dict[str, Any]) -> str:
     rows = facts_by_name(facts)
     width = max(map(len, rows))
     lines = [f"{name:<{width}}  {text}" for name, text in rows.items()]
+    if "layout_notes" in facts:
+        lines += ["", *facts["layout_notes"]]
     if "m_array" in facts:
         lines += ["", *_m_array_lines(facts)]
     for name, windows in facts.get("climate", {}).items():
@@ -47,7 +80,9 @@ def facts_text(facts: dict[str, Any]) -> str:
             for x in windows
         ]
     remarks = [f"Note: {x}" for x in facts["notes"]] + [f"Check: {x}" for x in facts["suspicious"]]
-    return "\n".join(lines + [""] * bool(remarks) + remarks)
+    if remarks:
+        lines += ["", *remarks]
+    return "\n".join(lines)
 
 
 def _m_array_lines(facts: dict[str, Any]) -> list[str]:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import TextIO
 
 from bayesdemog.analysis.runner import SKIPPED, Outcome
-from bayesdemog.report.findings import with_remedy
 
 _WIDEST, _USUAL_SCREEN = 100, (100, 24)
 _FEWEST_FINDINGS = 3
@@ -26,7 +25,7 @@ def show_start(description: str, verbose: bool) -> None:
 def show_outcome(outcome: Outcome, is_one_of_several: bool, verbose: bool) -> None:
     """Print its findings, warnings and errors, and where its report is."""
     owner = f"{outcome.name}: " * is_one_of_several
-    doubts = [*outcome.warnings, *([] if verbose else map(with_remedy, outcome.failed_checks))]
+    doubts = [*outcome.warnings, *([] if verbose else outcome.failed_checks)]
     warnings = [f"Warning: {owner}{text}" for text in doubts]
     errors = [f"Error: {failure.message}" for failure in outcome.failures]
     if verbose or not outcome.text:

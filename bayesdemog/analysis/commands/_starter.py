@@ -4,40 +4,35 @@ import datetime
 import json
 import os
 import re
+import textwrap
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from bayesdemog.analysis.commands._inspect import find_data, option
+from bayesdemog.analysis.commands._choices import Open, follow_choices
+from bayesdemog.analysis.commands._inspect import option
+from bayesdemog.analysis.commands._layouts import HISTORIES, Reading, choose_layout
 from bayesdemog.analysis.commands._simulate import simulate_analysis
-from bayesdemog.base import BayesdemogError, label_text, listing, whole_file
-from bayesdemog.data.fates import deaths
+from bayesdemog.analysis.files import AUTO, Suited, suited_family
+from bayesdemog.base import BayesdemogError, counted, label_text, listing, whole_file
 from bayesdemog.data.formats import histories_csv
 from bayesdemog.data.histories import (
-    AT_RISK,
-    DEATH_CODE,
     KNOWN_FATE,
-    LIVE_DEAD,
-    LIVE_SURVEY,
     M_ARRAY,
     NEST,
-    RECOVERIES,
-    SECONDARIES,
+    OWN_COVARIATES,
     Records,
+    checks,
+    headline_notes,
     records_of,
-    remarks,
 )
-from bayesdemog.families import PLAIN_FAMILY
 from bayesdemog.model.definition import Definition
+from bayesdemog.quantities import DAY
 
 _EXAMPLE = Path(__file__).with_name("example.toml")
 _MOST_STATES = 6  # more events than this are seldom as many states
-_REASONS = {
-    RECOVERIES: 'Animals are met again only when dead. { name = "recovery", form = "brownie" } is '
-    "the other form.",
-    KNOWN_FATE: "Each animal's fate is known while it is at risk.",
-    NEST: "An occasion is a day, so survival is daily.",
-}
+_WIDTH = 98
 _HINTS = """\
 # "1" is constant, "time" differs freely by occasion, and "(1|time)" varies at random.
 # A list, such as ["1", "time"], fits each and ranks them."""
@@ -52,10 +47,20 @@ until = "converged"  # draw on until R-hat and ESS pass
 """
 
 
+class Starter(NamedTuple):
+    """A file that was written, and what its user must hear of it."""
+
+    path: Path
+    remarks: list[str]
+
+
+def _key(name: object) -> str:
+    return str(name) if re.fullmatch("[A-Za-z_]+", str(name)) else _toml(str(name))
+
+
 def _toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        keys = (k if re.fullmatch("[A-Za-z_]+", str(k)) else _toml(str(k)) for k in value)
-        pairs = (f"{key} = {_toml(x)}" for key, x in zip(keys, value.values(), strict=True))
+        pairs = (f"{_key(key)} = {_toml(item)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
@@ -64,86 +69,174 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
+def _assignments(options: Mapping[str, Any], shared: set[str]) -> Iterator[str]:
+    """Spell options. A table that is `shared` with other lines is spelt an entry at a time."""
+    for key, value in options.items():
+        if key in shared and isinstance(value, Mapping):
+            yield from (f"{key}.{_key(name)} = {_toml(item)}" for name, item in value.items())
+        else:
+            yield f"{key} = {_toml(value)}"
+
+
 def _comment(text: str) -> str:
     """Keep a user's labels inside the comment, whatever they hold."""
     return "# " + "".join(x if x.isprintable() else " " for x in text)
 
 
-def _family(histories: Records, layout: object) -> tuple[Any, str]:
-    """Give a likely family, and what the user must check about it."""
-    if histories.kind in PLAIN_FAMILY:
-        return PLAIN_FAMILY[histories.kind], _REASONS[histories.kind]
-    events = list(histories.codes[1:])
-    if histories.kind == LIVE_DEAD:
-        return _family_with_deaths(histories)
-    if SECONDARIES in histories.varying:
-        return "robust", "Each primary occasion has secondary ones, so this is a robust design."
-    if events == ["1"]:
-        return "cjs", "Each animal is seen or not, so this is the Cormack-Jolly-Seber model."
-    if layout == "daily":
-        return "offspring", "Young are seen through their mothers."
-    return "multistate", (
-        f"CHECK: each of the events {listing(events)} is taken as a state that is known when seen."
-    )
+def _paragraph(text: str) -> list[str]:
+    lines = textwrap.wrap(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return list(map(_comment, lines))
 
 
-def _family_with_deaths(histories: Records) -> tuple[Any, str]:
-    is_plain = set(histories.codes[1:]) <= {"1", DEATH_CODE}
-    name = "robust" if SECONDARIES in histories.varying else "cjs" if is_plain else "multistate"
-    is_seen_again = ((histories.events > 0) & ~deaths(histories)).sum(axis=1) > 1
-    if name == "cjs" and not is_seen_again.any():
-        return "recovery", _REASONS[RECOVERIES]
-    return {"name": name, "recovery": True, "fidelity": True}, (
-        "Animals are seen alive and found dead. Remove fidelity if none leaves the study area."
-    )
+def _question_lines(
+    number: int, asked: Open, stated: Mapping[str, Any], shared: set[str]
+) -> Iterator[str]:
+    need = "the run needs an answer" if asked.must_be_answered else "the run goes on without one"
+    yield ""
+    yield f"# QUESTION {number} ({need}). Remove the # from the lines of one answer."
+    yield from _paragraph(asked.question.text[0].upper() + asked.question.text[1:])
+    for k, choice in enumerate(asked.question.choices):
+        outcome = choice.outcome[:1].upper() + choice.outcome[1:]
+        if asked.results:
+            outcome += f" ({asked.results[k].size})"
+        options = dict(choice.options)
+        for key in choice.options.keys() & stated.keys():
+            if not isinstance(options[key], Mapping):
+                options[key] = choice.added_to(stated)[key]
+                outcome += f", in place of the {key} above"
+        yield _comment(f"  Answer {number}{chr(ord('a') + k % 26)}. {outcome}:")
+        yield from (f"# {line}" for line in _assignments(options, shared))
 
 
-def _lost(histories: Records) -> list[str]:
-    """Name the usual variables that an array or a table of counts no longer holds."""
-    lost = ["cohort"] * (histories.kind == M_ARRAY or bool(histories.facts))
-    lost += ["age"] * bool(histories.facts.get("counts") or histories.facts.get("oldest") == 0)
-    return lost + ["time", "trend"] * bool(histories.facts.get("pooled"))
-
-
-def _lines(histories: Records, options: Mapping[str, Any], title: str) -> Iterator[str]:
-    yield from (f"title = {_toml(title)}", 'method = "nuts"  # or "ml", for maximum likelihood', "")
+def _data_lines(
+    reading: Reading, histories: Records, stated: Mapping[str, Any], questions: Sequence[Open]
+) -> Iterator[str]:
     yield "[data]"
-    yield from (_comment(text) for text in [histories.overview()[0], *remarks(histories)])
-    yield from (f"{key} = {_toml(value)}" for key, value in options.items())
-    is_wide = options.get("layout", "histories") == "histories"
-    is_wide &= histories.kind not in (KNOWN_FATE, NEST) and not histories.facts.get("pooled")
-    if is_wide and "start" not in options and label_text(histories.occasions[0]) == "1":
+    if reading.chosen.questions:
+        overview = f"With the first answer to each question below: {reading.chosen.size}."
+    else:
+        overview = histories.overview()[0]
+    asked = [x.question for x in questions]
+    others = [f"Check: {x.text}" for x in checks(histories) if x.question not in asked]
+    for text in [*reading.lines(), overview, *headline_notes(histories), *others]:
+        yield from _paragraph(text)
+    uses = Counter(stated.keys())
+    for question in asked:
+        uses.update({key for choice in question.choices for key in choice.options})
+    shared = {key for key, n in uses.items() if n > 1}
+    yield from _assignments(stated, shared)
+
+    is_wide = reading.chosen.layout in (HISTORIES, "m-array")
+    is_counted = label_text(histories.occasions[0]) == "1" and not histories.facts.get("pooled")
+    if is_wide and is_counted and histories.kind not in (KNOWN_FATE, NEST) and "start" not in uses:
         yield "# start = 2001  # the year of the first occasion"
-    family, reason = _family(histories, options.get("layout"))
-    yield from ("", "[model]", _comment(reason), f"family = {_toml(family)}")
-    if family == "multistate":
-        last = _toml(histories.codes[-1])
-        yield _comment('If one of them means "seen, state unknown", use this instead:')
-        yield _comment(f'family = {{ name = "multievent", unknown = {last} }}')
-        if len(histories.codes) > _MOST_STATES + 1:
-            yield "# With so many events, another family may fit better; see the manual."
-    has_states = "multistate" in (family, isinstance(family, dict) and family["name"])
-    variables = ["time", "trend", "age", "cohort", *["state"] * has_states]
-    variables += [*histories.covariates, *histories.varying]
-    unfit = {LIVE_SURVEY, AT_RISK, *_lost(histories)}
-    variables = [name for name in variables if name not in unfit]
+    is_daily = reading.chosen.layout == "known-fates" and histories.time_unit == DAY
+    if is_daily and "step" not in uses:
+        yield '# step = "year"  # or "month" or "week", to report survival over that time'
+    for number, question in enumerate(questions, 1):
+        yield from _question_lines(number, question, stated, shared)
+
+
+def _variables(histories: Records, has_states: bool) -> list[str]:
+    """Name the variables of a formula. An array or a table of counts has lost some."""
+    facts = histories.facts
+    names = [] if facts.get("pooled") else ["time", "trend"]
+    if not facts.get("counts") and facts.get("oldest") != 0:
+        names.append("age")
+    if histories.kind != M_ARRAY and not facts:
+        names.append("cohort")
+    if has_states:
+        names.append("state")
+    covariates = [*histories.covariates, *histories.varying]
+    return names + [name for name in covariates if name not in OWN_COVARIATES]
+
+
+def _model_lines(histories: Records, questions: Sequence[Open]) -> Iterator[str]:
+    suited = suited_family(histories)
+    results = [result.histories for asked in questions for result in asked.results]
+    possible = [suited, *(suited_family(result) for result in results if result is not None)]
+    families = list(dict.fromkeys(_toml(x.family) for x in possible))
+    yield "[model]"
+    if len(families) > 1:
+        yield from _paragraph(
+            f"The family follows from your answers above: {' or '.join(families)}. "
+            f'You may write it in place of "{AUTO}".'
+        )
+        if suited.has_states:
+            yield from _paragraph(suited.reason)
+        yield f'family = "{AUTO}"'
+    else:
+        yield from _paragraph(suited.reason)
+        yield f"family = {families[0]}"
+    if suited.has_states and isinstance(suited.family, str):
+        yield from _other_families(histories)
+
+    variables = _variables(histories, suited.has_states)
     yield from ("", "[model.formulas]", _comment(f"Variables: {listing(variables, 40)}."))
     if "time" in variables:
         yield _HINTS
-    by_state = {"survival": "state", "transition": "state:to", "detection": "state"}
-    for name in Definition(family, histories, None, {}).family.parameters:
-        yield f"{name} = {_toml(by_state.get(name, '1') if has_states else '1')}"
+    if len(families) > 1:
+        yield '# survival = "1"'
+    else:
+        yield from _formula_lines(suited, histories)
+
+
+def _other_families(histories: Records) -> Iterator[str]:
+    yield _comment('If one of them means "seen, state unknown", use this instead:')
+    yield _comment(f'family = {{ name = "multievent", unknown = {_toml(histories.codes[-1])} }}')
+    if len(histories.codes) > _MOST_STATES + 1:
+        yield "# With so many events, another family may fit better; see the manual."
+
+
+def _formula_lines(suited: Suited, histories: Records) -> Iterator[str]:
+    for name in Definition(suited.family, histories, None, {}).family.parameters:
+        yield f"{name} = {_toml(suited.formulas.get(name, '1'))}"
+
+
+def _starter_of(data: Path, out: Path, assignments: Sequence[str]) -> tuple[str, list[str]]:
+    """Give the text of a data file's analysis, and what to say of it."""
+    given = {key: value for key, value in map(option, assignments) if key != "path"}
+    reading = choose_layout(data, given)
+    chosen = reading.chosen
+    if chosen.histories is None:
+        raise reading.error(list(chosen.questions))
+    try:
+        path = Path(os.path.relpath(data.resolve(), out.resolve().parent))
+    except ValueError:  # it is on another drive
+        path = data.resolve()
+    stated = {"path": path.as_posix()}
+    if chosen.layout != HISTORIES:
+        stated["layout"] = chosen.layout
+    questions = follow_choices(reading, given)
+    lines = [
+        f"title = {_toml(data.stem)}",
+        'method = "nuts"  # or "ml", for maximum likelihood',
+        "",
+        *_data_lines(reading, chosen.histories, stated | given, questions),
+        "",
+        *_model_lines(chosen.histories, questions),
+        _ENDING,
+    ]
+    remarks = reading.lines()
+    if questions:
+        n_needed = sum(question.must_be_answered for question in questions)
+        remarks.append(
+            f"The file has {counted(len(questions), 'question')} under [data]; "
+            f"{n_needed or 'none'} must be answered before it runs."
+        )
+    return "\n".join(lines), remarks
 
 
 def write_starter(
     data: Path | None, out: Path | None, assignments: Sequence[str], example: bool
-) -> Path:
-    """Write the file for some data, or the example with its data; give its path."""
+) -> Starter:
+    """Write the file for some data, or the example with its data."""
     if (data is None) != example or (example and assignments):
         raise BayesdemogError("Name a file of histories, or ask for --example alone.")
     out = out or Path((data or _EXAMPLE).with_suffix(".toml").name)
     if out.suffix.lower() != ".toml" or (data and data.suffix.lower() == ".toml"):
         raise BayesdemogError("DATA should hold histories, and --out should end in .toml.")
+    remarks: list[str] = []
     if data is None:
         simulated = histories_csv(records_of(simulate_analysis(_EXAMPLE).histories))
         texts = {
@@ -151,16 +244,11 @@ def write_starter(
             out.with_name("example_simulated.csv"): simulated,
         }
     else:
-        try:
-            path = Path(os.path.relpath(data.resolve(), out.resolve().parent))
-        except ValueError:  # it is on another drive
-            path = data.resolve()
-        options = {"path": path.as_posix()} | dict(map(option, assignments))
-        lines = _lines(find_data(data, assignments)[0], options, data.stem)
-        texts = {out: "\n".join([*lines, _ENDING])}
-    for target in (target for target in texts if target.exists()):
-        raise BayesdemogError(f"{target} exists. Move it, or name another place with --out.")
+        text, remarks = _starter_of(data, out, assignments)
+        texts = {out: text}
+    if existing := [target for target in texts if target.exists()]:
+        raise BayesdemogError(f"{existing[0]} exists. Move it, or name another place with --out.")
     for target, text in texts.items():
         with whole_file(target, overwrite=False) as temporary:
             temporary.write_text(text, "utf-8", newline="")
-    return out
+    return Starter(out, remarks)

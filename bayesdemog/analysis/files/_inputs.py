@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import create_model
 
 from bayesdemog import datasets
-from bayesdemog.analysis.files._keys import AnalysisFile, Covariate
+from bayesdemog.analysis.files._keys import AnalysisFile, Covariate, DataTables
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, suggestion, validate, within
 from bayesdemog.data.histories import Histories, Records, Selection, doubts, records_of
 from bayesdemog.data.readers import LAYOUTS
@@ -110,7 +110,7 @@ def _read_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | 
     return datasets.marion(), None
 
 
-def load_inputs(file: AnalysisFile, folder: Path) -> Inputs:
+def load_inputs(file: AnalysisFile | DataTables, folder: Path) -> Inputs:
     """Read `[data]` and `[covariates]`."""
     if file.data is None:
         raise BayesdemogError("data: this key is missing; add it.")

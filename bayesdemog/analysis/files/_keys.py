@@ -45,6 +45,13 @@ class AnalysisFile(Settings):
     abundance: Counting | None = None
 
 
+class DataTables(Settings):
+    """The tables of an analysis file that say what to read."""
+
+    data: dict[str, Any] | None = None
+    covariates: dict[str, Covariate] = Field(default_factory=dict)
+
+
 def read_text(path: Path) -> str:
     """Give a file as it was written."""
     return "".join(line for _, line in open_text(path))
@@ -63,3 +70,11 @@ def read_table(path: Path) -> dict[str, Any]:
 def read_file(path: Path) -> AnalysisFile:
     """Parse and check a capture-recapture file."""
     return validate(AnalysisFile, read_table(path))
+
+
+def read_data_tables(path: Path) -> DataTables:
+    """Parse a file of any kind, and check only the tables that say what to read."""
+    table = read_table(path)
+    return validate(
+        DataTables, {key: table[key] for key in DataTables.model_fields if key in table}
+    )

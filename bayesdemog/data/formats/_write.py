@@ -85,6 +85,7 @@ class _Nature(Settings):
     exits: list[str] = Field(default_factory=list)
     time_unit: str = INTERVAL.name
     has_late_entry: bool = False
+    has_partial_catch: bool = False
 
 
 def saved_options(text: Text) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -105,6 +106,7 @@ def saved_options(text: Text) -> tuple[dict[str, Any], dict[str, Any]]:
                     "exits": tuple(nature.exits),
                     "time_unit": TimeUnit.named(nature.time_unit),
                     "has_late_entry": nature.has_late_entry,
+                    "has_partial_catch": nature.has_partial_catch,
                 }
     raise BayesdemogError(
         "line 1: the options in this comment are damaged. Remove the line, and give them to the "
@@ -132,6 +134,7 @@ def _shared_options(histories: Records, has_fates: bool = True) -> dict[str, Any
         "exits": list(histories.exits),
         "time_unit": histories.time_unit.name if histories.time_unit.is_known else None,
         "has_late_entry": histories.has_late_entry,
+        "has_partial_catch": histories.has_partial_catch,
     }
     options: dict[str, Any] = {} if histories.kind == LIVE else {"kind": histories.kind}
     options |= {key: value for key, value in nature.items() if value}

@@ -7,13 +7,14 @@ Read in this order: `_kinds`, `_records`, `_shares`, `_histories`, `_select`, `_
 from bayesdemog.data.histories._checks import (
     ALL_SURVEYED,
     BY_AGE,
+    checks,
     doubts,
     headline_notes,
     mixed_levels,
     open_questions,
     remarks,
 )
-from bayesdemog.data.histories._facts import describe, facts_by_name
+from bayesdemog.data.histories._facts import OWN_COVARIATES, describe, facts_by_name
 from bayesdemog.data.histories._histories import Histories, as_read, records_of
 from bayesdemog.data.histories._kinds import (
     AT_RISK,
@@ -73,6 +74,7 @@ __all__ = [
     "NOT_SEEN_CODE",
     "NO_SURVEY",
     "NO_SURVEY_CODE",
+    "OWN_COVARIATES",
     "RECOVERIES",
     "SECONDARIES",
     "SHARE_AT_RISK",
@@ -83,6 +85,7 @@ __all__ = [
     "Shares",
     "Varying",
     "as_read",
+    "checks",
     "count_m_array",
     "describe",
     "doubts",

@@ -6,9 +6,22 @@ import pandas as pd
 
 from bayesdemog.base import label_text, listing
 from bayesdemog.data.histories._checks import checks
-from bayesdemog.data.histories._kinds import KIND_TITLES, KNOWN_FATE, LIVE, M_ARRAY, NEST
+from bayesdemog.data.histories._kinds import (
+    AT_RISK,
+    KIND_TITLES,
+    KNOWN_FATE,
+    LIVE,
+    LIVE_SURVEY,
+    M_ARRAY,
+    NEST,
+    SHARE_AT_RISK,
+    SHARE_SURVIVED,
+)
 from bayesdemog.data.histories._records import NO_SURVEY_CODE, Records
 from bayesdemog.data.tables import CHECK
+
+# What a reader adds for a family to read, and no formula should.
+OWN_COVARIATES = (LIVE_SURVEY, AT_RISK, SHARE_AT_RISK, SHARE_SURVIVED)
 
 _MOST_GROUPS = 50
 _COUNTED = {M_ARRAY: "Releases", NEST: "Nests"}
@@ -64,6 +77,7 @@ def facts_by_name(facts: dict[str, Any]) -> dict[str, str]:
         return listing((f"{key}: {value}" for key, value in table.items()), 50)
 
     occasions = facts["occasions"]
+    varying = [name for name in facts["varying"] if name not in OWN_COVARIATES]
     rows = {
         "Kind": KIND_TITLES[facts["kind"]] if facts["kind"] != LIVE else "",
         _COUNTED.get(facts["kind"], "Animals"): str(facts["n_animals"]),
@@ -75,7 +89,7 @@ def facts_by_name(facts: dict[str, Any]) -> dict[str, str]:
         "Events": counts(facts["events"]),
         **{f"Group {name}": counts(sizes) for name, sizes in facts["groups"].items()},
         **{f"Covariate {name}": counts(figures) for name, figures in facts["covariates"].items()},
-        **{f"Covariate {name}": "varies in time" for name in facts["varying"]},
+        **{f"Covariate {name}": "varies in time" for name in varying},
     }
     # A recapture ends a cell of an m-array, and the last check a known fate: neither is news.
     if facts["kind"] in (M_ARRAY, KNOWN_FATE, NEST):

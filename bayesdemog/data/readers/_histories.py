@@ -1,6 +1,6 @@
 """Give a file of histories to the reader of its kind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from bayesdemog.data.fates import (
     read_summary,
     recognise,
 )
-from bayesdemog.data.formats import NO_HISTORIES, read_live
+from bayesdemog.data.formats import NO_HISTORIES, HistoryOptions, read_live
 from bayesdemog.data.histories import Histories, as_read
 from bayesdemog.data.sightings import (
     DailyOptions,
@@ -148,6 +148,24 @@ def read_histories(source: Source, **options: Any) -> Histories:
         else:
             return as_read(records)
     return _TABLES[layout][0](source, **options)
+
+
+def holds_histories(source: Source, options: Mapping[str, Any]) -> bool:
+    """Say whether `read_histories` would read a file itself, rightly or with other questions."""
+    layout = recognise(source, options.get("sheet"), is_sure="format" in options)
+    if layout == SUMMARY or "history" in options:
+        return True
+    if layout is not None:
+        return False
+    if "format" in options:
+        return True
+    try:
+        read_live(source, {k: x for k, x in options.items() if k in HistoryOptions.model_fields})
+    except BayesdemogError as error:
+        if any(question.code == NO_HISTORIES for question in questions_of(error)):
+            return False
+        return recognise(source, options.get("sheet"), is_sure=True) not in _TABLES
+    return True
 
 
 _SAME_KIND = (("known-fate", "known-fates"), ("known-fate", "nests"), ("live-dead", "recoveries"))

@@ -1,0 +1,106 @@
+"""All that a user must settle about a data file, and what each answer would give."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesdemog.analysis.commands._layouts import HISTORIES, Attempt, Reading, attempt
+from bayesdemog.base import listing
+from bayesdemog.data.histories import LIVE, SECONDARIES, Records, open_questions
+from bayesdemog.data.tables import Choice, Question
+
+_FEWEST_PAIRS = 20  # of sightings in a row, to tell counts from states
+_LASTING = 0.25  # Cohen's kappa between an animal's sightings, above which events are states
+
+
+@dataclass(frozen=True)
+class Open:
+    """A question, with what comes of each of its choices."""
+
+    question: Question
+    results: tuple[Attempt, ...]
+    must_be_answered: bool
+
+
+def doubts_of(chosen: Attempt) -> list[Question]:
+    """Give the questions that do not stop the reader."""
+    if chosen.histories is None:
+        return []
+    return [*open_questions(chosen.histories), *counts_question(chosen)]
+
+
+def counts_question(chosen: Attempt) -> list[Question]:
+    """Offer to merge events that may count captures, as an animal keeps none for long."""
+    histories = chosen.histories
+    if histories is None or chosen.layout != HISTORIES or "recode" in chosen.options:
+        return []
+    events = histories.codes[1:]
+    is_live = histories.kind == LIVE and SECONDARIES not in histories.varying
+    if not is_live or len(events) < 2 or not all(map(str.isdecimal, events)):
+        return []
+    if not _may_be_counts(histories):
+        return []
+    choices = (
+        Choice({"recode": {code: "1" for code in events if code != "1"}}, "if they count captures"),
+        Choice({"recode": {events[0]: events[0]}}, "if they are states"),
+    )
+    text = f"The events {listing(events)} could be states, or the number of captures."
+    return [Question("counts", text, choices)]
+
+
+def _may_be_counts(histories: Records) -> bool:
+    record, t = (histories.events > 0).nonzero()
+    seen = histories.events[record, t]
+    follows = np.flatnonzero(np.diff(record) == 0)
+    weights = histories.frequency[record[follows]]
+    if weights.sum() < _FEWEST_PAIRS:
+        return len(histories.codes) > 3
+    before = seen[follows]
+    after = seen[follows + 1]
+    shares = [
+        np.bincount(x, weights, len(histories.codes)) / weights.sum() for x in (before, after)
+    ]
+    by_chance = shares[0] @ shares[1]
+    agreement = np.average(before == after, weights=weights)
+    return bool(abs(agreement - by_chance) < _LASTING * (1 - by_chance))
+
+
+def follow_choices(reading: Reading, stated: Mapping[str, Any]) -> list[Open]:
+    """Try each choice of each question, beside the likeliest answers to the others."""
+    chosen = reading.chosen
+    needed = _joined([question for question in chosen.questions if question.choices])
+    doubts = doubts_of(chosen)
+    known = {question.code for question in (*needed, *doubts)}
+    listed = []
+    for question in (*needed, *doubts):
+        options = {key: value for key, value in stated.items() if key != "layout"}
+        for other in needed:
+            if other is not question:
+                options = other.choices[0].added_to(options)
+        results = [
+            attempt(reading.path, chosen.layout, choice.added_to(options))
+            for choice in question.choices
+        ]
+        listed.append(Open(question, tuple(results), question in needed))
+        for choice, result in zip(question.choices, results, strict=True):
+            for further in result.questions:
+                if further.choices and further.code not in known:
+                    known.add(further.code)
+                    text = f"Only with {listing(choice.options)} as above: {further.text}"
+                    listed.append(Open(replace(further, text=text), (), False))
+    return listed
+
+
+def _joined(questions: list[Question]) -> list[Question]:
+    """Make one question of those that only offer to drop rows, as a file has `drop` once."""
+    dropping = [x for x in questions if [set(y.options) for y in x.choices] == [{"drop"}]]
+    if len(dropping) < 2:
+        return questions
+    options: dict[str, Any] = {}
+    for question in dropping:
+        options = question.choices[0].added_to(options)
+    text = " ".join(question.text for question in dropping)
+    joined = Question(dropping[0].code, text, (Choice(options, "to leave all those rows out"),))
+    return [*(question for question in questions if question not in dropping), joined]

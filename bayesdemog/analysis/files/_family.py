@@ -1,0 +1,83 @@
+"""The family that suits some data, which `new` writes and `family = "auto"` stands for."""
+
+from typing import Any, NamedTuple
+
+from bayesdemog.analysis.files._keys import AnalysisFile
+from bayesdemog.base import listing
+from bayesdemog.data.fates import deaths
+from bayesdemog.data.histories import (
+    BY_AGE,
+    DEATH_CODE,
+    KNOWN_FATE,
+    LIVE_DEAD,
+    NEST,
+    RECOVERIES,
+    SECONDARIES,
+    Records,
+)
+from bayesdemog.families import PLAIN_FAMILY
+
+AUTO = "auto"
+
+_REASONS = {
+    RECOVERIES: 'Animals are met again only when dead. { name = "recovery", form = "brownie" } is '
+    "the other form.",
+    KNOWN_FATE: "Each animal's fate is known while it is at risk.",
+    NEST: "An occasion is a day, so survival is daily.",
+}
+_BY_STATE = {"survival": "state", "transition": "state:to", "detection": "state"}
+
+
+class Suited(NamedTuple):
+    """A likely family, and what the user must check about it."""
+
+    family: str | dict[str, Any]
+    reason: str
+    has_states: bool = False
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The formulas to start from, where they are not constant."""
+        return dict(_BY_STATE) if self.has_states else {}
+
+
+def suited_family(histories: Records) -> Suited:
+    """Choose the plainest family that takes these histories."""
+    if histories.kind in PLAIN_FAMILY:
+        return Suited(PLAIN_FAMILY[histories.kind], _REASONS[histories.kind])
+    events = list(histories.codes[1:])
+    if histories.kind == LIVE_DEAD or DEATH_CODE in events:
+        return _with_deaths(histories)
+    if SECONDARIES in histories.varying:
+        reason = "Each primary occasion has secondary ones, so this is a robust design."
+        return Suited("robust", reason)
+    if events == ["1"]:
+        reason = "Each animal is seen or not, so this is the Cormack-Jolly-Seber model."
+        return Suited("cjs", reason)
+    if BY_AGE in histories.notes:
+        return Suited("offspring", "Young are seen through their mothers.")
+    reason = (
+        f"CHECK: each of the events {listing(events)} is taken as a state that is known when seen."
+    )
+    return Suited("multistate", reason, has_states=True)
+
+
+def _with_deaths(histories: Records) -> Suited:
+    is_robust = SECONDARIES in histories.varying
+    has_states = not is_robust and not set(histories.codes[1:]) <= {"1", DEATH_CODE}
+    is_seen_again = ((histories.events > 0) & ~deaths(histories)).sum(axis=1) > 1
+    if not is_robust and not has_states and not is_seen_again.any():
+        return Suited("recovery", _REASONS[RECOVERIES])
+    name = "robust" if is_robust else "multistate" if has_states else "cjs"
+    reason = "Animals are seen alive and found dead. Remove fidelity if none leaves the study area."
+    return Suited({"name": name, "recovery": True, "fidelity": True}, reason, has_states)
+
+
+def with_family(file: AnalysisFile, histories: Records) -> AnalysisFile:
+    """Put the family that suits the histories in place of "auto", with its usual formulas."""
+    if file.model.family != AUTO:
+        return file
+    suited = suited_family(histories)
+    usual = {name: x for name, x in suited.formulas.items() if name not in file.model.fixed}
+    changes = {"family": suited.family, "formulas": usual | file.model.formulas}
+    return file.model_copy(update={"model": file.model.model_copy(update=changes)})
