@@ -1,7 +1,7 @@
 """What the commands do; the command line only parses and prints.
 
-Read in this order: `_batch`, `_screen`, `_layouts`, `_choices`, `_inspect`, `_starter`, `_simulate`,
-`_assess`.
+Read in this order: `_batch`, `_screen`, `_layouts`, `_choices`, `_inspect`, `_starter`,
+`_simulate`, `_assess`.
 """
 
 from bayesdemog.analysis.commands._assess import report_comparison, report_gof

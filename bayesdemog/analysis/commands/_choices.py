@@ -59,10 +59,8 @@ def _may_be_counts(histories: Records) -> bool:
         return len(histories.codes) > 3
     before = seen[follows]
     after = seen[follows + 1]
-    shares = [
-        np.bincount(x, weights, len(histories.codes)) / weights.sum() for x in (before, after)
-    ]
-    by_chance = shares[0] @ shares[1]
+    shares = [np.bincount(x, weights, len(histories.codes)) for x in (before, after)]
+    by_chance = shares[0] @ shares[1] / weights.sum() ** 2
     agreement = np.average(before == after, weights=weights)
     return bool(abs(agreement - by_chance) < _LASTING * (1 - by_chance))
 

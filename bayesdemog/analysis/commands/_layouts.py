@@ -8,9 +8,9 @@ from typing import Any
 from bayesdemog.analysis.files import load_data
 from bayesdemog.base import BayesdemogError, counted
 from bayesdemog.data.fates import layout_by_headings, top_rows
+from bayesdemog.data.formats import has_time_heading
 from bayesdemog.data.histories import NEST, Records
 from bayesdemog.data.readers import LAYOUTS, holds_histories
-from bayesdemog.data.sightings import has_time_heading
 from bayesdemog.data.tables import Choice, Question, QuestionsError, matching, questions_of
 
 HISTORIES = "histories"
@@ -18,7 +18,7 @@ HISTORIES = "histories"
 # In the order in which they are preferred, when the headings fit several.
 _ROWS = {
     "sightings": "each row is an animal and a time at which it was seen",
-    "known-fates": "each row has the times at which an animal entered and was last alive, and a fate",
+    "known-fates": "each row is a time at risk that ends in a known fate",
     "nests": "the rows give the days on which nests were visited, and their fates",
     "recoveries": "each row has the time of marking, and any time of being found dead",
     "m-array": "the rows count releases by the occasion on which they were next met",

@@ -7,7 +7,7 @@ Read in this order: `_read`, `_options`, `_mark`, `_events`, `_occasion_columns`
 from bayesdemog.data.formats._codes import Events, event_code, final_event_doubts
 from bayesdemog.data.formats._columns import ages_in, make_records, pop_ages
 from bayesdemog.data.formats._events import HISTORY_NAMES, check_codes, check_size
-from bayesdemog.data.formats._occasion_columns import NO_HISTORIES
+from bayesdemog.data.formats._occasion_columns import NO_HISTORIES, has_time_heading
 from bayesdemog.data.formats._options import Age, HistoryOptions, RecordOptions, Role
 from bayesdemog.data.formats._read import read_live
 from bayesdemog.data.formats._roles import (
@@ -43,6 +43,7 @@ __all__ = [
     "check_size",
     "event_code",
     "final_event_doubts",
+    "has_time_heading",
     "histories_csv",
     "is_an_age",
     "is_yes_or_no",

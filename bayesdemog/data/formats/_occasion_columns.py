@@ -152,12 +152,16 @@ def _could_be_events(columns: list[Column], options: HistoryOptions) -> bool:
     return len(texts) <= 60 and not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+", text) for text in texts)
 
 
+def has_time_heading(names: list[str]) -> bool:
+    """Say whether a heading speaks of a date, a year or an occasion."""
+    return any("date" in name or _TIME_WORDS.intersection(heading_words(name)) for name in names)
+
+
 def _has_a_row_for_each_capture(table: Table) -> bool:
     if any("date" in name for name in table.names):
         return True
     ids = [table.get(name, "id") for name in matching(table.names, (*ID_NAMES, "tag", "ring"))]
-    has_times = any(_TIME_WORDS.intersection(heading_words(name)) for name in table.names)
-    return has_times and any(len(x.texts) < len(x.codes) for x in ids)
+    return has_time_heading(table.names) and any(len(x.texts) < len(x.codes) for x in ids)
 
 
 def with_centuries(members: Members, notes: list[str]) -> Members:
