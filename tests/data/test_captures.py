@@ -195,7 +195,7 @@ def test_the_commands_take_such_a_table(cli, write, tmp_path):
     rows = (f"b{i},{t + 1}\n" for i in range(1, 16) for t in range(4) if i >> t & 1)
     path = write("voles.csv", "id,session\n" + "".join(rows))
     for more in ([], ["--set", "occasion=session"]):
-        assert 'layout = "sightings"' in cli("inspect", path, *more)[2]
+        assert 'layout is "sightings"' in cli("inspect", path, *more)[1]
     options = ["--set", "layout=sightings", "--set", "occasion=session"]
     assert "4 (1 to 4)" in cli("inspect", path, *options)[1]
     assert cli("new", path, *options)[0] == 0

@@ -58,7 +58,8 @@ def read_histories(source: Source, **options: Any) -> Histories:
     occasions : list, optional
         All the labels, in place of `start`.
     intervals : list of float or float, optional
-        The time from each occasion to the next; 1 by default.
+        The time from each occasion to the next; 1 by default. If they match dates or years
+        in the headings, those give the histories' ``time_unit``.
     secondaries : list of int or int, optional
         For a robust design, the columns that each primary occasion has. MARK's zeros
         in `intervals` say the same. The other options then count primary occasions.
@@ -89,7 +90,8 @@ def read_histories(source: Source, **options: Any) -> Histories:
     factors : dict, optional
         The levels of covariates, the reference first. Numbers listed here are labels.
     drop : list of str, optional
-        ``["never_seen"]`` leaves out such animals, which are otherwise an error.
+        ``["never_seen"]`` leaves out such animals, which are otherwise an error. In
+        MARK's pairs and nests, ``["impossible"]`` leaves out the records that cannot be true.
     header : bool, optional
         Whether a table has a header, where that is in doubt.
     encoding, separator, decimal : str, optional
@@ -182,7 +184,7 @@ _OF_TABLES: dict[str, Any] = {
     key: (Any, None)
     for _, schema in _TABLES.values()
     for key in schema.model_fields
-    if key not in FateOptions.model_fields or key == "start"
+    if key not in FateOptions.model_fields or key in ("start", "id", "covariates")
 }
 
 
