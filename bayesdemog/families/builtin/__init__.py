@@ -4,8 +4,8 @@ Read in this order: `_recipe`, `_classic`, `_closed`, `_breeding`, `_colony`, `_
 `_fates`, `_catalogue`.
 """
 
-from bayesdemog.families.builtin._catalogue import BUILT_IN_FAMILIES, KNOWN_FATE_FAMILIES
+from bayesdemog.families.builtin._catalogue import BUILT_IN_FAMILIES
 from bayesdemog.families.builtin._recipe import Data, Recipe
 from bayesdemog.families.builtin._robust import OTHER
 
-__all__ = ["BUILT_IN_FAMILIES", "KNOWN_FATE_FAMILIES", "OTHER", "Data", "Recipe"]
+__all__ = ["BUILT_IN_FAMILIES", "OTHER", "Data", "Recipe"]

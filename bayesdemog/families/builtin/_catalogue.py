@@ -24,5 +24,3 @@ BUILT_IN_FAMILIES: dict[str, type[Recipe]] = {
     "known_fate": KnownFate,
     "nest": Nest,
 }
-
-KNOWN_FATE_FAMILIES = ("known_fate", "nest")
