@@ -16,6 +16,7 @@ UNPACKED_BYTES = 500_000_000  # a workbook or an R file
 FORMULA_CHARACTERS = 2_000
 FORMULA_TERMS = 200
 FORMULA_COLUMNS = 3_000  # other than random effects and one rate for each cell
+DRAWS = 20_000_000  # of all chains, with their tuning
 MODEL_CELLS = 200_000_000  # classes of animal x occasions x states, and the like
 
 

@@ -1,5 +1,6 @@
 """Sample the posterior with nutpie."""
 
+import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_serializer, model_validator
 
-from bayesdemog.base import BayesdemogError, Number, Seed, Settings, Whole, usable_cores
+from bayesdemog.base import BayesdemogError, Number, Seed, Settings, Whole, limits, usable_cores
 from bayesdemog.model.inference.nuts._compat import group
 
 _USUAL_LIMIT = 10  # times the draws
@@ -26,6 +27,14 @@ _STATISTICS = {
 }
 
 
+def _check_total(chains: int, each: int, names: str) -> None:
+    if chains * each > limits.DRAWS:
+        raise ValueError(
+            f"the chains would make {chains * each:,} draws in all, and the limit is "
+            f"{limits.DRAWS:,}. Lower chains, or {names}"
+        )
+
+
 class SamplerSettings(Settings):
     """The settings of NUTS; see `Model.sample`."""
 
@@ -35,6 +44,11 @@ class SamplerSettings(Settings):
     cores: Annotated[Whole, Field(ge=1)] | None = None
     seed: Seed | None = None
     target_accept: Annotated[Number, Field(gt=0, lt=1)] = 0.9
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        _check_total(self.chains, self.draws + self.tune, "draws and tune")
+        return self
 
 
 class OpenSamplerSettings(SamplerSettings):
@@ -52,6 +66,7 @@ class OpenSamplerSettings(SamplerSettings):
     def _limit_suits(self) -> Self:
         if self.max_draws and (not self.until or self.max_draws < self.draws):
             raise ValueError('max_draws needs until = "converged", and is no less than draws')
+        _check_total(self.chains, self.max_draws or 0, "max_draws")
         return self
 
     @model_serializer(mode="wrap")
@@ -71,6 +86,7 @@ def run_nuts(
     began = time.perf_counter()
     compiled = build(nutpie)
     compiled_at = time.perf_counter()
+    _check_memory(settings, compiled.n_dim)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "More chains")  # of the few draws after an interrupt
@@ -95,6 +111,19 @@ def run_nuts(
         "sampling_seconds": time.perf_counter() - compiled_at,
     }
     return draws, group(trace, "sample_stats"), times
+
+
+def _check_memory(settings: SamplerSettings, n_unknowns: int) -> None:
+    """Refuse draws that cannot be held, as the sampler's allocator would end the process."""
+    if not hasattr(os, "sysconf"):
+        return
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    needed = 8 * settings.chains * settings.draws * (n_unknowns + len(_STATISTICS))
+    if needed > memory:
+        raise BayesdemogError(
+            f"These draws of {n_unknowns:,} unknowns need {needed / 1e9:,.0f} GB or more, and "
+            f"this machine has {memory / 1e9:,.0f} GB. Lower draws or chains."
+        )
 
 
 def sampled_tree(
