@@ -92,4 +92,5 @@ def within(place: object) -> Iterator[None]:
     try:
         yield
     except BayesdemogError as error:
-        raise BayesdemogError(f"{place}: {error}") from None
+        error.args = (f"{place}: {error}",)
+        raise

@@ -19,7 +19,9 @@ from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results, find_maximum, sample_posterior
 from bayesdemog.model.inference import OpenSamplerSettings, OptimizerSettings, draw_prior
+from bayesdemog.model.priors import means_left_out
 from bayesdemog.model.simulation import simulate_again
+from bayesdemog.quantities import warn
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -84,6 +86,9 @@ class Model:
         stated = {"formulas": formulas, "fixed": fixed, "priors": priors, "links": links}
         compile_ahead()
         self._hold(Definition(family, records_of(histories), covariates, stated))
+        for name, parameter in self._definition.parameters.items():
+            terms = [x for x in self._definition.likelihood.terms if x.parameter == name]
+            warn(means_left_out(parameter.priors, terms))
 
     def _hold(self, definition: Definition) -> None:
         self._definition = definition

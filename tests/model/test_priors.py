@@ -137,7 +137,7 @@ def test_random_effects(centered):
         ("rain", "rain", {"dist": "Normal"}, "needs a number for 'sigma'"),
         ("rain", "rain", {"dist": "Normal", "sigma": -1}, "above 0"),
         ("rain", "rain", {"sigma": 1}, "name its distribution"),
-        ("1", "Intercept", {"dist": "Beta", "alpha": 1, "beta": 1}, "under 'probability'"),
+        ("time", "time", {"dist": "Beta", "alpha": 1, "beta": 1}, "under 'probability'"),
         ("1", "probability", {"dist": "Uniform", "lower": 0, "upper": 2}, "upper <= 1"),
         ("(1|time)", "1|time", {"dist": "Normal", "sigma": 1}, "for a standard deviation"),
     ],

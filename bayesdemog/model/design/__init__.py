@@ -6,7 +6,7 @@ Read in this order: `_statement`, `_draft`, `_variables`, `_cell_layout`, `_entr
 
 from bayesdemog.model.design._draft import Draft, WithRates, draft_model, in_family_codes, on_rates
 from bayesdemog.model.design._labelling import coarsen
-from bayesdemog.model.design._linear_predictors import LinearPredictors, UnusedPriorError
+from bayesdemog.model.design._linear_predictors import LinearPredictors
 from bayesdemog.model.design._missing import covariate_values, with_gaps, with_hidden_factors
 from bayesdemog.model.design._rates import Rates, plain_table, stack_labels
 from bayesdemog.model.design._statement import Parameter, Part, Statement, parse_statement
@@ -19,7 +19,6 @@ __all__ = [
     "Part",
     "Rates",
     "Statement",
-    "UnusedPriorError",
     "Variables",
     "WithRates",
     "align_covariates",

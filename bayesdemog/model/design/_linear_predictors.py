@@ -1,8 +1,6 @@
 """Give every estimated cell a linear predictor, and every term its place and prior."""
 
-import re
 from collections.abc import Mapping
-from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -10,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesdemog.base import BayesdemogError, Flags, distinct, label_text, suggestion, within
+from bayesdemog.base import BayesdemogError, Flags, distinct, label_text, within
 from bayesdemog.model.design._statement import Parameter, Part
 from bayesdemog.model.design._variables import Variables
 from bayesdemog.model.formulas import (
@@ -20,16 +18,7 @@ from bayesdemog.model.formulas import (
     gap_columns,
     term_name,
 )
-from bayesdemog.model.priors import USUAL_LINK, Term, default_prior, parse_prior
-
-_SLOPES = "slopes"  # the key of a prior for all slopes that have none of their own
-
-
-class UnusedPriorError(BayesdemogError):
-    """A prior is for a term that the formula lacks."""
-
-    parameter: str
-    key: str
+from bayesdemog.model.priors import USUAL_LINK, StatedPriors, Term
 
 
 class LinearPredictors:
@@ -65,24 +54,17 @@ class LinearPredictors:
             names = [v for v in rule.condition.variables if not variables.follows_cell(v)]
             variables.require(names, uses, rule.place)
         free = uses[uses["fixed"].isna()]
-        priors = {_compact(key): key for key in parameter.priors}
-        known: list[str] = []
+        parts = [part.key for part in parameter.parts]
+        priors = StatedPriors(parameter.name, parameter.priors, parameter.link, parts)
         for part, served in zip(parameter.parts, _divide(parameter, variables, free), strict=True):
             if served.any():
-                known += self._add_part(parameter, part, free[served], priors)
-        for key in parameter.priors:
-            if _compact(key) not in map(_compact, known):
-                error = UnusedPriorError(
-                    f"priors: {parameter.name} has no estimated term '{key}'. "
-                    + suggestion(key, dict.fromkeys(known))
-                )
-                error.parameter, error.key = parameter.name, key
-                raise error
+                self._add_part(parameter, part, free[served], priors)
+        priors.check_all_used()
 
     def _add_part(
-        self, parameter: Parameter, part: Part, uses: pd.DataFrame, priors: dict[str, str]
-    ) -> list[str]:
-        """Add one formula's terms, and give the names under which they take priors."""
+        self, parameter: Parameter, part: Part, uses: pd.DataFrame, priors: StatedPriors
+    ) -> None:
+        """Add one formula's terms."""
         formula, variables = part.formula, self._variables
         complete = (
             v for x in formula.components if x.function != "mi" for v in x.argument.variables
@@ -96,12 +78,11 @@ class LinearPredictors:
                 c: x[firsts] if isinstance(x, pd.Categorical) else c.basis(x[firsts])
                 for c, x in values.items()
             }
-            find = partial(_prior_key, priors, part.key)
             terms, to_user = fixed_columns(
                 formula,
                 rows,
                 len(firsts),
-                lambda name: find(name) is not None,
+                lambda name: priors.key_for(part.key, name) is not None,
                 parameter.link is USUAL_LINK,
             )
             missing = {x: np.isnan(values[x][firsts]) for x, _ in formula.gaps}
@@ -115,17 +96,8 @@ class LinearPredictors:
         start = sum(block.shape[1] for block in self._blocks)
         self._blocks.append(sparse.hstack([columns.matrix for columns in terms], format="csr"))
         self._changes += [to_user, sparse.eye_array(sum(len(x.labels) for x in random))]
-        known = []
         for columns in terms:
-            is_slope = columns.is_numeric and not columns.is_random
-            names = [columns.name, *columns.aliases, *[_SLOPES] * is_slope]
-            key = next(filter(None, map(find, names)), None)
-            with within(f"the prior for '{key}' of {parameter.name}"):
-                prior = (
-                    default_prior(columns, parameter.link)
-                    if key is None
-                    else parse_prior(parameter.priors[key], columns)
-                )
+            prior = priors.prior_of(part.key, columns, terms)
             index = np.arange(start, start + len(columns.labels))
             start += len(index)
             term = Term(
@@ -143,7 +115,6 @@ class LinearPredictors:
                 structure=columns.structure,
             )
             self.terms.append(term)
-            known += [*names, *map(term.qualified, names)]
         if any(term.prior.is_beta for term in self.terms[-len(terms) :]) and (
             len(terms) != 2 or terms[0].name != "Intercept" or not terms[1].name.startswith("1|")
         ):
@@ -152,8 +123,7 @@ class LinearPredictors:
                 'in "(1|id)". Give each class a formula of its own, or use the logit-normal one.'
             )
         if terms[0].name == CELLS:  # naming one of the formula's own terms is allowed too
-            known += map(term_name, formula.terms)
-        return known
+            priors.allow(part.key, [term_name(term) for term in formula.terms])
 
 
 def _along_diagonal(blocks: list[sparse.csr_array]) -> sparse.csr_array:
@@ -185,12 +155,3 @@ def _divide(parameter: Parameter, variables: Variables, uses: pd.DataFrame) -> l
             'the constant "1", or fix its value.'
         )
     return served
-
-
-def _compact(key: str) -> str:
-    """Spell a prior's key so that spaces, and brackets around a random term, do not matter."""
-    return re.sub(r"(^|/)\((.*\|.*)\)$", r"\1\2", "".join(key.split()).replace('"', "'"))
-
-
-def _prior_key(priors: dict[str, str], part: str, name: str) -> str | None:
-    return priors.get(_compact(f"{part}/{name}"), priors.get(_compact(name)))

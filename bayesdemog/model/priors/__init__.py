@@ -1,6 +1,7 @@
 """The priors that terms may have, and draws from them.
 
-Read in this order: `_links`, `_distributions`, `_term`, `_shared_rows`, `_ordering`, `_draws`.
+Read in this order: `_links`, `_distributions`, `_term`, `_keys`, `_shared_rows`, `_ordering`,
+`_draws`.
 """
 
 from bayesdemog.model.priors._distributions import (
@@ -14,6 +15,7 @@ from bayesdemog.model.priors._distributions import (
     real_prior,
 )
 from bayesdemog.model.priors._draws import draw_priors, draw_term, log_priors, overlap
+from bayesdemog.model.priors._keys import StatedPriors, UnusedPriorError, means_left_out
 from bayesdemog.model.priors._links import (
     AS_GIVEN,
     LINKS,
@@ -49,7 +51,9 @@ __all__ = [
     "Prior",
     "Sharing",
     "Simplex",
+    "StatedPriors",
     "Term",
+    "UnusedPriorError",
     "check_tags",
     "default_prior",
     "describe_prior",
@@ -60,6 +64,7 @@ __all__ = [
     "from_increments",
     "intercept_of",
     "log_priors",
+    "means_left_out",
     "overlap",
     "parse_prior",
     "positive_prior",

@@ -34,6 +34,7 @@ _ARGUMENTS: dict[str, dict[str, float | None]] = {
 }
 HORSESHOE = "Horseshoe"
 _ON_PROBABILITY = ("Beta", "Uniform", "Dirichlet", "TruncatedNormal")
+_ONLY_ON_PROBABILITY = ("Beta", "TruncatedNormal")
 _ON_SD = (
     "HalfNormal", "HalfStudentT", "HalfCauchy", "Exponential",
     "Gamma", "InverseGamma", "LogNormal", "Uniform",
@@ -57,6 +58,7 @@ class Prior:
     centered: bool = False
     is_beta: bool = False  # the rates are drawn from a Beta, and its dispersion stands for the sd
     correlation: "Prior | None" = None  # of tagged effects, or of an autoregression
+    is_on_rate: bool = False  # it is for the probability of which the coefficient is the logit
 
     def __str__(self) -> str:
         def show(value: Any) -> str:
@@ -92,13 +94,24 @@ def default_prior(columns: Columns, link: LinkFunction = USUAL_LINK) -> Prior:
     return Prior("Normal", {"mu": 0.0, "sigma": _EFFECT_SIZE / columns.spread})
 
 
+def needs_probability(table: Mapping[str, Any]) -> bool:
+    """Say whether a user's prior names a distribution that only a probability can have."""
+    return table.get("dist") in _ONLY_ON_PROBABILITY
+
+
+def rate_prior(table: Mapping[str, Any]) -> Prior:
+    """Check a user's prior for a probability."""
+    given = dict(table)
+    if given.get("dist") == "Normal":  # on a probability it can only be cut to 0-1
+        given["dist"] = "TruncatedNormal"
+    return replace(_stated(given, "a probability", _ON_PROBABILITY, (0, 1)), is_on_rate=True)
+
+
 def parse_prior(table: Mapping[str, Any], columns: Columns) -> Prior:
     """Check a user's prior against the term that it is for."""
     given = dict(table)
     if columns.name == CELLS:
-        if given.get("dist") == "Normal":  # on a probability it can only be cut to 0-1
-            given["dist"] = "TruncatedNormal"
-        return _stated(given, "a probability", _ON_PROBABILITY, (0, 1))
+        return rate_prior(table)
     if not columns.is_random:
         allowed = _ON_COEFFICIENT + (HORSESHOE,) * columns.is_numeric
         return _stated(given, "a coefficient on the logit scale", allowed, (-np.inf, np.inf))
@@ -154,8 +167,6 @@ def _stated(
             if dist in _ARGUMENTS
             else suggestion(dist, allowed)
         )
-        if dist in ("Beta", "TruncatedNormal"):
-            hint += f" For the rate itself, give the prior under '{CELLS}'."
         raise BayesdemogError(f"'{dist}' is not a distribution for {what}. {hint}")
     by_moments = dist == "Beta" and bool({"mu", "sigma"} & set(given))
     known = {"mu": None, "sigma": None} if by_moments else _ARGUMENTS[dist]

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit, gammaln, logit, logsumexp
 
 from bayesdemog.base import Floats
-from bayesdemog.model.formulas import CELLS
 from bayesdemog.model.priors._ordering import Ordering
 from bayesdemog.model.priors._shared_rows import Sharing
 from bayesdemog.model.priors._term import Term
@@ -55,7 +54,7 @@ def draw_priors(
         shape = n, len(term.index)
         if not term.is_random:
             values = draw_term(term, shape, term in from_zero, rng)
-            if term.name == CELLS:
+            if term.is_on_probability:
                 is_entangled = np.isin(term.index, list(sharing.entangled))
                 values = _logit(np.where(is_entangled, rng.random(shape), values))
         elif term.prior.is_beta:
@@ -109,7 +108,7 @@ def log_priors(
     for term in (x for x in terms if not x.is_random and not x.is_in_graph_only):
         values = coefficients[..., term.index]
         fixed[..., term.index] = _distribution(term).logpdf(
-            expit(values) if term.name == CELLS else values
+            expit(values) if term.is_on_probability else values
         )
     for simplex in sharing.simplexes:
         a, width = simplex.concentration, simplex.index.shape[1]

@@ -44,6 +44,13 @@ def find_sharing(
                 f"the prior for '{term.name}' of {term.parameter}: a Beta hierarchy needs a rate "
                 "that is alone in its row with '*', and the logit link. Use the logit-normal one."
             )
+    for term in all_terms:
+        if term.prior.is_on_rate and term.name != CELLS and term.parameter not in alone:
+            raise BayesdemogError(
+                f"the prior for '{term.qualified(term.name)}' of {term.parameter}: this rate "
+                "shares its row with others, so the coefficient is not its logit. Give a prior "
+                "on the multinomial logit, such as a Normal."
+            )
     term_of = {int(j): term for term in all_terms if term.name == CELLS for j in term.index}
     leading = np.append(matrix.indices, -1)[matrix.indptr[:-1]]
     is_cell = np.isin(leading, list(term_of)) & (np.diff(matrix.indptr) == 1)
@@ -113,6 +120,8 @@ def describe_prior(term: Term, sharing: Sharing, is_centred: bool) -> str:
         if term.prior.is_beta:
             return f"Beta on the probability, {form}; 1 / sqrt(alpha + beta) ~ {term.prior}"
         return f"Normal(0, sd) on the {scale}, {form}; sd ~ {term.prior}"
+    if term.prior.is_on_rate and term.name != CELLS:
+        return f"{term.prior} on the probability, with all other terms at zero"
     if term.name != CELLS:
         return f"{term.prior} on the {scale}" + (", at the covariates' means" if is_centred else "")
     rows = [simplex for simplex in sharing.simplexes if term in simplex.terms]

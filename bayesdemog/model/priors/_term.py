@@ -37,6 +37,11 @@ class Term:
         return self.is_random and not self.prior.is_beta and self.structure is None
 
     @property
+    def is_on_probability(self) -> bool:
+        """Whether its prior is for the probabilities of which its coefficients are the logits."""
+        return self.name == CELLS or self.prior.is_on_rate
+
+    @property
     def is_smooth(self) -> bool:
         """Whether it holds the bends of a penalised spline."""
         return self.is_random and self.name.startswith("s(") and "|" not in self.name
@@ -69,7 +74,7 @@ class Term:
 def stated_prior(term: Term) -> tuple[str, str, Mapping[str, Any]]:
     """Give what a fixed term's prior is for, and its distribution and arguments in PyMC."""
     dist, arguments = term.prior.dist, term.prior.arguments
-    if term.name != CELLS:
+    if not term.is_on_probability:
         return "slopes" if term.is_numeric else "logits", dist, arguments
     if term.prior.is_default:  # uniform on the probability
         return "logits", "Logistic", {"mu": 0.0, "s": 1.0}
