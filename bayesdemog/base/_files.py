@@ -1,12 +1,14 @@
 """Write a file so that it is either whole or absent."""
 
+import errno
 import glob
 import os
 import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from bayesdemog.base._errors import BayesdemogError
 
@@ -31,32 +33,54 @@ def write_through(path: Path, content: bytes) -> None:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Wait until no other process or thread holds this folder. A killed one holds nothing."""
+    """Wait until no other process or thread holds this folder. A killed one holds nothing.
+
+    The holder removes the lock's file, so that results stay clean. `filelock` would leave it.
+    """
     path = folder / ".lock"
-    while True:
-        with path.open("ab") as file:
-            _wait_for(file.fileno())
-            # The holder removes the file, so that results stay clean. A lock on that one is void.
-            try:
-                if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
-                    continue
-            except FileNotFoundError:
-                continue
-            try:
-                yield
-            finally:
-                if sys.platform == "win32":  # which removes no file that anyone has open
-                    file.close()
-                with suppress(OSError):
-                    path.unlink()
-            return
+    file = _take(path)
+    while file is None:
+        file = _take(path)
+    try:
+        yield
+    finally:
+        if sys.platform == "win32":  # which removes no file that anyone has open
+            file.close()
+        with suppress(OSError):
+            path.unlink()
+        with suppress(OSError):
+            file.close()
+
+
+def _take(path: Path) -> BinaryIO | None:
+    """Lock a file. Give None if its last holder removed it meanwhile, which voids the lock."""
+    with ExitStack() as stack:
+        file = stack.enter_context(path.open("ab"))
+        _wait_for(file.fileno())
+        try:
+            is_current = os.path.samestat(os.fstat(file.fileno()), path.stat())
+        except OSError as error:
+            # On a network disk, a file that another machine removed is stale.
+            if error.errno not in (errno.ENOENT, errno.ESTALE):
+                raise
+            is_current = False
+        if not is_current:
+            return None
+        stack.pop_all()
+        return file
 
 
 def _wait_for(descriptor: int) -> None:
     if sys.platform == "win32":
         import msvcrt
 
-        msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
+        while True:
+            try:
+                msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
+            except OSError as error:
+                if error.errno == errno.EDEADLOCK:  # it gives up after ten seconds
+                    continue
+            return
     else:
         import fcntl
 
@@ -92,8 +116,10 @@ def whole_file(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Path]:
             elif not _claim(temporary, path):
                 raise taken
         finally:
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.unlink()
     except OSError as error:
-        raise BayesdemogError(
-            f"Cannot write {path}: {error.strerror or error}. Check the folder and its free space."
-        ) from None
+        remedy = "Check the folder and its free space."
+        if isinstance(error, PermissionError) and path.exists():
+            remedy = "Close any program that has it open, and check that you may change it."
+        raise BayesdemogError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from None

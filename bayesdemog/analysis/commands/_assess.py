@@ -1,16 +1,19 @@
 """What `bayesdemog gof` and `bayesdemog compare` report, as plain data and as text."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from bayesdemog.analysis.commands._inspect import find_data
+from bayesdemog.analysis.runner import without_echoes
 from bayesdemog.assess.checking import classical_tests
 from bayesdemog.assess.comparing import average_rates, compare
 from bayesdemog.base import BayesdemogError, json_records, table_text, within
 from bayesdemog.data.histories import remarks
-from bayesdemog.model import Fit, load_fit, results_of
+from bayesdemog.model import Fit, results_of
+from bayesdemog.population.saved import load_fit_of_histories
 
 Report = tuple[dict[str, Any], str]
 
@@ -53,8 +56,15 @@ def report_comparison(
     """Compare the fits in some result folders."""
     fits = _load(places)
     c_hat: Any = list(c_hats) if len(c_hats) > 1 else next(iter(c_hats), 1.0)
-    table = compare(fits, criterion=criterion, c_hat=c_hat).reset_index()
-    averages = {x: average_rates(fits, x, criterion=criterion, c_hat=c_hat) for x in averaged}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        table = compare(fits, criterion=criterion, c_hat=c_hat).reset_index()
+        averages = {x: average_rates(fits, x, criterion=criterion, c_hat=c_hat) for x in averaged}
+    # The fits' own warnings are among the notes.
+    shown = [text for fit in fits.values() for text in fit.warnings]
+    new = without_echoes([str(x.message) for x in caught or ()], shown)
+    for warning in caught or ():
+        if str(warning.message) in new:
+            warnings.warn(warning.message, stacklevel=2)
     notes = [f"{name}: {text}" for name, fit in fits.items() for text in _remarks(fit)]
     facts = {
         "models": json_records(table),
@@ -77,6 +87,6 @@ def _load(places: Sequence[Path]) -> dict[str, Fit]:
         raise BayesdemogError("One fit is listed twice. Name each once.")
     names = [x.resolve().parent.name if x.name == "fit.nc" else x.stem for x in files]
     return {
-        name if names.count(name) == 1 else str(place): load_fit(file)
+        name if names.count(name) == 1 else str(place): load_fit_of_histories(file)
         for name, place, file in zip(names, places, files, strict=True)
     }

@@ -13,7 +13,9 @@ from bayesdemog.data.histories import Histories, remarks
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.abundance import Counting, check_counting
 from bayesdemog.model.definition import with_full_likelihood
-from bayesdemog.model.fit import Results
+from bayesdemog.model.fit import Maximum, Results
+from bayesdemog.population.saved import load_fit_of_histories
+from bayesdemog.quantities import CI_PROB, warn
 from bayesdemog.report.pages import fit_contents
 
 _LONGEST_TABLE = 40
@@ -23,12 +25,14 @@ class CaptureAnalysis(Work):
     """A model of histories, and how to fit it."""
 
     kind: str = "capture-recapture"
+    keeps_fit = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
         self.file = file = validate(AnalysisFile, table)
         super().__init__(path, file.title)
         self.inputs = load_inputs(file, path.parent)
         self.has_report = True
+        self.c_hat = 1.0  # a set of models may inflate the variances
         _ = self.model  # a mistake should show now
         if file.survival_over:
             with within("survival_over"):
@@ -67,23 +71,49 @@ class CaptureAnalysis(Work):
             )
         return "\n".join([*lines, repr(self.model)])
 
-    def identity(self, job: Job) -> Any:
+    def fit_identity(self, job: Job) -> list[Any]:
         method, settings = fit_settings(self.file, job)
         stated = self.file.model.model_dump()
         spans = [self.file.survival_over.model_dump()] if self.file.survival_over else []
         spans += [self.file.abundance.model_dump()] if self.file.abundance else []
         return [method, settings | {"cores": None}, stated, self.inputs.digest, *spans]
 
+    def identity(self, job: Job) -> Any:
+        identity = self.fit_identity(job)
+        if self.file.ci_prob != CI_PROB:
+            identity.append({"ci_prob": self.file.ci_prob})
+        if self.c_hat != 1:
+            identity.append({"c_hat": self.c_hat})
+        return identity
+
     def compute(self, job: Job) -> Fit:
         method, settings = fit_settings(self.file, job)
         return fit_by(method, self.model, self._seeded(settings, job), job)
 
+    def saved(self, result: Fit) -> Any:
+        return results_of(result).tree
+
+    def reopen(self, path: Path) -> Fit:
+        fit = load_fit_of_histories(path)
+        warn(results_of(fit).warning_notes)
+        return fit
+
+    def reported(self, result: Fit) -> Results:
+        """Give the results with the intervals that the file asks for. The saved fit is plain."""
+        fit = results_of(result).with_ci_prob(self.file.ci_prob)
+        if self.c_hat != 1 and isinstance(fit, Maximum):
+            return fit.widened(self.c_hat)
+        return fit
+
     def outputs(self, result: Fit, job: Job) -> Outputs:
-        fit, table, shares = results_of(result), result.summary(), result.variance_explained()
+        fit = self.reported(result)
+        table = fit.summary
+        shares = fit.variance_explained()
         notes = table["note"]
         summary = {
             "method": fit.method,
             "seed": fit.seed,
+            **interval_settings(fit),
             **fit.statistics,
             **_criteria(fit),
             "variance_explained": shares.to_dict("records"),
@@ -94,6 +124,8 @@ class CaptureAnalysis(Work):
         }
         lines = [fit.table_text(_LONGEST_TABLE), ""] if len(table) <= _LONGEST_TABLE else []
         lines += fit.overview()[1:2]
+        if fit.c_hat != 1:
+            lines.append(f"Standard errors and intervals allow for c-hat = {fit.c_hat:g}.")
         lines += [
             f"share of the yearly variance of {x.parameter} that {x.term} explains: "
             f"{x.estimate:.2f} ({x.lower:.2f} to {x.upper:.2f})"
@@ -153,6 +185,13 @@ def fit_by(method: str, model: Model, settings: dict[str, Any], job: Job) -> Fit
         return model.maximize(**settings)
     settings = settings | {"cores": settings["cores"] or job.cores}
     return model.sample(**settings, progress=job.progress)
+
+
+def interval_settings(fit: Results) -> dict[str, float]:
+    """Give the keys of a summary that say what its intervals are."""
+    if fit.c_hat == 1:
+        return {"ci_prob": fit.ci_prob}
+    return {"ci_prob": fit.ci_prob, "c_hat": fit.c_hat}
 
 
 def _criteria(fit: Results) -> dict[str, Any]:

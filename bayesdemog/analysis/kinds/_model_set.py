@@ -15,8 +15,17 @@ from typing import Annotated, Any, Literal, NamedTuple
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.kinds._capture import CaptureAnalysis, fit_settings
-from bayesdemog.analysis.runner import Job, Outputs, Work, digest, run_jobs, seed_of
+from bayesdemog.analysis.kinds._capture import CaptureAnalysis, fit_settings, interval_settings
+from bayesdemog.analysis.runner import (
+    MODELS,
+    Job,
+    Outputs,
+    Work,
+    digest,
+    run_jobs,
+    seed_of,
+    without_echoes,
+)
 from bayesdemog.assess.comparing import anodev, choose_criterion, compare
 from bayesdemog.base import (
     BayesdemogError,
@@ -30,11 +39,16 @@ from bayesdemog.base import (
     validate,
     within,
 )
-from bayesdemog.model import Fit, load_fit, results_of
-from bayesdemog.model.design import Statement, UnusedPriorError
+from bayesdemog.model import Fit, results_of
+from bayesdemog.model.design import Statement
+from bayesdemog.model.priors import UnusedPriorError
+from bayesdemog.population.saved import load_fit_of_histories
+from bayesdemog.quantities import NOT_CONVERGED, texts
 from bayesdemog.report.pages import comparison_contents
 
 _MOST_MODELS = 2000
+_CLOSE = 4.0  # a difference of criteria that sampling error could undo, whatever its standard error
+_AFFECT_THE_CRITERION = (NOT_CONVERGED, "several optima", "inexact integral")
 _Inflation = Annotated[Number, Field(ge=1)]
 _Choice = tuple[int, ...]  # an alternative for each parameter that has some
 
@@ -123,6 +137,7 @@ class ModelSet(Work):
         ).priors
         table["model"]["formulas"] |= {name: x[0] for name, x in self._alternatives.items()}
         self._base = CaptureAnalysis(path, table)
+        self._base.c_hat = self._comparison.c_hats[0]
         super().__init__(path, self._base.title)
         self._unused = self._unused_priors()
         self.model = self._member((0,) * len(self._alternatives)).model
@@ -168,8 +183,12 @@ class ModelSet(Work):
         name = f"{words[:50]}_{digest(chosen)[:6]}"
         member = self._base.variant(name, {"formulas": formulas, "priors": priors})
         member.has_report = has_report
-        member.title = "; ".join(f"{k}: {_spelled(x)}" for k, x in chosen.items())
+        member.title = self._title(choice)
         return member
+
+    def _title(self, choice: _Choice) -> str:
+        """Name a model as messages do. Its `name` is only that of its folder."""
+        return "; ".join(f"{k}: {_spelled(x)}" for k, x in self._chosen(choice).items())
 
     def identity(self, job: Job) -> Any:
         stated = self._comparison
@@ -186,7 +205,7 @@ class ModelSet(Work):
         best, is_stepwise = (0,) * len(self._alternatives), self._comparison.search == "stepwise"
         with ExitStack() as stack:
             folder = job.out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            each = job._replace(out=folder / "models", command=self.command(job))
+            each = job._replace(out=folder / MODELS, command=self.command(job))
             for varied in self._alternatives if is_stepwise else [None]:
                 ranges = (
                     range(len(formulas)) if varied in (name, None) else [kept]
@@ -196,7 +215,7 @@ class ModelSet(Work):
                 choices = zip(*ranges, strict=True) if is_together else product(*ranges)
                 members = ((x, self._member(x, has_report=job.out is not None)) for x in choices)
                 self._fit(members, varied, search, each)
-                ranked, doubts = self._ranked(search)
+                ranked = self._ranked(search)
                 best = search.tried[ranked.index[0]][0]
         rows = []
         for choice, step in (search.tried[name] for name in ranked.index):
@@ -208,13 +227,13 @@ class ModelSet(Work):
         table = pd.DataFrame(rows, ranked.index).join(ranked)
         table.insert(0, "rank", table.pop("rank"))
         for c_hat in self._comparison.c_hats[1:]:
-            table[f"difference at c_hat {c_hat:g}"] = self._ranked(search, c_hat)[0]["difference"]
+            table[f"difference at c_hat {c_hat:g}"] = self._ranked(search, c_hat)["difference"]
+        doubts = self._warnings(search, ranked)
         if self._comparison.anodev:
             table = table.join(self._anodev(search, doubts))
-        found = [f"{name}: {text}" for name in ranked.index for text in search.fits[name].warnings]
         failures = sorted(search.failures, key=str)
-        parts = {f"models/{name}": search.fingerprints[name] for name in ranked.index}
-        return _Compared(table, search.fits[ranked.index[0]], found + doubts, failures, parts)
+        parts = {f"{MODELS}/{name}": search.fingerprints[name] for name in ranked.index}
+        return _Compared(table, search.fits[ranked.index[0]], doubts, failures, parts)
 
     def _fit(
         self,
@@ -233,9 +252,12 @@ class ModelSet(Work):
                 runs.append((member, job._replace(out=job.out / member.name, seed=own_seed)))
                 search.fingerprints[member.name] = member.fingerprint(runs[-1][1])
         for outcome in run_jobs(runs, job):
-            search.failures += outcome.failures
+            label = self._label(search, outcome.name)
+            for failure in outcome.failures:
+                cause = failure.message.removeprefix(f"{outcome.name}: ")
+                search.failures.append(Failure(f"{label}: {cause}", failure.is_mistake))
             if not outcome.failures:
-                search.fits[outcome.name] = load_fit(job.out / outcome.name / "fit.nc")
+                search.fits[outcome.name] = load_fit_of_histories(job.out / outcome.name / "fit.nc")
         if not search.fits:
             raise BayesdemogError(f"No model could be fitted. {search.failures[0].message}")
 
@@ -249,19 +271,46 @@ class ModelSet(Work):
                     test = anodev(*(search.fits[x] for x in (constant, name, by_time)))
                     rows[name] = test.r_squared, test.f, test.p
                 except BayesdemogError as error:
-                    doubts.append(f"{name} has no analysis of deviance. {error}")
+                    label = self._label(search, name)
+                    doubts.append(f"{label} has no analysis of deviance. {error}")
         columns = ["r_squared", "anodev_f", "anodev_p"]
         return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
 
-    def _ranked(
-        self, search: _Search, c_hat: float | None = None
-    ) -> tuple[pd.DataFrame, list[str]]:
+    def _label(self, search: _Search, name: str) -> str:
+        return f"Model ({self._title(search.tried[name][0])})"
+
+    def _compared(self, fits: Mapping[str, Fit], c_hat: float) -> tuple[pd.DataFrame, list[str]]:
         """Give the comparison, and what it warns of."""
-        stated = self._comparison
-        fits = {name: search.fits[name] for name in search.tried if name in search.fits}
         with warnings.catch_warnings(record=True, action="always") as caught:
-            table = compare(fits, criterion=stated.criterion, c_hat=c_hat or stated.c_hats[0])
+            table = compare(fits, criterion=self._comparison.criterion, c_hat=c_hat)
         return table, [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
+
+    def _ranked(self, search: _Search, c_hat: float | None = None) -> pd.DataFrame:
+        fits = {name: search.fits[name] for name in search.tried if name in search.fits}
+        return self._compared(fits, c_hat or self._comparison.c_hats[0])[0]
+
+    def _warnings(self, search: _Search, ranked: pd.DataFrame) -> list[str]:
+        """Give those of the best model, and of the others only what could change the ranking.
+
+        An optimiser that missed the maximum may be out by any amount. The criteria of chains that
+        mixed poorly are out by a little, which matters only in a close contest.
+        """
+        best, *others = ranked.index
+        if search.fits[best].method == "nuts":
+            is_close = ranked["difference"] <= (2 * ranked["difference_se"]).clip(lower=_CLOSE)
+            others = [name for name in others if is_close[name]]
+        own = {best: search.fits[best].warnings}
+        for name in others:
+            notes = results_of(search.fits[name]).warning_notes
+            own[name] = texts(note for note in notes if note.code in _AFFECT_THE_CRITERION)
+        labels = {name: self._label(search, name) for name in own}
+        contenders = {labels[name]: search.fits[name] for name in own}
+        of_criteria = self._compared(contenders, self._comparison.c_hats[0])[1]
+        of_fits = [text for fit in contenders.values() for text in fit.warnings]
+        return [
+            *(f"{labels[name]}: {text}" for name in own for text in own[name]),
+            *without_echoes(of_criteria, of_fits),
+        ]
 
     def returned(self, result: _Compared) -> pd.DataFrame:
         for text in [*(x.message for x in result.failures), *result.warnings]:
@@ -269,11 +318,14 @@ class ModelSet(Work):
         return result.table
 
     def outputs(self, result: _Compared, job: Job) -> Outputs:
-        table, base = result.table.reset_index(), self._base
+        base = self._base
+        best = base.reported(result.best)
+        table = result.table.reset_index()
         table["model"] = table.pop("model")
         summary = {
             "method": result.best.method,
             "seed": fit_settings(base.file, job)[1]["seed"],
+            **interval_settings(best),
             "best": result.table.index[0],
             "models": json_records(table),
             "failures": [asdict(x) for x in result.failures],
@@ -282,7 +334,7 @@ class ModelSet(Work):
         }
         report = partial(
             comparison_contents, result.table, list(self._alternatives), self._comparison.search,
-            [x.message for x in result.failures], results_of(result.best), base.remarks,
+            [x.message for x in result.failures], best, base.remarks,
             base.inputs.digest,
         )  # fmt: skip
         return Outputs(summary, {"comparison.csv": table}, table_text(table), report)

@@ -31,6 +31,7 @@ from bayesdemog.base import (
 )
 from bayesdemog.model import Model, definition_of, results_of
 from bayesdemog.model.simulation import Study
+from bayesdemog.quantities import CI_PROB
 from bayesdemog.report.pages import study_contents
 
 _LONGEST_TABLE = 40
@@ -85,7 +86,10 @@ class SimulationStudy(Work):
             include={"model": True, "simulation": True, "study": {"truth"}}
         )
         covariates = {name: list(pd.Series(x).items()) for name, x in self._covariates.items()}
-        return [method, settings | {"cores": None}, stated, covariates]
+        design = [method, settings | {"cores": None}, stated, covariates]
+        if self._file.ci_prob != CI_PROB:
+            design.append({"ci_prob": self._file.ci_prob})
+        return design
 
     def identity(self, job: Job) -> Any:
         return [self._design(job), self._file.study.replicates]
@@ -145,6 +149,7 @@ class SimulationStudy(Work):
         rates, method = result.rates, job.method or self._file.method
         figures = {
             "n_replicates": result.replicates["replicate"].nunique(),
+            "ci_prob": self._file.ci_prob,
             "coverage": rates["coverage"].mean(),
         }
         if "rank_p" in rates:
@@ -183,6 +188,5 @@ def _replicate(file: _File, covariates: dict[str, Any], seed: int, job: Job) -> 
     method, settings = fit_settings(file, job._replace(seed=seed_of(seed)))
     with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):
         fit = fit_by(method, model, settings, job)
-    return json.dumps(
-        {"rates": json_records(beside_truth(results_of(fit), truth)), "warnings": fit.warnings}
-    )
+        rates = beside_truth(results_of(fit).with_ci_prob(file.ci_prob), truth)
+    return json.dumps({"rates": json_records(rates), "warnings": fit.warnings})

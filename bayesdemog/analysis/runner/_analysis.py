@@ -1,12 +1,13 @@
 """An analysis file, as users see it."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.runner._folder import write_results
-from bayesdemog.analysis.runner._work import Job, Work
-from bayesdemog.base import Workers, validate, within
+from bayesdemog.analysis.runner._kept import telling_when_stopped
+from bayesdemog.analysis.runner._work import Job, Work, without_echoes
+from bayesdemog.base import BayesdemogError, Workers, validate, within
 
 
 class Analysis:
@@ -47,7 +48,7 @@ class Analysis:
         ----------
         out : str or path, optional
             A folder for ``summary.json`` and the other results. By default nothing is
-            written.
+            written. A fit is kept there as soon as it exists, and the same job reuses it.
         method : {"nuts", "ml"}, optional
         seed : int, optional
             These two replace the file's, and those of the analyses that it needs.
@@ -67,14 +68,37 @@ class Analysis:
             the energy budget's runs by scenario; each network's responses; or the
             table of a set of models or of a simulation study.
         """
-        work, workers = self._work, validate(Workers, {"jobs": jobs, "scheduler": scheduler})
-        job = Job(None if out is None else Path(out), method, seed, overwrite, progress, workers)
+        work = self._work
+        workers = validate(Workers, {"jobs": jobs, "scheduler": scheduler})
+        folder = None if out is None else Path(out)
+        job = Job(folder, method, seed, overwrite, progress, workers, is_watched=True)
         work.check(job)
-        with within(work.path):
-            result = work.compute(job)
+        with within(work.path), telling_when_stopped([job.out] if job.out else []):
+            result = work.result(job)
             if job.out is not None:
-                write_results(job.out, work.finish(result, job), overwrite)
+                self._write(result, job)
         return work.returned(result)
+
+    def _write(self, result: Any, job: Job) -> None:
+        """Write the results. Do not warn again of what the fit has warned of."""
+        work = self._work
+        kept = work.kept_fit(job)
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                finished = work.finish(result, job)
+            work.write(finished, job)
+        except BayesdemogError as error:
+            if kept:
+                error.args = (kept.explained(str(error)),)
+            raise
+        except Exception as error:
+            if kept:
+                error.add_note(kept.explained("No results were written."))
+            raise
+        new = without_echoes([str(x.message) for x in caught], finished.summary["warnings"])
+        for warning in caught:
+            if str(warning.message) in new:
+                warnings.warn(warning.message, stacklevel=3)
 
     def __repr__(self) -> str:
         return repr(self._work)

@@ -9,13 +9,14 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesdemog._version import __version__
+from bayesdemog.analysis.runner._moves import Moves
 from bayesdemog.base import (
     BayesdemogError,
     csv_bytes,
@@ -31,15 +32,12 @@ from bayesdemog.report.pages import Contents
 _SUMMARY = "summary.json"
 # While files are moved into a folder, this says whose they are.
 _MOVING = ".summary.json.moving"
+_REPLACED = "replaced"  # where the old files wait, until all the new ones are in place
 REPORT = "report.html"
-# All that any kind of analysis writes.
-_FILES = (
-    "fit.nc", "draws.nc", "rates.csv", "coefficients.csv", "stages.csv", "life_table.csv",
-    "scenarios.csv", "projections.csv", "estimates.csv", "runs.nc", "life_history.csv",
-    "numbers.csv", "responses.csv", "effects.csv", "comparison.csv", "replicates.csv",
-    "survival_over.csv", "tests.csv", "sensitivities.csv", "derived.csv", "first_breeding.csv",
-    "predation.csv", "growth.csv", "ltre.csv", REPORT, _SUMMARY,
-)  # fmt: skip
+FIT = "fit.nc"
+MODELS = "models"  # the folder for those of a set
+# A folder with one of these holds results. Any further ones are listed in its summary.
+_USUAL_FILES = (FIT, "rates.csv", "coefficients.csv", REPORT, _SUMMARY)
 
 
 class Outputs(NamedTuple):
@@ -126,7 +124,7 @@ def check_folder(folder: Path, fingerprint: str, overwrite: bool, more: Iterable
         tempfile.TemporaryFile(dir=existing).close()
     except OSError as error:
         raise _unwritable(folder, error) from None
-    taken = [name for name in (*_FILES, *more) if (folder / name).exists()]
+    taken = [name for name in (*_USUAL_FILES, *more) if (folder / name).exists()]
     if overwrite or not taken:
         return
     owner = _owner(folder).get("fingerprint")
@@ -143,6 +141,22 @@ def check_folder(folder: Path, fingerprint: str, overwrite: bool, more: Iterable
     )
 
 
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def holds_fit(folder: Path, fit_fingerprint: str) -> bool:
+    """Say whether the folder's results are of this fit, and its file is intact."""
+    summary = _read(folder / _SUMMARY)
+    if summary.get("fit_fingerprint") != fit_fingerprint:
+        return False
+    try:
+        return bool(_checksum(folder / FIT) == summary["checksums"][FIT])
+    except (OSError, KeyError, TypeError):
+        return False
+
+
 def current_summary(folder: Path, heading: Mapping[str, Any]) -> dict[str, Any] | None:
     """Give the summary, if the folder has all results of this job, from this release, intact.
 
@@ -153,9 +167,8 @@ def current_summary(folder: Path, heading: Mapping[str, Any]) -> dict[str, Any] 
         return None
     try:
         for name, expected in summary["checksums"].items():
-            with (folder / name).open("rb") as file:
-                if hashlib.file_digest(file, "sha256").hexdigest() != expected:
-                    return None
+            if _checksum(folder / name) != expected:
+                return None
         for name, fingerprint in summary.get("parts", {}).items():
             own = {"version": summary["version"], "fingerprint": fingerprint}
             if not current_summary(folder / name, own):
@@ -184,29 +197,88 @@ def write_results(folder: Path, finished: Finished, overwrite: bool) -> None:
 def _write(folder: Path, finished: Finished) -> None:
     inner = folder / "results"
     aside = temporary_name(inner)
-    text = json.dumps(finished.summary, indent=2, ensure_ascii=False) + "\n"
+    owner = _owner(folder)
+    fingerprint = finished.summary["fingerprint"]
+    names = list(dict.fromkeys([*_listed_files(owner), *finished.files]))
+    summary = json.dumps(finished.summary, indent=2, ensure_ascii=False) + "\n"
+    marker = json.dumps({"fingerprint": fingerprint, "files": names})
+    contents = finished.files | {_SUMMARY: summary.encode(), _MOVING: marker.encode()}
     try:
-        aside.mkdir()
-        for name, content in (finished.files | {_SUMMARY: text.encode()}).items():
+        (aside / _REPLACED).mkdir(parents=True)
+        for name, content in contents.items():
             write_through(aside / name, content)
-        _move_in(aside, folder, finished)
-    finally:
-        for path in leftovers(inner):
-            shutil.rmtree(path, ignore_errors=True)
-
-
-def _move_in(aside: Path, folder: Path, finished: Finished) -> None:
-    owner, fingerprint = _owner(folder), finished.summary["fingerprint"]
-    names = [*(name for name in _FILES if name in owner.get("files", ())), *finished.files]
-    write_through(
-        aside / _MOVING, json.dumps({"fingerprint": fingerprint, "files": names}).encode()
-    )
-    (aside / _MOVING).replace(folder / _MOVING)
-    # The old go first, so that two jobs' files are never side by side. Those of the same job stay
-    # until they are replaced, as another run may be reading them.
+    except BaseException:
+        shutil.rmtree(aside, ignore_errors=True)
+        raise
+    # Files of the same job stay until they are replaced, as another run may be reading them.
     is_same = (owner.get("fingerprint"), owner.get("version")) == (fingerprint, __version__)
-    for name in (_SUMMARY, *(x for x in names if not (is_same and x in finished.files))):
-        (folder / name).unlink(missing_ok=True)
-    for name in (*finished.files, _SUMMARY):
-        (aside / name).replace(folder / name)
-    (folder / _MOVING).unlink(missing_ok=True)
+    leaving = [name for name in names if not (is_same and name in finished.files)]
+    _exchange(folder, aside, leaving, list(finished.files))
+    with suppress(OSError):
+        (folder / _MOVING).unlink()
+    for path in leftovers(inner):
+        shutil.rmtree(path, ignore_errors=True)
+    if not is_same:
+        _remove_models(folder, _listed_models(owner) - _listed_models(finished.summary))
+
+
+def _exchange(folder: Path, aside: Path, leaving: list[str], arriving: list[str]) -> None:
+    """Move the old files out and the new ones in, or else put all back where they were.
+
+    The old go first, so that two jobs' files are never side by side.
+    """
+    moves = Moves()
+    name = _MOVING
+    try:
+        moves.move(aside / name, folder / name)
+        for name in (_SUMMARY, *leaving):
+            if (folder / name).is_file():
+                moves.move(folder / name, aside / _REPLACED / name)
+        for name in (*arriving, _SUMMARY):
+            moves.move(aside / name, folder / name)
+    except OSError as error:
+        stuck = folder if name == _MOVING else folder / name
+        earlier = "are as they were" if moves.undo() else f"are partly in {aside / _REPLACED}"
+        raise BayesdemogError(
+            f"Cannot replace {stuck}: {error.strerror or error}. Close any program that has it "
+            "open, check that you may change it, and run the same command again. The earlier "
+            f"results {earlier}, and the new ones are in {aside}."
+        ) from None
+    except KeyboardInterrupt:
+        moves.undo()
+        raise
+
+
+def _is_plain_name(name: Any) -> bool:
+    """Say whether a name from a summary, which anyone may edit, stays within its folder."""
+    return isinstance(name, str) and name not in ("", "..") and PurePath(name).name == name
+
+
+def _listed_files(summary: Mapping[str, Any]) -> list[str]:
+    listed = summary.get("files")
+    if not isinstance(listed, list):
+        return []
+    return list(filter(_is_plain_name, listed))
+
+
+def _listed_models(summary: Mapping[str, Any]) -> set[str]:
+    """Give the names of the folders of a set's models."""
+    rows = summary.get("models")
+    if not isinstance(rows, list):
+        return set()
+    names = [row.get("model") for row in rows if isinstance(row, dict)]
+    return set(filter(_is_plain_name, names))
+
+
+def _remove_models(folder: Path, names: Iterable[str]) -> None:
+    """Remove the results of a replaced set's models. Any other files in their folders stay."""
+    for name in names:
+        inner = folder / MODELS / name
+        summary = _read(inner / _SUMMARY)
+        if inner.is_symlink() or not summary:
+            continue
+        with suppress(OSError):  # what stays keeps its own summary, which says whose it is
+            for file in (*_listed_files(summary), _SUMMARY):
+                (inner / file).unlink(missing_ok=True)
+            inner.rmdir()
+            inner.parent.rmdir()

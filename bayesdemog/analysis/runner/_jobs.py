@@ -1,14 +1,25 @@
 """Run some analyses on the workers, skipping those that are done, and keep each as it ends."""
 
+import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayesdemog.analysis.runner._folder import REPORT, Finished, current_summary, write_results
+from bayesdemog.analysis.runner._folder import FIT, REPORT, Finished, current_summary
+from bayesdemog.analysis.runner._kept import telling_when_stopped
 from bayesdemog.analysis.runner._work import Job, Work
-from bayesdemog.base import BayesdemogWarning, Failure, Workers, attempt
+from bayesdemog.base import (
+    BayesdemogWarning,
+    Failure,
+    Workers,
+    attempt,
+    netcdf_bytes,
+    read_tree,
+    within,
+)
 
 FINISHED, SKIPPED, FAILED = "finished", "skipped", "failed"
 
@@ -34,8 +45,13 @@ def failed(name: str, folder: Path | None, failure: Failure) -> Outcome:
     return Outcome(name, folder, FAILED, failures=[failure])
 
 
+def _quietly() -> AbstractContextManager[Any]:
+    """Leave the warnings to the summary."""
+    return warnings.catch_warnings(action="ignore", category=BayesdemogWarning)
+
+
 def _produce(analysis: Work, job: Job) -> Finished:
-    with warnings.catch_warnings(action="ignore", category=BayesdemogWarning):  # the summary's
+    with _quietly():
         return analysis.produce(job)
 
 
@@ -53,15 +69,19 @@ def _with_results(job: Job, summary: dict[str, Any], status: str, text: str) -> 
     )  # fmt: skip
 
 
-def _keep(analysis: Work, job: Job, result: Finished | Failure) -> Outcome:
-    assert job.out
+def _failed_job(analysis: Work, job: Job, failure: Failure) -> Outcome:
+    if kept := analysis.kept_fit(job):
+        failure = Failure(kept.explained(failure.message), failure.is_mistake)
+    return failed(analysis.name, job.out, failure)
+
+
+def _write(analysis: Work, job: Job, result: Finished | Failure) -> Outcome:
     if isinstance(result, Failure):
-        return failed(analysis.name, job.out, result)
-    if failure := attempt(partial(write_results, job.out, result, job.overwrite)):
-        return failed(analysis.name, job.out, failure)
-    return _with_results(job, result.summary, FINISHED, result.text)._replace(
-        findings=result.findings
-    )
+        return _failed_job(analysis, job, result)
+    if failure := attempt(partial(analysis.write, result, job)):
+        return _failed_job(analysis, job, failure)
+    outcome = _with_results(job, result.summary, FINISHED, result.text)
+    return outcome._replace(findings=result.findings)
 
 
 def _settled(analysis: Work, job: Job) -> Outcome | None:
@@ -75,26 +95,82 @@ def _settled(analysis: Work, job: Job) -> Outcome | None:
 
 def run_jobs(runs: Sequence[tuple[Work, Job]], shared: Job) -> Iterator[Outcome]:
     """Run jobs that each have a folder, on the workers of `shared`."""
-    whole: list[tuple[Work, Job]] = []
-    in_parts: list[tuple[Work, Job]] = []
-    for analysis, job in runs:
-        outcome = attempt(partial(_settled, analysis, job))
-        if outcome is None:
-            (in_parts if analysis.has_parts else whole).append((analysis, job))
-        else:
-            yield (
-                failed(analysis.name, job.out, outcome) if isinstance(outcome, Failure) else outcome
-            )
+    folders = [job.out for _, job in runs if job.out and not shared.is_watched]
+    with telling_when_stopped(folders):
+        whole: list[tuple[Work, Job]] = []
+        in_parts: list[tuple[Work, Job]] = []
+        for analysis, job in runs:
+            outcome = attempt(partial(_settled, analysis, job))
+            if isinstance(outcome, Failure):
+                yield failed(analysis.name, job.out, outcome)
+            elif outcome is not None:
+                yield outcome
+            elif analysis.has_parts:
+                in_parts.append((analysis, job._replace(is_watched=True)))
+            else:
+                whole.append((analysis, job))
+        yield from _on_workers(whole, shared)
+        # These come last, so that a population finds the fits that it needs already made.
+        for analysis, job in in_parts:
+            yield _write(analysis, job, attempt(partial(_produce, analysis, job)))
 
+
+def _on_workers(runs: Sequence[tuple[Work, Job]], shared: Job) -> Iterator[Outcome]:
     workers = shared.workers
     changes: dict[str, Any] = {
-        "progress": shared.progress and len(whole) == 1 and workers.stay_here(1),
+        "progress": shared.progress and len(runs) == 1 and workers.stay_here(1),
         "workers": Workers(),
-        "cores": workers.cores_each(len(whole)),
+        "cores": workers.cores_each(len(runs)),
     }
-    tasks = [partial(_produce, analysis, job._replace(**changes)) for analysis, job in whole]
-    for k, result in workers.run(tasks, "Jobs" * shared.progress):
-        yield _keep(*whole[k], result)
-    # These come last, so that a population finds the fits that it needs already made.
-    for analysis, job in in_parts:
-        yield _keep(analysis, job, attempt(partial(_produce, analysis, job)))
+    runs = [(analysis, job._replace(**changes)) for analysis, job in runs]
+    if workers.scheduler is None:
+        tasks = {k: partial(_produce, *run) for k, run in enumerate(runs)}
+    else:
+        tasks = yield from _fits_on_cluster(runs, shared)
+    places = list(tasks)
+    for k, result in workers.run(list(tasks.values()), "Jobs" if shared.progress else ""):
+        yield _write(*runs[places[k]], result)
+
+
+def _fits_on_cluster(
+    runs: Sequence[tuple[Work, Job]], shared: Job
+) -> Generator[Outcome, None, dict[int, partial[Finished]]]:
+    """Fetch and keep the fits, as a cluster may not reach our disk. Give the tasks that remain."""
+    tasks = {}
+    unfitted = []
+    for k, (analysis, job) in enumerate(runs):
+        kept = analysis.kept_fit(job)
+        if kept is None:
+            tasks[k] = partial(_produce, analysis, job)
+        elif content := _intact(kept.find()):
+            tasks[k] = partial(_finish_saved, analysis, job, content)
+        else:
+            unfitted.append((k, kept))
+    fitting = [partial(_saved_fit, *runs[k]) for k, _ in unfitted]
+    for place, fitted in shared.workers.run(fitting, "Fits" if shared.progress else ""):
+        k, kept = unfitted[place]
+        analysis, job = runs[k]
+        if isinstance(fitted, Failure):
+            yield failed(analysis.name, job.out, fitted)
+        else:
+            kept.write(fitted)
+            tasks[k] = partial(_finish_saved, analysis, job, fitted)
+    return tasks
+
+
+def _intact(path: Path | None) -> bytes | None:
+    if path is None or isinstance(attempt(partial(read_tree, path)), Failure):
+        return None
+    return path.read_bytes()
+
+
+def _saved_fit(analysis: Work, job: Job) -> bytes:
+    with _quietly(), within(analysis.path):
+        return netcdf_bytes(analysis.saved(analysis.compute(job)))
+
+
+def _finish_saved(analysis: Work, job: Job, content: bytes) -> Finished:
+    with _quietly(), within(analysis.path), tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / FIT
+        path.write_bytes(content)
+        return analysis.finish(analysis.reopen(path), job)

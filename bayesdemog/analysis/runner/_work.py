@@ -4,7 +4,8 @@ import hashlib
 import json
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +17,10 @@ from bayesdemog.analysis.runner._folder import (
     Outputs,
     check_folder,
     finish,
+    write_results,
 )
-from bayesdemog.base import BayesdemogError, Failure, Workers, attempt, within
+from bayesdemog.analysis.runner._kept import KeptFit
+from bayesdemog.base import BayesdemogError, Failure, Workers, attempt, netcdf_bytes, within
 from bayesdemog.report.pages import Contents, Origin, render
 
 
@@ -32,11 +35,22 @@ class Job(NamedTuple):
     workers: Workers = Workers()
     cores: int | None = None  # for its chains, unless its file says
     command: str | None = None  # that of the analysis which it is a part of, if it has no file
+    is_watched: bool = False  # whoever started it will say where its fits are, if it is stopped
 
 
 def digest(described: Any) -> str:
     """Give a hash of plain data."""
     return hashlib.sha256(json.dumps(described, default=str).encode()).hexdigest()
+
+
+def without_echoes(texts: Sequence[str], shown: Sequence[str] = ()) -> list[str]:
+    """Drop each warning that only passes on another of these, or one that is `shown` already."""
+    sources = [*texts, *shown]
+    return [
+        text
+        for text in dict.fromkeys(texts)
+        if not any(text != source and text.endswith(f". {source}") for source in sources)
+    ]
 
 
 def seed_of(identity: Any) -> int:
@@ -51,6 +65,8 @@ class Work(ABC):
     model: Any
     # It hands its own parts to the workers, and so is not sent to one itself.
     has_parts = False
+    # Its result is a fit, which `saved` and `reopen` take to a file and back.
+    keeps_fit = False
 
     def __init__(self, path: Path, title: str) -> None:
         self.name, self.title, self.path = path.stem, title, path
@@ -75,6 +91,55 @@ class Work(ABC):
         """Give what users get of the result."""
         return result
 
+    def opening(self) -> list[str]:
+        """Give the lines that the terminal shows before a run."""
+        return [Work.__repr__(self)]
+
+    def fit_identity(self, job: Job) -> Any:
+        """Give what the fit and its seed depend on. It may leave out how the fit is reported."""
+        return self.identity(job)
+
+    def saved(self, result: Any) -> Any:
+        """Give the arrays of a fit's file; see `keeps_fit`."""
+        raise NotImplementedError
+
+    def reopen(self, path: Path) -> Any:
+        """Give the result of `compute` again, from the file of its fit; see `keeps_fit`."""
+        raise NotImplementedError
+
+    def kept_fit(self, job: Job) -> KeptFit | None:
+        """Give the place for the fit, if there is a fit and a folder."""
+        if job.out is None or not self.keeps_fit:
+            return None
+        return KeptFit(job.out, self._fit_fingerprint(job))
+
+    def _fit_fingerprint(self, job: Job) -> str:
+        return digest([__version__, self.kind, self.fit_identity(job)])
+
+    def result(self, job: Job) -> Any:
+        """Reuse a fit that the folder has; or compute the result, and keep its fit at once."""
+        kept = self.kept_fit(job)
+        if kept is None:
+            return self.compute(job)
+        if path := kept.find():
+            with suppress(BayesdemogError):  # a damaged file is made again
+                result = self.reopen(path)
+                if job.progress:
+                    print(f"Reusing the fit in {path}.", file=sys.stderr)
+                return result
+        result = self.compute(job)
+        kept.write(netcdf_bytes(self.saved(result)))
+        if job.progress and kept.path.exists():
+            print(f"Until its results are written, the fit is in {kept.path}.", file=sys.stderr)
+        return result
+
+    def write(self, finished: Finished, job: Job) -> None:
+        """Write the results into the job's folder, which then needs no kept fit."""
+        assert job.out
+        write_results(job.out, finished, job.overwrite)
+        if kept := self.kept_fit(job):
+            kept.discard()
+
     def fingerprint(self, job: Job) -> str:
         if job.method not in (None, "nuts", "ml"):
             raise BayesdemogError(f"There is no method '{job.method}'. Choose nuts or ml.")
@@ -83,7 +148,7 @@ class Work(ABC):
     def _seeded(self, settings: dict[str, Any], job: Job) -> dict[str, Any]:
         """Give the settings with a seed, if they lack one."""
         seed = settings.get("seed")
-        return settings | {"seed": seed_of(self.identity(job)) if seed is None else seed}
+        return settings | {"seed": seed_of(self.fit_identity(job)) if seed is None else seed}
 
     def heading(self, job: Job) -> dict[str, str]:
         named = {"name": self.name, "title": self.title, "kind": self.kind}
@@ -103,7 +168,11 @@ class Work(ABC):
 
     def finish(self, result: Any, job: Job) -> Finished:
         """Make all the files. No disk is touched, so that a worker can do this."""
-        heading, outputs = self.heading(job), self.outputs(result, job)
+        heading = self.heading(job)
+        outputs = self.outputs(result, job)
+        outputs.summary["warnings"] = without_echoes(outputs.summary["warnings"])
+        if self.keeps_fit:
+            outputs.summary["fit_fingerprint"] = self._fit_fingerprint(job)
         findings: list[str] = []
         if outputs.report:
             origin = Origin(
@@ -118,7 +187,7 @@ class Work(ABC):
 
     def produce(self, job: Job) -> Finished:
         with within(self.path):
-            result = self.compute(job)
+            result = self.result(job)
             if job.progress:
                 print(f"Checking {self.name}, and writing its report ...", file=sys.stderr)
             return self.finish(result, job)
@@ -131,7 +200,7 @@ def _report(
 
     def page() -> tuple[str, list[str]]:
         contents = make()
-        summary["failed_checks"] = list(contents.failed_checks)
+        summary.update(contents.for_summary())
         findings = [*contents.findings, contents.verdict(summary["warnings"])]
         return render(contents, origin, summary["warnings"]), findings
 
