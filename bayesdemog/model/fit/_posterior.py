@@ -131,7 +131,7 @@ class Posterior(Sampled, Results):
     def _is_testable(self) -> bool:
         terms = self.model.likelihood.terms
         n_fixed = sum(len(term.index) for term in terms if not term.is_random)
-        return n_fixed <= _MOST_TESTED and not self.rank.has_few_histories
+        return n_fixed <= _MOST_TESTED
 
     def _figures(self) -> pd.DataFrame:
         tables = [

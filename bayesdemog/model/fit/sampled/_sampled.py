@@ -13,7 +13,7 @@ import xarray as xr
 from bayesdemog.base import netcdf_bytes, whole_file
 from bayesdemog.model.fit.sampled._convergence import Convergence, Monitored
 from bayesdemog.model.inference import Changes, OpenSamplerSettings, for_arviz, group
-from bayesdemog.quantities import CI_PROB, Note, check_ci_prob, inherited, texts
+from bayesdemog.quantities import CI_PROB, Note, check_ci_prob, texts
 
 _MARGIN = 1.5
 _TIMES = ("compile_seconds", "sampling_seconds")
@@ -71,10 +71,6 @@ class Sampled(ABC):
     def warnings(self) -> list[str]:
         """The notes, as users read them."""
         return texts(self.warning_notes)
-
-    def passed_on(self, name: str | None = None) -> tuple[Note, ...]:
-        """Give the notes that whatever is made of this fit repeats. `name` tells fits apart."""
-        return inherited(self.convergence_notes, name)
 
     def with_ci_prob(self, ci_prob: float) -> Self:
         """Give the same fit, with intervals of another probability in its tables."""
