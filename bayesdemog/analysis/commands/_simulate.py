@@ -4,7 +4,7 @@ from pathlib import Path
 
 from bayesdemog.analysis.files import load_covariates, read_file, read_table
 from bayesdemog.analysis.kinds import TwoSexAnalysis, simulate_counts
-from bayesdemog.base import BayesdemogError, csv_text, validate, whole_file, within
+from bayesdemog.base import BayesdemogError, counted, csv_text, validate, whole_file, within
 from bayesdemog.data.formats import histories_csv
 from bayesdemog.data.histories import records_of
 from bayesdemog.model.simulation import Simulation, Study, simulate_study
@@ -45,7 +45,8 @@ def simulate_file(path: Path, out: Path, seed: int | None, overwrite: bool) -> s
     else:
         histories, truth = simulate_analysis(path, seed)
         text = histories_csv(records_of(histories))
-        what = f"{histories.n_animals:,} simulated animals on {histories.n_occasions} occasions"
+        what = counted(histories.n_animals, "simulated animal")
+        what += f" on {histories.n_occasions} occasions"
     beside = out.with_stem(f"{out.stem}_truth")
     texts = {out: text, beside: csv_text(truth.round({"truth": _DIGITS}))}
     for target, text in texts.items():

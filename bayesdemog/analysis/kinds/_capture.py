@@ -5,11 +5,11 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.files import AnalysisFile, load_inputs
+from bayesdemog.analysis.files import AnalysisFile, load_inputs, with_family
 from bayesdemog.analysis.runner import Job, Outputs, Work
 from bayesdemog.assess.spans import check_span, span_table
 from bayesdemog.base import BayesdemogError, json_records, table_text, validate, within
-from bayesdemog.data.histories import Histories, remarks
+from bayesdemog.data.histories import Histories, headline_notes, remarks
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.abundance import Counting, check_counting
 from bayesdemog.model.definition import with_full_likelihood
@@ -28,9 +28,10 @@ class CaptureAnalysis(Work):
     keeps_fit = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        self.file = file = validate(AnalysisFile, table)
+        file = validate(AnalysisFile, table)
         super().__init__(path, file.title)
         self.inputs = load_inputs(file, path.parent)
+        self.file = file = with_family(file, self.inputs.histories)
         self.has_report = True
         self.c_hat = 1.0  # a set of models may inflate the variances
         _ = self.model  # a mistake should show now
@@ -70,6 +71,9 @@ class CaptureAnalysis(Work):
                 f"{first['first_month']} to {first['last_month']}, and so on"
             )
         return "\n".join([*lines, repr(self.model)])
+
+    def opening(self) -> list[str]:
+        return [*super().opening(), *headline_notes(self.inputs.histories)]
 
     def fit_identity(self, job: Job) -> list[Any]:
         method, settings = fit_settings(self.file, job)

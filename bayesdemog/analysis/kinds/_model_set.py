@@ -151,6 +151,9 @@ class ModelSet(Work):
         lines = [f"  {k}: {' | '.join(map(_spelled, x))}" for k, x in self._alternatives.items()]
         return "\n".join([super().__repr__(), *self._base.remarks, f"Models: {way}", *lines])
 
+    def opening(self) -> list[str]:
+        return self._base.opening()
+
     def _unused_priors(self) -> dict[tuple[str, int], set[str]]:
         """Build each alternative once, and find the priors for terms that it lacks."""
         self._unused = {(k, i): set() for k, x in self._alternatives.items() for i in range(len(x))}
