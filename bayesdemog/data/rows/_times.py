@@ -61,7 +61,7 @@ def read_times(
     today = datetime.date.today()
     if not is_counted(together):
         dates, _ = parse_dates(together, order, allow_missing=True)
-        times = dates.astype(np.int64)
+        times: Integers = dates.astype(np.int64)
         notes += _stray_doubts(together, times, int(np.datetime64(today).astype(np.int64)) + 1)
         return RowTimes(np.split(times, len(columns)), "dates")
 

@@ -37,12 +37,17 @@ _ALIVE = {"alive", "live", "survived"}
 _THRIVING = {"active", "hatched", "fledged", "success", "successful", "laying", "incubating"}
 _THRIVING |= {"eggs", "chicks", "nestlings"}
 _MISSED = {"missed", "miss", "absent", *(no + word for no in ("not", "un") for word in _MET)}
+_LET_GO = {"released", "controlled", "retrap"}
 _FILLERS = {"found", "recovered", "freshly", "and", "released", "well", "still"}
 _STATUS_HEADINGS = {"status", "fate", "condition", "outcome", "disposition", "type"}
 # In a remark, a word for death beside one of these is about something else.
 _OTHERS = re.compile(
     r"not|no|never|nearly|almost|beside|near|with|(chick|pup|egg|calf|cub|mate|mother|sibling|"
     r"nestling|tree|branch|prey|collar|transmitter|tag)s?|young|battery|partner|feeding|eating"
+)
+# A quick first test, as a column of remarks may have a million different cells.
+_MAY_SPEAK = re.compile(
+    "|".join([*_DEAD, *_ALIVE, *_MET, "miss", "absent", "censor", *_LET_GO]), re.IGNORECASE
 )
 _MOST_ASKED = 30
 
@@ -68,7 +73,7 @@ def _hint_of(text: str, is_status: bool) -> str | None:
         return None
     if _DEAD.intersection(words) and "not" not in words:
         return DEAD
-    is_alive = _ALIVE.intersection(words) or {"released", "controlled", "retrap"} & set(words)
+    is_alive = (_ALIVE | _LET_GO).intersection(words)
     return ALIVE if is_alive and "not" not in words else None
 
 
@@ -121,7 +126,7 @@ def status_of(column: Column) -> Status | None:
     else:
         is_status = is_status_heading(column.name)
         meanings = [
-            (_hint_of(text, is_status) or "") if re.search(r"[^\W\d]{4}", text) else ""
+            (_hint_of(text, is_status) or "") if _MAY_SPEAK.search(text) else ""
             for text in column.texts
         ]
     return Status(column, np.array(meanings, object)) if any(meanings) else None

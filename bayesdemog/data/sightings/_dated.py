@@ -34,6 +34,7 @@ from bayesdemog.data.tables import (
     Table,
     as_table,
     ask,
+    heading_words,
     matching,
     natural_order,
     open_source,
@@ -160,9 +161,11 @@ class Dated:
     def append(self, rows: NDArray[np.intp], dates: Dates) -> None:
         """Add sightings of these rows' animals on these dates, with all other cells empty."""
         every = np.append(np.arange(len(self.dates)), rows)
-        self.ids, self.dated = self.ids.take(every), self.dated.take(every)
+        self.ids = self.ids.take(every)
+        self.dated = self.dated.take(every)
         self.table.columns = [column.padded(self.ids.lines) for column in self.table.columns]
-        self.dates, self.animal = np.append(self.dates, dates), self.animal[every]
+        self.dates = np.append(self.dates, dates)
+        self.animal = self.animal[every]
         self.moments = np.append(self.moments, np.full(len(rows), self.moments.min()))
         self.kept = np.append(self.kept, np.ones(len(rows), bool))
 
@@ -216,6 +219,8 @@ def _roles_for(options: DatedOptions, column: Column) -> list[Choice]:
     """Give what else a column of a few codes may be, if it changes between an animal's rows."""
     most = _MOST_NUMBERS if column.is_numeric() else _MOST_EVENTS
     if not isinstance(options, SightingOptions) or len(column.texts) > most:
+        return []
+    if "sex" in heading_words(column.name):
         return []
     choices = []
     if options.event is None and not (options.secondary or options.haul_out):

@@ -41,7 +41,8 @@ def limit_occasions(
     rows: Dated, calendar: Calendar, is_listed: NDArray[np.bool_], options: SightingOptions
 ) -> range:
     """Give the study's occasions, and exclude the rows outside; misses too are `is_listed`."""
-    index, unit = calendar.index(rows.dates), calendar.unit
+    index = calendar.index(rows.dates)
+    unit = calendar.unit
     start, end = (
         None if label is None else index_of(calendar, key, label)
         for key, label in (("start", options.start), ("end", options.end))
@@ -73,13 +74,15 @@ def _check_strays(
     rows: Dated, calendar: Calendar, counted: NDArray[np.bool_], early: bool, late: bool
 ) -> None:
     """Ask about a few rows far before or after all others, where no option has set that end."""
-    index, is_dated = calendar.index(rows.dates), rows.times.calendar is None
+    index = calendar.index(rows.dates)
+    is_dated = rows.times.calendar is None
     occupied, n_rows = np.unique(index[counted], return_counts=True)
     strays = np.zeros(len(index), bool)
     if len(occupied) > 2 and not isinstance(calendar, Listed):
         gaps = np.diff(occupied)
         k = int(gaps.argmax())
-        n_before, few = n_rows[: k + 1].sum(), max(1, min(n_rows.sum() // 10, 5))
+        n_before = n_rows[: k + 1].sum()
+        few = max(1, min(n_rows.sum() // 10, 5))
         if gaps[k] > 3 * np.delete(gaps, k).max():
             strays |= early and n_before <= few and index <= occupied[k]
             strays |= late and n_rows.sum() - n_before <= few and index > occupied[k]

@@ -187,9 +187,8 @@ def _which_occasion(table: Table, names: list[str]) -> Question:
     question = which_column("occasion", names)
     if len(names) > 2:
         return question
-    inner, outer = (table.get(name, "occasion") for name in names)
-    if heading_key(inner.name) == "session" and heading_key(outer.name) == "occasion":
-        inner, outer = outer, inner
+    shorter_first = sorted(names, key=lambda name: not matching([name], VISIT_NAMES))
+    inner, outer = (table.get(name, "occasion") for name in shorter_first)
     n_pairs = len(distinct([inner.codes, outer.codes], len(inner.codes))[1])
     if n_pairs == len(outer.texts) or matching([inner.name], _YEARLY_NAMES):
         return question

@@ -183,10 +183,10 @@ class Column:
         """Give each row's text."""
         return self.texts[self.codes]
 
-    def take(self, rows: NDArray[np.intp]) -> "Column":
+    def take(self, rows: NDArray[np.integer]) -> "Column":
         """Keep these rows, in this order."""
-        codes, found = pd.factorize(self.codes[rows])
-        return replace(self, codes=narrow(codes), texts=self.texts[found], lines=self.lines[rows])
+        codes, used = pd.factorize(self.codes[rows])
+        return replace(self, codes=narrow(codes), texts=self.texts[used], lines=self.lines[rows])
 
     def padded(self, lines: NDArray[np.int64]) -> "Column":
         """Add empty cells, so that there is one for each of these lines."""
