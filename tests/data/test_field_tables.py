@@ -67,7 +67,9 @@ def test_one_answer_settles_all_the_columns_that_vary_and_the_result_can_be_fitt
     answer = question.choices[0].options
     assert answer == {"covariates": {"age": "first", "sex": "known", "mass": "by occasion"}}
     birds = bd.read_sightings(captures, **answer)
-    assert len(bd.Model("cjs", birds, {"survival": "~ Age"}).maximize().summary()) == 3
+    with warnings.catch_warnings(action="ignore"):  # so few birds put survival on the boundary
+        fit = bd.Model("cjs", birds, {"survival": "~ Age"}).maximize()
+    assert set(fit.summary()["Age"].dropna()) == {"adult", "chick"}
 
 
 def test_a_later_age_is_not_taken_for_the_first():
@@ -81,7 +83,7 @@ def test_the_new_options_work_in_an_analysis_file(write):
     write("birds.csv", captures.to_csv(index=False))
     path = write(
         "birds.toml",
-        'family = "cjs"\n[data]\npath = "birds.csv"\nlayout = "sightings"\n'
+        '[model]\nfamily = "cjs"\n[data]\npath = "birds.csv"\nlayout = "sightings"\n'
         'id = ["BirdID", "Site"]\ncovariates = { Age = "first", Mass = "by occasion" }\n',
     )
     options = {"id": ["BirdID", "Site"], "covariates": {"Age": "first", "Mass": "by occasion"}}

@@ -225,7 +225,7 @@ def test_a_faulty_row_is_explained(row, options, message):
     if "drop" in message:
         kept = sightings(*rows, columns=COLUMNS, drop=[message.split('"')[1]], **options)
         assert events(kept) == events(sightings(*LIFE, columns=COLUMNS))
-        assert any("1 rows were left out" in note and "rows 5" in note for note in kept.notes)
+        assert any("1 row was left out" in note and "row 5" in note for note in kept.notes)
 
 
 @pytest.mark.parametrize(
@@ -288,8 +288,8 @@ def test_daily_records_are_aligned_on_the_birth(write):
     assert all(
         words in notes
         for words in (
-            "(after day 4): lines 7",
-            "first seen): lines 2",
+            "(after day 4): line 7",
+            "first seen): line 2",
             "No mother is seen on 2004-12-03.",
         )
     )

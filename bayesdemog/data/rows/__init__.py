@@ -11,6 +11,7 @@ from bayesdemog.data.rows._covariates import (
     agreed_rows,
     animal_columns,
     by_rule,
+    describes_the_visit,
 )
 from bayesdemog.data.rows._headings import FOLLOWED, NESTS, SIGHTED, Subject, id_headings
 from bayesdemog.data.rows._ids import pop_ids
@@ -65,6 +66,7 @@ __all__ = [
     "check_restarts",
     "check_years",
     "deaths_in",
+    "describes_the_visit",
     "flag_meanings",
     "full_years",
     "id_choices",

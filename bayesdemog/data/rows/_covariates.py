@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, Flags, Integers, listing
+from bayesdemog.base import BayesdemogError, Flags, Integers, counted, listing
 from bayesdemog.data.histories import Varying
 from bayesdemog.data.rows._options import RowOptions
 from bayesdemog.data.tables import Choice, Column, Question, Table, ask, cell_text, heading_words
@@ -89,7 +89,7 @@ def animal_columns(
         if unused := [column.name for column in table.columns if column not in columns]:
             table.notes.append(f"The columns {listing(unused)} were not used.")
     elif asks:
-        required |= {name for name in table.names if not _describes_the_visit(name)}
+        required |= {name for name in table.names if not describes_the_visit(name)}
 
     kept = Covariates()
     changing: dict[Column, str] = {}
@@ -188,8 +188,8 @@ def by_rule(column: Column, rule: str, visits: Visits, notes: list[str]) -> Colu
     has_value = np.bincount(visits.animal, is_filled & counts) > 0
     if n_later := int((has_value & ~is_filled[rows]).sum()):
         notes.append(
-            f"'{column.name}' is empty on the first row of {n_later:,} animals that have it later, "
-            "and is missing for them."
+            f"'{column.name}' is empty on the first row of {counted(n_later, 'animal')} with a "
+            "later value, and so is missing there."
         )
     return column.take(rows)
 
@@ -226,8 +226,8 @@ def _by_occasion(column: Column, visits: Visits, notes: list[str]) -> Varying:
     if n_several := int((cells.min() != cells.max()).sum()):
         which = "mean" if levels is None else "first"
         notes.append(
-            f"'{column.name}' differs within an animal's occasion {n_several:,} times; the "
-            f"{which} was kept."
+            f"'{column.name}' differs within an animal's occasion {counted(n_several, 'time')}; "
+            f"the {which} was kept."
         )
     numbers = np.full((visits.n_animals, visits.n_occasions), np.nan)
     numbers.flat[chosen.index.to_numpy()] = chosen.to_numpy()
@@ -266,7 +266,8 @@ def _changing(
     return Question("changing column", text, tuple(choices))
 
 
-def _describes_the_visit(heading: str) -> bool:
+def describes_the_visit(heading: str) -> bool:
+    """Say whether a heading is such as "observer" or "trap no.", and so not the animal's."""
     words = [re.sub("(id|no)$", "", x) for x in heading_words(heading) if x not in _PADDING]
     return bool(words) and all(map(_OF_THE_VISIT.fullmatch, words))
 
@@ -274,7 +275,7 @@ def _describes_the_visit(heading: str) -> bool:
 def _likely_rule(column: Column, visits: Visits) -> str | None:
     """Suggest a rule; None for a column that describes the visit and not the animal."""
     words = heading_words(column.name)
-    if _describes_the_visit(column.name) or _OF_TIME.issuperset(words):
+    if describes_the_visit(column.name) or _OF_TIME.issuperset(words):
         return None
     if _OF_AGE.intersection(words):
         return "first"

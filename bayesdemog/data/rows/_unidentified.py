@@ -49,8 +49,7 @@ def unidentified_rows(
     if is_listed.all():
         raise BayesdemogError("unidentified lists every id, so no animal is left. Correct it.")
     if is_listed.any():
-        where = f"{parts[0].unit}s {listing(parts[0].lines[is_listed], 5)}"
-        notes.append(f"{is_listed.sum()} rows were left out (not identified): {where}.")
+        notes.append(parts[0].left_out(is_listed, "not identified"))
 
     is_nobody = is_listed.copy()
     for part in parts:

@@ -142,7 +142,7 @@ def _births(rows: Dated, with_pup: NDArray[np.bool_], settings: DailyOptions) ->
     stated = rows.date_by_animal(column, f"Correct one. {_ONE_SEASON}")
     if n_unstated := int((np.isnat(stated) & ~np.isnat(first)).sum()):
         rows.table.notes.append(
-            f"{n_unstated} pups have no date of birth; their first sighting is taken."
+            f"For pups without a date of birth ({n_unstated:,}), the first sighting is taken."
         )
     own = stated[rows.animal]
     rows.exclude(

@@ -22,7 +22,7 @@ from bayesdemog.data.rows import (
     without_bad_rows,
 )
 from bayesdemog.data.sightings._options import DatedOptions, SightingOptions
-from bayesdemog.data.sightings._times import Times, pop_times, time_names
+from bayesdemog.data.sightings._times import SESSION_NAMES, Times, pop_times, time_names
 from bayesdemog.data.tables import (
     MISSING,
     Choice,
@@ -117,8 +117,7 @@ class Dated:
     def leave_out(self, rows: NDArray[np.bool_], why: str) -> None:
         """Unmark rows, with a note."""
         if (rows := rows & self.kept).any():
-            where = f"{self.dated.unit}s {listing(self.dated.lines[rows], 5)}"
-            self.table.notes.append(f"{rows.sum()} rows were left out ({why}): {where}.")
+            self.table.notes.append(self.dated.left_out(rows, why))
             self.kept &= ~rows
 
     def visits(self, occasion: Integers | None = None, n_occasions: int = 0) -> Visits:
@@ -217,6 +216,9 @@ class Dated:
 
 def _roles_for(options: DatedOptions, column: Column) -> list[Choice]:
     """Give what else a column of a few codes may be, if it changes between an animal's rows."""
+    is_session = matching([column.name], ("occasion", *SESSION_NAMES))
+    if is_session and isinstance(options, SightingOptions) and options.occasion is None:
+        return [Choice({"occasion": column.name}, "if that holds the occasions")]
     most = _MOST_NUMBERS if column.is_numeric() else _MOST_EVENTS
     if not isinstance(options, SightingOptions) or len(column.texts) > most:
         return []

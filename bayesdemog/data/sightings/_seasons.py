@@ -256,7 +256,7 @@ def _occasion_note(calendar: Calendar, settings: SightingOptions, n_repeats: int
     if isinstance(calendar, Spans) and settings.intervals is None:
         text += f", so survival is per {calendar.unit}, and ages count {calendar.unit}s"
     if n_repeats:
-        return f"{text}. {n_repeats} further sightings within one were merged."
+        return f"{text}. Repeated sightings within one were merged ({n_repeats:,})."
     return f"{text}."
 
 
@@ -346,7 +346,7 @@ def _add_markings(
         return
     rows.append(copied, marked[lacking])
     rows.table.notes.append(
-        f"{lacking.sum()} markings had no row of their own, and were counted as sightings."
+        f"Markings without a row of their own were counted as sightings ({lacking.sum():,})."
     )
 
 

@@ -124,6 +124,7 @@ def _check_unused(rows: Dated, options: SightingOptions) -> None:
     varying = [x for x in rows.table.columns if x.name not in taken and _varies(rows, x)]
     own = rows.dated.name
     for column in varying:
+        is_visit = matching([column.name], VISIT_NAMES) or rows.times.are_years
         if matching([own], VISIT_NAMES) and matching([column.name], SESSION_NAMES):
             if _crosses(rows, column):
                 text = (
@@ -132,10 +133,10 @@ def _check_unused(rows: Dated, options: SightingOptions) -> None:
                 )
                 choices = pooling_choices(column.name, own)
                 rows.table.notes.append(doubt(text, "occasions restart", choices))
-        elif matching([column.name], VISIT_NAMES) and options.secondary is False:
+        elif is_visit and options.secondary is False:
             rows.table.notes.append(f"The visits in '{column.name}' were pooled.")
             rows.table.columns.remove(column)
-        elif matching([column.name], VISIT_NAMES) and options.covariates is None:
+        elif is_visit and options.covariates is None:
             choices = (
                 Choice({"secondary": column.name}, "for a robust design"),
                 Choice({"secondary": False}, f"to pool the visits of each '{own}'"),

@@ -10,6 +10,7 @@ from bayesdemog.data.rows import (
     DEAD,
     MISSED,
     Status,
+    describes_the_visit,
     flag_meanings,
     is_status_heading,
     meaning_of,
@@ -69,7 +70,7 @@ def leave_out_others(rows: Dated, options: SightingOptions) -> Flags:
 
 
 def _note_unseen(rows: Dated, column: Column, status: NDArray[np.object_], n_unseen: int) -> None:
-    text = f"{n_unseen} of {rows.n_animals} animals have no row that is a live sighting."
+    text = f"No row is a live sighting for {n_unseen:,} of the {rows.n_animals:,} animals."
     is_unseen = np.bincount(rows.animal, rows.kept)[rows.animal] == 0
     if 2 * n_unseen > rows.n_animals:
         text = doubt(f"{text} Check what statuses makes of '{column.name}'.", "never alive")
@@ -152,7 +153,8 @@ def _check_unused(rows: Dated, options: SightingOptions) -> None:
             continue
         choices = _status_choices(status, options)
         example = status.example(marked)
-        if changes and options.covariates is None and _is_conflicting(rows, column):
+        is_covariate = options.covariates is None and not describes_the_visit(column.name)
+        if changes and is_covariate and _is_conflicting(rows, column):
             text = f"every row would count as a sighting of a live animal, but {example}."
             ask(Question("ignored status", text, tuple(choices)))
             rows.table.columns.remove(column)

@@ -224,6 +224,13 @@ class Column:
         total = f"; {len(others) + 1:,} in all" if len(others) > _MOST_LINES else ""
         return f"{text} (also {also} {listing(others, _MOST_LINES)}{total})"
 
+    def left_out(self, rows: NDArray[np.bool_], why: str) -> str:
+        """Word the note that these rows were left out."""
+        lines = self.lines[rows]
+        if len(lines) == 1:
+            return f"1 row was left out ({why}): {self.unit} {lines[0]}."
+        return f"{len(lines):,} rows were left out ({why}): {self.unit}s {listing(lines, 5)}."
+
     def is_filled(self) -> NDArray[np.bool_]:
         """Mark the rows that are not empty or NA."""
         return np.array([text.lower() not in MISSING for text in self.texts], bool)[self.codes]
