@@ -163,10 +163,11 @@ def test_awkward_matrices_are_named():
 def test_a_ready_matrix_says_which_cells_are_births():
     leslie = [[0.6, 2], [0.5, 0]]  # 0.6 + 0.5 cannot both be survival
     assert bd.Population.from_matrix(leslie).net_reproductive_rate.item() == pytest.approx(1.6)
-    staying = bd.Population.from_matrix([[0.2, 2], [0.5, 0]])
+    staying = bd.Population.from_matrix([[0.2, 2], [0.5, 0]], stasis=True)
     assert staying.net_reproductive_rate.item() == pytest.approx(2 * 0.5 / 0.8)
     assert "as births: 2 to 1." in staying.notes[0]
-    assert np.isnan(bd.Population.from_matrix(leslie, stasis=True).generation_time.item())
+    with pytest.warns(bd.BayesdemogWarning, match="more than 1 in the column of 1"):
+        assert np.isnan(bd.Population.from_matrix(leslie, stasis=True).generation_time.item())
 
 
 @pytest.mark.parametrize(

@@ -150,6 +150,8 @@ class EnergeticsAnalysis(Work):
         shown = pd.DataFrame(figures.values(), pd.Index(figures, name="scenario")).filter(_SHOWN)
         tests = {k: x.test_against(result[_BASELINE]) for k, x in result.items() if k != _BASELINE}
         if tests:
+            sizes = shown["population"]
+            shown["change"] = sizes.drop(_BASELINE) / sizes[_BASELINE] - 1
             shown["p"] = pd.Series({name: x["p"]["final_population"] for name, x in tests.items()})
         for name, table in tests.items():
             figures[name]["welch_p"] = table["p"].to_dict()

@@ -8,7 +8,8 @@ from bayesdemog.analysis.files import read_table
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis
 from bayesdemog.analysis.runner import Job, current_summary, run_jobs
 from bayesdemog.base import BayesdemogError, Settings, suggestion, within
-from bayesdemog.model import Fit, load_fit
+from bayesdemog.model import Fit, load_fit, results_of
+from bayesdemog.quantities import texts
 
 
 class Variant(Settings):
@@ -79,3 +80,10 @@ class Needs:
                 raise BayesdemogError(outcome.failures[0].message)
             self.failed_checks[outcome.name] = len(outcome.failed_checks)
         return {name: load_fit(folder / "fit.nc") for name, folder in folders.items()}
+
+
+def with_warnings_of(fits: Mapping[str, Fit], own: Iterable[str]) -> list[str]:
+    """List each fit's warnings by its name, and then those of a result that do not repeat them."""
+    named = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
+    repeated = texts(note for fit in fits.values() for note in results_of(fit).passed_on())
+    return list(dict.fromkeys([*named, *(text for text in own if text not in repeated)]))

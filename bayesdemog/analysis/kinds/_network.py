@@ -92,12 +92,14 @@ class NetworkAnalysis(Work):
             },
             axis=1,
         )
+        # A network may be called "node".
+        shown = shares.reset_index(allow_duplicates=True)
         press = self._press(job)
         notes = dict.fromkeys(note for network in self.model.values() for note in network.notes)
         return Outputs(
             {"seed": press["seed"], "networks": networks, "warnings": []},
             files,
             "".join(f"Note: {note}\n" for note in notes)
-            + f"The share of positive responses\n{table_text(shares.reset_index())}",
+            + f"The share of positive responses\n{table_text(shown)}",
             partial(network_contents, result, files["effects.csv"], press),
         )

@@ -1,21 +1,27 @@
 """A population analysis, and the fits that it needs."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.kinds._needs import Needs
+import xarray as xr
+
+from bayesdemog.analysis.kinds._needs import Needs, with_warnings_of
 from bayesdemog.analysis.kinds._population_file import PopulationFile
-from bayesdemog.analysis.kinds._population_results import STATED, population_outputs
+from bayesdemog.analysis.kinds._population_results import (
+    STATED,
+    check_figure_names,
+    population_outputs,
+)
 from bayesdemog.analysis.runner import Job, Outputs, Work
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, suggestion, validate, within
 from bayesdemog.ecosystem.predation import predation
 from bayesdemog.model import Fit, results_of
 from bayesdemog.population.matrix import Population, matrix_model_of
+from bayesdemog.quantities import CI_PROB, YEAR, texts
 
-_FITS = ("fit", "by_day")  # the keys that name one
 # Where these are not used, a file keeps the fingerprint that it had before they existed.
 _LATER_KEYS = ("sensitivities", "derived", "by_day", "marked_at", "period")
 
@@ -30,7 +36,7 @@ class PopulationAnalysis(Work):
         self._file = file = validate(PopulationFile, table)
         super().__init__(path, file.title)
         self._check_names()
-        self._needs = Needs(path.parent, file.analyses, _fits_named(file.model_dump()))
+        self._needs = Needs(path.parent, file.analyses, _fits_named(file))
         self._counts = file.counts.share * file.counts.load(path.parent) if file.counts else None
         self._fits: dict[str, Fit] = {}
         if not file.analyses:
@@ -46,6 +52,12 @@ class PopulationAnalysis(Work):
         file = self._file
         if STATED in file.scenarios:
             raise BayesdemogError(f"scenarios: '{STATED}' stands for no change. Rename that one.")
+        with within("derived"):
+            check_figure_names(file.derived)
+        if file.sensitivities:
+            with within("sensitivities"):
+                check_figure_names(file.sensitivities.survival)
+                check_figure_names(file.sensitivities.births)
         if file.projection:
             structure, known = file.projection.structure, [STATED, *file.scenarios]
             start = [structure] if isinstance(structure, str) else []
@@ -58,6 +70,14 @@ class PopulationAnalysis(Work):
     def identity(self, job: Job) -> Any:
         matrix = self.model.matrix.values.tolist() if self._file.population.matrix else None
         stated = self._file.model_dump(exclude={"title", "analyses"})
+        if self._file.ci_prob == CI_PROB:
+            del stated["ci_prob"]
+        if self._file.population.step is None:
+            del stated["population"]["step"]
+        if self._file.population.births is None:
+            del stated["population"]["births"]
+        else:
+            stated["population"]["births"] = matrix_model_of(self.model).centre.births.tolist()
         for table in filter(None, (stated, stated["predation"], stated["projection"])):
             for key in [x for x in _LATER_KEYS if table.get(x, 0) in (None, {})]:
                 del table[key]
@@ -72,47 +92,80 @@ class PopulationAnalysis(Work):
     def compute(self, job: Job) -> Population:
         self._fits = self._needs.fits(job, self.command(job))
         stated = self._file.population
-        table = self._with_fits(stated.model_dump(exclude_unset=True))
+        table = stated.model_dump(exclude_unset=True)
         with within("population"):
             if stated.matrix is not None:
-                return Population.from_matrix(self.path.parent / table.pop("matrix"), **table)
-            table = {"fecundity": {}} | table | ({} if job.seed is None else {"seed": job.seed})
-            return Population.from_fit(**table) if stated.form == "fit" else Population(**table)
+                paths = {k: self.path.parent / table[k] for k in ("matrix", "births") if k in table}
+                population = Population.from_matrix(**(table | paths))
+            else:
+                table["fecundity"] = self._with_fits(stated.fecundity)
+                table["rates"] = self._with_fits(stated.rates)
+                if job.seed is not None:
+                    table["seed"] = job.seed
+                if stated.fit is None:
+                    population = Population(**table)
+                else:
+                    population = Population.from_fit(**(table | {"fit": self._fits[stated.fit]}))
+        if self._counts is not None and population.step != YEAR.name:
+            raise BayesdemogError(
+                f"counts: these are by year, but the population's rates are per {population.step}. "
+                'Write step = "year" in [population], or remove the counts.'
+            )
+        return population
 
-    def _with_fits(self, table: Any) -> Any:
-        if not isinstance(table, Mapping):
-            return table
-        return {
-            k: self._fits[x] if k in _FITS and isinstance(x, str) else self._with_fits(x)
-            for k, x in table.items()
-        }
+    def _with_fits(self, rates: Mapping[str, Any]) -> dict[str, Any]:
+        """Put each fit that a rate names in the place of its name."""
+        replaced = dict(rates)
+        for name, fit in _fits_of(rates).items():
+            replaced[name] = {**rates[name], "fit": self._fits[fit]}
+        return replaced
 
     def _scenarios(self, population: Population) -> dict[str, Population]:
-        found = {STATED: population}
+        scenarios = {STATED: population}
         for name, changes in self._file.scenarios.items():
             with within(f"scenarios.{name}"):
-                found[name] = population.given(self._with_fits(changes))
-        return found
+                scenarios[name] = population.given(self._with_fits(changes))
+        return scenarios
+
+    def _predation(self) -> xr.Dataset | None:
+        stated = self._file.predation
+        if stated is None:
+            return None
+        with within("predation"):
+            return predation(**stated.arguments(self._fits))
 
     def outputs(self, result: Population, job: Job) -> Outputs:
-        taken, fits = None, {k: results_of(x) for k, x in self._fits.items()}
+        fits = {name: results_of(fit) for name, fit in self._fits.items()}
         with warnings.catch_warnings(record=True, action="always") as caught:
-            if self._file.predation:
-                with within("predation"):
-                    taken = predation(**self._with_fits(self._file.predation.model_dump()))
-            scenarios = self._scenarios(result)
             outputs = population_outputs(
-                self._file, scenarios, fits, self._needs.failed_checks, self._counts, taken
+                self._file,
+                self._scenarios(result),
+                fits,
+                self._needs.failed_checks,
+                self._counts,
+                self._predation(),
             )
-        found = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
-        found += [x.text for x in matrix_model_of(result).doubts if x.warns]
-        found += [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
-        seed = matrix_model_of(result).options.seed
-        outputs.summary.update(seed=seed, warnings=list(dict.fromkeys(found)))
+        model = matrix_model_of(result)
+        own = texts(x for x in model.caveats if x.warns)
+        own += [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
+        outputs.summary["seed"] = model.options.seed
+        outputs.summary["warnings"] = with_warnings_of(self._fits, own)
         outputs.summary["parts"] = self._needs.parts(job)
         return outputs
 
 
-def _fits_named(table: Any) -> Iterator[str]:
-    for key, value in table.items() if isinstance(table, Mapping) else ():
-        yield from [value] if key in _FITS and isinstance(value, str) else _fits_named(value)
+def _fits_of(rates: Mapping[str, Any]) -> dict[str, str]:
+    """Give the name of the fit for each rate that is taken from one."""
+    tables = {name: rate for name, rate in rates.items() if isinstance(rate, Mapping)}
+    return {name: x["fit"] for name, x in tables.items() if isinstance(x.get("fit"), str)}
+
+
+def _fits_named(file: PopulationFile) -> list[str]:
+    """List the fits that a file uses. A stage or a rate that is called "fit" is none."""
+    population = file.population
+    names = [population.fit]
+    for rates in (population.fecundity, population.rates, *file.scenarios.values()):
+        names += _fits_of(rates).values()
+    if file.predation:
+        names += [file.predation.fit, file.predation.by_day]
+    return [name for name in names if name is not None]

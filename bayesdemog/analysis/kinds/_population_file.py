@@ -1,5 +1,6 @@
 """The keys of a population file."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
@@ -8,11 +9,13 @@ from bayesdemog.analysis.files import Counts
 from bayesdemog.analysis.kinds._needs import Variant
 from bayesdemog.base import Number, Settings, Whole
 from bayesdemog.ecosystem.predation import PredationSettings
+from bayesdemog.model import Fit
 from bayesdemog.population.matrix import Options
+from bayesdemog.quantities import CI_PROB, CiProb
 
 # The keys that each way to give a life cycle takes; its first says that it is the one.
 FORMS = {
-    "matrix": ("matrix", "newborn", "stasis"),
+    "matrix": ("matrix", "births", "newborn", "stasis", "step"),
     "fit": ("fit", "fecundity", "newborn", "at", "rates", "census", *Options.model_fields),
     "transitions": (
         "transitions",
@@ -29,6 +32,7 @@ class LifeCycle(Options):
     """The `[population]` table."""
 
     matrix: str | None = None
+    births: str | None = None
     fit: str | None = None
     transitions: dict[str, Any] | None = None
     fecundity: dict[str, Any] = Field(default_factory=dict)
@@ -47,8 +51,8 @@ class LifeCycle(Options):
     def _one_form(self) -> "LifeCycle":
         if len(self.model_fields_set & set(FORMS)) != 1:
             raise ValueError("give exactly one of matrix, fit and transitions")
-        for key in sorted(self.model_fields_set - set(FORMS[self.form])):
-            raise ValueError(f"{key} does not go with {self.form}; remove it")
+        if misplaced := sorted(self.model_fields_set - set(FORMS[self.form])):
+            raise ValueError(f"{misplaced[0]} does not go with {self.form}; remove it")
         return self
 
 
@@ -90,6 +94,14 @@ class Predation(PredationSettings):
     fit: str
     by_day: str | None = None
 
+    def arguments(self, fits: Mapping[str, Fit]) -> dict[str, Any]:
+        """Give them with the fits in the places of their names."""
+        arguments = self.model_dump(include=set(Predation.model_fields))
+        arguments["fit"] = fits[self.fit]
+        if self.by_day is not None:
+            arguments["by_day"] = fits[self.by_day]
+        return arguments
+
 
 class CellSums(Settings):
     """Named groups of stages. The sensitivities to the cells that leave a group are summed."""
@@ -103,6 +115,7 @@ class PopulationFile(Settings):
 
     kind: Literal["population"]
     title: str = ""
+    ci_prob: CiProb = CI_PROB
     analyses: dict[str, str | Variant] = Field(default_factory=dict)
     population: LifeCycle
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)

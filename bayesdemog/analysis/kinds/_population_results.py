@@ -1,14 +1,14 @@
 """The summary, tables and text of a population analysis."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Collection, Mapping
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.analysis.kinds._population_file import CellSums, PopulationFile
+from bayesdemog.analysis.kinds._population_file import CellSums, PopulationFile, Projections
 from bayesdemog.analysis.runner import Outputs
 from bayesdemog.base import BayesdemogError, suggestion, table_text, within
 from bayesdemog.model.fit import Results
@@ -18,8 +18,11 @@ from bayesdemog.population.matrix import (
     Projection,
     census_growth,
     matrix_model_of,
+    population_text,
+    with_median,
 )
-from bayesdemog.quantities import summarise
+from bayesdemog.quantities import summarise, texts
+from bayesdemog.report.findings import PopulationTables
 from bayesdemog.report.pages import population_contents
 
 STATED = "stated"
@@ -34,112 +37,223 @@ def population_outputs(
     taken: xr.Dataset | None,
 ) -> Outputs:
     """Describe the population under `STATED`, and all that the file asks for besides."""
-    population = scenarios[STATED]
-    rates, stages = population.summary("rates"), population.summary("stages")
-    summary = figures_of(population.summary())
-    for name in ("elasticity", "sensitivity"):
-        table = rates.loc[name] if len(rates) else rates
-        summary |= {name: table["estimate"].to_dict(), f"{name}_interval": _intervals(table)}
-    summary |= {
-        "stable_structure": stages.loc["stable_structure", "estimate"].to_dict(),
-        "notes": list(population.notes),
-    }
-    arrays = [
-        getattr(population, name)
-        for name in (*SCALARS, "rates", "stable_structure", "reproductive_value")
-    ]
-    files: dict[str, Any] = {
-        "draws.nc": xr.Dataset({x.name: x for x in (*arrays, population.elasticity())}),
-        "rates.csv": rates.reset_index(),
-        "stages.csv": stages.reset_index(),
-    }
-    shown: dict[str, pd.DataFrame] = {}
-    projected: dict[str, pd.DataFrame] = {}
-    with suppress(BayesdemogError):  # a ready matrix may have no life table
-        files["life_table.csv"] = _stacked(population.life_table()).reset_index()
-        files["first_breeding.csv"] = _stacked(population.first_breeding()).reset_index()
-    with suppress(BayesdemogError):  # the rates may not vary between years
-        growth = summarise(population.stochastic_growth_rate())
-        summary |= figures_of(growth) | {
-            "ltre": population.ltre().mean("draw").to_series().to_dict()
-        }
-
-    for name, other in scenarios.items():
-        own = [x.text for x in matrix_model_of(other).doubts if x.text not in population.notes]
-        summary["notes"] += [f"{name}: {text}" for text in own]
-    if len(scenarios) > 1:
-        tables = {name: x.summary() for name, x in scenarios.items()}
-        summary["scenarios"] = {name: figures_of(x) for name, x in tables.items() if name != STATED}
-        by_rate = {name: x.summary("rates") for name, x in scenarios.items()}
-        files["scenarios.csv"] = pd.concat(by_rate, names=["scenario"]).reset_index()
-        shown["Growth rates"] = pd.concat(tables, names=["scenario"]).xs(
-            "growth_rate", level="quantity"
-        )
+    results = _Results(scenarios, file.ci_prob)
+    results.add_life_tables()
+    results.add_variation()
+    results.add_scenarios()
     if file.projection:
         with within("projection"):
-            projected, ends = _projections(file, scenarios, counts, summary["notes"])
-        files["projections.csv"] = pd.concat(projected, names=["scenario"]).reset_index()
-        summary["projections"] = {name: figures_of(table) for name, table in ends.items()}
-        shown["Projections"] = pd.concat(ends, names=["scenario"])
+            results.add_projections(file, counts)
     if file.counts and counts is not None:
-        try:
-            census = census_growth(counts, cv=file.counts.cv, against=population.growth_rate)
-            summary["census"] = census.to_dict("index")
-            shown["Growth of the counts"] = census
-        except BayesdemogError as error:
-            summary["notes"].append(f"The counts have no growth rate: {error}")
+        results.add_census(counts, file.counts.cv)
     if taken is not None:
-        table = predation_table(taken)
-        summary["predation"] = figures_of(table)
-        shown["Predation"] = table
+        results.add_predation(taken)
     if file.sensitivities:
         with within("sensitivities"):
-            sums = {name: _cell_sums(x, file.sensitivities) for name, x in scenarios.items()}
-        shown["Sensitivities to cells, summed"] = table = pd.concat(sums, names=["scenario"])
-        files["sensitivities.csv"] = table.reset_index()
-        summary["sensitivities"] = {name: figures_of(x) for name, x in sums.items()}
+            results.add_cell_sums(file.sensitivities)
     if file.derived:
-        shown["Derived"] = table = pd.concat(_derived(population, *x) for x in file.derived.items())
-        files["derived.csv"], summary["derived"] = table.reset_index(), figures_of(table)
-    blocks = [repr(population), *(f"{k}\n{table_text(x.reset_index())}" for k, x in shown.items())]
-    blocks += [f"Note: {note}" for note in summary["notes"][len(population.notes) :]]
-    counted = file.counts.of if file.counts else ""
+        results.add_derived(file.derived)
     report = partial(
-        population_contents, scenarios, summary["notes"], shown, projected, counts, counted, fits,
+        population_contents,
+        results.population,
+        results.tables,
+        results.notes,
+        results.shown,
+        results.projected,
+        counts,
+        file.counts.of if file.counts else "",
+        fits,
         failed_checks,
-    )  # fmt: skip
-    return Outputs(summary, files, "\n\n".join(blocks), report)
+    )
+    return Outputs(results.summary, results.files, results.text(), report)
 
 
-def predation_table(taken: xr.Dataset) -> pd.DataFrame:
+class _Results:
+    """Collects the figures of `summary.json`, the files, and the tables to show and to word."""
+
+    def __init__(self, scenarios: Mapping[str, Population], ci_prob: float) -> None:
+        self._scenarios = scenarios
+        self._ci_prob = ci_prob
+        self.population = population = scenarios[STATED]
+        self.notes = list(population.notes)
+        self.shown: dict[str, pd.DataFrame] = {}
+        self.projected: dict[str, pd.DataFrame] = {}
+        model = matrix_model_of(population)
+        self.tables = PopulationTables(
+            step=model.step,
+            subject=model.statement.subject,
+            ci_prob=ci_prob,
+            summary=population.summary(ci_prob=ci_prob),
+            rates=population.summary("rates", ci_prob=ci_prob),
+            growth=pd.DataFrame({k: _growth(x, ci_prob) for k, x in scenarios.items()}).T,
+        )
+        rates = self.tables.rates
+        stages = population.summary("stages", ci_prob=ci_prob)
+        self.summary = figures_of(self.tables.summary) | self._chance_of_decline(STATED)
+        for name in ("elasticity", "sensitivity"):
+            table = rates.loc[name] if len(rates) else rates
+            self.summary[name] = table["estimate"].to_dict()
+            self.summary[f"{name}_interval"] = _intervals(table)
+        self.summary |= {
+            "stable_structure": stages.loc["stable_structure", "estimate"].to_dict(),
+            "step": population.step,
+            "subject": self.tables.subject,
+            "ci_prob": ci_prob,
+            "notes": self.notes,
+        }
+        names = (*SCALARS, "rates", "stable_structure", "reproductive_value")
+        arrays = [*(getattr(population, name) for name in names), population.elasticity()]
+        self.files: dict[str, Any] = {
+            "draws.nc": xr.Dataset({x.name: x for x in arrays}),
+            "rates.csv": rates.reset_index(),
+            "stages.csv": stages.reset_index(),
+        }
+
+    def _chance_of_decline(self, scenario: str) -> dict[str, Any]:
+        chance = self.tables.growth["chance_of_decline"][scenario]
+        return {} if pd.isna(chance) else {"chance_of_decline": chance}
+
+    def _summarised(self, draws: xr.DataArray) -> pd.DataFrame:
+        return summarise(draws, ci_prob=self._ci_prob)
+
+    def add_life_tables(self) -> None:
+        with suppress(BayesdemogError):  # a ready matrix may have none
+            by_file = {
+                "life_table.csv": self.population.life_table(),
+                "first_breeding.csv": self.population.first_breeding(),
+            }
+            for file, dataset in by_file.items():
+                tables = {name: self._summarised(x) for name, x in dataset.items()}
+                self.files[file] = pd.concat(tables, names=["quantity"]).reset_index()
+
+    def add_variation(self) -> None:
+        with suppress(BayesdemogError):  # the rates may not vary between years
+            self.summary |= figures_of(self._summarised(self.population.stochastic_growth_rate()))
+            self.summary["ltre"] = self.population.ltre().mean("draw").to_series().to_dict()
+
+    def add_scenarios(self) -> None:
+        others = {name: x for name, x in self._scenarios.items() if name != STATED}
+        if not others:
+            return
+        self.summary["scenarios"] = {}
+        for name, other in others.items():
+            own = texts(matrix_model_of(other).caveats)
+            self.notes += [f"{name}: {text}" for text in own if text not in self.population.notes]
+            figures = figures_of(other.summary(ci_prob=self._ci_prob))
+            self.summary["scenarios"][name] = figures | self._chance_of_decline(name)
+        by_rate = {k: x.summary("rates", ci_prob=self._ci_prob) for k, x in self._scenarios.items()}
+        self.files["scenarios.csv"] = pd.concat(by_rate, names=["scenario"]).reset_index()
+        growth = self.tables.growth.dropna(axis=1, how="all")
+        self.shown["Growth rates"] = growth.rename_axis("scenario")
+
+    def add_projections(self, file: PopulationFile, counts: pd.Series | None) -> None:
+        assert file.projection
+        stated = file.projection
+        ends = {}
+        for name, run in _runs(stated, self._scenarios, self.notes).items():
+            self.projected[name] = run.summary(ci_prob=self._ci_prob)
+            figures = _final_figures(run, file, counts)
+            ends[name] = pd.concat(with_median(x, self._ci_prob) for x in figures)
+            if stated.threshold is not None:
+                risk = run.quasi_extinction(stated.threshold).iloc[-1]
+                ends[name].loc["quasi_extinction", "estimate"] = risk
+        self.files["projections.csv"] = pd.concat(self.projected, names=["scenario"]).reset_index()
+        self.summary["projections"] = {}
+        for name, table in ends.items():
+            medians = table["median"].dropna().add_suffix("_median").to_dict()
+            self.summary["projections"][name] = figures_of(table) | medians
+        if stated.threshold is not None:
+            self.summary["threshold"] = stated.threshold
+        self.shown["Projections"] = pd.concat(ends, names=["scenario"])
+        self.tables.ends = ends
+        self.tables.threshold = stated.threshold
+        self.tables.years = stated.years
+
+    def add_census(self, counts: pd.Series, cv: float) -> None:
+        growth = self.population.growth_rate
+        try:
+            census = census_growth(counts, cv=cv, against=growth, ci_prob=self._ci_prob)
+        except BayesdemogError as error:
+            self.notes.append(f"The counts have no growth rate: {error}")
+            return
+        self.summary["census"] = census.to_dict("index")
+        self.shown["Growth of the counts"] = census
+
+    def add_predation(self, taken: xr.Dataset) -> None:
+        table = predation_table(taken, self._ci_prob)
+        self.summary["predation"] = figures_of(table)
+        self.shown["Predation"] = table
+        self.tables.predation = table
+
+    def add_cell_sums(self, groups: CellSums) -> None:
+        sums = {
+            name: pd.concat(map(self._summarised, _cell_sums(population, groups)))
+            for name, population in self._scenarios.items()
+        }
+        table = pd.concat(sums, names=["scenario"])
+        self.shown["Sensitivities to cells, summed"] = table
+        self.files["sensitivities.csv"] = table.reset_index()
+        self.summary["sensitivities"] = {name: figures_of(x) for name, x in sums.items()}
+
+    def add_derived(self, derived: Mapping[str, str]) -> None:
+        rows = []
+        for name, arithmetic in derived.items():
+            with within(f"derived.{name}"):
+                rows.append(self._summarised(self.population.derived(arithmetic).rename(name)))
+        table = pd.concat(rows)
+        self.shown["Derived"] = table
+        self.files["derived.csv"] = table.reset_index()
+        self.summary["derived"] = figures_of(table)
+
+    def text(self) -> str:
+        """Give what the terminal shows."""
+        blocks = [population_text(self.population, self._ci_prob)]
+        blocks += [f"{name}\n{table_text(x.reset_index())}" for name, x in self.shown.items()]
+        blocks += [f"Note: {note}" for note in self.notes[len(self.population.notes) :]]
+        return "\n\n".join(blocks)
+
+
+def _growth(population: Population, ci_prob: float) -> pd.Series:
+    """Give the growth rate, and the share of its draws that are below 1 if it has several."""
+    row = population.summary(ci_prob=ci_prob).loc["growth_rate"]
+    draws = population.growth_rate.values
+    chance = (draws < 1).mean() if len(draws) > 1 else float("nan")
+    return pd.Series({**row.to_dict(), "chance_of_decline": chance})
+
+
+def predation_table(taken: xr.Dataset, ci_prob: float) -> pd.DataFrame:
     """Summarise the result of `predation`."""
     each = {
         f"predators ({x})": taken["predators"].sel(predator=x) for x in taken["predator"].values
     }
     named = {str(k): x for k, x in taken.drop_vars("predators").items()} | each
-    return pd.concat([summarise(x.rename(name)) for name, x in named.items()])
+    return pd.concat([summarise(x.rename(name), ci_prob=ci_prob) for name, x in named.items()])
 
 
-def _cell_sums(population: Population, groups: CellSums) -> pd.DataFrame:
-    long_run, tables = matrix_model_of(population).long_run, []
+def _cell_sums(population: Population, groups: CellSums) -> list[xr.DataArray]:
+    long_run = matrix_model_of(population).long_run
     slopes = long_run.sensitivity("cells")
+    sums = []
     for kind, cells in zip(("survival", "births"), long_run.filled_cells, strict=True):
         by_stage = (slopes * cells).sum("to")
         for name, stages in getattr(groups, kind).items():
-            for stage in (x for x in stages if x not in population.stages):
+            if unknown := [x for x in stages if x not in population.stages]:
                 raise BayesdemogError(
-                    f"there is no stage '{stage}'. {suggestion(stage, population.stages)}"
+                    f"there is no stage '{unknown[0]}'. {suggestion(unknown[0], population.stages)}"
                 )
             total = by_stage.sel(stage=list(dict.fromkeys(stages))).sum("stage")
-            tables.append(summarise(total.rename(f"{kind} {name}")))
-    if not tables:
+            sums.append(total.rename(f"{kind} {name}"))
+    if not sums:
         raise BayesdemogError("give groups of stages under survival or births.")
-    return pd.concat(tables)
+    return sums
 
 
-def _derived(population: Population, name: str, arithmetic: str) -> pd.DataFrame:
-    with within(f"derived.{name}"):
-        return summarise(population.derived(arithmetic).rename(name))
+def check_figure_names(names: Collection[str]) -> None:
+    """Refuse a name that `figures_of` gives to the interval of another."""
+    if taken := [name for name in names if f"{name}_interval" in names]:
+        raise BayesdemogError(
+            f"'{taken[0]}_interval' is the name of the interval of '{taken[0]}'. Rename one."
+        )
 
 
 def _intervals(table: pd.DataFrame) -> dict[Any, list[float]]:
@@ -152,10 +266,6 @@ def figures_of(table: pd.DataFrame) -> dict[str, Any]:
     for name, limits in _intervals(table).items():
         figures |= {name: table["estimate"][name], f"{name}_interval": limits}
     return figures
-
-
-def _stacked(dataset: xr.Dataset) -> pd.DataFrame:
-    return pd.concat({name: summarise(x) for name, x in dataset.items()}, names=["quantity"])
 
 
 def _start(population: Population, years: Any, options: Mapping[str, Any]) -> xr.DataArray:
@@ -176,45 +286,49 @@ def _in_period(
     return [change, run.correlation(within_period, of).rename("correlation_in_period")]
 
 
-def _projections(
-    file: PopulationFile,
-    scenarios: Mapping[str, Population],
-    counts: pd.Series | None,
-    notes: list[str],
-) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-    """Give the numbers by scenario and time, and each one's figures at the end. Add to `notes`."""
+def _final_figures(
+    run: Projection, file: PopulationFile, counts: pd.Series | None
+) -> list[xr.DataArray]:
+    """Give the draws of the last numbers, and of what compares the run with counts."""
     assert file.projection
-    options = file.projection.model_dump()
-    years, names, threshold, period = map(
-        options.pop, ("years", "scenarios", "threshold", "period")
-    )
-    years = range(years[0], years[1] + 1) if isinstance(years, tuple) else years
-    if isinstance(options["structure"], str):
-        options["structure"] = scenarios[options["structure"]].stable_structure
-    tables, ends, start = {}, {}, None
-    if set(names or scenarios) != {STATED}:
-        start = _start(scenarios[STATED], years, options)
-    for name in names or scenarios:
-        population, own = scenarios[name], options
+    figures = [x.isel(time=-1).rename(f"final_{x.name}") for x in (run.total, run.births)]
+    if file.counts and counts is not None and isinstance(file.projection.years, tuple):
+        figures.append(run.correlation(counts, file.counts.of))
+    if file.projection.period:
+        of = file.counts.of if file.counts else "total"
+        figures += _in_period(run, file.projection.period, counts, of)
+    return figures
+
+
+def _runs(
+    stated: Projections, scenarios: Mapping[str, Population], notes: list[str]
+) -> dict[str, Projection]:
+    """Project the chosen scenarios from one start. Add what to know of each to `notes`."""
+    options = stated.model_dump(exclude={"years", "scenarios", "threshold", "period"})
+    years: Any = stated.years
+    if isinstance(years, tuple):
+        years = range(years[0], years[1] + 1)
+    if isinstance(stated.structure, str):
+        options["structure"] = scenarios[stated.structure].stable_structure
+    names = stated.scenarios or list(scenarios)
+    start = None if set(names) == {STATED} else _start(scenarios[STATED], years, options)
+    varying = [k for k, x in scenarios.items() if matrix_model_of(x).environment.yearly]
+    runs = {}
+    for name in names:
+        population = scenarios[name]
+        own = options | {"seed": matrix_model_of(population).options.seed}
+        if stated.environment and varying and name not in varying:
+            own["environment"] = False
+            notes.append(f"{name}: no rate varies by time, so it has no good or bad years.")
         if start is not None and set(start["stage"].values) == set(population.stages):
             is_matched = population.rates.sizes["draw"] % start.sizes["draw"] == 0
             numbers = start if is_matched else start.mean("draw")
-            own = options | {"structure": numbers, "total": None, "births": None}
+            own |= {"structure": numbers, "total": None, "births": None}
         elif start is not None:
             notes.append(
                 f"{name}: its stages are not those of the stated population, so its projection "
                 "has a start of its own."
             )
-        run = population.project(years, **own, seed=matrix_model_of(population).options.seed)
-        tables[name] = run.summary()
-        figures = [x.isel(time=-1).rename(f"final_{x.name}") for x in (run.total, run.births)]
-        if file.counts and counts is not None and not isinstance(years, int):
-            figures.append(run.correlation(counts, file.counts.of))
-        if period:
-            figures += _in_period(run, period, counts, file.counts.of if file.counts else "total")
-        ends[name] = pd.concat(map(summarise, figures))
-        if threshold is not None:
-            ends[name].loc["quasi_extinction", "estimate"] = run.quasi_extinction(threshold).iloc[
-                -1
-            ]
-    return tables, ends
+        with nullcontext() if name == STATED else within(f"scenario '{name}'"):
+            runs[name] = population.project(years, **own)
+    return runs

@@ -1,5 +1,6 @@
 """Predation on the young in each of several seasons, beside the predators that were counted."""
 
+import warnings
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -7,13 +8,14 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.kinds._needs import Needs, Variant
+from bayesdemog.analysis.kinds._needs import Needs, Variant, with_warnings_of
 from bayesdemog.analysis.kinds._population_file import Predation
 from bayesdemog.analysis.kinds._population_results import figures_of, predation_table
 from bayesdemog.analysis.runner import Job, Outputs, Work
-from bayesdemog.base import Number, Settings, table_text, validate, within
+from bayesdemog.base import BayesdemogWarning, Number, Settings, table_text, validate, within
 from bayesdemog.ecosystem.predation import predation
 from bayesdemog.model import Model
+from bayesdemog.quantities import CI_PROB, CiProb, notes_in
 from bayesdemog.report.pages import predation_contents
 
 
@@ -24,6 +26,7 @@ class _Season(Predation):
 class _File(Settings):
     kind: Literal["predation"]
     title: str = ""
+    ci_prob: CiProb = CI_PROB
     analyses: dict[str, str | Variant]
     predation: dict[str, Any] = Field(default_factory=dict)  # what the seasons share
     seasons: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
@@ -38,6 +41,7 @@ class PredationAnalysis(Work):
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
         file = validate(_File, table)
         super().__init__(path, file.title)
+        self._ci_prob = file.ci_prob
         self._seasons = {
             name: validate(_Season, file.predation | own, f"seasons.{name}")
             for name, own in file.seasons.items()
@@ -53,27 +57,37 @@ class PredationAnalysis(Work):
 
     def identity(self, job: Job) -> Any:
         seasons = {name: x.model_dump() for name, x in self._seasons.items()}
-        return [seasons, self._needs.fingerprints(job)]
+        identity: list[Any] = [seasons, self._needs.fingerprints(job)]
+        if self._ci_prob != CI_PROB:
+            identity.append(self._ci_prob)
+        return identity
 
     def compute(self, job: Job) -> pd.DataFrame:
-        fits, tables = self._needs.fits(job, self.command(job)), {}
-        self._warnings = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
+        fits = self._needs.fits(job, self.command(job))
+        tables = {}
+        own = []
         for name, season in self._seasons.items():
-            options = season.model_dump(exclude={"counted"})
-            options |= {"fit": fits[season.fit], "by_day": season.by_day and fits[season.by_day]}
-            with within(f"seasons.{name}"):
-                tables[name] = predation_table(predation(**options))
+            # The notes are listed among the run's warnings instead.
+            quietly = warnings.catch_warnings(action="ignore", category=BayesdemogWarning)
+            with within(f"seasons.{name}"), quietly:
+                taken = predation(**season.arguments(fits))
+            own += [note.text for note in notes_in(taken["share_taken"])]
+            tables[name] = predation_table(taken, self._ci_prob)
             if season.counted is not None:
                 tables[name].loc["predators counted", "estimate"] = season.counted
+        self._warnings = with_warnings_of(fits, own)
         return pd.concat(tables, names=["season"])
 
     def outputs(self, result: pd.DataFrame, job: Job) -> Outputs:
         summary = {
             "seasons": {name: figures_of(result.xs(name)) for name in self._seasons},
+            "ci_prob": self._ci_prob,
             "warnings": self._warnings,
             "parts": self._needs.parts(job),
         }
         table = result.reset_index()
         folders = [x.name for x in self._needs.analyses.values()]
-        report = partial(predation_contents, table, folders, self._needs.failed_checks)
+        report = partial(
+            predation_contents, table, folders, self._needs.failed_checks, self._ci_prob
+        )
         return Outputs(summary, {"predation.csv": table}, table_text(table, 200), report)

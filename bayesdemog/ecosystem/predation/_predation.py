@@ -9,7 +9,9 @@ from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Floats, Number, Seed, Settings, Whole, validate
 from bayesdemog.model import Fit
+from bayesdemog.population.matrix import described_all
 from bayesdemog.population.vital_rates import At, Fitted, Mark, Sampling, Stated, fitted_source
+from bayesdemog.quantities import BOUNDARY, DAY, FOLLOWS_PRIOR, Note, warn
 
 _YEAR = 365
 _DRAWS = 4000
@@ -75,7 +77,8 @@ def predation(
         and their difference ``share_taken``; the ``predators`` of each kind that this
         needs; ``first_year_low`` and ``first_year_high``, with the last and the safe
         rate carried to day 365; and the ``extra_days`` of such predation that would
-        explain the gap between those.
+        explain the gap between those. The ``notes`` in its ``attrs`` repeat the fits'
+        warnings.
     """
     given = {
         "safe": safe,
@@ -91,7 +94,10 @@ def predation(
     sources = [
         fitted_source({"fit": x, "parameter": "survival", "at": settings.at}, {}) for x in fits
     ]
-    data, (first, end) = fit.model.histories, settings.safe
+    for source in sources:
+        _check_daily(source)
+    data = fit.model.histories
+    first, end = settings.safe
     last = data.n_occasions - 1
     if list(data.occasions) != list(range(last + 1)) or not first < end < last <= _YEAR:
         raise BayesdemogError(
@@ -138,9 +144,34 @@ def predation(
     )
     variables: dict[str, Any] = {name: ("draw", x) for name, x in figures.items()}
     variables["predators"] = ("draw", "predator"), predators
-    return xr.Dataset(
-        variables, {"draw": np.arange(sampling.n), "predator": list(settings.rations)}
-    )
+    coords = {"draw": np.arange(sampling.n), "predator": list(settings.rations)}
+    notes = [note for source in sources for note in _notes_on(source)]
+    warn(note for note in notes if note.code != FOLLOWS_PRIOR)
+    return described_all(xr.Dataset(variables, coords), None, "the young", notes)
+
+
+def _check_daily(source: Fitted) -> None:
+    unit = source.unit
+    if unit is not None and unit.is_known and unit != DAY:
+        raise BayesdemogError(
+            f"predation needs daily survival, but this fit's is per {unit.name}. Read the data "
+            "in days, and fit them again."
+        )
+
+
+def _notes_on(source: Fitted) -> list[Note]:
+    """Give the notes of a fit, and those of its daily survival."""
+    notes = list(source.notes)
+    if source.marks[Mark.BOUNDARY].any():
+        text = (
+            "The survival of some days is on the boundary, at 0 or 1, and has no standard error. "
+            "The intervals leave its uncertainty out, and are too narrow."
+        )
+        notes.append(Note(BOUNDARY, text, "Use wider classes of age, or NUTS."))
+    if source.marks[Mark.FOLLOWS_PRIOR].any():
+        text = "The survival of some days follows its prior, so the results rest on that prior."
+        notes.append(Note(FOLLOWS_PRIOR, text))
+    return notes
 
 
 def _daily(source: Fitted, sampling: Sampling, last: int) -> Floats:

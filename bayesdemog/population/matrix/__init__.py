@@ -7,9 +7,14 @@ Read in this order: `_population`, `_matrix_model`, `_cycle`, `_arithmetic`, `_r
 
 from bayesdemog.population.matrix._census import census_growth
 from bayesdemog.population.matrix._cycle import Cycle, Declared, expand
-from bayesdemog.population.matrix._matrix_model import Options, sources_of
-from bayesdemog.population.matrix._population import SCALARS, Population, matrix_model_of
-from bayesdemog.population.matrix._projection import Chance, Projection
+from bayesdemog.population.matrix._matrix_model import Options, described_all, sources_of
+from bayesdemog.population.matrix._population import (
+    SCALARS,
+    Population,
+    matrix_model_of,
+    population_text,
+)
+from bayesdemog.population.matrix._projection import Chance, Projection, with_median
 
 __all__ = [
     "SCALARS",
@@ -20,7 +25,10 @@ __all__ = [
     "Population",
     "Projection",
     "census_growth",
+    "described_all",
     "expand",
     "matrix_model_of",
+    "population_text",
     "sources_of",
+    "with_median",
 ]

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from bayesdemog.base import BayesdemogError, Draws, validate
 from bayesdemog.data.series import by_year
-from bayesdemog.quantities import summarise
+from bayesdemog.quantities import CI_PROB, YEAR, Note, described, notes_in, summarise, unit_in
 
 
 def census_growth(
@@ -20,6 +20,7 @@ def census_growth(
     against: xr.DataArray | tuple[float, float] | None = None,
     draws: int = 10_000,
     seed: int | None = 0,
+    ci_prob: float = CI_PROB,
 ) -> pd.DataFrame:
     """Estimate the growth a year from yearly counts, and test it against a model's.
 
@@ -30,9 +31,11 @@ def census_growth(
     cv : float
         The counts' error, as a coefficient of variation. It is simulated as normal.
     against : xarray.DataArray or (float, float), optional
-        Draws of a model's growth rate, or its estimate and standard error.
+        Draws of a model's growth rate a year, or its estimate and standard error.
     draws : int
     seed : int, optional
+    ci_prob : float
+        The probability of the intervals.
 
     Returns
     -------
@@ -64,7 +67,11 @@ def census_growth(
     labelled = xr.DataArray(
         rates[1:], {"method": ["mean_ratio", "ratio_of_sums"]}, ("draw", "method")
     )
-    table = summarise(labelled, rates[0]).round(14)
+    notes: tuple[Note, ...] = ()
+    if isinstance(against, xr.DataArray):
+        _check_yearly(against)
+        notes = notes_in(against)
+    table = summarise(described(labelled, YEAR, notes=notes), rates[0], ci_prob).round(14)
     table.insert(1, "simulated_mean", rates[1:].mean(axis=0))
     if against is None:
         return table
@@ -77,6 +84,15 @@ def census_growth(
         raise BayesdemogError("A test needs an error in the counts or in the model. Give cv.")
     z = wald(model, error, table["estimate"], table["sd"])
     return table.assign(z=z, p=2 * ndtr(-abs(z)))
+
+
+def _check_yearly(growth: xr.DataArray) -> None:
+    unit = unit_in(growth)
+    if unit is not None and unit.is_known and unit != YEAR:
+        raise BayesdemogError(
+            f"The model's growth rate is per {unit.name}, and that of the counts per year. Give "
+            'the population step = "year".'
+        )
 
 
 def wald(first: Any, first_error: Any, second: Any, second_error: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -200,8 +200,11 @@ def expand(
         rate: _rate_name(rate, edges, used)
         for rate in sorted(used, key=lambda x: (list(edges).index(x.source), x.age_class))
     }
+    labels = [_node_name(stage, age, n_nodes[stage], oldest[stage]) for stage, age in nodes]
+    check_distinct(labels, "stage")
+    check_distinct(names.values(), "rate")
     return Cycle(
-        tuple(x if n_nodes[x] == 1 else f"{x} {age}{'+' * (age == oldest[x])}" for x, age in nodes),
+        tuple(labels),
         tuple(
             Entry(
                 x.is_birth,
@@ -216,6 +219,22 @@ def expand(
         declared.census,
         frozenset(name for rate, name in names.items() if rate in closing),
     )
+
+
+def check_distinct(names: Iterable[str], noun: str) -> None:
+    """Refuse a user's name that is also one that was made from others."""
+    repeated = [name for name, n in Counter(names).items() if n > 1]
+    if repeated:
+        raise BayesdemogError(
+            f"Two {noun}s would be called '{repeated[0]}', as names are made from those that you "
+            "give. Rename one of yours."
+        )
+
+
+def _node_name(stage: str, age: int, n_ages: int, oldest: int) -> str:
+    if n_ages == 1:
+        return stage
+    return f"{stage} {age}+" if age == oldest else f"{stage} {age}"
 
 
 def _rate_name(rate: Rate, edges: Mapping[str, tuple[int, ...]], used: Mapping[Rate, Any]) -> str:

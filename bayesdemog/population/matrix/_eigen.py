@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, listing
+from bayesdemog.quantities import Note, TimeUnit
 
 _TIE = 1e-7
 
@@ -27,7 +28,7 @@ def analyse(matrices: Floats) -> Eigen:
     growth = roots.real.max(axis=1)
     if (growth <= _TIE).any():
         raise BayesdemogError(
-            "The population dies out within a few years, so it has no growth rate. Check that "
+            "The population dies out within a few steps, so it has no growth rate. Check that "
             "some stage that the young reach has young of its own."
         )
     if ((np.abs(roots - growth[:, None]) < _TIE * growth[:, None]).sum(axis=1) > 1).any():
@@ -47,7 +48,7 @@ def analyse(matrices: Floats) -> Eigen:
     return Eigen(growth, structure, value / (value * structure).sum(axis=1, keepdims=True), damping)
 
 
-def describe_shape(matrix: Floats, stages: Sequence[str]) -> list[str]:
+def describe_shape(matrix: Floats, stages: Sequence[str], step: TimeUnit) -> list[Note]:
     """Say whether a matrix is reducible or periodic, and what follows from that."""
     n_parts, part = connected_components(matrix > 0, connection="strong")
     blocks = [matrix[np.ix_(part == k, part == k)] for k in range(n_parts)]
@@ -55,15 +56,17 @@ def describe_shape(matrix: Floats, stages: Sequence[str]) -> list[str]:
     notes = []
     if n_parts > 1:
         inside, outside = (listing(np.array(stages)[x]) for x in (part == leading, part != leading))
-        notes.append(
+        text = (
             f"The matrix is reducible: the growth rate is that of {inside}, and does not depend on "
             f"the rates of {outside}."
         )
+        notes.append(Note("reducible", text))
     if (period := _period(blocks[leading] > 0)) > 1:
-        notes.append(
-            f"The matrix is periodic: numbers cycle every {period} years for ever. The growth rate "
-            "and the stable structure are means over the cycle."
+        text = (
+            f"The matrix is periodic: numbers cycle every {step.duration(period)} for ever. The "
+            "growth rate and the stable structure are means over the cycle."
         )
+        notes.append(Note("periodic", text))
     return notes
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.population.matrix._cycle import Cycle
-from bayesdemog.population.matrix._long_run import LongRun
+from bayesdemog.population.matrix._long_run import MOST_SURVIVAL, LongRun
 
 
 def _newborn(cycle: Cycle, long_run: LongRun, ages: Any) -> Floats:
@@ -17,7 +17,7 @@ def _newborn(cycle: Cycle, long_run: LongRun, ages: Any) -> Floats:
     survival, births = long_run.survival, long_run.births
     if (
         (np.abs(np.linalg.eigvals(survival)) >= 1).any()
-        or (survival.sum(axis=1) > 1.01).any()
+        or (survival.sum(axis=1) > MOST_SURVIVAL).any()
         or not births.any()
     ):
         raise BayesdemogError(

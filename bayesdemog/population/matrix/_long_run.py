@@ -10,6 +10,8 @@ from bayesdemog.base import BayesdemogError, Flags, Floats
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._eigen import Eigen, analyse, lifetime_offspring
 
+MOST_SURVIVAL = 1.01  # of a column of a ready matrix, whose cells may be rounded
+
 
 class LongRun:
     """See the properties of `Population`."""
@@ -80,7 +82,8 @@ class LongRun:
 
     def _if_split(self, values: Floats) -> Floats:
         """Withhold a figure if a ready matrix has births among what is taken for survival."""
-        return np.where((self._survivors.sum(axis=1) > 1.01).any(axis=1), np.nan, values)
+        is_over = self._survivors.sum(axis=1) > MOST_SURVIVAL
+        return np.where(is_over.any(axis=1), np.nan, values)
 
     def sensitivity(self, to: str = "rates") -> xr.DataArray:
         left, right = self._eigen.value, self._eigen.structure

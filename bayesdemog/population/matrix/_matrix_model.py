@@ -1,10 +1,12 @@
 """A life cycle with a source for each of its vital rates: what lies behind a `Population`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
+import xarray as xr
 from pydantic import Field
 
 from bayesdemog.base import (
@@ -14,6 +16,7 @@ from bayesdemog.base import (
     Settings,
     Whole,
     limits,
+    listing,
     suggestion,
     within,
 )
@@ -23,13 +26,19 @@ from bayesdemog.population.matrix._doubts import Audit
 from bayesdemog.population.matrix._environment import Environment
 from bayesdemog.population.matrix._long_run import LongRun
 from bayesdemog.population.vital_rates import (
-    Doubt,
-    Fitted,
+    OTHER_UNIT,
+    Caveat,
     Sampling,
     Source,
+    StepName,
     fitted_source,
     plain_source,
+    shared_unit,
 )
+from bayesdemog.quantities import YEAR, Note, TimeUnit, described
+
+FEMALES = "females of all stages"
+_Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
 
 
 class Options(Settings):
@@ -38,17 +47,35 @@ class Options(Settings):
     years: tuple[Label, Label] | None = None
     draws: Annotated[Whole, Field(ge=2, le=10**6)] = 4000
     seed: Seed = 0
+    step: StepName | None = None
+
+
+@dataclass(frozen=True)
+class Statement:
+    """All that a matrix model is made from. `covariates` are held at one value."""
+
+    declared: Declared | Cycle
+    sources: dict[str, Source]  # each in its own unit of time
+    options: Options
+    remarks: tuple[Caveat, ...] = ()  # they go before the other notes
+    subject: str = FEMALES
+    covariates: dict[str, Any] = field(default_factory=dict)
 
 
 class MatrixModel:
-    """`covariates` are held at one value, and `remarks` go before the notes."""
+    """A life cycle with its rates for one step. A scenario has the model that it `changes`."""
 
-    def __init__(
-        self, declared: Declared | Cycle, sources: dict[str, Source], options: Options,
-        covariates: dict[str, Any], remarks: list[Doubt],
-    ) -> None:  # fmt: skip
-        self.declared, self.sources, self.options = declared, sources, options
-        self.covariates, self.remarks = covariates, remarks
+    def __init__(self, statement: Statement, changes: "MatrixModel | None" = None) -> None:
+        self.statement = statement
+        self.options = options = statement.options
+        self.covariates = covariates = statement.covariates
+        self._changes = changes
+        if options.step is not None:
+            self.step = TimeUnit.named(options.step)
+        else:
+            self.step = shared_unit(statement.sources, changes.step if changes else None)
+        self.sources = sources = {k: x.in_step(self.step) for k, x in statement.sources.items()}
+        declared = statement.declared
         self.settable = list(dict.fromkeys(name for x in sources.values() for name in x.covariates))
         counts = [x.n_draws or options.draws for x in sources.values() if x.is_uncertain]
         self.sampling = Sampling(min(options.draws, *counts) if counts else 1, options.seed)
@@ -63,7 +90,7 @@ class MatrixModel:
         limits.check(
             size, limits.MODEL_CELLS // 2, "cells in all the draws' matrices", "Lower draws."
         )
-        self.audit = Audit(self.cycle, sources, self._central, self.centre)
+        self.audit = Audit(self.cycle, sources, self._central, self.centre, self.step)
         self.audit.refuse()
 
     def under(self, covariates: Mapping[str, Any], at_centre: bool = False) -> Environment:
@@ -88,22 +115,59 @@ class MatrixModel:
     def centre(self) -> LongRun:
         return LongRun(self.cycle, self._central.mean, 1)
 
-    @cached_property
-    def doubts(self) -> list[Doubt]:
-        """What to know of the mean year."""
-        return [*self.remarks, *self.audit.of_means(self.environment, self.covariates)]
+    @property
+    def has_environment(self) -> bool:
+        """Whether its rates vary between years, or did so before a scenario fixed them."""
+        if self.environment.yearly:
+            return True
+        return self._changes is not None and self._changes.has_environment
 
     @cached_property
-    def doubts_of_variation(self) -> list[Doubt]:
+    def caveats(self) -> list[Caveat]:
+        """What to know of the mean year."""
+        of_rates = self.audit.of_means(self.environment, self.covariates)
+        return [*self._about_step(), *self.statement.remarks, *of_rates]
+
+    @cached_property
+    def caveats_of_variation(self) -> list[Caveat]:
         """What to know of results that rest on the differences between years."""
         return self.audit.of_variation(self.environment)
 
+    def _about_step(self) -> list[Caveat]:
+        """Say so if the step was taken from the rates, or their unit from the step."""
+        step = self.step
+        if self.options.step is None and step != YEAR:
+            text = (
+                f"The fitted rates are per {step.name}, so the matrix takes steps of "
+                f"{step.duration(1)}: fecundity is taken as per {step.name}, and so is the growth "
+                "rate."
+            )
+            remedy = (
+                f'If the animals breed once a year, give step = "year", which converts survival; '
+                f'to keep these steps, give step = "{step.name}".'
+            )
+            return [Caveat(OTHER_UNIT, text, remedy)]
+        unknown = [k for k, x in self.sources.items() if x.unit and not x.unit.is_known]
+        if self.options.step is None or not unknown:
+            return []
+        text = (
+            f"The data do not say in which unit of time {listing(unknown, 6)} was estimated, so it "
+            f"is taken as per {step.name}, and not converted."
+        )
+        return [Caveat(OTHER_UNIT, text, warns=False)]
+
+    def described(self, result: _Labelled, *further: Note) -> _Labelled:
+        """Give a result with the step, the subject and the notes among its attributes."""
+        notes = [*self.caveats, *further]
+        return described_all(result, self.step, self.statement.subject, notes)
+
     def given(self, changes: Mapping[str, Any]) -> "MatrixModel":
         """See `Population.given`."""
-        sources, covariates = dict(self.sources), dict(self.covariates)
+        sources = dict(self.statement.sources)
+        covariates = dict(self.covariates)
         groups: dict[str, list[str]] = {name: [name] for name in sources}
         for name, source in sources.items():
-            if isinstance(source, Fitted) and source.parameter not in sources:
+            if source.parameter and source.parameter not in sources:
                 groups.setdefault(source.parameter, []).append(name)
         for name, value in changes.items():
             if name in groups:
@@ -119,7 +183,17 @@ class MatrixModel:
                 )
             else:
                 covariates[name] = value
-        return MatrixModel(self.declared, sources, self.options, covariates, self.remarks)
+        return MatrixModel(replace(self.statement, sources=sources, covariates=covariates), self)
+
+
+def described_all(
+    result: _Labelled, unit: TimeUnit | None, subject: str, notes: Sequence[Note]
+) -> _Labelled:
+    """Give an array, or a data set and each of its arrays, with these among the attributes."""
+    if isinstance(result, xr.DataArray):
+        return described(result, unit, subject, notes)
+    arrays = {name: described(x, unit, subject, notes) for name, x in result.items()}
+    return xr.Dataset(arrays, attrs=next(iter(arrays.values())).attrs)
 
 
 def sources_of(rates: Mapping[str, Any]) -> dict[str, Source]:

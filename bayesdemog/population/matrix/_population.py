@@ -1,7 +1,5 @@
 """A matrix model of a population, with the uncertainty of its vital rates."""
 
-import os
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from operator import attrgetter
@@ -13,13 +11,13 @@ import xarray as xr
 
 from bayesdemog.base import (
     BayesdemogError,
-    BayesdemogWarning,
     Expression,
+    counted,
+    label_text,
     notebook_html,
     suggestion,
     table_text,
     validate,
-    within,
 )
 from bayesdemog.model import Fit, results_of
 from bayesdemog.population.matrix import _variation
@@ -28,11 +26,17 @@ from bayesdemog.population.matrix._cycle import Declared
 from bayesdemog.population.matrix._eigen import describe_shape
 from bayesdemog.population.matrix._life_table import cohort_table, first_breeding_table
 from bayesdemog.population.matrix._long_run import LongRun
-from bayesdemog.population.matrix._matrix_model import MatrixModel, Options, sources_of
+from bayesdemog.population.matrix._matrix_model import (
+    FEMALES,
+    MatrixModel,
+    Options,
+    Statement,
+    sources_of,
+)
 from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
-from bayesdemog.population.matrix._ready import ready_cycle
-from bayesdemog.population.vital_rates import Doubt, Fitted, derive
-from bayesdemog.quantities import summarise
+from bayesdemog.population.matrix._ready import read_ready
+from bayesdemog.population.vital_rates import Caveat, Fitted, derive
+from bayesdemog.quantities import CI_PROB, YEAR, TimeUnit, summarise, texts, warn
 
 SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_ratio")
 
@@ -40,7 +44,9 @@ SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_r
 class Population:
     """A matrix model, declared from named vital rates.
 
-    Results are labelled arrays over ``draw``, for the mean year.
+    It follows one sex, which results call the females. They are labelled arrays over
+    ``draw``, for the mean year, and their ``attrs`` hold the ``time_unit``, the ``subject``
+    and the ``notes``.
 
     Parameters
     ----------
@@ -64,11 +70,18 @@ class Population:
         The most draws to use.
     seed : int
         For the draws of estimates with errors.
+    step : str, optional
+        The time from one pulse to the next, such as "year", "month" or "3 days". A survival
+        that was fitted in another unit is converted to it, and rates and ages that you state
+        are in this unit. By default it is a year; if the fitted rates are all in another
+        unit, it is that one, with a warning.
 
     Attributes
     ----------
     stages : tuple of str
         Those that the census counts.
+    step : str
+        The unit of time of the growth rate, of ages and of a projection's ``years``.
 
     Examples
     --------
@@ -95,14 +108,18 @@ class Population:
         years: Sequence[str | float] | None = None,
         draws: int = 4000,
         seed: int = 0,
+        step: str | None = None,
     ) -> None:
+        options = validate(Options, {"years": years, "draws": draws, "seed": seed, "step": step})
         table = {"transitions": transitions, "fecundity": fecundity, "newborn": newborn}
-        options = {"census": census, "years": years, "draws": draws, "seed": seed}
-        self._hold(_declare(table | {"rates": rates or {}}, options, []))
-        _warn(self._model.doubts)
+        declared = validate(Declared, table | {"census": census})
+        self._hold(MatrixModel(Statement(declared, sources_of(rates or {}), options)))
+        _warn(self._model.caveats)
 
     def _hold(self, model: MatrixModel) -> None:
-        self._model, self.stages = model, model.stages
+        self._model = model
+        self.stages = model.stages
+        self.step = model.step.name
 
     @classmethod
     def from_fit(
@@ -113,6 +130,7 @@ class Population:
         newborn: str | None = None,
         at: Mapping[str, Any] | None = None,
         rates: Mapping[str, Any] | None = None,
+        step: str | None = None,
         **options: Any,
     ) -> "Population":
         """Derive the life cycle from a fit's family, with no loss of tags.
@@ -130,6 +148,9 @@ class Population:
             The animals to describe, if transitions depend on columns such as ``sex``.
         rates : dict, optional
             Parameters to replace.
+        step : str, optional
+            The time from one birth pulse to the next, such as "year". Survival is converted
+            to it. A fit in another unit than a year warns until this is given.
         **options
             ``census``, ``years``, ``draws`` and ``seed``, as for `Population`.
 
@@ -142,40 +163,64 @@ class Population:
                 'from_fit takes a Fit, and a fecundity by state such as {"adult": 0.5}.'
             )
         results = results_of(fit)
+        census = options.pop("census", "pre")
+        settings = validate(Options, options | {"step": step})
+        unit = results.model.histories.time_unit
+        if settings.step is not None:
+            unit = TimeUnit.named(settings.step)
+        elif not unit.is_known:
+            unit = YEAR
+        at = at or {}
+        rates = rates or {}
         source = partial(Fitted, results)
-        table, remarks = derive(results.model, source, fecundity, newborn, at or {}, rates or {})
-        model = _declare(table, options, remarks)
-        _warn(model.doubts)
+        table, remarks = derive(results.model, source, fecundity, newborn, at, rates, unit)
+        sources = sources_of(table.pop("rates"))
+        declared = validate(Declared, table | {"census": census})
+        model = MatrixModel(Statement(declared, sources, settings, tuple(remarks), _subject(at)))
+        _warn(model.caveats)
         return _population(cls, model)
 
     @classmethod
     def from_matrix(
-        cls, matrix: Any, *, newborn: str | Sequence[str] | None = None, stasis: bool | None = None
+        cls,
+        matrix: Any,
+        *,
+        births: Any = None,
+        newborn: str | Sequence[str] | None = None,
+        stasis: bool | None = None,
+        step: str | None = None,
     ) -> "Population":
         """Take a ready matrix, from the stage in the column to that in the row.
+
+        R0, the generation time and life tables need to know which cells are births. Without
+        `births` that is a guess, with a warning if another reading would change R0.
 
         Parameters
         ----------
         matrix : path, pandas.DataFrame or array_like
-            Each cell that is not zero becomes a rate, named "a to b".
+            Survival plus births. Each cell that is not zero becomes a rate, named "a to b".
+        births : path, pandas.DataFrame or array_like, optional
+            The part of `matrix` that is births, with the same stages. A cell that holds
+            survival too becomes two rates, "a to b" and "a to b (births)".
         newborn : str or list of str, optional
-            The rows that hold births; by default the first.
+            Without `births`, the rows that hold them; by default the first.
         stasis : bool, optional
-            Whether their cells on the diagonal are survival. By default they are,
+            Whether those rows' cells on the diagonal are survival. By default they are,
             unless more would then survive than there were.
+        step : str, optional
+            The time that the matrix spans, such as "week"; by default a year.
 
         Returns
         -------
         Population
         """
-        is_file = isinstance(matrix, str | os.PathLike)
-        with within(os.fspath(matrix) if is_file else "matrix"):
-            rows = [newborn] if isinstance(newborn, str) else newborn
-            cycle, rates, notes = ready_cycle(
-                os.fspath(matrix) if is_file else matrix, rows, stasis
-            )
-            remarks = [Doubt(text, warns=False) for text in notes]
-            return _population(cls, MatrixModel(cycle, sources_of(rates), Options(), {}, remarks))
+        options = validate(Options, {"step": step})
+        rows = [newborn] if isinstance(newborn, str) else newborn
+        cycle, rates, remarks = read_ready(matrix, births, rows, stasis)
+        subject = "individuals of all stages"
+        model = MatrixModel(Statement(cycle, sources_of(rates), options, remarks, subject))
+        _warn(model.caveats)
+        return _population(cls, model)
 
     def given(self, changes: Mapping[str, Any]) -> "Population":
         """Give the population under other rates, or with covariates held at some values.
@@ -192,56 +237,55 @@ class Population:
             Its other rates keep their draws, so differences can be taken draw by draw.
         """
         model = self._model.given(changes)
-        _warn([x for x in model.doubts if x not in self._model.doubts])
+        _warn([x for x in model.caveats if x not in self._model.caveats])
         return _population(type(self), model)
 
     @property
     def rates(self) -> xr.DataArray:
         """The vital rates in the mean year, by ``draw`` and ``rate``."""
-        return self._model.long_run.rates
+        return self._model.described(self._model.long_run.rates)
 
     @property
     def matrix(self) -> xr.DataArray:
         """The projection matrices, by ``draw``, ``to`` and ``stage``."""
-        return self._model.long_run.matrix
+        return self._model.described(self._model.long_run.matrix)
 
     @property
     def growth_rate(self) -> xr.DataArray:
-        """The long-run growth a year, λ."""
-        return self._model.long_run.growth_rate
+        """The long-run growth in one `step`, λ."""
+        return self._model.described(self._model.long_run.growth_rate)
 
     @property
     def stable_structure(self) -> xr.DataArray:
         """The long-run share of each ``stage``."""
-        return self._model.long_run.stable_structure
+        return self._model.described(self._model.long_run.stable_structure)
 
     @property
     def reproductive_value(self) -> xr.DataArray:
         """Each ``stage``'s part in future numbers, relative to the first that has any."""
-        return self._model.long_run.reproductive_value
+        return self._model.described(self._model.long_run.reproductive_value)
 
     @property
     def net_reproductive_rate(self) -> xr.DataArray:
         """R0, the young that one newborn leaves."""
-        return self._model.long_run.net_reproductive_rate
+        return self._model.described(self._model.long_run.net_reproductive_rate)
 
     @property
     def generation_time(self) -> xr.DataArray:
-        """The mean age of mothers at the stable structure: 1 / the elasticity to fecundity."""
-        return self._model.long_run.generation_time
+        """The mean age of mothers in steps, at the stable structure: 1 / elasticity to births."""
+        return self._model.described(self._model.long_run.generation_time)
 
     @property
     def damping_ratio(self) -> xr.DataArray:
         """λ over the size of the next root: how fast the stable structure is reached."""
-        return self._model.long_run.damping_ratio
+        return self._model.described(self._model.long_run.damping_ratio)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What to know: rates that were left out, converted or poorly known; an odd matrix."""
-        return (
-            *(x.text for x in (*self._model.doubts, *self._model.doubts_of_variation)),
-            *describe_shape(self._model.centre.matrix.values[0], self.stages),
-        )
+        model = self._model
+        shape = describe_shape(model.centre.matrix.values[0], self.stages, model.step)
+        return tuple(texts([*model.caveats, *model.caveats_of_variation, *shape]))
 
     def sensitivity(self, to: Literal["rates", "cells"] = "rates") -> xr.DataArray:
         """Give the derivatives of the growth rate.
@@ -255,13 +299,18 @@ class Population:
         xarray.DataArray
             Labelled as `rates` or as `matrix`.
         """
-        return self._model.long_run.sensitivity(to)
+        return self._model.described(self._model.long_run.sensitivity(to))
 
     def elasticity(self, to: Literal["rates", "cells"] = "rates") -> xr.DataArray:
         """Give the proportional derivatives of the growth rate; see `sensitivity`."""
-        return self._model.long_run.elasticity(to)
+        return self._model.described(self._model.long_run.elasticity(to))
 
-    def summary(self, of: Literal["population", "rates", "stages"] = "population") -> pd.DataFrame:
+    def summary(
+        self,
+        of: Literal["population", "rates", "stages"] = "population",
+        *,
+        ci_prob: float = CI_PROB,
+    ) -> pd.DataFrame:
         """Summarise the results.
 
         Parameters
@@ -269,11 +318,13 @@ class Population:
         of : {"population", "rates", "stages"}
             The growth rate and its kin; each rate's value, sensitivity and elasticity;
             or each stage's stable share and reproductive value.
+        ci_prob : float
+            The probability of the intervals.
 
         Returns
         -------
         pandas.DataFrame
-            The ``estimate`` at the mean of each rate, and the ``sd`` and 95% ``lower``
+            The ``estimate`` at the mean of each rate, and the ``sd``, ``lower``
             and ``upper`` of the draws.
         """
         getters: dict[str, dict[str, Any]] = {
@@ -289,15 +340,14 @@ class Population:
         }
         if of not in getters:
             raise BayesdemogError(f"There is no summary of '{of}'. {suggestion(of, getters)}")
+        model = self._model
         tables = {
-            name: summarise(get(self._model.long_run), get(self._model.centre))
+            name: summarise(model.described(get(model.long_run)), get(model.centre), ci_prob)
             for name, get in getters[of].items()
         }
-        return (
-            pd.concat(tables.values())
-            if of == "population"
-            else pd.concat(tables, names=["quantity"])
-        )
+        if of == "population":
+            return pd.concat(tables.values())
+        return pd.concat(tables, names=["quantity"])
 
     def life_table(self, ages: int = 50) -> xr.Dataset:
         """Follow a cohort of newborn through mean years.
@@ -313,7 +363,8 @@ class Population:
             By ``draw`` and ``age``: ``survivorship``, ``mortality`` in the next year,
             ``fecundity``, and ``life_expectancy``, with deaths in mid-year.
         """
-        return cohort_table(self._model.cycle, self._model.long_run, ages)
+        table = cohort_table(self._model.cycle, self._model.long_run, ages)
+        return self._model.described(table)
 
     def first_breeding(self, ages: int = 20) -> xr.Dataset:
         """Give the ages at which a cohort first reaches a stage that breeds, in mean years.
@@ -329,7 +380,8 @@ class Population:
             By ``draw`` and ``age``: the share ``of_newborn`` that first breed then, and the
             ``cumulative`` share that have begun, among those that ever do.
         """
-        return first_breeding_table(self._model.cycle, self._model.long_run, ages)
+        table = first_breeding_table(self._model.cycle, self._model.long_run, ages)
+        return self._model.described(table)
 
     def derived(self, arithmetic: str) -> xr.DataArray:
         """Work out a figure from the mean year's `rates`, draw by draw.
@@ -347,7 +399,7 @@ class Population:
         for name in (name for name in expression.variables if name not in rates):
             raise BayesdemogError(f"There is no rate '{name}'. {suggestion(name, rates)}")
         values = np.zeros(self._model.sampling.n) + evaluate(expression, rates)
-        return self._model.long_run.labelled("derived", values)
+        return self._model.described(self._model.long_run.labelled("derived", values))
 
     def project(
         self,
@@ -368,7 +420,7 @@ class Population:
         Parameters
         ----------
         years : int or list
-            How many years to go on, or the labels of all the censuses. With labels,
+            How many steps to go on, or the labels of all the censuses. With labels,
             a rate takes each year's own value where it has one.
         total, births : float, optional
             The animals at the start, or the young born then. Give one, unless
@@ -379,7 +431,8 @@ class Population:
             For a fit's covariate, a number, or values by the year that is left.
         environment : bool
             Whether a year without rates of its own takes those of a known year at
-            random, and not the means.
+            random, and not the means. If `given` has fixed all the rates that varied,
+            this changes nothing.
         demography : bool
             Whether each animal survives and breeds at random.
         single_young : bool
@@ -405,23 +458,23 @@ class Population:
             "demography": demography,
             "single_young": single_young,
         }
-        for name in (name for name in covariates or () if name not in self._model.settable):
+        model = self._model
+        unknown = [name for name in covariates or () if name not in model.settable]
+        if unknown:
             raise BayesdemogError(
-                f"No rate depends on a covariate '{name}'. {suggestion(name, self._model.settable)}"
+                f"No rate depends on a covariate '{unknown[0]}'. "
+                f"{suggestion(unknown[0], model.settable)}"
             )
-        if environment:
-            _warn(self._model.doubts_of_variation)
+        settings = validate(ProjectionSettings, given)
+        further = _about_environment(model) if settings.environment else []
+        _warn(further)
         start = self.stable_structure if structure is None else structure
-        return project(
-            self._model.cycle,
-            self._model.under,
-            start,
-            covariates or {},
-            validate(ProjectionSettings, given),
-        )
+        run = project(model.cycle, model.under, start, covariates or {}, settings)
+        births = model.described(run.births, *further).assign_attrs(subject="the young born")
+        return Projection(model.described(run.numbers, *further), births)
 
     def stochastic_growth_rate(self, *, years: int = 1000, seed: int | None = 0) -> xr.DataArray:
-        """Give the long-run growth a year when the known years recur in random order.
+        """Give the long-run growth in one step when the known years recur in random order.
 
         Parameters
         ----------
@@ -433,8 +486,10 @@ class Population:
         -------
         xarray.DataArray
         """
-        _warn(self._model.doubts_of_variation)
-        return _variation.stochastic_growth(self._model.cycle, self._model.environment, years, seed)
+        model = self._model
+        _warn(model.caveats_of_variation)
+        growth = _variation.stochastic_growth(model.cycle, model.environment, years, seed)
+        return model.described(growth, *model.caveats_of_variation)
 
     def ltre(self, other: "Population | None" = None) -> xr.DataArray:
         """Divide the variation in growth among the rates: a life table response experiment.
@@ -451,43 +506,77 @@ class Population:
             years, with its covariances. With `other`, its part in this growth rate minus
             that one.
         """
+        model = self._model
         if other is None:
-            _warn(self._model.doubts_of_variation)
-            return _variation.between_years(self._model.environment, self._model.long_run)
-        return _variation.between_populations(
-            self._model.cycle,
-            self._model.long_run,
-            matrix_model_of(other).cycle,
-            matrix_model_of(other).long_run,
+            _warn(model.caveats_of_variation)
+            parts = _variation.between_years(model.environment, model.long_run)
+            return model.described(parts, *model.caveats_of_variation)
+        if other.step != self.step:
+            raise BayesdemogError(
+                f"The growth rates are per {self.step} and per {other.step}. Give both populations "
+                "the same step."
+            )
+        second = matrix_model_of(other)
+        parts = _variation.between_populations(
+            model.cycle, model.long_run, second.cycle, second.long_run
         )
-
-    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
-        n = self._model.sampling.n
-        head = (
-            f"Population of {len(self.stages)} stages and {len(self._model.cycle.reported)} rates"
-        )
-        table = self.summary().reset_index()
-        notes = [f"Note: {note}" for note in self.notes]
-        return head + f", {n:,} draws" * (n > 1), table if n > 1 else table.iloc[:, :2], notes
+        return model.described(parts, *second.caveats)
 
     def __repr__(self) -> str:
-        heading, table, notes = self._shown()
-        return "\n".join([heading, table_text(table), *notes])
+        return population_text(self, CI_PROB)
 
     def _repr_html_(self) -> str:
-        heading, table, notes = self._shown()
+        heading, table, notes = _shown(self, CI_PROB)
         return notebook_html(heading, table, *notes)
 
 
-def _declare(table: dict[str, Any], options: dict[str, Any], remarks: list[Doubt]) -> MatrixModel:
-    rates, census = table.pop("rates"), options.pop("census", "pre")
-    settings, declared = validate(Options, options), validate(Declared, table | {"census": census})
-    return MatrixModel(declared, sources_of(rates), settings, {}, remarks)
+def population_text(population: Population, ci_prob: float) -> str:
+    """Give the heading, the summary and the notes, as `print` shows them."""
+    heading, table, notes = _shown(population, ci_prob)
+    return "\n".join([heading, table_text(table), *notes])
 
 
-def _warn(doubts: Sequence[Doubt]) -> None:
-    for doubt in (x for x in doubts if x.warns):
-        warnings.warn(doubt.text, BayesdemogWarning, stacklevel=3)
+def _shown(population: Population, ci_prob: float) -> tuple[str, pd.DataFrame, list[str]]:
+    model = matrix_model_of(population)
+    heading = (
+        f"Population of {counted(len(population.stages), 'stage')} and "
+        f"{counted(len(model.cycle.reported), 'rate')}"
+    )
+    if model.step != YEAR:
+        heading += f", in steps of {model.step.duration(1)}"
+    table = population.summary(ci_prob=ci_prob).reset_index()
+    if model.sampling.n > 1:
+        heading += f", {model.sampling.n:,} draws"
+    else:
+        table = table.iloc[:, :2]
+    return heading, table, [f"Note: {note}" for note in population.notes]
+
+
+def _subject(at: Mapping[str, Any]) -> str:
+    """Say which animals a population from a fit describes."""
+    chosen = [f"{name} is {label_text(x)}" for name, x in at.items() if name not in ("time", "age")]
+    if not chosen:
+        return FEMALES
+    has_sex = any(name.casefold() == "sex" for name in at)
+    whom = "animals of all stages" if has_sex else FEMALES
+    return f"{whom} where {' and '.join(chosen)}"
+
+
+def _about_environment(model: MatrixModel) -> list[Caveat]:
+    """Give what to know of a projection with random years, and refuse one that has none."""
+    if not model.has_environment:
+        raise BayesdemogError(
+            "environment needs two years or more of some rate, but none varies by time. Give rates "
+            "by time, fit them with time or (1|time), or leave environment out."
+        )
+    if model.environment.yearly:
+        return model.caveats_of_variation
+    text = "No rate varies by time in this scenario, so its projection has no good or bad years."
+    return [Caveat("constant rates", text, warns=False)]
+
+
+def _warn(caveats: Sequence[Caveat]) -> None:
+    warn([x for x in caveats if x.warns], stacklevel=3)
 
 
 def _population(kind: type[Population], model: MatrixModel) -> Population:

@@ -31,7 +31,7 @@ from bayesdemog.data.tables import index_of_labels, position
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._environment import Environment, year_key
 from bayesdemog.population.vital_rates import Future
-from bayesdemog.quantities import summarise
+from bayesdemog.quantities import CI_PROB, described, notes_in, summarise, texts, unit_in
 
 _Size = Annotated[Number, Field(gt=0)]
 _MOST_ANIMALS = 1e15
@@ -68,18 +68,49 @@ class Projection:
     @property
     def total(self) -> xr.DataArray:
         """The animals that the census counts."""
-        return self.numbers.sum("stage").rename("total")
+        return self.numbers.sum("stage", keep_attrs=True).rename("total")
 
-    def summary(self) -> pd.DataFrame:
-        """Give the mean and 95% range of the total and of the births, by time."""
-        return pd.concat(
-            {x.name: summarise(x) for x in (self.total, self.births)}, names=["quantity"]
-        )
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to know of the rates that were projected."""
+        return tuple(texts(notes_in(self.numbers)))
+
+    def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
+        """Summarise the total and the births, by time.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The share of the runs that lie between ``lower`` and ``upper``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The mean (``estimate``), ``median``, ``sd``, ``lower`` and ``upper`` of the runs.
+            The median is the typical future; a few runs that grow much can lift the mean far
+            above it.
+        """
+        tables = {x.name: with_median(x, ci_prob) for x in (self.total, self.births)}
+        table = pd.concat(tables, names=["quantity"])
+        table.attrs = tables["total"].attrs
+        return table
 
     def quasi_extinction(self, threshold: float) -> pd.Series:
-        """Give the chance that the total has fallen to `threshold` or below, by each time."""
+        """Give the chance that the total of all stages has fallen to `threshold` or below.
+
+        Parameters
+        ----------
+        threshold : float
+
+        Returns
+        -------
+        pandas.Series
+            By time, the share of the runs that have been so low by then.
+        """
         has_fallen = (self.total <= threshold).cumsum("time") > 0
-        return has_fallen.mean("draw").to_series().rename("quasi_extinction")
+        chances = has_fallen.mean("draw").to_series().rename("quasi_extinction")
+        chances.attrs = {**self.numbers.attrs, "threshold": threshold}
+        return chances
 
     def correlation(
         self, counts: pd.Series | Mapping[Any, float], of: str = "births"
@@ -100,13 +131,30 @@ class Projection:
             raise BayesdemogError(f"of should be 'births' or 'total', not {of!r}.")
         projected = getattr(self, of)
         observed = xr.DataArray(counts_at(counts, projected["time"].values), dims="time")
-        return xr.corr(projected, observed, "time").rename("correlation")
+        correlation = xr.corr(projected, observed, "time").rename("correlation")
+        return described(correlation, notes=notes_in(projected))
+
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        heading = f"Projected total of {self.numbers.attrs.get('subject', 'all stages')}"
+        if unit := unit_in(self.numbers):
+            heading += f", in steps of {unit.duration(1)}"
+        table = with_median(self.total).reset_index()
+        return heading, table, [f"Note: {note}" for note in self.notes]
 
     def __repr__(self) -> str:
-        return table_text(summarise(self.total).reset_index(), 30)
+        heading, table, notes = self._shown()
+        return "\n".join([heading, table_text(table, 30), *notes])
 
     def _repr_html_(self) -> str:
-        return notebook_html("Projected total", summarise(self.total).reset_index())
+        heading, table, notes = self._shown()
+        return notebook_html(heading, table, *notes)
+
+
+def with_median(draws: xr.DataArray, ci_prob: float = CI_PROB) -> pd.DataFrame:
+    """Summarise draws, with their median beside their mean."""
+    table = summarise(draws, ci_prob=ci_prob)
+    table.insert(1, "median", draws.median("draw", skipna=False).values.ravel())
+    return table
 
 
 def project(
@@ -205,7 +253,7 @@ def _year(
     draw, label = np.arange(n) % environment.n, future.label
     values = {name: x[draw] for name, x in environment.in_year(label).items()}
     lacking = [name for name in environment.yearly if environment.own(name, label) is None]
-    if rng is not None and (lacking or not environment.yearly):
+    if rng is not None and lacking:
         years = environment.common_years(lacking)
         weights = environment.weights(years, lacking)
         chosen = (

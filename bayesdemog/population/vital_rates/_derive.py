@@ -7,9 +7,12 @@ from bayesdemog.base import BayesdemogError, label_text, listing, suggestion, wi
 from bayesdemog.families.grammar import REST, Cell, Step, split_labels
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.population.vital_rates._fitted import cell_labels, check_at
-from bayesdemog.population.vital_rates._intervals import is_yearly, spelled
-from bayesdemog.population.vital_rates._sources import Doubt, Source
+from bayesdemog.population.vital_rates._intervals import is_one_step, spelled, step_noun
+from bayesdemog.population.vital_rates._sources import Caveat, Source
+from bayesdemog.population.vital_rates._steps import units_in_step
+from bayesdemog.quantities import YEAR, TimeUnit
 
+FIDELITY = "fidelity"
 # A seal that loses its tags is still in the population.
 _NOT_DEMOGRAPHIC = ("tag_loss", "last_tag_loss", "single_tagged")
 # Gives the rate in one cell of the family, for the animals that `at` describes.
@@ -23,10 +26,15 @@ def derive(
     newborn: str | None,
     at: Mapping[str, Any],
     rates: Mapping[str, Any],
-) -> tuple[dict[str, Any], list[Doubt]]:
-    """Give the transitions, fecundity, newborn and rates of a `Population`, and what to know."""
+    step: TimeUnit = YEAR,
+    is_local: bool = False,
+) -> tuple[dict[str, Any], list[Caveat]]:
+    """Give the transitions, fecundity, newborn and rates of a `Population`, and what to know.
+
+    A population that `is_local` loses the animals that leave the study area for good.
+    """
     family = model.family
-    writer = _Writer(model, source, at, rates)
+    writer = _Writer(model, source, at, rates, is_local)
     stages = {state: family.state_name(state) for state in family.states}
     births: dict[str, str] = {}
     for key, value in fecundity.items():
@@ -79,35 +87,69 @@ def derive(
         "newborn": shares,
         "rates": writer.rates,
     }
-    return cycle, _doubts(model, list(dict.fromkeys(passing)))
+    passing = list(dict.fromkeys(passing))
+    caveats = [*_about_passing(model, passing, step), *_about_young(model)]
+    if not is_local:
+        caveats += _about_fidelity(model, rates)
+    return cycle, caveats
 
 
-def _doubts(model: Definition, passing: list[str]) -> list[Doubt]:
-    data, found = model.histories, []
-    if passing and not is_yearly(data.intervals).all():
-        found.append(
-            Doubt(
-                f"In the fit an animal is in {listing(passing)} for one interval, and in the "
-                f"matrix for one year, but the surveys are {spelled(data.intervals)} years apart. "
-                "Fit yearly occasions, with skipped years in no_survey."
-            )
-        )
-    if (data.age >= 1).all():
-        text = (
-            f"No animal was marked before the age of {data.age.min():g}, so the young take the "
-            "rates of older animals unless rates gives them their own."
-        )
-        found.append(Doubt(text, warns=False))
-    return found
+def _about_passing(model: Definition, passing: list[str], step: TimeUnit) -> list[Caveat]:
+    """Say so if some states last one interval in the fit, and that is not one step."""
+    data = model.histories
+    per_step = units_in_step(data.time_unit, step)
+    if not passing or is_one_step(data.intervals / per_step).all():
+        return []
+    unit = data.time_unit if data.time_unit.is_known else step
+    text = (
+        f"In the fit an animal is in {listing(passing)} for one interval, and in the matrix for "
+        f"{step.duration(1)}, but the surveys are {spelled(data.intervals, unit)} apart."
+    )
+    remedy = f"Fit {step.rate('occasions')}, with skipped {step_noun(step)}s in no_survey."
+    if per_step != 1:
+        raise BayesdemogError(f"{text} That cannot be converted. {remedy}")
+    return [Caveat("states of one interval", text, remedy)]
+
+
+def _about_young(model: Definition) -> list[Caveat]:
+    ages = model.histories.age
+    if not (ages >= 1).all():
+        return []
+    text = (
+        f"No animal was marked before the age of {ages.min():g}, so the young take the rates of "
+        "older animals unless rates gives them their own."
+    )
+    return [Caveat("no young marked", text, warns=False)]
+
+
+def _about_fidelity(model: Definition, replaced: Mapping[str, Any]) -> list[Caveat]:
+    """Say so if the animals that leave for good stay in the population."""
+    is_set_aside = FIDELITY in model.family.beside_life_cycle and FIDELITY in model.parameters
+    if not is_set_aside or FIDELITY in replaced:
+        return []
+    text = (
+        "The fit's fidelity is not used: the population includes the animals that left the study "
+        "area for good, so it grows faster than local numbers would without immigrants."
+    )
+    remedy = 'For those that stay, declare the life cycle with "survival * fidelity" in its cells.'
+    return [Caveat(FIDELITY, text, remedy, warns=False)]
 
 
 class _Writer:
     """Spells paths through a family's steps as arithmetic, and collects the rates in them."""
 
     def __init__(
-        self, model: Definition, source: _Maker, at: Mapping[str, Any], replaced: Mapping[str, Any]
-    ) -> None:
-        self._model, self._source, self._at, self._replaced = model, source, at, replaced
+        self, model: Definition, source: _Maker, at: Mapping[str, Any], replaced: Mapping[str, Any],
+        is_local: bool,
+    ) -> None:  # fmt: skip
+        self._model = model
+        self._source = source
+        self._at = at
+        self._replaced = replaced
+        self._set_aside = dict(model.family.beside_life_cycle)
+        self._loses_emigrants = is_local and FIDELITY in self._set_aside
+        if self._loses_emigrants:
+            del self._set_aside[FIDELITY]
         self._predictor = Predictor(model)
         self.rates: dict[str, Any] = {}
         check_at(self._predictor, at)
@@ -149,7 +191,10 @@ class _Writer:
         for trait in (x for x, deals in family.partly_known.items() if deals is step):
             return str(int(family.traits[trait].get(cell.to) == label_text(self._at[trait])))
         if cell.value == REST:
-            others = [self._factor(step, x) for x in step.cells if x.row == cell.row and x != cell]
+            beside = [x for x in step.cells if x.row == cell.row and x != cell]
+            if self._loses_emigrants and any(x.parameter == FIDELITY for x in beside):
+                return "0"
+            others = [self._factor(step, x) for x in beside]
             taken = [x for x in others if x != "0"]
             return "0" if taken == ["1"] else f"(1 - {' - '.join(taken)})" if taken else "1"
         if not cell.parameter:
@@ -159,8 +204,8 @@ class _Writer:
             return f"`{cell.parameter}`"
         if cell.parameter in _NOT_DEMOGRAPHIC:
             return "0"
-        if cell.parameter in (outside := family.beside_life_cycle):
-            return f"{outside[cell.parameter]:g}"
+        if cell.parameter in self._set_aside:
+            return f"{self._set_aside[cell.parameter]:g}"
         labels = cell_labels(self._predictor, cell, self._predictor.needs(step, cell))
         parts = [
             {"state": "of ", "to": "to "}.get(key, f"in {key} ") + x for key, x in labels.items()

@@ -1,6 +1,7 @@
 """Vital rates that are taken from a fit."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -24,24 +25,26 @@ from bayesdemog.base import (
 from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.definition import Prediction, Predictor
-from bayesdemog.model.fit import Maximum, Results
+from bayesdemog.model.fit import Maximum, Posterior, Results
 from bayesdemog.model.priors import Term
 from bayesdemog.population.vital_rates._intervals import (
-    FILL_IN,
+    fill_in,
+    is_one_step,
     is_one_way,
     is_short,
-    is_yearly,
     spelled,
+    step_noun,
     straddled,
 )
 from bayesdemog.population.vital_rates._series import Future, series_in_time
-from bayesdemog.population.vital_rates._sources import Doubt, Mark, Sampling, Source
+from bayesdemog.population.vital_rates._sources import Caveat, Mark, Sampling, Source
+from bayesdemog.population.vital_rates._steps import Conversion, Converted, units_in_step
+from bayesdemog.quantities import EXTRAPOLATED, YEAR, TimeUnit
 
 At = dict[str, Number | Label]
 
 _SLIDES = 0.01  # a change of probability that matters
 _MOVES = 1e-2  # a change of logit, along a ridge of length 1, that is more than rounding
-_EDGE = 1e-3
 _ENTANGLED = 0.8  # a correlation, at which detection accounts for most of a rate's variance
 _LOOSE = 0.03  # the sd of a rate that is worth a warning
 _MANY_YEARS = 0.1  # the share of its years; fewer hardly move the mean year
@@ -66,7 +69,10 @@ class Fitted(Source):
         self._fit, self._predictor, self._place, self._over = fit, predictor, (step, cell), over
         self.parameter, self.is_uncertain = str(cell.value), True
         self.n_draws = fit.coefficients[..., 0].size if fit.method == "nuts" else None
-        model, variables = fit.model, predictor.variables
+        self.has_priors = fit.method == "nuts"
+        self.notes = fit.passed_on()
+        model = fit.model
+        variables = predictor.variables
         needs = [name for name in predictor.needs(step, cell) if not variables.follows_cell(name)]
         self.covariates = tuple(x for x in needs if x in model.covariates and x not in at)
         timed = [x for x in needs if x == "time" or variables.follows_time(x)]
@@ -117,12 +123,26 @@ class Fitted(Source):
             for x in model.likelihood.terms
         )
         self._by_age = "age" in needs and "age" not in at
-        self._is_uneven, self._root = np.zeros(self._shape[1], bool), np.ones(self._shape[1])
-        self._lengths = np.ones(1)
+        self._intervals = np.ones(1)  # those that it was estimated over, in the data's unit
         if step in model.family.transition:
             if "time" in at and not timed:
                 every_year = fitted.drop_duplicates("time")
-            self._allow_for(model.histories.intervals[every_year["time"].cat.codes.to_numpy()])
+            self._intervals = model.histories.intervals[every_year["time"].cat.codes.to_numpy()]
+            if not over:  # a product over some ages is for that span, whatever the unit
+                self.unit = model.histories.time_unit
+        unit = model.histories.time_unit
+        self._allow_for(unit if unit.is_known else YEAR)
+
+    def in_step(self, step: TimeUnit) -> Source:
+        if self.unit is None:
+            return self
+        other = copy(self)
+        vars(other).pop("marks", None)
+        other._allow_for(step)  # noqa: SLF001
+        sign = self._fit.model.family.scaled.get(self.parameter)
+        if other.is_converted and sign:
+            return Converted(other, Conversion(self.unit, step, is_loss=sign < 0))
+        return other
 
     def _one_cohort(self, timed: list[str], ages: Any) -> pd.DataFrame | None:
         """Give a row for each age, if all animals reach it on the same occasion."""
@@ -132,48 +152,88 @@ class Fitted(Source):
             return None
         return found.set_index("age").loc[ages, timed].astype(object).reset_index()
 
-    def _allow_for(self, lengths: Floats) -> None:
-        """Make the rate a yearly one, given the intervals that it was estimated over."""
-        self._lengths, is_uneven = lengths, ~is_yearly(lengths)
+    def _allow_for(self, step: TimeUnit) -> None:
+        """Allow for intervals that are not one step of the matrix long."""
+        per_step = units_in_step(self.unit, step)
+        lengths = self._intervals / per_step
+        is_uneven = ~is_one_step(lengths)
+        is_scaled = self.parameter in self._fit.model.family.scaled
+        self._step = step
+        self.is_converted = per_step != 1
+        self.refusal = ""
+        self.lengths = {}
+        self._is_uneven = np.zeros(self._shape[1], bool)
+        self._root = np.ones(self._shape[1])
+        if self.is_converted and len(self.edges) > 1 and not is_scaled:
+            self.refusal = (
+                f"{self._apart}, and {self.parameter} changes with age, so it cannot be converted "
+                f"to a step of {step.duration(1)}. State the {step.rate('value')} in rates."
+            )
+            return
         if not is_uneven.any():
             return
-        apart = f"The surveys are {spelled(lengths)} years apart, and {self.parameter}"
+        noun = step_noun(step)
+        lead = f"{self._apart}, and {self.parameter}"
         if self.years and is_short(lengths).any():
             self.refusal = (
-                f"{apart} differs between them, but the matrix needs one rate for each year. Fit "
-                "yearly occasions, or state the yearly value in rates."
+                f"{lead} differs between them, but the matrix needs one rate for each {noun}. Fit "
+                f"{step.rate('occasions')}, or state the {step.rate('value')} in rates."
             )
-        elif self.parameter in self._fit.model.family.scaled:
+        elif is_scaled:
             pass
         elif is_one_way(self._predictor, *self._place) and (
-            self.years or is_yearly(lengths / lengths.mean()).all()
+            self.years or is_one_step(lengths / lengths.mean()).all()
         ):
             self._root = lengths if self.years else self._root * lengths.mean()
         elif self.years and not is_uneven.all():
             self._is_uneven = is_uneven
         else:
-            self.refusal = f"{apart} is the chance in a whole interval, not in a year. {FILL_IN}"
+            self.refusal = f"{lead} is the chance in a whole interval, not in a {noun}. "
+            if is_short(lengths).any():
+                self.refusal += f"It cannot be converted: state the {step.rate('value')} in rates."
+            else:
+                self.refusal += fill_in(step)
         if self.years:
             self.lengths = {
                 year: x for year, x, odd in zip(self.years, lengths, is_uneven, strict=True) if odd
             }
 
+    @property
+    def _data_unit(self) -> TimeUnit:
+        unit = self._fit.model.histories.time_unit
+        return unit if unit.is_known else self._step
+
+    @property
+    def _apart(self) -> str:
+        return f"The surveys are {spelled(self._intervals, self._data_unit)} apart"
+
     @cached_property
     def marks(self) -> Mapping[Mark, Flags]:
-        best = self._raw(self._best[None], {})[0]
         is_fixed = np.isfinite(self._prediction({}).fixed[:, 0]).reshape(self._shape)
-        is_extreme = (np.minimum(best, 1 - best) < _EDGE) & ~is_fixed & ~self._is_confounded
+        is_free = ~is_fixed & ~self._is_confounded
         marks = {
             Mark.CONFOUNDED: self._is_confounded,
             Mark.UNEVEN: self._is_uneven & ~is_fixed,
-            Mark.BOUNDARY: is_extreme & self._moves(self._fit.ridges),
+            # The likelihood is flat for it, though it is identified.
+            Mark.BOUNDARY: is_free & self._moves(self._fit.ridges),
             Mark.ENTANGLED: self._is_entangled(),
             Mark.FIXED: is_fixed & ~is_fixed.all(axis=1, keepdims=True),
+            Mark.FOLLOWS_PRIOR: self._follows_prior(is_free),
         }
         return {
             mark: x.any(axis=0, keepdims=True) if self._over else x[list(self.edges)]
             for mark, x in marks.items()
         }
+
+    def _follows_prior(self, is_free: Flags) -> Flags:
+        """Mark the rates that the data hardly moved from their prior."""
+        is_tested = is_free & np.isfinite(self._raw(self._best[None], {})[0])
+        if not self._over:
+            is_tested &= np.isin(np.arange(len(is_tested)), self.edges)[:, None]
+        follows = np.zeros(self._shape, bool)
+        if isinstance(self._fit, Posterior) and is_tested.any():
+            follows[is_tested] = self._fit.follows_prior(lambda x: self._raw(x, {})[:, is_tested])
+        return follows
 
     def _is_entangled(self) -> Flags:
         """Mark the uncertain rates that trade off against some rate of the observation."""
@@ -193,67 +253,78 @@ class Fitted(Source):
         found = (found & (own.std(axis=0) > _LOOSE)).reshape(self._shape) & ~self._is_confounded
         return found & (found.mean(axis=1, keepdims=True) >= _MANY_YEARS)
 
-    @property
-    def has_priors(self) -> bool:
-        """Whether a rate that the data cannot identify still has a meaning."""
-        return self._fit.method == "nuts"
-
-    def doubts(self, covariates: Mapping[str, Any]) -> list[Doubt]:
-        name, found = self.parameter, []
+    def caveats(self, covariates: Mapping[str, Any]) -> list[Caveat]:
+        caveats = []
         if (self._root != 1).any():
             text = (
-                f"The surveys are {spelled(self._lengths)} years apart, so {name} was converted "
-                "to a yearly chance, as 1 - (1 - chance) ** (1 / years)."
+                f"{self._apart}, so {self.parameter} was converted to a "
+                f"{self._step.rate('chance')}, as 1 - (1 - chance) ** (1 / "
+                f"{step_noun(self._step)}s)."
             )
-            found.append(Doubt(text, warns=False))
+            caveats.append(Caveat("converted", text, warns=False))
         if self._series:
             text = (
-                f"{name} is a series in time. A projection with environment=True carries it on; "
-                "the stochastic growth rate takes the fitted years in random order."
+                f"{self.parameter} is a series in time. A projection with environment=True carries "
+                f"it on; the stochastic growth rate takes the fitted {step_noun(self._step)}s in "
+                "random order."
             )
-            found.append(Doubt(text, warns=False))
-        if self._by_age and not is_yearly(self._lengths).all():
-            found += self._of_ages()
-        for key in (x for x in self.covariates if x in covariates):
-            seen = self._predictor.fitted(name, [key])[key]
-            if pd.api.types.is_numeric_dtype(seen) and not (
-                seen.min() <= float(covariates[key]) <= seen.max()
-            ):
-                text = (
-                    f"{key} = {float(covariates[key]):g} lies outside the fitted {seen.min():g} "
-                    f"to {seen.max():g}, so its effect is extrapolated."
-                )
-                found.append(Doubt(text, warns=False))
-        return found
+            caveats.append(Caveat("series", text, warns=False))
+        if self._by_age and not is_one_step(self._intervals).all():
+            caveats += self._about_ages()
+        return caveats + self._about_covariates(covariates)
 
-    def _of_ages(self) -> list[Doubt]:
+    def _about_covariates(self, covariates: Mapping[str, Any]) -> list[Caveat]:
+        """Say which covariates are held beyond the range that was fitted."""
+        caveats = []
+        for key in self.covariates:
+            if key not in covariates:
+                continue
+            seen = self._predictor.fitted(self.parameter, [key])[key]
+            if not pd.api.types.is_numeric_dtype(seen):
+                continue
+            value = float(covariates[key])
+            if not seen.min() <= value <= seen.max():
+                text = (
+                    f"{key} = {value:g} lies outside the fitted {seen.min():g} to {seen.max():g}, "
+                    "so its effect is extrapolated."
+                )
+                caveats.append(Caveat(EXTRAPOLATED, text, warns=False))
+        return caveats
+
+    def _about_ages(self) -> list[Caveat]:
         """Say where the fit's steps of age are not the matrix's."""
         used = self._predictor.fitted(self.parameter, ["age", "time"]).drop_duplicates()
         ages = used["age"].to_numpy()
         lengths = self._fit.model.histories.intervals[used["time"].cat.codes.to_numpy()]
-        found = []
+        caveats = []
         if passed := straddled(ages, lengths, self._classes()):
-            found.append(
+            text = (
                 f"{self.parameter} changes at the ages {listing(passed, 6)}, which some animals "
                 "passed between two surveys. The estimate for the age before then covers later "
-                f"ages too, but the matrix uses it for that age alone. {FILL_IN}"
+                "ages too, but the matrix uses it for that age alone."
             )
-        within_year = np.unique(ages[is_short(lengths)])
-        if len(within_year):
-            rows = self._rows.iloc[np.zeros(len(within_year), int)]
+            caveats.append(Caveat("ages between surveys", text, fill_in(self._data_unit)))
+        inner_ages = np.unique(ages[is_short(lengths)])
+        if len(inner_ages):
+            rows = self._rows.iloc[np.zeros(len(inner_ages), int)]
             exact, whole = (
                 self._predictor.predict(*self._place, rows.assign(age=x)).values(
                     self._in_units(self._best[None])
                 )
-                for x in (within_year, np.floor(within_year))
+                for x in (inner_ages, np.floor(inner_ages))
             )
             if (np.abs(exact - whole) > _SLIDES).any():
-                found.append(
-                    f"{self.parameter} changes within a year of age, but the matrix uses the rate "
-                    "at each birthday for the whole year. Use classes of whole years, or state "
-                    "the yearly values in rates."
+                noun = step_noun(self._data_unit)
+                text = (
+                    f"{self.parameter} changes within a {noun} of age, but the matrix uses the "
+                    f"rate at each whole age for the whole {noun}."
                 )
-        return list(map(Doubt, found))
+                remedy = (
+                    f"Use classes of whole {noun}s, or state the {self._step.rate('values')} in "
+                    "rates."
+                )
+                caveats.append(Caveat("ages within a step", text, remedy))
+        return caveats
 
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         # One stream for a fit keeps its rates matched, draw by draw.

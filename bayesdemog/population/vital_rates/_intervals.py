@@ -1,34 +1,45 @@
-"""What intervals other than one year between surveys mean for a yearly matrix."""
+"""What it means for a matrix when the surveys are not one step apart."""
 
 import numpy as np
 
 from bayesdemog.base import Flags, Floats, listing
 from bayesdemog.families.grammar import REST, Cell, Step
 from bayesdemog.model.definition import Predictor
+from bayesdemog.quantities import TimeUnit
 
-# Surveys on slightly different dates are still yearly.
+# Surveys on slightly different dates are still one step apart.
 _SLACK = 0.1
 _SHORT, _LONG = 0.75, 1.25
 
-FILL_IN = (
-    "If years were skipped, give each a column of zeros, list them in no_survey and fit again. "
-    "Or state the yearly value in rates."
-)
+
+def fill_in(step: TimeUnit) -> str:
+    """Say what to do about intervals of several steps."""
+    return (
+        f"If {step_noun(step)}s were skipped, give each a column of zeros, list them in no_survey "
+        f"and fit again. Or state the {step.rate('value')} in rates."
+    )
 
 
-def is_yearly(lengths: Floats) -> Flags:
-    """Say which intervals pass for one year."""
+def step_noun(step: TimeUnit) -> str:
+    """Give the word for one step, as in "each year" and "the mean week"."""
+    return step.period if step.count == 1 else "step"
+
+
+def is_one_step(lengths: Floats) -> Flags:
+    """Say which intervals, in steps, pass for one."""
     return np.abs(lengths - 1) <= _SLACK + 1e-9
 
 
 def is_short(lengths: Floats) -> Flags:
-    """Say which intervals are seasons, of which a year has several."""
+    """Say which intervals are so short that a step has several."""
     return lengths < _SHORT
 
 
-def spelled(lengths: Floats) -> str:
-    """List the different lengths."""
-    return listing((f"{x:.3g}" for x in np.unique(lengths.round(3))), 5)
+def spelled(lengths: Floats, unit: TimeUnit) -> str:
+    """List the different lengths, as in "1, 3 years"."""
+    distinct = np.unique((lengths * unit.count).round(3))
+    ending = "" if distinct.tolist() == [1] else "s"
+    return f"{listing((f'{x:.3g}' for x in distinct), 5)} {unit.period}{ending}"
 
 
 def is_one_way(predictor: Predictor, step: Step, cell: Cell) -> bool:

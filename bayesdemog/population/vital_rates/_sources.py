@@ -1,16 +1,15 @@
-"""Where a vital rate comes from: a number, an estimate with an error, a table, or draws."""
+"""What every source of a vital rate gives, and rates that are stated as numbers or tables."""
 
 import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import Enum, auto
 from types import MappingProxyType
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from pydantic import Field
 
 from bayesdemog.base import (
@@ -20,11 +19,11 @@ from bayesdemog.base import (
     Label,
     Number,
     Settings,
-    label_text,
     listing,
     validate,
 )
 from bayesdemog.population.vital_rates._series import Future
+from bayesdemog.quantities import Note, TimeUnit
 
 _CLASS = re.compile(r"\[([^,]+), [^,]+\)")
 
@@ -48,12 +47,20 @@ class Mark(Enum):
     BOUNDARY = auto()
     ENTANGLED = auto()  # with detection: identified, but hardly
     FIXED = auto()
+    FOLLOWS_PRIOR = auto()
 
 
 class Doubt(NamedTuple):
     """A note. One that `warns` is of something that may make the results wrong."""
 
     text: str
+    warns: bool = True
+
+
+@dataclass(frozen=True)
+class Caveat(Note):
+    """A note on a population. One that `warns` is of something that may make the results wrong."""
+
     warns: bool = True
 
 
@@ -68,6 +75,15 @@ class Source(ABC):
     is_pooled = False  # its years share a distribution, which sets their sampling error apart
     lengths: Mapping[str, float] = MappingProxyType({})  # of those `years` that are not one long
     refusal = ""  # why growth must not depend on it
+    parameter = ""  # its name in a fit
+    has_priors = True  # so that a rate which the data cannot identify still has a meaning
+    unit: TimeUnit | None = None  # of time, if it has one
+    is_converted = False  # it was estimated in another unit than the step of the matrix
+    notes: tuple[Note, ...] = ()  # of what it was made from; every result repeats them
+
+    def in_step(self, step: TimeUnit) -> "Source":
+        """Give the rate for one step of a matrix. If it has none, that has a `refusal`."""
+        return self
 
     def carried_on(
         self, sampling: Sampling, covariates: Mapping[str, Any], future: Future
@@ -80,7 +96,7 @@ class Source(ABC):
         """Where each mark applies, by (class, year)."""
         return {}
 
-    def doubts(self, covariates: Mapping[str, Any]) -> list[Doubt]:
+    def caveats(self, covariates: Mapping[str, Any]) -> list[Caveat]:
         """Give what else there is to know of it."""
         return []
 
@@ -119,7 +135,7 @@ class Stated(Source):
             raise BayesdemogError("se needs one number from 0 up, or one for each key of value.")
         both = np.array([[means[key], errors[key]] for key in means]).T
         if stated.by == "age":
-            self.edges, both = _by_age(list(means), both[..., None])
+            self.edges, both = sorted_by_age(list(means), both[..., None])
         else:
             self.years, both = tuple(means) if stated.by else (), both[:, None]
         self._mean, self._se = both[0], np.nan_to_num(both[1])
@@ -161,53 +177,7 @@ class Stated(Source):
         return self._mean, self._se, self._distribution
 
 
-class Drawn(Source):
-    """Labelled draws, as `Fit.rates` gives them."""
-
-    def __init__(self, array: xr.DataArray) -> None:
-        if others := [
-            str(dim) for dim in array.dims if dim not in ("chain", "draw", "age", "time")
-        ]:
-            raise BayesdemogError(
-                f"it varies by {listing(others)}. Choose one value of each, as in "
-                f".sel({others[0]}=...)."
-            )
-        ages = list(array["age"].values) if "age" in array.dims else [0]
-        self.years = tuple(map(label_text, array["time"].values)) if "time" in array.dims else ()
-        confounded = list(map(label_text, array.attrs.get("confounded_times", ())))
-        array = array.drop_vars(list(array.coords))
-        array = array.expand_dims(
-            [x for x in ("chain", "draw", "age", "time") if x not in array.dims]
-        )
-        values = array.transpose("chain", "draw", "age", "time").values.astype(float)
-        self.edges, self._values = _by_age(ages, values.reshape(-1, *values.shape[2:]))
-        self.is_uncertain = len(self._values) > 1
-        self.n_draws = len(self._values) if self.is_uncertain else None
-        self._is_confounded = np.broadcast_to(
-            np.isin(self.years or [""], confounded), self._values.shape[1:]
-        )
-        if not self._is_confounded.all():
-            self._values[:, self._is_confounded] = np.nan
-
-    @property
-    def marks(self) -> Mapping[Mark, Flags]:
-        return {Mark.CONFOUNDED: self._is_confounded}
-
-    def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
-        n = len(self._values)
-        return self._values[np.linspace(0, n - 1, min(n, sampling.n)).astype(int)]
-
-
-def plain_source(name: str, given: Any) -> Source:
-    """Interpret a rate that is not taken from a fit by name."""
-    if isinstance(given, pd.Series):
-        return Stated(name, {"by": "time", "value": given.to_dict()})
-    if isinstance(given, np.ndarray | list) and np.ndim(given) == 1:
-        return Drawn(xr.DataArray(given, dims="draw"))
-    return Drawn(given) if isinstance(given, xr.DataArray) else Stated(name, given)
-
-
-def _by_age(labels: list[Any], values: Floats) -> tuple[tuple[int, ...], Floats]:
+def sorted_by_age(labels: list[Any], values: Floats) -> tuple[tuple[int, ...], Floats]:
     """Sort classes (..., classes, years) by their lowest whole age; below them all is unknown."""
     try:
         found = [_CLASS.fullmatch(str(label)) for label in labels]

@@ -11,7 +11,7 @@ from bayesdemog.report.findings._ecosystems import (
 )
 from bayesdemog.report.findings._fits import comparison_findings, fit_findings, study_findings
 from bayesdemog.report.findings._integrated import integrated_findings, two_sex_findings
-from bayesdemog.report.findings._populations import population_findings
+from bayesdemog.report.findings._populations import PopulationTables, population_findings
 from bayesdemog.report.findings._trust import (
     checked,
     converged,
@@ -26,6 +26,7 @@ from bayesdemog.report.findings._wording import INTERVALS, capital, intervals
 
 __all__ = [
     "INTERVALS",
+    "PopulationTables",
     "capital",
     "checked",
     "comparison_findings",

@@ -4,7 +4,9 @@ from collections.abc import Collection, Mapping
 
 import pandas as pd
 
-from bayesdemog.report.findings._wording import INTERVALS, counted, figure, some_of
+from bayesdemog.base import counted
+from bayesdemog.quantities import percent
+from bayesdemog.report.findings._wording import figure, joined, some_of
 
 _MOST_NAMED = 4
 _LIKELY = 0.8  # a share of the matrices
@@ -12,7 +14,7 @@ _LIKELY = 0.8  # a share of the matrices
 
 def energetics_findings(overview: pd.DataFrame, n_replicates: int) -> list[str]:
     """Give the baseline, and each scenario beside it."""
-    baseline, found = overview.iloc[0], []
+    findings = []
     texts = {
         "population": "{:,.0f} females",
         "yearling_survival": "a yearling survival of {:.2f}",
@@ -24,19 +26,22 @@ def energetics_findings(overview: pd.DataFrame, n_replicates: int) -> list[str]:
         text = (
             f"{whose} simulated population had on average {some_of(figures or ['no figures'], 3)}."
         )
-        if k and pd.notna(change := row["population"] / baseline["population"] - 1):
-            text += f" Its size differs from the baseline's by {change:+.0%}."
+        if pd.notna(row.get("change")):
+            text += f" Its size differs from the baseline's by {row['change']:+.0%}."
         if extinct := int(row["n_extinct"]):
             text += f" It died out in {extinct} of {counted(n_replicates, 'replicate')}."
-        found.append(text)
-    return found
+        findings.append(text)
+    return findings
 
 
-def predation_findings(table: pd.DataFrame) -> list[str]:
+def predation_findings(table: pd.DataFrame, ci_prob: float) -> list[str]:
     """Give the share taken in each season."""
     taken = table[table["quantity"] == "share_taken"]
     each = (f"{figure(row, 100, '%')} in {row['season']}" for _, row in taken.iterrows())
-    return [f"Of the young, predators took {some_of(each, 2 * _MOST_NAMED)}. {INTERVALS}"]
+    return [
+        f"Of the young, predators took {joined(each)}. Ranges in brackets are {percent(ci_prob)} "
+        "intervals."
+    ]
 
 
 def network_findings(

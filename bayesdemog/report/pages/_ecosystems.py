@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdemog.base import listing
+from bayesdemog.base import counted, listing
 from bayesdemog.ecosystem.energetics import Energetics, Runs, burn_in_of
 from bayesdemog.report.findings import (
     energetics_findings,
@@ -16,10 +16,10 @@ from bayesdemog.report.findings import (
 from bayesdemog.report.pages._methods import SOFTWARE
 from bayesdemog.report.pages._page import Contents, Listing, Table
 from bayesdemog.report.panels import (
-    POINTS,
     Panel,
     intervals,
     lines_panel,
+    points_caption,
     response_panel,
     runs_panel,
 )
@@ -44,8 +44,8 @@ def energetics_contents(
         assurances=["The model is a reconstruction, and some of its values were fitted."],
         results=[
             "These populations are simulated. Each figure is a mean over the replicates, and a "
-            "trend is in percent a year. Any p is of Welch's test against the baseline, on the "
-            "population in the last five years.",
+            "trend is in percent a year. Any change is the relative one of the population from the "
+            "baseline's, and any p is of Welch's test against that, in the last five years.",
             Table("Overview", overview.reset_index()),
             [runs_panel(name, x, counts) for name, x in runs.items()],
             []
@@ -70,21 +70,24 @@ def energetics_contents(
             Table("Parameters of the baseline", parameters, folded=True),
         ],
         methods="We simulated female seals in daily steps with an individual-based dynamic energy "
-        f"budget model: {sizes['replicate']} replicates of {sizes['year']} years for each of "
-        f"{len(runs)} scenario{'s' * (len(runs) > 1)}, all from the same seeds. Life histories "
-        f"leave out the first {burn_in_of(baseline)} years. {SOFTWARE}",
+        f"budget model: {counted(sizes['replicate'], 'replicate')} of "
+        f"{counted(sizes['year'], 'year')} for {counted(len(runs), 'scenario')}, all from the same "
+        f"seeds. Life histories leave out the first {counted(burn_in_of(baseline), 'year')}. "
+        f"{SOFTWARE}",
     )
 
 
 def predation_contents(
-    table: pd.DataFrame, folders: Sequence[str], failed: Mapping[str, int]
+    table: pd.DataFrame, folders: Sequence[str], failed: Mapping[str, int], ci_prob: float
 ) -> Contents:
     """Report each season's predation, from a table by ``season`` and ``quantity``."""
 
     def panel(name: str, rows: pd.DataFrame) -> Panel:
         axis, caption = _BY_SEASON.get(name, _NEEDED)
         title = name.replace("_", " ").capitalize()
-        return intervals(title, f"{caption} {POINTS}", list(rows["season"]), rows, axis, 0)
+        return intervals(
+            title, f"{caption} {points_caption(ci_prob)}", list(rows["season"]), rows, axis, 0
+        )
 
     panels = [
         panel(str(name), rows)
@@ -92,7 +95,7 @@ def predation_contents(
         if name == "share_taken" or str(name).startswith("predators")
     ]
     return Contents(
-        findings=predation_findings(table),
+        findings=predation_findings(table, ci_prob),
         assurances=[of_fits(failed)],
         results=[panels, Table("By season", table)],
         data=[f"Each fit has its own folder and report: {listing(folders, 40)}."],

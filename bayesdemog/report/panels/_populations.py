@@ -11,11 +11,18 @@ from bayesdemog.data.series import by_year
 from bayesdemog.data.tables import position
 from bayesdemog.ecosystem.energetics import Runs
 from bayesdemog.population.matrix import Population
+from bayesdemog.quantities import CI_PROB, YEAR, percent, unit_in
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
 
 _MOST_RATES = 30
+_MOST_LINES = 50
 Counts: TypeAlias = pd.Series | Mapping[Any, float] | None
+
+
+def points_caption(ci_prob: float) -> str:
+    """Say how to read a panel of estimates with their intervals."""
+    return f"A point is an estimate, and its line the {percent(ci_prob)} interval."
 
 
 def growth_panel(population: Population) -> Panel:
@@ -25,7 +32,7 @@ def growth_panel(population: Population) -> Panel:
     def draw(axes: Any) -> None:
         axes.hist(draws, bins=40, color=COLOURS[0], density=True)
         axes.axvline(1, color="black", linewidth=0.9)
-        axes.set(xlabel="growth rate λ; the line is no change", yticks=[])
+        axes.set(xlabel=f"growth rate λ per {population.step}; the line is no change", yticks=[])
         axes.locator_params(axis="x", nbins=6)
         axes.spines["left"].set_visible(False)
 
@@ -36,15 +43,15 @@ def growth_panel(population: Population) -> Panel:
     return Panel(f"Growth rate: {(draws < 1).mean():.1%} of draws are below 1", caption, draw)
 
 
-def elasticity_panel(population: Population) -> Panel:
+def elasticity_panel(population: Population, ci_prob: float = CI_PROB) -> Panel:
     """Give the elasticities of the growth rate, the largest first."""
-    table = population.summary("rates").loc["elasticity"]
+    table = population.summary("rates", ci_prob=ci_prob).loc["elasticity"]
     shown = table.sort_values("estimate", key=abs, ascending=False).head(_MOST_RATES)
-    some = f": the largest {len(shown)} of {len(table)}" * (len(shown) < len(table))
-    caption = f"The percent by which λ changes if a rate rises by 1%. {_panel.POINTS}"
-    return _panel.intervals(
-        f"Elasticities{some}", caption, list(shown.index), shown, "elasticity of λ", 0
-    )
+    title = "Elasticities"
+    if len(shown) < len(table):
+        title += f": the largest {len(shown)} of {len(table)}"
+    caption = f"The percent by which λ changes if a rate rises by 1%. {points_caption(ci_prob)}"
+    return _panel.intervals(title, caption, list(shown.index), shown, "elasticity of λ", 0)
 
 
 def _add_counts(axes: Any, counts: Counts, place: Mapping[Any, float]) -> list[tuple[Any, str]]:
@@ -57,23 +64,28 @@ def _add_counts(axes: Any, counts: Counts, place: Mapping[Any, float]) -> list[t
 
 
 def projection_panel(tables: Mapping[str, pd.DataFrame], of: str, counts: Counts) -> Panel:
-    """Give projected numbers by scenario, from tables of `Projection.summary`."""
+    """Give the median projection of each scenario, from tables of `Projection.summary`."""
+    first = next(iter(tables.values()))
+    step = unit_in(first) or YEAR
+    share = percent(first.attrs.get("ci_prob", CI_PROB))
+    subject = "births" if of == "births" else first.attrs.get("subject", "animals")
 
     def draw(axes: Any) -> None:
-        years = next(iter(tables.values())).loc[of].index
-        place, entries = _panel.positions(axes, years, "year"), []
+        along = step.period if step.count == 1 else f"step of {step.name}"
+        place = _panel.positions(axes, first.loc[of].index, along)
+        entries = []
         for k, (name, table) in enumerate(tables.items()):
-            columns = (table.loc[of][x] for x in ("estimate", "lower", "upper"))
+            columns = (table.loc[of][x] for x in ("median", "lower", "upper"))
             entries.append((_panel.band(axes, list(place.values()), columns, k), name))
         entries += _add_counts(axes, counts, place)
-        axes.set_ylabel("births" if of == "births" else "animals")
+        axes.set_ylabel(plain(subject))
         axes.set_ylim(bottom=0)
         _panel.legend(axes, entries if len(entries) > 1 else [])
 
-    title = f"Projected {'births' if of == 'births' else 'numbers'}, with 95% range"
+    title = f"Projected {'births' if of == 'births' else 'numbers'}, with {share} range"
     caption = (
-        "A line is the mean of the projections, and its band holds 95% of them. They assume that "
-        "the rates stay as they were, whatever the density."
+        f"A line is the median of the projections, and its band holds {share} of them. They assume "
+        "that the rates stay as they were, whatever the density."
     )
     return Panel(title, caption, draw, _panel.with_legend(len(tables) + 1))
 
@@ -105,7 +117,7 @@ def runs_panel(title: str, runs: Runs, counts: Counts) -> Panel:
 
     def draw(axes: Any) -> None:
         place, mean = _panel.positions(axes, table.index, "year"), table.mean(axis=1)
-        each = axes.plot(table.iloc[:, :50], color=GREY, linewidth=0.5, alpha=0.5)
+        each = axes.plot(table.iloc[:, :_MOST_LINES], color=GREY, linewidth=0.5, alpha=0.5)
         entries = [(each[0], "replicates"), (axes.plot(mean, color=COLOURS[0])[0], "mean")]
         known = None if counts is None else by_year(counts).reindex(table.index).dropna()
         if known is not None and len(known):
@@ -116,6 +128,8 @@ def runs_panel(title: str, runs: Runs, counts: Counts) -> Panel:
         _panel.legend(axes, entries)
 
     caption = "Each grey line is one simulated population, and the blue one is their mean."
+    if table.shape[1] > _MOST_LINES:
+        caption += f" The first {_MOST_LINES} of {table.shape[1]:,} are drawn."
     return Panel(title, caption, draw, _panel.with_legend(2))
 
 

@@ -1,0 +1,97 @@
+"""Vital rates that are given as arrays of draws."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdemog.base import BayesdemogError, Flags, Floats, label_text, listing
+from bayesdemog.population.vital_rates._intervals import is_one_step
+from bayesdemog.population.vital_rates._sources import (
+    Mark,
+    Sampling,
+    Source,
+    Stated,
+    sorted_by_age,
+)
+from bayesdemog.population.vital_rates._steps import Conversion, Converted, units_in_step
+from bayesdemog.quantities import TimeUnit, notes_in, unit_in
+
+
+class Drawn(Source):
+    """Labelled draws, as `Fit.rates` gives them."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        if others := [
+            str(dim) for dim in array.dims if dim not in ("chain", "draw", "age", "time")
+        ]:
+            raise BayesdemogError(
+                f"it varies by {listing(others)}. Choose one value of each, as in "
+                f".sel({others[0]}=...)."
+            )
+        self._name = str(array.name or "this rate")
+        self.notes = notes_in(array)
+        self.unit = unit_in(array)
+        self._is_survival = self.unit is not None and "survival" in self._name
+        # A move between states is the chance in a whole interval, however many units that lasts.
+        self._intervals = np.atleast_1d(array.attrs.get("intervals", 1.0))
+        if self.unit is None and "interval_unit" in array.attrs:
+            self.unit = TimeUnit.named(array.attrs["interval_unit"])
+        ages = list(array["age"].values) if "age" in array.dims else [0]
+        self.years = tuple(map(label_text, array["time"].values)) if "time" in array.dims else ()
+        confounded = list(map(label_text, array.attrs.get("confounded_times", ())))
+        array = array.drop_vars(list(array.coords))
+        array = array.expand_dims(
+            [x for x in ("chain", "draw", "age", "time") if x not in array.dims]
+        )
+        values = array.transpose("chain", "draw", "age", "time").values.astype(float)
+        self.edges, self._values = sorted_by_age(ages, values.reshape(-1, *values.shape[2:]))
+        self.is_uncertain = len(self._values) > 1
+        self.n_draws = len(self._values) if self.is_uncertain else None
+        self._is_confounded = np.broadcast_to(
+            np.isin(self.years or [""], confounded), self._values.shape[1:]
+        )
+        if not self._is_confounded.all():
+            self._values[:, self._is_confounded] = np.nan
+
+    def in_step(self, step: TimeUnit) -> Source:
+        per_step = units_in_step(self.unit, step)
+        if self.unit is None or not self.unit.is_known:
+            return self
+        if self._is_survival and per_step == 1:
+            return self
+        if self._is_survival and not self.years:
+            return Converted(self, Conversion(self.unit, step))
+        has_classes = len(self.edges) > 1 and per_step != 1
+        is_right_length = is_one_step(self._intervals / per_step).all()
+        if is_right_length and not (self._is_survival or has_classes):
+            return self
+        refused = copy(self)
+        refused.is_converted = True
+        cause = "varies by time" if self._is_survival else "is not a survival"
+        refused.refusal = (
+            f"The array of {self._name} is from data in units of {self.unit.duration(1)} and "
+            f"{cause}, so it cannot be converted to a step of {step.duration(1)}. Name it by its "
+            f"fit and parameter instead, or state its value per {step.name}."
+        )
+        return refused
+
+    @property
+    def marks(self) -> Mapping[Mark, Flags]:
+        return {Mark.CONFOUNDED: self._is_confounded}
+
+    def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
+        n = len(self._values)
+        return self._values[np.linspace(0, n - 1, min(n, sampling.n)).astype(int)]
+
+
+def plain_source(name: str, given: Any) -> Source:
+    """Interpret a rate that is not taken from a fit by name."""
+    if isinstance(given, pd.Series):
+        return Stated(name, {"by": "time", "value": given.to_dict()})
+    if isinstance(given, np.ndarray | list) and np.ndim(given) == 1:
+        return Drawn(xr.DataArray(given, dims="draw"))
+    return Drawn(given) if isinstance(given, xr.DataArray) else Stated(name, given)
