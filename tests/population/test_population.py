@@ -77,6 +77,7 @@ def test_ages_are_spelt_out_as_the_thesis_does_by_hand():
 
 
 @pytest.mark.parametrize(("name", "growth"), [("whale", 1.025441), ("tortoise_med.high", 0.958059)])
+@pytest.mark.filterwarnings("ignore:The matrix does not say whether")
 def test_published_matrices(real_data, name, growth):
     population = bd.Population.from_matrix(real_data / "matrices" / f"{name}.csv")
     assert population.growth_rate.item() == pytest.approx(growth, abs=1e-6)
@@ -155,7 +156,7 @@ def test_awkward_matrices_are_named():
     assert (biennial.growth_rate.item(), biennial.damping_ratio.item()) == pytest.approx((2, 1))
     assert "cycle every 2 years" in biennial.notes[-1]
     with pytest.raises(bd.BayesdemogError, match="reducible, and two of its parts"):
-        bd.Population.from_matrix(np.eye(2) * 0.9).summary()
+        bd.Population.from_matrix(np.eye(2) * 0.9, stasis=True).summary()
     with pytest.raises(bd.BayesdemogError, match="dies out"):
         bd.Population.from_matrix([[0, 0], [0.5, 0]]).summary()
 

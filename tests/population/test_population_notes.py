@@ -97,7 +97,7 @@ def test_a_rate_on_the_boundary_reaches_every_result():
 
 
 def test_a_rate_that_follows_its_prior_reaches_every_result():
-    priors = {"survival": {"distribution": "Beta", "alpha": 40000, "beta": 10000}}
+    priors = {"survival": {"probability": {"dist": "Beta", "alpha": 40000, "beta": 10000}}}
     model = bd.Model("cjs", birds(), priors=priors)
     fit = quietly(model.sample, draws=300, tune=200, seed=1, cores=1, progress=False)
     assert FOLLOWS_PRIOR in list(fit.summary()["note"])

@@ -22,8 +22,11 @@ def lifetime_young(survival, births):
 def test_births_by_yearlings_are_a_guess_that_warns():
     leslie = np.array([[0.35, 0.9, 0.9], [0.55, 0, 0], [0, 0.6, 0.6]])
     right = 0.35 + 0.55 * 0.9 + 0.55 * 0.6 * 0.9 / (1 - 0.6)
-    with pytest.warns(bd.BayesdemogWarning, match=f"1 to 1 is .* as births it gives {right:.3f}"):
+    with pytest.warns(bd.BayesdemogWarning, match="whether 1 to 1 is survival") as caught:
         bd.Population.from_matrix(leslie)
+    assert float(str(caught[0].message).split("as births it gives ")[1][:5]) == pytest.approx(
+        right, abs=1e-3
+    )
     for mended in ({"stasis": False}, {"births": leslie * [[1], [0], [0]]}):
         population = bd.Population.from_matrix(leslie, **mended)
         assert population.net_reproductive_rate.item() == pytest.approx(right)
