@@ -8,7 +8,8 @@ from bayesdemog.analysis.files import read_table
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis
 from bayesdemog.analysis.runner import Job, current_summary, run_jobs
 from bayesdemog.base import BayesdemogError, Settings, suggestion, within
-from bayesdemog.model import Fit, load_fit, results_of
+from bayesdemog.model import Fit, results_of
+from bayesdemog.population.saved import load_fit_of_histories
 from bayesdemog.quantities import texts
 
 
@@ -79,7 +80,7 @@ class Needs:
             if outcome.failures:
                 raise BayesdemogError(outcome.failures[0].message)
             self.failed_checks[outcome.name] = len(outcome.failed_checks)
-        return {name: load_fit(folder / "fit.nc") for name, folder in folders.items()}
+        return {name: load_fit_of_histories(folder / "fit.nc") for name, folder in folders.items()}
 
 
 def with_warnings_of(fits: Mapping[str, Fit], own: Iterable[str]) -> list[str]:

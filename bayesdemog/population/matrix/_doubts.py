@@ -13,7 +13,7 @@ from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._environment import Environment, year_key
 from bayesdemog.population.matrix._long_run import MOST_SURVIVAL, LongRun
 from bayesdemog.population.vital_rates import OTHER_UNIT, Caveat, Mark, Source, Stated, step_noun
-from bayesdemog.quantities import BOUNDARY, CONFOUNDED, FOLLOWS_PRIOR, TimeUnit
+from bayesdemog.quantities import BOUNDARY, CONFOUNDED, EXTRAPOLATED, FOLLOWS_PRIOR, Note, TimeUnit
 
 _NO_EFFECT = 1e-9
 _VAGUE = 0.8  # the width of a chance's 95% interval; that of a uniform one is 0.95
@@ -132,7 +132,7 @@ class Audit:
         """Give the caveats that touch every result."""
         caveats = []
         for name, source in self._sources.items():
-            caveats += [Caveat(note.code, note.text, note.remedy) for note in source.notes]
+            caveats += [_repeated(note, source) for note in source.notes]
             if name in self._slopes or source.is_converted:
                 caveats += source.caveats(covariates)
         caveats += self._about_powers()
@@ -309,6 +309,14 @@ class Audit:
         source = self._sources[name]
         varies = np.ptp(list(self._central.yearly.get(name, {"": 0}).values())) > 0
         return source.is_uncertain and not source.is_pooled and bool(varies)
+
+
+def _repeated(note: Note, source: Source) -> Caveat:
+    """Repeat a source's note. It warns, unless the same would not of a rate named by its fit."""
+    confounded = source.marks.get(Mark.CONFOUNDED, np.zeros(1, bool))
+    is_left_out = note.code == CONFOUNDED and confounded.any()
+    is_mild = is_left_out or note.code in (FOLLOWS_PRIOR, EXTRAPOLATED)
+    return Caveat(note.code, note.text, note.remedy, warns=not is_mild)
 
 
 def _bases_of_powers(tree: ast.expr) -> list[str]:

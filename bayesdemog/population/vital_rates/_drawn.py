@@ -11,6 +11,7 @@ import xarray as xr
 from bayesdemog.base import BayesdemogError, Flags, Floats, label_text, listing
 from bayesdemog.population.vital_rates._intervals import is_one_step
 from bayesdemog.population.vital_rates._sources import (
+    Caveat,
     Mark,
     Sampling,
     Source,
@@ -37,7 +38,7 @@ class Drawn(Source):
         self.unit = unit_in(array)
         self._is_survival = self.unit is not None and "survival" in self._name
         # A move between states is the chance in a whole interval, however many units that lasts.
-        self._intervals = np.atleast_1d(array.attrs.get("intervals", 1.0))
+        self._lengths = np.atleast_1d(array.attrs.get("intervals", 1.0))
         if self.unit is None and "interval_unit" in array.attrs:
             self.unit = TimeUnit.named(array.attrs["interval_unit"])
         ages = list(array["age"].values) if "age" in array.dims else [0]
@@ -59,25 +60,33 @@ class Drawn(Source):
 
     def in_step(self, step: TimeUnit) -> Source:
         per_step = units_in_step(self.unit, step)
-        if self.unit is None or not self.unit.is_known:
-            return self
-        if self._is_survival and per_step == 1:
+        if self.unit is None or per_step == 1:
             return self
         if self._is_survival and not self.years:
             return Converted(self, Conversion(self.unit, step))
-        has_classes = len(self.edges) > 1 and per_step != 1
-        is_right_length = is_one_step(self._intervals / per_step).all()
-        if is_right_length and not (self._is_survival or has_classes):
-            return self
-        refused = copy(self)
-        refused.is_converted = True
+        other = copy(self)
+        other._lengths = self._lengths / per_step  # noqa: SLF001
+        is_right_length = is_one_step(self._lengths / per_step).all()
+        if is_right_length and not self._is_survival and len(self.edges) == 1:
+            return other
+        other.is_converted = True
         cause = "varies by time" if self._is_survival else "is not a survival"
-        refused.refusal = (
+        other.refusal = (
             f"The array of {self._name} is from data in units of {self.unit.duration(1)} and "
             f"{cause}, so it cannot be converted to a step of {step.duration(1)}. Name it by its "
             f"fit and parameter instead, or state its value per {step.name}."
         )
-        return refused
+        return other
+
+    def caveats(self, covariates: Mapping[str, Any]) -> list[Caveat]:
+        if is_one_step(self._lengths).all():
+            return []
+        text = (
+            f"The array of {self._name} holds chances in whole intervals, and not all of those "
+            "are one step of the matrix long."
+        )
+        remedy = "Name it by its fit and parameter, so that their lengths are allowed for."
+        return [Caveat("uneven interval", text, remedy)]
 
     @property
     def marks(self) -> Mapping[Mark, Flags]:

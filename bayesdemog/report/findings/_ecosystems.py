@@ -5,8 +5,7 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 
 from bayesdemog.base import counted
-from bayesdemog.quantities import percent
-from bayesdemog.report.findings._wording import figure, joined, some_of
+from bayesdemog.report.findings._wording import figure, intervals, joined, some_of
 
 _MOST_NAMED = 4
 _LIKELY = 0.8  # a share of the matrices
@@ -38,10 +37,7 @@ def predation_findings(table: pd.DataFrame, ci_prob: float) -> list[str]:
     """Give the share taken in each season."""
     taken = table[table["quantity"] == "share_taken"]
     each = (f"{figure(row, 100, '%')} in {row['season']}" for _, row in taken.iterrows())
-    return [
-        f"Of the young, predators took {joined(each)}. Ranges in brackets are {percent(ci_prob)} "
-        "intervals."
-    ]
+    return [f"Of the young, predators took {joined(each)}. {intervals(ci_prob)}"]
 
 
 def network_findings(

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bayesdemog.quantities import YEAR, TimeUnit, percent
-from bayesdemog.report.findings._wording import figure
+from bayesdemog.quantities import YEAR, TimeUnit
+from bayesdemog.report.findings._wording import figure, intervals
 
 
 @dataclass
@@ -51,7 +51,7 @@ def _growth(tables: PopulationTables) -> str:
     text += f".{_decline(row)}"
     spreads = [tables.growth["sd"], *(table["sd"] for table in tables.ends.values())]
     if tables.predation is not None or any((sd > 0).any() for sd in spreads):
-        text += f" Ranges in brackets are {percent(tables.ci_prob)} intervals."
+        text += f" {intervals(tables.ci_prob)}"
     return text
 
 

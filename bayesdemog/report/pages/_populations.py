@@ -1,22 +1,18 @@
 """The reports of matrix and two-sex models."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
 from bayesdemog.base import counted, listing
 from bayesdemog.model.fit import Results
 from bayesdemog.population.matrix import Population
-from bayesdemog.population.two_sex import TwoSex, TwoSexFit, parameters_of
 from bayesdemog.quantities import percent
 from bayesdemog.report.findings import (
     PopulationTables,
     converged,
     of_fits,
     population_findings,
-    sampled,
-    two_sex_findings,
 )
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
@@ -25,7 +21,6 @@ from bayesdemog.report.panels import (
     elasticity_panel,
     growth_panel,
     intervals,
-    lines_panel,
     points_caption,
     projection_panel,
 )
@@ -141,70 +136,3 @@ def _methods(population: Population, tables: PopulationTables, fits: Mapping[str
     if tables.ends:
         sentences.append("Of the projections we report the median.")
     return " ".join([*sentences, SOFTWARE])
-
-
-def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, x in table.items():
-        flat |= _flat(x, f"{key}: ") if isinstance(x, Mapping) else {prefix + key: x}
-    return flat
-
-
-def two_sex_contents(
-    models: Mapping[str, TwoSex], projections: Mapping[str, pd.DataFrame],
-    counts: pd.DataFrame | None, fit: TwoSexFit | None,
-) -> Contents:  # fmt: skip
-    """Report the equilibrium of the first of `models`, the others, and any fit."""
-    model = next(iter(models.values()))
-    rows = [
-        (name, f"{x.growth_rate:.4f}", x.critical_harem_size, x.sex_ratio)
-        for name, x in models.items()
-    ]
-    columns = ["scenario", "growth rate", "critical harem size", "adult sex ratio"]
-    results: list[Block] = [Table("At the stated parameters", pd.DataFrame(rows, columns=columns))]
-    if projections:
-        pups = pd.DataFrame({name: x["pups"] for name, x in projections.items()})
-        caption = "The pups born each year under each scenario, at the stated parameters."
-        results.append([lines_panel("Projected pups", caption, pups, "pups")])
-    methods = (
-        "We used a stage-structured model of both sexes, in which births follow the "
-        f"'{parameters_of(model).mating}' mating function of the adult females and of the males "
-        "times their harem size."
-    )
-    data: list[Block] = ["The parameters are stated in the file, and no data were read."]
-    checks: list[Block] = []
-    assurances = []
-    if fit and counts is not None:
-        table = fit.table.round({"ess_bulk": 0}).reset_index()
-        results.append(
-            Table(
-                "Fitted to the counts", table.drop(columns=["r_hat", "ess_bulk"], errors="ignore")
-            )
-        )
-        data = [
-            [lines_panel("Counts", "The counts that the model was fitted to.", counts, "animals")],
-            Table("Counts", counts.reset_index(), True),
-        ]
-        methods += (
-            f" We fitted it to {len(counts)} years of counts, each predicted from earlier ones, by "
-        )
-        if fit.draws is None:
-            methods += "maximum likelihood, and report 95% profile intervals."
-        else:
-            methods += "NUTS, and report posterior medians and equal-tailed 95% intervals."
-            r_hat, ess = table["r_hat"].max(), table["ess_bulk"].min()
-            checks = [{"Largest R-hat": r_hat, "Smallest bulk ESS": ess}]
-            assurances = [sampled({"max_r_hat": r_hat if r_hat > 0 else None, "min_ess_bulk": ess})]
-    priors = (
-        "Priors: growth rate LogNormal(0, 0.2); survivals uniform below it; -1 / exponent "
-        "Uniform(0, 1); expansion LogNormal(1, 1); Jeffreys's for the variances."
-    )
-    return Contents(
-        findings=two_sex_findings(models, fit),
-        assurances=assurances,
-        results=results,
-        data=data,
-        model=[_flat(parameters_of(model).model_dump()), priors * bool(checks)],
-        checks=checks,
-        methods=f"{methods} {SOFTWARE}",
-    )
