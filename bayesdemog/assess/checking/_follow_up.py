@@ -137,6 +137,17 @@ def _carried_forward(data: Records, old_last: Integers, new_last: Integers) -> d
     return varying
 
 
+def within_known_ages(design: Records, data: Records) -> Records:
+    """End the added follow-up at the greatest age, and time since marking, that the data reach."""
+    if design is data:
+        return design
+    elapsed = np.append(0.0, np.cumsum(data.intervals))
+    followed = elapsed[data.last] - elapsed[data.first]
+    longest = np.fmin(followed.max(), np.nanmax(data.age + followed, initial=0) - design.age)
+    latest = np.searchsorted(elapsed, elapsed[design.first] + longest + 1e-9, "right") - 1
+    return replace(design, censored=np.minimum(design.censored, latest))
+
+
 def with_traits_unknown(family: Grammar, data: Records) -> Records:
     """Forget the traits that are known for some animals only, so that replicates draw them.
 

@@ -1,7 +1,7 @@
 """Predictive checks: do histories simulated from the model look like the data?"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,12 @@ import xarray as xr
 
 from bayesdemog.assess.checking._discrepancies import MEASURES, freeman_tukey
 from bayesdemog.assess.checking._losses import has_patterns_of_the_data
-from bayesdemog.assess.checking._remedies import FIRST_CAPTURES, meanings_for, remedies_for
+from bayesdemog.assess.checking._remedies import (
+    FIRST_CAPTURES,
+    meanings_for,
+    remedies_for,
+    topics_for,
+)
 from bayesdemog.assess.checking._replicates import Replicator
 from bayesdemog.assess.checking._verdict import (
     VERDICT_DRAWS,
@@ -27,7 +32,6 @@ from bayesdemog.base import (
     table_text,
     validate,
 )
-from bayesdemog.data.histories import M_ARRAY
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Check, Results
@@ -123,15 +127,18 @@ def judge_fit(fit: Results, remedies: Remedies | None = None) -> tuple[Verdict, 
     data = fit.model.histories
     share = _MOST_CHECKED / (data.n_animals * data.n_occasions)
     result = predictive_checks(fit, Draws(draws=VERDICT_DRAWS, seed=0), fit.ci_prob, share)
+    topics = topics_for(fit.model.family)
     checks = {}
     for name, (high, low) in result.meanings.items():
-        own = result.draws.sel(check=name)
-        checks[name] = Check(own["observed"].values, own["replicated"].values, high, low)
-    scope = "the data"
-    if share < 1:
-        scope = f"a random {result.draws.attrs['n_animals']:,} of the animals"
+        if name in topics or name not in MEASURES:
+            own = result.draws.sel(check=name)
+            checks[name] = Check(own["observed"].values, own["replicated"].values, high, low)
     remedies = {**remedies_for(fit.model), **(remedies or {})}
-    return judge(checks, remedies, _unchecked(fit.model), scope), result
+    verdict = judge(checks, remedies, _unchecked(fit.model), topics)
+    if share < 1:
+        n_animals = result.draws.attrs["n_animals"]
+        verdict = replace(verdict, scope=f"a random {n_animals:,} of the animals")
+    return verdict, result
 
 
 def _unchecked(model: Definition) -> list[str]:
@@ -140,8 +147,6 @@ def _unchecked(model: Definition) -> list[str]:
     unchecked = ["differences between groups of animals"]
     if not (family.declaration.joining or family.has_known_fates or family.has_only_recoveries):
         unchecked.append("the first captures")
-    if model.histories.kind == M_ARRAY:
-        unchecked.append("transience")
     if has_patterns_of_the_data(family):
         unchecked.append("the captures within an occasion")
     return unchecked

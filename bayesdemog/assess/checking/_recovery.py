@@ -10,7 +10,6 @@ from scipy.special import chdtrc
 from bayesdemog.base import BayesdemogError, label_text
 from bayesdemog.data.histories import records_of
 from bayesdemog.model import Model, model_of
-from bayesdemog.model.abundance import ALL
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import stack_labels
 from bayesdemog.model.fit import Results
@@ -83,7 +82,7 @@ def beside_truth(fit: Results, truth: pd.DataFrame) -> pd.DataFrame:
 def _numbers_beside(fit: Results, true: pd.DataFrame) -> pd.DataFrame:
     census = fit.census([])
     table, labels = census.table, ["time", "state"]
-    is_total = (table["state"] == ALL) | (len(census.counter.states) == 1)
+    is_total = census.counter.is_total
     own = _keys(table[labels].assign(state=table["state"].mask(is_total)))
     rows = pd.Index(own).get_indexer(pd.Index(_keys(true.reindex(columns=labels))))
     figures = {x: table[x].to_numpy()[rows[rows >= 0]] for x in ("estimate", "lower", "upper")}

@@ -86,6 +86,30 @@ def meanings_for(family: Grammar) -> dict[str, tuple[str, str]]:
     return usual | {FIRST_CAPTURES: _OF_FIRST_CAPTURES}
 
 
+def topics_for(family: Grammar) -> dict[str, str]:
+    """Name what each check of `MEASURES` looks at. One that means nothing here is left out."""
+    if family.has_known_fates:
+        return {
+            "m_array": "times of death",
+            "events": "events by occasion",
+            "transience": "survival just after marking",
+            "time_since_marking": "time since marking",
+        }
+    if family.has_only_recoveries:
+        return {
+            "m_array": "times of death",
+            "events": "deaths by occasion",
+            "trap_dependence": "deaths soon after marking",
+        }
+    return {
+        "m_array": "times of recapture",
+        "events": "events by occasion",
+        "transience": "transience",
+        "trap_dependence": "trap dependence",
+        "time_since_marking": "time since marking",
+    }
+
+
 def remedies_for(model: Definition) -> Remedies:
     """Word the changes that may mend each failure. One with no such change is left out."""
     remedies = {}

@@ -10,6 +10,7 @@ from bayesdemog.assess.checking._follow_up import (
     with_follow_up,
     with_removals_as_losses,
     with_traits_unknown,
+    within_known_ages,
 )
 from bayesdemog.assess.checking._losses import Losses, has_patterns_of_the_data
 from bayesdemog.base import BayesdemogError, Floats, Integers, distinct, within
@@ -54,7 +55,10 @@ class Replicator:
         if not model.likelihood.chain.first_sighting:  # then the first capture is of the design
             is_drawn = data.lost & (data.last > data.first)
         self._losses = Losses(family, data, groups, is_drawn)
-        self._lay_out(with_traits_unknown(family, as_if_released(data, is_drawn, groups)))
+        design = with_traits_unknown(family, as_if_released(data, is_drawn, groups))
+        if {"age", "since_marking"} & set(_used(model)):
+            design = within_known_ages(design, model.histories)
+        self._lay_out(design)
 
         frequency = data.frequency if share >= 1 else rng.binomial(data.frequency, share)
         self.n_animals = int(frequency.sum())
@@ -127,9 +131,14 @@ def _tally(family: Grammar, data: Records) -> Tally:
     return Tally(np.arange(data.n_occasions) // length, pool, is_death)
 
 
+def _used(model: Definition) -> list[str]:
+    """Name the variables that the model uses."""
+    return list(dict.fromkeys(name for x in model.parameters.values() for name in x.variables))
+
+
 def _groups(model: Definition, data: Records) -> Integers:
     """Give each record a group, by the covariates with few values that the formulas use."""
-    used = dict.fromkeys(name for x in model.parameters.values() for name in x.variables)
+    used = _used(model)
     columns = [
         data.covariates[column_name(name)]
         for name in used

@@ -21,7 +21,6 @@ LOW = "low"
 Remedies = Mapping[tuple[str, str], str]  # by a check's name and side
 
 _OTHERWISE = "The intervals may be too narrow, so see whether other models give the same answer."
-_TOPICS = {"m_array": "m-array", "events": "events by occasion"}
 
 
 @dataclass(frozen=True)
@@ -48,16 +47,22 @@ def judge(
     checks: Mapping[str, Check],
     remedies: Remedies | None = None,
     unchecked: Sequence[str] = (),
-    scope: str = "the data",
+    topics: Mapping[str, str] | None = None,
 ) -> Verdict:
-    """Give the verdict on some checks. `unchecked` names what they do not look at."""
+    """Give the verdict on some checks.
+
+    `unchecked` names what they do not look at, and `topics` what they do, if not their names.
+    """
     failed = []
     for name, side in _failures(checks).items():
         text = f"A predictive check fails: {_flag(checks[name], side)}."
         remedy = (remedies or {}).get((name, side), _OTHERWISE)
         failed.append(Note(f"{name} {side}", text, remedy))
-    checked = [_TOPICS.get(name, name.replace("_", " ")) for name in _measured(checks)]
-    return Verdict(tuple(checked), tuple(failed), tuple(unchecked), _table(checks), scope)
+    topic = {name: (topics or {}).get(name, name.replace("_", " ")) for name in checks}
+    measured = _measured(checks)
+    checked = tuple(topic[name] for name in measured)
+    idle = [topic[name] for name in checks if name not in measured]
+    return Verdict(checked, tuple(failed), (*idle, *unchecked), _table(checks))
 
 
 def check_rows(

@@ -22,20 +22,22 @@ def with_remedy(failure: str) -> str:
 def converged(fit: Results) -> str:
     """Say whether the sampler or the optimiser did its work."""
     if fit.method == "nuts":
-        return sampled(fit.statistics)
+        return sampled(fit.statistics, has_warning=bool(fit.convergence_notes))
     if fit.group("optimizer")["converged"]:
         return "The optimiser converged."
     return "The optimiser did not converge, so do not use these estimates."
 
 
-def sampled(statistics: Mapping[str, Any]) -> str:
-    """Say the same from the statistics of NUTS."""
+def sampled(statistics: Mapping[str, Any], has_warning: bool = False) -> str:
+    """Say the same from the statistics of NUTS. `has_warning` is whether the sampler gave any."""
     if (r_hat := statistics["max_r_hat"]) is None:
-        return "Convergence could not be checked."
+        return "There is no R-hat, so nothing shows that the chains converged."
     if not r_hat <= HIGHEST_R_HAT or not statistics["min_ess_bulk"] >= LOWEST_ESS:
         return "The chains have not converged, so do not report these estimates yet."
     if statistics.get("divergences"):
         return "The chains agree, but some steps diverged, so the estimates may be biased."
+    if has_warning:
+        return "The chains agree, but the sampler gave a warning."
     return "The chains converged."
 
 

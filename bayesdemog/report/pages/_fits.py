@@ -22,14 +22,16 @@ from bayesdemog.families.grammar import descriptions_of, glossary
 from bayesdemog.model.abundance import Counting
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Results
-from bayesdemog.quantities import percent, texts
+from bayesdemog.quantities import percent
 from bayesdemog.report.findings import (
     comparison_findings,
     converged,
     fit_findings,
+    intervals,
     study_findings,
 )
 from bayesdemog.report.pages._abundance import abundance_blocks, abundance_sentences
+from bayesdemog.report.pages._chains import chain_blocks
 from bayesdemog.report.pages._methods import SOFTWARE, data_words, fit_sentences, model_sentences
 from bayesdemog.report.pages._page import Block, Contents, Table
 from bayesdemog.report.pages._terms import scale_of
@@ -172,16 +174,10 @@ def _predictive_checks(fit: Results, remedies: Remedies | None) -> tuple[Verdict
     return judgement, blocks
 
 
-def _about_intervals(fit: Results) -> str:
-    text = f"Ranges in brackets are {percent(fit.ci_prob)} intervals."
-    return f"{text} {_widening(fit)}".strip()
-
-
 def _widening(fit: Results) -> str:
     if fit.c_hat == 1:
         return ""
-    way = "widened" if fit.c_hat > 1 else "narrowed"
-    return f"The intervals are {way} by c-hat = {fit.c_hat:g}, which multiplies each variance."
+    return f"The intervals are widened by c-hat = {fit.c_hat:g}, which multiplies each variance."
 
 
 def _survivorship(fit: Results, stated: Span | None) -> tuple[list[Block], pd.DataFrame | None]:
@@ -208,6 +204,7 @@ def fit_contents(
     survivorship, spans = _survivorship(fit, span)
     counting = counting or (Counting() if fit.has_entry else None)
     census = fit.census(counting.by) if counting else None
+    opening = f"The data are {data_words(fit.model)}. {intervals(fit.ci_prob)} {_widening(fit)}"
     methods = [
         model_sentences(fit.model),
         "The priors were as listed above." if fit.method == "nuts" else "",
@@ -217,17 +214,16 @@ def fit_contents(
     ]
     return Contents(
         findings=[
-            f"The data are {data_words(fit.model)}. {_about_intervals(fit)}",
+            opening.strip(),
             *fit_findings(fit, census, spans),
         ],
         assurances=[converged(fit)],
         judgement=judgement,
-        failed_checks=texts(judgement.failed),
         results=[*_rates(fit), *survivorship],
         abundance=abundance_blocks(fit, census) if census else [],
         data=_data(fit.model.histories, remarks),
         model=_model(fit.model, fit.method == "nuts"),
-        checks=[*_figures(fit), *checks, *_classical_tests(fit.model)],
+        checks=[*_figures(fit), *chain_blocks(fit), *checks, *_classical_tests(fit.model)],
         methods=" ".join(filter(None, methods)),
         inputs={"SHA-256 of the data as read": data_hash},
         ci_prob=fit.ci_prob,
@@ -264,21 +260,24 @@ def study_contents(
     replicates: pd.DataFrame, failures: Sequence[str],
 ) -> Contents:  # fmt: skip
     """Report how well simulated truths were found."""
+    ci_prob = figures["ci_prob"]
     facts = {
         "Simulated data sets": figures["n_replicates"],
-        "95% intervals that hold the truth": f"{figures['coverage']:.1%}",
+        f"{percent(ci_prob)} intervals that hold the truth": f"{figures['coverage']:.1%}",
         "p for uniform ranks, over all rates": figures.get("uniformity_p"),
     }
     is_calibration = "uniformity_p" in figures
     ranks = [rank_panel(replicates, x) for x in rates["parameter"].unique() if is_calibration]
+    n_sets = counted(figures["n_replicates"], "data set")
     truth = "drawn from the priors" if is_calibration else "as stated"
     way = "NUTS" if method == "nuts" else "maximum likelihood"
     return Contents(
         findings=study_findings(figures, rates),
         warnings=failures,
-        results=[facts, recovery_panels(rates) + ranks, Table("Rates", rates)],
+        results=[facts, recovery_panels(rates, ci_prob) + ranks, Table("Rates", rates)],
         data=["All data are simulated. This is one set.", *_data(model.histories, [])],
         model=_model(model, method == "nuts"),
-        methods=f"We simulated {figures['n_replicates']} data sets, with true rates {truth}, and "
+        methods=f"We simulated {n_sets}, with true rates {truth}, and "
         f"fitted each by {way} as follows. {model_sentences(model)} {SOFTWARE}",
+        ci_prob=ci_prob,
     )

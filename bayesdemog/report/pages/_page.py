@@ -80,7 +80,7 @@ class Contents:
         """Give what ``summary.json`` says of the checks."""
         summary: dict[str, Any] = {"failed_checks": self._failures}
         if self.judgement is not None:
-            summary["checks"] = self.judgement.for_summary()
+            summary["verdict"] = self.judgement.for_summary()
         return summary
 
     @property

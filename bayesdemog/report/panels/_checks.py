@@ -143,7 +143,7 @@ def rank_panel(replicates: pd.DataFrame, parameter: str) -> Panel:
     return Panel(f"Ranks of the true {parameter}", caption, draw, 2.4)
 
 
-def recovery_panels(rates: pd.DataFrame) -> list[Panel]:
+def recovery_panels(rates: pd.DataFrame, ci_prob: float) -> list[Panel]:
     """Give each rate's bias and coverage, against its true value."""
     groups = list(rates[rates["parameter"] != ABUNDANCE].groupby("parameter", sort=False))
 
@@ -158,7 +158,7 @@ def recovery_panels(rates: pd.DataFrame) -> list[Panel]:
 
     height = _panel.with_legend(len(groups))
     bias = partial(draw, "bias", "estimate minus truth", 0)
-    coverage = partial(draw, "coverage", "share of intervals with the truth", 0.95)
+    coverage = partial(draw, "coverage", "share of intervals with the truth", ci_prob)
     each = "Each point is a rate, over all the simulated sets."
     return [
         Panel("Bias", f"{each} On the line, its estimates are right on average.", bias, height),
