@@ -1,8 +1,11 @@
 """Known fates keep every day at risk, whatever the step in which survival is reported."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.optimize import minimize
 
 import bayesdemog as bd
@@ -173,3 +176,19 @@ def test_predictive_checks_expect_the_deaths_that_there_are():
     events = bd.check_predictions(fit, draws=100).events.xs("dead", level="event")
     observed = events["observed"].sum()
     assert abs(events["predicted"].sum() - observed) < np.sqrt(observed)
+
+
+@pytest.mark.parametrize(
+    ("step", "unit"), [("a week", "week"), ("30 days", "30 days"), ("a moon", "interval")]
+)
+def test_a_fit_of_format_2_gets_its_unit_from_its_note(by_year, step, unit, tmp_path):
+    fitted(by_year).save(tmp_path / "new.nc")
+    tree = xr.load_datatree(tmp_path / "new.nc")
+    attributes = tree["observed_data"]["events"].attrs
+    described = json.loads(attributes["description"])
+    del described["time_unit"]
+    note = f"Occasion 1 is 2019-03-01, and survival is over {step}; step= overrides that."
+    attributes["description"] = json.dumps(described | {"notes": [note]})
+    tree.attrs["format_version"] = 2
+    tree.to_netcdf(tmp_path / "old.nc")
+    assert bd.load_fit(tmp_path / "old.nc").model.histories.time_unit == unit
