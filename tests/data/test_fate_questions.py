@@ -201,12 +201,10 @@ def test_a_ring_may_be_read_alive_before_its_recovery():
 
 
 def test_columns_that_vary_are_kept_by_their_rules():
-    rows = table(
-        f"{VISITS},eggs,species", "a,3,active,4,wren", "a,1,active,2,?", "a,4,failed,0,wren"
-    )
-    nests = bd.read_nests(rows, covariates={"eggs": "by occasion", "species": "known"}).to_frame()
+    rows = table(f"{VISITS},eggs,host", "a,3,active,4,wren", "a,1,active,2,?", "a,4,failed,0,wren")
+    nests = bd.read_nests(rows, covariates={"eggs": "by occasion", "host": "known"}).to_frame()
     assert nests.filter(like="eggs").iloc[0].tolist() == [2, 2, 4, 0]
-    assert nests["species"].tolist() == ["wren"]
+    assert nests["host"].tolist() == ["wren"]
     rows = table(f"{SPELLS},mass", "b,5,6,alive,9", "a,1,2,alive,5", "b,1,2,alive,7")
     animals = bd.read_known_fates(rows, covariates={"mass": "first"}).to_frame()
     assert dict(zip(animals["id"], animals["mass"], strict=True)) == {"a": 5, "b": 7}
