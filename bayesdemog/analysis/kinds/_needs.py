@@ -83,8 +83,13 @@ class Needs:
         return {name: load_fit_of_histories(folder / "fit.nc") for name, folder in folders.items()}
 
 
+def passed_on_by(fits: Mapping[str, Fit]) -> list[str]:
+    """List the warnings that whatever is made of these fits repeats."""
+    return texts(note for fit in fits.values() for note in results_of(fit).passed_on())
+
+
 def with_warnings_of(fits: Mapping[str, Fit], own: Iterable[str]) -> list[str]:
     """List each fit's warnings by its name, and then those of a result that do not repeat them."""
     named = [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
-    repeated = texts(note for fit in fits.values() for note in results_of(fit).passed_on())
+    repeated = passed_on_by(fits)
     return list(dict.fromkeys([*named, *(text for text in own if text not in repeated)]))

@@ -59,7 +59,8 @@ class PopulationAnalysis(Work):
                 check_figure_names(file.sensitivities.survival)
                 check_figure_names(file.sensitivities.births)
         if file.projection:
-            structure, known = file.projection.structure, [STATED, *file.scenarios]
+            structure = file.projection.structure
+            known = [STATED, *file.scenarios]
             start = [structure] if isinstance(structure, str) else []
             for name in [*(file.projection.scenarios or ()), *start]:
                 if name not in known:

@@ -21,7 +21,7 @@ from bayesdemog.population.matrix import (
     population_text,
     with_median,
 )
-from bayesdemog.quantities import summarise, texts
+from bayesdemog.quantities import notes_in, summarise, texts
 from bayesdemog.report.findings import PopulationTables
 from bayesdemog.report.pages import population_contents
 
@@ -184,6 +184,8 @@ class _Results:
         self.summary["predation"] = figures_of(table)
         self.shown["Predation"] = table
         self.tables.predation = table
+        own = texts(notes_in(taken["share_taken"]))
+        self.notes += [f"Predation: {text}" for text in own if text not in self.notes]
 
     def add_cell_sums(self, groups: CellSums) -> None:
         sums = {

@@ -8,14 +8,14 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.kinds._needs import Needs, Variant, with_warnings_of
+from bayesdemog.analysis.kinds._needs import Needs, Variant, passed_on_by, with_warnings_of
 from bayesdemog.analysis.kinds._population_file import Predation
 from bayesdemog.analysis.kinds._population_results import figures_of, predation_table
 from bayesdemog.analysis.runner import Job, Outputs, Work
 from bayesdemog.base import BayesdemogWarning, Number, Settings, table_text, validate, within
 from bayesdemog.ecosystem.predation import predation
 from bayesdemog.model import Model
-from bayesdemog.quantities import CI_PROB, CiProb, notes_in
+from bayesdemog.quantities import CI_PROB, CiProb, notes_in, texts
 from bayesdemog.report.pages import predation_contents
 
 
@@ -66,12 +66,14 @@ class PredationAnalysis(Work):
         fits = self._needs.fits(job, self.command(job))
         tables = {}
         own = []
+        repeated = passed_on_by(fits)
         for name, season in self._seasons.items():
             # The notes are listed among the run's warnings instead.
             quietly = warnings.catch_warnings(action="ignore", category=BayesdemogWarning)
             with within(f"seasons.{name}"), quietly:
                 taken = predation(**season.arguments(fits))
-            own += [note.text for note in notes_in(taken["share_taken"])]
+            notes = texts(notes_in(taken["share_taken"]))
+            own += [f"{name}: {text}" for text in notes if text not in repeated]
             tables[name] = predation_table(taken, self._ci_prob)
             if season.counted is not None:
                 tables[name].loc["predators counted", "estimate"] = season.counted

@@ -111,14 +111,15 @@ def predation(
         raise BayesdemogError("by_day is a fit of other young or days. Fit the same data twice.")
     sampling = Sampling(min(_DRAWS, *(x.n_draws or _DRAWS for x in sources)), settings.seed)
     tables = [_daily(x, sampling, last) for x in sources]
-    daily, last_rate = tables[0], tables[-1][:, -1]
+    daily = tables[0]
+    last_rate = tables[-1][:, -1]
 
-    baseline, before = (
-        daily[:, first:end].prod(axis=1) ** (1 / (end - first)),
-        daily[:, :end].prod(axis=1),
-    )
-    survival, spared = daily.prod(axis=1), before * baseline ** (last - end)
-    low, high = survival * last_rate ** (_YEAR - last), before * baseline ** (_YEAR - end)
+    baseline = daily[:, first:end].prod(axis=1) ** (1 / (end - first))
+    before = daily[:, :end].prod(axis=1)
+    survival = daily.prod(axis=1)
+    spared = before * baseline ** (last - end)
+    low = survival * last_rate ** (_YEAR - last)
+    high = before * baseline ** (_YEAR - end)
     share = spared - survival
     eaten = [
         Stated(name, {"value": mean, "se": sd, "distribution": "gamma"})

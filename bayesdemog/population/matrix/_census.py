@@ -50,7 +50,8 @@ def census_growth(
     >>> census_growth({2001: 100, 2002: 120, 2003: 108})["estimate"].round(4).tolist()
     [1.05, 1.0364]
     """
-    settings, series = validate(Draws, {"draws": draws, "seed": seed}), by_year(counts)
+    settings = validate(Draws, {"draws": draws, "seed": seed})
+    series = by_year(counts)
     if len(series) < 2 or (np.diff(series.index) != 1).any() or not series.all():
         raise BayesdemogError(
             "counts need two years or more in a row, with no gap and no zero. Take such a run of "
@@ -62,7 +63,8 @@ def census_growth(
         )
     noise = np.random.default_rng(settings.seed).standard_normal((settings.draws, len(series)))
     values = series.to_numpy() * (1 + cv * np.vstack([0 * noise[0], noise]))
-    before, after = values[:, :-1], values[:, 1:]
+    before = values[:, :-1]
+    after = values[:, 1:]
     rates = np.column_stack([(after / before).mean(axis=1), after.sum(axis=1) / before.sum(axis=1)])
     labelled = xr.DataArray(
         rates[1:], {"method": ["mean_ratio", "ratio_of_sums"]}, ("draw", "method")

@@ -395,9 +395,12 @@ class Population:
         -------
         xarray.DataArray
         """
-        expression, rates = Expression.parse(arithmetic), self._model.long_run.values
-        for name in (name for name in expression.variables if name not in rates):
-            raise BayesdemogError(f"There is no rate '{name}'. {suggestion(name, rates)}")
+        expression = Expression.parse(arithmetic)
+        rates = self._model.long_run.values
+        if unknown := [name for name in expression.variables if name not in rates]:
+            raise BayesdemogError(
+                f"There is no rate '{unknown[0]}'. {suggestion(unknown[0], rates)}"
+            )
         values = np.zeros(self._model.sampling.n) + evaluate(expression, rates)
         return self._model.described(self._model.long_run.labelled("derived", values))
 

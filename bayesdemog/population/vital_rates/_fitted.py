@@ -66,8 +66,12 @@ class Fitted(Source):
         self, fit: Results, predictor: Predictor, step: Step, cell: Cell, at: Mapping[str, Any],
         over: tuple[int, int] | None = None,
     ) -> None:  # fmt: skip
-        self._fit, self._predictor, self._place, self._over = fit, predictor, (step, cell), over
-        self.parameter, self.is_uncertain = str(cell.value), True
+        self._fit = fit
+        self._predictor = predictor
+        self._place = (step, cell)
+        self._over = over
+        self.parameter = str(cell.value)
+        self.is_uncertain = True
         self.n_draws = fit.coefficients[..., 0].size if fit.method == "nuts" else None
         self.has_priors = fit.method == "nuts"
         self.notes = fit.passed_on()
