@@ -86,3 +86,14 @@ def test_labels_may_be_our_own_words(write, tmp_path):
     assert [summary["derived"][x] for x in ("draw", "fit", "estimate")] == [0.5, 1.2, 0.8]
     with pytest.raises(bd.BayesdemogError, match="'fit_interval' is the name of the interval"):
         bd.load_analysis(write("b.toml", text.replace('estimate = "v', 'fit_interval = "v')))
+
+
+def test_a_network_may_be_called_node(write, tmp_path):
+    text = """
+    kind = "network"
+    networks.node = ["food"]
+    links.food = [{ from = "network", to = "positive", effect = "+" }]
+    press = { change = "network", draws = 20 }
+    """
+    summary, _, _ = run(write, tmp_path, text)
+    assert summary["networks"]["node"]["responses"]["positive"]["positive"] == 1
