@@ -6,7 +6,7 @@ The folders follow the work: `formulas`, `priors`, `design` and `definition`; th
 """
 
 from bayesdemog.model._fit import Fit, results_of
-from bayesdemog.model._load import fit_in, load_fit, reopen
+from bayesdemog.model._load import fit_in
 from bayesdemog.model._model import Model, definition_of, model_of
 
 __all__ = [
@@ -14,8 +14,6 @@ __all__ = [
     "Model",
     "definition_of",
     "fit_in",
-    "load_fit",
     "model_of",
-    "reopen",
     "results_of",
 ]

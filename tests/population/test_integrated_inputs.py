@@ -19,7 +19,7 @@ NORMAL = {"dist": "Normal", "sigma": 1}
 
 
 def warned(model):
-    return " ".join(x.text for x in cautions(inner_of(model)) if x.warns)
+    return " ".join(str(x) for x in cautions(inner_of(model)) if x.warns)
 
 
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")

@@ -1,7 +1,7 @@
 """An integrated analysis: a model of histories that is read from its file, with counts."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -32,8 +32,17 @@ from bayesdemog.population.integrated import (
     posterior_of,
 )
 from bayesdemog.population.integrated.inputs import IMMIGRANTS
-from bayesdemog.population.integrated.results import Horizon, JointPosterior, by_draw, years_left
-from bayesdemog.quantities import summarise
+from bayesdemog.population.integrated.joint import Joint
+from bayesdemog.population.integrated.results import (
+    Animals,
+    Horizon,
+    JointPosterior,
+    by_draw,
+    years_left,
+)
+from bayesdemog.population.saved import load_fit
+from bayesdemog.quantities import CI_PROB, CiProb, Note, summarise, warn
+from bayesdemog.report.findings import Outlook
 from bayesdemog.report.pages import IntegratedTables, integrated_contents
 
 _OF_THE_MODEL = {"of", "error", "sd"}
@@ -56,6 +65,7 @@ class _Counts(Counts):
 
 class _Projection(Horizon):
     threshold: Annotated[Number, Field(ge=0)] | None = None
+    of: Animals | None = None
 
 
 class _Ltre(Settings):
@@ -65,6 +75,7 @@ class _Ltre(Settings):
 class _File(Settings):
     kind: Literal["integrated"]
     title: str = ""
+    ci_prob: CiProb = CI_PROB
     analyses: dict[str, str] = Field(default_factory=dict)
     population: _Population | None = None
     counts: _Counts
@@ -80,6 +91,7 @@ class IntegratedAnalysis(Work):
     """Counts, and any histories and broods that go with them."""
 
     kind = "integrated"
+    keeps_fit = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
         self._file = file = validate(_File, table)
@@ -100,6 +112,21 @@ class IntegratedAnalysis(Work):
         if file.ltre.years:
             with within("ltre"):
                 years_left(inner.census.years[:-1], file.ltre.years)
+        if "projection" in file.model_fields_set:
+            with within("projection"):
+                self._check_projection()
+
+    def _check_projection(self) -> None:
+        """Refuse now a forecast that could not be made after sampling."""
+        inner = inner_of(self.model)
+        projection = self._file.projection
+        sampler = validate(OpenSamplerSettings, self._sampler(Job()), "sampler")
+        n_nodes = len(inner.cycle.nodes) if isinstance(inner, Joint) else 0
+        projection.runs(sampler.chains * sampler.draws, n_nodes)
+        if not isinstance(inner, Joint) and projection.threshold == 0:
+            raise BayesdemogError(
+                "with counts alone the numbers never reach 0. Give a threshold above 0."
+            )
 
     @cached_property
     def model(self) -> Integrated:
@@ -127,6 +154,10 @@ class IntegratedAnalysis(Work):
     def __repr__(self) -> str:
         return "\n".join([super().__repr__(), *self._remarks, repr(self.model)])
 
+    def opening(self) -> list[str]:
+        of_histories = self._histories.opening()[1:] if self._histories else []
+        return [*super().opening(), *of_histories]
+
     @property
     def _remarks(self) -> list[str]:
         return self._histories.remarks if self._histories else []
@@ -140,14 +171,25 @@ class IntegratedAnalysis(Work):
             stated = self._histories.file.sampler.model_dump() | stated
         return stated | ({} if job.seed is None else {"seed": job.seed})
 
-    def identity(self, job: Job) -> Any:
+    def fit_identity(self, job: Job) -> Any:
         own = self._histories
         return [
             self._sampler(job) | {"cores": None},
             self._statement,
-            self._file.model_dump(include={"projection", "ltre"}),
             own and [own.file.model.model_dump(), own.inputs.digest],
         ]
+
+    def identity(self, job: Job) -> Any:
+        reported = self._file.model_dump(include={"projection", "ltre", "ci_prob"})
+        return [self.fit_identity(job), reported]
+
+    def saved(self, result: IntegratedFit | CountsFit) -> Any:
+        return posterior_of(result).tree
+
+    def reopen(self, path: Path) -> Any:
+        fit = load_fit(path)
+        warn(posterior_of(fit).warning_notes)
+        return fit
 
     def compute(self, job: Job) -> IntegratedFit | CountsFit:
         settings = self._seeded(self._sampler(job), job)
@@ -155,48 +197,43 @@ class IntegratedAnalysis(Work):
         return self.model.sample(**settings, progress=job.progress)
 
     def outputs(self, result: IntegratedFit | CountsFit, job: Job) -> Outputs:
-        fit = posterior_of(result)
+        ci_prob = self._file.ci_prob
+        fit = posterior_of(result).with_ci_prob(ci_prob)
         with warnings.catch_warnings(record=True, action="always") as caught:
-            found = _tables(result, self._file)
+            tables = _tables(result, self._file)
         said = [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
-        summary = {"method": fit.method, "seed": fit.seed, **fit.statistics}
-        summary |= _figures(found.headline) | {"checks": found.checks["p"].to_dict()}
-        summary |= {"notes": found.notes, "data_notes": self._remarks}
+        summary = {"method": fit.method, "seed": fit.seed, "ci_prob": ci_prob, **fit.statistics}
+        summary |= {"subject": fit.subject, **_figures(tables.headline)}
+        summary |= {"checks": result.check()["p"].to_dict()}
+        summary |= {"notes": tables.notes, "data_notes": self._remarks}
         summary["warnings"] = list(dict.fromkeys([*fit.warnings, *said]))
         files: dict[str, Any] = {
             "fit.nc": fit.tree,
-            "coefficients.csv": result.coefficients(),
-            "numbers.csv": found.numbers.reset_index(),
-            "growth.csv": found.growth.reset_index(),
+            "coefficients.csv": result.coefficients(ci_prob=ci_prob),
+            "numbers.csv": tables.numbers.reset_index(),
+            "growth.csv": tables.growth.reset_index(),
         }
         shown = [fit.population_table.round({"ess_bulk": 0})]
         if isinstance(fit, JointPosterior):
             files["rates.csv"] = fit.whole_summary
-        if found.ltre is not None:
-            files["ltre.csv"] = found.ltre.reset_index()
-            summary["transient_ltre"] = _figures(found.ltre)
-            shown.append((1e4 * found.ltre).rename_axis("LTRE x 10,000").reset_index())
-        if found.forecast is not None:
-            files["projections.csv"] = found.forecast.reset_index()
-            last = (
-                found.forecast.groupby("quantity", sort=False).last().add_prefix("final_", axis=0)
-            )
-            summary["projection"] = _figures(last)
-        if found.risk is not None:
-            summary["projection"] |= {
-                "threshold": found.risk.name,
-                "quasi_extinction": found.risk.iloc[-1],
-            }
+        if tables.ltre is not None:
+            files["ltre.csv"] = tables.ltre.reset_index()
+            summary["transient_ltre"] = _figures(tables.ltre)
+            parts = 1e4 * tables.ltre.drop(columns="share")
+            shown.append(parts.rename_axis("LTRE x 10,000").reset_index())
+        if tables.forecast is not None:
+            files["projections.csv"] = tables.forecast.reset_index()
+            summary["projection"] = _of_forecast(tables.forecast, tables.outlooks)
         lines = [
             "\n".join(fit.overview()[:2]),
-            "\n".join(f"{k}: {x}" for k, x in found.facts.items()),
+            "\n".join(f"{name}: {text}" for name, text in tables.facts.items()),
             *(table_text(x) for x in shown if len(x)),
+            "\n".join(f"Note: {text}" for text in tables.notes),
         ]
-        lines += ["\n".join(f"Note: {text}" for text in found.notes)]
         hashes = {"SHA-256 of the counts, broods and their model": digest(self._statement)}
         if self._histories:
             hashes["SHA-256 of the histories as read"] = self._histories.inputs.digest
-        report = partial(integrated_contents, fit, found, self._remarks, hashes)
+        report = partial(integrated_contents, fit, tables, self._remarks, hashes)
         return Outputs(summary, files, "\n\n".join(lines), report)
 
 
@@ -220,37 +257,82 @@ def _figures(table: pd.DataFrame) -> dict[str, Any]:
     return figures
 
 
+def _of_forecast(forecast: pd.DataFrame, outlooks: Sequence[Outlook]) -> dict[str, Any]:
+    """Give the last year's figures. `quasi_extinction` is that of the last of the outlooks."""
+    last = forecast.groupby("quantity", sort=False).last().add_prefix("final_", axis=0)
+    summary = last["median"].add_suffix("_median").to_dict() | _figures(last)
+    if outlooks[-1].risk is not None:
+        summary |= {
+            "threshold": outlooks[-1].threshold,
+            "quasi_extinction": outlooks[-1].risk,
+            "quasi_extinction_subject": outlooks[-1].subject,
+            "quasi_extinction_by_subject": {x.subject: x.risk for x in outlooks},
+        }
+    return summary
+
+
 def _tables(fit: IntegratedFit | CountsFit, file: _File) -> IntegratedTables:
-    numbers, growth, notes = by_draw(fit.numbers), by_draw(fit.growth), list(fit.notes)
+    numbers = by_draw(fit.numbers)
+    growth = by_draw(fit.growth)
+    notes = list(fit.notes)
     headline = {
         "realised_growth": growth.reduce(lambda x, axis: np.exp(np.log(x).mean(axis)), "year"),
         "last_total": numbers.isel(year=-1).sum("stage"),
     }
-    ltre = ahead = risk = None
-    horizon = file.projection.model_dump(exclude_unset=True)
-    threshold, is_joint = horizon.pop("threshold", None), isinstance(fit, IntegratedFit)
+    ltre = None
     if isinstance(fit, IntegratedFit):
-        if has_immigrants := file.immigration is not None:
+        long_run = "growth_rate"
+        if file.immigration is not None:
             headline["immigrants_a_year"] = numbers.sel(stage=IMMIGRANTS)[:, 1:].mean("year")
-        name = "growth_rate" + "_without_immigrants" * has_immigrants
-        # With immigrants, 0 is not the end.
-        if threshold is None and not (has_immigrants and file.projection.immigration):
-            threshold = 0.0
+            long_run = "growth_rate_without_immigrants"
         try:
-            headline[name] = fit.population.growth_rate
+            headline[long_run] = fit.population.growth_rate
         except BayesdemogError as error:
             notes.append(f"There is no long-run growth rate. {error}")
         try:
-            ltre = summarise(by_draw(fit.transient_ltre(file.ltre.years)))
+            ltre = _ltre_table(fit, file)
         except BayesdemogError as error:
             notes.append(f"There is no LTRE. {error}")
+    forecast, outlooks = _forecast(fit, file)
+    table = partial(summarise, ci_prob=file.ci_prob)
+    figures = pd.concat([table(draws.rename(name)) for name, draws in headline.items()])
+    return IntegratedTables(figures, table(numbers), table(growth), ltre, forecast, outlooks, notes)
+
+
+def _ltre_table(fit: IntegratedFit, file: _File) -> pd.DataFrame:
+    """Give the parts of the variance of growth, and the share of each."""
+    table = summarise(by_draw(fit.transient_ltre(file.ltre.years)), ci_prob=file.ci_prob)
+    variance = table["estimate"].sum()
+    return table.assign(share=table["estimate"] / variance if variance > 0 else np.nan)
+
+
+def _forecast(
+    fit: IntegratedFit | CountsFit, file: _File
+) -> tuple[pd.DataFrame | None, list[Outlook]]:
+    """Give the forecast by year, and its end for the counted stages and for all, or as chosen."""
+    projection = file.projection
+    horizon = projection.model_dump(include={"years", "replicates", "seed"})
+    threshold = projection.threshold
+    if isinstance(fit, IntegratedFit):
+        horizon["immigration"] = projection.immigration
+        # With immigrants, 0 is not the end.
+        if threshold is None and (file.immigration is None or not projection.immigration):
+            threshold = 0.0
     try:
-        run = fit.project(**{k: x for k, x in horizon.items() if is_joint or k != "immigration"})
-        ahead = run.summary()
-        risk = None if threshold is None else run.quasi_extinction(threshold).rename(threshold)
+        run = fit.project(**horizon)
     except BayesdemogError as error:
-        notes.append(f"There is no forecast. {error}")
-    table = pd.concat([summarise(x.rename(name)) for name, x in headline.items()])
-    return IntegratedTables(
-        table, summarise(numbers), summarise(growth), ltre, ahead, risk, fit.check(), notes
-    )
+        warn([Note("no forecast", f"There is no forecast. {error}")])
+        return None, []
+    table = run.summary(ci_prob=file.ci_prob)
+    chosen: list[Animals] = ["counted", "total"]
+    if projection.of is not None:
+        chosen = [projection.of]
+    elif posterior_of(fit).counted_subject == posterior_of(fit).subject:
+        chosen = ["total"]
+    outlooks = []
+    for animals in chosen:
+        subject = getattr(run, animals).attrs["subject"]
+        last = table.loc[animals].iloc[-1]
+        risk = None if threshold is None else run.quasi_extinction(threshold, animals).iloc[-1]
+        outlooks.append(Outlook(subject, last.name, last, threshold, risk))
+    return table, outlooks

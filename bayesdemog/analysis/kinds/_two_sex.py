@@ -12,6 +12,7 @@ from bayesdemog.base import BayesdemogError, Settings, table_text, validate, wit
 from bayesdemog.data.series import read_covariate
 from bayesdemog.data.tables import FileOptions
 from bayesdemog.model.inference import OpenSamplerSettings
+from bayesdemog.population.saved import load_fit
 from bayesdemog.population.two_sex import (
     COUNTS,
     VARIANCES,
@@ -23,7 +24,7 @@ from bayesdemog.population.two_sex import (
     stated_values,
     two_sex_results_of,
 )
-from bayesdemog.quantities import CI_PROB, CiProb
+from bayesdemog.quantities import CI_PROB, CiProb, warn
 from bayesdemog.report.pages import two_sex_contents
 
 _EQUILIBRIUM = ("growth_rate", "critical_harem_size", "sex_ratio")
@@ -70,6 +71,7 @@ class TwoSexAnalysis(Work):
             with within("projection"):
                 self._projections[name] = model.project(**dict(file.projection or {}))
         self._counts = None
+        self.keeps_fit = file.data is not None
         if file.data:
             source = path.parent / file.data.path
             columns = [
@@ -85,17 +87,22 @@ class TwoSexAnalysis(Work):
         stated = self._file.sampler.model_dump(exclude_unset=True)
         return stated | ({} if job.seed is None else {"seed": job.seed})
 
-    def identity(self, job: Job) -> Any:
-        described = self._file.model_dump(include={"model", "scenarios", "projection"})
-        if self._file.ci_prob != CI_PROB:
-            described["ci_prob"] = self._file.ci_prob
+    def fit_identity(self, job: Job) -> Any:
         counts = None if self._counts is None else self._counts.to_csv()
-        return [
-            described,
-            counts,
-            job.method or self._file.method,
-            self._sampler(job) | {"cores": None},
-        ]
+        method = job.method or self._file.method
+        return [self._file.model.model_dump(), counts, method, self._sampler(job) | {"cores": None}]
+
+    def identity(self, job: Job) -> Any:
+        reported = self._file.model_dump(include={"scenarios", "projection", "ci_prob"})
+        return [self.fit_identity(job), reported]
+
+    def saved(self, result: TwoSexFit) -> Any:
+        return two_sex_results_of(result).tree
+
+    def reopen(self, path: Path) -> Any:
+        fit = load_fit(path)
+        warn(two_sex_results_of(fit).warning_notes)
+        return fit
 
     def compute(self, job: Job) -> TwoSex | TwoSexFit:
         if self._counts is None:

@@ -21,9 +21,10 @@ from bayesdemog.population.integrated.results import (
     forecast,
     growth_of,
     transient_ltre,
+    with_subjects,
 )
 from bayesdemog.population.matrix import Population
-from bayesdemog.quantities import CI_PROB
+from bayesdemog.quantities import CI_PROB, YEAR, TimeUnit, described, inherited, notes_in, warn
 
 # A model makes its fits, so this module cannot name that class.
 _Model = TypeVar("_Model")
@@ -37,13 +38,25 @@ class _WithNumbers:
     @property
     def numbers(self) -> xr.DataArray:
         """The true numbers just before the young are born, by ``chain``, ``draw``, ``year`` and
-        ``stage``."""
-        return self._found.numbers.copy()
+        ``stage``. Its ``attrs["subject"]`` says which animals they are."""
+        return self._described(self._found.numbers.copy())
 
     @property
     def growth(self) -> xr.DataArray:
         """Next year's total over this year's, by ``chain``, ``draw`` and the ``year`` left."""
-        return growth_of(self._found.numbers)
+        return self._described(growth_of(self._found.numbers), YEAR)
+
+    def _described(self, result: xr.DataArray, unit: TimeUnit | None = None) -> xr.DataArray:
+        """Give a result its subject, and repeat the fit's warnings."""
+        notes = inherited(self._found.warning_notes)
+        warn(notes, stacklevel=3)
+        return described(result, unit, self._found.subject, notes)
+
+    def _described_forecast(self, run: Forecast) -> Forecast:
+        fit = self._found
+        run = with_subjects(run, fit.subject, fit.counted_subject, inherited(fit.warning_notes))
+        warn(notes_in(run.numbers), stacklevel=3)
+        return run
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -89,7 +102,7 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
     @cached_property
     def population(self) -> Population:
         """The matrix model of these years' rates, without immigrants or feedback of density."""
-        return self._found.draws.population()
+        return self._found.draws.population(inherited(self._found.warning_notes))
 
     def transient_ltre(self, years: Sequence[str | float] | None = None) -> xr.DataArray:
         """Divide the variance of the realised growth between years among its causes.
@@ -114,7 +127,7 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
         parts, numbers = transient_ltre(self._found.draws, years), self._found.numbers
         coords = {dim: numbers[dim].values for dim in ("chain", "draw")} | {"rate": list(parts)}
         values = np.transpose(list(parts.values())).reshape(*numbers.shape[:2], -1)
-        return xr.DataArray(values, coords, name="transient_ltre")
+        return self._described(xr.DataArray(values, coords, name="transient_ltre"))
 
     def project(
         self, years: int = 10, *, immigration: bool = True, replicates: int = 4000,
@@ -139,10 +152,12 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
         -------
         Projection
             As from `Population.project`, and with ``counted``, the total of the counted
-            stages. ``quasi_extinction(threshold)`` gives the chance of having fallen so low.
+            stages. ``quasi_extinction(threshold)`` gives the chance that all stages together have
+            fallen so low, and with ``of="counted"`` that the counted ones have.
         """
         given = {"years": years, "immigration": immigration, "replicates": replicates}
-        return forecast(self._found.draws, validate(Horizon, given | {"seed": seed}))
+        horizon = validate(Horizon, given | {"seed": seed})
+        return self._described_forecast(forecast(self._found.draws, horizon))
 
     def __repr__(self) -> str:
         table = self.coefficients().round({"ess_bulk": 0})
@@ -194,7 +209,7 @@ class CountsFit(_WithNumbers, Generic[_Model]):
     def project(self, years: int = 10, *, replicates: int = 4000, seed: int | None = 0) -> Forecast:
         """Let the random walk go on; see `IntegratedFit.project`. It never reaches 0."""
         given = {"years": years, "replicates": replicates, "seed": seed}
-        return self._found.forecast(validate(Horizon, given))
+        return self._described_forecast(self._found.forecast(validate(Horizon, given)))
 
     @cached_property
     def idata(self) -> Any:

@@ -37,7 +37,8 @@ class Integrated:
         The state that they come ``into``, and their ``age`` if it has several stages; ``as``
         a "number" or a "rate" per head; and a ``formula`` on the log scale.
     newborn, at, rates
-        As for `Population.from_fit`.
+        As for `Population.from_fit`, except that the counts are taken as local: with a family that
+        has ``fidelity``, the animals that leave for good are lost to the population.
     single_young : bool
         Whether a mother has one young at most, and not a Poisson number.
     start : dict, optional

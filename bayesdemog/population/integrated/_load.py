@@ -9,7 +9,7 @@ from bayesdemog.model.fit import read_inputs
 from bayesdemog.population.integrated._fits import CountsFit, IntegratedFit
 from bayesdemog.population.integrated._integrated import integrated_of
 from bayesdemog.population.integrated.inputs import Statement
-from bayesdemog.population.integrated.joint import Joint
+from bayesdemog.population.integrated.joint import FIDELITY, Joint
 from bayesdemog.population.integrated.results import (
     STATEMENT,
     WALK_FORMAT,
@@ -25,7 +25,10 @@ def integrated_fit_in(tree: xr.DataTree) -> IntegratedFit | CountsFit:
     if tree.attrs["format"] == WALK_FORMAT:
         walk = Walk(statement)
         return CountsFit(integrated_of(walk), WalkPosterior(walk, tree))
-    joint = Joint(read_inputs(tree), statement)
-    results = JointPosterior(joint, tree)
+    model = read_inputs(tree)
+    joint = as_fitted = Joint(model, statement)
+    if tree.attrs["format_version"] < 3 and FIDELITY in model.parameters:
+        as_fitted = Joint(model, statement, is_local=False)
+    results = JointPosterior(as_fitted, tree)
     results.draws.vector  # noqa: B018 - a mismatch should show now, with the file's name
     return IntegratedFit(integrated_of(joint), results)

@@ -10,7 +10,6 @@ from bayesdemog.population.vital_rates._intervals import step_noun
 from bayesdemog.population.vital_rates._series import Future
 from bayesdemog.population.vital_rates._sources import (
     Caveat,
-    Doubt,
     Mark,
     Sampling,
     Source,
@@ -22,7 +21,6 @@ __all__ = [
     "OTHER_UNIT",
     "At",
     "Caveat",
-    "Doubt",
     "Fitted",
     "Future",
     "Mark",

@@ -50,13 +50,6 @@ class Mark(Enum):
     FOLLOWS_PRIOR = auto()
 
 
-class Doubt(NamedTuple):
-    """A note. One that `warns` is of something that may make the results wrong."""
-
-    text: str
-    warns: bool = True
-
-
 @dataclass(frozen=True)
 class Caveat(Note):
     """A note on a population. One that `warns` is of something that may make the results wrong."""

@@ -10,7 +10,13 @@ from bayesdemog.report.findings._ecosystems import (
     predation_findings,
 )
 from bayesdemog.report.findings._fits import comparison_findings, fit_findings, study_findings
-from bayesdemog.report.findings._integrated import integrated_findings, two_sex_findings
+from bayesdemog.report.findings._integrated import (
+    Outlook,
+    driver_findings,
+    integrated_findings,
+    outlook_finding,
+    two_sex_findings,
+)
 from bayesdemog.report.findings._populations import PopulationTables, population_findings
 from bayesdemog.report.findings._trust import (
     checked,
@@ -26,11 +32,13 @@ from bayesdemog.report.findings._wording import INTERVALS, capital, intervals
 
 __all__ = [
     "INTERVALS",
+    "Outlook",
     "PopulationTables",
     "capital",
     "checked",
     "comparison_findings",
     "converged",
+    "driver_findings",
     "energetics_findings",
     "failed_check",
     "fit_findings",
@@ -39,6 +47,7 @@ __all__ = [
     "judged",
     "network_findings",
     "of_fits",
+    "outlook_finding",
     "population_findings",
     "predation_findings",
     "sampled",

@@ -23,8 +23,11 @@ from bayesdemog.data.histories import Records
 from bayesdemog.data.series import by_year
 from bayesdemog.data.tables import index_of_labels, position
 from bayesdemog.model.priors import Prior, positive_prior
+from bayesdemog.quantities import YEAR
 
-_FEWEST, _LARGEST = 3, 1e12
+_FEWEST = 3
+_LARGEST = 1e12
+_NEARLY_A_YEAR = 0.005  # as 52 weeks are
 
 
 class Counts(Settings):
@@ -117,6 +120,13 @@ def _own_years(series: pd.Series) -> pd.Index:
 
 
 def _first_occasion(series: pd.Series, histories: Records) -> int:
+    unit = histories.time_unit
+    if unit.is_known and not np.isclose(unit.days, YEAR.days, rtol=_NEARLY_A_YEAR):
+        raise BayesdemogError(
+            f"the population takes steps of one year, but the histories' unit of time is "
+            f"{unit.duration(1)}, so they give {unit.rate('survival')}. Read them with yearly "
+            "occasions, or fit them apart and give their survival in the rates of a Population."
+        )
     if not np.allclose(histories.intervals, 1):
         raise BayesdemogError(
             "the population takes steps of one year, but the intervals of the histories are "

@@ -3,10 +3,12 @@
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Floats, Settings, within
 from bayesdemog.population.matrix import sources_of
-from bayesdemog.population.vital_rates import Sampling, Stated
+from bayesdemog.population.vital_rates import OTHER_UNIT, Sampling, Source, Stated
+from bayesdemog.quantities import YEAR
 
 _DRAWS = Sampling(4000, 0)
 _EXACT = 1e-12
@@ -21,11 +23,12 @@ class Known(Settings):
     se: list[list[float]]
     distribution: Literal["beta", "gamma"]
     is_approximate: bool  # whether it stands for draws
+    notes: list[tuple[str, str, bool]] = Field(default_factory=list)  # code, text, and if it warns
 
 
 def known_rate(name: str, given: Any, is_chance: bool) -> Known:
     """Take a rate in any form that a `Population` does."""
-    source = sources_of({name: given})[name]
+    source = sources_of({name: given})[name].in_step(YEAR)
     with within(name):
         if isinstance(source, Stated):
             mean, se, distribution = source.moments
@@ -45,8 +48,16 @@ def known_rate(name: str, given: Any, is_chance: bool) -> Known:
             "se": se.tolist(),
             "distribution": distribution if se.any() else "beta",
             "is_approximate": not isinstance(source, Stated) and bool(se.any()),
+            "notes": _notes_of(source),
         }
     )
+
+
+def _notes_of(source: Source) -> list[tuple[str, str, bool]]:
+    """Give the warnings of the fit that it came from, and any note on its unit of time."""
+    inherited = [(note.code, str(note), True) for note in source.notes]
+    of_unit = [x for x in source.caveats({}) if x.code == OTHER_UNIT]
+    return inherited + [(caveat.code, str(caveat), caveat.warns) for caveat in of_unit]
 
 
 def _check(mean: Floats, se: Floats, distribution: str, is_chance: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, label_text, suggestion, validate
+from bayesdemog.base import BayesdemogError, counted, label_text, listing, suggestion, validate
 from bayesdemog.families.grammar import split_labels
 from bayesdemog.model.definition import DENSITY, Definition
 from bayesdemog.model.priors import Prior
@@ -38,6 +38,7 @@ from bayesdemog.population.vital_rates import derive
 NUMBERS, COORDINATES, VITAL_RATES = "numbers", "coordinates of numbers", "vital_rates"
 COEFFICIENTS, EFFECTS = "population_coefficient", "population_effect"
 COUNT_SD = "counts: sd"
+FIDELITY = "fidelity"
 
 
 class Joint:
@@ -55,9 +56,14 @@ class Joint:
         By the name of a fecundity, its table.
     fed_back : dict
         The model's rates on the true size, for each parameter that it acts on.
+    is_local : bool
+        Whether animals that leave for good are lost. Fits saved in format 2 kept them.
     """
 
-    def __init__(self, model: Definition, statement: Statement) -> None:
+    subject = "females of all stages"
+
+    def __init__(self, model: Definition, statement: Statement, is_local: bool = True) -> None:
+        self.is_local = is_local
         self.statement = statement
         self.census = census = take_census(statement.counts, model.histories)
         self.model = model = _with_density(model, census) if model.awaits_density else model
@@ -99,7 +105,13 @@ class Joint:
         } - {"age", *(name for x in model.parameters.values() for name in x.variables)}
         at = {name: x for name, x in statement.at.items() if name not in of_broods}
         table, self.remarks = derive(
-            model, modelled, statement.fecundity, statement.newborn, at, statement.rates
+            model,
+            modelled,
+            statement.fecundity,
+            statement.newborn,
+            at,
+            statement.rates,
+            is_local=self.is_local,
         )
         sources: dict[str, Yearly] = {}
         for name, x in table.pop("rates").items():
@@ -156,6 +168,21 @@ class Joint:
         """Give the true total of the counted stages."""
         return (numbers * self.stages.is_counted).sum(axis=-1)
 
+    @property
+    def counted_subject(self) -> str:
+        """Which animals the counts are of, in words."""
+        if self.stages.is_counted.all():
+            return self.subject
+        names = np.array(self.stages.names)[self.stages.is_counted]
+        noun = "stage" if len(names) == 1 else "stages"
+        return f"females in the counted {noun} ({listing(names, 6)})"
+
+    @property
+    def has_fidelity(self) -> bool:
+        """Whether the histories estimate how many survivors stay, and no rate replaces that."""
+        is_estimated = FIDELITY in self.model.parameters and FIDELITY not in self.statement.rates
+        return is_estimated and FIDELITY in self.model.family.beside_life_cycle
+
     def start(self) -> tuple[Any, Any]:
         """Give the mean and variance of each stage's gamma in the first year, if none is stated.
 
@@ -172,20 +199,19 @@ class Joint:
     def heading(self) -> str:
         """The line that introduces it."""
         first, last = map(label_text, self.census.years[[0, -1]])
-        n = len(self.stages.names)
         return (
-            f"Integrated model of {n} stage{'s' * (n > 1)} from {first} to {last}, with "
-            f"{self.census.is_counted.sum()} counts and the histories of "
-            f"{self.model.histories.n_animals:,} animals"
+            f"Integrated model of {counted(len(self.stages.names), 'stage')} from {first} to "
+            f"{last}, with {self.census.is_counted.sum()} counts and the histories of "
+            f"{counted(self.model.histories.n_animals, 'animal')}"
         )
 
     def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give a row for each part that it adds to the model of the histories, and each prior."""
         stages, census = self.stages, self.census
-        counted = ", ".join(np.array(stages.names)[stages.is_counted])
+        of = ", ".join(np.array(stages.names)[stages.is_counted])
         sd = f", sd {census.sd:g}" if isinstance(census.sd, float) else ""
         parts = [("stages", ", ".join(stages.names))]
-        parts.append(("counts", f"of {counted}; {census.error} error{sd}"))
+        parts.append(("counts", f"of {of}; {census.error} error{sd}"))
         for name, source in (self.sources | self.formulas).items():
             if isinstance(source, LogLinear):
                 text = "; ".join(f"{k}: " * bool(k) + str(x) for k, x in source.formulas.items())
@@ -206,7 +232,7 @@ class Joint:
                 f"; a {self.statement.arrive_as}, into {self.stages.names[self.stages.into or 0]}"
             )
         n = self.broods[name]["broods"].sum() if name in self.broods else 0
-        return f"; {n:,.0f} broods"
+        return f"; {counted(round(n), 'brood')}"
 
     def _start_text(self, stage: int) -> str:
         if first := self.stages.start.get(stage):

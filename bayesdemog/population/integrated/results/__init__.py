@@ -5,7 +5,13 @@ Read in this order: `_draws`, `_joint_posterior`, `_ltre`, `_forecast`, `_checks
 
 from bayesdemog.population.integrated.results._checks import FASTER, SLOWER, check_table
 from bayesdemog.population.integrated.results._draws import by_draw, growth_of
-from bayesdemog.population.integrated.results._forecast import Forecast, Horizon, forecast
+from bayesdemog.population.integrated.results._forecast import (
+    Animals,
+    Forecast,
+    Horizon,
+    forecast,
+    with_subjects,
+)
 from bayesdemog.population.integrated.results._joint_posterior import (
     STATEMENT,
     JointPosterior,
@@ -25,6 +31,7 @@ __all__ = [
     "STATEMENT",
     "UNEXPLAINED",
     "WALK_FORMAT",
+    "Animals",
     "Forecast",
     "Horizon",
     "JointPosterior",
@@ -37,5 +44,6 @@ __all__ = [
     "sample_joint",
     "sample_walk",
     "transient_ltre",
+    "with_subjects",
     "years_left",
 ]

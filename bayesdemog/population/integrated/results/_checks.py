@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesdemog.assess.checking import check_rows
+from bayesdemog.assess.checking import HIGH, LOW, check_rows
 from bayesdemog.base import Floats, Integers
 from bayesdemog.model.fit import Check
 from bayesdemog.population.integrated.inputs import Census
@@ -70,6 +70,17 @@ def count_checks(
             "good and bad years alternate, as with regulation by density or a larger count error",
         ),
     }
+
+
+def count_remedies(census: Census) -> dict[tuple[str, str], str]:
+    """Give what to do if the check of the counts' error fails, by its side."""
+    if census.error == "poisson":
+        remedy = 'Choose error = "normal" or "lognormal", whose sd is estimated.'
+    elif isinstance(census.sd, float):
+        remedy = "Leave out the sd of the counts, so that it is estimated."
+    else:
+        return {}
+    return {("counts", side): remedy for side in (HIGH, LOW)}
 
 
 def joint_checks(draws: Draws, n: int, rng: np.random.Generator) -> dict[str, Check]:

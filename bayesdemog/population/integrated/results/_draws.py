@@ -20,6 +20,7 @@ from bayesdemog.population.integrated.joint import (
 from bayesdemog.population.integrated.rates import IMMIGRATION, LogLinear
 from bayesdemog.population.matrix import Population
 from bayesdemog.population.vital_rates import Sampling, Source
+from bayesdemog.quantities import Note
 
 
 def _flat(array: xr.DataArray) -> Floats:
@@ -29,7 +30,7 @@ def _flat(array: xr.DataArray) -> Floats:
 def by_draw(array: xr.DataArray) -> xr.DataArray:
     """Put the chains end to end."""
     coords = {dim: array[dim].values for dim in array.dims[2:]}
-    return xr.DataArray(_flat(array), coords, array.dims[1:], array.name)
+    return xr.DataArray(_flat(array), coords, array.dims[1:], array.name, array.attrs)
 
 
 def growth_of(numbers: xr.DataArray) -> xr.DataArray:
@@ -96,8 +97,8 @@ class Draws:
         mean, variance = (np.concatenate([x, arrivals[..., None]], axis=-1) for x in both)
         return mean, variance
 
-    def population(self) -> Population:
-        """Give the matrix model of the residents, with the rates of these years."""
+    def population(self, notes: tuple[Note, ...]) -> Population:
+        """Give the matrix model of the residents, whose results repeat `notes`."""
         joint, years = self.joint, tuple(map(label_text, self.joint.census.years[:-1]))
         tables = {}
         for name, source in joint.sources.items():
@@ -110,7 +111,7 @@ class Draws:
                 tables[name] = np.where(source.grid[:, :-1] < 0, np.nan, values)
         for k, rate in enumerate(joint.cycle.rates.values()):
             tables[rate.source][:, rate.age_class] = self.rates[..., k]
-        rates = {k: _Estimated(x, joint.sources[k].edges, years) for k, x in tables.items()}
+        rates = {k: _Estimated(x, joint.sources[k].edges, years, notes) for k, x in tables.items()}
         return Population(rates=rates, **joint.declared.model_dump())
 
 
@@ -119,8 +120,14 @@ class _Estimated(Source):
 
     is_pooled = is_uncertain = True
 
-    def __init__(self, table: Floats, edges: tuple[int, ...], years: tuple[str, ...]) -> None:
-        self._table, self.edges, self.years, self.n_draws = table, edges, years, len(table)
+    def __init__(
+        self, table: Floats, edges: tuple[int, ...], years: tuple[str, ...], notes: tuple[Note, ...]
+    ) -> None:
+        self._table = table
+        self.edges = edges
+        self.years = years
+        self.n_draws = len(table)
+        self.notes = notes
 
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         n = len(self._table)

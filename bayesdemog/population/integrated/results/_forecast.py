@@ -1,14 +1,24 @@
 """Carry each draw on from its last numbers, in whole animals and with new years."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from pydantic import Field, StrictBool
 
-from bayesdemog.base import BayesdemogError, Floats, Integers, Seed, Settings, Whole, limits
+from bayesdemog.base import (
+    BayesdemogError,
+    Floats,
+    Integers,
+    Seed,
+    Settings,
+    Whole,
+    counted,
+    limits,
+)
 from bayesdemog.data.tables import position, season_label
 from bayesdemog.model.definition import DENSITY
 from bayesdemog.population.integrated.rates import (
@@ -19,10 +29,12 @@ from bayesdemog.population.integrated.rates import (
     feedback_values,
 )
 from bayesdemog.population.integrated.results._draws import Draws
-from bayesdemog.population.matrix import Chance, Projection
-from bayesdemog.quantities import summarise
+from bayesdemog.population.matrix import Chance, Projection, with_median
+from bayesdemog.quantities import CI_PROB, YEAR, Note, described, notes_in
 
+Animals = Literal["total", "counted"]
 _MOST_ANIMALS = 1e14
+_SELDOM = 0.01  # a share of the years of all runs
 
 
 class Horizon(Settings):
@@ -33,12 +45,17 @@ class Horizon(Settings):
     replicates: Annotated[Whole, Field(ge=1, le=10**6)] = 4000
     seed: Seed | None = 0
 
-    def runs(self, n_draws: int, width: int) -> Integers:
-        """Give the draw of each run, if `width` numbers are kept of every year."""
-        n = n_draws * -(-self.replicates // n_draws)
-        size, remedy = n * (self.years + 1) * width, "Lower years or replicates."
-        limits.check(size, limits.MODEL_CELLS // 2, "numbers to project", remedy)
-        return np.arange(n) % n_draws
+    def runs(self, n_draws: int, n_nodes: int = 0) -> Integers:
+        """Give the draw of each run, and refuse a forecast that is too large to hold.
+
+        `n_nodes` is the size of the life cycle, of which counts alone have none.
+        """
+        n_runs = n_draws * -(-self.replicates // n_draws)
+        most = limits.MODEL_CELLS // 2
+        size = n_runs * (self.years + 1) * (n_nodes + 1)
+        limits.check(size, most, "numbers to project", "Lower years or replicates.")
+        limits.check(n_runs * n_nodes**2, most, "cells in all the matrices", "Lower replicates.")
+        return np.arange(n_runs) % n_draws
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,11 +80,61 @@ class Forecast(Projection):
             xr.DataArray(counted, coords, name="counted"),
         )
 
-    def summary(self) -> pd.DataFrame:
-        """Give the mean, the median and the 95% range of the totals and any births, by time."""
+    def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
+        """Summarise the total of all stages, that of the counted ones, and any births, by time.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The share of the runs that lie between ``lower`` and ``upper``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The mean (``estimate``), ``median``, ``sd``, ``lower`` and ``upper`` of the runs. Report
+            the median: a few runs that grow much can lift the mean far above it.
+        """
         known = [x for x in (self.total, self.counted, self.births) if x.notnull().any()]
-        tables = {x.name: summarise(x).assign(median=np.median(x, axis=0)) for x in known}
-        return pd.concat(tables, names=["quantity"])[["estimate", "median", "sd", "lower", "upper"]]
+        tables = {x.name: with_median(x, ci_prob) for x in known}
+        table = pd.concat(tables, names=["quantity"])
+        subject = "; ".join(
+            f"{x.name}: {x.attrs['subject']}" for x in known if "subject" in x.attrs
+        )
+        table.attrs = {**self.numbers.attrs, "ci_prob": ci_prob, "subject": subject}
+        return table
+
+    def quasi_extinction(self, threshold: float, of: Animals = "total") -> pd.Series:
+        """Give the chance that the numbers have fallen to `threshold` or below, by each time.
+
+        Parameters
+        ----------
+        threshold : float
+        of : {"total", "counted"}
+            The animals of all stages, or those of the stages that are counted. A threshold that
+            is set on the scale of the counts, such as one of breeders, needs "counted".
+
+        Returns
+        -------
+        pandas.Series
+            Its ``attrs["subject"]`` says which animals those are.
+        """
+        if of not in get_args(Animals):
+            raise BayesdemogError(f"of should be 'total' or 'counted', not {of!r}.")
+        animals = getattr(self, of)
+        has_fallen = (animals <= threshold).cumsum("time") > 0
+        chances = has_fallen.mean("draw").to_series().rename("quasi_extinction")
+        chances.attrs = {**animals.attrs, "threshold": threshold}
+        return chances
+
+
+def with_subjects(run: Forecast, total: str, counted: str, notes: Sequence[Note]) -> Forecast:
+    """Give a forecast that says which animals it is of, and repeats `notes` after its own."""
+    notes = [*notes_in(run.numbers), *notes]
+    return Forecast(
+        described(run.numbers, YEAR, total, notes),
+        described(run.births, YEAR, "the young that the model follows", notes),
+        described(run.counted, YEAR, counted, notes),
+    )
 
 
 class _Years:
@@ -125,16 +192,14 @@ class _Years:
 
 def forecast(draws: Draws, horizon: Horizon) -> Forecast:
     """See `IntegratedFit.project`."""
-    joint, rng = draws.joint, np.random.default_rng(horizon.seed)
-    cycle, stages = joint.cycle, joint.stages
-    runs = horizon.runs(len(draws.numbers), len(cycle.nodes) + 1)
-    limits.check(
-        len(runs) * len(cycle.nodes) ** 2,
-        limits.MODEL_CELLS // 2,
-        "cells in all the matrices",
-        "Lower replicates.",
-    )
-    years, chance = _Years(draws, runs, rng), Chance(rng, joint.statement.single_young)
+    joint = draws.joint
+    cycle = joint.cycle
+    stages = joint.stages
+    rng = np.random.default_rng(horizon.seed)
+    runs = horizon.runs(len(draws.numbers), len(cycle.nodes))
+    years = _Years(draws, runs, rng)
+    chance = Chance(rng, joint.statement.single_young)
+    was_held = np.zeros((horizon.years + 1, len(runs)), bool)
     numbers = np.zeros((horizon.years + 1, len(runs), len(stages.names)))
     births = np.zeros(numbers.shape[:2])
     numbers[0] = chance.whole(draws.numbers[runs, -1])
@@ -142,6 +207,12 @@ def forecast(draws: Draws, horizon: Horizon) -> Forecast:
         years.turn()
         sizes = {DENSITY: joint.counted(now)}
         rates = {name: years.rate(name, sizes) for name in joint.rows}
+        if joint.statement.single_young:
+            for name in (
+                name for name, row in joint.rows.items() if row.variable in joint.formulas
+            ):
+                was_held[t] |= rates[name] > 1
+                rates[name] = rates[name].clip(max=1)
         _check_size(np.max(list(rates.values()), axis=0) * now.sum(axis=1), t)
         survival, fecundity = cycle.matrices(rates, len(runs))
         animals = np.zeros((len(runs), len(cycle.nodes)))
@@ -159,15 +230,23 @@ def forecast(draws: Draws, horizon: Horizon) -> Forecast:
             _check_size(expected, t)
             numbers[t + 1, :, -1] = rng.poisson(expected)
     numbers = numbers.swapaxes(0, 1)
-    return Forecast.of(
+    run = Forecast.of(
         joint.census.years[-1], stages.names, numbers, births.T, joint.counted(numbers)
     )
+    if was_held.mean() <= _SELDOM:
+        return run
+    text = (
+        f"In {was_held.mean():.0%} of the forecast's years the formula gave a mother more than one "
+        "young, so with single_young it was held at 1. The best years may still be too good."
+    )
+    note = Note("fecundity held at 1", text, "Tighten the priors of the fecundity's formula.")
+    return replace(run, numbers=described(run.numbers, notes=[note]))
 
 
 def _check_size(expected: Floats, year: int) -> None:
     if not (expected < _MOST_ANIMALS).all():
         raise BayesdemogError(
-            f"In some draws the population explodes after {year} years, as it does if a slope on "
-            "density may be positive or an sd very large. Project fewer years, or tighten those "
-            "priors."
+            f"In some draws the population explodes after {counted(year, 'year')}, as it does if a "
+            "slope on density may be positive or an sd very large. Project fewer years, or tighten "
+            "those priors."
         )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdemog.assess.checking import HIGH, LOW
 from bayesdemog.base import BayesdemogError, Floats, listing
 from bayesdemog.model.definition import labelled_draws
 from bayesdemog.model.design import plain_table, stack_labels
@@ -38,9 +39,15 @@ from bayesdemog.population.integrated.joint import (
     cautions,
 )
 from bayesdemog.population.integrated.rates import IMMIGRATION
-from bayesdemog.population.integrated.results._checks import FASTER, SLOWER, agreement, joint_checks
-from bayesdemog.population.integrated.results._draws import Draws
-from bayesdemog.quantities import Note
+from bayesdemog.population.integrated.results._checks import (
+    FASTER,
+    SLOWER,
+    agreement,
+    count_remedies,
+    joint_checks,
+)
+from bayesdemog.population.integrated.results._draws import Draws, by_draw
+from bayesdemog.quantities import Note, Quantity, Sample, Scale, described
 
 STATEMENT = "integrated"  # the attribute of a saved fit that holds it
 _DISAGREE = 2.576  # the z at which p is 0.01
@@ -95,7 +102,10 @@ class JointPosterior(Posterior):
 
     def __init__(self, joint: Joint, tree: xr.DataTree) -> None:
         super().__init__(joint.model, tree)
-        self.joint, self.counts = joint, joint.census
+        self.joint = joint
+        self.counts = joint.census
+        self.subject = joint.subject
+        self.counted_subject = joint.counted_subject
         # What the sampler moves is judged once, under the names that users know.
         named = [x for x in self.changes.added if not _REPEATED.fullmatch(x)]
         self.changes = self.changes._replace(added=named)
@@ -151,7 +161,24 @@ class JointPosterior(Posterior):
         coords["time"] = self.numbers["year"].values[: formula.grid.shape[1]]
         array = xr.DataArray(self._by_chain(values), coords, name=parameter)
         is_flat = {"age": len(formula.grid) == 1, "time": not np.ptp(formula.grid, axis=1).any()}
-        return array.isel({dim: 0 for dim, x in is_flat.items() if x}, drop=True)
+        array = array.isel({dim: 0 for dim, x in is_flat.items() if x}, drop=True)
+        return described(array, notes=self.passed_on())
+
+    def derived_rates(self, parameter: str) -> Quantity | None:
+        if parameter not in self.joint.formulas:
+            return super().derived_rates(parameter)
+        draws = by_draw(self.labelled_rates(parameter))
+        values = draws.values.reshape(len(draws), -1)
+        labels = pd.DataFrame(index=[0])
+        if draws.ndim > 1:
+            labels = draws[0].to_series().index.to_frame(index=False)
+        is_known = ~np.isnan(values).any(axis=0)
+        return Quantity(
+            labels=labels[is_known].reset_index(drop=True),
+            uncertainty=Sample(values[:, is_known]),
+            scale=Scale.POSITIVE,
+            notes=self.passed_on(),
+        )
 
     @cached_property
     def formula_summary(self) -> pd.DataFrame:
@@ -213,30 +240,48 @@ class JointPosterior(Posterior):
 
     @property
     def warning_notes(self) -> list[Note]:
-        found = [x.text for x in cautions(self.joint) if x.warns]
-        if abs(z := self.agreement) > _DISAGREE:
-            remedy = (
-                "Look for what is missing"
-                if self.joint.immigration or z < 0
-                else f"Add {IMMIGRATION}"
-            )
-            found.append(
-                f"The data sets disagree (z = {z:.1f}): {FASTER if z > 0 else SLOWER}. The joint "
-                f"fit bends the rates to close the gap, so they are biased. {remedy}, or check "
-                "the fecundity, the loss of tags and which stages are counted."
-            )
-        return super().warning_notes + [Note("integrated", text) for text in found]
+        return [*super().warning_notes, *self._about_population]
 
     @property
-    def remarks(self) -> tuple[str, ...]:
+    def general_notes(self) -> list[Note]:
+        return [*super().general_notes, *self._about_population]
+
+    @cached_property
+    def _about_population(self) -> list[Note]:
+        """The warnings on the counts and the broods, which bear on every rate."""
+        notes: list[Note] = [caveat for caveat in cautions(self.joint) if caveat.warns]
+        z = self.agreement
+        if abs(z) > _DISAGREE:
+            text = (
+                f"The data sets disagree (z = {z:.1f}): {FASTER if z > 0 else SLOWER}. The joint "
+                "fit bends the rates to close the gap, so they are biased."
+            )
+            notes.append(
+                Note("data disagree", text, self.remedies["agreement", HIGH if z > 0 else LOW])
+            )
+        return notes
+
+    @property
+    def remedies(self) -> dict[tuple[str, str], str]:
+        """What to do if a check of the counts fails, by its name and side."""
+        look = "the fecundity, the loss of tags and which stages are counted"
+        remedies = {("agreement", side): f"Check {look}." for side in (HIGH, LOW)}
+        if not self.joint.immigration:
+            remedies["agreement", HIGH] = f"Add {IMMIGRATION}, or check {look}."
+        return remedies | count_remedies(self.counts)
+
+    @property
+    def remarks(self) -> tuple[Note, ...]:
         """What else to know."""
         own = [
-            f"Your graph replaced {name}. Unless your rates use its coefficients, those only "
-            "follow their priors."
-            for name in self.joint.formulas
-            if not self.draws.follows_formula(name)
+            Note(
+                "replaced",
+                f"Your graph replaced {name}. Unless your rates use its coefficients, those only "
+                "follow their priors.",
+            )
+            for name in self._replaced_formulas
         ]
-        return (*own, *(x.text for x in cautions(self.joint) if not x.warns))
+        return (*own, *(caveat for caveat in cautions(self.joint) if not caveat.warns))
 
     @cached_property
     def criteria(self) -> tuple[Loo, Waic, Dic]:
@@ -251,8 +296,11 @@ class JointPosterior(Posterior):
 
     def overview(self) -> list[Any]:
         _, facts, *_ = super().overview()
-        replaced = [x for x in self.changes.replaced if x not in self.joint.fed_back]
-        own = f"From your own PyMC graph. Rates of the histories replaced: {listing(replaced)}."
-        lines = [self.joint.heading, facts] + [own] * (not self.tree.attrs["is_declared"])
+        lines = [self.joint.heading, facts]
+        if changes := self.user_changes:
+            lines.append(
+                f"From your own PyMC graph. Replaced: {listing(changes.replaced)}. Added: "
+                f"{listing(changes.added)}."
+            )
         lines += [f"Warning: {text}" for text in self.warnings]
-        return lines + [f"Note: {text}" for text in self.remarks]
+        return lines + [f"Note: {note}" for note in self.remarks]

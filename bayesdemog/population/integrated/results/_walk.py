@@ -36,7 +36,7 @@ from bayesdemog.model.inference import (
 from bayesdemog.model.priors import Prior, positive_prior, real_prior
 from bayesdemog.population.integrated.inputs import Census, Statement, take_census
 from bayesdemog.population.integrated.joint import NUMBERS
-from bayesdemog.population.integrated.results._checks import count_checks, spaced
+from bayesdemog.population.integrated.results._checks import count_checks, count_remedies, spaced
 from bayesdemog.population.integrated.results._forecast import Forecast, Horizon
 from bayesdemog.population.integrated.results._joint_posterior import STATEMENT
 from bayesdemog.quantities import Note
@@ -235,6 +235,11 @@ class WalkPosterior(Sampled):
     def warning_notes(self) -> list[Note]:
         return [*self.walk.warning_notes, *self.convergence_notes]
 
+    @property
+    def remedies(self) -> dict[tuple[str, str], str]:
+        """What to do if a check fails, by its name and side."""
+        return count_remedies(self.counts)
+
     def overview(self) -> list[str]:
         """Give the lines that go before its table."""
         facts = ", ".join(f"{k} {x:.5g}" for k, x in self.statistics.items() if x is not None)
@@ -251,10 +256,13 @@ class WalkPosterior(Sampled):
 
     def forecast(self, horizon: Horizon) -> Forecast:
         """Let the walk go on."""
-        runs, rng = horizon.runs(len(self._totals), 1), np.random.default_rng(horizon.seed)
+        runs, rng = horizon.runs(len(self._totals)), np.random.default_rng(horizon.seed)
         r, sd, _ = (x[runs] for x in self._unknowns)
         steps = np.pad(rng.normal(r, sd, (len(runs), horizon.years)), [(0, 0), (1, 0)])
-        totals = self._totals[runs, -1:] * np.exp(steps.cumsum(axis=1))
+        with np.errstate(over="ignore"):
+            totals = self._totals[runs, -1:] * np.exp(steps.cumsum(axis=1))
+        if not np.isfinite(totals).all():
+            raise BayesdemogError("In some draws the numbers explode. Project fewer years.")
         return Forecast.of(
             self.counts.years[-1], [_STAGE], totals[..., None], np.nan * totals, totals
         )
