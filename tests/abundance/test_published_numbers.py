@@ -5,7 +5,6 @@ import pytest
 from scipy.special import betaln, gammaln, softmax
 
 import bayesdemog as bd
-from bayesdemog.model import results_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 TWO_CLASSES = {"name": "closed", "mixture": 2}
@@ -86,7 +85,7 @@ def test_popan_agrees_with_mark(dippers):
     assert fit.statistics["minus2loglik"] == pytest.approx(719.8523, abs=0.001)
     table, actual = (
         x.fillna({"time": 0}).set_index(["sex", "time"])[["estimate", "sd"]]
-        for x in (results_of(fit).census().expected, fit.abundance())
+        for x in (fit.abundance(expected=True), fit.abundance())
     )
     # MARK's error is of the expected number. Of the number that was there, the catch is known.
     assert list(actual.loc["female", 0]) == pytest.approx([162.197, 5.303], abs=0.001)

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from bayesdemog.base import Flags, Floats
+from bayesdemog.base import Flags, Floats, Integers
 from bayesdemog.model.abundance._uncertainty import RUN_OFF, Fitted, Function
 from bayesdemog.model.definition import Likelihood
 from bayesdemog.quantities import BOUNDARY, FOLLOWS_PRIOR
 
 RATE_ON_BOUNDARY = "a rate is on the boundary"
 _INSIDE = 3.0  # a logit: about 0.05 from the boundary
-_MATTERS = 0.005  # a relative change, as a rate moves that far or by 1 on its logit
+_DEPENDS = 1e-4  # a relative change that is more than rounding, as a rate moves that far
+_MATTERS = 0.005  # a relative change, as a rate moves by 1 on its logit
 _STEP = 1e-3
 _NEWTON_STEPS = 12
 _TRIALS = 3  # of random signs, since two rates may pull against each other
@@ -30,7 +31,7 @@ def inherited_flags(function: Function, fit: Fitted, rate_notes: Sequence[str]) 
     flags = {}
     if (notes == BOUNDARY).any():
         inside = _off_the_boundary(fit, notes == BOUNDARY)
-        flags[RATE_ON_BOUNDARY] = _relative_change(function, fit, inside) > _MATTERS
+        flags[RATE_ON_BOUNDARY] = _relative_change(function, fit, inside) > _DEPENDS
     if (notes == FOLLOWS_PRIOR).any():
         points = _a_step_aside(fit, notes == FOLLOWS_PRIOR)
         changes = np.array([_relative_change(function, fit, point) for point in points])
@@ -79,7 +80,7 @@ def _a_step_aside(fit: Fitted, chosen: Flags) -> Floats:
     return np.asarray(fit.centre + _STEP * weights.T @ directions)
 
 
-def _fixed_coefficients(likelihood: Likelihood) -> np.ndarray:
+def _fixed_coefficients(likelihood: Likelihood) -> Integers:
     places = [term.index for term in likelihood.terms if not term.is_random]
     return np.concatenate([np.zeros(0, int), *places])
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, suggestion
+from bayesdemog.base import BayesdemogError, counted, suggestion
 from bayesdemog.data.histories import NO_SURVEY, Records
 from bayesdemog.families import describe_data, resolve_family
 from bayesdemog.families.extensions import PREVIOUS
@@ -84,10 +84,9 @@ class Definition:
     @property
     def heading(self) -> str:
         """The line that introduces it."""
-        return (
-            f"Model of the {self.family.name} family, for {self.histories.n_animals:,} animals on "
-            f"{self.histories.n_occasions} occasions"
-        )
+        animals = counted(self.histories.n_animals, "animal")
+        occasions = counted(self.histories.n_occasions, "occasion")
+        return f"Model of the {self.family.name} family, for {animals} on {occasions}"
 
     @property
     def sample_size(self) -> int:

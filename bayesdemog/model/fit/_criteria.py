@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Flags, Floats, in_threads, listing, notebook_html
+from bayesdemog.base import BayesdemogError, Flags, Floats, counted, in_threads, listing, notebook_html
 from bayesdemog.model.definition import CORRELATION, FURTHER, Likelihood
 from bayesdemog.model.fit._smoothing import left_out
 from bayesdemog.model.marginal import OwnEffects, affordable_draws, own_groups
@@ -177,7 +177,7 @@ def posterior_criteria(
     loo, k, density, variance = np.concatenate(parts).T
 
     def animals(chosen: Flags) -> str:
-        return f"{int(counts[chosen].sum()):,} of {int(counts.sum()):,} animals"
+        return f"{int(counts[chosen].sum()):,} of {counted(int(counts.sum()), 'animal')}"
 
     given = _conditions(likelihood, own.terms if own else [])
     highest_k = min(1 - 1 / np.log10(len(draws[::step])), 0.7)

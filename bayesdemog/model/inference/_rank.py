@@ -30,7 +30,6 @@ class Rank(NamedTuple):
     moves: Floats  # (ridges, all rates), the change of each logit; 0 if it is identified
     ridges: Floats  # (ridges, coefficients)
     point: Floats | None = None  # at which the ridges run that way
-    has_few_histories: bool = False  # never: the test does not depend on which histories occurred
 
 
 def rank_test(
