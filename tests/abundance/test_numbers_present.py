@@ -157,7 +157,8 @@ def test_classes_that_differ_in_detection_need_shares_by_time():
     family = {"name": "cjs", "mixture": 2}
     assert 'share_1 = "time"' in notes_of(fitted(family, table, {"detection": "mixture"}))
     by_time = fitted(family, table, {"detection": "mixture", "share_1": "time"})
-    seen_alike = fitted(family | {"ordered_by": "survival"}, table, {"survival": "mixture"})
+    by_survival = family | {"mixture": {"classes": 2, "ordered_by": "survival"}}
+    seen_alike = fitted(by_survival, table, {"survival": "mixture"})
     assert "drift" not in notes_of(by_time) + notes_of(seen_alike)
 
 
@@ -176,6 +177,12 @@ def test_users_labels_are_not_taken_for_ours(table, name):
     assert f"{fit.statistics['abundance']:,.0f}" in findings[0]
     total = bd.plots.abundance(fit).axes[0].lines[0].get_ydata()
     assert list(total) == pytest.approx(list(fit.abundance([])["estimate"][1:]))
+
+
+@pytest.mark.parametrize("name", ["time", "state", "estimate", "note", "draw"])
+def test_a_covariate_with_the_name_of_a_column_keeps_its_labels(table, name):
+    numbers = fitted(POPAN, table.rename(columns={"site": name})).abundance(name)
+    assert list(numbers[f"{name}_"].unique()) == ["east", "west", "all"]
 
 
 def test_a_state_called_all_is_not_the_total(table):

@@ -48,7 +48,8 @@ class Detection:
     """
 
     def __init__(self, model: Definition, classes: Integers, t: Integers) -> None:
-        self._model, self._visible = model, visible_states(model.family)
+        self._model = model
+        self._visible = visible_states(model.family)
         self._ways = list(_ways_to_miss(model.family, self._visible))
         estimated = [
             (k, step, cell)
@@ -70,7 +71,8 @@ class Detection:
 
     def chances(self, coefficients: Floats) -> Floats:
         """Give the chances by (row, state); NaN where the fit has no estimate."""
-        in_units, n = (self._model.likelihood.to_user @ coefficients)[None], self._is_whole.sum()
+        in_units = (self._model.likelihood.to_user @ coefficients)[None]
+        n = self._is_whole.sum()
         rates = {place: x.values(in_units)[0] for place, x in self._rates.items()}
         missed = np.repeat(~live_events(self._model.family)[:, None] * 1.0, n, axis=1)
         for k, (step, cells) in reversed(list(enumerate(self._ways))):
@@ -90,7 +92,8 @@ class Detection:
 
 def _ways_to_miss(family: Grammar, visible: Flags) -> Iterator[tuple[Step, list[Cell]]]:
     """Give each step's cells that lie between a visible state and not being seen alive."""
-    goals, leading = set(np.flatnonzero(~live_events(family)).tolist()), []
+    goals = set(np.flatnonzero(~live_events(family)).tolist())
+    leading = []
     for step in reversed(family.observation):
         leading.append([cell for cell in step.cells if cell.column in goals])
         goals = {cell.row for cell in leading[-1]}

@@ -23,12 +23,15 @@ from bayesdemog.model.abundance._detection import (
     variables_of_the_marked,
     visible_states,
 )
-from bayesdemog.model.abundance._horvitz_thompson import OF_THE_MARKED, HorvitzThompson
+from bayesdemog.model.abundance._horvitz_thompson import (
+    OF_THE_MARKED,
+    STEADY_SHARES,
+    HorvitzThompson,
+)
 from bayesdemog.model.abundance._uncertainty import INFINITE, Fitted
 from bayesdemog.model.definition import Definition
 from bayesdemog.quantities import BOUNDARY, CONFOUNDED, FOLLOWS_PRIOR, Note, Quantity
 
-STEADY_SHARES = "steady shares of new animals"
 _AT_THE_WALL = {False: 1e-4, True: 1e-2}  # a share of newcomers: at the maximum, and in a draw
 _OFTEN = 0.025
 _INHERITED = {
@@ -204,30 +207,22 @@ def doubts_without_entry(counter: HorvitzThompson) -> list[Note]:
 
 def _of_new_animals(counter: HorvitzThompson) -> list[Note]:
     """Warn where new animals keep their shares among hidden states, and the numbers care."""
-    model = counter.model
-    starts = (cell.parameter for step in model.family.entry for cell in step.cells)
-    steady = [
-        name
-        for name in dict.fromkeys(filter(None, starts))
-        if not {"time", "cohort"} & set(model.parameters[name].variables)
-    ]
     notes = []
-    if "initial" in steady and len(counter.states) > 1:
-        steady.remove("initial")
+    if "initial" in counter.steady_shares and len(counter.states) > 1:
         text = (
             "The states of new animals have the same shares on every occasion, which can bias the "
             "split between states."
         )
         notes.append(Note(STEADY_SHARES, text, 'Compare with the formula initial = "time".'))
-    if steady and counter.has_hidden_chances:
+    if STEADY_SHARES in counter.remarks:
         text = (
             "Hidden classes that differ in detection have the same shares among new animals on "
             "every occasion. In truth the catchable are marked first, so those shares drift, "
             "which can bias the numbers and their trend."
         )
-        formulas = listing(f'{name} = "time"' for name in steady if len(model.rates_of(name).table))
-        has_free = any(len(model.rates_of(name).table) for name in steady)
-        remedy = f"Compare with the formula {formulas}." if has_free else ""
+        free = [x for x in counter.steady_shares if len(counter.model.rates_of(x).table)]
+        formulas = listing(f'{name} = "time"' for name in free)
+        remedy = f"Compare with the formula {formulas}." if free else ""
         notes.append(Note(STEADY_SHARES, text, remedy))
     return notes
 

@@ -27,6 +27,7 @@ from bayesdemog.model.abundance._uncertainty import Counts
 from bayesdemog.model.definition import Definition, FullLikelihood, Groups
 
 OF_THE_MARKED = "detection of the unmarked is assumed"
+STEADY_SHARES = "shares of new animals are held constant"
 _NO_DETECTION = {
     KNOWN_FATE: "Known fates",
     NEST: "Nests",
@@ -39,8 +40,8 @@ class HorvitzThompson(Counter):
 
     Attributes
     ----------
-    has_hidden_chances : bool
-        Whether an animal that was seen may have been in states that differ in detection.
+    steady_shares : list of str
+        The parameters that deal new animals into states, and do not change with time.
     """
 
     def __init__(self, model: Definition, groups: Groups, typical: Floats) -> None:
@@ -56,15 +57,24 @@ class HorvitzThompson(Counter):
         self._certain = weights if (weights.max(axis=1) > 1 - 1e-12).all() else None
         is_there = self._gather @ weights > 0
         self._choose_states(typical, is_there, when, is_new)
-        chances = self._chances(typical)[self._cell]
-        mean = (weights * chances).sum(axis=1, keepdims=True)
-        self.has_hidden_chances = bool((weights * np.abs(chances - mean) > 1e-6).any())
+        self.steady_shares = _steady_shares(model)
 
         self.remark(PART_SURVEYED, _part_surveyed(model.histories))
         if self._is_itself.any() or self._marks_young(is_there[is_new]):
             self.remark(MARKED_ONLY)
         if variables_of_the_marked(model):
             self.remark(OF_THE_MARKED)
+        if self._has_drifting_classes(typical, weights):
+            self.remark(STEADY_SHARES)
+
+    def _has_drifting_classes(self, typical: Floats, weights: Floats) -> bool:
+        """Say whether steady shares deal animals into hidden classes that differ in detection."""
+        of_states = {"initial"} if len(self.states) > 1 else set()
+        if not set(self.steady_shares) - of_states:
+            return False
+        chances = self._chances(typical)[self._cell]
+        mean = (weights * chances).sum(axis=1, keepdims=True)
+        return bool((weights * np.abs(chances - mean) > 1e-6).any())
 
     def _gather_sightings(self) -> tuple[Integers, Flags]:
         """Put the sightings into cells, each of a group on an occasion with the same chances.
@@ -135,13 +145,16 @@ class HorvitzThompson(Counter):
 
     def counts(self, coefficients: Floats) -> Counts:
         weights = self._smoothed(coefficients) if self._certain is None else self._certain
-        sizes, chances = self.sizes[self._sightings[0], None], self._chances(coefficients)
+        sizes = self.sizes[self._sightings[0], None]
+        chances = self._chances(coefficients)
         seen = self._gather @ (sizes * weights)
-        number, variance = seen / chances, seen * (1 - chances) / chances**2
+        number = seen / chances
+        variance = seen * (1 - chances) / chances**2
         if isinstance(full := self.model.likelihood, FullLikelihood):
             unseen, spread = (x[self._term[0], None] for x in full.unseen(coefficients))
             share = seen / full.n_seen[self._term[0], None]
-            number, variance = seen + share * unseen, share * spread
+            number = seen + share * unseen
+            variance = share * spread
         variance = variance @ self._into
         if self._certain is None:  # an animal stands for more in one state than in another
             mean, square = ((weights / chances[self._cell] ** k) @ self._into for k in (1, 2))
@@ -155,7 +168,8 @@ class HorvitzThompson(Counter):
         return Counts(number, variance, floor, room)
 
     def drawn(self, coefficients: Floats, seed: int) -> Iterator[Floats]:
-        rng, units = np.random.default_rng(seed), np.arange(len(self.sizes))
+        rng = np.random.default_rng(seed)
+        units = np.arange(len(self.sizes))
         for draw in coefficients[self.kept(len(coefficients))]:
             if self._certain is None:
                 states = np.zeros((*self._events.shape, len(self._into)))
@@ -166,6 +180,12 @@ class HorvitzThompson(Counter):
                 seen = self._gather @ (self.sizes[self._sightings[0], None] * self._certain.round())
             number = seen + draw_unseen(seen, self._chances(draw), rng)
             yield np.where(self._is_missing, np.nan, self._by_group(number @ self._into))
+
+
+def _steady_shares(model: Definition) -> list[str]:
+    starts = (cell.parameter for step in model.family.entry for cell in step.cells)
+    names = dict.fromkeys(filter(None, starts))
+    return [x for x in names if not {"time", "cohort"} & set(model.parameters[x].variables)]
 
 
 def _part_surveyed(data: Records) -> Flags:

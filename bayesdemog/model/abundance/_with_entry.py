@@ -150,7 +150,8 @@ class WithEntry(Counter):
     def _lives_of(self, units: Integers, to_the_end: bool) -> tuple[Matrices, Integers]:
         """Give the tables and events of some units, and then of the unseen of each cell."""
         data = self.model.histories
-        records, t = self.records[units], np.arange(data.n_occasions)
+        records = self.records[units]
+        t = np.arange(data.n_occasions)
         own = np.where(t < data.first[records, None], NOT_SEEN, data.events[records])
         own = np.where(t > self._last[units, None], NO_SURVEY, own)
         alike = np.append(self._alike[units], self._cell_alike)
@@ -169,12 +170,14 @@ class WithEntry(Counter):
 
     def _removed(self, pieces: Floats) -> Floats:
         """Give, by (group, occasion, state), those lost before that would still be there."""
-        n, n_states = self.model.histories.n_occasions, len(self._into)
+        n = self.model.histories.n_occasions
+        n_states = len(self._into)
         removed = np.zeros((len(self.groups.labels), n, self._into.shape[1]))
         if self._is_lost.any():
             units, tables, events = self._lost
             chances = np.zeros((len(units), n + 1, n_states + 1))
-            classes, avoid = np.arange(len(units)), np.zeros(n_states + 1, bool)
+            classes = np.arange(len(units))
+            avoid = np.zeros(n_states + 1, bool)
             add_smoothed(filled(tables, pieces), classes, events, avoid, chances)
             weights = self.sizes[units, None] * (np.arange(n) > self._last[units, None])
             later = weights[..., None] * chances[:, 1:, :-1] @ self._into
@@ -183,7 +186,8 @@ class WithEntry(Counter):
 
     def _unseen(self, coefficients: Floats, seed: int) -> Iterator[tuple[int, Floats]]:
         """Draw the unseen of each cell for a few draws at a time, and say where those begin."""
-        rng, size = np.random.default_rng([seed, 0]), 1 + 10**6 // len(self._seen)
+        rng = np.random.default_rng([seed, 0])
+        size = 1 + 10**6 // len(self._seen)
         for low in range(0, len(coefficients), size):
             chance = self._lives.chances(coefficients[low : low + size])[:, self._cell_alike]
             yield low, draw_unseen(np.broadcast_to(self._seen, chance.shape), chance, rng)

@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Flags, Floats, counted, in_threads, listing, notebook_html
+from bayesdemog.base import (
+    BayesdemogError,
+    Flags,
+    Floats,
+    counted,
+    in_threads,
+    listing,
+    notebook_html,
+)
 from bayesdemog.model.definition import CORRELATION, FURTHER, Likelihood
 from bayesdemog.model.fit._smoothing import left_out
 from bayesdemog.model.marginal import OwnEffects, affordable_draws, own_groups
