@@ -265,3 +265,11 @@ def test_tags_that_a_workbook_holds_rounded_are_refused(write):
     with pytest.raises(bd.BayesdemogError, match="has rounded ids"):
         read([9.82e14, 9.85e14])
     assert read([982000123456780, 982000123456791]).n_animals == 2
+
+
+def test_numbers_that_begin_again_each_year_are_doubted():
+    rows = [(k + 1, year) for year, n in ((2001, 6), (2002, 4), (2003, 7)) for k in range(n)]
+    with pytest.warns(bd.BayesdemogWarning, match="run from 1 with none left out"):
+        bd.read_sightings(table("id year", *rows))
+    assert bd.read_sightings(table("id year", *rows), id=["id"]).n_animals == 7
+    assert bd.read_sightings(table("id year", *rows[:1], *rows[2:])).n_animals == 7

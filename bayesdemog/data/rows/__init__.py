@@ -16,7 +16,7 @@ from bayesdemog.data.rows._covariates import (
 from bayesdemog.data.rows._headings import FOLLOWED, NESTS, SIGHTED, Subject, id_headings
 from bayesdemog.data.rows._ids import pop_ids
 from bayesdemog.data.rows._options import RowOptions
-from bayesdemog.data.rows._restarts import check_restarts, id_choices
+from bayesdemog.data.rows._restarts import check_restarts, id_choices, yearly_doubts
 from bayesdemog.data.rows._times import (
     NO_TIME,
     YEAR_HEADING,
@@ -81,4 +81,5 @@ __all__ = [
     "status_of",
     "unused_statuses",
     "without_bad_rows",
+    "yearly_doubts",
 ]

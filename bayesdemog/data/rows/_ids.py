@@ -1,5 +1,6 @@
 """Find the column, or the columns, that name each row's animal."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayesdemog.data.rows._options import RowOptions
 from bayesdemog.data.rows._unidentified import check_not_rounded, unidentified_rows
 from bayesdemog.data.tables import Choice, Column, Question, QuestionsError, Table, ask, doubt
 
+_TOTAL = re.compile(r"(grand )?(totals?|sum)\W*", re.IGNORECASE)
 _JOINTS = ("/", "|", "~", "#", "\\")
 
 
@@ -19,6 +21,7 @@ def pop_ids(table: Table, options: RowOptions, subject: Subject) -> Column | Non
     Of an id of several columns, those such as the site or the year stay in the table too. A table
     of sightings always has ids; another may have none.
     """
+    _check_no_totals(table)
     parts = _id_columns(table, options, subject)
     if not parts:
         return None
@@ -36,6 +39,14 @@ def pop_ids(table: Table, options: RowOptions, subject: Subject) -> Column | Non
     elif options.id:
         _drop_row_numbers(table, ids)
     return ids
+
+
+def _check_no_totals(table: Table) -> None:
+    """Refuse a last row that sums the others, and would pass for an animal."""
+    for column in table.columns:
+        last = column.codes[-1]
+        if _TOTAL.fullmatch(column.texts[last]) and (column.codes == last).sum() == 1:
+            column.fail(len(column.codes) - 1, "this row seems to hold totals. Remove it.")
 
 
 def _id_columns(table: Table, options: RowOptions, subject: Subject) -> list[Column]:

@@ -1,6 +1,8 @@
 """Numbers that begin again at each site or in each year, so that several animals share one."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,7 @@ _PLACES = re.compile(
 )
 _SERIAL = re.compile(r"\D*([0-9]{1,6})")
 _SHORTEST_RUN = 4
+_MOST_NUMBERED = 20_000  # nobody numbers more afresh
 
 
 def id_choices(table: Table, ids: Column, subject: Subject) -> list[Choice]:
@@ -25,12 +28,19 @@ def id_choices(table: Table, ids: Column, subject: Subject) -> list[Choice]:
 
 
 def check_restarts(
-    table: Table, ids: Column, options: RowOptions, subject: Subject, when: Integers | None = None
+    table: Table,
+    ids: Column,
+    options: RowOptions,
+    subject: Subject,
+    when: Integers | None = None,
+    states: Sequence[str] = (),
 ) -> bool:
     """Ask whether the ids begin again by a column of sites or years, and say if that was asked.
 
     A nest has one of each, so any difference counts. An animal may move, so its numbers must run
-    from 1 in each. `when` is each row's time. An `id` that is a list is taken as checked.
+    from 1 in each. `when` is each row's time. The columns of `states` are known to change, so
+    they raise only a doubt, unless an id is in two at once. An `id` that is a list is taken as
+    checked.
     """
     if isinstance(options.id, list) and (len(options.id) == 1 or not subject.stays):
         return False
@@ -51,11 +61,30 @@ def check_restarts(
         f"{ids.unit} {ids.lines[other]}, and '{values[row]}' on {ids.unit} {ids.lines[row]}. The "
         f"numbers in '{ids.name}' seem to begin again for each {' and '.join(names)}."
     )
-    if subject.stays or not subject.is_sighted or _is_in_two_at_once(ids, columns[0], when):
+    if names[0] not in states or _is_in_two_at_once(ids, columns[0], when):
         ask(Question("ids restart", f"the {text}", tuple(choices)))
         return True
     table.notes.append(doubt(f"The {text}", "ids restart", choices))
     return False
+
+
+def yearly_doubts(ids: Column, year: Integers) -> list[str]:
+    """Doubt sightings whose numbers run from 1 in every year, as those of new animals would."""
+    if len(ids.texts) > _MOST_NUMBERED:
+        return []
+    codes, labels = pd.factorize(year)
+    years = replace(ids, codes=codes, texts=labels.astype(str).astype(object))
+    if not _runs_in_each(ids, years):
+        return []
+    sizes = _pairs(ids, years)["group"].value_counts()
+    # Animals that are numbered as they are marked, and never missed, give runs that only grow.
+    if sizes.set_axis(labels[sizes.index]).sort_index().is_monotonic_increasing:
+        return []
+    text = (
+        f"In every year the numbers in '{ids.name}' run from 1 with none left out, and were read "
+        "as the same animals. If they begin again each year, name the lasting marks in id."
+    )
+    return [doubt(text, "ids restart", [Choice({"id": [ids.name]}, "if they do last")])]
 
 
 def _adding(ids: Column, column: Column, subject: Subject) -> Choice:

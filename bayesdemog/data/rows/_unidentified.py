@@ -23,8 +23,15 @@ _UNMARKED = (
     r"(k|kn|known|kown|know|id|(identif|tag|mark|read|ring|band|brand|collar|record|name)[a-z]*)"
 )
 _NO_NAME = r"none|missing|illegible|(tag|ring|band|collar)[\W_]*lost|lost[\W_]*(tag|ring|band)"
-# Such a word may stand among others, as in "Unknown ID" or "adult, not ringed".
-_NOBODY = re.compile(rf"[\W_]+|(\D*[\W_])?({_UNMARKED}|{_NO_NAME})(id|[\W_]\D*)?", re.IGNORECASE)
+# Beside other words it may be part of a name or of a colour code, as in "Missing Tip".
+_BESIDE = (
+    r"id|tag|ring|band|collar|number|name|animal|individual|bird|seal|whale|fish|nest|adult|"
+    r"juvenile|juv|chick|pup|calf|female|male|mother"
+)
+_NOBODY = re.compile(
+    rf"[\W_]+|\W*(({_BESIDE})[\W_]*)*({_UNMARKED}|{_NO_NAME})([\W_]*({_BESIDE}))*[\W_]*",
+    re.IGNORECASE,
+)
 _DIGIT = re.compile(r"\d")
 _FILLER = re.compile(r"0+|-?9{2,}|-[19]")
 _SCIENTIFIC = re.compile(r"^[1-9](?:[.,]([0-9]+))?([eE])\+([0-9]{2})$", re.MULTILINE)

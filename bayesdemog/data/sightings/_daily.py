@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bayesdemog.base import BayesdemogError, listing, validate
 from bayesdemog.data.formats import check_size
 from bayesdemog.data.histories import BY_AGE, NO_SURVEY, Histories, Records, as_read
+from bayesdemog.data.rows import DEAD, MISSED, unused_statuses
 from bayesdemog.data.sightings._dated import Dated, required
 from bayesdemog.data.sightings._options import DailyOptions
 from bayesdemog.data.tables import (
@@ -86,6 +87,11 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
         lambda _: "it is empty. Write 1 if the pup was seen, and 0 if not.",
     )
     with_pup = pups.flags()
+    if (is_unknown := ~pups.is_filled()).any():
+        text = "was read as no pup. Write 1 if the pup was seen, and 0 if not."
+        rows.table.notes.append(doubt(f"NA on {pups.place(is_unknown)} {text}", "missing flag"))
+    if settings.covariates is None:
+        _doubt_statuses(rows)
     end = np.datetime64(settings.end or rows.dates.max(), "D")
     rows.exclude(rows.dates > end, "outside_season", lambda _: f"after the end, {end}")
     birth = _births(rows, with_pup, settings)
@@ -128,6 +134,18 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
         age=histories.first.astype(float),
         time_unit=TimeUnit("day"),
     )
+
+
+def _doubt_statuses(rows: Dated) -> None:
+    """Doubt a column by which some rows are of dead or unseen animals."""
+    for status in unused_statuses(rows.table):
+        if (marked := status.rows(DEAD, MISSED)).any():
+            text = (
+                f"Every row was read as a sighting of a live mother, but {status.example(marked)}. "
+                "Remove any rows that are not."
+            )
+            choice = Choice({"covariates": {}}, "if they all are")
+            rows.table.notes.append(doubt(text, "ignored status", [choice]))
 
 
 def _births(rows: Dated, with_pup: NDArray[np.bool_], settings: DailyOptions) -> Dates:

@@ -20,6 +20,7 @@ from bayesdemog.data.rows import (
     check_restarts,
     pop_ids,
     without_bad_rows,
+    yearly_doubts,
 )
 from bayesdemog.data.sightings._options import DatedOptions, SightingOptions
 from bayesdemog.data.sightings._times import SESSION_NAMES, Times, pop_times, time_names
@@ -34,6 +35,7 @@ from bayesdemog.data.tables import (
     Table,
     as_table,
     ask,
+    column_name,
     heading_words,
     matching,
     natural_order,
@@ -71,8 +73,7 @@ class Dated:
         assert ids is not None
         table, ids, times = without_bad_rows(table, ids, partial(pop_times, options=options))
         when = (times.clock or times).dates.astype(np.int64)
-        if check_restarts(table, ids, options, SIGHTED, when):
-            stop_if_asked()
+        _check_numbering(table, ids, times, when, options)
         order = sorted(range(len(ids.texts)), key=lambda k: natural_order(str(ids.texts[k])))
         return cls(
             table,
@@ -212,6 +213,22 @@ class Dated:
         _, first_rows = np.unique(self.animal, return_index=True)
         ids = replace(self.ids.take(first_rows[animals]), name="id")
         return Events(cells, [NOT_SEEN_CODE, *sightings], labels, ids)
+
+
+def _check_numbering(
+    table: Table, ids: Column, times: Times, when: Integers, options: DatedOptions
+) -> None:
+    """Look for numbers that begin again at each site or in each year."""
+    event = options.event if isinstance(options, SightingOptions) else None
+    states = matching(table.names, [column_name(event)]) if event else []
+    if check_restarts(table, ids, options, SIGHTED, when, states):
+        stop_if_asked()
+    if isinstance(options.id, list):
+        return
+    if times.are_years:
+        table.notes += yearly_doubts(ids, times.dates.astype(np.int64))
+    elif times.calendar is None:
+        table.notes += yearly_doubts(ids, times.dates.astype("datetime64[Y]").astype(np.int64))
 
 
 def _roles_for(options: DatedOptions, column: Column) -> list[Choice]:

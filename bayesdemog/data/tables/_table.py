@@ -312,7 +312,7 @@ class Column:
 
     def flags(self) -> NDArray[np.bool_]:
         """Give yes or no for each row; an empty cell is no."""
-        texts = [text.lower().removesuffix(".0") for text in self.texts]
+        texts = [_flag_text(text) for text in self.texts]
         self.refuse(
             [text not in YES | NO | MISSING for text in texts],
             lambda text: f"'{text[:40]}' is neither yes nor no. Write 1 or 0.",
@@ -337,6 +337,14 @@ class Column:
             lambda text: f"'{text}' is not among its levels in factors. Add it, or correct it.",
         )
         return pd.Categorical.from_codes(index[self.codes], levels)
+
+
+def _flag_text(text: str) -> str:
+    """Spell a flag in one way, so that 1, 1.00 and 1E+00 are the same."""
+    number = _plain_number(text)
+    if _NUMBER.fullmatch(number) and not _MAYBE_THOUSANDS.fullmatch(number):
+        return cell_text(float(number.replace(",", ".")))
+    return text.lower()
 
 
 def _is_number(text: str) -> bool:
