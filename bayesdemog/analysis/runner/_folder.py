@@ -267,7 +267,7 @@ def _listed_models(summary: Mapping[str, Any]) -> set[str]:
     if not isinstance(rows, list):
         return set()
     names = [row.get("model") for row in rows if isinstance(row, dict)]
-    return set(filter(_is_plain_name, names))
+    return {str(name) for name in names if _is_plain_name(name)}
 
 
 def _remove_models(folder: Path, names: Iterable[str]) -> None:
