@@ -76,14 +76,14 @@ def _run(
     ] = False,
 ) -> None:
     """Run analysis files, and write their results. Finished ones are skipped."""
-    from bayesdemog.analysis.commands import exit_status, run_files, show_outcome, show_start
+    from bayesdemog.analysis.commands import Start, exit_status, run_files, show_outcome, show_start
 
     where = {"jobs": jobs, "scheduler": scheduler}
     outcomes = []
     for outcome in run_files(
         files, out, method and method.value, seed, overwrite, sys.stderr.isatty(), where
     ):
-        if isinstance(outcome, str):
+        if isinstance(outcome, Start):
             show_start(outcome, verbose)
         else:
             outcomes.append(outcome)

@@ -138,7 +138,7 @@ def test_groups_ids_ages_and_covariates_come_along(write):
 
 def test_the_total_of_an_m_array_is_asked_for_where_its_name_does_not_say(write):
     for text in ("3,1,10\n0,4,12\n", "release,2,3,total\n1,3,1,10\n2,0,4,12\n"):
-        with pytest.raises(bd.BayesdemogError, match='total="released" .* or total="never"'):
+        with pytest.raises(bd.BayesdemogError, match=r'total="released" .* or total="never"'):
             bd.read_m_array(write("a.csv", text))
         sizes = [
             bd.read_m_array(write("a.csv", text), total=x).n_animals for x in ("released", "never")

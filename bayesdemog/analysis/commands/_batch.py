@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesdemog.analysis.commands._screen import Start
 from bayesdemog.analysis.kinds import load_work
 from bayesdemog.analysis.runner import Job, Outcome, failed, run_jobs
 from bayesdemog.base import BayesdemogError, Failure, Workers, attempt, validate
@@ -16,13 +17,14 @@ from bayesdemog.base import BayesdemogError, Failure, Workers, attempt, validate
 def run_files(
     paths: Sequence[Path], out: Path | None, method: str | None, seed: int | None,
     overwrite: bool, progress: bool, where: Mapping[str, Any], *, one_into_out: bool = True,
-) -> Iterator[str | Outcome]:  # fmt: skip
+) -> Iterator[Start | Outcome]:  # fmt: skip
     """Describe each file, so that its mistakes show before any fit; then give the outcomes."""
     shared = Job(out, method, seed, overwrite, progress, validate(Workers, where))
     names = [path.stem.casefold() for path in paths]
-    for path in (x for x, name in zip(paths, names, strict=True) if names.count(name) > 1):
+    repeated = [x for x, name in zip(paths, names, strict=True) if names.count(name) > 1]
+    if repeated:
         raise BayesdemogError(
-            f"Two analyses are called '{path.stem}', and would share a folder. Rename one."
+            f"Two analyses are called '{repeated[0].stem}', and would share a folder. Rename one."
         )
     runs = []
     for path in paths:
@@ -32,7 +34,7 @@ def run_files(
         if isinstance(analysis, Failure):
             yield failed(path.stem, folder, analysis)
         else:
-            yield repr(analysis)
+            yield Start(analysis.opening(), repr(analysis))
             runs.append((analysis, shared._replace(out=folder)))
     yield from run_jobs(runs, shared)
 

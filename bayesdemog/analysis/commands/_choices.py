@@ -86,7 +86,7 @@ def follow_choices(reading: Reading, stated: Mapping[str, Any]) -> list[Open]:
             for further in result.questions:
                 if further.choices and further.code not in known:
                     known.add(further.code)
-                    text = f"Only with {listing(choice.options)} as above: {further.text}"
+                    text = f"Only with {Choice(choice.options, '')}: {further.text}"
                     listed.append(Open(replace(further, text=text), (), False))
     return listed
 

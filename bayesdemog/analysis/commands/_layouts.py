@@ -51,6 +51,11 @@ class Attempt:
         return sum(not _COLUMN_OPTIONS.isdisjoint(choice.options) for choice in firsts)
 
     @property
+    def drops_rows(self) -> bool:
+        """Whether some rows are impossible in this layout."""
+        return any("drop" in x.choices[0].options for x in self.questions if x.choices)
+
+    @property
     def fits(self) -> bool:
         """Whether it gives data that say something of survival, with one column guessed at most."""
         if self.histories is None or self.n_unnamed > 1:
@@ -143,7 +148,7 @@ def choose_layout(path: Path, stated: Mapping[str, Any]) -> Reading:
     reason = _ROWS[chosen.layout]
     if chosen.histories is not None and chosen.layout == HISTORIES:
         reason = reason if chosen.histories.kind == "live" else "the file says what it holds"
-    others = [x for x in fitting if x is not chosen and not x.n_unnamed]
+    others = [x for x in fitting if x is not chosen and not x.n_unnamed and not x.drops_rows]
     if favoured and chosen is not attempts[0]:
         reason += f'. Its headings also suggest "{attempts[0].layout}", which its rows do not fit'
     return Reading(path, chosen, reason, tuple(others))

@@ -4,7 +4,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from bayesdemog.analysis.runner import SKIPPED, Outcome
 
@@ -13,13 +13,19 @@ _FEWEST_FINDINGS = 3
 _AROUND = 4  # lines for the heading, the gaps and the next prompt
 
 
-def show_start(description: str, verbose: bool) -> None:
+class Start(NamedTuple):
+    """An analysis that is about to run: its name and its reader's notes, and all of it."""
+
+    opening: list[str]
+    description: str
+
+
+def show_start(start: Start, verbose: bool) -> None:
     """Name an analysis before it runs, with what its reader inferred; or describe all of it."""
-    heading, *lines = description.split("\n")
     if verbose:
-        print(description, end="\n\n", flush=True)
+        print(start.description, end="\n\n", flush=True)
     else:
-        _show([heading, *(x for x in lines if x.startswith("Note:"))], sys.stdout)
+        _show(start.opening, sys.stdout)
 
 
 def show_outcome(outcome: Outcome, is_one_of_several: bool, verbose: bool) -> None:

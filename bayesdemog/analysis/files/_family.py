@@ -9,6 +9,7 @@ from bayesdemog.data.histories import (
     BY_AGE,
     DEATH_CODE,
     KNOWN_FATE,
+    LIVE,
     LIVE_DEAD,
     NEST,
     RECOVERIES,
@@ -51,6 +52,8 @@ def suited_family(histories: Records) -> Suited:
     if SECONDARIES in histories.varying:
         reason = "Each primary occasion has secondary ones, so this is a robust design."
         return Suited("robust", reason)
+    if events == ["1"] and histories.kind == LIVE and histories.lost.all():
+        return Suited("closed", "Every animal is removed when caught, so this is removal sampling.")
     if events == ["1"]:
         reason = "Each animal is seen or not, so this is the Cormack-Jolly-Seber model."
         return Suited("cjs", reason)
