@@ -70,7 +70,7 @@ def follow_choices(reading: Reading, stated: Mapping[str, Any]) -> list[Open]:
     chosen = reading.chosen
     needed = _joined([question for question in chosen.questions if question.choices])
     doubts = doubts_of(chosen)
-    known = {question.code for question in (*needed, *doubts)}
+    known = [*chosen.questions, *doubts]
     listed = []
     for question in (*needed, *doubts):
         options = {key: value for key, value in stated.items() if key != "layout"}
@@ -84,8 +84,8 @@ def follow_choices(reading: Reading, stated: Mapping[str, Any]) -> list[Open]:
         listed.append(Open(question, tuple(results), question in needed))
         for choice, result in zip(question.choices, results, strict=True):
             for further in result.questions:
-                if further.choices and further.code not in known:
-                    known.add(further.code)
+                if further.choices and further not in known:
+                    known.append(further)
                     text = f"Only with {Choice(choice.options, '')}: {further.text}"
                     listed.append(Open(replace(further, text=text), (), False))
     return listed

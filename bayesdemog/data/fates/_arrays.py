@@ -37,6 +37,7 @@ from bayesdemog.data.fates._options import TableOptions
 from bayesdemog.data.fates._summaries import as_recoveries
 from bayesdemog.data.formats import AGE_NAMES, Role, event_code, unit_of
 from bayesdemog.data.histories import M_ARRAY, Histories, Records, as_read
+from bayesdemog.data.rows import full_years
 from bayesdemog.data.tables import (
     MISSING,
     Choice,
@@ -140,8 +141,7 @@ def read_m_array(source: Source, **options: Any) -> Histories:
     name = source_name(source)
     with one_pass(name):
         settings = validate(ArrayOptions, options)
-        table = as_table(open_source(source, settings), settings, _is_header, None)
-        records = _records(table, settings, name)
+        records = _records(_open(source, settings), settings, name)
     return as_read(records)
 
 
@@ -158,7 +158,17 @@ def has_a_row_for_each_cell(names: list[str]) -> bool:
 
 
 def _is_header(names: list[str]) -> bool:
-    return bool(matching(names, (*_RELEASE_NAMES, *_TOTAL_NAMES))) or any(map(total_of, names))
+    usual = (*_RELEASE_NAMES, *_TOTAL_NAMES, "v1")
+    return bool(matching(names, usual)) or any(map(total_of, names))
+
+
+def _open(source: Source, options: ArrayOptions) -> Table:
+    table = as_table(open_source(source, options), options, _is_header, None)
+    top = [column_name(column.texts[column.codes[0]]) for column in table.columns]
+    if not table.has_header and _is_header(top):
+        # Headings such as Y2 recur as the names of the rows, and so passed for data.
+        table = as_table(open_source(source, options), options, _is_header, True)
+    return table
 
 
 def _records(table: Table, options: ArrayOptions, source: str) -> Records:
@@ -171,6 +181,7 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     totals = _pop_totals(table, options)
     later = [c for c in table.columns if _NUMBERED.fullmatch(c.name)]
     if table.has_header:
+        release = _with_centuries(release, later, table.notes)
         later.sort(key=lambda column: position(_head(column)) or 0)
     if not later:
         raise BayesdemogError(
@@ -187,6 +198,10 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
         table.roles |= {"age": f"'{age}'"} if age else {}
     if release is None and options.release is None and not options.pooled:
         _check_no_release_column(table, age)
+    if release is None:
+        _check_groups_are_filled(table, age)
+    if groups := [name for name in table.names if name != age]:
+        table.notes.append(f"The rows are grouped by {listing(groups)}.")
     block, _ = distinct((column.codes for column in table.columns), len(never))
     heads = _seasons_of_r([_head(column) for column in later])
     labels, first = _calendar(heads if table.has_header else None, release, block, options)
@@ -307,6 +322,20 @@ def _plain_headings(table: Table) -> None:
         del table.columns[0]
 
 
+def _with_centuries(release: Column | None, later: list[Column], notes: list[str]) -> Column | None:
+    """Spell years such as 99 and 00 in full, in the headings and in the column of releases."""
+    releases = list(release.texts) if release else []
+    short = [text.zfill(2) if text == "0" else text for text in (*releases, *map(_head, later))]
+    labels = list(dict.fromkeys(short))
+    years = dict(zip(labels, full_years(labels, notes), strict=True))
+    if all(label == year for label, year in years.items()):
+        return release
+    full = [years[label] for label in short]
+    for column, year in zip(later, full[len(releases) :], strict=True):
+        column.name = year
+    return release and replace(release, texts=np.array(full[: len(releases)], object))
+
+
 def _check_none_missed(table: Table, later: list[Column], options: ArrayOptions) -> None:
     """Ask about a column of counts that would pass for a group, but is headed like an occasion."""
     settled = [column_name(str(name)) for name in (*options.factors, options.age)]
@@ -346,7 +375,8 @@ def _check_empty_cells(
     is_missing = is_blank & ~np.isin(texts, list(_LEFT_EMPTY))
     # A data frame or a workbook spells NA as an empty cell.
     is_unusual = later[0].unit == "row" or (is_open & (texts == "0")).any()
-    if not is_missing.any() and not (is_blank.any() and is_unusual):
+    is_unsurveyed = (is_blank == is_open).all(axis=0) & is_blank.any(axis=0)
+    if not is_missing.any() and not (is_blank.any() and is_unusual) and not is_unsurveyed.any():
         return
     rows, columns = (is_missing if is_missing.any() else is_blank).nonzero()
     place = later[0]
@@ -355,7 +385,6 @@ def _check_empty_cells(
         for row, t in zip(rows, columns, strict=True)
     )
     choices = [Choice({"recode": {"": "0"}}, "if no animal was met there")]
-    is_unsurveyed = (is_blank == is_open).all(axis=0) & is_blank.any(axis=0)
     if is_unsurveyed.any() and not options.dead and not options.pooled:
         unsurveyed = [*options.no_survey, *np.array(labels[1:])[is_unsurveyed].tolist()]
         choices.insert(0, Choice({"no_survey": unsurveyed}, "if nobody looked"))
@@ -393,6 +422,19 @@ def _check_no_release_column(table: Table, age: str | float | None) -> None:
                 Choice({"release": False}, "if it is a group, whose rows are the occasions"),
             )
             raise QuestionsError([Question("release", text, choices)])
+
+
+def _check_groups_are_filled(table: Table, age: str | float | None) -> None:
+    """Refuse gaps in a group where the rows' order within it gives their occasions."""
+    for column in table.columns:
+        if column.name != age and len(column.texts) > 1:
+            column.refuse(
+                [text.lower() in MISSING for text in column.texts],
+                lambda _: (
+                    "the group is missing, so the row's occasion of release is not known. Fill "
+                    "it in, remove the column if it holds remarks, or add a column 'release'."
+                ),
+            )
 
 
 def _pop_release(table: Table, options: ArrayOptions) -> Column | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, label_text, limits, listing, within
+from bayesdemog.base import BayesdemogError, counted, label_text, limits, listing, within
 from bayesdemog.data.formats._codes import Events
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.formats._roles import (
@@ -20,6 +20,7 @@ from bayesdemog.data.formats._roles import (
     check_frequencies,
     check_near_roles,
     check_uncounted,
+    empty_records_note,
 )
 from bayesdemog.data.formats._secondaries import count_secondaries, join_secondaries
 from bayesdemog.data.formats._varying import pop_varying
@@ -128,11 +129,13 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     if is_unseen.any():
         if "never_seen" not in options.drop:
             ask(_of_the_unseen(place, is_unseen))
+        n_unseen = int(np.abs(frequency[is_unseen]).sum())
         table.notes.append(
-            f"{np.abs(frequency[is_unseen]).sum()} animals that are never seen were left out."
+            f"{counted(n_unseen, 'animal that is', 'animals that are')} never seen "
+            f"{'was' if n_unseen == 1 else 'were'} left out."
         )
     if n_empty := int((frequency == 0).sum()):
-        table.notes.append(f"{n_empty} records have a frequency of zero, and so hold no animal.")
+        table.notes.append(empty_records_note(n_empty))
     kept = np.flatnonzero(~is_unseen & (frequency != 0))
     if not len(kept):
         raise BayesdemogError("no animal is ever seen. Check which columns hold the histories.")
@@ -144,10 +147,10 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
 
 def _of_the_unseen(place: Column, is_unseen: NDArray[np.bool_]) -> Question:
     lines = place.lines[is_unseen]
-    others = f": {place.unit}s {listing(lines)}" if len(lines) > 1 else ""
+    others = f" ({len(lines)} such rows in all: {listing(lines)})" if len(lines) > 1 else ""
     text = (
-        f"{place.unit} {lines[0]}: this animal is never seen, so it was never marked "
-        f"({len(lines)} such rows in all{others}). If the rows are sites, as in a study of "
+        f"{place.unit} {lines[0]}: this animal is never seen, so it was never marked"
+        f"{others}. If the rows are sites, as in a study of "
         "occupancy, this package is not for them: its models need marked animals, and give "
         "wrong answers for sites. If they are animals, correct them."
     )

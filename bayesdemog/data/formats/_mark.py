@@ -11,6 +11,7 @@ import pandas as pd
 from bayesdemog.base import BayesdemogError, counted, limits, listing
 from bayesdemog.data.formats._events import looks_like_header
 from bayesdemog.data.formats._options import HistoryOptions
+from bayesdemog.data.formats._roles import empty_records_note
 from bayesdemog.data.tables import (
     MISSING,
     NO,
@@ -128,7 +129,8 @@ def _with_labels(options: HistoryOptions, labels: dict[int, str], n: int) -> His
     if sorted(labels) != list(range(1, n_groups + 1)):
         raise BayesdemogError(
             f"the file labels the groups {listing(sorted(labels))}, and each history is followed "
-            f"by {n} numbers. Label every group, and name any further columns in covariates."
+            f"by {counted(n, 'number')}. Label every group, and name any further columns in "
+            "covariates."
         )
     levels = [labels[k].strip("'\"") for k in sorted(labels)]
     return options.model_copy(update={"groups": {"group": levels}})
@@ -167,8 +169,9 @@ def _count_groups(numbers: list[Column], options: HistoryOptions, notes: list[st
         n_groups = _n_levels(options.groups) if options.groups else max(1, n - (n_covariates or 0))
         if n_groups + (n_covariates or 0) != n:
             raise BayesdemogError(
-                f"each history is followed by {n} numbers, but the options describe {n_groups} "
-                f"frequencies and {n_covariates or 0} covariates. Give a level for each frequency "
+                f"each history is followed by {counted(n, 'number')}, but the options describe "
+                f"{counted(n_groups, 'frequency', 'frequencies')} and "
+                f"{counted(n_covariates or 0, 'covariate')}. Give a level for each frequency "
                 "column in groups, and a name for each further column in covariates."
             )
         return n_groups
@@ -233,7 +236,7 @@ def _one_row_per_group(
             "every frequency is zero, so there are no animals. Check the columns."
         )
     if n_empty := int((~counts.any(axis=1)).sum()):
-        notes.append(f"{n_empty} records have a frequency of zero, and so hold no animal.")
+        notes.append(empty_records_note(n_empty))
     lines = columns[0].lines[record]
 
     def rebuilt(name: str, codes: np.ndarray, texts: Sequence[str]) -> Column:

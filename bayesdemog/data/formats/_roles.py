@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import distinct
+from bayesdemog.base import counted, distinct
 from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.histories import Records
 from bayesdemog.data.tables import (
@@ -81,6 +81,11 @@ def check_frequencies(
         table.notes.append(doubt(text, "frequency", _single_or_counted(name)))
     else:
         _check_band(column, counts, table.notes)
+
+
+def empty_records_note(n: int) -> str:
+    """Say how many records have a frequency of zero."""
+    return f"{counted(n, 'record has', 'records have')} a frequency of zero, and so no animal."
 
 
 def _single_or_counted(name: str) -> tuple[Choice, Choice]:

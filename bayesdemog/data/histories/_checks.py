@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import Flags, Floats, Integers, label_text, listing
+from bayesdemog.base import Flags, Floats, Integers, counted, label_text, listing
 from bayesdemog.data.histories._kinds import DEATH_CODE, LIVE, LIVE_DEAD, LIVE_SURVEY, M_ARRAY
 from bayesdemog.data.histories._records import Records
 from bayesdemog.data.tables import (
@@ -197,8 +197,8 @@ def _of_covariates(histories: Records) -> Iterator[Check]:
         if column.isna().any():
             first = histories.describe(int(column.isna().to_numpy().argmax()))
             yield Check(
-                f"'{label}' is missing in {column.isna().sum()} records, first for {first}. A "
-                "formula can use it only under mi().",
+                f"'{label}' is missing in {counted(int(column.isna().sum()), 'record')}, first for "
+                f"{first}. A formula can use it only under mi().",
                 matters=False,
             )
         if isinstance(column.dtype, pd.CategoricalDtype):
