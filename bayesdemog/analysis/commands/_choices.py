@@ -12,6 +12,7 @@ from bayesdemog.data.histories import LIVE, SECONDARIES, Records, open_questions
 from bayesdemog.data.tables import Choice, Question
 
 _FEWEST_PAIRS = 20  # of sightings in a row, to tell counts from states
+_FEW_EVENTS = 3  # so few are counts only if each is rarer than the last
 _LASTING = 0.25  # Cohen's kappa between an animal's sightings, above which events are states
 
 
@@ -51,6 +52,9 @@ def counts_question(chosen: Attempt) -> list[Question]:
 
 
 def _may_be_counts(histories: Records) -> bool:
+    totals = histories.event_counts[:, 2:].sum(axis=0)
+    if len(totals) <= _FEW_EVENTS and (np.diff(totals) >= 0).any():
+        return False
     record, t = (histories.events > 0).nonzero()
     seen = histories.events[record, t]
     follows = np.flatnonzero(np.diff(record) == 0)

@@ -9,7 +9,7 @@ from bayesdemog.analysis.files import load_data
 from bayesdemog.base import BayesdemogError, counted
 from bayesdemog.data.fates import layout_by_headings, top_rows
 from bayesdemog.data.formats import has_time_heading
-from bayesdemog.data.histories import NEST, Records
+from bayesdemog.data.histories import LIVE, NEST, Records
 from bayesdemog.data.readers import LAYOUTS, holds_histories
 from bayesdemog.data.tables import Choice, Question, QuestionsError, matching, questions_of
 
@@ -145,13 +145,26 @@ def choose_layout(path: Path, stated: Mapping[str, Any]) -> Reading:
     chosen = attempts[0]
     if fitting and not (favoured and chosen.fits) and not _keeps(chosen, favoured):
         chosen = fitting[0]
-    reason = _ROWS[chosen.layout]
-    if chosen.histories is not None and chosen.layout == HISTORIES:
-        reason = reason if chosen.histories.kind == "live" else "the file says what it holds"
+    reason = _reason(chosen)
     others = [x for x in fitting if x is not chosen and not x.n_unnamed and not x.drops_rows]
     if favoured and chosen is not attempts[0]:
         reason += f'. Its headings also suggest "{attempts[0].layout}", which its rows do not fit'
     return Reading(path, chosen, reason, tuple(others))
+
+
+def _reason(chosen: Attempt) -> str:
+    rows = _ROWS[chosen.layout]
+    if chosen.n_unnamed:
+        return (
+            f"that is a guess, as some headings are unknown. It is right only if {rows}. Counts "
+            "of animals and covariates by year have no layout, and belong in other tables of an "
+            "analysis file"
+        )
+    if chosen.layout != HISTORIES:
+        return rows
+    if chosen.histories is None:
+        return "no other layout fits the file"
+    return rows if chosen.histories.kind == LIVE else "the file says what it holds"
 
 
 def _keeps(first: Attempt, favoured: bool) -> bool:

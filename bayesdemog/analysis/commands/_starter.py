@@ -92,6 +92,8 @@ def _question_lines(
     number: int, asked: Open, stated: Mapping[str, Any], shared: set[str]
 ) -> Iterator[str]:
     need = "the run needs an answer" if asked.must_be_answered else "the run goes on without one"
+    if not asked.results:
+        need = "only after the answer that it names"
     yield ""
     yield f"# QUESTION {number} ({need}). Remove the # from the lines of one answer."
     yield from _paragraph(asked.question.text[0].upper() + asked.question.text[1:])

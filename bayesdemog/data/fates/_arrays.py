@@ -205,7 +205,8 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     block, _ = distinct((column.codes for column in table.columns), len(never))
     heads = _seasons_of_r([_head(column) for column in later])
     labels, first = _calendar(heads if table.has_header else None, release, block, options)
-    place, n = later[0], len(later)
+    place = later[0]
+    n = len(later)
     if (first >= n).any():
         fail(place, int(first.argmax()), "there are more rows than occasions. Remove those over.")
     refuse_rows(
@@ -224,7 +225,8 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     row, column = np.column_stack([counts, never]).nonzero()
     if not len(row):
         raise BayesdemogError("every count is zero, so there are no animals. Check the file.")
-    is_met, cells = column < n, blank_cells(len(row), n + 1)
+    is_met = column < n
+    cells = blank_cells(len(row), n + 1)
     cells[np.arange(len(row)), first[row]] = ALIVE
     cells[is_met, column[is_met] + 1] = DEAD if options.dead else ALIVE
     sizes = np.column_stack([counts, never])[row, column]

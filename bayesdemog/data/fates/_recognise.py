@@ -24,7 +24,8 @@ from bayesdemog.data.tables import (
 
 SUMMARY = "summary"
 
-_TOP_BYTES, _TOP_ROWS = 1 << 16, 10
+_TOP_BYTES = 1 << 16
+_TOP_ROWS = 10
 _PACKED = (".xlsx", ".xlsm", ".rds", ".rda", ".rdata")
 _SMALL_BYTES = 200_000  # of a workbook, which can then be opened twice
 

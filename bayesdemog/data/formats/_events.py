@@ -265,14 +265,16 @@ def _undo_spreadsheet(column: Column, texts: list[str], options: HistoryOptions)
     longest, stated = int(lengths.max()), options.n_occasions
     is_rounded = not any(text[_SPREADSHEET_DIGITS:].strip("0") for text in texts)
     if longest > _SPREADSHEET_DIGITS and is_rounded and lengths.min() != stated:
-        confirm = f" If they are right, set n_occasions={longest}." * int(lengths.min() == longest)
-        column.refuse(
-            lengths == longest,
-            lambda _: (
-                f"every history has only zeros after its first {_SPREADSHEET_DIGITS} digits, as "
-                f"when a spreadsheet has lost the later digits. {advice}{confirm}"
-            ),
+        row = int((lengths == longest)[column.codes].argmax())
+        text = (
+            f"{column.unit} {column.lines[row]}, column '{column.name}': every history has only "
+            f"zeros after its first {_SPREADSHEET_DIGITS} digits, as when a spreadsheet has lost "
+            f"the later digits. {advice}"
         )
+        choices = []
+        if lengths.min() == longest:
+            choices.append(Choice({"n_occasions": longest}, "if they are right"))
+        raise QuestionsError([Question("rounded histories", text, tuple(choices))])
     if stated and stated >= longest:
         check_size(len(column.codes), stated)
         return [text.zfill(stated) for text in texts]

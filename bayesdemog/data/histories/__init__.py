@@ -7,6 +7,7 @@ Read in this order: `_kinds`, `_records`, `_shares`, `_histories`, `_select`, `_
 from bayesdemog.data.histories._checks import (
     ALL_SURVEYED,
     BY_AGE,
+    OWN_COVARIATES,
     checks,
     doubts,
     headline_notes,
@@ -14,7 +15,7 @@ from bayesdemog.data.histories._checks import (
     open_questions,
     remarks,
 )
-from bayesdemog.data.histories._facts import OWN_COVARIATES, describe, facts_by_name
+from bayesdemog.data.histories._facts import describe, facts_by_name
 from bayesdemog.data.histories._histories import Histories, as_read, records_of
 from bayesdemog.data.histories._kinds import (
     AT_RISK,

@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import Flags, Floats, Integers, counted, label_text, listing
-from bayesdemog.data.histories._kinds import DEATH_CODE, LIVE, LIVE_DEAD, LIVE_SURVEY, M_ARRAY
+from bayesdemog.data.histories._kinds import (
+    AT_RISK,
+    DEATH_CODE,
+    LIVE,
+    LIVE_DEAD,
+    LIVE_SURVEY,
+    M_ARRAY,
+    SHARE_AT_RISK,
+    SHARE_SURVIVED,
+)
 from bayesdemog.data.histories._records import Records
 from bayesdemog.data.tables import (
     CHECK,
@@ -20,6 +29,8 @@ from bayesdemog.data.tables import (
     spelt_alike,
 )
 
+# What a reader adds for a family to read, and no formula should.
+OWN_COVARIATES = (LIVE_SURVEY, AT_RISK, SHARE_AT_RISK, SHARE_SURVIVED)
 # With fewer animals seen on the other occasions, an empty one is no surprise.
 _USUALLY_SEEN = 3
 # The notes that answer any doubt about an empty occasion, and are saved with the histories.
@@ -98,11 +109,12 @@ def _of_occasions(histories: Records) -> Iterator[Check]:
             f"one. So these look like MARK's live-dead pairs for {n // 2} occasions, but they "
             f"were read as {n} occasions of live sightings."
         )
-        choices = (
-            Choice({"format": "live-dead"}, "if they are pairs"),
-            Choice({"format": "known-fate"}, "if they are pairs and every fate is known"),
-        )
-        yield Check.asking(Question("pairs", text, choices))
+        choices = [Choice({"format": "live-dead"}, "if they are pairs of live and dead encounters")]
+        seen = histories.events > 0
+        if (seen[:, ::2] >= seen[:, 1::2]).all():  # a known fate is at risk when it dies
+            known = Choice({"format": "known-fate"}, "if they are pairs and every fate is known")
+            choices.insert(0, known)
+        yield Check.asking(Question("pairs", text, tuple(choices)))
         return
     seen = histories.event_counts[:, 2:].sum(axis=1)
     yield from _of_empty(histories, seen, histories.event_counts[:, 1] > 0)
@@ -189,6 +201,8 @@ def _of_covariates(histories: Records) -> Iterator[Check]:
     if histories.age.max(initial=0) >= 99:
         yield from _of_numbers(histories, "age_at_marking", histories.age)
     for name, values in histories.varying.items():
+        if name in OWN_COVARIATES:
+            continue
         if values.levels is None:
             yield from _of_numbers(histories, name, values.numbers)
         else:

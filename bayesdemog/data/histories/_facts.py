@@ -5,23 +5,16 @@ from typing import Any
 import pandas as pd
 
 from bayesdemog.base import label_text, listing
-from bayesdemog.data.histories._checks import checks
+from bayesdemog.data.histories._checks import OWN_COVARIATES, checks
 from bayesdemog.data.histories._kinds import (
-    AT_RISK,
     KIND_TITLES,
     KNOWN_FATE,
     LIVE,
-    LIVE_SURVEY,
     M_ARRAY,
     NEST,
-    SHARE_AT_RISK,
-    SHARE_SURVIVED,
 )
 from bayesdemog.data.histories._records import NO_SURVEY_CODE, Records
 from bayesdemog.data.tables import CHECK
-
-# What a reader adds for a family to read, and no formula should.
-OWN_COVARIATES = (LIVE_SURVEY, AT_RISK, SHARE_AT_RISK, SHARE_SURVIVED)
 
 _MOST_GROUPS = 50
 _COUNTED = {M_ARRAY: "Releases", NEST: "Nests"}
