@@ -53,6 +53,12 @@ def test_a_result_has_its_subject_and_repeats_the_warnings(kind, result):
         assert any(note.endswith(text) for note in attrs["notes"])
 
 
+@pytest.mark.parametrize("kind", ["format2_integrated", "format3_counts", "format3_two_sex"])
+def test_the_summary_keeps_the_warnings(kind):
+    fit = bd.load_fit(FIXTURES / f"{kind}.nc")
+    assert fit.summary().attrs["notes"][0].endswith(fit.warnings[0])
+
+
 def test_tables_take_the_probability_of_their_intervals(saved):
     run = saved.project(3, replicates=500)
     limits = run.summary(ci_prob=0.5).loc["total"].iloc[-1][["lower", "median", "upper"]]

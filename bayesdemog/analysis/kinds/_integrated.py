@@ -131,7 +131,8 @@ class IntegratedAnalysis(Work):
     @cached_property
     def model(self) -> Integrated:
         """The model of all the data."""
-        file, folder = self._file, self.path.parent
+        file = self._file
+        folder = self.path.parent
         stated = file.model_dump(include={"immigration", "start", "priors"})
         own = file.counts.model_dump(include=_OF_THE_MODEL, exclude_none=True)
         stated["counts"] = {"values": file.counts.load(folder), **own}
@@ -201,10 +202,11 @@ class IntegratedAnalysis(Work):
         fit = posterior_of(result).with_ci_prob(ci_prob)
         with warnings.catch_warnings(record=True, action="always") as caught:
             tables = _tables(result, self._file)
+            checks = result.check()
         said = [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
         summary = {"method": fit.method, "seed": fit.seed, "ci_prob": ci_prob, **fit.statistics}
         summary |= {"subject": fit.subject, **_figures(tables.headline)}
-        summary |= {"checks": result.check()["p"].to_dict()}
+        summary |= {"checks": checks["p"].to_dict()}
         summary |= {"notes": tables.notes, "data_notes": self._remarks}
         summary["warnings"] = list(dict.fromkeys([*fit.warnings, *said]))
         files: dict[str, Any] = {

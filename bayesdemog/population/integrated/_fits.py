@@ -24,7 +24,16 @@ from bayesdemog.population.integrated.results import (
     with_subjects,
 )
 from bayesdemog.population.matrix import Population
-from bayesdemog.quantities import CI_PROB, YEAR, TimeUnit, described, inherited, notes_in, warn
+from bayesdemog.quantities import (
+    CI_PROB,
+    YEAR,
+    TimeUnit,
+    attributes,
+    described,
+    inherited,
+    notes_in,
+    warn,
+)
 
 # A model makes its fits, so this module cannot name that class.
 _Model = TypeVar("_Model")
@@ -51,6 +60,13 @@ class _WithNumbers:
         notes = inherited(self._found.warning_notes)
         warn(notes, stacklevel=3)
         return described(result, unit, self._found.subject, notes)
+
+    def _described_table(self, table: pd.DataFrame, ci_prob: float) -> pd.DataFrame:
+        """Give a copy of one of the fit's own tables, which says what it rests on."""
+        table = table.copy()
+        notes = inherited(self._found.warning_notes)
+        table.attrs = {"ci_prob": ci_prob, **attributes(YEAR, "", notes)}
+        return table
 
     def _described_forecast(self, run: Forecast) -> Forecast:
         fit = self._found
@@ -79,6 +95,7 @@ class _WithNumbers:
         """
         settings = validate(Draws, {"draws": draws, "seed": seed})
         rng = np.random.default_rng(settings.seed)
+        warn(inherited(self._found.convergence_notes))
         return check_table(self._found.further_checks(settings.draws, rng))
 
 
@@ -97,7 +114,7 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
 
     def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give a row for each estimated rate; see `Fit.summary`."""
-        return self._found.with_ci_prob(ci_prob).whole_summary.copy()
+        return self._described_table(self._found.with_ci_prob(ci_prob).whole_summary, ci_prob)
 
     @cached_property
     def population(self) -> Population:
@@ -194,7 +211,7 @@ class CountsFit(_WithNumbers, Generic[_Model]):
         ci_prob : float
             The probability of the intervals.
         """
-        return self._found.with_ci_prob(ci_prob).population_table
+        return self._described_table(self._found.with_ci_prob(ci_prob).population_table, ci_prob)
 
     def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give r and the two sds, as counts alone have no vital rates.

@@ -84,7 +84,7 @@ def integrated_contents(
 
 def _of_counts_alone(fit: WalkPosterior, population: Contents) -> Contents:
     checks = fit.further_checks(VERDICT_DRAWS, np.random.default_rng(0))
-    judgement = judge(checks, fit.remedies, scope="the counts")
+    judgement = judge(checks, fit.remedies)
     figures = {key.replace("_", " "): x for key, x in fit.statistics.items()}
     table = Table("Checks of the population", judgement.table.reset_index())
     return replace(
