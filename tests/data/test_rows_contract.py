@@ -16,7 +16,7 @@ from bayesdemog.data.readers import LAYOUTS
 from bayesdemog.data.tables import QuestionsError, doubts_in
 
 N_ANIMALS = 12
-N_DAMAGED = 30
+N_DAMAGED = 60
 
 
 def sightings(k):
@@ -140,6 +140,14 @@ def test_numbers_that_begin_again_at_each_site(reader):
     assert sorted(histories.to_frame()["site"]) == ["N"] * 6 + ["S"] * 6
 
 
+def test_a_species_that_is_found_later_does_not_split_an_id(reader):
+    last = len(reader.rows_of(0)) - 1
+    table = reader.table(species=lambda k, j: "wren" if j == last else "?")
+    assert set(reader.read(table, covariates={"species": "known"}).to_frame()["species"]) == {
+        "wren"
+    }
+
+
 def test_the_parts_of_an_id_do_not_run_together(reader):
     ids = ["a1/b", "a1", *(f"x{k}" for k in range(N_ANIMALS - 2))]
     table = reader.table(ids, site=lambda k, j: "b/c" if k == 1 else "c")
@@ -253,6 +261,7 @@ DAMAGE = [
 ]
 
 
+@pytest.mark.slow
 def test_damaged_tables_are_read_or_refused_by_the_package(reader):
     rng = np.random.default_rng(5)
     clean = reader.table(

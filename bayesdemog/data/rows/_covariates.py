@@ -153,7 +153,7 @@ def _comparable(column: Column) -> Any:
     return np.where(column.is_filled(), column.codes, np.nan)
 
 
-def _without_unknown(column: Column) -> Column:
+def without_unknown(column: Column) -> Column:
     """Empty the cells such as U and "unknown"."""
     texts = ["" if _UNKNOWN.fullmatch(text) else text for text in column.texts]
     merged, distinct = pd.factorize(np.array(texts, object))
@@ -164,7 +164,7 @@ def _without_unknown(column: Column) -> Column:
 def by_rule(column: Column, rule: str, visits: Visits, notes: list[str]) -> Column:
     """Give each animal's first, last, known or mean value."""
     if rule == "known":
-        known = _without_unknown(column)
+        known = without_unknown(column)
         rows, conflict = agreed_rows(known, _comparable(known), visits)
         if conflict:
             choices = [
@@ -279,7 +279,7 @@ def _likely_rule(column: Column, visits: Visits) -> str | None:
         return None
     if _OF_AGE.intersection(words):
         return "first"
-    known = _without_unknown(column)
+    known = without_unknown(column)
     if not agreed_rows(known, _comparable(known), visits)[1]:
         return "known"
     is_measured = column.levels is None and column.is_numeric()

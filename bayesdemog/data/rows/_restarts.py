@@ -8,9 +8,20 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import Integers, distinct
+from bayesdemog.data.rows._covariates import without_unknown
 from bayesdemog.data.rows._headings import Subject
 from bayesdemog.data.rows._options import RowOptions
-from bayesdemog.data.tables import Choice, Column, Question, Table, ask, doubt, heading_key
+from bayesdemog.data.tables import (
+    Choice,
+    Column,
+    Question,
+    Table,
+    ask,
+    column_name,
+    doubt,
+    heading_key,
+    matching,
+)
 
 _YEARS = re.compile(r"(study|breeding|nesting)?(year|yr|season)")
 _PLACES = re.compile(
@@ -24,7 +35,7 @@ _MOST_NUMBERED = 20_000  # nobody numbers more afresh
 
 def id_choices(table: Table, ids: Column, subject: Subject) -> list[Choice]:
     """Offer to add to the id each column of sites or years that differs within one."""
-    return [_adding(ids, column, subject) for column in _splitting(table, ids, subject)]
+    return [_adding(ids, column, subject) for column in _splitting(table, ids)]
 
 
 def check_restarts(
@@ -44,7 +55,9 @@ def check_restarts(
     """
     if isinstance(options.id, list) and (len(options.id) == 1 or not subject.stays):
         return False
-    columns = _splitting(table, ids, subject)
+    rules = options.covariates if isinstance(options.covariates, dict) else {}
+    ruled = [own for name in rules for own in matching(table.names, [column_name(name)])]
+    columns = [column for column in _splitting(table, ids) if column.name not in ruled]
     if not subject.stays:
         columns = [column for column in columns if _runs_in_each(ids, column)]
     if not columns:
@@ -92,16 +105,16 @@ def _adding(ids: Column, column: Column, subject: Subject) -> Choice:
     return Choice({"id": [ids.name, column.name]}, outcome)
 
 
-def _splitting(table: Table, ids: Column, subject: Subject) -> list[Column]:
+def _splitting(table: Table, ids: Column) -> list[Column]:
     """Give the columns of sites or years in which the rows of some id differ."""
     columns = []
     for column in table.columns:
         key = heading_key(column.name)
         if not (_YEARS.fullmatch(key) or _PLACES.fullmatch(key)):
             continue
-        pairs = _pairs(ids, column)
-        if pairs["id"].duplicated().any():
-            columns.append(column)
+        known = without_unknown(column)
+        if _pairs(ids, known)["id"].duplicated().any():
+            columns.append(known)
     return columns
 
 
