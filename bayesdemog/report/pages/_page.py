@@ -19,8 +19,11 @@ from bayesdemog.quantities import CI_PROB, percent, texts
 from bayesdemog.report.findings import judged, verdict
 from bayesdemog.report.panels import WIDTH, Panel, told_apart
 
-_LONGEST_OPEN, _LONGEST = 30, 2000  # rows of a table
-_PAPER, _LETTER, _LONGEST_UNBROKEN = 505, 0.58, 25  # points; a letter, in the font's size; letters
+_LONGEST_OPEN = 30  # rows of a table
+_LONGEST = 2000
+_PAPER = 505  # points
+_LETTER = 0.58  # its width, in the font's size
+_LONGEST_UNBROKEN = 25  # letters
 _STYLE = {"font.size": 9.5, "svg.fonttype": "none", "svg.hashsalt": "bayesdemog"}
 _drawing = threading.Lock()  # Matplotlib's settings are global, and a Dask worker has threads
 
