@@ -19,14 +19,11 @@ from bayesdemog.report.findings._integrated import (
 )
 from bayesdemog.report.findings._populations import PopulationTables, population_findings
 from bayesdemog.report.findings._trust import (
-    checked,
     converged,
-    failed_check,
     judged,
     of_fits,
     sampled,
     verdict,
-    with_remedy,
 )
 from bayesdemog.report.findings._wording import INTERVALS, capital, intervals
 
@@ -35,12 +32,10 @@ __all__ = [
     "Outlook",
     "PopulationTables",
     "capital",
-    "checked",
     "comparison_findings",
     "converged",
     "driver_findings",
     "energetics_findings",
-    "failed_check",
     "fit_findings",
     "integrated_findings",
     "intervals",
@@ -54,5 +49,4 @@ __all__ = [
     "study_findings",
     "two_sex_findings",
     "verdict",
-    "with_remedy",
 ]

@@ -9,16 +9,6 @@ from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, Results
 from bayesdemog.report.findings._wording import joined, some_of
 
 
-def failed_check(flag: str) -> str:
-    """Say that a predictive check fails."""
-    return f"A predictive check fails: {flag}."
-
-
-def with_remedy(failure: str) -> str:
-    """Give a failure, which holds its remedy."""
-    return failure
-
-
 def converged(fit: Results) -> str:
     """Say whether the sampler or the optimiser did its work."""
     if fit.method == "nuts":
@@ -39,16 +29,6 @@ def sampled(statistics: Mapping[str, Any], has_warning: bool = False) -> str:
     if has_warning:
         return "The chains agree, but the sampler gave a warning."
     return "The chains converged."
-
-
-def checked(n_checks: int, n_failed: int) -> str:
-    """Say how the model did against the data."""
-    if not n_checks:
-        return "No check has judged this model against the data; bayesdemog.check_predictions can."
-    if n_failed:
-        return f"The model fails {n_failed} of {counted(n_checks, 'check')} against the data."
-    every = "its check" if n_checks == 1 else f"all {n_checks} checks"
-    return f"The model passes {every} against the data."
 
 
 def judged(judgement: Verdict) -> str:

@@ -56,7 +56,6 @@ class Contents:
     assurances: Sequence[str] = ()  # on convergence, whether good or bad
     warnings: Sequence[str] = ()
     judgement: Verdict | None = None  # of the checks against the data
-    failed_checks: Sequence[str] = ()
     results: Sequence[Block] = ()
     abundance: Sequence[Block] = ()
     data: Sequence[Block] = ()
@@ -88,8 +87,7 @@ class Contents:
 
     @property
     def _failures(self) -> list[str]:
-        failed = texts(self.judgement.failed) if self.judgement else []
-        return list(dict.fromkeys([*failed, *self.failed_checks]))
+        return texts(self.judgement.failed) if self.judgement else []
 
 
 class Origin(NamedTuple):
