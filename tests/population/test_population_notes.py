@@ -151,3 +151,20 @@ def test_a_name_that_we_would_make_is_refused():
         bd.Population({"a": {"a": "S", "a 0": 0.1}, "a 0": {}}, {"a": 1}, by_age)
     with pytest.raises(bd.BayesdemogError, match="Two rates would be called 'S at age 0'"):
         bd.Population({"a": {"a": "S"}}, {"a": "`S at age 0`"}, by_age | {"S at age 0": 2})
+
+
+def test_a_model_without_the_survival_of_animals_gives_no_life_cycle():
+    mice, _ = bd.simulate(
+        "closed", [{"population": 150}], {"detection": 0.3}, n_occasions=5, seed=1
+    )
+    with pytest.raises(bd.BayesdemogError, match="closed model assumes that no animal dies"):
+        bd.Population.from_fit(bd.Model("closed", mice).maximize(), {"alive": 0.5})
+    visits = {"FirstFound": 1, "LastPresent": [5, 9, 20, 20], "LastChecked": [8, 12, 20, 20]}
+    nests = bd.read_nests(pd.DataFrame({**visits, "Fate": [1, 1, 0, 0]}))
+    fit = bd.Model("nest", nests).maximize()
+    with pytest.raises(bd.BayesdemogError, match="survival is that of nests"):
+        bd.Population.from_fit(fit, {"alive": 0.5})
+    rates = {"success": {"fit": fit, "parameter": "survival", "over": [0, 28]}}
+    population = bd.Population({"a": {"a": 0.5}}, {"a": "2 * success"}, rates, draws=20)
+    expected = 0.5 * (1 + 2 * fit.rates("survival").item() ** 28)
+    assert population.summary()["estimate"]["growth_rate"] == pytest.approx(expected)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bayesdemog.base import BayesdemogError, label_text, listing, suggestion, within
+from bayesdemog.data.histories import NEST
 from bayesdemog.families.grammar import REST, Cell, Step, split_labels
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.population.vital_rates._fitted import cell_labels, check_at
@@ -33,6 +34,7 @@ def derive(
 
     A population that `is_local` loses the animals that leave the study area for good.
     """
+    _check_life_cycle(model)
     family = model.family
     writer = _Writer(model, source, at, rates, is_local)
     stages = {state: family.state_name(state) for state in family.states}
@@ -92,6 +94,23 @@ def derive(
     if not is_local:
         caveats += _about_fidelity(model, rates)
     return cycle, caveats
+
+
+def _check_life_cycle(model: Definition) -> None:
+    """Refuse a model that says nothing of how long animals live."""
+    family = model.family
+    has_survival = bool(family.scaled) or "survival" in model.parameters
+    if family.declaration.joining == "closed" and not has_survival:
+        raise BayesdemogError(
+            "A closed model assumes that no animal dies, so it gives no life cycle. Fit an open "
+            "model, such as cjs or the robust design."
+        )
+    if family.data_kind == NEST:
+        raise BayesdemogError(
+            "A nest model's survival is that of nests, not of animals, so it gives no life cycle. "
+            "Declare one with transitions, and use nest success in its fecundity, as the rate "
+            '{ fit = ..., parameter = "survival", over = [0, 28] } for a nest of 28 days.'
+        )
 
 
 def _about_passing(model: Definition, passing: list[str], step: TimeUnit) -> list[Caveat]:
