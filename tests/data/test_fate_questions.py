@@ -110,6 +110,11 @@ CASES = {
         table(SPELLS, "a,2020-01-06,2020-01-20,alive"),
         [["111"]],
     ),
+    "1 for a success": (
+        bd.read_nests,
+        table(NESTS, "a,1,3,3,1", "b,1,1,3,0"),
+        [["111", "1.d"]],
+    ),
     "pairs": (
         lambda rows, **more: bd.read_histories(rows, format="known-fate", **more),
         table("ch", "1010", "1001", "1110", "1011"),
@@ -208,6 +213,13 @@ def test_columns_that_vary_are_kept_by_their_rules():
     rows = table(f"{SPELLS},mass", "b,5,6,alive,9", "a,1,2,alive,5", "b,1,2,alive,7")
     animals = bd.read_known_fates(rows, covariates={"mass": "first"}).to_frame()
     assert dict(zip(animals["id"], animals["mass"], strict=True)) == {"a": 5, "b": 7}
+
+
+def test_a_covariate_that_is_lost_to_a_slip_is_a_warning():
+    rows = pd.DataFrame({"nest": list("aabbcc"), "date": [1, 2] * 3, "status": "active"})
+    rows["habitat"] = ["wood", "Wood", "field", "field", "wood", "wood"]
+    with pytest.warns(bd.BayesdemogWarning, match="row 2, column 'habitat'"):
+        bd.read_nests(rows)
 
 
 def test_a_clean_table_raises_no_alarm():

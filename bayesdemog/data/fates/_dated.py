@@ -289,6 +289,9 @@ def by_animal(
     has_own_rows = len(firsts) == len(visits.animal) and (np.diff(firsts) == 1).all()
     if options.covariates is not None or not has_own_rows:
         kept = animal_columns(table, visits, options, asks=False)
+        if not isinstance(options.covariates, list):
+            names = {*(column.name for column in kept.constant), *kept.by_occasion}
+            _doubt_slips([x for x in table.columns if x.name not in names], visits, table.notes)
         table.columns = kept.constant
         given["factors"] = kept.factors
         by_occasion = {name: _carried_on(values) for name, values in kept.by_occasion.items()}
@@ -296,6 +299,20 @@ def by_animal(
         table.notes.append(f"A value of {listing(by_occasion)} holds until the id's next one.")
     table.columns += own
     return given, by_occasion
+
+
+def _doubt_slips(left_out: Sequence[Column], visits: Visits, notes: list[str]) -> None:
+    """Doubt the loss of a full column in which the rows of only a few ids differ."""
+    n_with_several = int((np.bincount(visits.animal) > 1).sum())
+    for column in left_out:
+        is_filled = column.is_filled()
+        cells = pd.Series(np.where(is_filled, column.codes, np.nan))
+        n_differing = int((cells.groupby(visits.animal).nunique() > 1).sum())
+        if is_filled.mean() >= 0.9 and 3 * n_differing <= n_with_several:
+            conflict = agreed_rows(column, cells.to_numpy(), visits)[1]
+            text = f"A covariate was left out. On {conflict} Correct one if it is a slip."
+            choice = Choice({"covariates": {column.name: "first"}}, "to keep each id's first value")
+            notes.append(doubt(text, "changing column", [choice]))
 
 
 def _carried_on(values: Varying) -> Varying:

@@ -18,6 +18,7 @@ from bayesdemog.base import (
 )
 from bayesdemog.data.fates._assemble import BadRows, Rows, column_of
 from bayesdemog.data.fates._dated import (
+    SpellRows,
     by_animal,
     keep_rows,
     open_table,
@@ -174,6 +175,8 @@ def _one_row_each(table: Table, options: NestOptions, season: Window) -> _Nests:
     spells = written.spells
     are_dates = written.times.kind == "dates"
 
+    _check_not_reversed(written, options)
+
     bad = BadRows(written.entered, options.drop, "nest")
     is_unchecked = spells.last_checked == NO_TIME
     problem = "the nest fails, so give the day on which that was seen, as last_checked."
@@ -194,6 +197,21 @@ def _one_row_each(table: Table, options: NestOptions, season: Window) -> _Nests:
         ids = ids and ids.take(kept)
     rows = np.arange(len(kept))
     return _Nests(spells, are_dates, ids, place, rows, spells.entered, rows)
+
+
+def _check_not_reversed(written: SpellRows, options: NestOptions) -> None:
+    """Ask whether 1 is a success, where no such nest has a check after its last day alive."""
+    spells = written.spells
+    is_numbered = {text.removesuffix(".0") for text in written.fate.texts} == {"0", "1"}
+    has_later_check = spells.last_checked > spells.last_alive
+    if is_numbered and not options.fates and (has_later_check != spells.died).all():
+        text = (
+            f"in '{written.fate.name}', 1 was read as a failure, but only the nests with 0 are "
+            "checked after their last day alive. Correct the days if they are wrong."
+        )
+        choice = Choice({"fates": {"1": "alive", "0": "dead"}}, "if 1 is a success")
+        ask(Question("fate numbers", text, (choice,)))
+        stop_if_asked()
 
 
 def _with_own_id(table: Table, options: NestOptions) -> NestOptions:

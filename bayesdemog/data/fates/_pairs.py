@@ -89,8 +89,15 @@ def _possible(columns: Records, options: FateOptions) -> Records:
     died = columns.events[:, 1::2] > 0
     was_dead = died.cumsum(axis=1) > died
     is_other = died & ~is_one[:, 1::2]
+    # Another code is likely that of another kind of data, which leaving rows out would not mend.
+    t = int(is_other[is_other.any(axis=1).argmax()].argmax())
+    refuse_rows(
+        columns,
+        is_other.sum(axis=1) > 0,
+        f"in pair {t + 1}, the second of a pair is 1 if the animal was found dead, and otherwise "
+        "0. Correct the history. Barker's resightings between occasions cannot be used.",
+    )
     problems = {
-        "the second of a pair is 1 if the animal was found dead, and otherwise 0": is_other,
         "the animal is found dead before it is marked": died & (seen.cumsum(axis=1) == 0),
         "the animal is found dead a second time": died & was_dead,
         "the animal is seen alive after its death": seen & was_dead,
