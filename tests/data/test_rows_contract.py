@@ -225,8 +225,6 @@ def test_columns_that_vary_within_an_animal(reader, rule, share):
 
 
 def test_a_status_that_contradicts_the_rows_is_not_ignored(reader):
-    if reader.layout == "nests":
-        pytest.skip("a table of visits has only its own status")
     last = len(reader.rows_of(0)) - 1
     word = "alive" if reader.layout == "recoveries" else "dead"
     table = reader.table(condition=lambda k, j: word if (k, j) == (1, last) else "")

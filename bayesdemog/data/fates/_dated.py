@@ -71,12 +71,8 @@ _ENDINGS = {"failed", "failure", "found", "recovered", "recovery"}
 
 
 def open_table(source: Source, options: DatedTableOptions) -> Table:
-    """Open a table, and refuse a last row of totals."""
-    table = as_table(open_source(source, options), options, lambda x: bool(layout_of(x)))
-    for column in table.columns:
-        if re.fullmatch(r"(?i)(grand )?(totals?|sum)\W*", column.texts[column.codes[-1]]):
-            column.fail(len(column.codes) - 1, "this row seems to hold totals. Remove it.")
-    return table
+    """Open a table, and look for its header by the usual names."""
+    return as_table(open_source(source, options), options, lambda x: bool(layout_of(x)))
 
 
 def under_main_names(options: Options, other_names: Mapping[str, str]) -> Options:
@@ -153,7 +149,7 @@ def pop_spells(
     died = deaths_in(fate, fates, table.notes)
     is_censored = pop_censored(table, died, options)
     died = died & ~is_censored
-    _doubt_other_fates(table, died, is_censored, options)
+    doubt_other_fates(table, died, is_censored, options)
     columns = [begun, alive] if checked is None else [begun, alive, checked]
     times = read_times(columns, options.date_order, 2, table.notes)
     ends = np.full(len(died), NO_TIME) if checked is None else times.values[2]
@@ -195,8 +191,8 @@ def _asks_of_censoring(column: Column) -> bool:
     return meanings is not None and meanings[0] == CENSORED and is_yes_or_no(column)
 
 
-def _doubt_other_fates(
-    table: Table, died: Flags, is_censored: Flags, options: SpellOptions
+def doubt_other_fates(
+    table: Table, died: Flags, may_die_later: Flags, options: SpellOptions
 ) -> None:
     """Hold the fates against the columns that speak of them too, unless `covariates` is given."""
     if options.covariates is not None:
@@ -208,7 +204,7 @@ def _doubt_other_fates(
         disputed = status.rows(CENSORED) & died
         if flag_meanings(name):
             disputed |= status.rows(ALIVE) & died
-        disputed |= status.rows(DEAD) & ~died & ~is_censored
+        disputed |= status.rows(DEAD) & ~died & ~may_die_later
         if disputed.any():
             text = (
                 f"{status.example(disputed)}, which does not agree with the fate there. The fate "

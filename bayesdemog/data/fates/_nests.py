@@ -20,6 +20,7 @@ from bayesdemog.data.fates._assemble import BadRows, Rows, column_of
 from bayesdemog.data.fates._dated import (
     SpellRows,
     by_animal,
+    doubt_other_fates,
     keep_rows,
     open_table,
     pop_censored,
@@ -262,7 +263,8 @@ def _from_visits(table: Table, options: NestOptions, season: Window) -> _Nests:
     times = read_times([place], options.date_order, 1, table.notes)
     day = times.values[0]
     are_dates = times.kind == "dates"
-    is_void = is_failed & pop_censored(table, is_failed, options)
+    is_censored = pop_censored(table, is_failed, options)
+    is_void = is_failed & is_censored
     if is_void.any():  # such a visit says no more than the nest's first
         day = np.where(is_void, _earliest(nest, day, np.ones(len(day), bool))[nest], day)
         is_failed = is_failed & ~is_void
@@ -274,6 +276,7 @@ def _from_visits(table: Table, options: NestOptions, season: Window) -> _Nests:
         bad.mark(day < 1, "the days are counted from 1. Correct it.")
     is_over = _has_fledged(status, nest, day, options)
     spells = _spells_of_visits(nest, day, is_failed, is_over, bad, table.notes)
+    doubt_other_fates(table, is_failed, is_censored | spells.died[nest], options)
     kept = bad.settle(is_failed & (spells.last_alive >= spells.entered)[nest], table.notes, nest)
     if bad.rows.any():
         keep_rows(table, kept)

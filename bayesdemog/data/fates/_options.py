@@ -10,7 +10,6 @@ from bayesdemog.data.formats import Age, HistoryOptions, Role
 from bayesdemog.data.rows import RowOptions
 from bayesdemog.data.tables import FileOptions
 
-_Positive = Annotated[Number, Field(gt=0)]
 Status = Literal["alive", "dead"]
 
 
@@ -26,19 +25,6 @@ class TableOptions(FileOptions):
 
     factors: dict[str, list[str | int | Number]] = Field(default_factory=dict)
     age: Age = None
-
-
-class ArrayOptions(TableOptions):
-    """See `read_m_array`."""
-
-    start: Label | None = None
-    occasions: list[Label] | None = None
-    intervals: list[_Positive] | _Positive | None = None
-    no_survey: list[Label] = Field(default_factory=list)
-    release: Role = None
-    total: Literal["released", "never"] | None = None
-    dead: bool = False
-    pooled: bool = False
 
 
 class DatedTableOptions(RowOptions):

@@ -153,7 +153,8 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
         )
         table.notes.append(doubt(text, "all found"))
     if n_late := int((is_dead & (died > end)).sum()):
-        table.notes.append(f"{n_late:,} rows found dead after {options.end} count as not found.")
+        late = counted(n_late, "row")
+        table.notes.append(f"A death after {options.end} counts as not found ({late}).")
     is_dead &= died <= end
 
     cells = blank_cells(len(firsts), end - start + 2)

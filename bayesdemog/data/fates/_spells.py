@@ -183,5 +183,5 @@ def with_known_fates(records: Records, at_risk: Flags | None, kind: str) -> Reco
     if not is_gap.any():
         return records
     n = int(records.frequency[is_gap.any(axis=1)].sum())
-    note = f"{n:,} animals return after a gap, which says nothing of their survival."
+    note = f"The gaps between the spells of {counted(n, 'animal')} say nothing of survival."
     return with_flags(replace(records, notes=(*records.notes, note)), AT_RISK, ~is_gap)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesdemog.base import label_text, listing
+from bayesdemog.base import counted, label_text, listing
 from bayesdemog.data.histories._kinds import DEATH_CODE, KIND_TITLES, LIVE
 from bayesdemog.quantities import INTERVAL, TimeUnit
 
@@ -131,8 +131,9 @@ class Records:
 
     def overview(self) -> list[Any]:
         span = f"{label_text(self.occasions[0])} to {label_text(self.occasions[-1])}"
+        animals = counted(self.n_animals, "animal")
         return [
-            f"Histories of {self.n_animals:,} animals on {self.n_occasions} occasions, {span}",
+            f"Histories of {animals} on {self.n_occasions} occasions, {span}",
             *[f"kind: {KIND_TITLES[self.kind]}"] * (self.kind != LIVE),
             f"events: {listing(self.codes, 20)}",
             f"covariates: {listing([*self.covariates, *self.varying])}",

@@ -45,10 +45,6 @@ class Rates:
         """Whether any of them shares its multinomial row with another estimated rate."""
         return bool((self.predictors[:, 1:] >= 0).any())
 
-    def from_scale(self, logits: Floats, row: int) -> Floats:
-        """Give a rate's values at some of its own logits, as `slopes` has them."""
-        return np.exp(logits) if self.is_ratio else self.mass[row] * expit(logits)
-
     def chunks(self, size: int = 500) -> list[slice]:
         """Cut the rates into runs whose draws fit in memory."""
         return [slice(start, start + size) for start in range(0, max(len(self.table), 1), size)]

@@ -191,7 +191,8 @@ class Variables:
                 else "a covariate"
             )
             remedy = (
-                'If it is the age at marking, read the data with age="age". Otherwise rename'
+                'If it is the age at marking, read the data with age="age". To use the column as '
+                "it is, write Age in the formula, or rename"
                 if name == "age"
                 else "Rename"
             )
