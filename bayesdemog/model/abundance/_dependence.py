@@ -35,7 +35,7 @@ def inherited_flags(function: Function, fit: Fitted, rate_notes: Sequence[str]) 
     if (notes == FOLLOWS_PRIOR).any():
         points = _a_step_aside(fit, notes == FOLLOWS_PRIOR)
         changes = np.array([_relative_change(function, fit, point) for point in points])
-        flags[FOLLOWS_PRIOR] = (changes / _STEP > _MATTERS).any(axis=0)
+        flags[FOLLOWS_PRIOR] = np.asarray((changes / _STEP > _MATTERS).any(axis=0))
     return flags
 
 
@@ -68,7 +68,7 @@ def _off_the_boundary(fit: Fitted, chosen: Flags) -> Floats:
 def _a_step_aside(fit: Fitted, chosen: Flags) -> Floats:
     """Give points near the centre, at which the chosen rates differ and the others hardly do."""
     likelihood = fit.model.likelihood
-    free = np.arange(likelihood.n_coefficients)
+    free: Integers = np.arange(likelihood.n_coefficients)
     if len(free) > _MOST_DIRECTIONS:
         free = _fixed_coefficients(likelihood)
     directions = np.zeros((len(free), likelihood.n_coefficients))

@@ -97,7 +97,7 @@ class HorvitzThompson(Counter):
         self._gather = adder(self._cell, len(firsts))
         width = data.n_occasions + 1
         self._sum = adder(group * width + when, len(self.groups.labels) * width)
-        return when, is_new
+        return when, is_new.astype(bool)
 
     def _choose_states(
         self, typical: Floats, is_there: Flags, when: Integers, is_new: Flags

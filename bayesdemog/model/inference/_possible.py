@@ -103,9 +103,9 @@ class PossibleHistories:
             groups = np.unique(chain.joining.group[self._classes])
             row, t = (chain.joining.observed[groups] >= 0).nonzero()
             chances = np.zeros((len(row), n_events))
-            for event in range(NOT_SEEN + 1, n_events):
-                events = np.full(len(row), event)
-                chances[:, event] = lives.waiting(pieces, groups[row], t, events).sum(axis=1)
+            for code in range(NOT_SEEN + 1, n_events):
+                events = np.full(len(row), code)
+                chances[:, code] = lives.waiting(pieces, groups[row], t, events).sum(axis=1)
             yield chances / np.bincount(row, chances.sum(axis=1))[row, None]
         elif chain.first_sighting:
             state, event = (m.start_cell >= 0).nonzero()
@@ -129,6 +129,6 @@ def _may_be_seen_later(m: Matrices) -> Flags:
     """Mark the states from which an animal can be met again."""
     is_visible = (m.observation_cell[:, NOT_SEEN + 1 :] >= 0).any(axis=1)
     is_living = np.zeros_like(is_visible)
-    for _ in is_visible:
+    for _ in range(len(m.after)):
         is_living[m.rows[(is_visible | is_living)[m.columns]]] = True
     return is_living
