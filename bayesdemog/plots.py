@@ -244,7 +244,7 @@ def projection(
     result: Projection | Mapping[str, Projection],
     counts: pd.Series | Mapping[Any, float] | None = None,
     *,
-    of: str = "births",
+    of: str | None = None,
     figure: "Figure | SubFigure | None" = None,
 ) -> "Figure":
     """Plot projected numbers with their 95% range, against counts.
@@ -255,7 +255,8 @@ def projection(
         From `Population.project`, or a dict of such by scenario, over the same years.
     counts : pandas.Series or dict, optional
         By year.
-    of : {"births", "total"}
+    of : {"births", "total"}, optional
+        By default the total, or the births if there are counts.
     figure : matplotlib.figure.Figure, optional
 
     Returns
@@ -265,6 +266,8 @@ def projection(
     named = result if isinstance(result, Mapping) else {"projected": result}
     is_projected = all(isinstance(x, Projection) for x in named.values())
     _require(is_projected and bool(named), "what Population.project returns")
+    if of is None:
+        of = "total" if counts is None else "births"
     _require(of in ("births", "total"), 'of="births" or of="total"')
     years = {tuple(x.births["time"].values) for x in named.values()}
     _require(len(years) == 1, "projections over the same years")

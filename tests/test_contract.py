@@ -29,7 +29,7 @@ REFUSED = {
     "abundance": {"recoveries", "known fates", "nests"},
     "span": {"closed", "integrated"},
     "profile": {"random years"},
-    "population": {"closed", "integrated"},
+    "population": {"closed", "nests", "integrated"},
 }
 WITHOUT_HISTORIES = {
     "counts alone": {"summary", "coefficients", "forecast"},
