@@ -14,6 +14,7 @@ from bayesdemog.base import (
     Flags,
     Floats,
     Integers,
+    counted,
     limits,
     listing,
     suggestion,
@@ -176,8 +177,8 @@ class Decoding:
         return table
 
     def __repr__(self) -> str:
-        under = f"{len(self._draws)} draws" if self._fit.method == "nuts" else "the estimates"
-        return f"Decoding of {self._animals.n_animals:,} animals under {under}"
+        under = counted(len(self._draws), "draw") if self._fit.method == "nuts" else "the estimates"
+        return f"Decoding of {counted(self._animals.n_animals, 'animal')} under {under}"
 
     @cached_property
     def _is_followed(self) -> Flags:

@@ -25,10 +25,9 @@ from bayesdemog.report.findings._trust import (
     sampled,
     verdict,
 )
-from bayesdemog.report.findings._wording import INTERVALS, capital, intervals
+from bayesdemog.report.findings._wording import capital, intervals
 
 __all__ = [
-    "INTERVALS",
     "Outlook",
     "PopulationTables",
     "capital",

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayesdemog.base import counted, label_text
-from bayesdemog.quantities import CI_PROB, percent
+from bayesdemog.quantities import percent
 
 _CLASS = re.compile(r"\[(\S+), (\S+)\)")
 _LONGEST_GLOSS = 28  # letters of a state's description that a sentence can carry
@@ -20,9 +20,6 @@ _MOST_NAMED = 4
 def intervals(ci_prob: float) -> str:
     """Say what the figures in brackets are."""
     return f"Ranges in brackets are {percent(ci_prob)} intervals."
-
-
-INTERVALS = intervals(CI_PROB)
 
 
 def figure(row: Any, scale: float = 1.0, unit: str = "") -> str:

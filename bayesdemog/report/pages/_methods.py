@@ -42,7 +42,8 @@ def model_sentences(model: Definition) -> str:
     formulas = "; ".join(_formula_words(model, name) for name in model.parameters)
     sentences = [
         f"We analysed {data_words(model)} with a hidden Markov capture-recapture model of the "
-        f"{family.name} family, with {len(family.states)} states and {len(family.events)} events.",
+        f"{family.name} family, with {counted(len(family.states), 'state')} and "
+        f"{len(family.events)} events.",
         f"{likelihood_clause(model)}, and the hidden states were summed out by the forward "
         "algorithm.",
     ]

@@ -15,12 +15,18 @@ from bayesdemog.report.panels._checks import (
 )
 from bayesdemog.report.panels._diagram import state_panel
 from bayesdemog.report.panels._integrated import ltre_panel, numbers_panel, yearly_panel
-from bayesdemog.report.panels._panel import POINTS, WIDTH, Panel, arrange, intervals, told_apart
+from bayesdemog.report.panels._panel import (
+    WIDTH,
+    Panel,
+    arrange,
+    intervals,
+    points_caption,
+    told_apart,
+)
 from bayesdemog.report.panels._populations import (
     elasticity_panel,
     growth_panel,
     lines_panel,
-    points_caption,
     projection_panel,
     response_panel,
     runs_panel,
@@ -29,7 +35,6 @@ from bayesdemog.report.panels._rates import curve_panel, curved_along, rate_pane
 from bayesdemog.report.panels._survivorship import survivorship_panel
 
 __all__ = [
-    "POINTS",
     "WIDTH",
     "Panel",
     "abundance_panels",

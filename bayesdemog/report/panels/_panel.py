@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import label_text
+from bayesdemog.quantities import percent
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
@@ -17,7 +18,6 @@ MARKERS = "os^Dv<>P"
 GREY = "#767676"
 WIDTH, HEIGHT = 4.6, 3.0  # inches
 _MOST_TICKS = 12
-POINTS = "A point is an estimate, and its line the 95% interval."
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,11 @@ class Panel:
         axes.spines[["top", "right"]].set_visible(False)
         self.draw(axes)
         axes.set_title(plain(self.title, 44), loc="left", fontsize="medium", fontweight="bold")
+
+
+def points_caption(ci_prob: float) -> str:
+    """Say how to read a panel of estimates with their intervals."""
+    return f"A point is an estimate, and its line the {percent(ci_prob)} interval."
 
 
 def plain(label: object, width: int = 40) -> str:

@@ -13,16 +13,11 @@ from bayesdemog.ecosystem.energetics import Runs
 from bayesdemog.population.matrix import Population
 from bayesdemog.quantities import CI_PROB, YEAR, percent, unit_in
 from bayesdemog.report.panels import _panel
-from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain
+from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, plain, points_caption
 
 _MOST_RATES = 30
 _MOST_LINES = 50
 Counts: TypeAlias = pd.Series | Mapping[Any, float] | None
-
-
-def points_caption(ci_prob: float) -> str:
-    """Say how to read a panel of estimates with their intervals."""
-    return f"A point is an estimate, and its line the {percent(ci_prob)} interval."
 
 
 def growth_panel(population: Population) -> Panel:

@@ -18,7 +18,7 @@ from bayesdemog.model.prediction import predicted_rows
 from bayesdemog.quantities import FIGURES, Scale, percent
 from bayesdemog.report.findings import capital
 from bayesdemog.report.panels import _panel
-from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain
+from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain, points_caption
 
 # The first that a rate has is its x axis.
 _AXES = ("time", "age", "cohort", "trend", "since_marking")
@@ -60,10 +60,6 @@ def _is_ratio(fit: Results, parameter: str) -> bool:
     if derived is not None:
         return derived.scale is not Scale.PROBABILITY
     return fit.model.rates_of(parameter).is_ratio
-
-
-def _of_points(fit: Results) -> str:
-    return f"A point is an estimate, and its line the {percent(fit.ci_prob)} interval."
 
 
 def _series(table: pd.DataFrame, keys: list[str], x: str) -> list[_Series]:
@@ -173,7 +169,7 @@ def _meaning(fit: Results, parameter: str) -> str:
 def _caption(fit: Results, parameter: str, series: Sequence[_Series]) -> str:
     few = [x.rows for x in series if len(x.rows) <= _MOST_POINTS]
     of_line = f"A line joins the estimates, and its band is the {percent(fit.ci_prob)} interval."
-    shown = _of_points(fit) if few else of_line
+    shown = points_caption(fit.ci_prob) if few else of_line
     hollow = " The data do not settle the hollow ones." * any((x["note"] != "").any() for x in few)
     return f"{_meaning(fit, parameter)}{shown}{hollow}"
 
@@ -228,7 +224,7 @@ def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
 
     def by_row(rows: pd.DataFrame) -> Panel:
         states = set(rows["state"].dropna()) if "state" in rows else set()
-        caption = f"Each row is a rate. {_of_points(fit)}{_key(fit, states)}"
+        caption = f"Each row is a rate. {points_caption(fit.ci_prob)}{_key(fit, states)}"
         return _panel.intervals(title, caption, list(rows["label"]), rows, words)
 
     return panels + list(map(by_row, parts))
