@@ -1,5 +1,6 @@
 """What predictive checks measure in a set of histories."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ class Counts(NamedTuple):
     scores: tuple[float, float, float]
 
 
-class Tally(NamedTuple):
+@dataclass(frozen=True)
+class Tally:
     """How the events of one study are counted."""
 
     period: Integers  # by occasion; those of a long study are pooled
@@ -75,7 +77,8 @@ class Tally(NamedTuple):
             _trap_score(t[met], next_t[met], weight[met], n_occasions),
             _score(t, since_marking, is_met_alive, released),
         )
-        return Counts(m_array.reshape(-1, width), by_event.reshape(-1, n_events), scores)
+        events = by_event.reshape(-1, n_events).astype(float)
+        return Counts(m_array.reshape(-1, width).astype(float), events, scores)
 
     def measure(self, counts: Counts, m_array: Floats, events: Floats) -> list[float]:
         """Give the value of each of `MEASURES`, against the expected m-array and events."""

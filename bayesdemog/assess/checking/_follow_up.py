@@ -38,7 +38,7 @@ def with_follow_up(family: Grammar, data: Records, rng: np.random.Generator) -> 
     alive_until = np.where((data.events > 0) & ~died, t, 0).max(axis=1)
     # A nest leaves the study when it hatches, and an animal on some date.
     origin = data.first if data.kind == NEST else np.zeros_like(data.first)
-    is_censored = ~died.any(axis=1)
+    is_censored = died.sum(axis=1) == 0
     kept = _chance_still_followed(alive_until - origin, is_censored, len(t))
     is_watched = ((t >= data.first[:, None]) & (t < data.last[:, None])).any(axis=0)
     walls = np.flatnonzero(~is_watched)  # no rate is known beyond these

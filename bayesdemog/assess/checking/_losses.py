@@ -75,7 +75,7 @@ class Losses:
         recorded = (events * self._past[:, 1, :, :, -1]).sum(axis=0)
         if self._has_any:
             lost = (events[..., None] * self._chances[:, 1]).sum(axis=0)
-            np.add.at(recorded, (slice(None), self._cut_to), lost)
+            np.add.at(recorded.T, self._cut_to, np.moveaxis(lost, 0, -1))
         return np.asarray(recorded)
 
 

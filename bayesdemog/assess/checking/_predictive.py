@@ -1,7 +1,7 @@
 """Predictive checks: do histories simulated from the model look like the data?"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -134,11 +134,10 @@ def judge_fit(fit: Results, remedies: Remedies | None = None) -> tuple[Verdict, 
             own = result.draws.sel(check=name)
             checks[name] = Check(own["observed"].values, own["replicated"].values, high, low)
     remedies = {**remedies_for(fit.model), **(remedies or {})}
-    verdict = judge(checks, remedies, _unchecked(fit.model), topics)
+    scope = "the data"
     if share < 1:
-        n_animals = result.draws.attrs["n_animals"]
-        verdict = replace(verdict, scope=f"a random {n_animals:,} of the animals")
-    return verdict, result
+        scope = f"a random {result.draws.attrs['n_animals']:,} of the animals"
+    return judge(checks, remedies, _unchecked(fit.model), topics, scope), result
 
 
 def _unchecked(model: Definition) -> list[str]:

@@ -48,10 +48,12 @@ def judge(
     remedies: Remedies | None = None,
     unchecked: Sequence[str] = (),
     topics: Mapping[str, str] | None = None,
+    scope: str = "the data",
 ) -> Verdict:
     """Give the verdict on some checks.
 
     `unchecked` names what they do not look at, and `topics` what they do, if not their names.
+    `scope` names the data that they were run on.
     """
     failed = []
     for name, side in _failures(checks).items():
@@ -62,7 +64,7 @@ def judge(
     measured = _measured(checks)
     checked = tuple(topic[name] for name in measured)
     idle = [topic[name] for name in checks if name not in measured]
-    return Verdict(checked, tuple(failed), (*idle, *unchecked), _table(checks))
+    return Verdict(checked, tuple(failed), (*idle, *unchecked), _table(checks), scope)
 
 
 def check_rows(
