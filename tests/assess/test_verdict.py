@@ -127,7 +127,11 @@ def test_ci_prob_sets_the_predicted_ranges_and_not_the_flags():
 def test_the_checks_repeat_the_warnings_of_their_fit():
     fit = field_studies.plain(0, 200).sample(draws=20, tune=50, seed=0, progress=False)
     with pytest.warns(bd.BayesdemogWarning, match="rests on a fit"):
-        bd.check_predictions(fit, draws=5)
+        checks = bd.check_predictions(fit, draws=5)
+    with pytest.warns(bd.BayesdemogWarning, match="rests on a fit"):
+        rates = bd.identifiability(fit).rates
+    for table in (checks.table, checks.events, rates):
+        assert "not converged" in table.attrs["note_codes"]
 
 
 def stated_models():

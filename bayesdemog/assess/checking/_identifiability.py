@@ -11,7 +11,7 @@ from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.design import stack_labels
 from bayesdemog.model.fit import Maximum, Posterior
 from bayesdemog.model.inference import rank_test
-from bayesdemog.quantities import CONFOUNDED
+from bayesdemog.quantities import CONFOUNDED, attributes, warn
 
 _ESTIMABLE = "estimable"
 _FLAT = "flat at the estimate"
@@ -50,7 +50,7 @@ def identifiability(subject: Model | Fit) -> Identifiability:
     -------
     Identifiability
         ``rank``, out of ``n_coefficients``, and the table ``rates``. Its ``note`` is
-        "estimable" or "confounded", and rates that are confounded together share a
+        "estimable" or "conranked", and rates that are conranked together share a
         number in ``ridge``. A fit by maximum likelihood adds "on the boundary", and
         "flat at the estimate" for a rate that loses its data there. A fit by NUTS adds
         "follows its prior", and the column ``prior_overlap``.
@@ -63,8 +63,8 @@ def identifiability(subject: Model | Fit) -> Identifiability:
     >>> identifiability(bd.Model("cjs", birds, {"survival": "time", "detection": "time"}))
     5 of 6 coefficients can be estimated.
     parameter time       note ridge
-     survival    3 confounded     1
-    detection    4 confounded     1
+     survival    3 conranked     1
+    detection    4 conranked     1
     """
     if not isinstance(subject, Model | Fit):
         raise BayesdemogError("identifiability takes a Model or a Fit.")
@@ -74,17 +74,20 @@ def identifiability(subject: Model | Fit) -> Identifiability:
     likelihood = model.likelihood
     n = sum(len(term.index) for term in likelihood.terms if not term.is_random)
     limits.check(n, 2 * limits.FORMULA_COLUMNS, "coefficients to test", "Use a simpler model.")
-    found = fit.rank if isinstance(fit, Maximum | Posterior) else rank_test(likelihood)
+    rank = fit.rank if isinstance(fit, Maximum | Posterior) else rank_test(likelihood)
 
     table = stack_labels({name: rates.table for name, rates in likelihood.rates.items()})
     notes = fit.summary["note"].replace(CONFOUNDED, _FLAT) if fit else ""
     table["note"] = np.select(
-        [found.moves.any(axis=0), notes != ""], [CONFOUNDED, notes], _ESTIMABLE
+        [rank.moves.any(axis=0), notes != ""], [CONFOUNDED, notes], _ESTIMABLE
     )
-    table["ridge"] = _ridge_numbers(found.moves)
+    table["ridge"] = _ridge_numbers(rank.moves)
     if isinstance(fit, Posterior):
         table["prior_overlap"] = fit.overlap
-    return Identifiability(found.n_coefficients, found.rank, table)
+    if fit is not None:
+        table.attrs = attributes(None, "", fit.passed_on())
+        warn(fit.passed_on())
+    return Identifiability(rank.n_coefficients, rank.rank, table)
 
 
 def _ridge_numbers(moves: Floats) -> pd.Series:

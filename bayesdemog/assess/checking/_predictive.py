@@ -1,7 +1,7 @@
 """Predictive checks: do histories simulated from the model look like the data?"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.fit import Check, Results
 from bayesdemog.model.inference import draw_prior
-from bayesdemog.quantities import CI_PROB, check_ci_prob, equal_tails, warn
+from bayesdemog.quantities import CI_PROB, Note, attributes, check_ci_prob, equal_tails, warn
 
 _MOST_CHECKED = 1_000_000  # animals x occasions; of more, a verdict takes a random part
 
@@ -48,13 +48,16 @@ class PredictiveChecks:
     draws: xr.Dataset
     meanings: Mapping[str, Sequence[str]]
     ci_prob: float = CI_PROB
+    notes: tuple[Note, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
         """For each check, the mean ``observed`` and ``replicated``, ``p``, and any ``flag``."""
         observed = self.draws["observed"].to_pandas()
         replicated = self.draws["replicated"].to_pandas()
-        return check_rows(observed, replicated, self.meanings)
+        table = check_rows(observed, replicated, self.meanings)
+        table.attrs = attributes(None, "", self.notes)
+        return table
 
     @property
     def events(self) -> pd.DataFrame:
@@ -80,7 +83,7 @@ def counts_beside_replicates(checks: PredictiveChecks, name: str) -> pd.DataFram
         "upper": (observed.dims, upper),
     }
     table = xr.Dataset(figures).to_dataframe()
-    table.attrs = {"ci_prob": checks.ci_prob}
+    table.attrs = {"ci_prob": checks.ci_prob, **attributes(None, "", checks.notes)}
     return table
 
 
@@ -118,8 +121,9 @@ def check_predictions(
     if isinstance(subject, Model):
         return predictive_checks(definition_of(subject), settings, ci_prob)
     results = results_of(subject)
-    warn(results.passed_on())
-    return predictive_checks(results, settings, ci_prob)
+    notes = results.passed_on()
+    warn(notes)
+    return replace(predictive_checks(results, settings, ci_prob), notes=notes)
 
 
 def judge_fit(fit: Results, remedies: Remedies | None = None) -> tuple[Verdict, PredictiveChecks]:
