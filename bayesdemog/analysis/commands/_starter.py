@@ -135,8 +135,8 @@ def _data_lines(
     is_daily = reading.chosen.layout == "known-fates" and histories.time_unit == DAY
     if is_daily and "step" not in uses:
         yield '# step = "year"  # or "month" or "week", to report survival over that time'
-    for number, question in enumerate(questions, 1):
-        yield from _question_lines(number, question, stated, shared)
+    for number, unsettled in enumerate(questions, 1):
+        yield from _question_lines(number, unsettled, stated, shared)
 
 
 def _variables(histories: Records, has_states: bool) -> list[str]:
