@@ -53,9 +53,9 @@ def occasion_days(origin: datetime.date, last: int, unit: TimeUnit) -> Integers:
         return first + length * np.arange(span // length + 2)
     months = 1 if unit.period == "month" else 12
     offsets = months * np.arange(span // (28 * months) + 2)
-    month = np.datetime64(origin, "M") + offsets
+    month = np.datetime64(origin, "M") + offsets.astype("timedelta64[M]")
     begins = month.astype("datetime64[D]").astype(np.int64)
-    ends = (month + 1).astype("datetime64[D]").astype(np.int64) - 1
+    ends = (month + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64) - 1
     return np.asarray(np.minimum(begins + origin.day - 1, ends))
 
 
