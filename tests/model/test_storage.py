@@ -96,9 +96,11 @@ def test_every_released_format_still_opens(name):
 def test_a_fit_of_format_2_opens(name):
     fit = bd.load_fit(FIXTURES / f"format2_{name}.nc")
     for table, saved in pd.read_csv(FIXTURES / f"format2_{name}.csv").groupby("table"):
-        found = getattr(fit, "summary" if table == "rates" else table)().iloc[saved["row"]]
+        # With entry, the saved figures are the expected numbers.
+        options = {"expected": True} if (table, name) == ("abundance", "entry") else {}
+        rows = getattr(fit, "summary" if table == "rates" else table)(**options).iloc[saved["row"]]
         for column in ("estimate", "lower"):
-            np.testing.assert_allclose(found[column], saved[column], rtol=1e-5, atol=1e-9)
+            np.testing.assert_allclose(rows[column], saved[column], rtol=1e-5, atol=1e-9)
     if name in ("integrated", "counts"):
         total = float(fit.numbers.mean(("chain", "draw")).sum())
         assert total == pytest.approx({"integrated": 2175.2445, "counts": 2150.4663}[name])
