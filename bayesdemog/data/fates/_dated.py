@@ -284,13 +284,13 @@ def by_animal(
     given["factors"] = options.factors
     has_own_rows = len(firsts) == len(visits.animal) and (np.diff(firsts) == 1).all()
     if options.covariates is not None or not has_own_rows:
-        kept = animal_columns(table, visits, options, asks=False)
+        kept = animal_columns(table, visits, options, asks=False, carries_on=True)
         if not isinstance(options.covariates, list):
             names = {*(column.name for column in kept.constant), *kept.by_occasion}
             _doubt_slips([x for x in table.columns if x.name not in names], visits, table.notes)
         table.columns = kept.constant
         given["factors"] = kept.factors
-        by_occasion = {name: _carried_on(values) for name, values in kept.by_occasion.items()}
+        by_occasion = kept.by_occasion
     if by_occasion:
         table.notes.append(f"A value of {listing(by_occasion)} holds until the id's next one.")
     table.columns += own
@@ -309,10 +309,6 @@ def _doubt_slips(left_out: Sequence[Column], visits: Visits, notes: list[str]) -
             text = f"A covariate was left out. On {conflict} Correct one if it is a slip."
             choice = Choice({"covariates": {column.name: "first"}}, "to keep each id's first value")
             notes.append(doubt(text, "changing column", [choice]))
-
-
-def _carried_on(values: Varying) -> Varying:
-    return replace(values, numbers=pd.DataFrame(values.numbers).ffill(axis=1).to_numpy())
 
 
 def with_covariates(records: Records, by_occasion: Mapping[str, Varying]) -> Records:

@@ -21,6 +21,7 @@ from bayesdemog.data.fates._dated import (
 from bayesdemog.data.fates._names import DAY_OF_DEATH, ENTERED, holds
 from bayesdemog.data.fates._options import KnownFateOptions
 from bayesdemog.data.fates._spells import Spells, lay_out, occasion_days, with_known_fates
+from bayesdemog.data.formats import with_age_unit_checked
 from bayesdemog.data.histories import KNOWN_FATE, Histories, Records, as_read, with_shares
 from bayesdemog.data.rows import (
     ALIVE,
@@ -143,7 +144,8 @@ def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Record
     )
     roles, by_occasion = by_animal(table, options, ids, visits, order[starts])
     records = assemble(laid.cells, table, place.take(order[starts]), given | roles, source)
-    records = with_covariates(replace(records, time_unit=unit), by_occasion)
+    records = with_age_unit_checked(replace(records, time_unit=unit), table)
+    records = with_covariates(records, by_occasion)
     if laid.shares is None:
         return with_known_fates(records, laid.at_risk, KNOWN_FATE)
     return with_shares(with_known_fates(records, None, KNOWN_FATE), laid.shares)

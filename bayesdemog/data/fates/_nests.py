@@ -33,6 +33,7 @@ from bayesdemog.data.fates._dated import (
 from bayesdemog.data.fates._names import AGE_FOUND, DATE, FATE, LAST_ALIVE, NEST_FOUND, holds
 from bayesdemog.data.fates._options import NestOptions
 from bayesdemog.data.fates._spells import Spells, checked_nests, nest_records
+from bayesdemog.data.formats import with_age_unit_checked
 from bayesdemog.data.histories import Histories, Records, as_read
 from bayesdemog.data.rows import (
     ALIVE,
@@ -160,7 +161,8 @@ def _nests(table: Table, options: NestOptions, source: str) -> Records:
         given["age"] = next((name for name in AGE_FOUND if name in table.names), None)
     if len(np.unique(origin)) > 1 and "year" not in [*table.names, *by_occasion]:
         table.columns.append(_years(spells.entered, place, season))
-    return with_covariates(nest_records(days, n_days, table, place, given, source), by_occasion)
+    records = nest_records(days, n_days, table, place, given, source)
+    return with_covariates(with_age_unit_checked(records, table), by_occasion)
 
 
 def _fates(options: NestOptions) -> dict[str, str]:

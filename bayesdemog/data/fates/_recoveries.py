@@ -20,6 +20,7 @@ from bayesdemog.data.fates._dated import (
 from bayesdemog.data.fates._names import FOUND_DEAD, RELEASED
 from bayesdemog.data.fates._options import RecoveryOptions
 from bayesdemog.data.fates._summaries import as_recoveries
+from bayesdemog.data.formats import with_age_unit_checked
 from bayesdemog.data.histories import Histories, Records, as_read
 from bayesdemog.data.rows import (
     ALIVE,
@@ -170,7 +171,7 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
         place = place.take(firsts)
     records = assemble(cells, table, place, given | {"start": spell(start)}, source)
     if times.kind != "numbers":
-        records = replace(records, time_unit=YEAR)
+        records = with_age_unit_checked(replace(records, time_unit=YEAR), table)
     return as_recoveries(with_covariates(records, by_occasion))
 
 

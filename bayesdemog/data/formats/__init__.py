@@ -5,7 +5,7 @@ Read in this order: `_read`, `_options`, `_mark`, `_events`, `_occasion_columns`
 """
 
 from bayesdemog.data.formats._codes import Events, event_code, final_event_doubts
-from bayesdemog.data.formats._columns import ages_in, make_records, pop_ages
+from bayesdemog.data.formats._columns import ages_in, make_records, pop_ages, with_age_unit_checked
 from bayesdemog.data.formats._events import HISTORY_NAMES, check_codes, check_size
 from bayesdemog.data.formats._occasion_columns import NO_HISTORIES, has_time_heading
 from bayesdemog.data.formats._options import Age, HistoryOptions, RecordOptions, Role
@@ -52,5 +52,6 @@ __all__ = [
     "pop_ages",
     "read_live",
     "unit_of",
+    "with_age_unit_checked",
     "write_histories",
 ]

@@ -40,6 +40,7 @@ from bayesdemog.data.tables import (
     MISSING,
     Choice,
     Column,
+    Doubt,
     Question,
     Table,
     ask,
@@ -50,8 +51,17 @@ from bayesdemog.data.tables import (
     natural_order,
     spacing_notes,
 )
+from bayesdemog.quantities import TimeUnit
 
 _BLANK = -2
+_AGE_UNIT = "unit of age"
+# Only plurals and abbreviations are units: "age in year of marking" has none.
+_AGE_UNITS = {
+    **dict.fromkeys(("years", "yrs", "yr", "y"), "year"),
+    **dict.fromkeys(("months", "mo"), "month"),
+    **dict.fromkeys(("weeks", "wks", "wk"), "week"),
+    **dict.fromkeys(("days", "d"), "day"),
+}
 
 
 def make_records(written: Events, table: Table, options: HistoryOptions, source: str) -> Records:
@@ -267,8 +277,30 @@ def pop_ages(table: Table, stated: str | None) -> Column | None:
                 "that is another."
             )
             same = Choice({"age": column.name}, "if it is the same")
-            table.notes.append(doubt(text, "unit of age", [same]))
-    return table.pop_role("age", stated, AGE_NAMES)
+            table.notes.append(doubt(text, _AGE_UNIT, [same]))
+    ages = table.pop_role("age", stated, AGE_NAMES)
+    if ages is not None:
+        table.age_heading = ages.name
+    return ages
+
+
+def with_age_unit_checked(records: Records, table: Table) -> Records:
+    """Hold a unit in the heading of the ages against that of the intervals, once it is known."""
+    unit = records.time_unit
+    words = re.findall("[a-z]+", table.age_heading.lower())
+    periods = {_AGE_UNITS[word] for word in words if word in _AGE_UNITS}
+    if len(periods) != 1 or not unit.is_known:
+        return records
+    own = TimeUnit(periods.pop())
+    notes = [x for x in records.notes if not isinstance(x, Doubt) or x.question.code != _AGE_UNIT]
+    if own != unit and (records.age > 0).any():
+        text = (
+            f"The ages in '{table.age_heading}' seem to be in {own.name}s, but they were counted "
+            f"in steps of {unit.duration(1)}, as survival is. Multiply them by "
+            f"{own.days / unit.days:.4g}, and change the unit in that heading."
+        )
+        notes.append(doubt(text, _AGE_UNIT))
+    return replace(records, notes=tuple(notes))
 
 
 def ages_in(column: Column) -> NDArray[np.float64]:

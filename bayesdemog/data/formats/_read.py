@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesdemog.base import BayesdemogError, validate
 from bayesdemog.data.formats._codes import check_events, final_event_doubts
-from bayesdemog.data.formats._columns import make_records
+from bayesdemog.data.formats._columns import make_records, with_age_unit_checked
 from bayesdemog.data.formats._events import looks_like_header, pop_events
 from bayesdemog.data.formats._mark import kind_of, read_headed, read_inp
 from bayesdemog.data.formats._options import HistoryOptions
@@ -73,6 +73,7 @@ def read_live(source: Source, options: dict[str, Any]) -> Records:
     if written.labels:
         counts, _ = count_secondaries(settings, len(written.labels))
         records = replace(records, time_unit=unit_of(written.labels, records.intervals, counts))
+        records = with_age_unit_checked(records, table)
     return replace(records, notes=(*records.notes, *final_event_doubts(records, settings.recode)))
 
 

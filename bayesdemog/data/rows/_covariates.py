@@ -8,10 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, Flags, Integers, counted, listing
+from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, counted, listing
 from bayesdemog.data.histories import Varying
 from bayesdemog.data.rows._options import RowOptions
-from bayesdemog.data.tables import Choice, Column, Question, Table, ask, cell_text, heading_words
+from bayesdemog.data.tables import (
+    Choice,
+    Column,
+    Question,
+    Table,
+    ask,
+    cell_text,
+    doubt,
+    far_values,
+    heading_words,
+)
 
 _UNKNOWN = re.compile(
     r"u|unk|unkn|\?+|-+|nd|(un|not ?|in)(known|determined|determinate|sexed|aged|recorded|sure)",
@@ -68,13 +78,16 @@ def animal_columns(
     needed: Collection[str] = (),
     asks: bool = True,
     other_choices: Callable[[Column], Sequence[Choice]] = lambda _: (),
+    carries_on: bool = False,
+    of_the_visit: Collection[str] = (),
 ) -> Covariates:
     """Keep the table's remaining columns as `covariates` says.
 
     A column without a rule must agree within each animal. If it does not, it is asked about where
     a list names it, it is `needed`, or it is a factor; and where there is no `covariates` and the
-    reader `asks`, unless it is such as the observer. Otherwise it is left out with a note.
-    `other_choices` gives the roles that the reader could find for such a column.
+    reader `asks`, unless it is `of_the_visit` or such as the observer. Otherwise it is left out
+    with a note. `other_choices` gives the roles that the reader could find for such a column.
+    With `carries_on`, a value by occasion holds until the animal's next one.
     """
     levels = {table.get(name, "factors").name: x for name, x in options.factors.items()}
     required = {*needed, *levels}
@@ -89,7 +102,8 @@ def animal_columns(
         if unused := [column.name for column in table.columns if column not in columns]:
             table.notes.append(f"The columns {listing(unused)} were not used.")
     elif asks:
-        required |= {name for name in table.names if not describes_the_visit(name)}
+        others = [name for name in table.names if name not in of_the_visit]
+        required |= {name for name in others if not describes_the_visit(name)}
 
     kept = Covariates()
     changing: dict[Column, str] = {}
@@ -97,7 +111,7 @@ def animal_columns(
         rule = rules.get(column.name)
         if rule == "by occasion":
             factor = replace(column, levels=levels.pop(column.name, column.levels))
-            kept.by_occasion[column.name] = _by_occasion(factor, visits, table.notes)
+            kept.by_occasion[column.name] = _by_occasion(factor, visits, table.notes, carries_on)
         elif rule is not None:
             kept.constant.append(by_rule(column, rule, visits, table.notes))
         else:
@@ -174,7 +188,7 @@ def by_rule(column: Column, rule: str, visits: Visits, notes: list[str]) -> Colu
             ask(Question("changing column", f"{conflict} Correct one.", tuple(choices)))
         return known.take(rows)
     if rule == "mean":
-        return _means(column, visits)
+        return _means(column, visits, notes)
 
     is_filled = ~np.isnan(_comparable(column))
     counts = np.ones(len(is_filled), bool) if visits.kept is None else visits.kept
@@ -194,18 +208,34 @@ def by_rule(column: Column, rule: str, visits: Visits, notes: list[str]) -> Colu
     return column.take(rows)
 
 
-def _means(column: Column, visits: Visits) -> Column:
+def _means(column: Column, visits: Visits, notes: list[str]) -> Column:
     numbers = pd.Series(column.numbers())
     if visits.kept is not None:
         numbers = numbers.where(visits.kept)
     codes, means = pd.factorize(numbers.groupby(visits.animal).mean(), use_na_sentinel=False)
+    _doubt_hidden_values(column, numbers.to_numpy(float), means.to_numpy(float), notes)
     merged, texts = pd.factorize(np.array([cell_text(mean) for mean in means], object))
     lines = column.lines[_any_rows(visits)]
     return Column(column.name, merged[codes], texts, lines, column.unit, ".", True)
 
 
-def _by_occasion(column: Column, visits: Visits, notes: list[str]) -> Varying:
-    """Give the mean of an occasion's numbers, or the first of its labels; NaN without a row."""
+def _doubt_hidden_values(column: Column, numbers: Floats, means: Floats, notes: list[str]) -> None:
+    """Doubt such as -999, where the means hide it from the checks of the histories."""
+    hidden = np.setdiff1d(far_values(numbers), means)
+    if len(hidden):
+        text = (
+            f"{column.place(np.isin(numbers, hidden))}: {listing((f'{x:.12g}' for x in hidden), 4)}"
+            ", far from the other values, went into a mean. If that stands for a missing value, "
+            "empty those cells; if it is a slip, correct it."
+        )
+        notes.append(doubt(f"On {text}", "far value"))
+
+
+def _by_occasion(column: Column, visits: Visits, notes: list[str], carries_on: bool) -> Varying:
+    """Give the mean of an occasion's numbers, or the first of its labels.
+
+    An occasion without a row has NaN; or with `carries_on`, the latest value before it.
+    """
     if visits.occasion is None:
         raise BayesdemogError(
             f"covariates: '{column.name}' cannot be kept by occasion in this kind of table. Keep "
@@ -231,6 +261,13 @@ def _by_occasion(column: Column, visits: Visits, notes: list[str]) -> Varying:
         )
     numbers = np.full((visits.n_animals, visits.n_occasions), np.nan)
     numbers.flat[chosen.index.to_numpy()] = chosen.to_numpy()
+    if levels is None:
+        _doubt_hidden_values(column, np.where(counts, values, np.nan), chosen.to_numpy(), notes)
+    if carries_on:
+        latest = np.full_like(numbers, np.nan)
+        latest.flat[chosen.index.to_numpy()] = cells.last().to_numpy()
+        carried = pd.DataFrame(latest).ffill(axis=1).to_numpy()
+        numbers = np.where(np.isnan(numbers), carried, numbers)
     return Varying(numbers, levels)
 
 

@@ -169,6 +169,25 @@ class Dated:
         self.moments = np.append(self.moments, np.full(len(rows), self.moments.min()))
         self.kept = np.append(self.kept, np.ones(len(rows), bool))
 
+    def _parts_of_the_date(self) -> list[str]:
+        """Name the columns that only repeat the year, the month or the day of each row's date."""
+        if self.times.calendar or not self.times.has_days:
+            return []
+        months = self.dates.astype("datetime64[M]")
+        parts = {
+            "year": 1970 + self.dates.astype("datetime64[Y]").astype(np.int64),
+            "month": 1 + months.astype(np.int64) % 12,
+            "day": 1 + (self.dates - months).astype(np.int64),
+        }
+        names = []
+        for column in self.table.columns:
+            if column.name in parts:
+                numbers = pd.to_numeric(pd.Series(column.texts), errors="coerce").to_numpy(float)
+                agrees = numbers[column.codes] == parts[column.name]
+                if agrees[column.is_filled()].all():
+                    names.append(column.name)
+        return names
+
     def histories(
         self,
         animals: NDArray[np.intp],
@@ -184,7 +203,10 @@ class Dated:
         `stated` has further options of `read_histories`.
         """
         roles = partial(_roles_for, options)
-        kept = animal_columns(self.table, visits, options, other_choices=roles).take(animals)
+        repeats = self._parts_of_the_date()
+        kept = animal_columns(
+            self.table, visits, options, other_choices=roles, of_the_visit=repeats
+        ).take(animals)
         stop_if_asked()
         columns = [written.column, *kept.constant]
         if lost is not None:

@@ -19,6 +19,7 @@ from bayesdemog.data.formats import (
     is_an_age,
     is_yes_or_no,
     pop_ages,
+    with_age_unit_checked,
 )
 from bayesdemog.data.histories import NOT_SEEN_CODE, Histories, Records, as_read, pattern_name
 from bayesdemog.data.rows import by_rule
@@ -223,6 +224,7 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
         age=(ages[animals] + waited).round(9),
         time_unit=_time_unit(rows, calendar, labels, histories.intervals),
     )
+    histories = with_age_unit_checked(histories, rows.table)
     doubts = final_event_doubts(histories, settings.recode) if settings.status is None else []
     return replace(histories, notes=(*histories.notes, *doubts))
 

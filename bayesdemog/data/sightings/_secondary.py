@@ -135,6 +135,7 @@ def _check_unused(rows: Dated, options: SightingOptions) -> None:
                 rows.table.notes.append(doubt(text, "occasions restart", choices))
         elif is_visit and options.secondary is False:
             rows.table.notes.append(f"The visits in '{column.name}' were pooled.")
+            _order_by_visit(rows, column)
             rows.table.columns.remove(column)
         elif is_visit and options.covariates is None:
             choices = (
@@ -143,6 +144,13 @@ def _check_unused(rows: Dated, options: SightingOptions) -> None:
             )
             ask(Question("visits", f"'{column.name}' seems to number visits.", choices))
             rows.table.columns.remove(column)
+
+
+def _order_by_visit(rows: Dated, column: Column) -> None:
+    """Let numbered visits say which of an animal's rows is first, if the table has no dates."""
+    numbered = [re.fullmatch(r"\D*([0-9]{1,4})", event_code(text)) for text in column.texts]
+    if rows.times.clock is None and all(numbered):
+        rows.moments = np.array([int(x[1]) for x in numbered if x])[column.codes]
 
 
 def _varies(rows: Dated, column: Column) -> bool:

@@ -389,6 +389,7 @@ class Table:
     notes: list[str]
     has_header: bool = True
     roles: dict[str, str] = field(default_factory=dict)  # by option, the columns that were inferred
+    age_heading: str = ""  # of the column that was taken as the ages at marking
     repeated: set[str] = field(default_factory=set)  # headings that several columns had
 
     @classmethod
