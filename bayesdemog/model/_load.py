@@ -5,6 +5,7 @@ import xarray as xr
 from bayesdemog.model._fit import Fit
 from bayesdemog.model._model import Model, model_of
 from bayesdemog.model.fit import Maximum, Posterior, read_inputs
+from bayesdemog.quantities import warn
 
 
 def fit_in(tree: xr.DataTree) -> Fit[Model]:
@@ -12,4 +13,5 @@ def fit_in(tree: xr.DataTree) -> Fit[Model]:
     model = read_inputs(tree)
     results = {"nuts": Posterior, "ml": Maximum}[tree.attrs["method"]](model, tree)
     results.coefficients  # noqa: B018 - a mismatch should show now, with the file's name
+    warn(results.outdated_notes, stacklevel=4)
     return Fit(model_of(model), results)

@@ -58,6 +58,8 @@ class Sample:
         return replace(self, draws=function(self.draws), centre=centre)
 
     def figures(self, ci_prob: float) -> dict[str, Floats]:
+        if 0 in self.draws.shape[1:]:  # as for the rates of a population that names none
+            return dict.fromkeys(("estimate", "sd", "lower", "upper"), np.empty(0))
         with np.errstate(invalid="ignore"):
             mean = np.average(self.draws, axis=0, weights=self.weights)
             if self.weights is not None:

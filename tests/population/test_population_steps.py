@@ -111,7 +111,10 @@ def test_a_survival_that_is_converted_twice_warns(weekly):
     with pytest.warns(bd.BayesdemogWarning, match="raises S to a power"):
         one_stage(rates, "S ** 2", step="year")
     by_hand = (rates**WEEKS).assign_attrs(rates.attrs)
-    with pytest.warns(bd.BayesdemogWarning, match="fewer than 1% survive"):
+    with (
+        pytest.warns(bd.BayesdemogWarning, match="has been changed"),
+        pytest.warns(bd.BayesdemogWarning, match="fewer than 1% survive"),
+    ):
         one_stage(by_hand, step="year")
     mended = one_stage(by_hand.assign_attrs(time_unit="year"), step="year")
     assert growth(mended) == pytest.approx(1.5 * by_hand.item())

@@ -108,9 +108,12 @@ class PopulationAnalysis(Work):
                 else:
                     population = Population.from_fit(**(table | {"fit": self._fits[stated.fit]}))
         if self._counts is not None and population.step != YEAR.name:
+            remedy = 'Write step = "year" in [population]'
+            if stated.matrix is not None:
+                remedy = "Give a matrix for a whole year"
             raise BayesdemogError(
                 f"counts: these are by year, but the population's rates are per {population.step}. "
-                'Write step = "year" in [population], or remove the counts.'
+                f"{remedy}, or remove the counts."
             )
         return population
 

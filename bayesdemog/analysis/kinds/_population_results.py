@@ -152,7 +152,7 @@ class _Results:
         ends = {}
         for name, run in _runs(stated, self._scenarios, self.notes).items():
             self.projected[name] = run.summary(ci_prob=self._ci_prob)
-            figures = _final_figures(run, file, counts)
+            figures = [self._where_defined(x, name) for x in _final_figures(run, file, counts)]
             ends[name] = pd.concat(with_median(x, self._ci_prob) for x in figures)
             if stated.threshold is not None:
                 risk = run.quasi_extinction(stated.threshold).iloc[-1]
@@ -168,6 +168,17 @@ class _Results:
         self.tables.ends = ends
         self.tables.threshold = stated.threshold
         self.tables.years = stated.years
+
+    def _where_defined(self, draws: xr.DataArray, scenario: str) -> xr.DataArray:
+        """Leave out the runs that have no such figure, unless none has it."""
+        is_missing = draws.isnull()
+        if is_missing.all() or not is_missing.any():
+            return draws
+        self.notes.append(
+            f"{scenario}: {draws.name} leaves out {int(is_missing.sum()):,} of {draws.size:,} "
+            "runs, which have none because their numbers are constant or reach 0."
+        )
+        return draws.dropna("draw")
 
     def add_census(self, counts: pd.Series, cv: float) -> None:
         growth = self.population.growth_rate

@@ -128,6 +128,7 @@ class Maximum(Results):
     @property
     def warning_notes(self) -> list[Note]:
         return [
+            *self.outdated_notes,
             *self.convergence_notes,
             *self._about_optima(),
             *self._about_random_effects(),

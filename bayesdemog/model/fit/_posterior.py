@@ -85,7 +85,7 @@ class Posterior(Sampled, Results):
 
     @property
     def warning_notes(self) -> list[Note]:
-        notes = self.convergence_notes
+        notes = [*self.outdated_notes, *self.convergence_notes]
         if (confounded := self.summary["note"] == CONFOUNDED).any():
             text = (
                 "The data cannot identify these rates on their own: "

@@ -18,6 +18,7 @@ from bayesdemog.model.definition import Definition, sparse_notes, with_full_like
 from bayesdemog.model.design import Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
 from bayesdemog.model.fit._hidden_levels import hidden_levels
+from bayesdemog.model.fit._outdated import outdated_notes
 from bayesdemog.model.inference import Changes, group
 from bayesdemog.quantities import (
     BOUNDARY,
@@ -122,6 +123,11 @@ class Results(ABC):
     def _about_sparse_data(self) -> list[Note]:
         return sparse_notes(self.model)
 
+    @cached_property
+    def outdated_notes(self) -> list[Note]:
+        """Why a fit that an earlier release saved must be made again."""
+        return outdated_notes(self.model, self.tree)
+
     def _is_turnover(self, parameter: str) -> bool:
         """Say whether a parameter is a form of entry that the model has no formula for."""
         return self.has_entry and parameter in TURNOVER and parameter not in self.model.parameters
@@ -160,9 +166,13 @@ class Results(ABC):
             Note(code, _FLAGGED[code].format(flagged[code])) for code in _FLAGGED if code in flagged
         ]
         array = described(array, self.unit_of(parameter), notes=[*self.passed_on(), *notes])
+        # Arithmetic keeps an array's attributes, so whoever converts it must be able to tell.
+        unit = self.unit_of(parameter)
+        if unit is not None and unit.is_known and array.notnull().any():
+            array.attrs["fitted_range"] = [float(array.min()), float(array.max())]
         # A move is stated for a whole interval, so whoever uses it must know how long those were.
         cells = (cell for step in self.model.family.transition for cell in step.cells)
-        if self.unit_of(parameter) is None and any(cell.parameter == parameter for cell in cells):
+        if unit is None and any(cell.parameter == parameter for cell in cells):
             histories = self.model.histories
             array.attrs["intervals"] = np.unique(histories.intervals).tolist()
             if histories.time_unit.is_known:
@@ -244,7 +254,7 @@ class Results(ABC):
     @property
     def general_notes(self) -> list[Note]:
         """The warnings that concern every number of the fit, and not some rates alone."""
-        return [*self.convergence_notes, *self._about_sparse_data]
+        return [*self.outdated_notes, *self.convergence_notes, *self._about_sparse_data]
 
     def overview(self) -> list[Any]:
         facts = (f"{key} {x:.10g}" for key, x in self.headline.items() if x is not None)

@@ -13,6 +13,8 @@ from bayesdemog.population.matrix._population import (
     Population,
     matrix_model_of,
     population_text,
+    subject_at,
+    with_subject,
 )
 from bayesdemog.population.matrix._projection import Chance, Projection, with_median
 
@@ -30,5 +32,7 @@ __all__ = [
     "matrix_model_of",
     "population_text",
     "sources_of",
+    "subject_at",
     "with_median",
+    "with_subject",
 ]

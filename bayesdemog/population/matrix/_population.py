@@ -1,6 +1,7 @@
 """A matrix model of a population, with the uncertainty of its vital rates."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, Literal
@@ -27,7 +28,6 @@ from bayesdemog.population.matrix._eigen import describe_shape
 from bayesdemog.population.matrix._life_table import cohort_table, first_breeding_table
 from bayesdemog.population.matrix._long_run import LongRun
 from bayesdemog.population.matrix._matrix_model import (
-    FEMALES,
     MatrixModel,
     Options,
     Statement,
@@ -176,7 +176,7 @@ class Population:
         table, remarks = derive(results.model, source, fecundity, newborn, at, rates, unit)
         sources = sources_of(table.pop("rates"))
         declared = validate(Declared, table | {"census": census})
-        model = MatrixModel(Statement(declared, sources, settings, tuple(remarks), _subject(at)))
+        model = MatrixModel(Statement(declared, sources, settings, tuple(remarks), subject_at(at)))
         _warn(model.caveats)
         return _population(cls, model)
 
@@ -555,14 +555,14 @@ def _shown(population: Population, ci_prob: float) -> tuple[str, pd.DataFrame, l
     return heading, table, [f"Note: {note}" for note in population.notes]
 
 
-def _subject(at: Mapping[str, Any]) -> str:
+def subject_at(at: Mapping[str, Any], stages: str = "of all stages") -> str:
     """Say which animals a population from a fit describes."""
     chosen = [f"{name} is {label_text(x)}" for name, x in at.items() if name not in ("time", "age")]
     if not chosen:
-        return FEMALES
+        return f"females {stages}"
     has_sex = any(name.casefold() == "sex" for name in at)
-    whom = "animals of all stages" if has_sex else FEMALES
-    return f"{whom} where {' and '.join(chosen)}"
+    whom = "animals" if has_sex else "females"
+    return f"{whom} {stages} where {' and '.join(chosen)}"
 
 
 def _about_environment(model: MatrixModel) -> list[Caveat]:
@@ -586,6 +586,12 @@ def _population(kind: type[Population], model: MatrixModel) -> Population:
     population = kind.__new__(kind)
     population._hold(model)  # noqa: SLF001
     return population
+
+
+def with_subject(population: Population, subject: str) -> Population:
+    """Give the same population, whose results say that they are of these animals."""
+    statement = matrix_model_of(population).statement
+    return _population(Population, MatrixModel(replace(statement, subject=subject)))
 
 
 def matrix_model_of(population: Population) -> MatrixModel:

@@ -105,7 +105,7 @@ def _check_life_cycle(model: Definition) -> None:
             "A closed model assumes that no animal dies, so it gives no life cycle. Fit an open "
             "model, such as cjs or the robust design."
         )
-    if family.data_kind == NEST:
+    if NEST in (family.data_kind, model.histories.kind):
         raise BayesdemogError(
             "A nest model's survival is that of nests, not of animals, so it gives no life cycle. "
             "Declare one with transitions, and use nest success in its fecundity, as the rate "

@@ -18,8 +18,15 @@ from bayesdemog.population.vital_rates._sources import (
     Stated,
     sorted_by_age,
 )
-from bayesdemog.population.vital_rates._steps import Conversion, Converted, units_in_step
-from bayesdemog.quantities import TimeUnit, notes_in, unit_in
+from bayesdemog.population.vital_rates._steps import (
+    OTHER_UNIT,
+    Conversion,
+    Converted,
+    units_in_step,
+)
+from bayesdemog.quantities import Note, TimeUnit, notes_in, unit_in
+
+_ROUNDING = 1e-6
 
 
 class Drawn(Source):
@@ -37,6 +44,7 @@ class Drawn(Source):
         self.notes = notes_in(array)
         self.unit = unit_in(array)
         self._is_survival = self.unit is not None and "survival" in self._name
+        self._is_altered = _is_altered(array)
         # A move between states is the chance in a whole interval, however many units that lasts.
         self._lengths = np.atleast_1d(array.attrs.get("intervals", 1.0))
         if self.unit is None and "interval_unit" in array.attrs:
@@ -63,7 +71,10 @@ class Drawn(Source):
         if self.unit is None or per_step == 1:
             return self
         if self._is_survival and not self.years:
-            return Converted(self, Conversion(self.unit, step))
+            source = copy(self)
+            if self._is_altered:
+                source.notes = (*self.notes, self._about_arithmetic(self.unit, step))
+            return Converted(source, Conversion(self.unit, step))
         other = copy(self)
         other._lengths = self._lengths / per_step  # noqa: SLF001
         is_right_length = is_one_step(self._lengths / per_step).all()
@@ -77,6 +88,17 @@ class Drawn(Source):
             f"fit and parameter instead, or state its value per {step.name}."
         )
         return other
+
+    def _about_arithmetic(self, unit: TimeUnit, step: TimeUnit) -> Note:
+        text = (
+            f"The array of {self._name} has been changed since its fit gave it, but is still "
+            f"labelled as a survival per {unit.name}, and is converted as one."
+        )
+        remedy = (
+            f'If it is already per {step.name}, say so with .assign_attrs(time_unit="{step.name}").'
+            " Otherwise give the array as the fit gave it, and do the arithmetic in the cells."
+        )
+        return Note(OTHER_UNIT, text, remedy)
 
     def caveats(self, covariates: Mapping[str, Any]) -> list[Caveat]:
         if is_one_step(self._lengths).all():
@@ -95,6 +117,12 @@ class Drawn(Source):
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         n = len(self._values)
         return self._values[np.linspace(0, n - 1, min(n, sampling.n)).astype(int)]
+
+
+def _is_altered(array: xr.DataArray) -> bool:
+    """Say whether an array holds a value that no choice or mean of its fitted values could give."""
+    lowest, highest = array.attrs.get("fitted_range", (-np.inf, np.inf))
+    return bool(((array < lowest - _ROUNDING) | (array > highest + _ROUNDING)).any())
 
 
 def plain_source(name: str, given: Any) -> Source:

@@ -15,6 +15,7 @@ _LONGEST_GLOSS = 28  # letters of a state's description that a sentence can carr
 _PLACES = {"time": "on occasion {}", "cohort": "in cohort {}", "id": "for animal {}"}
 _PLURALS = {"state": "in states", "time": "on occasions", "cohort": "in cohorts"}
 _MOST_NAMED = 4
+_ROUNDING = 1e-12  # a narrower interval, as a share of its estimate, is an error of arithmetic
 
 
 def intervals(ci_prob: float) -> str:
@@ -26,7 +27,7 @@ def figure(row: Any, scale: float = 1.0, unit: str = "") -> str:
     """Give an estimate and any interval, to the second digit of the interval's width."""
     estimate, lower, upper = (scale * float(row[x]) for x in ("estimate", "lower", "upper"))
     lower, upper = sorted((lower, upper))
-    if not 0 < upper - lower < math.inf:
+    if not _ROUNDING * abs(estimate) < upper - lower < math.inf:
         return (
             f"{estimate:,.{0 if abs(estimate) >= 100 else 1 if abs(estimate) >= 5 else 3}f}{unit}"
         )

@@ -138,7 +138,7 @@ def _by_year(fit: _Fit, tables: IntegratedTables) -> list[Panel]:
         return panels
     stages = {str(k): x.droplevel("stage") for k, x in tables.numbers.groupby("stage", sort=False)}
     if len(stages) > 1:
-        panels.append(yearly_panel("Numbers by stage", stages, "females", ci_prob=fit.ci_prob))
+        panels.append(yearly_panel("Numbers by stage", stages, "animals", ci_prob=fit.ci_prob))
     for name in fit.joint.formulas:
         rates = by_draw(fit.labelled_rates(name))
         if "time" not in rates.dims:

@@ -130,11 +130,12 @@ def _remarks(joint: Joint) -> Iterator[tuple[str, str]]:
             f"The draws given for {listing(drawn)} enter by their means and sds, independently for "
             "each age and year.",
         )
-    yield (
-        "one sex",
-        "The numbers are called females, as fecundity is taken to be daughters per female. If the "
-        "counts and the fecundity are of both sexes, so are the numbers.",
-    )
+    if not any(name.casefold() == "sex" for name in joint.statement.at):
+        yield (
+            "one sex",
+            "The numbers are called females, as fecundity is taken to be daughters per female. If "
+            "the counts and the fecundity are of both sexes, so are the numbers.",
+        )
     yield (
         "independent data",
         "The data sets are taken as independent. If the same animals are in several, the intervals "

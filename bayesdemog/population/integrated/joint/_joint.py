@@ -31,7 +31,7 @@ from bayesdemog.population.integrated.rates import (
     feedback_values,
     immigration_rate,
 )
-from bayesdemog.population.matrix import Declared, expand
+from bayesdemog.population.matrix import Declared, expand, subject_at
 from bayesdemog.population.vital_rates import derive
 
 # The variables that it adds to the graph, and to a fit.
@@ -59,8 +59,6 @@ class Joint:
     is_local : bool
         Whether animals that leave for good are lost. Fits saved in format 2 kept them.
     """
-
-    subject = "females of all stages"
 
     def __init__(self, model: Definition, statement: Statement, is_local: bool = True) -> None:
         self.is_local = is_local
@@ -169,13 +167,18 @@ class Joint:
         return (numbers * self.stages.is_counted).sum(axis=-1)
 
     @property
+    def subject(self) -> str:
+        """Which animals the model follows, in words."""
+        return subject_at(self.statement.at)
+
+    @property
     def counted_subject(self) -> str:
         """Which animals the counts are of, in words."""
         if self.stages.is_counted.all():
             return self.subject
         names = np.array(self.stages.names)[self.stages.is_counted]
         noun = "stage" if len(names) == 1 else "stages"
-        return f"females in the counted {noun} ({listing(names, 6)})"
+        return subject_at(self.statement.at, f"in the counted {noun} ({listing(names, 6)})")
 
     @property
     def has_fidelity(self) -> bool:

@@ -18,7 +18,7 @@ from bayesdemog.population.integrated.joint import (
     Joint,
 )
 from bayesdemog.population.integrated.rates import IMMIGRATION, LogLinear
-from bayesdemog.population.matrix import Population
+from bayesdemog.population.matrix import Population, with_subject
 from bayesdemog.population.vital_rates import Sampling, Source
 from bayesdemog.quantities import Note
 
@@ -112,7 +112,7 @@ class Draws:
         for k, rate in enumerate(joint.cycle.rates.values()):
             tables[rate.source][:, rate.age_class] = self.rates[..., k]
         rates = {k: _Estimated(x, joint.sources[k].edges, years, notes) for k, x in tables.items()}
-        return Population(rates=rates, **joint.declared.model_dump())
+        return with_subject(Population(rates=rates, **joint.declared.model_dump()), joint.subject)
 
 
 class _Estimated(Source):
