@@ -49,7 +49,7 @@ def test_the_page_says_that_c_hat_widens_the_intervals(fit):
     widened = fit_contents(fit.widened(4), [], "")
     assert "widened" not in plain.findings[0] + plain.methods
     assert "widened by c-hat = 4" in widened.findings[0]
-    assert "widened by c-hat = 4" in widened.methods
+    assert widened.methods.count("c-hat = 4") == 1
 
 
 def test_a_warning_is_on_the_page_once():

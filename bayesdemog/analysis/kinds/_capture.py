@@ -147,7 +147,7 @@ class CaptureAnalysis(Work):
                 files["survival_over.csv"] = over = span_table(fit, span)
             summary["survival_over"] = json_records(over)
             lines += ["", "Survival over a span", table_text(over, _LONGEST_TABLE)]
-        if counting := self._counting(fit):
+        if counting := self.counting(fit):
             census = fit.census(counting.by)
             files["abundance.csv"] = census.table
             if census.is_open:
@@ -158,7 +158,7 @@ class CaptureAnalysis(Work):
         report = partial(fit_contents, fit, self.remarks, self.inputs.digest, span, counting)
         return Outputs(summary, files, "\n".join(lines), report if self.has_report else None)
 
-    def _counting(self, fit: Results) -> Counting | None:
+    def counting(self, fit: Results) -> Counting | None:
         """Count if asked to, with entry, and in a plain robust design, which is run for that."""
         if self.file.abundance or fit.has_entry:
             return self.file.abundance or Counting()

@@ -323,6 +323,11 @@ class ModelSet(Work):
     def outputs(self, result: _Compared, job: Job) -> Outputs:
         base = self._base
         best = base.reported(result.best)
+        counting = base.counting(best)
+        doubts = list(result.warnings)
+        if counting:
+            of_numbers = [x for x in best.census(counting.by).warnings if x not in best.warnings]
+            doubts += without_echoes(of_numbers, best.warnings)
         table = result.table.reset_index()
         table["model"] = table.pop("model")
         summary = {
@@ -332,12 +337,12 @@ class ModelSet(Work):
             "best": result.table.index[0],
             "models": json_records(table),
             "failures": [asdict(x) for x in result.failures],
-            "warnings": result.warnings,
+            "warnings": doubts,
             "parts": result.parts,
         }
         report = partial(
             comparison_contents, result.table, list(self._alternatives), self._comparison.search,
             [x.message for x in result.failures], best, base.remarks,
-            base.inputs.digest,
+            base.inputs.digest, base.file.survival_over, counting,
         )  # fmt: skip
         return Outputs(summary, {"comparison.csv": table}, table_text(table), report)

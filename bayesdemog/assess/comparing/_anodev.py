@@ -3,14 +3,19 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+import pandas as pd
 from scipy.special import fdtrc
 
+from bayesdemog.assess.comparing._average import aligned
 from bayesdemog.assess.comparing._same_data import all_results, pair_animals
 from bayesdemog.base import BayesdemogError
 from bayesdemog.model import Fit
+from bayesdemog.model.fit import Results
 from bayesdemog.quantities import warn
 
 _SLACK = 0.01  # in -2 ln L
+_SAME = 1e-9  # rates that differ by less are one rate
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,11 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
     Anodev
         ``r_squared``, the share of the deviance between `constant` and `time` that the
         covariate explains; the statistic ``f``, its two ``df``, and ``p``.
+
+    Raises
+    ------
+    BayesdemogError
+        If a model tells apart rates that the next one does not, so that they are not nested.
     """
     fits = {"constant": constant, "covariate": covariate, "time": time}
     pair_animals(found := all_results(fits))
@@ -60,8 +70,33 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
             f"{counts} parameters and -2lnL {[round(x, 2) for x in deviances]}. Give them in the "
             "order constant, covariate, time, or look for a better optimum."
         )
+    for smaller, larger in pairwise(found):
+        for parameter in found[smaller].model.parameters:
+            if _tells_more_apart(found[smaller], found[larger], parameter):
+                raise BayesdemogError(
+                    f"The models are not nested: the {smaller} model tells apart rates of "
+                    f"{parameter} that are one in the {larger} model. Keep each model's terms in "
+                    "the next; time can take the place only of a covariate of the occasions."
+                )
     warn(note for name, fit in found.items() for note in fit.passed_on(name))
     explained = max(explained, 0.0)
     f = (explained / df_explained) / (left / df_left)
     p = float(fdtrc(df_explained, df_left, f))
     return Anodev(explained / (explained + left), f, (df_explained, df_left), p)
+
+
+def _tells_more_apart(smaller: Results, larger: Results, parameter: str) -> bool:
+    """Say whether the smaller model has several values where the larger has a single rate."""
+    if parameter not in larger.model.parameters:
+        return False
+    kept = set(larger.model.parameters[parameter].variables)
+    if "time" in kept:
+        kept |= {"trend", *smaller.model.covariates}
+    rates = smaller.model.rates_of(parameter)
+    if kept >= set(smaller.model.parameters[parameter].variables) or not len(rates.table):
+        return False
+    _, (own, others), _ = aligned([smaller, larger], parameter)
+    is_estimated = (own >= 0) & (others >= 0)
+    values = rates.values(smaller.coefficients[None])[0][own[is_estimated]]
+    by_rate = pd.Series(values).groupby(others[is_estimated])
+    return bool(np.any(by_rate.max() - by_rate.min() > _SAME))

@@ -61,7 +61,7 @@ def average_rates(
     _check_one_calendar(results, parameter)
     weights = compare(fits, criterion=criterion, c_hat=c_hat)["weight"][list(fits)].to_numpy()
     models = [x.widened(c_hat) if isinstance(x, Maximum) else x for x in results.values()]
-    labels, rows, fixed = _align(models, parameter)
+    labels, rows, fixed = aligned(models, parameter)
     if not len(labels):
         raise BayesdemogError(f"No rate of {parameter} is estimated, and is in all these models.")
     tables = []
@@ -80,8 +80,14 @@ def _check_one_calendar(fits: Mapping[str, Results], parameter: str) -> None:
     timed = {name: fit for name, fit in fits.items() if fit.unit_of(parameter) is not None}
     common_unit((fit.unit_of(parameter) for fit in timed.values()), f"The rates of {parameter}")
     first_name, first = next(iter(fits.items()))
+    untimed = [x for x in fits if x not in timed and parameter in fits[x].model.parameters]
     for name, fit in timed.items():
         own = fit.model.histories.intervals
+        if untimed and not np.allclose(own, 1):
+            raise BayesdemogError(
+                f"In '{name}' {parameter} is per unit of time, and in '{untimed[0]}' it is for a "
+                "whole interval, so they cannot be averaged. Give both the same per_unit_time."
+            )
         others = first.model.histories.intervals
         if len(own) == len(others) and not np.allclose(own, others):
             raise BayesdemogError(
@@ -91,7 +97,9 @@ def _check_one_calendar(fits: Mapping[str, Results], parameter: str) -> None:
             )
 
 
-def _align(fits: Sequence[Results], name: str) -> tuple[pd.DataFrame, list[Integers], list[Floats]]:
+def aligned(
+    fits: Sequence[Results], name: str
+) -> tuple[pd.DataFrame, list[Integers], list[Floats]]:
     """Give common labels, and in each model the row of each rate, or -1 and its fixed value."""
     wanted: dict[str, None] = {}
     for fit in fits:

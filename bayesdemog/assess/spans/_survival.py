@@ -28,7 +28,7 @@ from bayesdemog.model import Fit, results_of
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results
-from bayesdemog.model.prediction import extrapolation, predicted_rows
+from bayesdemog.model.prediction import extrapolation, is_product_identified, predicted_rows
 from bayesdemog.quantities import (
     BOUNDARY,
     CI_PROB,
@@ -81,7 +81,7 @@ def survival_over(
         In units of time, such as the 35 days from laying to hatching. By default it runs to the
         end of the study, or for nests as long as any was followed.
     start : label, optional
-        The occasion on which it begins; by default the first.
+        The occasion on which it begins; by default the first, or that of a ``cohort`` in `at`.
     at : dict, optional
         Values of the formula's variables; ``age`` is that at the start. A factor that is left
         out gives a row for each level, and a covariate is held at its mean. Age begins at the
@@ -98,7 +98,7 @@ def survival_over(
     Warns
     -----
     BayesdemogWarning
-        If a span holds a confounded rate, or has no interval; if a value in `at` lies outside
+        If the data cannot identify a span, or it has no interval; if a value in `at` lies outside
         the data; or if the fit has not converged.
 
     Examples
@@ -135,8 +135,7 @@ def span_table(fit: Results, stated: Span, every_step: bool = False) -> pd.DataF
             steps = course.assign(**held)
             for age in set(_AGES) & set(held):
                 steps[age] += np.append(0, ends[:-1])
-            rates = _survival_in(fit, predictor, step, cell, steps)
-            products = rates.running_product(np.diff(ends, prepend=0))
+            products = _survival_to(fit, predictor, step, cell, steps, ends)
             chances = products.take(ends.searchsorted(spans))
             shown = of_cell | {name: value for name, value in held.items() if name != "id"}
             labels = beside(pd.DataFrame(shown, ours.index), ours)
@@ -146,10 +145,10 @@ def span_table(fit: Results, stated: Span, every_step: bool = False) -> pd.DataF
     return _table(fit, replace(chances, labels=plain_table(chances.labels), subject=subject))
 
 
-def _survival_in(
-    fit: Results, predictor: Predictor, step: Step, cell: Cell, steps: pd.DataFrame
+def _survival_to(
+    fit: Results, predictor: Predictor, step: Step, cell: Cell, steps: pd.DataFrame, ends: Floats
 ) -> Quantity:
-    """Give one animal's survival in each step, with the notes of each."""
+    """Give one animal's survival to the end of each step, with the notes of each."""
     prediction = predictor.predict(step, cell, steps)
     to_user = fit.model.likelihood.to_user
 
@@ -168,7 +167,12 @@ def _survival_in(
             if is_outside.any():
                 note = extrapolation(SURVIVAL, name, seen, held[is_outside].unique())
                 rates = rates.flagged(EXTRAPOLATED, is_outside).noted(note)
-    return rates
+    lengths = np.diff(ends, prepend=0)
+    products = rates.running_product(lengths)
+    if not products.has(CONFOUNDED).any():
+        return products
+    is_confounded = products.has(CONFOUNDED) & ~is_product_identified(fit, values, lengths)
+    return replace(products, flags={**products.flags, CONFOUNDED: is_confounded})
 
 
 def _subject(
@@ -215,7 +219,7 @@ def _table(fit: Results, chances: Quantity) -> pd.DataFrame:
         text = "The data cannot identify survival over a span that holds a confounded rate."
         remedy = "Do not report the rows with that note; shorten the span, or constrain the model."
         chances = chances.noted(Note(CONFOUNDED, text, remedy))
-    if chances.has(BOUNDARY).any():
+    if (chances.has(BOUNDARY) & ~chances.has(NO_DATA)).any():
         text = "A span that holds a survival on the boundary has no standard error."
         chances = chances.noted(Note(BOUNDARY, text, "Use NUTS for an interval."))
     return chances.table(fit.ci_prob)
@@ -223,7 +227,12 @@ def _table(fit: Results, chances: Quantity) -> pd.DataFrame:
 
 def check_span(model: Definition, stated: Span) -> None:
     """Refuse what can be seen to be wrong before a fit."""
-    model.rates_of(SURVIVAL)
+    cells = (cell for step in model.family.transition for cell in step.cells)
+    if not any(cell.parameter == SURVIVAL for cell in cells):
+        raise BayesdemogError(
+            "A span multiplies the parameter 'survival', and this family has none in its "
+            "transitions. In a family of your own, give the chance of living that name."
+        )
     known = list(dict.fromkeys(["state", *model.parameters[SURVIVAL].variables]))
     for name in (name for name in stated.at if name not in known or name in ("time", "trend")):
         choices = [x for x in known if x not in ("time", "trend")]
@@ -237,8 +246,15 @@ def check_span(model: Definition, stated: Span) -> None:
 def _calendar(model: Definition, stated: Span, every_step: bool) -> tuple[int, Floats, Floats]:
     """Give the first occasion, the time from it to each step's end, and the spans to report."""
     data = model.histories
+    with within("at: cohort"):
+        marked = locate(data.occasions, label_text(stated.at.get("cohort", data.occasions[0])))
     with within("start"):
-        first = locate(data.occasions, stated.start) if stated.start else 0
+        first = locate(data.occasions, stated.start) if stated.start else marked
+        if first < marked:
+            cohort = label_text(data.occasions[marked])
+            raise BayesdemogError(
+                f"the cohort {cohort} was not yet marked then. Start on {cohort}, or later."
+            )
         if first == data.n_occasions - 1:
             raise BayesdemogError("no interval follows the last occasion. Choose an earlier one.")
     ends = data.intervals[first:].cumsum().round(9)

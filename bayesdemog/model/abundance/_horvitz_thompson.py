@@ -198,7 +198,10 @@ def _part_surveyed(data: Records) -> Flags:
     # Dots before a first capture may only mean "not yet marked", unless others have zeros there.
     has_early_dots = (is_dot & is_before).any(axis=0)
     has_early_zeros = ((data.events == NOT_SEEN) & is_before).any(axis=0)
-    return np.asarray((is_skipped | is_given_up).any(axis=0) | (has_early_dots & has_early_zeros))
+    has_gaps = (is_skipped | is_given_up).any(axis=0) | (has_early_dots & has_early_zeros)
+    # Where nobody was looked for there is no number, rather than that of a part.
+    has_no_survey = (is_dot | (t > data.last[:, None])).all(axis=0) & is_dot.any(axis=0)
+    return np.asarray(has_gaps & ~has_no_survey)
 
 
 def check_countable(model: Definition) -> None:

@@ -5,6 +5,7 @@ Read in this order: `_estimates`, `_rows`, `_cells`, `_contrasts`, `_requests`, 
 """
 
 from bayesdemog.model.prediction._cells import extrapolation
+from bayesdemog.model.prediction._estimates import is_product_identified
 from bayesdemog.model.prediction._overview import Overview, overview
 from bayesdemog.model.prediction._requests import predict, rates_at
 from bayesdemog.model.prediction._rows import fitted_rows, picking, predicted_rows
@@ -16,6 +17,7 @@ __all__ = [
     "Slope",
     "extrapolation",
     "fitted_rows",
+    "is_product_identified",
     "overview",
     "picking",
     "predict",

@@ -19,6 +19,8 @@ _MOVES = 1e-2  # a change of logit, along a flat axis of length 1, that is more 
 _EDGE = 1e-3  # a probability this near to 0 or 1 may be on the boundary
 _INSIDE = 3.0  # a coefficient this small, in units of its covariate's spread, is far from one
 _MOST_OVERLAPS = 5000
+_CANCELLED = 1e-3  # the share of its factors' changes that rounding may leave in a product
+_STILL = 1e-6  # a change of a logarithm that is only rounding
 
 
 def unknowns(fit: Results, most: int | None = None) -> tuple[Floats, Floats]:
@@ -100,6 +102,33 @@ def unidentified(fit: Results, function: Function, scale: Scale) -> dict[str, Fl
     # A ridge may end at a boundary, where only the rank test can tell.
     is_confounded = is_loose & (~is_extreme | is_on_ridge())
     return {CONFOUNDED: is_confounded, BOUNDARY: is_loose & ~is_confounded}
+
+
+def is_product_identified(fit: Results, rates: RatesFunction, powers: Floats) -> Flags:
+    """Say for which running products of confounded rates the trade-offs cancel.
+
+    The survivals before and after an occasion without a survey are the usual case.
+    """
+    assert isinstance(fit, Maximum | Posterior)
+    if fit.rank.point is None:
+        return np.zeros(len(powers), bool)
+
+    def logarithms(coefficients: Floats, _: Floats) -> Floats:
+        return np.asarray(powers * np.log(rates(coefficients).clip(np.finfo(float).tiny)))
+
+    def changes(point: Floats, axes: Floats) -> tuple[Floats, Floats]:
+        """Give how far each product moves, and how far it would if nothing cancelled."""
+        slopes = _slopes(logarithms, point, np.zeros(0), axes, np.zeros((len(axes), 0)))
+        net = np.linalg.norm(slopes.cumsum(axis=1), axis=0)
+        return net, np.linalg.norm(np.abs(slopes).cumsum(axis=1), axis=0)
+
+    net, gross = changes(fit.rank.point, fit.rank.ridges)
+    is_identified = (gross > _STILL) & (net < _CANCELLED * gross)
+    if isinstance(fit, Maximum):
+        # Sparse data may leave further directions flat, which the rank test does not see.
+        net, gross = changes(fit.coefficients, fit.ridges)
+        is_identified &= net < _MOVES * gross + _STILL
+    return np.asarray(is_identified)
 
 
 def _slopes(

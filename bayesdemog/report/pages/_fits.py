@@ -50,6 +50,20 @@ from bayesdemog.report.panels import (
 _MOST_IN_ONE_TABLE = 30
 _MOST_CURVES = 6
 _WIDEST_M_ARRAY = 40
+_CRITERIA = {
+    "aic": "AIC",
+    "aicc": "AICc",
+    "qaic": "QAIC",
+    "qaicc": "QAICc",
+    "elpd_loo": "leave-one-out cross-validation (PSIS-LOO)",
+    "elpd_waic": "WAIC",
+    "dic": "DIC",
+}
+_SEARCHES = {
+    "all": "all combinations of alternative formulas for {}",
+    "stepwise": "the best of the alternative formulas for {} in turn",
+    "together": "stated combinations of alternative formulas for {}",
+}
 _NAMES = {
     "minus2loglik": "-2 ln L",
     "n_parameters": "Estimable parameters",
@@ -209,7 +223,6 @@ def fit_contents(
         model_sentences(fit.model),
         "The priors were as listed above." if fit.method == "nuts" else "",
         fit_sentences(fit),
-        _widening(fit),
         f"{abundance_sentences(fit, counting)}{SOFTWARE}",
     ]
     return Contents(
@@ -232,12 +245,12 @@ def fit_contents(
 
 def comparison_contents(
     table: pd.DataFrame, varied: Sequence[str], search: str, failures: Sequence[str], best: Results,
-    remarks: Sequence[str], data_hash: str,
+    remarks: Sequence[str], data_hash: str, span: Span | None, counting: Counting | None,
 ) -> Contents:  # fmt: skip
     """Report a ranking, and then its best model."""
-    own = fit_contents(best, remarks, data_hash)
+    own = fit_contents(best, remarks, data_hash, span, counting)
     labels = [" | ".join(row) for row in table.iloc[:, 1 : 1 + len(varied)].to_numpy()]
-    way = "all combinations" if search == "all" else "the best for each parameter in turn"
+    criterion = next(words for column, words in _CRITERIA.items() if column in table)
     results: list[Block] = [
         f"The ranking has {counted(len(table), 'model')}. Each is labelled {' | '.join(varied)}.",
         [comparison_panel(table, labels)],
@@ -250,8 +263,8 @@ def comparison_contents(
         findings=[*comparison_findings(table, varied), *own.findings],
         warnings=failures,
         results=[*results, *own.results],
-        methods=f"We compared {len(table)} models, taking {way} of alternative formulas for "
-        f"{listing(varied)}, and describe the best. {own.methods}",
+        methods=f"We compared {counted(len(table), 'model')} by {criterion}, taking "
+        f"{_SEARCHES[search].format(listing(varied))}, and describe the best. {own.methods}",
     )
 
 
