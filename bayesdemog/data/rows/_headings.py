@@ -8,6 +8,7 @@ from bayesdemog.data.formats import HISTORY_NAMES, ID_NAMES, MARK_NAMES
 from bayesdemog.data.tables import Column, heading_key, matching
 
 _SERIAL = "id|no|nr|num|number"
+_DEVICES = "collar|tag|transmitter|pit|pittag|eartag|chip|transponder"
 _ANIMALS = (
     "ind|indiv|indv|pit|pittag|eartag|chip|transponder|collar|bird|chick|hen|duck|goose|owl|seal|"
     "pup|female|whale|dolphin|fish|shark|turtle|tortoise|lizard|snake|frog|toad|newt|bat|mouse|"
@@ -54,6 +55,17 @@ def _names_a_species(name: str) -> bool:
     marks = "|".join((*ID_NAMES, *MARK_NAMES))
     pattern = f"({_ANIMALS})({_SERIAL})|id({_ANIMALS}|{marks})|pittag|eartag"
     return bool(re.fullmatch(pattern, heading_key(name)))
+
+
+def is_of_a_device(name: str) -> bool:
+    """Say whether a heading is that of a mark which can go on to another animal."""
+    return bool(re.fullmatch(f"({_DEVICES})({_SERIAL})*", heading_key(name)))
+
+
+def is_of_an_animal(name: str) -> bool:
+    """Say whether a heading is such as "deer" or "Deer no."."""
+    names_one = re.fullmatch(f"({_ANIMALS})({_SERIAL}|name)*", heading_key(name))
+    return bool(names_one) and not is_of_a_device(name)
 
 
 def could_be_names(column: Column) -> bool:

@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from bayesdemog.base import BayesdemogError, distinct, listing
-from bayesdemog.data.rows._headings import Subject, could_be_names, id_headings, is_id_heading
+from bayesdemog.data.rows._headings import (
+    Subject,
+    could_be_names,
+    id_headings,
+    is_id_heading,
+    is_of_a_device,
+    is_of_an_animal,
+)
 from bayesdemog.data.rows._options import RowOptions
 from bayesdemog.data.rows._unidentified import check_not_rounded, unidentified_rows
 from bayesdemog.data.tables import Choice, Column, Question, QuestionsError, Table, ask, doubt
@@ -38,7 +45,27 @@ def pop_ids(table: Table, options: RowOptions, subject: Subject) -> Column | Non
         _check_not_row_numbers(table, ids, subject)
     elif options.id:
         _drop_row_numbers(table, ids)
+    if options.id is None and is_of_a_device(ids.name):
+        _check_not_reused(table, ids, subject)
     return ids
+
+
+def _check_not_reused(table: Table, ids: Column, subject: Subject) -> None:
+    """Ask about a collar or a tag that another column gives to several animals."""
+    for column in table.columns:
+        if not is_of_an_animal(column.name) or len(column.texts) < len(ids.texts):
+            continue
+        filled = np.flatnonzero(column.is_filled())
+        n_pairs = len(distinct([ids.codes[filled], column.codes[filled]], len(filled))[1])
+        if n_pairs > len(np.unique(ids.codes[filled])):
+            text = (
+                f"'{ids.name}' was read as the {subject.noun}, but has several of '{column.name}'."
+            )
+            choices = (
+                Choice({"id": column.name}, f"if a {ids.name} went on to another {subject.noun}"),
+                Choice({"id": ids.name}, f"if each {ids.name} is one {subject.noun}"),
+            )
+            ask(Question("reused marks", text, choices))
 
 
 def _check_no_totals(table: Table) -> None:
