@@ -106,7 +106,8 @@ class PopulationAnalysis(Work):
                 if stated.fit is None:
                     population = Population(**table)
                 else:
-                    population = Population.from_fit(**(table | {"fit": self._fits[stated.fit]}))
+                    table["fit"] = self._fits[stated.fit]
+                    population = Population.from_fit(**table)
         if self._counts is not None and population.step != YEAR.name:
             remedy = 'Write step = "year" in [population]'
             if stated.matrix is not None:

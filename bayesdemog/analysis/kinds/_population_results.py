@@ -329,7 +329,7 @@ def _runs(
     runs = {}
     for name in names:
         population = scenarios[name]
-        own = options | {"seed": matrix_model_of(population).options.seed}
+        own: dict[str, Any] = options | {"seed": matrix_model_of(population).options.seed}
         if stated.environment and varying and name not in varying:
             own["environment"] = False
             notes.append(f"{name}: no rate varies by time, so it has no good or bad years.")

@@ -473,8 +473,8 @@ class Population:
         _warn(further)
         start = self.stable_structure if structure is None else structure
         run = project(model.cycle, model.under, start, covariates or {}, settings)
-        births = model.described(run.births, *further).assign_attrs(subject="the young born")
-        return Projection(model.described(run.numbers, *further), births)
+        young = model.described(run.births, *further).assign_attrs(subject="the young born")
+        return Projection(model.described(run.numbers, *further), young)
 
     def stochastic_growth_rate(self, *, years: int = 1000, seed: int | None = 0) -> xr.DataArray:
         """Give the long-run growth in one step when the known years recur in random order.

@@ -225,7 +225,7 @@ class Fitted(Source):
             Mark.FOLLOWS_PRIOR: self._follows_prior(is_free),
         }
         return {
-            mark: x.any(axis=0, keepdims=True) if self._over else x[list(self.edges)]
+            mark: np.asarray(x.any(axis=0))[None] if self._over else x[list(self.edges)]
             for mark, x in marks.items()
         }
 
