@@ -17,6 +17,9 @@ from bayesdemog.model.fit._posterior import Posterior
 class AtDraws(Posterior):
     """A stand-in for a posterior, with the coefficients that a test chooses."""
 
+    general_notes = ()
+    summary = pd.DataFrame({"note": []})
+
     def __init__(self, model, draws):
         self.model, self.seed, self.coefficients = model._definition, 0, np.array([draws])
 

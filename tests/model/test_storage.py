@@ -160,3 +160,13 @@ def test_spoilt_attributes_are_called_damaged(change, tmp_path):
         tree.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
     with pytest.raises(bd.BayesdemogError, match="damaged"):
         bd.load_fit(tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize("name", ["fates", "nuts"])
+def test_a_fit_of_format_3_opens_with_its_unit_and_its_days_at_risk(name):
+    fit = bd.load_fit(FIXTURES / f"format3_{name}.nc")
+    saved = pd.read_csv(FIXTURES / f"format3_{name}.csv")
+    np.testing.assert_allclose(fit.summary()[list(saved)], saved, rtol=1e-6)
+    assert fit.model.histories.time_unit == "month"
+    if fit.method == "ml":
+        assert fit.model.maximize().statistics == pytest.approx(fit.statistics)

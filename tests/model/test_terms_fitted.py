@@ -64,9 +64,12 @@ def test_a_projection_carries_an_autoregression_on():
     )
     tree = xr.DataTree.from_dict({"posterior": draws})
     tree.attrs["settings"] = '{"seed": 1}'
-    population = bd.Population.from_fit(
-        Fit(model, Posterior(model._definition, tree)), {"alive": 0.5}
-    )
+
+    class Unsampled(Posterior):
+        general_notes = ()
+
+    fit = Fit(model, Unsampled(model._definition, tree))
+    population = bd.Population.from_fit(fit, {"alive": 0.5})
     run = population.project(range(2005, 2010), total=100, environment=True, seed=1)
     growth = run.total.values[:, 1:] / run.total.values[:, :-1]
     effects = logit(growth / 1.5) - 0.5

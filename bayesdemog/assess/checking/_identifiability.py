@@ -50,7 +50,7 @@ def identifiability(subject: Model | Fit) -> Identifiability:
     -------
     Identifiability
         ``rank``, out of ``n_coefficients``, and the table ``rates``. Its ``note`` is
-        "estimable" or "conranked", and rates that are conranked together share a
+        "estimable" or "confounded", and rates that are confounded together share a
         number in ``ridge``. A fit by maximum likelihood adds "on the boundary", and
         "flat at the estimate" for a rate that loses its data there. A fit by NUTS adds
         "follows its prior", and the column ``prior_overlap``.
@@ -63,8 +63,8 @@ def identifiability(subject: Model | Fit) -> Identifiability:
     >>> identifiability(bd.Model("cjs", birds, {"survival": "time", "detection": "time"}))
     5 of 6 coefficients can be estimated.
     parameter time       note ridge
-     survival    3 conranked     1
-    detection    4 conranked     1
+     survival    3 confounded     1
+    detection    4 confounded     1
     """
     if not isinstance(subject, Model | Fit):
         raise BayesdemogError("identifiability takes a Model or a Fit.")
