@@ -2,7 +2,7 @@
 
 The folders follow the work: `formulas`, `priors`, `design` and `definition`; then `simulation`,
 `graph`, `marginal` and `inference`; then `abundance`, `fit` and `prediction`. `_model`, `_fit` and
-`_load` are the public faces, and `_ahead` shortens the first fit.
+`_load` are the public faces, and `_precompile` shortens the first fit.
 """
 
 from bayesdemog.model._fit import Fit, results_of

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from bayesdemog.base import BayesdemogWarning, Draws, Floats, notebook_html, validate
 from bayesdemog.data.histories import Histories, records_of
 from bayesdemog.families.grammar import Family, family_of
-from bayesdemog.model._ahead import compile_ahead
 from bayesdemog.model._fit import Fit
+from bayesdemog.model._precompile import compile_ahead
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results, find_maximum, sample_posterior

@@ -18,7 +18,7 @@ import pytest
 from studies import ANALYSIS, BY_NUTS, ENERGETICS, PLANNED, listing, numbers_in, stamps, summary_of
 
 import bayesdemog as bd
-from bayesdemog.analysis.runner import _folder, _work
+from bayesdemog.analysis.runner import _analysis_kind, _folder
 from bayesdemog.base import _workers, whole_file
 from bayesdemog.base._workers import Failure, Workers
 
@@ -71,7 +71,7 @@ def test_finished_jobs_are_skipped_until_something_changes(
     other.write_text(ANALYSIS.replace('"rain"\n', '"time"\n').replace('"sex"', '"1"'))
     assert statuses() == ["skipped", "failed"]
     assert statuses(overwrite=True) == ["skipped", "finished"]
-    monkeypatch.setattr(_work, "__version__", "99")
+    monkeypatch.setattr(_analysis_kind, "__version__", "99")
     assert statuses() == ["finished"] * 2
 
 
@@ -157,7 +157,7 @@ class Killed(BaseException):
 def test_a_run_can_stop_between_any_two_writes(study, write, tmp_path, monkeypatch, before):
     from bayesdemog.analysis.runner._folder import write_results
 
-    job, out = _work.Job(), tmp_path / "out"
+    job, out = _analysis_kind.Job(), tmp_path / "out"
     old = bd.load_analysis(write("old.toml", ANALYSIS.replace('"sex"', '"1"')))._work.produce(job)
     new = bd.load_analysis(study)._work.produce(job)
     for limit in range(100):

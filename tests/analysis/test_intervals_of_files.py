@@ -8,7 +8,7 @@ from scipy.stats import norm
 from studies import ANALYSIS, PLANNED, summary_of
 
 import bayesdemog as bd
-from bayesdemog.analysis.runner import _work, without_echoes
+from bayesdemog.analysis.runner import _analysis_kind, without_echoes
 from bayesdemog.model.fit import Maximum
 from bayesdemog.quantities import NOT_CONVERGED, Note, inherited, texts
 
@@ -25,7 +25,7 @@ def widths(table):
 
 @pytest.fixture
 def no_reports(monkeypatch):
-    monkeypatch.setattr(_work, "_report", lambda *_: ("", []))
+    monkeypatch.setattr(_analysis_kind, "_report", lambda *_: ("", []))
 
 
 @pytest.mark.usefixtures("no_reports")

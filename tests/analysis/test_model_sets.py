@@ -11,7 +11,7 @@ from birds import RAIN
 from studies import ANALYSIS, BY_NUTS, PLANNED, stamps, summary_of
 
 import bayesdemog as bd
-from bayesdemog.assess.checking._recovery import recovery
+from bayesdemog.assess.checking._parameter_recovery import recovery
 
 ROOT = Path(__file__).parents[2]
 SURVIVAL, DETECTION = ["time", "rain", "1"], ["sex", "1"]

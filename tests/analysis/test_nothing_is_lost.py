@@ -14,7 +14,7 @@ from studies import ANALYSIS, listing
 
 import bayesdemog as bd
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis
-from bayesdemog.analysis.runner import _folder, _work
+from bayesdemog.analysis.runner import _analysis_kind, _folder
 from bayesdemog.base import locked
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
@@ -102,7 +102,7 @@ def raising(error):
 
 @pytest.fixture
 def no_reports(monkeypatch):
-    monkeypatch.setattr(_work, "_report", lambda *_: ("", []))
+    monkeypatch.setattr(_analysis_kind, "_report", lambda *_: ("", []))
 
 
 @pytest.mark.usefixtures("no_reports")

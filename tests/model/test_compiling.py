@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesdemog.model import _ahead
+from bayesdemog.model import _precompile
 from bayesdemog.model.inference import light_compiling
 
 
@@ -18,16 +18,16 @@ def test_the_second_process_starts_only_on_an_empty_cache_and_its_work_runs(monk
         kill = wait = staticmethod(lambda: None)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_ahead.os, "environ", {})
-        patch.setattr(_ahead, "usable_cores", lambda: 2)
+        patch.setattr(_precompile.os, "environ", {})
+        patch.setattr(_precompile, "usable_cores", lambda: 2)
         patch.setattr(subprocess, "Popen", lambda x, **_: started.append(x) or Child)
         for is_compiled, expected in (True, 0), (False, 1), (False, 1):
-            patch.setattr(_ahead, "is_compiled", lambda answer=is_compiled: answer)
-            _ahead.compile_ahead.__wrapped__()
+            patch.setattr(_precompile, "is_compiled", lambda answer=is_compiled: answer)
+            _precompile.compile_ahead.__wrapped__()
             assert len(started) == expected
     assert started[0][0] == sys.executable
     subprocess.run(started[0], check=True)
-    assert _ahead.is_compiled()
+    assert _precompile.is_compiled()
 
 
 def compiled(mean, data):

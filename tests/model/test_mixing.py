@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 import bayesdemog as bd
 from bayesdemog.model import results_of
-from bayesdemog.model.fit._smoothing import left_out
+from bayesdemog.model.fit._psis import left_out
 from bayesdemog.model.fit.sampled import ess_of_means, summarise_draws
 
 

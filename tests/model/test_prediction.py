@@ -234,7 +234,7 @@ def test_any_request_gives_numbers_or_the_packages_own_error(moving, at, mean, d
 
 @pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 def test_a_prediction_from_many_rates_needs_only_some_unless_one_animal_holds_the_key(monkeypatch):
-    from bayesdemog.model.definition import _prediction
+    from bayesdemog.model.definition import _predictor
 
     table = cjs_table(n=300)
     table = table.assign(size=np.linspace(-1, 1, len(table)), rare=0.0)
@@ -242,7 +242,7 @@ def test_a_prediction_from_many_rates_needs_only_some_unless_one_animal_holds_th
     fit = bd.Model("cjs", bd.read_histories(table), {"survival": "size + rare + time"}).maximize()
     places = [{"size": [0.2], "rare": [x]} for x in (0, 0.4)]
     expected = [fit.rates("survival", at=x) for x in places]
-    monkeypatch.setattr(_prediction, "_ROWS_AT_ONCE", 3)
+    monkeypatch.setattr(_predictor, "_ROWS_AT_ONCE", 3)
     for at, rates in zip(places, expected, strict=True):
         assert np.isfinite(rates).all()
         assert fit.rates("survival", at=at).equals(rates)

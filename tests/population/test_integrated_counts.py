@@ -9,7 +9,7 @@ from scipy import stats
 import bayesdemog as bd
 from bayesdemog.model.inference import light_compiling
 from bayesdemog.population.integrated import inner_of
-from bayesdemog.population.integrated.results._walk import draw_paths
+from bayesdemog.population.integrated.results._counts_model import draw_paths
 
 COUNTS = {2001: 50, 2002: 61, 2005: 48, 2006: 70, 2007: 66, 2009: 90}
 LOGS = np.log([COUNTS.get(year, np.nan) for year in range(2001, 2010)])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bayesdemog as bd
-from bayesdemog.population.matrix._census import wald
+from bayesdemog.population.matrix._census_growth import wald
 
 TABLE_5_3 = {
     "S1": 0.088, "S2": 0.088, "S3": 0.088, "S4": 0.075, "S5": 0.043, "S6": 0.024, "S7": 0.014,

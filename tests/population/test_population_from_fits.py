@@ -13,7 +13,7 @@ from scipy.special import expit
 from shipped import parts
 
 import bayesdemog as bd
-from bayesdemog.model.definition._prediction import Predictor
+from bayesdemog.model.definition._predictor import Predictor
 
 SAM = dict(enumerate([0.4, -1.1, 0.9, 0.1, -0.6, 1.8, -1.4], 1))
 VALUES = {

@@ -1,15 +1,15 @@
 """What the commands do; the command line only parses and prints.
 
-Read in this order: `_screen`, `_batch`, `_layouts`, `_choices`, `_inspect`, `_starter`,
+Read in this order: `_terminal`, `_batch`, `_layouts`, `_choices`, `_inspect`, `_starter`,
 `_simulate`, `_assess`.
 """
 
 from bayesdemog.analysis.commands._assess import report_comparison, report_gof
 from bayesdemog.analysis.commands._batch import exit_status, run_analyses, run_files
 from bayesdemog.analysis.commands._inspect import facts_text, inspect
-from bayesdemog.analysis.commands._screen import Start, show_outcome, show_start
 from bayesdemog.analysis.commands._simulate import simulate_file
 from bayesdemog.analysis.commands._starter import write_starter
+from bayesdemog.analysis.commands._terminal import Start, show_outcome, show_start
 
 __all__ = [
     "Start",

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdemog.analysis.commands._screen import Start
+from bayesdemog.analysis.commands._terminal import Start
 from bayesdemog.analysis.kinds import load_work
 from bayesdemog.analysis.runner import Job, Outcome, failed, run_jobs
 from bayesdemog.base import BayesdemogError, Failure, Workers, attempt, validate

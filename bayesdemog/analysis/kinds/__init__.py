@@ -1,7 +1,7 @@
 """What each kind of analysis file computes and writes.
 
 Read in this order: `_load`, `_capture`, `_model_set`, `_study`, `_population`, `_population_file`,
-`_population_results`, `_needs`, `_predation`, `_integrated`, `_two_sex`, `_energetics`,
+`_population_results`, `_dependencies`, `_predation`, `_integrated`, `_two_sex`, `_energetics`,
 `_network`.
 """
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayesdemog.analysis.kinds._needs import Needs, with_warnings_of
+from bayesdemog.analysis.kinds._dependencies import Needs, with_warnings_of
 from bayesdemog.analysis.kinds._population_file import PopulationFile
 from bayesdemog.analysis.kinds._population_results import (
     STATED,

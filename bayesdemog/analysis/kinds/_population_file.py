@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from bayesdemog.analysis.files import Counts
-from bayesdemog.analysis.kinds._needs import Variant
+from bayesdemog.analysis.kinds._dependencies import Variant
 from bayesdemog.base import Number, Settings, Whole
 from bayesdemog.ecosystem.predation import PredationSettings
 from bayesdemog.model import Fit

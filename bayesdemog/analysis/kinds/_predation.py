@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.kinds._needs import Needs, Variant, passed_on_by, with_warnings_of
+from bayesdemog.analysis.kinds._dependencies import Needs, Variant, passed_on_by, with_warnings_of
 from bayesdemog.analysis.kinds._population_file import Predation
 from bayesdemog.analysis.kinds._population_results import figures_of, predation_table
 from bayesdemog.analysis.runner import Job, Outputs, Work

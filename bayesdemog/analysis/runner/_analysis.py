@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.runner._kept import telling_when_stopped
-from bayesdemog.analysis.runner._work import Job, Work, without_echoes
+from bayesdemog.analysis.runner._analysis_kind import Job, Work, without_echoes
+from bayesdemog.analysis.runner._kept_fit import telling_when_stopped
 from bayesdemog.base import BayesdemogError, Workers, validate, within
 
 

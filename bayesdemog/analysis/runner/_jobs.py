@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bayesdemog.analysis.runner._analysis_kind import Job, Work
 from bayesdemog.analysis.runner._folder import FIT, REPORT, Finished, current_summary
-from bayesdemog.analysis.runner._kept import telling_when_stopped
-from bayesdemog.analysis.runner._work import Job, Work
+from bayesdemog.analysis.runner._kept_fit import telling_when_stopped
 from bayesdemog.base import (
     BayesdemogWarning,
     Failure,

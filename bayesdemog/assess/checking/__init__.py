@@ -1,24 +1,25 @@
 """Whether a model fits, and whether its rates can be estimated.
 
 Read in this order: `_gof`, `_contingency`, `_multistate`, `_predictive`, `_replicates`,
-`_follow_up`, `_losses`, `_discrepancies`, `_verdict`, `_remedies`, `_identifiability`, `_recovery`.
+`_follow_up`, `_losses`, `_discrepancies`, `_verdict`, `_remedies`, `_identifiability`,
+`_parameter_recovery`.
 """
 
 from bayesdemog.assess.checking._gof import classical_tests, gof
 from bayesdemog.assess.checking._identifiability import identifiability
+from bayesdemog.assess.checking._parameter_recovery import (
+    RANK_BINS,
+    RANKS,
+    beside_truth,
+    recovery,
+    simulated_model,
+)
 from bayesdemog.assess.checking._predictive import (
     PredictiveChecks,
     check_predictions,
     counts_beside_replicates,
     judge_fit,
     predictive_checks,
-)
-from bayesdemog.assess.checking._recovery import (
-    RANK_BINS,
-    RANKS,
-    beside_truth,
-    recovery,
-    simulated_model,
 )
 from bayesdemog.assess.checking._remedies import FIRST_CAPTURES
 from bayesdemog.assess.checking._verdict import (

@@ -1,12 +1,13 @@
 """Data that tell of deaths: recoveries, known fates and nests; and m-arrays.
 
-Read in this order: `_deaths`, `_options`, `_assemble`, `_spells`, `_summaries`, `_pairs`,
-`_arrays`, `_names`, `_dated`, `_recoveries`, `_known_fates`, `_nests`, `_recognise`.
+Read in this order: `_deaths`, `_options`, `_assemble`, `_spells`, `_mark_files`, `_pairs`,
+`_m_arrays`, `_names`, `_dated`, `_recoveries`, `_known_fates`, `_nests`, `_recognise`.
 """
 
-from bayesdemog.data.fates._arrays import ArrayOptions, read_m_array
 from bayesdemog.data.fates._deaths import deaths, intervals_at_risk, live_releases, with_flags
 from bayesdemog.data.fates._known_fates import read_known_fates
+from bayesdemog.data.fates._m_arrays import ArrayOptions, read_m_array
+from bayesdemog.data.fates._mark_files import as_recoveries, read_summary
 from bayesdemog.data.fates._nests import read_nests
 from bayesdemog.data.fates._options import (
     FateOptions,
@@ -17,7 +18,6 @@ from bayesdemog.data.fates._options import (
 from bayesdemog.data.fates._pairs import read_pairs
 from bayesdemog.data.fates._recognise import SUMMARY, layout_by_headings, recognise, top_rows
 from bayesdemog.data.fates._recoveries import read_recoveries
-from bayesdemog.data.fates._summaries import as_recoveries, read_summary
 from bayesdemog.data.histories import (
     AT_RISK,
     DEATH_CODE,

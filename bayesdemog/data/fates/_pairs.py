@@ -20,9 +20,9 @@ from bayesdemog.data.fates._assemble import (
     stated,
 )
 from bayesdemog.data.fates._deaths import with_flags
+from bayesdemog.data.fates._mark_files import inp_records
 from bayesdemog.data.fates._options import FateOptions
 from bayesdemog.data.fates._spells import with_known_fates
-from bayesdemog.data.fates._summaries import inp_records
 from bayesdemog.data.formats import read_live
 from bayesdemog.data.histories import (
     ALL_SURVEYED,

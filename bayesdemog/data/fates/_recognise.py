@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from bayesdemog.base import BayesdemogError
-from bayesdemog.data.fates._arrays import has_a_row_for_each_cell, total_of
+from bayesdemog.data.fates._m_arrays import has_a_row_for_each_cell, total_of
+from bayesdemog.data.fates._mark_files import HEADING
 from bayesdemog.data.fates._names import layout_of
-from bayesdemog.data.fates._summaries import HEADING
 from bayesdemog.data.tables import (
     FileOptions,
     Grid,

@@ -17,9 +17,9 @@ from bayesdemog.data.fates._dated import (
     repeated,
     with_covariates,
 )
+from bayesdemog.data.fates._mark_files import as_recoveries
 from bayesdemog.data.fates._names import FOUND_DEAD, RELEASED
 from bayesdemog.data.fates._options import RecoveryOptions
-from bayesdemog.data.fates._summaries import as_recoveries
 from bayesdemog.data.formats import with_age_unit_checked
 from bayesdemog.data.histories import Histories, Records, as_read
 from bayesdemog.data.rows import (

@@ -1,7 +1,7 @@
 """Capture histories: the public object, the arrays behind it, and parts of them.
 
 Read in this order: `_kinds`, `_records`, `_shares`, `_histories`, `_select`, `_checks`,
-`_facts`, `_patterns`.
+`_describe`, `_patterns`.
 """
 
 from bayesdemog.data.histories._checks import (
@@ -15,7 +15,7 @@ from bayesdemog.data.histories._checks import (
     open_questions,
     remarks,
 )
-from bayesdemog.data.histories._facts import describe, facts_by_name
+from bayesdemog.data.histories._describe import describe, facts_by_name
 from bayesdemog.data.histories._histories import Histories, as_read, records_of
 from bayesdemog.data.histories._kinds import (
     AT_RISK,

@@ -1,7 +1,7 @@
 """Histories from tables with a row for each sighting.
 
-Read in this order: `_options`, `_dated`, `_times`, `_calendars`, `_seasons`, `_status`, `_span`,
-`_secondary`, `_periods`, `_haul_out`, `_daily`.
+Read in this order: `_options`, `_dated`, `_times`, `_calendars`, `_seasons`, `_status`,
+`_study_period`, `_secondary`, `_periods`, `_haul_out`, `_daily`.
 """
 
 from bayesdemog.data.sightings._daily import read_daily_sightings

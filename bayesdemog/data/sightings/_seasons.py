@@ -29,8 +29,8 @@ from bayesdemog.data.sightings._dated import Dated
 from bayesdemog.data.sightings._options import SightingOptions
 from bayesdemog.data.sightings._periods import assign_periods
 from bayesdemog.data.sightings._secondary import place_visits, pop_secondary
-from bayesdemog.data.sightings._span import limit_occasions, unsurveyed
 from bayesdemog.data.sightings._status import event_doubts, leave_out_others, losses_in
+from bayesdemog.data.sightings._study_period import limit_occasions, unsurveyed
 from bayesdemog.data.tables import (
     MISSING,
     Choice,

@@ -1,11 +1,10 @@
 """Any file, as one table of text; and the dates and occasions in it.
 
-Read in this order: `_text`, `_table`, `_delimited`, `_binary`, `_workbook`, `_source`,
-`_dates`, `_occasions`, `_square`. What every reader checks is in `_headings` and `_outliers`, and
-how it asks in `_questions` and `_doubts`.
+Read in this order: `_text`, `_table`, `_delimited`, `_r_data`, `_workbook`, `_source`, `_dates`,
+`_occasions`, `_projection_matrix`. What every reader checks is in `_headings` and `_outliers`, and
+how it asks in `_questions` and `_warnings`.
 """
 
-from bayesdemog.data.tables._binary import read_r
 from bayesdemog.data.tables._dates import (
     DAY,
     MONTHS,
@@ -17,7 +16,6 @@ from bayesdemog.data.tables._dates import (
     parse_dates,
 )
 from bayesdemog.data.tables._delimited import check_early, read_delimited
-from bayesdemog.data.tables._doubts import CHECK, Doubt, RoleNote, doubt, doubts_in, warn_of
 from bayesdemog.data.tables._headings import heading_key, heading_words, matching, spelt_alike
 from bayesdemog.data.tables._occasions import (
     index_of_labels,
@@ -29,6 +27,7 @@ from bayesdemog.data.tables._occasions import (
     whole_years,
 )
 from bayesdemog.data.tables._outliers import far_values, likely_codes
+from bayesdemog.data.tables._projection_matrix import read_matrix
 from bayesdemog.data.tables._questions import (
     REFUSED,
     BadCellsError,
@@ -40,6 +39,7 @@ from bayesdemog.data.tables._questions import (
     questions_of,
     stop_if_asked,
 )
+from bayesdemog.data.tables._r_data import read_r
 from bayesdemog.data.tables._source import (
     DateOrder,
     FileOptions,
@@ -49,7 +49,6 @@ from bayesdemog.data.tables._source import (
     source_name,
     tidy,
 )
-from bayesdemog.data.tables._square import read_matrix
 from bayesdemog.data.tables._table import (
     MISSING,
     NO,
@@ -66,6 +65,7 @@ from bayesdemog.data.tables._table import (
     which_column,
 )
 from bayesdemog.data.tables._text import Text, open_text, split_comments
+from bayesdemog.data.tables._warnings import CHECK, Doubt, RoleNote, doubt, doubts_in, warn_of
 
 __all__ = [
     "CHECK",

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, label_text, listing, suggestion
 from bayesdemog.data.tables._dates import heading_dates, month_number
-from bayesdemog.data.tables._doubts import doubt
 from bayesdemog.data.tables._questions import Choice, Question, QuestionsError
 from bayesdemog.data.tables._table import check_occasions
+from bayesdemog.data.tables._warnings import doubt
 
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
 _SEASON = re.compile(r"([0-9]{4})([/-])([0-9]{2}|[0-9]{4})")

@@ -13,9 +13,9 @@ import pandas as pd
 from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Label, Settings
-from bayesdemog.data.tables._binary import read_r
 from bayesdemog.data.tables._dates import month_number
 from bayesdemog.data.tables._delimited import read_delimited
+from bayesdemog.data.tables._r_data import read_r
 from bayesdemog.data.tables._table import MISSING, Column, Grid, Table, column_name
 from bayesdemog.data.tables._text import Text, check_file, open_text
 from bayesdemog.data.tables._workbook import read_workbook

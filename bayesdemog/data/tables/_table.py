@@ -17,9 +17,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, limits, listing, suggestion
-from bayesdemog.data.tables._doubts import RoleNote
 from bayesdemog.data.tables._headings import matching
 from bayesdemog.data.tables._questions import BadCellsError, Choice, Question, QuestionsError
+from bayesdemog.data.tables._warnings import RoleNote
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
 _NO_NUMBER = MISSING | {"?", "-", "\u2013", "\u2014"}

@@ -12,9 +12,9 @@ from typing import Any
 from xml.etree.ElementTree import iterparse
 
 from bayesdemog.base import BayesdemogError, limits, listing
-from bayesdemog.data.tables._binary import check_unpacked, choose_table, reading_as
-from bayesdemog.data.tables._doubts import doubt
+from bayesdemog.data.tables._r_data import check_unpacked, choose_table, reading_as
 from bayesdemog.data.tables._table import Grid, cell_text
+from bayesdemog.data.tables._warnings import doubt
 
 _Rows = Iterator[tuple[int, list[str]]]
 

@@ -1,10 +1,10 @@
 """How many animals there are, and how they come and go.
 
 Read in this order: `_uncertainty`, `_counter`, `_with_entry`, `_turnover`, `_detection`,
-`_horvitz_thompson`, `_dependence`, `_doubts`, `_census`.
+`_horvitz_thompson`, `_dependence`, `_warnings`, `_abundance`.
 """
 
-from bayesdemog.model.abundance._census import NONE_SEEN, Census, Counting, check_counting
+from bayesdemog.model.abundance._abundance import NONE_SEEN, Census, Counting, check_counting
 from bayesdemog.model.abundance._counter import ALL, EVER, MARKED_ONLY, PRESENT, TOTALS, UNTIL_EXIT
 from bayesdemog.model.abundance._dependence import RATE_ON_BOUNDARY
 from bayesdemog.model.abundance._turnover import PER_UNIT_TIME, TURNOVER

@@ -1,7 +1,7 @@
 """A whole model, made of its design: its likelihood, its coefficients and its predictions.
 
-Read in this order: `_definition`, `_suitability`, `_sample`, `_likelihood`, `_coefficients`,
-`_prediction`, `_groups`, `_sparse`, `_full`.
+Read in this order: `_definition`, `_suitability`, `_sample_size`, `_likelihood`, `_coefficients`,
+`_predictor`, `_groups`, `_sparse_data`, `_full_likelihood`.
 """
 
 from bayesdemog.model.definition._coefficients import (
@@ -17,11 +17,11 @@ from bayesdemog.model.definition._coefficients import (
     with_zeros,
 )
 from bayesdemog.model.definition._definition import DENSITY, Definition
-from bayesdemog.model.definition._full import FullLikelihood, with_full_likelihood
+from bayesdemog.model.definition._full_likelihood import FullLikelihood, with_full_likelihood
 from bayesdemog.model.definition._groups import Groups, find_groups
 from bayesdemog.model.definition._likelihood import Likelihood
-from bayesdemog.model.definition._prediction import Prediction, Predictor
-from bayesdemog.model.definition._sparse import sparse_notes
+from bayesdemog.model.definition._predictor import Prediction, Predictor
+from bayesdemog.model.definition._sparse_data import sparse_notes
 
 __all__ = [
     "CORRELATION",

@@ -14,7 +14,7 @@ from bayesdemog.families import describe_data, resolve_family
 from bayesdemog.families.extensions import PREVIOUS
 from bayesdemog.hmm.chain import APART
 from bayesdemog.model.definition._likelihood import plan_likelihood
-from bayesdemog.model.definition._sample import sample_size
+from bayesdemog.model.definition._sample_size import sample_size
 from bayesdemog.model.definition._suitability import check_ages, check_family, check_variables
 from bayesdemog.model.design import (
     Draft,

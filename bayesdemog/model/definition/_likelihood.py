@@ -24,7 +24,7 @@ from bayesdemog.hmm.chain import GROWTH, Chain, Link, over_interval
 from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_gradient
 from bayesdemog.hmm.paths import Lives
 from bayesdemog.hmm.planner import ImpossibleHistoryError, Plan, make_plan
-from bayesdemog.model.definition._sample import Looks, find_looks
+from bayesdemog.model.definition._sample_size import Looks, find_looks
 from bayesdemog.model.design import Draft, Rates
 from bayesdemog.model.priors import AS_GIVEN, Ordering, Term, find_orderings
 

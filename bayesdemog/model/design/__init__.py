@@ -1,10 +1,16 @@
 """From variables and formulas to matrices and labelled rates.
 
-Read in this order: `_statement`, `_draft`, `_variables`, `_cell_layout`, `_entry_layout`,
+Read in this order: `_statement`, `_build_design`, `_variables`, `_cell_layout`, `_entry_layout`,
 `_linear_predictors`, `_multinomial_rows`, `_labelling`, `_rates`, `_switches`, `_missing`.
 """
 
-from bayesdemog.model.design._draft import Draft, WithRates, draft_model, in_family_codes, on_rates
+from bayesdemog.model.design._build_design import (
+    Draft,
+    WithRates,
+    draft_model,
+    in_family_codes,
+    on_rates,
+)
 from bayesdemog.model.design._labelling import coarsen
 from bayesdemog.model.design._linear_predictors import LinearPredictors
 from bayesdemog.model.design._missing import covariate_values, with_gaps, with_hidden_factors

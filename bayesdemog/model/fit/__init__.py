@@ -1,7 +1,7 @@
 """What a fit holds and says, and how it is saved.
 
-Read in this order: `_results`, `sampled`, `_posterior`, `_maximum`, `_criteria`, `_smoothing`,
-`_explained`, `_fitting`, `_for_arviz`, `_archive`, `_outdated`, `_hidden_levels`.
+Read in this order: `_results`, `sampled`, `_posterior`, `_maximum`, `_criteria`, `_psis`,
+`_variance_explained`, `_fitting`, `_for_arviz`, `_archive`, `_outdated`, `_hidden_levels`.
 """
 
 from bayesdemog.model.fit._archive import FORMAT_VERSION, read_inputs

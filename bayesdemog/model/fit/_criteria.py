@@ -20,7 +20,7 @@ from bayesdemog.base import (
     notebook_html,
 )
 from bayesdemog.model.definition import CORRELATION, FURTHER, Likelihood
-from bayesdemog.model.fit._smoothing import left_out
+from bayesdemog.model.fit._psis import left_out
 from bayesdemog.model.marginal import OwnEffects, affordable_draws, own_groups
 from bayesdemog.model.priors import Term
 

@@ -14,8 +14,8 @@ from bayesdemog.model.abundance import Fitted
 from bayesdemog.model.definition import FullLikelihood, label_table, labelled_members, unlabelled
 from bayesdemog.model.design import Rates
 from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat, pointwise_chunks
-from bayesdemog.model.fit._explained import explained_shares
 from bayesdemog.model.fit._results import Results
+from bayesdemog.model.fit._variance_explained import explained_shares
 from bayesdemog.model.inference import AXES, OTHER_OPTIMUM, Rank, rank_test
 from bayesdemog.model.marginal import random_terms
 from bayesdemog.quantities import (

@@ -22,8 +22,8 @@ from bayesdemog.model.definition import (
 )
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit._criteria import Dic, Loo, Waic, correlations_in, posterior_criteria
-from bayesdemog.model.fit._explained import explained_shares
 from bayesdemog.model.fit._results import Results
+from bayesdemog.model.fit._variance_explained import explained_shares
 from bayesdemog.model.fit.sampled import (
     Monitored,
     Sampled,

@@ -1,7 +1,7 @@
 """From the text of a formula to the columns of its design matrix.
 
 Read in this order: `_formula`, `_tokens`, `_algebra`, `_terms`, `_component`, `_columns`,
-`_first_reading`, `_random`, `_structures`.
+`_format1_formulas`, `_random`, `_structures`.
 """
 
 from bayesdemog.model.formulas._columns import CELLS, Columns, fixed_columns, term_columns

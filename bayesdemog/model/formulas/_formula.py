@@ -9,7 +9,7 @@ from typing import Any
 from bayesdemog.base import BayesdemogError, BayesdemogWarning
 from bayesdemog.model.formulas._algebra import expand, identity
 from bayesdemog.model.formulas._component import Component
-from bayesdemog.model.formulas._first_reading import first_reading
+from bayesdemog.model.formulas._format1_formulas import first_reading
 from bayesdemog.model.formulas._terms import RandomTerm, Structured, Term
 from bayesdemog.model.formulas._tokens import tokenize
 

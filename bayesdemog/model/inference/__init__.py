@@ -1,6 +1,6 @@
 """NUTS and maximum likelihood.
 
-Read in this order: `nuts`, `optimum`, `_possible`, `_rank`.
+Read in this order: `nuts`, `optimum`, `_possible_histories`, `_rank`.
 """
 
 from bayesdemog.model.inference._rank import Rank, rank_test

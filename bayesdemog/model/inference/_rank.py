@@ -12,7 +12,7 @@ from scipy import sparse
 
 from bayesdemog.base import Floats, Integers
 from bayesdemog.model.definition import Likelihood
-from bayesdemog.model.inference._possible import PossibleHistories
+from bayesdemog.model.inference._possible_histories import PossibleHistories
 
 _STEP = 1e-3
 _STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}

@@ -1,11 +1,11 @@
 """Matrix models, with the uncertainty of their vital rates.
 
-Read in this order: `_population`, `_matrix_model`, `_cycle`, `_arithmetic`, `_ready`,
-`_environment`, `_long_run`, `_doubts`, `_eigen`, `_life_table`, `_variation`, `_projection`,
-`_census`.
+Read in this order: `_population`, `_matrix_model`, `_cycle`, `_arithmetic`, `_from_matrix`,
+`_environment`, `_long_run`, `_warnings`, `_eigen`, `_life_table`, `_variation`, `_projection`,
+`_census_growth`.
 """
 
-from bayesdemog.population.matrix._census import census_growth
+from bayesdemog.population.matrix._census_growth import census_growth
 from bayesdemog.population.matrix._cycle import Cycle, Declared, expand
 from bayesdemog.population.matrix._matrix_model import Options, described_all, sources_of
 from bayesdemog.population.matrix._population import (

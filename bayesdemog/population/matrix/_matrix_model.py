@@ -22,9 +22,9 @@ from bayesdemog.base import (
 )
 from bayesdemog.model.definition import Predictor
 from bayesdemog.population.matrix._cycle import Cycle, Declared, expand
-from bayesdemog.population.matrix._doubts import Audit
 from bayesdemog.population.matrix._environment import Environment
 from bayesdemog.population.matrix._long_run import LongRun
+from bayesdemog.population.matrix._warnings import Audit
 from bayesdemog.population.vital_rates import (
     OTHER_UNIT,
     Caveat,

@@ -25,6 +25,7 @@ from bayesdemog.population.matrix import _variation
 from bayesdemog.population.matrix._arithmetic import evaluate
 from bayesdemog.population.matrix._cycle import Declared
 from bayesdemog.population.matrix._eigen import describe_shape
+from bayesdemog.population.matrix._from_matrix import read_ready
 from bayesdemog.population.matrix._life_table import cohort_table, first_breeding_table
 from bayesdemog.population.matrix._long_run import LongRun
 from bayesdemog.population.matrix._matrix_model import (
@@ -34,7 +35,6 @@ from bayesdemog.population.matrix._matrix_model import (
     sources_of,
 )
 from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
-from bayesdemog.population.matrix._ready import read_ready
 from bayesdemog.population.vital_rates import Caveat, Fitted, derive
 from bayesdemog.quantities import CI_PROB, YEAR, TimeUnit, summarise, texts, warn
 

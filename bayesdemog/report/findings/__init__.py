@@ -1,6 +1,6 @@
 """What an analysis found, in plain sentences. They open its report, and end its run.
 
-Read in this order: `_wording`, `_rates`, `_effects`, `_numbers`, `_spans`, `_fits`, `_trust`,
+Read in this order: `_wording`, `_rates`, `_effects`, `_numbers`, `_spans`, `_fits`, `_verdict`,
 `_populations`, `_integrated`, `_ecosystems`.
 """
 
@@ -18,7 +18,7 @@ from bayesdemog.report.findings._integrated import (
     two_sex_findings,
 )
 from bayesdemog.report.findings._populations import PopulationTables, population_findings
-from bayesdemog.report.findings._trust import (
+from bayesdemog.report.findings._verdict import (
     converged,
     judged,
     of_fits,

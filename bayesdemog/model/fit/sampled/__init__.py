@@ -1,6 +1,6 @@
 """What every fit by NUTS shares, whatever its model: diagnostics, warnings, saving and `until`.
 
-Read in this order: `_sampled`, `_convergence`, `_disagreement`, `_mixing`.
+Read in this order: `_sampled`, `_convergence`, `_disagreement`, `_diagnostics`.
 """
 
 from bayesdemog.model.fit.sampled._convergence import (
@@ -11,8 +11,8 @@ from bayesdemog.model.fit.sampled._convergence import (
     named_draws,
     without_fixed,
 )
+from bayesdemog.model.fit.sampled._diagnostics import ess_of_means, summarise_draws
 from bayesdemog.model.fit.sampled._disagreement import Cause, Disagreement
-from bayesdemog.model.fit.sampled._mixing import ess_of_means, summarise_draws
 from bayesdemog.model.fit.sampled._sampled import Sampled, sample_until, save_tree
 
 __all__ = [

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import Floats, label_text, listing
+from bayesdemog.model.fit.sampled._diagnostics import summarise_draws
 from bayesdemog.model.fit.sampled._disagreement import Cause, Disagreement
-from bayesdemog.model.fit.sampled._mixing import summarise_draws
 from bayesdemog.quantities import NOT_CONVERGED, Note
 
 HIGHEST_R_HAT = 1.01

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import Flags, Floats, listing
-from bayesdemog.model.fit.sampled._mixing import summarise_draws
+from bayesdemog.model.fit.sampled._diagnostics import summarise_draws
 
 LOG_DENSITY = "log density"
 # A chain of this ESS knows its own centre to a quarter of its spread. Drift lowers the ESS too.

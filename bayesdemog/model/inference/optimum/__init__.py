@@ -1,6 +1,7 @@
 """The maximum of the likelihood.
 
-Read in this order: `_optimize`, `_descent`, `_wall`, `_with_effects`, `_integrated`.
+Read in this order: `_optimize`, `_descent`, `_growth_boundary`, `_with_effects`,
+`_marginal_likelihood`.
 """
 
 from bayesdemog.model.inference.optimum._descent import (

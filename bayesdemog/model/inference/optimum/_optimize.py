@@ -18,7 +18,7 @@ from bayesdemog.model.inference.optimum._descent import (
     search,
     search_space,
 )
-from bayesdemog.model.inference.optimum._wall import Wall, past_the_wall
+from bayesdemog.model.inference.optimum._growth_boundary import Wall, past_the_wall
 from bayesdemog.model.inference.optimum._with_effects import maximize_integrated
 from bayesdemog.model.marginal import random_terms
 

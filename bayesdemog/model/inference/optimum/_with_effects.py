@@ -18,7 +18,7 @@ from bayesdemog.model.inference.optimum._descent import (
     polish,
     search,
 )
-from bayesdemog.model.inference.optimum._integrated import Integrated
+from bayesdemog.model.inference.optimum._marginal_likelihood import Integrated
 from bayesdemog.model.marginal import random_terms
 
 _FIRST_SD = 0.5  # at 0 the gradient is 0 too

@@ -1,10 +1,9 @@
 """What a user says of an integrated model, as plain data that a saved fit can hold.
 
-Read in this order: `_statement`, `_census`, `_broods`, `_known`.
+Read in this order: `_statement`, `_yearly_counts`, `_broods`, `_known_rates`.
 """
 
-from bayesdemog.population.integrated.inputs._census import Census, Counts, take_census
-from bayesdemog.population.integrated.inputs._known import Known
+from bayesdemog.population.integrated.inputs._known_rates import Known
 from bayesdemog.population.integrated.inputs._statement import (
     IMMIGRANTS,
     Breeding,
@@ -13,6 +12,7 @@ from bayesdemog.population.integrated.inputs._statement import (
     state_counts,
     state_joint,
 )
+from bayesdemog.population.integrated.inputs._yearly_counts import Census, Counts, take_census
 
 __all__ = [
     "IMMIGRANTS",

@@ -22,8 +22,8 @@ from bayesdemog.families.grammar import split_labels
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.formulas import parse_formula
 from bayesdemog.population.integrated.inputs._broods import read_broods
-from bayesdemog.population.integrated.inputs._census import Counts
-from bayesdemog.population.integrated.inputs._known import Known, known_rate
+from bayesdemog.population.integrated.inputs._known_rates import Known, known_rate
+from bayesdemog.population.integrated.inputs._yearly_counts import Counts
 
 IMMIGRANTS = "immigrants"
 _FromZero = Annotated[Number, Field(ge=0, le=1e12)]

@@ -1,9 +1,8 @@
 """Histories, broods and counts in one model. Its graph is in a folder of its own.
 
-Read in this order: `_joint`, `_stages`, `_flows`, `_cells`, `_cautions`.
+Read in this order: `_joint`, `_stages`, `_flows`, `_sampled_numbers`, `_warnings`.
 """
 
-from bayesdemog.population.integrated.joint._cautions import cautions
 from bayesdemog.population.integrated.joint._joint import (
     COEFFICIENTS,
     COORDINATES,
@@ -14,6 +13,7 @@ from bayesdemog.population.integrated.joint._joint import (
     VITAL_RATES,
     Joint,
 )
+from bayesdemog.population.integrated.joint._warnings import cautions
 
 __all__ = [
     "COEFFICIENTS",

@@ -12,8 +12,8 @@ from bayesdemog.families.grammar import split_labels
 from bayesdemog.model.definition import DENSITY, Definition
 from bayesdemog.model.priors import Prior
 from bayesdemog.population.integrated.inputs import Breeding, Census, Known, Statement, take_census
-from bayesdemog.population.integrated.joint._cells import Cells
 from bayesdemog.population.integrated.joint._flows import Flows
+from bayesdemog.population.integrated.joint._sampled_numbers import Cells
 from bayesdemog.population.integrated.joint._stages import Stages
 from bayesdemog.population.integrated.rates import (
     IMMIGRATION,

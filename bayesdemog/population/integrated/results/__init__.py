@@ -1,9 +1,15 @@
 """What the draws of an integrated model say, and how they are saved.
 
-Read in this order: `_draws`, `_joint_posterior`, `_ltre`, `_forecast`, `_checks`, `_walk`.
+Read in this order: `_draws`, `_joint_posterior`, `_ltre`, `_forecast`, `_checks`, `_counts_model`.
 """
 
 from bayesdemog.population.integrated.results._checks import FASTER, SLOWER, check_table
+from bayesdemog.population.integrated.results._counts_model import (
+    WALK_FORMAT,
+    Walk,
+    WalkPosterior,
+    sample_walk,
+)
 from bayesdemog.population.integrated.results._draws import by_draw, growth_of
 from bayesdemog.population.integrated.results._forecast import (
     Animals,
@@ -18,12 +24,6 @@ from bayesdemog.population.integrated.results._joint_posterior import (
     sample_joint,
 )
 from bayesdemog.population.integrated.results._ltre import UNEXPLAINED, transient_ltre, years_left
-from bayesdemog.population.integrated.results._walk import (
-    WALK_FORMAT,
-    Walk,
-    WalkPosterior,
-    sample_walk,
-)
 
 __all__ = [
     "FASTER",

@@ -6,7 +6,7 @@ import pandas as pd
 from bayesdemog.base import Flags, counted, label_text, listing
 from bayesdemog.model.definition._definition import Definition
 from bayesdemog.model.definition._groups import own_covariates
-from bayesdemog.model.definition._sample import encounters
+from bayesdemog.model.definition._sample_size import encounters
 from bayesdemog.quantities import Note
 
 NEVER_MET_AGAIN = "no animal was met again"

@@ -19,7 +19,7 @@ from bayesdemog.analysis.runner._folder import (
     finish,
     write_results,
 )
-from bayesdemog.analysis.runner._kept import KeptFit
+from bayesdemog.analysis.runner._kept_fit import KeptFit
 from bayesdemog.base import BayesdemogError, Failure, Workers, attempt, netcdf_bytes, within
 from bayesdemog.report.pages import Contents, Origin, render
 

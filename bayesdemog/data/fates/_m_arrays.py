@@ -33,8 +33,8 @@ from bayesdemog.data.fates._assemble import (
     stated,
     whole_numbers,
 )
+from bayesdemog.data.fates._mark_files import as_recoveries
 from bayesdemog.data.fates._options import TableOptions
-from bayesdemog.data.fates._summaries import as_recoveries
 from bayesdemog.data.formats import AGE_NAMES, Role, event_code, unit_of
 from bayesdemog.data.histories import M_ARRAY, Histories, Records, as_read
 from bayesdemog.data.rows import full_years

@@ -14,14 +14,6 @@ from bayesdemog.base import BayesdemogError, Flags, Floats, Settings, label_text
 from bayesdemog.hmm.chain import CLOSED
 from bayesdemog.model.abundance._counter import TOTALS, Counter, with_total
 from bayesdemog.model.abundance._dependence import held_by_priors, inherited_flags
-from bayesdemog.model.abundance._doubts import (
-    doubts_of_data,
-    doubts_of_numbers,
-    doubts_of_rates,
-    doubts_with_entry,
-    doubts_without_entry,
-    notes_of_inheritance,
-)
 from bayesdemog.model.abundance._horvitz_thompson import HorvitzThompson, check_countable
 from bayesdemog.model.abundance._turnover import PER_UNIT_TIME, RATIOS, TURNOVER, Turnover
 from bayesdemog.model.abundance._uncertainty import (
@@ -33,6 +25,14 @@ from bayesdemog.model.abundance._uncertainty import (
     estimated_numbers,
     estimated_rates,
     on_ridges,
+)
+from bayesdemog.model.abundance._warnings import (
+    doubts_of_data,
+    doubts_of_numbers,
+    doubts_of_rates,
+    doubts_with_entry,
+    doubts_without_entry,
+    notes_of_inheritance,
 )
 from bayesdemog.model.abundance._with_entry import ExpectedNumbers, WithEntry
 from bayesdemog.model.definition import Definition, FullLikelihood, find_groups
