@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesdemog.ecosystem.energetics._parameters import Parameters
+from bayesdemog.ecosystem.energetics._parameters import BudgetParameters
 
 _REAL = "i length reserve maturity buffer q h young_i young_length young_reserve young_maturity"
 _WHOLE = "age ashore at_sea clock young young_age"
@@ -14,7 +14,7 @@ def _herd(n: int) -> dict[str, np.ndarray]:
     return herd | {"clock": np.full(n, -1), "adult": np.zeros(n, bool)}
 
 
-def simulate(p: Parameters, years: int, seed: int) -> np.ndarray:
+def simulate(p: BudgetParameters, years: int, seed: int) -> np.ndarray:
     """Give the independent seals on each day."""
     rng = np.random.default_rng(seed)
     v, kappa, k_m, k_j = (

@@ -21,7 +21,7 @@ from bayesdemog.base._files import leftovers, locked, temporary_name, whole_file
 from bayesdemog.base._netcdf import netcdf_bytes, read_tree
 from bayesdemog.base._printing import json_records, notebook_html, spelled, table_text
 from bayesdemog.base._settings import (
-    Draws,
+    DrawSettings,
     Label,
     Number,
     Seed,
@@ -41,7 +41,7 @@ __all__ = [
     "STRING",
     "BayesdemogError",
     "BayesdemogWarning",
-    "Draws",
+    "DrawSettings",
     "Expression",
     "Failure",
     "Flags",

@@ -48,7 +48,7 @@ class Settings(BaseModel):
         return table
 
 
-class Draws(Settings):
+class DrawSettings(Settings):
     """How many draws to make, and from which seed."""
 
     draws: Annotated[Whole, Field(ge=1, le=10**6)]

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogWarning, notebook_html, validate
-from bayesdemog.model.abundance import Census, Counting
+from bayesdemog.model.abundance import Abundance, Counting
 from bayesdemog.model.fit import Aic, Dic, Export, Loo, Results, Waic, arviz_tree
 from bayesdemog.model.fit.sampled import save_tree
 from bayesdemog.model.inference import for_arviz
@@ -271,7 +271,7 @@ class Fit(Generic[_Model]):
         warn(results.passed_on())
         return table
 
-    def _census(self, by: str | Sequence[str] | None, ci_prob: float = CI_PROB) -> Census:
+    def _census(self, by: str | Sequence[str] | None, ci_prob: float = CI_PROB) -> Abundance:
         results = self._results.with_ci_prob(ci_prob)
         census = results.census(validate(Counting, {"by": by}).by)
         # With entry, the census's notes were among the fit's own warnings.

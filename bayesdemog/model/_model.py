@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesdemog.base import BayesdemogWarning, Draws, Floats, notebook_html, validate
+from bayesdemog.base import BayesdemogWarning, DrawSettings, Floats, notebook_html, validate
 from bayesdemog.data.histories import Histories, records_of
 from bayesdemog.families.grammar import Family, family_of
 from bayesdemog.model._fit import Fit
@@ -172,7 +172,7 @@ class Model:
         dict of xarray.DataArray
             By parameter, labelled as by `Fit.rates`, with the dimension ``draw``.
         """
-        settings = validate(Draws, {"draws": draws, "seed": seed})
+        settings = validate(DrawSettings, {"draws": draws, "seed": seed})
         coefficients = draw_prior(self._definition, settings.draws, settings.seed)[0]
         return {
             name: rates.labelled(rates.values(coefficients), {"draw": np.arange(draws)})

@@ -8,7 +8,7 @@ import pytest
 
 import bayesdemog as bd
 from bayesdemog.model import definition_of
-from bayesdemog.model.abundance import Census, Fitted
+from bayesdemog.model.abundance import Abundance, CountingInputs
 
 POPAN = {"name": "cjs", "entry": "popan"}
 VALUES = {"survival": 0.75, "detection": 0.5}
@@ -99,7 +99,7 @@ def test_draws_without_entry_have_the_mean_and_variance_of_the_estimate():
     point, n = np.random.default_rng(0).normal(size=model.likelihood.n_coefficients), 1500
     none = np.zeros((0, len(point)))
     at, around = (
-        Census(Fitted(model, x, none, none, lambda: None, 1), None)
+        Abundance(CountingInputs(model, x, none, none, lambda: None, 1), None)
         for x in (point, np.tile(point, (1, n, 1)))
     )
     draws = around.draws().values

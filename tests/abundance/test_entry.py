@@ -8,7 +8,7 @@ from oracle import gradient_by_differences
 
 import bayesdemog as bd
 from bayesdemog.model import definition_of
-from bayesdemog.model.abundance import Census, Fitted
+from bayesdemog.model.abundance import Abundance, CountingInputs
 from bayesdemog.model.definition import with_full_likelihood
 
 FORMS = {"popan": (0.1, 0.3), "recruits": (0.1, 1.5), "seniority": (0.3, 0.9), "growth": (1, 1.6)}
@@ -63,7 +63,9 @@ def some_point(likelihood, seed):
 
 def census_at(model, coefficients):
     none = np.zeros((0, coefficients.shape[-1]))
-    return Census(Fitted(definition_of(model), coefficients, none, none, lambda: None, 1), None)
+    return Abundance(
+        CountingInputs(definition_of(model), coefficients, none, none, lambda: None, 1), None
+    )
 
 
 @pytest.mark.parametrize("intervals", [[1, 1, 1], [0.5, 2, 1]])

@@ -6,7 +6,7 @@ import pytest
 
 import bayesdemog as bd
 from bayesdemog.model import results_of
-from bayesdemog.model.abundance import Census, Fitted
+from bayesdemog.model.abundance import Abundance, CountingInputs
 from bayesdemog.report.findings._numbers import number_findings
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
@@ -73,7 +73,7 @@ def test_at_known_rates_the_estimate_and_sd_are_those_of_drawn_lives():
     point = results.coefficients
     none = np.zeros((0, len(point)))
     exact, drawn = (
-        Census(Fitted(results.model, x, none, none, lambda: None, 1), ["site"])
+        Abundance(CountingInputs(results.model, x, none, none, lambda: None, 1), ["site"])
         for x in (point, np.tile(point, (1, 1500, 1)))
     )
     draws = drawn.draws().values

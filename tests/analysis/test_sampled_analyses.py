@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import bayesdemog as bd
-from bayesdemog.analysis.runner import Work
+from bayesdemog.analysis.runner import AnalysisKind
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -38,7 +38,7 @@ def test_a_poor_fit_outlives_a_stop_and_shows_its_chains(
 
     with monkeypatch.context() as patch:
         patch.setattr(MODELS[kind], "sample", lambda *_, **__: saved)
-        patch.setattr(Work, "finish", stop)
+        patch.setattr(AnalysisKind, "finish", stop)
         with pytest.raises(KeyboardInterrupt):
             analysis.run(out, progress=False)
     monkeypatch.delattr(MODELS[kind], "sample")

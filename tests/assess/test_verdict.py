@@ -12,7 +12,7 @@ from bayesdemog.assess.checking import _predictive, judge, judge_fit
 from bayesdemog.assess.checking._remedies import changes_for, remedies_for
 from bayesdemog.assess.checking._verdict import _failures
 from bayesdemog.model import definition_of, results_of
-from bayesdemog.model.fit import Check
+from bayesdemog.model.fit import Discrepancy
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdemog.BayesdemogWarning")
 
@@ -45,15 +45,15 @@ def test_checks_share_five_percent_of_false_alarms(n_checks, n_draws):
             is_distance = k % 2
             values = rng.chisquare(4, n_draws + 1) if is_distance else rng.normal(size=n_draws + 1)
             low = "" if is_distance else "low"
-            checks[str(k)] = Check(np.full(n_draws, values[0]), values[1:], "high", low)
+            checks[str(k)] = Discrepancy(np.full(n_draws, values[0]), values[1:], "high", low)
         n_failed += bool(_failures(checks))
     assert abs(n_failed / n_sets - 0.05) < 3 * np.sqrt(0.05 * 0.95 / n_sets)
 
 
 def test_a_check_with_nothing_to_measure_is_not_counted():
     rng = np.random.default_rng(0)
-    far = Check(np.full(50, -9.0), rng.normal(size=50), "too high", "too low")
-    idle = Check(np.zeros(50), np.zeros(50), "too high", "too low")
+    far = Discrepancy(np.full(50, -9.0), rng.normal(size=50), "too high", "too low")
+    idle = Discrepancy(np.zeros(50), np.zeros(50), "too high", "too low")
     verdict = judge({"far": far, "idle": idle}, {("far", "low"): "Mend it."})
     assert verdict.checked == ("far",)
     assert verdict.unchecked == ("idle",)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesdemog.analysis.commands._layouts import HISTORIES, Attempt, Reading, attempt
+from bayesdemog.analysis.commands._layouts import HISTORIES, Attempt, LayoutChoice, attempt
 from bayesdemog.base import listing
 from bayesdemog.data.histories import LIVE, SECONDARIES, Records, open_questions
 from bayesdemog.data.tables import Choice, Question
@@ -69,7 +69,7 @@ def _may_be_counts(histories: Records) -> bool:
     return bool(abs(agreement - by_chance) < _LASTING * (1 - by_chance))
 
 
-def follow_choices(reading: Reading, stated: Mapping[str, Any]) -> list[Open]:
+def follow_choices(reading: LayoutChoice, stated: Mapping[str, Any]) -> list[Open]:
     """Try each choice of each question, beside the likeliest answers to the others."""
     chosen = reading.chosen
     needed = _joined([question for question in chosen.questions if question.choices])

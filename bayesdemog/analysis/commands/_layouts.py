@@ -76,7 +76,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class Reading:
+class LayoutChoice:
     """The layout that was chosen for a file and why, with the others that fit."""
 
     path: Path
@@ -130,11 +130,11 @@ def _without_place(question: Question, path: Path) -> Question:
     return replace(question, text=question.text.removeprefix(f"{path}: "))
 
 
-def choose_layout(path: Path, stated: Mapping[str, Any]) -> Reading:
+def choose_layout(path: Path, stated: Mapping[str, Any]) -> LayoutChoice:
     """Choose among the layouts that take the stated options, by headings and then by trial."""
     options = {key: value for key, value in stated.items() if key != "layout"}
     if "layout" in stated:
-        return Reading(path, attempt(path, str(stated["layout"]), options), "that was stated")
+        return LayoutChoice(path, attempt(path, str(stated["layout"]), options), "that was stated")
     order, favoured = _candidates(path, options)
     attempts: list[Attempt] = []
     for layout in order:
@@ -149,7 +149,7 @@ def choose_layout(path: Path, stated: Mapping[str, Any]) -> Reading:
     others = [x for x in fitting if x is not chosen and not x.n_unnamed and not x.drops_rows]
     if favoured and chosen is not attempts[0]:
         reason += f'. Its headings also suggest "{attempts[0].layout}", which its rows do not fit'
-    return Reading(path, chosen, reason, tuple(others))
+    return LayoutChoice(path, chosen, reason, tuple(others))
 
 
 def _reason(chosen: Attempt) -> str:

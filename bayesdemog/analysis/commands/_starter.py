@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from bayesdemog.analysis.commands._choices import Open, follow_choices
 from bayesdemog.analysis.commands._inspect import option
-from bayesdemog.analysis.commands._layouts import HISTORIES, Reading, choose_layout
+from bayesdemog.analysis.commands._layouts import HISTORIES, LayoutChoice, choose_layout
 from bayesdemog.analysis.commands._simulate import simulate_analysis
 from bayesdemog.analysis.files import AUTO, Suited, suited_family
 from bayesdemog.base import BayesdemogError, counted, label_text, listing, whole_file
@@ -111,7 +111,7 @@ def _question_lines(
 
 
 def _data_lines(
-    reading: Reading, histories: Records, stated: Mapping[str, Any], questions: Sequence[Open]
+    reading: LayoutChoice, histories: Records, stated: Mapping[str, Any], questions: Sequence[Open]
 ) -> Iterator[str]:
     yield "[data]"
     if reading.chosen.questions:

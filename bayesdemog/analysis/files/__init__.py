@@ -3,7 +3,7 @@
 Read in this order: `_keys`, `_inputs`, `_family`, `_counts`.
 """
 
-from bayesdemog.analysis.files._counts import Counts
+from bayesdemog.analysis.files._counts import CountsTable
 from bayesdemog.analysis.files._family import AUTO, Suited, suited_family, with_family
 from bayesdemog.analysis.files._inputs import load_covariates, load_data, load_inputs
 from bayesdemog.analysis.files._keys import (
@@ -18,7 +18,7 @@ from bayesdemog.analysis.files._keys import (
 __all__ = [
     "AUTO",
     "AnalysisFile",
-    "Counts",
+    "CountsTable",
     "Covariate",
     "Suited",
     "load_covariates",

@@ -10,7 +10,7 @@ from bayesdemog.base import BayesdemogError, Label, Number
 from bayesdemog.data.series import SeriesOptions, by_year, read_covariate
 
 
-class Counts(SeriesOptions):
+class CountsTable(SeriesOptions):
     """Yearly counts, to set beside the model."""
 
     values: dict[Label, Number] | None = None

@@ -11,7 +11,7 @@ from bayesdemog.base import BayesdemogError, Label, Number, Settings, validate
 from bayesdemog.data.series import ClimateOptions, WindowOptions
 from bayesdemog.data.tables import open_text
 from bayesdemog.model.abundance import Counting
-from bayesdemog.model.design import Statement
+from bayesdemog.model.design import ModelStatement
 from bayesdemog.model.inference import OpenSamplerSettings, OptimizerSettings
 from bayesdemog.model.simulation import Study
 from bayesdemog.quantities import CI_PROB, CiProb
@@ -24,7 +24,7 @@ class Covariate(ClimateOptions, WindowOptions):
     path: str | None = None
 
 
-class _ModelTable(Statement):
+class _ModelTable(ModelStatement):
     family: str | dict[str, Any]
 
 

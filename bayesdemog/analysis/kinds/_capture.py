@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesdemog.analysis.files import AnalysisFile, load_inputs, with_family
-from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs
 from bayesdemog.assess.spans import check_span, span_table
 from bayesdemog.base import BayesdemogError, json_records, table_text, validate, within
 from bayesdemog.data.histories import Histories, headline_notes, remarks
@@ -21,7 +21,7 @@ from bayesdemog.report.pages import fit_contents
 _LONGEST_TABLE = 40
 
 
-class CaptureAnalysis(Work):
+class CaptureAnalysis(AnalysisKind):
     """A model of histories, and how to fit it."""
 
     kind: str = "capture-recapture"

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from bayesdemog.analysis.files import Counts, Covariate, load_covariates
-from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.analysis.files import CountsTable, Covariate, load_covariates
+from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs
 from bayesdemog.base import (
     BayesdemogError,
     Number,
@@ -31,7 +31,7 @@ _SHOWN = ["population", "yearling_survival", "lifespan", "trend", "n_extinct"]
 _Share = Annotated[Number, Field(ge=0, le=1)]
 
 
-class _Counts(Counts):
+class _Counts(CountsTable):
     of: Literal["population", "births", "yearling", "juvenile", "adult", "pup"] = "population"
 
 
@@ -63,7 +63,7 @@ def _stated(model: Energetics) -> dict[str, Any]:
     return model.parameters.model_dump(exclude={"foetal_cost", "empty_buffer_kills"} - set(changed))
 
 
-class EnergeticsAnalysis(Work):
+class EnergeticsAnalysis(AnalysisKind):
     """Replicates of each scenario, all from the same seeds."""
 
     kind: str = "energetics"

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.files import Counts, read_table
+from bayesdemog.analysis.files import CountsTable, read_table
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis
-from bayesdemog.analysis.runner import Job, Outputs, Work, digest
+from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs, digest
 from bayesdemog.base import (
     BayesdemogError,
     BayesdemogWarning,
@@ -57,7 +57,7 @@ class _Population(Settings):
     single_young: Any = False
 
 
-class _Counts(Counts):
+class _Counts(CountsTable):
     of: Any = None
     error: Any = None
     sd: Any = None
@@ -87,7 +87,7 @@ class _File(Settings):
     ltre: _Ltre = _Ltre()
 
 
-class IntegratedAnalysis(Work):
+class IntegratedAnalysis(AnalysisKind):
     """Counts, and any histories and broods that go with them."""
 
     kind = "integrated"

@@ -15,10 +15,10 @@ from bayesdemog.analysis.kinds._population import PopulationAnalysis
 from bayesdemog.analysis.kinds._predation import PredationAnalysis
 from bayesdemog.analysis.kinds._study import SimulationStudy
 from bayesdemog.analysis.kinds._two_sex import TwoSexAnalysis
-from bayesdemog.analysis.runner import Analysis, Work
+from bayesdemog.analysis.runner import Analysis, AnalysisKind
 from bayesdemog.base import BayesdemogError, suggestion, within
 
-_KINDS: dict[str, Callable[[Path, dict[str, Any]], Work]] = {
+_KINDS: dict[str, Callable[[Path, dict[str, Any]], AnalysisKind]] = {
     CaptureAnalysis.kind: CaptureAnalysis,
     PopulationAnalysis.kind: PopulationAnalysis,
     PredationAnalysis.kind: PredationAnalysis,
@@ -45,7 +45,7 @@ def load_analysis(path: str | os.PathLike[str]) -> Analysis:
     return Analysis(load_work(Path(path)))
 
 
-def load_work(path: Path) -> Work:
+def load_work(path: Path) -> AnalysisKind:
     """See `load_analysis`."""
     with within(path):
         table = read_table(path)

@@ -18,9 +18,9 @@ from pydantic import Field
 from bayesdemog.analysis.kinds._capture import CaptureAnalysis, fit_settings, interval_settings
 from bayesdemog.analysis.runner import (
     MODELS,
+    AnalysisKind,
     Job,
     Outputs,
-    Work,
     digest,
     run_jobs,
     seed_of,
@@ -40,7 +40,7 @@ from bayesdemog.base import (
     within,
 )
 from bayesdemog.model import Fit, results_of
-from bayesdemog.model.design import Statement
+from bayesdemog.model.design import ModelStatement
 from bayesdemog.model.priors import UnusedPriorError
 from bayesdemog.population.saved import load_fit_of_histories
 from bayesdemog.quantities import NOT_CONVERGED, texts
@@ -99,7 +99,7 @@ def _spelled(formula: str | Mapping[str, str]) -> str:
     )
 
 
-class ModelSet(Work):
+class ModelSet(AnalysisKind):
     """All combinations of the alternatives, or the best of each parameter's in turn."""
 
     kind = CaptureAnalysis.kind
@@ -110,7 +110,9 @@ class ModelSet(Work):
         self._alternatives: dict[str, list[Any]] = {}
         for name, listed in _formulas(table).items():
             if isinstance(listed, list):
-                stated = (validate(Statement, {"formulas": {name: x}}, "model") for x in listed)
+                stated = (
+                    validate(ModelStatement, {"formulas": {name: x}}, "model") for x in listed
+                )
                 self._alternatives[name] = formulas = [x.formulas[name] for x in stated]
                 if not formulas or len(set(map(_spelled, formulas))) < len(formulas):
                     raise BayesdemogError(
@@ -133,7 +135,7 @@ class ModelSet(Work):
                 'and the one by time last. With several lists, set search = "together".'
             )
         self._all_priors = validate(
-            Statement, {"priors": table["model"].pop("priors", {})}, "model"
+            ModelStatement, {"priors": table["model"].pop("priors", {})}, "model"
         ).priors
         table["model"]["formulas"] |= {name: x[0] for name, x in self._alternatives.items()}
         self._base = CaptureAnalysis(path, table)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs
 from bayesdemog.base import (
     BayesdemogError,
     Number,
@@ -39,7 +39,7 @@ class _File(Settings):
     press: _Press
 
 
-class NetworkAnalysis(Work):
+class NetworkAnalysis(AnalysisKind):
     """The same sustained change in each network."""
 
     kind: str = "network"

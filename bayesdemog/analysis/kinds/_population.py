@@ -15,7 +15,7 @@ from bayesdemog.analysis.kinds._population_results import (
     check_figure_names,
     population_outputs,
 )
-from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, suggestion, validate, within
 from bayesdemog.ecosystem.predation import predation
 from bayesdemog.model import Fit, results_of
@@ -26,7 +26,7 @@ from bayesdemog.quantities import CI_PROB, YEAR, texts
 _LATER_KEYS = ("sensitivities", "derived", "by_day", "marked_at", "period")
 
 
-class PopulationAnalysis(Work):
+class PopulationAnalysis(AnalysisKind):
     """A life cycle, with its scenarios, projections and counts."""
 
     kind = "population"

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from bayesdemog.analysis.files import Counts
+from bayesdemog.analysis.files import CountsTable
 from bayesdemog.analysis.kinds._dependencies import Variant
 from bayesdemog.base import Number, Settings, Whole
 from bayesdemog.ecosystem.predation import PredationSettings
@@ -56,7 +56,7 @@ class LifeCycle(Options):
         return self
 
 
-class _Counts(Counts):
+class _Counts(CountsTable):
     of: Literal["births", "total"] = "births"
     cv: Annotated[Number, Field(ge=0, le=0.2)] = 0.05
     share: Annotated[Number, Field(gt=0)] = 1.0  # of those counted, that the model follows

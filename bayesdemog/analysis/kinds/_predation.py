@@ -11,7 +11,7 @@ from pydantic import Field
 from bayesdemog.analysis.kinds._dependencies import Needs, Variant, passed_on_by, with_warnings_of
 from bayesdemog.analysis.kinds._population_file import Predation
 from bayesdemog.analysis.kinds._population_results import figures_of, predation_table
-from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs
 from bayesdemog.base import BayesdemogWarning, Number, Settings, table_text, validate, within
 from bayesdemog.ecosystem.predation import predation
 from bayesdemog.model import Model
@@ -32,7 +32,7 @@ class _File(Settings):
     seasons: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
 
 
-class PredationAnalysis(Work):
+class PredationAnalysis(AnalysisKind):
     """`predation` for each season."""
 
     kind = "predation"

@@ -13,7 +13,7 @@ from pydantic import Field
 from bayesdemog._version import __version__
 from bayesdemog.analysis.files import AnalysisFile, load_covariates
 from bayesdemog.analysis.kinds._capture import fit_by, fit_settings
-from bayesdemog.analysis.runner import Job, Outputs, Work, digest, seed_of
+from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs, digest, seed_of
 from bayesdemog.assess.checking import beside_truth, recovery, simulated_model
 from bayesdemog.base import (
     BayesdemogError,
@@ -55,7 +55,7 @@ class _Done(NamedTuple):
     failures: list[Failure]
 
 
-class SimulationStudy(Work):
+class SimulationStudy(AnalysisKind):
     """Replicates of a planned study, each with a seed of its own."""
 
     kind = "simulation-study"

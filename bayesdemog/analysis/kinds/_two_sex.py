@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.runner import Job, Outputs, Work
+from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs
 from bayesdemog.base import BayesdemogError, Settings, table_text, validate, within
 from bayesdemog.data.series import read_covariate
 from bayesdemog.data.tables import FileOptions
@@ -16,10 +16,10 @@ from bayesdemog.population.saved import load_fit
 from bayesdemog.population.two_sex import (
     COUNTS,
     VARIANCES,
-    Parameters,
     Survey,
     TwoSex,
     TwoSexFit,
+    TwoSexParameters,
     checked_counts,
     stated_values,
     two_sex_results_of,
@@ -44,7 +44,7 @@ class _File(Settings):
     title: str = ""
     method: Literal["nuts", "ml"] = "nuts"
     ci_prob: CiProb = CI_PROB
-    model: Parameters
+    model: TwoSexParameters
     data: _Counts | None = None
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     projection: _Projection | None = None
@@ -52,7 +52,7 @@ class _File(Settings):
     simulation: Survey | None = None
 
 
-class TwoSexAnalysis(Work):
+class TwoSexAnalysis(AnalysisKind):
     """The two-sex model, its scenarios and its counts."""
 
     kind = "two-sex"

@@ -4,7 +4,13 @@ Read in this order: `_analysis_kind`, `_analysis`, `_jobs`, `_folder`, `_moves`,
 """
 
 from bayesdemog.analysis.runner._analysis import Analysis
-from bayesdemog.analysis.runner._analysis_kind import Job, Work, digest, seed_of, without_echoes
+from bayesdemog.analysis.runner._analysis_kind import (
+    AnalysisKind,
+    Job,
+    digest,
+    seed_of,
+    without_echoes,
+)
 from bayesdemog.analysis.runner._folder import MODELS, Outputs, current_summary
 from bayesdemog.analysis.runner._jobs import SKIPPED, Outcome, failed, run_jobs
 
@@ -12,10 +18,10 @@ __all__ = [
     "MODELS",
     "SKIPPED",
     "Analysis",
+    "AnalysisKind",
     "Job",
     "Outcome",
     "Outputs",
-    "Work",
     "current_summary",
     "digest",
     "failed",

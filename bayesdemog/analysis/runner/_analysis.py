@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from bayesdemog.analysis.runner._analysis_kind import Job, Work, without_echoes
+from bayesdemog.analysis.runner._analysis_kind import AnalysisKind, Job, without_echoes
 from bayesdemog.analysis.runner._kept_fit import telling_when_stopped
 from bayesdemog.base import BayesdemogError, Workers, validate, within
 
@@ -23,7 +23,7 @@ class Analysis:
         dict of `Network` by name. Of a set of models or a simulation study, it is the first.
     """
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: AnalysisKind) -> None:
         self._work, self.name, self.title, self.kind = work, work.name, work.title, work.kind
 
     @property

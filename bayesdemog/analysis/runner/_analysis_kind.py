@@ -58,7 +58,7 @@ def seed_of(identity: Any) -> int:
     return int(digest(identity), 16) % 2**31
 
 
-class Work(ABC):
+class AnalysisKind(ABC):
     """What lies behind an `Analysis`. Each kind of file has a subclass."""
 
     kind: str
@@ -93,7 +93,7 @@ class Work(ABC):
 
     def opening(self) -> list[str]:
         """Give the lines that the terminal shows before a run."""
-        return [Work.__repr__(self)]
+        return [AnalysisKind.__repr__(self)]
 
     def fit_identity(self, job: Job) -> Any:
         """Give what the fit and its seed depend on. It may leave out how the fit is reported."""

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayesdemog.analysis.runner._analysis_kind import Job, Work
+from bayesdemog.analysis.runner._analysis_kind import AnalysisKind, Job
 from bayesdemog.analysis.runner._folder import FIT, REPORT, Finished, current_summary
 from bayesdemog.analysis.runner._kept_fit import telling_when_stopped
 from bayesdemog.base import (
@@ -50,7 +50,7 @@ def _quietly() -> AbstractContextManager[Any]:
     return warnings.catch_warnings(action="ignore", category=BayesdemogWarning)
 
 
-def _produce(analysis: Work, job: Job) -> Finished:
+def _produce(analysis: AnalysisKind, job: Job) -> Finished:
     with _quietly():
         return analysis.produce(job)
 
@@ -69,13 +69,13 @@ def _with_results(job: Job, summary: dict[str, Any], status: str, text: str) -> 
     )  # fmt: skip
 
 
-def _failed_job(analysis: Work, job: Job, failure: Failure) -> Outcome:
+def _failed_job(analysis: AnalysisKind, job: Job, failure: Failure) -> Outcome:
     if kept := analysis.kept_fit(job):
         failure = Failure(kept.explained(failure.message), failure.is_mistake)
     return failed(analysis.name, job.out, failure)
 
 
-def _write(analysis: Work, job: Job, result: Finished | Failure) -> Outcome:
+def _write(analysis: AnalysisKind, job: Job, result: Finished | Failure) -> Outcome:
     if isinstance(result, Failure):
         return _failed_job(analysis, job, result)
     if failure := attempt(partial(analysis.write, result, job)):
@@ -84,7 +84,7 @@ def _write(analysis: Work, job: Job, result: Finished | Failure) -> Outcome:
     return outcome._replace(findings=result.findings)
 
 
-def _settled(analysis: Work, job: Job) -> Outcome | None:
+def _settled(analysis: AnalysisKind, job: Job) -> Outcome | None:
     """Give the outcome of a job that need not run, or must not."""
     assert job.out
     if summary := current_summary(job.out, analysis.heading(job)):
@@ -93,12 +93,12 @@ def _settled(analysis: Work, job: Job) -> Outcome | None:
     return None
 
 
-def run_jobs(runs: Sequence[tuple[Work, Job]], shared: Job) -> Iterator[Outcome]:
+def run_jobs(runs: Sequence[tuple[AnalysisKind, Job]], shared: Job) -> Iterator[Outcome]:
     """Run jobs that each have a folder, on the workers of `shared`."""
     folders = [job.out for _, job in runs if job.out and not shared.is_watched]
     with telling_when_stopped(folders):
-        whole: list[tuple[Work, Job]] = []
-        in_parts: list[tuple[Work, Job]] = []
+        whole: list[tuple[AnalysisKind, Job]] = []
+        in_parts: list[tuple[AnalysisKind, Job]] = []
         for analysis, job in runs:
             outcome = attempt(partial(_settled, analysis, job))
             if isinstance(outcome, Failure):
@@ -115,7 +115,7 @@ def run_jobs(runs: Sequence[tuple[Work, Job]], shared: Job) -> Iterator[Outcome]
             yield _write(analysis, job, attempt(partial(_produce, analysis, job)))
 
 
-def _on_workers(runs: Sequence[tuple[Work, Job]], shared: Job) -> Iterator[Outcome]:
+def _on_workers(runs: Sequence[tuple[AnalysisKind, Job]], shared: Job) -> Iterator[Outcome]:
     workers = shared.workers
     changes: dict[str, Any] = {
         "progress": shared.progress and len(runs) == 1 and workers.stay_here(1),
@@ -133,7 +133,7 @@ def _on_workers(runs: Sequence[tuple[Work, Job]], shared: Job) -> Iterator[Outco
 
 
 def _fits_on_cluster(
-    runs: Sequence[tuple[Work, Job]], shared: Job
+    runs: Sequence[tuple[AnalysisKind, Job]], shared: Job
 ) -> Generator[Outcome, None, dict[int, partial[Finished]]]:
     """Fetch and keep the fits, as a cluster may not reach our disk. Give the tasks that remain."""
     tasks = {}
@@ -164,12 +164,12 @@ def _intact(path: Path | None) -> bytes | None:
     return path.read_bytes()
 
 
-def _saved_fit(analysis: Work, job: Job) -> bytes:
+def _saved_fit(analysis: AnalysisKind, job: Job) -> bytes:
     with _quietly(), within(analysis.path):
         return netcdf_bytes(analysis.saved(analysis.compute(job)))
 
 
-def _finish_saved(analysis: Work, job: Job, content: bytes) -> Finished:
+def _finish_saved(analysis: AnalysisKind, job: Job, content: bytes) -> Finished:
     with _quietly(), within(analysis.path), tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / FIT
         path.write_bytes(content)

@@ -34,7 +34,7 @@ class Sightings(NamedTuple):
         return np.asarray(np.diff(self.record, prepend=-1) != 0)
 
 
-class Counts(NamedTuple):
+class SightingCounts(NamedTuple):
     """The parts of a data set that the checks look at."""
 
     m_array: Floats  # laid out as `expected_counts` has it
@@ -50,7 +50,7 @@ class Tally:
     pool: Integers  # by event; those that share a number are counted together
     is_death: Flags  # by event
 
-    def count(self, sightings: Sightings, frequency: Integers) -> Counts:
+    def count(self, sightings: Sightings, frequency: Integers) -> SightingCounts:
         """Summarise histories."""
         record, t, event, is_released = sightings
         n_occasions = len(self.period)
@@ -78,9 +78,9 @@ class Tally:
             _score(t, since_marking, is_met_alive, released),
         )
         events = by_event.reshape(-1, n_events).astype(float)
-        return Counts(m_array.reshape(-1, width).astype(float), events, scores)
+        return SightingCounts(m_array.reshape(-1, width).astype(float), events, scores)
 
-    def measure(self, counts: Counts, m_array: Floats, events: Floats) -> list[float]:
+    def measure(self, counts: SightingCounts, m_array: Floats, events: Floats) -> list[float]:
         """Give the value of each of `MEASURES`, against the expected m-array and events."""
         shares = m_array / m_array.sum(axis=1, keepdims=True).clip(1e-300)
         given_releases = shares * counts.m_array.sum(axis=1, keepdims=True)

@@ -26,7 +26,7 @@ from bayesdemog.assess.checking._verdict import (
 )
 from bayesdemog.base import (
     BayesdemogError,
-    Draws,
+    DrawSettings,
     Floats,
     notebook_html,
     table_text,
@@ -34,7 +34,7 @@ from bayesdemog.base import (
 )
 from bayesdemog.model import Fit, Model, definition_of, results_of
 from bayesdemog.model.definition import Definition
-from bayesdemog.model.fit import Check, Results
+from bayesdemog.model.fit import Discrepancy, Results
 from bayesdemog.model.inference import draw_prior
 from bayesdemog.quantities import CI_PROB, Note, attributes, check_ci_prob, equal_tails, warn
 
@@ -116,7 +116,7 @@ def check_predictions(
     """
     if not isinstance(subject, Model | Fit):
         raise BayesdemogError("check_predictions takes a Fit, or a Model for its priors.")
-    settings = validate(Draws, {"draws": draws, "seed": seed})
+    settings = validate(DrawSettings, {"draws": draws, "seed": seed})
     check_ci_prob(ci_prob)
     if isinstance(subject, Model):
         return predictive_checks(definition_of(subject), settings, ci_prob)
@@ -130,13 +130,13 @@ def judge_fit(fit: Results, remedies: Remedies | None = None) -> tuple[Verdict, 
     """Check a fit as its report does. `remedies` are for the checks of any further data."""
     data = fit.model.histories
     share = _MOST_CHECKED / (data.n_animals * data.n_occasions)
-    result = predictive_checks(fit, Draws(draws=VERDICT_DRAWS, seed=0), fit.ci_prob, share)
+    result = predictive_checks(fit, DrawSettings(draws=VERDICT_DRAWS, seed=0), fit.ci_prob, share)
     topics = topics_for(fit.model.family)
     checks = {}
     for name, (high, low) in result.meanings.items():
         if name in topics or name not in MEASURES:
             own = result.draws.sel(check=name)
-            checks[name] = Check(own["observed"].values, own["replicated"].values, high, low)
+            checks[name] = Discrepancy(own["observed"].values, own["replicated"].values, high, low)
     remedies = {**remedies_for(fit.model), **(remedies or {})}
     scope = "the data"
     if share < 1:
@@ -156,7 +156,10 @@ def _unchecked(model: Definition) -> list[str]:
 
 
 def predictive_checks(
-    subject: Results | Definition, settings: Draws, ci_prob: float = CI_PROB, share: float = 1.0
+    subject: Results | Definition,
+    settings: DrawSettings,
+    ci_prob: float = CI_PROB,
+    share: float = 1.0,
 ) -> PredictiveChecks:
     """See `check_predictions`. With `share` below 1, that part of the animals is replicated."""
     rng = np.random.default_rng(settings.seed)
@@ -177,12 +180,12 @@ def predictive_checks(
     coords: dict[str, Any] = {"time": occasions[1:], "event": list(model.histories.codes[1:])}
     meanings = meanings_for(model.family)
     checks = {
-        name: Check(observed[:, k], replicated[:, k], *meanings[name])
+        name: Discrepancy(observed[:, k], replicated[:, k], *meanings[name])
         for k, name in enumerate(MEASURES)
     }
     if model.family.declaration.joining:
         real, again, expected = _first_captures(model, coefficients, settings.draws, rng)
-        checks[FIRST_CAPTURES] = Check(
+        checks[FIRST_CAPTURES] = Discrepancy(
             np.array([freeman_tukey(real, x) for x in expected]),
             np.array(list(map(freeman_tukey, again, expected))),
             *meanings[FIRST_CAPTURES],

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdemog.assess.checking._discrepancies import Counts, Sightings, Tally
+from bayesdemog.assess.checking._discrepancies import SightingCounts, Sightings, Tally
 from bayesdemog.assess.checking._follow_up import (
     as_if_released,
     with_follow_up,
@@ -109,7 +109,7 @@ class Replicator:
         probabilities = self._evaluator.probabilities(coefficients)
         return Expectation(probabilities, matrices, m_array, self._losses.recorded(events))
 
-    def replicate(self, expectation: Expectation) -> Counts:
+    def replicate(self, expectation: Expectation) -> SightingCounts:
         """Simulate one data set, and count it."""
         classes = self._classes
         events, states = first_captures(

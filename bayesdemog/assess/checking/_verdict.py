@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from bayesdemog.base import Floats, json_records
-from bayesdemog.model.fit import Check
+from bayesdemog.model.fit import Discrepancy
 from bayesdemog.quantities import Note
 
 FALSE_ALARMS = 0.05
@@ -44,7 +44,7 @@ class Verdict:
 
 
 def judge(
-    checks: Mapping[str, Check],
+    checks: Mapping[str, Discrepancy],
     remedies: Remedies | None = None,
     unchecked: Sequence[str] = (),
     topics: Mapping[str, str] | None = None,
@@ -72,13 +72,13 @@ def check_rows(
 ) -> pd.DataFrame:
     """Summarise measures (draws, checks). `meanings` say what a high and a low one suggest."""
     checks = {
-        name: Check(observed[name].to_numpy(), replicated[name].to_numpy(), high, low)
+        name: Discrepancy(observed[name].to_numpy(), replicated[name].to_numpy(), high, low)
         for name, (high, low) in meanings.items()
     }
     return _table(checks)
 
 
-def _table(checks: Mapping[str, Check]) -> pd.DataFrame:
+def _table(checks: Mapping[str, Discrepancy]) -> pd.DataFrame:
     failures = _failures(checks)
     rows = []
     for name, check in checks.items():
@@ -91,16 +91,16 @@ def _table(checks: Mapping[str, Check]) -> pd.DataFrame:
     return pd.DataFrame(rows, index, ["observed", "replicated", "p", "flag"])
 
 
-def _flag(check: Check, side: str) -> str:
+def _flag(check: Discrepancy, side: str) -> str:
     return check.high if side == HIGH else check.low
 
 
-def _measured(checks: Mapping[str, Check]) -> list[str]:
+def _measured(checks: Mapping[str, Discrepancy]) -> list[str]:
     """Name the checks that have anything to measure in these data."""
     return [name for name, x in checks.items() if not np.allclose(x.observed, x.replicated)]
 
 
-def _failures(checks: Mapping[str, Check]) -> dict[str, str]:
+def _failures(checks: Mapping[str, Discrepancy]) -> dict[str, str]:
     """Give the side of each check that fails. The checks share the false alarms equally."""
     measured = _measured(checks)
     failures = {}
@@ -115,7 +115,7 @@ def _failures(checks: Mapping[str, Check]) -> dict[str, str]:
     return failures
 
 
-def _excess(check: Check) -> Floats:
+def _excess(check: Discrepancy) -> Floats:
     """Give the data less the replicates. Cube roots make a sum of squares nearly normal."""
     if min(np.min(check.observed), np.min(check.replicated)) >= 0:
         return np.cbrt(check.observed) - np.cbrt(check.replicated)

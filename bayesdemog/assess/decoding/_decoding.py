@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesdemog.base import (
     BayesdemogError,
-    Draws,
+    DrawSettings,
     Flags,
     Floats,
     Integers,
@@ -114,7 +114,7 @@ class Decoding:
             Indices of `states` by ``draw``, ``animal`` and ``time``; -1 while an animal
             is not followed.
         """
-        settings = validate(Draws, {"draws": draws, "seed": seed})
+        settings = validate(DrawSettings, {"draws": draws, "seed": seed})
         size = settings.draws * self._is_followed.size
         limits.check(size, 2 * limits.MODEL_CELLS, "states to draw", "Ask for fewer draws.")
         paths = np.array(list(self._drawn(settings)))
@@ -160,7 +160,7 @@ class Decoding:
         with np.errstate(invalid="ignore"):
             age = first_time @ elapsed / has_bred - elapsed[animals.first] + animals.age
         skipped = (self._smoothed - before_breeding)[..., skips].sum(axis=(1, 2)).clip(min=0)
-        settings = validate(Draws, {"draws": _INTERVAL_DRAWS, "seed": seed})
+        settings = validate(DrawSettings, {"draws": _INTERVAL_DRAWS, "seed": seed})
         outputs = [np.append(breeds, False)[paths].sum(axis=1) for paths in self._drawn(settings)]
         lower, upper = equal_tails(np.array(outputs), ci_prob, "inverted_cdf")
         columns = {
@@ -207,7 +207,7 @@ class Decoding:
             )
         return by_history
 
-    def _drawn(self, settings: Draws) -> Iterator[Integers]:
+    def _drawn(self, settings: DrawSettings) -> Iterator[Integers]:
         rng, some = np.random.default_rng(settings.seed), self._fit.some_draws(settings.draws)
         classes, events = self._classes[self._history_of], self._events[self._history_of]
         for k in range(settings.draws):
@@ -266,7 +266,7 @@ def decode(fit: Fit, *, draws: int = 200) -> Decoding:
     """
     if not isinstance(fit, Fit):
         raise BayesdemogError("decode takes a Fit. Use model.sample() or model.maximize() first.")
-    settings = validate(Draws, {"draws": draws})
+    settings = validate(DrawSettings, {"draws": draws})
     results = results_of(fit)
     notes = [*results.passed_on(), *_unsettled(results)]
     decoding = Decoding(results, settings.draws, notes)

@@ -38,7 +38,7 @@ ALL_SURVEYED = "Every occasion was surveyed, as no_survey is stated and empty."
 BY_AGE = "An occasion is a day of the pup's life, not a date."
 
 
-class Check(NamedTuple):
+class DataCheck(NamedTuple):
     """Something to look at. One that `matters` could change the estimates, and is a warning."""
 
     text: str
@@ -46,21 +46,23 @@ class Check(NamedTuple):
     question: Question | None = None  # where options settle it
 
     @classmethod
-    def asking(cls, question: Question, matters: bool = True) -> "Check":
+    def asking(cls, question: Question, matters: bool = True) -> "DataCheck":
         """Make the check of a question, whose text ends with the choices."""
         return cls(str(question), matters, question)
 
 
-def checks(histories: Records) -> list[Check]:
+def checks(histories: Records) -> list[DataCheck]:
     """Give the reader's doubts, and all that looks suspicious in the histories as they now are."""
     listed = [
-        Check.asking(note.question) if isinstance(note, Doubt) else Check(note.removeprefix(CHECK))
+        DataCheck.asking(note.question)
+        if isinstance(note, Doubt)
+        else DataCheck(note.removeprefix(CHECK))
         for note in histories.notes
         if note.startswith(CHECK)
     ]
     if histories.ids is not None and (alike := spelt_alike(list(map(str, histories.ids)))):
         text = f"The ids {listing(alike)} are spelt almost alike, and were taken as different "
-        listed.append(Check(text + "animals. If they are one, spell them in one way."))
+        listed.append(DataCheck(text + "animals. If they are one, spell them in one way."))
     if histories.kind == LIVE:
         listed += [*_of_occasions(histories), *_of_events(histories)]
     elif histories.kind in (LIVE_DEAD, M_ARRAY) and not histories.facts.get("pooled"):
@@ -101,7 +103,7 @@ def mixed_levels(levels: Any) -> list[str]:
     return texts[~is_number].tolist() if is_number.sum() > max(2, len(texts) / 2) else []
 
 
-def _of_occasions(histories: Records) -> Iterator[Check]:
+def _of_occasions(histories: Records) -> Iterator[DataCheck]:
     if _are_pairs(histories):
         n = histories.n_occasions
         text = (
@@ -114,17 +116,17 @@ def _of_occasions(histories: Records) -> Iterator[Check]:
         if (seen[:, ::2] >= seen[:, 1::2]).all():  # a known fate is at risk when it dies
             known = Choice({"format": "known-fate"}, "if they are pairs and every fate is known")
             choices.insert(0, known)
-        yield Check.asking(Question("pairs", text, tuple(choices)))
+        yield DataCheck.asking(Question("pairs", text, tuple(choices)))
         return
     seen = histories.event_counts[:, 2:].sum(axis=1)
     yield from _of_empty(histories, seen, histories.event_counts[:, 1] > 0)
     is_removal = histories.lost.all()  # nothing was released, so nothing could be seen again
     if seen.sum() == histories.n_animals and not is_removal:
         text = "No animal is ever seen again, so survival cannot be estimated."
-        yield Check(text, histories.n_animals >= 10)
+        yield DataCheck(text, histories.n_animals >= 10)
 
 
-def _of_live_surveys(histories: Records) -> Iterator[Check]:
+def _of_live_surveys(histories: Records) -> Iterator[DataCheck]:
     """Look for empty occasions, unless the dead alone were ever met again."""
     is_alive = [code != DEATH_CODE for code in histories.codes[1:]]
     seen = histories.event_counts[:, 2:][:, is_alive].sum(axis=1)
@@ -135,7 +137,7 @@ def _of_live_surveys(histories: Records) -> Iterator[Check]:
         yield from _of_empty(histories, seen, is_surveyed)
 
 
-def _of_empty(histories: Records, seen: Integers, is_surveyed: Flags) -> Iterator[Check]:
+def _of_empty(histories: Records, seen: Integers, is_surveyed: Flags) -> Iterator[DataCheck]:
     empty = (seen == 0) & is_surveyed
     # A reader of dated rows knows more about its empty occasions, and has said it.
     is_said = any(x.startswith(CHECK) and "no_survey" in x for x in histories.notes)
@@ -152,7 +154,7 @@ def _of_empty(histories: Records, seen: Integers, is_surveyed: Flags) -> Iterato
             Choice({"no_survey": []}, "if somebody did"),
         )
         matters = seen.sum() >= _USUALLY_SEEN * (seen > 0).sum() and len(histories.events) > 1
-        yield Check.asking(Question("no survey", text, choices), matters)
+        yield DataCheck.asking(Question("no survey", text, choices), matters)
 
 
 def _are_pairs(histories: Records) -> bool:
@@ -171,12 +173,12 @@ def _are_pairs(histories: Records) -> bool:
     return bool(n_expected >= 2) and len(np.unique(histories.events[:5000], axis=0)) >= 4
 
 
-def _of_events(histories: Records) -> Iterator[Check]:
+def _of_events(histories: Records) -> Iterator[DataCheck]:
     n_unseen, *counts = histories.event_counts.sum(axis=0)[1:].tolist()
     for number, (code, n) in enumerate(zip(histories.codes[1:], counts, strict=True), 1):
         if 0 < n <= 2 and sum(counts) >= 100:
             record = int((histories.events == number).any(axis=1).argmax())
-            yield Check(
+            yield DataCheck(
                 f"The event '{code}' is rare ({n} of {sum(counts):,} sightings); see "
                 f"{histories.describe(record)}.",
                 matters=False,
@@ -185,18 +187,20 @@ def _of_events(histories: Records) -> Iterator[Check]:
             unseen = Choice({"recode": {code: "0"}}, 'if it means "not seen"')
             question = Question("event", f"The event '{code}' is very common.", (unseen,))
             # If every 0 comes before a first sighting, it may only mean "not yet marked".
-            yield Check.asking(question, n_unseen <= histories.first @ histories.frequency)
+            yield DataCheck.asking(question, n_unseen <= histories.first @ histories.frequency)
     if not n_unseen and len(counts) > 1 and len(histories.events) >= 8:
-        yield Check(
+        yield DataCheck(
             f"No history has a 0, so every animal counts as seen on every occasion. If one of "
             f'{listing(histories.codes[1:])} means "not seen", make it "0" with recode.'
         )
     # The signs in such codes as S+ and 1+3 have a meaning.
     if alike := spelt_alike([code for code in histories.codes[1:] if code.rstrip(".").isalnum()]):
-        yield Check(f"The events {listing(alike)} differ only in spelling; recode can merge them.")
+        yield DataCheck(
+            f"The events {listing(alike)} differ only in spelling; recode can merge them."
+        )
 
 
-def _of_covariates(histories: Records) -> Iterator[Check]:
+def _of_covariates(histories: Records) -> Iterator[DataCheck]:
     # Young animals and a few of 25 years are no slip, so only a code stands out among ages.
     if histories.age.max(initial=0) >= 99:
         yield from _of_numbers(histories, "age_at_marking", histories.age)
@@ -210,7 +214,7 @@ def _of_covariates(histories: Records) -> Iterator[Check]:
     for label, column in histories.covariates.items():
         if column.isna().any():
             first = histories.describe(int(column.isna().to_numpy().argmax()))
-            yield Check(
+            yield DataCheck(
                 f"'{label}' is missing in {counted(int(column.isna().sum()), 'record')}, first for "
                 f"{first}. A formula can use it only under mi().",
                 matters=False,
@@ -221,28 +225,28 @@ def _of_covariates(histories: Records) -> Iterator[Check]:
             yield from _of_numbers(histories, str(label), column.to_numpy(float))
 
 
-def _of_numbers(histories: Records, name: str, values: Floats) -> Iterator[Check]:
+def _of_numbers(histories: Records, name: str, values: Floats) -> Iterator[DataCheck]:
     if far := far_values(values.ravel()):
         record = int(np.isin(values, far).reshape(len(values), -1).any(axis=1).argmax())
-        yield Check(
+        yield DataCheck(
             f"'{name}' holds {listing((f'{x:.12g}' for x in far), 4)}, far from its other values, "
             f"first for {histories.describe(record)}. If that stands for a missing value, empty "
             "those cells; if it is a slip, correct it."
         )
 
 
-def _of_levels(name: str, levels: pd.Index) -> Iterator[Check]:
+def _of_levels(name: str, levels: pd.Index) -> Iterator[DataCheck]:
     texts = [label_text(level) for level in levels]
     if alike := spelt_alike(texts):
-        yield Check(
+        yield DataCheck(
             f"The levels {listing(alike)} of '{name}' differ only in spelling, and were taken as "
             "different groups. If they are one, spell them in one way."
         )
     if failed := [text for text in texts if SPREADSHEET_ERROR.fullmatch(text)]:
-        yield Check(
+        yield DataCheck(
             f"'{name}' holds {listing(failed)}, a spreadsheet's error, so it was read as labels. "
             "Correct or empty those cells."
         )
     elif words := mixed_levels(levels):
         text = f"'{name}' holds numbers, but also {listing(words)}, so it was read as labels."
-        yield Check(text, matters=False)  # a formula that uses it is refused
+        yield DataCheck(text, matters=False)  # a formula that uses it is refused

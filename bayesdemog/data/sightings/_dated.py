@@ -23,7 +23,7 @@ from bayesdemog.data.rows import (
     yearly_doubts,
 )
 from bayesdemog.data.sightings._options import DatedOptions, SightingOptions
-from bayesdemog.data.sightings._times import SESSION_NAMES, Times, pop_times, time_names
+from bayesdemog.data.sightings._times import SESSION_NAMES, SightingTimes, pop_times, time_names
 from bayesdemog.data.tables import (
     MISSING,
     Choice,
@@ -56,7 +56,7 @@ class Dated:
     ids: Column
     dated: Column
     dates: Dates
-    times: Times  # as they were read
+    times: SightingTimes  # as they were read
     animal: NDArray[np.intp]  # numbered in the order of their ids
     kept: NDArray[np.bool_]
     moments: Integers  # the finest order in time that the table gives
@@ -238,7 +238,7 @@ class Dated:
 
 
 def _check_numbering(
-    table: Table, ids: Column, times: Times, when: Integers, options: DatedOptions
+    table: Table, ids: Column, times: SightingTimes, when: Integers, options: DatedOptions
 ) -> None:
     """Look for numbers that begin again at each site or in each year."""
     event = options.event if isinstance(options, SightingOptions) else None

@@ -51,7 +51,7 @@ _UNITS = ("year", "season", "month", "week", "day")
 
 
 @dataclass(frozen=True)
-class Times:
+class SightingTimes:
     """Each row's time. With a `calendar`, a column gave the occasions, and there are no dates."""
 
     column: Column  # for the rows' places
@@ -61,7 +61,7 @@ class Times:
     unit: str = "year"  # of the occasions that the dates are to make
     calendar: Calendar | None = None
     are_years: bool = False  # the occasions of that column
-    clock: "Times | None" = None  # any dates beside that column
+    clock: "SightingTimes | None" = None  # any dates beside that column
 
 
 def time_names(options: DatedOptions) -> list[str]:
@@ -72,7 +72,7 @@ def time_names(options: DatedOptions) -> list[str]:
     return [column_name(name) for name in stated or usual]
 
 
-def pop_times(table: Table, ids: Column, options: DatedOptions) -> Times:
+def pop_times(table: Table, ids: Column, options: DatedOptions) -> SightingTimes:
     """Remove the columns that say when each row was, and interpret them."""
     clock = _date_columns(table, options)
     if not isinstance(options, SightingOptions):
@@ -219,7 +219,7 @@ def _changing_year(table: Table, ids: Column) -> list[Column]:
     ]
 
 
-def _pop_dates(table: Table, columns: list[Column], options: DatedOptions) -> Times:
+def _pop_dates(table: Table, columns: list[Column], options: DatedOptions) -> SightingTimes:
     table.columns = [column for column in table.columns if column not in columns]
     if options.date is None:
         table.roles["date"] = " + ".join(f"'{column.name}'" for column in columns)
@@ -230,9 +230,9 @@ def _pop_dates(table: Table, columns: list[Column], options: DatedOptions) -> Ti
             a != b or a.lower() in MISSING for a, b in zip(whole, column.texts, strict=True)
         )
         dated = column if has_days else replace(column, texts=whole)
-        return Times(column, *parse_dates(dated, options.date_order), has_days)
+        return SightingTimes(column, *parse_dates(dated, options.date_order), has_days)
     if len(columns) == 1 and not all(position(text) for text in column.texts):
-        return Times(column, *parse_dates(column, options.date_order))
+        return SightingTimes(column, *parse_dates(column, options.date_order))
     season = Window.parse("Jan-Dec")
     if isinstance(options, SightingOptions):
         with within("season"):
@@ -241,7 +241,7 @@ def _pop_dates(table: Table, columns: list[Column], options: DatedOptions) -> Ti
         _check_no_seasons(column, options)
     joined = join_date_parts(columns, season)
     dates, _ = parse_dates(joined, "ymd")
-    return Times(joined, dates, options.date_order or "", len(columns) == 3)
+    return SightingTimes(joined, dates, options.date_order or "", len(columns) == 3)
 
 
 def _check_no_seasons(years: Column, options: DatedOptions) -> None:
@@ -258,8 +258,8 @@ def _check_no_seasons(years: Column, options: DatedOptions) -> None:
 
 
 def _of_occasions(
-    column: Column, options: SightingOptions, clock: Times | None, notes: list[str]
-) -> Times:
+    column: Column, options: SightingOptions, clock: SightingTimes | None, notes: list[str]
+) -> SightingTimes:
     column.refuse(
         [text.lower() in MISSING for text in column.texts],
         lambda _: "the occasion is missing. Fill it in, or remove the row.",
@@ -279,14 +279,14 @@ def _of_occasions(
     if clock:
         _check_order(column, calendar, index, clock, options, notes)
     dates = index.astype("datetime64[D]")
-    return Times(column, dates, calendar=calendar, are_years=are_years, clock=clock)
+    return SightingTimes(column, dates, calendar=calendar, are_years=are_years, clock=clock)
 
 
 def _calendar_of(
     column: Column,
     texts: list[str],
     options: SightingOptions,
-    dates: Times | None,
+    dates: SightingTimes | None,
     notes: list[str],
 ) -> Calendar:
     """Put a column's labels in the order of time, by the options or by what the table shows."""
@@ -329,7 +329,7 @@ def _check_order(
     column: Column,
     calendar: Calendar,
     index: np.ndarray,
-    dates: Times,
+    dates: SightingTimes,
     options: SightingOptions,
     notes: list[str],
 ) -> None:

@@ -22,7 +22,7 @@ from bayesdemog.base import (
     validate,
 )
 from bayesdemog.ecosystem.energetics._budget import DAYS, OLDEST, TRACE
-from bayesdemog.ecosystem.energetics._parameters import Parameters, Scenario
+from bayesdemog.ecosystem.energetics._parameters import BudgetParameters, Scenario
 from bayesdemog.ecosystem.energetics._replicate import (
     NOBODY,
     Task,
@@ -77,7 +77,7 @@ class Energetics:
     def __init__(
         self, parameters: Mapping[str, Any] | None = None, scenario: Mapping[str, Any] | None = None
     ) -> None:
-        self.parameters = validate(Parameters, parameters or {}, "parameters")
+        self.parameters = validate(BudgetParameters, parameters or {}, "parameters")
         stated = dict(scenario or {})
         if isinstance(food := stated.get("food"), Mapping) and isinstance(
             food.get("values"), pd.Series
@@ -247,7 +247,7 @@ class Energetics:
                 raise BayesdemogError(
                     f"There is no numeric parameter '{name}'. {suggestion(name, numbers)}"
                 )
-            is_whole = Parameters.model_fields[name].annotation is int
+            is_whole = BudgetParameters.model_fields[name].annotation is int
             for share in (-change, change):
                 value = numbers[name] * (1 + share)
                 cases[f"{name} {100 * share:+g}%"] = self.given(

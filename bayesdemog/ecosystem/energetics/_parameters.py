@@ -20,7 +20,7 @@ def _with(value: Any, unit: str, meaning: str) -> Any:
     return Field(value, description=meaning, json_schema_extra={"unit": unit})
 
 
-class Parameters(Settings):
+class BudgetParameters(Settings):
     """Female southern elephant seals at Macquarie Island, after Goedegebuure's thesis.
 
     Reserve, maturity and buffer are scaled by the greatest assimilation for an area.
@@ -106,7 +106,7 @@ class Parameters(Settings):
     )
 
     @model_validator(mode="after")
-    def _in_order(self) -> "Parameters":
+    def _in_order(self) -> "BudgetParameters":
         for low, high in (
             ("weaning_maturity", "puberty_maturity"),
             ("birth_length", "ultimate_length"),
@@ -126,7 +126,7 @@ class Parameters(Settings):
         """Give each parameter's ``value``, ``unit`` and ``meaning``."""
         rows = {
             name: (getattr(self, name), dict(x.json_schema_extra)["unit"], x.description)  # type: ignore[arg-type]
-            for name, x in Parameters.model_fields.items()
+            for name, x in BudgetParameters.model_fields.items()
         }
         return pd.DataFrame(
             rows.values(), pd.Index(rows, name="parameter"), ["value", "unit", "meaning"]

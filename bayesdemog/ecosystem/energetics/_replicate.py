@@ -18,7 +18,7 @@ from bayesdemog.ecosystem.energetics._budget import (
     found,
     run_year,
 )
-from bayesdemog.ecosystem.energetics._parameters import Parameters
+from bayesdemog.ecosystem.energetics._parameters import BudgetParameters
 
 NOBODY = -1
 
@@ -27,7 +27,7 @@ NOBODY = -1
 class Task:
     """One replicate. It records the days of seal `followed`, or looks for the one `wanted`."""
 
-    parameters: Parameters
+    parameters: BudgetParameters
     forcing: Floats  # by year
     seed: int
     followed: int = NOBODY
@@ -45,7 +45,7 @@ class Replicate(NamedTuple):
     trace: Floats
 
 
-def as_record(parameters: Parameters) -> Any:
+def as_record(parameters: BudgetParameters) -> Any:
     """Give the parameters as the kernel takes them."""
     numbers = parameters.model_dump(exclude={"conception_failure"})
     failure = np.ones(OLDEST + 1)

@@ -12,7 +12,7 @@ from scipy.special import stdtr
 from bayesdemog.base import BayesdemogError, Floats, notebook_html, suggestion, table_text
 from bayesdemog.data.series import counts_at
 from bayesdemog.ecosystem.energetics._budget import DAYS, OLDEST
-from bayesdemog.ecosystem.energetics._parameters import Parameters, Scenario
+from bayesdemog.ecosystem.energetics._parameters import BudgetParameters, Scenario
 from bayesdemog.ecosystem.energetics._replicate import Replicate
 
 _STAGES = {
@@ -44,7 +44,7 @@ class Runs:
     def __init__(
         self,
         replicates: Sequence[Replicate],
-        parameters: Parameters,
+        parameters: BudgetParameters,
         scenario: Scenario,
         burn_in: int,
         seed: int,

@@ -37,7 +37,7 @@ _SIGNS = {
 _FEEDS = "feeds"
 
 
-class Link(NamedTuple):
+class SignedLink(NamedTuple):
     """A stated link: its effects as (cause, target, sign), and the nodes that modify them."""
 
     effects: tuple[tuple[str, str, int], ...]
@@ -47,7 +47,7 @@ class Link(NamedTuple):
     notes: tuple[str, ...] = ()  # on the table that it is from
 
 
-def read_links(source: Any) -> list[Link]:
+def read_links(source: Any) -> list[SignedLink]:
     """Read a file, a data frame, or a list of tables in which a node may be a list of nodes."""
     notes: list[str] = []
     if isinstance(source, str | os.PathLike | pd.DataFrame):
@@ -71,7 +71,7 @@ def read_links(source: Any) -> list[Link]:
         raise BayesdemogError(
             "links should be a file, a data frame, or a list of tables with from, to and effect."
         )
-    links: list[Link] = []
+    links: list[SignedLink] = []
     for place, row in rows:
         with within(place):
             links += _links(row, place)
@@ -105,7 +105,7 @@ def _keep_known(table: Table, source: str) -> list[str]:
     return table.notes + [f"The column '{column.name}' was skipped." for column in others]
 
 
-def _links(row: Mapping[str, Any], place: str) -> Iterator[Link]:
+def _links(row: Mapping[str, Any], place: str) -> Iterator[SignedLink]:
     for key in (key for key in row if key not in _COLUMNS):
         raise BayesdemogError(f"unknown key '{key}'. {suggestion(key, _COLUMNS)}")
 
@@ -136,4 +136,4 @@ def _links(row: Mapping[str, Any], place: str) -> Iterator[Link]:
             if effect == _FEEDS
             else [(cause, target, _SIGNS[effect])]
         )
-        yield Link(tuple(effects), bool(row.get("uncertain", False)), modifiers, place)
+        yield SignedLink(tuple(effects), bool(row.get("uncertain", False)), modifiers, place)

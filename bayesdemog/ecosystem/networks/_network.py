@@ -9,14 +9,14 @@ import xarray as xr
 
 from bayesdemog.base import (
     BayesdemogError,
-    Draws,
+    DrawSettings,
     Floats,
     limits,
     notebook_html,
     suggestion,
     validate,
 )
-from bayesdemog.ecosystem.networks._links import Link, read_links
+from bayesdemog.ecosystem.networks._links import SignedLink, read_links
 
 _ZERO = 1e-9
 _BATCH_CELLS = 200_000
@@ -49,8 +49,8 @@ class Network:
     """
 
     def __init__(self, links: Any, *, unlimited: Sequence[str] = ()) -> None:
-        is_read = isinstance(links, list) and all(isinstance(x, Link) for x in links)
-        self._links: list[Link] = links if is_read else read_links(links)
+        is_read = isinstance(links, list) and all(isinstance(x, SignedLink) for x in links)
+        self._links: list[SignedLink] = links if is_read else read_links(links)
         if not self._links:
             raise BayesdemogError("A network needs links. Give some.")
         named = [
@@ -197,7 +197,7 @@ class Network:
     def _accepted(
         self, draws: int, seed: int | None, agrees: Any
     ) -> tuple[Floats, dict[str, float]]:
-        settings = validate(Draws, {"draws": draws, "seed": seed})
+        settings = validate(DrawSettings, {"draws": draws, "seed": seed})
         limits.check(
             draws * len(self.nodes) ** 2,
             limits.MODEL_CELLS // 2,

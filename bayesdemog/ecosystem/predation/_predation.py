@@ -10,7 +10,14 @@ from pydantic import Field
 from bayesdemog.base import BayesdemogError, Floats, Number, Seed, Settings, Whole, validate
 from bayesdemog.model import Fit
 from bayesdemog.population.matrix import described_all
-from bayesdemog.population.vital_rates import At, Fitted, Mark, Sampling, Stated, fitted_source
+from bayesdemog.population.vital_rates import (
+    At,
+    FittedRate,
+    Mark,
+    Sampling,
+    StatedRate,
+    fitted_source,
+)
 from bayesdemog.quantities import BOUNDARY, DAY, FOLLOWS_PRIOR, Note, warn
 
 _YEAR = 365
@@ -122,7 +129,7 @@ def predation(
     high = before * baseline ** (_YEAR - end)
     share = spared - survival
     eaten = [
-        Stated(name, {"value": mean, "se": sd, "distribution": "gamma"})
+        StatedRate(name, {"value": mean, "se": sd, "distribution": "gamma"})
         .values(sampling, {})
         .ravel()
         for name, (mean, sd) in settings.rations.items()
@@ -151,7 +158,7 @@ def predation(
     return described_all(xr.Dataset(variables, coords), None, "the young", notes)
 
 
-def _check_daily(source: Fitted) -> None:
+def _check_daily(source: FittedRate) -> None:
     unit = source.unit
     if unit is not None and unit.is_known and unit != DAY:
         raise BayesdemogError(
@@ -160,7 +167,7 @@ def _check_daily(source: Fitted) -> None:
         )
 
 
-def _notes_on(source: Fitted) -> list[Note]:
+def _notes_on(source: FittedRate) -> list[Note]:
     """Give the notes of a fit, and those of its daily survival."""
     notes = list(source.notes)
     if source.marks[Mark.BOUNDARY].any():
@@ -175,7 +182,7 @@ def _notes_on(source: Fitted) -> list[Note]:
     return notes
 
 
-def _daily(source: Fitted, sampling: Sampling, last: int) -> Floats:
+def _daily(source: FittedRate, sampling: Sampling, last: int) -> Floats:
     """Give survival by (draw, day)."""
     table, day = source.values(sampling, {}), np.arange(last)
     column = (

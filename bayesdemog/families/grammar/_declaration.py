@@ -33,7 +33,7 @@ Rows = dict[str, Row]
 _Steps = list[dict[Label, dict[Label, str | Number]]]
 
 
-class Fixed(Settings):
+class FixedValue(Settings):
     """A parameter's value wherever a condition holds."""
 
     parameter: str
@@ -63,7 +63,7 @@ class Declaration(Settings):
     after_event: dict[Label, dict[Label, Label]] | None = None
     traits: dict[str, dict[Label, Label]] | None = None
     ordered: dict[str, str] | None = None
-    fixed: list[Fixed] | None = None
+    fixed: list[FixedValue] | None = None
     per_unit_time: list[str] | None = None
     own_logit: list[str] | None = None
     deaths: list[Label] | None = None

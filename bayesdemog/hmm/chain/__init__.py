@@ -17,9 +17,9 @@ from bayesdemog.hmm.chain._chain import (
     WALL,
     ZERO,
     Chain,
+    ChainStep,
     Link,
     Process,
-    Step,
     over_interval,
 )
 from bayesdemog.hmm.chain._joining import CLOSED, GROWTH, POPAN, SENIORITY, Joining
@@ -43,10 +43,10 @@ __all__ = [
     "WALL",
     "ZERO",
     "Chain",
+    "ChainStep",
     "Joining",
     "Link",
     "Process",
-    "Step",
     "over_interval",
     "reachable_rows",
 ]

@@ -21,7 +21,7 @@ LOGIT, IDENTITY, HAZARD, CLOGLOG, PROBIT, APART, LOG = range(7)
 WALL = 20.0  # see `Link`
 
 
-class Step(NamedTuple):
+class ChainStep(NamedTuple):
     """Sparse matrices that share one pattern of cells."""
 
     shape: tuple[int, int]
@@ -33,7 +33,7 @@ class Step(NamedTuple):
 class Process(NamedTuple):
     """Steps that apply in order, and the variant of them that applies where."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[ChainStep, ...]
     variant: Integers  # (classes, occasions); -1 where the process does not apply
 
 
@@ -72,12 +72,12 @@ class Chain:
         return replace(self, transition=self.free_transition, free_transition=None)
 
     @property
-    def entry(self) -> tuple[Step, ...]:
+    def entry(self) -> tuple[ChainStep, ...]:
         """The steps that lead to the state on the first occasion."""
         return self.start.steps[: self.n_entry_steps]
 
     @property
-    def first_sighting(self) -> tuple[Step, ...]:
+    def first_sighting(self) -> tuple[ChainStep, ...]:
         """The steps from that state to the first event; none if it is conditioned on."""
         return self.start.steps[self.n_entry_steps :]
 

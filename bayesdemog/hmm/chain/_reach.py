@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesdemog.base import Flags, Integers
-from bayesdemog.hmm.chain._chain import NOT_SEEN, ZERO, Chain, Step
+from bayesdemog.hmm.chain._chain import NOT_SEEN, ZERO, Chain, ChainStep
 from bayesdemog.hmm.chain._joining import Joining
 
 
@@ -67,7 +67,7 @@ def _mark_from_joining(chain: Chain, joining: Joining, used: list[list[Flags]]) 
 
 
 def _observe(
-    steps: tuple[Step, ...], after: Integers, variants: Integers, states: Flags,
+    steps: tuple[ChainStep, ...], after: Integers, variants: Integers, states: Flags,
     used: list[Flags], lowest_event: int,
 ) -> Flags:  # fmt: skip
     """Mark the rows of an observation, and give the states that its events can leave."""
@@ -87,13 +87,15 @@ def _moved(states: Flags, destination: Integers) -> Flags:
     return moved
 
 
-def _walk(steps: tuple[Step, ...], variants: Integers, labels: Flags, used: list[Flags]) -> Flags:
+def _walk(
+    steps: tuple[ChainStep, ...], variants: Integers, labels: Flags, used: list[Flags]
+) -> Flags:
     for step, rows in zip(steps, used, strict=True):
         labels = _advance(step, variants, labels, rows)
     return labels
 
 
-def _advance(step: Step, variants: Integers, labels: Flags, used: Flags) -> Flags:
+def _advance(step: ChainStep, variants: Integers, labels: Flags, used: Flags) -> Flags:
     classes, rows = labels.nonzero()
     used[variants[classes], rows] = True
     classes, cells = (labels[:, step.rows] & (step.entries[variants] != ZERO)).nonzero()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, Floats, Integers
-from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, Chain, Joining, Step
+from bayesdemog.hmm.chain import NO_SURVEY, NOT_SEEN, Chain, ChainStep, Joining
 from bayesdemog.hmm.kernel import compiled
 from bayesdemog.hmm.paths._lives import Lives
 
@@ -30,7 +30,7 @@ def simulate(
     events, states = first_captures(chain, probabilities, classes, first_events, rng)
     animals = np.arange(len(classes))
 
-    def walk(steps: tuple[Step, ...], variants: Integers, labels: Integers) -> Integers:
+    def walk(steps: tuple[ChainStep, ...], variants: Integers, labels: Integers) -> Integers:
         for step in steps:
             labels = _draw(step, probabilities, variants, labels, rng)
         return labels
@@ -126,7 +126,7 @@ def _pick(weights: Floats, rng: np.random.Generator) -> Integers:
 
 
 def _draw(
-    step: Step,
+    step: ChainStep,
     probabilities: Floats,
     variants: Integers,
     labels: Integers,
@@ -172,7 +172,7 @@ def _choose(
 
 
 def _draw_given(
-    steps: tuple[Step, ...],
+    steps: tuple[ChainStep, ...],
     probabilities: Floats,
     variants: Integers,
     labels: Integers,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesdemog.base import Floats, Integers
-from bayesdemog.hmm.chain import NOT_SEEN, ONE, WALL, Chain, Joining, Step
+from bayesdemog.hmm.chain import NOT_SEEN, ONE, WALL, Chain, ChainStep, Joining
 from bayesdemog.hmm.planner import _trace
 from bayesdemog.hmm.planner._products import int32, multiply, sum_products
 from bayesdemog.hmm.planner._schedule import Program, factors, fuse, schedule
@@ -97,7 +97,7 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
     return Plan(program, uses, alike)
 
 
-def plan_matrices(chain: Chain) -> tuple[Program, list[Step], Integers]:
+def plan_matrices(chain: Chain) -> tuple[Program, list[ChainStep], Integers]:
     """Plan the products of the steps; give start, transition and observation, as its pieces.
 
     The start is by (state, first event), and its variants by (class, occasion) come last.
@@ -118,8 +118,8 @@ class Numbers(NamedTuple):
     """A program, and which of its pieces hold the tables of `Unmarked`."""
 
     program: Program
-    transition: Step
-    observation: Step
+    transition: ChainStep
+    observation: ChainStep
     arrivals: Integers
     present: Integers
     waiting: Integers
@@ -180,18 +180,18 @@ def _program_for(
     return program, [place[np.searchsorted(results, table)] for table in tables]
 
 
-def lookup(step: Step) -> _trace.Lookup:
+def lookup(step: ChainStep) -> _trace.Lookup:
     """Give the entries, and the cell at each row and column, or -1."""
     cell = np.full(step.shape, -1, np.int32)
     cell[step.rows, step.columns] = np.arange(len(step.rows))
     return int32(step.entries), cell
 
 
-def _start(tape: _trace.Tape, chain: Chain) -> Step:
+def _start(tape: _trace.Tape, chain: Chain) -> ChainStep:
     """Give the weight of each state on the first occasion, by (state, first event)."""
     head = multiply(tape, chain.entry)
     if not chain.first_sighting:
-        return Step((head.shape[1], head.shape[0]), head.columns, head.rows, head.entries)
+        return ChainStep((head.shape[1], head.shape[0]), head.columns, head.rows, head.entries)
 
     emission = multiply(tape, chain.first_sighting)
     share = np.full(head.shape[1], -1)
@@ -209,4 +209,4 @@ def _start(tape: _trace.Tape, chain: Chain) -> Step:
         (share[states], cells, cells),
         len(cells),
     )
-    return Step(emission.shape, states, emission.columns[keep], weights)
+    return ChainStep(emission.shape, states, emission.columns[keep], weights)

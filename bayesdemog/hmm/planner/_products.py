@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from bayesdemog.base import Integers
-from bayesdemog.hmm.chain import Step
+from bayesdemog.hmm.chain import ChainStep
 from bayesdemog.hmm.planner import _trace
 
 
@@ -25,16 +25,16 @@ def sum_products(
     )
 
 
-def multiply(tape: _trace.Tape, steps: tuple[Step, ...]) -> Step:
+def multiply(tape: _trace.Tape, steps: tuple[ChainStep, ...]) -> ChainStep:
     """Give the matrix product of the steps."""
 
-    def product(left: Step, right: Step) -> Step:
+    def product(left: ChainStep, right: ChainStep) -> ChainStep:
         ends = _indicator(left.columns, left.shape[1])
         i, j = (ends @ _indicator(right.rows, right.shape[0]).T).nonzero()
         width = right.shape[1]
         cells, k = np.unique(left.rows[i] * width + right.columns[j], return_inverse=True)
         entries = sum_products(tape, left.entries, right.entries, (i, j, k), len(cells))
-        return Step((left.shape[0], width), cells // width, cells % width, entries)
+        return ChainStep((left.shape[0], width), cells // width, cells % width, entries)
 
     return reduce(product, steps)
 

@@ -14,8 +14,8 @@ from bayesdemog.hmm.chain import (
     SENIORITY,
     ZERO,
     Chain,
+    ChainStep,
     Joining,
-    Step,
 )
 from bayesdemog.hmm.planner import _trace
 from bayesdemog.hmm.planner._products import int32, multiply, sum_products
@@ -66,7 +66,7 @@ class Unmarked:
         rows, columns = look.rows[~is_missed], look.columns[~is_missed]
         pairs, pair = np.unique(rows * n + self._after[rows, columns], return_inverse=True)
         seen = self._gather(look.entries[:, ~is_missed], pair, len(pairs))
-        self._caught = Step((n, n), pairs // n, pairs % n, np.vstack([seen, 0 * seen[:1]]))
+        self._caught = ChainStep((n, n), pairs // n, pairs % n, np.vstack([seen, 0 * seen[:1]]))
 
     def _gather(self, values: Integers, target: Integers, n: int) -> Integers:
         cells = np.arange(values.shape[1])
@@ -95,7 +95,7 @@ class Unmarked:
         difference = self._times(b, np.array(self._joining.minus_one), a)
         return self._tape.run(_trace.powers, int32(difference), int32(np.full(len(a), ONE)))
 
-    def _through(self, numbers: Integers, step: Step, variants: Integers) -> Integers:
+    def _through(self, numbers: Integers, step: ChainStep, variants: Integers) -> Integers:
         terms = step.rows, np.arange(len(step.rows)), step.columns
         return sum_products(self._tape, numbers, step.entries[variants], terms, step.shape[1])
 
@@ -165,7 +165,7 @@ class Unmarked:
         """By group, the sum of all who join."""
         return self._sum(self.weight)
 
-    def start(self, first: Integers, given_event: bool) -> tuple[Step, Integers]:
+    def start(self, first: Integers, given_event: bool) -> tuple[ChainStep, Integers]:
         """Give the weights by (state, first event), and their variants by (class, occasion)."""
         joining, look, n = self._joining, self.observation, self.weight.shape[1]
         places, variant = np.unique(joining.group * n + first, return_inverse=True)
@@ -177,4 +177,4 @@ class Unmarked:
         if given_event:
             weights = self._over(weights, self._gather(weights, events, look.shape[1])[:, events])
         started = np.where(np.arange(n) == first[:, None], variant[:, None], -1)
-        return Step(look.shape, states, events, weights), started
+        return ChainStep(look.shape, states, events, weights), started

@@ -4,11 +4,11 @@ Read in this order: `_uncertainty`, `_counter`, `_with_entry`, `_turnover`, `_de
 `_horvitz_thompson`, `_dependence`, `_warnings`, `_abundance`.
 """
 
-from bayesdemog.model.abundance._abundance import NONE_SEEN, Census, Counting, check_counting
+from bayesdemog.model.abundance._abundance import NONE_SEEN, Abundance, Counting, check_counting
 from bayesdemog.model.abundance._counter import ALL, EVER, MARKED_ONLY, PRESENT, TOTALS, UNTIL_EXIT
 from bayesdemog.model.abundance._dependence import RATE_ON_BOUNDARY
 from bayesdemog.model.abundance._turnover import PER_UNIT_TIME, TURNOVER
-from bayesdemog.model.abundance._uncertainty import Fitted
+from bayesdemog.model.abundance._uncertainty import CountingInputs
 
 __all__ = [
     "ALL",
@@ -21,8 +21,8 @@ __all__ = [
     "TOTALS",
     "TURNOVER",
     "UNTIL_EXIT",
-    "Census",
+    "Abundance",
     "Counting",
-    "Fitted",
+    "CountingInputs",
     "check_counting",
 ]

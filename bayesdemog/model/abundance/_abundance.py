@@ -18,8 +18,8 @@ from bayesdemog.model.abundance._horvitz_thompson import HorvitzThompson, check_
 from bayesdemog.model.abundance._turnover import PER_UNIT_TIME, RATIOS, TURNOVER, Turnover
 from bayesdemog.model.abundance._uncertainty import (
     INFINITE,
-    Counts,
-    Fitted,
+    AnimalNumbers,
+    CountingInputs,
     Function,
     about_medians,
     estimated_numbers,
@@ -71,7 +71,7 @@ def check_counting(model: Definition, counting: Counting) -> None:
         check_countable(model)
 
 
-class Census:
+class Abundance:
     """The numbers in some groups. Everything is worked out when it is first asked for.
 
     `rate_notes` is the column of notes of the fit's summary, and `passed_on` holds the notes
@@ -80,7 +80,7 @@ class Census:
 
     def __init__(
         self,
-        fit: Fitted,
+        fit: CountingInputs,
         by: list[str] | None,
         ci_prob: float = CI_PROB,
         rate_notes: Sequence[str] = (),
@@ -187,7 +187,7 @@ class Census:
         return texts(self.notes)
 
     def _estimated_by(self, counter: Counter) -> Quantity:
-        counts = Counts(*map(counter.rows, counter.counts(self._fit.coefficients)))
+        counts = AnimalNumbers(*map(counter.rows, counter.counts(self._fit.coefficients)))
         is_full = isinstance(self._fit.model.likelihood, FullLikelihood)
         return estimated_numbers(counter.values, self._fit, counts, counter.labels(), is_full)
 

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from bayesdemog.base import Flags, Floats, Integers, distinct, label_text, listing
 from bayesdemog.families.extensions import gone_states
-from bayesdemog.model.abundance._uncertainty import Counts
-from bayesdemog.model.definition import Definition, Groups
+from bayesdemog.model.abundance._uncertainty import AnimalNumbers
+from bayesdemog.model.definition import CountingGroups, Definition
 from bayesdemog.quantities import FIGURES
 
 ALL = "all"
@@ -48,7 +48,7 @@ class Counter(ABC):
     states: list[str]
     wanted: Flags
 
-    def __init__(self, model: Definition, groups: Groups) -> None:
+    def __init__(self, model: Definition, groups: CountingGroups) -> None:
         self.model = model
         self.groups = groups
         data = model.histories
@@ -86,7 +86,7 @@ class Counter(ABC):
         return ", ".join(parts)
 
     @abstractmethod
-    def counts(self, coefficients: Floats) -> Counts:
+    def counts(self, coefficients: Floats) -> AnimalNumbers:
         """Give the estimates of the cells."""
 
     def values(self, coefficients: Floats) -> Floats:

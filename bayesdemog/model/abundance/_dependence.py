@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesdemog.base import Flags, Floats, Integers
-from bayesdemog.model.abundance._uncertainty import RUN_OFF, Fitted, Function
+from bayesdemog.model.abundance._uncertainty import RUN_OFF, CountingInputs, Function
 from bayesdemog.model.definition import Likelihood
 from bayesdemog.quantities import BOUNDARY, FOLLOWS_PRIOR
 
@@ -21,7 +21,9 @@ _MOST_DIRECTIONS = 500
 _FAR_BEYOND = 10  # times the number at the posterior mean
 
 
-def inherited_flags(function: Function, fit: Fitted, rate_notes: Sequence[str]) -> dict[str, Flags]:
+def inherited_flags(
+    function: Function, fit: CountingInputs, rate_notes: Sequence[str]
+) -> dict[str, Flags]:
     """Mark the values that change with rates on the boundary, and with rates that follow priors.
 
     `rate_notes` is the summary's column of notes. Confounded rates need no such test: a value
@@ -39,7 +41,7 @@ def inherited_flags(function: Function, fit: Fitted, rate_notes: Sequence[str]) 
     return flags
 
 
-def _relative_change(function: Function, fit: Fitted, point: Floats) -> Floats:
+def _relative_change(function: Function, fit: CountingInputs, point: Floats) -> Floats:
     with np.errstate(all="ignore"):
         return np.asarray(np.abs(function(point) / function(fit.centre) - 1))
 
@@ -53,7 +55,7 @@ def _logits(likelihood: Likelihood, point: Floats, directions: Floats) -> tuple[
     return logits, np.where(np.isfinite(slopes), slopes, 0.0).T
 
 
-def _off_the_boundary(fit: Fitted, chosen: Flags) -> Floats:
+def _off_the_boundary(fit: CountingInputs, chosen: Flags) -> Floats:
     """Move along the flat axes, to bring the chosen rates inside and leave the others."""
     point = fit.coefficients
     for _ in range(_NEWTON_STEPS):
@@ -65,7 +67,7 @@ def _off_the_boundary(fit: Fitted, chosen: Flags) -> Floats:
     return point
 
 
-def _a_step_aside(fit: Fitted, chosen: Flags) -> Floats:
+def _a_step_aside(fit: CountingInputs, chosen: Flags) -> Floats:
     """Give points near the centre, at which the chosen rates differ and the others hardly do."""
     likelihood = fit.model.likelihood
     free: Integers = np.arange(likelihood.n_coefficients)
@@ -85,7 +87,7 @@ def _fixed_coefficients(likelihood: Likelihood) -> Integers:
     return np.concatenate([np.zeros(0, int), *places])
 
 
-def held_by_priors(function: Function, fit: Fitted) -> Flags:
+def held_by_priors(function: Function, fit: CountingInputs) -> Flags:
     """Mark the numbers of a posterior that run off to infinity once the priors let go."""
     with np.errstate(all="ignore"):
         at_centre = function(fit.centre)

@@ -23,8 +23,8 @@ from bayesdemog.model.abundance._detection import (
     variables_of_the_marked,
     visible_states,
 )
-from bayesdemog.model.abundance._uncertainty import Counts
-from bayesdemog.model.definition import Definition, FullLikelihood, Groups
+from bayesdemog.model.abundance._uncertainty import AnimalNumbers
+from bayesdemog.model.definition import CountingGroups, Definition, FullLikelihood
 
 OF_THE_MARKED = "detection of the unmarked is assumed"
 STEADY_SHARES = "shares of new animals are held constant"
@@ -44,7 +44,7 @@ class HorvitzThompson(Counter):
         The parameters that deal new animals into states, and do not change with time.
     """
 
-    def __init__(self, model: Definition, groups: Groups, typical: Floats) -> None:
+    def __init__(self, model: Definition, groups: CountingGroups, typical: Floats) -> None:
         check_countable(model)
         super().__init__(model, groups)
         likelihood = model.likelihood
@@ -143,7 +143,7 @@ class HorvitzThompson(Counter):
         chances = self._detection.chances(coefficients)[self._row].clip(min=1e-100)
         return np.where(self._is_used & ~self._is_itself, chances, 1.0)
 
-    def counts(self, coefficients: Floats) -> Counts:
+    def counts(self, coefficients: Floats) -> AnimalNumbers:
         weights = self._smoothed(coefficients) if self._certain is None else self._certain
         sizes = self.sizes[self._sightings[0], None]
         chances = self._chances(coefficients)
@@ -165,7 +165,7 @@ class HorvitzThompson(Counter):
         # An estimated chance may round to 1, so the room is judged where none is extreme.
         is_missable = self._chances(np.zeros_like(coefficients)) < 1
         room = variance + self._by_group((seen * is_missable) @ self._into)
-        return Counts(number, variance, floor, room)
+        return AnimalNumbers(number, variance, floor, room)
 
     def drawn(self, coefficients: Floats, seed: int) -> Iterator[Floats]:
         rng = np.random.default_rng(seed)

@@ -31,7 +31,7 @@ _NO_ROOM = 1e-4
 Function = Callable[[Floats], Floats]
 
 
-class Fitted(NamedTuple):
+class CountingInputs(NamedTuple):
     """What counting needs of a fit."""
 
     model: Definition
@@ -58,7 +58,7 @@ class Fitted(NamedTuple):
         return np.asarray(self.draws.mean(axis=0))
 
 
-class Counts(NamedTuple):
+class AnimalNumbers(NamedTuple):
     """Numbers of animals at some coefficients. Each field can be summed over groups."""
 
     number: Floats  # NaN where there is none
@@ -88,7 +88,7 @@ def _slopes(function: Function, point: Floats, directions: Floats, n: int) -> Fl
     return np.reshape(changes, (len(directions), n)) / (2 * _STEP)
 
 
-def on_ridges(function: Function, fit: Fitted, n: int) -> Flags:
+def on_ridges(function: Function, fit: CountingInputs, n: int) -> Flags:
     """Mark the values that change where no history's likelihood does."""
     rank = fit.rank()
     if rank is None or rank.point is None or not len(rank.ridges):
@@ -97,14 +97,18 @@ def on_ridges(function: Function, fit: Fitted, n: int) -> Flags:
     return np.asarray(moves > _ON_RIDGE * function(rank.point) + 1e-9)
 
 
-def _are_loose(function: Function, fit: Fitted, value: Floats) -> Flags:
+def _are_loose(function: Function, fit: CountingInputs, value: Floats) -> Flags:
     """Mark the values that change where the likelihood is flat at its maximum."""
     along_flat = _slopes(function, fit.coefficients, fit.flat, len(value))
     return np.asarray(np.linalg.norm(along_flat, axis=0) > _MOVES * value + 1e-9)
 
 
 def estimated_numbers(
-    function: Function, fit: Fitted, counts: Counts, labels: pd.DataFrame, may_touch: bool
+    function: Function,
+    fit: CountingInputs,
+    counts: AnimalNumbers,
+    labels: pd.DataFrame,
+    may_touch: bool,
 ) -> Quantity:
     """Give numbers by maximum likelihood. With `may_touch`, the maximum can be at the floor."""
     value = np.maximum(counts.number, counts.floor)
@@ -126,7 +130,7 @@ def estimated_numbers(
 
 
 def estimated_rates(
-    function: Function, fit: Fitted, is_ratio: Flags, labels: pd.DataFrame
+    function: Function, fit: CountingInputs, is_ratio: Flags, labels: pd.DataFrame
 ) -> Quantity:
     """Give rates by maximum likelihood. Those that are not ratios are probabilities."""
     value = function(fit.coefficients)

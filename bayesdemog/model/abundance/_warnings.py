@@ -28,7 +28,7 @@ from bayesdemog.model.abundance._horvitz_thompson import (
     STEADY_SHARES,
     HorvitzThompson,
 )
-from bayesdemog.model.abundance._uncertainty import INFINITE, Fitted
+from bayesdemog.model.abundance._uncertainty import INFINITE, CountingInputs
 from bayesdemog.model.definition import Definition
 from bayesdemog.quantities import BOUNDARY, CONFOUNDED, FOLLOWS_PRIOR, Note, Quantity
 
@@ -64,7 +64,7 @@ def _joins_by_time(model: Definition) -> bool:
     return name is not None and "time" in model.parameters[name].variables
 
 
-def _confounded(fit: Fitted, what: str) -> Note:
+def _confounded(fit: CountingInputs, what: str) -> Note:
     effect = "depend on the priors; do not report them" if fit.has_draws else "are left out"
     cause, remedy = _cause(fit.model)
     text = f"The data cannot identify {what}. The estimates {effect}. {cause}"
@@ -98,7 +98,9 @@ def _cause(model: Definition) -> tuple[str, str]:
     return "", "Constrain the model; bayesdemog.identifiability shows the rates at fault."
 
 
-def doubts_of_numbers(fit: Fitted, labels: pd.DataFrame, flags: Mapping[str, Flags]) -> list[Note]:
+def doubts_of_numbers(
+    fit: CountingInputs, labels: pd.DataFrame, flags: Mapping[str, Flags]
+) -> list[Note]:
     """Put the flags of some numbers into words."""
     places = {code: _places(labels[rows]) for code, rows in flags.items() if rows.any()}
     notes = []
@@ -115,7 +117,7 @@ def doubts_of_numbers(fit: Fitted, labels: pd.DataFrame, flags: Mapping[str, Fla
     return notes
 
 
-def _infinite(fit: Fitted, what: str) -> Note:
+def _infinite(fit: CountingInputs, what: str) -> Note:
     if fit.has_draws:
         text = (
             "The likelihood is highest at an infinite population, or a far larger one, so only "
@@ -130,7 +132,7 @@ def _infinite(fit: Fitted, what: str) -> Note:
     return Note(INFINITE, text, remedy)
 
 
-def doubts_of_rates(fit: Fitted, rates: Quantity) -> list[Note]:
+def doubts_of_rates(fit: CountingInputs, rates: Quantity) -> list[Note]:
     """Put the flags of the rates at which animals join into words."""
     notes = []
     if rates.has(CONFOUNDED).any():
@@ -227,7 +229,7 @@ def _of_new_animals(counter: HorvitzThompson) -> list[Note]:
     return notes
 
 
-def doubts_with_entry(fit: Fitted, is_identified: bool) -> list[Note]:
+def doubts_with_entry(fit: CountingInputs, is_identified: bool) -> list[Note]:
     """Say what is fragile about this kind of model."""
     model = fit.model
     used = variables_of_detection(model)
@@ -256,7 +258,7 @@ def doubts_with_entry(fit: Fitted, is_identified: bool) -> list[Note]:
     return notes + _of_growth(fit) + _of_joiners(model)
 
 
-def _of_growth(fit: Fitted) -> list[Note]:
+def _of_growth(fit: CountingInputs) -> list[Note]:
     if fit.model.family.declaration.joining != GROWTH:
         return []
     lives = fit.model.likelihood.lives

@@ -10,13 +10,13 @@ from bayesdemog.base import Flags, Floats, Integers, distinct
 from bayesdemog.hmm.chain import CLOSED, NO_SURVEY, NOT_SEEN, Joining
 from bayesdemog.hmm.paths import Matrices, add_drawn, add_smoothed, filled
 from bayesdemog.model.abundance._counter import PART_SURVEYED, Counter, adder, draw_unseen
-from bayesdemog.model.abundance._uncertainty import Counts
-from bayesdemog.model.definition import Definition, FullLikelihood, Groups
+from bayesdemog.model.abundance._uncertainty import AnimalNumbers
+from bayesdemog.model.definition import CountingGroups, Definition, FullLikelihood
 
 _NEVER_MISSED = 1e-12  # a chance of never being seen that is only rounding
 
 
-class Flows(NamedTuple):
+class EntryFlows(NamedTuple):
     """Expected numbers by (group, occasion)."""
 
     present: Floats  # if none is removed
@@ -27,7 +27,7 @@ class Flows(NamedTuple):
 class WithEntry(Counter):
     """Each animal seen stands for itself, and for those like it that were never seen."""
 
-    def __init__(self, model: Definition, groups: Groups, joining: Joining) -> None:
+    def __init__(self, model: Definition, groups: CountingGroups, joining: Joining) -> None:
         super().__init__(model, groups)
         data = model.histories
         self._joining = joining
@@ -71,7 +71,7 @@ class WithEntry(Counter):
         animals, _ = self._animals(coefficients, pieces)
         return self.rows(self._over_lives(animals, self._shares(pieces)))
 
-    def counts(self, coefficients: Floats) -> Counts:
+    def counts(self, coefficients: Floats) -> AnimalNumbers:
         """Count the animals that were there: each life by its chance of that, given its history.
 
         Nothing is left to chance for an animal on an occasion when it was seen, or between two.
@@ -88,7 +88,7 @@ class WithEntry(Counter):
         outside = np.vstack([1 - self._into, np.ones(self._into.shape[1])])
         is_certain = may_be_in & (self._with_ever(is_possible @ outside, 0) == 0)
         is_certain[len(self.sizes) :] = False
-        return Counts(
+        return AnimalNumbers(
             number=self._over_lives(animals, shares),
             variance=of_presence + of_the_unseen,
             floor=self._over_lives(animals, is_certain),
@@ -132,7 +132,7 @@ class WithEntry(Counter):
     def _all_lives(self) -> tuple[Matrices, Integers]:
         return self._lives_of(np.arange(len(self.sizes)), to_the_end=False)
 
-    def flows(self, coefficients: Floats) -> Flows:
+    def flows(self, coefficients: Floats) -> EntryFlows:
         """Give what the rates of entry are made of."""
         pieces = self._lives.at_coefficients(coefficients)
         expected = self._lives.expected(pieces)
@@ -141,7 +141,7 @@ class WithEntry(Counter):
             self._sum @ (number * x.sum(axis=2)[self._cell_alike])
             for x in (expected.present, expected.arrivals)
         )
-        return Flows(present, arrivals, self._removed(pieces)[..., -1])
+        return EntryFlows(present, arrivals, self._removed(pieces)[..., -1])
 
     def _by_group(self, by_cell: Floats) -> Floats:
         summed = self._sum @ by_cell.reshape(len(by_cell), -1)
@@ -230,7 +230,7 @@ class ExpectedNumbers(WithEntry):
     def values(self, coefficients: Floats) -> Floats:
         return self.rows(self.counts(coefficients).number)
 
-    def counts(self, coefficients: Floats) -> Counts:
+    def counts(self, coefficients: Floats) -> AnimalNumbers:
         pieces = self._lives.at_coefficients(coefficients)
         expected = self._lives.expected(pieces)
         ever, variance = self._sizes(coefficients, expected.seen)
@@ -240,4 +240,4 @@ class ExpectedNumbers(WithEntry):
         floor = np.zeros_like(number)
         floor[:, -1, -1] = self._sum @ self._seen
         variance = self._by_group(variance[:, None, None] * shares**2)
-        return Counts(number.clip(min=0), variance, floor, np.ones_like(number))
+        return AnimalNumbers(number.clip(min=0), variance, floor, np.ones_like(number))

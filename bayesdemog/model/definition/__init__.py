@@ -18,7 +18,7 @@ from bayesdemog.model.definition._coefficients import (
 )
 from bayesdemog.model.definition._definition import DENSITY, Definition
 from bayesdemog.model.definition._full_likelihood import FullLikelihood, with_full_likelihood
-from bayesdemog.model.definition._groups import Groups, find_groups
+from bayesdemog.model.definition._groups import CountingGroups, find_groups
 from bayesdemog.model.definition._likelihood import Likelihood
 from bayesdemog.model.definition._predictor import Prediction, Predictor
 from bayesdemog.model.definition._sparse_data import sparse_notes
@@ -29,9 +29,9 @@ __all__ = [
     "DIMENSIONS",
     "FURTHER",
     "IMPUTED",
+    "CountingGroups",
     "Definition",
     "FullLikelihood",
-    "Groups",
     "Likelihood",
     "Prediction",
     "Predictor",

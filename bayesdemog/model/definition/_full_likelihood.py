@@ -18,7 +18,7 @@ from bayesdemog.hmm.chain import CLOSED
 from bayesdemog.hmm.kernel import Packed, Values, pack_in_blocks, value_and_gradient
 from bayesdemog.hmm.planner import Plan, plan_chances
 from bayesdemog.model.definition._definition import Definition
-from bayesdemog.model.definition._groups import Groups, find_groups, own_covariates
+from bayesdemog.model.definition._groups import CountingGroups, find_groups, own_covariates
 from bayesdemog.model.definition._likelihood import Likelihood
 
 _USE_CONDITIONAL = 'Use likelihood = "conditional", whose fit.abundance() needs no such term.'
@@ -28,7 +28,7 @@ _USE_CONDITIONAL = 'Use likelihood = "conditional", whose fit.abundance() needs 
 class FullLikelihood(Likelihood):
     """A likelihood with a term for each group; in the robust design, for each of its occasions."""
 
-    groups: Groups
+    groups: CountingGroups
     term_of: Integers  # (groups, occasions), or -1; with entry, one column
     chances: Plan  # of being seen, by term
     n_seen: Floats  # by term

@@ -13,7 +13,7 @@ from bayesdemog.model.design import coarsen
 from bayesdemog.model.formulas import BUILT_IN
 
 
-class Groups(NamedTuple):
+class CountingGroups(NamedTuple):
     """The labels of each group, and the group of each record."""
 
     labels: pd.DataFrame
@@ -37,7 +37,7 @@ def own_covariates(model: Definition) -> dict[str, pd.Series]:
     return found
 
 
-def find_groups(model: Definition, by: Sequence[str] | None = None) -> Groups:
+def find_groups(model: Definition, by: Sequence[str] | None = None) -> CountingGroups:
     """Group the records by some covariates; by default, by the factors that the model uses."""
     used, columns = own_covariates(model), model.histories.covariates
     chosen = {name: x for name, x in used.items() if _is_factor(x)} if by is None else {}
@@ -50,7 +50,7 @@ def find_groups(model: Definition, by: Sequence[str] | None = None) -> Groups:
     table = pd.DataFrame(chosen, index=columns.index)
     number, firsts = distinct((table[name] for name in table), len(table))
     labels = table.iloc[firsts].reset_index(drop=True).sort_values(list(table))
-    return Groups(labels.reset_index(drop=True), np.argsort(labels.index)[number])
+    return CountingGroups(labels.reset_index(drop=True), np.argsort(labels.index)[number])
 
 
 def _is_factor(column: pd.Series) -> bool:

@@ -15,16 +15,16 @@ from bayesdemog.model.design._labelling import coarsen
 from bayesdemog.model.design._linear_predictors import LinearPredictors
 from bayesdemog.model.design._missing import covariate_values, with_gaps, with_hidden_factors
 from bayesdemog.model.design._rates import Rates, plain_table, stack_labels
-from bayesdemog.model.design._statement import Parameter, Part, Statement, parse_statement
+from bayesdemog.model.design._statement import ModelStatement, Parameter, Part, parse_statement
 from bayesdemog.model.design._variables import Variables, align_covariates, known_levels
 
 __all__ = [
     "Draft",
     "LinearPredictors",
+    "ModelStatement",
     "Parameter",
     "Part",
     "Rates",
-    "Statement",
     "Variables",
     "WithRates",
     "align_covariates",

@@ -9,8 +9,8 @@ import pandas as pd
 from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, limits, within
 from bayesdemog.data.histories import SHARE_AT_RISK
 from bayesdemog.families.grammar import AGREES, REST, Cell, Grammar
-from bayesdemog.families.grammar import Step as FamilyStep
-from bayesdemog.hmm.chain import ONE, ZERO, Chain, Process, Step, over_interval, reachable_rows
+from bayesdemog.families.grammar import ChainStep as FamilyStep
+from bayesdemog.hmm.chain import ONE, ZERO, Chain, ChainStep, Process, over_interval, reachable_rows
 from bayesdemog.model.design._statement import Parameter, Rule
 from bayesdemog.model.design._switches import switch_values
 from bayesdemog.model.design._variables import Variables
@@ -104,7 +104,9 @@ class Layout:
                 shape = len(phase.t), len(step.cells)
                 table = entries[offset : offset + shape[0] * shape[1]].reshape(shape)
                 rows, columns = np.array([(cell.row, cell.column) for cell in step.cells]).T
-                steps.append(Step((len(step.sources), len(step.targets)), rows, columns, table))
+                steps.append(
+                    ChainStep((len(step.sources), len(step.targets)), rows, columns, table)
+                )
                 offset += table.size
             processes.append(Process(tuple(steps), phase.variant))
         family, first, last = self._family, self._variables.first, self._variables.last

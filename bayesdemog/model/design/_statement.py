@@ -18,7 +18,7 @@ from bayesdemog.base import (
     validate,
     within,
 )
-from bayesdemog.families.grammar import SWITCHES, Fixed, Grammar, split_labels
+from bayesdemog.families.grammar import SWITCHES, FixedValue, Grammar, split_labels
 from bayesdemog.model.design._variables import Variables
 from bayesdemog.model.formulas import Formula, parse_formula
 from bayesdemog.model.priors import LINKS, RATIO_LINKS, USUAL_LINK, LinkFunction
@@ -26,11 +26,11 @@ from bayesdemog.model.priors import LINKS, RATIO_LINKS, USUAL_LINK, LinkFunction
 _COMPARISON = re.compile(r"[<>=]|\bin\s*[\[(]")
 
 
-class Statement(Settings):
+class ModelStatement(Settings):
     """Formulas, fixed values, priors and links as plain data, as a saved fit holds them."""
 
     formulas: dict[str, str | dict[Label, str]] = Field(default_factory=dict)
-    fixed: list[Fixed] = Field(default_factory=list)
+    fixed: list[FixedValue] = Field(default_factory=list)
     priors: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
     links: dict[str, str] = Field(default_factory=dict)
 
@@ -104,10 +104,10 @@ class Parameter:
 
 def parse_statement(
     family: Grammar, table: Mapping[str, Any]
-) -> tuple[Statement, dict[str, Parameter]]:
+) -> tuple[ModelStatement, dict[str, Parameter]]:
     """Check formulas, fixed values and priors against the family, and parse them."""
     statement = validate(
-        Statement, {key: value for key, value in table.items() if value is not None}
+        ModelStatement, {key: value for key, value in table.items() if value is not None}
     )
     named = {
         "formulas": list(statement.formulas),
@@ -125,7 +125,7 @@ def parse_statement(
     return statement, {name: _parameter(name, family, statement) for name in family.parameters}
 
 
-def _parameter(name: str, family: Grammar, statement: Statement) -> Parameter:
+def _parameter(name: str, family: Grammar, statement: ModelStatement) -> Parameter:
     states = tuple(
         dict.fromkeys(family.state_name(c.state) for c in family.cells if c.value == name)
     )
@@ -165,7 +165,7 @@ def _parameter(name: str, family: Grammar, statement: Statement) -> Parameter:
     return Parameter(name, states, tuple(parts), tuple(rules), priors, function, switches=switches)
 
 
-def _rule(fixed: Fixed, is_the_familys: bool) -> Rule:
+def _rule(fixed: FixedValue, is_the_familys: bool) -> Rule:
     where = fixed.where or "True"
     place = f"the fixed value of {fixed.parameter}"
     place += f" where '{where[:200]}'" if fixed.where else ""

@@ -19,7 +19,7 @@ from bayesdemog.model.fit._fitting import find_maximum, sample_posterior, tree_s
 from bayesdemog.model.fit._for_arviz import Export, arviz_tree
 from bayesdemog.model.fit._maximum import Maximum
 from bayesdemog.model.fit._posterior import Posterior
-from bayesdemog.model.fit._results import OTHER_DATA, Check, Results, evenly
+from bayesdemog.model.fit._results import OTHER_DATA, Discrepancy, Results, evenly
 from bayesdemog.model.fit.sampled import HIGHEST_R_HAT, LOWEST_ESS, summarise_draws
 
 __all__ = [
@@ -29,8 +29,8 @@ __all__ = [
     "LOWEST_ESS",
     "OTHER_DATA",
     "Aic",
-    "Check",
     "Dic",
+    "Discrepancy",
     "Export",
     "Loo",
     "Maximum",

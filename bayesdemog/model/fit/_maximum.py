@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import expit, logsumexp, softmax
 
 from bayesdemog.base import Flags, Floats, listing
-from bayesdemog.model.abundance import Fitted
+from bayesdemog.model.abundance import CountingInputs
 from bayesdemog.model.definition import FullLikelihood, label_table, labelled_members, unlabelled
 from bayesdemog.model.design import Rates
 from bayesdemog.model.fit._criteria import Aic, akaike, check_c_hat, pointwise_chunks
@@ -182,9 +182,9 @@ class Maximum(Results):
             notes.append(Note(CONFOUNDED, text, "Do not report them, or constrain the model."))
         return notes
 
-    def _for_counting(self) -> Fitted:
+    def _for_counting(self) -> CountingInputs:
         axes = self.axes[~self.is_flat]
-        return Fitted(
+        return CountingInputs(
             self.model,
             self.coefficients,
             axes,

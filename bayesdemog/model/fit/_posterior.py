@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import Flags, Floats, label_text, listing
-from bayesdemog.model.abundance import Fitted
+from bayesdemog.model.abundance import CountingInputs
 from bayesdemog.model.definition import (
     CORRELATION,
     DIMENSIONS,
@@ -94,13 +94,13 @@ class Posterior(Sampled, Results):
             notes.append(Note(CONFOUNDED, text, "Do not report them, or constrain the model."))
         return notes + self._about_abundance
 
-    def _for_counting(self) -> Fitted:
+    def _for_counting(self) -> CountingInputs:
         none = np.zeros((0, self.model.likelihood.n_coefficients))
 
         def rank() -> Rank | None:
             return self.rank if self._is_testable else None
 
-        return Fitted(self.model, self.coefficients, none, none, rank, self.seed)
+        return CountingInputs(self.model, self.coefficients, none, none, rank, self.seed)
 
     @cached_property
     def coefficients(self) -> Floats:

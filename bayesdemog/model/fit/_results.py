@@ -13,13 +13,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, Floats, label_text, listing, table_text
-from bayesdemog.model.abundance import PER_UNIT_TIME, TURNOVER, Census, Fitted
+from bayesdemog.model.abundance import PER_UNIT_TIME, TURNOVER, Abundance, CountingInputs
 from bayesdemog.model.definition import Definition, sparse_notes, with_full_likelihood
 from bayesdemog.model.design import Rates, stack_labels
 from bayesdemog.model.fit._criteria import Aic, Dic, Loo, Waic
 from bayesdemog.model.fit._hidden_levels import hidden_levels
 from bayesdemog.model.fit._outdated import outdated_notes
-from bayesdemog.model.inference import Changes, group
+from bayesdemog.model.inference import GraphChanges, group
 from bayesdemog.quantities import (
     BOUNDARY,
     CI_PROB,
@@ -44,7 +44,7 @@ _FLAGGED = {
 _WITHOUT_INTERVALS = ("coefficients", "rank", "overlap", "criteria")  # of the cached properties
 
 
-class Check(NamedTuple):
+class Discrepancy(NamedTuple):
     """A measure of the data and of their replicates by draw, and what a high or a low one means."""
 
     observed: Floats
@@ -66,14 +66,14 @@ class Results(ABC):
     c_hat: float = 1.0  # the factor by which every variance is inflated
 
     def __init__(self, model: Definition, tree: xr.DataTree) -> None:
-        self.changes = Changes.of(tree)
+        self.changes = GraphChanges.of(tree)
         self.model = model.on_rates(self.changes.replaced)
         self.tree = tree
         settings = json.loads(tree.attrs["settings"])
         self.seed: int = settings["seed"]
         if settings.get("likelihood") == "full":
             self.model = with_full_likelihood(self.model, settings["groups"])
-        self._censuses: dict[tuple[str, ...] | None, Census] = {}
+        self._censuses: dict[tuple[str, ...] | None, Abundance] = {}
 
     def with_ci_prob(self, ci_prob: float) -> Self:
         """Give the same results, with intervals of another probability in their tables."""
@@ -98,18 +98,18 @@ class Results(ABC):
         """Whether the model follows the unmarked too."""
         return bool(self.model.family.declaration.joining)
 
-    def census(self, by: list[str] | None = None) -> Census:
+    def census(self, by: list[str] | None = None) -> Abundance:
         """Give the numbers of animals, in the groups of some covariates or of those used."""
         key = None if by is None else tuple(by)
         if key not in self._censuses:
             rate_notes = self.summary["note"].tolist()
-            self._censuses[key] = Census(
+            self._censuses[key] = Abundance(
                 self._for_counting(), by, self.ci_prob, rate_notes, self.passed_on()
             )
         return self._censuses[key]
 
     @abstractmethod
-    def _for_counting(self) -> Fitted: ...
+    def _for_counting(self) -> CountingInputs: ...
 
     @cached_property
     def _abundance(self) -> dict[str, Any]:
@@ -216,7 +216,7 @@ class Results(ABC):
     def _imputed_numbers(self) -> list[pd.DataFrame]:
         return []
 
-    def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Check]:
+    def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Discrepancy]:
         """Give the predictive checks of any data besides the histories, at `n` draws."""
         return {}
 

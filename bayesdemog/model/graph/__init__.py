@@ -7,6 +7,6 @@ Read in this order: `_graph`, `_priors`, `_beta`, `_ordered`, `_rates`, `_histor
 from bayesdemog.model.graph._evaluation import IN_PYTHON, at_inputs, labelled_array
 from bayesdemog.model.graph._graph import build_graph
 from bayesdemog.model.graph._tensors import product
-from bayesdemog.model.graph._user_graph import Reading
+from bayesdemog.model.graph._user_graph import UserGraph
 
-__all__ = ["IN_PYTHON", "Reading", "at_inputs", "build_graph", "labelled_array", "product"]
+__all__ = ["IN_PYTHON", "UserGraph", "at_inputs", "build_graph", "labelled_array", "product"]

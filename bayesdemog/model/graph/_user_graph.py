@@ -28,7 +28,7 @@ _OFF_CENTRE = 1e-9
 _DRAWS = "chain", "draw"
 
 
-class Reading:
+class UserGraph:
     """A graph that began as a model's.
 
     Attributes

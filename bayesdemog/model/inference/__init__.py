@@ -5,8 +5,8 @@ Read in this order: `nuts`, `optimum`, `_possible_histories`, `_rank`.
 
 from bayesdemog.model.inference._rank import Rank, rank_test
 from bayesdemog.model.inference.nuts import (
-    Changes,
     FreeDraws,
+    GraphChanges,
     OpenSamplerSettings,
     SamplerSettings,
     draw_prior,
@@ -32,8 +32,8 @@ from bayesdemog.model.inference.optimum import (
 __all__ = [
     "AXES",
     "OTHER_OPTIMUM",
-    "Changes",
     "FreeDraws",
+    "GraphChanges",
     "OpenSamplerSettings",
     "OptimizerSettings",
     "Rank",

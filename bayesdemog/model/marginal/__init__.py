@@ -5,7 +5,7 @@ Read in this order: `_groups`, `_quadrature`, `_laplace`, `_own_effects`.
 
 from bayesdemog.model.marginal._groups import (
     MOST_DIMENSIONS,
-    Groups,
+    EffectGroups,
     animals_by_effect,
     random_terms,
     reach,
@@ -18,7 +18,7 @@ from bayesdemog.model.marginal._quadrature import Quadrature, normal_rule
 __all__ = [
     "IMPOSSIBLE",
     "MOST_DIMENSIONS",
-    "Groups",
+    "EffectGroups",
     "Laplace",
     "Objective",
     "OwnEffects",

@@ -15,7 +15,7 @@ MOST_DIMENSIONS = 4  # of one group's integral; the nodes multiply with each
 
 
 @dataclass(frozen=True)
-class Groups:
+class EffectGroups:
     """Histories that share no effect of some terms with any outside their group.
 
     A history that has none of these effects is a group too, with nothing to integrate.
@@ -63,7 +63,7 @@ def _marks(columns: Integers, n_columns: int) -> sparse.csr_array:
 
 def separate(
     likelihood: Likelihood, reached: sparse.csc_array, terms: Sequence[Term]
-) -> Groups | None:
+) -> EffectGroups | None:
     """Give the groups that these terms make, unless one has too many effects to integrate."""
     index = np.concatenate([term.index for term in terms])
     places = [random_terms(likelihood).index(term) for term in terms]
@@ -81,7 +81,7 @@ def separate(
         index[order],
         owner[order],
     )
-    return Groups(list(terms), group[:n], tables[0], tables[1])
+    return EffectGroups(list(terms), group[:n], tables[0], tables[1])
 
 
 def animals_by_effect(likelihood: Likelihood, reached: sparse.csc_array, term: Term) -> Integers:

@@ -10,7 +10,7 @@ from bayesdemog.base import Floats
 from bayesdemog.model.definition import Likelihood
 from bayesdemog.model.formulas import Tagged
 from bayesdemog.model.marginal._groups import (
-    Groups,
+    EffectGroups,
     animals_by_effect,
     random_terms,
     reach,
@@ -24,7 +24,7 @@ _WORK = 10**8
 _FEWEST_DRAWS = 400
 
 
-def own_groups(likelihood: Likelihood, correlations: Mapping[str, Floats]) -> Groups | None:
+def own_groups(likelihood: Likelihood, correlations: Mapping[str, Floats]) -> EffectGroups | None:
     """Give the animals' own effects, if they have any and these can be integrated out."""
     given = [rates.name for rates in likelihood.given]
     terms = [
@@ -46,7 +46,7 @@ def own_groups(likelihood: Likelihood, correlations: Mapping[str, Floats]) -> Gr
     return groups
 
 
-def affordable_draws(likelihood: Likelihood, groups: Groups) -> int:
+def affordable_draws(likelihood: Likelihood, groups: EffectGroups) -> int:
     """Give the number of draws in which the integrals take some seconds, or the fewest that do."""
     dimensions = groups.index.shape[1]
     work = NODES[dimensions][1] ** dimensions * (likelihood.plan.uses.nnz + likelihood.matrix.nnz)
@@ -57,7 +57,7 @@ class OwnEffects:
     """Gives the log-likelihood of each distinct history in a draw, by its number."""
 
     def __init__(
-        self, likelihood: Likelihood, groups: Groups,
+        self, likelihood: Likelihood, groups: EffectGroups,
         draws: Floats, sds: Floats, correlations: Mapping[str, Floats],
     ) -> None:  # fmt: skip
         self._likelihood, self._groups, self._draws, self._sds = likelihood, groups, draws, sds

@@ -15,7 +15,7 @@ from bayesdemog.base import Floats
 from bayesdemog.hmm.kernel import Packed, arrange, pack, value_and_gradient
 from bayesdemog.hmm.planner import DIVIDE, QUOTIENT, schedule
 from bayesdemog.model.definition import Likelihood
-from bayesdemog.model.marginal._groups import Groups
+from bayesdemog.model.marginal._groups import EffectGroups
 
 # By the dimensions of an integral, the nodes along each in ever finer rules.
 NODES = {1: (9, 17, 33, 65), 2: (7, 13, 25), 3: (5, 8, 12), 4: (4, 6)}
@@ -41,7 +41,7 @@ class Quadrature:
         Where the nodes of the standard normals lie, and the Cholesky factor of their spread.
     """
 
-    def __init__(self, likelihood: Likelihood, groups: Groups, fineness: int = 0) -> None:
+    def __init__(self, likelihood: Likelihood, groups: EffectGroups, fineness: int = 0) -> None:
         self.likelihood, self.groups = likelihood, groups
         n_groups, self._n_dimensions = groups.index.shape
         self._is_real = groups.index >= 0

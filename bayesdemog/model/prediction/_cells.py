@@ -22,7 +22,7 @@ from bayesdemog.families.grammar import REST, Cell, Step
 from bayesdemog.hmm.chain import POPAN
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.model.design import coarsen
-from bayesdemog.model.prediction._rows import Rows, Source, picking
+from bayesdemog.model.prediction._rows import Rows, WeightedRates, picking
 from bayesdemog.quantities import EXTRAPOLATED, Note
 
 _MOST_ROWS = 200_000
@@ -244,7 +244,7 @@ class _Cells:
         for key, rows in uses.groupby(["state", "to"]).indices.items():
             yield *self.cells[key], rows
 
-    def _fitted(self, uses: pd.DataFrame, is_rest: Any) -> tuple[Floats, list[Source]]:
+    def _fitted(self, uses: pd.DataFrame, is_rest: Any) -> tuple[Floats, list[WeightedRates]]:
         """Take each cell from the fit's own rates, and the rest as what its row leaves."""
         every = self.predictor.uses
         offset = np.zeros(len(uses))
@@ -254,18 +254,18 @@ class _Cells:
         own = every.index.get_indexer(uses.index)
         weights = picking(np.where(is_rest, -1, own), len(every))
         weights -= picking(np.where(is_rest, row[own], -1), len(every)) @ picking(row, len(every)).T
-        sources: list[Source] = []
+        sources: list[WeightedRates] = []
         for rates in (self.model.rates_of(x.name) for x in self.parameters):
             place = np.full(len(every), -1)
             place[every.index.get_indexer(pd.Index(rates.uses))] = rates.slots[0]
             if len(rates.table):
                 own_weights = weights @ picking(place, len(rates.table))
-                sources.append(Source(rates.name, rates.values, own_weights, is_fitted=True))
+                sources.append(WeightedRates(rates.name, rates.values, own_weights, is_fitted=True))
         return offset + weights @ every["fixed"].fillna(0).to_numpy(), sources
 
     def _predicted(
         self, frame: pd.DataFrame, uses: pd.DataFrame, is_rest: Any
-    ) -> tuple[Floats, list[Source]]:
+    ) -> tuple[Floats, list[WeightedRates]]:
         """Evaluate the formulas in each cell, and the rest as what its row leaves."""
         frame, offset, sources = self._filled(frame), np.zeros(len(uses)), []
         for step, cell, rows in self._by_cell(uses):
@@ -276,7 +276,7 @@ class _Cells:
                     entries = np.where(is_rest[some], -1.0, 1.0), (some, np.arange(len(some)))
                     weights = sparse.csr_array(entries, shape=(len(uses), len(some)))
                     values = self._formula(step, each, frame.iloc[some])
-                    sources.append(Source(str(each.parameter), values, weights))
+                    sources.append(WeightedRates(str(each.parameter), values, weights))
         return offset, sources
 
     def _formula(self, step: Step, cell: Cell, frame: pd.DataFrame) -> Any:

@@ -24,7 +24,7 @@ from bayesdemog.quantities import Note, Quantity, Scale, passed_through
 _MOST_CELLS = 5_000_000  # of draws x rates, in memory at once
 
 
-class Source(NamedTuple):
+class WeightedRates(NamedTuple):
     """Some rates of one parameter, and how much of each goes into each row."""
 
     parameter: str
@@ -51,7 +51,7 @@ class Rows:
     table: pd.DataFrame
     keys: list[str]  # the columns that tell them apart; the others follow from time
     offset: Floats
-    sources: Sequence[Source]
+    sources: Sequence[WeightedRates]
     flags: Mapping[str, Flags] = field(default_factory=dict)  # besides those of the rates
     notes: tuple[Note, ...] = ()
 
@@ -155,11 +155,11 @@ def fitted_rows(rates: Rates) -> Rows:
     table = pd.concat([rates.table, fixed[list(rates.table)]], ignore_index=True)
     offset = np.append(np.zeros(n), fixed["fixed"].to_numpy(float))
     own = picking(np.append(np.arange(n), np.full(len(fixed), -1)), n)
-    sources = [Source(rates.name, rates.values, own, is_fitted=True)] if n else []
+    sources = [WeightedRates(rates.name, rates.values, own, is_fitted=True)] if n else []
     return Rows(rates, table, rates.keys, offset, sources)
 
 
 def predicted_rows(rates: Rates, values: RatesFunction, table: pd.DataFrame) -> Rows:
     """Give a parameter's rates at other values of its variables, which `table` holds."""
-    source = Source(rates.name, values, sparse.csr_array(sparse.eye_array(len(table))))
+    source = WeightedRates(rates.name, values, sparse.csr_array(sparse.eye_array(len(table))))
     return Rows(rates, table.reset_index(drop=True), list(table), np.zeros(len(table)), [source])

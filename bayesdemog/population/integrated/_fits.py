@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import Draws, notebook_html, table_text, validate
+from bayesdemog.base import DrawSettings, notebook_html, table_text, validate
 from bayesdemog.model import Fit
 from bayesdemog.model.fit.sampled import save_tree
 from bayesdemog.population.integrated.results import (
+    CountsPosterior,
     Forecast,
     Horizon,
     JointPosterior,
-    WalkPosterior,
     check_table,
     forecast,
     growth_of,
@@ -42,7 +42,7 @@ _Model = TypeVar("_Model")
 class _WithNumbers:
     """What both kinds of fit say of the population."""
 
-    _found: JointPosterior | WalkPosterior
+    _found: JointPosterior | CountsPosterior
 
     @property
     def numbers(self) -> xr.DataArray:
@@ -93,7 +93,7 @@ class _WithNumbers:
         pandas.DataFrame
             As the table of `check_predictions`, which has the checks of the histories too.
         """
-        settings = validate(Draws, {"draws": draws, "seed": seed})
+        settings = validate(DrawSettings, {"draws": draws, "seed": seed})
         rng = np.random.default_rng(settings.seed)
         warn(inherited(self._found.convergence_notes))
         return check_table(self._found.further_checks(settings.draws, rng))
@@ -196,9 +196,9 @@ class CountsFit(_WithNumbers, Generic[_Model]):
         As of a `Fit`.
     """
 
-    _found: WalkPosterior
+    _found: CountsPosterior
 
-    def __init__(self, model: _Model, results: WalkPosterior) -> None:
+    def __init__(self, model: _Model, results: CountsPosterior) -> None:
         self.model, self._found = model, results
         self.method, self.seed = results.method, results.seed
         self.statistics, self.warnings = results.statistics, results.warnings
@@ -245,6 +245,6 @@ class CountsFit(_WithNumbers, Generic[_Model]):
         return notebook_html(*self._found.overview(), self.coefficients().round({"ess_bulk": 0}))
 
 
-def posterior_of(fit: IntegratedFit | CountsFit) -> JointPosterior | WalkPosterior:
+def posterior_of(fit: IntegratedFit | CountsFit) -> JointPosterior | CountsPosterior:
     """Give what lies behind the public object."""
     return fit._found  # noqa: SLF001

@@ -11,7 +11,7 @@ from bayesdemog.model.inference import OpenSamplerSettings
 from bayesdemog.population.integrated._fits import CountsFit, IntegratedFit
 from bayesdemog.population.integrated.inputs import state_counts, state_joint
 from bayesdemog.population.integrated.joint import Joint
-from bayesdemog.population.integrated.results import Walk, sample_joint, sample_walk
+from bayesdemog.population.integrated.results import CountsModel, sample_joint, sample_walk
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -91,7 +91,7 @@ class Integrated:
                     f"Counts alone have no life cycle. Remove {listing(given)}, or give a Model of "
                     "histories too."
                 )
-            self._hold(Walk(state_counts(counts, priors)))
+            self._hold(CountsModel(state_counts(counts, priors)))
         elif isinstance(model, Model):
             definition = definition_of(model)
             statement = state_joint(definition, cycle | {"counts": counts, "priors": priors})
@@ -102,7 +102,7 @@ class Integrated:
                 "give fit.model."
             )
 
-    def _hold(self, inner: Joint | Walk) -> None:
+    def _hold(self, inner: Joint | CountsModel) -> None:
         self._inner = inner
         self._model = model = model_of(inner.model) if isinstance(inner, Joint) else None
         self.family: Any = model and model.family
@@ -184,13 +184,13 @@ class Integrated:
         return notebook_html(inner.heading, *inner.described(), *of_histories)
 
 
-def integrated_of(inner: Joint | Walk) -> Integrated:
+def integrated_of(inner: Joint | CountsModel) -> Integrated:
     """Give the public object."""
     model = Integrated.__new__(Integrated)
     model._hold(inner)  # noqa: SLF001
     return model
 
 
-def inner_of(model: Integrated) -> Joint | Walk:
+def inner_of(model: Integrated) -> Joint | CountsModel:
     """Give what lies behind the public object."""
     return model._inner  # noqa: SLF001

@@ -8,23 +8,23 @@ from bayesdemog.base import validate
 from bayesdemog.model.fit import read_inputs
 from bayesdemog.population.integrated._fits import CountsFit, IntegratedFit
 from bayesdemog.population.integrated._integrated import integrated_of
-from bayesdemog.population.integrated.inputs import Statement
+from bayesdemog.population.integrated.inputs import IntegratedStatement
 from bayesdemog.population.integrated.joint import FIDELITY, Joint
 from bayesdemog.population.integrated.results import (
     STATEMENT,
     WALK_FORMAT,
+    CountsModel,
+    CountsPosterior,
     JointPosterior,
-    Walk,
-    WalkPosterior,
 )
 
 
 def integrated_fit_in(tree: xr.DataTree) -> IntegratedFit | CountsFit:
     """Give the fit that a saved tree holds."""
-    statement = validate(Statement, json.loads(tree.attrs[STATEMENT]))
+    statement = validate(IntegratedStatement, json.loads(tree.attrs[STATEMENT]))
     if tree.attrs["format"] == WALK_FORMAT:
-        walk = Walk(statement)
-        return CountsFit(integrated_of(walk), WalkPosterior(walk, tree))
+        walk = CountsModel(statement)
+        return CountsFit(integrated_of(walk), CountsPosterior(walk, tree))
     model = read_inputs(tree)
     joint = as_fitted = Joint(model, statement)
     if tree.attrs["format_version"] < 3 and FIDELITY in model.parameters:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from bayesdemog.base import BayesdemogError, Draws, validate
+from bayesdemog.base import BayesdemogError, DrawSettings, validate
 from bayesdemog.data.series import by_year
 from bayesdemog.quantities import CI_PROB, YEAR, Note, described, notes_in, summarise, unit_in
 
@@ -50,7 +50,7 @@ def census_growth(
     >>> census_growth({2001: 100, 2002: 120, 2003: 108})["estimate"].round(4).tolist()
     [1.05, 1.0364]
     """
-    settings = validate(Draws, {"draws": draws, "seed": seed})
+    settings = validate(DrawSettings, {"draws": draws, "seed": seed})
     series = by_year(counts)
     if len(series) < 2 or (np.diff(series.index) != 1).any() or not series.all():
         raise BayesdemogError(

@@ -44,7 +44,7 @@ class Rate(NamedTuple):
     age_class: int
 
 
-class Entry(NamedTuple):
+class MatrixEntry(NamedTuple):
     """A cell of the matrix of survival or of births."""
 
     is_birth: bool
@@ -63,7 +63,7 @@ class Cycle:
     """
 
     nodes: tuple[str, ...]
-    entries: tuple[Entry, ...]
+    entries: tuple[MatrixEntry, ...]
     rates: dict[str, Rate]
     census: Census
     structural: frozenset[str] = frozenset()  # rates of 0 or 1 that close a path
@@ -206,7 +206,7 @@ def expand(
     return Cycle(
         tuple(labels),
         tuple(
-            Entry(
+            MatrixEntry(
                 x.is_birth,
                 nodes.index(to),
                 nodes.index(origin),

@@ -8,7 +8,7 @@ import numpy as np
 from bayesdemog.base import BayesdemogError, Floats, label_text, listing
 from bayesdemog.data.tables import position
 from bayesdemog.population.matrix._cycle import Cycle
-from bayesdemog.population.vital_rates import Future, Sampling, Source
+from bayesdemog.population.vital_rates import Future, RateSource, Sampling
 
 
 def year_key(label: str) -> str:
@@ -33,7 +33,7 @@ class Environment:
     """
 
     def __init__(
-        self, cycle: Cycle, sources: Mapping[str, Source], sampling: Sampling,
+        self, cycle: Cycle, sources: Mapping[str, RateSource], sampling: Sampling,
         covariates: Mapping[str, Any], span: Sequence[str] | None, at_centre: bool = False,
     ) -> None:  # fmt: skip
         self.n, self._span = 1 if at_centre else sampling.n, span

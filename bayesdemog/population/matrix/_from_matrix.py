@@ -20,7 +20,7 @@ from bayesdemog.base import (
     within,
 )
 from bayesdemog.data.tables import read_matrix
-from bayesdemog.population.matrix._cycle import Cycle, Entry, Rate, check_distinct
+from bayesdemog.population.matrix._cycle import Cycle, MatrixEntry, Rate, check_distinct
 from bayesdemog.population.matrix._eigen import lifetime_offspring
 from bayesdemog.population.matrix._long_run import MOST_SURVIVAL
 from bayesdemog.population.vital_rates import Caveat
@@ -183,11 +183,11 @@ def _ready(whole: _Matrix, births: Floats, remarks: list[Caveat]) -> Ready:
         born = births[to, origin]
         if not born or survival[to, origin] > _ROUNDING:
             rates.append((name, survival[to, origin]))
-            entries.append(Entry(False, to, origin, Expression.parse("x"), {"x": name}))
+            entries.append(MatrixEntry(False, to, origin, Expression.parse("x"), {"x": name}))
             name += " (births)"
         if born:
             rates.append((name, born))
-            entries.append(Entry(True, to, origin, Expression.parse("x"), {"x": name}))
+            entries.append(MatrixEntry(True, to, origin, Expression.parse("x"), {"x": name}))
     check_distinct((name for name, _ in rates), "cell")
     named = {name: Rate(name, 0) for name, _ in rates}
     cycle = Cycle(tuple(whole.stages), tuple(entries), named, "ready")

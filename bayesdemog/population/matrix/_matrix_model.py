@@ -28,8 +28,8 @@ from bayesdemog.population.matrix._warnings import Audit
 from bayesdemog.population.vital_rates import (
     OTHER_UNIT,
     Caveat,
+    RateSource,
     Sampling,
-    Source,
     StepName,
     fitted_source,
     plain_source,
@@ -51,11 +51,11 @@ class Options(Settings):
 
 
 @dataclass(frozen=True)
-class Statement:
+class PopulationStatement:
     """All that a matrix model is made from. `covariates` are held at one value."""
 
     declared: Declared | Cycle
-    sources: dict[str, Source]  # each in its own unit of time
+    sources: dict[str, RateSource]  # each in its own unit of time
     options: Options
     remarks: tuple[Caveat, ...] = ()  # they go before the other notes
     subject: str = FEMALES
@@ -65,7 +65,9 @@ class Statement:
 class MatrixModel:
     """A life cycle with its rates for one step. A scenario has the model that it `changes`."""
 
-    def __init__(self, statement: Statement, changes: "MatrixModel | None" = None) -> None:
+    def __init__(
+        self, statement: PopulationStatement, changes: "MatrixModel | None" = None
+    ) -> None:
         self.statement = statement
         self.options = options = statement.options
         self.covariates = covariates = statement.covariates
@@ -196,13 +198,13 @@ def described_all(
     return xr.Dataset(arrays, attrs=next(iter(arrays.values())).attrs)
 
 
-def sources_of(rates: Mapping[str, Any]) -> dict[str, Source]:
+def sources_of(rates: Mapping[str, Any]) -> dict[str, RateSource]:
     """Give each rate the source that its value describes."""
-    sources: dict[str, Source] = {}
+    sources: dict[str, RateSource] = {}
     predictors: dict[int, Predictor] = {}
     for name, given in rates.items():
         with within(f"rates.{name}"):
-            if isinstance(given, Source):
+            if isinstance(given, RateSource):
                 sources[name] = given
             elif isinstance(given, Mapping) and "fit" in given:
                 sources[name] = fitted_source(given, predictors)

@@ -31,11 +31,11 @@ from bayesdemog.population.matrix._long_run import LongRun
 from bayesdemog.population.matrix._matrix_model import (
     MatrixModel,
     Options,
-    Statement,
+    PopulationStatement,
     sources_of,
 )
 from bayesdemog.population.matrix._projection import Projection, ProjectionSettings, project
-from bayesdemog.population.vital_rates import Caveat, Fitted, derive
+from bayesdemog.population.vital_rates import Caveat, FittedRate, derive
 from bayesdemog.quantities import CI_PROB, YEAR, TimeUnit, summarise, texts, warn
 
 SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_ratio")
@@ -113,7 +113,7 @@ class Population:
         options = validate(Options, {"years": years, "draws": draws, "seed": seed, "step": step})
         table = {"transitions": transitions, "fecundity": fecundity, "newborn": newborn}
         declared = validate(Declared, table | {"census": census})
-        self._hold(MatrixModel(Statement(declared, sources_of(rates or {}), options)))
+        self._hold(MatrixModel(PopulationStatement(declared, sources_of(rates or {}), options)))
         _warn(self._model.caveats)
 
     def _hold(self, model: MatrixModel) -> None:
@@ -172,11 +172,13 @@ class Population:
             unit = YEAR
         at = at or {}
         rates = rates or {}
-        source = partial(Fitted, results)
+        source = partial(FittedRate, results)
         table, remarks = derive(results.model, source, fecundity, newborn, at, rates, unit)
         sources = sources_of(table.pop("rates"))
         declared = validate(Declared, table | {"census": census})
-        model = MatrixModel(Statement(declared, sources, settings, tuple(remarks), subject_at(at)))
+        model = MatrixModel(
+            PopulationStatement(declared, sources, settings, tuple(remarks), subject_at(at))
+        )
         _warn(model.caveats)
         return _population(cls, model)
 
@@ -218,7 +220,9 @@ class Population:
         rows = [newborn] if isinstance(newborn, str) else newborn
         cycle, rates, remarks = read_ready(matrix, births, rows, stasis)
         subject = "individuals of all stages"
-        model = MatrixModel(Statement(cycle, sources_of(rates), options, remarks, subject))
+        model = MatrixModel(
+            PopulationStatement(cycle, sources_of(rates), options, remarks, subject)
+        )
         _warn(model.caveats)
         return _population(cls, model)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesdemog.base import BayesdemogError, Draws, validate
+from bayesdemog.base import BayesdemogError, DrawSettings, validate
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._environment import Environment
 from bayesdemog.population.matrix._long_run import LongRun
@@ -18,7 +18,7 @@ def stochastic_growth(
     """See `Population.stochastic_growth_rate`."""
     if not isinstance(length, int) or not 1 <= length <= 10**7:
         raise BayesdemogError(f"years should be a whole number from 1 up, not {length!r}.")
-    rng = np.random.default_rng(validate(Draws, {"draws": 1, "seed": seed}).seed)
+    rng = np.random.default_rng(validate(DrawSettings, {"draws": 1, "seed": seed}).seed)
     years = environment.common_years()
     # Each year comes as often as it is long, which removes most of the simulation's error.
     weights = environment.weights(years)

@@ -12,7 +12,14 @@ from bayesdemog.base import BayesdemogError, Flags, listing
 from bayesdemog.population.matrix._cycle import Cycle
 from bayesdemog.population.matrix._environment import Environment, year_key
 from bayesdemog.population.matrix._long_run import MOST_SURVIVAL, LongRun
-from bayesdemog.population.vital_rates import OTHER_UNIT, Caveat, Mark, Source, Stated, step_noun
+from bayesdemog.population.vital_rates import (
+    OTHER_UNIT,
+    Caveat,
+    Mark,
+    RateSource,
+    StatedRate,
+    step_noun,
+)
 from bayesdemog.quantities import BOUNDARY, CONFOUNDED, EXTRAPOLATED, FOLLOWS_PRIOR, Note, TimeUnit
 
 _NO_EFFECT = 1e-9
@@ -78,7 +85,7 @@ class Audit:
     """Warns only of the rates that growth depends on. `central` holds their best estimates."""
 
     def __init__(
-        self, cycle: Cycle, sources: Mapping[str, Source], central: Environment, centre: LongRun,
+        self, cycle: Cycle, sources: Mapping[str, RateSource], central: Environment, centre: LongRun,
         step: TimeUnit,
     ) -> None:  # fmt: skip
         self._cycle = cycle
@@ -228,7 +235,7 @@ class Audit:
 
     def _vague(self, name: str, drawn: Environment) -> Flags:
         source, known = self._sources[name], drawn.yearly.get(name)
-        if isinstance(source, Stated) or not source.is_uncertain:
+        if isinstance(source, StatedRate) or not source.is_uncertain:
             return np.zeros(1, bool)
         columns = (
             [drawn.mean[name]]
@@ -311,7 +318,7 @@ class Audit:
         return source.is_uncertain and not source.is_pooled and bool(varies)
 
 
-def _repeated(note: Note, source: Source) -> Caveat:
+def _repeated(note: Note, source: RateSource) -> Caveat:
     """Repeat a source's note. It warns, unless the same would not of a rate named by its fit."""
     confounded = source.marks.get(Mark.CONFOUNDED, np.zeros(1, bool))
     is_left_out = note.code == CONFOUNDED and confounded.any()

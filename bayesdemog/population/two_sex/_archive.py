@@ -11,14 +11,14 @@ from bayesdemog.base import library_versions, validate
 from bayesdemog.model.fit import FORMAT_VERSION
 from bayesdemog.model.inference import group
 from bayesdemog.population.two_sex._counts_likelihood import COUNTS
-from bayesdemog.population.two_sex._mating import Parameters
+from bayesdemog.population.two_sex._mating import TwoSexParameters
 
 TWO_SEX_FORMAT = "bayesdemog fit of the two-sex model"
 
 
 def write_inputs(
     tree: xr.DataTree,
-    stated: Parameters,
+    stated: TwoSexParameters,
     counts: pd.DataFrame,
     method: str,
     settings: Mapping[str, Any],
@@ -36,7 +36,7 @@ def write_inputs(
     )
 
 
-def read_inputs(tree: xr.DataTree) -> tuple[Parameters, pd.DataFrame]:
+def read_inputs(tree: xr.DataTree) -> tuple[TwoSexParameters, pd.DataFrame]:
     """Give the model as it was stated, and the counts by year."""
-    stated = validate(Parameters, json.loads(tree.attrs["specification"]))
+    stated = validate(TwoSexParameters, json.loads(tree.attrs["specification"]))
     return stated, group(tree, "observed_data").to_dataframe()[list(COUNTS)]

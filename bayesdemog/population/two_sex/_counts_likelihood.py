@@ -7,14 +7,14 @@ import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Floats, label_text, listing
 from bayesdemog.data.tables import index_of_labels, position
-from bayesdemog.population.two_sex._mating import Parameters, Values, matings
+from bayesdemog.population.two_sex._mating import TwoSexParameters, TwoSexValues, matings
 
 COUNTS = ("pups", "adult_females", "subadult_males", "adult_males")
 VARIANCES = [f"variance of {name}" for name in COUNTS]
 _FEWEST_PREDICTED = 4
 
 
-def memory(p: Parameters) -> int:
+def memory(p: TwoSexParameters) -> int:
     """Give the years of counts that one prediction needs."""
     if p.females.subadults(1.0)[0] > 1e-12:
         raise BayesdemogError(
@@ -24,7 +24,7 @@ def memory(p: Parameters) -> int:
     return max(p.females.delay + 1, p.males.delay)
 
 
-def checked_counts(p: Parameters, counts: pd.DataFrame) -> pd.DataFrame:
+def checked_counts(p: TwoSexParameters, counts: pd.DataFrame) -> pd.DataFrame:
     """Give the COUNTS by year."""
     if not isinstance(counts, pd.DataFrame) or set(COUNTS) - set(counts):
         raise BayesdemogError(
@@ -50,7 +50,12 @@ def checked_counts(p: Parameters, counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def predict(
-    p: Parameters, values: Values, expansion: Any, growth: Any, counts: Floats, xp: Any = np
+    p: TwoSexParameters,
+    values: TwoSexValues,
+    expansion: Any,
+    growth: Any,
+    counts: Floats,
+    xp: Any = np,
 ) -> list[Any]:
     """Predict all subadult males, and the other COUNTS, in each year from `memory` on."""
     start = memory(p)
@@ -70,7 +75,12 @@ def predict(
 
 
 def residuals(
-    p: Parameters, values: Values, expansion: Any, growth: Any, counts: Floats, xp: Any = np
+    p: TwoSexParameters,
+    values: TwoSexValues,
+    expansion: Any,
+    growth: Any,
+    counts: Floats,
+    xp: Any = np,
 ) -> list[Any]:
     """Give the errors in log pups, females per pup, log subadult males and log adult males."""
     pups, females, subadults, males = predict(p, values, expansion, growth, counts, xp)
@@ -84,7 +94,12 @@ def residuals(
 
 
 def draw_counts(
-    p: Parameters, values: Values, expansion: float, growth: float, start: Floats, errors: Floats
+    p: TwoSexParameters,
+    values: TwoSexValues,
+    expansion: float,
+    growth: float,
+    start: Floats,
+    errors: Floats,
 ) -> Floats:
     """Continue the counts in `start`, with one row of `errors` for each further year."""
     counts = np.vstack([start, np.ones_like(errors)])

@@ -69,7 +69,7 @@ class Sex(Settings):
         return subadults, maturation * subadults / (growth - survival)
 
 
-class Parameters(Settings):
+class TwoSexParameters(Settings):
     """See `TwoSex`."""
 
     natality: Annotated[Number, Field(gt=0, le=1e6)]
@@ -81,17 +81,17 @@ class Parameters(Settings):
     female_share: Annotated[Number, Field(gt=0, lt=1)] = 0.5
 
     @model_validator(mode="after")
-    def _exponent_for_the_mean(self) -> "Parameters":
+    def _exponent_for_the_mean(self) -> "TwoSexParameters":
         if self.mating == "mean" and self.exponent is None:
             raise ValueError("the mean needs its exponent. Give one, or choose another mating")
         return self
 
-    def tied(self) -> "Parameters":
+    def tied(self) -> "TwoSexParameters":
         """Give the model that a fit takes, in which the subadults' chances follow from growth."""
         return self.model_copy(update={"females": self.females.tied(), "males": self.males.tied()})
 
 
-class Values(NamedTuple):
+class TwoSexValues(NamedTuple):
     """The parameters that a fit estimates."""
 
     natality: Any
@@ -100,9 +100,9 @@ class Values(NamedTuple):
     exponent: Any
 
 
-def stated_values(p: Parameters) -> Values:
+def stated_values(p: TwoSexParameters) -> TwoSexValues:
     """Give the values that the parameters state."""
-    return Values(p.natality, p.females.survival, p.males.survival, p.exponent)
+    return TwoSexValues(p.natality, p.females.survival, p.males.survival, p.exponent)
 
 
 def matings(kind: str, x: Any, y: Any, exponent: Any, xp: Any = np) -> Any:
@@ -120,14 +120,14 @@ def matings(kind: str, x: Any, y: Any, exponent: Any, xp: Any = np) -> Any:
     return np.where(exponent == 0, np.sqrt(low * high), general) if xp is np else general
 
 
-def adults_per_pup(p: Parameters, values: Values, growth: Any) -> tuple[Any, Any]:
+def adults_per_pup(p: TwoSexParameters, values: TwoSexValues, growth: Any) -> tuple[Any, Any]:
     """Give the adult females and males at equilibrium."""
     females = p.females.per_pup(growth, values.female_survival)[1]
     males = p.males.per_pup(growth, values.male_survival)[1]
     return p.female_share * females, (1 - p.female_share) * males
 
 
-def natality_for(p: Parameters, values: Values, growth: Any, xp: Any = np) -> Any:
+def natality_for(p: TwoSexParameters, values: TwoSexValues, growth: Any, xp: Any = np) -> Any:
     """Give the natality at which this growth rate is the equilibrium."""
     females, males = adults_per_pup(p, values, growth)
     return growth / matings(p.mating, females, p.harem_size * males, values.exponent, xp)
@@ -138,7 +138,7 @@ def _floor(sex: Sex, survival: Any) -> Any:
     return np.maximum(survival, 0 if sex.stasis is None else sex.stasis)
 
 
-def growth_rate(p: Parameters, values: Values) -> Any:
+def growth_rate(p: TwoSexParameters, values: TwoSexValues) -> Any:
     """Solve for the equilibrium. If one sex's adults die off more slowly than it, give NaN."""
     sexes = {"female": (p.females, values.female_survival), "male": (p.males, values.male_survival)}
     chosen = [sexes[p.mating]] if p.mating in sexes else sexes.values()
@@ -161,7 +161,7 @@ def growth_rate(p: Parameters, values: Values) -> Any:
     return np.where(high > floor + 1e-12, high, np.nan)
 
 
-def equilibrium(p: Parameters, values: Values) -> dict[str, Any]:
+def equilibrium(p: TwoSexParameters, values: TwoSexValues) -> dict[str, Any]:
     """Give the growth rate, the adult sex ratio and the critical harem size."""
     growth = growth_rate(p, values)
     p = p.model_copy(update={"females": p.females.held(growth), "males": p.males.held(growth)})

@@ -12,7 +12,12 @@ from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.model.inference import for_arviz, group
 from bayesdemog.population.two_sex._archive import read_inputs, write_inputs
 from bayesdemog.population.two_sex._counts_likelihood import COUNTS, VARIANCES, memory, residuals
-from bayesdemog.population.two_sex._mating import Parameters, Values, equilibrium, growth_rate
+from bayesdemog.population.two_sex._mating import (
+    TwoSexParameters,
+    TwoSexValues,
+    equilibrium,
+    growth_rate,
+)
 from bayesdemog.quantities import Note, check_ci_prob
 
 # The search runs over -1 / exponent, which is 0 for the minimum model.
@@ -27,16 +32,16 @@ _ROUNDS = 500
 _ENOUGH_YEARS = 15
 
 
-def _unpack(point: Any) -> tuple[Values, Any]:
+def _unpack(point: Any) -> tuple[TwoSexValues, Any]:
     with np.errstate(divide="ignore"):
         exponent = -1 / np.float64(point[4]) if len(point) > 4 else None
-    return Values(point[0], point[1], point[2], exponent), point[3]
+    return TwoSexValues(point[0], point[1], point[2], exponent), point[3]
 
 
 class _Search:
     """The paper's method: least squares, with the variances and the growth rate updated in turn."""
 
-    def __init__(self, p: Parameters, counts: Floats) -> None:
+    def __init__(self, p: TwoSexParameters, counts: Floats) -> None:
         self._p, self._counts = p, counts
         self.names = [name for name in _RANGES if name != "exponent" or p.mating == "mean"]
         self.low, self.high = np.array([_RANGES[name] for name in self.names]).T
@@ -89,7 +94,7 @@ class _Search:
         return end
 
 
-def maximize(stated: Parameters, counts: pd.DataFrame) -> "TwoSexMaximum":
+def maximize(stated: TwoSexParameters, counts: pd.DataFrame) -> "TwoSexMaximum":
     """See `TwoSex.maximize`."""
     values = counts.to_numpy()
     search = _Search(stated.tied(), values)

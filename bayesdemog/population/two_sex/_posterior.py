@@ -23,23 +23,30 @@ from bayesdemog.model.inference import (
 )
 from bayesdemog.population.two_sex._archive import read_inputs, write_inputs
 from bayesdemog.population.two_sex._counts_likelihood import VARIANCES, memory, residuals
-from bayesdemog.population.two_sex._mating import Parameters, Values, equilibrium, natality_for
+from bayesdemog.population.two_sex._mating import (
+    TwoSexParameters,
+    TwoSexValues,
+    equilibrium,
+    natality_for,
+)
 from bayesdemog.quantities import check_ci_prob
 
 
-def _implied(p: Parameters, counts: Floats, free: Any, xp: Any = np) -> tuple[Values, list[Any]]:
+def _implied(
+    p: TwoSexParameters, counts: Floats, free: Any, xp: Any = np
+) -> tuple[TwoSexValues, list[Any]]:
     """Give the values and each count's sum of squares, from the unknowns that NUTS moves."""
     growth = free["growth"]
     top = xp.minimum(growth, 1)
     exponent = -1 / free["inverse"] if p.mating == "mean" else None
-    values = Values(None, top * free["female"], top * free["male"], exponent)
+    values = TwoSexValues(None, top * free["female"], top * free["male"], exponent)
     # Natality follows from the growth rate directly; the other way needs a search.
     values = values._replace(natality=natality_for(p, values, growth, xp))
     errors = residuals(p, values, free["expansion"], growth, counts, xp)
     return values, [(x**2).sum(axis=-1) for x in errors]
 
 
-def _graph(p: Parameters, counts: Floats) -> Any:
+def _graph(p: TwoSexParameters, counts: Floats) -> Any:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -57,11 +64,13 @@ def _graph(p: Parameters, counts: Floats) -> Any:
     return model
 
 
-def _reported(p: Parameters, counts: Floats, free: xr.Dataset, seed: int | None) -> xr.Dataset:
+def _reported(
+    p: TwoSexParameters, counts: Floats, free: xr.Dataset, seed: int | None
+) -> xr.Dataset:
     """Give draws of the parameters, the variances and the equilibrium."""
     # The last axis is for the years.
     values, squares = _implied(p, counts, {name: x.values[..., None] for name, x in free.items()})
-    values = Values(*(None if x is None else x[..., 0] for x in values))
+    values = TwoSexValues(*(None if x is None else x[..., 0] for x in values))
     n_predicted = len(counts) - memory(p)
     chi_squares = np.random.default_rng(seed).chisquare(n_predicted, np.shape(squares))
     draws = {name: x for name, x in values._asdict().items() if x is not None}
@@ -74,7 +83,7 @@ def _reported(p: Parameters, counts: Floats, free: xr.Dataset, seed: int | None)
 
 
 def sample(
-    stated: Parameters, counts: pd.DataFrame, settings: OpenSamplerSettings, progress: bool
+    stated: TwoSexParameters, counts: pd.DataFrame, settings: OpenSamplerSettings, progress: bool
 ) -> "TwoSexPosterior":
     """See `TwoSex.sample`."""
     with light_compiling():

@@ -27,7 +27,12 @@ from bayesdemog.population.two_sex._counts_likelihood import (
     memory,
 )
 from bayesdemog.population.two_sex._fit import TwoSexFit
-from bayesdemog.population.two_sex._mating import Parameters, equilibrium, matings, stated_values
+from bayesdemog.population.two_sex._mating import (
+    TwoSexParameters,
+    equilibrium,
+    matings,
+    stated_values,
+)
 from bayesdemog.population.two_sex._maximum import TwoSexMaximum, maximize
 from bayesdemog.population.two_sex._posterior import TwoSexPosterior, sample
 from bayesdemog.quantities import warn
@@ -109,7 +114,7 @@ class TwoSex:
     ) -> None:
         table = {"natality": natality, "harem_size": harem_size, "females": females, "males": males}
         self._p = validate(
-            Parameters,
+            TwoSexParameters,
             table | {"mating": mating, "exponent": exponent, "female_share": female_share},
         )
         found = equilibrium(self._p, stated_values(self._p))
@@ -297,7 +302,7 @@ class TwoSex:
         return notebook_html("Two-sex model", pd.DataFrame([figures]))
 
 
-def parameters_of(model: TwoSex) -> Parameters:
+def parameters_of(model: TwoSex) -> TwoSexParameters:
     """Give the stated parameters."""
     return model._p  # noqa: SLF001
 

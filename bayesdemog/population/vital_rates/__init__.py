@@ -5,15 +5,15 @@ Read in this order: `_sources`, `_drawn`, `_fitted`, `_intervals`, `_steps`, `_d
 
 from bayesdemog.population.vital_rates._derive import derive
 from bayesdemog.population.vital_rates._drawn import plain_source
-from bayesdemog.population.vital_rates._fitted import At, Fitted, fitted_source
+from bayesdemog.population.vital_rates._fitted import At, FittedRate, fitted_source
 from bayesdemog.population.vital_rates._intervals import step_noun
 from bayesdemog.population.vital_rates._series import Future
 from bayesdemog.population.vital_rates._sources import (
     Caveat,
     Mark,
+    RateSource,
     Sampling,
-    Source,
-    Stated,
+    StatedRate,
 )
 from bayesdemog.population.vital_rates._steps import OTHER_UNIT, StepName, shared_unit
 
@@ -21,12 +21,12 @@ __all__ = [
     "OTHER_UNIT",
     "At",
     "Caveat",
-    "Fitted",
+    "FittedRate",
     "Future",
     "Mark",
+    "RateSource",
     "Sampling",
-    "Source",
-    "Stated",
+    "StatedRate",
     "StepName",
     "derive",
     "fitted_source",

@@ -9,7 +9,7 @@ from bayesdemog.families.grammar import REST, Cell, Step, split_labels
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.population.vital_rates._fitted import cell_labels, check_at
 from bayesdemog.population.vital_rates._intervals import is_one_step, spelled, step_noun
-from bayesdemog.population.vital_rates._sources import Caveat, Source
+from bayesdemog.population.vital_rates._sources import Caveat, RateSource
 from bayesdemog.population.vital_rates._steps import units_in_step
 from bayesdemog.quantities import YEAR, TimeUnit
 
@@ -17,7 +17,7 @@ FIDELITY = "fidelity"
 # A seal that loses its tags is still in the population.
 _NOT_DEMOGRAPHIC = ("tag_loss", "last_tag_loss", "single_tagged")
 # Gives the rate in one cell of the family, for the animals that `at` describes.
-_Maker = Callable[[Predictor, Step, Cell, Mapping[str, Any]], Source]
+_Maker = Callable[[Predictor, Step, Cell, Mapping[str, Any]], RateSource]
 
 
 def derive(

@@ -13,15 +13,15 @@ from bayesdemog.population.vital_rates._intervals import is_one_step
 from bayesdemog.population.vital_rates._sources import (
     Caveat,
     Mark,
+    RateSource,
     Sampling,
-    Source,
-    Stated,
+    StatedRate,
     sorted_by_age,
 )
 from bayesdemog.population.vital_rates._steps import (
     OTHER_UNIT,
     Conversion,
-    Converted,
+    ConvertedRate,
     units_in_step,
 )
 from bayesdemog.quantities import Note, TimeUnit, notes_in, unit_in
@@ -29,7 +29,7 @@ from bayesdemog.quantities import Note, TimeUnit, notes_in, unit_in
 _ROUNDING = 1e-6
 
 
-class Drawn(Source):
+class DrawnRate(RateSource):
     """Labelled draws, as `Fit.rates` gives them."""
 
     def __init__(self, array: xr.DataArray) -> None:
@@ -66,7 +66,7 @@ class Drawn(Source):
         if not self._is_confounded.all():
             self._values[:, self._is_confounded] = np.nan
 
-    def in_step(self, step: TimeUnit) -> Source:
+    def in_step(self, step: TimeUnit) -> RateSource:
         per_step = units_in_step(self.unit, step)
         if self.unit is None or per_step == 1:
             return self
@@ -74,7 +74,7 @@ class Drawn(Source):
             source = copy(self)
             if self._is_altered:
                 source.notes = (*self.notes, self._about_arithmetic(self.unit, step))
-            return Converted(source, Conversion(self.unit, step))
+            return ConvertedRate(source, Conversion(self.unit, step))
         other = copy(self)
         other._lengths = self._lengths / per_step  # noqa: SLF001
         is_right_length = is_one_step(self._lengths / per_step).all()
@@ -125,10 +125,10 @@ def _is_altered(array: xr.DataArray) -> bool:
     return bool(((array < lowest - _ROUNDING) | (array > highest + _ROUNDING)).any())
 
 
-def plain_source(name: str, given: Any) -> Source:
+def plain_source(name: str, given: Any) -> RateSource:
     """Interpret a rate that is not taken from a fit by name."""
     if isinstance(given, pd.Series):
-        return Stated(name, {"by": "time", "value": given.to_dict()})
+        return StatedRate(name, {"by": "time", "value": given.to_dict()})
     if isinstance(given, np.ndarray | list) and np.ndim(given) == 1:
-        return Drawn(xr.DataArray(given, dims="draw"))
-    return Drawn(given) if isinstance(given, xr.DataArray) else Stated(name, given)
+        return DrawnRate(xr.DataArray(given, dims="draw"))
+    return DrawnRate(given) if isinstance(given, xr.DataArray) else StatedRate(name, given)

@@ -37,8 +37,8 @@ from bayesdemog.population.vital_rates._intervals import (
     straddled,
 )
 from bayesdemog.population.vital_rates._series import Future, series_in_time
-from bayesdemog.population.vital_rates._sources import Caveat, Mark, Sampling, Source
-from bayesdemog.population.vital_rates._steps import Conversion, Converted, units_in_step
+from bayesdemog.population.vital_rates._sources import Caveat, Mark, RateSource, Sampling
+from bayesdemog.population.vital_rates._steps import Conversion, ConvertedRate, units_in_step
 from bayesdemog.quantities import EXTRAPOLATED, YEAR, TimeUnit
 
 At = dict[str, Number | Label]
@@ -59,7 +59,7 @@ class _Reference(Settings):
     over: tuple[Annotated[Whole, Field(ge=0)], Annotated[Whole, Field(le=10**4)]] | None = None
 
 
-class Fitted(Source):
+class FittedRate(RateSource):
     """The rate in one cell of a fit's family, for one kind of animal."""
 
     def __init__(
@@ -137,7 +137,7 @@ class Fitted(Source):
         unit = model.histories.time_unit
         self._allow_for(unit if unit.is_known else YEAR)
 
-    def in_step(self, step: TimeUnit) -> Source:
+    def in_step(self, step: TimeUnit) -> RateSource:
         if self.unit is None:
             return self
         other = copy(self)
@@ -145,7 +145,7 @@ class Fitted(Source):
         other._allow_for(step)  # noqa: SLF001
         sign = self._fit.model.family.scaled.get(self.parameter)
         if other.is_converted and sign:
-            return Converted(other, Conversion(self.unit, step, is_loss=sign < 0))
+            return ConvertedRate(other, Conversion(self.unit, step, is_loss=sign < 0))
         return other
 
     def _one_cohort(self, timed: list[str], ages: Any) -> pd.DataFrame | None:
@@ -430,7 +430,7 @@ def cell_labels(predictor: Predictor, cell: Cell, names: Sequence[str]) -> dict[
     return {name: labels[name] for name in names if name in labels}
 
 
-def fitted_source(table: Mapping[str, Any], predictors: dict[int, Predictor]) -> Fitted:
+def fitted_source(table: Mapping[str, Any], predictors: dict[int, Predictor]) -> FittedRate:
     """Find the one rate of a fit that a table names."""
     stated = validate(_Reference, table)
     if not isinstance(stated.fit, Fit):
@@ -460,4 +460,4 @@ def fitted_source(table: Mapping[str, Any], predictors: dict[int, Predictor]) ->
                 else "Check its labels against fit.summary()."
             )
         )
-    return Fitted(fit, predictor, *found.popitem()[1], stated.at, stated.over)
+    return FittedRate(fit, predictor, *found.popitem()[1], stated.at, stated.over)

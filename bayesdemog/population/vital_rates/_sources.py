@@ -57,7 +57,7 @@ class Caveat(Note):
     warns: bool = True
 
 
-class Source(ABC):
+class RateSource(ABC):
     """A vital rate by draw, class of age and year."""
 
     edges: tuple[int, ...] = (0,)  # the lowest age of each class
@@ -74,7 +74,7 @@ class Source(ABC):
     is_converted = False  # it was estimated in another unit than the step of the matrix
     notes: tuple[Note, ...] = ()  # of what it was made from; every result repeats them
 
-    def in_step(self, step: TimeUnit) -> "Source":
+    def in_step(self, step: TimeUnit) -> "RateSource":
         """Give the rate for one step of a matrix. If it has none, that has a `refusal`."""
         return self
 
@@ -112,7 +112,7 @@ class _Stated(Settings):
     distribution: Literal["beta", "gamma", "normal"] = "beta"
 
 
-class Stated(Source):
+class StatedRate(RateSource):
     """Numbers, each with an independent error or none."""
 
     def __init__(self, name: str, table: Any) -> None:

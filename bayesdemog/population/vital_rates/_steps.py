@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, listing
 from bayesdemog.population.vital_rates._series import Future
-from bayesdemog.population.vital_rates._sources import Caveat, Mark, Sampling, Source
+from bayesdemog.population.vital_rates._sources import Caveat, Mark, RateSource, Sampling
 from bayesdemog.quantities import YEAR, TimeUnit
 
 OTHER_UNIT = "another unit of time"
@@ -28,7 +28,7 @@ def _check_step(name: str) -> str:
 StepName = Annotated[str, AfterValidator(_check_step)]
 
 
-def shared_unit(sources: Mapping[str, Source], step: TimeUnit | None = None) -> TimeUnit:
+def shared_unit(sources: Mapping[str, RateSource], step: TimeUnit | None = None) -> TimeUnit:
     """Give the one known unit of some rates, or else a year. They must agree with any `step`."""
     names: dict[TimeUnit, list[str]] = {}
     if step is not None:
@@ -60,7 +60,7 @@ class Conversion(NamedTuple):
     is_loss: bool = False  # the rate is 1 minus a survival
 
 
-class Converted(Source):
+class ConvertedRate(RateSource):
     """A survival over one step: the product of its values in the units that the step spans.
 
     Ages are counted in steps too, so a step that spans several classes of age takes each for as
@@ -69,7 +69,7 @@ class Converted(Source):
 
     is_converted = True
 
-    def __init__(self, source: Source, conversion: Conversion) -> None:
+    def __init__(self, source: RateSource, conversion: Conversion) -> None:
         self._source = source
         self._conversion = conversion
         self._per_step = units_in_step(conversion.unit, conversion.step)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayesdemog.base import counted
-from bayesdemog.model.abundance import Census
+from bayesdemog.model.abundance import Abundance
 from bayesdemog.model.fit import Results
 from bayesdemog.model.simulation import ABUNDANCE
 from bayesdemog.quantities import percent
@@ -19,7 +19,7 @@ _CLOSE = 2  # in standard errors after NUTS, and in units of an Akaike criterion
 _UNIFORM_ABOVE = 0.01
 
 
-def fit_findings(fit: Results, census: Census | None, spans: pd.DataFrame | None) -> list[str]:
+def fit_findings(fit: Results, census: Abundance | None, spans: pd.DataFrame | None) -> list[str]:
     """Give numbers first, then the rates of the life cycle, then those of observation."""
     family, shares = fit.model.family, fit.variance_explained()
     steps = (*family.transition, *family.joining, *family.observation, *family.entry)

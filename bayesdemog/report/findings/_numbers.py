@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import label_text
-from bayesdemog.model.abundance import EVER, MARKED_ONLY, RATE_ON_BOUNDARY, UNTIL_EXIT, Census
+from bayesdemog.model.abundance import EVER, MARKED_ONLY, RATE_ON_BOUNDARY, UNTIL_EXIT, Abundance
 from bayesdemog.quantities import BOUNDARY, CONFOUNDED, FOLLOWS_PRIOR
 from bayesdemog.report.findings._wording import figure
 
@@ -17,7 +17,7 @@ _CAVEATS = {
 }
 
 
-def number_findings(census: Census) -> list[str]:
+def number_findings(census: Abundance) -> list[str]:
     """Give the number ever present, and the first and last numbers present."""
     subject = census.table.attrs["subject"]
     totals = census.totals

@@ -1,10 +1,10 @@
 """A fit's numbers of animals, and the sentences that say how they were found."""
 
-from bayesdemog.model.abundance import Census, Counting
+from bayesdemog.model.abundance import Abundance, Counting
 from bayesdemog.model.definition import Definition, FullLikelihood
 from bayesdemog.model.fit import Results
 from bayesdemog.quantities import percent
-from bayesdemog.report.pages._page import Block, Table
+from bayesdemog.report.pages._page import Block, ReportTable
 from bayesdemog.report.panels import abundance_panels
 
 _FORMS = {
@@ -20,7 +20,7 @@ _FORMS = {
 }
 
 
-def abundance_blocks(fit: Results, census: Census) -> list[Block]:
+def abundance_blocks(fit: Results, census: Abundance) -> list[Block]:
     """Give the plots and tables of the numbers, and of the rates at which animals join."""
     kind = "medians" if fit.method == "nuts" else "estimates"
     lead = (
@@ -33,7 +33,7 @@ def abundance_blocks(fit: Results, census: Census) -> list[Block]:
         lead,
         abundance_panels(census.table),
         f"These numbers count {census.table.attrs['subject']}.",
-        Table(
+        ReportTable(
             f"Numbers of animals: {kind}, with {percent(census.ci_prob)} intervals", census.table
         ),
     ]
@@ -43,7 +43,7 @@ def abundance_blocks(fit: Results, census: Census) -> list[Block]:
             f"Recruits, seniority and growth for {unit}, and entry for a whole interval, by the "
             "occasion on which the interval starts"
         )
-        blocks.append(Table(caption, census.turnover, folded=True))
+        blocks.append(ReportTable(caption, census.turnover, folded=True))
     return blocks
 
 

@@ -2,7 +2,7 @@
 
 from bayesdemog.model.fit import Results
 from bayesdemog.model.fit.sampled import Sampled
-from bayesdemog.report.pages._page import Block, Table
+from bayesdemog.report.pages._page import Block, ReportTable
 from bayesdemog.report.panels import trace_panel
 
 
@@ -16,5 +16,5 @@ def chain_blocks(fit: Results | Sampled) -> list[Block]:
         "R-hat. Chains in different modes lie in flat bands that are apart, while slow ones "
         "drift, and cross in the end.",
         [trace_panel(name, draws) for name, draws in disagreement.traces],
-        Table("The mean of each chain", disagreement.means()),
+        ReportTable("The mean of each chain", disagreement.means()),
     ]

@@ -14,7 +14,7 @@ from bayesdemog.report.findings import (
     predation_findings,
 )
 from bayesdemog.report.pages._methods import SOFTWARE
-from bayesdemog.report.pages._page import Contents, Listing, Table
+from bayesdemog.report.pages._page import Contents, Listing, ReportTable
 from bayesdemog.report.panels import (
     Panel,
     intervals,
@@ -46,7 +46,7 @@ def energetics_contents(
             "These populations are simulated. Each figure is a mean over the replicates, and a "
             "trend is in percent a year. Any change is the relative one of the population from the "
             "baseline's, and any p is of Welch's test against that, in the last five years.",
-            Table("Overview", overview.reset_index()),
+            ReportTable("Overview", overview.reset_index()),
             [runs_panel(name, x, counts) for name, x in runs.items()],
             []
             if survivorship is None
@@ -54,20 +54,20 @@ def energetics_contents(
                 lines_panel("Survivorship", _BY_AGE, survivorship, "share of newborn alive", "age")
             ],
             *(
-                Table(f"Life history: {name}", x.summary().reset_index(), folded=True)
+                ReportTable(f"Life history: {name}", x.summary().reset_index(), folded=True)
                 for name, x in runs.items()
             ),
         ],
         data=[
             "No counts were given."
             if counts is None
-            else Table("Counts", counts.rename_axis("year").reset_index(name="count"))
+            else ReportTable("Counts", counts.rename_axis("year").reset_index(name="count"))
         ],
         model=[
             "The model is a reconstruction. Some of its values were fitted, and it misses some "
             "published quantities; the manual's page on the study lists them.",
             Listing("\n".join(f"{name}: {x!r}" for name, x in models.items())),
-            Table("Parameters of the baseline", parameters, folded=True),
+            ReportTable("Parameters of the baseline", parameters, folded=True),
         ],
         methods="We simulated female seals in daily steps with an individual-based dynamic energy "
         f"budget model: {counted(sizes['replicate'], 'replicate')} of "
@@ -97,7 +97,7 @@ def predation_contents(
     return Contents(
         findings=predation_findings(table, ci_prob),
         assurances=[of_fits(failed)],
-        results=[panels, Table("By season", table)],
+        results=[panels, ReportTable("By season", table)],
         data=[f"Each fit has its own folder and report: {listing(folders, 40)}."],
         methods="We carried the daily survival of an age at which the young are safe onward, and "
         "put the further deaths down to predators (Schwarz et al. 2013). The predators needed are "
@@ -118,11 +118,15 @@ def network_contents(
         results=[
             f"The long-run response of each node to a sustained {pressed}.",
             [response_panel(f"Network {name}", x) for name, x in responses.items()],
-            Table("Responses", pd.concat(responses, names=["network"]).reset_index(), folded=True),
+            ReportTable(
+                "Responses", pd.concat(responses, names=["network"]).reset_index(), folded=True
+            ),
         ],
         data=[f"Observed responses that every matrix had to give: {observed}."],
-        model=[Table("Effects, with self-limitation", effects, folded=True)],
-        checks=[Table("Share of matrices that were stable; and of those, consistent", shares)],
+        model=[ReportTable("Effects, with self-limitation", effects, folded=True)],
+        checks=[
+            ReportTable("Share of matrices that were stable; and of those, consistent", shares)
+        ],
         methods="We drew community matrices with the signs of each network and uniform sizes, "
         "keeping each uncertain link with probability one half, until "
         f"{press['draws']:,} were stable and agreed with any observed responses. From the inverse "

@@ -33,7 +33,7 @@ from bayesdemog.report.findings import (
 from bayesdemog.report.pages._abundance import abundance_blocks, abundance_sentences
 from bayesdemog.report.pages._chains import chain_blocks
 from bayesdemog.report.pages._methods import SOFTWARE, data_words, fit_sentences, model_sentences
-from bayesdemog.report.pages._page import Block, Contents, Table
+from bayesdemog.report.pages._page import Block, Contents, ReportTable
 from bayesdemog.report.pages._terms import scale_of
 from bayesdemog.report.panels import (
     check_panels,
@@ -80,7 +80,7 @@ def _data(histories: Records, remarks: Sequence[str]) -> list[Block]:
     if histories.n_occasions <= _WIDEST_M_ARRAY and histories.kind not in (KNOWN_FATE, NEST):
         table = histories.m_array().rename(columns=label_text).astype("Int64")
         caption = "Releases, by the occasion on which they were next seen"
-        blocks.append(Table(caption, table.where(table > 0).reset_index(), folded=True))
+        blocks.append(ReportTable(caption, table.where(table > 0).reset_index(), folded=True))
     return blocks
 
 
@@ -94,12 +94,12 @@ def _model(model: Definition, with_priors: bool) -> list[Block]:
     labels = glossary(model.family)
     return [
         *(
-            Table(kind.capitalize(), table)
+            ReportTable(kind.capitalize(), table)
             for kind, table in labels.items()
             if table["meaning"].any()
         ),
-        Table(f"Formulas, on {_scale(model)}", formulas),
-        Table("Priors", priors) if with_priors else "",
+        ReportTable(f"Formulas, on {_scale(model)}", formulas),
+        ReportTable("Priors", priors) if with_priors else "",
         [state_panel(model.family)],
     ]
 
@@ -111,10 +111,10 @@ def _rates(fit: Results) -> list[Block]:
     curves = [(name, x) for name in declared for x in curved_along(fit, name)][:_MOST_CURVES]
     flagged = summary["note"][summary["note"] != ""].value_counts()
     notes = listing(f"{n:,} marked '{note}'" for note, n in flagged.items())
-    tables = [Table("Rates", summary)]
+    tables = [ReportTable("Rates", summary)]
     if len(summary) > _MOST_IN_ONE_TABLE:
         parts = {x: fit.rows_of(x).drop(columns="parameter") for x in parameters}
-        tables = [Table(name, x, folded=True) for name, x in parts.items()]
+        tables = [ReportTable(name, x, folded=True) for name, x in parts.items()]
     coefficients = fit.coefficient_table()
     has_slopes = any(x.is_numeric or x.is_random for x in fit.model.likelihood.terms)
     opening = (
@@ -126,14 +126,16 @@ def _rates(fit: Results) -> list[Block]:
     return [
         opening,
         rate_panels(fit, parameters) + [curve_panel(fit, *pair) for pair in curves],
-        Table("Share of the yearly variance that covariates explain", fit.variance_explained()),
+        ReportTable(
+            "Share of the yearly variance that covariates explain", fit.variance_explained()
+        ),
         *tables,
-        Table(
+        ReportTable(
             f"Coefficients, on {_scale(fit.model)}",
             coefficients,
             folded=not has_slopes or len(coefficients) > 15,
         ),
-        Table("Missing covariates, as estimated", fit.imputed(), folded=True),
+        ReportTable("Missing covariates, as estimated", fit.imputed(), folded=True),
     ]
 
 
@@ -170,7 +172,7 @@ def _classical_tests(model: Definition) -> list[Block]:
     if family.is_plain_multistate:
         sentences.append("WBWA finds memory of an earlier state, and M.ITEC trap dependence.")
     table = result.tests.reset_index().dropna(axis=1, how="all")
-    return [Table("U-CARE's tests", table), " ".join(sentences)]
+    return [ReportTable("U-CARE's tests", table), " ".join(sentences)]
 
 
 def _predictive_checks(fit: Results, remedies: Remedies | None) -> tuple[Verdict, list[Block]]:
@@ -182,7 +184,7 @@ def _predictive_checks(fit: Results, remedies: Remedies | None) -> tuple[Verdict
         f"The checks set {judgement.scope} beside {VERDICT_DRAWS} sets that were simulated from "
         "the fit. p is the share of those that lie above the data. The flags allow for the number "
         f"of checks, so that at most {percent(FALSE_ALARMS)} of true models get any.",
-        Table("Predictive checks", judgement.table.reset_index()),
+        ReportTable("Predictive checks", judgement.table.reset_index()),
         check_panels(checks, descriptions_of(fit.model.family)["events"]),
     ]
     return judgement, blocks
@@ -202,7 +204,7 @@ def _survivorship(fit: Results, stated: Span | None) -> tuple[list[Block], pd.Da
         curve, ends = (span_table(fit, stated or Span(), x) for x in (True, False))
     except BayesdemogError as error:
         return [f"There is no survivorship curve. {error}"], None
-    return [[survivorship_panel(curve)], Table("Survival over a span", ends)], ends
+    return [[survivorship_panel(curve)], ReportTable("Survival over a span", ends)], ends
 
 
 def fit_contents(
@@ -254,7 +256,7 @@ def comparison_contents(
     results: list[Block] = [
         f"The ranking has {counted(len(table), 'model')}. Each is labelled {' | '.join(varied)}.",
         [comparison_panel(table, labels)],
-        Table("Ranking", table),
+        ReportTable("Ranking", table),
         "The rest of this page is about the first. Its intervals leave out the uncertainty in "
         "choosing it; bayesdemog compare --average includes that.",
     ]
@@ -287,7 +289,7 @@ def study_contents(
     return Contents(
         findings=study_findings(figures, rates),
         warnings=failures,
-        results=[facts, recovery_panels(rates, ci_prob) + ranks, Table("Rates", rates)],
+        results=[facts, recovery_panels(rates, ci_prob) + ranks, ReportTable("Rates", rates)],
         data=["All data are simulated. This is one set.", *_data(model.histories, [])],
         model=_model(model, method == "nuts"),
         methods=f"We simulated {n_sets}, with true rates {truth}, and "

@@ -11,8 +11,8 @@ from bayesdemog.assess.checking import VERDICT_DRAWS, judge
 from bayesdemog.population.integrated.joint import Joint
 from bayesdemog.population.integrated.results import (
     UNEXPLAINED,
+    CountsPosterior,
     JointPosterior,
-    WalkPosterior,
     by_draw,
 )
 from bayesdemog.quantities import summarise
@@ -26,10 +26,10 @@ from bayesdemog.report.findings import (
 from bayesdemog.report.pages._chains import chain_blocks
 from bayesdemog.report.pages._fits import fit_contents
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
-from bayesdemog.report.pages._page import Block, Contents, Table
+from bayesdemog.report.pages._page import Block, Contents, ReportTable
 from bayesdemog.report.panels import Panel, ltre_panel, numbers_panel, yearly_panel
 
-_Fit = JointPosterior | WalkPosterior
+_Fit = JointPosterior | CountsPosterior
 _MOST_DRIVERS = 3
 _LEAST_SHARE = 0.005
 
@@ -72,21 +72,21 @@ def integrated_contents(
             *_drivers(tables.ltre),
         ],
         results=[panels, tables.facts, *tables.notes, _by_year(fit, tables), *_tables(fit, tables)],
-        data=[Table("Counts", counts.dropna().reset_index(), folded=True)],
-        model=[Table("The population", parts), Table("Its priors", priors)],
+        data=[ReportTable("Counts", counts.dropna().reset_index(), folded=True)],
+        model=[ReportTable("The population", parts), ReportTable("Its priors", priors)],
         inputs=hashes,
         ci_prob=fit.ci_prob,
     )
-    if isinstance(fit, WalkPosterior):
+    if isinstance(fit, CountsPosterior):
         return _of_counts_alone(fit, population)
     return _with_histories(fit, population, tables, remarks)
 
 
-def _of_counts_alone(fit: WalkPosterior, population: Contents) -> Contents:
+def _of_counts_alone(fit: CountsPosterior, population: Contents) -> Contents:
     checks = fit.further_checks(VERDICT_DRAWS, np.random.default_rng(0))
     judgement = judge(checks, fit.remedies)
     figures = {key.replace("_", " "): x for key, x in fit.statistics.items()}
-    table = Table("Checks of the population", judgement.table.reset_index())
+    table = ReportTable("Checks of the population", judgement.table.reset_index())
     return replace(
         population,
         assurances=[sampled(fit.statistics)],
@@ -104,7 +104,7 @@ def _with_histories(
     broods = []
     for name, table in fit.joint.broods.items():
         years = fit.model.histories.occasions[table["time"].astype(int)]
-        broods.append(Table(f"Broods for the {name}", table.assign(time=years), folded=True))
+        broods.append(ReportTable(f"Broods for the {name}", table.assign(time=years), folded=True))
     methods = [
         model_sentences(fit.model),
         _joint_sentences(fit.joint),
@@ -134,7 +134,7 @@ def _drivers(ltre: pd.DataFrame | None) -> list[str]:
 def _by_year(fit: _Fit, tables: IntegratedTables) -> list[Panel]:
     axis = "next total / this total"
     panels = [yearly_panel("Realised growth", {"": tables.growth}, axis, 1, fit.ci_prob)]
-    if isinstance(fit, WalkPosterior):
+    if isinstance(fit, CountsPosterior):
         return panels
     stages = {str(k): x.droplevel("stage") for k, x in tables.numbers.groupby("stage", sort=False)}
     if len(stages) > 1:
@@ -166,8 +166,10 @@ def _tables(fit: _Fit, tables: IntegratedTables) -> list[Block]:
         forecast = tables.forecast.rename(columns={"estimate": "mean"})
         folded[caption] = forecast[["median", "lower", "upper", "mean", "sd"]]
     return [
-        Table("Coefficients of the population; slopes are on the log scale", fit.population_table),
-        *(Table(caption, table.reset_index(), True) for caption, table in folded.items()),
+        ReportTable(
+            "Coefficients of the population; slopes are on the log scale", fit.population_table
+        ),
+        *(ReportTable(caption, table.reset_index(), True) for caption, table in folded.items()),
     ]
 
 
@@ -206,7 +208,7 @@ def _derived_sentences(tables: IntegratedTables) -> list[str]:
     return sentences
 
 
-def _walk_methods(fit: WalkPosterior) -> str:
+def _walk_methods(fit: CountsPosterior) -> str:
     return (
         f"We fitted a state-space model to {fit.counts.is_counted.sum()} yearly counts. The "
         "logarithm of the true number took a random walk with drift r, and the counts had a "

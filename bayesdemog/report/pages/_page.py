@@ -29,7 +29,7 @@ _drawing = threading.Lock()  # Matplotlib's settings are global, and a Dask work
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Rows under a caption. A long or `folded` one opens on a click."""
 
     caption: str
@@ -45,7 +45,7 @@ class Listing:
 
 
 # A paragraph, facts by name, a grid of plots, or one of the above.
-Block = str | Mapping[str, Any] | Sequence[Panel] | Table | Listing
+Block = str | Mapping[str, Any] | Sequence[Panel] | ReportTable | Listing
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def _laid_out(block: Block) -> dict[str, Any]:
         return {"listing": block.text}
     if isinstance(block, Mapping):
         return {"facts": spelled(pd.DataFrame([block], dtype=object), 3).iloc[0].to_dict()}
-    if not isinstance(block, Table):
+    if not isinstance(block, ReportTable):
         return {"images": [_image(panel) for panel in told_apart(block)]}
     rows = block.rows.head(_LONGEST).infer_objects().round({"ess_bulk": 0})
     cells = spelled(rows, 3)
@@ -180,7 +180,7 @@ def render(contents: Contents, origin: Origin, earlier: Sequence[str]) -> str:
     def has_content(block: Block) -> bool:
         if isinstance(block, str) and block in doubts:
             return False
-        return bool(len(block.rows) if isinstance(block, Table) else block)
+        return bool(len(block.rows) if isinstance(block, ReportTable) else block)
 
     laid_out = {name: list(map(_laid_out, filter(has_content, x))) for name, x in sections.items()}
     return _template().render(

@@ -15,7 +15,7 @@ from bayesdemog.report.findings import (
     population_findings,
 )
 from bayesdemog.report.pages._methods import SOFTWARE, fit_sentences, model_sentences
-from bayesdemog.report.pages._page import Block, Contents, Table
+from bayesdemog.report.pages._page import Block, Contents, ReportTable
 from bayesdemog.report.panels import (
     Panel,
     elasticity_panel,
@@ -56,9 +56,9 @@ def population_contents(
         _facts(tables),
         *notes,
         panels,
-        *(Table(caption, table.reset_index()) for caption, table in further.items()),
-        Table("Stable structure and reproductive value", stages.reset_index(), folded=True),
-        Table("Sensitivities and elasticities", slopes.reset_index(), folded=True),
+        *(ReportTable(caption, table.reset_index()) for caption, table in further.items()),
+        ReportTable("Stable structure and reproductive value", stages.reset_index(), folded=True),
+        ReportTable("Sensitivities and elasticities", slopes.reset_index(), folded=True),
     ]
     matrix = population.matrix.mean("draw").to_pandas()
     cells = matrix.T.stack().loc[lambda x: x != 0].rename_axis(["from", "to"])
@@ -71,10 +71,10 @@ def population_contents(
         data=_data(fits, counts, of),
         model=[
             f"{counted(len(population.stages), 'stage')}: {listing(population.stages, 60)}.",
-            Table("Vital rates", rates.loc["value"].reset_index() if len(rates) else rates),
-            Table("The mean matrix", cells.reset_index(name="value"), folded=True),
+            ReportTable("Vital rates", rates.loc["value"].reset_index() if len(rates) else rates),
+            ReportTable("The mean matrix", cells.reset_index(name="value"), folded=True),
         ],
-        checks=[Table("The fits", pd.DataFrame(checks).filter(shown))],
+        checks=[ReportTable("The fits", pd.DataFrame(checks).filter(shown))],
         methods=_methods(population, tables, fits),
     )
 
@@ -114,7 +114,7 @@ def _data(fits: Mapping[str, Results], counts: pd.Series | None, of: str) -> lis
     ]
     if counts is not None:
         rows = counts.rename_axis("year").reset_index(name=of)
-        blocks.append(Table("Counts, times any share", rows, folded=True))
+        blocks.append(ReportTable("Counts, times any share", rows, folded=True))
     return blocks or ["The rates are stated in the file, and no data were read."]
 
 

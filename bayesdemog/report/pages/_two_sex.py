@@ -17,7 +17,7 @@ from bayesdemog.quantities import CI_PROB, percent
 from bayesdemog.report.findings import sampled, two_sex_findings
 from bayesdemog.report.pages._chains import chain_blocks
 from bayesdemog.report.pages._methods import SOFTWARE
-from bayesdemog.report.pages._page import Block, Contents, Table
+from bayesdemog.report.pages._page import Block, Contents, ReportTable
 from bayesdemog.report.panels import lines_panel
 
 _PRIORS = (
@@ -58,10 +58,10 @@ def two_sex_contents(
     shown = estimates.drop(columns=["r_hat", "ess_bulk"], errors="ignore").reset_index()
     contents = replace(
         contents,
-        results=[*contents.results, Table("Fitted to the counts", shown)],
+        results=[*contents.results, ReportTable("Fitted to the counts", shown)],
         data=[
             [lines_panel("Counts", caption, counts, "animals")],
-            Table("Counts", counts.reset_index(), folded=True),
+            ReportTable("Counts", counts.reset_index(), folded=True),
         ],
     )
     if not isinstance(results, TwoSexPosterior):
@@ -92,7 +92,9 @@ def _at_stated_values(
         for name, model in models.items()
     ]
     columns = ["scenario", "growth rate", "critical harem size", "adult sex ratio"]
-    blocks: list[Block] = [Table("At the stated parameters", pd.DataFrame(rows, columns=columns))]
+    blocks: list[Block] = [
+        ReportTable("At the stated parameters", pd.DataFrame(rows, columns=columns))
+    ]
     if projections:
         pups = pd.DataFrame({name: table["pups"] for name, table in projections.items()})
         caption = "The pups born each year under each scenario, at the stated parameters."

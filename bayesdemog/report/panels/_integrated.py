@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdemog.base import listing
-from bayesdemog.population.integrated.results import JointPosterior, WalkPosterior, by_draw
+from bayesdemog.population.integrated.results import CountsPosterior, JointPosterior, by_draw
 from bayesdemog.quantities import CI_PROB, percent, summarise
 from bayesdemog.report.panels import _panel
 from bayesdemog.report.panels._panel import GREY, Panel
@@ -15,7 +15,7 @@ _FIGURES = ["estimate", "lower", "upper"]
 _MOST_STAGES = 8
 
 
-def numbers_panel(fit: JointPosterior | WalkPosterior, forecast: pd.DataFrame | None) -> Panel:
+def numbers_panel(fit: JointPosterior | CountsPosterior, forecast: pd.DataFrame | None) -> Panel:
     """Give the counts, the true total of the counted stages, and its forecast."""
     counts = fit.counts.values
     estimated = summarise(by_draw(fit.counted), ci_prob=fit.ci_prob)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayesdemog.base import netcdf_bytes, whole_file
 from bayesdemog.model.fit.sampled._convergence import Convergence, Monitored
-from bayesdemog.model.inference import Changes, OpenSamplerSettings, for_arviz, group
+from bayesdemog.model.inference import GraphChanges, OpenSamplerSettings, for_arviz, group
 from bayesdemog.quantities import CI_PROB, Note, check_ci_prob, texts
 
 _MARGIN = 1.5
@@ -36,9 +36,9 @@ class Sampled(ABC):
         return ""
 
     @property
-    def user_changes(self) -> Changes | None:
+    def user_changes(self) -> GraphChanges | None:
         """What the user changed in PyMC, or None if the model was sampled as declared."""
-        return Changes.of(self.tree) if "graph" in self.tree.attrs else None
+        return GraphChanges.of(self.tree) if "graph" in self.tree.attrs else None
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -13,8 +13,8 @@ from bayesdemog.model.inference.nuts._sampling import (
     sampled_tree,
 )
 from bayesdemog.model.inference.nuts._through_graph import (
-    Changes,
     FreeDraws,
+    GraphChanges,
     draw_prior,
     graph_sampler,
     pymc_sampler,
@@ -22,8 +22,8 @@ from bayesdemog.model.inference.nuts._through_graph import (
 from bayesdemog.model.inference.nuts._through_tables import table_sampler
 
 __all__ = [
-    "Changes",
     "FreeDraws",
+    "GraphChanges",
     "OpenSamplerSettings",
     "SamplerSettings",
     "draw_prior",

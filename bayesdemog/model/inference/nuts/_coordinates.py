@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesdemog.base import Floats, Integers
 from bayesdemog.hmm.kernel import LANES, add_log, compiled, inner
-from bayesdemog.model.inference.nuts._prior_tables import Unknowns
+from bayesdemog.model.inference.nuts._prior_tables import SamplerUnknowns
 from bayesdemog.model.inference.nuts._table_density import expand
 
 CENTRE, SLOPE, RIGHT, LEFT = range(4)
@@ -25,12 +25,12 @@ class Coordinates(NamedTuple):
     left are at least 0. The `axes` are orthonormal rows, each followed by its stretch less 1.
     """
 
-    unknowns: Unknowns
+    unknowns: SamplerUnknowns
     bends: Floats
     axes: Floats
 
     @classmethod
-    def plain(cls, unknowns: Unknowns) -> Self:
+    def plain(cls, unknowns: SamplerUnknowns) -> Self:
         """Give those in which the position is the point."""
         n = len(unknowns.kinds)
         return cls(unknowns, np.outer(np.arange(4) == SLOPE, np.ones(n)), np.zeros((0, n + 1)))

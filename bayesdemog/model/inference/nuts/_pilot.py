@@ -20,7 +20,7 @@ from bayesdemog.model.inference.nuts._coordinates import (
     unbent,
 )
 from bayesdemog.model.inference.nuts._native import Density
-from bayesdemog.model.inference.nuts._prior_tables import Unknowns
+from bayesdemog.model.inference.nuts._prior_tables import SamplerUnknowns
 from bayesdemog.model.inference.nuts._table_density import (
     ANYWHERE,
     BELOW,
@@ -59,7 +59,7 @@ def reshaped(plain: Density, points: Floats) -> Density:
     return Density(bent._replace(axes=axes), plain.packed)
 
 
-def _partly_centred(plain: Density, points: Floats) -> Unknowns:
+def _partly_centred(plain: Density, points: Floats) -> SamplerUnknowns:
     """The variance of a standard effect's slope is 1 + its information times its sd squared."""
     unknowns = plain.coordinates.unknowns
     numbers = unknowns.numbers.copy()
@@ -72,7 +72,7 @@ def _partly_centred(plain: Density, points: Floats) -> Unknowns:
     return unknowns._replace(numbers=numbers)
 
 
-def _bends(unknowns: Unknowns, points: Floats) -> Floats:
+def _bends(unknowns: SamplerUnknowns, points: Floats) -> Floats:
     bends = np.zeros((4, points.shape[1]))
     bends[CENTRE], bends[SLOPE] = points.mean(axis=0), points.std(axis=0)
     terms, middle = bend_terms(_GRID).T, len(_GRID) // 2
@@ -88,7 +88,7 @@ def _bends(unknowns: Unknowns, points: Floats) -> Floats:
     return bends
 
 
-def _quantiles(unknowns: Unknowns, points: Floats) -> Floats:
+def _quantiles(unknowns: SamplerUnknowns, points: Floats) -> Floats:
     """Match a Beta to each logit and a Gamma to each logarithm; the other rows are NaN.
 
     Their moments, unlike a skewness, need few draws. No tail is made longer than the prior's.

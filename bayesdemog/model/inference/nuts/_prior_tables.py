@@ -59,7 +59,7 @@ _LAWS: dict[str, Callable[..., tuple[Any, ...]]] = {
 }
 
 
-class Unknowns(NamedTuple):
+class SamplerUnknowns(NamedTuple):
     """A row for each coefficient, then one for each sd, with the columns of `_table_density`.
 
     BELOW is the one that it must exceed, or -1. STICK is the next in its Dirichlet row. A row
@@ -93,7 +93,7 @@ def is_tabulated(term: Term) -> bool:
     return term.is_random or stated_prior(term)[1] in _LAWS
 
 
-def tabulate(likelihood: Likelihood, sharing: Sharing) -> Unknowns:
+def tabulate(likelihood: Likelihood, sharing: Sharing) -> SamplerUnknowns:
     """Put the priors of a model in tables."""
     random = [term for term in likelihood.terms if term.is_random]
     n = likelihood.n_coefficients + len(random)
@@ -131,10 +131,10 @@ def tabulate(likelihood: Likelihood, sharing: Sharing) -> Unknowns:
         form = [[STANDARD, CENTRED], [BETA, CENTRED_BETA]][term.prior.is_beta][term.prior.centered]
         partner = intercept.index[0] if intercept and goes_along else -1
         terms.append((term.index[0], term.index[-1] + 1, form, partner))
-    return Unknowns(kinds, numbers, np.array(terms, np.int64).reshape(-1, 4))
+    return SamplerUnknowns(kinds, numbers, np.array(terms, np.int64).reshape(-1, 4))
 
 
-def starting_point(likelihood: Likelihood, unknowns: Unknowns) -> tuple[Floats, Flags]:
+def starting_point(likelihood: Likelihood, unknowns: SamplerUnknowns) -> tuple[Floats, Flags]:
     """Give the centre of the priors, and the unknowns that may start away from it.
 
     A slope may not: a jitter in the user's units could be any size.

@@ -29,7 +29,7 @@ from bayesdemog.model.priors import draw_priors
 _PRIOR_DRAWS = 1000
 
 
-class Changes(NamedTuple):
+class GraphChanges(NamedTuple):
     """What a user's graph does, as a saved fit keeps it."""
 
     replaced: Sequence[str] = ()  # parameters whose rates are not their formulas'
@@ -39,7 +39,7 @@ class Changes(NamedTuple):
     undeclared: Sequence[str] = ()  # of coefficient, effect and sd, those that were replaced
 
     @classmethod
-    def of(cls, tree: xr.DataTree) -> "Changes":
+    def of(cls, tree: xr.DataTree) -> "GraphChanges":
         """Give those of a fit; none if it is of the model as declared."""
         return cls(**json.loads(tree.attrs.get("graph", "{}")))
 
@@ -93,7 +93,7 @@ def _draw(
     """Give `posterior`, `sample_stats`, and what only the graph can say of the priors."""
     with light_compiling():
         free, statistics, times = sampler(settings, progress)
-        changes = Changes() if graph is None else _changes(reading, free)
+        changes = GraphChanges() if graph is None else _changes(reading, free)
         tree = sampled_tree(_results(reading, reading.posterior(free), changes), statistics, times)
         if (prior := reading.prior(_PRIOR_DRAWS, settings.seed)) is not None:
             tree["prior"] = xr.DataTree(_results(reading, prior, changes))
@@ -109,15 +109,15 @@ def _draw(
 
 
 def _reading(model: Definition, graph: Any) -> Any:
-    from bayesdemog.model.graph import Reading, build_graph
+    from bayesdemog.model.graph import UserGraph, build_graph
 
     if graph is None:
         graph = build_graph(model)
         graph.check_bounds = False  # ours always hold, and checks take long to compile
-    return Reading(graph, model)
+    return UserGraph(graph, model)
 
 
-def _changes(reading: Any, free: xr.Dataset) -> Changes:
+def _changes(reading: Any, free: xr.Dataset) -> GraphChanges:
     model, reached = reading.model, reading.reached(free)
     terms, absent = model.likelihood.terms, []
     for term in terms:
@@ -127,10 +127,10 @@ def _changes(reading: Any, free: xr.Dataset) -> Changes:
         if term.is_random and (is_idle.all() or not reading.reaches_histories("sd")):
             absent.append(f"sd {term.full_name(term.name)}")
     informed = list(dict.fromkeys(term.parameter for term in terms if reached[term.index].any()))
-    return Changes(model.replaced, reading.added, informed, absent, reading.undeclared)
+    return GraphChanges(model.replaced, reading.added, informed, absent, reading.undeclared)
 
 
-def _results(reading: Any, found: xr.Dataset, changes: Changes) -> xr.Dataset:
+def _results(reading: Any, found: xr.Dataset, changes: GraphChanges) -> xr.Dataset:
     """Add the rates that the coefficients give, and take out what reaches no data."""
     likelihood, absent = reading.model.likelihood, set(changes.absent)
     sds = found["sd"].values if "sd" in found else np.zeros(0)

@@ -12,7 +12,7 @@ from bayesdemog.model.definition import Likelihood
 from bayesdemog.model.marginal import (
     IMPOSSIBLE,
     MOST_DIMENSIONS,
-    Groups,
+    EffectGroups,
     Laplace,
     Quadrature,
     animals_by_effect,
@@ -27,7 +27,7 @@ _MOST_SHARED = {False: 600, True: 100}  # effects, without and with quadrature i
 _PATTERNS = 32
 
 
-class Integrated:
+class MarginalLikelihood:
     """Minus the log-likelihood at a point: weights on the columns of `basis`, then scaled sds."""
 
     def __init__(self, likelihood: Likelihood, basis: sparse.csc_array) -> None:
@@ -142,7 +142,7 @@ class Integrated:
         return list(axes)
 
 
-def _small_groups(likelihood: Likelihood, random: list[Term]) -> Groups | None:
+def _small_groups(likelihood: Likelihood, random: list[Term]) -> EffectGroups | None:
     """Choose the terms for quadrature, beginning with those whose effects act on fewest animals."""
     reached = reach(likelihood)
     sizes = {term: animals_by_effect(likelihood, reached, term).mean() for term in random}

@@ -18,7 +18,7 @@ from bayesdemog.model.inference.optimum._descent import (
     polish,
     search,
 )
-from bayesdemog.model.inference.optimum._marginal_likelihood import Integrated
+from bayesdemog.model.inference.optimum._marginal_likelihood import MarginalLikelihood
 from bayesdemog.model.marginal import random_terms
 
 _FIRST_SD = 0.5  # at 0 the gradient is 0 too
@@ -35,7 +35,7 @@ def maximize_integrated(
     likelihood: Likelihood, basis: sparse.csc_array, lower: Floats, settings: OptimizerSettings
 ) -> xr.DataTree:
     """Maximise the integrated likelihood, from each optimum that the model has without effects."""
-    model = Integrated(likelihood, basis)
+    model = MarginalLikelihood(likelihood, basis)
     n_sds = len(model.scale)
     ends, values = search(likelihood, basis, lower, settings) if len(lower) else ([lower], [0.0])
     _, firsts = np.unique(
@@ -79,7 +79,9 @@ def maximize_integrated(
     return xr.DataTree.from_dict({"estimates": estimates, "optimizer": optimizer})
 
 
-def _descend_integrated(model: Integrated, point: Floats, lower: Floats) -> tuple[float, Floats]:
+def _descend_integrated(
+    model: MarginalLikelihood, point: Floats, lower: Floats
+) -> tuple[float, Floats]:
     """Descend with the nodes held, move them to the optimum, and repeat until it stays."""
     laplace, value = model.laplace, np.inf
     for _ in range(_MOST_ROUNDS):

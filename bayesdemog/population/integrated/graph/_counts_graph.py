@@ -10,11 +10,11 @@ from scipy.linalg import eigh
 
 from bayesdemog.base import BayesdemogError
 from bayesdemog.model.priors import Prior
-from bayesdemog.population.integrated.inputs import Census
+from bayesdemog.population.integrated.inputs import YearlyCounts
 from bayesdemog.population.integrated.joint import NUMBERS
 
 
-def walk_graph(census: Census, priors: Mapping[str, Prior]) -> pm.Model:
+def walk_graph(census: YearlyCounts, priors: Mapping[str, Prior]) -> pm.Model:
     """Give the Kalman filter's likelihood from a flat start, with no loop over the years.
 
     The changes between log counts have the covariance process_sd² times their lengths, plus
@@ -32,7 +32,7 @@ def walk_graph(census: Census, priors: Mapping[str, Prior]) -> pm.Model:
     return graph
 
 
-def check_walk_graph(graph: object, census: Census, priors: Mapping[str, Prior]) -> None:
+def check_walk_graph(graph: object, census: YearlyCounts, priors: Mapping[str, Prior]) -> None:
     """Refuse a user's graph from which the numbers cannot be drawn."""
     own = walk_graph(census, priors)
     if not isinstance(graph, pm.Model) or not any(

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdemog.base import BayesdemogError, listing
-from bayesdemog.model.graph import Reading, build_graph, product
+from bayesdemog.model.graph import UserGraph, build_graph, product
 from bayesdemog.population.integrated.graph._numbers import add_counts, add_numbers, add_process
 from bayesdemog.population.integrated.graph._priors import add_unknowns, dimension, unknown_vector
 from bayesdemog.population.integrated.joint import NUMBERS, VITAL_RATES, Joint
@@ -102,7 +102,7 @@ def check_graph(graph: Any, joint: Joint) -> None:
             "graph: this is not a PyMC model of this population. Start from this integrated "
             "model's own to_pymc(), and add to it or replace its parts with pm.do."
         )
-    replaced = set(Reading(graph, joint.model).model.replaced) - set(joint.fed_back)
+    replaced = set(UserGraph(graph, joint.model).model.replaced) - set(joint.fed_back)
     for row in (row for row in joint.rows.values() if row.variable in replaced):
         if (is_beyond := (row.places < 0) & np.isnan(row.rates.fixed)).any():
             years = joint.census.years[:-1][is_beyond]

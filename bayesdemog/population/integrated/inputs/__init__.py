@@ -7,21 +7,25 @@ from bayesdemog.population.integrated.inputs._known_rates import Known
 from bayesdemog.population.integrated.inputs._statement import (
     IMMIGRANTS,
     Breeding,
-    Start,
-    Statement,
+    InitialNumbers,
+    IntegratedStatement,
     state_counts,
     state_joint,
 )
-from bayesdemog.population.integrated.inputs._yearly_counts import Census, Counts, take_census
+from bayesdemog.population.integrated.inputs._yearly_counts import (
+    CountsStatement,
+    YearlyCounts,
+    take_census,
+)
 
 __all__ = [
     "IMMIGRANTS",
     "Breeding",
-    "Census",
-    "Counts",
+    "CountsStatement",
+    "InitialNumbers",
+    "IntegratedStatement",
     "Known",
-    "Start",
-    "Statement",
+    "YearlyCounts",
     "state_counts",
     "state_joint",
     "take_census",

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from bayesdemog.base import BayesdemogError, Floats, Settings, within
 from bayesdemog.population.matrix import sources_of
-from bayesdemog.population.vital_rates import OTHER_UNIT, Sampling, Source, Stated
+from bayesdemog.population.vital_rates import OTHER_UNIT, RateSource, Sampling, StatedRate
 from bayesdemog.quantities import YEAR
 
 _DRAWS = Sampling(4000, 0)
@@ -30,7 +30,7 @@ def known_rate(name: str, given: Any, is_chance: bool) -> Known:
     """Take a rate in any form that a `Population` does."""
     source = sources_of({name: given})[name].in_step(YEAR)
     with within(name):
-        if isinstance(source, Stated):
+        if isinstance(source, StatedRate):
             mean, se, distribution = source.moments
         elif source.refusal:
             raise BayesdemogError(source.refusal)
@@ -47,13 +47,13 @@ def known_rate(name: str, given: Any, is_chance: bool) -> Known:
             "mean": np.where(np.isnan(mean), None, mean.astype(object)).tolist(),  # type: ignore[call-overload]
             "se": se.tolist(),
             "distribution": distribution if se.any() else "beta",
-            "is_approximate": not isinstance(source, Stated) and bool(se.any()),
+            "is_approximate": not isinstance(source, StatedRate) and bool(se.any()),
             "notes": _notes_of(source),
         }
     )
 
 
-def _notes_of(source: Source) -> list[tuple[str, str, bool]]:
+def _notes_of(source: RateSource) -> list[tuple[str, str, bool]]:
     """Give the warnings of the fit that it came from, and any note on its unit of time."""
     inherited = [(note.code, str(note), True) for note in source.notes]
     of_unit = [x for x in source.caveats({}) if x.code == OTHER_UNIT]

@@ -23,7 +23,7 @@ from bayesdemog.model.definition import Definition
 from bayesdemog.model.formulas import parse_formula
 from bayesdemog.population.integrated.inputs._broods import read_broods
 from bayesdemog.population.integrated.inputs._known_rates import Known, known_rate
-from bayesdemog.population.integrated.inputs._yearly_counts import Counts
+from bayesdemog.population.integrated.inputs._yearly_counts import CountsStatement
 
 IMMIGRANTS = "immigrants"
 _FromZero = Annotated[Number, Field(ge=0, le=1e12)]
@@ -59,17 +59,17 @@ _KEYWORD: dict[str, Any] = {"as": (Literal["number", "rate"], ...)}
 _Immigration: Any = create_model("_Immigration", __base__=_Arrivals, **_KEYWORD)
 
 
-class Start(Settings):
+class InitialNumbers(Settings):
     """A stage's number in the first year."""
 
     value: _FromZero
     se: _FromZero = 0.0
 
 
-class Statement(Settings):
+class IntegratedStatement(Settings):
     """All that is said, beyond the model of the histories."""
 
-    counts: Counts
+    counts: CountsStatement
     priors: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
     fecundity: dict[Label, Known | Breeding] = Field(default_factory=dict)
     immigration: _Immigration | None = None
@@ -77,7 +77,7 @@ class Statement(Settings):
     at: dict[str, Number | Label] = Field(default_factory=dict)
     rates: dict[str, Known] = Field(default_factory=dict)
     single_young: StrictBool = False
-    start: dict[Label, Start] = Field(default_factory=dict)
+    start: dict[Label, InitialNumbers] = Field(default_factory=dict)
     awaits_density: bool = False  # the model's covariate of that name only stands in for it
 
     @property
@@ -105,10 +105,10 @@ def _counts(given: Any, error: str, priors: Any) -> tuple[dict[str, Any], Any]:
     return table, priors or {}
 
 
-def state_counts(counts: Any, priors: Any) -> Statement:
+def state_counts(counts: Any, priors: Any) -> IntegratedStatement:
     """Check the arguments of a model of counts alone."""
     table, priors = _counts(counts, "lognormal", priors)
-    statement = validate(Statement, {"counts": table, "priors": priors})
+    statement = validate(IntegratedStatement, {"counts": table, "priors": priors})
     if statement.counts.of or statement.counts.error != "lognormal":
         raise BayesdemogError(
             "counts: on their own they have no stages, and a lognormal error. Remove of and error, "
@@ -117,7 +117,7 @@ def state_counts(counts: Any, priors: Any) -> Statement:
     return statement
 
 
-def state_joint(model: Definition, given: Mapping[str, Any]) -> Statement:
+def state_joint(model: Definition, given: Mapping[str, Any]) -> IntegratedStatement:
     """Check the arguments of a model with histories."""
     if model.family.declaration.joining:
         raise BayesdemogError(
@@ -136,7 +136,7 @@ def state_joint(model: Definition, given: Mapping[str, Any]) -> Statement:
         table["start"] = {
             k: x if isinstance(x, Mapping) else {"value": x} for k, x in start.items()
         }
-    statement = validate(Statement, table | {"awaits_density": model.awaits_density})
+    statement = validate(IntegratedStatement, table | {"awaits_density": model.awaits_density})
     if not statement.counts.of:
         raise BayesdemogError('counts: say which stages are counted, as in of = "adult".')
     for stage, first in statement.start.items():

@@ -30,7 +30,7 @@ _LARGEST = 1e12
 _NEARLY_A_YEAR = 0.005  # as 52 weeks are
 
 
-class Counts(Settings):
+class CountsStatement(Settings):
     """The `counts` of `Integrated`."""
 
     values: dict[Label, Number]
@@ -40,7 +40,7 @@ class Counts(Settings):
 
 
 @dataclass(frozen=True)
-class Census:
+class YearlyCounts:
     """The years from the first count on. `sd` is a number or a prior, and None if Poisson."""
 
     years: pd.Index
@@ -74,7 +74,7 @@ class Census:
         return (counts - totals if self.error == "normal" else np.log(counts / totals)) / sd
 
 
-def take_census(counts: Counts, histories: Records | None) -> Census:
+def take_census(counts: CountsStatement, histories: Records | None) -> YearlyCounts:
     """Line the counts up with the occasions, if there are any."""
     series = by_year(counts.values)
     with within("counts"):
@@ -85,7 +85,9 @@ def take_census(counts: Counts, histories: Records | None) -> Census:
             first = _first_occasion(series, histories)
             years = histories.occasions[first:]
         values = series.reindex([position(year) for year in years]).to_numpy()
-        return Census(years, first, values, counts.error, _error_sd(counts, float(series.mean())))
+        return YearlyCounts(
+            years, first, values, counts.error, _error_sd(counts, float(series.mean()))
+        )
 
 
 def _check_values(series: pd.Series, error: str) -> None:
@@ -144,7 +146,7 @@ def _first_occasion(series: pd.Series, histories: Records) -> int:
     return places.index(series.index[0])
 
 
-def _error_sd(counts: Counts, mean: float) -> float | Prior | None:
+def _error_sd(counts: CountsStatement, mean: float) -> float | Prior | None:
     if counts.error == "poisson":
         if counts.sd is not None:
             raise BayesdemogError("a Poisson error has no sd. Remove it.")

@@ -19,7 +19,7 @@ _Factor = Floats  # a weight for each rate, and then a constant
 _Paths = list[list[_Factor]]
 
 
-class Flows:
+class StageFlows:
     """The methods take arrays whose last axis is of rates or of stages, or tensors like them.
 
     Attributes

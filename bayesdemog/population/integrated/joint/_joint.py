@@ -11,9 +11,15 @@ from bayesdemog.base import BayesdemogError, counted, label_text, listing, sugge
 from bayesdemog.families.grammar import split_labels
 from bayesdemog.model.definition import DENSITY, Definition
 from bayesdemog.model.priors import Prior
-from bayesdemog.population.integrated.inputs import Breeding, Census, Known, Statement, take_census
-from bayesdemog.population.integrated.joint._flows import Flows
-from bayesdemog.population.integrated.joint._sampled_numbers import Cells
+from bayesdemog.population.integrated.inputs import (
+    Breeding,
+    IntegratedStatement,
+    Known,
+    YearlyCounts,
+    take_census,
+)
+from bayesdemog.population.integrated.joint._flows import StageFlows
+from bayesdemog.population.integrated.joint._sampled_numbers import SampledNumbers
 from bayesdemog.population.integrated.joint._stages import Stages
 from bayesdemog.population.integrated.rates import (
     IMMIGRATION,
@@ -60,7 +66,9 @@ class Joint:
         Whether animals that leave for good are lost. Fits saved in format 2 kept them.
     """
 
-    def __init__(self, model: Definition, statement: Statement, is_local: bool = True) -> None:
+    def __init__(
+        self, model: Definition, statement: IntegratedStatement, is_local: bool = True
+    ) -> None:
         self.is_local = is_local
         self.statement = statement
         self.census = census = take_census(statement.counts, model.histories)
@@ -86,12 +94,12 @@ class Joint:
         )
         self._check_used()
         self.stages = Stages(self.cycle, list(self.declared.transitions), model.family, statement)
-        self.flows = Flows(self.cycle, statement.single_young)
+        self.flows = StageFlows(self.cycle, statement.single_young)
         used = [(self.sources[x.source], x.age_class) for x in self.cycle.rates.values()]
         self.rows = {name: x.row(k) for name, (x, k) in zip(self.cycle.rates, used, strict=True)}
         probes = np.array([x.probe[k, : len(census.years) - 1] for x, k in used]).T
         self.cycle.matrices(dict(zip(self.rows, probes.T, strict=True)), len(probes))  # it checks
-        self.cells = Cells(self.stages, self.flows, self.flows.chances(probes), census)
+        self.cells = SampledNumbers(self.stages, self.flows, self.flows.chances(probes), census)
 
     def _derive(self, modelled: Any) -> tuple[dict[str, Yearly], Declared]:
         statement, model = self.statement, self.model
@@ -246,7 +254,7 @@ class Joint:
         return f"Gamma with mean {mean:g} and sd {variance**0.5:.3g}"
 
 
-def _with_density(model: Definition, census: Census) -> Definition:
+def _with_density(model: Definition, census: YearlyCounts) -> Definition:
     """Lay the model out around the counts, so that its slopes are centred and scaled on them."""
     occasions = model.histories.occasions
     sizes = np.pad(census.typical.clip(min=2), (census.first, 0), mode="edge")

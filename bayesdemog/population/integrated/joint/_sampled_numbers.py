@@ -10,15 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from bayesdemog.base import BayesdemogError, Floats, listing
-from bayesdemog.population.integrated.inputs import Census
-from bayesdemog.population.integrated.joint._flows import Flows
+from bayesdemog.population.integrated.inputs import YearlyCounts
+from bayesdemog.population.integrated.joint._flows import StageFlows
 from bayesdemog.population.integrated.joint._stages import Stages
 
 _ROUNDING = 1e-13
 _NEWCOMERS = 0.25  # of a typical count, where the sampler begins
 
 
-class Cells:
+class SampledNumbers:
     """A cell is empty, free, or the sum of cells that all lived through the year before.
 
     Attributes
@@ -35,7 +35,9 @@ class Cells:
         For each group: y; whether it is a year's counted total; and whether that was counted.
     """
 
-    def __init__(self, stages: Stages, flows: Flows, chances: Floats, census: Census) -> None:
+    def __init__(
+        self, stages: Stages, flows: StageFlows, chances: Floats, census: YearlyCounts
+    ) -> None:
         shape = len(census.years), len(stages.names)
         sources = _sources(stages, flows, chances, shape)
         self.free = np.array([k for k, x in enumerate(sources) if x == [k]], int)
@@ -70,7 +72,7 @@ class Cells:
 
 
 def _sources(
-    stages: Stages, flows: Flows, chances: Floats, shape: tuple[int, int]
+    stages: Stages, flows: StageFlows, chances: Floats, shape: tuple[int, int]
 ) -> list[list[int]]:
     """Give for each cell the free cells whose sum it is. `chances` are by (year, flow)."""
     n_years, n = shape

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdemog.base import BayesdemogError, Flags, listing, suggestion, within
 from bayesdemog.families.grammar import Grammar
-from bayesdemog.population.integrated.inputs import IMMIGRANTS, Start, Statement
+from bayesdemog.population.integrated.inputs import IMMIGRANTS, InitialNumbers, IntegratedStatement
 from bayesdemog.population.matrix import Cycle
 
 
@@ -27,7 +27,7 @@ class Stages:
     """
 
     def __init__(
-        self, cycle: Cycle, states: Sequence[str], family: Grammar, statement: Statement
+        self, cycle: Cycle, states: Sequence[str], family: Grammar, statement: IntegratedStatement
     ) -> None:
         self._residents = [cycle.nodes[k] for k in cycle.counted]
         self._states, self._family = list(states), family
@@ -43,7 +43,7 @@ class Stages:
         self.is_resident = np.arange(len(self.names)) < len(self._residents)
         with within("counts.of"):
             self.is_counted = self._counted(statement.counts.of)
-        self.start: dict[int, Start] = {}
+        self.start: dict[int, InitialNumbers] = {}
         for name, first in statement.start.items():
             with within("start"):
                 is_new = name == IMMIGRANTS and self.into is not None

@@ -10,7 +10,7 @@ from bayesdemog.base import BayesdemogError, Integers, label_text, listing, sugg
 from bayesdemog.data.tables import natural_order
 from bayesdemog.model.definition import DENSITY, Definition
 from bayesdemog.model.formulas import parse_formula
-from bayesdemog.population.integrated.inputs import Breeding, Census, Statement
+from bayesdemog.population.integrated.inputs import Breeding, IntegratedStatement, YearlyCounts
 from bayesdemog.population.integrated.rates._linear import RESIDENTS
 from bayesdemog.population.integrated.rates._log_linear import Design, LogLinear
 from bayesdemog.population.integrated.rates._unknowns import Unknowns
@@ -19,13 +19,13 @@ IMMIGRATION = "immigration"
 _USUAL_YOUNG = 10.0
 
 
-def _covariates(model: Definition, statement: Statement) -> pd.DataFrame:
+def _covariates(model: Definition, statement: IntegratedStatement) -> pd.DataFrame:
     return model.covariates.drop(columns=[DENSITY] * statement.awaits_density)
 
 
 def _by_occasion(
     names: Sequence[str], latent: Sequence[str], t: Integers, covariates: pd.DataFrame,
-    occasions: pd.Index, census: Census, others: Sequence[str] = (),
+    occasions: pd.Index, census: YearlyCounts, others: Sequence[str] = (),
 ) -> pd.DataFrame:  # fmt: skip
     """Give variables on the occasions `t`. The counts stand in for the true sizes."""
     columns: dict[str, Any] = {"time": pd.Categorical.from_codes(t, occasions), "trend": t * 1.0}
@@ -44,7 +44,7 @@ def _by_occasion(
 
 
 def immigration_rate(
-    model: Definition, statement: Statement, census: Census, unknowns: Unknowns
+    model: Definition, statement: IntegratedStatement, census: YearlyCounts, unknowns: Unknowns
 ) -> LogLinear:
     """A number goes by the year of arrival, and a rate by the year that is left."""
     assert statement.immigration
@@ -61,7 +61,7 @@ def immigration_rate(
 
 
 def fecundity_rate(
-    name: str, stated: Breeding, model: Definition, statement: Statement, census: Census,
+    name: str, stated: Breeding, model: Definition, statement: IntegratedStatement, census: YearlyCounts,
     unknowns: Unknowns,
 ) -> LogLinear:  # fmt: skip
     """Beyond the oldest mothers among the broods, age changes nothing."""
@@ -91,7 +91,7 @@ def fecundity_rate(
 
 
 def _for_population(
-    key: str, broods: pd.DataFrame, at: Mapping[str, Any], census: Census
+    key: str, broods: pd.DataFrame, at: Mapping[str, Any], census: YearlyCounts
 ) -> list[Any]:
     """Give a column's value in each year: the one that is chosen, or else the year's own."""
     column = broods[key]

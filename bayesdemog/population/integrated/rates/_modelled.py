@@ -13,7 +13,7 @@ from bayesdemog.base import BayesdemogError, Floats, Integers, label_text, listi
 from bayesdemog.families.grammar import Cell, Step
 from bayesdemog.model.definition import DENSITY, Definition, Predictor
 from bayesdemog.model.priors import Term
-from bayesdemog.population.integrated.inputs import Census
+from bayesdemog.population.integrated.inputs import YearlyCounts
 from bayesdemog.population.integrated.rates._linear import (
     Linear,
     feedback_terms,
@@ -52,7 +52,7 @@ def _on_true_sizes(rates: Linear, terms: list[Term], model: Definition, first: i
     return rates
 
 
-def fed_back(model: Definition, terms: list[Term], census: Census) -> dict[str, Linear]:
+def fed_back(model: Definition, terms: list[Term], census: YearlyCounts) -> dict[str, Linear]:
     """Give the rates in the design of each parameter that density acts on."""
     if not terms:
         return {}
@@ -89,7 +89,7 @@ class Modelled(Yearly):
     """The rate in one cell of the family, for one kind of animal."""
 
     def __init__(
-        self, census: Census, unknowns: Unknowns, feedback: list[Term], predictor: Predictor,
+        self, census: YearlyCounts, unknowns: Unknowns, feedback: list[Term], predictor: Predictor,
         step: Step, cell: Cell, at: Mapping[str, Any],
     ) -> None:  # fmt: skip
         self._census, self._unknowns, self._feedback = census, unknowns, feedback

@@ -10,10 +10,10 @@ from scipy import sparse
 from bayesdemog.base import BayesdemogError, Floats, Integers, label_text, listing
 from bayesdemog.data.tables import position
 from bayesdemog.model.priors import AS_GIVEN, Prior
-from bayesdemog.population.integrated.inputs import Census, Known
+from bayesdemog.population.integrated.inputs import Known, YearlyCounts
 from bayesdemog.population.integrated.rates._linear import Linear
 from bayesdemog.population.integrated.rates._unknowns import Coefficient, Unknowns
-from bayesdemog.population.vital_rates import Sampling, Source
+from bayesdemog.population.vital_rates import RateSource, Sampling
 
 
 class Row(NamedTuple):
@@ -24,7 +24,7 @@ class Row(NamedTuple):
     places: Integers  # where they stand, or -1
 
 
-class Yearly(Source):
+class Yearly(RateSource):
     """A rate that is yet to be estimated. Its `values` only show where it is 0, 1 or unknown."""
 
     probe: Floats  # (classes, years)
@@ -46,7 +46,7 @@ def class_edges(by_age: Floats) -> tuple[int, ...]:
 class Given(Yearly):
     """Stated values. One with an error is an unknown, with that error as its prior."""
 
-    def __init__(self, name: str, known: Known, census: Census, unknowns: Unknowns) -> None:
+    def __init__(self, name: str, known: Known, census: YearlyCounts, unknowns: Unknowns) -> None:
         self._name, self._known, self._unknowns = name, known, unknowns
         self._years, self.edges = census.years[:-1], tuple(known.edges)
         places = {position(year): k for k, year in enumerate(known.years)}

@@ -6,8 +6,8 @@ Read in this order: `_draws`, `_joint_posterior`, `_ltre`, `_forecast`, `_checks
 from bayesdemog.population.integrated.results._checks import FASTER, SLOWER, check_table
 from bayesdemog.population.integrated.results._counts_model import (
     WALK_FORMAT,
-    Walk,
-    WalkPosterior,
+    CountsModel,
+    CountsPosterior,
     sample_walk,
 )
 from bayesdemog.population.integrated.results._draws import by_draw, growth_of
@@ -32,11 +32,11 @@ __all__ = [
     "UNEXPLAINED",
     "WALK_FORMAT",
     "Animals",
+    "CountsModel",
+    "CountsPosterior",
     "Forecast",
     "Horizon",
     "JointPosterior",
-    "Walk",
-    "WalkPosterior",
     "by_draw",
     "check_table",
     "forecast",

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayesdemog.assess.checking import HIGH, LOW, check_rows
 from bayesdemog.base import Floats, Integers
-from bayesdemog.model.fit import Check
-from bayesdemog.population.integrated.inputs import Census
-from bayesdemog.population.integrated.results._draws import Draws
+from bayesdemog.model.fit import Discrepancy
+from bayesdemog.population.integrated.inputs import YearlyCounts
+from bayesdemog.population.integrated.results._draws import PopulationDraws
 
 FASTER = "the counts grow faster than the rates allow, as with immigrants that the model lacks"
 SLOWER = "the counts grow more slowly than the rates give, as when fecundity is overstated"
@@ -22,7 +22,7 @@ def spaced(n: int, n_draws: int) -> Integers:
     return np.linspace(0, n_draws - 1, n).round().astype(int)
 
 
-def agreement(draws: Draws) -> float:
+def agreement(draws: PopulationDraws) -> float:
     """Give z for one more parameter: growth of the residents beyond what their rates give.
 
     It is the score test. The score of the marginal likelihood is the posterior mean of the whole
@@ -41,9 +41,9 @@ def agreement(draws: Draws) -> float:
 
 
 def count_checks(
-    census: Census, totals: Floats, sd: Floats, changes: tuple[Floats, Floats],
+    census: YearlyCounts, totals: Floats, sd: Floats, changes: tuple[Floats, Floats],
     rng: np.random.Generator,
-) -> dict[str, Check]:  # fmt: skip
+) -> dict[str, Discrepancy]:  # fmt: skip
     """Check the counts, and the true and the replicated changes (draws, years) in units of sd."""
     totals = totals[:, census.is_counted]
     counts = census.values[census.is_counted], census.replicate(totals, sd, rng)
@@ -51,19 +51,19 @@ def count_checks(
     sizes = [(x**2).mean(axis=1) for x in changes]
     runs = [(x[:, 1:] * x[:, :-1]).sum(axis=1) / (x**2).sum(axis=1).clip(1e-300) for x in changes]
     return {
-        "counts": Check(
+        "counts": Discrepancy(
             errors[0],
             errors[1],
             "the counts stray further from the numbers than their error allows",
             "the counts lie closer to the numbers than their error allows",
         ),
-        "yearly_change": Check(
+        "yearly_change": Discrepancy(
             sizes[0],
             sizes[1],
             "numbers change more than the model allows, so some rate may need (1|time)",
             "numbers change less than chance alone would make them",
         ),
-        "runs_of_change": Check(
+        "runs_of_change": Discrepancy(
             runs[0],
             runs[1],
             "good and bad years come in runs, as with a trend or a missing covariate",
@@ -72,7 +72,7 @@ def count_checks(
     }
 
 
-def count_remedies(census: Census) -> dict[tuple[str, str], str]:
+def count_remedies(census: YearlyCounts) -> dict[tuple[str, str], str]:
     """Give what to do if the check of the counts' error fails, by its side."""
     if census.error == "poisson":
         remedy = 'Choose error = "normal" or "lognormal", whose sd is estimated.'
@@ -83,7 +83,9 @@ def count_remedies(census: Census) -> dict[tuple[str, str], str]:
     return {("counts", side): remedy for side in (HIGH, LOW)}
 
 
-def joint_checks(draws: Draws, n: int, rng: np.random.Generator) -> dict[str, Check]:
+def joint_checks(
+    draws: PopulationDraws, n: int, rng: np.random.Generator
+) -> dict[str, Discrepancy]:
     """Give the checks of all but the histories, at `n` draws."""
     joint, some = draws.joint, spaced(n, len(draws.numbers))
     totals = joint.counted(draws.numbers[some])
@@ -98,17 +100,17 @@ def joint_checks(draws: Draws, n: int, rng: np.random.Generator) -> dict[str, Ch
             ((np.sqrt(x) - np.sqrt(expected)) ** 2).sum(axis=1)
             for x in (table["young"].to_numpy(), rng.poisson(expected))
         )
-        found[name.replace("fecundity", "broods", 1)] = Check(
+        found[name.replace("fecundity", "broods", 1)] = Discrepancy(
             real,
             replicated,
             f"the young vary more than the {name} allows, so it may need (1|time)",
             "the young vary less than Poisson numbers, so the intervals are on the wide side",
         )
     z = np.full(n, agreement(draws))
-    return found | {"agreement": Check(z, rng.standard_normal(n), FASTER, SLOWER)}
+    return found | {"agreement": Discrepancy(z, rng.standard_normal(n), FASTER, SLOWER)}
 
 
-def check_table(checks: Mapping[str, Check]) -> pd.DataFrame:
+def check_table(checks: Mapping[str, Discrepancy]) -> pd.DataFrame:
     """Give the rows that `check_predictions` would."""
     observed, replicated = (
         pd.DataFrame({name: x[k] for name, x in checks.items()}).rename_axis(columns="check")

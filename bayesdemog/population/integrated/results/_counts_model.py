@@ -16,7 +16,7 @@ from bayesdemog.base import (
     suggestion,
     within,
 )
-from bayesdemog.model.fit import FORMAT_VERSION, Check
+from bayesdemog.model.fit import FORMAT_VERSION, Discrepancy
 from bayesdemog.model.fit.sampled import (
     Monitored,
     Sampled,
@@ -25,8 +25,8 @@ from bayesdemog.model.fit.sampled import (
     summarise_draws,
 )
 from bayesdemog.model.inference import (
-    Changes,
     FreeDraws,
+    GraphChanges,
     OpenSamplerSettings,
     group,
     light_compiling,
@@ -34,7 +34,7 @@ from bayesdemog.model.inference import (
     sampled_tree,
 )
 from bayesdemog.model.priors import Prior, positive_prior, real_prior
-from bayesdemog.population.integrated.inputs import Census, Statement, take_census
+from bayesdemog.population.integrated.inputs import IntegratedStatement, YearlyCounts, take_census
 from bayesdemog.population.integrated.joint import NUMBERS
 from bayesdemog.population.integrated.results._checks import count_checks, count_remedies, spaced
 from bayesdemog.population.integrated.results._forecast import Forecast, Horizon
@@ -48,10 +48,10 @@ _SAME_CHANGE = 1e-9
 _TERMS = {"r": ("growth", "r"), "process_sd": ("growth", "sd"), "count_sd": ("counts", "sd")}
 
 
-class Walk:
+class CountsModel:
     """What lies behind an `Integrated` with no histories."""
 
-    def __init__(self, statement: Statement) -> None:
+    def __init__(self, statement: IntegratedStatement) -> None:
         self.statement, self.census = statement, take_census(statement.counts, None)
         self.priors = {
             "r": Prior("Normal", {"mu": 0.0, "sigma": 1.0}),
@@ -106,7 +106,7 @@ class Walk:
 
 
 def draw_paths(
-    census: Census, r: Floats, process_sd: Floats, count_sd: Floats, rng: np.random.Generator
+    census: YearlyCounts, r: Floats, process_sd: Floats, count_sd: Floats, rng: np.random.Generator
 ) -> Floats:
     """Give log numbers (..., years): the Kalman filter goes forward, and the draws go back."""
     logs, step, error = np.log(census.values), process_sd**2, count_sd**2
@@ -124,8 +124,8 @@ def draw_paths(
 
 
 def sample_walk(
-    walk: Walk, settings: OpenSamplerSettings, progress: bool, graph: Any
-) -> "WalkPosterior":
+    walk: CountsModel, settings: OpenSamplerSettings, progress: bool, graph: Any
+) -> "CountsPosterior":
     """See `Integrated.sample`."""
     is_declared = graph is None
     with light_compiling():
@@ -142,8 +142,12 @@ def sample_walk(
 
 
 def _draw(
-    walk: Walk, sampler: FreeDraws, is_declared: bool, progress: bool, settings: OpenSamplerSettings
-) -> "WalkPosterior":
+    walk: CountsModel,
+    sampler: FreeDraws,
+    is_declared: bool,
+    progress: bool,
+    settings: OpenSamplerSettings,
+) -> "CountsPosterior":
     posterior, statistics, times = sampler(settings, progress)
     rng = np.random.default_rng(settings.seed)
     r, process_sd, count_sd = _unknowns(walk, posterior)
@@ -158,21 +162,21 @@ def _draw(
         format=WALK_FORMAT,
         format_version=FORMAT_VERSION,
         is_declared=int(is_declared),
-        method=WalkPosterior.method,
+        method=CountsPosterior.method,
         settings=settings.model_dump_json(),
         versions=json.dumps(library_versions()),
     )
-    return WalkPosterior(walk, tree)
+    return CountsPosterior(walk, tree)
 
 
-def _unknowns(walk: Walk, posterior: xr.Dataset) -> list[Floats]:
+def _unknowns(walk: CountsModel, posterior: xr.Dataset) -> list[Floats]:
     """Give r and the two sds (chain, draw), whether they are estimated or not."""
     known = {name: x.values for name, x in posterior.items()}
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     return [np.broadcast_to(known.get(name, walk.census.sd), shape) for name in _TERMS]  # type: ignore[arg-type]
 
 
-class WalkPosterior(Sampled):
+class CountsPosterior(Sampled):
     """What lies behind a fit of counts alone."""
 
     subject = counted_subject = "animals of the kind that is counted"
@@ -184,7 +188,7 @@ class WalkPosterior(Sampled):
         ),
     )
 
-    def __init__(self, walk: Walk, tree: xr.DataTree) -> None:
+    def __init__(self, walk: CountsModel, tree: xr.DataTree) -> None:
         self.walk = walk
         self.tree = tree
         self.counts = walk.census
@@ -225,11 +229,11 @@ class WalkPosterior(Sampled):
         return "state the sd of the counts" if "count_sd" in self.walk.priors else ""
 
     @property
-    def user_changes(self) -> Changes | None:
+    def user_changes(self) -> GraphChanges | None:
         # Format 2 did not say, so only added variables show there.
         if self.tree.attrs.get("is_declared", not self._added):
             return None
-        return Changes(added=self._added)
+        return GraphChanges(added=self._added)
 
     @property
     def warning_notes(self) -> list[Note]:
@@ -246,7 +250,7 @@ class WalkPosterior(Sampled):
         lines = [self.walk.heading, facts, *(f"Warning: {text}" for text in self.warnings)]
         return lines + [f"Note: {text}" for text in self.remarks]
 
-    def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Check]:
+    def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Discrepancy]:
         """Give the predictive checks at `n` draws."""
         some = spaced(n, len(self._totals))
         r, process_sd, count_sd = (x[some] for x in self._unknowns)

@@ -19,7 +19,7 @@ from bayesdemog.population.integrated.joint import (
 )
 from bayesdemog.population.integrated.rates import IMMIGRATION, LogLinear
 from bayesdemog.population.matrix import Population, with_subject
-from bayesdemog.population.vital_rates import Sampling, Source
+from bayesdemog.population.vital_rates import RateSource, Sampling
 from bayesdemog.quantities import Note
 
 
@@ -39,7 +39,7 @@ def growth_of(numbers: xr.DataArray) -> xr.DataArray:
     return (total.shift(year=-1) / total).isel(year=slice(-1)).rename("growth")
 
 
-class Draws:
+class PopulationDraws:
     """`given` has the coefficients of the model of the histories, in the user's units.
 
     Attributes
@@ -115,7 +115,7 @@ class Draws:
         return with_subject(Population(rates=rates, **joint.declared.model_dump()), joint.subject)
 
 
-class _Estimated(Source):
+class _Estimated(RateSource):
     """Draws (draw, class, year) of the very rates that the population had."""
 
     is_pooled = is_uncertain = True

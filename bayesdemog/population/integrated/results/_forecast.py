@@ -28,7 +28,7 @@ from bayesdemog.population.integrated.rates import (
     NewYears,
     feedback_values,
 )
-from bayesdemog.population.integrated.results._draws import Draws
+from bayesdemog.population.integrated.results._draws import PopulationDraws
 from bayesdemog.population.matrix import Chance, Projection, with_median
 from bayesdemog.quantities import CI_PROB, YEAR, Note, described, notes_in
 
@@ -145,7 +145,7 @@ class _Years:
     extend, and is as it was then.
     """
 
-    def __init__(self, draws: Draws, runs: Integers, rng: np.random.Generator) -> None:
+    def __init__(self, draws: PopulationDraws, runs: Integers, rng: np.random.Generator) -> None:
         joint, self._runs, self._rng = draws.joint, runs, rng
         self._n_left, self._fitted = draws.rates.shape[1], draws.vector[runs]
         scales = {name: x[runs] for name, x in draws.scales.items()}
@@ -190,7 +190,7 @@ class _Years:
             return rates.values(self._vector, feedback)[np.arange(len(self._runs)), self._like]
 
 
-def forecast(draws: Draws, horizon: Horizon) -> Forecast:
+def forecast(draws: PopulationDraws, horizon: Horizon) -> Forecast:
     """See `IntegratedFit.project`."""
     joint = draws.joint
     cycle = joint.cycle

@@ -17,8 +17,8 @@ from bayesdemog.model.definition import labelled_draws
 from bayesdemog.model.design import plain_table, stack_labels
 from bayesdemog.model.fit import (
     OTHER_DATA,
-    Check,
     Dic,
+    Discrepancy,
     Loo,
     Posterior,
     Waic,
@@ -26,8 +26,13 @@ from bayesdemog.model.fit import (
     tree_sampler,
 )
 from bayesdemog.model.fit.sampled import sample_until
-from bayesdemog.model.inference import Changes, OpenSamplerSettings, draw_prior, light_compiling
-from bayesdemog.population.integrated.inputs import Breeding, Statement
+from bayesdemog.model.inference import (
+    GraphChanges,
+    OpenSamplerSettings,
+    draw_prior,
+    light_compiling,
+)
+from bayesdemog.population.integrated.inputs import Breeding, IntegratedStatement
 from bayesdemog.population.integrated.joint import (
     COEFFICIENTS,
     COORDINATES,
@@ -46,7 +51,7 @@ from bayesdemog.population.integrated.results._checks import (
     count_remedies,
     joint_checks,
 )
-from bayesdemog.population.integrated.results._draws import Draws, by_draw
+from bayesdemog.population.integrated.results._draws import PopulationDraws, by_draw
 from bayesdemog.quantities import Note, Quantity, Sample, Scale, described
 
 STATEMENT = "integrated"  # the attribute of a saved fit that holds it
@@ -88,7 +93,7 @@ def sample_joint(
     return sample_until(draw, settings)
 
 
-def _hash_of_data(statement: Statement) -> str:
+def _hash_of_data(statement: IntegratedStatement) -> str:
     broods = [
         [x.broods[key] for key in ("time", "broods", "young")]
         for x in statement.fecundity.values()
@@ -114,7 +119,7 @@ class JointPosterior(Posterior):
             raise BayesdemogError("its stages do not match its model. Fit it again.")
 
     @property
-    def user_changes(self) -> Changes | None:
+    def user_changes(self) -> GraphChanges | None:
         if self.tree.attrs["is_declared"]:
             return None
         ours = {NUMBERS, COEFFICIENTS, EFFECTS, *self.joint.formulas}
@@ -135,11 +140,11 @@ class JointPosterior(Posterior):
         return super().against_divergences
 
     @cached_property
-    def draws(self) -> Draws:
+    def draws(self) -> PopulationDraws:
         """Those of the population."""
         flat = self.coefficients.reshape(-1, self.coefficients.shape[-1])
         given = (self.model.likelihood.to_user @ flat.T).T[:, : self.joint.unknowns.n_given]
-        return Draws(self.joint, self.group("posterior"), given)
+        return PopulationDraws(self.joint, self.group("posterior"), given)
 
     @property
     def counted(self) -> xr.DataArray:
@@ -291,7 +296,7 @@ class JointPosterior(Posterior):
         )
         return loo, waic, dic
 
-    def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Check]:
+    def further_checks(self, n: int, rng: np.random.Generator) -> dict[str, Discrepancy]:
         return joint_checks(self.draws, n, rng)
 
     def overview(self) -> list[Any]:

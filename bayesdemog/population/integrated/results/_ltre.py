@@ -9,14 +9,14 @@ import pandas as pd
 from bayesdemog.base import BayesdemogError, Floats, Integers, label_text
 from bayesdemog.data.tables import position
 from bayesdemog.population.integrated.rates import IMMIGRATION
-from bayesdemog.population.integrated.results._draws import Draws
+from bayesdemog.population.integrated.results._draws import PopulationDraws
 
 STRUCTURE, UNEXPLAINED = "structure", "unexplained"
 _STEP = 1e-30  # growth is a polynomial, so a complex step gives its slopes with no loss of digits
 _FEWEST = 3
 
 
-def transient_ltre(draws: Draws, years: Sequence[Any] | None) -> dict[str, Floats]:
+def transient_ltre(draws: PopulationDraws, years: Sequence[Any] | None) -> dict[str, Floats]:
     """See `IntegratedFit.transient_ltre`."""
     joint, t = draws.joint, years_left(draws.joint.census.years[:-1], years)
     rates, totals = draws.rates[:, t], draws.numbers.sum(axis=-1)
