@@ -67,15 +67,15 @@ class _Extensions(Settings):
         return {"classes": value} if isinstance(value, int) else value
 
 
-def describe_data(histories: Records) -> Data:
+def describe_data(records: Records) -> Data:
     """Give what a family may take from the histories."""
-    has_deaths = histories.kind in KINDS_WITH_DEATHS
-    codes = [code for code in histories.codes[1:] if not (has_deaths and code == DEATH_CODE)]
-    data = Data(codes, varying=list(histories.varying))
-    if SECONDARIES not in histories.varying:
+    has_deaths = records.kind in KINDS_WITH_DEATHS
+    codes = [code for code in records.codes[1:] if not (has_deaths and code == DEATH_CODE)]
+    data = Data(codes, varying=list(records.varying))
+    if SECONDARIES not in records.varying:
         return data
-    counts = np.nanmax(histories.varying[SECONDARIES].numbers, axis=0, initial=1).astype(int)
-    labelled = zip(map(label_text, histories.occasions), counts.tolist(), strict=True)
+    counts = np.nanmax(records.varying[SECONDARIES].numbers, axis=0, initial=1).astype(int)
+    labelled = zip(map(label_text, records.occasions), counts.tolist(), strict=True)
     fewer = [(label, n) for label, n in labelled if n < counts.max()]
     return data._replace(most_secondaries=int(counts.max()), fewer_secondaries=fewer)
 
@@ -145,45 +145,45 @@ def _built_in(name: str) -> type[Recipe]:
     return BUILT_IN_FAMILIES[name]
 
 
-def _extended(family: Grammar, extensions: _Extensions, has_gaps: bool) -> Grammar:
+def _extended(grammar: Grammar, extensions: _Extensions, has_gaps: bool) -> Grammar:
     """Apply the extensions. With `has_gaps`, nobody looked for the living on some occasions."""
     with within("recovery"):
-        dead = dead_state(family, extensions.recovery) if extensions.recovery else ""
+        dead = dead_state(grammar, extensions.recovery) if extensions.recovery else ""
     if extensions.mixture:
         with within("mixture"):
-            family = with_mixture(family, extensions.mixture)
+            grammar = with_mixture(grammar, extensions.mixture)
     if extensions.trap_dependence:
         with within("trap_dependence"):
-            family = with_trap_dependence(family)
+            grammar = with_trap_dependence(grammar)
     if extensions.tag_loss:
         with within("tag_loss"):
-            family = with_tag_loss(family, extensions.tag_loss)
+            grammar = with_tag_loss(grammar, extensions.tag_loss)
     if extensions.fidelity:
         with within("fidelity"):
-            family = with_fidelity(family, dead)
+            grammar = with_fidelity(grammar, dead)
     if extensions.recovery:
         # It comes last, so that a report has every trait, and needs a tag.
         with within("recovery"):
-            family = with_recovery(family, dead, extensions.recovery.event, has_gaps)
+            grammar = with_recovery(grammar, dead, extensions.recovery.event, has_gaps)
     if extensions.entry:
         with within("entry"):
-            family = with_entry(family, extensions.entry)
-    return family
+            grammar = with_entry(grammar, extensions.entry)
+    return grammar
 
 
-def _check_deaths(family: Grammar, recipe: Recipe, extensions: _Extensions) -> None:
+def _check_deaths(grammar: Grammar, recipe: Recipe, extensions: _Extensions) -> None:
     """Refuse the extensions that need live sightings, or a death that can go unreported."""
-    if family.has_known_fates or family.has_only_recoveries:
+    if grammar.has_known_fates or grammar.has_only_recoveries:
         unfit = ["trap_dependence", "fidelity", "tag_loss", "recovery"]
-    elif not family.sightings and (extensions.recovery or recipe.needs_recovery):
+    elif not grammar.sightings and (extensions.recovery or recipe.needs_recovery):
         unfit = ["trap_dependence", "fidelity"]
     else:
         unfit = []
     asked = [key for key in unfit if getattr(extensions, key)]
     if asked:
-        reason = "misses no animal" if family.has_known_fates else "has no live sightings"
+        reason = "misses no animal" if grammar.has_known_fates else "has no live sightings"
         raise BayesdemogError(
-            f"family: the {family.name} family {reason}, and takes no {asked[0]}. Remove it, or "
+            f"family: the {grammar.name} family {reason}, and takes no {asked[0]}. Remove it, or "
             'write family = { name = "cjs", recovery = true } with it.'
         )
     if extensions.fidelity and not extensions.recovery:

@@ -39,7 +39,7 @@ def _warned_table(quantity: Quantity, ci_prob: float) -> pd.DataFrame:
 def _with_attributes(table: pd.DataFrame, results: Results, ci_prob: float) -> pd.DataFrame:
     """Give a copy of one of the fit's own tables, which says what it rests on."""
     table = table.copy()
-    unit = results.model.histories.time_unit
+    unit = results.definition.records.time_unit
     table.attrs = {"ci_prob": ci_prob, **attributes(unit, "", results.passed_on())}
     return table
 

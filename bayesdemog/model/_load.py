@@ -10,8 +10,8 @@ from bayesdemog.quantities import warn
 
 def fit_in(tree: xr.DataTree) -> Fit[Model]:
     """Give the fit of the histories that a saved tree holds."""
-    model = read_inputs(tree)
-    results = {"nuts": Posterior, "ml": Maximum}[tree.attrs["method"]](model, tree)
+    definition = read_inputs(tree)
+    results = {"nuts": Posterior, "ml": Maximum}[tree.attrs["method"]](definition, tree)
     results.coefficients  # noqa: B018 - a mismatch should show now, with the file's name
     warn(results.outdated_notes, stacklevel=4)
-    return Fit(model_of(model), results)
+    return Fit(model_of(definition), results)

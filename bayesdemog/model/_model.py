@@ -92,7 +92,7 @@ class Model:
 
     def _hold(self, definition: Definition) -> None:
         self._definition = definition
-        self.family, self.histories = family_of(definition.family), Histories(definition.histories)
+        self.family, self.histories = family_of(definition.grammar), Histories(definition.records)
 
     def design(self, parameter: str, *, fixed: bool = False) -> pd.DataFrame:
         """Give the rates that a parameter has, before fitting.
@@ -135,7 +135,7 @@ class Model:
         """
         likelihood = self._definition.likelihood
         by_record = likelihood.pointwise(likelihood.probabilities(rates))[likelihood.history_of]
-        return by_record if pointwise else float(by_record @ self._definition.histories.frequency)
+        return by_record if pointwise else float(by_record @ self._definition.records.frequency)
 
     def simulate(self, rates: Mapping[str, ArrayLike], *, seed: int | None = None) -> Histories:
         """Draw new histories for the same animals, at stated rates.

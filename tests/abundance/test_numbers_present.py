@@ -73,7 +73,7 @@ def test_at_known_rates_the_estimate_and_sd_are_those_of_drawn_lives():
     point = results.coefficients
     none = np.zeros((0, len(point)))
     exact, drawn = (
-        Abundance(CountingInputs(results.model, x, none, none, lambda: None, 1), ["site"])
+        Abundance(CountingInputs(results.definition, x, none, none, lambda: None, 1), ["site"])
         for x in (point, np.tile(point, (1, 1500, 1)))
     )
     draws = drawn.draws().values

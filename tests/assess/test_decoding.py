@@ -21,7 +21,7 @@ class AtDraws(Posterior):
     summary = pd.DataFrame({"note": []})
 
     def __init__(self, model, draws):
-        self.model, self.seed, self.coefficients = model._definition, 0, np.array([draws])
+        self.definition, self.seed, self.coefficients = model._definition, 0, np.array([draws])
 
 
 def all_paths(reference, animal):

@@ -121,7 +121,7 @@ def test_the_replicates_of_checks_follow_the_likelihood(seed):
     add_sightings(evaluator.matrices(point), classes, states, events, rng)
     places = 10 ** np.arange(events.shape[1])
     observed = np.bincount(events @ places, minlength=10**4)[
-        model._definition.histories.events.clip(min=0) @ places
+        model._definition.records.events.clip(min=0) @ places
     ]
     assert observed.sum() == n
     assert (

@@ -52,14 +52,14 @@ def test_predictions_in_the_data_equal_the_fitted_rates(seed):
     )
     point = rng.normal(size=structure.n_coefficients)
     for step, cell in (
-        (x, y) for x in found._definition.family.transition for y in x.cells if y.parameter
+        (x, y) for x in found._definition.grammar.transition for y in x.cells if y.parameter
     ):
         rates, labels = structure.rates[cell.parameter], draft.variables.labels
         uses = draft.layout.uses.loc[rates.uses].assign(value=rates.values(point)[rates.slots[0]])
         uses = uses[(labels[uses["state"]] == cell.state) & (labels[uses["to"]] == cell.to)]
         places = [
             x
-            for other in found._definition.family.transition
+            for other in found._definition.grammar.transition
             for x in other.cells
             if x[2:] == cell[2:]
         ]

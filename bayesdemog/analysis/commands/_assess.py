@@ -27,9 +27,9 @@ def report_gof(
     multistate: bool = False,
 ) -> Report:
     """Test the data of a file."""
-    histories, _ = find_data(path, assignments)
+    records, _ = find_data(path, assignments)
     with within(path):
-        found = classical_tests(histories, by, drop_first, multistate)
+        found = classical_tests(records, by, drop_first, multistate)
     c_hat = found.c_hat(tests or found.names)
     facts: dict[str, Any] = dict(zip(found.tests.index, json_records(found.tests), strict=True))
     facts["c_hat"] = None if math.isnan(c_hat) else c_hat
@@ -41,12 +41,12 @@ def report_gof(
         tables[0] = tables[0].drop(columns="group")
     facts |= {
         "components": json_records(found.components),
-        "notes": [*found.notes, *(x.removeprefix("Note: ") for x in remarks(histories))],
+        "notes": [*found.notes, *(x.removeprefix("Note: ") for x in remarks(records))],
     }
     if multistate:
         tables = [x.drop(columns="signed") for x in tables]
     lines = [f"c_hat from {', '.join(tests or found.names)}: {c_hat:.3f}"]
-    lines += [*(f"Note: {note}" for note in found.notes), *remarks(histories)]
+    lines += [*(f"Note: {note}" for note in found.notes), *remarks(records)]
     return facts, "\n\n".join([*(table_text(x) for x in tables if len(x)), "\n".join(lines)])
 
 

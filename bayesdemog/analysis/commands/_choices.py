@@ -27,21 +27,21 @@ class Open:
 
 def doubts_of(chosen: Attempt) -> list[Question]:
     """Give the questions that do not stop the reader."""
-    if chosen.histories is None:
+    if chosen.records is None:
         return []
-    return [*open_questions(chosen.histories), *counts_question(chosen)]
+    return [*open_questions(chosen.records), *counts_question(chosen)]
 
 
 def counts_question(chosen: Attempt) -> list[Question]:
     """Offer to merge events that may count captures, as an animal keeps none for long."""
-    histories = chosen.histories
-    if histories is None or chosen.layout != HISTORIES or "recode" in chosen.options:
+    records = chosen.records
+    if records is None or chosen.layout != HISTORIES or "recode" in chosen.options:
         return []
-    events = histories.codes[1:]
-    is_live = histories.kind == LIVE and SECONDARIES not in histories.varying
+    events = records.codes[1:]
+    is_live = records.kind == LIVE and SECONDARIES not in records.varying
     if not is_live or len(events) < 2 or not all(map(str.isdecimal, events)):
         return []
-    if not _may_be_counts(histories):
+    if not _may_be_counts(records):
         return []
     choices = (
         Choice({"recode": {code: "1" for code in events if code != "1"}}, "if they count captures"),
@@ -51,19 +51,19 @@ def counts_question(chosen: Attempt) -> list[Question]:
     return [Question("counts", text, choices)]
 
 
-def _may_be_counts(histories: Records) -> bool:
-    totals = histories.event_counts[:, 2:].sum(axis=0)
+def _may_be_counts(records: Records) -> bool:
+    totals = records.event_counts[:, 2:].sum(axis=0)
     if len(totals) <= _FEW_EVENTS and (np.diff(totals) >= 0).any():
         return False
-    record, t = (histories.events > 0).nonzero()
-    seen = histories.events[record, t]
+    record, t = (records.events > 0).nonzero()
+    seen = records.events[record, t]
     follows = np.flatnonzero(np.diff(record) == 0)
-    weights = histories.frequency[record[follows]]
+    weights = records.frequency[record[follows]]
     if weights.sum() < _FEWEST_PAIRS:
-        return len(histories.codes) > 3
+        return len(records.codes) > 3
     before = seen[follows]
     after = seen[follows + 1]
-    shares = [np.bincount(x, weights, len(histories.codes)) for x in (before, after)]
+    shares = [np.bincount(x, weights, len(records.codes)) for x in (before, after)]
     by_chance = shares[0] @ shares[1] / weights.sum() ** 2
     agreement = np.average(before == after, weights=weights)
     return bool(abs(agreement - by_chance) < _LASTING * (1 - by_chance))

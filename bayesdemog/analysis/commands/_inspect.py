@@ -25,7 +25,7 @@ def find_data(path: Path, assignments: Sequence[str]) -> tuple[Records, dict[str
     path = _file_with_data(path)
     with within(path):
         inputs = load_inputs(read_data_tables(path), path.parent)
-    return inputs.histories, {"climate": inputs.windows, "warnings": list(inputs.warnings)}
+    return inputs.records, {"climate": inputs.windows, "warnings": list(inputs.warnings)}
 
 
 def _file_with_data(path: Path) -> Path:
@@ -42,21 +42,21 @@ def _file_with_data(path: Path) -> Path:
 def inspect(path: Path, assignments: Sequence[str]) -> dict[str, Any]:
     """Describe the data of an analysis file, or a data file in the layout that suits it."""
     if path.suffix.lower() == ".toml":
-        histories, more = find_data(path, assignments)
-        facts = describe(histories) | more
-        own = doubts(histories)
+        records, more = find_data(path, assignments)
+        facts = describe(records) | more
+        own = doubts(records)
         facts["suspicious"] += [text for text in facts["warnings"] if text not in own]
         return facts
     stated = {key: value for key, value in map(option, assignments) if key != "path"}
     reading = choose_layout(path, stated)
     chosen = reading.chosen
     questions = doubts_of(chosen)
-    if chosen.questions or chosen.histories is None:
+    if chosen.questions or chosen.records is None:
         raise reading.error([*chosen.questions, *questions])
-    facts = describe(chosen.histories)
+    facts = describe(chosen.records)
     facts["suspicious"] += map(str, counts_question(chosen))
     return facts | {
-        "warnings": doubts(chosen.histories),
+        "warnings": doubts(chosen.records),
         "layout": chosen.layout,
         "layout_notes": reading.lines(),
         "other_layouts": [other.layout for other in reading.others],

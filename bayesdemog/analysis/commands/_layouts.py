@@ -42,7 +42,7 @@ class Attempt:
     layout: str
     options: Mapping[str, Any]  # with those answers
     questions: tuple[Question, ...]
-    histories: Records | None  # None if the file must be corrected first
+    records: Records | None  # None if the file must be corrected first
 
     @property
     def n_unnamed(self) -> int:
@@ -58,21 +58,21 @@ class Attempt:
     @property
     def fits(self) -> bool:
         """Whether it gives data that say something of survival, with one column guessed at most."""
-        if self.histories is None or self.n_unnamed > 1:
+        if self.records is None or self.n_unnamed > 1:
             return False
         if self.layout == HISTORIES:
             return all(question.code != "repeated id" for question in self.questions)
-        is_met_again = (self.histories.events > 0).sum(axis=1) > 1
+        is_met_again = (self.records.events > 0).sum(axis=1) > 1
         return bool(is_met_again.any())
 
     @property
     def size(self) -> str:
         """Its animals and occasions, in words."""
-        if self.histories is None:
+        if self.records is None:
             return "the file must be corrected first"
-        noun = "nest" if self.histories.kind == NEST else "animal"
-        animals = counted(self.histories.n_animals, noun)
-        return f"{animals} on {counted(self.histories.n_occasions, 'occasion')}"
+        noun = "nest" if self.records.kind == NEST else "animal"
+        animals = counted(self.records.n_animals, noun)
+        return f"{animals} on {counted(self.records.n_occasions, 'occasion')}"
 
 
 @dataclass(frozen=True)
@@ -108,11 +108,11 @@ def attempt(path: Path, layout: str, options: Mapping[str, Any]) -> Attempt:
         options = _DAYS.choices[0].added_to(options)
     for _ in range(_MOST_ROUNDS):
         try:
-            histories, _ = load_data({**options, "layout": layout, "path": str(path)}, Path())
+            records, _ = load_data({**options, "layout": layout, "path": str(path)}, Path())
         except BayesdemogError as error:
             asked = [_without_place(question, path) for question in questions_of(error)]
         else:
-            return Attempt(layout, options, tuple(questions), histories)
+            return Attempt(layout, options, tuple(questions), records)
         answerable = [x for x in asked if x.choices and x not in questions]
         answered = dict(options)
         for question in answerable:
@@ -162,9 +162,9 @@ def _reason(chosen: Attempt) -> str:
         )
     if chosen.layout != HISTORIES:
         return rows
-    if chosen.histories is None:
+    if chosen.records is None:
         return "no other layout fits the file"
-    return rows if chosen.histories.kind == LIVE else "the file says what it holds"
+    return rows if chosen.records.kind == LIVE else "the file says what it holds"
 
 
 def _keeps(first: Attempt, favoured: bool) -> bool:

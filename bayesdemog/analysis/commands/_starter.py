@@ -111,16 +111,16 @@ def _question_lines(
 
 
 def _data_lines(
-    reading: LayoutChoice, histories: Records, stated: Mapping[str, Any], questions: Sequence[Open]
+    reading: LayoutChoice, records: Records, stated: Mapping[str, Any], questions: Sequence[Open]
 ) -> Iterator[str]:
     yield "[data]"
     if reading.chosen.questions:
         overview = f"With the first answer to each question below: {reading.chosen.size}."
     else:
-        overview = histories.overview()[0]
+        overview = records.overview()[0]
     asked = [x.question for x in questions]
-    others = [f"Check: {x.text}" for x in checks(histories) if x.question not in asked]
-    for text in [*reading.lines(), overview, *headline_notes(histories), *others]:
+    others = [f"Check: {x.text}" for x in checks(records) if x.question not in asked]
+    for text in [*reading.lines(), overview, *headline_notes(records), *others]:
         yield from _paragraph(text)
     uses = Counter(stated.keys())
     for question in asked:
@@ -129,33 +129,33 @@ def _data_lines(
     yield from _assignments(stated, shared)
 
     is_wide = reading.chosen.layout in (HISTORIES, "m-array")
-    is_counted = label_text(histories.occasions[0]) == "1" and not histories.facts.get("pooled")
-    if is_wide and is_counted and histories.kind not in (KNOWN_FATE, NEST) and "start" not in uses:
+    is_counted = label_text(records.occasions[0]) == "1" and not records.facts.get("pooled")
+    if is_wide and is_counted and records.kind not in (KNOWN_FATE, NEST) and "start" not in uses:
         yield "# start = 2001  # the year of the first occasion"
-    is_daily = reading.chosen.layout == "known-fates" and histories.time_unit == DAY
+    is_daily = reading.chosen.layout == "known-fates" and records.time_unit == DAY
     if is_daily and "step" not in uses:
         yield '# step = "year"  # or "month" or "week", to report survival over that time'
     for number, unsettled in enumerate(questions, 1):
         yield from _question_lines(number, unsettled, stated, shared)
 
 
-def _variables(histories: Records, has_states: bool) -> list[str]:
+def _variables(records: Records, has_states: bool) -> list[str]:
     """Name the variables of a formula. An array or a table of counts has lost some."""
-    facts = histories.facts
+    facts = records.facts
     names = [] if facts.get("pooled") else ["time", "trend"]
     if not facts.get("counts") and facts.get("oldest") != 0:
         names.append("age")
-    if histories.kind != M_ARRAY and not facts:
+    if records.kind != M_ARRAY and not facts:
         names.append("cohort")
     if has_states:
         names.append("state")
-    covariates = [*histories.covariates, *histories.varying]
+    covariates = [*records.covariates, *records.varying]
     return names + [name for name in covariates if name not in OWN_COVARIATES]
 
 
-def _model_lines(histories: Records, questions: Sequence[Open]) -> Iterator[str]:
-    suited = suited_family(histories)
-    results = [result.histories for asked in questions for result in asked.results]
+def _model_lines(records: Records, questions: Sequence[Open]) -> Iterator[str]:
+    suited = suited_family(records)
+    results = [result.records for asked in questions for result in asked.results]
     possible = [suited, *(suited_family(result) for result in results if result is not None)]
     families = list(dict.fromkeys(_toml(x.family) for x in possible))
     yield "[model]"
@@ -171,27 +171,27 @@ def _model_lines(histories: Records, questions: Sequence[Open]) -> Iterator[str]
         yield from _paragraph(suited.reason)
         yield f"family = {families[0]}"
     if suited.has_states and isinstance(suited.family, str):
-        yield from _other_families(histories)
+        yield from _other_families(records)
 
-    variables = _variables(histories, suited.has_states)
+    variables = _variables(records, suited.has_states)
     yield from ("", "[model.formulas]", _comment(f"Variables: {listing(variables, 40)}."))
     if "time" in variables:
         yield _HINTS
     if len(families) > 1:
         yield '# survival = "1"'
     else:
-        yield from _formula_lines(suited, histories)
+        yield from _formula_lines(suited, records)
 
 
-def _other_families(histories: Records) -> Iterator[str]:
+def _other_families(records: Records) -> Iterator[str]:
     yield _comment('If one of them means "seen, state unknown", use this instead:')
-    yield _comment(f'family = {{ name = "multievent", unknown = {_toml(histories.codes[-1])} }}')
-    if len(histories.codes) > _MOST_STATES + 1:
+    yield _comment(f'family = {{ name = "multievent", unknown = {_toml(records.codes[-1])} }}')
+    if len(records.codes) > _MOST_STATES + 1:
         yield "# With so many events, another family may fit better; see the manual."
 
 
-def _formula_lines(suited: Suited, histories: Records) -> Iterator[str]:
-    for name in Definition(suited.family, histories, None, {}).family.parameters:
+def _formula_lines(suited: Suited, records: Records) -> Iterator[str]:
+    for name in Definition(suited.family, records, None, {}).grammar.parameters:
         yield f"{name} = {_toml(suited.formulas.get(name, '1'))}"
 
 
@@ -200,7 +200,7 @@ def _starter_of(data: Path, out: Path, assignments: Sequence[str]) -> tuple[str,
     given = {key: value for key, value in map(option, assignments) if key != "path"}
     reading = choose_layout(data, given)
     chosen = reading.chosen
-    if chosen.histories is None:
+    if chosen.records is None:
         raise reading.error(list(chosen.questions))
     try:
         path = Path(os.path.relpath(data.resolve(), out.resolve().parent))
@@ -214,9 +214,9 @@ def _starter_of(data: Path, out: Path, assignments: Sequence[str]) -> tuple[str,
         f"title = {_toml(data.stem)}",
         'method = "nuts"  # or "ml", for maximum likelihood',
         "",
-        *_data_lines(reading, chosen.histories, stated | given, questions),
+        *_data_lines(reading, chosen.records, stated | given, questions),
         "",
-        *_model_lines(chosen.histories, questions),
+        *_model_lines(chosen.records, questions),
         _ENDING,
     ]
     remarks = reading.lines()

@@ -42,22 +42,22 @@ class Suited(NamedTuple):
         return dict(_BY_STATE) if self.has_states else {}
 
 
-def suited_family(histories: Records) -> Suited:
+def suited_family(records: Records) -> Suited:
     """Choose the plainest family that takes these histories."""
-    if histories.kind in PLAIN_FAMILY:
-        return Suited(PLAIN_FAMILY[histories.kind], _REASONS[histories.kind])
-    events = list(histories.codes[1:])
-    if histories.kind == LIVE_DEAD or DEATH_CODE in events:
-        return _with_deaths(histories)
-    if SECONDARIES in histories.varying:
+    if records.kind in PLAIN_FAMILY:
+        return Suited(PLAIN_FAMILY[records.kind], _REASONS[records.kind])
+    events = list(records.codes[1:])
+    if records.kind == LIVE_DEAD or DEATH_CODE in events:
+        return _with_deaths(records)
+    if SECONDARIES in records.varying:
         reason = "Each primary occasion has secondary ones, so this is a robust design."
         return Suited("robust", reason)
-    if events == ["1"] and histories.kind == LIVE and histories.lost.all():
+    if events == ["1"] and records.kind == LIVE and records.lost.all():
         return Suited("closed", "Every animal is removed when caught, so this is removal sampling.")
     if events == ["1"]:
         reason = "Each animal is seen or not, so this is the Cormack-Jolly-Seber model."
         return Suited("cjs", reason)
-    if BY_AGE in histories.notes:
+    if BY_AGE in records.notes:
         return Suited("offspring", "Young are seen through their mothers.")
     reason = (
         f"CHECK: each of the events {listing(events)} is taken as a state that is known when seen."
@@ -65,10 +65,10 @@ def suited_family(histories: Records) -> Suited:
     return Suited("multistate", reason, has_states=True)
 
 
-def _with_deaths(histories: Records) -> Suited:
-    is_robust = SECONDARIES in histories.varying
-    has_states = not is_robust and not set(histories.codes[1:]) <= {"1", DEATH_CODE}
-    is_seen_again = ((histories.events > 0) & ~deaths(histories)).sum(axis=1) > 1
+def _with_deaths(records: Records) -> Suited:
+    is_robust = SECONDARIES in records.varying
+    has_states = not is_robust and not set(records.codes[1:]) <= {"1", DEATH_CODE}
+    is_seen_again = ((records.events > 0) & ~deaths(records)).sum(axis=1) > 1
     if not is_robust and not has_states and not is_seen_again.any():
         return Suited("recovery", _REASONS[RECOVERIES])
     name = "robust" if is_robust else "multistate" if has_states else "cjs"
@@ -76,11 +76,11 @@ def _with_deaths(histories: Records) -> Suited:
     return Suited({"name": name, "recovery": True, "fidelity": True}, reason, has_states)
 
 
-def with_family(file: AnalysisFile, histories: Records) -> AnalysisFile:
+def with_family(file: AnalysisFile, records: Records) -> AnalysisFile:
     """Put the family that suits the histories in place of "auto", with its usual formulas."""
     if file.model.family != AUTO:
         return file
-    suited = suited_family(histories)
+    suited = suited_family(records)
     usual = {name: x for name, x in suited.formulas.items() if name not in file.model.fixed}
     changes = {"family": suited.family, "formulas": usual | file.model.formulas}
     return file.model_copy(update={"model": file.model.model_copy(update=changes)})

@@ -39,7 +39,7 @@ _OWN_KEYS = ("path", "dataset", "layout", "select")
 class Inputs:
     """What a model is built of, and the months behind each climate covariate."""
 
-    histories: Records
+    records: Records
     covariates: dict[str, Any]
     windows: dict[str, list[dict[str, Any]]]
     warnings: tuple[str, ...] = ()  # what in them could change the estimates
@@ -47,7 +47,7 @@ class Inputs:
     @cached_property
     def digest(self) -> str:
         """A hash of the histories and covariates as they were read, whatever file held them."""
-        data = self.histories
+        data = self.records
         by_record = data.frequency, data.lost, data.censored, data.age
         arrays: list[Any] = [data.events, data.intervals, *by_record]
         described: list[Any] = [data.codes, data.occasions.tolist(), data.events.shape]
@@ -114,11 +114,11 @@ def load_inputs(file: AnalysisFile | DataTables, folder: Path) -> Inputs:
     """Read `[data]` and `[covariates]`."""
     if file.data is None:
         raise BayesdemogError("data: this key is missing; add it.")
-    histories, season_start = load_data(file.data, folder)
+    records, season_start = load_data(file.data, folder)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        found = load_covariates(file.covariates, folder, histories.occasions, season_start)
+        found = load_covariates(file.covariates, folder, records.occasions, season_start)
     texts = [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
-    return Inputs(histories, *found, (*doubts(histories), *dict.fromkeys(texts)))
+    return Inputs(records, *found, (*doubts(records), *dict.fromkeys(texts)))
 
 
 def load_covariates(

@@ -31,7 +31,7 @@ class CaptureAnalysis(AnalysisKind):
         file = validate(AnalysisFile, table)
         super().__init__(path, file.title)
         self.inputs = load_inputs(file, path.parent)
-        self.file = file = with_family(file, self.inputs.histories)
+        self.file = file = with_family(file, self.inputs.records)
         self.has_report = True
         self.c_hat = 1.0  # a set of models may inflate the variances
         _ = self.model  # a mistake should show now
@@ -49,7 +49,7 @@ class CaptureAnalysis(AnalysisKind):
     def model(self) -> Model:
         """The model of the file's data."""
         inputs, stated = self.inputs, self.file.model.model_dump()
-        return Model(histories=Histories(inputs.histories), covariates=inputs.covariates, **stated)
+        return Model(histories=Histories(inputs.records), covariates=inputs.covariates, **stated)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, or a worker, builds the model anew."""
@@ -73,7 +73,7 @@ class CaptureAnalysis(AnalysisKind):
         return "\n".join([*lines, repr(self.model)])
 
     def opening(self) -> list[str]:
-        return [*super().opening(), *headline_notes(self.inputs.histories)]
+        return [*super().opening(), *headline_notes(self.inputs.records)]
 
     def fit_identity(self, job: Job) -> list[Any]:
         method, settings = fit_settings(self.file, job)
@@ -104,75 +104,75 @@ class CaptureAnalysis(AnalysisKind):
 
     def reported(self, result: Fit) -> Results:
         """Give the results with the intervals that the file asks for. The saved fit is plain."""
-        fit = results_of(result).with_ci_prob(self.file.ci_prob)
-        if self.c_hat != 1 and isinstance(fit, Maximum):
-            return fit.widened(self.c_hat)
-        return fit
+        results = results_of(result).with_ci_prob(self.file.ci_prob)
+        if self.c_hat != 1 and isinstance(results, Maximum):
+            return results.widened(self.c_hat)
+        return results
 
     def outputs(self, result: Fit, job: Job) -> Outputs:
-        fit = self.reported(result)
-        table = fit.summary
-        shares = fit.variance_explained()
+        results = self.reported(result)
+        table = results.summary
+        shares = results.variance_explained()
         notes = table["note"]
         summary = {
-            "method": fit.method,
-            "seed": fit.seed,
-            **interval_settings(fit),
-            **fit.statistics,
-            **_criteria(fit),
+            "method": results.method,
+            "seed": results.seed,
+            **interval_settings(results),
+            **results.statistics,
+            **_criteria(results),
             "variance_explained": shares.to_dict("records"),
-            "flagged_rates": {x: list(fit.rate_names(notes == x)) for x in notes.unique() if x},
-            "warnings": fit.warnings,
+            "flagged_rates": {x: list(results.rate_names(notes == x)) for x in notes.unique() if x},
+            "warnings": results.warnings,
             "data_notes": self.remarks,
             "climate": self.inputs.windows,
         }
-        lines = [fit.table_text(_LONGEST_TABLE), ""] if len(table) <= _LONGEST_TABLE else []
-        lines += fit.overview()[1:2]
-        if fit.c_hat != 1:
-            lines.append(f"Standard errors and intervals allow for c-hat = {fit.c_hat:g}.")
+        lines = [results.table_text(_LONGEST_TABLE), ""] if len(table) <= _LONGEST_TABLE else []
+        lines += results.overview()[1:2]
+        if results.c_hat != 1:
+            lines.append(f"Standard errors and intervals allow for c-hat = {results.c_hat:g}.")
         lines += [
             f"share of the yearly variance of {x.parameter} that {x.term} explains: "
             f"{x.estimate:.2f} ({x.lower:.2f} to {x.upper:.2f})"
             for x in shares.itertuples()
         ]
         files = {
-            "fit.nc": fit.tree,
+            "fit.nc": results.tree,
             "rates.csv": table,
-            "coefficients.csv": fit.coefficient_table(),
+            "coefficients.csv": results.coefficient_table(),
         }
-        if len(imputed := fit.imputed()):
+        if len(imputed := results.imputed()):
             files["imputed.csv"] = imputed
         if span := self.file.survival_over:
             with within("survival_over"):
-                files["survival_over.csv"] = over = span_table(fit, span)
+                files["survival_over.csv"] = over = span_table(results, span)
             summary["survival_over"] = json_records(over)
             lines += ["", "Survival over a span", table_text(over, _LONGEST_TABLE)]
-        if counting := self.counting(fit):
-            census = fit.census(counting.by)
+        if counting := self.counting(results):
+            census = results.census(counting.by)
             files["abundance.csv"] = census.table
             if census.is_open:
                 files["turnover.csv"] = census.turnover
             summary |= census.statistics
-            summary["warnings"] = list(dict.fromkeys([*fit.warnings, *census.warnings]))
+            summary["warnings"] = list(dict.fromkeys([*results.warnings, *census.warnings]))
             lines += ["", "Numbers of animals", table_text(census.table, _LONGEST_TABLE)]
-        report = partial(fit_contents, fit, self.remarks, self.inputs.digest, span, counting)
+        report = partial(fit_contents, results, self.remarks, self.inputs.digest, span, counting)
         return Outputs(summary, files, "\n".join(lines), report if self.has_report else None)
 
-    def counting(self, fit: Results) -> Counting | None:
+    def counting(self, results: Results) -> Counting | None:
         """Count if asked to, with entry, and in a plain robust design, which is run for that."""
-        if self.file.abundance or fit.has_entry:
+        if self.file.abundance or results.has_entry:
             return self.file.abundance or Counting()
-        if not (self.has_report and fit.model.family.is_robust_design):
+        if not (self.has_report and results.definition.grammar.is_robust_design):
             return None
         try:
-            check_counting(fit.model, Counting())
+            check_counting(results.definition, Counting())
         except BayesdemogError:
             return None
         return Counting()
 
     @cached_property
     def remarks(self) -> list[str]:
-        return remarks(self.inputs.histories)
+        return remarks(self.inputs.records)
 
 
 def fit_settings(file: AnalysisFile, job: Job) -> tuple[str, dict[str, Any]]:
@@ -191,17 +191,17 @@ def fit_by(method: str, model: Model, settings: dict[str, Any], job: Job) -> Fit
     return model.sample(**settings, progress=job.progress)
 
 
-def interval_settings(fit: Results) -> dict[str, float]:
+def interval_settings(results: Results) -> dict[str, float]:
     """Give the keys of a summary that say what its intervals are."""
-    if fit.c_hat == 1:
-        return {"ci_prob": fit.ci_prob}
-    return {"ci_prob": fit.ci_prob, "c_hat": fit.c_hat}
+    if results.c_hat == 1:
+        return {"ci_prob": results.ci_prob}
+    return {"ci_prob": results.ci_prob, "c_hat": results.c_hat}
 
 
-def _criteria(fit: Results) -> dict[str, Any]:
-    if fit.method == "ml":
-        return {"aicc": fit.aic().aicc}
-    loo, waic, dic = fit.criteria
+def _criteria(results: Results) -> dict[str, Any]:
+    if results.method == "ml":
+        return {"aicc": results.aic().aicc}
+    loo, waic, dic = results.criteria
     return {
         "elpd_loo": loo.elpd,
         "elpd_loo_se": loo.se,

@@ -25,9 +25,9 @@ from bayesdemog.families.grammar import Grammar
 _FEWEST_REMOVED = 5  # fewer censored animals may all be seen at the end by chance
 
 
-def with_follow_up(family: Grammar, data: Records, rng: np.random.Generator) -> Records:
+def with_follow_up(grammar: Grammar, data: Records, rng: np.random.Generator) -> Records:
     """Draw the day of each known death, and how long the animal would have been followed."""
-    death_codes = family.declaration.deaths or ()
+    death_codes = grammar.declaration.deaths or ()
     if data.facts.get("counts") or not _ends_in_death(data, deaths(data, death_codes)).any():
         return data
     data = data.one_by_one()
@@ -73,7 +73,7 @@ def _chance_still_followed(ends: Integers, is_censored: Flags, n: int) -> Floats
     return np.append(1.0, np.cumprod(1 - leaving / present.clip(1))[:-1])
 
 
-def with_removals_as_losses(family: Grammar, data: Records) -> Records:
+def with_removals_as_losses(grammar: Grammar, data: Records) -> Records:
     """Take for losses the histories that are censored because of their last event.
 
     So they are if every one of the dead, of the lost, or of the others that are censored, has an
@@ -83,7 +83,7 @@ def with_removals_as_losses(family: Grammar, data: Records) -> Records:
     is_open = (data.events != NO_SURVEY) & (t <= data.censored[:, None])
     last_chance = np.where(is_open, t, 0).max(axis=1)
     ends_early = last_chance < last_chance.max()
-    is_dead = deaths(data, family.declaration.deaths or ()).any(axis=1)
+    is_dead = deaths(data, grammar.declaration.deaths or ()).any(axis=1)
     is_censored = ends_early & ~is_dead & ~data.lost
     kinds = [is_dead, data.lost & ~is_dead]
     if data.frequency[is_censored].sum() >= _FEWEST_REMOVED:
@@ -148,12 +148,12 @@ def within_known_ages(design: Records, data: Records) -> Records:
     return replace(design, censored=np.minimum(design.censored, latest))
 
 
-def with_traits_unknown(family: Grammar, data: Records) -> Records:
+def with_traits_unknown(grammar: Grammar, data: Records) -> Records:
     """Forget the traits that are known for some animals only, so that replicates draw them.
 
     Whether a sex is known often depends on how often the animal was seen.
     """
-    if not family.partly_known:
+    if not grammar.partly_known:
         return data
-    unknown = {column_name(name): np.nan for name in family.partly_known}
+    unknown = {column_name(name): np.nan for name in grammar.partly_known}
     return replace(data, covariates=data.covariates.assign(**unknown))

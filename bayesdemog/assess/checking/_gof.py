@@ -137,13 +137,13 @@ def gof(
 
 
 def classical_tests(
-    histories: Records, by: Sequence[str] = (), drop_first: bool = False, multistate: bool = False
+    data: Records, by: Sequence[str] = (), drop_first: bool = False, multistate: bool = False
 ) -> GoodnessOfFit:
     """See `gof`."""
-    names, notes = _tests_for(histories, by, drop_first, multistate)
-    histories = _live_sightings(histories)
-    found = np.flatnonzero(np.bincount(histories.events.clip(min=0).ravel())[1:]) + 1
-    states = [histories.codes[k] for k in found]
+    names, notes = _tests_for(data, by, drop_first, multistate)
+    data = _live_sightings(data)
+    found = np.flatnonzero(np.bincount(data.events.clip(min=0).ravel())[1:]) + 1
+    states = [data.codes[k] for k in found]
     if multistate and not 2 <= len(states) <= _MOST_STATES:
         raise BayesdemogError(
             f"The multistate tests take 2 to {_MOST_STATES} states, but the events are "
@@ -154,21 +154,21 @@ def classical_tests(
             f"The events {listing(states)} are pooled as seen. If they are states, "
             "multistate=True or --multistate tests them."
         )
-    events = found.searchsorted(histories.events, side="right").astype(np.int16)
+    events = found.searchsorted(data.events, side="right").astype(np.int16)
     if drop_first:
-        events[np.arange(len(events)), histories.first] = 0
+        events[np.arange(len(events)), data.first] = 0
     rows: list[tuple[Any, ...]] = []
-    for group, members in _groups(histories, by):
-        strata = list(_followed_alike(histories, members))
+    for group, members in _groups(data, by):
+        strata = list(_followed_alike(data, members))
         if len(strata) > 1:
             notes.append(
                 "Animals that were censored on different occasions, or had different gaps in the "
                 "survey, are tested apart and summed. That costs power."
             )
         for records, surveyed in strata:
-            last = (surveyed.cumsum() - 1)[histories.last[records]]
-            labels = histories.occasions[surveyed]
-            own, counts = events[records][:, surveyed], histories.frequency[records]
+            last = (surveyed.cumsum() - 1)[data.last[records]]
+            labels = data.occasions[surveyed]
+            own, counts = events[records][:, surveyed], data.frequency[records]
             if multistate:
                 for test, t, k, result in multistate_components(own, last, counts, len(states)):
                     rows.append((group, test, labels[t], "" if k is None else states[k], *result))
@@ -179,7 +179,7 @@ def classical_tests(
     components = pd.DataFrame(rows, columns=[*keys, *Result._fields])
     if not components["df"].any():
         notes.append("No table has enough animals for a test, which is no evidence of fit.")
-    if not by and (factors := list(histories.covariates.select_dtypes("category"))):
+    if not by and (factors := list(data.covariates.select_dtypes("category"))):
         notes.append(f"The groups of {listing(factors)} are pooled; by= or --by tests them apart.")
     components["signed"] = components["signed"].where(components["test"].isin(SIGNED))
     order = np.lexsort([components["test"].map(names.index), pd.factorize(components["group"])[0]])
@@ -189,25 +189,20 @@ def classical_tests(
 
 
 def _tests_for(
-    histories: Records, by: Sequence[str], drop_first: bool, multistate: bool
+    records: Records, by: Sequence[str], drop_first: bool, multistate: bool
 ) -> tuple[tuple[str, ...], list[str]]:
     """Give the tests that these data allow, and a note on any that they do not."""
-    if histories.kind in KINDS_WITH_DEATHS and histories.kind != LIVE_DEAD:
+    if records.kind in KINDS_WITH_DEATHS and records.kind != LIVE_DEAD:
         raise BayesdemogError(
-            f"These tests are of live recaptures, which {histories.kind} data lack. Fit a model, "
+            f"These tests are of live recaptures, which {records.kind} data lack. Fit a model, "
             "and use check_predictions."
         )
-    if histories.n_occasions < 3:
+    if records.n_occasions < 3:
         raise BayesdemogError("The tests need three occasions or more.")
-    if histories.kind != M_ARRAY:
+    if records.kind != M_ARRAY:
         note = "The deaths are left out, so this tests the live sightings alone."
-        return MULTISTATE_TESTS if multistate else TESTS, [note] * (histories.kind == LIVE_DEAD)
-    if (
-        drop_first
-        or multistate
-        or "cohort" in map(column_name, by)
-        or histories.facts.get("pooled")
-    ):
+        return MULTISTATE_TESTS if multistate else TESTS, [note] * (records.kind == LIVE_DEAD)
+    if drop_first or multistate or "cohort" in map(column_name, by) or records.facts.get("pooled"):
         raise BayesdemogError(
             "An m-array has no first captures, cohorts or states, and a pooled one no occasions. "
             "Test the full histories."
@@ -215,18 +210,18 @@ def _tests_for(
     return TESTS[2:], ["Test 3 needs each animal's past, which an m-array has lost."]
 
 
-def _live_sightings(histories: Records) -> Records:
+def _live_sightings(records: Records) -> Records:
     """Erase the deaths, and put dots where only the dead were looked for."""
-    if histories.kind != LIVE_DEAD:
-        return histories
-    events = np.where(deaths(histories), np.int16(0), histories.events)
-    if LIVE_SURVEY in histories.varying:
-        events[histories.varying[LIVE_SURVEY].numbers == 0] = NO_SURVEY
-    return replace(histories, events=events)
+    if records.kind != LIVE_DEAD:
+        return records
+    events = np.where(deaths(records), np.int16(0), records.events)
+    if LIVE_SURVEY in records.varying:
+        events[records.varying[LIVE_SURVEY].numbers == 0] = NO_SURVEY
+    return replace(records, events=events)
 
 
-def _groups(histories: Records, names: Sequence[str]) -> Iterator[tuple[str, Any]]:
-    table = histories.covariates.assign(cohort=histories.occasions[histories.first])
+def _groups(records: Records, names: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    table = records.covariates.assign(cohort=records.occasions[records.first])
     for name in names:
         if column_name(name) not in table:
             raise BayesdemogError(
@@ -234,8 +229,7 @@ def _groups(histories: Records, names: Sequence[str]) -> Iterator[tuple[str, Any
             )
         if (missing := table[column_name(name)].isna().to_numpy()).any():
             raise BayesdemogError(
-                f"by: {name} is missing for {histories.describe(int(missing.argmax()))}. Fill it "
-                "in."
+                f"by: {name} is missing for {records.describe(int(missing.argmax()))}. Fill it in."
             )
     if not names:
         yield "all", table.index.to_numpy()
@@ -244,14 +238,14 @@ def _groups(histories: Records, names: Sequence[str]) -> Iterator[tuple[str, Any
         yield ", ".join(map(label_text, levels)), part.index.to_numpy()
 
 
-def _followed_alike(histories: Records, records: Any) -> Iterator[tuple[Any, Flags]]:
+def _followed_alike(data: Records, records: Any) -> Iterator[tuple[Any, Flags]]:
     """Give sets of records with the same chances to be seen, and the occasions of those."""
-    t = np.arange(histories.n_occasions)
-    is_gap = (histories.events[records] == NO_SURVEY) | (t > histories.censored[records, None])
-    is_marked = t > histories.first[records, None]
+    t = np.arange(data.n_occasions)
+    is_gap = (data.events[records] == NO_SURVEY) | (t > data.censored[records, None])
+    is_marked = t > data.first[records, None]
     # Before its marking, an animal shares the gaps that everyone marked by then has.
     is_common = (is_gap | ~is_marked).all(axis=0) & is_marked.any(axis=0)
-    is_common &= ~(histories.events[records] > 0).any(axis=0)
+    is_common &= ~(data.events[records] > 0).any(axis=0)
     gaps = np.where(is_marked, is_gap, is_common)
     stratum, firsts = distinct([gaps], len(records))
     for k, first in enumerate(firsts):

@@ -68,25 +68,27 @@ def identifiability(subject: Model | Fit) -> Identifiability:
     """
     if not isinstance(subject, Model | Fit):
         raise BayesdemogError("identifiability takes a Model or a Fit.")
-    fit = results_of(subject) if isinstance(subject, Fit) else None
-    model = results_of(subject).model if isinstance(subject, Fit) else definition_of(subject)
-    model.require_unknowns()
-    likelihood = model.likelihood
+    results = results_of(subject) if isinstance(subject, Fit) else None
+    definition = (
+        results_of(subject).definition if isinstance(subject, Fit) else definition_of(subject)
+    )
+    definition.require_unknowns()
+    likelihood = definition.likelihood
     n = sum(len(term.index) for term in likelihood.terms if not term.is_random)
     limits.check(n, 2 * limits.FORMULA_COLUMNS, "coefficients to test", "Use a simpler model.")
-    rank = fit.rank if isinstance(fit, Maximum | Posterior) else rank_test(likelihood)
+    rank = results.rank if isinstance(results, Maximum | Posterior) else rank_test(likelihood)
 
     table = stack_labels({name: rates.table for name, rates in likelihood.rates.items()})
-    notes = fit.summary["note"].replace(CONFOUNDED, _FLAT) if fit else ""
+    notes = results.summary["note"].replace(CONFOUNDED, _FLAT) if results else ""
     table["note"] = np.select(
         [rank.moves.any(axis=0), notes != ""], [CONFOUNDED, notes], _ESTIMABLE
     )
     table["ridge"] = _ridge_numbers(rank.moves)
-    if isinstance(fit, Posterior):
-        table["prior_overlap"] = fit.overlap
-    if fit is not None:
-        table.attrs = attributes(None, "", fit.passed_on())
-        warn(fit.passed_on())
+    if isinstance(results, Posterior):
+        table["prior_overlap"] = results.overlap
+    if results is not None:
+        table.attrs = attributes(None, "", results.passed_on())
+        warn(results.passed_on())
     return Identifiability(rank.n_coefficients, rank.rank, table)
 
 

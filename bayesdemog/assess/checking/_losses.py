@@ -11,19 +11,19 @@ from bayesdemog.families.grammar import Grammar
 _NO_CAPTURE = -1
 
 
-def _periods(family: Grammar) -> list[str]:
+def _periods(grammar: Grammar) -> list[str]:
     """Name the capture periods within an occasion, as a robust design has them."""
-    if "earlier" not in family.traits:
+    if "earlier" not in grammar.traits:
         return []
-    return list(dict.fromkeys(family.traits.get("period", {}).values()))
+    return list(dict.fromkeys(grammar.traits.get("period", {}).values()))
 
 
-def has_patterns_of_the_data(family: Grammar) -> bool:
+def has_patterns_of_the_data(grammar: Grammar) -> bool:
     """Say whether the events spell out only those patterns of periods that the data hold.
 
     One more event then stands for all the others. Only replicates can have it.
     """
-    return bool(_periods(family)) and OTHER in family.events
+    return bool(_periods(grammar)) and OTHER in grammar.events
 
 
 class Losses:
@@ -39,10 +39,10 @@ class Losses:
         The records whose loss is one of chance. An event that ends every history is none.
     """
 
-    def __init__(self, family: Grammar, data: Records, groups: Integers, is_drawn: Flags) -> None:
-        is_death = np.isin(family.events, family.declaration.deaths or ())
+    def __init__(self, grammar: Grammar, data: Records, groups: Integers, is_drawn: Flags) -> None:
+        is_death = np.isin(grammar.events, grammar.declaration.deaths or ())
         is_exit = np.isin(data.codes, data.exits)
-        captures, self._cut_to = _captures(family, data)
+        captures, self._cut_to = _captures(grammar, data)
         captures[is_death | is_exit] = _NO_CAPTURE
         hazard = _hazards(data, groups, is_drawn, captures)[..., captures]
         # By (group, is old, occasion, event, capture), the chance of getting past that capture.
@@ -79,22 +79,22 @@ class Losses:
         return np.asarray(recorded)
 
 
-def _captures(family: Grammar, data: Records) -> tuple[Integers, Integers]:
+def _captures(grammar: Grammar, data: Records) -> tuple[Integers, Integers]:
     """Give, by (event, capture within it), the kind of capture and the event if it is the last.
 
     An event is one capture of a kind of its own. In a robust design it has a capture in each of
     its periods, and a loss cuts the pattern short.
     """
-    events = np.arange(len(family.events))[:, None]
-    periods = _periods(family)
-    if has_patterns_of_the_data(family):
+    events = np.arange(len(grammar.events))[:, None]
+    periods = _periods(grammar)
+    if has_patterns_of_the_data(grammar):
         return np.zeros_like(events), events
     if not periods or SECONDARIES not in data.varying:
         return events.copy(), events
     kinds = np.full((len(events), len(periods)), _NO_CAPTURE)
     cut_to = np.repeat(events, len(periods), axis=1)
-    number = {code: event for event, code in enumerate(family.events)}
-    for event, code in enumerate(family.events):
+    number = {code: event for event, code in enumerate(grammar.events)}
+    for event, code in enumerate(grammar.events):
         bits = pattern_bits(code, periods)
         if bits is None:  # an extension has added to the code
             kinds[event, 0] = len(periods) + event

@@ -33,26 +33,26 @@ def simulated_model(
     study: Study, stated: Mapping[str, Any], covariates: Any, from_priors: bool
 ) -> tuple[Model, pd.DataFrame]:
     """Give the model of a simulated data set, and the true rates."""
-    family = study_family(study, stated["family"])
+    grammar = study_family(study, stated["family"])
     statement = {key: x for key, x in stated.items() if key != "family"}
-    if from_priors and family.declaration.joining:
+    if from_priors and grammar.declaration.joining:
         raise BayesdemogError(
             'truth = "priors" cannot be combined with entry: the prior on abundance, 1/N, cannot '
             "be drawn from. State the true values."
         )
     if from_priors:
         rng = np.random.default_rng(study.seed)
-        blank = Definition(family, marked_animals(study, family, rng), covariates, statement)
+        blank = Definition(grammar, marked_animals(study, grammar, rng), covariates, statement)
         drawn, own = draw_prior(blank, 1, rng)[0][0], blank.likelihood.rates
         rates = {name: x.values(drawn) for name, x in own.items() if len(x.table)}
-        histories = simulate_again(blank, rates, int(rng.integers(2**31)))
+        records = simulate_again(blank, rates, int(rng.integers(2**31)))
         truth = stack_labels({k: own[k].table.assign(truth=x) for k, x in rates.items()}, "truth")
     else:
-        drawn_study = simulate_study(study, family, statement | {"priors": {}}, covariates)
-        histories, truth = records_of(drawn_study.histories), drawn_study.truth
+        drawn_study = simulate_study(study, grammar, statement | {"priors": {}}, covariates)
+        records, truth = records_of(drawn_study.histories), drawn_study.truth
     for name in (x for x in truth.columns.drop("truth") if x in _COLUMNS):
         raise BayesdemogError(f"A study's results use the name '{name}'. Rename that variable.")
-    return model_of(Definition(family, histories, covariates, statement)), truth
+    return model_of(Definition(grammar, records, covariates, statement)), truth
 
 
 def _keys(table: pd.DataFrame) -> pd.Series:
@@ -60,11 +60,11 @@ def _keys(table: pd.DataFrame) -> pd.Series:
     return cells.agg("\0".join, axis=1)
 
 
-def beside_truth(fit: Results, truth: pd.DataFrame) -> pd.DataFrame:
+def beside_truth(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
     """Give each true rate its estimate and interval; after NUTS, its rank among the draws too."""
-    summary, parts = fit.summary, []
-    draws = fit.some_draws(RANKS - 1)
-    for name, rates in fit.model.likelihood.rates.items():
+    summary, parts = results.summary, []
+    draws = results.some_draws(RANKS - 1)
+    for name, rates in results.definition.likelihood.rates.items():
         own, true = (x[x["parameter"] == name] for x in (summary, truth))
         if len(own):
             labels = ["parameter", *rates.table]
@@ -74,13 +74,13 @@ def beside_truth(fit: Results, truth: pd.DataFrame) -> pd.DataFrame:
             if len(draws) == RANKS - 1:
                 figures["rank"] = (rates.values(draws, rows) < true["truth"].to_numpy()).sum(axis=0)
             parts.append(true.assign(**figures))
-    if fit.has_entry:
-        parts.append(_numbers_beside(fit, truth[truth["parameter"] == ABUNDANCE]))
+    if results.has_entry:
+        parts.append(_numbers_beside(results, truth[truth["parameter"] == ABUNDANCE]))
     return pd.concat(parts, ignore_index=True)
 
 
-def _numbers_beside(fit: Results, true: pd.DataFrame) -> pd.DataFrame:
-    census = fit.census([])
+def _numbers_beside(results: Results, true: pd.DataFrame) -> pd.DataFrame:
+    census = results.census([])
     table, labels = census.table, ["time", "state"]
     is_total = census.counter.is_total
     own = _keys(table[labels].assign(state=table["state"].mask(is_total)))

@@ -126,31 +126,35 @@ def check_predictions(
     return replace(predictive_checks(results, settings, ci_prob), notes=notes)
 
 
-def judge_fit(fit: Results, remedies: Remedies | None = None) -> tuple[Verdict, PredictiveChecks]:
+def judge_fit(
+    results: Results, remedies: Remedies | None = None
+) -> tuple[Verdict, PredictiveChecks]:
     """Check a fit as its report does. `remedies` are for the checks of any further data."""
-    data = fit.model.histories
+    data = results.definition.records
     share = _MOST_CHECKED / (data.n_animals * data.n_occasions)
-    result = predictive_checks(fit, DrawSettings(draws=VERDICT_DRAWS, seed=0), fit.ci_prob, share)
-    topics = topics_for(fit.model.family)
+    result = predictive_checks(
+        results, DrawSettings(draws=VERDICT_DRAWS, seed=0), results.ci_prob, share
+    )
+    topics = topics_for(results.definition.grammar)
     checks = {}
     for name, (high, low) in result.meanings.items():
         if name in topics or name not in MEASURES:
             own = result.draws.sel(check=name)
             checks[name] = Discrepancy(own["observed"].values, own["replicated"].values, high, low)
-    remedies = {**remedies_for(fit.model), **(remedies or {})}
+    remedies = {**remedies_for(results.definition), **(remedies or {})}
     scope = "the data"
     if share < 1:
         scope = f"a random {result.draws.attrs['n_animals']:,} of the animals"
-    return judge(checks, remedies, _unchecked(fit.model), topics, scope), result
+    return judge(checks, remedies, _unchecked(results.definition), topics, scope), result
 
 
-def _unchecked(model: Definition) -> list[str]:
+def _unchecked(definition: Definition) -> list[str]:
     """Name what the checks of the histories cannot show."""
-    family = model.family
+    grammar = definition.grammar
     unchecked = ["differences between groups of animals"]
-    if not (family.declaration.joining or family.has_known_fates or family.has_only_recoveries):
+    if not (grammar.declaration.joining or grammar.has_known_fates or grammar.has_only_recoveries):
         unchecked.append("the first captures")
-    if has_patterns_of_the_data(family):
+    if has_patterns_of_the_data(grammar):
         unchecked.append("the captures within an occasion")
     return unchecked
 
@@ -164,27 +168,27 @@ def predictive_checks(
     """See `check_predictions`. With `share` below 1, that part of the animals is replicated."""
     rng = np.random.default_rng(settings.seed)
     if isinstance(subject, Results):
-        model = subject.model
+        definition = subject.definition
         coefficients = _coefficients(subject, settings.draws, rng)
     else:
-        model = subject
+        definition = subject
         coefficients = draw_prior(subject, settings.draws, rng)[0]
 
-    replicator = Replicator(model, rng, share)
+    replicator = Replicator(definition, rng, share)
     observed, replicated, events = _measure_histories(replicator, coefficients, settings.draws)
     variables: dict[str, Any] = {
         "observed_events": (("time", "event"), replicator.observed.events[1:, 1:]),
         "replicated_events": (("draw", "time", "event"), events),
     }
-    occasions = model.histories.occasions.to_numpy()
-    coords: dict[str, Any] = {"time": occasions[1:], "event": list(model.histories.codes[1:])}
-    meanings = meanings_for(model.family)
+    occasions = definition.records.occasions.to_numpy()
+    coords: dict[str, Any] = {"time": occasions[1:], "event": list(definition.records.codes[1:])}
+    meanings = meanings_for(definition.grammar)
     checks = {
         name: Discrepancy(observed[:, k], replicated[:, k], *meanings[name])
         for k, name in enumerate(MEASURES)
     }
-    if model.family.declaration.joining:
-        real, again, expected = _first_captures(model, coefficients, settings.draws, rng)
+    if definition.grammar.declaration.joining:
+        real, again, expected = _first_captures(definition, coefficients, settings.draws, rng)
         checks[FIRST_CAPTURES] = Discrepancy(
             np.array([freeman_tukey(real, x) for x in expected]),
             np.array(list(map(freeman_tukey, again, expected))),
@@ -204,13 +208,13 @@ def predictive_checks(
     return PredictiveChecks(dataset, {name: (x.high, x.low) for name, x in checks.items()}, ci_prob)
 
 
-def _coefficients(fit: Results, n: int, rng: np.random.Generator) -> Floats:
+def _coefficients(results: Results, n: int, rng: np.random.Generator) -> Floats:
     """Give up to `n` points at which to simulate."""
-    terms = fit.model.likelihood.terms
+    terms = results.definition.likelihood.terms
     if any(term.is_random and "id" in term.variables for term in terms):
         # The most likely effects of animals are shrunk, so alone they would vary too little.
-        return fit.uncertain(n, rng)
-    return fit.some_draws(n)
+        return results.uncertain(n, rng)
+    return results.some_draws(n)
 
 
 def _measure_histories(
@@ -234,14 +238,14 @@ def _measure_histories(
 
 
 def _first_captures(
-    model: Definition, coefficients: Floats, n: int, rng: np.random.Generator
+    definition: Definition, coefficients: Floats, n: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """Count the first captures by occasion: in the data, in `n` replicates, and as expected.
 
     Each group keeps its number of animals seen, on which the likelihood is conditional.
     """
-    data = model.histories
-    likelihood = model.likelihood
+    data = definition.records
+    likelihood = definition.likelihood
     joining = likelihood.chain.joining
     assert joining
     groups = joining.group[likelihood.class_of]

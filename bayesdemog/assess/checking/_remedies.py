@@ -75,27 +75,27 @@ class Change(NamedTuple):
         return f"{self.family_key} = {str(self.family_value).lower()} in the family with {addition}"
 
 
-def meanings_for(family: Grammar) -> dict[str, tuple[str, str]]:
+def meanings_for(grammar: Grammar) -> dict[str, tuple[str, str]]:
     """Say, for each check of this family, what a high and a low measure suggest."""
-    if family.has_known_fates or family.has_only_recoveries:
+    if grammar.has_known_fates or grammar.has_only_recoveries:
         return dict(_OF_DEATHS)
-    form = family.declaration.joining
+    form = grammar.declaration.joining
     if not form:
         return dict(_OF_SIGHTINGS)
     usual = _OF_A_CLOSED_POPULATION if form == CLOSED else _OF_SIGHTINGS
     return usual | {FIRST_CAPTURES: _OF_FIRST_CAPTURES}
 
 
-def topics_for(family: Grammar) -> dict[str, str]:
+def topics_for(grammar: Grammar) -> dict[str, str]:
     """Name what each check of `MEASURES` looks at. One that means nothing here is left out."""
-    if family.has_known_fates:
+    if grammar.has_known_fates:
         return {
             "m_array": "times of death",
             "events": "events by occasion",
             "transience": "survival just after marking",
             "time_since_marking": "time since marking",
         }
-    if family.has_only_recoveries:
+    if grammar.has_only_recoveries:
         return {
             "m_array": "times of death",
             "events": "deaths by occasion",
@@ -110,24 +110,24 @@ def topics_for(family: Grammar) -> dict[str, str]:
     }
 
 
-def remedies_for(model: Definition) -> Remedies:
+def remedies_for(definition: Definition) -> Remedies:
     """Word the changes that may mend each failure. One with no such change is left out."""
     remedies = {}
-    for failure, changes in changes_for(model).items():
+    for failure, changes in changes_for(definition).items():
         if changes:
             remedies[failure] = f"Try {', or '.join(map(str, changes))}."
     return remedies
 
 
-def changes_for(model: Definition) -> dict[tuple[str, str], list[Change]]:
+def changes_for(definition: Definition) -> dict[tuple[str, str], list[Change]]:
     """Give the changes that may mend each failure, by the check's name and side."""
-    by_time = _by_time(model, "survival", "detection", "reporting", "recovery")
-    first_class = _by_time_since_marking(model, is_trend=False)
-    trend = _by_time_since_marking(model, is_trend=True)
-    trap_response = _trap_response(model)
-    mixture = _mixture(model)
-    entry = JOINING_PARAMETER.get(model.family.declaration.joining or CLOSED, "")
-    if model.family.has_known_fates or model.family.has_only_recoveries:
+    by_time = _by_time(definition, "survival", "detection", "reporting", "recovery")
+    first_class = _by_time_since_marking(definition, is_trend=False)
+    trend = _by_time_since_marking(definition, is_trend=True)
+    trap_response = _trap_response(definition)
+    mixture = _mixture(definition)
+    entry = JOINING_PARAMETER.get(definition.grammar.declaration.joining or CLOSED, "")
+    if definition.grammar.has_known_fates or definition.grammar.has_only_recoveries:
         trap_response = first_class
     return {
         ("m_array", HIGH): by_time,
@@ -138,65 +138,77 @@ def changes_for(model: Definition) -> dict[tuple[str, str], list[Change]]:
         ("trap_dependence", LOW): trap_response,
         ("time_since_marking", HIGH): [*first_class, *mixture],
         ("time_since_marking", LOW): trend,
-        (FIRST_CAPTURES, HIGH): [*_by_time(model, entry, "detection"), *_first_response(model)],
+        (FIRST_CAPTURES, HIGH): [
+            *_by_time(definition, entry, "detection"),
+            *_first_response(definition),
+        ],
     }
 
 
-def _lacks(model: Definition, parameter: str, *variables: str) -> bool:
+def _lacks(definition: Definition, parameter: str, *variables: str) -> bool:
     """Say whether a parameter is estimated from formulas that use none of these variables."""
-    if parameter not in model.parameters or parameter in model.replaced:
+    if parameter not in definition.parameters or parameter in definition.replaced:
         return False
-    if not len(model.rates_of(parameter).table):
+    if not len(definition.rates_of(parameter).table):
         return False
-    parts = model.parameters[parameter].parts
+    parts = definition.parameters[parameter].parts
     used = {name for part in parts for name in part.formula.variables}
     return used.isdisjoint(variables)
 
 
-def _is_free(model: Definition, name: str) -> bool:
+def _is_free(definition: Definition, name: str) -> bool:
     """Say whether no variable of the user's, and no trait, has a name that a change needs."""
-    data = model.histories
-    return name not in (*data.covariates, *data.varying, *model.covariates, *model.family.traits)
+    data = definition.records
+    return name not in (
+        *data.covariates,
+        *data.varying,
+        *definition.covariates,
+        *definition.grammar.traits,
+    )
 
 
-def _by_time(model: Definition, *parameters: str) -> list[Change]:
-    if model.histories.facts.get("pooled") or model.histories.n_occasions < 3:
+def _by_time(definition: Definition, *parameters: str) -> list[Change]:
+    if definition.records.facts.get("pooled") or definition.records.n_occasions < 3:
         return []
-    return [Change(name, "time") for name in parameters if _lacks(model, name, "time")]
+    return [Change(name, "time") for name in parameters if _lacks(definition, name, "time")]
 
 
-def _by_time_since_marking(model: Definition, is_trend: bool) -> list[Change]:
-    data = model.histories
-    if model.family.declaration.joining or data.kind == M_ARRAY or data.facts.get("counts"):
+def _by_time_since_marking(definition: Definition, is_trend: bool) -> list[Change]:
+    data = definition.records
+    if definition.grammar.declaration.joining or data.kind == M_ARRAY or data.facts.get("counts"):
         return []
-    if not _lacks(model, "survival", "age", "since_marking"):
+    if not _lacks(definition, "survival", "age", "since_marking"):
         return []
-    if not _is_free(model, "since_marking"):
+    if not _is_free(definition, "since_marking"):
         return []
     if is_trend:
         return [Change("survival", "since_marking")]
     return [Change("survival", f"bins(since_marking, [0, {label_text(data.intervals.min())}])")]
 
 
-def _can_split_detection(model: Definition, trait: str) -> bool:
-    has_whole_histories = model.histories.kind != M_ARRAY
-    return has_whole_histories and _lacks(model, "detection", trait) and _is_free(model, trait)
+def _can_split_detection(definition: Definition, trait: str) -> bool:
+    has_whole_histories = definition.records.kind != M_ARRAY
+    return (
+        has_whole_histories
+        and _lacks(definition, "detection", trait)
+        and _is_free(definition, trait)
+    )
 
 
-def _trap_response(model: Definition) -> list[Change]:
-    if not _can_split_detection(model, PREVIOUS):
+def _trap_response(definition: Definition) -> list[Change]:
+    if not _can_split_detection(definition, PREVIOUS):
         return []
     return [Change("detection", PREVIOUS, "trap_dependence")]
 
 
-def _mixture(model: Definition) -> list[Change]:
-    if not _can_split_detection(model, MIXTURE):
+def _mixture(definition: Definition) -> list[Change]:
+    if not _can_split_detection(definition, MIXTURE):
         return []
     return [Change("detection", MIXTURE, MIXTURE, 2)]
 
 
-def _first_response(model: Definition) -> list[Change]:
+def _first_response(definition: Definition) -> list[Change]:
     """In a closed population, first captures tell the unmarked's detection from the marked's."""
-    if model.family.declaration.joining == CLOSED and _lacks(model, "detection", MARKED):
+    if definition.grammar.declaration.joining == CLOSED and _lacks(definition, "detection", MARKED):
         return [Change("detection", MARKED)]
     return []

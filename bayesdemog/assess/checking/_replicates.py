@@ -42,27 +42,31 @@ class Replicator:
     With `share` below 1 it takes that part of the animals, at random.
     """
 
-    def __init__(self, model: Definition, rng: np.random.Generator, share: float = 1.0) -> None:
-        family = model.family
-        self._model = model
+    def __init__(
+        self, definition: Definition, rng: np.random.Generator, share: float = 1.0
+    ) -> None:
+        grammar = definition.grammar
+        self._definition = definition
         self._rng = rng
-        if family.has_known_fates:
-            data = with_follow_up(family, model.histories, rng)
+        if grammar.has_known_fates:
+            data = with_follow_up(grammar, definition.records, rng)
         else:
-            data = with_removals_as_losses(family, model.histories)
-        groups = _groups(model, data)
+            data = with_removals_as_losses(grammar, definition.records)
+        groups = _groups(definition, data)
         is_drawn = data.lost
-        if not model.likelihood.chain.first_sighting:  # then the first capture is of the design
+        if (
+            not definition.likelihood.chain.first_sighting
+        ):  # then the first capture is of the design
             is_drawn = data.lost & (data.last > data.first)
-        self._losses = Losses(family, data, groups, is_drawn)
-        design = with_traits_unknown(family, as_if_released(data, is_drawn, groups))
-        if {"age", "since_marking"} & set(_used(model)):
-            design = within_known_ages(design, model.histories)
+        self._losses = Losses(grammar, data, groups, is_drawn)
+        design = with_traits_unknown(grammar, as_if_released(data, is_drawn, groups))
+        if {"age", "since_marking"} & set(_used(definition)):
+            design = within_known_ages(design, definition.records)
         self._lay_out(design)
 
         frequency = data.frequency if share >= 1 else rng.binomial(data.frequency, share)
         self.n_animals = int(frequency.sum())
-        self.tally = _tally(family, data)
+        self.tally = _tally(grammar, data)
         sightings = Sightings.of(data.events, data.last, self.tally.is_death)
         self.observed = self.tally.count(sightings, frequency)
 
@@ -77,15 +81,15 @@ class Replicator:
         self._first_events = np.repeat(data.first_events, frequency)
 
     def _lay_out(self, design: Records) -> None:
-        likelihood = self._model.likelihood
+        likelihood = self._definition.likelihood
         self._draft: Draft | None = None
         self._chain = likelihood.chain.for_simulating
         self._class_of = likelihood.class_of
         link = likelihood.link
-        if design is not self._model.histories:
+        if design is not self._definition.records:
             with within("To replicate losses or deaths, the model must follow animals further"):
-                self._draft = self._model.draft(design)
-                _require_same_terms(self._model, self._draft)
+                self._draft = self._definition.draft(design)
+                _require_same_terms(self._definition, self._draft)
             self._chain = self._draft.wiring.chain.for_simulating
             self._class_of = self._draft.variables.class_of
             link = self._draft.wiring.link
@@ -95,7 +99,7 @@ class Replicator:
         """Turn the model's coefficients (draws, n) into those that `expect` takes."""
         if self._draft is None:
             return coefficients
-        likelihood = self._model.likelihood
+        likelihood = self._definition.likelihood
         sds = np.zeros((len(coefficients), sum(term.is_random for term in likelihood.terms)))
         return unlabelled(self._draft.design, labelled(likelihood, coefficients, sds, ("draw",)))
 
@@ -121,28 +125,28 @@ class Replicator:
         return self.tally.count(sightings, np.ones(len(classes), np.int64))
 
 
-def _tally(family: Grammar, data: Records) -> Tally:
-    most = _MOST_PERIODS_OF_FATES if family.has_known_fates else _MOST_PERIODS
+def _tally(grammar: Grammar, data: Records) -> Tally:
+    most = _MOST_PERIODS_OF_FATES if grammar.has_known_fates else _MOST_PERIODS
     length = -(-data.n_occasions // most)
-    is_death = np.isin(family.events, family.declaration.deaths or ())
-    pool = np.arange(len(family.events))
-    if has_patterns_of_the_data(family):
+    is_death = np.isin(grammar.events, grammar.declaration.deaths or ())
+    pool = np.arange(len(grammar.events))
+    if has_patterns_of_the_data(grammar):
         pool = np.where(is_death, pool, 0)
     return Tally(np.arange(data.n_occasions) // length, pool, is_death)
 
 
-def _used(model: Definition) -> list[str]:
+def _used(definition: Definition) -> list[str]:
     """Name the variables that the model uses."""
-    return list(dict.fromkeys(name for x in model.parameters.values() for name in x.variables))
+    return list(dict.fromkeys(name for x in definition.parameters.values() for name in x.variables))
 
 
-def _groups(model: Definition, data: Records) -> Integers:
+def _groups(definition: Definition, data: Records) -> Integers:
     """Give each record a group, by the covariates with few values that the formulas use."""
-    used = _used(model)
+    used = _used(definition)
     columns = [
         data.covariates[column_name(name)]
         for name in used
-        if column_name(name) in data.covariates and name not in model.family.traits
+        if column_name(name) in data.covariates and name not in definition.grammar.traits
     ]
     if "age" in used or "age_at_marking" in used:
         columns.append(data.age)
@@ -154,10 +158,10 @@ def _groups(model: Definition, data: Records) -> Integers:
     return groups
 
 
-def _require_same_terms(model: Definition, draft: Draft) -> None:
+def _require_same_terms(definition: Definition, draft: Draft) -> None:
     """Refuse a layout whose coefficients would not mean what the fit's do."""
-    likelihood = model.likelihood
-    for name, parameter in model.parameters.items():
+    likelihood = definition.likelihood
+    for name, parameter in definition.parameters.items():
         formulas = [part.formula for part in parameter.parts]
         has_basis = any(x.structured or x.gaps for x in formulas) or any(
             component.function in ("poly", "bs") for x in formulas for component in x.components

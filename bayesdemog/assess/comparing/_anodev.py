@@ -52,7 +52,7 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
     """
     fits = {"constant": constant, "covariate": covariate, "time": time}
     pair_animals(found := all_results(fits))
-    if len({frozenset(x.model.family.partly_known) for x in found.values()}) > 1:
+    if len({frozenset(x.definition.grammar.partly_known) for x in found.values()}) > 1:
         raise BayesdemogError("Only some of these have mi of a factor. Give it to all three.")
     if constant.method != "ml":
         raise BayesdemogError(
@@ -71,7 +71,7 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
             "order constant, covariate, time, or look for a better optimum."
         )
     for smaller, larger in pairwise(found):
-        for parameter in found[smaller].model.parameters:
+        for parameter in found[smaller].definition.parameters:
             if _tells_more_apart(found[smaller], found[larger], parameter):
                 raise BayesdemogError(
                     f"The models are not nested: the {smaller} model tells apart rates of "
@@ -87,13 +87,13 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
 
 def _tells_more_apart(smaller: Results, larger: Results, parameter: str) -> bool:
     """Say whether the smaller model has several values where the larger has a single rate."""
-    if parameter not in larger.model.parameters:
+    if parameter not in larger.definition.parameters:
         return False
-    kept = set(larger.model.parameters[parameter].variables)
+    kept = set(larger.definition.parameters[parameter].variables)
     if "time" in kept:
-        kept |= {"trend", *smaller.model.covariates}
-    rates = smaller.model.rates_of(parameter)
-    if kept >= set(smaller.model.parameters[parameter].variables) or not len(rates.table):
+        kept |= {"trend", *smaller.definition.covariates}
+    rates = smaller.definition.rates_of(parameter)
+    if kept >= set(smaller.definition.parameters[parameter].variables) or not len(rates.table):
         return False
     _, (own, others), _ = aligned([smaller, larger], parameter)
     is_estimated = (own >= 0) & (others >= 0)

@@ -77,18 +77,22 @@ def average_rates(
 
 def _check_one_calendar(fits: Mapping[str, Results], parameter: str) -> None:
     """Refuse rates that are per different lengths of time."""
-    timed = {name: fit for name, fit in fits.items() if fit.unit_of(parameter) is not None}
-    common_unit((fit.unit_of(parameter) for fit in timed.values()), f"The rates of {parameter}")
+    timed = {
+        name: results for name, results in fits.items() if results.unit_of(parameter) is not None
+    }
+    common_unit(
+        (results.unit_of(parameter) for results in timed.values()), f"The rates of {parameter}"
+    )
     first_name, first = next(iter(fits.items()))
-    untimed = [x for x in fits if x not in timed and parameter in fits[x].model.parameters]
-    for name, fit in timed.items():
-        own = fit.model.histories.intervals
+    untimed = [x for x in fits if x not in timed and parameter in fits[x].definition.parameters]
+    for name, results in timed.items():
+        own = results.definition.records.intervals
         if untimed and not np.allclose(own, 1):
             raise BayesdemogError(
                 f"In '{name}' {parameter} is per unit of time, and in '{untimed[0]}' it is for a "
                 "whole interval, so they cannot be averaged. Give both the same per_unit_time."
             )
-        others = first.model.histories.intervals
+        others = first.definition.records.intervals
         if len(own) == len(others) and not np.allclose(own, others):
             raise BayesdemogError(
                 f"'{first_name}' and '{name}' have different intervals between their occasions, so "
@@ -102,12 +106,12 @@ def aligned(
 ) -> tuple[pd.DataFrame, list[Integers], list[Floats]]:
     """Give common labels, and in each model the row of each rate, or -1 and its fixed value."""
     wanted: dict[str, None] = {}
-    for fit in fits:
-        keys = fit.model.rates_of(name).keys
-        used = [*keys, *fit.model.parameters[name].variables]
-        timed = ("trend", *fit.model.covariates)
+    for results in fits:
+        keys = results.definition.rates_of(name).keys
+        used = [*keys, *results.definition.parameters[name].variables]
+        timed = ("trend", *results.definition.covariates)
         wanted |= dict.fromkeys("time" if x in timed else x for x in used if x != "when")
-    parameters = [fit.model.parameters[name] for fit in fits]
+    parameters = [results.definition.parameters[name] for results in fits]
     components = [c for x in parameters for part in x.parts for c in part.formula.components]
     conditions = [part.condition for x in parameters for part in x.parts if part.condition]
     conditions += [rule.condition for x in parameters for rule in x.rules]
@@ -116,16 +120,16 @@ def aligned(
     }
 
     tables = []
-    for k, fit in enumerate(fits):
-        model = fit.model
+    for k, results in enumerate(fits):
+        definition = results.definition
         # A trait that only other families have does not change this model's rate.
-        foreign = {x for other in fits for x in other.model.family.traits} - {
+        foreign = {x for other in fits for x in other.definition.grammar.traits} - {
             "state",
-            *model.family.traits,
+            *definition.grammar.traits,
         }
         names = [x for x in wanted if x not in foreign]
-        histories = model.histories.one_by_one() if "id" in names else None
-        draft = model.draft(histories, {name: names})
+        records = definition.records.one_by_one() if "id" in names else None
+        draft = definition.draft(records, {name: names})
         uses, rates = draft.layout.uses, draft.rates[name]
         uses = uses[uses["parameter"] == name]
         frame = draft.variables.at(names, uses)
@@ -149,8 +153,8 @@ def aligned(
     return plain_table(table[list(wanted)]), rows, fixed
 
 
-def _rates(fit: Results, name: str, rows: Integers, fixed: Floats) -> Quantity:
+def _rates(results: Results, name: str, rows: Integers, fixed: Floats) -> Quantity:
     """Give a model's estimated rates at some rows, and its fixed values where a row is -1."""
-    every = fitted_rows(fit.model.rates_of(name))
+    every = fitted_rows(results.definition.rates_of(name))
     chosen = every.combined(picking(rows, len(every.table)), pd.DataFrame(index=range(len(rows))))
-    return replace(chosen, offset=np.where(rows < 0, fixed, 0.0)).quantity(fit)
+    return replace(chosen, offset=np.where(rows < 0, fixed, 0.0)).quantity(results)

@@ -117,8 +117,8 @@ def choose_criterion(method: str, criterion: str | None, *c_hats: Any) -> str:
 _Score = tuple[dict[str, Any], float, Floats]
 
 
-def _posterior_score(name: str, fit: Results, criterion: str, added: Lacking) -> _Score:
-    loo, waic, dic = fit.criteria
+def _posterior_score(name: str, results: Results, criterion: str, added: Lacking) -> _Score:
+    loo, waic, dic = results.criteria
     chosen: Loo | Waic | None = loo if criterion == "loo" else waic if criterion == "waic" else None
     given = (chosen or dic).conditional_on
     for text in [*(chosen or dic).warnings, *[given] * given.endswith(FLATTERING)]:
@@ -128,17 +128,21 @@ def _posterior_score(name: str, fit: Results, criterion: str, added: Lacking) ->
         row = {"dic": dic.dic + more, "p_d": dic.p_d + k, "dic_v": dic.dic_v + more}
         return row | {"p_v": dic.p_v + k}, row["dic"], dic.pointwise - 2 * added.by_record
     elpd, pointwise = chosen.elpd + added.total, chosen.pointwise + added.by_record
-    se = standard_error(pointwise, fit.model.histories.frequency.astype(float)) if k else chosen.se
+    se = (
+        standard_error(pointwise, results.definition.records.frequency.astype(float))
+        if k
+        else chosen.se
+    )
     return {f"elpd_{criterion}": elpd, "se": se, f"p_{criterion}": chosen.p + k}, -elpd, -pointwise
 
 
-def _akaike_score(fit: Results, name: str, c_hat: float, added: Lacking) -> _Score:
-    own, minus2loglik = fit.aic(c_hat), fit.statistics["minus2loglik"] - 2 * added.total
+def _akaike_score(results: Results, name: str, c_hat: float, added: Lacking) -> _Score:
+    own, minus2loglik = results.aic(c_hat), results.statistics["minus2loglik"] - 2 * added.total
     found = akaike(minus2loglik, own.n_parameters + added.n_parameters, own.n_releases, c_hat)
     value = getattr(found, name)
     row = {"minus2loglik": minus2loglik, "n_parameters": found.n_parameters}
-    assert isinstance(fit, Maximum)
-    by_record = fit.by_history()[fit.model.likelihood.history_of] + added.by_record
+    assert isinstance(results, Maximum)
+    by_record = results.by_history()[results.definition.likelihood.history_of] + added.by_record
     return row | {name: value}, value, -2 / c_hat * by_record
 
 

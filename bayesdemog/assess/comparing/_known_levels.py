@@ -27,27 +27,29 @@ class Lacking(NamedTuple):
 
 def lacking(name: str, fits: Mapping[str, Results]) -> Lacking:
     """Give what one fit lacks of the factors that any of them sums out."""
-    fit = fits[name]
-    data = fit.model.histories
-    owners = {trait: other for other, x in fits.items() for trait in x.model.family.partly_known}
+    results = fits[name]
+    data = results.definition.records
+    owners = {
+        trait: other for other, x in fits.items() for trait in x.definition.grammar.partly_known
+    }
     by_record, n_parameters = np.zeros(len(data.events)), 0
     for trait, other in owners.items():
-        theirs = fits[other].model
-        known, counts = _counted(trait, theirs.family, data)
-        if counts != _counted(trait, theirs.family, theirs.histories)[1]:
+        theirs = fits[other].definition
+        known, counts = _counted(trait, theirs.grammar, data)
+        if counts != _counted(trait, theirs.grammar, theirs.records)[1]:
             raise BayesdemogError(
                 f"'{other}' has mi({trait}), so the known values of {trait} are part of its data, "
                 f"but '{name}' has other values or none. Fit both to the same table."
             )
-        if trait not in fit.model.family.partly_known:
+        if trait not in results.definition.grammar.partly_known:
             own = np.array([counts[level] for level in known.categories], float)
             # With a uniform prior, an animal that is left out has (its level's others + 1) chances.
-            chances = own / (own.sum() + (len(own) - 1) * (fit.method == "nuts"))
+            chances = own / (own.sum() + (len(own) - 1) * (results.method == "nuts"))
             by_record += np.append(np.log(chances), 0.0)[known.codes]
             n_parameters += len(own) - 1
     return Lacking(by_record, float(by_record @ data.frequency), n_parameters)
 
 
-def _counted(trait: str, family: Grammar, data: Records) -> tuple[pd.Categorical, dict[str, int]]:
-    known = known_levels(trait, family, data)
+def _counted(trait: str, grammar: Grammar, data: Records) -> tuple[pd.Categorical, dict[str, int]]:
+    known = known_levels(trait, grammar, data)
     return known, {x: int(data.frequency[known == x].sum()) for x in known.categories}

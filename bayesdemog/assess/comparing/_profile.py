@@ -56,7 +56,7 @@ def profile(
     if not isinstance(fit, Fit) or fit.method != "ml":
         raise BayesdemogError("A profile needs a fit by maximum likelihood. Use model.maximize().")
     results = results_of(fit)
-    likelihood, rates = results.model.likelihood, results.model.rates_of(parameter)
+    likelihood, rates = results.definition.likelihood, results.definition.rates_of(parameter)
     for term in (term for term in likelihood.terms if term.is_random):
         raise BayesdemogError(
             f"There is no profile for a model with a random effect, here ({term.name}) of "

@@ -27,32 +27,32 @@ def all_results(fits: Mapping[str, Fit]) -> dict[str, Results]:
 def pair_animals(fits: Mapping[str, Results]) -> list[Integers]:
     """Give, for each fit, the record of every animal, in an order that they all share."""
     (name, first), *others = fits.items()
-    for other, fit in others:
-        if fit.method != first.method:
+    for other, results in others:
+        if results.method != first.method:
             raise BayesdemogError(
-                f"'{name}' was fitted by {first.method} and '{other}' by {fit.method}, so they "
+                f"'{name}' was fitted by {first.method} and '{other}' by {results.method}, so they "
                 "have no criterion in common. Fit them by one method."
             )
-        if fit.tree.attrs.get(OTHER_DATA) != first.tree.attrs.get(OTHER_DATA):
+        if results.tree.attrs.get(OTHER_DATA) != first.tree.attrs.get(OTHER_DATA):
             raise BayesdemogError(
                 f"'{name}' and '{other}' are fits of different data: only one has counts and "
                 "broods, or they have different ones. Compare integrated models with each other, "
                 "and on the same data."
             )
-        if _kind(fit) != _kind(first):
+        if _kind(results) != _kind(first):
             raise BayesdemogError(
-                f"'{name}' has {_kind(first)} and '{other}' has {_kind(fit)}, so they cannot be "
+                f"'{name}' has {_kind(first)} and '{other}' has {_kind(results)}, so they cannot be "
                 "compared. Fit both with the same kind of likelihood."
             )
-        if not fit.has_entry and _models_first_event(fit) != _models_first_event(first):
+        if not results.has_entry and _models_first_event(results) != _models_first_event(first):
             raise BayesdemogError(
                 f"Only one of '{name}' and '{other}' counts the first capture in its likelihood, "
                 "so they cannot be compared. Give both first_state, or both initial."
             )
-        if fit.model.histories.n_occasions != first.model.histories.n_occasions:
+        if results.definition.records.n_occasions != first.definition.records.n_occasions:
             raise _different(name, other, "numbers of occasions")
 
-    data = [fit.model.histories for fit in fits.values()]
+    data = [results.definition.records for results in fits.values()]
     codes = pd.Index(dict.fromkeys(code for x in data for code in x.codes))
     events = np.concatenate([_followed(x, codes) for x in data])
     at_risk = np.concatenate([_at_risk(x) for x in data])
@@ -62,11 +62,11 @@ def pair_animals(fits: Mapping[str, Results]) -> list[Integers]:
     keys += [pd.factorize(column.astype(object))[0] for _, column in tables.items()]
     orders: list[Integers] = []
     found, offset = [], 0
-    for histories in data:
-        own = np.array(keys)[:, offset : offset + len(histories.events)]
+    for records in data:
+        own = np.array(keys)[:, offset : offset + len(records.events)]
         offset += own.shape[1]
         order = np.lexsort(own[::-1])
-        orders.append(np.repeat(order, histories.frequency[order]))
+        orders.append(np.repeat(order, records.frequency[order]))
         found.append(own[0, orders[-1]])
     for other, its in zip(fits, found, strict=True):
         if len(its) != len(found[0]):
@@ -83,34 +83,34 @@ def _different(name: str, other: str, what: str) -> BayesdemogError:
     )
 
 
-def _kind(fit: Results) -> str:
-    likelihood = fit.model.likelihood
+def _kind(results: Results) -> str:
+    likelihood = results.definition.likelihood
     if not isinstance(likelihood, FullLikelihood):
-        given = "being seen, with entry" if fit.has_entry else "first capture"
+        given = "being seen, with entry" if results.has_entry else "first capture"
         return f"a likelihood that is conditional on {given}"
     of = {None: "the robust design", CLOSED: "a closed population"}
     labels = likelihood.groups.labels
     groups = f"groups = {sorted(labels)} ({len(labels)} in all)" if len(labels) > 1 else "no groups"
-    form = of.get(fit.model.family.declaration.joining, "an open population")
+    form = of.get(results.definition.grammar.declaration.joining, "an open population")
     return f"the full likelihood of {form} with {groups}"
 
 
-def _models_first_event(fit: Results) -> bool:
-    family = fit.model.family
-    return bool(family.declaration.initial) and len(family.events) > 2
+def _models_first_event(results: Results) -> bool:
+    grammar = results.definition.grammar
+    return bool(grammar.declaration.initial) and len(grammar.events) > 2
 
 
-def _at_risk(histories: Records) -> Floats:
+def _at_risk(records: Records) -> Floats:
     """Sum up by record the shares of the intervals at risk and survived, where dates give them."""
-    shares = shares_of(histories)
+    shares = shares_of(records)
     if shares is None:
-        return np.zeros((len(histories.events), len(Shares._fields)))
+        return np.zeros((len(records.events), len(Shares._fields)))
     return np.column_stack([np.nansum(share, axis=1).round(9) for share in shares])
 
 
-def _followed(histories: Records, codes: pd.Index) -> Integers:
+def _followed(records: Records, codes: pd.Index) -> Integers:
     """Give the events in common numbers, with no survey wherever an animal is not followed."""
-    t = np.arange(histories.n_occasions)
-    is_followed = (t >= histories.first[:, None]) & (t <= histories.last[:, None])
-    numbers = np.append(codes.get_indexer(pd.Index(histories.codes)), NO_SURVEY).astype(np.int16)
-    return np.where(is_followed, numbers[histories.events], np.int16(NO_SURVEY))
+    t = np.arange(records.n_occasions)
+    is_followed = (t >= records.first[:, None]) & (t <= records.last[:, None])
+    numbers = np.append(codes.get_indexer(pd.Index(records.codes)), NO_SURVEY).astype(np.int16)
+    return np.where(is_followed, numbers[records.events], np.int16(NO_SURVEY))

@@ -49,12 +49,12 @@ class Decoding:
         The family's, which `sample_paths` numbers from 0.
     """
 
-    def __init__(self, fit: Results, n_draws: int, notes: Sequence[Note] = ()) -> None:
-        likelihood, data = fit.model.likelihood, fit.model.histories
-        self.states, self._family = fit.model.family.states, fit.model.family
+    def __init__(self, results: Results, n_draws: int, notes: Sequence[Note] = ()) -> None:
+        likelihood, data = results.definition.likelihood, results.definition.records
+        self.states, self._grammar = results.definition.grammar.states, results.definition.grammar
         cells = data.n_animals * data.n_occasions * len(self.states)
         limits.check(cells, limits.MODEL_CELLS, "states to decode", "Select part of the data.")
-        self._fit, self._draws = fit, fit.some_draws(n_draws)
+        self._results, self._draws = results, results.some_draws(n_draws)
         self._notes = notes
         self._evaluator = Evaluator(likelihood.chain, likelihood.link)
         self._animals = data.one_by_one()
@@ -74,10 +74,10 @@ class Decoding:
         values = np.where(self._is_followed[..., None], self._smoothed[self._history_of], np.nan)
         traits = {
             name: ("state", [table.get(state, "") for state in self.states])
-            for name, table in self._family.traits.items()
+            for name, table in self._grammar.traits.items()
             if name != "state" and set(table) & set(self.states)
         }
-        traits["stage"] = ("state", list(map(self._family.state_name, self.states)))
+        traits["stage"] = ("state", list(map(self._grammar.state_name, self.states)))
         coords: dict[str, Any] = {**self._coords, "state": list(self.states), **traits}
         array = xr.DataArray(values, coords, ("animal", "time", "state"), "probability")
         return described(array, notes=self._notes)
@@ -89,7 +89,7 @@ class Decoding:
         A state is "" while the animal is not followed. The coordinate ``probability`` is that of
         the whole path, averaged over the draws.
         """
-        coefficients = self._fit.coefficients
+        coefficients = self._results.coefficients
         centre = self._evaluator.matrices(
             coefficients.reshape(-1, coefficients.shape[-1]).mean(axis=0)
         )
@@ -177,7 +177,9 @@ class Decoding:
         return table
 
     def __repr__(self) -> str:
-        under = counted(len(self._draws), "draw") if self._fit.method == "nuts" else "the estimates"
+        under = (
+            counted(len(self._draws), "draw") if self._results.method == "nuts" else "the estimates"
+        )
         return f"Decoding of {counted(self._animals.n_animals, 'animal')} under {under}"
 
     @cached_property
@@ -208,14 +210,14 @@ class Decoding:
         return by_history
 
     def _drawn(self, settings: DrawSettings) -> Iterator[Integers]:
-        rng, some = np.random.default_rng(settings.seed), self._fit.some_draws(settings.draws)
+        rng, some = np.random.default_rng(settings.seed), self._results.some_draws(settings.draws)
         classes, events = self._classes[self._history_of], self._events[self._history_of]
         for k in range(settings.draws):
             matrices = self._evaluator.matrices(some[k % len(some)])
             yield choose_paths(matrices, classes, events, rng.random(events.shape))
 
     def _chosen(self, place: str, names: str | Sequence[str]) -> Flags:
-        stages = [self._family.state_name(state) for state in self.states]
+        stages = [self._grammar.state_name(state) for state in self.states]
         names = [names] if isinstance(names, str) else list(names)
         for name in (name for name in names if name not in (*stages, *self.states)):
             raise BayesdemogError(
@@ -224,13 +226,13 @@ class Decoding:
         return np.isin(stages, names) | np.isin(self.states, names)
 
 
-def _unsettled(fit: Results) -> list[Note]:
+def _unsettled(results: Results) -> list[Note]:
     """Say which rates leave the states in doubt by more than the probabilities show."""
-    is_confounded = fit.summary["note"] == CONFOUNDED
+    is_confounded = results.summary["note"] == CONFOUNDED
     if not is_confounded.any():
         return []
     text = (
-        f"The data cannot identify {listing(fit.rate_names(is_confounded), 4)}, and so neither "
+        f"The data cannot identify {listing(results.rate_names(is_confounded), 4)}, and so neither "
         "the states of the animals that were not seen there."
     )
     return [Note(CONFOUNDED, text, "Do not report those states, or constrain the model.")]

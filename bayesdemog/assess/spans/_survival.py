@@ -120,13 +120,13 @@ def survival_over(
     return table
 
 
-def span_table(fit: Results, stated: Span, every_step: bool = False) -> pd.DataFrame:
+def span_table(results: Results, stated: Span, every_step: bool = False) -> pd.DataFrame:
     """See `survival_over`. With `every_step`, each occasion on the way has a row too."""
-    model = fit.model
-    predictor = Predictor(model)
-    first, ends, spans = _calendar(model, stated, every_step)
-    check_span(model, stated)
-    ours = pd.DataFrame({"start": model.histories.occasions[first], "span": spans})
+    definition = results.definition
+    predictor = Predictor(definition)
+    first, ends, spans = _calendar(definition, stated, every_step)
+    check_span(definition, stated)
+    ours = pd.DataFrame({"start": definition.records.occasions[first], "span": spans})
     kinds = []
     for step, cell, of_cell in _cells(predictor, stated.at):
         needs = [x for x in predictor.needs(step, cell) if not predictor.variables.follows_cell(x)]
@@ -135,29 +135,36 @@ def span_table(fit: Results, stated: Span, every_step: bool = False) -> pd.DataF
             steps = course.assign(**held)
             for age in set(_AGES) & set(held):
                 steps[age] += np.append(0, ends[:-1])
-            products = _survival_to(fit, predictor, step, cell, steps, ends)
+            products = _survival_to(results, predictor, step, cell, steps, ends)
             chances = products.take(ends.searchsorted(spans))
             shown = of_cell | {name: value for name, value in held.items() if name != "id"}
             labels = beside(pd.DataFrame(shown, ours.index), ours)
             kinds.append(replace(chances, labels=labels))
     chances = stacked(kinds)
     subject = _subject(predictor, chances.labels, [*of_cell], [*held])
-    return _table(fit, replace(chances, labels=plain_table(chances.labels), subject=subject))
+    return _table(results, replace(chances, labels=plain_table(chances.labels), subject=subject))
 
 
 def _survival_to(
-    fit: Results, predictor: Predictor, step: Step, cell: Cell, steps: pd.DataFrame, ends: Floats
+    results: Results,
+    predictor: Predictor,
+    step: Step,
+    cell: Cell,
+    steps: pd.DataFrame,
+    ends: Floats,
 ) -> Quantity:
     """Give one animal's survival to the end of each step, with the notes of each."""
     prediction = predictor.predict(step, cell, steps)
-    to_user = fit.model.likelihood.to_user
+    to_user = results.definition.likelihood.to_user
 
     def values(coefficients: Floats) -> Floats:
         return prediction.values((to_user @ coefficients.T).T)
 
-    rates = predicted_rows(fit.model.rates_of(SURVIVAL), values, steps[[]]).quantity(fit)
+    rates = predicted_rows(results.definition.rates_of(SURVIVAL), values, steps[[]]).quantity(
+        results
+    )
     rates = rates.flagged(NO_DATA, ~prediction.is_known & np.isnan(prediction.fixed[:, 0]))
-    terms = [term for term in fit.model.likelihood.terms if term.parameter == SURVIVAL]
+    terms = [term for term in results.definition.likelihood.terms if term.parameter == SURVIVAL]
     sloped = {name for term in terms if term.is_numeric for name in term.variables}
     for name in steps.columns.intersection(sorted(sloped)):
         seen = predictor.fitted(SURVIVAL, [name])[name]
@@ -171,7 +178,7 @@ def _survival_to(
     products = rates.running_product(lengths)
     if not products.has(CONFOUNDED).any():
         return products
-    is_confounded = products.has(CONFOUNDED) & ~is_product_identified(fit, values, lengths)
+    is_confounded = products.has(CONFOUNDED) & ~is_product_identified(results, values, lengths)
     return replace(products, flags={**products.flags, CONFOUNDED: is_confounded})
 
 
@@ -196,20 +203,20 @@ def _subject(
 
 def _can_change(predictor: Predictor, name: str) -> bool:
     """Say whether a living animal can change its state, or a trait of it."""
-    family = predictor.model.family
-    steps = [*family.transition]
+    grammar = predictor.definition.grammar
+    steps = [*grammar.transition]
     cells = [cell for step in steps for cell in step.cells if cell.value != 0]
-    label_of = family.state_name if name == "state" else family.traits.get(name, {}).get
+    label_of = grammar.state_name if name == "state" else grammar.traits.get(name, {}).get
     alive = {cell.state for cell in cells if cell.parameter == SURVIVAL}
     moves = {(cell.state, cell.to) for cell in cells if {cell.state, cell.to} <= alive}
     has_moves = any(label_of(state) != label_of(to) for state, to in moves)
-    return has_moves or bool(family.declaration.after_event and name != "state")
+    return has_moves or bool(grammar.declaration.after_event and name != "state")
 
 
-def _table(fit: Results, chances: Quantity) -> pd.DataFrame:
+def _table(results: Results, chances: Quantity) -> pd.DataFrame:
     """Give the table, with a note on the spans that are confounded or have no interval."""
     estimate = chances.figures()["estimate"].to_numpy()
-    if fit.model.family.has_known_fates:
+    if results.definition.grammar.has_known_fates:
         # An interval without a death adds nothing to Greenwood's variance.
         is_certain = np.minimum(estimate, 1 - estimate) < _CERTAIN
         is_certain &= chances.has(BOUNDARY)
@@ -222,30 +229,30 @@ def _table(fit: Results, chances: Quantity) -> pd.DataFrame:
     if (chances.has(BOUNDARY) & ~chances.has(NO_DATA)).any():
         text = "A span that holds a survival on the boundary has no standard error."
         chances = chances.noted(Note(BOUNDARY, text, "Use NUTS for an interval."))
-    return chances.table(fit.ci_prob)
+    return chances.table(results.ci_prob)
 
 
-def check_span(model: Definition, stated: Span) -> None:
+def check_span(definition: Definition, stated: Span) -> None:
     """Refuse what can be seen to be wrong before a fit."""
-    cells = (cell for step in model.family.transition for cell in step.cells)
+    cells = (cell for step in definition.grammar.transition for cell in step.cells)
     if not any(cell.parameter == SURVIVAL for cell in cells):
         raise BayesdemogError(
             "A span multiplies the parameter 'survival', and this family has none in its "
             "transitions. In a family of your own, give the chance of living that name."
         )
-    known = list(dict.fromkeys(["state", *model.parameters[SURVIVAL].variables]))
+    known = list(dict.fromkeys(["state", *definition.parameters[SURVIVAL].variables]))
     for name in (name for name in stated.at if name not in known or name in ("time", "trend")):
         choices = [x for x in known if x not in ("time", "trend")]
         raise BayesdemogError(
             f"at: survival has no variable '{name}' to hold; start sets the time. "
             + suggestion(name, choices)
         )
-    _calendar(model, stated, False)
+    _calendar(definition, stated, False)
 
 
-def _calendar(model: Definition, stated: Span, every_step: bool) -> tuple[int, Floats, Floats]:
+def _calendar(definition: Definition, stated: Span, every_step: bool) -> tuple[int, Floats, Floats]:
     """Give the first occasion, the time from it to each step's end, and the spans to report."""
-    data = model.histories
+    data = definition.records
     with within("at: cohort"):
         marked = locate(data.occasions, label_text(stated.at.get("cohort", data.occasions[0])))
     with within("start"):
@@ -259,12 +266,12 @@ def _calendar(model: Definition, stated: Span, every_step: bool) -> tuple[int, F
             raise BayesdemogError("no interval follows the last occasion. Choose an earlier one.")
     ends = data.intervals[first:].cumsum().round(9)
     longest = ends[-1]
-    if _is_of_nests(model):
+    if _is_of_nests(definition):
         elapsed = np.append(0, data.intervals.cumsum())
         longest = min(longest, (elapsed[data.last] - elapsed[data.first]).max())
     spans = np.unique(np.round(stated.span or longest, 9)).astype(float)
-    timed = {"time", "trend", *model.covariates} - set(stated.at)
-    if spans[-1] > ends[-1] and timed & set(model.parameters[SURVIVAL].variables):
+    timed = {"time", "trend", *definition.covariates} - set(stated.at)
+    if spans[-1] > ends[-1] and timed & set(definition.parameters[SURVIVAL].variables):
         raise BayesdemogError(
             f"span: survival depends on time, and the study ends {label_text(ends[-1])} after "
             f"{label_text(data.occasions[first])}. Shorten the span, or start earlier."
@@ -280,7 +287,7 @@ def _cells(predictor: Predictor, at: Mapping[str, Any]) -> list[tuple[Step, Cell
     found: dict[Any, tuple[Step, Cell, dict[str, Any]]] = {}
     reached = predictor.uses.loc[predictor.uses["parameter"] == SURVIVAL, ["state", "to"]]
     places = set(reached.drop_duplicates().itertuples(index=False, name=None))
-    for step in predictor.model.family.transition:
+    for step in predictor.definition.grammar.transition:
         for cell in (cell for cell in step.cells if cell.parameter == SURVIVAL):
             place = tuple(variables.labels.get_loc(x) for x in (cell.state, cell.to))
             names = list(filter(variables.follows_cell, [*predictor.needs(step, cell), *at]))
@@ -298,7 +305,7 @@ def _course(
     predictor: Predictor, needs: list[str], first: int, ends: Floats, at: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Give the variables of the calendar for each step."""
-    data, variables = predictor.model.histories, predictor.variables
+    data, variables = predictor.definition.records, predictor.variables
     begun = np.append(0, ends[:-1])
     within_study = data.intervals[first:].cumsum().round(9).searchsorted(begun, side="right")
     t = (first + within_study).clip(max=data.n_occasions - 2)
@@ -315,10 +322,10 @@ def _groups(
     predictor: Predictor, needs: list[str], course: pd.DataFrame, at: Mapping[str, Any]
 ) -> Iterator[dict[str, Any]]:
     """Give the values of the other variables, for each kind of animal."""
-    model, data = predictor.model, predictor.model.histories
+    definition, data = predictor.definition, predictor.definition.records
     names = [name for name in needs if name not in course]
     fitted = predictor.fitted(SURVIVAL, names)
-    youngest = 0.0 if _is_of_nests(model) else float(np.nanmin(data.age, initial=np.inf))
+    youngest = 0.0 if _is_of_nests(definition) else float(np.nanmin(data.age, initial=np.inf))
     own = {"age": youngest, "age_at_marking": at.get("age", youngest), "since_marking": 0.0}
     held: dict[str, Any] = {}
     for name in names:
@@ -344,5 +351,5 @@ def _groups(
         yield {name: (held | row)[name] for name in names}
 
 
-def _is_of_nests(model: Definition) -> bool:
-    return NEST in (model.family.data_kind, model.histories.kind)
+def _is_of_nests(definition: Definition) -> bool:
+    return NEST in (definition.grammar.data_kind, definition.records.kind)

@@ -107,7 +107,7 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     censored = table.pop_role("censored", options.censored, ("censored",))
     age = _ages_at_marking(table, options.age, n_rows)
     varying = pop_varying(table, options, occasions, written.endings or written.labels)
-    histories = Records(
+    records = Records(
         codes=codes,
         occasions=occasions,
         intervals=intervals,
@@ -128,12 +128,12 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     if not written.is_own:
         check_near_roles(table, options)
         if options.frequency is None and "frequency" not in table.roles:
-            check_uncounted(histories, table.notes)
+            check_uncounted(records, table.notes)
     if counts:
-        histories = _with_secondaries(histories, counts, last_secondary)
+        records = _with_secondaries(records, counts, last_secondary)
 
     if (events[:, ~is_surveyed] > 0).any():
-        histories = _with_live_surveys(histories, is_surveyed)
+        records = _with_live_surveys(records, is_surveyed)
 
     is_unseen = ~(events > 0).any(axis=1) & (frequency != 0)
     if is_unseen.any():
@@ -150,7 +150,7 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     if not len(kept):
         raise BayesdemogError("no animal is ever seen. Check which columns hold the histories.")
     return replace(
-        histories if len(kept) == n_rows else histories.take(kept),
+        records if len(kept) == n_rows else records.take(kept),
         notes=(*table.notes, *table.role_notes()),
     )
 
@@ -168,27 +168,27 @@ def _of_the_unseen(place: Column, is_unseen: NDArray[np.bool_]) -> Question:
     return Question("never seen", text, (leave_out,))
 
 
-def _with_live_surveys(histories: Records, is_surveyed: NDArray[np.bool_]) -> Records:
+def _with_live_surveys(records: Records, is_surveyed: NDArray[np.bool_]) -> Records:
     """Say that the dead were reported even when nobody looked for the living, as in pairs."""
-    if LIVE_SURVEY in (*histories.covariates, *histories.varying):
+    if LIVE_SURVEY in (*records.covariates, *records.varying):
         raise BayesdemogError(f"the name '{LIVE_SURVEY}' is needed. Rename that column.")
-    flags = Varying(np.broadcast_to(is_surveyed.astype(float), histories.events.shape))
+    flags = Varying(np.broadcast_to(is_surveyed.astype(float), records.events.shape))
     return replace(
-        histories,
+        records,
         kind=LIVE_DEAD,
-        events=np.where(is_surveyed, histories.events, histories.events.clip(min=0)),
-        varying={**histories.varying, LIVE_SURVEY: flags},
+        events=np.where(is_surveyed, records.events, records.events.clip(min=0)),
+        varying={**records.varying, LIVE_SURVEY: flags},
     )
 
 
-def _with_secondaries(histories: Records, counts: list[int], last: NDArray[np.intp]) -> Records:
+def _with_secondaries(records: Records, counts: list[int], last: NDArray[np.intp]) -> Records:
     """Count the chances to see each animal; one that is lost on capture has no more after that."""
-    if SECONDARIES in (*histories.covariates, *histories.varying):
+    if SECONDARIES in (*records.covariates, *records.varying):
         raise BayesdemogError(f"the name '{SECONDARIES}' is needed. Rename that column.")
     numbers = np.tile(np.array(counts, float), (len(last), 1))
-    lost = np.flatnonzero(histories.lost)
-    numbers[lost, histories.last_seen[lost]] = last[lost]
-    return replace(histories, varying={**histories.varying, SECONDARIES: Varying(numbers)})
+    lost = np.flatnonzero(records.lost)
+    numbers[lost, records.last_seen[lost]] = last[lost]
+    return replace(records, varying={**records.varying, SECONDARIES: Varying(numbers)})
 
 
 def _interpret(

@@ -139,24 +139,24 @@ def _is_a_band(sizes: NDArray[np.float64]) -> bool:
     return bool(sizes.min() >= max(30, 0.8 * sizes.max())) and len(set(sizes)) > 2
 
 
-def check_uncounted(histories: Records, notes: list[str]) -> None:
+def check_uncounted(records: Records, notes: list[str]) -> None:
     """Ask about a covariate that may be the number of animals with each history."""
-    table, n = histories.covariates, len(histories.events)
-    is_unique = histories.ids is None and 10 <= n <= 2000
-    is_unique = is_unique and len(distinct([histories.events], n)[1]) == n
+    table, n = records.covariates, len(records.events)
+    is_unique = records.ids is None and 10 <= n <= 2000
+    is_unique = is_unique and len(distinct([records.events], n)[1]) == n
     for name, column in table.select_dtypes("number").items():
         if n < 3 or not (column % 1 == 0).all() or column.max() < 2:
             continue
         words = heading_words(str(name))
-        is_named = _COUNT_WORDS.issuperset(words) and histories.ids is None
+        is_named = _COUNT_WORDS.issuperset(words) and records.ids is None
         is_serial = column.is_unique and np.ptp(column) == n - 1
         # Among histories, the rare ones far outnumber the common; a measurement has no such tail.
         is_skewed = column.abs().min() <= column.max() / 5
         if is_serial or not (is_named or is_skewed):
             continue
-        if np.array_equal(column, (histories.events > 0).sum(axis=1)):
+        if np.array_equal(column, (records.events > 0).sum(axis=1)):
             continue
-        is_pooled = _expected_repeats(histories, table.drop(columns=name)) >= _TELLING
+        is_pooled = _expected_repeats(records, table.drop(columns=name)) >= _TELLING
         choices = _single_or_counted(str(name))[::-1]
         text = f"no history occurs twice in a group, and '{name}' holds counts."
         if is_pooled and is_named:
@@ -169,12 +169,12 @@ def check_uncounted(histories: Records, notes: list[str]) -> None:
             notes.append(doubt(text, "frequency", choices))
 
 
-def _expected_repeats(histories: Records, others: pd.DataFrame) -> float:
+def _expected_repeats(records: Records, others: pd.DataFrame) -> float:
     """Give how many pairs of equal rows single animals would show; 0 if there is such a pair."""
-    n = len(histories.events)
+    n = len(records.events)
     groups = [pd.factorize(x)[0] for _, x in others.items() if x.nunique() <= n / 3]
-    groups += [pd.factorize(histories.age)[0], histories.lost.astype(int)]
-    top = [x[:2000] for x in (histories.events, *groups)]
+    groups += [pd.factorize(records.age)[0], records.lost.astype(int)]
+    top = [x[:2000] for x in (records.events, *groups)]
     if len(distinct(top, len(top[0]))[1]) < len(top[0]):
         return 0
     pairs = len(top[0]) * (len(top[0]) - 1) / 2

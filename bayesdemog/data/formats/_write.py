@@ -127,41 +127,41 @@ def _factors(table: pd.DataFrame) -> dict[str, list[Any]]:
     }
 
 
-def _shared_options(histories: Records, has_fates: bool = True) -> dict[str, Any]:
+def _shared_options(records: Records, has_fates: bool = True) -> dict[str, Any]:
     """Say which columns are not what their names suggest, and what the labels do not imply."""
     nature = {
-        "facts": dict(histories.facts),
-        "exits": list(histories.exits),
-        "time_unit": histories.time_unit.name if histories.time_unit.is_known else None,
-        "has_late_entry": histories.has_late_entry,
-        "has_partial_catch": histories.has_partial_catch,
+        "facts": dict(records.facts),
+        "exits": list(records.exits),
+        "time_unit": records.time_unit.name if records.time_unit.is_known else None,
+        "has_late_entry": records.has_late_entry,
+        "has_partial_catch": records.has_partial_catch,
     }
-    options: dict[str, Any] = {} if histories.kind == LIVE else {"kind": histories.kind}
+    options: dict[str, Any] = {} if records.kind == LIVE else {"kind": records.kind}
     options |= {key: value for key, value in nature.items() if value}
-    labels = [label_text(label) for label in histories.occasions]
+    labels = [label_text(label) for label in records.occasions]
     gaps = np.diff(np.array([position(label) for label in labels], float))
-    if (histories.intervals != 1).any() or (gaps != 1).any():
-        options |= {"occasions": labels, "intervals": histories.intervals.tolist()}
-    if ALL_SURVEYED in histories.notes:
+    if (records.intervals != 1).any() or (gaps != 1).any():
+        options |= {"occasions": labels, "intervals": records.intervals.tolist()}
+    if ALL_SURVEYED in records.notes:
         options["no_survey"] = []
-    is_censored = (histories.censored < histories.n_occasions - 1).any()
+    is_censored = (records.censored < records.n_occasions - 1).any()
     for role, names, has_column in (
-        ("id", ID_NAMES, histories.ids is not None),
-        ("lost", LOST_NAMES, has_fates and histories.lost.any()),
+        ("id", ID_NAMES, records.ids is not None),
+        ("lost", LOST_NAMES, has_fates and records.lost.any()),
         ("censored", ("censored",), has_fates and is_censored),
     ):
-        if matching(list(histories.covariates), names):
+        if matching(list(records.covariates), names):
             options[role] = (
-                role if has_column and (role == "id" or role not in histories.covariates) else False
+                role if has_column and (role == "id" or role not in records.covariates) else False
             )
-    if matching(list(histories.covariates), AGE_NAMES) and not histories.age.any():
+    if matching(list(records.covariates), AGE_NAMES) and not records.age.any():
         options["age"] = 0
     return options
 
 
-def histories_csv(histories: Records) -> str:
+def histories_csv(records: Records) -> str:
     """Spell histories as CSV."""
-    table, options = histories.to_frame(), _shared_options(histories)
+    table, options = records.to_frame(), _shared_options(records)
     for name, levels in _factors(table).items():
         spelt = (
             Table.from_frame(pd.DataFrame({"n": 0, name: [*levels, None]}, dtype=object))
@@ -177,36 +177,36 @@ def histories_csv(histories: Records) -> str:
     return (f"# {_comment(options)}\n" if options else "") + csv_text(table)
 
 
-def _inp(histories: Records) -> Iterator[str]:
-    if histories.kind in KINDS_WITH_DEATHS:
-        raise BayesdemogError(f"{KIND_TITLES[histories.kind]} are not written as .inp. {_USE_CSV}")
-    for code in histories.codes:
+def _inp(records: Records) -> Iterator[str]:
+    if records.kind in KINDS_WITH_DEATHS:
+        raise BayesdemogError(f"{KIND_TITLES[records.kind]} are not written as .inp. {_USE_CSV}")
+    for code in records.codes:
         if not re.fullmatch("[0-9A-Za-z]", code):
             raise BayesdemogError(
                 f"an .inp cannot hold the event '{code}', which is not one letter or digit. "
                 f"{_USE_CSV}"
             )
-    table = histories.to_frame().iloc[:, histories.n_occasions + 1 + (histories.ids is not None) :]
+    table = records.to_frame().iloc[:, records.n_occasions + 1 + (records.ids is not None) :]
     table = table.drop(
-        columns=[name for name in ("lost", "censored") if name not in histories.covariates],
+        columns=[name for name in ("lost", "censored") if name not in records.covariates],
         errors="ignore",
     )
     factors = _factors(table)
     for name in factors:
-        if name not in histories.covariates or table[name].isna().any():
+        if name not in records.covariates or table[name].isna().any():
             raise BayesdemogError(
                 f"an .inp cannot hold '{name}': a group must be known, and must not change. "
                 f"{_USE_CSV}"
             )
-    if histories.ids is not None and any("*/" in str(name) for name in histories.ids):
+    if records.ids is not None and any("*/" in str(name) for name in records.ids):
         raise BayesdemogError(f"an .inp cannot hold an id with '*/' in it. {_USE_CSV}")
 
     codes = [table[name].cat.codes.to_numpy() for name in factors]
     group, firsts = distinct(codes, len(table))
     order = np.lexsort([np.zeros(len(firsts)), *(x[firsts] for x in reversed(codes))])
     numbers = table.drop(columns=list(factors))
-    options = _shared_options(histories, has_fates=False) | {
-        "occasions": [label_text(x) for x in histories.occasions],
+    options = _shared_options(records, has_fates=False) | {
+        "occasions": [label_text(x) for x in records.occasions],
         "covariates": list(numbers),
     }
     if factors:
@@ -218,15 +218,15 @@ def _inp(histories: Records) -> Iterator[str]:
         }
     yield f"/* {_comment(options)} */\n"
 
-    after = np.arange(histories.n_occasions) > histories.censored[:, None]
-    letters = np.array([*histories.codes, NO_SURVEY_CODE], "S1")[
-        np.where(after, NO_SURVEY, histories.events)
+    after = np.arange(records.n_occasions) > records.censored[:, None]
+    letters = np.array([*records.codes, NO_SURVEY_CODE], "S1")[
+        np.where(after, NO_SURVEY, records.events)
     ]
-    signed = np.where(histories.lost, -histories.frequency, histories.frequency)
+    signed = np.where(records.lost, -records.frequency, records.frequency)
     for record, (column, values) in enumerate(
         zip(np.argsort(order)[group], numbers.to_numpy(float), strict=True)
     ):
-        name = "" if histories.ids is None else f"/* {histories.ids[record]} */ "
+        name = "" if records.ids is None else f"/* {records.ids[record]} */ "
         counts = "0 " * column + str(signed[record]) + " 0" * (len(firsts) - 1 - column)
         covariates = "".join(f" {cell_text(value) or '.'}" for value in values)
         yield f"{name}{letters[record].tobytes().decode()} {counts}{covariates};\n"

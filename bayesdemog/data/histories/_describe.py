@@ -20,14 +20,14 @@ _MOST_GROUPS = 50
 _COUNTED = {M_ARRAY: "Releases", NEST: "Nests"}
 
 
-def describe(histories: Records) -> dict[str, Any]:
+def describe(records: Records) -> dict[str, Any]:
     """Give the facts as plain data, ready for JSON. Counts are of animals, not records."""
-    frequency = histories.frequency
-    by_occasion = histories.event_counts
+    frequency = records.frequency
+    by_occasion = records.event_counts
     unsurveyed, *totals = by_occasion.sum(axis=0).tolist()
-    counts = dict(zip(histories.codes, totals, strict=True))
+    counts = dict(zip(records.codes, totals, strict=True))
     groups, covariates = {}, {}
-    for name, column in histories.covariates.items():
+    for name, column in records.covariates.items():
         n_missing = int(frequency[column.isna()].sum())
         if not isinstance(column.dtype, pd.CategoricalDtype):
             low, high = (None if pd.isna(x) else float(x) for x in (column.min(), column.max()))
@@ -38,28 +38,28 @@ def describe(histories: Records) -> dict[str, Any]:
             sizes = pd.Series(frequency).groupby(column, observed=False).sum()
             groups[name] = {label_text(level): int(n) for level, n in sizes.items()}
     releases = {}
-    if histories.kind not in (KNOWN_FATE, NEST):  # where no animal is missed, it shows nothing
-        m_array = histories.m_array()
+    if records.kind not in (KNOWN_FATE, NEST):  # where no animal is missed, it shows nothing
+        m_array = records.m_array()
         releases = {
             "released": m_array["released"].tolist(),
             "m_array": m_array.drop(columns="released").to_numpy().tolist(),
         }
     return {
-        "kind": histories.kind,
-        "n_animals": histories.n_animals,
-        "n_occasions": histories.n_occasions,
-        "n_losses": histories.n_losses,
-        "n_censored": int(frequency[histories.censored < histories.n_occasions - 1].sum()),
-        "occasions": histories.occasions.tolist(),
-        "intervals": histories.intervals.tolist(),
-        "no_survey": histories.occasions[by_occasion[:, 0] == histories.n_animals].tolist(),
+        "kind": records.kind,
+        "n_animals": records.n_animals,
+        "n_occasions": records.n_occasions,
+        "n_losses": records.n_losses,
+        "n_censored": int(frequency[records.censored < records.n_occasions - 1].sum()),
+        "occasions": records.occasions.tolist(),
+        "intervals": records.intervals.tolist(),
+        "no_survey": records.occasions[by_occasion[:, 0] == records.n_animals].tolist(),
         "events": counts | ({NO_SURVEY_CODE: unsurveyed} if unsurveyed else {}),
         "groups": groups,
         "covariates": covariates,
-        "varying": list(histories.varying),
+        "varying": list(records.varying),
         **releases,
-        "notes": [note for note in histories.notes if not note.startswith(CHECK)],
-        "suspicious": [check.text for check in checks(histories)],
+        "notes": [note for note in records.notes if not note.startswith(CHECK)],
+        "suspicious": [check.text for check in checks(records)],
     }
 
 

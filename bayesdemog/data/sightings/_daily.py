@@ -117,21 +117,21 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
     labels = [str(age) for age in range(settings.days + 1)]
     written = rows.events(animals, cells, ["1", "2"], labels)
     visits = rows.visits(day, settings.days + 1)
-    histories = rows.histories(animals, written, visits, settings, source, {})
+    records = rows.histories(animals, written, visits, settings, source, {})
 
     # The occasions are ages, which no_survey cannot list; the empty dates were looked at above.
-    histories = replace(histories, notes=(*histories.notes, BY_AGE))
-    events = histories.events
+    records = replace(records, notes=(*records.notes, BY_AGE))
+    events = records.events
     for date in unsurveyed:
         age = (date - birth[animals]).astype(np.int64)
-        affected = np.flatnonzero((age > histories.first) & (age <= settings.days))
+        affected = np.flatnonzero((age > records.first) & (age <= settings.days))
         events[affected, age[affected]] = NO_SURVEY
     last = np.minimum(np.asarray(end - birth[animals], np.int64), settings.days)
     return replace(
-        histories,
+        records,
         events=events,
         censored=last,
-        age=histories.first.astype(float),
+        age=records.first.astype(float),
         time_unit=TimeUnit("day"),
     )
 

@@ -217,16 +217,16 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
     is_lost = (lost == rows.extreme("max", rows.kept))[animals]
     losses = replace(written.column, name=_LOST, codes=is_lost.astype(np.uint8), texts=_FLAGS)
     visits = rows.visits(occasion, len(span))
-    histories = rows.histories(animals, written, visits, settings, source, stated, losses)
-    waited = _since_marking(histories, marked_at[animals] - span.start)
-    histories = replace(
-        histories,
+    records = rows.histories(animals, written, visits, settings, source, stated, losses)
+    waited = _since_marking(records, marked_at[animals] - span.start)
+    records = replace(
+        records,
         age=(ages[animals] + waited).round(9),
-        time_unit=_time_unit(rows, calendar, labels, histories.intervals),
+        time_unit=_time_unit(rows, calendar, labels, records.intervals),
     )
-    histories = with_age_unit_checked(histories, rows.table)
-    doubts = final_event_doubts(histories, settings.recode) if settings.status is None else []
-    return replace(histories, notes=(*histories.notes, *doubts))
+    records = with_age_unit_checked(records, rows.table)
+    doubts = final_event_doubts(records, settings.recode) if settings.status is None else []
+    return replace(records, notes=(*records.notes, *doubts))
 
 
 def _calendar(rows: Dated, season: Window, settings: SightingOptions) -> Calendar:
@@ -284,13 +284,13 @@ def _time_unit(
     return INTERVAL
 
 
-def _since_marking(histories: Records, marked: Numbers) -> NDArray[np.float64]:
+def _since_marking(records: Records, marked: Numbers) -> NDArray[np.float64]:
     """Give the time from each animal's marking to its first sighting that was kept."""
-    steps = histories.intervals
+    steps = records.intervals
     times = np.append(0.0, steps.cumsum())
     # Before the first occasion, only even intervals tell the time.
     before = np.where(marked < 0, -marked * (np.nan if np.ptp(steps) else steps[0]), 0)
-    return times[histories.first] - times[marked.clip(0, len(steps))] + before
+    return times[records.first] - times[marked.clip(0, len(steps))] + before
 
 
 def _marking_dates(rows: Dated, settings: SightingOptions) -> Dates:

@@ -17,35 +17,37 @@ _PARAMETERS = {
 }
 
 
-def with_entry(family: Grammar, form: str) -> Grammar:
+def with_entry(grammar: Grammar, form: str) -> Grammar:
     """Let animals join in the states of first capture, and add the trait `marked`."""
-    if family.declaration.deaths:
+    if grammar.declaration.deaths:
         raise BayesdemogError(
             "a family with reports of the dead cannot follow the unmarked, whose deaths nobody "
             "reports. Remove entry, or fit the live sightings alone."
         )
-    if any(family.state_name(x) == "dead" for x in set(family.states) - set(gone_states(family))):
+    if any(
+        grammar.state_name(x) == "dead" for x in set(grammar.states) - set(gone_states(grammar))
+    ):
         raise BayesdemogError(
             "in this family the dead have events too, so being seen does not make an animal one "
             "of the population. Remove entry."
         )
-    refuse_parameters(family, [JOINING_PARAMETER[form]] if form in JOINING_PARAMETER else [])
-    table: dict[str, Any] = family.declaration.model_dump()
+    refuse_parameters(grammar, [JOINING_PARAMETER[form]] if form in JOINING_PARAMETER else [])
+    table: dict[str, Any] = grammar.declaration.model_dump()
     if table["first_state"]:
         *others, last = dict.fromkeys(table["first_state"].values())
-        refuse_parameters(family, ["initial"] * bool(others))
+        refuse_parameters(grammar, ["initial"] * bool(others))
         shares = {**dict.fromkeys(others, "initial"), last: REST if others else 1.0}
         table |= {"first_state": None, "initial": shares}
-    if form not in JOINING_PARAMETER and "survival" in family.parameters:
+    if form not in JOINING_PARAMETER and "survival" in grammar.parameters:
         table["fixed"] = [*(table["fixed"] or ()), {"parameter": "survival", "value": 1.0}]
 
     split = Split(Grammar(**table), MARKED, _LEVELS)
     split.describe(parameters=_PARAMETERS)
     split.begin(lambda state: {split.label(state, "no"): 1.0})
     table = split.finish(
-        {event: event for event in family.events},
+        {event: event for event in grammar.events},
         lambda event, _: {event: 1.0},
-        lambda event, level: level if event == family.events[0] else "yes",
+        lambda event, level: level if event == grammar.events[0] else "yes",
     ).declaration.model_dump()
     # In a robust design a mark also acts within the occasion on which it is given.
     earlier = table["traits"].get("earlier", {})

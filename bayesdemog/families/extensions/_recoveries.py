@@ -29,57 +29,57 @@ class Recovery(Settings):
     event: Label = DEATH_CODE
 
 
-def dead_state(family: Grammar, options: Recovery) -> str:
+def dead_state(grammar: Grammar, options: Recovery) -> str:
     """Give the state that is stated, or called "dead", or else the only one that could be."""
-    gone = gone_states(family)
+    gone = gone_states(grammar)
     if options.dead is not None:
-        check_known(options.dead, family.states, "a state")
+        check_known(options.dead, grammar.states, "a state")
     name = options.dead or (gone[0] if len(gone) == 1 else "dead")
-    if name not in gone or not _death_steps(family, name):
+    if name not in gone or not _death_steps(grammar, name):
         raise BayesdemogError(
             "it needs a dead state that animals enter, never leave and are never seen in. "
             + (
                 f'Name it, as in recovery = {{ dead = "{gone[0]}" }}.'
                 if gone
-                else f"None of {listing(family.states)} is like that; choose another family."
+                else f"None of {listing(grammar.states)} is like that; choose another family."
             )
         )
     return name
 
 
-def with_fidelity(family: Grammar, dead: str) -> Grammar:
+def with_fidelity(grammar: Grammar, dead: str) -> Grammar:
     """Add the trait `residence`: survivors stay, or leave for good and are not seen again."""
-    refuse_parameters(family, ["fidelity"])
+    refuse_parameters(grammar, ["fidelity"])
     levels = {level: level for level in (_RESIDENT, _EMIGRANT)}
-    split = Split(family, "residence", levels, seen=[_RESIDENT])
+    split = Split(grammar, "residence", levels, seen=[_RESIDENT])
     split.begin(lambda state: {split.label(state, _RESIDENT): 1.0})
     split.describe(
         {_RESIDENT: "has not emigrated", _EMIGRANT: "until it left for good"},
         parameters={"fidelity": "the chance that a survivor stays in the study area"},
     )
-    after = _death_steps(family, dead)[-1] + 1
+    after = _death_steps(grammar, dead)[-1] + 1
     choose: Rows = {}
-    for label in _reached(family.transition[:after], split.living, gone_states(family)):
+    for label in _reached(grammar.transition[:after], split.living, gone_states(grammar)):
         here, away = (split.label(label, level) for level in levels)
         choose[here] = {here: "fidelity", away: REST}
     split.table["transition"].insert(after, choose)
-    events = {event: event for event in family.events}
+    events = {event: event for event in grammar.events}
     return split.finish(events, lambda event, _: {event: 1.0}, lambda _, level: level)
 
 
-def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Grammar:
+def with_recovery(grammar: Grammar, dead: str, event: str, has_gaps: bool) -> Grammar:
     """Let each death be reported, with the chance `reporting`.
 
     With `has_gaps`, the data say on which occasions nobody looked for the living.
     """
-    refuse_parameters(family, ["reporting"])
-    if event in family.events or FOUND in family.labels:
-        taken = event if event in family.events else FOUND
+    refuse_parameters(grammar, ["reporting"])
+    if event in grammar.events or FOUND in grammar.labels:
+        taken = event if event in grammar.events else FOUND
         raise BayesdemogError(f"the family has a label '{taken}' already. Rename that one.")
-    gone = gone_states(family)
-    living = [state for state in family.states if state not in gone]
+    gone = gone_states(grammar)
+    living = [state for state in grammar.states if state not in gone]
     table = with_defaults(
-        family.declaration.model_dump(),
+        grammar.declaration.model_dump(),
         states={FOUND: "newly dead, and reported"},
         events={event: "reported dead"},
         parameters={"reporting": "the chance that a death is reported"},
@@ -87,8 +87,8 @@ def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Gra
     dying: dict[str, str] = {}  # by new label, the one whose state and traits it keeps
     steps: list[Rows] = []
     waiting: Rows = {}
-    last = _death_steps(family, dead)[-1]
-    for k, step in enumerate(family.transition):
+    last = _death_steps(grammar, dead)[-1]
+    for k, step in enumerate(grammar.transition):
         steps.append(rows := step.rows())
         report: Rows = {}
         for label in (x for x, row in rows.items() if x not in gone and dead in row):
@@ -96,9 +96,9 @@ def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Gra
             rows[label] = {name if to == dead else to: x for to, x in rows[label].items()}
             report[name] = {FOUND: "reporting", dead: REST}
         steps += [report] * bool(report)
-        if has_gaps and k == last and (later := family.transition[k + 1 :]):
+        if has_gaps and k == last and (later := grammar.transition[k + 1 :]):
             # What survivors do next would show only in a survey, so before none it is no rate.
-            labels = _reached(family.transition[: k + 1], living, gone)
+            labels = _reached(grammar.transition[: k + 1], living, gone)
             steps.append({x: {x: WATCHED, f"{x} (unwatched)": REST} for x in labels})
             waiting = {
                 f"{x} (unwatched)": {x if x in living else ends(later, x)[0]: 1.0} for x in labels
@@ -106,16 +106,16 @@ def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Gra
     steps[0][FOUND] = {dead: 1.0}
     steps += [waiting] * bool(waiting)
 
-    looks = [step.rows() for step in family.observation]
+    looks = [step.rows() for step in grammar.observation]
     looks[0][FOUND] = {event: 1.0}
     if has_gaps:
-        unseen = f"{family.events[0]} (no survey)"
+        unseen = f"{grammar.events[0]} (no survey)"
         gate: Rows = {state: {state: SURVEYED, unseen: REST} for state in living}
         looks.insert(0, gate | {state: {state: 1.0} for state in (*gone, FOUND)})
-        looks[1][unseen] = {family.events[0]: 1.0}
+        looks[1][unseen] = {grammar.events[0]: 1.0}
 
     traits: dict[str, dict[str, Any]] = {"state": {}}
-    traits |= {name: dict(levels) for name, levels in family.traits.items()}
+    traits |= {name: dict(levels) for name, levels in grammar.traits.items()}
     for name, levels in traits.items():
         for new, old in dying.items():
             if name == "state" or old in levels:
@@ -123,8 +123,8 @@ def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Gra
     return Grammar(
         **table
         | {
-            "states": [*family.states, FOUND],
-            "events": [*family.events, event],
+            "states": [*grammar.states, FOUND],
+            "events": [*grammar.events, event],
             "transition": steps,
             "observation": looks,
             "traits": traits,
@@ -133,11 +133,11 @@ def with_recovery(family: Grammar, dead: str, event: str, has_gaps: bool) -> Gra
     )
 
 
-def _death_steps(family: Grammar, dead: str) -> list[int]:
-    gone = gone_states(family)
+def _death_steps(grammar: Grammar, dead: str) -> list[int]:
+    gone = gone_states(grammar)
     return [
         k
-        for k, step in enumerate(family.transition)
+        for k, step in enumerate(grammar.transition)
         if any(cell.to == dead and cell.state not in gone for cell in step.cells)
     ]
 

@@ -38,21 +38,21 @@ class Split:
     """
 
     def __init__(
-        self, family: Grammar, trait: str, levels: Mapping[str, str], seen: Sequence[str] = ()
+        self, grammar: Grammar, trait: str, levels: Mapping[str, str], seen: Sequence[str] = ()
     ) -> None:
-        if trait in family.traits:
+        if trait in grammar.traits:
             raise BayesdemogError(f"it has a trait '{trait}' already. Rename that one.")
-        self._family, self._trait, self._levels = family, trait, levels
-        self._gone, self._seen = gone_states(family), seen or list(levels)
+        self._grammar, self._trait, self._levels = grammar, trait, levels
+        self._gone, self._seen = gone_states(grammar), seen or list(levels)
         self._origin: dict[str, tuple[str, str]] = {}
         self._meanings: Mapping[str, str] = {}
-        self.living = [state for state in family.states if state not in self._gone]
-        self.table: dict[str, Any] = family.declaration.model_dump() | {
+        self.living = [state for state in grammar.states if state not in self._gone]
+        self.table: dict[str, Any] = grammar.declaration.model_dump() | {
             "states": [self.label(s, level) for level in levels for s in self.living] + self._gone,
-            "transition": self.copies(family.transition, self.living, self._gone)[0],
+            "transition": self.copies(grammar.transition, self.living, self._gone)[0],
         }
         self.table["observation"], self._ends = self.copies(
-            family.observation, self.living, levels=self._seen
+            grammar.observation, self.living, levels=self._seen
         )
 
     def label(self, label: str, level: str, remark: str = "") -> str:
@@ -87,7 +87,7 @@ class Split:
 
     def begin(self, row: Callable[[str], Row]) -> None:
         """Give new animals their level, by a row for each old state."""
-        entry = self._family.entry
+        entry = self._grammar.entry
         reached = {cell.to for cell in entry[0].cells}
         for later in entry[1:]:
             reached = {cell.to for cell in later.cells if cell.state in reached}
@@ -106,13 +106,13 @@ class Split:
         event and a level to the new events, and `level_after` the level in which a new
         event leaves an animal.
         """
-        family, levels = self._family, self._levels
+        grammar, levels = self._grammar, self._levels
         last = {self.label(e, level): record(e, level) for level in self._seen for e in self._ends}
         after: dict[str, dict[str, str]] = {}
         for event, old in events.items():
-            column = family.after[:, family.events.index(old)]
+            column = grammar.after[:, grammar.events.index(old)]
             for state in self.living:
-                new = family.states[column[family.states.index(state)]]
+                new = grammar.states[column[grammar.states.index(state)]]
                 for level in levels:
                     ahead = new if new in self._gone else self.label(new, level_after(event, level))
                     change = self.label(state, level), ahead
@@ -125,7 +125,7 @@ class Split:
             "after_event": after or None,
         }
         table["traits"] = self._traits(_labels_in(table))
-        texts = descriptions_of(family)["states"]
+        texts = descriptions_of(grammar)["states"]
         states = {
             new: f"{texts.get(old, old)}; {self._meanings.get(level, levels[level])}"
             for new, (old, level) in self._origin.items()
@@ -143,7 +143,7 @@ class Split:
     def _traits(self, present: set[str]) -> dict[str, dict[str, str]]:
         origin = self._origin
         traits: dict[str, dict[str, str]] = {"state": {}}
-        for name, old in self._family.traits.items():
+        for name, old in self._grammar.traits.items():
             # In the old order, which sets the reference level.
             rank = {value: k for k, value in enumerate(dict.fromkeys(old.values()))}
             table = old | {new: old[label] for new, (label, _) in origin.items() if label in old}
@@ -156,28 +156,28 @@ class Split:
         }
 
 
-def refuse_parameters(family: Grammar, names: Iterable[str]) -> None:
+def refuse_parameters(grammar: Grammar, names: Iterable[str]) -> None:
     """Refuse to add a parameter that would be confused with one of the old family's."""
     for name in names:
-        if name in family.parameters:
+        if name in grammar.parameters:
             raise BayesdemogError(f"it has a parameter '{name}' already. Rename that one.")
 
 
-def gone_states(family: Grammar) -> list[str]:
+def gone_states(grammar: Grammar) -> list[str]:
     """List the states that are never left and never seen."""
-    return [state for state in family.states if _is_gone(family, state)]
+    return [state for state in grammar.states if _is_gone(grammar, state)]
 
 
-def _is_gone(family: Grammar, state: str) -> bool:
+def _is_gone(grammar: Grammar, state: str) -> bool:
     def reach(steps: Sequence[Step]) -> list[set[str]]:
         fronts = [{state}]
         for step in steps:
             fronts.append({cell.to for cell in step.cells if cell.state in fronts[-1]})
         return fronts
 
-    stays = all(front == {state} for front in reach(family.transition))
-    is_unseen = reach(family.observation)[-1] == {family.events[0]}
-    return stays and is_unseen and family.states.index(state) not in family.first_states
+    stays = all(front == {state} for front in reach(grammar.transition))
+    is_unseen = reach(grammar.observation)[-1] == {grammar.events[0]}
+    return stays and is_unseen and grammar.states.index(state) not in grammar.first_states
 
 
 def _labels_in(table: Mapping[str, Any]) -> set[str]:

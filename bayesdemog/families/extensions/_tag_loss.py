@@ -28,11 +28,11 @@ class TagLoss(Settings):
     single_tagged: bool = False
 
 
-def with_tag_loss(family: Grammar, options: TagLoss) -> Grammar:
+def with_tag_loss(grammar: Grammar, options: TagLoss) -> Grammar:
     """Add the trait `tags`, and a state for animals that have none and cannot be known."""
-    split = Split(family, "tags", {_TWO: "2 tags", _ONE: "1 tag"})
-    refuse_parameters(family, ["tag_loss", "last_tag_loss", "retagging", "single_tagged"])
-    one_tag, retagged = _codes(family, options)
+    split = Split(grammar, "tags", {_TWO: "2 tags", _ONE: "1 tag"})
+    refuse_parameters(grammar, ["tag_loss", "last_tag_loss", "retagging", "single_tagged"])
+    one_tag, retagged = _codes(grammar, options)
     table = split.table
     table["states"].append(_TAGLESS)
     table["transition"] = [*_losses(split, options.form), *table["transition"]]
@@ -48,7 +48,7 @@ def with_tag_loss(family: Grammar, options: TagLoss) -> Grammar:
             for event, state in first.items()
             if code
         }
-        table["start"] = split.copies(family.entry[1:], list(first.values()))[0] or None
+        table["start"] = split.copies(grammar.entry[1:], list(first.values()))[0] or None
     else:
         shares: Row = {_ONE: "single_tagged", _TWO: REST} if options.single_tagged else {_TWO: 1.0}
         split.begin(lambda state: {split.label(state, tags): x for tags, x in shares.items()})
@@ -60,9 +60,9 @@ def with_tag_loss(family: Grammar, options: TagLoss) -> Grammar:
             return {one_tag[event]: 1.0}
         return {retagged[event]: "retagging", one_tag[event]: REST}
 
-    events = {event: event for event in family.events}
+    events = {event: event for event in grammar.events}
     events |= {code: event for codes in (one_tag, retagged) for event, code in codes.items()}
-    texts = descriptions_of(family)["events"]
+    texts = descriptions_of(grammar)["events"]
     split.describe(
         states={_TAGLESS: "has lost both tags, and cannot be recognised"},
         events={
@@ -95,9 +95,9 @@ def _losses(split: Split, form: str) -> list[Rows]:
     return [first, second] if second else [first]
 
 
-def _codes(family: Grammar, options: TagLoss) -> tuple[dict[str, str], dict[str, str]]:
+def _codes(grammar: Grammar, options: TagLoss) -> tuple[dict[str, str], dict[str, str]]:
     """Give each sighting's code with one tag, and its code if the animal is then retagged."""
-    sightings = family.events[1:]
+    sightings = grammar.events[1:]
     for key in ("one_tag", "retagged"):
         for event in getattr(options, key):
             with within(key):
@@ -109,7 +109,7 @@ def _codes(family: Grammar, options: TagLoss) -> tuple[dict[str, str], dict[str,
         retagged = {}
     else:
         retagged = {e: options.retagged.get(e, f"{code}r") for e, code in one_tag.items()}
-    taken = set(family.events)
+    taken = set(grammar.events)
     for code in (*one_tag.values(), *retagged.values()):
         if code in taken:
             raise BayesdemogError(

@@ -37,41 +37,41 @@ def with_defaults(table: dict[str, Any], **defaults: Mapping[str, str]) -> dict[
 def check_descriptions(stated: Descriptions, families: Sequence[Grammar]) -> None:
     """Refuse a label that the family has neither before nor after its extensions."""
     for kind, texts in merged(stated.model_dump()).items():
-        known = list(dict.fromkeys(x for family in families for x in _labels(family, kind)))
+        known = list(dict.fromkeys(x for grammar in families for x in _labels(grammar, kind)))
         with within(f"descriptions.{kind}"):
             for label in texts:
                 check_known(label, known, _KINDS[kind])
 
 
-def without_stray_descriptions(family: Grammar) -> Grammar:
+def without_stray_descriptions(grammar: Grammar) -> Grammar:
     """Keep those of the labels that the family has, so that `Family` takes its declaration."""
     kept = {}
-    for kind, texts in merged(family.declaration.descriptions.model_dump()).items():
-        known = set(_labels(family, kind))
+    for kind, texts in merged(grammar.declaration.descriptions.model_dump()).items():
+        known = set(_labels(grammar, kind))
         kept[kind] = {label: text for label, text in texts.items() if label in known}
-    tidy = copy(family)
-    tidy.declaration = family.declaration.model_copy(update={"descriptions": Descriptions(**kept)})
+    tidy = copy(grammar)
+    tidy.declaration = grammar.declaration.model_copy(update={"descriptions": Descriptions(**kept)})
     return tidy
 
 
-def _labels(family: Grammar, kind: str) -> Collection[str]:
-    labels = list(getattr(family, kind))
+def _labels(grammar: Grammar, kind: str) -> Collection[str]:
+    labels = list(getattr(grammar, kind))
     if kind == "states":
-        labels += map(family.state_name, family.states)
+        labels += map(grammar.state_name, grammar.states)
     return labels
 
 
-def descriptions_of(family: Grammar) -> Described:
+def descriptions_of(grammar: Grammar) -> Described:
     """Give them by kind and label. The first event always means that the animal was not seen."""
-    unseen = {"events": {family.events[0]: "not seen"}}
-    return merged(unseen, family.declaration.descriptions.model_dump())
+    unseen = {"events": {grammar.events[0]: "not seen"}}
+    return merged(unseen, grammar.declaration.descriptions.model_dump())
 
 
-def glossary(family: Grammar) -> dict[str, pd.DataFrame]:
+def glossary(grammar: Grammar) -> dict[str, pd.DataFrame]:
     """Give a table for each kind of label, with each one's meaning or a blank."""
     return {
         kind: pd.DataFrame(
-            [(x, texts.get(x, "")) for x in getattr(family, kind)], columns=[kind[:-1], "meaning"]
+            [(x, texts.get(x, "")) for x in getattr(grammar, kind)], columns=[kind[:-1], "meaning"]
         )
-        for kind, texts in descriptions_of(family).items()
+        for kind, texts in descriptions_of(grammar).items()
     }

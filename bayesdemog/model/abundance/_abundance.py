@@ -64,11 +64,11 @@ class Counting(Settings):
         return [value] if isinstance(value, str) else value
 
 
-def check_counting(model: Definition, counting: Counting) -> None:
+def check_counting(definition: Definition, counting: Counting) -> None:
     """Refuse, before it is fitted, a model whose animals cannot be counted as asked."""
-    find_groups(model, counting.by)
-    if not model.family.declaration.joining:
-        check_countable(model)
+    find_groups(definition, counting.by)
+    if not definition.grammar.declaration.joining:
+        check_countable(definition)
 
 
 class Abundance:
@@ -90,16 +90,16 @@ class Abundance:
         self.ci_prob = ci_prob
         self._rate_notes = rate_notes
         self._passed_on = passed_on
-        model = fit.model
-        if isinstance(model.likelihood, FullLikelihood) and by is None:
-            groups = model.likelihood.groups
+        definition = fit.definition
+        if isinstance(definition.likelihood, FullLikelihood) and by is None:
+            groups = definition.likelihood.groups
         else:
-            groups = find_groups(model, by)
+            groups = find_groups(definition, by)
         self.counter: Counter
-        if joining := model.likelihood.chain.joining:
-            self.counter = WithEntry(model, groups, joining)
+        if joining := definition.likelihood.chain.joining:
+            self.counter = WithEntry(definition, groups, joining)
         else:
-            self.counter = HorvitzThompson(model, groups, fit.centre)
+            self.counter = HorvitzThompson(definition, groups, fit.centre)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -115,14 +115,14 @@ class Abundance:
     @cached_property
     def expected(self) -> pd.DataFrame:
         """The table with the numbers that the rates lead one to expect, which MARK derives."""
-        model = self._fit.model
-        joining = model.likelihood.chain.joining
+        definition = self._fit.definition
+        joining = definition.likelihood.chain.joining
         if self._fit.has_draws or not joining:
             raise BayesdemogError(
                 "Expected numbers are given for a model with entry, fitted by maximum likelihood. "
                 "Leave out expected=True."
             )
-        counter = ExpectedNumbers(model, self.counter.groups, joining)
+        counter = ExpectedNumbers(definition, self.counter.groups, joining)
         return self._table_of(self._finished(self._estimated_by(counter), counter))
 
     @property
@@ -188,7 +188,7 @@ class Abundance:
 
     def _estimated_by(self, counter: Counter) -> Quantity:
         counts = AnimalNumbers(*map(counter.rows, counter.counts(self._fit.coefficients)))
-        is_full = isinstance(self._fit.model.likelihood, FullLikelihood)
+        is_full = isinstance(self._fit.definition.likelihood, FullLikelihood)
         return estimated_numbers(counter.values, self._fit, counts, counter.labels(), is_full)
 
     @cached_property
@@ -256,7 +256,7 @@ class Abundance:
     @property
     def is_open(self) -> bool:
         """Whether the model lets animals join."""
-        return self._fit.model.family.declaration.joining not in (None, CLOSED)
+        return self._fit.definition.grammar.declaration.joining not in (None, CLOSED)
 
     @cached_property
     def turnover(self) -> pd.DataFrame:
@@ -269,7 +269,7 @@ class Abundance:
         ]
         tables = [self._table_of(part) for part in parts]
         table = pd.concat(tables, ignore_index=True)
-        unit = self._fit.model.histories.time_unit
+        unit = self._fit.definition.records.time_unit
         subject = (
             f"{self.counter.subject}; recruits, seniority and growth are for {unit.duration(1)}, "
             "and entry for a whole interval"
@@ -295,7 +295,7 @@ class Abundance:
         rows = self._turnover.rows[0, TURNOVER.index(form), :n_groups]
         values = self._turnover_draws[:, rows].reshape(*lead, *rows.shape)
         coords = dict(zip(("chain", "draw"), map(np.arange, lead), strict=False))
-        times = self._fit.model.histories.occasions[:-1].to_numpy()
+        times = self._fit.definition.records.occasions[:-1].to_numpy()
         array = xr.DataArray(values, coords | {"time": times}, (*coords, "row", "time"), form)
         array = _spread_over_groups(array, self.counter.group_labels(np.arange(n_groups)))
 
@@ -332,7 +332,7 @@ class Abundance:
 
     def _one_form(self, form: str, rows: Any) -> Quantity:
         scale = Scale.POSITIVE if form in RATIOS else Scale.PROBABILITY
-        unit = self._fit.model.histories.time_unit if form in PER_UNIT_TIME else None
+        unit = self._fit.definition.records.time_unit if form in PER_UNIT_TIME else None
         return replace(self._all_forms.take(rows), scale=scale, unit=unit)
 
 

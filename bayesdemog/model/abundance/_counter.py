@@ -48,12 +48,12 @@ class Counter(ABC):
     states: list[str]
     wanted: Flags
 
-    def __init__(self, model: Definition, groups: CountingGroups) -> None:
-        self.model = model
+    def __init__(self, definition: Definition, groups: CountingGroups) -> None:
+        self.definition = definition
         self.groups = groups
-        data = model.histories
+        data = definition.records
         # A unit is the animals that share both history and group.
-        keys = [model.likelihood.history_of, groups.of_record, data.lost]
+        keys = [definition.likelihood.history_of, groups.of_record, data.lost]
         unit, self.records = distinct(keys, len(data.events))
         self.sizes = np.bincount(unit, data.frequency).astype(np.int64)
         self.group_of = groups.of_record[self.records].astype(np.int64)
@@ -66,15 +66,15 @@ class Counter(ABC):
     def remark(self, code: str, occasions: Flags | None = None) -> None:
         """Put a note on the numbers of some occasions; by default, on every number."""
         if occasions is None:
-            self.remarks[code] = np.ones(self.model.histories.n_occasions + 1, bool)
+            self.remarks[code] = np.ones(self.definition.records.n_occasions + 1, bool)
         elif occasions.any():
             self.remarks[code] = np.append(occasions, False)
 
     @property
     def subject(self) -> str:
         """Which animals are counted."""
-        family = self.model.family
-        living = {family.state_name(x) for x in family.states if x not in gone_states(family)}
+        grammar = self.definition.grammar
+        living = {grammar.state_name(x) for x in grammar.states if x not in gone_states(grammar)}
         parts = ["marked animals" if MARKED_ONLY in self.remarks else "marked and unmarked animals"]
         if living - {*self.states, "dead"}:
             noun = "states" if len(self.states) > 1 else "state"
@@ -82,7 +82,7 @@ class Counter(ABC):
         if PART_OF_CATCH in self.remarks:
             parts.append("without those that the selection left out")
         if UNTIL_EXIT in self.remarks:
-            parts.append(f"until they have the event {listing(self.model.histories.exits)}")
+            parts.append(f"until they have the event {listing(self.definition.records.exits)}")
         return ", ".join(parts)
 
     @abstractmethod
@@ -100,17 +100,22 @@ class Counter(ABC):
     def kept(self, n_draws: int) -> Integers:
         """Choose as many evenly spaced draws as there is time to draw paths for."""
         work = (
-            20 * len(self.sizes) * self.model.histories.n_occasions * len(self.model.family.states)
+            20
+            * len(self.sizes)
+            * self.definition.records.n_occasions
+            * len(self.definition.grammar.states)
         )
         n = min(n_draws, max(int(_MOST_WORK / work), _FEWEST_DRAWS))
         return np.linspace(0, n_draws - 1, n).round().astype(int)
 
     def set_states(self, is_counted: Flags) -> Floats:
         """Name the states, and give the matrix that sums the hidden ones into them, and all."""
-        family = self.model.family
-        names = np.array([family.state_name(state) for state in family.states], object)
+        grammar = self.definition.grammar
+        names = np.array([grammar.state_name(state) for state in grammar.states], object)
         self.states = list(dict.fromkeys(names[is_counted]))
-        self.wanted = np.zeros((self.model.histories.n_occasions + 1, len(self.states) + 1), bool)
+        self.wanted = np.zeros(
+            (self.definition.records.n_occasions + 1, len(self.states) + 1), bool
+        )
         self.wanted[:-1, :-1] = True
         self.wanted[:-1, -1] = len(self.states) > 1
         members = [is_counted & (names == state) for state in self.states]
@@ -146,7 +151,7 @@ class Counter(ABC):
     def labels(self) -> pd.DataFrame:
         """Label the rows."""
         group, t, state = self.places
-        occasions = self.model.histories.occasions
+        occasions = self.definition.records.occasions
         states = np.array([*self.states, self.total_labels["state"]], object)
         time = pd.Series(occasions).reindex(t).reset_index(drop=True)
         table = {

@@ -59,7 +59,7 @@ def _off_the_boundary(fit: CountingInputs, chosen: Flags) -> Floats:
     """Move along the flat axes, to bring the chosen rates inside and leave the others."""
     point = fit.coefficients
     for _ in range(_NEWTON_STEPS):
-        logits, slopes = _logits(fit.model.likelihood, point, fit.flat)
+        logits, slopes = _logits(fit.definition.likelihood, point, fit.flat)
         wanted = np.where(chosen & np.isfinite(logits), logits.clip(-_INSIDE, _INSIDE) - logits, 0)
         if np.abs(wanted).max() < 0.5:
             break
@@ -69,7 +69,7 @@ def _off_the_boundary(fit: CountingInputs, chosen: Flags) -> Floats:
 
 def _a_step_aside(fit: CountingInputs, chosen: Flags) -> Floats:
     """Give points near the centre, at which the chosen rates differ and the others hardly do."""
-    likelihood = fit.model.likelihood
+    likelihood = fit.definition.likelihood
     free: Integers = np.arange(likelihood.n_coefficients)
     if len(free) > _MOST_DIRECTIONS:
         free = _fixed_coefficients(likelihood)
@@ -91,8 +91,8 @@ def held_by_priors(function: Function, fit: CountingInputs) -> Flags:
     """Mark the numbers of a posterior that run off to infinity once the priors let go."""
     with np.errstate(all="ignore"):
         at_centre = function(fit.centre)
-        at_summit = function(_climbed(fit.model.likelihood, fit.centre))
-    is_vast = at_summit > RUN_OFF * fit.model.histories.n_animals
+        at_summit = function(_climbed(fit.definition.likelihood, fit.centre))
+    is_vast = at_summit > RUN_OFF * fit.definition.records.n_animals
     return np.asarray(is_vast & (at_summit > _FAR_BEYOND * at_centre))
 
 

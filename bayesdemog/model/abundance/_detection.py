@@ -12,27 +12,31 @@ from bayesdemog.model.definition import Definition, Prediction, Predictor
 _FROM_MARKING = ("since_marking", "cohort", "age_at_marking", "tags")
 
 
-def variables_of_detection(model: Definition) -> set[str]:
+def variables_of_detection(definition: Definition) -> set[str]:
     """Name the variables on which any rate of observation depends."""
-    names = {cell.parameter for step in model.family.observation for cell in step.cells}
-    return {x for name in names if name for x in model.parameters[name].variables}
+    names = {cell.parameter for step in definition.grammar.observation for cell in step.cells}
+    return {x for name in names if name for x in definition.parameters[name].variables}
 
 
-def variables_of_the_marked(model: Definition) -> list[str]:
+def variables_of_the_marked(definition: Definition) -> list[str]:
     """Name the variables of the chance of being seen that an animal has only once it is marked."""
-    used = {x for name in _parameters_of_missing(model) for x in model.parameters[name].variables}
+    used = {
+        x
+        for name in _parameters_of_missing(definition)
+        for x in definition.parameters[name].variables
+    }
     return [name for name in _FROM_MARKING if name in used]
 
 
-def live_events(family: Grammar) -> Flags:
+def live_events(grammar: Grammar) -> Flags:
     """Mark the events in which an animal is seen alive."""
-    return ~np.isin(family.events, [family.events[0], *(family.declaration.deaths or ())])
+    return ~np.isin(grammar.events, [grammar.events[0], *(grammar.declaration.deaths or ())])
 
 
-def visible_states(family: Grammar) -> Flags:
+def visible_states(grammar: Grammar) -> Flags:
     """Mark the states in which it can be."""
-    live = set(np.array(family.events)[live_events(family)])
-    is_seen = [bool(live & set(ends(family.observation, x))) for x in family.states]
+    live = set(np.array(grammar.events)[live_events(grammar)])
+    is_seen = [bool(live & set(ends(grammar.observation, x))) for x in grammar.states]
     return np.array(is_seen)
 
 
@@ -47,17 +51,17 @@ class Detection:
         For each class and occasion that was given, its row in `chances`.
     """
 
-    def __init__(self, model: Definition, classes: Integers, t: Integers) -> None:
-        self._model = model
-        self._visible = visible_states(model.family)
-        self._ways = list(_ways_to_miss(model.family, self._visible))
+    def __init__(self, definition: Definition, classes: Integers, t: Integers) -> None:
+        self._definition = definition
+        self._visible = visible_states(definition.grammar)
+        self._ways = list(_ways_to_miss(definition.grammar, self._visible))
         estimated = [
             (k, step, cell)
             for k, (step, cells) in enumerate(self._ways)
             for cell in step.cells
             if cell.parameter and cell.row in {x.row for x in cells}
         ]
-        predictor = Predictor(model)
+        predictor = Predictor(definition)
         needs = dict.fromkeys(x for _, step, cell in estimated for x in predictor.needs(step, cell))
         names = [x for x in needs if not predictor.variables.follows_cell(x)]
         frame = predictor.variables.frame(names, classes, t)
@@ -71,10 +75,10 @@ class Detection:
 
     def chances(self, coefficients: Floats) -> Floats:
         """Give the chances by (row, state); NaN where the fit has no estimate."""
-        in_units = (self._model.likelihood.to_user @ coefficients)[None]
+        in_units = (self._definition.likelihood.to_user @ coefficients)[None]
         n = self._is_whole.sum()
         rates = {place: x.values(in_units)[0] for place, x in self._rates.items()}
-        missed = np.repeat(~live_events(self._model.family)[:, None] * 1.0, n, axis=1)
+        missed = np.repeat(~live_events(self._definition.grammar)[:, None] * 1.0, n, axis=1)
         for k, (step, cells) in reversed(list(enumerate(self._ways))):
             earlier = np.zeros((len(step.sources), n))
             for cell in cells:
@@ -90,42 +94,43 @@ class Detection:
         return np.where(self._visible, chances, 0.0)
 
 
-def _ways_to_miss(family: Grammar, visible: Flags) -> Iterator[tuple[Step, list[Cell]]]:
+def _ways_to_miss(grammar: Grammar, visible: Flags) -> Iterator[tuple[Step, list[Cell]]]:
     """Give each step's cells that lie between a visible state and not being seen alive."""
-    goals = set(np.flatnonzero(~live_events(family)).tolist())
+    goals = set(np.flatnonzero(~live_events(grammar)).tolist())
     leading = []
-    for step in reversed(family.observation):
+    for step in reversed(grammar.observation):
         leading.append([cell for cell in step.cells if cell.column in goals])
         goals = {cell.row for cell in leading[-1]}
     reached = set(np.flatnonzero(visible).tolist())
-    for step, cells in zip(family.observation, reversed(leading), strict=True):
+    for step, cells in zip(grammar.observation, reversed(leading), strict=True):
         cells = [cell for cell in cells if cell.row in reached]
         reached = {cell.column for cell in cells}
         yield step, cells
 
 
-def _parameters_of_missing(model: Definition) -> Iterator[str]:
+def _parameters_of_missing(definition: Definition) -> Iterator[str]:
     """Name the parameters that decide whether a living animal is seen."""
-    for step, cells in _ways_to_miss(model.family, visible_states(model.family)):
+    for step, cells in _ways_to_miss(definition.grammar, visible_states(definition.grammar)):
         rows = {cell.row for cell in cells}
         yield from (x.parameter for x in step.cells if x.parameter and x.row in rows)
 
 
-def check_detection(model: Definition) -> None:
+def check_detection(definition: Definition) -> None:
     """Refuse the terms of detection that say nothing of a newly caught animal."""
-    for name in _parameters_of_missing(model):
-        _check_terms(model, name)
+    for name in _parameters_of_missing(definition):
+        _check_terms(definition, name)
 
 
-def _check_terms(model: Definition, name: str) -> None:
-    parameter = model.parameters[name]
+def _check_terms(definition: Definition, name: str) -> None:
+    parameter = definition.parameters[name]
     if any(part.formula.gaps for part in parameter.parts):
         raise BayesdemogError(
             f"Horvitz-Thompson numbers need each animal's {name} at its first capture, where mi() "
             f"has imputed nothing. Fit {name} without it."
         )
     if any(
-        x.parameter == name and x.is_random and "id" in x.variables for x in model.likelihood.terms
+        x.parameter == name and x.is_random and "id" in x.variables
+        for x in definition.likelihood.terms
     ):
         raise BayesdemogError(
             f"Horvitz-Thompson numbers cannot use an animal's own random effect on {name}: it "

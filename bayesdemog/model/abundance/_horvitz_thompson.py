@@ -44,25 +44,25 @@ class HorvitzThompson(Counter):
         The parameters that deal new animals into states, and do not change with time.
     """
 
-    def __init__(self, model: Definition, groups: CountingGroups, typical: Floats) -> None:
-        check_countable(model)
-        super().__init__(model, groups)
-        likelihood = model.likelihood
+    def __init__(self, definition: Definition, groups: CountingGroups, typical: Floats) -> None:
+        check_countable(definition)
+        super().__init__(definition, groups)
+        likelihood = definition.likelihood
         self._evaluator = Evaluator(likelihood.chain, likelihood.link)
         self._classes = likelihood.class_of[self.records].astype(np.int64)
-        self._events = np.ascontiguousarray(model.histories.events[self.records], np.int16)
+        self._events = np.ascontiguousarray(definition.records.events[self.records], np.int16)
         when, is_new = self._gather_sightings()
 
         weights = self._smoothed(typical)
         self._certain = weights if (weights.max(axis=1) > 1 - 1e-12).all() else None
         is_there = self._gather @ weights > 0
         self._choose_states(typical, is_there, when, is_new)
-        self.steady_shares = _steady_shares(model)
+        self.steady_shares = _steady_shares(definition)
 
-        self.remark(PART_SURVEYED, _part_surveyed(model.histories))
+        self.remark(PART_SURVEYED, _part_surveyed(definition.records))
         if self._is_itself.any() or self._marks_young(is_there[is_new]):
             self.remark(MARKED_ONLY)
-        if variables_of_the_marked(model):
+        if variables_of_the_marked(definition):
             self.remark(OF_THE_MARKED)
         if self._has_drifting_classes(typical, weights):
             self.remark(STEADY_SHARES)
@@ -81,13 +81,13 @@ class HorvitzThompson(Counter):
 
         Give each cell's occasion, and whether its animals were new.
         """
-        data = self.model.histories
-        likelihood = self.model.likelihood
-        is_live = np.append(live_events(self.model.family), False)[self._events]
+        data = self.definition.records
+        likelihood = self.definition.likelihood
+        is_live = np.append(live_events(self.definition.grammar), False)[self._events]
         is_followed = np.arange(data.n_occasions) <= data.last[self.records, None]
         unit, t = (is_live & is_followed).nonzero()
         self._sightings = (unit, t)
-        self._detection = Detection(self.model, self._classes[unit], t)
+        self._detection = Detection(self.definition, self._classes[unit], t)
 
         keys = [self.group_of[unit], t, self._detection.row, t == data.first[self.records[unit]]]
         if isinstance(likelihood, FullLikelihood):
@@ -103,15 +103,15 @@ class HorvitzThompson(Counter):
         self, typical: Floats, is_there: Flags, when: Integers, is_new: Flags
     ) -> None:
         """Count the states that have a chance of being seen, and find the numbers that lack one."""
-        family = self.model.family
-        n = self.model.histories.n_occasions
+        grammar = self.definition.grammar
+        n = self.definition.records.n_occasions
         is_known = self._detection.chances(typical)[self._row] > 0
         # Newly marked animals may be too young to have a detection. They then count as themselves.
         known_on = adder(when, n) @ is_known.any(axis=1) > 0
         self._is_itself = is_there & ~is_known & (is_new & known_on[when])[:, None]
         is_known |= self._is_itself
         # Dead young may be known through their mothers.
-        is_alive = np.array([family.state_name(x) != "dead" for x in family.states])
+        is_alive = np.array([grammar.state_name(x) != "dead" for x in grammar.states])
         self._into = self.set_states(is_known.any(axis=0) & is_alive)
         self._is_used = is_there & is_known
         self._is_missing = self._by_group((is_there & ~is_known) @ self._into) > 0
@@ -122,9 +122,9 @@ class HorvitzThompson(Counter):
 
     def _marks_young(self, begins: Flags) -> bool:
         """Say whether all animals were marked at one age that matters, or in some states only."""
-        model = self.model
-        used = {name for x in model.parameters.values() for name in x.variables}
-        ages = model.histories.age
+        definition = self.definition
+        used = {name for x in definition.parameters.values() for name in x.variables}
+        ages = definition.records.age
         is_by_age = "age" in used and bool((ages == ages[0]).all())
         return is_by_age or not (begins.any(axis=0) @ self._into).all()
 
@@ -133,7 +133,7 @@ class HorvitzThompson(Counter):
 
     def _smoothed(self, coefficients: Floats) -> Floats:
         """Give the chance of each state at each sighting."""
-        n_states = len(self.model.family.states)
+        n_states = len(self.definition.grammar.states)
         states = np.zeros((*self._events.shape, n_states))
         matrices = self._evaluator.matrices(coefficients)
         add_smoothed(matrices, self._classes, self._events, np.zeros(n_states, bool), states)
@@ -150,7 +150,7 @@ class HorvitzThompson(Counter):
         seen = self._gather @ (sizes * weights)
         number = seen / chances
         variance = seen * (1 - chances) / chances**2
-        if isinstance(full := self.model.likelihood, FullLikelihood):
+        if isinstance(full := self.definition.likelihood, FullLikelihood):
             unseen, spread = (x[self._term[0], None] for x in full.unseen(coefficients))
             share = seen / full.n_seen[self._term[0], None]
             number = seen + share * unseen
@@ -182,10 +182,10 @@ class HorvitzThompson(Counter):
             yield np.where(self._is_missing, np.nan, self._by_group(number @ self._into))
 
 
-def _steady_shares(model: Definition) -> list[str]:
-    starts = (cell.parameter for step in model.family.entry for cell in step.cells)
+def _steady_shares(definition: Definition) -> list[str]:
+    starts = (cell.parameter for step in definition.grammar.entry for cell in step.cells)
     names = dict.fromkeys(filter(None, starts))
-    return [x for x in names if not {"time", "cohort"} & set(model.parameters[x].variables)]
+    return [x for x in names if not {"time", "cohort"} & set(definition.parameters[x].variables)]
 
 
 def _part_surveyed(data: Records) -> Flags:
@@ -204,17 +204,17 @@ def _part_surveyed(data: Records) -> Flags:
     return np.asarray(has_gaps & ~has_no_survey)
 
 
-def check_countable(model: Definition) -> None:
+def check_countable(definition: Definition) -> None:
     """Refuse a model that does not give the chance of being seen."""
-    kind = model.histories.kind
+    kind = definition.records.kind
     if kind == M_ARRAY:
         raise BayesdemogError(
             "Abundance needs the animals seen on each occasion, and an m-array holds only "
             "releases. Use the full histories."
         )
-    if kind in _NO_DETECTION or not visible_states(model.family).any():
+    if kind in _NO_DETECTION or not visible_states(definition.grammar).any():
         raise BayesdemogError(
             f"{_NO_DETECTION.get(kind, 'These histories')} say nothing of the chance that a living "
             "animal is seen, so they give no abundance. It needs live recaptures."
         )
-    check_detection(model)
+    check_detection(definition)

@@ -23,7 +23,7 @@ class Turnover:
 
     def __init__(self, counter: WithEntry) -> None:
         self._counter = counter
-        self._data = counter.model.histories
+        self._data = counter.definition.records
         is_removed = self._data.lost & (self._data.last < self._data.n_occasions - 1)
         n_removals = 2 if is_removed.any() else 1
         shape = (n_removals, len(TURNOVER), counter.n_groups_with_total, len(self._data.intervals))

@@ -34,7 +34,7 @@ Function = Callable[[Floats], Floats]
 class CountingInputs(NamedTuple):
     """What counting needs of a fit."""
 
-    model: Definition
+    definition: Definition
     coefficients: Floats  # (chain, draw, n) after NUTS, and else (n,)
     axes: Floats  # (axes, n), each one standard error long; none after NUTS
     flat: Floats  # (axes, n), along which the likelihood is flat at its maximum
@@ -114,7 +114,7 @@ def estimated_numbers(
     value = np.maximum(counts.number, counts.floor)
     is_ridge = on_ridges(function, fit, len(value))
     is_loose = _are_loose(function, fit, value)
-    is_infinite = ~is_ridge & is_loose & (value > RUN_OFF * fit.model.histories.n_animals)
+    is_infinite = ~is_ridge & is_loose & (value > RUN_OFF * fit.definition.records.n_animals)
     is_at_floor = (value - counts.floor < _NONE_UNSEEN) & (value > 0) & (counts.room > 0)
     is_edge = ~is_ridge & is_at_floor & (may_touch or len(fit.flat) > 0)
     is_confounded = is_ridge | (is_loose & ~is_infinite & ~is_edge)

@@ -59,24 +59,24 @@ def _places(rows: pd.DataFrame) -> str:
     return ", and ".join(places)
 
 
-def _joins_by_time(model: Definition) -> bool:
-    name = JOINING_PARAMETER.get(str(model.family.declaration.joining))
-    return name is not None and "time" in model.parameters[name].variables
+def _joins_by_time(definition: Definition) -> bool:
+    name = JOINING_PARAMETER.get(str(definition.grammar.declaration.joining))
+    return name is not None and "time" in definition.parameters[name].variables
 
 
 def _confounded(fit: CountingInputs, what: str) -> Note:
     effect = "depend on the priors; do not report them" if fit.has_draws else "are left out"
-    cause, remedy = _cause(fit.model)
+    cause, remedy = _cause(fit.definition)
     text = f"The data cannot identify {what}. The estimates {effect}. {cause}"
     return Note(CONFOUNDED, text.strip(), remedy)
 
 
-def _cause(model: Definition) -> tuple[str, str]:
+def _cause(definition: Definition) -> tuple[str, str]:
     """Explain the usual ridges, and give their remedies."""
-    if not model.family.declaration.joining:
+    if not definition.grammar.declaration.joining:
         return "Their detection is confounded with other rates.", "Constrain the model."
-    used = variables_of_detection(model)
-    is_by_time = _joins_by_time(model)
+    used = variables_of_detection(definition)
+    is_by_time = _joins_by_time(definition)
     if MARKED in used and is_by_time:
         return (
             "With a marking effect, recaptures say nothing of the unmarked, and entry by time "
@@ -128,7 +128,7 @@ def _infinite(fit: CountingInputs, what: str) -> Note:
         "The likelihood is highest at an infinite population, so there is no estimate of "
         f"{what}: detection has run off to 0."
     )
-    remedy = "Simplify detection." if variables_of_detection(fit.model) else ""
+    remedy = "Simplify detection." if variables_of_detection(fit.definition) else ""
     return Note(INFINITE, text, remedy)
 
 
@@ -164,7 +164,7 @@ def doubts_of_data(counter: Counter) -> list[Note]:
         notes.append(Note(PART_OF_CATCH, text, "To count animals, keep every capture."))
     if UNTIL_EXIT in counter.remarks:
         text = (
-            f"Histories end at the event {listing(counter.model.histories.exits)}, so an animal "
+            f"Histories end at the event {listing(counter.definition.records.exits)}, so an animal "
             "is not counted after it, although it may still be there."
         )
         notes.append(Note(UNTIL_EXIT, text, "To count all animals, leave out exit_events."))
@@ -197,7 +197,7 @@ def doubts_without_entry(counter: HorvitzThompson) -> list[Note]:
         )
         notes.append(Note(MARKED_ONLY, text, "Report them as such."))
     if OF_THE_MARKED in counter.remarks:
-        names = listing(variables_of_the_marked(counter.model))
+        names = listing(variables_of_the_marked(counter.definition))
         text = (
             f"Detection depends on {names}, which unmarked animals do not have. They were given "
             "the detection that the formula has for an animal just marked. The data cannot test "
@@ -222,7 +222,7 @@ def _of_new_animals(counter: HorvitzThompson) -> list[Note]:
             "every occasion. In truth the catchable are marked first, so those shares drift, "
             "which can bias the numbers and their trend."
         )
-        free = [x for x in counter.steady_shares if len(counter.model.rates_of(x).table)]
+        free = [x for x in counter.steady_shares if len(counter.definition.rates_of(x).table)]
         formulas = listing(f'{name} = "time"' for name in free)
         remedy = f"Compare with the formula {formulas}." if free else ""
         notes.append(Note(STEADY_SHARES, text, remedy))
@@ -231,15 +231,15 @@ def _of_new_animals(counter: HorvitzThompson) -> list[Note]:
 
 def doubts_with_entry(fit: CountingInputs, is_identified: bool) -> list[Note]:
     """Say what is fragile about this kind of model."""
-    model = fit.model
-    used = variables_of_detection(model)
+    definition = fit.definition
+    used = variables_of_detection(definition)
     notes = []
-    is_mixed = MIXTURE in used and MIXTURE in model.family.traits
+    is_mixed = MIXTURE in used and MIXTURE in definition.grammar.traits
     if is_mixed:
         text = "Mixtures that fit alike can give very different numbers of animals (Link 2003)."
         notes.append(Note("mixture", text, "Compare the abundance under other numbers of classes."))
-    is_timed = "time" in used or _joins_by_time(model)
-    if is_identified and MARKED in used and is_timed and "period" not in model.family.traits:
+    is_timed = "time" in used or _joins_by_time(definition)
+    if is_identified and MARKED in used and is_timed and "period" not in definition.grammar.traits:
         text = (
             "With a marking effect, free detections or entry by time would leave abundance "
             "unidentified. Here it rests on the form of the formulas, which the data cannot test."
@@ -255,13 +255,13 @@ def doubts_with_entry(fit: CountingInputs, is_identified: bool) -> list[Note]:
             "upper limit."
         )
         notes.append(Note("long tail", text, remedy))
-    return notes + _of_growth(fit) + _of_joiners(model)
+    return notes + _of_growth(fit) + _of_joiners(definition)
 
 
 def _of_growth(fit: CountingInputs) -> list[Note]:
-    if fit.model.family.declaration.joining != GROWTH:
+    if fit.definition.grammar.declaration.joining != GROWTH:
         return []
-    lives = fit.model.likelihood.lives
+    lives = fit.definition.likelihood.lives
     draws = fit.draws[:: 1 + len(fit.draws) // 400]
     spare = np.array([lives.spare_growth(lives.at_coefficients(x)).min() for x in draws])
     if (spare < _AT_THE_WALL[fit.has_draws]).mean() < _OFTEN:
@@ -272,11 +272,11 @@ def _of_growth(fit: CountingInputs) -> list[Note]:
     return [Note("growth at its limit", text, remedy)]
 
 
-def _of_joiners(model: Definition) -> list[Note]:
-    family = model.family
-    joining = dict.fromkeys(family.state_name(family.states[k]) for k in family.first_states)
-    visible = (x for x, is_so in zip(family.states, visible_states(family), strict=True) if is_so)
-    others = [x for x in dict.fromkeys(map(family.state_name, visible)) if x not in joining]
+def _of_joiners(definition: Definition) -> list[Note]:
+    grammar = definition.grammar
+    joining = dict.fromkeys(grammar.state_name(grammar.states[k]) for k in grammar.first_states)
+    visible = (x for x, is_so in zip(grammar.states, visible_states(grammar), strict=True) if is_so)
+    others = [x for x in dict.fromkeys(map(grammar.state_name, visible)) if x not in joining]
     if not others:
         return []
     text = (

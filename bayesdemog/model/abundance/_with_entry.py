@@ -27,22 +27,22 @@ class EntryFlows(NamedTuple):
 class WithEntry(Counter):
     """Each animal seen stands for itself, and for those like it that were never seen."""
 
-    def __init__(self, model: Definition, groups: CountingGroups, joining: Joining) -> None:
-        super().__init__(model, groups)
-        data = model.histories
+    def __init__(self, definition: Definition, groups: CountingGroups, joining: Joining) -> None:
+        super().__init__(definition, groups)
+        data = definition.records
         self._joining = joining
-        self._lives = model.likelihood.lives
+        self._lives = definition.likelihood.lives
         self._into = self.set_states(joining.is_alive)
         self.wanted[-1, -1] = True
         if joining.form == CLOSED and len(self.states) == 1 and not data.lost.any():
             self.wanted[:-1] = False
-        self._alike = joining.group[model.likelihood.class_of[self.records]]
+        self._alike = joining.group[definition.likelihood.class_of[self.records]]
         self._is_lost = data.lost[self.records]
         self._last = data.last[self.records]
 
         # A cell is the animals of a group that share all matrices.
         keys = [self.group_of, self._alike]
-        if isinstance(full := model.likelihood, FullLikelihood):
+        if isinstance(full := definition.likelihood, FullLikelihood):
             keys.append(full.term_of[full.groups.of_record[self.records], 0])
         cell, firsts = distinct(keys, len(self.sizes))
         self._cell_group, self._cell_alike, *self._cell_term = (x[firsts] for x in keys)
@@ -59,7 +59,7 @@ class WithEntry(Counter):
 
     def _sizes(self, coefficients: Floats, chance: Floats) -> tuple[Floats, Floats]:
         """Give the number in each cell, and its variance."""
-        if isinstance(full := self.model.likelihood, FullLikelihood):
+        if isinstance(full := self.definition.likelihood, FullLikelihood):
             unseen, variance = (x[self._cell_term[0]] for x in full.unseen(coefficients))
             share = self._seen / full.n_seen[self._cell_term[0]]
             return self._seen + share * unseen, share * variance
@@ -149,7 +149,7 @@ class WithEntry(Counter):
 
     def _lives_of(self, units: Integers, to_the_end: bool) -> tuple[Matrices, Integers]:
         """Give the tables and events of some units, and then of the unseen of each cell."""
-        data = self.model.histories
+        data = self.definition.records
         records = self.records[units]
         t = np.arange(data.n_occasions)
         own = np.where(t < data.first[records, None], NOT_SEEN, data.events[records])
@@ -170,7 +170,7 @@ class WithEntry(Counter):
 
     def _removed(self, pieces: Floats) -> Floats:
         """Give, by (group, occasion, state), those lost before that would still be there."""
-        n = self.model.histories.n_occasions
+        n = self.definition.records.n_occasions
         n_states = len(self._into)
         removed = np.zeros((len(self.groups.labels), n, self._into.shape[1]))
         if self._is_lost.any():

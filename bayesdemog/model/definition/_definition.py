@@ -37,37 +37,37 @@ class Definition:
     """What lies behind a `Model`. `stated` has its formulas, fixed values and priors."""
 
     def __init__(
-        self, family: Any, histories: Records, covariates: Any, stated: Mapping[str, Any]
+        self, family: Any, records: Records, covariates: Any, stated: Mapping[str, Any]
     ) -> None:
-        named = resolve_family(family, describe_data(histories))
-        self.covariates = align_covariates(covariates, histories.occasions)
-        self.family = with_hidden_factors(named, stated.get("formulas"), histories, self.covariates)
-        self.statement, parameters = parse_statement(self.family, stated)
-        own = {*self.covariates, *histories.covariates, *histories.varying, *self.family.traits}
+        named = resolve_family(family, describe_data(records))
+        self.covariates = align_covariates(covariates, records.occasions)
+        self.grammar = with_hidden_factors(named, stated.get("formulas"), records, self.covariates)
+        self.statement, parameters = parse_statement(self.grammar, stated)
+        own = {*self.covariates, *records.covariates, *records.varying, *self.grammar.traits}
         self.awaits_density = DENSITY not in own and any(
             DENSITY in x.variables for x in parameters.values()
         )
         if self.awaits_density:  # any values that no other term can match will lay the rates out
-            self.covariates[DENSITY] = 2 + np.sin(np.arange(histories.n_occasions) ** 2)
-        self.parameters = with_gaps(parameters, self.family, histories, self.covariates)
-        check_family(self.family, histories)
-        self.histories = in_family_codes(histories, self.family)
-        if self.family.declaration.joining:
-            self.histories = _censoring_as_dots(self.histories)
+            self.covariates[DENSITY] = 2 + np.sin(np.arange(records.n_occasions) ** 2)
+        self.parameters = with_gaps(parameters, self.grammar, records, self.covariates)
+        check_family(self.grammar, records)
+        self.records = in_family_codes(records, self.grammar)
+        if self.grammar.declaration.joining:
+            self.records = _censoring_as_dots(self.records)
         used = {name for parameter in self.parameters.values() for name in parameter.variables}
         if isinstance(family, Mapping) and family.get("trap_dependence") and PREVIOUS not in used:
             raise BayesdemogError(
                 f'Trap dependence acts through a formula; add one, as in detection = "{PREVIOUS}".'
             )
-        check_variables(self.parameters, histories, self.covariates.columns)
+        check_variables(self.parameters, records, self.covariates.columns)
         if "id" in used:
-            self.histories = self.histories.one_by_one()
+            self.records = self.records.one_by_one()
         self.replaced: tuple[str, ...] = ()  # see `on_rates`
         self._on_rates: dict[tuple[str, ...], Definition] = {}
         draft = self.draft()
         self.variables, self.uses = draft.variables, draft.layout.uses[_FOR_PREDICTIONS]
-        check_ages(self.family, self.parameters, histories, draft)
-        self.likelihood = plan_likelihood(self.family, draft, self.histories)
+        check_ages(self.grammar, self.parameters, records, draft)
+        self.likelihood = plan_likelihood(self.grammar, draft, self.records)
         check_tags(self.likelihood.terms)
         alone = [
             k
@@ -84,14 +84,14 @@ class Definition:
     @property
     def heading(self) -> str:
         """The line that introduces it."""
-        animals = counted(self.histories.n_animals, "animal")
-        occasions = counted(self.histories.n_occasions, "occasion")
-        return f"Model of the {self.family.name} family, for {animals} on {occasions}"
+        animals = counted(self.records.n_animals, "animal")
+        occasions = counted(self.records.n_occasions, "occasion")
+        return f"Model of the {self.grammar.name} family, for {animals} on {occasions}"
 
     @property
     def sample_size(self) -> int:
         """What AICc counts, as MARK does."""
-        return sample_size(self.family, self.histories)
+        return sample_size(self.grammar, self.records)
 
     def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give a row for each parameter, and one for each term's prior."""
@@ -117,14 +117,14 @@ class Definition:
         )
 
     def draft(
-        self, histories: Records | None = None, further: Mapping[str, Sequence[str]] | None = None
+        self, records: Records | None = None, further: Mapping[str, Sequence[str]] | None = None
     ) -> Draft:
         """Lay the model out again: over other fates, or finely enough for further variables."""
         parameters = {
             name: replace(x, further=tuple((v, name) for v in (further or {}).get(name, ())))
             for name, x in self.parameters.items()
         }
-        draft = draft_model(self.family, histories or self.histories, self.covariates, parameters)
+        draft = draft_model(self.grammar, records or self.records, self.covariates, parameters)
         return on_rates(draft, self.replaced) if self.replaced else draft
 
     def on_rates(self, names: Collection[str]) -> "Definition":
@@ -140,7 +140,7 @@ class Definition:
         if replaced and replaced not in self._on_rates:
             self._on_rates[replaced] = other = copy(self)
             other.replaced = replaced
-            other.likelihood = plan_likelihood(self.family, other.draft(), self.histories)
+            other.likelihood = plan_likelihood(self.grammar, other.draft(), self.records)
         return self._on_rates[replaced] if replaced else self
 
     def require_formula(self, parameter: str, purpose: str) -> None:

@@ -74,12 +74,16 @@ def _most_likely(m: float, log_seen: float) -> tuple[float, float]:
     return unseen, log_missed
 
 
-def with_full_likelihood(model: Definition, by: Sequence[str] | None) -> Definition:
+def with_full_likelihood(definition: Definition, by: Sequence[str] | None) -> Definition:
     """Give the model whose likelihood has those terms, for the factors used and those in `by`."""
-    likelihood, data, form = model.likelihood, model.histories, model.family.declaration.joining
-    _check(model)
-    groups = find_groups(model, [*own_covariates(model), *(by or ())])
-    records, t = (np.arange(len(data.events)), 0 * data.first) if form else _sightings(model)
+    likelihood, data, form = (
+        definition.likelihood,
+        definition.records,
+        definition.grammar.declaration.joining,
+    )
+    _check(definition)
+    groups = find_groups(definition, [*own_covariates(definition), *(by or ())])
+    records, t = (np.arange(len(data.events)), 0 * data.first) if form else _sightings(definition)
     term, firsts = distinct([groups.of_record[records], t], len(t))
     term_of = np.full((len(groups.labels), 1 if form else data.n_occasions), -1)
     term_of[groups.of_record[records], t] = term
@@ -99,7 +103,7 @@ def with_full_likelihood(model: Definition, by: Sequence[str] | None) -> Definit
         )
 
     marked = np.bincount(groups.of_record * data.n_occasions + data.first, data.frequency)
-    full = copy(model)
+    full = copy(definition)
     full.likelihood = FullLikelihood(
         **{x.name: getattr(likelihood, x.name) for x in fields(Likelihood)},
         groups=groups,
@@ -111,8 +115,8 @@ def with_full_likelihood(model: Definition, by: Sequence[str] | None) -> Definit
     return full
 
 
-def _sightings(model: Definition) -> tuple[Integers, Integers]:
-    data, t = model.histories, np.arange(model.histories.n_occasions)
+def _sightings(definition: Definition) -> tuple[Integers, Integers]:
+    data, t = definition.records, np.arange(definition.records.n_occasions)
     records, when = ((data.events > 0) & (t <= data.last[:, None])).nonzero()
     is_missed = (data.events == NO_SURVEY) & (t > data.first[:, None]) & (t <= data.last[:, None])
     if is_missed[:, np.unique(when)].any():
@@ -123,28 +127,30 @@ def _sightings(model: Definition) -> tuple[Integers, Integers]:
     return records, when
 
 
-def _is_plain_robust(family: Grammar) -> bool:
-    declared = family.declaration
-    is_extended = len(family.sightings) > 1 or bool(declared.deaths)
-    return family.is_robust_design and bool(declared.initial) and not is_extended
+def _is_plain_robust(grammar: Grammar) -> bool:
+    declared = grammar.declaration
+    is_extended = len(grammar.sightings) > 1 or bool(declared.deaths)
+    return grammar.is_robust_design and bool(declared.initial) and not is_extended
 
 
-def _check(model: Definition) -> None:
-    family = model.family
-    if not family.declaration.joining and not (_is_plain_robust(family) and len(family.events) > 2):
+def _check(definition: Definition) -> None:
+    grammar = definition.grammar
+    if not grammar.declaration.joining and not (
+        _is_plain_robust(grammar) and len(grammar.events) > 2
+    ):
         raise BayesdemogError(
             "The full likelihood is for a closed population, a family with entry, or the robust "
             f"design with huggins = true and no extension. Add entry, as in family = {{ name = "
-            f'"{family.name}", entry = "popan" }}, or leave out likelihood = "full".'
+            f'"{grammar.name}", entry = "popan" }}, or leave out likelihood = "full".'
         )
-    for name, column in own_covariates(model).items():
+    for name, column in own_covariates(definition).items():
         if column.dtype != "category":
             raise BayesdemogError(
                 f"The full likelihood cannot take the individual covariate '{name}', which the "
                 f"animals never seen lack. Put it in classes with bins({name}, ...) or C({name}). "
                 f"Or: {_USE_CONDITIONAL}"
             )
-    for term in (x for x in model.likelihood.terms if x.is_random):
+    for term in (x for x in definition.likelihood.terms if x.is_random):
         raise BayesdemogError(
             f"The full likelihood cannot take the random effect ({term.name}) of "
             f"{term.parameter}. {_USE_CONDITIONAL}"

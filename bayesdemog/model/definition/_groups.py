@@ -20,14 +20,14 @@ class CountingGroups(NamedTuple):
     of_record: Integers
 
 
-def own_covariates(model: Definition) -> dict[str, pd.Series]:
+def own_covariates(definition: Definition) -> dict[str, pd.Series]:
     """Give the animals' lasting covariates that the model uses, in classes if it sees no more."""
-    parameters, columns = model.parameters.values(), model.histories.covariates
+    parameters, columns = definition.parameters.values(), definition.records.covariates
     components = [c for x in parameters for part in x.parts for c in part.formula.components]
     found = {}
     for name in dict.fromkeys(name for x in parameters for name in x.variables):
         if (
-            name not in (*BUILT_IN, *model.covariates, *model.family.partly_known)
+            name not in (*BUILT_IN, *definition.covariates, *definition.grammar.partly_known)
             and column_name(name) in columns
         ):
             column = columns[column_name(name)].rename(name)
@@ -37,9 +37,9 @@ def own_covariates(model: Definition) -> dict[str, pd.Series]:
     return found
 
 
-def find_groups(model: Definition, by: Sequence[str] | None = None) -> CountingGroups:
+def find_groups(definition: Definition, by: Sequence[str] | None = None) -> CountingGroups:
     """Group the records by some covariates; by default, by the factors that the model uses."""
-    used, columns = own_covariates(model), model.histories.covariates
+    used, columns = own_covariates(definition), definition.records.covariates
     chosen = {name: x for name, x in used.items() if _is_factor(x)} if by is None else {}
     for name in by or ():
         if (key := column_name(name)) not in columns:

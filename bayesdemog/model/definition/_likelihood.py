@@ -161,19 +161,15 @@ def _stated(name: str, given: Mapping[str, Any], rates: Rates) -> Floats:
     return values
 
 
-def plan_likelihood(family: Grammar, draft: Draft, histories: Records) -> Likelihood:
+def plan_likelihood(grammar: Grammar, draft: Draft, data: Records) -> Likelihood:
     """Plan the likelihood of the histories."""
     first_events, variables, _, design, wiring, rates = draft
-    history_of, records = distinct([variables.class_of, histories.events], len(first_events))
-    counts = np.bincount(history_of, histories.frequency).astype(float)
+    history_of, records = distinct([variables.class_of, data.events], len(first_events))
+    counts = np.bincount(history_of, data.frequency).astype(float)
     try:
-        plan = make_plan(
-            wiring.chain, histories.events[records], variables.class_of[records], counts
-        )
+        plan = make_plan(wiring.chain, data.events[records], variables.class_of[records], counts)
     except ImpossibleHistoryError as error:
-        raise BayesdemogError(
-            _impossible(histories, records[error.history], error.occasion)
-        ) from None
+        raise BayesdemogError(_impossible(data, records[error.history], error.occasion)) from None
     return Likelihood(
         chain=wiring.chain,
         link=wiring.link,
@@ -183,13 +179,13 @@ def plan_likelihood(family: Grammar, draft: Draft, histories: Records) -> Likeli
         counts=counts,
         class_of=variables.class_of,
         first_events=first_events,
-        looks=find_looks(family, histories),
+        looks=find_looks(grammar, data),
         terms=design.terms,
         matrix=design.matrix,
         to_user=design.to_user,
         rates=rates,
         orderings=find_orderings(
-            family.declaration.ordered or {},
+            grammar.declaration.ordered or {},
             design.terms,
             design.matrix,
             [name for name, x in rates.items() if x.shares_a_row],
@@ -197,15 +193,15 @@ def plan_likelihood(family: Grammar, draft: Draft, histories: Records) -> Likeli
     )
 
 
-def _impossible(histories: Records, record: int, t: int) -> str:
-    codes = [*histories.codes, NO_SURVEY_CODE]
-    events = [codes[event] for event in histories.events[record, histories.first[record] : t + 1]]
+def _impossible(records: Records, record: int, t: int) -> str:
+    codes = [*records.codes, NO_SURVEY_CODE]
+    events = [codes[event] for event in records.events[record, records.first[record] : t + 1]]
     before = (
         f" after {'... ' * (len(events) > 11)}{' '.join(events[-11:-1])}" if len(events) > 1 else ""
     )
     return (
-        f"The history of {histories.describe(record)} is impossible on occasion "
-        f"{label_text(histories.occasions[t])}: no path of states gives the event "
+        f"The history of {records.describe(record)} is impossible on occasion "
+        f"{label_text(records.occasions[t])}: no path of states gives the event "
         f"'{events[-1]}'{before}. Correct the history, or check the family's steps and the fixed "
         "values."
     )

@@ -52,12 +52,16 @@ class Prediction:
 class Predictor:
     """Evaluates a model's formulas on new rows. An animal's own random effects are zero."""
 
-    def __init__(self, model: Definition) -> None:
-        self.model, self.variables, self.uses = model, model.variables, model.uses
+    def __init__(self, definition: Definition) -> None:
+        self.definition, self.variables, self.uses = (
+            definition,
+            definition.variables,
+            definition.uses,
+        )
 
     def needs(self, step: Step, cell: Cell) -> list[str]:
         """Give the variables on which a cell's rate depends."""
-        parameters = [self.model.parameters[str(x.value)] for x in _row(step, cell)]
+        parameters = [self.definition.parameters[str(x.value)] for x in _row(step, cell)]
         by_state = ["state"] * any(part.states and part.key for x in parameters for part in x.parts)
         return list(dict.fromkeys([*by_state, *(v for x in parameters for v in x.variables)]))
 
@@ -84,7 +88,7 @@ class Predictor:
             np.column_stack(fixed),
             1 - sum(numbers),
             np.all(known, axis=0),
-            self.model.rates_of(str(cell.value)).link,
+            self.definition.rates_of(str(cell.value)).link,
         )
 
     def _typed(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -105,18 +109,18 @@ class Predictor:
         return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
 
     def _rows(self, name: str, frame: pd.DataFrame) -> tuple[sparse.csr_array, Floats, Flags]:
-        parameter, levels = self.model.parameters[name], self.variables.levels
+        parameter, levels = self.definition.parameters[name], self.variables.levels
         fixed = np.full(len(frame), np.nan)
         for rule in parameter.rules:
             fixed[rule.condition.holds(frame, levels)] = rule.value
         is_known = np.isfinite(fixed)
-        matrix = sparse.lil_array((len(frame), self.model.likelihood.n_coefficients))
+        matrix = sparse.lil_array((len(frame), self.definition.likelihood.n_coefficients))
         is_own = (self.uses["parameter"] == name) & self.uses["fixed"].isna()
         uses = self.uses.loc[is_own, ["class", "t", "state", "to"]]
-        if name in self.model.replaced:
+        if name in self.definition.replaced:
             rows = self._among_fitted(name, uses, frame)
             found = np.flatnonzero(rows >= 0)
-            rates = self.model.rates_of(name)
+            rates = self.definition.rates_of(name)
             matrix[found], is_known[found] = rates.matrix[rates.predictors[rows[found], 0]], True
             return matrix.tocsr(), fixed, is_known
         for part in parameter.parts:
@@ -137,31 +141,31 @@ class Predictor:
 
     def _among_fitted(self, name: str, uses: pd.DataFrame, new: pd.DataFrame) -> Integers:
         """Find rows among the rates that a user's graph gave, which has no formula to extend."""
-        rates, variables = self.model.rates_of(name), self.variables
+        rates, variables = self.definition.rates_of(name), self.variables
         names = [
             x
-            for x in dict.fromkeys([*self.model.parameters[name].variables, *rates.keys])
+            for x in dict.fromkeys([*self.definition.parameters[name].variables, *rates.keys])
             if x in new
         ]
         if "id" in names:
-            self.model.require_formula(name, "A rate with no animal's own effect")
+            self.definition.require_formula(name, "A rate with no animal's own effect")
         old = variables.at(names, uses.loc[rates.uses])
         for key in (x for x in names if x not in ("age", "time") and not variables.follows_cell(x)):
             if not new[key].isin(old[key]).all():
-                self.model.require_formula(name, f"A rate at a new value of {key}")
+                self.definition.require_formula(name, f"A rate at a new value of {key}")
         both = pd.concat([old, new[names]], ignore_index=True)
         number, firsts = distinct((both[key] for key in names), len(both))
         if (
             len(distinct([number[: len(old)], rates.slots[0]], len(old))[1])
             > (firsts < len(old)).sum()
         ):
-            self.model.require_formula(name, "One rate for all the occasions")
+            self.definition.require_formula(name, "One rate for all the occasions")
         return np.append(rates.slots[0], -1)[firsts.clip(max=len(old))[number[len(old) :]]]
 
     def _part(
         self, name: str, part: Part, uses: pd.DataFrame, new: pd.DataFrame
     ) -> tuple[sparse.csr_array, Flags]:
-        formula, likelihood = part.formula, self.model.likelihood
+        formula, likelihood = part.formula, self.definition.likelihood
         is_plain = not (formula.random or formula.structured) and all(
             not x.function for x in formula.components
         )

@@ -18,47 +18,47 @@ class Looks(NamedTuple):
     occasions: Flags
 
 
-def find_looks(family: Grammar, data: Records) -> Looks:
+def find_looks(grammar: Grammar, data: Records) -> Looks:
     """Give the looks. Known fates need care, as their histories fill in the days between checks."""
-    if not family.has_known_fates:
+    if not grammar.has_known_fates:
         return Looks(data.last, np.ones(data.n_occasions, bool))
     t = np.arange(data.n_occasions)
-    is_death = deaths(data, family.declaration.deaths or ())
+    is_death = deaths(data, grammar.declaration.deaths or ())
     last_alive = np.where((data.events > 0) & ~is_death, t, 0).max(axis=1)
     hides_a_death = ((t > last_alive[:, None]) & (t < data.last_seen[:, None])).any(axis=0)
     is_a_check = np.isin(t, [data.first, last_alive, data.last_seen])
     return Looks(data.last_seen, is_a_check | ~hides_a_death)
 
 
-def sample_size(family: Grammar, data: Records) -> int:
+def sample_size(grammar: Grammar, data: Records) -> int:
     """Give the sample size of AICc, which MARK counts differently for each kind of model."""
-    death_codes = family.declaration.deaths or ()
-    if family.declaration.joining == CLOSED:
+    death_codes = grammar.declaration.deaths or ()
+    if grammar.declaration.joining == CLOSED:
         return data.n_animals * data.n_occasions
-    if family.has_known_fates:
+    if grammar.has_known_fates:
         return intervals_at_risk(data)
-    if family.declaration.joining or _periods(family):
-        return int(_live_captures(family, data) @ data.frequency)
+    if grammar.declaration.joining or _periods(grammar):
+        return int(_live_captures(grammar, data) @ data.frequency)
     return live_releases(data, death_codes)
 
 
-def encounters(family: Grammar, data: Records) -> Integers:
+def encounters(grammar: Grammar, data: Records) -> Integers:
     """Count the times that each record was met, alive or dead."""
-    is_death = deaths(data, family.declaration.deaths or ())
-    return np.asarray(_live_captures(family, data) + is_death.sum(axis=1))
+    is_death = deaths(data, grammar.declaration.deaths or ())
+    return np.asarray(_live_captures(grammar, data) + is_death.sum(axis=1))
 
 
-def _periods(family: Grammar) -> list[str]:
+def _periods(grammar: Grammar) -> list[str]:
     """Name the secondary occasions of a robust design. Other families have none."""
-    if not {"period", "earlier"} <= family.traits.keys():
+    if not {"period", "earlier"} <= grammar.traits.keys():
         return []
-    return list(dict.fromkeys(family.traits["period"].values()))
+    return list(dict.fromkeys(grammar.traits["period"].values()))
 
 
-def _live_captures(family: Grammar, data: Records) -> Integers:
+def _live_captures(grammar: Grammar, data: Records) -> Integers:
     """Count each record's captures, on the last occasion and on secondary ones too."""
-    periods = _periods(family)
+    periods = _periods(grammar)
     patterns = [pattern_bits(code, periods) if periods else None for code in data.codes]
     in_event = np.array([(bits or 1).bit_count() for bits in patterns])
-    is_caught = (data.events > 0) & ~deaths(data, family.declaration.deaths or ())
+    is_caught = (data.events > 0) & ~deaths(data, grammar.declaration.deaths or ())
     return np.asarray((in_event[data.events] * is_caught).sum(axis=1))

@@ -12,11 +12,11 @@ from bayesdemog.quantities import Note
 NEVER_MET_AGAIN = "no animal was met again"
 
 
-def sparse_notes(model: Definition) -> list[Note]:
+def sparse_notes(definition: Definition) -> list[Note]:
     """Say if no released animal was met again: in all, or in a group with rates of its own."""
-    data = model.histories
+    data = definition.records
     is_released = data.first < data.last
-    is_met_again = encounters(model.family, data) > 1
+    is_met_again = encounters(definition.grammar, data) > 1
     if not is_released.any():
         return []
     if not is_met_again.any():
@@ -28,7 +28,7 @@ def sparse_notes(model: Definition) -> list[Note]:
             "on its priors."
         )
         return [Note(NEVER_MET_AGAIN, text, "Check that the ids match between occasions.")]
-    groups = _groups_never_met(model, is_released, is_met_again)
+    groups = _groups_never_met(definition, is_released, is_met_again)
     if not groups:
         return []
     text = (
@@ -38,12 +38,12 @@ def sparse_notes(model: Definition) -> list[Note]:
     return [Note(NEVER_MET_AGAIN, text, "Pool it with another group, or leave it out.")]
 
 
-def _groups_never_met(model: Definition, is_released: Flags, is_met_again: Flags) -> list[str]:
+def _groups_never_met(definition: Definition, is_released: Flags, is_met_again: Flags) -> list[str]:
     """Name the levels of factors without a recapture. Random effects borrow from the others."""
-    terms = model.likelihood.terms
+    terms = definition.likelihood.terms
     fixed = {name for term in terms if not term.is_random for name in term.variables}
     groups = []
-    for column in own_covariates(model).values():
+    for column in own_covariates(definition).values():
         if column.name in fixed and isinstance(column.dtype, pd.CategoricalDtype):
             codes = column.cat.codes.to_numpy()
             never = np.setdiff1d(codes[is_released & (codes >= 0)], codes[is_met_again])

@@ -26,19 +26,19 @@ from bayesdemog.model.formulas import Component
 _FULL_HISTORIES = "Use the full histories."
 
 
-def check_family(family: Grammar, data: Records) -> None:
+def check_family(grammar: Grammar, data: Records) -> None:
     """Refuse a family that would misread these data."""
-    is_known = family.has_known_fates
-    if data.kind in KINDS_WITH_DEATHS and DEATH_CODE not in family.events:
+    is_known = grammar.has_known_fates
+    if data.kind in KINDS_WITH_DEATHS and DEATH_CODE not in grammar.events:
         if data.kind in PLAIN_FAMILY:
             remedy = f'family = "{PLAIN_FAMILY[data.kind]}"'
         else:
-            remedy = f'family = {{ name = "{family.name}", recovery = true }}'
+            remedy = f'family = {{ name = "{grammar.name}", recovery = true }}'
         raise BayesdemogError(
             f"{data.source} holds deaths, for which this family has no event. Write {remedy}."
         )
-    if not family.declaration.deaths:
-        if data.kind == M_ARRAY and len(family.states) - len(gone_states(family)) > 1:
+    if not grammar.declaration.deaths:
+        if data.kind == M_ARRAY and len(grammar.states) - len(gone_states(grammar)) > 1:
             raise BayesdemogError(
                 "An m-array has lost each animal's past, which hidden states, mixtures, tag loss "
                 f'and trap dependence need. Use family = "cjs". Or: {_FULL_HISTORIES.lower()}'
@@ -46,29 +46,29 @@ def check_family(family: Grammar, data: Records) -> None:
         return
     if (data.kind in (KNOWN_FATE, NEST)) != is_known and data.kind in KINDS_WITH_DEATHS:
         raise BayesdemogError(
-            f"{data.source} was read as {data.kind} data, which the {family.name} family would "
+            f"{data.source} was read as {data.kind} data, which the {grammar.name} family would "
             'misread. The families "known_fate" and "nest" take format="known-fate" and nests; '
             'those with recoveries take format="live-dead" and recoveries.'
         )
-    died = deaths(data, family.declaration.deaths)
-    if data.kind not in KINDS_WITH_DEATHS and not set(family.declaration.deaths) & set(data.codes):
+    died = deaths(data, grammar.declaration.deaths)
+    if data.kind not in KINDS_WITH_DEATHS and not set(grammar.declaration.deaths) & set(data.codes):
         raise BayesdemogError(
-            f"The {family.name} family expects deaths, but {data.source} was read as live "
+            f"The {grammar.name} family expects deaths, but {data.source} was read as live "
             'sightings alone. Read pairs with format="live-dead" or format="known-fate", and an '
             f"m-array of recoveries with dead=True; or recode a death to "
-            f"'{family.declaration.deaths[0]}'."
+            f"'{grammar.declaration.deaths[0]}'."
         )
-    if family.has_only_recoveries:
+    if grammar.has_only_recoveries:
         again = ((data.events > 0) & ~died).sum(axis=1) > 1
         if again.any():
             raise BayesdemogError(
-                f"The {family.name} family has no live sightings after marking, but "
+                f"The {grammar.name} family has no live sightings after marking, but "
                 f"{data.describe(int(again.argmax()))} has one. Write family = "
                 '{ name = "cjs", recovery = true }.'
             )
         return
     needed = AT_RISK if is_known else LIVE_SURVEY
-    if needed in data.varying and needed not in map(SWITCHES.get, family.switches):
+    if needed in data.varying and needed not in map(SWITCHES.get, grammar.switches):
         raise BayesdemogError(
             f"This Family was made for data with no gaps, and would ignore '{needed}'. Give its "
             "name and options again, in its place."
@@ -98,13 +98,13 @@ def check_variables(parameters: Mapping[str, Parameter], data: Records, timed: p
 
 
 def check_ages(
-    family: Grammar, parameters: Mapping[str, Parameter], data: Records, draft: Draft
+    grammar: Grammar, parameters: Mapping[str, Parameter], data: Records, draft: Draft
 ) -> None:
     """Refuse to tell apart ages that the oldest block of an m-array pools."""
     if data.kind != M_ARRAY:
         return
     oldest, uses, variables = data.facts["oldest"], draft.layout.uses, draft.variables
-    on_arrival = {cell.parameter for step in family.observation for cell in step.cells}
+    on_arrival = {cell.parameter for step in grammar.observation for cell in step.cells}
     for name, parameter in parameters.items():
         own = uses[uses["parameter"] == name]
         if "age" not in parameter.variables or not len(own):

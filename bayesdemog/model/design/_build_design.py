@@ -44,40 +44,40 @@ class Draft(NamedTuple):
     rates: dict[str, Rates]
 
 
-def in_family_codes(histories: Records, family: Grammar) -> Records:
+def in_family_codes(records: Records, grammar: Grammar) -> Records:
     """Number the events as the family does, refusing a code that it lacks."""
-    number = {code: i for i, code in enumerate(family.events)}
+    number = {code: i for i, code in enumerate(grammar.events)}
     if number.setdefault(NOT_SEEN_CODE, 0) != 0 or NO_SURVEY_CODE in number:
         raise BayesdemogError(
             f"In histories, '{NOT_SEEN_CODE}' means not seen and '{NO_SURVEY_CODE}' means no "
             "survey. Give the family's sightings other codes."
         )
-    lookup = np.array([*(number.get(code, -2) for code in histories.codes), NO_SURVEY], np.int16)
-    events = lookup[histories.events]
+    lookup = np.array([*(number.get(code, -2) for code in records.codes), NO_SURVEY], np.int16)
+    events = lookup[records.events]
     if (events == -2).any():
         record, t = np.argwhere(events == -2)[0]
-        code = histories.codes[histories.events[record, t]]
+        code = records.codes[records.events[record, t]]
         raise BayesdemogError(
-            f"The {family.name} family has no event '{code}', which {histories.describe(record)} "
-            f"has on occasion {label_text(histories.occasions[t])}. Its events are "
-            f"{listing(family.events, 20)}. Correct the code, or choose another family. "
-            + _meanings(histories, code, family.events[1])
+            f"The {grammar.name} family has no event '{code}', which {records.describe(record)} "
+            f"has on occasion {label_text(records.occasions[t])}. Its events are "
+            f"{listing(grammar.events, 20)}. Correct the code, or choose another family. "
+            + _meanings(records, code, grammar.events[1])
         )
     if not (events > 0).any(axis=1).all():
         record = int((events > 0).any(axis=1).argmin())
-        raise BayesdemogError(f"There is no sighting of {histories.describe(record)}. Remove it.")
-    return replace(histories, codes=(NOT_SEEN_CODE, *family.events[1:]), events=events)
+        raise BayesdemogError(f"There is no sighting of {records.describe(record)}. Remove it.")
+    return replace(records, codes=(NOT_SEEN_CODE, *grammar.events[1:]), events=events)
 
 
-def _meanings(histories: Records, code: str, sighting: str) -> str:
+def _meanings(records: Records, code: str, sighting: str) -> str:
     """Give each thing that an unknown code may mean, with the option that says so."""
     text = (
         f'Or say what it means when you read the data: recode={{"{code}": "{sighting}"}} makes it '
         f'a sighting of the live animal, recode={{"{code}": "0"}} makes it "not seen", and '
         f'recode={{"{code}": "."}} makes it "no survey".'
     )
-    record, t = (histories.events == histories.codes.index(code)).nonzero()
-    if (t == histories.last_seen[record]).all() and (t > histories.first[record]).all():
+    record, t = (records.events == records.codes.index(code)).nonzero()
+    if (t == records.last_seen[record]).all() and (t > records.first[record]).all():
         text += (
             f" No animal is seen after a '{code}'. If it means \"found dead\", it is no live "
             'sighting: make it "0", or model the recoveries with family = { name = "cjs", '
@@ -87,24 +87,24 @@ def _meanings(histories: Records, code: str, sighting: str) -> str:
 
 
 def draft_model(
-    family: Grammar,
-    histories: Records,
+    grammar: Grammar,
+    records: Records,
     covariates: pd.DataFrame,
     parameters: Mapping[str, Parameter],
 ) -> Draft:
     """Lay out a model whose histories are in the family's codes."""
     demands = [demand for parameter in parameters.values() for demand in parameter.demands]
-    if form := family.declaration.joining:
-        check_unmarked(parameters, histories, covariates)
-        if MARKED in (*histories.covariates, *histories.varying, *covariates):  # the user's wins
-            family = copy(family)
-            family.traits = {name: x for name, x in family.traits.items() if name != MARKED}
-    variables = Variables(family, histories, covariates, demands)
-    first_events = histories.first_events
-    _check_first_events(family, histories, first_events)
-    given = family, parameters, variables, histories.intervals, first_events[variables.record_of]
+    if form := grammar.declaration.joining:
+        check_unmarked(parameters, records, covariates)
+        if MARKED in (*records.covariates, *records.varying, *covariates):  # the user's wins
+            grammar = copy(grammar)
+            grammar.traits = {name: x for name, x in grammar.traits.items() if name != MARKED}
+    variables = Variables(grammar, records, covariates, demands)
+    first_events = records.first_events
+    _check_first_events(grammar, records, first_events)
+    given = grammar, parameters, variables, records.intervals, first_events[variables.record_of]
     used = list(dict.fromkeys(name for name, _ in demands))
-    layout = EntryLayout(*given, surveys(histories, variables, used)) if form else Layout(*given)
+    layout = EntryLayout(*given, surveys(records, variables, used)) if form else Layout(*given)
     design = LinearPredictors(parameters, variables, layout.uses)
     links = {name: parameter.link for name, parameter in parameters.items()}
     wiring = wire(layout, design.predictor, design.matrix, links)
@@ -112,16 +112,16 @@ def draft_model(
     return Draft(first_events, variables, layout, design, wiring, rates)
 
 
-def _check_first_events(family: Grammar, histories: Records, first_events: Integers) -> None:
-    allowed = family.declaration.first_state
+def _check_first_events(grammar: Grammar, records: Records, first_events: Integers) -> None:
+    allowed = grammar.declaration.first_state
     if allowed:
-        is_allowed = np.array([event in allowed for event in family.events])[first_events]
+        is_allowed = np.array([event in allowed for event in grammar.events])[first_events]
         if not is_allowed.all():
             record = int(is_allowed.argmin())
-            occasion = label_text(histories.occasions[histories.first[record]])
+            occasion = label_text(records.occasions[records.first[record]])
             raise BayesdemogError(
-                f"The history of {histories.describe(record)} is impossible on occasion "
-                f"{occasion}: it begins with '{family.events[first_events[record]]}', but the "
+                f"The history of {records.describe(record)} is impossible on occasion "
+                f"{occasion}: it begins with '{grammar.events[first_events[record]]}', but the "
                 f"family's first_state lists only {listing(allowed)}. Correct the history, or add "
                 "the event there."
             )

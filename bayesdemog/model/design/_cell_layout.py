@@ -9,7 +9,7 @@ import pandas as pd
 from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, limits, within
 from bayesdemog.data.histories import SHARE_AT_RISK
 from bayesdemog.families.grammar import AGREES, REST, Cell, Grammar
-from bayesdemog.families.grammar import ChainStep as FamilyStep
+from bayesdemog.families.grammar import Step as FamilyStep
 from bayesdemog.hmm.chain import ONE, ZERO, Chain, ChainStep, Process, over_interval, reachable_rows
 from bayesdemog.model.design._statement import Parameter, Rule
 from bayesdemog.model.design._switches import switch_values
@@ -58,23 +58,23 @@ class Layout:
 
     def __init__(
         self,
-        family: Grammar,
+        grammar: Grammar,
         parameters: Mapping[str, Parameter],
         variables: Variables,
         intervals: Floats,
         first_events: Integers,
     ) -> None:
-        _check_intervals(family, intervals)
-        self._family, self._parameters, self._variables = family, parameters, variables
+        _check_intervals(grammar, intervals)
+        self._grammar, self._parameters, self._variables = grammar, parameters, variables
         self._matched: set[Rule] = set()
         self._survived_step: int | None = None  # see `_moves`
 
         t = np.arange(len(intervals) + 1)
         first, last = variables.first[:, None], variables.last[:, None]
         self._phases = [
-            self._phase(family.start, t == first, np.ones(len(t))),
+            self._phase(grammar.start, t == first, np.ones(len(t))),
             self._moves((t >= first) & (t < last), np.append(intervals, 1.0)),
-            self._phase(family.observation, variables.surveyed, np.ones(len(t))),
+            self._phase(grammar.observation, variables.surveyed, np.ones(len(t))),
         ]
         steps = [(phase, step) for phase in self._phases for step in phase.steps]
         size = sum(len(phase.t) * len(step.cells) for phase, step in steps)
@@ -109,10 +109,10 @@ class Layout:
                 )
                 offset += table.size
             processes.append(Process(tuple(steps), phase.variant))
-        family, first, last = self._family, self._variables.first, self._variables.last
+        grammar, first, last = self._grammar, self._variables.first, self._variables.last
         start, moves, looks = processes
         chain = Chain(
-            n_probabilities, first, last, len(family.entry), family.after, start, moves, looks
+            n_probabilities, first, last, len(grammar.entry), grammar.after, start, moves, looks
         )
         if self._survived_step is None:
             return chain
@@ -124,11 +124,11 @@ class Layout:
         An animal may be known to have lived for some of the interval in which it dies. The step
         of survival is then taken twice: for that part, and for the rest of its time at risk.
         """
-        steps = self._family.transition
+        steps = self._grammar.transition
         shares = self._variables.shares
         if shares is None:
             return self._phase(steps, applies, intervals)
-        place = _step_of_survival(self._family)
+        place = _step_of_survival(self._grammar)
         parts = [np.ones(applies.shape)] * len(steps)
         parts[place] = shares.at_risk - shares.survived
         if shares.survived[applies].any():
@@ -183,7 +183,7 @@ class Layout:
         for k, cell in enumerate(step.cells):
             if cell.parameter:
                 self._apply_rules(phase, cell, stated[:, k], rule[:, k])
-                if sign := self._family.scaled.get(cell.parameter):
+                if sign := self._grammar.scaled.get(cell.parameter):
                     power[:, k] = np.where(length == 1, 1, sign * length)
             elif cell.switch:
                 stated[:, k] = switch_values(cell, self._variables, phase.classes, phase.t)
@@ -267,30 +267,30 @@ class Layout:
         )
 
 
-def _step_of_survival(family: Grammar) -> int:
+def _step_of_survival(grammar: Grammar) -> int:
     """Find the one step that depends on the time at risk. It must hold nothing but survival."""
     places = [
         place
-        for place, step in enumerate(family.transition)
-        if any(cell.parameter in family.scaled for cell in step.cells)
+        for place, step in enumerate(grammar.transition)
+        if any(cell.parameter in grammar.scaled for cell in step.cells)
     ]
     if len(places) == 1:
-        step = family.transition[places[0]]
+        step = grammar.transition[places[0]]
         is_survival = all(
             cell.value == REST
-            or (cell.row == cell.column and family.scaled.get(cell.parameter or "", 1) > 0)
+            or (cell.row == cell.column and grammar.scaled.get(cell.parameter or "", 1) > 0)
             for cell in step.cells
         )
         if is_survival and step.sources == step.targets:
             return places[0]
     raise BayesdemogError(
-        f"The {family.name} family cannot use the parts of intervals in '{SHARE_AT_RISK}'. Use "
+        f"The {grammar.name} family cannot use the parts of intervals in '{SHARE_AT_RISK}'. Use "
         'the family "known_fate", or read the dates with step="day".'
     )
 
 
-def _check_intervals(family: Grammar, intervals: Floats) -> None:
-    if family.declaration.per_unit_time is None and (intervals != 1).any():
+def _check_intervals(grammar: Grammar, intervals: Floats) -> None:
+    if grammar.declaration.per_unit_time is None and (intervals != 1).any():
         raise BayesdemogError(
             "The intervals are not all 1, and the family does not say which parameters depend "
             'on their length. Add per_unit_time = ["survival"] to it, or [] if none does.'

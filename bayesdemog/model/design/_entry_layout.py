@@ -82,19 +82,19 @@ class EntryLayout(Layout):
 
     def __init__(
         self,
-        family: Grammar,
+        grammar: Grammar,
         parameters: Mapping[str, Parameter],
         variables: Variables,
         intervals: Floats,
         first_events: Integers,
         surveyed: Flags,
     ) -> None:
-        self._form, self._surveyed = str(family.declaration.joining), surveyed
-        self._is_alive = ~np.isin(family.states, gone_states(family))
+        self._form, self._surveyed = str(grammar.declaration.joining), surveyed
+        self._is_alive = ~np.isin(grammar.states, gone_states(grammar))
         # By class and interval, the entries of `Joining.rate` and of the tables that follow it.
         self._places = np.zeros((5, len(surveyed), len(intervals)), int)
         self._is_complete = False
-        super().__init__(family, parameters, variables, intervals, first_events)
+        super().__init__(grammar, parameters, variables, intervals, first_events)
 
         if self._form != CLOSED:
             self._add_rates(len(intervals))
@@ -112,18 +112,18 @@ class EntryLayout(Layout):
             super()._check_rules_matched()
 
     def _phase(self, steps: tuple[FamilyStep, ...], applies: Flags, intervals: Floats) -> Phase:
-        family, t = self._family, np.arange(applies.shape[1])
-        if steps is family.observation:
+        grammar, t = self._grammar, np.arange(applies.shape[1])
+        if steps is grammar.observation:
             return super()._phase(steps, self._surveyed, intervals)
         when = t < t[-1]
-        if steps is family.start:
-            steps, when = family.entry, (t == 0) | (self._form != CLOSED)
+        if steps is grammar.start:
+            steps, when = grammar.entry, (t == 0) | (self._form != CLOSED)
         return super()._phase(steps, np.broadcast_to(when, applies.shape), intervals)
 
     def _add_rates(self, n_intervals: int) -> None:
         # Under POPAN each interval has a cell of its own in one row, whatever the formula.
         keys = np.arange(n_intervals + 1.0) * (self._form == POPAN)
-        phase = self._phase(self._family.joining, self._surveyed, keys)
+        phase = self._phase(self._grammar.joining, self._surveyed, keys)
         table, offset = self._table(phase, 0), len(self.values)
         uses = self._uses(phase, phase.steps[0], table, np.ones(table.value.shape, bool), offset)
         values, variant = table.value.copy(), phase.variant[:, :-1]

@@ -33,15 +33,15 @@ def covariate_values(name: str, data: Records, timed: pd.DataFrame) -> tuple[Any
 
 
 def with_hidden_factors(
-    family: Grammar, formulas: Any, data: Records, timed: pd.DataFrame
+    grammar: Grammar, formulas: Any, data: Records, timed: pd.DataFrame
 ) -> Grammar:
     """Split the family by each factor of animals that has gaps and stands under `mi`."""
     if not isinstance(formulas, Mapping) or "mi" not in str(formulas):
-        return family
-    own = {name: x for name, x in formulas.items() if name in family.parameters}
-    for parameter in parse_statement(family, {"formulas": own})[1].values():
+        return grammar
+    own = {name: x for name, x in formulas.items() if name in grammar.parameters}
+    for parameter in parse_statement(grammar, {"formulas": own})[1].values():
         for place, x in ((p.place, c) for p in parameter.parts for c in p.formula.components):
-            if x.function != "mi" or (name := x.argument.variables[0]) in family.traits:
+            if x.function != "mi" or (name := x.argument.variables[0]) in grammar.traits:
                 continue
             values, keys = covariate_values(name, data, timed)
             if name in BUILT_IN or keys != ("id",) or values is None or not values.isna().any():
@@ -53,32 +53,32 @@ def with_hidden_factors(
                     if len(levels) < 2:
                         raise BayesdemogError("it has fewer than two known levels. Remove it.")
                     limits.check(len(levels), _MOST_LEVELS, "levels to sum over", "Merge some.")
-                    family = with_partly_known(family, name, list(map(label_text, levels)))
-    return family
+                    grammar = with_partly_known(grammar, name, list(map(label_text, levels)))
+    return grammar
 
 
 def with_gaps(
-    parameters: Mapping[str, Parameter], family: Grammar, data: Records, timed: pd.DataFrame
+    parameters: Mapping[str, Parameter], grammar: Grammar, data: Records, timed: pd.DataFrame
 ) -> dict[str, Parameter]:
     """Make each formula tell apart the places at which its covariates may be missing."""
 
     def marked(part: Part) -> Part:
         with within(part.place):
             return replace(
-                part, formula=replace(part.formula, gaps=_gaps(part.formula, family, data, timed))
+                part, formula=replace(part.formula, gaps=_gaps(part.formula, grammar, data, timed))
             )
 
     return {name: replace(x, parts=tuple(map(marked, x.parts))) for name, x in parameters.items()}
 
 
-def _gaps(formula: Formula, family: Grammar, data: Records, timed: pd.DataFrame) -> Any:
+def _gaps(formula: Formula, grammar: Grammar, data: Records, timed: pd.DataFrame) -> Any:
     found = []
     for component in (x for x in formula.components if x.function == "mi"):
         name = component.argument.variables[0]
         if name in BUILT_IN:
             raise BayesdemogError(f"{component.name}: mi is for covariates. Write {name} alone.")
         values, keys = covariate_values(name, data, timed)
-        if values is None or name in family.traits:
+        if values is None or name in grammar.traits:
             continue  # an unknown name has its own error
         is_varying = isinstance(values, Varying)
         if not np.any(pd.isna(values.numbers if is_varying else values)):

@@ -103,7 +103,7 @@ class Parameter:
 
 
 def parse_statement(
-    family: Grammar, table: Mapping[str, Any]
+    grammar: Grammar, table: Mapping[str, Any]
 ) -> tuple[ModelStatement, dict[str, Parameter]]:
     """Check formulas, fixed values and priors against the family, and parse them."""
     statement = validate(
@@ -117,20 +117,20 @@ def parse_statement(
     }
     for place, names in named.items():
         for name in names:
-            if name not in family.parameters:
+            if name not in grammar.parameters:
                 raise BayesdemogError(
-                    f"{place}: the {family.name} family has no parameter '{name}'. "
-                    + suggestion(name, family.parameters)
+                    f"{place}: the {grammar.name} family has no parameter '{name}'. "
+                    + suggestion(name, grammar.parameters)
                 )
-    return statement, {name: _parameter(name, family, statement) for name in family.parameters}
+    return statement, {name: _parameter(name, grammar, statement) for name in grammar.parameters}
 
 
-def _parameter(name: str, family: Grammar, statement: ModelStatement) -> Parameter:
+def _parameter(name: str, grammar: Grammar, statement: ModelStatement) -> Parameter:
     states = tuple(
-        dict.fromkeys(family.state_name(c.state) for c in family.cells if c.value == name)
+        dict.fromkeys(grammar.state_name(c.state) for c in grammar.cells if c.value == name)
     )
     # One value for all the states of newcomers would silently make their numbers equal.
-    is_shares = name == "initial" and bool(family.declaration.joining) and len(states) > 1
+    is_shares = name == "initial" and bool(grammar.declaration.joining) and len(states) > 1
     formulas = statement.formulas.get(name, "state" if is_shares else "1")
     parts: list[Part] = []
     for key, text in ({"": formulas} if isinstance(formulas, str) else formulas).items():
@@ -151,17 +151,17 @@ def _parameter(name: str, family: Grammar, statement: ModelStatement) -> Paramet
 
     # The family's come last, so that they hold whatever the user fixes.
     rules = [_rule(fixed, False) for fixed in statement.fixed if fixed.parameter == name]
-    rules += [_rule(x, True) for x in family.declaration.fixed or () if x.parameter == name]
+    rules += [_rule(x, True) for x in grammar.declaration.fixed or () if x.parameter == name]
     if (link := statement.links.get(name, "logit")) not in LINKS:
         raise BayesdemogError(
             f"links: there is no link '{link}' for {name}. {suggestion(link, LINKS)}"
         )
-    is_ratio = name == family.declaration.joining and name in RATIO_LINKS
+    is_ratio = name == grammar.declaration.joining and name in RATIO_LINKS
     if is_ratio and name in statement.links:
         raise BayesdemogError(f"links: {name} is no probability, and has the log link. Remove it.")
     function = RATIO_LINKS[name] if is_ratio else LINKS[link]
     priors = statement.priors.get(name, {})
-    switches = tuple(sorted(filter(None, map(SWITCHES.get, family.switches))))
+    switches = tuple(sorted(filter(None, map(SWITCHES.get, grammar.switches))))
     return Parameter(name, states, tuple(parts), tuple(rules), priors, function, switches=switches)
 
 

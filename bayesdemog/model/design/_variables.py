@@ -78,10 +78,10 @@ def _trait_levels(table: Mapping[str, str], labels: pd.Index) -> pd.Categorical:
     return values.rename_categories(int).reorder_categories(sorted(map(int, levels)))
 
 
-def known_levels(trait: str, family: Grammar, histories: Records) -> pd.Categorical:
+def known_levels(trait: str, grammar: Grammar, records: Records) -> pd.Categorical:
     """Give each record's level of a trait, where the column of that name has one."""
-    column = histories.covariates.get(column_name(trait), np.full(len(histories.events), np.nan))
-    known, levels = pd.Categorical(column), set(family.traits[trait].values())
+    column = records.covariates.get(column_name(trait), np.full(len(records.events), np.nan))
+    known, levels = pd.Categorical(column), set(grammar.traits[trait].values())
     known = known.remove_unused_categories().rename_categories(label_text)
     for level in (level for level in known.categories if level not in levels):
         raise BayesdemogError(
@@ -100,25 +100,25 @@ class Variables:
 
     def __init__(
         self,
-        family: Grammar,
-        histories: Records,
+        grammar: Grammar,
+        records: Records,
         covariates: pd.DataFrame,
         demands: Sequence[tuple[str, str]],
     ) -> None:
-        self._histories, self._covariates = histories, covariates
-        self.labels = pd.Index(family.labels)
-        names = [family.state_name(label) for label in self.labels]
+        self._records, self._covariates = records, covariates
+        self.labels = pd.Index(grammar.labels)
+        names = [grammar.state_name(label) for label in self.labels]
         self.traits = {
             name: _trait_levels(table, self.labels)
-            for name, table in family.traits.items()
+            for name, table in grammar.traits.items()
             if name != "state"
         }
         self._by_label = dict.fromkeys(
             ("state", "to"), pd.Categorical(names, [*dict.fromkeys(names)])
         )
         self._by_label |= self.traits
-        self._known = {name: known_levels(name, family, histories) for name in family.partly_known}
-        taken = {*histories.covariates, *histories.varying, *covariates, *self.traits}
+        self._known = {name: known_levels(name, grammar, records) for name in grammar.partly_known}
+        taken = {*records.covariates, *records.varying, *covariates, *self.traits}
         self._derived = [name for name in _UNLESS_TAKEN if name not in taken]
         for name, place in demands:
             self._check_name(name, place)
@@ -127,33 +127,31 @@ class Variables:
         others = (*BUILT_IN, *self._derived, *covariates, *self.traits)
         columns = {name: column_name(name) for name in used if name not in others}
         self._varying = {
-            name: histories.varying[key]
-            for name, key in columns.items()
-            if key in histories.varying
+            name: records.varying[key] for name, key in columns.items() if key in records.varying
         }
         self._fixed = {
-            name: histories.covariates[key]
+            name: records.covariates[key]
             for name, key in columns.items()
-            if key in histories.covariates
+            if key in records.covariates
         }
         if "id" in used:
-            ids = histories.names()
+            ids = records.names()
             self._fixed["id"] = pd.Series(pd.Categorical(ids, pd.unique(ids)))
 
-        events, first, last = histories.events, histories.first, histories.last
-        t = np.arange(histories.n_occasions)
+        events, first, last = records.events, records.first, records.last
+        t = np.arange(records.n_occasions)
         followed = (t > first[:, None]) & (t <= last[:, None])
         surveyed = followed & (events != NO_SURVEY)
-        keys = [first, last, histories.first_events, *self._fixed.values(), *self._known.values()]
+        keys = [first, last, records.first_events, *self._fixed.values(), *self._known.values()]
         keys += [values.numbers for values in self._varying.values()]
-        keys += [histories.age] * bool({"age", "age_at_marking"} & set(used))
+        keys += [records.age] * bool({"age", "age_at_marking"} & set(used))
         keys += [surveyed] * bool((surveyed != followed).any())
-        shares = shares_of(histories)
+        shares = shares_of(records)
         if shares:
             keys.extend(shares)
         self.class_of, self.record_of = distinct(keys, len(first))
         limits.check(
-            len(self.record_of) * len(t) * len(family.states),
+            len(self.record_of) * len(t) * len(grammar.states),
             limits.MODEL_CELLS,
             "combinations of class of animal, occasion and state",
             "Put individual covariates in classes, or fit part of the data.",
@@ -171,8 +169,8 @@ class Variables:
         }
 
     def _check_name(self, name: str, place: str) -> None:
-        histories = self._histories
-        columns = [*histories.covariates, *histories.varying]
+        records = self._records
+        columns = [*records.covariates, *records.varying]
         known = [*BUILT_IN, *self._derived, *self.traits, *columns, *self._covariates]
         if name not in known and column_name(name) not in columns:
             hint = " Put a label in quotes." if place.startswith("the fixed") else ""
@@ -182,7 +180,7 @@ class Variables:
         if name in _RESULT_COLUMNS:
             raise BayesdemogError(f"{place}: results use the name '{name}'; rename the variable.")
         if known.count(name) > 1 + (name in self._known):
-            owner = f"a column of {histories.source}" if name in columns else "a covariate"
+            owner = f"a column of {records.source}" if name in columns else "a covariate"
             other = (
                 "a built-in variable"
                 if name in BUILT_IN
@@ -201,8 +199,8 @@ class Variables:
     @property
     def elapsed(self) -> dict[Any, float]:
         """The time from the first occasion to each."""
-        times = np.append(0.0, np.cumsum(self._histories.intervals)).round(9)
-        return dict(zip(self._histories.occasions, times, strict=True))
+        times = np.append(0.0, np.cumsum(self._records.intervals)).round(9)
+        return dict(zip(self._records.occasions, times, strict=True))
 
     def follows_time(self, name: str) -> bool:
         """Say whether a variable depends on the occasion alone."""
@@ -243,27 +241,25 @@ class Variables:
         to: Any = None,
     ) -> pd.DataFrame:
         """Give the variables at these classes and occasions; `state` and `to` index `labels`."""
-        histories, records = self._histories, self.record_of[classes]
-        elapsed = np.append(0.0, np.cumsum(histories.intervals))
+        data, records = self._records, self.record_of[classes]
+        elapsed = np.append(0.0, np.cumsum(data.intervals))
         columns: dict[str, Any] = {}
         for name in names:
             if name in ("time", "cohort"):
                 codes = t if name == "time" else self.first[classes]
-                columns[name] = pd.Categorical.from_codes(codes, histories.occasions)
+                columns[name] = pd.Categorical.from_codes(codes, data.occasions)
             elif name in self._by_label:
                 codes = np.broadcast_to(to if name == "to" else state, len(t))
                 columns[name] = self._by_label[name][codes]
             elif name in ("trend", "age"):
                 origin = (
-                    0.0
-                    if name == "trend"
-                    else elapsed[self.first[classes]] - histories.age[records]
+                    0.0 if name == "trend" else elapsed[self.first[classes]] - data.age[records]
                 )
                 # Ten intervals of 0.1 must reach the class that begins at 1.
                 columns[name] = np.round(elapsed[t] - origin, 9)
             elif name in self._derived:
                 since = np.round(elapsed[t] - elapsed[self.first[classes]], 9)
-                columns[name] = since if name == "since_marking" else histories.age[records]
+                columns[name] = since if name == "since_marking" else data.age[records]
             elif name in self._fixed:
                 columns[name] = self._fixed[name].array[records]
             elif name in self._varying:
@@ -279,7 +275,7 @@ class Variables:
 
     def require(self, names: Sequence[str], uses: pd.DataFrame, place: str) -> None:
         """Refuse a missing value in any of these variables."""
-        histories, classes, t = self._histories, uses["class"].to_numpy(), uses["t"].to_numpy()
+        records, classes, t = self._records, uses["class"].to_numpy(), uses["t"].to_numpy()
         for name, column in self.at(names, uses).items():
             missing = column.isna().to_numpy()
             if not missing.any():
@@ -289,7 +285,7 @@ class Variables:
             if name in self._covariates:
                 raise BayesdemogError(
                     f"{place}: the covariate '{name}' has no value for "
-                    f"{listing(histories.occasions[np.unique(t[missing])])}. Add it; an interval "
+                    f"{listing(records.occasions[np.unique(t[missing])])}. Add it; an interval "
                     f"goes by the occasion that it leaves.{hint}"
                 )
             at = int(missing.argmax())
@@ -303,9 +299,9 @@ class Variables:
                 if name in ("age", "age_at_marking")
                 else f"the covariate '{name}'"
             )
-            when = f" on occasion {histories.occasions[t[at]]}" if name in self._varying else ""
+            when = f" on occasion {records.occasions[t[at]]}" if name in self._varying else ""
             raise BayesdemogError(
                 f"{place}: {what} is missing{when} for "
-                f"{histories.describe(self.record_of[classes[at]])}. Fill it in, or leave out "
+                f"{records.describe(self.record_of[classes[at]])}. Fill it in, or leave out "
                 f"the animal or the variable.{hint}"
             )

@@ -53,35 +53,35 @@ def _columns(prefix: str, dim: str, table: pd.DataFrame) -> dict[str, xr.Variabl
 
 
 def write_inputs(
-    tree: xr.DataTree, model: Definition, method: str, settings: Mapping[str, Any]
+    tree: xr.DataTree, definition: Definition, method: str, settings: Mapping[str, Any]
 ) -> None:
     """Add all that is needed to build the model again."""
-    family, histories, statement = model.family, model.histories, model.statement
+    grammar, records, statement = definition.grammar, definition.records, definition.statement
     described = {
-        "codes": histories.codes,
-        "occasions": histories.occasions.tolist(),
-        "source": histories.source,
-        "unit": histories.unit,
-        "notes": histories.notes,
-        "kind": histories.kind,
-        "facts": histories.facts,
-        "exits": histories.exits,
-        "time_unit": histories.time_unit.name,
-        "has_late_entry": histories.has_late_entry,
-        "has_partial_catch": histories.has_partial_catch,
+        "codes": records.codes,
+        "occasions": records.occasions.tolist(),
+        "source": records.source,
+        "unit": records.unit,
+        "notes": records.notes,
+        "kind": records.kind,
+        "facts": records.facts,
+        "exits": records.exits,
+        "time_unit": records.time_unit.name,
+        "has_late_entry": records.has_late_entry,
+        "has_partial_catch": records.has_partial_catch,
     }
     events = xr.Variable(
-        ("record", "occasion"), histories.events, {"description": _json(described)}, {"zlib": True}
+        ("record", "occasion"), records.events, {"description": _json(described)}, {"zlib": True}
     )
     constants: dict[str, Any] = {
-        name: xr.Variable("record", getattr(histories, name)) for name in _BY_RECORD
+        name: xr.Variable("record", getattr(records, name)) for name in _BY_RECORD
     }
-    constants["intervals"] = xr.Variable("interval", histories.intervals)
-    if histories.ids is not None:
-        constants["ids"] = xr.Variable("record", histories.ids)
-    constants |= _columns("individual", "record", histories.covariates)
-    constants |= _columns("covariate", "occasion", model.covariates)
-    for i, (name, values) in enumerate(histories.varying.items()):
+    constants["intervals"] = xr.Variable("interval", records.intervals)
+    if records.ids is not None:
+        constants["ids"] = xr.Variable("record", records.ids)
+    constants |= _columns("individual", "record", records.covariates)
+    constants |= _columns("covariate", "occasion", definition.covariates)
+    for i, (name, values) in enumerate(records.varying.items()):
         constants[f"varying_{i}"] = _variable(
             ("record", "occasion"), name, values.numbers, values.levels
         )
@@ -92,7 +92,7 @@ def write_inputs(
         format_version=FORMAT_VERSION,
         method=method,
         settings=_json(settings),
-        specification=_json({"family": family.declaration.model_dump(), **statement.model_dump()}),
+        specification=_json({"family": grammar.declaration.model_dump(), **statement.model_dump()}),
         versions=_json(library_versions()),
     )
 
@@ -152,7 +152,7 @@ def read_inputs(tree: xr.DataTree) -> Definition:
 
     occasions = pd.Index(described["occasions"])
     by_record: dict[str, Any] = {name: constants[name].values for name in _BY_RECORD}
-    histories = Records(
+    records = Records(
         codes=tuple(described["codes"]),
         occasions=occasions,
         intervals=constants["intervals"].values,
@@ -172,7 +172,7 @@ def read_inputs(tree: xr.DataTree) -> Definition:
         **by_record,
     )
     specification = json.loads(tree.attrs["specification"])
-    family = Grammar(**specification.pop("family"))
+    grammar = Grammar(**specification.pop("family"))
     if tree.attrs["format_version"] == 1:
         specification["formulas"] = formulas_as_fitted(specification["formulas"])
-    return Definition(family, histories, table("covariate", occasions), specification)
+    return Definition(grammar, records, table("covariate", occasions), specification)

@@ -22,38 +22,40 @@ from bayesdemog.model.inference import (
 
 
 def tree_sampler(
-    model: Definition, progress: bool, graph: Any = None
+    definition: Definition, progress: bool, graph: Any = None
 ) -> Callable[[OpenSamplerSettings], xr.DataTree]:
     """Give a function that samples a model of histories, and returns the tree that is saved."""
-    model.require_unknowns()
+    definition.require_unknowns()
     sampler: Callable[[SamplerSettings, bool], xr.DataTree]
-    if graph is None and all(map(is_tabulated, model.likelihood.terms)):
-        sampler = table_sampler(model.likelihood, model.sharing)
+    if graph is None and all(map(is_tabulated, definition.likelihood.terms)):
+        sampler = table_sampler(definition.likelihood, definition.sharing)
     else:
-        sampler = graph_sampler(model, graph)
+        sampler = graph_sampler(definition, graph)
 
     def draw(settings: OpenSamplerSettings) -> xr.DataTree:
         tree = sampler(settings, progress)
-        write_inputs(tree, model, Posterior.method, settings.model_dump())
+        write_inputs(tree, definition, Posterior.method, settings.model_dump())
         return tree
 
     return draw
 
 
 def sample_posterior(
-    model: Definition, settings: OpenSamplerSettings, progress: bool, graph: Any = None
+    definition: Definition, settings: OpenSamplerSettings, progress: bool, graph: Any = None
 ) -> Posterior:
     """See `Model.sample`."""
-    draw = tree_sampler(model, progress, graph)
-    return sample_until(lambda current: Posterior(model, draw(current)), settings)
+    draw = tree_sampler(definition, progress, graph)
+    return sample_until(lambda current: Posterior(definition, draw(current)), settings)
 
 
-def find_maximum(model: Definition, settings: OptimizerSettings) -> Maximum:
+def find_maximum(definition: Definition, settings: OptimizerSettings) -> Maximum:
     """See `Model.maximize`."""
-    model.require_unknowns()
+    definition.require_unknowns()
     counted = (
-        with_full_likelihood(model, settings.groups) if settings.likelihood == "full" else model
+        with_full_likelihood(definition, settings.groups)
+        if settings.likelihood == "full"
+        else definition
     )
     tree = maximize(counted.likelihood, settings)
-    write_inputs(tree, model, Maximum.method, settings.model_dump())
-    return Maximum(model, tree)
+    write_inputs(tree, definition, Maximum.method, settings.model_dump())
+    return Maximum(definition, tree)

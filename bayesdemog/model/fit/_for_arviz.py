@@ -39,14 +39,14 @@ class Export(Settings):
     seed: Seed | None = 0
 
 
-def arviz_tree(fit: Results, wanted: Export) -> xr.DataTree:
+def arviz_tree(results: Results, wanted: Export) -> xr.DataTree:
     """See `Fit.to_arviz`."""
-    groups = {name: fit.group(name) for name in fit.tree.children}
-    if not isinstance(fit, Posterior):
+    groups = {name: results.group(name) for name in results.tree.children}
+    if not isinstance(results, Posterior):
         if wanted != Export():
             raise BayesdemogError("These groups need a posterior. Use sample().")
-        return fit.tree.copy()
-    n_chains, n_draws = fit.coefficients.shape[:2]
+        return results.tree.copy()
+    n_chains, n_draws = results.coefficients.shape[:2]
     kept = np.linspace(0, n_draws - 1, min(wanted.draws or n_draws, n_draws)).astype(int)
     prior, own_priors = groups.pop("prior", None), groups.pop("log_prior", xr.Dataset())
     for name in ("posterior", "sample_stats"):
@@ -55,12 +55,12 @@ def arviz_tree(fit: Results, wanted: Export) -> xr.DataTree:
     groups["observed_data"] = groups["observed_data"].assign(
         {k: x for k, x in added.items() if k != "events"}
     )
-    coefficients, whole = fit.coefficients[:, kept], fit.whole("posterior").isel(draw=kept)
+    coefficients, whole = results.coefficients[:, kept], results.whole("posterior").isel(draw=kept)
     sds = whole["sd"].values if "sd" in whole else coefficients[..., :0]
     coords = {dim: whole[dim].values for dim in _DRAWS}
     rng = np.random.default_rng(wanted.seed)
 
-    n_animals = fit.model.histories.n_animals
+    n_animals = results.definition.records.n_animals
     if (most := _MOST_BYTES // (8 * n_chains * n_animals)) < len(kept):
         remedy = f"Thin them with fit.to_arviz(draws={most}), or use" if most >= 4 else "Use"
         text = (
@@ -73,15 +73,15 @@ def arviz_tree(fit: Results, wanted: Export) -> xr.DataTree:
             )
         warnings.warn(text, BayesdemogWarning, stacklevel=3)
     else:
-        animals, values = _by_animal(fit.model, coefficients, sds, correlations_in(whole))
+        animals, values = _by_animal(results.definition, coefficients, sds, correlations_in(whole))
         labels = coords | {
-            "animal": np.array(fit.model.histories.one_by_one().names()[animals].tolist())
+            "animal": np.array(results.definition.records.one_by_one().names()[animals].tolist())
         }
         # ArviZ pairs a log-likelihood with predictions by their name.
         name, dims = "recaptures" if wanted.predictions else "histories", (*_DRAWS, "animal")
         groups["log_likelihood"] = xr.Dataset({name: (dims, values)}, labels)
         if wanted.predictions:
-            real, replicated = _recaptures(fit.model, coefficients, rng)
+            real, replicated = _recaptures(results.definition, coefficients, rng)
             groups["posterior_predictive"] = xr.Dataset(
                 {name: (dims, replicated[..., animals])}, labels
             )
@@ -90,28 +90,28 @@ def arviz_tree(fit: Results, wanted: Export) -> xr.DataTree:
             )
 
     if wanted.prior:
-        if prior is None and "graph" in fit.tree.attrs:
+        if prior is None and "graph" in results.tree.attrs:
             raise BayesdemogError(
                 "A prior in your graph cannot be drawn from. Give it a proper distribution."
             )
         if prior is None:
-            drawn = draw_prior(fit.model, n_chains * len(kept), rng)
-            prior = labelled_draws(fit.model.likelihood, *(x[None] for x in drawn))
+            drawn = draw_prior(results.definition, n_chains * len(kept), rng)
+            prior = labelled_draws(results.definition.likelihood, *(x[None] for x in drawn))
         groups["prior"] = prior
         own_priors = own_priors.isel(draw=kept, missing_dims="ignore")
         groups["log_prior"] = (
-            _log_prior(fit, coefficients, sds).assign(own_priors).assign_coords(coords)
+            _log_prior(results, coefficients, sds).assign(own_priors).assign_coords(coords)
         )
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs.update(fit.tree.attrs)
+    tree.attrs.update(results.tree.attrs)
     return tree
 
 
 def _by_animal(
-    model: Definition, coefficients: Floats, sds: Floats, correlations: Mapping[str, Floats]
+    definition: Definition, coefficients: Floats, sds: Floats, correlations: Mapping[str, Floats]
 ) -> tuple[Integers, Floats]:
     """Give the animals that say anything, and their log-likelihoods (chain, draw, animal)."""
-    likelihood, n = model.likelihood, coefficients[..., 0].size
+    likelihood, n = definition.likelihood, coefficients[..., 0].size
     chunks = pointwise_chunks(
         likelihood, coefficients.reshape(n, -1), sds.reshape(n, -1), correlations
     )
@@ -120,16 +120,16 @@ def _by_animal(
     is_silent = is_constant & (np.abs(values[:, 0]) < _CONSTANT)
     # ArviZ's smoothing raises on a constant. One that fixed rates give must still be counted.
     values[is_constant] += np.random.default_rng(0).normal(0, _CONSTANT, n)
-    history_of = np.repeat(likelihood.history_of, model.histories.frequency)
+    history_of = np.repeat(likelihood.history_of, definition.records.frequency)
     animals = np.flatnonzero(~is_silent[history_of])
     return animals, values[history_of[animals]].T.reshape(*coefficients.shape[:2], -1)
 
 
 def _recaptures(
-    model: Definition, coefficients: Floats, rng: np.random.Generator
+    definition: Definition, coefficients: Floats, rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
     """Count each animal's sightings after its first: in the data, and under each draw."""
-    likelihood, data = model.likelihood, model.histories
+    likelihood, data = definition.likelihood, definition.records
     classes, first_events = (
         np.repeat(x, data.frequency) for x in (likelihood.class_of, likelihood.first_events)
     )
@@ -144,13 +144,13 @@ def _recaptures(
     return np.repeat((data.events > 0).sum(axis=1) - 1, data.frequency), counts
 
 
-def _log_prior(fit: Posterior, coefficients: Floats, sds: Floats) -> xr.Dataset:
+def _log_prior(results: Posterior, coefficients: Floats, sds: Floats) -> xr.Dataset:
     """Give the densities of the coefficients and sds that keep their declared priors."""
-    likelihood, posterior, arrays = fit.model.likelihood, fit.group("posterior"), {}
+    likelihood, posterior, arrays = results.definition.likelihood, results.group("posterior"), {}
     with np.errstate(all="ignore"):
-        fixed, scales = log_priors(likelihood.terms, fit.model.sharing, coefficients, sds)
+        fixed, scales = log_priors(likelihood.terms, results.definition.sharing, coefficients, sds)
     for name, members in labelled_members(likelihood).items():
-        if name != "effect" and name in posterior and name not in fit.changes.undeclared:
+        if name != "effect" and name in posterior and name not in results.changes.undeclared:
             dim, values = (
                 DIMENSIONS[name],
                 (scales if name == "sd" else fixed)[..., members.to_numpy()],

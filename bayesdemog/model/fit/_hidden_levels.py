@@ -11,20 +11,20 @@ from bayesdemog.quantities import equal_tails
 
 
 def hidden_levels(
-    model: Definition, draws: Floats, best: Floats | None, ci_prob: float
+    definition: Definition, draws: Floats, best: Floats | None, ci_prob: float
 ) -> list[pd.DataFrame]:
     """Give a table for each such factor. The estimate is at `best`, or else the mean of `draws`."""
-    family, data, likelihood = model.family, model.histories, model.likelihood
+    grammar, data, likelihood = definition.grammar, definition.records, definition.likelihood
     tables = []
-    for trait in family.partly_known:
-        records = np.flatnonzero(known_levels(trait, family, data).isna())
+    for trait in grammar.partly_known:
+        records = np.flatnonzero(known_levels(trait, grammar, data).isna())
         _, firsts, back = np.unique(
             likelihood.history_of[records], return_index=True, return_inverse=True
         )
-        of_state = np.array([family.traits[trait].get(state, "") for state in family.states])
+        of_state = np.array([grammar.traits[trait].get(state, "") for state in grammar.states])
         levels = list(dict.fromkeys(filter(None, of_state)))
         points = draws if best is None else np.vstack([best, draws])
-        chances = _at_marking(model, records[firsts], points) @ (of_state[:, None] == levels)
+        chances = _at_marking(definition, records[firsts], points) @ (of_state[:, None] == levels)
         estimate = chances.mean(axis=0) if best is None else chances[0]
         spread = chances[-len(draws) :]
         lower, upper = equal_tails(spread, ci_prob)
@@ -38,9 +38,13 @@ def hidden_levels(
     return tables
 
 
-def _at_marking(model: Definition, records: Integers, points: Floats) -> Floats:
+def _at_marking(definition: Definition, records: Integers, points: Floats) -> Floats:
     """Give the probabilities (points, records, states) at first capture, given the histories."""
-    data, likelihood, n_states = model.histories, model.likelihood, len(model.family.states)
+    data, likelihood, n_states = (
+        definition.records,
+        definition.likelihood,
+        len(definition.grammar.states),
+    )
     evaluator = Evaluator(likelihood.chain, likelihood.link)
     classes = likelihood.class_of[records].astype(np.int64)
     events = np.ascontiguousarray(data.events[records], np.int16)

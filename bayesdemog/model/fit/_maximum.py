@@ -75,7 +75,7 @@ class Maximum(Results):
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
         """The rows of the fixed coefficients, and those of the sds."""
-        likelihood = self.model.likelihood
+        likelihood = self.definition.likelihood
         optimizer = self._optimizer
         reach = normal_reach(self.ci_prob)
         tables = {}
@@ -105,13 +105,13 @@ class Maximum(Results):
     def aic(self, c_hat: float = 1.0) -> Aic:
         check_c_hat(c_hat)
         minus2loglik = float(self.group("optimizer")["minus2loglik"])
-        return akaike(minus2loglik, self._n_parameters, self.model.sample_size, c_hat)
+        return akaike(minus2loglik, self._n_parameters, self.definition.sample_size, c_hat)
 
     @property
     def statistics(self) -> dict[str, Any]:
         minus2loglik = float(self.group("optimizer")["minus2loglik"])
         return {
-            "n_animals": self.model.histories.n_animals,
+            "n_animals": self.definition.records.n_animals,
             "minus2loglik": minus2loglik,
             "n_parameters": self._n_parameters,
             "aic": minus2loglik + 2 * self._n_parameters,
@@ -159,7 +159,7 @@ class Maximum(Results):
 
         notes = []
         is_held = self._optimizer.sizes["axis"] < sum(map(len, self._tables.values()))
-        if is_held and self.model.likelihood.orderings:
+        if is_held and self.definition.likelihood.orderings:
             text = (
                 "Some ordered classes have the same rate, so the standard errors treat them as one."
             )
@@ -185,7 +185,7 @@ class Maximum(Results):
     def _for_counting(self) -> CountingInputs:
         axes = self.axes[~self.is_flat]
         return CountingInputs(
-            self.model,
+            self.definition,
             self.coefficients,
             axes,
             self.ridges,
@@ -221,7 +221,7 @@ class Maximum(Results):
 
     @cached_property
     def coefficients(self) -> Floats:
-        return unlabelled(self.model.likelihood, self.group("estimates"))
+        return unlabelled(self.definition.likelihood, self.group("estimates"))
 
     @cached_property
     def is_flat(self) -> Flags:
@@ -233,7 +233,7 @@ class Maximum(Results):
         """Directions (axes, coefficients) that are flat, or else independent standard errors."""
         optimizer = self._optimizer
         axes = xr.Dataset({name: optimizer[x] for name, x in AXES.items() if x in optimizer})
-        return np.vstack([unlabelled(self.model.likelihood, axes), self._effect_errors])
+        return np.vstack([unlabelled(self.definition.likelihood, axes), self._effect_errors])
 
     @cached_property
     def sd_axes(self) -> Floats:
@@ -247,7 +247,7 @@ class Maximum(Results):
     @cached_property
     def _effect_errors(self) -> Floats:
         """The axes along which random effects would be uncertain if all else were known."""
-        likelihood, optimizer = self.model.likelihood, self.group("optimizer")
+        likelihood, optimizer = self.definition.likelihood, self.group("optimizer")
         axes = np.zeros((optimizer.sizes.get("effect_axis", 0), likelihood.n_coefficients))
         if len(axes):
             members = labelled_members(likelihood)["effect"]
@@ -264,12 +264,12 @@ class Maximum(Results):
     def by_history(self) -> Floats:
         """Give each distinct history's log-likelihood, at the effects that it shares."""
         sds = self.group("estimates").get("sd", xr.DataArray([])).values
-        chunks = pointwise_chunks(self.model.likelihood, self.coefficients[None], sds[None])
+        chunks = pointwise_chunks(self.definition.likelihood, self.coefficients[None], sds[None])
         return np.concatenate([values[:, 0] for _, values in chunks])
 
     def integration_sentence(self) -> str:
         """Say how the random effects were integrated out, if there are any."""
-        terms, optimizer = random_terms(self.model.likelihood), self.group("optimizer")
+        terms, optimizer = random_terms(self.definition.likelihood), self.group("optimizer")
         ways: dict[str, list[str]] = {}
         for k, term in enumerate(terms):
             way = _WAYS[bool(optimizer["by_quadrature"][k])]
@@ -280,7 +280,7 @@ class Maximum(Results):
     def _explained(self) -> list[dict[str, Any]]:
         if "sd" not in self._tables:
             return []
-        likelihood, timed = self.model.likelihood, ["trend", *self.model.covariates]
+        likelihood, timed = self.definition.likelihood, ["trend", *self.definition.covariates]
         steps = np.vstack([0 * self.is_flat, _STEP * np.eye(len(self.is_flat))])
         sds = self.group("estimates")["sd"].values + steps @ self.sd_axes
         rows = []
@@ -322,7 +322,7 @@ class Maximum(Results):
 
     @cached_property
     def rank(self) -> Rank:
-        likelihood = self.model.likelihood
+        likelihood = self.definition.likelihood
         if self.is_flat.any():
             return rank_test(likelihood, self.coefficients)
         n, ridges = self._n_fixed, np.zeros((0, likelihood.n_coefficients))
@@ -342,14 +342,14 @@ class Maximum(Results):
         local = self._local
         ridges = local.along_flat[:, np.isnan(local.error) & (np.abs(local.logit) <= _EXTREME)]
         n_ridges = np.linalg.matrix_rank(ridges, tol=_MOVES) if ridges.size else 0
-        likelihood = self.model.likelihood
+        likelihood = self.definition.likelihood
         n_sds = len(random_terms(likelihood))
         n_unseen = len(likelihood.n_seen) if isinstance(likelihood, FullLikelihood) else 0
         return min(self._n_fixed - int(n_ridges), self.rank.rank) + n_sds + n_unseen
 
     @property
     def _n_fixed(self) -> int:
-        return sum(len(x.index) for x in self.model.likelihood.terms if not x.is_random)
+        return sum(len(x.index) for x in self.definition.likelihood.terms if not x.is_random)
 
     def _figures(self) -> pd.DataFrame:
         mass = np.concatenate([rates.mass[rows] for rates, rows in self._chunks()])

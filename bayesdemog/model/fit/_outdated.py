@@ -9,15 +9,15 @@ from bayesdemog.quantities import Note
 OUTDATED = "must be fitted again"
 
 
-def outdated_notes(model: Definition, tree: xr.DataTree) -> list[Note]:
+def outdated_notes(definition: Definition, tree: xr.DataTree) -> list[Note]:
     """Say why a fit in an earlier format must be made again, if it must."""
     if tree.attrs["format_version"] >= 3:
         return []
-    data = model.histories
+    data = definition.records
     notes = []
     # The model has already spelled any censoring as dots, so only the file still shows it.
     last_followed = tree["constant_data"].to_dataset()["censored"].values
-    if model.family.declaration.joining and (last_followed < data.n_occasions - 1).any():
+    if definition.grammar.declaration.joining and (last_followed < data.n_occasions - 1).any():
         text = (
             "The release that made this fit ignored censoring in the chance of ever being seen. "
             "So its rates may be biased, and its numbers of animals are neither those that it "

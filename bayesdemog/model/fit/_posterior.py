@@ -54,14 +54,16 @@ class Posterior(Sampled, Results):
         return pd.concat(tables or [pd.DataFrame(columns=columns)], ignore_index=True)
 
     def _explained(self) -> list[dict[str, Any]]:
-        posterior, model = self.whole("posterior"), self.model
-        for term in (x for x in model.likelihood.terms if x.is_random and "time" in x.variables):
-            model.require_formula(term.parameter, "The share of the variance explained")
+        posterior, definition = self.whole("posterior"), self.definition
+        for term in (
+            x for x in definition.likelihood.terms if x.is_random and "time" in x.variables
+        ):
+            definition.require_formula(term.parameter, "The share of the variance explained")
         if "sd" not in posterior:
             return []
-        timed = ["trend", *model.covariates]
+        timed = ["trend", *definition.covariates]
         shares = explained_shares(
-            model.likelihood, timed, self.coefficients, posterior["sd"].values
+            definition.likelihood, timed, self.coefficients, posterior["sd"].values
         )
         return [
             {
@@ -74,12 +76,12 @@ class Posterior(Sampled, Results):
 
     @property
     def statistics(self) -> dict[str, Any]:
-        n_animals = self.model.histories.n_animals
+        n_animals = self.definition.records.n_animals
         return {"n_animals": n_animals, **super().statistics, **self._abundance}
 
     @property
     def against_divergences(self) -> str:
-        if any(term.is_random for term in self.model.likelihood.terms):
+        if any(term.is_random for term in self.definition.likelihood.terms):
             return "tighten the priors of random effects"
         return ""
 
@@ -95,26 +97,26 @@ class Posterior(Sampled, Results):
         return notes + self._about_abundance
 
     def _for_counting(self) -> CountingInputs:
-        none = np.zeros((0, self.model.likelihood.n_coefficients))
+        none = np.zeros((0, self.definition.likelihood.n_coefficients))
 
         def rank() -> Rank | None:
             return self.rank if self._is_testable else None
 
-        return CountingInputs(self.model, self.coefficients, none, none, rank, self.seed)
+        return CountingInputs(self.definition, self.coefficients, none, none, rank, self.seed)
 
     @cached_property
     def coefficients(self) -> Floats:
-        return unlabelled(self.model.likelihood, self.whole("posterior"))
+        return unlabelled(self.definition.likelihood, self.whole("posterior"))
 
     def whole(self, name: str) -> xr.Dataset:
         """Give a group of draws, with zeros for the coefficients that reach no data."""
-        return with_zeros(self.model.likelihood, self.group(name), set(self.changes.absent))
+        return with_zeros(self.definition.likelihood, self.group(name), set(self.changes.absent))
 
     @cached_property
     def rank(self) -> Rank:
         """The rank test, near the posterior mean."""
         return rank_test(
-            self.model.likelihood,
+            self.definition.likelihood,
             self.some_draws(200).mean(axis=0),
             [*self.changes.replaced, *self.changes.informed],
         )
@@ -124,12 +126,12 @@ class Posterior(Sampled, Results):
         return (
             self.rank.ridges
             if self._is_testable
-            else np.zeros((0, self.model.likelihood.n_coefficients))
+            else np.zeros((0, self.definition.likelihood.n_coefficients))
         )
 
     @property
     def _is_testable(self) -> bool:
-        terms = self.model.likelihood.terms
+        terms = self.definition.likelihood.terms
         n_fixed = sum(len(term.index) for term in terms if not term.is_random)
         return n_fixed <= _MOST_TESTED
 
@@ -163,10 +165,10 @@ class Posterior(Sampled, Results):
     def _prior(self) -> Floats | None:
         """Draws of the coefficients from their prior, unless a user's graph allows none."""
         if "prior" in self.tree:
-            return np.asarray(unlabelled(self.model.likelihood, self.whole("prior"))[0])
+            return np.asarray(unlabelled(self.definition.likelihood, self.whole("prior"))[0])
         if "graph" in self.tree.attrs:
             return None
-        return draw_prior(self.model, _OVERLAP_DRAWS, 0)[0]
+        return draw_prior(self.definition, _OVERLAP_DRAWS, 0)[0]
 
     @cached_property
     def criteria(self) -> tuple[Loo, Waic, Dic]:
@@ -178,14 +180,14 @@ class Posterior(Sampled, Results):
         whole = self.whole("posterior")
         sds = whole["sd"].values.reshape(n, -1) if "sd" in whole else None
         return posterior_criteria(
-            self.model.likelihood, draws.reshape(n, -1), r_eff, sds, correlations_in(whole)
+            self.definition.likelihood, draws.reshape(n, -1), r_eff, sds, correlations_in(whole)
         )
 
     @cached_property
     def _unknown_draws(self) -> dict[str, tuple[pd.DataFrame, Floats]]:
         """The labels and the draws (chain, draw, rows) of each kind of unknown."""
         posterior = self.group("posterior")
-        likelihood = self.model.likelihood
+        likelihood = self.definition.likelihood
         unknowns = {}
         for name, members in labelled_members(likelihood).items():
             if name in posterior:
@@ -213,7 +215,7 @@ class Posterior(Sampled, Results):
             return []
         cells = {}
         for gaps in (
-            x.structure for x in self.model.likelihood.terms if isinstance(x.structure, Gaps)
+            x.structure for x in self.definition.likelihood.terms if isinstance(x.structure, Gaps)
         ):
             for row in plain_table(gaps.cells).to_dict("records"):
                 place = ", ".join(map(label_text, row.values()))
@@ -249,7 +251,7 @@ class Posterior(Sampled, Results):
 
     def _rate_draws(self, row: int) -> Floats:
         """Give the draws (chain, draw) of one row of the summary."""
-        for rates in self.model.likelihood.rates.values():
+        for rates in self.definition.likelihood.rates.values():
             if row < len(rates.table):
                 return rates.values(self.coefficients, slice(row, row + 1))[..., 0]
             row -= len(rates.table)

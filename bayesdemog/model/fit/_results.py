@@ -65,14 +65,14 @@ class Results(ABC):
     ci_prob: float = CI_PROB  # of the intervals in every table
     c_hat: float = 1.0  # the factor by which every variance is inflated
 
-    def __init__(self, model: Definition, tree: xr.DataTree) -> None:
+    def __init__(self, definition: Definition, tree: xr.DataTree) -> None:
         self.changes = GraphChanges.of(tree)
-        self.model = model.on_rates(self.changes.replaced)
+        self.definition = definition.on_rates(self.changes.replaced)
         self.tree = tree
         settings = json.loads(tree.attrs["settings"])
         self.seed: int = settings["seed"]
         if settings.get("likelihood") == "full":
-            self.model = with_full_likelihood(self.model, settings["groups"])
+            self.definition = with_full_likelihood(self.definition, settings["groups"])
         self._censuses: dict[tuple[str, ...] | None, Abundance] = {}
 
     def with_ci_prob(self, ci_prob: float) -> Self:
@@ -96,7 +96,7 @@ class Results(ABC):
     @property
     def has_entry(self) -> bool:
         """Whether the model follows the unmarked too."""
-        return bool(self.model.family.declaration.joining)
+        return bool(self.definition.grammar.declaration.joining)
 
     def census(self, by: list[str] | None = None) -> Abundance:
         """Give the numbers of animals, in the groups of some covariates or of those used."""
@@ -121,22 +121,24 @@ class Results(ABC):
 
     @cached_property
     def _about_sparse_data(self) -> list[Note]:
-        return sparse_notes(self.model)
+        return sparse_notes(self.definition)
 
     @cached_property
     def outdated_notes(self) -> list[Note]:
         """Why a fit that an earlier release saved must be made again."""
-        return outdated_notes(self.model, self.tree)
+        return outdated_notes(self.definition, self.tree)
 
     def _is_turnover(self, parameter: str) -> bool:
         """Say whether a parameter is a form of entry that the model has no formula for."""
-        return self.has_entry and parameter in TURNOVER and parameter not in self.model.parameters
+        return (
+            self.has_entry and parameter in TURNOVER and parameter not in self.definition.parameters
+        )
 
     def labelled_rates(self, parameter: str) -> xr.DataArray:
         """See `Fit.rates`."""
         if self._is_turnover(parameter):
             return self.census().labelled_rates(parameter)
-        rates = self.model.rates_of(parameter)
+        rates = self.definition.rates_of(parameter)
         coords = dict(
             zip(("chain", "draw"), map(np.arange, self.coefficients.shape[:-1]), strict=False)
         )
@@ -171,12 +173,12 @@ class Results(ABC):
         if unit is not None and unit.is_known and array.notnull().any():
             array.attrs["fitted_range"] = [float(array.min()), float(array.max())]
         # A move is stated for a whole interval, so whoever uses it must know how long those were.
-        cells = (cell for step in self.model.family.transition for cell in step.cells)
+        cells = (cell for step in self.definition.grammar.transition for cell in step.cells)
         if unit is None and any(cell.parameter == parameter for cell in cells):
-            histories = self.model.histories
-            array.attrs["intervals"] = np.unique(histories.intervals).tolist()
-            if histories.time_unit.is_known:
-                array.attrs["interval_unit"] = histories.time_unit.name
+            records = self.definition.records
+            array.attrs["intervals"] = np.unique(records.intervals).tolist()
+            if records.time_unit.is_known:
+                array.attrs["interval_unit"] = records.time_unit.name
         return array
 
     def derived_rates(self, parameter: str) -> Quantity | None:
@@ -185,9 +187,9 @@ class Results(ABC):
 
     def unit_of(self, parameter: str) -> TimeUnit | None:
         """Give the unit of time of a rate that is raised to the power of each interval."""
-        declaration = self.model.family.declaration
+        declaration = self.definition.grammar.declaration
         timed = [*(declaration.per_unit_time or ()), *(PER_UNIT_TIME if self.has_entry else ())]
-        return self.model.histories.time_unit if parameter in timed else None
+        return self.definition.records.time_unit if parameter in timed else None
 
     @abstractmethod
     def coefficient_table(self) -> pd.DataFrame:
@@ -202,10 +204,10 @@ class Results(ABC):
     def imputed(self) -> pd.DataFrame:
         """See `Fit.imputed`."""
         tables = self._imputed_numbers()
-        if self.model.family.partly_known:
+        if self.definition.grammar.partly_known:
             draws = self.uncertain(_LEVEL_DRAWS, np.random.default_rng(0))
             best = self.coefficients if self.method == "ml" else None
-            tables += hidden_levels(self.model, draws, best, self.ci_prob)
+            tables += hidden_levels(self.definition, draws, best, self.ci_prob)
         figures = ["estimate", "sd", "lower", "upper"]
         if not tables:
             return pd.DataFrame(columns=["variable", *figures])
@@ -258,7 +260,7 @@ class Results(ABC):
 
     def overview(self) -> list[Any]:
         facts = (f"{key} {x:.10g}" for key, x in self.headline.items() if x is not None)
-        heading = f"Fit of the {self.model.family.name} family by {self.method}"
+        heading = f"Fit of the {self.definition.grammar.name} family by {self.method}"
         replaced, added, *_ = self.changes
         own = f"From your own PyMC graph. Replaced: {listing(replaced)}. Added: {listing(added)}."
         lines = [heading, ", ".join(facts)] + [own] * ("graph" in self.tree.attrs)
@@ -306,7 +308,7 @@ class Results(ABC):
 
     def _chunks(self) -> Iterator[tuple[Rates, slice]]:
         """Give all estimated rates in the summary's order, a few at a time."""
-        for rates in self.model.likelihood.rates.values():
+        for rates in self.definition.likelihood.rates.values():
             if len(rates.table):
                 yield from ((rates, rows) for rows in rates.chunks())
 
@@ -315,19 +317,21 @@ class Results(ABC):
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        labels = stack_labels({name: x.table for name, x in self.model.likelihood.rates.items()})
+        labels = stack_labels(
+            {name: x.table for name, x in self.definition.likelihood.rates.items()}
+        )
         return labels.join(self._figures())
 
     def rows_of(self, parameter: str) -> pd.DataFrame:
         """Give one parameter's rows of the summary, with no copy made."""
-        sizes = {name: len(x.table) for name, x in self.model.likelihood.rates.items()}
+        sizes = {name: len(x.table) for name, x in self.definition.likelihood.rates.items()}
         low = sum(sizes[name] for name in takewhile(lambda x: x != parameter, sizes))
         return self.summary.iloc[low : low + sizes[parameter]]
 
     def rate_names(self, chosen: Any) -> Iterator[str]:
         """Name the chosen rows of the summary."""
         offset = 0
-        for rates in self.model.likelihood.rates.values():
+        for rates in self.definition.likelihood.rates.values():
             rows = np.flatnonzero(np.asarray(chosen)[offset : offset + len(rates.table)])
             offset += len(rates.table)
             names = rates.row_names(with_keys=True) if len(rows) else []

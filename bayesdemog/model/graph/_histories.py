@@ -36,9 +36,9 @@ class _ByAnimal(Op):
     A sampler needs only the sum, which is the first input, so it never runs this.
     """
 
-    def __init__(self, model: Definition) -> None:
-        self._likelihood = model.likelihood
-        self._history_of = np.repeat(model.likelihood.history_of, model.histories.frequency)
+    def __init__(self, definition: Definition) -> None:
+        self._likelihood = definition.likelihood
+        self._history_of = np.repeat(definition.likelihood.history_of, definition.records.frequency)
 
     def parts(self, total: Any, coefficients: Floats) -> Floats:
         """Rates that are no probabilities are marked by a total of NaN."""
@@ -91,9 +91,9 @@ def _sum_at_once(fgraph: Any, node: Apply) -> list[Any] | None:
     return None
 
 
-def estimated(model: Definition) -> list[Rates]:
+def estimated(definition: Definition) -> list[Rates]:
     """List the parameters that the histories take, in order."""
-    return [rates for rates in model.likelihood.rates.values() if len(rates.table)]
+    return [rates for rates in definition.likelihood.rates.values() if len(rates.table)]
 
 
 def wrong_length(rates: Rates) -> str:
@@ -104,12 +104,18 @@ def wrong_length(rates: Rates) -> str:
     )
 
 
-def split_inputs(model: Definition, inputs: Sequence[Any]) -> tuple[Definition, Any, list[Any]]:
+def split_inputs(
+    definition: Definition, inputs: Sequence[Any]
+) -> tuple[Definition, Any, list[Any]]:
     """Give the model on any replaced rates, the coefficients of the others, and those rates."""
-    named = {x.name: (x, variable) for x, variable in zip(estimated(model), inputs, strict=True)}
+    named = {
+        x.name: (x, variable) for x, variable in zip(estimated(definition), inputs, strict=True)
+    }
     behind = {name: coefficients_behind(variable, x) for name, (x, variable) in named.items()}
     shared = next((x for x in behind.values() if x is not None), None)
-    changed = model.on_rates([name for name, x in behind.items() if x is None or x is not shared])
+    changed = definition.on_rates(
+        [name for name, x in behind.items() if x is None or x is not shared]
+    )
     given = []
     for rates, variable in (named[name] for name in changed.replaced):
         vector = pt.atleast_1d(variable)
@@ -117,7 +123,11 @@ def split_inputs(model: Definition, inputs: Sequence[Any]) -> tuple[Definition, 
             raise BayesdemogError(wrong_length(rates))
         check = CheckAndRaise(BayesdemogError, wrong_length(rates).replace("'", ""))
         given.append(check(vector, pt.eq(vector.shape[0], len(rates.table))))
-    return changed, pt.zeros(model.likelihood.n_coefficients) if shared is None else shared, given
+    return (
+        changed,
+        pt.zeros(definition.likelihood.n_coefficients) if shared is None else shared,
+        given,
+    )
 
 
 def _are_probabilities(likelihood: Likelihood, point: Any, given: Any) -> Any:
@@ -134,14 +144,14 @@ def _are_probabilities(likelihood: Likelihood, point: Any, given: Any) -> Any:
     return is_valid & (sums <= link.mass + _ROUNDING).all()
 
 
-def _log_density(model: Definition, value: Any, events: Any, *rates: Any) -> Any:
+def _log_density(definition: Definition, value: Any, events: Any, *rates: Any) -> Any:
     if not isinstance(value := unwrapped(value), Constant) or not np.array_equal(
         value.data, events.data
     ):
         raise BayesdemogError(
             "The likelihood is planned for the model's own histories. For others, make a new Model."
         )
-    changed, point, given = split_inputs(model, rates)
+    changed, point, given = split_inputs(definition, rates)
     point = pt.concatenate([point, *given]) if given else point
     total = log_likelihood(point, changed.likelihood.packed)
     if given:
@@ -150,16 +160,18 @@ def _log_density(model: Definition, value: Any, events: Any, *rates: Any) -> Any
     return _ByAnimal(changed)(total, point)
 
 
-def _draw(model: Definition, events: Any, *values: Any, rng: np.random.Generator, size: Any) -> Any:
-    stated = dict(zip((x.name for x in estimated(model)), values, strict=True))
-    for rates in (x for x in estimated(model) if np.size(stated[x.name]) != len(x.table)):
+def _draw(
+    definition: Definition, events: Any, *values: Any, rng: np.random.Generator, size: Any
+) -> Any:
+    stated = dict(zip((x.name for x in estimated(definition)), values, strict=True))
+    for rates in (x for x in estimated(definition) if np.size(stated[x.name]) != len(x.table)):
         raise BayesdemogError(wrong_length(rates))
-    return simulate_again(model.on_rates(stated), stated, rng).events.reshape(np.shape(events))
+    return simulate_again(definition.on_rates(stated), stated, rng).events.reshape(np.shape(events))
 
 
-def add_histories(graph: pm.Model, model: Definition, rates: Sequence[Any]) -> Any:
+def add_histories(graph: pm.Model, definition: Definition, rates: Sequence[Any]) -> Any:
     """Observe the events, with a row for each animal."""
-    animals = model.histories.one_by_one()
+    animals = definition.records.one_by_one()
     dims = f"{HISTORIES}_animal", f"{HISTORIES}_occasion"
     graph.add_coord(dims[0], length=animals.n_animals)
     graph.add_coord(dims[1], animals.occasions)
@@ -168,8 +180,8 @@ def add_histories(graph: pm.Model, model: Definition, rates: Sequence[Any]) -> A
         HISTORIES,
         animals.events,
         *rates,
-        logp=partial(_log_density, model),
-        random=partial(_draw, model),
+        logp=partial(_log_density, definition),
+        random=partial(_draw, definition),
         signature=f"(a,t),{cores}->(a,t)",
         dtype="int16",
         observed=animals.events,

@@ -17,7 +17,7 @@ from bayesdemog.model.priors import Term
 
 
 def gap_effects(
-    graph: pm.Model, model: Definition, sds: Mapping[Term, Any], slopes: Any
+    graph: pm.Model, definition: Definition, sds: Mapping[Term, Any], slopes: Any
 ) -> list[tuple[Integers, Any]]:
     """Give the effects' places and values, and name the imputed values.
 
@@ -30,12 +30,12 @@ def gap_effects(
         own = [(term, gaps) for term, gaps in gapped if gaps.variable == name]
         cells = pd.concat([gaps.cells for _, gaps in own], ignore_index=True)
         gap, firsts = distinct((cells[key] for key in cells), len(cells))
-        imputed = _impute(name, model, cells.iloc[firsts], sds[own[0][0]])
+        imputed = _impute(name, definition, cells.iloc[firsts], sds[own[0][0]])
         places = (", ".join(map(label_text, x)) for x in cells.iloc[firsts].itertuples(index=False))
         labels += [f"{name}[{place}]" for place in places]
         values.append(imputed)
         for term, gaps in own:
-            known = labelled_members(model.likelihood)["coefficient"].index
+            known = labelled_members(definition.likelihood)["coefficient"].index
             slope = known.get_indexer(pd.Index(map(term.full_name, gaps.slopes)))
             here, gap = np.split(gap, [len(slope)])
             pieces.append((term.index, slopes[slope] * (imputed[here] - gaps.filled)))
@@ -45,9 +45,9 @@ def gap_effects(
     return pieces
 
 
-def _impute(name: str, model: Definition, cells: pd.DataFrame, sd: Any) -> Any:
-    data, prefix = model.histories, name.replace("/", " ")
-    found, keys = covariate_values(name, data, model.covariates)
+def _impute(name: str, definition: Definition, cells: pd.DataFrame, sd: Any) -> Any:
+    data, prefix = definition.records, name.replace("/", " ")
+    found, keys = covariate_values(name, data, definition.covariates)
     table = found.numbers if isinstance(found, Varying) else found.to_numpy(float)
     centre, spread = np.nanmean(table), np.nanstd(table) or 1.0
     if "time" not in keys:

@@ -39,14 +39,14 @@ class UserGraph:
         The user's free and deterministic variables.
     """
 
-    def __init__(self, graph: Any, model: Definition) -> None:
-        observed, self._ours = _histories_of(graph, model)
+    def __init__(self, graph: Any, definition: Definition) -> None:
+        observed, self._ours = _histories_of(graph, definition)
         inputs = observed.owner.op.dist_params(observed.owner)[1:]
-        self.graph, (self.model, _, self._given) = graph, split_inputs(model, inputs)
+        self.graph, (self.definition, _, self._given) = graph, split_inputs(definition, inputs)
         self._named = {
             name: graph[name]
             for name in (*DIMENSIONS, *FURTHER)
-            if name in self._ours and name not in model.parameters
+            if name in self._ours and name not in definition.parameters
         }
         unobserved = (*graph.free_RVs, *graph.deterministics)
         self.added = [x.name for x in unobserved if x.name not in self._ours]
@@ -74,7 +74,7 @@ class UserGraph:
             )
             return list(evaluate(*(point[x.name] for x in graph.value_vars)))
 
-        for name, members in labelled_members(self.model.likelihood).items():
+        for name, members in labelled_members(self.definition.likelihood).items():
             if np.shape(at_start([self._named[name]])[0]) != (len(members),):
                 raise BayesdemogError(
                     f"graph: {name} needs {len(members)} values, as its coordinate "
@@ -133,7 +133,7 @@ class UserGraph:
 
     def reached(self, free: xr.Dataset) -> Flags:
         """Mark the coefficients that act through replaced rates, or on what the user added."""
-        graph, likelihood = self.graph, self.model.likelihood
+        graph, likelihood = self.graph, self.definition.likelihood
         ends = [*self._given, *(x for x in graph.potentials if x.name not in self._ours)]
         for variable in (x for x in graph.basic_RVs if x.name not in self._ours):
             ends += [
@@ -168,18 +168,18 @@ class UserGraph:
         arrays = {
             name: labelled_array(self.graph, name, next(found), _DRAWS) for name in self._named
         }
-        arrays |= {x.name: x.flat(next(found), _DRAWS) for x in self.model.likelihood.given}
+        arrays |= {x.name: x.flat(next(found), _DRAWS) for x in self.definition.likelihood.given}
         arrays |= {
             name: labelled_array(self.graph, name, next(found), _DRAWS) for name in self.added
         }
         return xr.Dataset(arrays)
 
 
-def _histories_of(graph: Any, model: Definition) -> tuple[Any, dict[str, set[str]]]:
+def _histories_of(graph: Any, definition: Definition) -> tuple[Any, dict[str, set[str]]]:
     """Give the observed histories, and the `sources` of each variable as it was built."""
     for variable in graph.observed_RVs if isinstance(graph, pm.Model) else ():
         made_of, names = getattr(variable.owner.op, "made_of", (None, {}))
-        if made_of is model:
+        if made_of is definition:
             return variable, names
     raise BayesdemogError(
         "graph: this is not a PyMC model that observes this model's histories. Start from this "

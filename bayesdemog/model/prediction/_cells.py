@@ -28,17 +28,17 @@ from bayesdemog.quantities import EXTRAPOLATED, Note
 _MOST_ROWS = 200_000
 
 
-def rows_by_cell(model: Definition, name: str, at: Mapping[str, Any], rest: bool) -> Rows:
+def rows_by_cell(definition: Definition, name: str, at: Mapping[str, Any], rest: bool) -> Rows:
     """Give the rates with the variables in `at` set, and all others as they are in the data."""
-    if any(cell.value == name for step in model.family.joining for cell in step.cells):
-        if model.family.declaration.joining == POPAN:
+    if any(cell.value == name for step in definition.grammar.joining for cell in step.cells):
+        if definition.grammar.declaration.joining == POPAN:
             raise BayesdemogError(
                 "The shares of entry depend on those of all other occasions, so they take neither "
                 'at nor rest. Use fit.turnover(), or write entry = "recruits".'
             )
-        if rest and model.rates_of(name).is_ratio:
+        if rest and definition.rates_of(name).is_ratio:
             raise BayesdemogError(f"{name} is no probability, so it has no rest. Leave rest out.")
-    return _Cells(model, name, rest).rows(at)
+    return _Cells(definition, name, rest).rows(at)
 
 
 def extrapolation(parameter: str, variable: str, seen: pd.Series, outside: Iterable[float]) -> Note:
@@ -54,25 +54,28 @@ def extrapolation(parameter: str, variable: str, seen: pd.Series, outside: Itera
 class _Cells:
     """The cells that hold one parameter, and the variables on which their rows depend."""
 
-    def __init__(self, model: Definition, name: str, rest: bool) -> None:
-        self.model, self.rates, self.rest = model, model.rates_of(name), rest
-        self.predictor = Predictor(model)
+    def __init__(self, definition: Definition, name: str, rest: bool) -> None:
+        self.definition, self.rates, self.rest = definition, definition.rates_of(name), rest
+        self.predictor = Predictor(definition)
         self.variables, uses = self.predictor.variables, self.predictor.uses
         # Estimated rates come first, so that one stands for its labels where another is fixed.
         self.uses = uses[uses["parameter"] == name].sort_values(
             "fixed", na_position="first", kind="stable"
         )
-        family, place = model.family, self.variables.labels.get_loc
+        grammar, place = definition.grammar, self.variables.labels.get_loc
         self.cells = {
             (place(cell.state), place(cell.to)): (step, cell)
-            for step in (*family.start, *family.transition, *family.observation, *family.joining)[
-                ::-1
-            ]
+            for step in (
+                *grammar.start,
+                *grammar.transition,
+                *grammar.observation,
+                *grammar.joining,
+            )[::-1]
             for cell in step.cells
             if cell.value == name
         }
         in_rows = {x.parameter for cell in self.cells.values() for x in _row(*cell)}
-        self.parameters = [x for key, x in model.parameters.items() if key in in_rows]
+        self.parameters = [x for key, x in definition.parameters.items() if key in in_rows]
         self.parts = [part for x in self.parameters for part in x.parts]
         self.components = [c for part in self.parts for c in part.formula.components]
         self.needed = _once(v for x in self.parameters for v in x.variables)
@@ -158,7 +161,7 @@ class _Cells:
         names += self.needed * self.rest
         by_time = [v for v in self.needed if variables.follows_time(v)]
         changing = by_time + [
-            v for v in self.needed if column_name(v) in self.model.histories.varying
+            v for v in self.needed if column_name(v) in self.definition.records.varying
         ]
         if changing and set(changing) <= set(given) and "time" not in self.needed:
             names = [x for x in names if x != "time"]
@@ -199,7 +202,7 @@ class _Cells:
             table[key] = pd.Categorical.from_codes(codes, pd.Index(values))
             frame[key] = np.asarray(table[key])
         if "time" in keys:
-            t = pd.Index(self.model.histories.occasions).get_indexer(pd.Index(frame["time"]))
+            t = pd.Index(self.definition.records.occasions).get_indexer(pd.Index(frame["time"]))
             timed = [x for x in names if variables.follows_time(x) and x not in free]
             for key, column in variables.frame(timed, np.zeros(len(t), int), t).items():
                 frame[key] = table[key] = column.array
@@ -255,7 +258,7 @@ class _Cells:
         weights = picking(np.where(is_rest, -1, own), len(every))
         weights -= picking(np.where(is_rest, row[own], -1), len(every)) @ picking(row, len(every)).T
         sources: list[WeightedRates] = []
-        for rates in (self.model.rates_of(x.name) for x in self.parameters):
+        for rates in (self.definition.rates_of(x.name) for x in self.parameters):
             place = np.full(len(every), -1)
             place[every.index.get_indexer(pd.Index(rates.uses))] = rates.slots[0]
             if len(rates.table):
@@ -280,7 +283,10 @@ class _Cells:
         return offset, sources
 
     def _formula(self, step: Step, cell: Cell, frame: pd.DataFrame) -> Any:
-        found, to_user = self.predictor.predict(step, cell, frame), self.model.likelihood.to_user
+        found, to_user = (
+            self.predictor.predict(step, cell, frame),
+            self.definition.likelihood.to_user,
+        )
         return lambda coefficients: found.values((to_user @ coefficients.T).T)
 
     def _filled(self, frame: pd.DataFrame) -> pd.DataFrame:

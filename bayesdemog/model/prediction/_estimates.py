@@ -23,53 +23,63 @@ _CANCELLED = 1e-3  # the share of its factors' changes that rounding may leave i
 _STILL = 1e-6  # a change of a logarithm that is only rounding
 
 
-def unknowns(fit: Results, most: int | None = None) -> tuple[Floats, Floats]:
+def unknowns(results: Results, most: int | None = None) -> tuple[Floats, Floats]:
     """Give the coefficients and the sds of all draws or of `most`; or those of the estimate."""
-    coefficients = fit.coefficients.reshape(-1, fit.coefficients.shape[-1])
-    group = fit.whole("posterior") if isinstance(fit, Posterior) else fit.group("estimates")
+    coefficients = results.coefficients.reshape(-1, results.coefficients.shape[-1])
+    group = (
+        results.whole("posterior") if isinstance(results, Posterior) else results.group("estimates")
+    )
     n = len(coefficients)
     sds = group["sd"].values.reshape(n, -1) if "sd" in group else np.zeros((n, 0))
     some = np.linspace(0, n - 1, min(most or n, n)).astype(int)
     return coefficients[some], sds[some]
 
 
-def uncertainty_of(fit: Results, function: Function, most: int | None = None) -> Sample | Estimate:
+def uncertainty_of(
+    results: Results, function: Function, most: int | None = None
+) -> Sample | Estimate:
     """Evaluate a function at all draws or at `most`; or at the estimate, with its errors."""
-    coefficients, sds = unknowns(fit, most)
+    coefficients, sds = unknowns(results, most)
     values = function(coefficients, sds)
-    if not isinstance(fit, Maximum):
+    if not isinstance(results, Maximum):
         return Sample(values)
-    has_error = ~fit.is_flat
-    errors = _slopes(function, coefficients[0], sds[0], fit.axes[has_error], fit.sd_axes[has_error])
+    has_error = ~results.is_flat
+    errors = _slopes(
+        function, coefficients[0], sds[0], results.axes[has_error], results.sd_axes[has_error]
+    )
     return Estimate(values[0], errors)
 
 
-def fitted_flags(fit: Results, parameter: str) -> dict[str, Flags]:
+def fitted_flags(results: Results, parameter: str) -> dict[str, Flags]:
     """Give the notes that the summary has for a parameter's estimated rates."""
-    notes = fit.rows_of(parameter)["note"].to_numpy()
+    notes = results.rows_of(parameter)["note"].to_numpy()
     return {code: notes == code for code in dict.fromkeys(notes) if code}
 
 
-def predicted_flags(fit: Results, parameter: str, rates: RatesFunction) -> dict[str, Flags]:
+def predicted_flags(results: Results, parameter: str, rates: RatesFunction) -> dict[str, Flags]:
     """Give the same notes for a parameter's rates at other values of the variables."""
-    flags = unidentified(fit, lambda coefficients, _: rates(coefficients), scale_of(fit, parameter))
-    if isinstance(fit, Posterior) and FOLLOWS_PRIOR in fitted_flags(fit, parameter):
+    flags = unidentified(
+        results, lambda coefficients, _: rates(coefficients), scale_of(results, parameter)
+    )
+    if isinstance(results, Posterior) and FOLLOWS_PRIOR in fitted_flags(results, parameter):
         n_rates = len(flags[CONFOUNDED])
         is_too_many = n_rates > _MOST_OVERLAPS
-        flags[FOLLOWS_PRIOR] = np.ones(n_rates, bool) if is_too_many else fit.follows_prior(rates)
+        flags[FOLLOWS_PRIOR] = (
+            np.ones(n_rates, bool) if is_too_many else results.follows_prior(rates)
+        )
     return flags
 
 
-def scale_of(fit: Results, parameter: str) -> Scale:
+def scale_of(results: Results, parameter: str) -> Scale:
     """Give the range of a parameter's rates."""
-    return Scale.POSITIVE if fit.model.rates_of(parameter).is_ratio else Scale.PROBABILITY
+    return Scale.POSITIVE if results.definition.rates_of(parameter).is_ratio else Scale.PROBABILITY
 
 
-def unidentified(fit: Results, function: Function, scale: Scale) -> dict[str, Flags]:
+def unidentified(results: Results, function: Function, scale: Scale) -> dict[str, Flags]:
     """Say which values of a function move where the likelihood is flat, and why."""
-    coefficients, sds = (draws.mean(axis=0) for draws in unknowns(fit, 200))
+    coefficients, sds = (draws.mean(axis=0) for draws in unknowns(results, 200))
     values = function(coefficients[None], sds[None])[0]
-    spread = fit.model.likelihood.spread
+    spread = results.definition.likelihood.spread
     inside = (coefficients * spread).clip(-_INSIDE, _INSIDE) / spread
 
     def stretched(coefficients: Floats, sds: Floats) -> Floats:
@@ -85,15 +95,15 @@ def unidentified(fit: Results, function: Function, scale: Scale) -> dict[str, Fl
             return np.asarray(np.linalg.norm(changes, axis=0) > _MOVES)
 
     def is_on_ridge() -> Flags:
-        assert isinstance(fit, Maximum | Posterior)
-        rank = fit.rank
+        assert isinstance(results, Maximum | Posterior)
+        rank = results.rank
         return moves(inside if rank.point is None else rank.point, rank.ridges)
 
-    if not len(fit.ridges):
+    if not len(results.ridges):
         return {CONFOUNDED: np.zeros(len(values), bool)}
-    if not isinstance(fit, Maximum):
+    if not isinstance(results, Maximum):
         return {CONFOUNDED: is_on_ridge()}
-    flat = fit.axes[fit.is_flat], fit.sd_axes[fit.is_flat]
+    flat = results.axes[results.is_flat], results.sd_axes[results.is_flat]
     is_extreme = values < _EDGE
     if scale is Scale.PROBABILITY:
         is_extreme |= values > 1 - _EDGE
@@ -104,13 +114,13 @@ def unidentified(fit: Results, function: Function, scale: Scale) -> dict[str, Fl
     return {CONFOUNDED: is_confounded, BOUNDARY: is_loose & ~is_confounded}
 
 
-def is_product_identified(fit: Results, rates: RatesFunction, powers: Floats) -> Flags:
+def is_product_identified(results: Results, rates: RatesFunction, powers: Floats) -> Flags:
     """Say for which running products of confounded rates the trade-offs cancel.
 
     The survivals before and after an occasion without a survey are the usual case.
     """
-    assert isinstance(fit, Maximum | Posterior)
-    if fit.rank.point is None:
+    assert isinstance(results, Maximum | Posterior)
+    if results.rank.point is None:
         return np.zeros(len(powers), bool)
 
     def logarithms(coefficients: Floats, _: Floats) -> Floats:
@@ -122,11 +132,11 @@ def is_product_identified(fit: Results, rates: RatesFunction, powers: Floats) ->
         net = np.linalg.norm(slopes.cumsum(axis=1), axis=0)
         return net, np.linalg.norm(np.abs(slopes).cumsum(axis=1), axis=0)
 
-    net, gross = changes(fit.rank.point, fit.rank.ridges)
+    net, gross = changes(results.rank.point, results.rank.ridges)
     is_identified = (gross > _STILL) & (net < _CANCELLED * gross)
-    if isinstance(fit, Maximum):
+    if isinstance(results, Maximum):
         # Sparse data may leave further directions flat, which the rank test does not see.
-        net, gross = changes(fit.coefficients, fit.ridges)
+        net, gross = changes(results.coefficients, results.ridges)
         is_identified &= net < _MOVES * gross + _STILL
     return np.asarray(is_identified)
 

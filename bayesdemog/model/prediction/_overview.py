@@ -34,13 +34,13 @@ class Overview:
     n_left_out: int
 
 
-def overview(fit: Results, parameter: str) -> Overview | None:
+def overview(results: Results, parameter: str) -> Overview | None:
     """Sum up a parameter, unless the data settle none of its rates."""
-    summary = fit.rows_of(parameter).reset_index(drop=True)
+    summary = results.rows_of(parameter).reset_index(drop=True)
     settled = np.flatnonzero(summary["note"].isin(["", BOUNDARY]))
     if not len(settled):
         return None
-    rows = fitted_rows(fit.model.rates_of(parameter)).take(settled)
+    rows = fitted_rows(results.definition.rates_of(parameter)).take(settled)
     can_average = len(settled) <= _MOST_AVERAGED
     over = [key for key in rows.keys if key in (*_CALENDAR, "id") and can_average]
     calendar = [key for key in over if key in _CALENDAR]
@@ -56,13 +56,13 @@ def overview(fit: Results, parameter: str) -> Overview | None:
         rows = averaged(rows, calendar)
 
     if over:
-        figures = rows.quantity(fit).figures(fit.ci_prob)
+        figures = rows.quantity(results).figures(results.ci_prob)
     else:
         figures = summary.iloc[settled][list(FIGURES)].reset_index(drop=True)
     alike = _equal_rows(figures)
     difference = None
     if len(alike) == 2 and not is_unlike:
-        difference = _difference(fit, rows, figures, alike)
+        difference = _difference(results, rows, figures, alike)
     by_occasion = None
     if len(figures) == 1 and over == ["time"] and len(settled) > 1:
         by_occasion = summary.iloc[settled].set_index("time")["estimate"]
@@ -70,7 +70,7 @@ def overview(fit: Results, parameter: str) -> Overview | None:
         labels=plain_table(rows.table[rows.keys]),
         figures=figures,
         alike=alike,
-        unit=fit.unit_of(parameter),
+        unit=results.unit_of(parameter),
         over=over,
         shared=shared,
         is_unlike=is_unlike,
@@ -112,9 +112,9 @@ def _equal_rows(figures: pd.DataFrame) -> list[Integers]:
 
 
 def _difference(
-    fit: Results, rows: Rows, figures: pd.DataFrame, alike: list[Integers]
+    results: Results, rows: Rows, figures: pd.DataFrame, alike: list[Integers]
 ) -> pd.Series:
     lower, higher = sorted((group[0] for group in alike), key=figures["estimate"].__getitem__)
     weights = sparse.csr_array(([-1.0, 1.0], ([0, 0], [lower, higher])), (1, len(figures)))
     gap = rows.combined(weights, pd.DataFrame(index=[0]))
-    return gap.quantity(fit, Scale.REAL).figures(fit.ci_prob).iloc[0]
+    return gap.quantity(results, Scale.REAL).figures(results.ci_prob).iloc[0]

@@ -36,38 +36,38 @@ from bayesdemog.quantities import (
 
 
 def rates_at(
-    fit: Results, parameter: str, at: Mapping[str, Any] | None, rest: bool
+    results: Results, parameter: str, at: Mapping[str, Any] | None, rest: bool
 ) -> xr.DataArray:
     """See `Fit.rates`."""
     if at is None and not rest:
-        return fit.labelled_rates(parameter)
-    if fit.derived_rates(parameter) is not None:
+        return results.labelled_rates(parameter)
+    if results.derived_rates(parameter) is not None:
         raise BayesdemogError(
             f"{parameter} is no rate of the histories' formulas, so rates takes neither at nor "
             f"rest for it. Use fit.rates('{parameter}').sel(...), or fit.predict."
         )
-    rows = _rows(fit, parameter, at, rest)
-    _, notes = _known(fit, rows)
+    rows = _rows(results, parameter, at, rest)
+    _, notes = _known(results, rows)
     warn([*rows.notes, *notes], stacklevel=3)
-    _check_size(fit, rows)
-    leading = fit.coefficients.shape[:-1]
-    values = rows.values(unknowns(fit)[0]).reshape(*leading, -1)
+    _check_size(results, rows)
+    leading = results.coefficients.shape[:-1]
+    values = rows.values(unknowns(results)[0]).reshape(*leading, -1)
     coords = dict(zip(("chain", "draw"), map(np.arange, leading), strict=False))
     array = rows.labelled(values, coords)
     single = [key for key, x in (at or {}).items() if not pd.api.types.is_list_like(x)]
     array = array.squeeze([key for key in single if key in array.dims])
-    quantity = rows.quantity(fit, most=1)
+    quantity = rows.quantity(results, most=1)
     labels = quantity.labels[rows.keys]
     flagged = {
         code: _names(parameter, labels, is_flagged)
         for code, is_flagged in quantity.flags.items()
         if is_flagged.any()
     }
-    return described(fit.with_notes(array, parameter, flagged), notes=rows.notes)
+    return described(results.with_notes(array, parameter, flagged), notes=rows.notes)
 
 
 def predict(
-    fit: Results,
+    results: Results,
     parameter: str,
     at: Mapping[str, Any] | None = None,
     mean: str | Sequence[str] | None = (),
@@ -79,16 +79,16 @@ def predict(
         over = list(mean or ())
     else:
         over = [] if mean is None else [str(mean)]
-    derived = fit.derived_rates(parameter)
+    derived = results.derived_rates(parameter)
     if derived is not None:
         chosen = _chosen(DerivedRows(parameter, derived), at, rest)
         _check_contrasts(chosen, over, difference)
-        return _contrasted(fit, chosen, over, difference)
+        return _contrasted(results, chosen, over, difference)
 
-    rows = _rows(fit, parameter, at, rest)
+    rows = _rows(results, parameter, at, rest)
     _check_contrasts(rows, over, difference)
     rows = on_grid(rows)
-    is_known, notes = _known(fit, rows)
+    is_known, notes = _known(results, rows)
     if not is_known.any():
         raise BayesdemogError(
             f"The fit has no rate of {parameter} there. See model.design('{parameter}')."
@@ -96,12 +96,12 @@ def predict(
     rows = rows.take(np.flatnonzero(is_known))
     if rest:
         # The rest of a row may be at 0 while none of its estimated rates is at 0 or 1.
-        flags = unidentified(fit, lambda point, _: rows.values(point), Scale.PROBABILITY)
+        flags = unidentified(results, lambda point, _: rows.values(point), Scale.PROBABILITY)
         rows = replace(rows, flags={**rows.flags, **flags})
-    return _contrasted(fit, rows, over, difference).noted(*notes)
+    return _contrasted(results, rows, over, difference).noted(*notes)
 
 
-def _row_notes(fit: Results, name: str, quantity: Quantity, keys: Sequence[str]) -> list[Note]:
+def _row_notes(results: Results, name: str, quantity: Quantity, keys: Sequence[str]) -> list[Note]:
     """Name the rows that hold a confounded rate, or one on the boundary."""
     notes = []
     is_confounded = quantity.has(CONFOUNDED)
@@ -113,7 +113,7 @@ def _row_notes(fit: Results, name: str, quantity: Quantity, keys: Sequence[str])
         remedy = "Do not report it; leave that rate out by giving the others in at."
         notes.append(Note(CONFOUNDED, text, remedy))
     is_on_boundary = quantity.has(BOUNDARY) & ~is_confounded
-    if isinstance(fit, Maximum) and is_on_boundary.any():
+    if isinstance(results, Maximum) and is_on_boundary.any():
         names = _names(name, quantity.labels[list(keys)], is_on_boundary)
         text = (
             f"There is no interval for {names}, as it holds a rate on the boundary, which has no "
@@ -132,18 +132,20 @@ def _check_contrasts(rows: AnyRows, over: list[str], difference: str | None) -> 
             raise BayesdemogError(f"'{difference}' is in both mean and difference. Keep one.")
 
 
-def _contrasted(fit: Results, rows: AnyRows, over: list[str], difference: str | None) -> Quantity:
+def _contrasted(
+    results: Results, rows: AnyRows, over: list[str], difference: str | None
+) -> Quantity:
     """Take any means and then any differences, and evaluate them."""
     unlike = unlike_means(rows, over, difference) if over and difference is not None else []
     if over:
         rows = averaged(rows, over)
     if difference is not None:
         rows = differences(rows, difference)
-    _check_size(fit, rows)
-    quantity = rows.quantity(fit, None if difference is None else Scale.REAL)
+    _check_size(results, rows)
+    quantity = rows.quantity(results, None if difference is None else Scale.REAL)
     if unlike:
         quantity = quantity.flagged(UNLIKE, np.ones(len(quantity), bool))
-    return quantity.noted(*unlike, *_row_notes(fit, rows.name, quantity, rows.keys))
+    return quantity.noted(*unlike, *_row_notes(results, rows.name, quantity, rows.keys))
 
 
 def _chosen(rows: DerivedRows, at: Mapping[str, Any] | None, rest: bool) -> DerivedRows:
@@ -175,20 +177,24 @@ def _check_at(at: object) -> None:
         raise BayesdemogError('at should give values by variable, as in {"mass": [400, 500]}.')
 
 
-def _rows(fit: Results, parameter: str, at: Mapping[str, Any] | None, rest: bool) -> Rows:
+def _rows(results: Results, parameter: str, at: Mapping[str, Any] | None, rest: bool) -> Rows:
     _check_at(at)
-    rates = fit.model.rates_of(parameter)
-    return rows_by_cell(fit.model, parameter, at or {}, rest) if at or rest else fitted_rows(rates)
+    rates = results.definition.rates_of(parameter)
+    return (
+        rows_by_cell(results.definition, parameter, at or {}, rest)
+        if at or rest
+        else fitted_rows(rates)
+    )
 
 
-def _check_size(fit: Results, rows: Rows | DerivedRows) -> None:
-    size = len(rows.table) * fit.coefficients[..., 0].size
+def _check_size(results: Results, rows: Rows | DerivedRows) -> None:
+    size = len(rows.table) * results.coefficients[..., 0].size
     limits.check(size, limits.MODEL_CELLS, "draws of rates", "Give fewer values, or take a mean.")
 
 
-def _known(fit: Results, rows: Rows) -> tuple[Flags, list[Note]]:
+def _known(results: Results, rows: Rows) -> tuple[Flags, list[Note]]:
     """Say which rows the fit determines, with a note on any others."""
-    is_known = np.isfinite(rows.values(unknowns(fit, 1)[0])[0])
+    is_known = np.isfinite(rows.values(unknowns(results, 1)[0])[0])
     if is_known.all():
         return is_known, []
     names = _names(rows.name, plain_table(rows.table)[rows.keys], ~is_known)

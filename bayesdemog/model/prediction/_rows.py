@@ -32,11 +32,11 @@ class WeightedRates(NamedTuple):
     weights: sparse.csr_array
     is_fitted: bool = False  # they are its rows of the summary, in that order
 
-    def flags(self, fit: Results) -> dict[str, Flags]:
+    def flags(self, results: Results) -> dict[str, Flags]:
         """Give each row the notes of the rates that go into it."""
         if self.is_fitted:
-            return passed_through(self.weights, fitted_flags(fit, self.parameter))
-        return passed_through(self.weights, predicted_flags(fit, self.parameter, self.values))
+            return passed_through(self.weights, fitted_flags(results, self.parameter))
+        return passed_through(self.weights, predicted_flags(results, self.parameter, self.values))
 
 
 @dataclass(frozen=True)
@@ -71,19 +71,19 @@ class Rows:
         return sums
 
     def quantity(
-        self, fit: Results, scale: Scale | None = None, most: int | None = None
+        self, results: Results, scale: Scale | None = None, most: int | None = None
     ) -> Quantity:
         """Evaluate them, with the notes of their rates and of the fit."""
         quantity = Quantity(
             labels=plain_table(self.table),
-            uncertainty=uncertainty_of(fit, lambda point, _: self.values(point), most),
-            scale=scale or scale_of(fit, self.name),
-            unit=fit.unit_of(self.name),
+            uncertainty=uncertainty_of(results, lambda point, _: self.values(point), most),
+            scale=scale or scale_of(results, self.name),
+            unit=results.unit_of(self.name),
             flags=self.flags,
-            notes=(*self.notes, *fit.passed_on()),
+            notes=(*self.notes, *results.passed_on()),
         )
         for source in self.sources:
-            for code, rows in source.flags(fit).items():
+            for code, rows in source.flags(results).items():
                 quantity = quantity.flagged(code, rows)
         return quantity
 

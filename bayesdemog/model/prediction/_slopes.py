@@ -26,10 +26,10 @@ class Slope:
     sign: int  # 0 if the interval allows both a rise and a fall
 
 
-def slopes(fit: Results, parameter: str) -> tuple[list[Slope], list[str]]:
+def slopes(results: Results, parameter: str) -> tuple[list[Slope], list[str]]:
     """Give each slope that is a variable's whole effect, and the variables that have none such."""
-    terms = [term for term in fit.model.likelihood.terms if term.parameter == parameter]
-    table = fit.coefficient_table()
+    terms = [term for term in results.definition.likelihood.terms if term.parameter == parameter]
+    table = results.coefficient_table()
     table = table[table["parameter"] == parameter].drop_duplicates("term").set_index("term")
     whole = []
     entwined: list[str] = []
@@ -38,7 +38,7 @@ def slopes(fit: Results, parameter: str) -> tuple[list[Slope], list[str]]:
             continue
         label = term.qualified(term.labels[0]) if _is_alone(term, terms) else None
         if label in table.index:
-            whole.append(_slope(fit, term, table.loc[label]))
+            whole.append(_slope(results, term, table.loc[label]))
         else:
             entwined += term.variables
     return whole, list(dict.fromkeys(entwined))
@@ -51,15 +51,15 @@ def _is_alone(term: Term, terms: list[Term]) -> bool:
     return len(term.labels) == 1 and all(isinstance(x.structure, Gaps) for x in shared)
 
 
-def _slope(fit: Results, term: Term, coefficient: pd.Series) -> Slope:
-    rates = fit.model.rates_of(term.parameter)
+def _slope(results: Results, term: Term, coefficient: pd.Series) -> Slope:
+    rates = results.definition.rates_of(term.parameter)
     variable = term.name[len("mi(") : -1] if term.name.startswith("mi(") else term.name
     step = 1.0
     if variable not in _IN_UNITS_OF_TIME:
         step = 10.0 ** math.floor(math.log10(term.spread[0]) + 0.5)
     is_factor = rates.is_ratio or rates.link is USUAL_LINK
     change = coefficient[["estimate", "lower", "upper"]].astype(float) * step
-    if not np.isfinite(change["lower"]) or _is_on_ridge(fit, term):
+    if not np.isfinite(change["lower"]) or _is_on_ridge(results, term):
         return Slope(variable, term.part, step, None, is_factor, 0)
     sign = int(change["lower"] > 0) - int(change["upper"] < 0)
     if is_factor:
@@ -68,8 +68,8 @@ def _slope(fit: Results, term: Term, coefficient: pd.Series) -> Slope:
     return Slope(variable, term.part, step, change, is_factor, sign)
 
 
-def _is_on_ridge(fit: Results, term: Term) -> bool:
+def _is_on_ridge(results: Results, term: Term) -> bool:
     """After NUTS a slope that the data cannot identify has an interval, which is its prior's."""
-    if fit.method == "ml":
+    if results.method == "ml":
         return False
-    return bool((np.abs(fit.ridges[:, term.index]) * term.spread > _MOVES).any())
+    return bool((np.abs(results.ridges[:, term.index]) * term.spread > _MOVES).any())

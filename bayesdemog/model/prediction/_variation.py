@@ -22,11 +22,11 @@ _MOST_DRAWS = 1000
 _NODES = {1: 31, 2: 13, 3: 7}  # along each of so many terms
 
 
-def variation(fit: Results, parameter: str, over: str) -> Quantity:
+def variation(results: Results, parameter: str, over: str) -> Quantity:
     """See `Fit.variation`."""
-    likelihood, rates = fit.model.likelihood, fit.model.rates_of(parameter)
-    fit.model.require_formula(parameter, "The variation of a random effect")
-    if parameter == "entry" and fit.model.family.declaration.joining == POPAN:
+    likelihood, rates = results.definition.likelihood, results.definition.rates_of(parameter)
+    results.definition.require_formula(parameter, "The variation of a random effect")
+    if parameter == "entry" and results.definition.grammar.declaration.joining == POPAN:
         raise BayesdemogError(
             "The shares of entry sum to 1 over the occasions, so no variance describes further "
             'ones. Write entry = "recruits".'
@@ -55,20 +55,20 @@ def variation(fit: Results, parameter: str, over: str) -> Quantity:
     each = np.repeat(means.table.index, len(_QUANTITIES))
     labels = plain_table(means.table).iloc[each].rename(columns={"quantity": "quantity_"})
     labels = labels.reset_index(drop=True).assign(quantity=np.tile(_QUANTITIES, len(means.table)))
-    scale = scale_of(fit, parameter)
+    scale = scale_of(results, parameter)
     quantity = Quantity(
         labels=labels,
-        uncertainty=uncertainty_of(fit, moments, _MOST_DRAWS),
+        uncertainty=uncertainty_of(results, moments, _MOST_DRAWS),
         scale=scale,
-        unit=fit.unit_of(parameter),
+        unit=results.unit_of(parameter),
         subject=f"all the values of {over} that the random effect could bring",
-        flags=unidentified(fit, moments, scale),
-        notes=fit.passed_on(),
+        flags=unidentified(results, moments, scale),
+        notes=results.passed_on(),
     )
-    for code, is_flagged in means.quantity(fit, most=1).flags.items():
+    for code, is_flagged in means.quantity(results, most=1).flags.items():
         quantity = quantity.flagged(code, is_flagged[each])
-    if isinstance(fit, Maximum):
-        has_no_spread = fit.coefficient_table()["sd"].iloc[-len(random) :].isna().to_numpy()
+    if isinstance(results, Maximum):
+        has_no_spread = results.coefficient_table()["sd"].iloc[-len(random) :].isna().to_numpy()
         if has_no_spread[places].any():
             quantity = quantity.flagged(BOUNDARY, (labels["quantity"] != "mean").to_numpy())
     return quantity

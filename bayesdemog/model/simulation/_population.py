@@ -16,7 +16,7 @@ ABUNDANCE = "abundance"  # in the column `parameter` of the truth
 
 
 def draw_population(
-    family: Grammar, animals: Records, draft: Draft, values: Floats, rng: np.random.Generator
+    grammar: Grammar, animals: Records, draft: Draft, values: Floats, rng: np.random.Generator
 ) -> tuple[Records, pd.DataFrame]:
     """Give the animals seen, and the true numbers. `values` has each entry of the layout."""
     entries = np.select([values == 0, values == 1], [ZERO, ONE], 2 + np.arange(len(values)))
@@ -29,7 +29,7 @@ def draw_population(
     if not len(seen):
         raise BayesdemogError("No simulated animal was seen. Raise the population or detection.")
 
-    names = np.array([family.state_name(state) for state in family.states], object)
+    names = np.array([grammar.state_name(state) for state in grammar.states], object)
     living = list(dict.fromkeys(names[chain.joining.is_alive]))
     by_state = {x: np.append(names == x, False)[states].sum(axis=0) for x in living}
     truth = [{"truth": len(events)}]

@@ -12,10 +12,10 @@ from bayesdemog.model.definition import Definition
 
 
 def simulate_again(
-    model: Definition, rates: Mapping[str, ArrayLike], seed: int | np.random.Generator | None
+    definition: Definition, rates: Mapping[str, ArrayLike], seed: int | np.random.Generator | None
 ) -> Records:
     """See `Model.simulate`."""
-    likelihood, frequency = model.likelihood, model.histories.frequency
+    likelihood, frequency = definition.likelihood, definition.records.frequency
     classes, first_events = (
         np.repeat(x, frequency) for x in (likelihood.class_of, likelihood.first_events)
     )
@@ -27,7 +27,7 @@ def simulate_again(
         first_events,
         np.random.default_rng(seed),
     )
-    animals = without_dates_of_death(model.histories).one_by_one()
+    animals = without_dates_of_death(definition.records).one_by_one()
     return replace(
         animals,
         notes=("These histories are simulated.",),

@@ -135,9 +135,9 @@ def study_family(study: Study, stated: Any) -> Grammar:
     return resolve_family(stated, Data(study.first_events() or ["1"], varying=varying))
 
 
-def marked_animals(study: Study, family: Grammar, rng: np.random.Generator) -> Records:
+def marked_animals(study: Study, grammar: Grammar, rng: np.random.Generator) -> Records:
     """Give the animals, with their first captures alone."""
-    has_entry = bool(family.declaration.joining)
+    has_entry = bool(grammar.declaration.joining)
     if any((group.population is not None) != has_entry for group in study.releases):
         raise BayesdemogError(
             "releases: with entry, or in a closed population, the model decides who is caught. "
@@ -146,16 +146,16 @@ def marked_animals(study: Study, family: Grammar, rng: np.random.Generator) -> R
             else "releases: population needs a closed family, or one with entry. Add entry to the "
             "family, or give the numbers that are marked."
         )
-    usual_event = next(iter(family.declaration.first_state or family.events[1:]))
-    animals = in_family_codes(release(study, usual_event, rng), family)
-    if SURVEYED in family.switches:  # the dead are found all the same
+    usual_event = next(iter(grammar.declaration.first_state or grammar.events[1:]))
+    animals = in_family_codes(release(study, usual_event, rng), grammar)
+    if SURVEYED in grammar.switches:  # the dead are found all the same
         is_surveyed = (animals.events != NO_SURVEY).all(axis=0)
         animals = with_flags(
             replace(animals, events=animals.events.clip(min=0)), LIVE_SURVEY, is_surveyed
         )
-    if DEATH_CODE not in (family.declaration.deaths or ()):
+    if DEATH_CODE not in (grammar.declaration.deaths or ()):
         return animals
-    animals = replace(animals, kind=family.data_kind)
+    animals = replace(animals, kind=grammar.data_kind)
     return as_recoveries(animals) if animals.kind == RECOVERIES else animals
 
 
@@ -163,26 +163,26 @@ def simulate_study(
     study: Study, stated: Any, statement: Mapping[str, Any], covariates: Any
 ) -> Simulation:
     """Simulate under a family, and the formulas and fixed values in `statement`."""
-    family = study_family(study, stated)
+    grammar = study_family(study, stated)
     # Each has a stream of its own, so that changing one parameter leaves the others' effects.
     for_animals, for_events, *for_rates = np.random.default_rng(study.seed).spawn(
-        2 + len(family.parameters)
+        2 + len(grammar.parameters)
     )
-    animals = marked_animals(study, family, for_animals)
+    animals = marked_animals(study, grammar, for_animals)
 
-    for name in (name for name in study.values if name not in family.parameters):
+    for name in (name for name in study.values if name not in grammar.parameters):
         raise BayesdemogError(
-            f"values: the {family.name} family has no parameter '{name}'. "
-            + suggestion(name, family.parameters)
+            f"values: the {grammar.name} family has no parameter '{name}'. "
+            + suggestion(name, grammar.parameters)
         )
-    ratios = set(RATIO_LINKS) & {family.declaration.joining}
-    values = {x: parse_values(x, study.values.get(x, []), x in ratios) for x in family.parameters}
+    ratios = set(RATIO_LINKS) & {grammar.declaration.joining}
+    values = {x: parse_values(x, study.values.get(x, []), x in ratios) for x in grammar.parameters}
     parameters = {
         name: replace(x, further=tuple((v, y.place) for y in values[name] for v in y.variables))
-        for name, x in parse_statement(family, statement)[1].items()
+        for name, x in parse_statement(grammar, statement)[1].items()
     }
     aligned = align_covariates(covariates, animals.occasions)
-    draft = draft_model(family, animals, aligned, parameters)
+    draft = draft_model(grammar, animals, aligned, parameters)
 
     uses = draft.layout.uses
     true = np.full(len(uses), np.nan)
@@ -194,8 +194,10 @@ def simulate_study(
         )
     probabilities = _probabilities(draft, true)
     tables = {name: _truth(rates, values[name], draft, true) for name, rates in draft.rates.items()}
-    if family.declaration.joining:
-        seen, tables[ABUNDANCE] = draw_population(family, animals, draft, probabilities, for_events)
+    if grammar.declaration.joining:
+        seen, tables[ABUNDANCE] = draw_population(
+            grammar, animals, draft, probabilities, for_events
+        )
         return Simulation(Histories(seen), stack_labels(tables, "truth"))
     chain = draft.layout.chain(np.arange(len(probabilities)), len(probabilities))
     events = draw_events(

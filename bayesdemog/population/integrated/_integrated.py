@@ -104,7 +104,7 @@ class Integrated:
 
     def _hold(self, inner: Joint | CountsModel) -> None:
         self._inner = inner
-        self._model = model = model_of(inner.model) if isinstance(inner, Joint) else None
+        self._model = model = model_of(inner.definition) if isinstance(inner, Joint) else None
         self.family: Any = model and model.family
         self.histories: Any = model and model.histories
         self.stages = tuple(inner.stages.names) if isinstance(inner, Joint) else ("counted",)
@@ -180,7 +180,7 @@ class Integrated:
 
     def _repr_html_(self) -> str:
         inner = self._inner
-        of_histories = inner.model.described() if isinstance(inner, Joint) else ()
+        of_histories = inner.definition.described() if isinstance(inner, Joint) else ()
         return notebook_html(inner.heading, *inner.described(), *of_histories)
 
 

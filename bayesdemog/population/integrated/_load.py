@@ -25,10 +25,10 @@ def integrated_fit_in(tree: xr.DataTree) -> IntegratedFit | CountsFit:
     if tree.attrs["format"] == WALK_FORMAT:
         walk = CountsModel(statement)
         return CountsFit(integrated_of(walk), CountsPosterior(walk, tree))
-    model = read_inputs(tree)
-    joint = as_fitted = Joint(model, statement)
-    if tree.attrs["format_version"] < 3 and FIDELITY in model.parameters:
-        as_fitted = Joint(model, statement, is_local=False)
+    definition = read_inputs(tree)
+    joint = as_fitted = Joint(definition, statement)
+    if tree.attrs["format_version"] < 3 and FIDELITY in definition.parameters:
+        as_fitted = Joint(definition, statement, is_local=False)
     results = JointPosterior(as_fitted, tree)
     results.draws.vector  # noqa: B018 - a mismatch should show now, with the file's name
     return IntegratedFit(integrated_of(joint), results)

@@ -165,7 +165,7 @@ class Population:
         results = results_of(fit)
         census = options.pop("census", "pre")
         settings = validate(Options, options | {"step": step})
-        unit = results.model.histories.time_unit
+        unit = results.definition.records.time_unit
         if settings.step is not None:
             unit = TimeUnit.named(settings.step)
         elif not unit.is_known:
@@ -173,7 +173,7 @@ class Population:
         at = at or {}
         rates = rates or {}
         source = partial(FittedRate, results)
-        table, remarks = derive(results.model, source, fecundity, newborn, at, rates, unit)
+        table, remarks = derive(results.definition, source, fecundity, newborn, at, rates, unit)
         sources = sources_of(table.pop("rates"))
         declared = validate(Declared, table | {"census": census})
         model = MatrixModel(

@@ -21,7 +21,7 @@ _Maker = Callable[[Predictor, Step, Cell, Mapping[str, Any]], RateSource]
 
 
 def derive(
-    model: Definition,
+    definition: Definition,
     source: _Maker,
     fecundity: Mapping[str, Any],
     newborn: str | None,
@@ -34,10 +34,10 @@ def derive(
 
     A population that `is_local` loses the animals that leave the study area for good.
     """
-    _check_life_cycle(model)
-    family = model.family
-    writer = _Writer(model, source, at, rates, is_local)
-    stages = {state: family.state_name(state) for state in family.states}
+    _check_life_cycle(definition)
+    grammar = definition.grammar
+    writer = _Writer(definition, source, at, rates, is_local)
+    stages = {state: grammar.state_name(state) for state in grammar.states}
     births: dict[str, str] = {}
     for key, value in fecundity.items():
         name = "fecundity" if len(fecundity) == 1 else f"fecundity of {key}"
@@ -50,17 +50,17 @@ def derive(
                 )
             births |= {state: f"`{name}`" for state in stages if label in (state, stages[state])}
 
-    head, *later = family.entry
+    head, *later = grammar.entry
     entries = list(dict.fromkeys(cell.to for cell in head.cells))
-    kinds = list(dict.fromkeys(map(family.state_name, entries)))
+    kinds = list(dict.fromkeys(map(grammar.state_name, entries)))
     if newborn is None:
-        barren = list(dict.fromkeys(family.state_name(x) for x in entries if x not in births))
+        barren = list(dict.fromkeys(grammar.state_name(x) for x in entries if x not in births))
         if len(barren or kinds) > 1:
             raise BayesdemogError(
                 f"Say which state the young are born in: set newborn to one of {listing(kinds)}."
             )
         newborn = (barren or kinds)[0]
-    chosen = [x for x in entries if newborn in (x, family.state_name(x))]
+    chosen = [x for x in entries if newborn in (x, grammar.state_name(x))]
     if chosen:
         shares = writer.walk(later, chosen[0])
     elif newborn in stages:
@@ -74,11 +74,11 @@ def derive(
     waiting = list(shares)
     while waiting:
         if (state := waiting.pop(0)) not in transitions:
-            transitions[state] = writer.walk(family.transition, state)
+            transitions[state] = writer.walk(grammar.transition, state)
             waiting += transitions[state]
     # The dead stay put for certain, and have no young.
     gone = {x for x, row in transitions.items() if row == {x: "1"} and x not in births}
-    living = [state for state in family.states if state in transitions and state not in gone]
+    living = [state for state in grammar.states if state in transitions and state not in gone]
     # Whatever the rates, an animal is in these for one interval.
     passing = [stages[x] for x in living if stages[x] not in map(stages.get, transitions[x])]
     cycle = {
@@ -90,22 +90,22 @@ def derive(
         "rates": writer.rates,
     }
     passing = list(dict.fromkeys(passing))
-    caveats = [*_about_passing(model, passing, step), *_about_young(model)]
+    caveats = [*_about_passing(definition, passing, step), *_about_young(definition)]
     if not is_local:
-        caveats += _about_fidelity(model, rates)
+        caveats += _about_fidelity(definition, rates)
     return cycle, caveats
 
 
-def _check_life_cycle(model: Definition) -> None:
+def _check_life_cycle(definition: Definition) -> None:
     """Refuse a model that says nothing of how long animals live."""
-    family = model.family
-    has_survival = bool(family.scaled) or "survival" in model.parameters
-    if family.declaration.joining == "closed" and not has_survival:
+    grammar = definition.grammar
+    has_survival = bool(grammar.scaled) or "survival" in definition.parameters
+    if grammar.declaration.joining == "closed" and not has_survival:
         raise BayesdemogError(
             "A closed model assumes that no animal dies, so it gives no life cycle. Fit an open "
             "model, such as cjs or the robust design."
         )
-    if NEST in (family.data_kind, model.histories.kind):
+    if NEST in (grammar.data_kind, definition.records.kind):
         raise BayesdemogError(
             "A nest model's survival is that of nests, not of animals, so it gives no life cycle. "
             "Declare one with transitions, and use nest success in its fecundity, as the rate "
@@ -113,9 +113,9 @@ def _check_life_cycle(model: Definition) -> None:
         )
 
 
-def _about_passing(model: Definition, passing: list[str], step: TimeUnit) -> list[Caveat]:
+def _about_passing(definition: Definition, passing: list[str], step: TimeUnit) -> list[Caveat]:
     """Say so if some states last one interval in the fit, and that is not one step."""
-    data = model.histories
+    data = definition.records
     per_step = units_in_step(data.time_unit, step)
     if not passing or is_one_step(data.intervals / per_step).all():
         return []
@@ -130,8 +130,8 @@ def _about_passing(model: Definition, passing: list[str], step: TimeUnit) -> lis
     return [Caveat("states of one interval", text, remedy)]
 
 
-def _about_young(model: Definition) -> list[Caveat]:
-    ages = model.histories.age
+def _about_young(definition: Definition) -> list[Caveat]:
+    ages = definition.records.age
     if not (ages >= 1).all():
         return []
     text = (
@@ -141,9 +141,11 @@ def _about_young(model: Definition) -> list[Caveat]:
     return [Caveat("no young marked", text, warns=False)]
 
 
-def _about_fidelity(model: Definition, replaced: Mapping[str, Any]) -> list[Caveat]:
+def _about_fidelity(definition: Definition, replaced: Mapping[str, Any]) -> list[Caveat]:
     """Say so if the animals that leave for good stay in the population."""
-    is_set_aside = FIDELITY in model.family.beside_life_cycle and FIDELITY in model.parameters
+    is_set_aside = (
+        FIDELITY in definition.grammar.beside_life_cycle and FIDELITY in definition.parameters
+    )
     if not is_set_aside or FIDELITY in replaced:
         return []
     text = (
@@ -158,37 +160,37 @@ class _Writer:
     """Spells paths through a family's steps as arithmetic, and collects the rates in them."""
 
     def __init__(
-        self, model: Definition, source: _Maker, at: Mapping[str, Any], replaced: Mapping[str, Any],
+        self, definition: Definition, source: _Maker, at: Mapping[str, Any], replaced: Mapping[str, Any],
         is_local: bool,
     ) -> None:  # fmt: skip
-        self._model = model
+        self._definition = definition
         self._source = source
         self._at = at
         self._replaced = replaced
-        self._set_aside = dict(model.family.beside_life_cycle)
+        self._set_aside = dict(definition.grammar.beside_life_cycle)
         self._loses_emigrants = is_local and FIDELITY in self._set_aside
         if self._loses_emigrants:
             del self._set_aside[FIDELITY]
-        self._predictor = Predictor(model)
+        self._predictor = Predictor(definition)
         self.rates: dict[str, Any] = {}
         check_at(self._predictor, at)
-        family = model.family
-        for name in family.partly_known:
-            levels = list(dict.fromkeys(family.traits[name].values()))
+        grammar = definition.grammar
+        for name in grammar.partly_known:
+            levels = list(dict.fromkeys(grammar.traits[name].values()))
             if name not in at or label_text(at[name]) not in levels:
                 raise BayesdemogError(
                     f"The rates depend on {name}. Choose one of {listing(levels, 6)} with "
                     f"at = {{ {name} = ... }}."
                 )
         for name in (name for name in at if self._predictor.variables.follows_cell(name)):
-            if name in family.partly_known:
+            if name in grammar.partly_known:
                 continue
             raise BayesdemogError(
                 f"at: {name} follows from the state, so it cannot be chosen. Remove it."
             )
         for name in replaced:
             with within("rates"):
-                model.rates_of(name)
+                definition.rates_of(name)
 
     def walk(self, steps: Sequence[Step], start: str) -> dict[str, str]:
         """Give the chance of ending at each label."""
@@ -206,9 +208,9 @@ class _Writer:
         return {label: " + ".join(terms) for label, terms in ends.items()}
 
     def _factor(self, step: Step, cell: Cell) -> str:
-        family = self._model.family
-        for trait in (x for x, deals in family.partly_known.items() if deals is step):
-            return str(int(family.traits[trait].get(cell.to) == label_text(self._at[trait])))
+        grammar = self._definition.grammar
+        for trait in (x for x, deals in grammar.partly_known.items() if deals is step):
+            return str(int(grammar.traits[trait].get(cell.to) == label_text(self._at[trait])))
         if cell.value == REST:
             beside = [x for x in step.cells if x.row == cell.row and x != cell]
             if self._loses_emigrants and any(x.parameter == FIDELITY for x in beside):

@@ -63,22 +63,22 @@ class FittedRate(RateSource):
     """The rate in one cell of a fit's family, for one kind of animal."""
 
     def __init__(
-        self, fit: Results, predictor: Predictor, step: Step, cell: Cell, at: Mapping[str, Any],
+        self, results: Results, predictor: Predictor, step: Step, cell: Cell, at: Mapping[str, Any],
         over: tuple[int, int] | None = None,
     ) -> None:  # fmt: skip
-        self._fit = fit
+        self._results = results
         self._predictor = predictor
         self._place = (step, cell)
         self._over = over
         self.parameter = str(cell.value)
         self.is_uncertain = True
-        self.n_draws = fit.coefficients[..., 0].size if fit.method == "nuts" else None
-        self.has_priors = fit.method == "nuts"
-        self.notes = fit.passed_on()
-        model = fit.model
+        self.n_draws = results.coefficients[..., 0].size if results.method == "nuts" else None
+        self.has_priors = results.method == "nuts"
+        self.notes = results.passed_on()
+        definition = results.definition
         variables = predictor.variables
         needs = [name for name in predictor.needs(step, cell) if not variables.follows_cell(name)]
-        self.covariates = tuple(x for x in needs if x in model.covariates and x not in at)
+        self.covariates = tuple(x for x in needs if x in definition.covariates and x not in at)
         timed = [x for x in needs if x == "time" or variables.follows_time(x)]
         fitted = predictor.fitted(self.parameter, list(dict.fromkeys(["time", *needs])))
         if not len(fitted):
@@ -124,17 +124,17 @@ class FittedRate(RateSource):
             self.edges = self._classes()
         self.is_pooled = any(
             x.is_random and x.parameter == self.parameter and "time" in x.variables
-            for x in model.likelihood.terms
+            for x in definition.likelihood.terms
         )
         self._by_age = "age" in needs and "age" not in at
         self._intervals = np.ones(1)  # those that it was estimated over, in the data's unit
-        if step in model.family.transition:
+        if step in definition.grammar.transition:
             if "time" in at and not timed:
                 every_year = fitted.drop_duplicates("time")
-            self._intervals = model.histories.intervals[every_year["time"].cat.codes.to_numpy()]
+            self._intervals = definition.records.intervals[every_year["time"].cat.codes.to_numpy()]
             if not over:  # a product over some ages is for that span, whatever the unit
-                self.unit = model.histories.time_unit
-        unit = model.histories.time_unit
+                self.unit = definition.records.time_unit
+        unit = definition.records.time_unit
         self._allow_for(unit if unit.is_known else YEAR)
 
     def in_step(self, step: TimeUnit) -> RateSource:
@@ -143,7 +143,7 @@ class FittedRate(RateSource):
         other = copy(self)
         vars(other).pop("marks", None)
         other._allow_for(step)  # noqa: SLF001
-        sign = self._fit.model.family.scaled.get(self.parameter)
+        sign = self._results.definition.grammar.scaled.get(self.parameter)
         if other.is_converted and sign:
             return ConvertedRate(other, Conversion(self.unit, step, is_loss=sign < 0))
         return other
@@ -161,7 +161,7 @@ class FittedRate(RateSource):
         per_step = units_in_step(self.unit, step)
         lengths = self._intervals / per_step
         is_uneven = ~is_one_step(lengths)
-        is_scaled = self.parameter in self._fit.model.family.scaled
+        is_scaled = self.parameter in self._results.definition.grammar.scaled
         self._step = step
         self.is_converted = per_step != 1
         self.refusal = ""
@@ -204,7 +204,7 @@ class FittedRate(RateSource):
 
     @property
     def _data_unit(self) -> TimeUnit:
-        unit = self._fit.model.histories.time_unit
+        unit = self._results.definition.records.time_unit
         return unit if unit.is_known else self._step
 
     @property
@@ -219,7 +219,7 @@ class FittedRate(RateSource):
             Mark.CONFOUNDED: self._is_confounded,
             Mark.UNEVEN: self._is_uneven & ~is_fixed,
             # The likelihood is flat for it, though it is identified.
-            Mark.BOUNDARY: is_free & self._moves(self._fit.ridges),
+            Mark.BOUNDARY: is_free & self._moves(self._results.ridges),
             Mark.ENTANGLED: self._is_entangled(),
             Mark.FIXED: is_fixed & ~is_fixed.all(axis=1, keepdims=True),
             Mark.FOLLOWS_PRIOR: self._follows_prior(is_free),
@@ -235,17 +235,22 @@ class FittedRate(RateSource):
         if not self._over:
             is_tested &= np.isin(np.arange(len(is_tested)), self.edges)[:, None]
         follows = np.zeros(self._shape, bool)
-        if isinstance(self._fit, Posterior) and is_tested.any():
-            follows[is_tested] = self._fit.follows_prior(lambda x: self._raw(x, {})[:, is_tested])
+        if isinstance(self._results, Posterior) and is_tested.any():
+            follows[is_tested] = self._results.follows_prior(
+                lambda x: self._raw(x, {})[:, is_tested]
+            )
         return follows
 
     def _is_entangled(self) -> Flags:
         """Mark the uncertain rates that trade off against some rate of the observation."""
-        model, draws = self._fit.model, self._fit.uncertain(_PROBES, np.random.default_rng(0))
-        names = {x.parameter for step in model.family.observation for x in step.cells}
+        definition, draws = (
+            self._results.definition,
+            self._results.uncertain(_PROBES, np.random.default_rng(0)),
+        )
+        names = {x.parameter for step in definition.grammar.observation for x in step.cells}
         own = self._raw(draws, {}).reshape(len(draws), -1)
         found = np.zeros(own.shape[1], bool)
-        for name, rates in model.likelihood.rates.items():
+        for name, rates in definition.likelihood.rates.items():
             if name in names - {self.parameter} and len(rates.table) and len(draws) >= _ENOUGH:
                 rows = np.unique(np.linspace(0, len(rates.table) - 1, _PROBES).astype(int))
                 with np.errstate(invalid="ignore", divide="ignore"):
@@ -299,7 +304,7 @@ class FittedRate(RateSource):
         """Say where the fit's steps of age are not the matrix's."""
         used = self._predictor.fitted(self.parameter, ["age", "time"]).drop_duplicates()
         ages = used["age"].to_numpy()
-        lengths = self._fit.model.histories.intervals[used["time"].cat.codes.to_numpy()]
+        lengths = self._results.definition.records.intervals[used["time"].cat.codes.to_numpy()]
         caveats = []
         if passed := straddled(ages, lengths, self._classes()):
             text = (
@@ -332,25 +337,27 @@ class FittedRate(RateSource):
 
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         # One stream for a fit keeps its rates matched, draw by draw.
-        stream = sampling.stream(self._fit.coefficients.ravel()[:8].tobytes().hex())
-        return self._at(self._fit.uncertain(sampling.n, stream), covariates)
+        stream = sampling.stream(self._results.coefficients.ravel()[:8].tobytes().hex())
+        return self._at(self._results.uncertain(sampling.n, stream), covariates)
 
     def carried_on(
         self, sampling: Sampling, covariates: Mapping[str, Any], future: Future
     ) -> Floats | None:
-        found = future.coefficients(self._fit, self._series, sampling.n) if self._series else None
+        found = (
+            future.coefficients(self._results, self._series, sampling.n) if self._series else None
+        )
         return None if found is None else self._at(found, covariates)
 
     @cached_property
     def _series(self) -> list[Term]:
         step, cell = self._place
         in_row = [str(x.value) for x in step.cells if x.row == cell.row]
-        return series_in_time(self._fit, in_row) if self.years else []
+        return series_in_time(self._results, in_row) if self.years else []
 
     def centre(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
-        if self._fit.method == "nuts":
+        if self._results.method == "nuts":
             return super().centre(sampling, covariates)
-        return self._at(self._fit.coefficients[None], covariates)
+        return self._at(self._results.coefficients[None], covariates)
 
     def _at(self, coefficients: Floats, covariates: Mapping[str, Any]) -> Floats:
         values = self._raw(coefficients, covariates)
@@ -371,7 +378,7 @@ class FittedRate(RateSource):
         return self._predictions[key]
 
     def _in_units(self, coefficients: Floats) -> Floats:
-        return (self._fit.model.likelihood.to_user @ coefficients.T).T
+        return (self._results.definition.likelihood.to_user @ coefficients.T).T
 
     def _raw(self, coefficients: Floats, covariates: Mapping[str, Any]) -> Floats:
         """Give the rate by (draw, age, year)."""
@@ -380,7 +387,7 @@ class FittedRate(RateSource):
 
     @cached_property
     def _best(self) -> Floats:
-        return self._fit.some_draws(200).mean(axis=0)
+        return self._results.some_draws(200).mean(axis=0)
 
     def _moves(self, directions: Floats) -> Flags:
         """Mark the rates whose own logit changes along some of these directions."""
@@ -390,15 +397,15 @@ class FittedRate(RateSource):
     @cached_property
     def _is_confounded(self) -> Flags:
         """Mark the estimates that slide along a ridge of the likelihood."""
-        fit = self._fit
-        if not len(fit.ridges):
+        results = self._results
+        if not len(results.ridges):
             return np.zeros(self._shape, bool)
-        if not isinstance(fit, Maximum):
-            return self._moves(fit.ridges)
+        if not isinstance(results, Maximum):
+            return self._moves(results.ridges)
         # Its flat axes include boundaries, where a rate hardly slides. So does one at the end
         # of a ridge, which only the rank test finds.
-        points = self._best + np.vstack([0 * self._best, fit.ridges])
-        return (np.ptp(self._raw(points, {}), axis=0) > _SLIDES) | self._moves(fit.rank.ridges)
+        points = self._best + np.vstack([0 * self._best, results.ridges])
+        return (np.ptp(self._raw(points, {}), axis=0) > _SLIDES) | self._moves(results.rank.ridges)
 
     @cached_property
     def _is_never_identified(self) -> Flags:
@@ -407,8 +414,10 @@ class FittedRate(RateSource):
 
     def _classes(self) -> tuple[int, ...]:
         """Find the ages at which the rate changes, whatever the coefficients."""
-        probe = np.random.default_rng(0).normal(size=(1, self._fit.model.likelihood.n_coefficients))
-        spread = self._fit.model.likelihood.spread
+        probe = np.random.default_rng(0).normal(
+            size=(1, self._results.definition.likelihood.n_coefficients)
+        )
+        spread = self._results.definition.likelihood.spread
         values = self._raw(probe / spread, {})[0]
         same = np.isclose(values[1:], values[:-1], rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
         return (0, *map(int, np.flatnonzero(~same) + 1))
@@ -416,7 +425,7 @@ class FittedRate(RateSource):
 
 def check_at(predictor: Predictor, at: Mapping[str, Any]) -> None:
     """Refuse a variable that the model does not know."""
-    used = (name for x in predictor.model.parameters.values() for name in x.variables)
+    used = (name for x in predictor.definition.parameters.values() for name in x.variables)
     known = list(dict.fromkeys(["state", "to", "age", "time", *predictor.variables.traits, *used]))
     for name in (name for name in at if name not in known):
         raise BayesdemogError(f"at: the fit has no variable '{name}'. {suggestion(name, known)}")
@@ -424,9 +433,9 @@ def check_at(predictor: Predictor, at: Mapping[str, Any]) -> None:
 
 def cell_labels(predictor: Predictor, cell: Cell, names: Sequence[str]) -> dict[str, str]:
     """Give a cell's values of those variables that follow from its labels."""
-    family = predictor.model.family
-    labels = {name: table.get(cell.state, "") for name, table in family.traits.items()}
-    labels |= {"state": family.state_name(cell.state), "to": family.state_name(cell.to)}
+    grammar = predictor.definition.grammar
+    labels = {name: table.get(cell.state, "") for name, table in grammar.traits.items()}
+    labels |= {"state": grammar.state_name(cell.state), "to": grammar.state_name(cell.to)}
     return {name: labels[name] for name in names if name in labels}
 
 
@@ -435,15 +444,15 @@ def fitted_source(table: Mapping[str, Any], predictors: dict[int, Predictor]) ->
     stated = validate(_Reference, table)
     if not isinstance(stated.fit, Fit):
         raise BayesdemogError("fit should be a Fit; in a file, the name of one of [analyses].")
-    fit = results_of(stated.fit)
-    fit.model.rates_of(stated.parameter)
-    if id(fit) not in predictors:
-        predictors[id(fit)] = Predictor(fit.model)
-    predictor, family = predictors[id(fit)], fit.model.family
+    results = results_of(stated.fit)
+    results.definition.rates_of(stated.parameter)
+    if id(results) not in predictors:
+        predictors[id(results)] = Predictor(results.definition)
+    predictor, grammar = predictors[id(results)], results.definition.grammar
     check_at(predictor, stated.at)
     found: dict[str, tuple[Step, Cell]] = {}
     for step, cell in (
-        (x, y) for x in (*family.entry, *family.transition, *family.observation) for y in x.cells
+        (x, y) for x in (*grammar.entry, *grammar.transition, *grammar.observation) for y in x.cells
     ):
         if cell.value == stated.parameter and all(
             label == label_text(stated.at[name])
@@ -460,4 +469,4 @@ def fitted_source(table: Mapping[str, Any], predictors: dict[int, Predictor]) ->
                 else "Check its labels against fit.summary()."
             )
         )
-    return FittedRate(fit, predictor, *found.popitem()[1], stated.at, stated.over)
+    return FittedRate(results, predictor, *found.popitem()[1], stated.at, stated.over)

@@ -47,17 +47,18 @@ def is_one_way(predictor: Predictor, step: Step, cell: Cell) -> bool:
 
     So it is if none moves back or on, and if neither state nor age changes any animal's chances.
     """
-    family, variables = predictor.model.family, predictor.variables
+    grammar, variables = predictor.definition.grammar, predictor.variables
     others = [x for x in step.cells if x.row == cell.row and x != cell]
     if [(x.value, x.to) for x in others] != [(REST, cell.state)]:
         return False
     if any(x.state == cell.to != x.to for x in step.cells):
         return False
-    estimated = [(s, x) for s in family.transition for x in s.cells if x.parameter]
+    estimated = [(s, x) for s in grammar.transition for x in s.cells if x.parameter]
     return "age" not in predictor.needs(step, cell) and all(
         x.value == cell.value
         or (
-            x.value in family.scaled and not any(map(variables.follows_cell, predictor.needs(s, x)))
+            x.value in grammar.scaled
+            and not any(map(variables.follows_cell, predictor.needs(s, x)))
         )
         for s, x in estimated
     )

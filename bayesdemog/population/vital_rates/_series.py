@@ -12,14 +12,14 @@ from bayesdemog.model.formulas import Series
 from bayesdemog.model.priors import Term
 
 
-def series_in_time(fit: Results, parameters: Collection[str]) -> list[Term]:
+def series_in_time(results: Results, parameters: Collection[str]) -> list[Term]:
     """List the terms of some parameters that are a series over the occasions."""
     return [
         term
-        for term in fit.model.likelihood.terms
+        for term in results.definition.likelihood.terms
         if isinstance(term.structure, Series)
         and term.variables[0] == "time"
-        and term.parameter in set(parameters) - set(fit.model.replaced)
+        and term.parameter in set(parameters) - set(results.definition.replaced)
     ]
 
 
@@ -34,16 +34,16 @@ class Future:
         self._reached: dict[Term, tuple[float, Floats]] = {}
         self.step, self.label = 0, ""  # the label is empty if the years are only counted
 
-    def coefficients(self, fit: Results, terms: Sequence[Term], n_draws: int) -> Floats | None:
+    def coefficients(self, results: Results, terms: Sequence[Term], n_draws: int) -> Floats | None:
         """Give coefficients by run, with this year's effect at every level of these terms."""
         runs = np.arange(self._n_runs) % n_draws
-        coefficients, is_changed = fit.some_draws(n_draws)[runs], False
+        coefficients, is_changed = results.some_draws(n_draws)[runs], False
         for term in terms:
             ahead = self._years_ahead(term)
             if ahead > 0:
                 behind, effect = self._reached.get(term, (0.0, coefficients[:, term.index[-1]]))
                 if ahead > behind:
-                    effect = self._advance(fit, term, effect, ahead - behind, runs, n_draws)
+                    effect = self._advance(results, term, effect, ahead - behind, runs, n_draws)
                     self._reached[term] = ahead, effect
                 coefficients[:, term.index], is_changed = effect[:, None], True
         return coefficients if is_changed else None
@@ -53,10 +53,16 @@ class Future:
         return self.step + 1.0 if last is None or now is None else round(now - last, 6)
 
     def _advance(
-        self, fit: Results, term: Term, effect: Floats, years: float, runs: Integers, n_draws: int
+        self,
+        results: Results,
+        term: Term,
+        effect: Floats,
+        years: float,
+        runs: Integers,
+        n_draws: int,
     ) -> Floats:
         def drawn(variable: str, label: str) -> Floats:
-            array = fit.group("posterior")[variable]
+            array = results.group("posterior")[variable]
             values = array.sel({array.dims[-1]: term.full_name(label)}).values.ravel()
             return evenly(values, n_draws)[runs]
 

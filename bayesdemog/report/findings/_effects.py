@@ -7,12 +7,12 @@ from bayesdemog.model.prediction import Slope, slopes
 from bayesdemog.report.findings._wording import capital, figure, joined
 
 
-def effect_sentences(fit: Results, parameter: str, shares: pd.DataFrame) -> list[str]:
+def effect_sentences(results: Results, parameter: str, shares: pd.DataFrame) -> list[str]:
     """Read a slope only where it is a variable's whole effect. Factors show in the rates."""
-    if parameter in fit.model.replaced:
+    if parameter in results.definition.replaced:
         return []
-    whole, entwined = slopes(fit, parameter)
-    sentences = [_slope_sentence(fit, parameter, slope) for slope in whole]
+    whole, entwined = slopes(results, parameter)
+    sentences = [_slope_sentence(results, parameter, slope) for slope in whole]
     if entwined:
         sentences.append(
             f"The formula for {parameter} has {joined(entwined)} in several coefficients; read "
@@ -26,8 +26,8 @@ def effect_sentences(fit: Results, parameter: str, shares: pd.DataFrame) -> list
     return sentences
 
 
-def _slope_sentence(fit: Results, parameter: str, slope: Slope) -> str:
-    rates = fit.model.rates_of(parameter)
+def _slope_sentence(results: Results, parameter: str, slope: Slope) -> str:
+    rates = results.definition.rates_of(parameter)
     whose = f"{parameter} for {slope.part}" if slope.part else parameter
     if slope.change is None:
         return f"The data cannot identify the effect of {slope.variable} on {whose}."

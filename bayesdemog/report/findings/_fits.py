@@ -19,16 +19,18 @@ _CLOSE = 2  # in standard errors after NUTS, and in units of an Akaike criterion
 _UNIFORM_ABOVE = 0.01
 
 
-def fit_findings(fit: Results, census: Abundance | None, spans: pd.DataFrame | None) -> list[str]:
+def fit_findings(
+    results: Results, census: Abundance | None, spans: pd.DataFrame | None
+) -> list[str]:
     """Give numbers first, then the rates of the life cycle, then those of observation."""
-    family, shares = fit.model.family, fit.variance_explained()
-    steps = (*family.transition, *family.joining, *family.observation, *family.entry)
+    grammar, shares = results.definition.grammar, results.variance_explained()
+    steps = (*grammar.transition, *grammar.joining, *grammar.observation, *grammar.entry)
     order = dict.fromkeys(cell.parameter for step in steps for cell in step.cells)
     found = number_findings(census) if census else []
     found += [] if spans is None else span_findings(spans)
-    for name in (x for x in order if x and len(fit.model.rates_of(x).table)):
-        if not (name == "entry" and fit.has_entry):  # whose shares add up to a constant
-            found += [rate_sentence(fit, name), *effect_sentences(fit, name, shares)]
+    for name in (x for x in order if x and len(results.definition.rates_of(x).table)):
+        if not (name == "entry" and results.has_entry):  # whose shares add up to a constant
+            found += [rate_sentence(results, name), *effect_sentences(results, name, shares)]
     return found
 
 

@@ -15,12 +15,14 @@ _FAMILIAR = ("survival", "detection")
 _MOST_LISTED = 3
 
 
-def rate_sentence(fit: Results, parameter: str) -> str:
+def rate_sentence(results: Results, parameter: str) -> str:
     """List a few rates, or the two ends of many. Rates that the data do not settle stay out."""
-    rates = overview(fit, parameter)
+    rates = overview(results, parameter)
     if rates is None:
         return f"The data do not settle {parameter}, so do not report its estimates."
-    sentences = [f"{capital(_subject(fit, parameter))}{_averaged(rates)} {_sizes(fit, rates)}."]
+    sentences = [
+        f"{capital(_subject(results, parameter))}{_averaged(rates)} {_sizes(results, rates)}."
+    ]
     if rates.is_unlike:
         sentences.append(
             f"Each mean is over other {_over(rates)}, so they may differ for that reason alone."
@@ -34,22 +36,22 @@ def rate_sentence(fit: Results, parameter: str) -> str:
     left_out = []
     if rates.n_left_out:
         left_out.append(f"{counted(rates.n_left_out, 'rate')} that the data do not settle")
-    if any(rule.parameter == parameter for rule in fit.model.statement.fixed):
+    if any(rule.parameter == parameter for rule in results.definition.statement.fixed):
         left_out.append("the values that you fixed")
     if left_out:
         sentences.append(f"That leaves out {joined(left_out)}.")
     return " ".join(sentences)
 
 
-def _subject(fit: Results, parameter: str) -> str:
+def _subject(results: Results, parameter: str) -> str:
     """Name a parameter with its unit of time, and by its description unless all know the name."""
-    unit = fit.unit_of(parameter)
+    unit = results.unit_of(parameter)
     per = ""
     if unit is not None and unit.is_known:
         per = f"per {unit.name}"
-    elif unit is not None and (fit.model.histories.intervals != 1).any():
+    elif unit is not None and (results.definition.records.intervals != 1).any():
         per = "per unit of time"
-    description = descriptions_of(fit.model.family)["parameters"].get(parameter)
+    description = descriptions_of(results.definition.grammar)["parameters"].get(parameter)
     if description and parameter not in _FAMILIAR:
         return f"{description} ({', '.join(filter(None, [parameter, per]))})"
     if unit is not None and unit.is_known:
@@ -75,8 +77,8 @@ def _averaged(rates: Overview) -> str:
     return f", averaged over the {counted(len(rates.shared), noun)} that all groups share,"
 
 
-def _sizes(fit: Results, rates: Overview) -> str:
-    states = descriptions_of(fit.model.family)["states"]
+def _sizes(results: Results, rates: Overview) -> str:
+    states = descriptions_of(results.definition.grammar)["states"]
 
     def where(rows: Integers) -> str:
         return places(rates.labels.iloc[rows].to_dict("records") or [{}], states)

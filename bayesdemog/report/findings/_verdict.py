@@ -9,11 +9,11 @@ from bayesdemog.model.fit import HIGHEST_R_HAT, LOWEST_ESS, Results
 from bayesdemog.report.findings._wording import joined, some_of
 
 
-def converged(fit: Results) -> str:
+def converged(results: Results) -> str:
     """Say whether the sampler or the optimiser did its work."""
-    if fit.method == "nuts":
-        return sampled(fit.statistics, has_warning=bool(fit.convergence_notes))
-    if fit.group("optimizer")["converged"]:
+    if results.method == "nuts":
+        return sampled(results.statistics, has_warning=bool(results.convergence_notes))
+    if results.group("optimizer")["converged"]:
         return "The optimiser converged."
     return "The optimiser did not converge, so do not use these estimates."
 

@@ -20,12 +20,12 @@ _FORMS = {
 }
 
 
-def abundance_blocks(fit: Results, census: Abundance) -> list[Block]:
+def abundance_blocks(results: Results, census: Abundance) -> list[Block]:
     """Give the plots and tables of the numbers, and of the rates at which animals join."""
-    kind = "medians" if fit.method == "nuts" else "estimates"
+    kind = "medians" if results.method == "nuts" else "estimates"
     lead = (
         f"{census.headline}."
-        if fit.has_entry
+        if results.has_entry
         else "Each animal seen on an occasion is divided by its chance of being seen then. This "
         "holds only if unmarked animals are caught as easily as marked ones."
     )
@@ -38,7 +38,7 @@ def abundance_blocks(fit: Results, census: Abundance) -> list[Block]:
         ),
     ]
     if census.is_open:
-        unit = fit.model.histories.time_unit.duration(1)
+        unit = results.definition.records.time_unit.duration(1)
         caption = (
             f"Recruits, seniority and growth for {unit}, and entry for a whole interval, by the "
             "occasion on which the interval starts"
@@ -47,42 +47,44 @@ def abundance_blocks(fit: Results, census: Abundance) -> list[Block]:
     return blocks
 
 
-def likelihood_clause(model: Definition) -> str:
+def likelihood_clause(definition: Definition) -> str:
     """Say on what the likelihood is conditional."""
-    if isinstance(model.likelihood, FullLikelihood):
+    if isinstance(definition.likelihood, FullLikelihood):
         return "The likelihood was the full one, with the number never seen as a parameter"
-    if model.family.declaration.joining:
+    if definition.grammar.declaration.joining:
         return "The likelihood was conditional on an animal being seen at least once"
     given = (
-        " and its state" if model.family.declaration.first_state else ", with its state uncertain"
+        " and its state"
+        if definition.grammar.declaration.first_state
+        else ", with its state uncertain"
     )
     return f"The likelihood was conditional on first capture{given}"
 
 
-def entry_sentence(model: Definition) -> str:
+def entry_sentence(definition: Definition) -> str:
     """Say how animals joined, with a space before it; or nothing."""
-    form = model.family.declaration.joining
+    form = definition.grammar.declaration.joining
     return f" {_FORMS[form]}" if form else ""
 
 
-def abundance_sentences(fit: Results, counting: Counting | None) -> str:
+def abundance_sentences(results: Results, counting: Counting | None) -> str:
     """Say how the numbers were found, with a space after it; or nothing."""
     if counting is None:
         return ""
-    chance = "ever being seen" if fit.has_entry else "being seen on that occasion"
-    if fit.method == "nuts":
+    chance = "ever being seen" if results.has_entry else "being seen on that occasion"
+    if results.method == "nuts":
         return (
             "For abundance, in each draw every animal seen stood for itself and a geometric number "
             f"unseen, given its chance of {chance}; we report medians of those numbers. "
         )
-    if isinstance(fit.model.likelihood, FullLikelihood):
+    if isinstance(results.definition.likelihood, FullLikelihood):
         method = "Intervals for abundance were log-normal in the number unseen. "
     else:
         method = (
             f"Abundance was the sum, over the animals seen, of one over the chance of {chance} "
             "(Horvitz-Thompson), with log-normal intervals. "
         )
-    if fit.has_entry and fit.census(counting.by).table["time"].notna().any():
+    if results.has_entry and results.census(counting.by).table["time"].notna().any():
         method += (
             "The number on an occasion was the sum, over all animals seen or not, of the chance of "
             "being present given the animal's history; its interval was log-normal above the "

@@ -75,48 +75,48 @@ _NAMES = {
 }
 
 
-def _data(histories: Records, remarks: Sequence[str]) -> list[Block]:
-    blocks: list[Block] = [facts_by_name(describe(histories)), *remarks]
-    if histories.n_occasions <= _WIDEST_M_ARRAY and histories.kind not in (KNOWN_FATE, NEST):
-        table = histories.m_array().rename(columns=label_text).astype("Int64")
+def _data(records: Records, remarks: Sequence[str]) -> list[Block]:
+    blocks: list[Block] = [facts_by_name(describe(records)), *remarks]
+    if records.n_occasions <= _WIDEST_M_ARRAY and records.kind not in (KNOWN_FATE, NEST):
+        table = records.m_array().rename(columns=label_text).astype("Int64")
         caption = "Releases, by the occasion on which they were next seen"
         blocks.append(ReportTable(caption, table.where(table > 0).reset_index(), folded=True))
     return blocks
 
 
-def _scale(model: Definition) -> str:
-    ratios = [name for name, rates in model.likelihood.rates.items() if rates.is_ratio]
-    return scale_of(model) + "".join(f", and for {name} on the logarithm" for name in ratios)
+def _scale(definition: Definition) -> str:
+    ratios = [name for name, rates in definition.likelihood.rates.items() if rates.is_ratio]
+    return scale_of(definition) + "".join(f", and for {name} on the logarithm" for name in ratios)
 
 
-def _model(model: Definition, with_priors: bool) -> list[Block]:
-    formulas, priors = model.described()
-    labels = glossary(model.family)
+def _model(definition: Definition, with_priors: bool) -> list[Block]:
+    formulas, priors = definition.described()
+    labels = glossary(definition.grammar)
     return [
         *(
             ReportTable(kind.capitalize(), table)
             for kind, table in labels.items()
             if table["meaning"].any()
         ),
-        ReportTable(f"Formulas, on {_scale(model)}", formulas),
+        ReportTable(f"Formulas, on {_scale(definition)}", formulas),
         ReportTable("Priors", priors) if with_priors else "",
-        [state_panel(model.family)],
+        [state_panel(definition.grammar)],
     ]
 
 
-def _rates(fit: Results) -> list[Block]:
-    summary = fit.summary
+def _rates(results: Results) -> list[Block]:
+    summary = results.summary
     parameters = list(summary["parameter"].unique())
-    declared = [name for name in parameters if name not in fit.model.replaced]
-    curves = [(name, x) for name in declared for x in curved_along(fit, name)][:_MOST_CURVES]
+    declared = [name for name in parameters if name not in results.definition.replaced]
+    curves = [(name, x) for name in declared for x in curved_along(results, name)][:_MOST_CURVES]
     flagged = summary["note"][summary["note"] != ""].value_counts()
     notes = listing(f"{n:,} marked '{note}'" for note, n in flagged.items())
     tables = [ReportTable("Rates", summary)]
     if len(summary) > _MOST_IN_ONE_TABLE:
-        parts = {x: fit.rows_of(x).drop(columns="parameter") for x in parameters}
+        parts = {x: results.rows_of(x).drop(columns="parameter") for x in parameters}
         tables = [ReportTable(name, x, folded=True) for name, x in parts.items()]
-    coefficients = fit.coefficient_table()
-    has_slopes = any(x.is_numeric or x.is_random for x in fit.model.likelihood.terms)
+    coefficients = results.coefficient_table()
+    has_slopes = any(x.is_numeric or x.is_random for x in results.definition.likelihood.terms)
     opening = (
         f"The model has {counted(len(summary), 'estimated rate')}. A rate such as survival is "
         "labelled by the occasion on which its interval starts."
@@ -125,41 +125,41 @@ def _rates(fit: Results) -> list[Block]:
         opening += f" The data do not settle some rates ({notes})."
     return [
         opening,
-        rate_panels(fit, parameters) + [curve_panel(fit, *pair) for pair in curves],
+        rate_panels(results, parameters) + [curve_panel(results, *pair) for pair in curves],
         ReportTable(
-            "Share of the yearly variance that covariates explain", fit.variance_explained()
+            "Share of the yearly variance that covariates explain", results.variance_explained()
         ),
         *tables,
         ReportTable(
-            f"Coefficients, on {_scale(fit.model)}",
+            f"Coefficients, on {_scale(results.definition)}",
             coefficients,
             folded=not has_slopes or len(coefficients) > 15,
         ),
-        ReportTable("Missing covariates, as estimated", fit.imputed(), folded=True),
+        ReportTable("Missing covariates, as estimated", results.imputed(), folded=True),
     ]
 
 
-def _figures(fit: Results) -> list[Block]:
-    facts = {_NAMES[key]: x for key, x in fit.headline.items() if key in _NAMES}
-    if fit.method == "ml":
-        return [facts | {"AICc": fit.aic().aicc}]
-    loo, _, dic = fit.criteria
+def _figures(results: Results) -> list[Block]:
+    facts = {_NAMES[key]: x for key, x in results.headline.items() if key in _NAMES}
+    if results.method == "ml":
+        return [facts | {"AICc": results.aic().aicc}]
+    loo, _, dic = results.criteria
     facts["elpd by LOO"] = f"{loo.elpd:.1f} (se {loo.se:.1f}; {loo.p:.1f} effective parameters)"
     facts["DIC"] = f"{dic.dic:.1f} (pD {dic.p_d:.1f})"
     return [facts, loo.conditional_on, *loo.warnings, *dic.warnings]
 
 
-def _classical_tests(model: Definition) -> list[Block]:
+def _classical_tests(definition: Definition) -> list[Block]:
     """Give U-CARE's tests of the plain models, for information. They judge no fitted model."""
-    family = model.family
-    if family.is_plain_cjs:
+    grammar = definition.grammar
+    if grammar.is_plain_cjs:
         tested = "CJS model with both rates by time"
-    elif family.is_plain_multistate:
+    elif grammar.is_plain_multistate:
         tested = "multistate model with all rates by state and time"
     else:
         return []
     try:
-        result = classical_tests(model.histories, multistate=family.is_plain_multistate)
+        result = classical_tests(definition.records, multistate=grammar.is_plain_multistate)
     except BayesdemogError as error:
         return [f"There are no classical tests. {error}"]
     sentences = [
@@ -169,15 +169,15 @@ def _classical_tests(model: Definition) -> list[Block]:
     for name in ("3.SR", "3G.SR"):
         if name in result.names:
             sentences.append(f"A model with age classes allows for what {name} finds.")
-    if family.is_plain_multistate:
+    if grammar.is_plain_multistate:
         sentences.append("WBWA finds memory of an earlier state, and M.ITEC trap dependence.")
     table = result.tests.reset_index().dropna(axis=1, how="all")
     return [ReportTable("U-CARE's tests", table), " ".join(sentences)]
 
 
-def _predictive_checks(fit: Results, remedies: Remedies | None) -> tuple[Verdict, list[Block]]:
+def _predictive_checks(results: Results, remedies: Remedies | None) -> tuple[Verdict, list[Block]]:
     try:
-        judgement, checks = judge_fit(fit, remedies)
+        judgement, checks = judge_fit(results, remedies)
     except BayesdemogError as error:
         return Verdict(), [f"There are no predictive checks. {error}"]
     blocks: list[Block] = [
@@ -185,30 +185,32 @@ def _predictive_checks(fit: Results, remedies: Remedies | None) -> tuple[Verdict
         "the fit. p is the share of those that lie above the data. The flags allow for the number "
         f"of checks, so that at most {percent(FALSE_ALARMS)} of true models get any.",
         ReportTable("Predictive checks", judgement.table.reset_index()),
-        check_panels(checks, descriptions_of(fit.model.family)["events"]),
+        check_panels(checks, descriptions_of(results.definition.grammar)["events"]),
     ]
     return judgement, blocks
 
 
-def _widening(fit: Results) -> str:
-    if fit.c_hat == 1:
+def _widening(results: Results) -> str:
+    if results.c_hat == 1:
         return ""
-    return f"The intervals are widened by c-hat = {fit.c_hat:g}, which multiplies each variance."
+    return (
+        f"The intervals are widened by c-hat = {results.c_hat:g}, which multiplies each variance."
+    )
 
 
-def _survivorship(fit: Results, stated: Span | None) -> tuple[list[Block], pd.DataFrame | None]:
+def _survivorship(results: Results, stated: Span | None) -> tuple[list[Block], pd.DataFrame | None]:
     """Give the curve and its end: as asked for, or else for known fates and nests."""
-    if stated is None and not fit.model.family.has_known_fates:
+    if stated is None and not results.definition.grammar.has_known_fates:
         return [], None
     try:
-        curve, ends = (span_table(fit, stated or Span(), x) for x in (True, False))
+        curve, ends = (span_table(results, stated or Span(), x) for x in (True, False))
     except BayesdemogError as error:
         return [f"There is no survivorship curve. {error}"], None
     return [[survivorship_panel(curve)], ReportTable("Survival over a span", ends)], ends
 
 
 def fit_contents(
-    fit: Results,
+    results: Results,
     remarks: Sequence[str],
     data_hash: str,
     span: Span | None = None,
@@ -216,32 +218,37 @@ def fit_contents(
     remedies: Remedies | None = None,
 ) -> Contents:
     """Report one fit. `remedies` are for the checks of any data besides the histories."""
-    judgement, checks = _predictive_checks(fit, remedies)
-    survivorship, spans = _survivorship(fit, span)
-    counting = counting or (Counting() if fit.has_entry else None)
-    census = fit.census(counting.by) if counting else None
-    opening = f"The data are {data_words(fit.model)}. {intervals(fit.ci_prob)} {_widening(fit)}"
+    judgement, checks = _predictive_checks(results, remedies)
+    survivorship, spans = _survivorship(results, span)
+    counting = counting or (Counting() if results.has_entry else None)
+    census = results.census(counting.by) if counting else None
+    opening = f"The data are {data_words(results.definition)}. {intervals(results.ci_prob)} {_widening(results)}"
     methods = [
-        model_sentences(fit.model),
-        "The priors were as listed above." if fit.method == "nuts" else "",
-        fit_sentences(fit),
-        f"{abundance_sentences(fit, counting)}{SOFTWARE}",
+        model_sentences(results.definition),
+        "The priors were as listed above." if results.method == "nuts" else "",
+        fit_sentences(results),
+        f"{abundance_sentences(results, counting)}{SOFTWARE}",
     ]
     return Contents(
         findings=[
             opening.strip(),
-            *fit_findings(fit, census, spans),
+            *fit_findings(results, census, spans),
         ],
-        assurances=[converged(fit)],
+        assurances=[converged(results)],
         judgement=judgement,
-        results=[*_rates(fit), *survivorship],
-        abundance=abundance_blocks(fit, census) if census else [],
-        data=_data(fit.model.histories, remarks),
-        model=_model(fit.model, fit.method == "nuts"),
-        checks=[*_figures(fit), *chain_blocks(fit), *checks, *_classical_tests(fit.model)],
+        results=[*_rates(results), *survivorship],
+        abundance=abundance_blocks(results, census) if census else [],
+        data=_data(results.definition.records, remarks),
+        model=_model(results.definition, results.method == "nuts"),
+        checks=[
+            *_figures(results),
+            *chain_blocks(results),
+            *checks,
+            *_classical_tests(results.definition),
+        ],
         methods=" ".join(filter(None, methods)),
         inputs={"SHA-256 of the data as read": data_hash},
-        ci_prob=fit.ci_prob,
+        ci_prob=results.ci_prob,
     )
 
 
@@ -271,7 +278,7 @@ def comparison_contents(
 
 
 def study_contents(
-    model: Definition, method: str, figures: Mapping[str, Any], rates: pd.DataFrame,
+    definition: Definition, method: str, figures: Mapping[str, Any], rates: pd.DataFrame,
     replicates: pd.DataFrame, failures: Sequence[str],
 ) -> Contents:  # fmt: skip
     """Report how well simulated truths were found."""
@@ -290,9 +297,9 @@ def study_contents(
         findings=study_findings(figures, rates),
         warnings=failures,
         results=[facts, recovery_panels(rates, ci_prob) + ranks, ReportTable("Rates", rates)],
-        data=["All data are simulated. This is one set.", *_data(model.histories, [])],
-        model=_model(model, method == "nuts"),
+        data=["All data are simulated. This is one set.", *_data(definition.records, [])],
+        model=_model(definition, method == "nuts"),
         methods=f"We simulated {n_sets}, with true rates {truth}, and "
-        f"fitted each by {way} as follows. {model_sentences(model)} {SOFTWARE}",
+        f"fitted each by {way} as follows. {model_sentences(definition)} {SOFTWARE}",
         ci_prob=ci_prob,
     )

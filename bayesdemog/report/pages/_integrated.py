@@ -97,19 +97,19 @@ def _of_counts_alone(fit: CountsPosterior, population: Contents) -> Contents:
 
 
 def _with_histories(
-    fit: JointPosterior, population: Contents, tables: IntegratedTables, remarks: Sequence[str]
+    results: JointPosterior, population: Contents, tables: IntegratedTables, remarks: Sequence[str]
 ) -> Contents:
     """Put the population before the report of the histories, whose checks judge all the data."""
-    histories = fit_contents(fit, remarks, "", remedies=fit.remedies)
+    histories = fit_contents(results, remarks, "", remedies=results.remedies)
     broods = []
-    for name, table in fit.joint.broods.items():
-        years = fit.model.histories.occasions[table["time"].astype(int)]
+    for name, table in results.joint.broods.items():
+        years = results.definition.records.occasions[table["time"].astype(int)]
         broods.append(ReportTable(f"Broods for the {name}", table.assign(time=years), folded=True))
     methods = [
-        model_sentences(fit.model),
-        _joint_sentences(fit.joint),
+        model_sentences(results.definition),
+        _joint_sentences(results.joint),
         "The priors were as listed above.",
-        fit_sentences(fit),
+        fit_sentences(results),
         *_derived_sentences(tables),
         SOFTWARE,
     ]

@@ -26,9 +26,9 @@ _DATA = {
 }
 
 
-def data_words(model: Definition) -> str:
+def data_words(definition: Definition) -> str:
     """Say what the data are."""
-    data = model.histories
+    data = definition.records
     lead, noun = _DATA[data.kind]
     return (
         f"{lead} {counted(data.n_animals, noun)} on {data.n_occasions} occasions "
@@ -36,31 +36,31 @@ def data_words(model: Definition) -> str:
     )
 
 
-def model_sentences(model: Definition) -> str:
+def model_sentences(definition: Definition) -> str:
     """Say what was modelled, and how."""
-    family = model.family
-    formulas = "; ".join(_formula_words(model, name) for name in model.parameters)
+    grammar = definition.grammar
+    formulas = "; ".join(_formula_words(definition, name) for name in definition.parameters)
     sentences = [
-        f"We analysed {data_words(model)} with a hidden Markov capture-recapture model of the "
-        f"{family.name} family, with {counted(len(family.states), 'state')} and "
-        f"{len(family.events)} events.",
-        f"{likelihood_clause(model)}, and the hidden states were summed out by the forward "
+        f"We analysed {data_words(definition)} with a hidden Markov capture-recapture model of the "
+        f"{grammar.name} family, with {counted(len(grammar.states), 'state')} and "
+        f"{len(grammar.events)} events.",
+        f"{likelihood_clause(definition)}, and the hidden states were summed out by the forward "
         "algorithm.",
     ]
-    if shares_of(model.histories):
+    if shares_of(definition.records):
         sentences.append("Each animal counted for the days on which it was at risk.")
-    if model.histories.time_unit.is_known and "survival" in model.parameters:
-        sentences.append(f"Survival was per {model.histories.time_unit.name}.")
-    has_links = set(model.statement.links.values()) - {"logit"}
+    if definition.records.time_unit.is_known and "survival" in definition.parameters:
+        sentences.append(f"Survival was per {definition.records.time_unit.name}.")
+    has_links = set(definition.statement.links.values()) - {"logit"}
     scale = "each link's scale" if has_links else "the logit scale"
-    sentences.append(f"On {scale}, {formulas}.{entry_sentence(model)}")
-    return " ".join([*sentences, *term_sentences(model)])
+    sentences.append(f"On {scale}, {formulas}.{entry_sentence(definition)}")
+    return " ".join([*sentences, *term_sentences(definition)])
 
 
-def _formula_words(model: Definition, name: str) -> str:
+def _formula_words(definition: Definition, name: str) -> str:
     """Give one parameter's formulas, and the values that the user fixed."""
-    rates = model.rates_of(name)
-    rules = [rule for rule in model.statement.fixed if rule.parameter == name]
+    rates = definition.rates_of(name)
+    rules = [rule for rule in definition.statement.fixed if rule.parameter == name]
     values = ", and ".join(
         f"at {rule.value:g} where {rule.where}" if rule.where else f"at {rule.value:g}"
         for rule in rules
@@ -69,7 +69,7 @@ def _formula_words(model: Definition, name: str) -> str:
         return f"{name} was fixed {values}".strip()
     formulas = ", ".join(
         f"{part.formula.text} for {part.key}" if part.key else part.formula.text
-        for part in model.parameters[name].parts
+        for part in definition.parameters[name].parts
     )
     if formulas == "1":
         return (
@@ -105,15 +105,15 @@ def fit_sentences(fit: Results | Sampled) -> str:
     return " ".join(sentences)
 
 
-def _maximum_sentences(fit: Maximum) -> str:
-    starts = counted(fit.group("optimizer").sizes["start"], "starting point")
-    parameters = counted(fit.statistics["n_parameters"], "estimable parameter")
-    has_ratios = any(rates.is_ratio for rates in fit.model.likelihood.rates.values())
+def _maximum_sentences(results: Maximum) -> str:
+    starts = counted(results.group("optimizer").sizes["start"], "starting point")
+    parameters = counted(results.statistics["n_parameters"], "estimable parameter")
+    has_ratios = any(rates.is_ratio for rates in results.definition.likelihood.rates.values())
     scale = "logit scale, or for ratios the log scale" if has_ratios else "logit scale"
     sentences = [
         f"We maximised the likelihood from {starts}, and counted {parameters}.",
-        f"We report {percent(fit.ci_prob)} Wald intervals, formed on the {scale}.",
+        f"We report {percent(results.ci_prob)} Wald intervals, formed on the {scale}.",
     ]
-    if fit.c_hat != 1:
-        sentences.append(f"We multiplied all variances by c-hat = {fit.c_hat:g}.")
+    if results.c_hat != 1:
+        sentences.append(f"We multiplied all variances by c-hat = {results.c_hat:g}.")
     return " ".join(sentences)

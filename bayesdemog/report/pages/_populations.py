@@ -107,8 +107,8 @@ def _growth_panels(population: Population, tables: PopulationTables) -> list[Pan
 
 def _data(fits: Mapping[str, Results], counts: pd.Series | None, of: str) -> list[Block]:
     blocks: list[Block] = [
-        f"The fit '{name}' is of {counted(x.model.histories.n_animals, 'animal')} on "
-        f"{x.model.histories.n_occasions} occasions. Its own folder has its report, with its "
+        f"The fit '{name}' is of {counted(x.definition.records.n_animals, 'animal')} on "
+        f"{x.definition.records.n_occasions} occasions. Its own folder has its report, with its "
         "priors and checks."
         for name, x in fits.items()
     ]
@@ -119,7 +119,7 @@ def _data(fits: Mapping[str, Results], counts: pd.Series | None, of: str) -> lis
 
 
 def _methods(population: Population, tables: PopulationTables, fits: Mapping[str, Results]) -> str:
-    sentences = [f"{model_sentences(x.model)} {fit_sentences(x)}" for x in fits.values()]
+    sentences = [f"{model_sentences(x.definition)} {fit_sentences(x)}" for x in fits.values()]
     sentences.append(
         "We built a density-independent matrix model with "
         f"{counted(len(population.stages), 'stage')} and steps of {tables.step.duration(1)}, and "

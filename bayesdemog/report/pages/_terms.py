@@ -20,17 +20,21 @@ _GAPS = {
 }
 
 
-def scale_of(model: Definition) -> str:
+def scale_of(definition: Definition) -> str:
     """Name the scale of the coefficients."""
-    return "the logit" if set(model.statement.links.values()) <= {"logit"} else "each link's scale"
+    return (
+        "the logit"
+        if set(definition.statement.links.values()) <= {"logit"}
+        else "each link's scale"
+    )
 
 
-def term_sentences(model: Definition) -> list[str]:
+def term_sentences(definition: Definition) -> list[str]:
     """Give a sentence for each assumption that a formula does not spell out."""
-    terms = model.likelihood.terms
+    terms = definition.likelihood.terms
     found = [
         f"The formula for {name} was on {_LINKS[link]}, and not on the logit."
-        for name, link in model.statement.links.items()
+        for name, link in definition.statement.links.items()
         if link in _LINKS
     ]
     found += filter(None, map(_of_term, terms))
@@ -40,7 +44,7 @@ def term_sentences(model: Definition) -> list[str]:
     found += [
         f"Where {name} was unknown it was summed out as a hidden class, whose shares the known "
         "animals also informed; we assumed that it was missing at random."
-        for name in model.family.partly_known
+        for name in definition.grammar.partly_known
     ]
     return list(dict.fromkeys(found))
 

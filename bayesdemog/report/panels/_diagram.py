@@ -10,24 +10,24 @@ from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, name_rows, pla
 _MOST_BOXES = 7  # more are clearer as a grid
 
 
-def state_panel(family: Grammar) -> Panel:
+def state_panel(grammar: Grammar) -> Panel:
     """Give boxes and arrows for a few states, and a grid of the possible moves for many."""
-    states = family.states
-    moves = {state: ends(family.transition, state) for state in states}
+    states = grammar.states
+    moves = {state: ends(grammar.transition, state) for state in states}
 
     def boxes(axes: Any) -> None:
         angles = np.pi - 2 * np.pi * np.arange(len(states)) / len(states)
         places = dict(zip(states, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
         drawn = {}
         for k, state in enumerate(states):
-            events = [x for x in family.events[1:] if x in ends(family.observation, state)]
+            events = [x for x in grammar.events[1:] if x in ends(grammar.observation, state)]
             seen = (
                 f"seen as {', '.join(events[:5])}{' …' * (len(events) > 5)}"
                 if events
                 else "never seen"
             )
             text = f"{plain(state, 16)}{' ↻' * (state in moves[state])}\n{plain(seen, 18)}"
-            is_first = k in family.first_states
+            is_first = k in grammar.first_states
             edge = {
                 "edgecolor": COLOURS[0] if events else GREY,
                 "linewidth": 2.2 if is_first else 0.9,
@@ -57,7 +57,7 @@ def state_panel(family: Grammar) -> Panel:
         axes.set(xlabel="may move to state", xlim=(-0.6, len(states) - 0.4))
         axes.grid(color="#eeeeee")
 
-    title, numbered = f"States of {family.name}", [f"{x} ({k})" for k, x in enumerate(states, 1)]
+    title, numbered = f"States of {grammar.name}", [f"{x} ({k})" for k, x in enumerate(states, 1)]
     if len(states) <= _MOST_BOXES:
         caption = "An arrow is a move that an animal can make from one occasion to the next."
         return Panel(title, caption, boxes, 1.5 if len(states) <= 2 else 3.4)

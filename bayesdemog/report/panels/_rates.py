@@ -44,22 +44,22 @@ def _named(labels: Any) -> str:
     return ", ".join(x if key in ("state", "when") else f"{key} {x}" for key, x in texts.items())
 
 
-def _estimates(fit: Results, parameter: str) -> tuple[pd.DataFrame, list[str]]:
+def _estimates(results: Results, parameter: str) -> tuple[pd.DataFrame, list[str]]:
     """Give one parameter's rates, numbered as in its design, and the names of their labels."""
-    derived = fit.derived_rates(parameter)
+    derived = results.derived_rates(parameter)
     if derived is not None:
-        table = derived.table(fit.ci_prob)
+        table = derived.table(results.ci_prob)
         return table, list(table.columns.drop(list(FIGURES)))
-    rates = fit.model.rates_of(parameter)
+    rates = results.definition.rates_of(parameter)
     labels = plain_table(rates.table).reset_index(drop=True)
-    return labels.join(fit.rows_of(parameter)[_FIGURES].reset_index(drop=True)), rates.keys
+    return labels.join(results.rows_of(parameter)[_FIGURES].reset_index(drop=True)), rates.keys
 
 
-def _is_ratio(fit: Results, parameter: str) -> bool:
-    derived = fit.derived_rates(parameter)
+def _is_ratio(results: Results, parameter: str) -> bool:
+    derived = results.derived_rates(parameter)
     if derived is not None:
         return derived.scale is not Scale.PROBABILITY
-    return fit.model.rates_of(parameter).is_ratio
+    return results.definition.rates_of(parameter).is_ratio
 
 
 def _series(table: pd.DataFrame, keys: list[str], x: str) -> list[_Series]:
@@ -94,9 +94,9 @@ def _points(axes: Any, x: Any, rows: pd.DataFrame, number: int) -> Any:
     return axes.plot(x[~is_flagged], rows["estimate"][~is_flagged], **style)[0]
 
 
-def _scale(fit: Results, parameter: str) -> str:
-    scale = "rate for each animal" if _is_ratio(fit, parameter) else "probability"
-    unit = fit.unit_of(parameter)
+def _scale(results: Results, parameter: str) -> str:
+    scale = "rate for each animal" if _is_ratio(results, parameter) else "probability"
+    unit = results.unit_of(parameter)
     return f"{scale} per {unit.name}" if unit is not None and unit.is_known else scale
 
 
@@ -126,11 +126,13 @@ def _lowest(label: Any) -> float:
 
 
 def _series_panels(
-    fit: Results, parameter: str, table: pd.DataFrame, keys: list[str], x: str
+    results: Results, parameter: str, table: pd.DataFrame, keys: list[str], x: str
 ) -> list[Panel]:
     present, name = set(table[x]), "occasion" if x == "time" else x
     order = sorted(dict.fromkeys(table[x]), key=_lowest)
-    if x in ("time", "cohort") and present <= set(occasions := fit.model.histories.occasions):
+    if x in ("time", "cohort") and present <= set(
+        occasions := results.definition.records.occasions
+    ):
         order = [label for label in occasions if label in present]
     elif all(str(label).startswith("[") for label in order) and len(set(map(_lowest, order))) < len(
         order
@@ -145,43 +147,47 @@ def _series_panels(
             k: v for k, v in some[0].labels.items() if all(y.labels.get(k) == v for y in some)
         }
         title = f"{parameter} by {name}" + f": {_Series(shared, table).name}" * bool(shared)
-        caption = _caption(fit, parameter, some) + (
+        caption = _caption(results, parameter, some) + (
             " An interval goes by the occasion that it leaves."
-            * (x == "time" and _is_transition(fit, parameter))
+            * (x == "time" and _is_transition(results, parameter))
         )
         height = _panel.with_legend(len(some) * (len(some) > 1))
         states = {state for y in some for state in y.labels.get("state", ())}
-        draw = partial(_draw_series, some, x, name, order, _scale(fit, parameter))
-        panels.append(Panel(title, caption + _key(fit, states), draw, height))
+        draw = partial(_draw_series, some, x, name, order, _scale(results, parameter))
+        panels.append(Panel(title, caption + _key(results, states), draw, height))
     return panels
 
 
-def _is_transition(fit: Results, parameter: str) -> bool:
-    return any(c.parameter == parameter for x in fit.model.family.transition for c in x.cells)
+def _is_transition(results: Results, parameter: str) -> bool:
+    return any(
+        c.parameter == parameter for x in results.definition.grammar.transition for c in x.cells
+    )
 
 
-def _meaning(fit: Results, parameter: str) -> str:
+def _meaning(results: Results, parameter: str) -> str:
     """Give a sentence on what a parameter is, with a space after it; or nothing."""
-    text = descriptions_of(fit.model.family)["parameters"].get(parameter, "").rstrip(".")
+    text = descriptions_of(results.definition.grammar)["parameters"].get(parameter, "").rstrip(".")
     return f"{capital(text)}. " * bool(text)
 
 
-def _caption(fit: Results, parameter: str, series: Sequence[_Series]) -> str:
+def _caption(results: Results, parameter: str, series: Sequence[_Series]) -> str:
     few = [x.rows for x in series if len(x.rows) <= _MOST_POINTS]
-    of_line = f"A line joins the estimates, and its band is the {percent(fit.ci_prob)} interval."
-    shown = points_caption(fit.ci_prob) if few else of_line
+    of_line = (
+        f"A line joins the estimates, and its band is the {percent(results.ci_prob)} interval."
+    )
+    shown = points_caption(results.ci_prob) if few else of_line
     hollow = " The data do not settle the hollow ones." * any((x["note"] != "").any() for x in few)
-    return f"{_meaning(fit, parameter)}{shown}{hollow}"
+    return f"{_meaning(results, parameter)}{shown}{hollow}"
 
 
-def _key(fit: Results, states: Collection[str]) -> str:
+def _key(results: Results, states: Collection[str]) -> str:
     """Spell out the states that a panel names, with a space before; or nothing."""
-    texts = descriptions_of(fit.model.family)["states"]
+    texts = descriptions_of(results.definition.grammar)["states"]
     known = [f"{x}: {texts[x]}" for x in texts if x in states]
     return f" {'; '.join(known)}." * bool(known)
 
 
-def _spread(fit: Results, parameter: str, table: pd.DataFrame) -> Panel:
+def _spread(results: Results, parameter: str, table: pd.DataFrame) -> Panel:
     counts, edges = np.histogram(table["estimate"].dropna(), 30)
 
     def draw(axes: Any) -> None:
@@ -189,14 +195,16 @@ def _spread(fit: Results, parameter: str, table: pd.DataFrame) -> Panel:
         axes.set(xlabel="estimated probability", ylabel="number of rates")
 
     caption = "The rates are too many to label, so each bar counts the estimates that fall in it."
-    return Panel(f"{parameter}: all {len(table):,} rates", _meaning(fit, parameter) + caption, draw)
+    return Panel(
+        f"{parameter}: all {len(table):,} rates", _meaning(results, parameter) + caption, draw
+    )
 
 
-def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
+def rate_panels(results: Results, parameters: Sequence[str]) -> list[Panel]:
     """Give the panels of some parameters. The few rates with no axis share the first."""
     panels, loose = [], []
     for parameter in parameters:
-        whole, keys = _estimates(fit, parameter)
+        whole, keys = _estimates(results, parameter)
         has_key = whole[keys].notna()
         axis = np.full(len(whole), -1)
         for name in (name for name in reversed(_AXES) if name in keys):
@@ -209,36 +217,36 @@ def rate_panels(fit: Results, parameters: Sequence[str]) -> list[Panel]:
                 > (_MOST_PANELS * _MOST_SERIES if x else _MOST_ROWS)
                 and own
             ):
-                panels.append(_spread(fit, parameter, table))
+                panels.append(_spread(results, parameter, table))
             elif not x or table[x].nunique() == 1 or len(table) <= 2:
                 names = (_named(row) for row in table[keys].to_dict("records") or [{}])
                 labels = [f"{parameter}: {name}" if name else parameter for name in names]
                 loose.append(table.filter([*_FIGURES, "state"]).assign(label=labels))
             else:
-                panels += _series_panels(fit, parameter, table, own, str(x))
+                panels += _series_panels(results, parameter, table, own, str(x))
     rows = pd.concat(loose) if loose else pd.DataFrame()
     title = parameters[0] if len(parameters) == 1 else "Other rates" if panels else "Rates"
     parts = (rows.iloc[k : k + _MOST_ROWS] for k in range(0, len(rows), _MOST_ROWS))
-    has_ratios = any(_is_ratio(fit, x) for x in parameters)
-    words = f"{'rate' if has_ratios else 'probability'}, with {percent(fit.ci_prob)} interval"
+    has_ratios = any(_is_ratio(results, x) for x in parameters)
+    words = f"{'rate' if has_ratios else 'probability'}, with {percent(results.ci_prob)} interval"
 
     def by_row(rows: pd.DataFrame) -> Panel:
         states = set(rows["state"].dropna()) if "state" in rows else set()
-        caption = f"Each row is a rate. {points_caption(fit.ci_prob)}{_key(fit, states)}"
+        caption = f"Each row is a rate. {points_caption(results.ci_prob)}{_key(results, states)}"
         return _panel.intervals(title, caption, list(rows["label"]), rows, words)
 
     return panels + list(map(by_row, parts))
 
 
-def curved_along(fit: Results, parameter: str) -> list[str]:
+def curved_along(results: Results, parameter: str) -> list[str]:
     """List the numeric covariates along which a parameter has a curve."""
-    model, table = fit.model, fit.model.rates_of(parameter).table
-    if parameter == "entry" and model.family.declaration.joining == POPAN:
+    definition, table = results.definition, results.definition.rates_of(parameter).table
+    if parameter == "entry" and definition.grammar.declaration.joining == POPAN:
         return []  # each share depends on those of all other occasions
-    terms = [x for x in model.likelihood.terms if x.parameter == parameter and not x.is_random]
-    of_animal = [*model.histories.covariates, *model.histories.varying]
+    terms = [x for x in definition.likelihood.terms if x.parameter == parameter and not x.is_random]
+    of_animal = [*definition.records.covariates, *definition.records.varying]
     by_year = any("time" in term.variables for term in terms)
-    known = of_animal if by_year else [*of_animal, *model.covariates]
+    known = of_animal if by_year else [*of_animal, *definition.covariates]
     sloped = {name for term in terms if term.is_numeric for name in term.variables}
     return [
         name
@@ -247,37 +255,41 @@ def curved_along(fit: Results, parameter: str) -> list[str]:
     ]
 
 
-def _changes_with_time(fit: Results, parameter: str, held: Collection[str]) -> bool:
+def _changes_with_time(results: Results, parameter: str, held: Collection[str]) -> bool:
     """Say whether a rate differs between occasions when the covariates in `held` do not."""
-    timed = {"time", "trend", *fit.model.covariates} - set(held)
-    return bool(timed & set(fit.model.parameters[parameter].variables))
+    timed = {"time", "trend", *results.definition.covariates} - set(held)
+    return bool(timed & set(results.definition.parameters[parameter].variables))
 
 
-def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
+def curve_panel(results: Results, parameter: str, covariate: str) -> Panel:
     """Give the curve with all random effects at zero, over the estimates of the occasions."""
-    fit.model.require_formula(parameter, "A curve")
-    if covariate not in (known := curved_along(fit, parameter)):
+    results.definition.require_formula(parameter, "A curve")
+    if covariate not in (known := curved_along(results, parameter)):
         raise BayesdemogError(
             f"{parameter} has no curve along '{covariate}'. {suggestion(covariate, known)}"
         )
-    model, rates = fit.model, fit.model.rates_of(parameter)
-    predictor = Predictor(model)
-    table = _estimates(fit, parameter)[0].dropna(subset=covariate)
-    is_yearly = covariate in model.covariates
+    definition, rates = results.definition, results.definition.rates_of(parameter)
+    predictor = Predictor(definition)
+    table = _estimates(results, parameter)[0].dropna(subset=covariate)
+    is_yearly = covariate in definition.covariates
     numeric = [x for x in known if x != covariate]
     pooled = [covariate, *numeric, "id"]
-    if is_yearly or not _changes_with_time(fit, parameter, known):
+    if is_yearly or not _changes_with_time(results, parameter, known):
         pooled.append("time")
     keys = [key for key in rates.keys if key not in pooled and table[key].notna().any()]
     groups = list(table.groupby(keys, sort=False, dropna=False)) if keys else [((), table)]
     chosen = np.unique(np.linspace(0, len(groups) - 1, _MOST_SERIES).round().astype(int))
-    is_fixed = np.ones(model.likelihood.n_coefficients)
-    for term in model.likelihood.terms:
+    is_fixed = np.ones(definition.likelihood.n_coefficients)
+    for term in definition.likelihood.terms:
         if term.is_random:
             is_fixed[term.index] = 0
     grid = np.linspace(table[covariate].min(), table[covariate].max(), 40)
-    steps = (*model.family.entry, *model.family.transition, *model.family.observation)
-    steps += model.family.joining
+    steps = (
+        *definition.grammar.entry,
+        *definition.grammar.transition,
+        *definition.grammar.observation,
+    )
+    steps += definition.grammar.joining
 
     def curve(rows: pd.DataFrame) -> Any:
         use = predictor.uses.loc[rates.uses[rates.slots[0] == rows.index[0]][:1]]
@@ -290,10 +302,10 @@ def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
         prediction = predictor.predict(step, cell, at.reset_index(drop=True))
 
         def values(coefficients: Floats) -> Floats:
-            return prediction.values((model.likelihood.to_user @ coefficients.T).T * is_fixed)
+            return prediction.values((definition.likelihood.to_user @ coefficients.T).T * is_fixed)
 
         along = predicted_rows(rates, values, pd.DataFrame({covariate: grid}))
-        figures = along.quantity(fit, most=_CURVE_DRAWS).figures(fit.ci_prob)
+        figures = along.quantity(results, most=_CURVE_DRAWS).figures(results.ci_prob)
         return figures[["estimate", "lower", "upper"]].to_numpy().T
 
     def draw(axes: Any) -> None:
@@ -303,14 +315,14 @@ def curve_panel(fit: Results, parameter: str, covariate: str) -> Panel:
             entries.append((line, _named(dict(zip(keys, values, strict=True)))))
             if is_yearly and len(rows) <= 3 * _MOST_POINTS:
                 _points(axes, rows[covariate].to_numpy(), rows, k)
-        axes.set(xlabel=plain(covariate), ylabel=_scale(fit, parameter))
+        axes.set(xlabel=plain(covariate), ylabel=_scale(results, parameter))
         _panel.legend(axes, entries if keys else [])
 
     some = f" ({len(chosen)} of {len(groups)} classes)" * (len(chosen) < len(groups))
     height = _panel.with_legend(len(chosen) * bool(keys))
     caption = (
         f"The curve is {parameter} at each value of {covariate}, and its band the "
-        f"{percent(fit.ci_prob)} interval. Any random effects are at zero, and other covariates at "
+        f"{percent(results.ci_prob)} interval. Any random effects are at zero, and other covariates at "
         "their means."
     ) + " The points are the estimates of single occasions." * is_yearly
     return Panel(f"{parameter} along {covariate}{some}", caption, draw, height)

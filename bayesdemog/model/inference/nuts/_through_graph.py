@@ -77,10 +77,12 @@ def pymc_sampler(
     return draw
 
 
-def graph_sampler(model: Definition, graph: Any) -> Callable[[SamplerSettings, bool], xr.DataTree]:
+def graph_sampler(
+    definition: Definition, graph: Any
+) -> Callable[[SamplerSettings, bool], xr.DataTree]:
     """Give the same for a model of histories, with the tree of a fit as its result."""
     with light_compiling():
-        reading = _reading(model, graph)
+        reading = _reading(definition, graph)
         if graph is not None:
             reading.check_shapes()
     names = [x.name for x in reading.graph.free_RVs]
@@ -108,13 +110,13 @@ def _draw(
     return tree
 
 
-def _reading(model: Definition, graph: Any) -> Any:
+def _reading(definition: Definition, graph: Any) -> Any:
     from bayesdemog.model.graph import UserGraph, build_graph
 
     if graph is None:
-        graph = build_graph(model)
+        graph = build_graph(definition)
         graph.check_bounds = False  # ours always hold, and checks take long to compile
-    return UserGraph(graph, model)
+    return UserGraph(graph, definition)
 
 
 def _changes(reading: Any, free: xr.Dataset) -> GraphChanges:
@@ -152,15 +154,15 @@ def _results(reading: Any, found: xr.Dataset, changes: GraphChanges) -> xr.Datas
 
 
 def draw_prior(
-    model: Definition, n: int, seed: int | np.random.Generator | None
+    definition: Definition, n: int, seed: int | np.random.Generator | None
 ) -> tuple[Floats, Floats]:
     """Draw the engine's coefficients (n, coefficients) and the sds from their priors."""
-    model.require_unknowns()
-    likelihood, rng = model.likelihood, np.random.default_rng(seed)
+    definition.require_unknowns()
+    likelihood, rng = definition.likelihood, np.random.default_rng(seed)
     if any(term.is_in_graph_only for term in likelihood.terms):
         with light_compiling():
-            found = _reading(model, None).prior(n, rng).isel(chain=0)
+            found = _reading(definition, None).prior(n, rng).isel(chain=0)
         return unlabelled(likelihood, found), found["sd"].values if "sd" in found else np.zeros(
             (n, 0)
         )
-    return draw_priors(likelihood.terms, likelihood.orderings, model.sharing, n, rng)
+    return draw_priors(likelihood.terms, likelihood.orderings, definition.sharing, n, rng)

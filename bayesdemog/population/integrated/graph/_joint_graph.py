@@ -17,7 +17,7 @@ from bayesdemog.population.integrated.rates import IMMIGRATION, stack
 
 def joint_graph(joint: Joint) -> pm.Model:
     """Build the model that `Integrated.to_pymc` gives."""
-    graph = build_graph(joint.model)
+    graph = build_graph(joint.definition)
     own = [NUMBERS, VITAL_RATES, "counts", "young", "process", "year", "stage", *joint.formulas]
     for name in (name for name in own if name in graph.named_vars):
         raise BayesdemogError(f"An integrated model uses the name '{name}'. Rename that parameter.")
@@ -60,7 +60,7 @@ def _vital_rates(graph: pm.Model, joint: Joint, vector: Any, feedback: Any) -> A
             starts[row.variable] = size
             pool.append(pt.atleast_1d(graph[row.variable]))
             own = joint.formulas.get(row.variable)
-            size += len(own.labels if own else joint.model.rates_of(row.variable).table)
+            size += len(own.labels if own else joint.definition.rates_of(row.variable).table)
         places[is_named, k] = starts.get(row.variable, 0) + row.places[:n][is_named]
         if len(years := np.flatnonzero(~is_named & np.isnan(fixed[:, k]))):
             by_link[row.rates.inverse].append((k, years, row.rates.take(years)))
@@ -102,7 +102,7 @@ def check_graph(graph: Any, joint: Joint) -> None:
             "graph: this is not a PyMC model of this population. Start from this integrated "
             "model's own to_pymc(), and add to it or replace its parts with pm.do."
         )
-    replaced = set(UserGraph(graph, joint.model).model.replaced) - set(joint.fed_back)
+    replaced = set(UserGraph(graph, joint.definition).definition.replaced) - set(joint.fed_back)
     for row in (row for row in joint.rows.values() if row.variable in replaced):
         if (is_beyond := (row.places < 0) & np.isnan(row.rates.fixed)).any():
             years = joint.census.years[:-1][is_beyond]

@@ -68,7 +68,7 @@ def _add_effects(graph: pm.Model, unknowns: Unknowns) -> None:
 
 def unknown_vector(graph: pm.Model, joint: Joint) -> Any:
     """Give all that the rates are made of."""
-    members = labelled_members(joint.model.likelihood)
+    members = labelled_members(joint.definition.likelihood)
     given = _in_order([(list(x), graph[name]) for name, x in members.items() if name != "sd"])
     own = (graph.named_vars.get(name) for name in (COEFFICIENTS, EFFECTS))
     return joint.unknowns.vector(given, *own, pt)  # type: ignore[call-arg]

@@ -117,9 +117,9 @@ def state_counts(counts: Any, priors: Any) -> IntegratedStatement:
     return statement
 
 
-def state_joint(model: Definition, given: Mapping[str, Any]) -> IntegratedStatement:
+def state_joint(definition: Definition, given: Mapping[str, Any]) -> IntegratedStatement:
     """Check the arguments of a model with histories."""
-    if model.family.declaration.joining:
+    if definition.grammar.declaration.joining:
         raise BayesdemogError(
             "A closed family, or one with entry, already says how animals join the population, "
             "which an integrated model takes from births and immigrants. Use an open family "
@@ -136,7 +136,7 @@ def state_joint(model: Definition, given: Mapping[str, Any]) -> IntegratedStatem
         table["start"] = {
             k: x if isinstance(x, Mapping) else {"value": x} for k, x in start.items()
         }
-    statement = validate(IntegratedStatement, table | {"awaits_density": model.awaits_density})
+    statement = validate(IntegratedStatement, table | {"awaits_density": definition.awaits_density})
     if not statement.counts.of:
         raise BayesdemogError('counts: say which stages are counted, as in of = "adult".')
     for stage, first in statement.start.items():
@@ -148,7 +148,7 @@ def state_joint(model: Definition, given: Mapping[str, Any]) -> IntegratedStatem
     for key, x in fecundity.items():
         place = f"fecundity.{key}"
         if isinstance(x, Mapping) and {"formula", "broods"} & set(x):
-            breeding[label_text(key)] = _breeding(x, place, model.histories.occasions)
+            breeding[label_text(key)] = _breeding(x, place, definition.records.occasions)
         else:
             breeding[label_text(key)] = known_rate(place, x, statement.single_young)
     known = {name: known_rate(name, x, True) for name, x in rates.items()}

@@ -74,16 +74,16 @@ class YearlyCounts:
         return (counts - totals if self.error == "normal" else np.log(counts / totals)) / sd
 
 
-def take_census(counts: CountsStatement, histories: Records | None) -> YearlyCounts:
+def take_census(counts: CountsStatement, records: Records | None) -> YearlyCounts:
     """Line the counts up with the occasions, if there are any."""
     series = by_year(counts.values)
     with within("counts"):
         _check_values(series, counts.error)
-        if histories is None:
+        if records is None:
             years, first = _own_years(series), 0
         else:
-            first = _first_occasion(series, histories)
-            years = histories.occasions[first:]
+            first = _first_occasion(series, records)
+            years = records.occasions[first:]
         values = series.reindex([position(year) for year in years]).to_numpy()
         return YearlyCounts(
             years, first, values, counts.error, _error_sd(counts, float(series.mean()))
@@ -121,23 +121,23 @@ def _own_years(series: pd.Series) -> pd.Index:
     return index_of_labels([label_text(series.index[0] + k) for k in range(int(since[-1]) + 1)])
 
 
-def _first_occasion(series: pd.Series, histories: Records) -> int:
-    unit = histories.time_unit
+def _first_occasion(series: pd.Series, records: Records) -> int:
+    unit = records.time_unit
     if unit.is_known and not np.isclose(unit.days, YEAR.days, rtol=_NEARLY_A_YEAR):
         raise BayesdemogError(
             f"the population takes steps of one year, but the histories' unit of time is "
             f"{unit.duration(1)}, so they give {unit.rate('survival')}. Read them with yearly "
             "occasions, or fit them apart and give their survival in the rates of a Population."
         )
-    if not np.allclose(histories.intervals, 1):
+    if not np.allclose(records.intervals, 1):
         raise BayesdemogError(
             "the population takes steps of one year, but the intervals of the histories are "
-            f"unequal or not 1: {listing((f'{x:g}' for x in np.unique(histories.intervals)), 5)}. "
+            f"unequal or not 1: {listing((f'{x:g}' for x in np.unique(records.intervals)), 5)}. "
             "If years were skipped, give each a column of zeros and list it in no_survey."
         )
-    places = [position(occasion) for occasion in histories.occasions]
+    places = [position(occasion) for occasion in records.occasions]
     if strays := [label_text(year) for year in series.index if year not in places]:
-        first, last = map(label_text, histories.occasions[[0, -1]])
+        first, last = map(label_text, records.occasions[[0, -1]])
         raise BayesdemogError(
             f"they do not line up with the occasions, which run from {first} to {last}: there is "
             f"no occasion {listing(strays, 6)}. Label the counts as the occasions, read the "

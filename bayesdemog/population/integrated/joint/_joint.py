@@ -67,22 +67,24 @@ class Joint:
     """
 
     def __init__(
-        self, model: Definition, statement: IntegratedStatement, is_local: bool = True
+        self, definition: Definition, statement: IntegratedStatement, is_local: bool = True
     ) -> None:
         self.is_local = is_local
         self.statement = statement
-        self.census = census = take_census(statement.counts, model.histories)
-        self.model = model = _with_density(model, census) if model.awaits_density else model
-        self.unknowns = Unknowns(model.likelihood.n_coefficients)
-        terms = density_terms(model) if statement.awaits_density else []
-        self.fed_back = fed_back(model, terms, census)
+        self.census = census = take_census(statement.counts, definition.records)
+        self.definition = definition = (
+            _with_density(definition, census) if definition.awaits_density else definition
+        )
+        self.unknowns = Unknowns(definition.likelihood.n_coefficients)
+        terms = density_terms(definition) if statement.awaits_density else []
+        self.fed_back = fed_back(definition, terms, census)
 
         self.broods: dict[str, pd.DataFrame] = {}
         self.sources, self.declared = self._derive(partial(Modelled, census, self.unknowns, terms))
         self.formulas = {k: x for k, x in self.sources.items() if isinstance(x, LogLinear)}
         self.immigration = None
         if statement.immigration:
-            self.immigration = immigration_rate(model, statement, census, self.unknowns)
+            self.immigration = immigration_rate(definition, statement, census, self.unknowns)
             self.formulas[IMMIGRATION] = self.immigration
         self._check_priors()
         if isinstance(census.sd, Prior):
@@ -93,7 +95,9 @@ class Joint:
             self.declared, edges, {k: x.probe[None] for k, x in self.sources.items()}
         )
         self._check_used()
-        self.stages = Stages(self.cycle, list(self.declared.transitions), model.family, statement)
+        self.stages = Stages(
+            self.cycle, list(self.declared.transitions), definition.grammar, statement
+        )
         self.flows = StageFlows(self.cycle, statement.single_young)
         used = [(self.sources[x.source], x.age_class) for x in self.cycle.rates.values()]
         self.rows = {name: x.row(k) for name, (x, k) in zip(self.cycle.rates, used, strict=True)}
@@ -102,16 +106,16 @@ class Joint:
         self.cells = SampledNumbers(self.stages, self.flows, self.flows.chances(probes), census)
 
     def _derive(self, modelled: Any) -> tuple[dict[str, Yearly], Declared]:
-        statement, model = self.statement, self.model
+        statement, definition = self.statement, self.definition
         of_broods = {
             name
             for x in statement.fecundity.values()
             if isinstance(x, Breeding)
             for name in list(x.broods or ())[3:]
-        } - {"age", *(name for x in model.parameters.values() for name in x.variables)}
+        } - {"age", *(name for x in definition.parameters.values() for name in x.variables)}
         at = {name: x for name, x in statement.at.items() if name not in of_broods}
         table, self.remarks = derive(
-            model,
+            definition,
             modelled,
             statement.fecundity,
             statement.newborn,
@@ -123,7 +127,7 @@ class Joint:
         for name, x in table.pop("rates").items():
             if isinstance(x, Breeding):
                 sources[name] = fecundity_rate(
-                    name, x, model, statement, self.census, self.unknowns
+                    name, x, definition, statement, self.census, self.unknowns
                 )
                 self.broods |= {name: pd.DataFrame(x.broods)} if x.broods else {}
                 for state, cell in table["fecundity"].items():
@@ -191,8 +195,10 @@ class Joint:
     @property
     def has_fidelity(self) -> bool:
         """Whether the histories estimate how many survivors stay, and no rate replaces that."""
-        is_estimated = FIDELITY in self.model.parameters and FIDELITY not in self.statement.rates
-        return is_estimated and FIDELITY in self.model.family.beside_life_cycle
+        is_estimated = (
+            FIDELITY in self.definition.parameters and FIDELITY not in self.statement.rates
+        )
+        return is_estimated and FIDELITY in self.definition.grammar.beside_life_cycle
 
     def start(self) -> tuple[Any, Any]:
         """Give the mean and variance of each stage's gamma in the first year, if none is stated.
@@ -213,7 +219,7 @@ class Joint:
         return (
             f"Integrated model of {counted(len(self.stages.names), 'stage')} from {first} to "
             f"{last}, with {self.census.is_counted.sum()} counts and the histories of "
-            f"{counted(self.model.histories.n_animals, 'animal')}"
+            f"{counted(self.definition.records.n_animals, 'animal')}"
         )
 
     def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -254,10 +260,10 @@ class Joint:
         return f"Gamma with mean {mean:g} and sd {variance**0.5:.3g}"
 
 
-def _with_density(model: Definition, census: YearlyCounts) -> Definition:
+def _with_density(definition: Definition, census: YearlyCounts) -> Definition:
     """Lay the model out around the counts, so that its slopes are centred and scaled on them."""
-    occasions = model.histories.occasions
+    occasions = definition.records.occasions
     sizes = np.pad(census.typical.clip(min=2), (census.first, 0), mode="edge")
-    covariates = model.covariates.assign(**{DENSITY: sizes}).set_axis(occasions)
-    stated: Mapping[str, Any] = model.statement.model_dump()
-    return Definition(model.family, model.histories, covariates, stated)
+    covariates = definition.covariates.assign(**{DENSITY: sizes}).set_axis(occasions)
+    stated: Mapping[str, Any] = definition.statement.model_dump()
+    return Definition(definition.grammar, definition.records, covariates, stated)

@@ -27,10 +27,10 @@ class Stages:
     """
 
     def __init__(
-        self, cycle: Cycle, states: Sequence[str], family: Grammar, statement: IntegratedStatement
+        self, cycle: Cycle, states: Sequence[str], grammar: Grammar, statement: IntegratedStatement
     ) -> None:
         self._residents = [cycle.nodes[k] for k in cycle.counted]
-        self._states, self._family = list(states), family
+        self._states, self._grammar = list(states), grammar
         self.names, self.into = list(self._residents), None
         self.joining = np.eye(len(self.names))
         if arrivals := statement.immigration:
@@ -69,7 +69,7 @@ class Stages:
         """Give the stage of that name, or all those of that state."""
         if name in self._residents:
             return [self._residents.index(name)]
-        states = [x for x in self._states if name in (x, self._family.state_name(x))]
+        states = [x for x in self._states if name in (x, self._grammar.state_name(x))]
         found = [k for k, stage in enumerate(self._residents) if self._split(stage)[0] in states]
         if not found and states:
             raise BayesdemogError(

@@ -68,7 +68,7 @@ def _warnings(joint: Joint) -> Iterator[Caveat]:
 
 def _variables(joint: Joint) -> set[str]:
     """Name those in the formulas of the population's rates."""
-    parameters = (joint.model.parameters.get(row.variable) for row in joint.rows.values())
+    parameters = (joint.definition.parameters.get(row.variable) for row in joint.rows.values())
     used = {name for x in parameters if x for name in x.variables}
     for text in (text for x in joint.formulas.values() for text in x.formulas.values()):
         used |= set(parse_formula(text).variables if isinstance(text, str) else ())
@@ -76,8 +76,8 @@ def _variables(joint: Joint) -> set[str]:
 
 
 def _counts_as_covariates(joint: Joint) -> Iterator[str]:
-    model, census, used = joint.model, joint.census, _variables(joint)
-    own = model.covariates.drop(columns=[DENSITY] * joint.statement.awaits_density)
+    definition, census, used = joint.definition, joint.census, _variables(joint)
+    own = definition.covariates.drop(columns=[DENSITY] * joint.statement.awaits_density)
     tables = [own, *(x.groupby("time").first().iloc[:, 2:] for x in joint.broods.values())]
     counts = pd.Series(census.values, census.first + np.arange(len(census.years)))
     for name, column in (x for table in tables for x in table.select_dtypes("number").items()):
@@ -109,13 +109,13 @@ def _remarks(joint: Joint) -> Iterator[tuple[str, str]]:
             f"Immigration is only what the other data leave over. It also absorbs {others}.",
         )
     effects = [effect.label for effect in joint.unknowns.effects]
-    if added := [label for label in effects if label.split(": ")[0] in joint.model.parameters]:
+    if added := [label for label in effects if label.split(": ")[0] in joint.definition.parameters]:
         yield (
             "years without marked animals",
             f"No marked animal informs {listing(added, 6)}. Each has a random effect of its own, "
             "which only the counts inform.",
         )
-    timed = {"trend", *joint.model.covariates}
+    timed = {"trend", *joint.definition.covariates}
     if joint.statement.awaits_density:
         timed.discard(DENSITY)
     if past := sorted(_variables(joint) & timed):

@@ -19,8 +19,8 @@ IMMIGRATION = "immigration"
 _USUAL_YOUNG = 10.0
 
 
-def _covariates(model: Definition, statement: IntegratedStatement) -> pd.DataFrame:
-    return model.covariates.drop(columns=[DENSITY] * statement.awaits_density)
+def _covariates(definition: Definition, statement: IntegratedStatement) -> pd.DataFrame:
+    return definition.covariates.drop(columns=[DENSITY] * statement.awaits_density)
 
 
 def _by_occasion(
@@ -44,12 +44,12 @@ def _by_occasion(
 
 
 def immigration_rate(
-    model: Definition, statement: IntegratedStatement, census: YearlyCounts, unknowns: Unknowns
+    definition: Definition, statement: IntegratedStatement, census: YearlyCounts, unknowns: Unknowns
 ) -> LogLinear:
     """A number goes by the year of arrival, and a rate by the year that is left."""
     assert statement.immigration
     text, is_number = statement.immigration.formula, statement.arrive_as == "number"
-    covariates, occasions = _covariates(model, statement), model.histories.occasions
+    covariates, occasions = _covariates(definition, statement), definition.records.occasions
     year = np.arange(len(census.years) - (not is_number))
     latent = [name for name in (DENSITY, RESIDENTS) if name not in covariates]
     with within(f"the formula for {IMMIGRATION}, '{text[:200]}'"):
@@ -61,11 +61,11 @@ def immigration_rate(
 
 
 def fecundity_rate(
-    name: str, stated: Breeding, model: Definition, statement: IntegratedStatement, census: YearlyCounts,
+    name: str, stated: Breeding, definition: Definition, statement: IntegratedStatement, census: YearlyCounts,
     unknowns: Unknowns,
 ) -> LogLinear:  # fmt: skip
     """Beyond the oldest mothers among the broods, age changes nothing."""
-    covariates, occasions = _covariates(model, statement), model.histories.occasions
+    covariates, occasions = _covariates(definition, statement), definition.records.occasions
     broods = pd.DataFrame(stated.broods or {"time": [], "broods": [], "young": []})
     names, own = stated.variables, list(broods.columns[3:])
     n_ages, n_years = int(broods["age"].max()) if "age" in own else 1, len(census.years)

@@ -26,9 +26,9 @@ from bayesdemog.population.integrated.rates._yearly import Row, Yearly, class_ed
 _ROUNDING = 1e-8
 
 
-def density_terms(model: Definition) -> list[Term]:
+def density_terms(definition: Definition) -> list[Term]:
     """Give the model's slopes on the true size of the population."""
-    for parameter in model.parameters.values():
+    for parameter in definition.parameters.values():
         for part in parameter.parts:
             with within(part.place):
                 feedback_terms(part.formula, [DENSITY])
@@ -39,11 +39,11 @@ def density_terms(model: Definition) -> list[Term]:
                     f"{place}: {DENSITY} is estimated, so no condition can rest on it. Add it to "
                     "the formula as a plain term."
                 )
-    return [term for term in model.likelihood.terms if DENSITY in term.variables]
+    return [term for term in definition.likelihood.terms if DENSITY in term.variables]
 
 
-def _on_true_sizes(rates: Linear, terms: list[Term], model: Definition, first: int) -> Linear:
-    used = feedback_values({DENSITY: model.covariates[DENSITY].to_numpy()}) if terms else {}
+def _on_true_sizes(rates: Linear, terms: list[Term], definition: Definition, first: int) -> Linear:
+    used = feedback_values({DENSITY: definition.covariates[DENSITY].to_numpy()}) if terms else {}
     for term in terms:
         members = [abs(x[:, term.index].toarray()[:, 0]) > _ROUNDING for x in rates.logits]
         if np.any(members):
@@ -52,16 +52,16 @@ def _on_true_sizes(rates: Linear, terms: list[Term], model: Definition, first: i
     return rates
 
 
-def fed_back(model: Definition, terms: list[Term], census: YearlyCounts) -> dict[str, Linear]:
+def fed_back(definition: Definition, terms: list[Term], census: YearlyCounts) -> dict[str, Linear]:
     """Give the rates in the design of each parameter that density acts on."""
     if not terms:
         return {}
-    found, likelihood = {}, model.likelihood
+    found, likelihood = {}, definition.likelihood
     in_units = likelihood.matrix @ sparse.csr_array(inv(likelihood.to_user.tocsc()))
     for name, rates in likelihood.rates.items():
         if not len(rates.table) or "time" not in rates.table:
             continue
-        occasion = model.histories.occasions.get_indexer(
+        occasion = definition.records.occasions.get_indexer(
             pd.Index(rates.table["time"].astype(object))
         )
         is_open = rates.predictors >= 0
@@ -70,12 +70,12 @@ def fed_back(model: Definition, terms: list[Term], census: YearlyCounts) -> dict
         plain = Linear(
             logits, is_open, rates.mass, free, occasion - census.first, rates.link.inverse
         )
-        own = _on_true_sizes(plain, terms, model, census.first)
+        own = _on_true_sizes(plain, terms, definition, census.first)
         if not own.slopes:
             continue
         is_touched = sum(x.sum(axis=1) for some in own.slopes.values() for x in some) > 0
         if (is_early := is_touched & (own.year < 0)).any():
-            early = model.histories.occasions[np.unique(occasion[is_early])]
+            early = definition.records.occasions[np.unique(occasion[is_early])]
             raise BayesdemogError(
                 f"{name} depends on {DENSITY} in {listing(early, 6)}, before the first count. Give "
                 f"those years a formula without it, under a condition such as "
@@ -93,8 +93,8 @@ class Modelled(Yearly):
         step: Step, cell: Cell, at: Mapping[str, Any],
     ) -> None:  # fmt: skip
         self._census, self._unknowns, self._feedback = census, unknowns, feedback
-        self._model, self._variables = predictor.model, predictor.variables
-        self.parameter, likelihood = str(cell.value), predictor.model.likelihood
+        self._definition, self._variables = predictor.definition, predictor.variables
+        self.parameter, likelihood = str(cell.value), predictor.definition.likelihood
         rows = self._animals(predictor, predictor.needs(step, cell), at)
         self._prediction = found = predictor.predict(step, cell, rows)
 
@@ -158,13 +158,13 @@ class Modelled(Yearly):
                     is_left, "Give it a random effect, (1|time), in place of time"
                 )
         rates = Linear(logits, np.isnan(fixed), mass, fixed[:, 0], years, found.link.inverse)
-        rates = _on_true_sizes(rates, self._feedback, self._model, self._census.first)
+        rates = _on_true_sizes(rates, self._feedback, self._definition, self._census.first)
         places = np.where(is_known & np.isnan(fixed[:, 0]), self._places(self.probe[age_class]), -1)
         return Row(stack([rates], width), self.parameter, places)
 
     def _places(self, probe: Floats) -> Integers:
         """Find each year's rate in the design, by its value at arbitrary coefficients."""
-        rates = self._model.rates_of(self.parameter)
+        rates = self._definition.rates_of(self.parameter)
         if not len(rates.table):
             return np.full(len(probe), -1)
         is_same = np.isclose(probe[:, None], rates.values(self._point), rtol=1e-11, atol=0)
@@ -181,7 +181,7 @@ class Modelled(Yearly):
         if is_known.all() or not len(donors):
             return sparse.csr_array(logits)
         matrix, years, added = logits.toarray(), self._census.years, []
-        for term in self._model.likelihood.terms:
+        for term in self._definition.likelihood.terms:
             used = np.flatnonzero(matrix[donors[0], term.index])
             is_by_year = any(
                 x == "time" or (self._variables.follows_time(x) and x in self._variables.levels)

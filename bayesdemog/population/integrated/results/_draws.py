@@ -54,7 +54,7 @@ class PopulationDraws:
         self.numbers, self.rates = _flat(posterior[NUMBERS]), _flat(posterior[VITAL_RATES])
         self.scales: dict[str, Floats] = {}
         for name in (x for x in ("sd", CORRELATION, COEFFICIENTS) if x in posterior):
-            if name not in joint.model.parameters:
+            if name not in joint.definition.parameters:
                 labels = posterior[DIMENSIONS.get(name, posterior[name].dims[-1])].values
                 self.scales |= dict(zip(map(str, labels), _flat(posterior[name]).T, strict=True))
 

@@ -150,7 +150,7 @@ class _Years:
         self._n_left, self._fitted = draws.rates.shape[1], draws.vector[runs]
         scales = {name: x[runs] for name, x in draws.scales.items()}
         self._new = NewYears(
-            joint.model.likelihood.terms, joint.unknowns, self._fitted, scales, rng
+            joint.definition.likelihood.terms, joint.unknowns, self._fitted, scales, rng
         )
         self._rates = {name: row.rates for name, row in joint.rows.items()}
         self._past = dict(zip(joint.rows, np.moveaxis(draws.rates, -1, 0), strict=True))

@@ -77,13 +77,13 @@ def sample_joint(
             graph.check_bounds = False  # ours always hold, and checks take long to compile
         else:
             check_graph(graph, joint)
-    draw_tree = tree_sampler(joint.model, progress, graph)
+    draw_tree = tree_sampler(joint.definition, progress, graph)
 
     def draw(current: OpenSamplerSettings) -> JointPosterior:
         tree = draw_tree(current)
         if is_declared and not joint.fed_back:  # the rates' priors can be drawn, unlike numbers'
-            drawn = draw_prior(joint.model, _PRIOR_DRAWS, current.seed)
-            prior = labelled_draws(joint.model.likelihood, *(x[None] for x in drawn))
+            drawn = draw_prior(joint.definition, _PRIOR_DRAWS, current.seed)
+            prior = labelled_draws(joint.definition.likelihood, *(x[None] for x in drawn))
             tree["prior"] = xr.DataTree(prior)
         tree.attrs[STATEMENT] = joint.statement.model_dump_json()
         tree.attrs[OTHER_DATA] = _hash_of_data(joint.statement)
@@ -106,7 +106,7 @@ class JointPosterior(Posterior):
     """A `Posterior` of the histories' model, that knows the population too."""
 
     def __init__(self, joint: Joint, tree: xr.DataTree) -> None:
-        super().__init__(joint.model, tree)
+        super().__init__(joint.definition, tree)
         self.joint = joint
         self.counts = joint.census
         self.subject = joint.subject
@@ -143,7 +143,7 @@ class JointPosterior(Posterior):
     def draws(self) -> PopulationDraws:
         """Those of the population."""
         flat = self.coefficients.reshape(-1, self.coefficients.shape[-1])
-        given = (self.model.likelihood.to_user @ flat.T).T[:, : self.joint.unknowns.n_given]
+        given = (self.definition.likelihood.to_user @ flat.T).T[:, : self.joint.unknowns.n_given]
         return PopulationDraws(self.joint, self.group("posterior"), given)
 
     @property
