@@ -160,7 +160,8 @@ def _fetch(remote: _Remote) -> Path:
             f"download {remote.url} and set {_FOLDER_VARIABLE} to a folder that holds it as "
             f"{remote.name}."
         ) from error
-    registry, urls = {path.name: f"sha256:{remote.sha256}"}, {path.name: remote.url}
+    registry = {path.name: f"sha256:{remote.sha256}"}
+    urls = {path.name: remote.url}
     try:
         # Unlike pooch.retrieve, this tries again after a dropped connection.
         pooch.Pooch(path.parent, "", registry, urls, retry_if_failed=_RETRIES).fetch(path.name)

@@ -15,7 +15,8 @@ def distinct(columns: Iterable[Any], n_rows: int) -> tuple[NDArray[np.intp], NDA
 
     A column may itself be a two-dimensional array. Missing values equal each other.
     """
-    numbers, count = np.zeros(n_rows, np.intp), 1
+    numbers = np.zeros(n_rows, np.intp)
+    count = 1
     for column in columns:
         if count == n_rows:
             continue
@@ -23,7 +24,8 @@ def distinct(columns: Iterable[Any], n_rows: int) -> tuple[NDArray[np.intp], NDA
             column = np.array([row.tobytes() for row in column], object)
         codes, levels = pd.factorize(column, use_na_sentinel=False)
         if count == 1:
-            numbers, count = codes, len(levels)
+            numbers = codes
+            count = len(levels)
         elif len(levels) > 1:
             numbers, count = _renumbered(numbers * len(levels) + codes, count * len(levels))
     is_new = np.diff(np.maximum.accumulate(numbers), prepend=-1) > 0
@@ -35,7 +37,8 @@ def _renumbered(keys: NDArray[np.intp], size: int) -> tuple[NDArray[np.intp], in
     if size > _SPARSEST * len(keys):
         numbers, found = pd.factorize(keys)
         return numbers, len(found)
-    rows, first = np.arange(len(keys)), np.full(size, len(keys))
+    rows = np.arange(len(keys))
+    first = np.full(size, len(keys))
     np.minimum.at(first, keys, rows)
     counts = (first[keys] == rows).cumsum()
     return counts[first[keys]] - 1, int(counts.max(initial=0))

@@ -227,10 +227,8 @@ class _Interpreter:
             codes, found = pd.factorize(pd.Series(value), use_na_sentinel=False)
             return np.array([label_text(level) for level in found], object)[codes]
         assert isinstance(other, ast.Name)
-        label, known = (
-            label_text(np.asarray(value).item()),
-            [label_text(x) for x in self.levels[other.id]],
-        )
+        label = label_text(np.asarray(value).item())
+        known = [label_text(x) for x in self.levels[other.id]]
         if label not in known:
             raise BayesdemogError(f"{other.id} is never '{label}'. {suggestion(label, known)}")
         return label

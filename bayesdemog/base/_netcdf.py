@@ -35,9 +35,11 @@ def _number(content: bytes, at: int, size: int = 8) -> int:
 def _check_heaps(content: bytes) -> None:
     """Walk the heaps that hold text. HDF5 loops for ever on an entry of no length."""
     for heap in re.finditer(b"GCOL\x01\0\0\0", content):
-        at, end = heap.start() + 16, heap.start() + _number(content, heap.start() + 8)
+        at = heap.start() + 16
+        end = heap.start() + _number(content, heap.start() + 8)
         while at + 16 <= min(end, len(content)):
-            size, is_free = _number(content, at + 8), _number(content, at, 2) == 0
+            size = _number(content, at + 8)
+            is_free = _number(content, at, 2) == 0
             at += size if is_free else 16 + -(-size // 8) * 8
             if at > end or (is_free and size == 0):
                 raise ValueError("a block of its text is lost")

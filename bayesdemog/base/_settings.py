@@ -68,12 +68,15 @@ def validate(schema: type[S], table: object, place: str = "") -> S:
         problem = max(
             (e for e in error.errors() if e["loc"][:1] == top), key=lambda e: len(e["loc"])
         )
-        path, value = place, table
+        path = place
+        value = table
         for key in problem["loc"]:
             if isinstance(value, Mapping) and (key in value or problem["type"] == "missing"):
-                path, value = f"{path}.{key}".lstrip("."), value.get(key)
+                path = f"{path}.{key}".lstrip(".")
+                value = value.get(key)
             elif isinstance(value, list | tuple) and isinstance(key, int):
-                path, value = f"{path} (entry {key + 1})", value[key]
+                path = f"{path} (entry {key + 1})"
+                value = value[key]
         if problem["type"] == "missing":
             text = "this key is missing; add it."
         elif problem["type"] == "value_error":

@@ -21,7 +21,8 @@ from bayesdemog._version import __version__
 from bayesdemog.base._errors import BayesdemogError, explained
 from bayesdemog.base._settings import Settings, Whole
 
-_CELLS_AT_ONCE, _MOST_THREADS = 200_000, 8
+_CELLS_AT_ONCE = 200_000
+_MOST_THREADS = 8
 T = TypeVar("T")
 Task = Callable[[], T]
 
@@ -117,7 +118,8 @@ def _on_processes(tasks: Sequence[Task[T]], size: int) -> Iterator[tuple[int, T 
     # Unlike the standard library's, loky's workers do not run the user's script again.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    waiting, retried = deque(range(len(tasks))), set()
+    waiting = deque(range(len(tasks)))
+    retried = set()
     running: dict[Any, tuple[int, Any]] = {}
     try:
         while waiting or running:

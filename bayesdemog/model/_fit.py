@@ -57,8 +57,10 @@ class Fit(Generic[_Model]):
     """
 
     def __init__(self, model: _Model, results: Results) -> None:
-        self.model, self._results = model, results
-        self.method, self.seed = results.method, results.seed
+        self.model = model
+        self._results = results
+        self.method = results.method
+        self.seed = results.seed
 
     def rates(
         self, parameter: str, at: Mapping[str, Any] | None = None, *, rest: bool = False

@@ -92,7 +92,8 @@ class Model:
 
     def _hold(self, definition: Definition) -> None:
         self._definition = definition
-        self.family, self.histories = family_of(definition.grammar), Histories(definition.records)
+        self.family = family_of(definition.grammar)
+        self.histories = Histories(definition.records)
 
     def design(self, parameter: str, *, fixed: bool = False) -> pd.DataFrame:
         """Give the rates that a parameter has, before fitting.

@@ -41,7 +41,8 @@ def simulate_file(path: Path, out: Path, seed: int | None, overwrite: bool) -> s
     if table.get("kind") == TwoSexAnalysis.kind:
         with within(path):
             counts, truth = simulate_counts(table, seed)
-        text, what = csv_text(counts), f"{len(counts)} years of simulated counts"
+        text = csv_text(counts)
+        what = f"{len(counts)} years of simulated counts"
     else:
         histories, truth = simulate_analysis(path, seed)
         text = histories_csv(records_of(histories))

@@ -8,7 +8,8 @@ from typing import NamedTuple, TextIO
 
 from bayesdemog.analysis.runner import SKIPPED, Outcome
 
-_WIDEST, _USUAL_SCREEN = 100, (100, 24)
+_WIDEST = 100
+_USUAL_SCREEN = (100, 24)
 _FEWEST_FINDINGS = 3
 _AROUND = 4  # lines for the heading, the gaps and the next prompt
 

@@ -48,7 +48,8 @@ class CaptureAnalysis(AnalysisKind):
     @cached_property
     def model(self) -> Model:
         """The model of the file's data."""
-        inputs, stated = self.inputs, self.file.model.model_dump()
+        inputs = self.inputs
+        stated = self.file.model.model_dump()
         return Model(histories=Histories(inputs.records), covariates=inputs.covariates, **stated)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -58,7 +59,8 @@ class CaptureAnalysis(AnalysisKind):
     def variant(self, name: str, changes: dict[str, Any]) -> "CaptureAnalysis":
         """Give a member of a set: the same analysis with other keys in `[model]`."""
         other = copy(self)
-        other.name, other.has_report = name, False
+        other.name = name
+        other.has_report = False
         stated = self.file.model.model_copy(update=changes)
         other.file = self.file.model_copy(update={"model": stated})
         return other

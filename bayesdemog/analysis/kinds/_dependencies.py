@@ -68,7 +68,8 @@ class Needs:
         """Reuse current fits from inside the result folder or beside it; make the others inside."""
         if job.out is None:
             return {name: analysis.compute(job) for name, analysis in self.analyses.items()}
-        folders, runs = {}, []
+        folders = {}
+        runs = []
         for name, analysis in self.analyses.items():
             beside = job.out.parent / analysis.name
             is_beside = current_summary(beside, analysis.heading(job))

@@ -207,7 +207,8 @@ class ModelSet(AnalysisKind):
 
     def compute(self, job: Job) -> _Compared:
         search = _Search()
-        best, is_stepwise = (0,) * len(self._alternatives), self._comparison.search == "stepwise"
+        best = (0,) * len(self._alternatives)
+        is_stepwise = self._comparison.search == "stepwise"
         with ExitStack() as stack:
             folder = job.out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
             each = job._replace(out=folder / MODELS, command=self.command(job))
@@ -249,7 +250,8 @@ class ModelSet(AnalysisKind):
     ) -> None:
         """Fit the models that have not been tried, each in a folder of its own."""
         assert job.out
-        seed, runs = fit_settings(self._base.file, job)[1]["seed"], []
+        seed = fit_settings(self._base.file, job)[1]["seed"]
+        runs = []
         for choice, member in members:
             if member.name not in search.tried:
                 search.tried[member.name] = choice, step

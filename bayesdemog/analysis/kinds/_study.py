@@ -98,12 +98,11 @@ class SimulationStudy(AnalysisKind):
         return (self._file.simulation.seed or 0) if job.seed is None else job.seed
 
     def compute(self, job: Job) -> _Done:
-        numbers, design = (
-            range(1, self._file.study.replicates + 1),
-            digest([self._design(job), __version__]),
-        )
+        numbers = range(1, self._file.study.replicates + 1)
+        design = digest([self._design(job), __version__])
         folder = job.out and job.out / "replicates" / design[:12]
-        done, failures = {}, []
+        done = {}
+        failures = []
         for k in numbers if folder else ():
             text = attempt(partial(Path(f"{folder}/{k}.json").read_text, "utf-8"))
             if isinstance(text, str) and isinstance(
@@ -146,7 +145,8 @@ class SimulationStudy(AnalysisKind):
         return result.rates
 
     def outputs(self, result: _Done, job: Job) -> Outputs:
-        rates, method = result.rates, job.method or self._file.method
+        rates = result.rates
+        method = job.method or self._file.method
         figures = {
             "n_replicates": result.replicates["replicate"].nunique(),
             "ci_prob": self._file.ci_prob,

@@ -61,7 +61,8 @@ class TwoSexAnalysis(AnalysisKind):
         self._file = file = validate(_File, table)
         super().__init__(path, file.title)
         self.model = TwoSex(**file.model.model_dump())
-        self._scenarios, self._projections = {}, {}
+        self._scenarios = {}
+        self._projections = {}
         for name, changes in file.scenarios.items():
             with within(f"scenarios.{name}"):
                 self._scenarios[name] = self.model.given(**changes)
@@ -149,7 +150,8 @@ def simulate_counts(table: dict[str, Any], seed: int | None) -> tuple[pd.DataFra
             "it needs a [simulation] table with years, pups, expansion, variances and seed. Add "
             "them."
         )
-    model, survey = TwoSex(**file.model.model_dump()), file.simulation
+    model = TwoSex(**file.model.model_dump())
+    survey = file.simulation
     stated: dict[str, Any] = survey.model_dump() | ({} if seed is None else {"seed": seed})
     counts = model.simulate(**stated)
     truth = stated_values(file.model)._asdict() | {"expansion": survey.expansion}

@@ -24,7 +24,10 @@ class Analysis:
     """
 
     def __init__(self, work: AnalysisKind) -> None:
-        self._work, self.name, self.title, self.kind = work, work.name, work.title, work.kind
+        self._work = work
+        self.name = work.name
+        self.title = work.title
+        self.kind = work.kind
 
     @property
     def model(self) -> Any:

@@ -69,7 +69,9 @@ class AnalysisKind(ABC):
     keeps_fit = False
 
     def __init__(self, path: Path, title: str) -> None:
-        self.name, self.title, self.path = path.stem, title, path
+        self.name = path.stem
+        self.title = title
+        self.path = path
         self._text = read_text(path)
 
     def __repr__(self) -> str:

@@ -21,7 +21,9 @@ from bayesdemog.base import (
     within,
 )
 
-FINISHED, SKIPPED, FAILED = "finished", "skipped", "failed"
+FINISHED = "finished"
+SKIPPED = "skipped"
+FAILED = "failed"
 
 
 class Outcome(NamedTuple):

@@ -61,14 +61,17 @@ def pooled(table: Integers) -> Integers:
     while table.shape[1] > 2 and (expected_cells(table) < FEWEST_EXPECTED).any():
         starts = np.delete(np.arange(table.shape[1]), -1 if at_right else 1)
         table = np.add.reduceat(table, starts, axis=1)
-        left, right = table[:, 0].sum(), table[:, -1].sum()
+        left = table[:, 0].sum()
+        right = table[:, -1].sum()
         at_right = at_right if left == right else bool(right < left)
     return table
 
 
 def fisher_p(table: Integers) -> float:
     """Give the two-sided p of a 2 x 2 table. SciPy's takes longer to import than a small fit."""
-    top, bottom, left = table[0].sum(), table[1].sum(), table[:, 0].sum()
+    top = table[0].sum()
+    bottom = table[1].sum()
+    left = table[:, 0].sum()
     a = np.arange(max(left - bottom, 0), min(top, left) + 1)
     chances = softmax(-gammaln(1 + np.array([a, top - a, left - a, bottom - left + a])).sum(axis=0))
     return float(chances[chances <= chances[table[0, 0] - a[0]] * (1 + 1e-7)].sum())
@@ -80,13 +83,16 @@ def independence(table: Integers) -> Result:
     table = table[:, table.any(axis=0)]
     if table.shape[1] < 2 or not table.any(axis=1).all():
         return Result()
-    expected, df = expected_cells(table), table.shape[1] - 1
+    expected = expected_cells(table)
+    df = table.shape[1] - 1
     if (expected < FEWEST_EXPECTED).any():
         p = fisher_p(table)
         p = 1.0 if p > 1 - 1e-9 else max(p, np.finfo(float).tiny)
-        statistic, method = float(chdtri(df, p)), "Fisher"
+        statistic = float(chdtri(df, p))
+        method = "Fisher"
     else:
-        statistic, method = float(((table - expected) ** 2 / expected).sum()), "chi-square"
+        statistic = float(((table - expected) ** 2 / expected).sum())
+        method = "chi-square"
         p = float(chdtrc(df, statistic))
     sign = np.sign(table[0, 0] - expected[0, 0])
     return Result(statistic, df, p, float(sign * np.sqrt(statistic)) + 0.0, method)

@@ -168,7 +168,8 @@ def classical_tests(
         for records, surveyed in strata:
             last = (surveyed.cumsum() - 1)[data.last[records]]
             labels = data.occasions[surveyed]
-            own, counts = events[records][:, surveyed], data.frequency[records]
+            own = events[records][:, surveyed]
+            counts = data.frequency[records]
             if multistate:
                 for test, t, k, result in multistate_components(own, last, counts, len(states)):
                     rows.append((group, test, labels[t], "" if k is None else states[k], *result))
@@ -256,7 +257,8 @@ def _summed(components: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     rows = {}
     for name in (*names, "overall"):
         part = components if name == "overall" else components[components["test"] == name]
-        statistic, df = float(part["statistic"].sum()), int(part["df"].sum())
+        statistic = float(part["statistic"].sum())
+        df = int(part["df"].sum())
         signed = part["signed"].sum() / np.sqrt(len(part)) if name in SIGNED and df else np.nan
         rows[name] = statistic, df, chdtrc(df, statistic) if df else 1.0, signed
     table = pd.DataFrame(

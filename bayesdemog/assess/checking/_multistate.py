@@ -18,7 +18,9 @@ from bayesdemog.base import Floats, Integers
 
 MULTISTATE_TESTS = ("3G.SR", "3G.Sm", "WBWA", "M.ITEC", "M.LTEC")
 
-_STARTS, _MOST_STEPS, _SETTLED = 12, 20_000, 1e-10
+_STARTS = 12
+_MOST_STEPS = 20_000
+_SETTLED = 1e-10
 
 
 def multistate_components(
@@ -28,7 +30,8 @@ def multistate_components(
     n = events.shape[1]
     record, t = (events > 0).nonzero()
     state = events[record, t].astype(np.int64) - 1
-    is_final, is_new = np.diff(record, append=-1) != 0, np.diff(record, prepend=-1) != 0
+    is_final = np.diff(record, append=-1) != 0
+    is_new = np.diff(record, prepend=-1) != 0
     came_from = np.where(is_new, s, np.roll(state, 1))
     following = np.where(is_final, n * s, np.roll(t * s + state, -1))
     released = np.where(is_final & (t == last[record]), 0, frequency[record])
@@ -60,7 +63,8 @@ def _test_3g(again: Integers, never: Integers) -> Iterator[tuple[str, Result]]:
     tables = [np.array([again[-1].ravel(), old.sum(axis=0).ravel()]), fates[:-1]]
     tables += list(old.transpose(2, 0, 1)) if old.shape[1] > 1 else []
     parts = [x for x in map(_homogeneity, tables) if x.df]
-    statistic, df = sum(x.statistic for x in parts), sum(x.df for x in parts)
+    statistic = sum(x.statistic for x in parts)
+    df = sum(x.df for x in parts)
     method = ", ".join(sorted({x.method for x in parts}))
     yield (
         "3G.Sm",
@@ -76,8 +80,10 @@ def pooled_both_ways(table: Integers, n_bases: int = 0) -> Integers:
     """
     fewest = n_bases + 1 if n_bases else 2
     while max(table.shape) > fewest:
-        rows, columns = table.sum(axis=1), table.sum(axis=0)
-        n_free, can_narrow = len(rows) - n_bases, len(columns) > fewest
+        rows = table.sum(axis=1)
+        columns = table.sum(axis=0)
+        n_free = len(rows) - n_bases
+        can_narrow = len(columns) > fewest
         # Whole numbers, so that ties are exact. Transposed, the first is the leftmost.
         products = np.outer(columns, rows if can_narrow else rows[:n_free])
         if products.min() >= FEWEST_EXPECTED * max(table.sum(), 1):
@@ -124,7 +130,8 @@ def mixture_test(table: Integers, s: int) -> Result:
 
 def _likeliest_mixture(table: Floats, s: int) -> Floats:
     """Give each row's chances at the maximum. EM runs from all starts at once."""
-    rng, n = np.random.default_rng(0), len(table) - s
+    rng = np.random.default_rng(0)
+    n = len(table) - s
     own = np.broadcast_to(np.eye(s), (_STARTS, s, s))
     weights = np.concatenate([rng.dirichlet(np.ones(s), (_STARTS, n)), own], axis=1)
     bases = table[n:] + rng.exponential(size=(_STARTS, *table[n:].shape))
@@ -133,7 +140,8 @@ def _likeliest_mixture(table: Floats, s: int) -> Floats:
     for step in range(_MOST_STEPS):
         chances = weights @ bases
         if not step % 20:
-            before, reached = reached, xlogy(table, chances).sum(axis=(1, 2))
+            before = reached
+            reached = xlogy(table, chances).sum(axis=(1, 2))
             if (reached - before).max() < _SETTLED * max(abs(reached.max()), 1):
                 break
         ratios = table / chances.clip(1e-300)

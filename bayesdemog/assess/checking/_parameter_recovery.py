@@ -43,13 +43,15 @@ def simulated_model(
     if from_priors:
         rng = np.random.default_rng(study.seed)
         blank = Definition(grammar, marked_animals(study, grammar, rng), covariates, statement)
-        drawn, own = draw_prior(blank, 1, rng)[0][0], blank.likelihood.rates
+        drawn = draw_prior(blank, 1, rng)[0][0]
+        own = blank.likelihood.rates
         rates = {name: x.values(drawn) for name, x in own.items() if len(x.table)}
         records = simulate_again(blank, rates, int(rng.integers(2**31)))
         truth = stack_labels({k: own[k].table.assign(truth=x) for k, x in rates.items()}, "truth")
     else:
         drawn_study = simulate_study(study, grammar, statement | {"priors": {}}, covariates)
-        records, truth = records_of(drawn_study.histories), drawn_study.truth
+        records = records_of(drawn_study.histories)
+        truth = drawn_study.truth
     for name in (x for x in truth.columns.drop("truth") if x in _COLUMNS):
         raise BayesdemogError(f"A study's results use the name '{name}'. Rename that variable.")
     return model_of(Definition(grammar, records, covariates, statement)), truth
@@ -62,14 +64,16 @@ def _keys(table: pd.DataFrame) -> pd.Series:
 
 def beside_truth(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
     """Give each true rate its estimate and interval; after NUTS, its rank among the draws too."""
-    summary, parts = results.summary, []
+    summary = results.summary
+    parts = []
     draws = results.some_draws(RANKS - 1)
     for name, rates in results.definition.likelihood.rates.items():
         own, true = (x[x["parameter"] == name] for x in (summary, truth))
         if len(own):
             labels = ["parameter", *rates.table]
             rows = pd.Index(_keys(own[labels])).get_indexer(pd.Index(_keys(true[labels])))
-            true, rows = true[rows >= 0], rows[rows >= 0]
+            true = true[rows >= 0]
+            rows = rows[rows >= 0]
             figures = {key: own[key].to_numpy()[rows] for key in ("estimate", "lower", "upper")}
             if len(draws) == RANKS - 1:
                 figures["rank"] = (rates.values(draws, rows) < true["truth"].to_numpy()).sum(axis=0)
@@ -81,7 +85,8 @@ def beside_truth(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
 
 def _numbers_beside(results: Results, true: pd.DataFrame) -> pd.DataFrame:
     census = results.census([])
-    table, labels = census.table, ["time", "state"]
+    table = census.table
+    labels = ["time", "state"]
     is_total = census.counter.is_total
     own = _keys(table[labels].assign(state=table["state"].mask(is_total)))
     rows = pd.Index(own).get_indexer(pd.Index(_keys(true.reindex(columns=labels))))

@@ -130,7 +130,8 @@ def aligned(
         names = [x for x in wanted if x not in foreign]
         records = definition.records.one_by_one() if "id" in names else None
         draft = definition.draft(records, {name: names})
-        uses, rates = draft.layout.uses, draft.rates[name]
+        uses = draft.layout.uses
+        rates = draft.rates[name]
         uses = uses[uses["parameter"] == name]
         frame = draft.variables.at(names, uses)
         frame = frame.assign(**{x: coarsen(frame[x], components) for x in names if x in binned})

@@ -77,9 +77,11 @@ def compare(
     records = pair_animals(results)
     method = next(iter(fits.values())).method
     inflations: list[Any] = list(c_hat) if np.ndim(c_hat) else [c_hat]  # type: ignore[arg-type]
-    criterion, is_quasi = choose_criterion(method, criterion, *inflations), inflations != [1]
+    criterion = choose_criterion(method, criterion, *inflations)
+    is_quasi = inflations != [1]
 
-    tables, added = {}, {name: lacking(name, results) for name in results}
+    tables = {}
+    added = {name: lacking(name, results) for name in results}
     for value in inflations:
         scored = [
             _posterior_score(name, fit, criterion, added[name])
@@ -123,11 +125,13 @@ def _posterior_score(name: str, results: Results, criterion: str, added: Lacking
     given = (chosen or dic).conditional_on
     for text in [*(chosen or dic).warnings, *[given] * given.endswith(FLATTERING)]:
         warnings.warn(f"{name}: {text}", BayesdemogWarning, stacklevel=4)
-    more, k = -2 * added.total, added.n_parameters
+    more = -2 * added.total
+    k = added.n_parameters
     if chosen is None:
         row = {"dic": dic.dic + more, "p_d": dic.p_d + k, "dic_v": dic.dic_v + more}
         return row | {"p_v": dic.p_v + k}, row["dic"], dic.pointwise - 2 * added.by_record
-    elpd, pointwise = chosen.elpd + added.total, chosen.pointwise + added.by_record
+    elpd = chosen.elpd + added.total
+    pointwise = chosen.pointwise + added.by_record
     se = (
         standard_error(pointwise, results.definition.records.frequency.astype(float))
         if k
@@ -137,7 +141,8 @@ def _posterior_score(name: str, results: Results, criterion: str, added: Lacking
 
 
 def _akaike_score(results: Results, name: str, c_hat: float, added: Lacking) -> _Score:
-    own, minus2loglik = results.aic(c_hat), results.statistics["minus2loglik"] - 2 * added.total
+    own = results.aic(c_hat)
+    minus2loglik = results.statistics["minus2loglik"] - 2 * added.total
     found = akaike(minus2loglik, own.n_parameters + added.n_parameters, own.n_releases, c_hat)
     value = getattr(found, name)
     row = {"minus2loglik": minus2loglik, "n_parameters": found.n_parameters}
@@ -165,7 +170,8 @@ def _ranked(table: pd.DataFrame, losses: Floats, by_animal: Floats, stack: bool)
 def _stacking(log_densities: Floats) -> Floats:
     """Give the weights of the mixture that best predicts the animals left out."""
     distinct, counts = np.unique(log_densities, axis=1, return_counts=True)
-    densities, n = np.exp(distinct - distinct.max(axis=0)), len(distinct)
+    densities = np.exp(distinct - distinct.max(axis=0))
+    n = len(distinct)
 
     # With its second term the free optimum sums to 1, so bounds are the only constraint.
     def loss(weights: Floats) -> tuple[float, Floats]:

@@ -32,7 +32,8 @@ def lacking(name: str, fits: Mapping[str, Results]) -> Lacking:
     owners = {
         trait: other for other, x in fits.items() for trait in x.definition.grammar.partly_known
     }
-    by_record, n_parameters = np.zeros(len(data.events)), 0
+    by_record = np.zeros(len(data.events))
+    n_parameters = 0
     for trait, other in owners.items():
         theirs = fits[other].definition
         known, counts = _counted(trait, theirs.grammar, data)

@@ -56,7 +56,8 @@ def profile(
     if not isinstance(fit, Fit) or fit.method != "ml":
         raise BayesdemogError("A profile needs a fit by maximum likelihood. Use model.maximize().")
     results = results_of(fit)
-    likelihood, rates = results.definition.likelihood, results.definition.rates_of(parameter)
+    likelihood = results.definition.likelihood
+    rates = results.definition.rates_of(parameter)
     for term in (term for term in likelihood.terms if term.is_random):
         raise BayesdemogError(
             f"There is no profile for a model with a random effect, here ({term.name}) of "
@@ -75,7 +76,8 @@ def profile(
     if coefficients:
         table = results.coefficient_table()
         spread = likelihood.spread
-        rows, found = np.flatnonzero(table["parameter"] == parameter), []
+        rows = np.flatnonzero(table["parameter"] == parameter)
+        found = []
         for j in rows:
             weights = (likelihood.to_user[[j]] @ basis).toarray()[0] * spread[j]
             # An intercept at covariates of zero may lie far outside the usual range of a logit.
@@ -130,12 +132,14 @@ def _limit(
     A spring pulls the measure towards an anchor. Wherever that comes to rest is exactly on the
     profile, so no constraint need be solved.
     """
-    start, stiffness = best, _STIFFNESS / step**2
+    start = best
+    stiffness = _STIFFNESS / step**2
     rested: dict[float, Floats] = {}
 
     def excess(anchor: float) -> float:
         def pulled(point: Floats) -> tuple[float, Floats]:
-            (value, gradient), (place, slope) = objective(point), measure(point)
+            (value, gradient) = objective(point)
+            (place, slope) = measure(point)
             stretch = place - anchor
             return value + stiffness * stretch**2 / 2, gradient + stiffness * stretch * slope
 
@@ -152,5 +156,7 @@ def _limit(
             anchor = brentq(excess, inner, outer, xtol=1e-5 * step)
             excess(anchor)
             return measure(rested[anchor])[0]
-        inner, start, step = outer, rested[outer], step * 1.5
+        inner = outer
+        start = rested[outer]
+        step = step * 1.5
     return side * np.inf

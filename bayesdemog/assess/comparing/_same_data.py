@@ -61,7 +61,8 @@ def pair_animals(fits: Mapping[str, Results]) -> list[Integers]:
     tables = pd.concat([x.covariates.assign(_age=x.age) for x in data], join="inner")
     keys += [pd.factorize(column.astype(object))[0] for _, column in tables.items()]
     orders: list[Integers] = []
-    found, offset = [], 0
+    found = []
+    offset = 0
     for records in data:
         own = np.array(keys)[:, offset : offset + len(records.events)]
         offset += own.shape[1]

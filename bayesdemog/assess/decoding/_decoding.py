@@ -50,11 +50,14 @@ class Decoding:
     """
 
     def __init__(self, results: Results, n_draws: int, notes: Sequence[Note] = ()) -> None:
-        likelihood, data = results.definition.likelihood, results.definition.records
-        self.states, self._grammar = results.definition.grammar.states, results.definition.grammar
+        likelihood = results.definition.likelihood
+        data = results.definition.records
+        self.states = results.definition.grammar.states
+        self._grammar = results.definition.grammar
         cells = data.n_animals * data.n_occasions * len(self.states)
         limits.check(cells, limits.MODEL_CELLS, "states to decode", "Select part of the data.")
-        self._results, self._draws = results, results.some_draws(n_draws)
+        self._results = results
+        self._draws = results.some_draws(n_draws)
         self._notes = notes
         self._evaluator = Evaluator(likelihood.chain, likelihood.link)
         self._animals = data.one_by_one()
@@ -150,10 +153,12 @@ class Decoding:
             ``age_at_first_breeding`` if it has.
         """
         check_ci_prob(ci_prob)
-        breeds, skips = self._chosen("breeding", breeding), self._chosen("skipping", skipping)
+        breeds = self._chosen("breeding", breeding)
+        skips = self._chosen("skipping", skipping)
         if not breeds.any() or (breeds & skips).any():
             raise BayesdemogError("Name at least one breeding state, and none of them as skipping.")
-        animals, before_breeding = self._animals, self._smooth(breeds)
+        animals = self._animals
+        before_breeding = self._smooth(breeds)
         first_time = before_breeding[..., breeds].sum(axis=-1)[self._history_of]
         has_bred = first_time.sum(axis=1)
         elapsed = np.append(0.0, np.cumsum(animals.intervals))
@@ -210,8 +215,10 @@ class Decoding:
         return by_history
 
     def _drawn(self, settings: DrawSettings) -> Iterator[Integers]:
-        rng, some = np.random.default_rng(settings.seed), self._results.some_draws(settings.draws)
-        classes, events = self._classes[self._history_of], self._events[self._history_of]
+        rng = np.random.default_rng(settings.seed)
+        some = self._results.some_draws(settings.draws)
+        classes = self._classes[self._history_of]
+        events = self._events[self._history_of]
         for k in range(settings.draws):
             matrices = self._evaluator.matrices(some[k % len(some)])
             yield choose_paths(matrices, classes, events, rng.random(events.shape))

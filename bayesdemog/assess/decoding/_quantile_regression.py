@@ -48,7 +48,8 @@ def regress_output(
         raise BayesdemogError("regress_output takes the table of decode(fit).lifetime(...).")
     if not all(0 < q < 1 for q in quantiles) or not above >= 0:
         raise BayesdemogError("Give quantiles between 0 and 1, and above from 0 up.")
-    rows, too_few = [], []
+    rows = []
+    too_few = []
     for cohort, animals in lifetime.groupby("cohort"):
         used = animals[(animals[["output", "skipped"]] > max(above, _ROUNDING)).all(axis=1)]
         is_enough = used["skipped"].round(9).nunique() > 3

@@ -305,7 +305,8 @@ def _course(
     predictor: Predictor, needs: list[str], first: int, ends: Floats, at: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Give the variables of the calendar for each step."""
-    data, variables = predictor.definition.records, predictor.variables
+    data = predictor.definition.records
+    variables = predictor.variables
     begun = np.append(0, ends[:-1])
     within_study = data.intervals[first:].cumsum().round(9).searchsorted(begun, side="right")
     t = (first + within_study).clip(max=data.n_occasions - 2)
@@ -322,7 +323,8 @@ def _groups(
     predictor: Predictor, needs: list[str], course: pd.DataFrame, at: Mapping[str, Any]
 ) -> Iterator[dict[str, Any]]:
     """Give the values of the other variables, for each kind of animal."""
-    definition, data = predictor.definition, predictor.definition.records
+    definition = predictor.definition
+    data = predictor.definition.records
     names = [name for name in needs if name not in course]
     fitted = predictor.fitted(SURVIVAL, names)
     youngest = 0.0 if _is_of_nests(definition) else float(np.nanmin(data.age, initial=np.inf))

@@ -119,7 +119,9 @@ def in_years(records: Records) -> Records:
 
 def _groups(text: Text) -> tuple[str, list[list[InpRecord]]]:
     """Give the first word of the headings, and the records under each, in their numbers' order."""
-    kind, groups, lines = "", dict[int, list[InpRecord]](), {}
+    kind = ""
+    groups = dict[int, list[InpRecord]]()
+    lines = {}
     for record in inp_records(text):
         heading = HEADING.fullmatch(" ".join(record.fields))
         if not heading:
@@ -130,13 +132,16 @@ def _groups(text: Text) -> tuple[str, list[list[InpRecord]]]:
                 )
             groups[next(reversed(groups))].append(record)
             continue
-        word, number = heading[1].split()[0].lower(), int(heading[2] or len(groups) + 1)
+        word = heading[1].split()[0].lower()
+        number = int(heading[2] or len(groups) + 1)
         if kind not in ("", word) or number in groups:
             raise BayesdemogError(
                 f"line {record.line}: each heading must be of the same kind, with a group number "
                 "of its own. Correct it."
             )
-        kind, groups[number], lines[number] = word, [], record.line
+        kind = word
+        groups[number] = []
+        lines[number] = record.line
     if not groups:
         raise BayesdemogError("there are no records outside the comments. Check the file.")
     for number, records in groups.items():
@@ -158,7 +163,8 @@ def _counts(record: InpRecord) -> Integers:
 def _matrix(records: list[InpRecord]) -> tuple[Integers, int]:
     """Give rows of (first occasion, occasion of an event, event, count, line), and the years."""
     *cohorts, totals = records
-    marked, n = _counts(totals), len(records[0].fields)
+    marked = _counts(totals)
+    n = len(records[0].fields)
     is_padded = len(marked) == n and not marked[len(cohorts) :].any()
     if not 0 < len(cohorts) <= n or not (is_padded or len(marked) == len(cohorts)):
         raise BayesdemogError(

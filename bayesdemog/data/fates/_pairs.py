@@ -146,7 +146,8 @@ def _joined(columns: Records, cells: Integers, options: dict[str, Any], **more: 
 
 
 def _live_and_dead(columns: Records, options: FateOptions) -> Records:
-    live, found = columns.events[:, ::2], columns.events[:, 1::2]
+    live = columns.events[:, ::2]
+    found = columns.events[:, 1::2]
     given = {"censored": None} | stated(options, *_OF_OCCASIONS)
     sizes = _primaries(options, live.shape[1])
     if options.secondaries:
@@ -210,7 +211,8 @@ def _live_and_dead(columns: Records, options: FateOptions) -> Records:
 
 def _primaries(options: FateOptions, n: int) -> list[int]:
     """Give the number of pairs in each occasion, which is 1 but in a robust design."""
-    sizes, intervals = options.secondaries or 1, options.intervals
+    sizes = options.secondaries or 1
+    intervals = options.intervals
     if isinstance(intervals, list) and 0 in intervals and not options.secondaries:
         if len(intervals) != n or not intervals[-1]:
             raise BayesdemogError(f"intervals needs {n} values, and the last cannot be 0.")

@@ -114,7 +114,8 @@ def _meanings(code: str) -> tuple[Choice, Choice, Choice]:
 
 def _fillers(written: Events) -> list[str]:
     """Give the codes that fill whole occasions after the first, and stand nowhere else."""
-    cells, texts = written.cells, written.texts
+    cells = written.cells
+    texts = written.texts
     is_filled = (cells[:100] == cells[0]).all(axis=0) & (len(cells) >= 5)
     is_filled[0] = False
     found = [k for k in set(cells[0, is_filled]) if texts[k].lower() not in {"0", "1", *MISSING}]

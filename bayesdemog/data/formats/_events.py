@@ -112,10 +112,8 @@ def pop_events(table: Table, options: HistoryOptions) -> Events:
 def _labelled(
     columns: list[Column], written: Members, members: Members, options: HistoryOptions
 ) -> Events:
-    events, endings = (
-        _from_columns(columns, [label for _, label in members], options),
-        dict(written),
-    )
+    events = _from_columns(columns, [label for _, label in members], options)
+    endings = dict(written)
     return replace(events, endings=[endings[name] for name, _ in members])
 
 
@@ -127,7 +125,8 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
         raise BayesdemogError(
             "the table has no header to take these names from. Add one, or set header=True."
         )
-    columns, table.columns = table.columns[:n], table.columns[n:]
+    columns = table.columns[:n]
+    table.columns = table.columns[n:]
     for column, name in zip(table.columns, names, strict=True):
         column.name = column_name(name)
     table.notes.append(f"The table has no header; {n} of its columns were read as the histories.")
@@ -230,7 +229,8 @@ def _from_strings(column: Column, options: HistoryOptions) -> Events:
     cells: NDArray[np.integer]
     if separator:
         grid = Grid.from_rows((0, text.split(separator)) for text in texts)
-        cells, found = grid.cells, list(grid.texts)
+        cells = grid.cells
+        found = list(grid.texts)
     else:
         cells, found = _characters("".join(texts))
     check_codes(len(found))
@@ -262,7 +262,8 @@ def _undo_spreadsheet(column: Column, texts: list[str], options: HistoryOptions)
     if not all(_INTEGER.fullmatch(text) for text in texts):
         return texts
     lengths = np.array([len(text) for text in texts])
-    longest, stated = int(lengths.max()), options.n_occasions
+    longest = int(lengths.max())
+    stated = options.n_occasions
     is_rounded = not any(text[_SPREADSHEET_DIGITS:].strip("0") for text in texts)
     if longest > _SPREADSHEET_DIGITS and is_rounded and lengths.min() != stated:
         row = int((lengths == longest)[column.codes].argmax())

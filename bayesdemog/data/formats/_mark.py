@@ -139,19 +139,23 @@ def _with_labels(options: HistoryOptions, labels: dict[int, str], n: int) -> His
 def _records(text: Text) -> Iterator[tuple[int, list[str]]]:
     """Give each record's line, and its comment followed by its fields."""
     fields: list[str] = []
-    start, comment, is_first = 0, "", True
+    start = 0
+    comment = ""
+    is_first = True
     for number, line, comments in split_comments(text):
         parts = line.split(";")
         is_alone = (len(parts) <= 2 and not parts[-1].strip()) or len(parts) == 1
         for i, part in enumerate(parts):
             if not fields:
-                start, comment = number, comments[0] if comments and is_alone else ""
+                start = number
+                comment = comments[0] if comments and is_alone else ""
             fields += part.split()
             if fields and i < len(parts) - 1:
                 if is_first:
                     check_early(text.n_lines, fields)
                 yield start, [comment, *fields]
-                fields, is_first = [], False
+                fields = []
+                is_first = False
         if len(fields) > limits.COLUMNS:
             break
     if fields:
@@ -288,7 +292,8 @@ def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
         if kind == "$COV":
             column.levels = sorted(text for text in column.texts if text.lower() not in MISSING)
         roles.get(kind, roles["other"]).append(column)
-    history, frequencies = roles["H"], roles["S"]
+    history = roles["H"]
+    frequencies = roles["S"]
     if not history:
         raise BayesdemogError(f"line {grid.lines[0]}: no column is headed H:. Add the histories.")
     names = _occasion_names([name for kind, name in kinds if kind == "H"])

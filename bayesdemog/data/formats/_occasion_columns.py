@@ -205,7 +205,8 @@ def check_none_missed(table: Table, members: Members, options: HistoryOptions) -
     places = {name: j for j, name in enumerate(table.names)}
     used = sorted(places[name] for name, _ in members)
     codes = {event_code(text) for j in used for text in table.columns[j].texts}
-    first, last = position(members[0][1]), position(members[-1][1])
+    first = position(members[0][1])
+    last = position(members[-1][1])
     stems = Counter(re.sub(r"\d+", "#", name) for name in table.names)
     others = set(places) - dict(members).keys()
     for name in sorted(others, key=places.__getitem__):
@@ -226,7 +227,8 @@ def check_none_missed(table: Table, members: Members, options: HistoryOptions) -
             continue
         fills_gap = at is not None and (first or 0) < at < (last or 0)
         fills_gap = fills_gap and all(position(label) != at for _, label in members)
-        is_between, is_alike = used[0] < j < used[-1], _are_alike(name, members[0][0])
+        is_between = used[0] < j < used[-1]
+        is_alike = _are_alike(name, members[0][0])
         remedy = f"If it is, you may name it like '{members[0][0]}'."
         choices = _with_and_without(name, [member for member, _ in members], places)
         text = f"column '{name}' could be one more occasion, as it holds only their codes"

@@ -141,7 +141,8 @@ def _is_a_band(sizes: NDArray[np.float64]) -> bool:
 
 def check_uncounted(records: Records, notes: list[str]) -> None:
     """Ask about a covariate that may be the number of animals with each history."""
-    table, n = records.covariates, len(records.events)
+    table = records.covariates
+    n = len(records.events)
     is_unique = records.ids is None and 10 <= n <= 2000
     is_unique = is_unique and len(distinct([records.events], n)[1]) == n
     for name, column in table.select_dtypes("number").items():
@@ -186,7 +187,8 @@ def _expected_repeats(records: Records, others: pd.DataFrame) -> float:
 def check_near_roles(table: Table, options: HistoryOptions) -> None:
     """Doubt a covariate whose heading and values suit a role that no column has."""
     for column in table.columns:
-        words, name = set(heading_words(column.name)), column.name
+        words = set(heading_words(column.name))
+        name = column.name
         lead = f"The column '{name}' was read as a covariate"
         if options.age is None and "age" not in table.roles and is_an_age(column):
             table.notes.append(age_doubt(name))

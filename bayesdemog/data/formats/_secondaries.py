@@ -19,7 +19,8 @@ from bayesdemog.data.histories import (
 
 def count_secondaries(options: HistoryOptions, n: int) -> tuple[list[int] | None, HistoryOptions]:
     """Give the size of each primary occasion, if there are any, and the options for those."""
-    stated, intervals = options.secondaries, options.intervals
+    stated = options.secondaries
+    intervals = options.intervals
     if isinstance(intervals, list) and 0 in intervals:
         if stated is not None or len(intervals) != n - 1:
             raise BayesdemogError(
@@ -66,7 +67,8 @@ def join_secondaries(
         patterns[:, t] = np.where(unsurveyed, NO_SURVEY, seen @ 2 ** np.arange(counts[t]))
         last = np.where(seen.any(axis=1), counts[t] - seen[:, ::-1].argmax(axis=1), last)
     found, cells = np.unique(patterns, return_inverse=True)
-    special, names = {NO_SURVEY: NO_SURVEY_CODE, 0: NOT_SEEN_CODE}, numbered(max(counts))
+    special = {NO_SURVEY: NO_SURVEY_CODE, 0: NOT_SEEN_CODE}
+    names = numbered(max(counts))
     texts = [special.get(bits) or pattern_name(bits, names) for bits in found.tolist()]
     limits.check(len(texts), limits.EVENTS, "patterns of capture", "Pool secondary occasions.")
     return cells.reshape(patterns.shape).astype(np.int16), texts, last

@@ -60,7 +60,8 @@ def write_histories(
     overwrite : bool
         Whether to replace a file that is already there.
     """
-    ending, records = Path(path).suffix.lower(), records_of(histories)
+    ending = Path(path).suffix.lower()
+    records = records_of(histories)
     with within(path):
         if ending not in (".csv", ".inp"):
             raise BayesdemogError(
@@ -161,7 +162,8 @@ def _shared_options(records: Records, has_fates: bool = True) -> dict[str, Any]:
 
 def histories_csv(records: Records) -> str:
     """Spell histories as CSV."""
-    table, options = records.to_frame(), _shared_options(records)
+    table = records.to_frame()
+    options = _shared_options(records)
     for name, levels in _factors(table).items():
         spelt = (
             Table.from_frame(pd.DataFrame({"n": 0, name: [*levels, None]}, dtype=object))

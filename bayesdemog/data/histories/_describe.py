@@ -26,7 +26,8 @@ def describe(records: Records) -> dict[str, Any]:
     by_occasion = records.event_counts
     unsurveyed, *totals = by_occasion.sum(axis=0).tolist()
     counts = dict(zip(records.codes, totals, strict=True))
-    groups, covariates = {}, {}
+    groups = {}
+    covariates = {}
     for name, column in records.covariates.items():
         n_missing = int(frequency[column.isna()].sum())
         if not isinstance(column.dtype, pd.CategoricalDtype):

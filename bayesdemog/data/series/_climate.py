@@ -34,7 +34,8 @@ from bayesdemog.data.tables import (
 
 _YEAR = re.compile(r"(1[6-9]|2[0-2])[0-9]{2}(\.0+)?")
 _VALUE = re.compile(r"-?[0-9]+[.,]?[0-9]*([eE][-+]?[0-9]+)?")
-_YEAR_NAMES, _MONTH_NAMES = ("year", "yr"), ("month", "mon", "mo")
+_YEAR_NAMES = ("year", "yr")
+_MONTH_NAMES = ("month", "mon", "mo")
 _DATE_NAMES = ("date", "time", "month")
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, 99.9, 99.99, 999.9, 9999)
 _DOUBTFUL_CODES = (-9.9, -9.99, -9.999)
@@ -120,7 +121,8 @@ def _by_year(grid: Grid, source: str) -> _Found | None:
                 f"{grid.unit} {grid.lines[headers[0]]}: the columns must be the year, then "
                 "January to December. Reorder them."
             )
-        first, width = headers[0] + 1, len(named) - named.index(1) + 1
+        first = headers[0] + 1
+        width = len(named) - named.index(1) + 1
     else:
         first = next(
             (i for i, row in enumerate(top) if len(row) == 13 and _YEAR.fullmatch(row[0])), -1

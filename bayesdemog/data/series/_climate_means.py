@@ -76,7 +76,8 @@ def climate_means(
     n_months = settings.length or (last - first) % 12 + 1
     year_start = _whole_months("season_start", settings.season_start or "Jan")[0]
 
-    labels, rows = list(occasions), []
+    labels = list(occasions)
+    rows = []
     for label in labels:
         year = position(label)
         if year is None or year % 1 or not 1000 < year < 3000:

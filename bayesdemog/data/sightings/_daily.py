@@ -24,7 +24,8 @@ from bayesdemog.data.tables import (
 )
 from bayesdemog.quantities import TimeUnit
 
-_WITH_PUP, _ALONE = 1, 2
+_WITH_PUP = 1
+_ALONE = 2
 _ONE_SEASON = "Read one season at a time."
 
 

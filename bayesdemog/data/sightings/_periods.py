@@ -27,7 +27,8 @@ def assign_periods(
 
     periods: Mapping[str, Period] = options.periods or {}
     limits.check(len(periods), MOST_PERIODS, "capture periods", "Pool some of them.")
-    names, period = list(periods), np.full(len(rows.dates), -1)
+    names = list(periods)
+    period = np.full(len(rows.dates), -1)
     rests = [name for name, rule in periods.items() if not rule.dates and not rule.weeks]
     if len(rests) > 1:
         raise BayesdemogError(

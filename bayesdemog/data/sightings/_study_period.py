@@ -158,7 +158,8 @@ def _check_not_split(rows: Dated, calendar: Spans) -> None:
         return
     days = np.unique(rows.dates[rows.kept])
     starts = np.flatnonzero(np.diff(days, prepend=days[0] - 2 * DAY) > DAY)
-    first, last = days[starts], days[np.append(starts[1:], len(days)) - 1]
+    first = days[starts]
+    last = days[np.append(starts[1:], len(days)) - 1]
     # Only separate bouts, about one to an occasion, are sessions.
     are_sessions = (last - first).max() < 7 * DAY and (last > first).mean() > 0.5
     is_split = calendar.index(first) != calendar.index(last)

@@ -196,7 +196,8 @@ class Window:
     def parse(cls, text: str) -> "Window":
         """Parse "Sep-Aug", "February" or "15 Sep-20 Nov"."""
         ends = re.split(r"\s*(?:[-\u2013\u2014]|\bto\b)\s*", text.strip())
-        first, last = _day_of_year(ends[0], 1), _day_of_year(ends[-1], 31)
+        first = _day_of_year(ends[0], 1)
+        last = _day_of_year(ends[-1], 31)
         if len(ends) > 2 or first is None or last is None:
             raise BayesdemogError(
                 f'\'{text}\' is not a part of the year. Write it as "Sep-Aug" or "15 Sep-20 Nov".'
@@ -211,7 +212,8 @@ class Window:
     def holds(self, dates: Dates) -> NDArray[np.bool_]:
         """Say which dates lie within it."""
         days = _month_and_day(dates)
-        begun, unended = days >= self.first, days <= self.last
+        begun = days >= self.first
+        unended = days <= self.last
         return begun | unended if self.spans_new_year else begun & unended
 
     def year(self, dates: Dates) -> NDArray[np.int64]:

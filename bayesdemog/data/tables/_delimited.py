@@ -81,7 +81,8 @@ def _rows(lines: Lines, separator: str, strict: bool = True) -> Iterator[tuple[i
 
 def _find_separator(sample: list[tuple[int, str]]) -> str:
     """Choose the separator that splits the most lines into the same number of cells."""
-    best, best_count = ";", len(sample) / 2 - 1
+    best = ";"
+    best_count = len(sample) / 2 - 1
     for separator in _SEPARATORS:
         rows = [row for _, row in _rows(sample, separator, strict=False)]
         if separator == _SPACE and any(
@@ -92,5 +93,6 @@ def _find_separator(sample: list[tuple[int, str]]) -> str:
         # Ragged rows must lead to their own message, not to another separator.
         n_alike = max(widths.values(), default=0) + widths.total()
         if widths and n_alike / 2 > best_count:
-            best, best_count = separator, n_alike / 2
+            best = separator
+            best_count = n_alike / 2
     return best

@@ -172,7 +172,8 @@ def whole_years(labels: Sequence[str]) -> list[str] | None:
     if not all(re.fullmatch("[0-9]{1,2}", label) for label in labels):
         return None
     numbers = np.array(labels, int)
-    steps, ordered = np.diff(numbers), np.sort(numbers)
+    steps = np.diff(numbers)
+    ordered = np.sort(numbers)
     runs_over = (steps < 0).sum() == 1 and steps.min() < -50 and min(map(len, labels)) == 2
     if not (runs_over or {0, 99} <= set(numbers)) or np.diff(ordered).max() <= 50:
         return None

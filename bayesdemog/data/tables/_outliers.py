@@ -18,10 +18,12 @@ def likely_codes(values: NDArray[np.float64]) -> list[float]:
     # A code lies at one end, so the values between need no spelling.
     for k in {*range(min(10, len(found))), *range(max(0, len(found) - 10), len(found))}:
         is_code[k] |= abs(found[k]) in _FULL_INTEGERS or bool(_RUN.fullmatch(f"{found[k]:.12g}"))
-    codes, rest = found[is_code], found[~is_code]
+    codes = found[is_code]
+    rest = found[~is_code]
     if not len(rest):
         return []
-    low, high = rest[0], rest[-1]
+    low = rest[0]
+    high = rest[-1]
     reach = 2 * (max(high - low, abs(low), abs(high)) or 1)
     is_outside = (codes < low - reach) | (codes > high + reach) | ((codes <= -99) & (low >= 0))
     return [float(x) for x in codes[is_outside]]
@@ -34,7 +36,8 @@ def far_values(values: NDArray[np.float64]) -> list[float]:
         return codes
     middle = np.median(values)
     distances = np.sort(np.abs(values - middle))[(3 * len(values) - 1) // 4 :]
-    near, far = distances[:-1], distances[1:]
+    near = distances[:-1]
+    far = distances[1:]
     # A tight column, such as 0.40, 0.41 and 0.42, does not make 0.7 a slip of the pen.
     is_gap = (near > 0) & (far > _GAP * near) & (far > 0.75 * (abs(middle) + near))
     if not is_gap.any():

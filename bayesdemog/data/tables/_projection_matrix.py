@@ -46,7 +46,8 @@ def _matrix(opened: Grid | Table, options: FileOptions) -> pd.DataFrame:
     if isinstance(opened, Grid):
         table, names = _below_header(opened)
     else:
-        table, names = opened, opened.names if opened.has_header else None
+        table = opened
+        names = opened.names if opened.has_header else None
     columns = [column for column in table.columns if column.texts.any()]
     n = len(columns[0].codes)
     if len(columns) == n + 1:

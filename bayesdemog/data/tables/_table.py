@@ -34,7 +34,8 @@ _GROUPED = {
 }
 _FULL_WIDTH = {0xFEE0 + point: point for point in map(ord, "0123456789+-.,")}
 SPREADSHEET_ERROR = re.compile(r"#([A-Z/0\u00a1\u00bf]{3,12}[!?]|#{2,})|Err:5\d\d")
-YES, NO = {"1", "-1", "true", "t", "yes", "y", "x"}, {"0", "false", "f", "no", "n"}
+YES = {"1", "-1", "true", "t", "yes", "y", "x"}
+NO = {"0", "false", "f", "no", "n"}
 # Beside an option's own name, the headings that leave no doubt of a column's role.
 _PLAIN_HEADINGS = {
     "id": ("'animal'", "'nest'"),
@@ -83,7 +84,9 @@ class Grid:
     ) -> "Grid":
         """Collect numbered rows, within the limits; `spell` cleans each distinct cell."""
         index: defaultdict[str, int] = defaultdict(count(1).__next__, {"": 0})
-        cells, lengths, lines = array("i"), array("q"), array("q")
+        cells = array("i")
+        lengths = array("q")
+        lines = array("q")
         for line, row in rows:
             if "".join(row).strip():
                 cells.extend(map(index.__getitem__, row))
@@ -112,7 +115,9 @@ class Grid:
 
         With `blank_ends`, as in a workbook, a row may stop short at its last value.
         """
-        starts, lengths, lines = self.starts[first:], self.lengths[first:], self.lines[first:]
+        starts = self.starts[first:]
+        lengths = self.lengths[first:]
+        lines = self.lines[first:]
         if not len(lines):
             raise BayesdemogError(
                 "there is a header but no rows of data. Check that the file is whole."

@@ -157,12 +157,15 @@ def split_comments(lines: Lines) -> Iterator[tuple[int, str, list[str]]]:
         if "/*" not in line:
             yield number, line, []
             continue
-        kept, comments, position = [], [], 0
+        kept = []
+        comments = []
+        position = 0
         while (start := line.find("/*", position)) >= 0:
             kept.append(line[position:start])
             end = line.find("*/", start + 2)
             if end < 0:
-                opened, position = number, len(line)
+                opened = number
+                position = len(line)
                 break
             comments.append(line[start + 2 : end].strip())
             position = end + 2

@@ -37,8 +37,10 @@ def doubts_in(notes: Iterable[str]) -> list[Question]:
 
 def warn_of(texts: Iterable[str]) -> None:
     """Warn of each, at the user's own line of code."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("bayesdemog."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     for text in texts:
         warnings.warn(text, BayesdemogWarning, stacklevel=level)

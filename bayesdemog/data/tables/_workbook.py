@@ -65,7 +65,9 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
                 "the others. Delete them if they do not belong, or show them if they do."
             )
         )
-    grid.unit, grid.decimal, grid.notes = "row", ".", notes
+    grid.unit = "row"
+    grid.decimal = "."
+    grid.notes = notes
     return grid
 
 
@@ -98,7 +100,8 @@ def _count_cells(archive: zipfile.ZipFile, member: str) -> int:
     """Count a large sheet's cells from their tags, in a hundredth of the time of parsing them."""
     if archive.getinfo(member).file_size < len("<c/>") * limits.SHEET_CELLS:
         return 0
-    n, tag = 0, b""
+    n = 0
+    tag = b""
     for chunk in _chunks(archive, member):
         if not tag:
             root = re.search(rb"<(\w+:)worksheet", chunk)
@@ -108,7 +111,9 @@ def _count_cells(archive: zipfile.ZipFile, member: str) -> int:
 
 
 def _read_markup(archive: zipfile.ZipFile, member: str) -> _Markup:
-    markup, row, are_zero = _Markup(), 0, True
+    markup = _Markup()
+    row = 0
+    are_zero = True
     if not any(map(_UNUSUAL.search, _chunks(archive, member))):
         return markup
     with archive.open(member) as stream:

@@ -15,7 +15,9 @@ from numba import njit
 
 DAYS = 360
 OLDEST = 100  # in years; older seals count as this old
-NONE, FOETUS, PUP = 0, 1, 2
+NONE = 0
+FOETUS = 1
+PUP = 2
 STOPPED = -1
 CAPACITY, FOOD, STUNTED_SHARE, STUNTING, CAUTIOUS_SHARE, CAUTION = range(6)
 
@@ -79,12 +81,15 @@ def haul_out(s: Any, p: Any, day: int) -> None:
     else:
         s.at_sea += 1
         if s.at_sea > own_days(s, p.adult_trip if s.adult else p.juvenile_trip):
-            s.ashore, s.at_sea = own_days(s, p.adult_rest if s.adult else p.juvenile_rest), 0
+            s.ashore = own_days(s, p.adult_rest if s.adult else p.juvenile_rest)
+            s.at_sea = 0
     if day == p.moult_day and s.age >= DAYS:
         moult = own_days(s, p.adult_moult if s.adult else p.juvenile_moult)
-        s.ashore, s.at_sea = max(s.ashore, moult), 0
+        s.ashore = max(s.ashore, moult)
+        s.at_sea = 0
     if day == p.winter_day and not s.adult:
-        s.ashore, s.at_sea = max(s.ashore, own_days(s, p.winter_rest)), 0
+        s.ashore = max(s.ashore, own_days(s, p.winter_rest))
+        s.at_sea = 0
 
 
 @_inline
@@ -99,7 +104,10 @@ def breed(s: Any, p: Any, day: int, forcing: Any, year: Any) -> bool:
             else:
                 s.clock = STOPPED
         elif s.clock == p.gestation:
-            s.young, s.young_age, s.clock, is_birth = PUP, 0, STOPPED, True
+            s.young = PUP
+            s.young_age = 0
+            s.clock = STOPPED
+            is_birth = True
     if (
         0 <= day - p.mating_day < p.mating_attempts
         and s.clock == STOPPED
@@ -112,7 +120,8 @@ def breed(s: Any, p: Any, day: int, forcing: Any, year: Any) -> bool:
 
 @_inline
 def _implant(s: Any, p: Any, forcing: Any, year: Any) -> None:
-    s.young, s.young_factor = FOETUS, math.exp(p.variation * np.random.standard_normal())
+    s.young = FOETUS
+    s.young_factor = math.exp(p.variation * np.random.standard_normal())
     s.young_length = s.young_reserve = s.young_maturity = 0.0
     s.young_intake = 1 - forcing[STUNTING] * (np.random.random() < forcing[STUNTED_SHARE])
     s.implantations += 1
@@ -143,7 +152,9 @@ def assimilation(s: Any, p: Any, food: float) -> float:
 @_inline
 def fluxes(s: Any, p: Any, density: float, fasting: bool) -> tuple[float, float, float]:
     """Give S, the reserve mobilised; the growth; and J, what is spare for maturity or breeding."""
-    g, length, kappa = p.investment_ratio * s.factor, s.length, p.somatic_share
+    g = p.investment_ratio * s.factor
+    length = s.length
+    kappa = p.somatic_share
     upkeep = p.somatic_maintenance * length / p.conductance
     relative = length / (p.ultimate_length * p.shape)
     if density < relative:  # she starves
@@ -155,7 +166,8 @@ def fluxes(s: Any, p: Any, density: float, fasting: bool) -> tuple[float, float,
             (1 - kappa) * mobilised - p.maturity_maintenance * p.puberty_maturity - shortfall,
         )
     per_area = kappa * upkeep if fasting else density / (g + density) * (1 + upkeep)
-    mobilised, growth = g * length**2 * per_area, p.conductance * (per_area - upkeep) / 3
+    mobilised = g * length**2 * per_area
+    growth = p.conductance * (per_area - upkeep) / 3
     spare = (1 - kappa) * mobilised - p.maturity_maintenance * s.maturity
     return mobilised, min(growth, 0.0) if relative >= 1 else growth, spare
 
@@ -163,7 +175,8 @@ def fluxes(s: Any, p: Any, density: float, fasting: bool) -> tuple[float, float,
 @_inline
 def age(s: Any, p: Any, density: float, growth: float) -> None:
     """Accumulate damage, and the hazard that it causes."""
-    dilution, relative = 3 * growth / s.length, s.length / (p.ultimate_length * p.shape)
+    dilution = 3 * growth / s.length
+    relative = s.length / (p.ultimate_length * p.shape)
     stress = s.damage * relative**3 * p.ageing_stress + p.ageing_acceleration
     s.hazard += s.damage - dilution * s.hazard
     s.damage += stress * density * p.conductance / s.length - dilution * s.damage
@@ -179,7 +192,8 @@ def allocate(s: Any, p: Any, spare: float, year: Any) -> None:
     s.maturity += p.maturity_share * spare
     if s.maturity >= p.puberty_maturity:
         s.buffer += s.maturity - p.puberty_maturity
-        s.maturity, s.adult = p.puberty_maturity, 1
+        s.maturity = p.puberty_maturity
+        s.adult = 1
         year.puberties += 1
         year.puberty_age += s.age
 
@@ -207,7 +221,8 @@ def grow_foetus(s: Any, p: Any, density: float) -> None:
 @_inline
 def nurse(s: Any, p: Any) -> None:
     """Feed her pup out of her buffer."""
-    g, length = p.investment_ratio * s.young_factor, s.young_length
+    g = p.investment_ratio * s.young_factor
+    length = s.young_length
     density = p.conductance * s.young_reserve / length**3
     cost = 2 * p.food * length**2 * s.young_intake
     mobilised = (
@@ -240,7 +255,10 @@ def dies_by_chance(s: Any, p: Any) -> bool:
 
 @_inline
 def _begin(s: Any, herd: Any, factor: float, cohort: int) -> None:
-    s.id, s.cohort, s.factor, s.luck = herd.next_id, cohort, factor, 1 / (1 - np.random.random())
+    s.id = herd.next_id
+    s.cohort = cohort
+    s.factor = factor
+    s.luck = 1 / (1 - np.random.random())
     herd.next_id += 1
     herd.size += 1
     s.buffer = s.damage = s.hazard = 0.0
@@ -253,16 +271,12 @@ def _begin(s: Any, herd: Any, factor: float, cohort: int) -> None:
 def wean(mother: Any, s: Any, p: Any, forcing: Any, herd: Any, cohort: int) -> None:
     """Make her pup the independent seal `s`."""
     _begin(s, herd, mother.young_factor, cohort)
-    s.length, s.reserve, s.maturity = (
-        mother.young_length,
-        mother.young_reserve,
-        mother.young_maturity,
-    )
-    s.age, s.intake, s.ashore = (
-        mother.young_age,
-        mother.young_intake,
-        own_days(s, p.weaning_fast) + 1,
-    )
+    s.length = mother.young_length
+    s.reserve = mother.young_reserve
+    s.maturity = mother.young_maturity
+    s.age = mother.young_age
+    s.intake = mother.young_intake
+    s.ashore = own_days(s, p.weaning_fast) + 1
     s.caution += forcing[CAUTION] * (np.random.random() < forcing[CAUTIOUS_SHARE])
     mother.young = NONE
 
@@ -286,7 +300,8 @@ def found(seals: Any, parameters: Any, herds: Any, seed: int) -> None:
 @_inline
 def _live(s: Any, p: Any, food: float, year: Any) -> bool:
     """Spend and gain a day's energy, and care for any young; say whether she survives."""
-    density, fasting = p.conductance * s.reserve / s.length**3, is_fasting(s, p)
+    density = p.conductance * s.reserve / s.length**3
+    fasting = is_fasting(s, p)
     mobilised, growth, spare = fluxes(s, p, density, fasting)
     s.reserve += (0.0 if fasting else assimilation(s, p, food)) - mobilised
     age(s, p, density, growth)
@@ -357,13 +372,19 @@ def run_year(
 
     `reached` and `young` count, by cohort and age, the seals that live to it and their births.
     """
-    p, herd, year = parameters[0], herds[0], years[y]
+    p = parameters[0]
+    herd = herds[0]
+    year = years[y]
     for day in range(1, DAYS + 1):
         level = food_level(p, herd.size + herd.dependants, forcing[CAPACITY]) * forcing[FOOD]
-        pups, foetuses, largest, youngest = 0, 0, 0.0, DAYS * OLDEST
+        pups = 0
+        foetuses = 0
+        largest = 0.0
+        youngest = DAYS * OLDEST
         # From the end, so that a seal who fills a dead one's place has had her day.
         for k in range(herd.size - 1, -1, -1):
-            s, food = seals[k], min(max(level * seals[k].factor, 0.0), 1.0)
+            s = seals[k]
+            food = min(max(level * seals[k].factor, 0.0), 1.0)
             s.age += 1
             if s.age % DAYS == 0 and s.cohort >= 0 and s.age <= DAYS * OLDEST:
                 reached[s.cohort, s.age // DAYS] += 1
@@ -383,13 +404,14 @@ def run_year(
             survives = _live(s, p, food, year)
             if s.id == herd.followed:
                 row = trace[day - 1]
-                row[0], row[1], row[2], row[3] = s.age, s.length, s.reserve, s.maturity
-                row[4], row[5], row[6], row[7] = (
-                    s.buffer,
-                    breeding_threshold(s, p),
-                    is_fasting(s, p),
-                    s.young,
-                )
+                row[0] = s.age
+                row[1] = s.length
+                row[2] = s.reserve
+                row[3] = s.maturity
+                row[4] = s.buffer
+                row[5] = breeding_threshold(s, p)
+                row[6] = is_fasting(s, p)
+                row[7] = s.young
             if s.young == PUP and (s.young_age == p.lactation or not survives):
                 new = seals[herd.size]
                 wean(s, new, p, forcing, herd, y - (s.young_age > day))
@@ -397,7 +419,8 @@ def run_year(
                 _count_alive(new, food, year)
             if survives:
                 _count_alive(s, food, year)
-                pups, foetuses = pups + (s.young == PUP), foetuses + (s.young == FOETUS)
+                pups = pups + (s.young == PUP)
+                foetuses = foetuses + (s.young == FOETUS)
                 largest = max(largest, s.length)
                 youngest = min(youngest, s.age) if s.adult else youngest
             else:

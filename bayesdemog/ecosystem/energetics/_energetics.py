@@ -97,7 +97,8 @@ class Energetics:
         -------
         Energetics
         """
-        parameters, scenario = self.parameters.model_dump(), self.scenario.model_dump()
+        parameters = self.parameters.model_dump()
+        scenario = self.scenario.model_dump()
         for name, value in changes.items():
             part, dot, key = name.partition(".")
             if dot and part in scenario and not isinstance(scenario[part], int):
@@ -262,10 +263,8 @@ def run_models(
     """Run several models on one pool of workers, each with the same seeds."""
     workers = validate(Workers, {key: options.pop(key, None) for key in Workers.model_fields})
     settings = validate(RunSettings, options)
-    seed, n = (
-        secrets.randbelow(2**31) if settings.seed is None else settings.seed,
-        settings.replicates,
-    )
+    seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
+    n = settings.replicates
     size = len(models) * n * settings.years * OLDEST
     limits.check(
         size,

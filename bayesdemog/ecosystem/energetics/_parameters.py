@@ -169,8 +169,10 @@ class Scenario(Settings):
     def forcing(self, capacity: float, years: int) -> Floats:
         """Give, by year, the capacity, the factor on food, and each mark's share and change."""
         y = np.arange(years)
-        is_on, table = y >= self.start, np.zeros((6, years))
-        table[0], table[1] = capacity, 1
+        is_on = y >= self.start
+        table = np.zeros((6, years))
+        table[0] = capacity
+        table[1] = 1
         if c := self.capacity:
             table[0] = np.maximum(
                 c.after, c.before - c.fall * is_on * ((y - self.start) // c.every)
@@ -190,5 +192,6 @@ class Scenario(Settings):
             table[1] = table[1].clip(min=0) * (1 + self.food.effect * found.fillna(0).to_numpy())
         for row, marked in ((2, self.yearling_intake), (4, self.fecundity)):
             if marked:
-                table[row], table[row + 1] = is_on * marked.share, marked.change
+                table[row] = is_on * marked.share
+                table[row + 1] = marked.change
         return np.ascontiguousarray(table.T)

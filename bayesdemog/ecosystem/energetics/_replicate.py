@@ -62,11 +62,17 @@ def replicate_seeds(seed: int, n: int) -> list[int]:
 
 def run_one(task: Task) -> Replicate:
     """Run a replicate to its end, or to the year in which its population leaves the limits."""
-    p, n_years = task.parameters, len(task.forcing)
-    record, herd, seals = as_record(p), np.zeros(1, HERD), np.zeros(p.founders, SEAL)
-    herd["followed"], (herd["wanted_cohort"], herd["wanted_age"]) = task.followed, task.wanted
-    years, (reached, young) = np.zeros(n_years, YEAR), np.zeros((2, n_years, OLDEST + 1), np.int32)
-    traces, outcome = [np.zeros((0, len(TRACE)))], "persisted"
+    p = task.parameters
+    n_years = len(task.forcing)
+    record = as_record(p)
+    herd = np.zeros(1, HERD)
+    seals = np.zeros(p.founders, SEAL)
+    herd["followed"] = task.followed
+    (herd["wanted_cohort"], herd["wanted_age"]) = task.wanted
+    years = np.zeros(n_years, YEAR)
+    (reached, young) = np.zeros((2, n_years, OLDEST + 1), np.int32)
+    traces = [np.zeros((0, len(TRACE)))]
+    outcome = "persisted"
     found(seals, record, herd, task.seed)
     for y, forcing in enumerate(task.forcing):
         # In a year a mother may wean one pup, and leave one more an orphan.

@@ -49,7 +49,9 @@ class Runs:
         burn_in: int,
         seed: int,
     ) -> None:
-        self.seed, self._burn_in, self._start = seed, burn_in, scenario.start
+        self.seed = seed
+        self._burn_in = burn_in
+        self._start = scenario.start
         sums = np.array([x.years for x in replicates])
         is_whole = sums["days"] == DAYS
         years = scenario.first_year + np.arange(sums.shape[1])
@@ -173,11 +175,9 @@ class Runs:
         values = (self.data["numbers"].sel(stage=of) if of in _STAGES else self.data[of]).values
         observed = counts_at(counts, list(self.data["year"].values))
         has_count = np.isfinite(observed)
-        years, observed, values = (
-            self.data["year"].values[has_count],
-            observed[has_count],
-            values[:, has_count],
-        )
+        years = self.data["year"].values[has_count]
+        observed = observed[has_count]
+        values = values[:, has_count]
         with np.errstate(invalid="ignore", divide="ignore"):
             scaled = (
                 values * observed.mean() / values.mean(axis=1, keepdims=True) if scale else values
@@ -209,7 +209,8 @@ class Runs:
             `life_history`: its ``mean``, the ``baseline``'s, ``t``, ``df`` and ``p``. An extinct
             replicate ends at 0. The tests are NaN with fewer than two replicates of either.
         """
-        own, other = _tested(self), _tested(baseline)
+        own = _tested(self)
+        other = _tested(baseline)
         a, b = (table.var() / table.count() for table in (own, other))
         t = (own.mean() - other.mean()) / np.sqrt(a + b)
         df = (a + b) ** 2 / (a**2 / (own.count() - 1) + b**2 / (other.count() - 1))

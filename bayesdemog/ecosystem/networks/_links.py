@@ -51,7 +51,8 @@ def read_links(source: Any) -> list[SignedLink]:
     """Read a file, a data frame, or a list of tables in which a node may be a list of nodes."""
     notes: list[str] = []
     if isinstance(source, str | os.PathLike | pd.DataFrame):
-        name, options = source_name(source), FileOptions()
+        name = source_name(source)
+        options = FileOptions()
         with within(name):
             table = as_table(
                 open_source(source, options), options, lambda names: bool(matching(names, ["from"]))

@@ -139,7 +139,8 @@ class Network:
         BayesdemogError
             If fewer than one matrix in a thousand can be used.
         """
-        push, wanted = np.zeros(len(self.nodes)), np.full(len(self.nodes), np.nan)
+        push = np.zeros(len(self.nodes))
+        wanted = np.full(len(self.nodes), np.nan)
         for node, size in ({change: 1} if isinstance(change, str) else change).items():
             push[self._place(node, "change")] = pd.to_numeric(size, errors="coerce")
         if not np.isfinite(push).all() or not push.any():
@@ -204,21 +205,17 @@ class Network:
             "cells in the matrices",
             "Lower draws.",
         )
-        rng, size = (
-            np.random.default_rng(settings.seed),
-            min(_BATCH_CELLS // len(self.nodes) ** 2, _TRIAL),
-        )
+        rng = np.random.default_rng(settings.seed)
+        size = min(_BATCH_CELLS // len(self.nodes) ** 2, _TRIAL)
         kept: list[Floats] = []
         n_tried = n_stable = n_kept = 0
         while n_kept < settings.draws:
             matrices = self._draw(size, rng)
             matrices = matrices[np.linalg.eigvals(matrices).real.max(axis=1) < -1e-12]
             kept.append(matrices[agrees(matrices)] if agrees else matrices)
-            n_tried, n_stable, n_kept = (
-                n_tried + size,
-                n_stable + len(matrices),
-                n_kept + len(kept[-1]),
-            )
+            n_tried = n_tried + size
+            n_stable = n_stable + len(matrices)
+            n_kept = n_kept + len(kept[-1])
             if n_tried >= _TRIAL and n_stable < _RAREST * n_tried:
                 raise BayesdemogError(
                     f"The network is almost never stable: {n_stable} of {n_tried:,} matrices "

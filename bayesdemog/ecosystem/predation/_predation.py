@@ -184,7 +184,8 @@ def _notes_on(source: FittedRate) -> list[Note]:
 
 def _daily(source: FittedRate, sampling: Sampling, last: int) -> Floats:
     """Give survival by (draw, day)."""
-    table, day = source.values(sampling, {}), np.arange(last)
+    table = source.values(sampling, {})
+    day = np.arange(last)
     column = (
         [source.years.index(str(x)) if str(x) in source.years else -1 for x in day]
         if source.years

@@ -25,7 +25,8 @@ class Colony(Recipe):
         move: Rows = {}
         breed: Rows = {}
         for label, (state, bred) in _STATES.items():
-            new, arrived = "new " * (bred == "no"), f"{label} (inside next)"
+            new = "new " * (bred == "no")
+            arrived = f"{label} (inside next)"
             move[label] = (
                 {arrived: "returning", label: REST}
                 if state == "outside"

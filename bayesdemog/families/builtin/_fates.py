@@ -37,7 +37,8 @@ class RingRecovery(Recipe):
 
 def _brownie() -> Grammar:
     """Survival over the last interval would show in no later recovery, so it is left out."""
-    ending, unknown = "alive (last interval)", "alive or dead"
+    ending = "alive (last interval)"
+    unknown = "alive or dead"
     fates: Rows = {
         "alive": {"alive": "survival", FOUND: "recovery", DEAD: REST},
         ending: {FOUND: "recovery", unknown: REST},

@@ -163,13 +163,15 @@ def _capture_periods(
         rows: Rows = {}
         ahead = {}
         for source, (state, bits) in front.items():
-            missed, seen = label(state, k + 1, bits), label(state, k + 1, bits | 1 << k)
+            missed = label(state, k + 1, bits)
+            seen = label(state, k + 1, bits | 1 << k)
             rows[source] = {missed: 1.0}
             ahead[missed] = state, bits
             if state in available[name]:
                 rows[source] = {seen: "detection", missed: REST}
                 ahead[seen] = state, bits | 1 << k
-            traits["state"][source], traits["period"][source] = state, name
+            traits["state"][source] = state
+            traits["period"][source] = name
             traits["earlier"][source] = "seen" if bits else "missed"
         steps.append(rows)
         front = {key: value for key, value in ahead.items() if key != OTHER}

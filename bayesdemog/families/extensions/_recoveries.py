@@ -19,7 +19,8 @@ from bayesdemog.families.grammar import (
 )
 
 FOUND = "found dead"
-_RESIDENT, _EMIGRANT = "resident", "emigrant"
+_RESIDENT = "resident"
+_EMIGRANT = "emigrant"
 
 
 class Recovery(Settings):

@@ -42,8 +42,11 @@ class Split:
     ) -> None:
         if trait in grammar.traits:
             raise BayesdemogError(f"it has a trait '{trait}' already. Rename that one.")
-        self._grammar, self._trait, self._levels = grammar, trait, levels
-        self._gone, self._seen = gone_states(grammar), seen or list(levels)
+        self._grammar = grammar
+        self._trait = trait
+        self._levels = levels
+        self._gone = gone_states(grammar)
+        self._seen = seen or list(levels)
         self._origin: dict[str, tuple[str, str]] = {}
         self._meanings: Mapping[str, str] = {}
         self.living = [state for state in grammar.states if state not in self._gone]
@@ -72,7 +75,8 @@ class Split:
 
         The labels in `whole` are not split, and stay put.
         """
-        copied, reached = [], dict.fromkeys(sources)
+        copied = []
+        reached = dict.fromkeys(sources)
         for step in steps:
             cells = [cell for cell in step.cells if step.sources[cell.row] in reached]
             rows: Rows = {}
@@ -106,7 +110,8 @@ class Split:
         event and a level to the new events, and `level_after` the level in which a new
         event leaves an animal.
         """
-        grammar, levels = self._grammar, self._levels
+        grammar = self._grammar
+        levels = self._levels
         last = {self.label(e, level): record(e, level) for level in self._seen for e in self._ends}
         after: dict[str, dict[str, str]] = {}
         for event, old in events.items():

@@ -9,7 +9,8 @@ from bayesdemog.families.extensions._split import Split, refuse_parameters
 from bayesdemog.families.grammar import REST, Grammar, Row, Rows, check_known, descriptions_of
 
 _TAGLESS = "tagless"
-_ONE, _TWO = "1", "2"
+_ONE = "1"
+_TWO = "2"
 _PARAMETERS = {
     "tag_loss": "the chance of losing a tag in one unit of time",
     "last_tag_loss": "the chance of losing the only tag that is left, in one unit of time",
@@ -82,7 +83,8 @@ def _losses(split: Split, form: str) -> list[Rows]:
     second: Rows = {}
     last_loss = "last_tag_loss" if form == "dependent" else "tag_loss"
     for state in split.living:
-        two, one = split.label(state, _TWO), split.label(state, _ONE)
+        two = split.label(state, _TWO)
+        one = split.label(state, _ONE)
         first[one] = {_TAGLESS: last_loss, one: REST}
         if form == "stepwise":
             first[two] = {one: "tag_loss", two: REST}

@@ -133,8 +133,11 @@ class Family:
             check_descriptions(grammar.declaration.descriptions, [grammar])
 
     def _hold(self, grammar: Grammar) -> None:
-        self._grammar, self.name, self.parameters = grammar, grammar.name, grammar.parameters
-        self.states, self.events = grammar.states, grammar.events
+        self._grammar = grammar
+        self.name = grammar.name
+        self.parameters = grammar.parameters
+        self.states = grammar.states
+        self.events = grammar.events
 
     def __repr__(self) -> str:
         return (

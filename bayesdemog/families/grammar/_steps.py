@@ -99,7 +99,8 @@ def resolve_steps(
     """Resolve a list of steps that leads from `states` to `ends`."""
     if not tables:
         raise BayesdemogError(f"{kind} has no step; give at least one.")
-    steps, sources = [], states
+    steps = []
+    sources = states
     for number, table in enumerate(tables, 1):
         rows: dict[str, Row] = {}
         for key, row in table.items():

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 
 from bayesdemog.base import Flags, Integers
 
-CLOSED, POPAN, RECRUITS, SENIORITY, GROWTH = "closed", "popan", "recruits", "seniority", "growth"
+CLOSED = "closed"
+POPAN = "popan"
+RECRUITS = "recruits"
+SENIORITY = "seniority"
+GROWTH = "growth"
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,8 @@ def reachable_rows(chain: Chain, first_events: Integers) -> list[list[Flags]]:
             chain.transition.steps, variants[active], states[active], in_transition
         )
         variants = chain.observation.variant[:, t]
-        seen, skipped = variants >= 0, active & (variants < 0)
+        seen = variants >= 0
+        skipped = active & (variants < 0)
         states[seen] = _observe(
             chain.observation.steps, chain.after, variants[seen], states[seen], in_observation, 0
         )

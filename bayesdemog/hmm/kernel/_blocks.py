@@ -29,17 +29,22 @@ def _gather(
 
     Returns the first history that is left, and the length of the list.
     """
-    n, history = 0, start
+    n = 0
+    history = start
     while history < len(bounds) - 1 and n < size:
         done = n
         for k in range(bounds[history], bounds[history + 1]):
             if taken_by[pieces[k]] != start:
-                taken_by[pieces[k]], found[n], n = start, pieces[k], n + 1
+                taken_by[pieces[k]] = start
+                found[n] = pieces[k]
+                n = n + 1
         while done < n:
             for field in range(3 if found[done] >= base else 0):
                 value = max(code[found[done] - base, field], ZERO)
                 if taken_by[value] != start:
-                    taken_by[value], found[n], n = start, value, n + 1
+                    taken_by[value] = start
+                    found[n] = value
+                    n = n + 1
             done += 1
         history += 1
     return history, n
@@ -47,7 +52,8 @@ def _gather(
 
 def _roles(chain: Chain) -> Integers:
     """Number each probability by a cell and occasion at which it is used."""
-    roles, n = np.zeros(chain.n_probabilities, np.int64), 0
+    roles = np.zeros(chain.n_probabilities, np.int64)
+    n = 0
     for steps, variant in (chain.start, chain.transition, chain.observation):
         latest = np.zeros(variant.max(initial=-1) + 2, np.int64)
         for t, column in enumerate(variant.T):
@@ -60,34 +66,42 @@ def _roles(chain: Chain) -> Integers:
 
 def pack_in_blocks(chain: Chain, link: Link, plan: Plan, counts: Floats) -> Packed:
     """Give the tables of the kernel, for histories that are each seen `counts` times."""
-    program, base = plan.program, link.n_probabilities
+    program = plan.program
+    base = link.n_probabilities
     code = np.column_stack([program.c, program.a, program.b]).astype(np.int32)
     kind = np.repeat(program.run_kind, np.diff(program.run_bounds))
-    code[kind == DIVIDE, 0], code[kind == RAISE, 0] = QUOTIENT, POWER
-    uses, counts = plan.uses[plan.order], counts[plan.order]
-    bounds, pieces = uses.indptr.astype(np.int64), program.piece[uses.indices].astype(np.int32)
+    code[kind == DIVIDE, 0] = QUOTIENT
+    code[kind == RAISE, 0] = POWER
+    uses = plan.uses[plan.order]
+    counts = counts[plan.order]
+    bounds = uses.indptr.astype(np.int64)
+    pieces = program.piece[uses.indices].astype(np.int32)
     n_values = base + len(code)
 
     def cut(size: int) -> Iterator[tuple[slice, Integers]]:
-        taken_by, found = np.full(n_values, -1, np.int32), np.empty(n_values, np.int32)
+        taken_by = np.full(n_values, -1, np.int32)
+        found = np.empty(n_values, np.int32)
         start = 0
         while start < len(counts):
             stop, n = _gather(code, base, bounds, pieces, start, size, taken_by, found)
             yield slice(start, stop), found[:n].copy()
             start = stop
 
-    parts, room = [], _MOST_REPEATED * n_values
+    parts = []
+    room = _MOST_REPEATED * n_values
     for part in cut(BLOCK_SIZE if n_values > _FEWEST_BLOCKS * BLOCK_SIZE else n_values + 1):
         parts.append(part)
         if (room := room - len(part[1])) < 0:
             parts = list(cut(n_values + 1))
             break
 
-    n_constants, groups = len(link.constants), np.arange(len(link.mass))
+    n_constants = len(link.constants)
+    groups = np.arange(len(link.mass))
     group_of = np.append(np.repeat(groups, np.diff(link.group_bounds)), groups)
     roles = _roles(chain)[n_constants + link.group_bounds[:-1].astype(np.int64)]
     renamed = np.zeros(n_values + 2, np.int32)
-    renamed[QUOTIENT], renamed[POWER] = QUOTIENT, POWER
+    renamed[QUOTIENT] = QUOTIENT
+    renamed[POWER] = POWER
 
     def block(histories: slice, needed: Integers) -> tuple[Cells, Program]:
         used = group_of[needed[(needed >= n_constants) & (needed < base)] - n_constants]

@@ -83,8 +83,10 @@ def value_and_gradient(
     coefficients: Floats, integers: Integers, reals: Floats
 ) -> tuple[float, Floats]:
     """Give the log-likelihood and its exact gradient, from tables that `pack` joined."""
-    point, reals = np.ascontiguousarray(coefficients, float), np.ascontiguousarray(reals, float)
-    integers, gradient = np.ascontiguousarray(integers, np.uint32), np.empty(len(point))
+    point = np.ascontiguousarray(coefficients, float)
+    reals = np.ascontiguousarray(reals, float)
+    integers = np.ascontiguousarray(integers, np.uint32)
+    gradient = np.empty(len(point))
     value = _from_python()(
         len(point), point.ctypes.data, gradient.ctypes.data,
         integers.ctypes.data, len(integers), reals.ctypes.data, len(reals),

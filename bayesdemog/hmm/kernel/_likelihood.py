@@ -67,21 +67,22 @@ def run_blocks(coefficients: Floats, integers: Integers, reals: Floats, gradient
     total = 0.0
     for k in range(len(gradient)):
         gradient[k] = 0.0
-    eta, all_values, all_adjoint = (
-        np.empty(integers[1]),
-        np.empty(integers[1]),
-        np.empty(integers[1]),
-    )
+    eta = np.empty(integers[1])
+    all_values = np.empty(integers[1])
+    all_adjoint = np.empty(integers[1])
     for block in range(np.int64(integers[0])):
         link, program = _unpack(integers, reals, block)
         size = n_probabilities(link) + len(program.a)
-        values, adjoint = all_values[:size], all_adjoint[:size]
+        values = all_values[:size]
+        adjoint = all_adjoint[:size]
         fill_probabilities(coefficients, link, eta, values)
         forward(values, program)
         part = sum_logs(values, program, adjoint)
         if math.isnan(part):
             m, e = forward_rescaled(values, program)
-            logs, adjoint, part = log_rescaled(m, e, program), backward_rescaled(m, e, program), 0.0
+            logs = log_rescaled(m, e, program)
+            adjoint = backward_rescaled(m, e, program)
+            part = 0.0
             for k in range(len(logs)):
                 part += program.weight[k] * logs[k]
         else:
@@ -126,8 +127,10 @@ class Values:
 
     def __init__(self, link: Link, program: Program) -> None:
         cells, made = arrange(link, np.arange(len(link.mass)))
-        self._packed, self._place = pack([(cells, program)]), np.argsort(made)
-        self._n_steps, self._n_pieces = len(program.a), len(program.piece)
+        self._packed = pack([(cells, program)])
+        self._place = np.argsort(made)
+        self._n_steps = len(program.a)
+        self._n_pieces = len(program.piece)
 
     def _by_rows(self, kernel: Any, given: Floats, width: int) -> Floats:
         rows = np.array(given, float, order="C", ndmin=2)

@@ -45,7 +45,8 @@ def other_link(kind: int, eta: float, power: float) -> tuple[float, float, float
         log_p, log_q = (log_event, -hazard) if kind == CLOGLOG else (-hazard, log_event)
         log_slope = log_hazard - hazard
     log_base, size = (log_p, power) if power > 0.0 else (log_q, -power)
-    raised, rest = math.exp(size * log_base), -math.expm1(size * log_base)
+    raised = math.exp(size * log_base)
+    rest = -math.expm1(size * log_base)
     slope = size * math.exp(log_slope + (size - 1.0) * log_base)
     return (raised, rest, slope) if power > 0.0 else (rest, raised, slope)
 

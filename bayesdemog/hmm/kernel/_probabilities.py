@@ -19,7 +19,8 @@ from bayesdemog.hmm.kernel._other_links import (
 )
 from bayesdemog.hmm.planner import stretches
 
-_LOG_2_HEAD, _LOG_2_REST = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_LOG_2_HEAD = 6.93147180369123816490e-01
+_LOG_2_REST = 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, and leaves that in the low bits
 
 
@@ -61,10 +62,12 @@ def arrange(link: Link, groups: Integers) -> tuple[Cells, Integers]:
 
     by_column = np.argsort(link.coefficient[terms], kind="stable")
     cell = np.repeat(np.arange(len(cells)), counts)[by_column]
-    coefficient, multiplier = link.coefficient[terms][by_column], link.multiplier[terms][by_column]
+    coefficient = link.coefficient[terms][by_column]
+    multiplier = link.multiplier[terms][by_column]
     follows = (np.diff(cell) == 1) & (coefficient[1:] == coefficient[:-1])
     is_loose = np.ones(len(cell), bool)
-    strips, lined_up = [], []
+    strips = []
+    lined_up = []
     for low, high in zip(*stretches(follows.astype(int)), strict=True):
         is_loose[low:high] = False
         varies = np.ptp(multiplier[low:high]) > 0
@@ -110,7 +113,8 @@ def logistic(eta: Floats, cells: Floats, references: Floats) -> None:
         odd = r * (1 / 2 + r * r * (1 / 66 + r * r * (1 / 15840)))
         # The power of two is built 2 ** 64 too high, so that it is never subnormal.
         scale = from_bits((bits_of(rounded) + 1023 + 64) << 52)
-        larger, smaller = (even - odd) * 2.0**64, (even + odd) * scale
+        larger = (even - odd) * 2.0**64
+        smaller = (even + odd) * scale
         share = 1.0 / (larger + smaller)
         # The complement has its own expression, as 1 - p loses all digits near 1.
         cells[k] = share * (larger if eta[k] > 0 else smaller)
@@ -123,9 +127,12 @@ def _predict(coefficients: Floats, link: Cells, eta: Floats) -> None:
         eta[k] = 0.0
     for k in range(len(link.cell)):
         eta[link.cell[k]] += link.multiplier[k] * coefficients[link.coefficient[k]]
-    strips, multiplier = link.strips, link.multiplier
+    strips = link.strips
+    multiplier = link.multiplier
     for s in range(0, len(strips), 5):
-        low, at, x = np.uint64(strips[s]), np.uint64(strips[s + 3]), coefficients[strips[s + 2]]
+        low = np.uint64(strips[s])
+        at = np.uint64(strips[s + 3])
+        x = coefficients[strips[s + 2]]
         if strips[s + 4]:
             for j in range(np.uint64(strips[s + 1])):
                 eta[low + j] += x * multiplier[at + j]
@@ -146,22 +153,27 @@ def fill_probabilities(coefficients: Floats, link: Cells, eta: Floats, out: Floa
     logistic(eta[: link.group_bounds[0]], cells, references)
     references = references[link.group_bounds[0] :]
     for group in range(len(link.mass)):
-        low, high = link.group_bounds[group], link.group_bounds[group + 1]
+        low = link.group_bounds[group]
+        high = link.group_bounds[group + 1]
         if link.kind[group] == IDENTITY:
             references[group] = as_given(eta[low:high], link.power[group], cells[low:high])
             references[group] = max(link.mass[group] - references[group], 0.0)
         elif link.kind[group] == APART:
-            power, mass = link.power[group], link.mass[group]
+            power = link.power[group]
+            mass = link.mass[group]
             references[group] = fill_apart(eta[low:high], power, mass, cells[low:high])
         elif link.kind[group] != LOGIT:
             share, rest, _ = other_link(link.kind[group], eta[low], link.power[group])
-            cells[low], references[group] = link.mass[group] * share, link.mass[group] * rest
+            cells[low] = link.mass[group] * share
+            references[group] = link.mass[group] * rest
         elif link.power[group] < 0.0:
             log_reference = -link.power[group] * log_logistic(-eta[low])
-            cells[low], references[group] = -math.expm1(log_reference), math.exp(log_reference)
+            cells[low] = -math.expm1(log_reference)
+            references[group] = math.exp(log_reference)
         elif link.power[group] != 1.0:
             log_cell = link.power[group] * log_logistic(eta[low])
-            cells[low], references[group] = math.exp(log_cell), -math.expm1(log_cell)
+            cells[low] = math.exp(log_cell)
+            references[group] = -math.expm1(log_cell)
         else:
             top = 0.0
             for k in range(low, high):
@@ -179,9 +191,12 @@ def fill_probabilities(coefficients: Floats, link: Cells, eta: Floats, out: Floa
 def _add_slopes(link: Cells, d_eta: Floats, gradient: Floats) -> None:
     for k in range(len(link.cell)):
         gradient[link.coefficient[k]] += link.multiplier[k] * d_eta[link.cell[k]]
-    strips, multiplier = link.strips, link.multiplier
+    strips = link.strips
+    multiplier = link.multiplier
     for s in range(0, len(strips), 5):
-        low, at, total = np.uint64(strips[s]), np.uint64(strips[s + 3]), 0.0
+        low = np.uint64(strips[s])
+        at = np.uint64(strips[s + 3])
+        total = 0.0
         if strips[s + 4]:
             for j in range(np.uint64(strips[s + 1])):
                 total += d_eta[low + j] * multiplier[at + j]
@@ -195,14 +210,19 @@ def _add_slopes(link: Cells, d_eta: Floats, gradient: Floats) -> None:
 @inner()
 def pull_back(link: Cells, eta: Floats, values: Floats, adjoint: Floats, gradient: Floats) -> None:
     """Add to `gradient` what a gradient in the probabilities gives; `eta` is overwritten."""
-    n_plain, n_cells = link.group_bounds[0], link.group_bounds[-1]
-    cells, d_cells = values[len(link.constants) :], adjoint[len(link.constants) :]
-    references, d_references = cells[n_cells:], d_cells[n_cells:]
+    n_plain = link.group_bounds[0]
+    n_cells = link.group_bounds[-1]
+    cells = values[len(link.constants) :]
+    d_cells = adjoint[len(link.constants) :]
+    references = cells[n_cells:]
+    d_references = d_cells[n_cells:]
     for k in range(np.uint64(n_plain)):
         eta[k] = cells[k] * references[k] * (d_cells[k] - d_references[k])
-    references, d_references = references[n_plain:], d_references[n_plain:]
+    references = references[n_plain:]
+    d_references = d_references[n_plain:]
     for group in range(len(link.mass)):
-        low, high = link.group_bounds[group], link.group_bounds[group + 1]
+        low = link.group_bounds[group]
+        high = link.group_bounds[group + 1]
         if link.kind[group] == IDENTITY:
             power = abs(link.power[group])
             for k in range(low, high):

@@ -16,9 +16,11 @@ _LIMIT = 2.0**128
 @inner()
 def _rescale(mantissa: float, exponent: int) -> tuple[float, int]:
     while 0.0 < abs(mantissa) < 1.0 / _LIMIT:
-        mantissa, exponent = mantissa * _RADIX, exponent - 1
+        mantissa = mantissa * _RADIX
+        exponent = exponent - 1
     while _LIMIT < abs(mantissa) < math.inf:
-        mantissa, exponent = mantissa / _RADIX, exponent + 1
+        mantissa = mantissa / _RADIX
+        exponent = exponent + 1
     return mantissa, exponent
 
 
@@ -30,7 +32,8 @@ def _add_rescaled(mantissas: Floats, exponents: Integers, k: int, term: float, p
     term, power = _rescale(term, power)
     gap = exponents[k] - power
     if mantissas[k] == 0.0 or gap < -1:
-        mantissas[k], exponents[k] = term, power
+        mantissas[k] = term
+        exponents[k] = power
     elif gap == -1:
         mantissas[k], exponents[k] = _rescale(term + mantissas[k] / _RADIX, power)
     elif gap <= 1:
@@ -42,19 +45,24 @@ def _add_rescaled(mantissas: Floats, exponents: Integers, k: int, term: float, p
 def forward_rescaled(values: Floats, program: Program) -> tuple[Floats, Integers]:
     """Give the mantissa and exponent of every value."""
     base = len(values) - len(program.a)
-    m, e = np.zeros(len(values)), np.zeros(len(values), np.int64)
+    m = np.zeros(len(values))
+    e = np.zeros(len(values), np.int64)
     for k in range(base):
         m[k], e[k] = _rescale(values[k], np.int64(0))
     for run in range(len(program.run_kind)):
         for k in range(program.run_bounds[run], program.run_bounds[run + 1]):
-            a, b, c, out = program.a[k], program.b[k], program.c[k], base + np.int64(k)
+            a = program.a[k]
+            b = program.b[k]
+            c = program.c[k]
+            out = base + np.int64(k)
             if program.run_kind[run] == RAISE:
                 if m[a] > 0.0:
                     digits = m[b] * (math.log(m[a]) / math.log(_RADIX) + e[a])
                     whole = np.int64(np.rint(digits))
                     _add_rescaled(m, e, out, _RADIX ** (digits - whole), whole)
             elif program.run_kind[run] != DIVIDE:
-                m[out], e[out] = m[c], e[c]
+                m[out] = m[c]
+                e[out] = e[c]
                 _add_rescaled(m, e, out, m[a] * m[b], e[a] + e[b])
             elif m[b] != 0.0:
                 _add_rescaled(m, e, out, m[a] / m[b], e[a] - e[b])
@@ -65,15 +73,19 @@ def forward_rescaled(values: Floats, program: Program) -> tuple[Floats, Integers
 def backward_rescaled(m: Floats, e: Integers, program: Program) -> Floats:
     """Give the gradient, which begins with that in the probabilities."""
     base = len(m) - len(program.a)
-    dm, de = np.zeros(len(m)), np.zeros(len(m), np.int64)
+    dm = np.zeros(len(m))
+    de = np.zeros(len(m), np.int64)
     for k in range(len(program.piece)):
         piece = np.int64(program.piece[k])
         _add_rescaled(dm, de, piece, program.weight[k] / m[piece], -e[piece])
     for run in range(len(program.run_kind) - 1, -1, -1):
         for k in range(program.run_bounds[run], program.run_bounds[run + 1]):
-            a, b, c = np.int64(program.a[k]), np.int64(program.b[k]), np.int64(program.c[k])
+            a = np.int64(program.a[k])
+            b = np.int64(program.b[k])
+            c = np.int64(program.c[k])
             out = base + np.int64(k)
-            d, power = dm[out], de[out]
+            d = dm[out]
+            power = de[out]
             if program.run_kind[run] == RAISE:
                 if m[a] > 0.0:
                     _add_rescaled(dm, de, a, d * m[b] * m[out] / m[a], power + e[out] - e[a])

@@ -16,16 +16,20 @@ from bayesdemog.hmm.planner import MULTIPLY, MULTIPLY_ADD, RAISE, REGULAR, Progr
 
 SMALLEST_PLAIN_RESULT = 1e-250
 _NEXT = np.uint64(1)
-_MANTISSA, _ONE_AS_BITS = 2**52 - 1, 1023 << 52
+_MANTISSA = 2**52 - 1
+_ONE_AS_BITS = 1023 << 52
 
 
 @inner(FUSED)
 def forward(values: Floats, program: Program) -> None:
     """Fill in the values that follow the probabilities."""
-    a, b, c = program.a, program.b, program.c
+    a = program.a
+    b = program.b
+    c = program.c
     out = values[len(values) - len(a) :]
     for run in range(len(program.run_kind)):
-        low, high = np.uint64(program.run_bounds[run]), np.uint64(program.run_bounds[run + 1])
+        low = np.uint64(program.run_bounds[run])
+        high = np.uint64(program.run_bounds[run + 1])
         if program.run_kind[run] == MULTIPLY:
             for k in range(low, high):
                 out[k] = values[a[k]] * values[b[k]]
@@ -33,8 +37,12 @@ def forward(values: Floats, program: Program) -> None:
             for k in range(low, high):
                 out[k] = values[c[k]] + values[a[k]] * values[b[k]]
         elif program.run_kind[run] == REGULAR:
-            i, j, h, second = np.uint64(a[low]), np.uint64(b[low]), np.uint64(c[low]), low + _NEXT
-            x, z = values[i], values[h]
+            i = np.uint64(a[low])
+            j = np.uint64(b[low])
+            h = np.uint64(c[low])
+            second = low + _NEXT
+            x = values[i]
+            z = values[h]
             if a[second] == i and c[second] == h:
                 for k in range(high - low):
                     out[low + k] = z + x * values[j + k]
@@ -58,10 +66,14 @@ def forward(values: Floats, program: Program) -> None:
 @inner(LANES)
 def _sum_strips(values: Floats, program: Program, adjoint: Floats) -> float:
     """Multiply the mantissas of a strip and add its exponents, to take one logarithm for all."""
-    total, bounds = 0.0, program.strip_bounds
+    total = 0.0
+    bounds = program.strip_bounds
     for strip in range(len(bounds) - 1):
-        low, weight = np.uint64(program.piece[bounds[strip]]), program.weight[bounds[strip]]
-        product, twos, unsafe = 1.0, np.int64(0), 0
+        low = np.uint64(program.piece[bounds[strip]])
+        weight = program.weight[bounds[strip]]
+        product = 1.0
+        twos = np.int64(0)
+        unsafe = 0
         for k in range(low, low + np.uint64(bounds[strip + 1] - bounds[strip])):
             bits = bits_of(values[k])
             product *= from_bits(bits & _MANTISSA | _ONE_AS_BITS)
@@ -93,25 +105,37 @@ def sum_logs(values: Floats, program: Program, adjoint: Floats) -> float:
 @inner(LANES)
 def backward(values: Floats, program: Program, adjoint: Floats) -> None:
     """Carry the gradient from the pieces back to the probabilities."""
-    a, b, c = program.a, program.b, program.c
-    out, d_out = values[len(values) - len(a) :], adjoint[len(values) - len(a) :]
+    a = program.a
+    b = program.b
+    c = program.c
+    out = values[len(values) - len(a) :]
+    d_out = adjoint[len(values) - len(a) :]
     for run in range(len(program.run_kind) - 1, -1, -1):
-        low, high = np.uint64(program.run_bounds[run]), np.uint64(program.run_bounds[run + 1])
+        low = np.uint64(program.run_bounds[run])
+        high = np.uint64(program.run_bounds[run + 1])
         if program.run_kind[run] == MULTIPLY:
             for k in range(low, high):
-                i, j, d = a[k], b[k], d_out[k]
+                i = a[k]
+                j = b[k]
+                d = d_out[k]
                 adjoint[i] += d * values[j]
                 adjoint[j] += d * values[i]
         elif program.run_kind[run] == MULTIPLY_ADD:
             for k in range(low, high):
-                i, j, d = a[k], b[k], d_out[k]
+                i = a[k]
+                j = b[k]
+                d = d_out[k]
                 adjoint[i] += d * values[j]
                 adjoint[j] += d * values[i]
                 adjoint[c[k]] += d
         elif program.run_kind[run] == REGULAR:
-            p, q, h, second = np.uint64(a[low]), np.uint64(b[low]), np.uint64(c[low]), low + _NEXT
+            p = np.uint64(a[low])
+            q = np.uint64(b[low])
+            h = np.uint64(c[low])
+            second = low + _NEXT
             if a[second] == p:
-                x, total = values[p], 0.0
+                x = values[p]
+                total = 0.0
                 for k in range(high - low):
                     total += d_out[low + k] * values[q + k]
                     adjoint[q + k] += d_out[low + k] * x

@@ -27,13 +27,16 @@ def _weigh(
 
     `total[t]` sums the next weights by the state that leaves `t`; with `best`, it is the largest.
     """
-    first, last = m.first[c], m.last[c]
+    first = m.first[c]
+    last = m.last[c]
     for t in range(last, first - 1, -1):
         total[t] = 1.0 if t == last else 0.0
         for k in range(len(m.rows) if t < last else 0):
-            i, onward = m.rows[k], m.transition[m.moved[c, t], k] * weight[t + 1, m.columns[k]]
+            i = m.rows[k]
+            onward = m.transition[m.moved[c, t], k] * weight[t + 1, m.columns[k]]
             total[t, i] = max(total[t, i], onward) if best else total[t, i] + onward
-        scale, event = 0.0, events[t]
+        scale = 0.0
+        event = events[t]
         for s in range(len(m.after)):
             emitted = 1.0
             if t == first:
@@ -65,7 +68,8 @@ def _advance(
         left[m.after[s, max(event, NOT_SEEN)]] += now[s]
     now[:] = 0.0
     for k in range(len(m.rows)):
-        i, j = m.rows[k], m.columns[k]
+        i = m.rows[k]
+        j = m.columns[k]
         if left[i] > 0.0:
             now[j] += left[i] * m.transition[m.moved[c, t], k] * weight[t + 1, j] / total[t, i]
 
@@ -75,7 +79,8 @@ def add_smoothed(
     m: Matrices, classes: Integers, events: Integers, avoid: Flags, out: Floats
 ) -> None:
     """Add, by (history, occasion, state), P(that state, and none of `avoid` before | history)."""
-    weight, total = np.empty(out.shape[1:]), np.empty(out.shape[1:])
+    weight = np.empty(out.shape[1:])
+    total = np.empty(out.shape[1:])
     left = np.empty(len(avoid))
     for h, c in enumerate(classes):
         _weigh(m, c, events[h], False, weight, total)
@@ -93,14 +98,17 @@ def choose_paths(m: Matrices, classes: Integers, events: Integers, uniforms: Flo
     """Draw a path for each history with `uniforms` (histories, occasions); if empty, the best."""
     best = len(uniforms) == 0
     shape = events.shape[1], len(m.after)
-    weight, total = np.empty(shape), np.empty(shape)
-    now, left = np.empty(shape[1]), np.empty(shape[1])
+    weight = np.empty(shape)
+    total = np.empty(shape)
+    now = np.empty(shape[1])
+    left = np.empty(shape[1])
     paths = np.full(events.shape, NOT_FOLLOWED, np.int16)
     for h, c in enumerate(classes):
         _weigh(m, c, events[h], best, weight, total)
         now[:] = weight[m.first[c]]
         for t in range(m.first[c], m.last[c] + 1):
-            chosen, rest = int(np.argmax(now)), 0.0 if best else uniforms[h, t]
+            chosen = int(np.argmax(now))
+            rest = 0.0 if best else uniforms[h, t]
             for s in range(0 if best else len(now)):
                 rest -= now[s]
                 if rest < 0.0:
@@ -124,9 +132,12 @@ def add_drawn(
     Animals in one state move on together, so the work does not grow with their number.
     """
     shape = events.shape[1], len(m.after)
-    weight, total = np.empty(shape), np.empty(shape)
-    now, left = np.empty(shape[1]), np.empty(shape[1])
-    here, ahead = np.zeros(shape[1], np.int64), np.zeros(shape[1], np.int64)
+    weight = np.empty(shape)
+    total = np.empty(shape)
+    now = np.empty(shape[1])
+    left = np.empty(shape[1])
+    here = np.zeros(shape[1], np.int64)
+    ahead = np.zeros(shape[1], np.int64)
     for h, c in enumerate(classes):
         if counts[h] == 0:
             continue
@@ -134,7 +145,8 @@ def add_drawn(
         _deal(counts[h], weight[m.first[c]], rng, ahead)
         for t in range(m.first[c], m.last[c] + 1):
             for s in range(len(here)):
-                here[s], ahead[s] = ahead[s], 0
+                here[s] = ahead[s]
+                ahead[s] = 0
                 out[rows[h], t, s] += here[s]
             for s in range(len(here) if t < m.last[c] else 0):
                 if here[s]:
@@ -147,11 +159,14 @@ def add_drawn(
 @_compile
 def _deal(n: int, shares: Floats, rng: np.random.Generator, out: Integers) -> None:
     """Add a multinomial draw to `out`."""
-    rest, largest = 1.0, np.argmax(shares)
+    rest = 1.0
+    largest = np.argmax(shares)
     for s in range(len(shares)):
         if n and s != largest and shares[s] > 0.0:
             taken = rng.binomial(n, shares[s] / rest)
-            out[s], n, rest = out[s] + taken, n - taken, rest - shares[s]
+            out[s] = out[s] + taken
+            n = n - taken
+            rest = rest - shares[s]
     out[largest] += n
 
 
@@ -159,8 +174,10 @@ def _deal(n: int, shares: Floats, rng: np.random.Generator, out: Integers) -> No
 def path_probabilities(m: Matrices, classes: Integers, events: Integers, paths: Integers) -> Floats:
     """Give the probability of one path for each history, given that history."""
     shape = events.shape[1], len(m.after)
-    weight, total = np.empty(shape), np.empty(shape)
-    now, left = np.empty(shape[1]), np.empty(shape[1])
+    weight = np.empty(shape)
+    total = np.empty(shape)
+    now = np.empty(shape[1])
+    left = np.empty(shape[1])
     out = np.empty(len(classes))
     for h, c in enumerate(classes):
         _weigh(m, c, events[h], False, weight, total)

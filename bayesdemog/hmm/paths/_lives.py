@@ -26,7 +26,8 @@ class Lives:
     """
 
     def __init__(self, chain: Chain, joining: Joining, link: Link | None = None) -> None:
-        self._chain, self._joining = chain, joining
+        self._chain = chain
+        self._joining = joining
         self._plan = plan_numbers(chain, joining)
         self._values = Values(link or _constants_alone(), self._plan.program)
 
@@ -80,8 +81,11 @@ class Lives:
 
     def tables(self, groups: Integers, last: Integers) -> Matrices:
         """Give matrices of indices for `filled`, with a class for each of these animals."""
-        plan, joining, after = self._plan, self._joining, self._chain.after
-        (zero, one), (n_groups, n, n_states) = plan.zero_and_one, plan.arrivals.shape
+        plan = self._plan
+        joining = self._joining
+        after = self._chain.after
+        (zero, one) = plan.zero_and_one
+        (n_groups, n, n_states) = plan.arrivals.shape
         moves = np.roll(plan.transition.entries[joining.moved], 1, axis=1)
         stays = np.broadcast_to(np.where(np.arange(n) < n - 1, one, zero), (n_groups, n))
         transition = np.concatenate([moves, plan.arrivals, stays[..., None]], axis=2)
@@ -115,5 +119,7 @@ def filled(tables: Matrices, pieces: Floats) -> Matrices:
 
 
 def _constants_alone() -> Link:
-    none, bounds, empty = np.zeros(0, np.uint32), np.zeros(1, np.uint32), np.zeros(0)
+    none = np.zeros(0, np.uint32)
+    bounds = np.zeros(1, np.uint32)
+    empty = np.zeros(0)
     return Link(bounds, none, empty, np.arange(2.0), bounds, none, empty, empty, none)

@@ -32,19 +32,23 @@ def _walk(
     classes: Integers, states: Integers, events: Integers, rng: np.random.Generator,
 ) -> None:  # fmt: skip
     for animal in range(len(classes)):
-        c, state = classes[animal], states[animal]
+        c = classes[animal]
+        state = states[animal]
         event = events[animal, m.first[c]]
         for t in range(m.first[c] + 1, m.last[c] + 1):
-            left, rest = m.after[state, event], rng.random()
+            left = m.after[state, event]
+            rest = rng.random()
             for k in by_row[bounds[left] : bounds[left + 1]]:
                 chance = m.transition[m.moved[c, t - 1], k]
                 if chance > 0.0:  # the last of these takes what rounding leaves
-                    state, rest = m.columns[k], rest - chance
+                    state = m.columns[k]
+                    rest = rest - chance
                     if rest < 0.0:
                         break
             if is_gone[state]:
                 break
-            event, rest = NOT_SEEN, rng.random()
+            event = NOT_SEEN
+            rest = rng.random()
             for e in range(NOT_SEEN + 1, m.after.shape[1] if m.observed[c, t] >= 0 else 0):
                 if m.observation_cell[state, e] >= 0:
                     rest -= m.observation[m.observed[c, t], m.observation_cell[state, e]]

@@ -26,7 +26,8 @@ def simulate(
 
     A chain that is conditional on `first_events` keeps them; any other draws them.
     """
-    first, last = chain.first[classes], chain.last[classes]
+    first = chain.first[classes]
+    last = chain.last[classes]
     events, states = first_captures(chain, probabilities, classes, first_events, rng)
     animals = np.arange(len(classes))
 
@@ -57,14 +58,16 @@ def first_captures(
     rng: np.random.Generator,
 ) -> tuple[NDArray[np.int16], Integers]:
     """Give the events up to each animal's first capture, and its state then."""
-    first, animals = chain.first[classes], np.arange(len(classes))
+    first = chain.first[classes]
+    animals = np.arange(len(classes))
     events = np.full((len(classes), chain.observation.variant.shape[1]), NOT_SEEN, np.int16)
     variants = chain.start.variant[classes, first]
     if joining := chain.joining:
         if joining not in _PLANNED:
             # It holds copies, or the key would never be freed.
             _PLANNED[joining] = Lives(replace(chain, joining=None), replace(joining))
-        lives, groups = _PLANNED[joining], joining.group[classes]
+        lives = _PLANNED[joining]
+        groups = joining.group[classes]
         pieces = lives.at_probabilities(probabilities)
         states = _pick(lives.waiting(pieces, groups, first, first_events), rng)
         events[joining.observed[groups] < 0] = NO_SURVEY
@@ -88,7 +91,8 @@ def simulate_population(
     rng: np.random.Generator,
 ) -> tuple[NDArray[np.int16], NDArray[np.int16]]:
     """Give events and states of an animal for each entry of `classes`; -1 until it has joined."""
-    lives, groups = Lives(chain, joining), joining.group[classes]
+    lives = Lives(chain, joining)
+    groups = joining.group[classes]
     pieces = lives.at_probabilities(probabilities)
     if not lives.can_grow_so(pieces):
         raise BayesdemogError(
@@ -110,7 +114,8 @@ def simulate_population(
         labels = states[here]
         for step in chain.observation.steps:
             labels = _draw(step, probabilities, joining.observed[groups[here], t], labels, rng)
-        events[here, t], paths[:, t] = labels, np.where(joined <= t, states, -1)
+        events[here, t] = labels
+        paths[:, t] = np.where(joined <= t, states, -1)
     return events, paths
 
 
@@ -153,7 +158,8 @@ def _choose(
     weights: Floats, bounds: Integers, variants: Integers, labels: Integers, uniforms: Floats
 ) -> Integers:
     """Choose a cell in each label's row, or -1. The uniforms are dealt out label by label."""
-    dealt, cells = np.zeros(len(bounds), np.int64), np.full(len(labels), -1)
+    dealt = np.zeros(len(bounds), np.int64)
+    cells = np.full(len(labels), -1)
     for label in labels:
         dealt[label + 1] += 1
     for label in range(1, len(dealt)):

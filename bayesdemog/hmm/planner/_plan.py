@@ -148,12 +148,14 @@ def plan_chances(chain: Chain, classes: Integers, t: Integers) -> Plan:
     """
     tape = _trace.Tape(chain.n_probabilities)
     if chain.joining:
-        found, groups = Unmarked(tape, chain, chain.joining), chain.joining.group[classes]
+        found = Unmarked(tape, chain, chain.joining)
+        groups = chain.joining.group[classes]
         symbols = tape.run(
             _trace.quotients, int32(found.ever_seen[groups]), int32(found.ever_present[groups])
         )
     else:
-        symbols, is_first = np.zeros(len(t), int), chain.first[classes] == t
+        symbols = np.zeros(len(t), int)
+        is_first = chain.first[classes] == t
         for steps, variant, here in (
             (chain.first_sighting, chain.start.variant, is_first),
             (chain.observation.steps, chain.observation.variant, ~is_first),
@@ -197,7 +199,8 @@ def _start(tape: _trace.Tape, chain: Chain) -> ChainStep:
     share = np.full(head.shape[1], -1)
     share[head.columns] = np.arange(len(head.columns))
     keep = (emission.columns != NOT_SEEN) & (share[emission.rows] >= 0)
-    states, entries = emission.rows[keep], emission.entries[:, keep]
+    states = emission.rows[keep]
+    entries = emission.entries[:, keep]
     cells = np.arange(len(states))
     ones = np.full((len(entries), 1), ONE)
     seen = sum_products(tape, entries, ones, (cells, 0 * cells, states), emission.shape[0])

@@ -41,7 +41,8 @@ def fuse(code: Integers, base: int) -> None:
     """Turn each sum that has a product as a term into one instruction, in place."""
     is_product = np.append(np.zeros(base, bool), code[:, 0] == ZERO)
     sums = np.flatnonzero((code[:, 1] == ONE) & (code[:, 0] > ZERO))
-    c, b = code[sums, 0], code[sums, 2]
+    c = code[sums, 0]
+    b = code[sums, 2]
     product, other = np.where(is_product[c], [c, b], [b, c])
     found = is_product[product]
     code[sums[found], 1:] = code[product[found] - base, 1:]
@@ -54,9 +55,11 @@ def factors(code: Integers, base: int, results: Integers) -> tuple[Integers, spa
     The logarithm of a product is a sum, so the factors need only be counted.
     """
     is_product = np.append(np.zeros(base, bool), code[:, 0] == ZERO)
-    owners, symbols = [np.arange(len(results))], [results]
+    owners = [np.arange(len(results))]
+    symbols = [results]
     while (split := is_product[symbols[-1]]).any():
-        owner, symbol = owners.pop(), symbols.pop()
+        owner = owners.pop()
+        symbol = symbols.pop()
         owners += [owner[~split], owner[split].repeat(2)]
         symbols += [symbol[~split], code[symbol[split] - base, 1:].ravel()]
     found, column = np.unique(np.concatenate(symbols), return_inverse=True)
@@ -70,9 +73,11 @@ def stretches(pattern: Integers) -> tuple[Integers, Integers]:
     `pattern[k]` describes the step from item k to the next, and is 0 where it will not do.
     """
     edges = np.flatnonzero(np.diff(pattern, prepend=0, append=0))
-    low, high = edges[:-1], edges[1:] + 1
+    low = edges[:-1]
+    high = edges[1:] + 1
     kept = (pattern[low] != 0) & (high - low > SHORTEST_VECTOR)
-    low, high = low[kept], high[kept]
+    low = low[kept]
+    high = high[kept]
     low[1:] = np.maximum(low[1:], high[:-1])
     return low, high
 
@@ -116,18 +121,22 @@ def schedule(
     kept = kept[np.argsort(level[kept], kind="stable")]
     ordered = np.maximum(code[kept], ZERO).astype(np.int64)
     renamed = np.arange(base + len(code))
-    bounds, kinds = [0], []
+    bounds = [0]
+    kinds = []
     for low, high in pairwise(np.flatnonzero(np.diff(level[kept], prepend=-1, append=-1))):
-        own, run = kept[low:high], renamed[ordered[low:high]]
+        own = kept[low:high]
+        run = renamed[ordered[low:high]]
         if high - low > SHORTEST_VECTOR and kind[own[0]] < DIVIDE:
             order, ends = _line_up(run)
-            own, run = own[order], run[order]
+            own = own[order]
+            run = run[order]
             bounds += list(low + ends)
             kinds += [REGULAR] * len(ends)
         if bounds[-1] < high:
             bounds.append(int(high))
             kinds.append(kind[own[0]])
-        ordered[low:high], renamed[base + own] = run, base + np.arange(low, high)
+        ordered[low:high] = run
+        renamed[base + own] = base + np.arange(low, high)
 
     piece = renamed[results]
     order = np.lexsort((piece, weight))

@@ -29,9 +29,11 @@ Lookup = tuple[Integers, Integers]
 # Symbols by (variant, cell), and the row and column of each cell.
 Sparse = tuple[Integers, Integers, Integers]
 
-_NONE, _SEVERAL = -1, -2
+_NONE = -1
+_SEVERAL = -2
 _COUNT, _BASE, _IS_FULL = range(3)
-_LEAST_ROOM, _GROWTH = 2**16, 4
+_LEAST_ROOM = 2**16
+_GROWTH = 4
 _MIXER = 0x2545F4914F6CDD1D  # any odd number with well-mixed bits
 # Without it, numba compiles a copy for each mix of integer types and constants.
 _SIGNATURE = "i8(Tuple((i4[:, ::1], i4[::1], i8[::1])), i8, i8, i8)"
@@ -82,7 +84,9 @@ def _record(tape: Record, c: int, a: int, b: int) -> int:
         k = slots[slot] - 1
         if k < 0:
             k = state[_COUNT]
-            code[k, 0], code[k, 1], code[k, 2] = c, a, b
+            code[k, 0] = c
+            code[k, 1] = a
+            code[k, 2] = b
             slots[slot] = state[_COUNT] = k + 1
             state[_IS_FULL] = k + 1 == len(code)
         if code[k, 0] == c and code[k, 1] == a and code[k, 2] == b:
@@ -115,7 +119,9 @@ def sum_products(
     out = np.zeros((len(left), n), np.int32)
     for variant in range(len(left)):
         for term in range(len(terms)):
-            i, j, k = terms[term, 0], terms[term, 1], terms[term, 2]
+            i = terms[term, 0]
+            j = terms[term, 1]
+            k = terms[term, 2]
             out[variant, k] = _add_product(
                 tape, out[variant, k], left[variant, i], right[variant, j]
             )
@@ -174,7 +180,8 @@ def _extend_tail(
     symbols, rows, columns = transition
     tail[t] = ZERO
     for k in range(len(rows)):
-        i, j = rows[k], columns[k]
+        i = rows[k]
+        j = columns[k]
         if symbols[moved, k] != ZERO:
             unseen = _emission(observation, observed, j, event)
             onward = _add_product(tape, ZERO, unseen, tail[t + 1, _released(after, j, event)])
@@ -237,11 +244,14 @@ def _piece(
     for step in range(high - low):
         is_forward = step < (high - low) // 2
         t = low + step + 1 if is_forward else high - step + (high - low) // 2
-        leaves, ahead = np.zeros(len(alpha), np.bool_), np.zeros(len(alpha), np.int32)
+        leaves = np.zeros(len(alpha), np.bool_)
+        ahead = np.zeros(len(alpha), np.int32)
         for s in range(len(alpha)):
             leaves[_released(after, s, events[t - 1])] |= possible[t - 1, s]
         for k in range(len(rows)):
-            i, arrival, move = rows[k], columns[k], symbols[moved[t - 1], k]
+            i = rows[k]
+            arrival = columns[k]
+            move = symbols[moved[t - 1], k]
             if not (leaves[i] and possible[t, arrival]):
                 continue
             if not (is_cut and t == high):
@@ -289,7 +299,9 @@ def trace_histories(
     for h in range(n_histories):
         c = classes[h]
         first, last = firsts[c] + 0, lasts[c] + 0  # which widens them, as numba has its counters
-        history, moves, looks = events[h], moved[c], observed[c]
+        history = events[h]
+        moves = moved[c]
+        looks = observed[c]
         seen = last
         while history[seen] <= NOT_SEEN:
             seen -= 1
@@ -344,7 +356,8 @@ def trace_histories(
             )  # fmt: skip
             n_pieces += 1
             if is_cut:
-                left, low = _released(after, known, history[high]), high
+                left = _released(after, known, history[high])
+                low = high
                 alpha[:] = ZERO
                 alpha[left] = ONE
                 if high > first:

@@ -37,7 +37,9 @@ class Unmarked:
     """
 
     def __init__(self, tape: _trace.Tape, chain: Chain, joining: Joining) -> None:
-        self._tape, self._after, self._joining = tape, chain.after, joining
+        self._tape = tape
+        self._after = chain.after
+        self._joining = joining
         self.transition = multiply(tape, chain.transition.steps)
         self.observation = multiply(tape, chain.observation.steps)
         head = multiply(tape, chain.entry)
@@ -58,12 +60,15 @@ class Unmarked:
 
     def _set_releases(self) -> None:
         """Tabulate, by variant and state, being missed and being seen; the last is no survey."""
-        look, n = self.observation, len(self._after)
+        look = self.observation
+        n = len(self._after)
         is_missed = look.columns == NOT_SEEN
         self._missed = np.zeros((len(look.entries) + 1, n), np.int32)
-        self._missed[:-1, look.rows[is_missed]], self._missed[-1] = look.entries[:, is_missed], ONE
+        self._missed[:-1, look.rows[is_missed]] = look.entries[:, is_missed]
+        self._missed[-1] = ONE
         # By the state found and the state left. The sum keeps the digits that 1 - missed loses.
-        rows, columns = look.rows[~is_missed], look.columns[~is_missed]
+        rows = look.rows[~is_missed]
+        columns = look.columns[~is_missed]
         pairs, pair = np.unique(rows * n + self._after[rows, columns], return_inverse=True)
         seen = self._gather(look.entries[:, ~is_missed], pair, len(pairs))
         self._caught = ChainStep((n, n), pairs // n, pairs % n, np.vstack([seen, 0 * seen[:1]]))
@@ -122,7 +127,8 @@ class Unmarked:
 
     def _joiners(self, before: Integers, survivors: Integers, t: int) -> Integers:
         joining = self._joining
-        rate, length = joining.rate[:, t], joining.length[:, t]
+        rate = joining.rate[:, t]
+        length = joining.length[:, t]
         is_unit = (length == ONE).all()
         if joining.form == SENIORITY:
             raised = self._raised(rate, length)
@@ -143,7 +149,8 @@ class Unmarked:
     @cached_property
     def waiting(self) -> Integers:
         """Those not yet seen as each occasion begins, by (group, occasion, state)."""
-        joining, found = self._joining, [self.arrivals[:, 0]]
+        joining = self._joining
+        found = [self.arrivals[:, 0]]
         for t in range(joining.rate.shape[1]):
             moved = self._through(self._unseen(found[t], t), self.transition, joining.moved[:, t])
             moved[:, ~joining.is_alive] = ZERO
@@ -167,11 +174,15 @@ class Unmarked:
 
     def start(self, first: Integers, given_event: bool) -> tuple[ChainStep, Integers]:
         """Give the weights by (state, first event), and their variants by (class, occasion)."""
-        joining, look, n = self._joining, self.observation, self.weight.shape[1]
+        joining = self._joining
+        look = self.observation
+        n = self.weight.shape[1]
         places, variant = np.unique(joining.group * n + first, return_inverse=True)
-        group, t = places // n, places % n
+        group = places // n
+        t = places % n
         kept = look.columns != NOT_SEEN
-        states, events = look.rows[kept], look.columns[kept]
+        states = look.rows[kept]
+        events = look.columns[kept]
         emitted = look.entries[joining.observed[group, t]][:, kept]
         weights = self._times(self.waiting[group, t][:, states], emitted)
         if given_event:

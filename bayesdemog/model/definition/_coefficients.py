@@ -15,7 +15,8 @@ from bayesdemog.model.priors import Term
 # The variables of a fit that are not rates, and their dimensions.
 DIMENSIONS = {"coefficient": "term", "sd": "random_term", "effect": "level"}
 # Those that only some terms have, and that the likelihood does not need.
-CORRELATION, IMPUTED = "correlation", "imputed"
+CORRELATION = "correlation"
+IMPUTED = "imputed"
 FURTHER = {CORRELATION: "pair", IMPUTED: "gap"}
 # Beyond this, as with individual covariates, rates are worked out when they are asked for.
 _MOST_STORED_RATES = 2_000

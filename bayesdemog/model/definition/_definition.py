@@ -65,7 +65,8 @@ class Definition:
         self.replaced: tuple[str, ...] = ()  # see `on_rates`
         self._on_rates: dict[tuple[str, ...], Definition] = {}
         draft = self.draft()
-        self.variables, self.uses = draft.variables, draft.layout.uses[_FOR_PREDICTIONS]
+        self.variables = draft.variables
+        self.uses = draft.layout.uses[_FOR_PREDICTIONS]
         check_ages(self.grammar, self.parameters, records, draft)
         self.likelihood = plan_likelihood(self.grammar, draft, self.records)
         check_tags(self.likelihood.terms)
@@ -95,7 +96,9 @@ class Definition:
 
     def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give a row for each parameter, and one for each term's prior."""
-        likelihood, formulas, priors = self.likelihood, [], []
+        likelihood = self.likelihood
+        formulas = []
+        priors = []
         for name, parameter in self.parameters.items():
             parts = (f"{x.key}: " * bool(x.key) + x.formula.text for x in parameter.parts)
             rules = (
@@ -129,7 +132,8 @@ class Definition:
 
     def on_rates(self, names: Collection[str]) -> "Definition":
         """Give the model in which these rates, and any in their rows, are coefficients too."""
-        bounds, wanted = self.likelihood.link.group_bounds, set(names)
+        bounds = self.likelihood.link.group_bounds
+        wanted = set(names)
         rows = {
             name: set(np.searchsorted(bounds, x.slots[1], "right"))
             for name, x in self.likelihood.rates.items()

@@ -65,10 +65,12 @@ def _most_likely(m: float, log_seen: float) -> tuple[float, float]:
     if not -200 < log_seen < 0:
         return (0.0, 0.0) if log_seen >= 0 else (np.nan, np.nan)
     log_missed = np.log1p(-np.exp(log_seen)) if log_seen < -1 else np.log(-np.expm1(log_seen))
-    ranks, unseen = np.arange(1, m + 1), max(m / np.expm1(-log_missed) - 0.5, 0.0)
+    ranks = np.arange(1, m + 1)
+    unseen = max(m / np.expm1(-log_missed) - 0.5, 0.0)
     for _ in range(50):
         terms = 1 / (unseen + ranks)
-        before, unseen = unseen, max(unseen + (terms.sum() + log_missed) / (terms @ terms), 0.0)
+        before = unseen
+        unseen = max(unseen + (terms.sum() + log_missed) / (terms @ terms), 0.0)
         if abs(unseen - before) <= 1e-12 * (1 + unseen):
             break
     return unseen, log_missed
@@ -76,11 +78,9 @@ def _most_likely(m: float, log_seen: float) -> tuple[float, float]:
 
 def with_full_likelihood(definition: Definition, by: Sequence[str] | None) -> Definition:
     """Give the model whose likelihood has those terms, for the factors used and those in `by`."""
-    likelihood, data, form = (
-        definition.likelihood,
-        definition.records,
-        definition.grammar.declaration.joining,
-    )
+    likelihood = definition.likelihood
+    data = definition.records
+    form = definition.grammar.declaration.joining
     _check(definition)
     groups = find_groups(definition, [*own_covariates(definition), *(by or ())])
     records, t = (np.arange(len(data.events)), 0 * data.first) if form else _sightings(definition)
@@ -116,7 +116,8 @@ def with_full_likelihood(definition: Definition, by: Sequence[str] | None) -> De
 
 
 def _sightings(definition: Definition) -> tuple[Integers, Integers]:
-    data, t = definition.records, np.arange(definition.records.n_occasions)
+    data = definition.records
+    t = np.arange(definition.records.n_occasions)
     records, when = ((data.events > 0) & (t <= data.last[:, None])).nonzero()
     is_missed = (data.events == NO_SURVEY) & (t > data.first[:, None]) & (t <= data.last[:, None])
     if is_missed[:, np.unique(when)].any():

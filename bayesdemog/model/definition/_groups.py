@@ -22,7 +22,8 @@ class CountingGroups(NamedTuple):
 
 def own_covariates(definition: Definition) -> dict[str, pd.Series]:
     """Give the animals' lasting covariates that the model uses, in classes if it sees no more."""
-    parameters, columns = definition.parameters.values(), definition.records.covariates
+    parameters = definition.parameters.values()
+    columns = definition.records.covariates
     components = [c for x in parameters for part in x.parts for c in part.formula.components]
     found = {}
     for name in dict.fromkeys(name for x in parameters for name in x.variables):
@@ -39,7 +40,8 @@ def own_covariates(definition: Definition) -> dict[str, pd.Series]:
 
 def find_groups(definition: Definition, by: Sequence[str] | None = None) -> CountingGroups:
     """Group the records by some covariates; by default, by the factors that the model uses."""
-    used, columns = own_covariates(definition), definition.records.covariates
+    used = own_covariates(definition)
+    columns = definition.records.covariates
     chosen = {name: x for name, x in used.items() if _is_factor(x)} if by is None else {}
     for name in by or ():
         if (key := column_name(name)) not in columns:

@@ -53,11 +53,9 @@ class Predictor:
     """Evaluates a model's formulas on new rows. An animal's own random effects are zero."""
 
     def __init__(self, definition: Definition) -> None:
-        self.definition, self.variables, self.uses = (
-            definition,
-            definition.variables,
-            definition.uses,
-        )
+        self.definition = definition
+        self.variables = definition.variables
+        self.uses = definition.uses
 
     def needs(self, step: Step, cell: Cell) -> list[str]:
         """Give the variables on which a cell's rate depends."""
@@ -71,7 +69,8 @@ class Predictor:
 
     def predict(self, step: Step, cell: Cell, rows: pd.DataFrame) -> Prediction:
         """Predict a cell's rate in `rows`, which hold all that it `needs` but its own labels."""
-        variables, typed = self.variables, self._typed(rows)
+        variables = self.variables
+        typed = self._typed(rows)
         of_cell = ["state", "to", *variables.traits]
         nowhere = np.zeros(len(rows), int)
         found = []
@@ -109,7 +108,8 @@ class Predictor:
         return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
 
     def _rows(self, name: str, frame: pd.DataFrame) -> tuple[sparse.csr_array, Floats, Flags]:
-        parameter, levels = self.definition.parameters[name], self.variables.levels
+        parameter = self.definition.parameters[name]
+        levels = self.variables.levels
         fixed = np.full(len(frame), np.nan)
         for rule in parameter.rules:
             fixed[rule.condition.holds(frame, levels)] = rule.value
@@ -121,7 +121,8 @@ class Predictor:
             rows = self._among_fitted(name, uses, frame)
             found = np.flatnonzero(rows >= 0)
             rates = self.definition.rates_of(name)
-            matrix[found], is_known[found] = rates.matrix[rates.predictors[rows[found], 0]], True
+            matrix[found] = rates.matrix[rates.predictors[rows[found], 0]]
+            is_known[found] = True
             return matrix.tocsr(), fixed, is_known
         for part in parameter.parts:
             old = uses[part.serves(self.variables, uses)]
@@ -141,7 +142,8 @@ class Predictor:
 
     def _among_fitted(self, name: str, uses: pd.DataFrame, new: pd.DataFrame) -> Integers:
         """Find rows among the rates that a user's graph gave, which has no formula to extend."""
-        rates, variables = self.definition.rates_of(name), self.variables
+        rates = self.definition.rates_of(name)
+        variables = self.variables
         names = [
             x
             for x in dict.fromkeys([*self.definition.parameters[name].variables, *rates.keys])
@@ -165,7 +167,8 @@ class Predictor:
     def _part(
         self, name: str, part: Part, uses: pd.DataFrame, new: pd.DataFrame
     ) -> tuple[sparse.csr_array, Flags]:
-        formula, likelihood = part.formula, self.definition.likelihood
+        formula = part.formula
+        likelihood = self.definition.likelihood
         is_plain = not (formula.random or formula.structured) and all(
             not x.function for x in formula.components
         )
@@ -229,7 +232,8 @@ def _in_row_space(terms: list[Columns], is_new: Flags) -> Flags:
         return np.linalg.norm(sum(x.matrix @ (own / x.spread).T for x, own in parts), axis=1)
 
     # With individual covariates the old are many, and a few of them span the rest.
-    factor, outside = np.zeros((0, edges[-1])), np.flatnonzero(~is_new)
+    factor = np.zeros((0, edges[-1]))
+    outside = np.flatnonzero(~is_new)
     while len(outside):
         step = -(-len(outside) // _ROWS_AT_ONCE)
         rows = np.hstack([x.matrix[outside[::step]].toarray() / x.spread for x in terms])

@@ -103,7 +103,9 @@ def check_ages(
     """Refuse to tell apart ages that the oldest block of an m-array pools."""
     if data.kind != M_ARRAY:
         return
-    oldest, uses, variables = data.facts["oldest"], draft.layout.uses, draft.variables
+    oldest = data.facts["oldest"]
+    uses = draft.layout.uses
+    variables = draft.variables
     on_arrival = {cell.parameter for step in grammar.observation for cell in step.cells}
     for name, parameter in parameters.items():
         own = uses[uses["parameter"] == name]

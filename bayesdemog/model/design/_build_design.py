@@ -132,15 +132,15 @@ def on_rates(draft: Draft, given: Collection[str]) -> Draft:
 
     `given` must hold all the parameters of any multinomial row that it touches.
     """
-    design, predictor = draft.design, np.full(len(draft.layout.uses), -1)
-    rates, n = dict(draft.rates), design.matrix.shape[0]
+    design = draft.design
+    predictor = np.full(len(draft.layout.uses), -1)
+    rates = dict(draft.rates)
+    n = design.matrix.shape[0]
     for name, own in rates.items():
         if name in given:
             places = n + np.arange(len(own.table))
-            rates[name], n = (
-                replace(own, predictors=places[:, None], link=AS_GIVEN),
-                n + len(places),
-            )
+            rates[name] = replace(own, predictors=places[:, None], link=AS_GIVEN)
+            n = n + len(places)
         predictor[own.uses] = rates[name].predictors[own.slots[0], 0]
     added = sparse.eye_array(n - design.matrix.shape[0])
     matrix, to_user = (

@@ -65,12 +65,15 @@ class Layout:
         first_events: Integers,
     ) -> None:
         _check_intervals(grammar, intervals)
-        self._grammar, self._parameters, self._variables = grammar, parameters, variables
+        self._grammar = grammar
+        self._parameters = parameters
+        self._variables = variables
         self._matched: set[Rule] = set()
         self._survived_step: int | None = None  # see `_moves`
 
         t = np.arange(len(intervals) + 1)
-        first, last = variables.first[:, None], variables.last[:, None]
+        first = variables.first[:, None]
+        last = variables.last[:, None]
         self._phases = [
             self._phase(grammar.start, t == first, np.ones(len(t))),
             self._moves((t >= first) & (t < last), np.append(intervals, 1.0)),
@@ -87,7 +90,8 @@ class Layout:
         skeleton = self.chain(np.where(self.values == 0, ZERO, ONE), 2)
         by_process = reachable_rows(skeleton.for_simulating, first_events)
         reached = [rows for process in by_process for rows in process]
-        uses, offset = [], 0
+        uses = []
+        offset = 0
         for (phase, step), table, rows in zip(steps, tables, reached, strict=True):
             in_reach = rows[:, [cell.row for cell in step.cells]]
             self.values[offset : offset + in_reach.size][~in_reach.ravel()] = 0
@@ -97,7 +101,8 @@ class Layout:
 
     def chain(self, entries: Integers, n_probabilities: int) -> Chain:
         """Give the chain in which each entry holds the index of a probability."""
-        processes, offset = [], 0
+        processes = []
+        offset = 0
         for phase in self._phases:
             steps = []
             for step in phase.steps:
@@ -109,7 +114,9 @@ class Layout:
                 )
                 offset += table.size
             processes.append(Process(tuple(steps), phase.variant))
-        grammar, first, last = self._grammar, self._variables.first, self._variables.last
+        grammar = self._grammar
+        first = self._variables.first
+        last = self._variables.last
         start, moves, looks = processes
         chain = Chain(
             n_probabilities, first, last, len(grammar.entry), grammar.after, start, moves, looks
@@ -179,7 +186,9 @@ class Layout:
         step = phase.steps[place]
         length = phase.interval * phase.shares[place] if phase.shares else phase.interval
         shape = len(phase.t), len(step.cells)
-        stated, rule, power = np.full(shape, np.nan), np.full(shape, -1), np.ones(shape)
+        stated = np.full(shape, np.nan)
+        rule = np.full(shape, -1)
+        power = np.ones(shape)
         for k, cell in enumerate(step.cells):
             if cell.parameter:
                 self._apply_rules(phase, cell, stated[:, k], rule[:, k])
@@ -190,7 +199,8 @@ class Layout:
             elif cell.value != REST:
                 stated[:, k] = cell.value
 
-        value, mass = over_interval(stated, power), np.ones(shape)
+        value = over_interval(stated, power)
+        mass = np.ones(shape)
         rows = np.array([cell.row for cell in step.cells])
         for rest in (k for k, cell in enumerate(step.cells) if cell.value == REST):
             cells = np.flatnonzero(rows == rows[rest])
@@ -209,8 +219,10 @@ class Layout:
         return _Table(value, np.where(rule >= 0, stated, value), rule, mass, power)
 
     def _apply_rules(self, phase: Phase, cell: Cell, values: Floats, rules: Integers) -> None:
-        variables, parameter = self._variables, self._parameters[str(cell.parameter)]
-        state, to = variables.labels.get_loc(cell.state), variables.labels.get_loc(cell.to)
+        variables = self._variables
+        parameter = self._parameters[str(cell.parameter)]
+        state = variables.labels.get_loc(cell.state)
+        to = variables.labels.get_loc(cell.to)
         for number, rule in enumerate(parameter.rules):
             names = rule.condition.variables
             key = rule, variables.of_cell(names, state, to)
@@ -226,7 +238,8 @@ class Layout:
                     f"'{parameter.rules[rules[clash][0]].where}'. Make the conditions exclude "
                     "each other."
                 )
-            values[applies], rules[applies] = rule.value, number
+            values[applies] = rule.value
+            rules[applies] = number
             if applies.any():
                 self._matched.add(rule)
 
@@ -243,7 +256,8 @@ class Layout:
     def _uses(
         self, phase: Phase, step: FamilyStep, table: _Table, in_reach: Flags, offset: int
     ) -> pd.DataFrame:
-        names, labels = list(self._parameters), self._variables.labels
+        names = list(self._parameters)
+        labels = self._variables.labels
         parameter = np.array([names.index(c.parameter) if c.parameter else -1 for c in step.cells])
         rest_of = {cell.row: k for k, cell in enumerate(step.cells) if cell.value == REST}
         rest = np.array([rest_of.get(cell.row, -1) for cell in step.cells])

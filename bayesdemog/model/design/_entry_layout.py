@@ -62,7 +62,8 @@ def surveys(data: Records, variables: Variables, names: list[str]) -> Flags:
     frame = variables.frame(own, variables.class_of, np.zeros(len(data.events), int))
     group, firsts = distinct((frame[name] for name in frame), len(frame))
     t = np.arange(data.n_occasions)
-    is_dot, before = data.events == NO_SURVEY, t < data.first[:, None]
+    is_dot = data.events == NO_SURVEY
+    before = t < data.first[:, None]
     has_dot, has_look = np.zeros((2, len(firsts), len(t)), bool)
     np.logical_or.at(has_dot, group, is_dot & (t <= data.last[:, None]))
     np.logical_or.at(has_look, group, ~is_dot & ~before & (t <= data.last[:, None]))
@@ -89,7 +90,8 @@ class EntryLayout(Layout):
         first_events: Integers,
         surveyed: Flags,
     ) -> None:
-        self._form, self._surveyed = str(grammar.declaration.joining), surveyed
+        self._form = str(grammar.declaration.joining)
+        self._surveyed = surveyed
         self._is_alive = ~np.isin(grammar.states, gone_states(grammar))
         # By class and interval, the entries of `Joining.rate` and of the tables that follow it.
         self._places = np.zeros((5, len(surveyed), len(intervals)), int)
@@ -100,10 +102,13 @@ class EntryLayout(Layout):
             self._add_rates(len(intervals))
         self._is_complete = True
         self._check_rules_matched()
-        n, steps = len(self.values), np.arange(len(intervals))
+        n = len(self.values)
+        steps = np.arange(len(intervals))
         self.values = np.concatenate([self.values, [0.0, -1.0], intervals, 1 / intervals])
         lengths = n + 2 + steps
-        self._places[2], self._places[3], self._places[4] = lengths, lengths + len(steps), n + 1
+        self._places[2] = lengths
+        self._places[3] = lengths + len(steps)
+        self._places[4] = n + 1
         if self._form == CLOSED:
             self._places[:2] = n
 
@@ -112,22 +117,27 @@ class EntryLayout(Layout):
             super()._check_rules_matched()
 
     def _phase(self, steps: tuple[FamilyStep, ...], applies: Flags, intervals: Floats) -> Phase:
-        grammar, t = self._grammar, np.arange(applies.shape[1])
+        grammar = self._grammar
+        t = np.arange(applies.shape[1])
         if steps is grammar.observation:
             return super()._phase(steps, self._surveyed, intervals)
         when = t < t[-1]
         if steps is grammar.start:
-            steps, when = grammar.entry, (t == 0) | (self._form != CLOSED)
+            steps = grammar.entry
+            when = (t == 0) | (self._form != CLOSED)
         return super()._phase(steps, np.broadcast_to(when, applies.shape), intervals)
 
     def _add_rates(self, n_intervals: int) -> None:
         # Under POPAN each interval has a cell of its own in one row, whatever the formula.
         keys = np.arange(n_intervals + 1.0) * (self._form == POPAN)
         phase = self._phase(self._grammar.joining, self._surveyed, keys)
-        table, offset = self._table(phase, 0), len(self.values)
+        table = self._table(phase, 0)
+        offset = len(self.values)
         uses = self._uses(phase, phase.steps[0], table, np.ones(table.value.shape, bool), offset)
-        values, variant = table.value.copy(), phase.variant[:, :-1]
-        self._places[0], self._places[1] = offset + 2 * variant, offset + 2 * variant + 1
+        values = table.value.copy()
+        variant = phase.variant[:, :-1]
+        self._places[0] = offset + 2 * variant
+        self._places[1] = offset + 2 * variant + 1
         if self._form == POPAN:
             rows = np.unique(variant, axis=0)
             left = 1 - np.nansum(values[rows, 0], axis=1)

@@ -33,7 +33,8 @@ def label_rates(
         position=wiring.position,
         kind=np.where(uses["apart"], -2 - design.predictor, np.append(row_kind, -1)[wiring.group]),
     )
-    rates, taken = {}, {*parameters, *RESERVED}
+    rates = {}
+    taken = {*parameters, *RESERVED}
     for name, parameter in parameters.items():
         own = uses[uses["parameter"] == name]
         neighbours = uses.loc[uses["rest"].isin(own["rest"]), "parameter"].unique()
@@ -82,7 +83,8 @@ def _rates(
     row, firsts = _sorted_rows(labels[is_free], keys)
     group, position = (free[column].to_numpy() for column in ("group", "position"))
     predictors = wiring.members[group[firsts]]
-    index, own = np.arange(len(firsts)), position[firsts]
+    index = np.arange(len(firsts))
+    own = position[firsts]
     predictors[index, 0], predictors[index, own] = predictors[index, own], predictors[index, 0]
     is_apart = free["apart"].to_numpy()[firsts]
     predictors[is_apart, 1:] = -1
@@ -91,7 +93,8 @@ def _rates(
     value, rule = (uses[column].to_numpy()[~is_free] for column in ("fixed", "rule"))
     fixed = labels[~is_free].assign(fixed=value, where=texts[rule])
     _, fixed_firsts = _sorted_rows(fixed, [*keys, "fixed", "where"])
-    fixed, is_whole = fixed.iloc[fixed_firsts], is_whole[~is_free][fixed_firsts]
+    fixed = fixed.iloc[fixed_firsts]
+    is_whole = is_whole[~is_free][fixed_firsts]
     place, _ = distinct((fixed[key] for key in keys), len(fixed))
     is_agreed = fixed["fixed"].groupby(place).transform("nunique").to_numpy() == 1
 

@@ -65,7 +65,8 @@ class LinearPredictors:
         self, parameter: Parameter, part: Part, uses: pd.DataFrame, priors: StatedPriors
     ) -> None:
         """Add one formula's terms."""
-        formula, variables = part.formula, self._variables
+        formula = part.formula
+        variables = self._variables
         complete = (
             v for x in formula.components if x.function != "mi" for v in x.argument.variables
         )

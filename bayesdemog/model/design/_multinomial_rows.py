@@ -53,7 +53,8 @@ def wire(
         )
     kind[(kind == LOGIT) & free["apart"].to_numpy()] = APART
     group_of_row, kept = distinct([*padded.T, mass, power, kind[firsts]], len(firsts))
-    members, group = padded[kept], group_of_row[row]
+    members = padded[kept]
+    group = group_of_row[row]
     bounds = np.append(0, (members >= 0).sum(axis=1).cumsum())
 
     known = np.nan_to_num(layout.values)

@@ -81,7 +81,8 @@ def _trait_levels(table: Mapping[str, str], labels: pd.Index) -> pd.Categorical:
 def known_levels(trait: str, grammar: Grammar, records: Records) -> pd.Categorical:
     """Give each record's level of a trait, where the column of that name has one."""
     column = records.covariates.get(column_name(trait), np.full(len(records.events), np.nan))
-    known, levels = pd.Categorical(column), set(grammar.traits[trait].values())
+    known = pd.Categorical(column)
+    levels = set(grammar.traits[trait].values())
     known = known.remove_unused_categories().rename_categories(label_text)
     for level in (level for level in known.categories if level not in levels):
         raise BayesdemogError(
@@ -105,7 +106,8 @@ class Variables:
         covariates: pd.DataFrame,
         demands: Sequence[tuple[str, str]],
     ) -> None:
-        self._records, self._covariates = records, covariates
+        self._records = records
+        self._covariates = covariates
         self.labels = pd.Index(grammar.labels)
         names = [grammar.state_name(label) for label in self.labels]
         self.traits = {
@@ -138,7 +140,9 @@ class Variables:
             ids = records.names()
             self._fixed["id"] = pd.Series(pd.Categorical(ids, pd.unique(ids)))
 
-        events, first, last = records.events, records.first, records.last
+        events = records.events
+        first = records.first
+        last = records.last
         t = np.arange(records.n_occasions)
         followed = (t > first[:, None]) & (t <= last[:, None])
         surveyed = followed & (events != NO_SURVEY)
@@ -241,7 +245,8 @@ class Variables:
         to: Any = None,
     ) -> pd.DataFrame:
         """Give the variables at these classes and occasions; `state` and `to` index `labels`."""
-        data, records = self._records, self.record_of[classes]
+        data = self._records
+        records = self.record_of[classes]
         elapsed = np.append(0.0, np.cumsum(data.intervals))
         columns: dict[str, Any] = {}
         for name in names:
@@ -275,7 +280,9 @@ class Variables:
 
     def require(self, names: Sequence[str], uses: pd.DataFrame, place: str) -> None:
         """Refuse a missing value in any of these variables."""
-        records, classes, t = self._records, uses["class"].to_numpy(), uses["t"].to_numpy()
+        records = self._records
+        classes = uses["class"].to_numpy()
+        t = uses["t"].to_numpy()
         for name, column in self.at(names, uses).items():
             missing = column.isna().to_numpy()
             if not missing.any():

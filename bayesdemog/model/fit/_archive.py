@@ -56,7 +56,9 @@ def write_inputs(
     tree: xr.DataTree, definition: Definition, method: str, settings: Mapping[str, Any]
 ) -> None:
     """Add all that is needed to build the model again."""
-    grammar, records, statement = definition.grammar, definition.records, definition.statement
+    grammar = definition.grammar
+    records = definition.records
+    statement = definition.statement
     described = {
         "codes": records.codes,
         "occasions": records.occasions.tolist(),
@@ -127,10 +129,8 @@ def read_inputs(tree: xr.DataTree) -> Definition:
             f"it has format version {tree.attrs['format_version']}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade bayesdemog."
         )
-    events, constants = (
-        tree["observed_data"].to_dataset()["events"],
-        tree["constant_data"].to_dataset(),
-    )
+    events = tree["observed_data"].to_dataset()["events"]
+    constants = tree["constant_data"].to_dataset()
     described = _SINCE_FORMAT_2 | json.loads(events.attrs["description"])
     if tree.attrs["format_version"] < 3:
         described |= _from_old_notes(described["notes"], described["kind"])

@@ -170,8 +170,11 @@ def posterior_criteria(
 ) -> tuple[Loo, Waic, Dic]:  # fmt: skip
     """Give all three from coefficients (draws, n). DIC keeps an animal's own effects."""
     own = None if sds is None else own_groups(likelihood, correlations or {})
-    counts, by_record = likelihood.counts, likelihood.history_of
-    deviance, mean, parts = np.zeros(len(draws)), np.zeros(len(counts)), []
+    counts = likelihood.counts
+    by_record = likelihood.history_of
+    deviance = np.zeros(len(draws))
+    mean = np.zeros(len(counts))
+    parts = []
     for some, values in pointwise_chunks(likelihood, draws, None):
         deviance -= 2 * counts[some] @ values
         mean[some] = values.mean(axis=1)
@@ -198,11 +201,10 @@ def posterior_criteria(
         f"The log-likelihood of {animals(variance > _HIGHEST_VARIANCE)} has a variance above "
         f"{_HIGHEST_VARIANCE}, so WAIC is unreliable. Use LOO.",
     )
-    waic, at_mean = (
-        density - variance,
-        likelihood.plan.uses @ likelihood.pieces_at(draws.mean(axis=0)),
-    )
-    p_d, p_v = float(2 * counts @ (at_mean - mean)), float(deviance.var(ddof=1) / 2)
+    waic = density - variance
+    at_mean = likelihood.plan.uses @ likelihood.pieces_at(draws.mean(axis=0))
+    p_d = float(2 * counts @ (at_mean - mean))
+    p_v = float(deviance.var(ddof=1) / 2)
     bad_p_d = ("pD is negative: the posterior mean is a poor estimate. Use LOO, or pV.",)
     average = float(deviance.mean())
     return (

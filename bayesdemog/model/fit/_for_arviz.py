@@ -48,14 +48,16 @@ def arviz_tree(results: Results, wanted: Export) -> xr.DataTree:
         return results.tree.copy()
     n_chains, n_draws = results.coefficients.shape[:2]
     kept = np.linspace(0, n_draws - 1, min(wanted.draws or n_draws, n_draws)).astype(int)
-    prior, own_priors = groups.pop("prior", None), groups.pop("log_prior", xr.Dataset())
+    prior = groups.pop("prior", None)
+    own_priors = groups.pop("log_prior", xr.Dataset())
     for name in ("posterior", "sample_stats"):
         groups[name] = groups[name].isel(draw=kept)
     added = groups.pop("added_data", xr.Dataset())
     groups["observed_data"] = groups["observed_data"].assign(
         {k: x for k, x in added.items() if k != "events"}
     )
-    coefficients, whole = results.coefficients[:, kept], results.whole("posterior").isel(draw=kept)
+    coefficients = results.coefficients[:, kept]
+    whole = results.whole("posterior").isel(draw=kept)
     sds = whole["sd"].values if "sd" in whole else coefficients[..., :0]
     coords = {dim: whole[dim].values for dim in _DRAWS}
     rng = np.random.default_rng(wanted.seed)
@@ -78,7 +80,8 @@ def arviz_tree(results: Results, wanted: Export) -> xr.DataTree:
             "animal": np.array(results.definition.records.one_by_one().names()[animals].tolist())
         }
         # ArviZ pairs a log-likelihood with predictions by their name.
-        name, dims = "recaptures" if wanted.predictions else "histories", (*_DRAWS, "animal")
+        name = "recaptures" if wanted.predictions else "histories"
+        dims = (*_DRAWS, "animal")
         groups["log_likelihood"] = xr.Dataset({name: (dims, values)}, labels)
         if wanted.predictions:
             real, replicated = _recaptures(results.definition, coefficients, rng)
@@ -111,7 +114,8 @@ def _by_animal(
     definition: Definition, coefficients: Floats, sds: Floats, correlations: Mapping[str, Floats]
 ) -> tuple[Integers, Floats]:
     """Give the animals that say anything, and their log-likelihoods (chain, draw, animal)."""
-    likelihood, n = definition.likelihood, coefficients[..., 0].size
+    likelihood = definition.likelihood
+    n = coefficients[..., 0].size
     chunks = pointwise_chunks(
         likelihood, coefficients.reshape(n, -1), sds.reshape(n, -1), correlations
     )
@@ -129,7 +133,8 @@ def _recaptures(
     definition: Definition, coefficients: Floats, rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
     """Count each animal's sightings after its first: in the data, and under each draw."""
-    likelihood, data = definition.likelihood, definition.records
+    likelihood = definition.likelihood
+    data = definition.records
     classes, first_events = (
         np.repeat(x, data.frequency) for x in (likelihood.class_of, likelihood.first_events)
     )
@@ -146,15 +151,15 @@ def _recaptures(
 
 def _log_prior(results: Posterior, coefficients: Floats, sds: Floats) -> xr.Dataset:
     """Give the densities of the coefficients and sds that keep their declared priors."""
-    likelihood, posterior, arrays = results.definition.likelihood, results.group("posterior"), {}
+    likelihood = results.definition.likelihood
+    posterior = results.group("posterior")
+    arrays = {}
     with np.errstate(all="ignore"):
         fixed, scales = log_priors(likelihood.terms, results.definition.sharing, coefficients, sds)
     for name, members in labelled_members(likelihood).items():
         if name != "effect" and name in posterior and name not in results.changes.undeclared:
-            dim, values = (
-                DIMENSIONS[name],
-                (scales if name == "sd" else fixed)[..., members.to_numpy()],
-            )
+            dim = DIMENSIONS[name]
+            values = (scales if name == "sd" else fixed)[..., members.to_numpy()]
             array = xr.DataArray(values, {dim: list(members.index)}, (*_DRAWS, dim))
             arrays[name] = array.sel({dim: posterior[dim].values})
     return xr.Dataset(arrays)

@@ -14,7 +14,9 @@ def hidden_levels(
     definition: Definition, draws: Floats, best: Floats | None, ci_prob: float
 ) -> list[pd.DataFrame]:
     """Give a table for each such factor. The estimate is at `best`, or else the mean of `draws`."""
-    grammar, data, likelihood = definition.grammar, definition.records, definition.likelihood
+    grammar = definition.grammar
+    data = definition.records
+    likelihood = definition.likelihood
     tables = []
     for trait in grammar.partly_known:
         records = np.flatnonzero(known_levels(trait, grammar, data).isna())
@@ -40,11 +42,9 @@ def hidden_levels(
 
 def _at_marking(definition: Definition, records: Integers, points: Floats) -> Floats:
     """Give the probabilities (points, records, states) at first capture, given the histories."""
-    data, likelihood, n_states = (
-        definition.records,
-        definition.likelihood,
-        len(definition.grammar.states),
-    )
+    data = definition.records
+    likelihood = definition.likelihood
+    n_states = len(definition.grammar.states)
     evaluator = Evaluator(likelihood.chain, likelihood.link)
     classes = likelihood.class_of[records].astype(np.int64)
     events = np.ascontiguousarray(data.events[records], np.int16)

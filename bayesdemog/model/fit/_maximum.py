@@ -83,7 +83,8 @@ class Maximum(Results):
         for name, members in labelled_members(likelihood).items():
             if name == "effect":
                 continue
-            estimate, axes = self.group("estimates")[name].values, optimizer[AXES[name]].values
+            estimate = self.group("estimates")[name].values
+            axes = optimizer[AXES[name]].values
             spread = (
                 np.array([term.spread[0] for term in random_terms(likelihood)])
                 if name == "sd"
@@ -91,10 +92,12 @@ class Maximum(Results):
             )
             is_loose = np.linalg.norm(axes[is_flat] * spread, axis=0) > _MOVES
             sd = np.where(is_loose, np.nan, np.linalg.norm(axes[~is_flat], axis=0))
-            lower, upper = estimate - reach * sd, estimate + reach * sd
+            lower = estimate - reach * sd
+            upper = estimate + reach * sd
             if name == "sd":
                 is_zero = estimate * spread < _NO_SPREAD
-                estimate, sd = np.where(is_zero, 0, estimate), np.where(is_zero, np.nan, sd)
+                estimate = np.where(is_zero, 0, estimate)
+                sd = np.where(is_zero, np.nan, sd)
                 with np.errstate(over="ignore"):
                     lower, upper = (estimate * np.exp(z * sd / estimate) for z in (-reach, reach))
             tables[name] = label_table(likelihood, name).assign(
@@ -247,7 +250,8 @@ class Maximum(Results):
     @cached_property
     def _effect_errors(self) -> Floats:
         """The axes along which random effects would be uncertain if all else were known."""
-        likelihood, optimizer = self.definition.likelihood, self.group("optimizer")
+        likelihood = self.definition.likelihood
+        optimizer = self.group("optimizer")
         axes = np.zeros((optimizer.sizes.get("effect_axis", 0), likelihood.n_coefficients))
         if len(axes):
             members = labelled_members(likelihood)["effect"]
@@ -269,7 +273,8 @@ class Maximum(Results):
 
     def integration_sentence(self) -> str:
         """Say how the random effects were integrated out, if there are any."""
-        terms, optimizer = random_terms(self.definition.likelihood), self.group("optimizer")
+        terms = random_terms(self.definition.likelihood)
+        optimizer = self.group("optimizer")
         ways: dict[str, list[str]] = {}
         for k, term in enumerate(terms):
             way = _WAYS[bool(optimizer["by_quadrature"][k])]
@@ -280,14 +285,16 @@ class Maximum(Results):
     def _explained(self) -> list[dict[str, Any]]:
         if "sd" not in self._tables:
             return []
-        likelihood, timed = self.definition.likelihood, ["trend", *self.definition.covariates]
+        likelihood = self.definition.likelihood
+        timed = ["trend", *self.definition.covariates]
         steps = np.vstack([0 * self.is_flat, _STEP * np.eye(len(self.is_flat))])
         sds = self.group("estimates")["sd"].values + steps @ self.sd_axes
         rows = []
         for parameter, term, shares in explained_shares(
             likelihood, timed, self.coefficients + steps @ self.axes, sds
         ):
-            share, changes = shares[0], (shares[1:] - shares[0]) / _STEP
+            share = shares[0]
+            changes = (shares[1:] - shares[0]) / _STEP
             has_error = expit(-_EXTREME) < share < expit(_EXTREME)
             sd = np.linalg.norm(changes[~self.is_flat]) if has_error else np.nan
             lower, upper = map(float, wald_limits(share, sd, Scale.PROBABILITY, self.ci_prob))
@@ -325,13 +332,15 @@ class Maximum(Results):
         likelihood = self.definition.likelihood
         if self.is_flat.any():
             return rank_test(likelihood, self.coefficients)
-        n, ridges = self._n_fixed, np.zeros((0, likelihood.n_coefficients))
+        n = self._n_fixed
+        ridges = np.zeros((0, likelihood.n_coefficients))
         return Rank(n, n, np.zeros((0, len(self._local.logit))), ridges)
 
     @cached_property
     def _notes(self) -> Any:
         """Say of each rate whether it is on a boundary, confounded, or neither."""
-        is_loose, is_extreme = np.isnan(self._local.error), np.abs(self._local.logit) > _EXTREME
+        is_loose = np.isnan(self._local.error)
+        is_extreme = np.abs(self._local.logit) > _EXTREME
         # A ridge may end at a boundary, where only the rank test can tell.
         on_ridge = is_loose & (~is_extreme | self.rank.moves.any(axis=0))
         return np.array(["", BOUNDARY, CONFOUNDED], object)[is_loose.astype(int) + on_ridge]
@@ -354,7 +363,8 @@ class Maximum(Results):
     def _figures(self) -> pd.DataFrame:
         mass = np.concatenate([rates.mass[rows] for rates, rows in self._chunks()])
         is_ratio = np.concatenate([np.full(len(x.mass[k]), x.is_ratio) for x, k in self._chunks()])
-        own, error = self._local.logit, self._local.error
+        own = self._local.logit
+        error = self._local.error
         reach = normal_reach(self.ci_prob) * error
         estimate, lower, upper = (
             np.where(is_ratio, np.exp(x.clip(max=700)), mass * expit(x))

@@ -54,7 +54,8 @@ class Posterior(Sampled, Results):
         return pd.concat(tables or [pd.DataFrame(columns=columns)], ignore_index=True)
 
     def _explained(self) -> list[dict[str, Any]]:
-        posterior, definition = self.whole("posterior"), self.definition
+        posterior = self.whole("posterior")
+        definition = self.definition
         for term in (
             x for x in definition.likelihood.terms if x.is_random and "time" in x.variables
         ):

@@ -14,7 +14,8 @@ from bayesdemog.base import Floats, by_rows
 
 _CONSTANT = 1e-10
 _SHORTEST_TAIL = 5
-_PRIOR_DRAWS, _PRIOR_K = 10, 0.5
+_PRIOR_DRAWS = 10
+_PRIOR_K = 0.5
 
 
 def left_out(values: Floats, r_eff: float) -> Floats:
@@ -29,7 +30,8 @@ def _left_out(values: Floats, r_eff: float) -> Floats:
     n = values.shape[1]
     n_tail = min(int(3 * np.sqrt(n / r_eff) if n * r_eff > 225 else n / 5), n - 1)
     parted = np.partition(values, n_tail, axis=1)
-    top, low = values.max(axis=1), values.min(axis=1)
+    top = values.max(axis=1)
+    low = values.min(axis=1)
     tail = np.sort(parted[:, :n_tail] - low[:, None], axis=1)[:, ::-1]
     weights = np.exp(low[:, None] - parted[:, n_tail:])
     k, log_weights = _smoothed(-tail, weights[:, :1])
@@ -47,7 +49,8 @@ def _smoothed(logs: Floats, cutoff: Floats) -> tuple[Floats, Floats]:
     count, n = logs.shape
     if n < _SHORTEST_TAIL:
         return np.full(count, np.inf), logs
-    excess, n_grid = np.exp(logs) - cutoff, 30 + int(np.sqrt(n))
+    excess = np.exp(logs) - cutoff
+    n_grid = 30 + int(np.sqrt(n))
     steps = 1 - np.sqrt(n_grid / (np.arange(n_grid) + 0.5))
     grid = 1 / excess[:, -1:] + steps / (3 * excess[:, [int(n / 4 + 0.5) - 1]])
     shapes = np.log1p(-grid[..., None] * excess[:, None]).mean(axis=2)

@@ -146,7 +146,8 @@ class _Reader:
         return depth == 1
 
     def _random(self) -> list[AnyTerm]:
-        effects, tag = _ordinary(self.linear_predictor()), ""
+        effects = _ordinary(self.linear_predictor())
+        tag = ""
         bar = self.take(*_BARS)
         if not bar:
             raise BayesdemogError(f"this cannot be read. {HELP}")
@@ -203,7 +204,8 @@ def _not_random(terms: list[AnyTerm]) -> list[Term]:
 
 
 def _multiply(first: list[AnyTerm], sign: str, second: list[AnyTerm]) -> list[AnyTerm]:
-    left, right = (_not_random if sign == "/" else _ordinary)(first), _ordinary(second)
+    left = (_not_random if sign == "/" else _ordinary)(first)
+    right = _ordinary(second)
     if not left or (not right and sign not in ("*", "/")):
         # R takes these, and drops the other side without a word.
         raise BayesdemogError(f"'{sign}' needs a variable on each side. {HELP}")

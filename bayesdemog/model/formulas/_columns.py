@@ -99,7 +99,8 @@ def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
     codes = np.column_stack([np.zeros(n_rows, np.int8), *(values[c].codes for c in factors)])
     cell, firsts = distinct(codes.T, n_rows)
     order = np.lexsort(codes[firsts].T[::-1])
-    cell, levels = np.argsort(order)[cell], codes[firsts[order], 1:]
+    cell = np.argsort(order)[cell]
+    levels = codes[firsts[order], 1:]
 
     width = int(np.prod([float(values[c].shape[1]) for c in numeric]))
     if numeric:
@@ -107,7 +108,8 @@ def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
         limits.check(
             width * n_rows, limits.MODEL_CELLS, "values in one term", "Use a simpler formula."
         )
-    amounts, spread = np.ones((n_rows, 1)), np.ones(1)
+    amounts = np.ones((n_rows, 1))
+    spread = np.ones(1)
     for component in numeric:
         x = values[component]
         amounts = (amounts[:, :, None] * x[:, None, :]).reshape(n_rows, -1)
@@ -178,7 +180,10 @@ def _independent(terms: list[Columns]) -> list[Any]:
     _check_width(sum(len(columns.labels) for columns in terms))
     matrix = _scaled(terms)
     gram = (matrix.T @ matrix).toarray()
-    factor, rank, offset, kept = np.zeros_like(gram), 0, 0, []
+    factor = np.zeros_like(gram)
+    rank = 0
+    offset = 0
+    kept = []
     for columns in terms:
         keep = []
         for local in np.argsort(columns.is_reference, kind="stable"):

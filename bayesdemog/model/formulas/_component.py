@@ -183,7 +183,8 @@ class Component:
                 BSpline(), df=options.df, knots=options.knots, degree=options.degree
             )
         elif self.function == "mi":
-            known, wanted = x[~np.isnan(x)], x if at is None else at
+            known = x[~np.isnan(x)]
+            wanted = x if at is None else at
             if not len(known):
                 raise BayesdemogError(f"{self.name} has no value at all. Remove it.")
             return np.where(np.isnan(wanted), known.mean(), wanted)[:, None]

@@ -71,7 +71,8 @@ def random_columns(effect: Term, grouping: Term, values: Values, n_rows: int) ->
 def _structured(
     term: Structured, values: Values, n_rows: int, elapsed: Mapping[Any, float], n_fitted: int
 ) -> Iterator[Columns]:
-    x, plain = values[term.variable], f"{term.function}({term.variable.name})"
+    x = values[term.variable]
+    plain = f"{term.function}({term.variable.name})"
     if term.by and not isinstance(values[term.by], pd.Categorical):
         raise BayesdemogError(f"by needs a factor in {term.name}. Write by=C({term.by.name}).")
     if isinstance(x, pd.Categorical):
@@ -81,7 +82,8 @@ def _structured(
             raise BayesdemogError(
                 f"{term.name} needs to know how far apart its levels are. {advice}"
             )
-        levels, places = x, np.array([elapsed[level] for level in x.categories])
+        levels = x
+        places = np.array([elapsed[level] for level in x.categories])
     elif term.variable.function not in ("", "I"):
         raise BayesdemogError(f"{term.name} takes a variable, or arithmetic on one. Simplify it.")
     else:
@@ -89,7 +91,8 @@ def _structured(
         places = levels.categories.to_numpy(float)
     if term.function == "s":
         basis = _smooth_basis(term, x[:, 0], n_fitted)
-        matrix, labels = sparse.csc_array(basis), [f"[{j + 1}]" for j in range(basis.shape[1])]
+        matrix = sparse.csc_array(basis)
+        labels = [f"[{j + 1}]" for j in range(basis.shape[1])]
     else:
         limits.check(len(places), limits.OCCASIONS // 5, f"levels in {term.name}", "Write s(...).")
         matrix = term_columns((term.variable,), {term.variable: levels}, n_rows).matrix
@@ -107,7 +110,8 @@ def _structured(
         if len(used) < 2 and term.function != "s" and n_fitted == n_rows:
             raise BayesdemogError(f"{name} has only one level. Remove it.")
         series = None if term.function == "s" else Series(term.function, places[used])
-        names, spread = [name + x for x in labels], np.ones(len(labels))
+        names = [name + x for x in labels]
+        spread = np.ones(len(labels))
         columns = Columns(name, names, own, spread, spread == 0, False, variables, True)
         yield replace(columns.take(used), structure=series, aliases=(term.name, plain))
 
@@ -124,7 +128,9 @@ def _smooth_basis(term: Structured, x: Floats, n_fitted: int) -> Floats:
     if len(known) < 3:
         raise BayesdemogError(f"{term.name} needs three distinct values or more. Use a slope.")
     k = getattr(term.options, "k", None) or min(_USUAL_BASIS, len(known))
-    degree, low, high = min(3, k - 1), known[0], known[-1]
+    degree = min(3, k - 1)
+    low = known[0]
+    high = known[-1]
     knots = np.arange(-degree, k + 1) / (k - degree)
     differences = np.diff(np.eye(k), 2, axis=0)
 
@@ -157,10 +163,12 @@ def gap_columns(
         slopes = np.array([label for x in parts for label in x.labels], object)
         entries = sparse.hstack([x.matrix for x in parts], format="coo")
         is_used = (entries.data != 0) & np.isin(slopes, list(kept))[entries.col]
-        row, slope = entries.row[is_used], entries.col[is_used]
+        row = entries.row[is_used]
+        slope = entries.col[is_used]
         cells = pd.DataFrame({key.name: values[key][row] for key in keys})
         effect, firsts = distinct([slope, *(cells[key] for key in cells)], len(row))
-        cells, slope = cells.iloc[firsts].reset_index(drop=True), slopes[slope[firsts]]
+        cells = cells.iloc[firsts].reset_index(drop=True)
+        slope = slopes[slope[firsts]]
         places = (", ".join(map(label_text, x)) for x in cells.itertuples(index=False))
         variable = component.argument.variables[0]
         yield Columns(

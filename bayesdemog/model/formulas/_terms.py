@@ -61,7 +61,8 @@ def parse_call(text: str) -> Component | Structured:
     tree = Expression.parse(text).tree
     if not isinstance(tree, ast.Call) or (function := ast.unparse(tree.func)) not in STRUCTURED:
         return Component.of(tree)
-    name, given = ast.unparse(tree), {str(k.arg): k.value for k in tree.keywords}
+    name = ast.unparse(tree)
+    given = {str(k.arg): k.value for k in tree.keywords}
     by = given.pop("by", None)
     parts = [*tree.args, *([] if by is None else [by])]
     if (

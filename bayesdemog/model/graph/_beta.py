@@ -24,7 +24,8 @@ def beta_logits(name: str, mean: Any, dispersion: Any, owner: Integers, is_centr
     Beta, and that density is near a standard normal whatever alpha and beta are.
     """
     size = 1 / (dispersion**2 + 1 / LARGEST_BETA)
-    alpha, beta = size * pt.sigmoid(mean), size * pt.sigmoid(-mean)
+    alpha = size * pt.sigmoid(mean)
+    beta = size * pt.sigmoid(-mean)
 
     def log_density(z: Any, alpha: Any, beta: Any, _: Any) -> Any:
         logits, stretch = (z, 1.0) if is_centred else _shaped(z, alpha, beta, owner, pt)
@@ -41,7 +42,8 @@ def beta_logits(name: str, mean: Any, dispersion: Any, owner: Integers, is_centr
         low, high = np.full((2, len(owner)), [[-_WIDEST], [_WIDEST]])
         for _ in range(50):
             is_above = _shaped(middle := (low + high) / 2, alpha, beta, owner, Arrays)[0] > logits
-            low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+            low = np.where(is_above, low, middle)
+            high = np.where(is_above, middle, high)
         return low
 
     z = pm.CustomDist(
@@ -54,7 +56,9 @@ def beta_logits(name: str, mean: Any, dispersion: Any, owner: Integers, is_centr
 
 def _shaped(z: Any, alpha: Any, beta: Any, owner: Integers, xp: Any) -> tuple[Any, Any]:
     """Give the logits, and their slopes in z."""
-    k, core = LOGISTIC_PER_NORMAL, xp.sqrt(1 / (alpha + 1) + 1 / (beta + 1))
+    k = LOGISTIC_PER_NORMAL
+    core = xp.sqrt(1 / (alpha + 1) + 1 / (beta + 1))
     centre = (xp.log1p(alpha) - xp.log1p(beta))[owner]
-    left, bend = (core + k / alpha)[owner], (1 / beta - 1 / alpha)[owner]
+    left = (core + k / alpha)[owner]
+    bend = (1 / beta - 1 / alpha)[owner]
     return centre + left * z + bend * xp.softplus(k * z), left + k * bend * xp.sigmoid(k * z)

@@ -29,9 +29,12 @@ def dependent_effects(
     graph: pm.Model, sds: Mapping[Term, Any], curvatures: Mapping[Term, Curvature]
 ) -> list[tuple[Integers, Any]]:
     """Give the effects' places and values, and name the correlations."""
-    pieces, named = [], {}
+    pieces = []
+    named = {}
     for term, curvature in curvatures.items():
-        sd, series, n = sds[term], term.structure, len(term.index)
+        sd = sds[term]
+        series = term.structure
+        n = len(term.index)
         if isinstance(series, Series) and term.prior.correlation:
             name = f"{term.full_name(term.name).replace('/', ' ')} persistence"
             share = pm.Beta(name, **term.prior.correlation.arguments)

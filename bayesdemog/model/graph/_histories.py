@@ -132,7 +132,8 @@ def split_inputs(
 
 def _are_probabilities(likelihood: Likelihood, point: Any, given: Any) -> Any:
     """Say whether the given rates lie in 0 to 1, and leave no row's rest below zero."""
-    link, widths = likelihood.link, np.diff(likelihood.link.group_bounds)
+    link = likelihood.link
+    widths = np.diff(likelihood.link.group_bounds)
     row = np.repeat(np.arange(len(widths)), widths)
     cells = np.flatnonzero(((link.kind == IDENTITY) & ((widths > 1) | (link.mass < 1)))[row])
     most = [np.full(len(x.table), np.inf if x.is_ratio else 1.0) for x in likelihood.given]

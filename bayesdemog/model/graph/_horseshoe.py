@@ -22,7 +22,8 @@ def horseshoes(likelihood: Likelihood) -> Iterator[tuple[Integers, Any]]:
     for term in (term for term in likelihood.terms if term.prior.dist == HORSESHOE):
         alike[term.parameter, term.part, *term.prior.arguments.values()].append(term)
     for number, members in enumerate(alike.values()):
-        name, given = f"horseshoe {number}", members[0].prior.arguments
+        name = f"horseshoe {number}"
+        given = members[0].prior.arguments
         index, spread = (
             np.concatenate([getattr(x, key) for x in members]) for key in ("index", "spread")
         )

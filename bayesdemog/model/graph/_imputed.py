@@ -25,7 +25,9 @@ def gap_effects(
     effect is its slope times the distance from that number.
     """
     gapped = [(term, term.structure) for term in sds if isinstance(term.structure, Gaps)]
-    pieces, labels, values = [], [], []
+    pieces = []
+    labels = []
+    values = []
     for name in dict.fromkeys(gaps.variable for _, gaps in gapped):
         own = [(term, gaps) for term, gaps in gapped if gaps.variable == name]
         cells = pd.concat([gaps.cells for _, gaps in own], ignore_index=True)
@@ -46,10 +48,12 @@ def gap_effects(
 
 
 def _impute(name: str, definition: Definition, cells: pd.DataFrame, sd: Any) -> Any:
-    data, prefix = definition.records, name.replace("/", " ")
+    data = definition.records
+    prefix = name.replace("/", " ")
     found, keys = covariate_values(name, data, definition.covariates)
     table = found.numbers if isinstance(found, Varying) else found.to_numpy(float)
-    centre, spread = np.nanmean(table), np.nanstd(table) or 1.0
+    centre = np.nanmean(table)
+    spread = np.nanstd(table) or 1.0
     if "time" not in keys:
         mean = centre + spread * pm.Normal(f"{prefix} mean")
         pm.Normal(f"{prefix} known", mean, sd, observed=table[~np.isnan(table)])
@@ -68,7 +72,8 @@ def _walk(name: str, table: Floats, times: Floats, rows: Integers, t: Integers, 
     Each is drawn given its known neighbours: a Brownian bridge between two, and a free walk from
     one. What is sampled is then standard normal. A row with no value starts as others do.
     """
-    is_known, n = ~np.isnan(table), table.shape[1]
+    is_known = ~np.isnan(table)
+    n = table.shape[1]
     drift = (np.nanstd(table) or 1.0) * pm.Normal(f"{name} drift")
     row, at = is_known.nonzero()
     if (follows := np.flatnonzero(np.diff(row) == 0)).size:
@@ -80,7 +85,8 @@ def _walk(name: str, table: Floats, times: Floats, rows: Integers, t: Integers, 
     after = np.minimum.accumulate(np.where(is_known, np.arange(n), n)[:, ::-1], axis=1)[:, ::-1][
         rows, t
     ]
-    is_bridge, is_blank = (before >= 0) & (after < n), (before < 0) & (after == n)
+    is_bridge = (before >= 0) & (after < n)
+    is_blank = (before < 0) & (after == n)
     earliest = pd.Series(t).groupby(rows).transform("min").to_numpy()
     anchor = np.select([before >= 0, after < n], [before, after], earliest)
     end = np.where(is_bridge, after, anchor)
@@ -88,7 +94,8 @@ def _walk(name: str, table: Floats, times: Floats, rows: Integers, t: Integers, 
     share = np.where(is_bridge, since / np.where(is_bridge, times[end] - times[anchor], 1), 0)
 
     # One running sum serves all rows, as only differences within a row are taken.
-    low, high = np.minimum(t, anchor), np.maximum(t, np.maximum(anchor, end))
+    low = np.minimum(t, anchor)
+    high = np.maximum(t, np.maximum(anchor, end))
     marks = np.zeros((len(table), n + 1), int)
     np.add.at(marks, (rows, low + 1), 1)
     np.add.at(marks, (rows, high + 1), -1)

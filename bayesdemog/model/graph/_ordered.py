@@ -20,12 +20,14 @@ def ordered(ordering: Ordering, number: int) -> Any:
     PyMC's own way needs stated starting values, which `pm.do` refuses, and its draws from the
     prior are out of order.
     """
-    term, shape = ordering.term, ordering.index.shape
+    term = ordering.term
+    shape = ordering.index.shape
     kind, dist, stated = stated_prior(term)
     arguments = {key: float(np.ravel(value)[0]) for key, value in stated.items()}
     start = np.linspace(0, 1, shape[1] + 2)[1:-1]
     if dist == "Uniform":
-        low, high = arguments["lower"], arguments["upper"]
+        low = arguments["lower"]
+        high = arguments["upper"]
         arguments["lower"] = low = max(low, 0) if ordering.from_zero else low
         start = low + start * (high - low)
 

@@ -35,10 +35,13 @@ def curvatures(likelihood: Likelihood, apart: list[int]) -> dict[Term, Curvature
     terms = [term for term in likelihood.terms if term.is_partly_centred]
     if not terms:
         return {}
-    mode, precision, found = _rough_mode(likelihood), _widths(likelihood) ** -2, {}
+    mode = _rough_mode(likelihood)
+    precision = _widths(likelihood) ** -2
+    found = {}
     for term in terms:
         fixed = _followers(likelihood, term, apart)
-        hessian, n = _hessian(likelihood, mode, np.append(fixed, term.index)), len(fixed)
+        hessian = _hessian(likelihood, mode, np.append(fixed, term.index))
+        n = len(fixed)
         imitation = np.linalg.solve(hessian[:n, :n] + np.diag(precision[fixed]), hessian[:n, n:])
         found[term] = Curvature(
             hessian[n:, n:] - hessian[n:, :n] @ imitation, fixed, imitation.astype(float)

@@ -119,7 +119,8 @@ def _variables(
                 [np.broadcast_to(d.arguments[key], len(d.places)) for d in members]
             )
             arguments[key] = each[0] if (each == each[0]).all() else each
-        name, places = f"{dist} {kind}", np.concatenate([draw.places for draw in members])
+        name = f"{dist} {kind}"
+        places = np.concatenate([draw.places for draw in members])
         shift = None
         if shifts and dist in MOVED_BY_MU and shifts[0][places].nnz:
             shift = product(shifts[0][places], shifts[1])

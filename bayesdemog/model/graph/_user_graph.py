@@ -42,7 +42,8 @@ class UserGraph:
     def __init__(self, graph: Any, definition: Definition) -> None:
         observed, self._ours = _histories_of(graph, definition)
         inputs = observed.owner.op.dist_params(observed.owner)[1:]
-        self.graph, (self.definition, _, self._given) = graph, split_inputs(definition, inputs)
+        self.graph = graph
+        (self.definition, _, self._given) = split_inputs(definition, inputs)
         self._named = {
             name: graph[name]
             for name in (*DIMENSIONS, *FURTHER)
@@ -66,7 +67,8 @@ class UserGraph:
 
     def check_shapes(self) -> None:
         """Refuse replacements of the wrong length, before anything is compiled."""
-        graph, point = self.graph, self.graph.initial_point(0)
+        graph = self.graph
+        point = self.graph.initial_point(0)
 
         def at_start(variables: list[Any]) -> list[Any]:
             evaluate = plain_function(
@@ -133,17 +135,20 @@ class UserGraph:
 
     def reached(self, free: xr.Dataset) -> Flags:
         """Mark the coefficients that act through replaced rates, or on what the user added."""
-        graph, likelihood = self.graph, self.definition.likelihood
+        graph = self.graph
+        likelihood = self.definition.likelihood
         ends = [*self._given, *(x for x in graph.potentials if x.name not in self._ours)]
         for variable in (x for x in graph.basic_RVs if x.name not in self._ours):
             ends += [
                 x for x in variable.owner.inputs if getattr(x, "dtype", "").startswith("float")
             ]
-        reached, upstream = np.zeros(likelihood.n_coefficients, bool), set(ancestors(ends))
+        reached = np.zeros(likelihood.n_coefficients, bool)
+        upstream = set(ancestors(ends))
         places = {k: x.to_numpy() for k, x in labelled_members(likelihood).items() if k != "sd"}
         first = free.isel(chain=[0], draw=[0])
         for name in (x for x in places if unwrapped(self._named[x]) in upstream):
-            cut, shift = unwrapped(self._named[name]), pt.dvector()
+            cut = unwrapped(self._named[name])
+            shift = pt.dvector()
             moved = graph_replace(ends, {cut: cut + shift}, strict=False)
             evaluate = plain_function(graph, [shift, *graph.free_RVs], moved)
             point = [first[x.name].values[0, 0] for x in graph.free_RVs]

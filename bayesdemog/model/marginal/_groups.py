@@ -34,7 +34,8 @@ def random_terms(likelihood: Likelihood) -> list[Term]:
 
 def reach(likelihood: Likelihood) -> sparse.csc_array:
     """Say which coefficients (histories, coefficients) each distinct history may depend on."""
-    chain, link = likelihood.chain, likelihood.link
+    chain = likelihood.chain
+    link = likelihood.link
     groups = np.arange(len(link.mass))
     of_cell = np.repeat(groups, np.diff(link.group_bounds))
     group_of = np.concatenate([np.full(len(link.constants), -1), of_cell, groups])
@@ -68,7 +69,8 @@ def separate(
     index = np.concatenate([term.index for term in terms])
     places = [random_terms(likelihood).index(term) for term in terms]
     owner = np.repeat(places, [len(term.index) for term in terms])
-    links, n = reached[:, index], reached.shape[0]
+    links = reached[:, index]
+    n = reached.shape[0]
     graph = sparse.block_array([[None, links], [links.T, None]])
     n_groups, group = connected_components(graph, directed=False)
     sizes = np.bincount(group[n:], minlength=n_groups)

@@ -30,8 +30,10 @@ class Laplace:
     """
 
     def __init__(self, joint: Objective, n_outer: int, n_inner: int) -> None:
-        self._joint, self._n = joint, n_outer
-        self.mode, self.axes = np.zeros(n_inner), np.eye(n_inner)
+        self._joint = joint
+        self._n = n_outer
+        self.mode = np.zeros(n_inner)
+        self.axes = np.eye(n_inner)
         self.drift = np.zeros((n_inner, n_outer))
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:

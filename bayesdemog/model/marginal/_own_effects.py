@@ -60,7 +60,10 @@ class OwnEffects:
         self, likelihood: Likelihood, groups: EffectGroups,
         draws: Floats, sds: Floats, correlations: Mapping[str, Floats],
     ) -> None:  # fmt: skip
-        self._likelihood, self._groups, self._draws, self._sds = likelihood, groups, draws, sds
+        self._likelihood = likelihood
+        self._groups = groups
+        self._draws = draws
+        self._sds = sds
         self._random = random = random_terms(likelihood)
         self._correlations = [
             (i, j, correlations[name])
@@ -101,7 +104,9 @@ class OwnEffects:
 
     def at(self, draw: int) -> Floats:
         """Give the log-likelihoods in one draw."""
-        quadrature, groups, coefficients = self._quadrature, self._groups, self._draws[draw]
+        quadrature = self._quadrature
+        groups = self._groups
+        coefficients = self._draws[draw]
         root = self._root(draw)
         if not self._betas:
             turned = root.swapaxes(1, 2)
@@ -110,7 +115,8 @@ class OwnEffects:
             quadrature.place(centre, _cholesky(covariance))
         effects = np.einsum("gab,jgb->jga", root, quadrature.nodes)
         for term in self._betas:
-            place, intercept = self._random.index(term), intercept_of(self._likelihood.terms, term)
+            place = self._random.index(term)
+            intercept = intercept_of(self._likelihood.terms, term)
             assert intercept is not None
             mean = coefficients[intercept.index[0]]
             size = 1 / (self._sds[draw, place] ** 2 + 1 / LARGEST_BETA)
@@ -125,7 +131,8 @@ class OwnEffects:
 
     def _root(self, draw: int) -> Floats:
         """Give, for each animal, the matrix that turns standard normals to its effects."""
-        term, sds = self._groups.term, self._sds[draw]
+        term = self._groups.term
+        sds = self._sds[draw]
         matrix = np.eye(term.shape[1])
         if self._correlations:
             between = np.zeros((len(sds) + 1, len(sds) + 1))  # the last is for the padding

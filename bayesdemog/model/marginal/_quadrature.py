@@ -42,7 +42,8 @@ class Quadrature:
     """
 
     def __init__(self, likelihood: Likelihood, groups: EffectGroups, fineness: int = 0) -> None:
-        self.likelihood, self.groups = likelihood, groups
+        self.likelihood = likelihood
+        self.groups = groups
         n_groups, self._n_dimensions = groups.index.shape
         self._is_real = groups.index >= 0
         self._index, self._term = groups.index[self._is_real], groups.term[self._is_real]
@@ -70,7 +71,8 @@ class Quadrature:
     def place(self, centre: Floats, root: Floats) -> None:
         """Move the nodes."""
         x, weights = self._rule
-        self.centre, self.root = centre, root
+        self.centre = centre
+        self.root = root
         self.nodes = centre + np.einsum("gab,jb->jga", root, x)
         volume = np.log(np.einsum("gaa->ga", root)).sum(axis=1)
         own = np.log(weights) + (x**2).sum(axis=1) / 2
@@ -108,7 +110,8 @@ class Quadrature:
         """Give the log-likelihood, and its gradients in the other coefficients and in the sds."""
         effects = self.effects(sds)
         totals, shares = self._shares(self._logs(effects, coefficients))
-        gradient, by_effect = np.zeros(len(coefficients)), np.zeros(len(self._index))
+        gradient = np.zeros(len(coefficients))
+        by_effect = np.zeros(len(self._index))
         for node, at, share in zip(self.nodes, effects, shares, strict=True):
             part = value_and_gradient(self._at(at, coefficients), *self._weighted(share))[1]
             gradient += part
@@ -139,7 +142,8 @@ class Quadrature:
     @cached_property
     def _packed(self) -> Packed:
         """The whole program in one block, with its pieces in order and each weighted apart."""
-        link, program = self.likelihood.link, self.likelihood.plan.program
+        link = self.likelihood.link
+        program = self.likelihood.plan.program
         cells, made = arrange(link, np.arange(len(link.mass)))
         # The plan numbers the probabilities as the link does, and the kernel as it makes them.
         renamed = np.append(np.argsort(made), len(made) + np.arange(len(program.a)))

@@ -55,14 +55,17 @@ class _Cells:
     """The cells that hold one parameter, and the variables on which their rows depend."""
 
     def __init__(self, definition: Definition, name: str, rest: bool) -> None:
-        self.definition, self.rates, self.rest = definition, definition.rates_of(name), rest
+        self.definition = definition
+        self.rates = definition.rates_of(name)
+        self.rest = rest
         self.predictor = Predictor(definition)
         self.variables, uses = self.predictor.variables, self.predictor.uses
         # Estimated rates come first, so that one stands for its labels where another is fixed.
         self.uses = uses[uses["parameter"] == name].sort_values(
             "fixed", na_position="first", kind="stable"
         )
-        grammar, place = definition.grammar, self.variables.labels.get_loc
+        grammar = definition.grammar
+        place = self.variables.labels.get_loc
         self.cells = {
             (place(cell.state), place(cell.to)): (step, cell)
             for step in (
@@ -88,9 +91,11 @@ class _Cells:
         keys = self._keys(given)
         frame, table = self._frame(free, keys)
         uses = self.uses.loc[frame.index]
-        frame, table = frame.reset_index(drop=True), table.reset_index(drop=True)
+        frame = frame.reset_index(drop=True)
+        table = table.reset_index(drop=True)
 
-        state, to = uses["state"].to_numpy(), uses["to"].to_numpy()
+        state = uses["state"].to_numpy()
+        to = uses["to"].to_numpy()
         row = np.arange(len(uses))
         if self.rest:
             _, heads = distinct([state, *(table[key] for key in table)], len(uses))
@@ -125,7 +130,8 @@ class _Cells:
 
     def _checked(self, key: str, values: Any) -> list[Any]:
         """Give the values of one variable as a list, and note any that lie outside the data."""
-        name, variables = self.rates.name, self.variables
+        name = self.rates.name
+        variables = self.variables
         known = [*self.needed, *self.rates.keys, *("state", "to") * self.rest]
         known = [x for x in _once(known) if x not in ("id", "when")]
         if key not in known:
@@ -181,7 +187,8 @@ class _Cells:
         self, free: Mapping[str, list[Any]], keys: list[str]
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give the variables, and the labels, of each rate; the index is that of its use."""
-        variables, uses = self.variables, self.uses
+        variables = self.variables
+        uses = self.uses
         names = [x for x in _once([*keys, *self.needed]) if not variables.follows_cell(x)]
         frame = variables.at(names, uses)
         table = pd.DataFrame(
@@ -197,7 +204,8 @@ class _Cells:
         remedy = "Give at fewer values, or set more of the variables."
         limits.check(int(np.prod(sizes, dtype=object)), _MOST_ROWS, "rates to predict", remedy)
         first, *chosen = np.indices(sizes).reshape(len(sizes), -1)
-        frame, table = frame.iloc[firsts[first]].copy(), table.iloc[firsts[first]].copy()
+        frame = frame.iloc[firsts[first]].copy()
+        table = table.iloc[firsts[first]].copy()
         for (key, values), codes in zip(free.items(), chosen, strict=True):
             table[key] = pd.Categorical.from_codes(codes, pd.Index(values))
             frame[key] = np.asarray(table[key])
@@ -223,7 +231,8 @@ class _Cells:
         return self.variables.labels.get_loc(rest.to)
 
     def _cell_labels(self, names: list[str], state: Any, to: Any) -> dict[str, Any]:
-        variables, nowhere = self.variables, np.zeros(len(to), int)
+        variables = self.variables
+        nowhere = np.zeros(len(to), int)
         names = [x for x in names if variables.follows_cell(x)]
         found = variables.frame(names, nowhere, nowhere, state, to)
         for key, codes in (("state", state), ("to", to)) if self.rest else ():
@@ -270,7 +279,9 @@ class _Cells:
         self, frame: pd.DataFrame, uses: pd.DataFrame, is_rest: Any
     ) -> tuple[Floats, list[WeightedRates]]:
         """Evaluate the formulas in each cell, and the rest as what its row leaves."""
-        frame, offset, sources = self._filled(frame), np.zeros(len(uses)), []
+        frame = self._filled(frame)
+        offset = np.zeros(len(uses))
+        sources = []
         for step, cell, rows in self._by_cell(uses):
             offset[rows] = _left_by_numbers(step, cell) * is_rest[rows]
             for each in (x for x in _row(step, cell) if x.parameter):
@@ -283,10 +294,8 @@ class _Cells:
         return offset, sources
 
     def _formula(self, step: Step, cell: Cell, frame: pd.DataFrame) -> Any:
-        found, to_user = (
-            self.predictor.predict(step, cell, frame),
-            self.definition.likelihood.to_user,
-        )
+        found = self.predictor.predict(step, cell, frame)
+        to_user = self.definition.likelihood.to_user
         return lambda coefficients: found.values((to_user @ coefficients.T).T)
 
     def _filled(self, frame: pd.DataFrame) -> pd.DataFrame:

@@ -24,7 +24,8 @@ _NODES = {1: 31, 2: 13, 3: 7}  # along each of so many terms
 
 def variation(results: Results, parameter: str, over: str) -> Quantity:
     """See `Fit.variation`."""
-    likelihood, rates = results.definition.likelihood, results.definition.rates_of(parameter)
+    likelihood = results.definition.likelihood
+    rates = results.definition.rates_of(parameter)
     results.definition.require_formula(parameter, "The variation of a random effect")
     if parameter == "entry" and results.definition.grammar.declaration.joining == POPAN:
         raise BayesdemogError(
@@ -87,7 +88,9 @@ def _moments(
 ) -> Floats:  # fmt: skip
     """Give every level the same effect in turn, and weight the rates that result."""
     weights = means.sources[0].weights
-    point, first, second = coefficients.copy(), 0.0, 0.0
+    point = coefficients.copy()
+    first = 0.0
+    second = 0.0
     for term in silenced:
         point[:, term.index] = 0
     for node, weight in zip(*_rule(len(terms)), strict=True):
@@ -100,7 +103,8 @@ def _moments(
     for term, place in zip(terms, places, strict=True):
         if term.prior.is_beta:  # its intercept gives its mean, and its dispersion the rest
             is_its = np.diff(rows.rates.matrix[rows.rates.predictors[:, 0]][:, term.index].indptr)
-            mass, squared = weights @ rows.rates.mass, sds[:, [place]] ** 2
+            mass = weights @ rows.rates.mass
+            squared = sds[:, [place]] ** 2
             variance += (weights @ is_its) * first * (mass - first) * squared / (1 + squared)
     return np.stack([first, variance, np.sqrt(variance)], axis=-1).reshape(len(point), -1)
 

@@ -78,7 +78,8 @@ def default_prior(columns: Columns, link: LinkFunction = USUAL_LINK) -> Prior:
     if columns.name == CELLS:
         return Prior("Dirichlet", {"a": 1.0})
     if columns.is_random:
-        sigma, structure = 1 / columns.spread[0], columns.structure
+        sigma = 1 / columns.spread[0]
+        structure = columns.structure
         correlation = Prior("LKJ", {"eta": 2.0}) if isinstance(structure, Tagged) else None
         if isinstance(structure, Series) and structure.kind == "ar1":
             correlation = Prior("Beta", {"alpha": 2.0, "beta": 2.0})
@@ -116,7 +117,8 @@ def parse_prior(table: Mapping[str, Any], columns: Columns) -> Prior:
         allowed = _ON_COEFFICIENT + (HORSESHOE,) * columns.is_numeric
         return _stated(given, "a coefficient on the logit scale", allowed, (-np.inf, np.inf))
 
-    centered, hierarchy = given.pop("centered", False), given.pop("hierarchy", _HIERARCHIES[0])
+    centered = given.pop("centered", False)
+    hierarchy = given.pop("hierarchy", _HIERARCHIES[0])
     if not isinstance(centered, bool):
         raise BayesdemogError("centered should be true or false.")
     if hierarchy not in _HIERARCHIES:
@@ -185,7 +187,8 @@ def _stated(
             f"Uniform needs {ends[0]} <= lower < upper <= {ends[1]}; correct the limits."
         )
     if by_moments:
-        mean, variance = arguments["mu"], arguments["sigma"] ** 2
+        mean = arguments["mu"]
+        variance = arguments["sigma"] ** 2
         if variance >= mean * (1 - mean):
             raise BayesdemogError(
                 "a Beta needs mu below 1, and sigma below the root of mu (1 - mu). Lower them."

@@ -102,7 +102,8 @@ def log_priors(
 
     Random effects and a horseshoe get zeros. A prior that an order cuts off is not rescaled.
     """
-    fixed, scales = np.zeros(coefficients.shape), np.zeros(sds.shape)
+    fixed = np.zeros(coefficients.shape)
+    scales = np.zeros(sds.shape)
     for k, term in enumerate(term for term in terms if term.is_random):
         scales[..., k] = _distribution(term).logpdf(sds[..., k])
     for term in (x for x in terms if not x.is_random and not x.is_in_graph_only):
@@ -111,7 +112,8 @@ def log_priors(
             expit(values) if term.is_on_probability else values
         )
     for simplex in sharing.simplexes:
-        a, width = simplex.concentration, simplex.index.shape[1]
+        a = simplex.concentration
+        width = simplex.index.shape[1]
         logits = coefficients[..., simplex.index] + np.log(simplex.repeats)
         rest = -np.logaddexp(0, logsumexp(logits, axis=-1, keepdims=True))
         whole_row = (a - 1) * rest + gammaln((width + 1) * a) - (width + 1) * gammaln(a)

@@ -23,12 +23,18 @@ class LinkFunction(NamedTuple):
 class Arrays:
     """Functions of arrays, under the names that PyTensor gives them."""
 
-    exp, expm1, erfc, sigmoid = np.exp, np.expm1, erfc, expit
-    sqrt, log1p, softplus = np.sqrt, np.log1p, softplus
+    exp = np.exp
+    expm1 = np.expm1
+    erfc = erfc
+    sigmoid = expit
+    sqrt = np.sqrt
+    log1p = np.log1p
+    softplus = softplus
 
 
 def _logit_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
-    log_p, log_q = -np.logaddexp(0, -eta), -np.logaddexp(0, eta)
+    log_p = -np.logaddexp(0, -eta)
+    log_q = -np.logaddexp(0, eta)
     return log_p, log_q, log_p + log_q
 
 

@@ -61,7 +61,8 @@ def _n_rows(matrix: sparse.csr_array, columns: Integers) -> int:
 
 def _chains(term: Term, trait: str, from_zero: bool) -> list[Integers]:
     """Group coefficients that differ in the trait alone, and stack groups of equal length."""
-    groups, by_length = defaultdict(list), defaultdict(list)
+    groups = defaultdict(list)
+    by_length = defaultdict(list)
     for label, j in zip(term.labels, term.index, strict=True):
         groups[_level(trait).sub("", label)].append(j)
     for chain in groups.values():
@@ -71,7 +72,8 @@ def _chains(term: Term, trait: str, from_zero: bool) -> list[Integers]:
 
 def from_increments(orderings: list[Ordering], n: int) -> tuple[sparse.csr_array, Integers]:
     """Give the matrix that sums increments into coefficients, and those that must be positive."""
-    matrix, positive = sparse.eye_array(n, format="lil"), []
+    matrix = sparse.eye_array(n, format="lil")
+    positive = []
     for ordering in orderings:
         for chain in ordering.index:
             matrix[np.ix_(chain, chain)] = np.tri(len(chain))

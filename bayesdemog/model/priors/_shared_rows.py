@@ -92,17 +92,17 @@ def find_sharing(
                 'row, which takes one Dirichlet. Write { dist = "Dirichlet", a = 2 }.'
             )
         concentration = float(stated.pop()[1] or 1) if stated else 1.0
-        index, repeats = (
-            np.array([list(row) for row in rows]),
-            np.array([list(row.values()) for row in rows], float),
-        )
+        index = np.array([list(row) for row in rows])
+        repeats = np.array([list(row.values()) for row in rows], float)
         simplexes.append(Simplex(terms, concentration, index, repeats))
     return Sharing(simplexes, entangled)
 
 
 def describe_prior(term: Term, sharing: Sharing, is_centred: bool) -> str:
     """Say what a term's prior is, and on which scale."""
-    scale, structure, correlation = term.link.scale, term.structure, term.prior.correlation
+    scale = term.link.scale
+    structure = term.structure
+    correlation = term.prior.correlation
     if isinstance(structure, Gaps):
         kind = "a random walk with drift" if "time" in structure.cells else "normal"
         return f"{structure.variable} is {kind}; sd ~ {term.prior}"

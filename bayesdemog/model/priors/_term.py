@@ -73,13 +73,15 @@ class Term:
 
 def stated_prior(term: Term) -> tuple[str, str, Mapping[str, Any]]:
     """Give what a fixed term's prior is for, and its distribution and arguments in PyMC."""
-    dist, arguments = term.prior.dist, term.prior.arguments
+    dist = term.prior.dist
+    arguments = term.prior.arguments
     if not term.is_on_probability:
         return "slopes" if term.is_numeric else "logits", dist, arguments
     if term.prior.is_default:  # uniform on the probability
         return "logits", "Logistic", {"mu": 0.0, "s": 1.0}
     if dist == "Dirichlet":
-        dist, arguments = "Beta", {"alpha": arguments["a"], "beta": arguments["a"]}
+        dist = "Beta"
+        arguments = {"alpha": arguments["a"], "beta": arguments["a"]}
     return "probabilities", dist, arguments
 
 

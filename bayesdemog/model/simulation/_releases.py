@@ -75,7 +75,8 @@ def release(schedule: Schedule, usual_event: str, rng: np.random.Generator) -> R
         raise BayesdemogError("releases: no animal is released. Raise the numbers.")
     with within("no_survey"):
         skipped = [locate(occasions, label) for label in schedule.no_survey]
-    fates, traits = [], []
+    fates = []
+    traits = []
     for number, group in enumerate(schedule.releases, 1):
         with within(f"releases (entry {number})"):
             fates.append(_fates(group, occasions, skipped, usual_event, rng))

@@ -15,7 +15,8 @@ def simulate_again(
     definition: Definition, rates: Mapping[str, ArrayLike], seed: int | np.random.Generator | None
 ) -> Records:
     """See `Model.simulate`."""
-    likelihood, frequency = definition.likelihood, definition.records.frequency
+    likelihood = definition.likelihood
+    frequency = definition.records.frequency
     classes, first_events = (
         np.repeat(x, frequency) for x in (likelihood.class_of, likelihood.first_events)
     )

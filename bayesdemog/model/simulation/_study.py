@@ -218,13 +218,15 @@ def _probabilities(draft: Draft, true: Floats) -> Floats:
             "more than 1. Lower them."
         )
     probabilities = draft.layout.values.copy()
-    probabilities[free["entry"]], probabilities[free["rest"]] = cells, rests.clip(lower=0)
+    probabilities[free["entry"]] = cells
+    probabilities[free["rest"]] = rests.clip(lower=0)
     return probabilities
 
 
 def _truth(rates: Rates, values: list[Value], draft: Draft, true: Floats) -> pd.DataFrame:
     """Label the true rates as the model does, and further if it would pool some that differ."""
-    row, own = rates.slots[0], true[rates.uses]
+    row = rates.slots[0]
+    own = true[rates.uses]
     labels = rates.table.iloc[row].set_axis(rates.uses)
     if len(distinct([row, own], len(row))[1]) > len(rates.table):
         names = [v for value in values for v in value.variables]

@@ -65,7 +65,8 @@ class Value:
 
 def parse_values(parameter: str, given: Any, is_ratio: bool = False) -> list[Value]:
     """Parse a probability, a table, or a list of tables."""
-    values, kind = [], _RatioEntry if is_ratio else _Entry
+    values = []
+    kind = _RatioEntry if is_ratio else _Entry
     for number, table in enumerate(given if isinstance(given, list | tuple) else [given], 1):
         place = f"values.{parameter}" + f" (entry {number})" * isinstance(given, list | tuple)
         entry = validate(kind, table if isinstance(table, dict) else {"value": table}, place)
@@ -100,7 +101,8 @@ def true_rates(
 
     `drawn` keeps the standard effects by parameter and variable, for others to be correlated with.
     """
-    rates, shifts = np.full(len(uses), np.nan), np.zeros(len(uses))
+    rates = np.full(len(uses), np.nan)
+    shifts = np.zeros(len(uses))
     for value in values:
         stated = value.stated
         with within(value.place):
@@ -148,7 +150,8 @@ def _predictors(link: LinkFunction, rates: Floats) -> Floats:
     low, high = np.full((2, len(rates)), [[-_WIDEST], [_WIDEST]])
     for _ in range(60):
         is_above = rates_under(link, middle := (low + high) / 2) > rates
-        low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+        low = np.where(is_above, low, middle)
+        high = np.where(is_above, middle, high)
     return low
 
 
@@ -197,7 +200,8 @@ def _base(
             raise BayesdemogError("the mean of a Beta lies between 0 and 1. Move the value.")
         keys = np.column_stack([pd.factorize(frame[name], sort=True)[0], rates])
         found, level = np.unique(keys, axis=0, return_inverse=True)
-        size, means = dispersion**-2, found[:, 1]
+        size = dispersion**-2
+        means = found[:, 1]
         rates = rng.beta(size * means, size * (1 - means))[level.ravel()]
     return rates
 

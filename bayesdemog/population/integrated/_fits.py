@@ -141,7 +141,8 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
         Koons, Iles, Schaub and Caswell (2016). A life-history perspective on the demographic
         drivers of structured population dynamics in changing environments.
         """
-        parts, numbers = transient_ltre(self._found.draws, years), self._found.numbers
+        parts = transient_ltre(self._found.draws, years)
+        numbers = self._found.numbers
         coords = {dim: numbers[dim].values for dim in ("chain", "draw")} | {"rate": list(parts)}
         values = np.transpose(list(parts.values())).reshape(*numbers.shape[:2], -1)
         return self._described(xr.DataArray(values, coords, name="transient_ltre"))
@@ -199,9 +200,12 @@ class CountsFit(_WithNumbers, Generic[_Model]):
     _found: CountsPosterior
 
     def __init__(self, model: _Model, results: CountsPosterior) -> None:
-        self.model, self._found = model, results
-        self.method, self.seed = results.method, results.seed
-        self.statistics, self.warnings = results.statistics, results.warnings
+        self.model = model
+        self._found = results
+        self.method = results.method
+        self.seed = results.seed
+        self.statistics = results.statistics
+        self.warnings = results.warnings
 
     def coefficients(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give r, the mean yearly change of log numbers; its sd; and that of the counts' error.

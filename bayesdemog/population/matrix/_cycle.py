@@ -120,7 +120,8 @@ class Cycle:
     ) -> Floats:
         """Give the growth rate's derivatives (n, rates), from eigenvectors whose product is 1."""
         v, w = np.zeros((2, len(left), len(self.nodes)))
-        v[:, self.counted], w[:, self.counted] = left, right
+        v[:, self.counted] = left
+        w[:, self.counted] = right
         weights = {False: (v, w), True: (v, w)}
         if self.census == "pre":
             weights = {

@@ -36,7 +36,8 @@ class Environment:
         self, cycle: Cycle, sources: Mapping[str, RateSource], sampling: Sampling,
         covariates: Mapping[str, Any], span: Sequence[str] | None, at_centre: bool = False,
     ) -> None:  # fmt: skip
-        self.n, self._span = 1 if at_centre else sampling.n, span
+        self.n = 1 if at_centre else sampling.n
+        self._span = span
         self._made_of = cycle, sources, sampling, covariates
         tables = {
             name: (source.centre if at_centre else source.values)(sampling, covariates)
@@ -80,7 +81,9 @@ class Environment:
 
     def own(self, name: str, year: str) -> Floats | None:
         """Give a rate in a year, or in the longer interval that holds the year, if it is known."""
-        known, key, place = self.yearly[name], year_key(year), position(year)
+        known = self.yearly[name]
+        key = year_key(year)
+        place = position(year)
         if key in known or place is None:
             return known.get(key)
         for start, length in self._lengths[name].items():

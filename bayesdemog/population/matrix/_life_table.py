@@ -14,7 +14,8 @@ def _newborn(cycle: Cycle, long_run: LongRun, ages: Any) -> Floats:
     """Give a cohort's shares (draws, nodes) at birth, having checked that it can be followed."""
     if not isinstance(ages, int | np.integer) or not 1 <= ages <= 1000:
         raise BayesdemogError(f"ages should be a whole number from 1 to 1000, not {ages!r}.")
-    survival, births = long_run.survival, long_run.births
+    survival = long_run.survival
+    births = long_run.births
     if (
         (np.abs(np.linalg.eigvals(survival)) >= 1).any()
         or (survival.sum(axis=1) > MOST_SURVIVAL).any()
@@ -33,7 +34,9 @@ def _newborn(cycle: Cycle, long_run: LongRun, ages: Any) -> Floats:
 
 def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
     """See `Population.life_table`."""
-    cohort, survival, births = _newborn(cycle, long_run, ages), long_run.survival, long_run.births
+    cohort = _newborn(cycle, long_run, ages)
+    survival = long_run.survival
+    births = long_run.births
     # The censuses that an animal in each node has yet to live to, this one included.
     ahead = np.linalg.inv(np.eye(survival.shape[1]) - survival).sum(axis=1)
     rows = []
@@ -56,7 +59,8 @@ def cohort_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
 
 def first_breeding_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Dataset:
     """See `Population.first_breeding`."""
-    cohort, survival = _newborn(cycle, long_run, ages), long_run.survival
+    cohort = _newborn(cycle, long_run, ages)
+    survival = long_run.survival
     breeds = np.asarray(long_run.births.any(axis=(0, 1)))
     firsts = [cohort[:, breeds].sum(axis=1) * (cycle.census == "ready")]
     waiting = cohort * ~breeds if cycle.census == "ready" else cohort

@@ -17,7 +17,9 @@ class LongRun:
     """See the properties of `Population`."""
 
     def __init__(self, cycle: Cycle, values: Mapping[str, Floats], n: int) -> None:
-        self._cycle, self.values, self._n = cycle, values, n
+        self._cycle = cycle
+        self.values = values
+        self._n = n
         self.survival, self.births = cycle.matrices(values, n)
         self._survivors, self._recruits = cycle.parts(self.survival, self.births)
         stages = [cycle.nodes[k] for k in cycle.counted]
@@ -86,7 +88,8 @@ class LongRun:
         return np.where(is_over.any(axis=1), np.nan, values)
 
     def sensitivity(self, to: str = "rates") -> xr.DataArray:
-        left, right = self._eigen.value, self._eigen.structure
+        left = self._eigen.value
+        right = self._eigen.structure
         if to == "cells":
             return self.labelled("sensitivity", left[:, :, None] * right[:, None, :], "to", "stage")
         if to != "rates":

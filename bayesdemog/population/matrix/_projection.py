@@ -172,7 +172,8 @@ def project(
         raise BayesdemogError("years repeat. List each once.")
     _check_steps(labels)
     scenarios = _scenarios(covariates, labels[:-1])
-    environment, rng = under(scenarios[0]), np.random.default_rng(settings.seed)
+    environment = under(scenarios[0])
+    rng = np.random.default_rng(settings.seed)
     is_random = settings.environment or settings.demography
     n = environment.n * (-(-settings.replicates // environment.n) if is_random else 1)
     size = n * len(cycle.nodes) * max(len(labels), len(cycle.nodes))
@@ -182,11 +183,13 @@ def project(
     future = Future(n, rng)
     step = Chance(rng, settings.single_young) if settings.demography else _Expectation()
 
-    numbers, births = np.zeros((len(labels), n, len(cycle.nodes))), np.zeros((len(labels), n))
+    numbers = np.zeros((len(labels), n, len(cycle.nodes)))
+    births = np.zeros((len(labels), n))
     for t, label in enumerate(labels):
         if 0 < t < len(scenarios) and scenarios[t] != scenarios[t - 1]:
             environment = under(scenarios[t])
-        future.step, future.label = t, label if is_dated else ""
+        future.step = t
+        future.label = label if is_dated else ""
         values = _year(environment, future, n, rng if settings.environment else None)
         survival, fecundity = cycle.matrices(values, n)
         if t == 0:
@@ -205,7 +208,8 @@ def project(
         else:
             alive = step.survive(survival, now)
             young = step.breed(fecundity, alive)
-            numbers[t + 1], births[t + 1] = alive + young, young.sum(axis=1)
+            numbers[t + 1] = alive + young
+            births[t + 1] = young.sum(axis=1)
 
     coords: dict[str, Any] = {"draw": np.arange(n), "time": index_of_labels(labels).to_numpy()}
     stages = {"stage": [cycle.nodes[k] for k in cycle.counted]}
@@ -250,7 +254,8 @@ def _year(
     environment: Environment, future: Future, n: int, rng: np.random.Generator | None
 ) -> dict[str, Floats]:
     """Give one year's rates for each run. With `rng`, those it lacks come from a known year."""
-    draw, label = np.arange(n) % environment.n, future.label
+    draw = np.arange(n) % environment.n
+    label = future.label
     values = {name: x[draw] for name, x in environment.in_year(label).items()}
     lacking = [name for name in environment.yearly if environment.own(name, label) is None]
     if rng is not None and lacking:
@@ -286,7 +291,8 @@ def _start(
             np.atleast_2d(structure.transpose(..., "stage")), columns=structure["stage"].values
         )
     else:
-        is_shares, table = False, pd.DataFrame([dict(structure)])
+        is_shares = False
+        table = pd.DataFrame([dict(structure)])
     for name in (name for name in table if name not in stages):
         raise BayesdemogError(f"structure: there is no stage '{name}'. {suggestion(name, stages)}")
     values = (

@@ -234,7 +234,8 @@ class Audit:
         return listing(places, 6) if places else ""
 
     def _vague(self, name: str, drawn: Environment) -> Flags:
-        source, known = self._sources[name], drawn.yearly.get(name)
+        source = self._sources[name]
+        known = drawn.yearly.get(name)
         if isinstance(source, StatedRate) or not source.is_uncertain:
             return np.zeros(1, bool)
         columns = (

@@ -63,7 +63,9 @@ def predict(
     def ago(column: int, years: int) -> Floats:
         return counts[start - years : len(counts) - years, column]
 
-    females, subadults, males = ago(1, 1), expansion * ago(2, 1), ago(3, 1)
+    females = ago(1, 1)
+    subadults = expansion * ago(2, 1)
+    males = ago(3, 1)
     stasis, maturation = p.males.subadults(growth)
     matured = p.female_share * p.females.recruitment * p.females.subadults(1.0)[1]
     return [

@@ -45,7 +45,8 @@ class Sex(Settings):
         """Give the chances to stay subadult and to mature; a fixed duration ties them to growth."""
         if self.maturation is not None or self.subadult_years is None:
             return self.stasis, self.maturation
-        survival, years = self.subadult_survival, self.subadult_years
+        survival = self.subadult_survival
+        years = self.subadult_years
         x = survival / growth
         maturation = survival * x ** (years - 1) / sum(x**k for k in range(years))
         return survival - maturation, maturation
@@ -109,7 +110,8 @@ def matings(kind: str, x: Any, y: Any, exponent: Any, xp: Any = np) -> Any:
     """Give B(x, y), for `x` females and males enough for `y`."""
     if kind in ("female", "male"):
         return x if kind == "female" else y
-    low, high = xp.minimum(x, y), xp.maximum(x, y)
+    low = xp.minimum(x, y)
+    high = xp.maximum(x, y)
     if kind != "mean":
         return low if kind == "minimum" else high
     # From the term that dominates, nothing overflows and no digits are lost near exponent 0.
@@ -143,7 +145,8 @@ def growth_rate(p: TwoSexParameters, values: TwoSexValues) -> Any:
     sexes = {"female": (p.females, values.female_survival), "male": (p.males, values.male_survival)}
     chosen = [sexes[p.mating]] if p.mating in sexes else sexes.values()
     floor = np.max([_floor(sex, survival) for sex, survival in chosen], axis=0)
-    low, high = floor + 0.0, floor + 2 + values.natality * (1 + p.harem_size)
+    low = floor + 0.0
+    high = floor + 2 + values.natality * (1 + p.harem_size)
     with np.errstate(all="ignore"):
         if np.ndim(floor) == 0:  # a fit solves this thousands of times
             low += 1e-12
@@ -157,7 +160,8 @@ def growth_rate(p: TwoSexParameters, values: TwoSexValues) -> Any:
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             is_above = natality_for(p, values, middle) > values.natality
-            low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+            low = np.where(is_above, low, middle)
+            high = np.where(is_above, middle, high)
     return np.where(high > floor + 1e-12, high, np.nan)
 
 

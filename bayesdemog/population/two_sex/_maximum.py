@@ -42,7 +42,8 @@ class _Search:
     """The paper's method: least squares, with the variances and the growth rate updated in turn."""
 
     def __init__(self, p: TwoSexParameters, counts: Floats) -> None:
-        self._p, self._counts = p, counts
+        self._p = p
+        self._counts = counts
         self.names = [name for name in _RANGES if name != "exponent" or p.mating == "mean"]
         self.low, self.high = np.array([_RANGES[name] for name in self.names]).T
 
@@ -51,8 +52,11 @@ class _Search:
 
     def settle(self, start: Floats, held: int | None = None) -> tuple[float, Floats, Floats]:
         """Give -2 ln L less a constant, the point and the variances, with one value `held`."""
-        point, free = start.copy(), np.arange(len(start)) != held
-        growth, variances, value = self._growth(point), np.ones(len(COUNTS)), np.inf
+        point = start.copy()
+        free = np.arange(len(start)) != held
+        growth = self._growth(point)
+        variances = np.ones(len(COUNTS))
+        value = np.inf
 
         def weighted(x: Floats) -> Floats:
             point[free] = x
@@ -61,7 +65,8 @@ class _Search:
         for _ in range(_ROUNDS):
             errors = self.errors(point, growth)
             variances = (errors**2).mean(axis=1).clip(1e-14)
-            previous, value = value, errors.shape[1] * np.log(variances).sum()
+            previous = value
+            value = errors.shape[1] * np.log(variances).sum()
             if abs(previous - value) < 1e-7:
                 return value, point, variances
             bounds = self.low[free], self.high[free]
@@ -85,12 +90,14 @@ class _Search:
             value, start[:], _ = self.settle(start, k)
             return value - target
 
-        inner, step = best[k], np.sign(end - best[k]) * 0.02 * max(best[k], 0.5)
+        inner = best[k]
+        step = np.sign(end - best[k]) * 0.02 * max(best[k], 0.5)
         while inner != end:
             outer = min(inner + step, end) if step > 0 else max(inner + step, end)
             if excess(outer) > 0:
                 return float(brentq(excess, inner, outer, xtol=1e-5))
-            inner, step = outer, 2 * step
+            inner = outer
+            step = 2 * step
         return end
 
 

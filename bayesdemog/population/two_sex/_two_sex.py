@@ -137,7 +137,8 @@ class TwoSex:
     @property
     def structure(self) -> pd.Series:
         """The animals in each stage for each pup, at equilibrium."""
-        p, numbers = self._p, [1.0]
+        p = self._p
+        numbers = [1.0]
         for sex, share in ((p.females, p.female_share), (p.males, 1 - p.female_share)):
             numbers += [share * x for x in sex.per_pup(self.growth_rate, sex.survival)]
         if min(numbers) < 0:
@@ -162,13 +163,11 @@ class TwoSex:
         pandas.DataFrame
             By year, from 0.
         """
-        run, p = (
-            validate(
-                _Run,
-                {"years": years, "start": dict(start) if isinstance(start, pd.Series) else start},
-            ),
-            self._p,
+        run = validate(
+            _Run,
+            {"years": years, "start": dict(start) if isinstance(start, pd.Series) else start},
         )
+        p = self._p
         back = max(p.females.delay, p.males.delay)
         if isinstance(run.start, dict):
             if set(run.start) != set(STAGES):
@@ -222,7 +221,8 @@ class TwoSex:
             by ``year``.
         """
         table = {"years": years, "pups": pups, "expansion": expansion, "variances": variances}
-        survey, back = validate(Survey, table | {"start": start, "seed": seed}), memory(self._p)
+        survey = validate(Survey, table | {"start": start, "seed": seed})
+        back = memory(self._p)
         earlier = self.project(back, survey.pups * self.growth_rate**-back)[
             list(COUNTS)
         ].to_numpy()[:-1]

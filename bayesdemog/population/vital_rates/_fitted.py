@@ -100,7 +100,8 @@ class FittedRate(RateSource):
                 )
         elif set(timed) - set(at):
             self.years = tuple(map(label_text, by_year["time"]))
-        every_year, by_year = by_year, by_year[timed].astype(object)[: len(self.years) or 1]
+        every_year = by_year
+        by_year = by_year[timed].astype(object)[: len(self.years) or 1]
 
         oldest = int(fitted["age"].max()) if "age" in needs else 0
         ages = np.arange(*over) if over else np.arange(1 + oldest * ("age" not in at))
@@ -110,7 +111,9 @@ class FittedRate(RateSource):
         rows["age"] = np.repeat(ages, len(by_year))
         self._shape = len(ages), len(by_year)
         if over and self.years and (cohort := self._one_cohort(timed, ages)) is not None:
-            rows, self.years, self._shape = cohort, (), (len(ages), 1)
+            rows = cohort
+            self.years = ()
+            self._shape = (len(ages), 1)
         for name in (x for x in needs if x not in (*timed, "age", *at)):
             if name != "id" and fitted[name].nunique() > 1:
                 raise BayesdemogError(
@@ -243,10 +246,8 @@ class FittedRate(RateSource):
 
     def _is_entangled(self) -> Flags:
         """Mark the uncertain rates that trade off against some rate of the observation."""
-        definition, draws = (
-            self._results.definition,
-            self._results.uncertain(_PROBES, np.random.default_rng(0)),
-        )
+        definition = self._results.definition
+        draws = self._results.uncertain(_PROBES, np.random.default_rng(0))
         names = {x.parameter for step in definition.grammar.observation for x in step.cells}
         own = self._raw(draws, {}).reshape(len(draws), -1)
         found = np.zeros(own.shape[1], bool)
@@ -448,7 +449,8 @@ def fitted_source(table: Mapping[str, Any], predictors: dict[int, Predictor]) ->
     results.definition.rates_of(stated.parameter)
     if id(results) not in predictors:
         predictors[id(results)] = Predictor(results.definition)
-    predictor, grammar = predictors[id(results)], results.definition.grammar
+    predictor = predictors[id(results)]
+    grammar = results.definition.grammar
     check_at(predictor, stated.at)
     found: dict[str, tuple[Step, Cell]] = {}
     for step, cell in (

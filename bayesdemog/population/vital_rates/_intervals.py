@@ -9,7 +9,8 @@ from bayesdemog.quantities import TimeUnit
 
 # Surveys on slightly different dates are still one step apart.
 _SLACK = 0.1
-_SHORT, _LONG = 0.75, 1.25
+_SHORT = 0.75
+_LONG = 1.25
 
 
 def fill_in(step: TimeUnit) -> str:
@@ -47,7 +48,8 @@ def is_one_way(predictor: Predictor, step: Step, cell: Cell) -> bool:
 
     So it is if none moves back or on, and if neither state nor age changes any animal's chances.
     """
-    grammar, variables = predictor.definition.grammar, predictor.variables
+    grammar = predictor.definition.grammar
+    variables = predictor.variables
     others = [x for x in step.cells if x.row == cell.row and x != cell]
     if [(x.value, x.to) for x in others] != [(REST, cell.state)]:
         return False
@@ -66,5 +68,6 @@ def is_one_way(predictor: Predictor, step: Step, cell: Cell) -> bool:
 
 def straddled(ages: Floats, lengths: Floats, edges: tuple[int, ...]) -> list[int]:
     """Give the ages at which a rate changes, but which animals pass between two surveys."""
-    start, end = ages[lengths > _LONG], (ages + lengths)[lengths > _LONG]
+    start = ages[lengths > _LONG]
+    end = (ages + lengths)[lengths > _LONG]
     return [x for x in edges if ((start < x) & (x < end - _SLACK)).any()]

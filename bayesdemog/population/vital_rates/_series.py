@@ -30,14 +30,16 @@ class Future:
     """
 
     def __init__(self, n_runs: int, rng: np.random.Generator) -> None:
-        self._n_runs, self._rng = n_runs, rng
+        self._n_runs = n_runs
+        self._rng = rng
         self._reached: dict[Term, tuple[float, Floats]] = {}
         self.step, self.label = 0, ""  # the label is empty if the years are only counted
 
     def coefficients(self, results: Results, terms: Sequence[Term], n_draws: int) -> Floats | None:
         """Give coefficients by run, with this year's effect at every level of these terms."""
         runs = np.arange(self._n_runs) % n_draws
-        coefficients, is_changed = results.some_draws(n_draws)[runs], False
+        coefficients = results.some_draws(n_draws)[runs]
+        is_changed = False
         for term in terms:
             ahead = self._years_ahead(term)
             if ahead > 0:
@@ -45,11 +47,13 @@ class Future:
                 if ahead > behind:
                     effect = self._advance(results, term, effect, ahead - behind, runs, n_draws)
                     self._reached[term] = ahead, effect
-                coefficients[:, term.index], is_changed = effect[:, None], True
+                coefficients[:, term.index] = effect[:, None]
+                is_changed = True
         return coefficients if is_changed else None
 
     def _years_ahead(self, term: Term) -> float:
-        last, now = position(term.labels[-1].rpartition("[")[2][:-1]), position(self.label)
+        last = position(term.labels[-1].rpartition("[")[2][:-1])
+        now = position(self.label)
         return self.step + 1.0 if last is None or now is None else round(now - last, 6)
 
     def _advance(

@@ -117,7 +117,8 @@ class StatedRate(RateSource):
 
     def __init__(self, name: str, table: Any) -> None:
         stated = validate(_Stated, table if isinstance(table, Mapping) else {"value": table})
-        self._name, self._distribution = name, stated.distribution
+        self._name = name
+        self._distribution = stated.distribution
         if isinstance(stated.value, dict) != bool(stated.by):
             raise BayesdemogError(
                 'by and a table go together, as in by = "age", value = { 0 = 0.5, 1 = 0.8 }.'
@@ -130,10 +131,13 @@ class StatedRate(RateSource):
         if stated.by == "age":
             self.edges, both = sorted_by_age(list(means), both[..., None])
         else:
-            self.years, both = tuple(means) if stated.by else (), both[:, None]
-        self._mean, self._se = both[0], np.nan_to_num(both[1])
+            self.years = tuple(means) if stated.by else ()
+            both = both[:, None]
+        self._mean = both[0]
+        self._se = np.nan_to_num(both[1])
         self.is_uncertain = bool(self._se.any())
-        mean, se = self._mean[self._se > 0], self._se[self._se > 0]
+        mean = self._mean[self._se > 0]
+        se = self._se[self._se > 0]
         if stated.distribution == "beta" and (se**2 >= mean * (1 - mean)).any():
             raise BayesdemogError(
                 "no probability has this value and se. For a fecundity, add distribution = "
@@ -145,12 +149,11 @@ class StatedRate(RateSource):
     def values(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
         if not self.is_uncertain:
             return self._mean[None]
-        rng, varies = sampling.stream(self._name), self._se > 0
-        mean, variance, shape = (
-            self._mean[varies],
-            self._se[varies] ** 2,
-            (sampling.n, varies.sum()),
-        )
+        rng = sampling.stream(self._name)
+        varies = self._se > 0
+        mean = self._mean[varies]
+        variance = self._se[varies] ** 2
+        shape = (sampling.n, varies.sum())
         out = np.repeat(self._mean[None], sampling.n, axis=0)
         if self._distribution == "beta":
             size = mean * (1 - mean) / variance - 1
@@ -184,7 +187,8 @@ def sorted_by_age(labels: list[Any], values: Floats) -> tuple[tuple[int, ...], F
             f"the ages {listing(labels)} should be the lowest of each class: different whole "
             "numbers from 0 to 1000."
         )
-    edges, values = tuple(map(int, np.sort(ages))), values[:, np.argsort(ages)]
+    edges = tuple(map(int, np.sort(ages)))
+    values = values[:, np.argsort(ages)]
     if edges[0] == 0:
         return edges, values
     return (0, *edges), np.concatenate([np.full_like(values[:, :1], np.nan), values], axis=1)

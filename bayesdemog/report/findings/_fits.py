@@ -23,7 +23,8 @@ def fit_findings(
     results: Results, census: Abundance | None, spans: pd.DataFrame | None
 ) -> list[str]:
     """Give numbers first, then the rates of the life cycle, then those of observation."""
-    grammar, shares = results.definition.grammar, results.variance_explained()
+    grammar = results.definition.grammar
+    shares = results.variance_explained()
     steps = (*grammar.transition, *grammar.joining, *grammar.observation, *grammar.entry)
     order = dict.fromkeys(cell.parameter for step in steps for cell in step.cells)
     found = number_findings(census) if census else []
@@ -43,7 +44,8 @@ def comparison_findings(table: pd.DataFrame, varied: Sequence[str]) -> list[str]
 
     found = [f"Of {counted(len(table), 'model')}, the best has {named(table.iloc[0])}."]
     if len(table) > 1:
-        second, is_akaike = table.iloc[1], "minus2loglik" in table
+        second = table.iloc[1]
+        is_akaike = "minus2loglik" in table
         close = table["difference"] < _CLOSE * (1 if is_akaike else table["difference_se"])
         n_close = int(close.iloc[1:].sum())
         reach = "2 units" if is_akaike else "two standard errors"

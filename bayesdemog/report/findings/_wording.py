@@ -41,7 +41,9 @@ def figure(row: Any, scale: float = 1.0, unit: str = "") -> str:
 
 def growth_words(row: pd.Series) -> str:
     """Give a growth rate, and what it means in percent."""
-    estimate, lower, upper = row["estimate"], row["lower"], row["upper"]
+    estimate = row["estimate"]
+    lower = row["lower"]
+    upper = row["upper"]
     way = "rise" if estimate >= 1 else "fall"
     text = f"{figure(row)}, a {way} of {abs(estimate - 1):.1%} a year"
     return text + "; the interval allows both growth and decline" * bool(lower < 1 < upper)

@@ -36,7 +36,8 @@ def energetics_contents(
     counts: pd.Series | None, survivorship: pd.DataFrame | None,
 ) -> Contents:  # fmt: skip
     """Report the replicates of each scenario."""
-    baseline, model = next(iter(runs.values())), next(iter(models.values()))
+    baseline = next(iter(runs.values()))
+    model = next(iter(models.values()))
     sizes = baseline.data.sizes
     parameters = model.parameters.table().astype({"value": str}).reset_index()
     return Contents(

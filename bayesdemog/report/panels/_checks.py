@@ -74,7 +74,8 @@ def _draw_counts(rows: pd.DataFrame, ci_prob: float, axes: Any) -> None:
 def comparison_panel(table: pd.DataFrame, labels: Sequence[object]) -> Panel:
     """Give how much worse than the best each of the leading models is."""
     shown = table.head(_MOST_MODELS)
-    difference, error = shown["difference"], shown["difference_se"]
+    difference = shown["difference"]
+    error = shown["difference_se"]
     limits = {"estimate": difference, "lower": difference - error, "upper": difference + error}
     criterion = next(
         x for x in ("elpd_loo", "elpd_waic", "dic", "qaicc", "qaic", "aicc", "aic") if x in table
@@ -90,7 +91,8 @@ def comparison_panel(table: pd.DataFrame, labels: Sequence[object]) -> Panel:
 
 def history_panel(decoding: Decoding, animals: Sequence[object] | None) -> Panel:
     """Give each animal a row: its events, over the probabilities of its states as stacked bars."""
-    data, chances = animals_of(decoding), decoding.probabilities
+    data = animals_of(decoding)
+    chances = decoding.probabilities
     names = pd.Index(chances["animal"].values).astype(str)
     if animals is None:
         rows = np.argsort(-(data.events > 0).sum(axis=1), kind="stable")[: _MOST_ANIMALS // 2]
@@ -104,7 +106,8 @@ def history_panel(decoding: Decoding, animals: Sequence[object] | None) -> Panel
 
     def draw(axes: Any) -> None:
         at = np.array(list(_panel.positions(axes, data.occasions, "occasion").values()))
-        width, entries = np.diff(at).min(), []
+        width = np.diff(at).min()
+        entries = []
         low = np.arange(len(rows))[:, None] + np.full(len(at), -0.12)
         for k, stage in enumerate(order):
             size = 0.58 * stages.sel(stage=stage).transpose("animal", "time").values

@@ -57,7 +57,8 @@ def state_panel(grammar: Grammar) -> Panel:
         axes.set(xlabel="may move to state", xlim=(-0.6, len(states) - 0.4))
         axes.grid(color="#eeeeee")
 
-    title, numbered = f"States of {grammar.name}", [f"{x} ({k})" for k, x in enumerate(states, 1)]
+    title = f"States of {grammar.name}"
+    numbered = [f"{x} ({k})" for k, x in enumerate(states, 1)]
     if len(states) <= _MOST_BOXES:
         caption = "An arrow is a move that an animal can make from one occasion to the next."
         return Panel(title, caption, boxes, 1.5 if len(states) <= 2 else 3.4)

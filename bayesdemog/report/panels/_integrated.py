@@ -23,7 +23,8 @@ def numbers_panel(fit: JointPosterior | CountsPosterior, forecast: pd.DataFrame 
 
     def draw(axes: Any) -> None:
         years = [*estimated.index, *(() if ahead is None else ahead.index[1:])]
-        at, n = list(_panel.positions(axes, years, "year").values()), len(estimated)
+        at = list(_panel.positions(axes, years, "year").values())
+        n = len(estimated)
         points = axes.plot(at[:n], counts, "o", color="black", markersize=3, zorder=3)[0]
         line = _panel.band(axes, at[:n], estimated[_FIGURES].to_numpy().T, 0)
         entries = [(points, "counts"), (line, "estimated")]

@@ -127,14 +127,16 @@ def intervals(
 def band(axes: Any, x: Any, figures: Iterable[Any], number: int) -> Any:
     """Draw a line within its interval, in the style of one series; give the line."""
     centre, lower, upper = figures
-    colour, dashes = COLOURS[number % len(COLOURS)], ("-", "--", "-.", ":")[number % 4]
+    colour = COLOURS[number % len(COLOURS)]
+    dashes = ("-", "--", "-.", ":")[number % 4]
     axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
     return axes.plot(x, centre, dashes, color=colour)[0]
 
 
 def told_apart(panels: Sequence[Panel]) -> list[Panel]:
     """Number the panels that continue each other under one title."""
-    totals, seen = Counter(x.title for x in panels), Counter[str]()
+    totals = Counter(x.title for x in panels)
+    seen = Counter[str]()
     found = []
     for panel in panels:
         seen[title := panel.title] += 1

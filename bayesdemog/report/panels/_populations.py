@@ -91,7 +91,8 @@ def lines_panel(
     """Give a line for each column of a table, on a log scale if they differ much."""
 
     def draw(axes: Any) -> None:
-        place, entries = _panel.positions(axes, table.index, along), []
+        place = _panel.positions(axes, table.index, along)
+        entries = []
         for k, (name, column) in enumerate(table.items()):
             known = column.dropna()
             line = _panel.band(axes, known.index.map(place), [known] * 3, k)
@@ -111,7 +112,8 @@ def runs_panel(title: str, runs: Runs, counts: Counts) -> Panel:
     table = runs.data["population"].to_pandas().T
 
     def draw(axes: Any) -> None:
-        place, mean = _panel.positions(axes, table.index, "year"), table.mean(axis=1)
+        place = _panel.positions(axes, table.index, "year")
+        mean = table.mean(axis=1)
         each = axes.plot(table.iloc[:, :_MOST_LINES], color=GREY, linewidth=0.5, alpha=0.5)
         entries = [(each[0], "replicates"), (axes.plot(mean, color=COLOURS[0])[0], "mean")]
         known = None if counts is None else by_year(counts).reindex(table.index).dropna()
@@ -137,7 +139,8 @@ def response_panel(title: str, table: pd.DataFrame) -> Panel:
     }
 
     def draw(axes: Any) -> None:
-        left, entries = np.zeros(len(table)), []
+        left = np.zeros(len(table))
+        entries = []
         for column, (name, colour) in looks.items():
             entries.append(
                 (axes.barh(range(len(table)), table[column], left=left, color=colour), name)

@@ -23,7 +23,10 @@ from bayesdemog.report.panels._panel import COLOURS, MARKERS, Panel, plain, poin
 # The first that a rate has is its x axis.
 _AXES = ("time", "age", "cohort", "trend", "since_marking")
 _FIGURES = ["estimate", "lower", "upper", "note"]
-_MOST_SERIES, _MOST_PANELS, _MOST_ROWS, _MOST_POINTS = 4, 8, 24, 40
+_MOST_SERIES = 4
+_MOST_PANELS = 8
+_MOST_ROWS = 24
+_MOST_POINTS = 40
 _CURVE_DRAWS = 1000
 
 
@@ -87,7 +90,9 @@ def _series(table: pd.DataFrame, keys: list[str], x: str) -> list[_Series]:
 
 def _points(axes: Any, x: Any, rows: pd.DataFrame, number: int) -> Any:
     """Draw estimates with their intervals; one that the data do not settle is hollow."""
-    colour, marker, is_flagged = COLOURS[number], MARKERS[number], (rows["note"] != "").to_numpy()
+    colour = COLOURS[number]
+    marker = MARKERS[number]
+    is_flagged = (rows["note"] != "").to_numpy()
     axes.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=1, alpha=0.7)
     style = {"color": colour, "marker": marker, "markersize": 3.5, "linestyle": ""}
     axes.plot(x[is_flagged], rows["estimate"][is_flagged], markerfacecolor="white", **style)
@@ -128,7 +133,8 @@ def _lowest(label: Any) -> float:
 def _series_panels(
     results: Results, parameter: str, table: pd.DataFrame, keys: list[str], x: str
 ) -> list[Panel]:
-    present, name = set(table[x]), "occasion" if x == "time" else x
+    present = set(table[x])
+    name = "occasion" if x == "time" else x
     order = sorted(dict.fromkeys(table[x]), key=_lowest)
     if x in ("time", "cohort") and present <= set(
         occasions := results.definition.records.occasions
@@ -138,9 +144,11 @@ def _series_panels(
         order
     ):
         # Several formulas have classes that overlap, and so cannot stand in one row.
-        table, name = table.assign(**{x: table[x].map(_lowest)}), f"{x} at which the class begins"
+        table = table.assign(**{x: table[x].map(_lowest)})
+        name = f"{x} at which the class begins"
         order = sorted(set(table[x]))
-    series, panels = _series(table, keys, x), []
+    series = _series(table, keys, x)
+    panels = []
     for chosen in np.array_split(np.arange(len(series)), -(-len(series) // _MOST_SERIES)):
         some = [series[k] for k in chosen]
         shared = {
@@ -202,7 +210,8 @@ def _spread(results: Results, parameter: str, table: pd.DataFrame) -> Panel:
 
 def rate_panels(results: Results, parameters: Sequence[str]) -> list[Panel]:
     """Give the panels of some parameters. The few rates with no axis share the first."""
-    panels, loose = [], []
+    panels = []
+    loose = []
     for parameter in parameters:
         whole, keys = _estimates(results, parameter)
         has_key = whole[keys].notna()
@@ -210,7 +219,8 @@ def rate_panels(results: Results, parameters: Sequence[str]) -> list[Panel]:
         for name in (name for name in reversed(_AXES) if name in keys):
             axis[has_key[name]] = _AXES.index(name)
         for k in pd.unique(axis):
-            x, table = (*_AXES, "")[k], whole if (axis == k).all() else whole[axis == k]
+            x = (*_AXES, "")[k]
+            table = whole if (axis == k).all() else whole[axis == k]
             own = [key for key in keys if key != x and table[key].notna().any()]
             if (
                 len(distinct((table[key] for key in own), len(table))[1])
@@ -240,7 +250,8 @@ def rate_panels(results: Results, parameters: Sequence[str]) -> list[Panel]:
 
 def curved_along(results: Results, parameter: str) -> list[str]:
     """List the numeric covariates along which a parameter has a curve."""
-    definition, table = results.definition, results.definition.rates_of(parameter).table
+    definition = results.definition
+    table = results.definition.rates_of(parameter).table
     if parameter == "entry" and definition.grammar.declaration.joining == POPAN:
         return []  # each share depends on those of all other occasions
     terms = [x for x in definition.likelihood.terms if x.parameter == parameter and not x.is_random]
@@ -268,7 +279,8 @@ def curve_panel(results: Results, parameter: str, covariate: str) -> Panel:
         raise BayesdemogError(
             f"{parameter} has no curve along '{covariate}'. {suggestion(covariate, known)}"
         )
-    definition, rates = results.definition, results.definition.rates_of(parameter)
+    definition = results.definition
+    rates = results.definition.rates_of(parameter)
     predictor = Predictor(definition)
     table = _estimates(results, parameter)[0].dropna(subset=covariate)
     is_yearly = covariate in definition.covariates

@@ -33,14 +33,16 @@ def ess_of_means(draws: Floats) -> Floats:
 def _summarise(draws: Floats, ci_prob: float) -> Floats:
     """Give the columns for draws (n, chain, draw)."""
     n, n_chains, n_draws = draws.shape
-    flat, halves = draws.reshape(n, n_chains * n_draws), _halves(draws)
+    flat = draws.reshape(n, n_chains * n_draws)
+    halves = _halves(draws)
     r_hat = ess = np.full(n, np.nan)
     if n_draws >= _FEWEST_DRAWS and n:
         scores = _normal_scores(halves)
         ess = _ess(scores)
         if n_chains > 1:
             folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-            bulk, tails = _r_hat(scores), _r_hat(_normal_scores(folded))
+            bulk = _r_hat(scores)
+            tails = _r_hat(_normal_scores(folded))
             r_hat = np.where(tails > bulk, tails, bulk)
     diagnostics = np.where(np.isnan(flat).any(axis=1), np.nan, [r_hat, ess])
     limits = equal_tails(flat.T, ci_prob)
@@ -70,22 +72,27 @@ def _normal_scores(draws: Floats) -> Floats:
 
 def _r_hat(draws: Floats) -> Floats:
     n = draws.shape[2]
-    between, within = draws.mean(axis=2).var(axis=1, ddof=1), draws.var(axis=2, ddof=1).mean(axis=1)
+    between = draws.mean(axis=2).var(axis=1, ddof=1)
+    within = draws.var(axis=2, ddof=1).mean(axis=1)
     return np.sqrt(between / within + (n - 1) / n)
 
 
 def _ess(draws: Floats) -> Floats:
     """Sum the autocorrelations in pairs, while these are positive, and never let them rise."""
     count, n_chains, n = draws.shape
-    means, length = draws.mean(axis=2), fft.next_fast_len(2 * n, real=True)
+    means = draws.mean(axis=2)
+    length = fft.next_fast_len(2 * n, real=True)
     spectrum = fft.rfft(draws - means[..., None], length)
     covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), length)[:, :n] / n
-    within, variance = covariance[:, :1] * n / (n - 1), covariance[:, 0] + means.var(axis=1, ddof=1)
+    within = covariance[:, :1] * n / (n - 1)
+    variance = covariance[:, 0] + means.var(axis=1, ddof=1)
     correlation = 1 - (within - covariance) / variance[:, None]
     correlation[:, 0] = 1
     most = max((n - 3) // 2, 0)
-    even, odd = correlation[:, : 2 * most + 1 : 2], correlation[:, 1 : 2 * most + 2 : 2]
-    pairs, rows = even + odd, np.arange(count)
+    even = correlation[:, : 2 * most + 1 : 2]
+    odd = correlation[:, 1 : 2 * most + 2 : 2]
+    pairs = even + odd
+    rows = np.arange(count)
     end = np.where((pairs > 0).all(axis=1), most, (pairs > 0).argmin(axis=1))
     kept = np.minimum.accumulate(pairs, axis=1) * (np.arange(most + 1) < end[:, None])
     last = even[rows, end] * ((even[rows, end] > 0) | (pairs[rows, end] >= 0))

@@ -53,7 +53,8 @@ class CompiledGraph:
     """A model's density, its starting points, and the way back from positions to its variables."""
 
     def __init__(self, graph: pm.Model, starts: Mapping[Any, Any], steady: Sequence[Any]) -> None:
-        self._graph, self._lock = graph, threading.Lock()
+        self._graph = graph
+        self._lock = threading.Lock()
         self._start = make_initial_point_fn(
             model=graph,
             overrides=dict(starts),
@@ -89,7 +90,8 @@ class CompiledGraph:
 
     def variables(self, names: Sequence[str], positions: Floats) -> xr.Dataset:
         """Give some of the model's variables at positions (chain, draw, n)."""
-        graph, leading = self._graph, positions.shape[:2]
+        graph = self._graph
+        leading = positions.shape[:2]
         ends = np.cumsum([int(np.prod(shape)) for shape in self._shapes.values()])
         parts = zip(self._shapes.items(), np.split(positions, ends[:-1], axis=-1), strict=True)
         inputs = {x: part.reshape(leading + shape).astype(x.dtype) for (x, shape), part in parts}

@@ -38,7 +38,8 @@ class Coordinates(NamedTuple):
     def position_of(self, points: Floats) -> Floats:
         """Give the positions of points (..., n) of the table density as it is first tabulated."""
         straight = unbent(self.bends, points * self.unknowns.stretches(points))
-        axes, gains = self.axes[:, :-1], self.axes[:, -1]
+        axes = self.axes[:, :-1]
+        gains = self.axes[:, -1]
         return np.asarray(straight - (straight @ axes.T * gains / (1 + gains)) @ axes)
 
 
@@ -55,7 +56,8 @@ def unbent(bends: Floats, points: Floats) -> Floats:
     """Undo the bends of points (..., n)."""
     z = (points - bends[CENTRE]) / bends[SLOPE]
     bent = np.flatnonzero(bends[RIGHT] + bends[LEFT])
-    own, wanted = bends[:, bent], points[..., bent]
+    own = bends[:, bent]
+    wanted = points[..., bent]
     # The answer lies between 0 and where the slope alone would lead from there.
     step = (wanted - own[CENTRE] - own[RIGHT] + own[LEFT]) / own[SLOPE] / 2
     found = step.copy()
@@ -91,11 +93,10 @@ def place(position: Floats, bends: Floats, axes: Floats) -> Floats:
     for j in range(n):
         z = x[j]
         radius = math.sqrt(z * z + 4)
-        right, left = (
-            bends[RIGHT, j] * (radius + z) ** 2 / 4,
-            bends[LEFT, j] * (radius - z) ** 2 / 4,
-        )
-        x[j], near = bends[CENTRE, j] + bends[SLOPE, j] * z + right - left, 2 / radius
+        right = bends[RIGHT, j] * (radius + z) ** 2 / 4
+        left = bends[LEFT, j] * (radius - z) ** 2 / 4
+        x[j] = bends[CENTRE, j] + bends[SLOPE, j] * z + right - left
+        near = 2 / radius
         out[1, j] = bends[SLOPE, j] + (right + left) * near
         out[2, j] = (right - left - (right + left) * z * near / 4) * near * near
     return out
@@ -107,11 +108,13 @@ def carry_back(placed: Floats, axes: Floats, slopes: Floats) -> float:
 
     That is NaN if a slope is not finite.
     """
-    total, logs = 0.0, (0.0, 1.0, 1.0)
+    total = 0.0
+    logs = (0.0, 1.0, 1.0)
     for j in range(len(slopes)):
         slopes[j] = slopes[j] * placed[1, j] + placed[2, j] / placed[1, j]
     for j in range(len(slopes)):
-        total, logs = total + 0 * slopes[j], add_log(logs, placed[1, j], 1.0)
+        total = total + 0 * slopes[j]
+        logs = add_log(logs, placed[1, j], 1.0)
     _stretch(axes, slopes)
     return float(total + logs[0] + math.log(logs[1]))
 

@@ -30,7 +30,9 @@ from bayesdemog.model.inference.nuts._table_density import add_priors, expand
 POSITION = "position"
 KNOWN_RELEASES = ("0.16.",)
 
-DONE, FAILED, NOT_FINITE = 0, 1, 4
+DONE = 0
+FAILED = 1
+NOT_FINITE = 4
 _VECTOR = types.CPointer(types.float64)
 GRADIENT = types.int64(types.uint64, _VECTOR, _VECTOR, _VECTOR, types.voidptr)
 _EXPANSION = types.int64(types.uint64, types.uint64, _VECTOR, _VECTOR, types.voidptr)
@@ -45,8 +47,10 @@ def _gradient(n: int, position: Any, slopes: Any, value: Any, places: Any) -> in
         terms = carray(pointer(at[2, 0]), (at[2, 1], at[2, 2]), np.int64)
         bends = carray(pointer(at[3, 0]), (at[3, 1], at[3, 2]), np.float64)
         axes = carray(pointer(at[4, 0]), (at[4, 1], at[4, 2]), np.float64)
-        placed, found = place(carray(position, n), bends, axes), carray(slopes, n)
-        both, gradient = expand(placed[0], kinds, numbers, terms), np.empty(len(kinds) - len(terms))
+        placed = place(carray(position, n), bends, axes)
+        found = carray(slopes, n)
+        both = expand(placed[0], kinds, numbers, terms)
+        gradient = np.empty(len(kinds) - len(terms))
         total = call_likelihood(
             at[7, 0],
             (
@@ -73,14 +77,17 @@ class CFunction:
     """A log-density in C. It gets a row for each of its tables: address, length and width."""
 
     def __init__(self, compiled: Any, n: int, tables: Sequence[Any], *addresses: int) -> None:
-        self.compiled, self.n, self.tables = compiled, n, tables
+        self.compiled = compiled
+        self.n = n
+        self.tables = tables
         places = [(x.ctypes.data, (*x.shape, 1)[0], (1, *x.shape)[-1]) for x in tables]
         self.places = np.array([*places, *((x, 0, 0) for x in addresses)], np.int64)
         self._function = _FROM_PYTHON(compiled.address)
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
         """Give it and its gradient; NaN if either is not finite."""
-        position, out = np.ascontiguousarray(position, float), np.full(self.n + 1, np.nan)
+        position = np.ascontiguousarray(position, float)
+        out = np.full(self.n + 1, np.nan)
         start = out.ctypes.data
         self._function(self.n, position.ctypes.data, start + 8, start, self.places.ctypes.data)
         return float(out[0]), out[1:]
@@ -90,7 +97,8 @@ class Density(CFunction):
     """The table density, in some coordinates."""
 
     def __init__(self, coordinates: Coordinates, packed: Packed) -> None:
-        self.coordinates, self.packed = coordinates, packed
+        self.coordinates = coordinates
+        self.packed = packed
         unknowns, bends, axes = coordinates
         tables = [np.ascontiguousarray(x) for x in (*unknowns, bends, axes, *packed)]
         compiled = as_c_function(_gradient, GRADIENT)
@@ -98,7 +106,8 @@ class Density(CFunction):
 
 
 def _as_c_functions(nutpie: Any, density: CFunction, start: Callable[[int], Floats]) -> Any:
-    n, kind = density.n, nutpie.compile_pymc.CompiledPyMCModel
+    n = density.n
+    kind = nutpie.compile_pymc.CompiledPyMCModel
     known = {
         "compiled_logp_func": density.compiled,
         "compiled_expand_func": as_c_function(_copy, _EXPANSION),

@@ -42,7 +42,8 @@ _LEAST_SLOPE = 0.1  # of a bend, over its slope at the centre; with none, a tail
 _NARROW = 0.05  # an sd within which no bend shows
 _MOST_LEVELS, _MOST_MIXED = 300, 1000  # of one term, and unknowns in all, that the axes may mix
 _GRADIENTS, _STEP = 1600, 1e-4  # for the Hessians
-_WORTH_STRETCHING, _MOST_AXES = 1.25, 100
+_WORTH_STRETCHING = 1.25
+_MOST_AXES = 100
 
 
 def reshaped(plain: Density, points: Floats) -> Density:
@@ -74,15 +75,18 @@ def _partly_centred(plain: Density, points: Floats) -> SamplerUnknowns:
 
 def _bends(unknowns: SamplerUnknowns, points: Floats) -> Floats:
     bends = np.zeros((4, points.shape[1]))
-    bends[CENTRE], bends[SLOPE] = points.mean(axis=0), points.std(axis=0)
-    terms, middle = bend_terms(_GRID).T, len(_GRID) // 2
+    bends[CENTRE] = points.mean(axis=0)
+    bends[SLOPE] = points.std(axis=0)
+    terms = bend_terms(_GRID).T
+    middle = len(_GRID) // 2
     columns = np.column_stack([terms, -terms[:, CENTRE]])  # the centre alone may be negative
     with np.errstate(all="ignore"):
         quantiles = _quantiles(unknowns, points)
     slopes = np.gradient(quantiles, _GRID, axis=1)
     is_usable = (np.isfinite(slopes) & (slopes > 0)).all(axis=1) & (bends[SLOPE] > _NARROW)
     for j in np.flatnonzero(is_usable):
-        weights, least = np.exp(-(_GRID**2) / 8) / slopes[j], _LEAST_SLOPE * slopes[j, middle]
+        weights = np.exp(-(_GRID**2) / 8) / slopes[j]
+        least = _LEAST_SLOPE * slopes[j, middle]
         found = nnls(columns * weights[:, None], (quantiles[j] - least * _GRID) * weights)[0]
         bends[:, j] = found[:4] + np.array([-found[4], least, 0, 0])
     return bends
@@ -93,8 +97,10 @@ def _quantiles(unknowns: SamplerUnknowns, points: Floats) -> Floats:
 
     Their moments, unlike a skewness, need few draws. No tail is made longer than the prior's.
     """
-    kinds, numbers = unknowns.kinds, unknowns.numbers
-    found, below = np.full((points.shape[1], len(_GRID)), np.nan), ndtr(_GRID)
+    kinds = unknowns.kinds
+    numbers = unknowns.numbers
+    found = np.full((points.shape[1], len(_GRID)), np.nan)
+    below = ndtr(_GRID)
     is_log = (kinds[:, SUPPORT] == POSITIVE) | (kinds[:, BELOW] >= 0)
     is_logit = (kinds[:, LAW] == LOGIT_BETA) & (numbers[:, SCALE] == 1)
     is_logit = (is_logit | (kinds[:, SUPPORT] != ANYWHERE)) & ~is_log
@@ -119,7 +125,8 @@ def _axes(density: Density, positions: Floats) -> Floats:
     is_mixed = np.ones(n, bool)
     for low, high, *_ in density.coordinates.unknowns.terms:
         is_mixed[low:high] = high - low <= _MOST_LEVELS
-    mixed, flat = np.flatnonzero(is_mixed), positions.reshape(-1, n)
+    mixed = np.flatnonzero(is_mixed)
+    flat = positions.reshape(-1, n)
     if len(mixed) > _MOST_MIXED:
         return np.zeros((0, n + 1))
     places = np.linspace(0, len(flat) - 1, np.clip(_GRADIENTS // len(mixed), 3, 16)).astype(int)
@@ -135,7 +142,8 @@ def _axes(density: Density, positions: Floats) -> Floats:
     distance = np.abs(np.log(widths))
     kept = np.argsort(-distance)[: min((distance > np.log(_WORTH_STRETCHING)).sum(), _MOST_AXES)]
     axes = np.zeros((len(kept), n + 1))
-    axes[:, mixed], axes[:, n] = directions.T[kept], widths[kept] - 1
+    axes[:, mixed] = directions.T[kept]
+    axes[:, n] = widths[kept] - 1
     return axes
 
 

@@ -74,13 +74,15 @@ class SamplerUnknowns(NamedTuple):
     def sds(self, points: Floats) -> Floats:
         """Give the sd of each random term at points (..., n)."""
         rows = slice(len(self.kinds) - len(self.terms), None)
-        free, (low, width, *_) = points[..., rows], self.numbers[rows].T
+        free = points[..., rows]
+        (low, width, *_) = self.numbers[rows].T
         is_positive = self.kinds[rows, SUPPORT] == POSITIVE
         return np.where(is_positive, np.exp(free), low + width * expit(free))
 
     def stretches(self, points: Floats) -> Floats:
         """Give what is moved in place of each standard effect, over that effect; elsewhere 1."""
-        sds, each = self.sds(points), np.zeros(points.shape)
+        sds = self.sds(points)
+        each = np.zeros(points.shape)
         for k, (low, high, *_) in enumerate(self.terms):
             each[..., low:high] = sds[..., k, None]
         return np.sqrt(1 + self.numbers[:, INFORMATION] * each**2)
@@ -111,12 +113,15 @@ def tabulate(likelihood: Likelihood, sharing: Sharing) -> SamplerUnknowns:
         if (kind, dist) == ("probabilities", "Uniform"):
             kinds[term.index, SUPPORT] = RATE
     for simplex in sharing.simplexes:
-        rows, a = simplex.index, simplex.concentration
+        rows = simplex.index
+        a = simplex.concentration
         put(rows, "Beta", {"alpha": a, "beta": a * np.arange(rows.shape[1], 0, -1)})
-        kinds[rows[:, :-1], STICK], kinds[rows[:, -1], STICK] = rows[:, 1:], LAST_STICK
+        kinds[rows[:, :-1], STICK] = rows[:, 1:]
+        kinds[rows[:, -1], STICK] = LAST_STICK
         numbers[rows, LOG_REPEATS] = np.log(simplex.repeats)
     for ordering in likelihood.orderings:
-        rows, prior = ordering.index, ordering.term.prior
+        rows = ordering.index
+        prior = ordering.term.prior
         kinds[rows[:, 1:], BELOW] = rows[:, :-1]
         if ordering.from_zero and prior.dist == "Uniform":
             put(rows, "Uniform", {**prior.arguments, "lower": max(prior.arguments["lower"], 0)})

@@ -21,14 +21,16 @@ STANDARD, CENTRED, BETA, CENTRED_BETA = range(4)
 # The columns of `Unknowns.kinds` and `Unknowns.numbers`.
 LAW, SUPPORT, BELOW, STICK = range(4)
 LOCATION, SCALE, SHAPE, SECOND_SHAPE, LOG_REPEATS, INFORMATION = range(6)
-NO_STICK, LAST_STICK = -2, -1
+NO_STICK = -2
+LAST_STICK = -1
 
 
 @inner()
 def _sides(x: float) -> tuple[float, float, float, float]:
     """Give the logistic function of x and of -x, and their logarithms."""
     odds = math.exp(-abs(x))
-    larger, log_larger = 1 / (1 + odds), -math.log1p(odds)
+    larger = 1 / (1 + odds)
+    log_larger = -math.log1p(odds)
     if x > 0:
         return larger, larger * odds, log_larger, log_larger - x
     return larger * odds, larger, log_larger + x, log_larger
@@ -38,7 +40,8 @@ def _sides(x: float) -> tuple[float, float, float, float]:
 def _digamma(x: float) -> float:
     total = 0.0
     while 0 < x < 20:
-        total, x = total - 1 / x, x + 1
+        total = total - 1 / x
+        x = x + 1
     y = 1 / (x * x)
     return total + np.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y / 240)))
 
@@ -71,7 +74,8 @@ def _confine(support: int, x: float, low: float, width: float) -> tuple[float, f
     if support == POSITIVE:
         return math.exp(x), math.exp(x), x, 1.0
     p, q, log_p, log_q = _sides(x)
-    value, slope = low + width * p, width * p * q
+    value = low + width * p
+    slope = width * p * q
     if support == RATE:
         rest = 1 - (low + width) + width * q
         value, slope = math.log(value / rest), slope / (value * rest)
@@ -83,15 +87,20 @@ def _beta_effects(
     point: Floats, term: Integers, sd: int, values: Floats, slopes: Floats, back: bool
 ) -> float:
     """Make the effects of `_beta`; or, going `back`, give their log-density and add its slopes."""
-    mean, k = values[term[3]], LOGISTIC_PER_NORMAL
+    mean = values[term[3]]
+    k = LOGISTIC_PER_NORMAL
     size = 1 / (values[sd] ** 2 + 1 / LARGEST_BETA)
     share, rest, _, _ = _sides(mean)
-    a, b = size * share, size * rest
-    centre, core = math.log1p(a) - math.log1p(b), math.sqrt(1 / (a + 1) + 1 / (b + 1))
-    core_a, core_b = -0.5 / (core * (a + 1) ** 2), -0.5 / (core * (b + 1) ** 2)
+    a = size * share
+    b = size * rest
+    centre = math.log1p(a) - math.log1p(b)
+    core = math.sqrt(1 / (a + 1) + 1 / (b + 1))
+    core_a = -0.5 / (core * (a + 1) ** 2)
+    core_b = -0.5 / (core * (b + 1) ** 2)
     n = term[1] - term[0]
     total = n * (math.lgamma(size) - math.lgamma(a) - math.lgamma(b))
-    d_a, d_b = n * (_digamma(size) - _digamma(a)), n * (_digamma(size) - _digamma(b))
+    d_a = n * (_digamma(size) - _digamma(a))
+    d_b = n * (_digamma(size) - _digamma(b))
     for j in range(term[0], term[1]):
         z = point[j]
         up, down, log_up, log_down = _sides(k * z)
@@ -100,7 +109,9 @@ def _beta_effects(
             values[j] = logit - mean
             continue
         p, q, log_p, log_q = _sides(logit)
-        total, d_a, d_b = total + a * log_p + b * log_q, d_a + log_p, d_b + log_q
+        total = total + a * log_p + b * log_q
+        d_a = d_a + log_p
+        d_b = d_b + log_q
         slopes[term[3]] -= slopes[j]
         slopes[j] = pull = slopes[j] + a * q - b * p
         if term[2] == BETA:
@@ -127,19 +138,25 @@ def _normal_effects(
     point: Floats, numbers: Floats, term: Integers, sd: int, values: Floats, slopes: Floats
 ) -> float:
     """Give the log-density of normal effects, and add its slopes."""
-    total, spread, logs = 0.0, values[sd], (0.0, 1.0, 1.0)
+    total = 0.0
+    spread = values[sd]
+    logs = (0.0, 1.0, 1.0)
     shift = slopes[term[3]] / (term[1] - term[0]) if term[3] >= 0 else 0.0
     for j in range(term[0], term[1]):
-        pull, z = slopes[j] - shift, point[j]
+        pull = slopes[j] - shift
+        z = point[j]
         if term[2] == STANDARD:
             shrink = _shrink(numbers[j, INFORMATION], spread)
-            z, logs = z * shrink, add_log(logs, shrink, 1.0)
+            z = z * shrink
+            logs = add_log(logs, shrink, 1.0)
             in_z = pull * spread - z
-            total, slopes[j] = total - z * z / 2, in_z * shrink
+            total = total - z * z / 2
+            slopes[j] = in_z * shrink
             slopes[sd] += pull * z - (in_z * z + 1) * numbers[j, INFORMATION] * spread * shrink**2
         else:
             z /= spread
-            total, slopes[j] = total - z * z / 2 - math.log(spread), pull - z / spread
+            total = total - z * z / 2 - math.log(spread)
+            slopes[j] = pull - z / spread
             slopes[sd] += (z * z - 1) / spread
     return total + logs[0] + math.log(logs[1])
 
@@ -148,11 +165,13 @@ def _normal_effects(
 def expand(point: Floats, kinds: Integers, numbers: Floats, terms: Integers) -> Floats:
     """Give two rows: the coefficients and sds, and the free numbers once they are in order."""
     both = np.empty((2, len(point)))
-    values, free = both[0], both[1]
+    values = both[0]
+    free = both[1]
     for j in range(len(point)):
         below = kinds[j, BELOW]
         free[j] = point[j] if below < 0 else free[below] + math.exp(point[j])
-        low, width = numbers[j, LOCATION], numbers[j, SCALE]
+        low = numbers[j, LOCATION]
+        width = numbers[j, SCALE]
         values[j] = _confine(kinds[j, SUPPORT], free[j], low, width)[0]
     for j in range(len(point)):
         # A cell takes its share of what is left of the stick; the reference takes the end.
@@ -162,7 +181,8 @@ def expand(point: Floats, kinds: Integers, numbers: Floats, terms: Integers) -> 
             values[j] -= _sides(free[later])[3]
             later = kinds[later, STICK]
     for i in range(len(terms)):
-        term, sd = terms[i], len(point) - len(terms) + i
+        term = terms[i]
+        sd = len(point) - len(terms) + i
         if term[2] >= BETA:
             _beta_effects(point, term, sd, values, values, np.bool_(False))
             continue
@@ -177,25 +197,27 @@ def expand(point: Floats, kinds: Integers, numbers: Floats, terms: Integers) -> 
 @inner()
 def _stated_priors(both: Floats, kinds: Integers, numbers: Floats, slopes: Floats) -> float:
     """Give the log-density of all that is no random effect, and write its slopes."""
-    room, total, logs = np.empty((3, len(slopes))), 0.0, (0.0, 1.0, 1.0)
+    room = np.empty((3, len(slopes)))
+    total = 0.0
+    logs = (0.0, 1.0, 1.0)
     for j in range(len(slopes)):
         value = both[0 if kinds[j, STICK] == NO_STICK else 1, j]
         room[0, j] = (value - numbers[j, LOCATION]) / numbers[j, SCALE]
     logistic(room[0], room[1], room[2])
     for j in range(len(slopes)):
-        x, p, q, a, b = (
-            room[0, j],
-            room[1, j],
-            room[2, j],
-            numbers[j, SHAPE],
-            numbers[j, SECOND_SHAPE],
-        )
+        x = room[0, j]
+        p = room[1, j]
+        q = room[2, j]
+        a = numbers[j, SHAPE]
+        b = numbers[j, SECOND_SHAPE]
         if kinds[j, LAW] == LOGIT_BETA:  # most are, so they share their logarithms
-            density, slope = -b * x if x > 0 else a * x, a * q - b * p
+            density = -b * x if x > 0 else a * x
+            slope = a * q - b * p
             logs = add_log(logs, max(p, q), a + b)
         else:
             density, slope = _law(kinds[j, LAW], x, a, b)
-        total, slopes[j] = total + density, slope / numbers[j, SCALE]
+        total = total + density
+        slopes[j] = slope / numbers[j, SCALE]
     return float(total + logs[0] + logs[2] * math.log(logs[1]))
 
 
@@ -205,7 +227,9 @@ def add_priors(
     gradient: Floats, slopes: Floats,
 ) -> float:  # fmt: skip
     """Give the log-prior, and write its slopes plus what the likelihood's `gradient` gives."""
-    n, values, free = len(gradient), both[0], both[1]
+    n = len(gradient)
+    values = both[0]
+    free = both[1]
     total = _stated_priors(both, kinds, numbers, slopes)
     for j in range(n):
         slopes[j] += gradient[j]
@@ -219,11 +243,14 @@ def add_priors(
         else:
             total += _normal_effects(point, numbers, terms[i], n + i, values, slopes)
     for j in range(len(point)):
-        low, width = numbers[j, LOCATION], numbers[j, SCALE]
+        low = numbers[j, LOCATION]
+        width = numbers[j, SCALE]
         _, slope, jacobian, jacobian_slope = _confine(kinds[j, SUPPORT], free[j], low, width)
-        total, slopes[j] = total + jacobian, slopes[j] * slope + jacobian_slope
+        total = total + jacobian
+        slopes[j] = slopes[j] * slope + jacobian_slope
     for j in range(len(point) - 1, -1, -1):
         if kinds[j, BELOW] >= 0:
             slopes[kinds[j, BELOW]] += slopes[j]
-            total, slopes[j] = total + point[j], slopes[j] * math.exp(point[j]) + 1
+            total = total + point[j]
+            slopes[j] = slopes[j] * math.exp(point[j]) + 1
     return float(total)

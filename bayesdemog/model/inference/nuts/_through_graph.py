@@ -120,8 +120,10 @@ def _reading(definition: Definition, graph: Any) -> Any:
 
 
 def _changes(reading: Any, free: xr.Dataset) -> GraphChanges:
-    model, reached = reading.model, reading.reached(free)
-    terms, absent = model.likelihood.terms, []
+    model = reading.model
+    reached = reading.reached(free)
+    terms = model.likelihood.terms
+    absent = []
     for term in terms:
         is_idle = ~reached[term.index] & (term.parameter in model.replaced)
         variable = "effect" if term.is_random else "coefficient"
@@ -134,7 +136,8 @@ def _changes(reading: Any, free: xr.Dataset) -> GraphChanges:
 
 def _results(reading: Any, found: xr.Dataset, changes: GraphChanges) -> xr.Dataset:
     """Add the rates that the coefficients give, and take out what reaches no data."""
-    likelihood, absent = reading.model.likelihood, set(changes.absent)
+    likelihood = reading.model.likelihood
+    absent = set(changes.absent)
     sds = found["sd"].values if "sd" in found else np.zeros(0)
     results = labelled_draws(likelihood, unlabelled(likelihood, found), sds)
     results = results.assign({name: x for name, x in found.items() if name not in results})
@@ -158,7 +161,8 @@ def draw_prior(
 ) -> tuple[Floats, Floats]:
     """Draw the engine's coefficients (n, coefficients) and the sds from their priors."""
     definition.require_unknowns()
-    likelihood, rng = definition.likelihood, np.random.default_rng(seed)
+    likelihood = definition.likelihood
+    rng = np.random.default_rng(seed)
     if any(term.is_in_graph_only for term in likelihood.terms):
         with light_compiling():
             found = _reading(definition, None).prior(n, rng).isel(chain=0)

@@ -106,7 +106,8 @@ def _untangling(design: sparse.csr_array, is_bounded: Flags) -> Any:
     Among the columns of a formula like time * age * cohort, the search otherwise takes a hundred
     times as many steps, and stops short.
     """
-    gram, turn = sparse.csr_array(design.T @ design), sparse.eye_array(len(is_bounded))
+    gram = sparse.csr_array(design.T @ design)
+    turn = sparse.eye_array(len(is_bounded))
     _, block = connected_components(gram, directed=False)
     for k in np.flatnonzero(np.bincount(block) > 1):
         free = np.flatnonzero((block == k) & ~is_bounded)
@@ -137,7 +138,8 @@ def descend(objective: Objective, start: Floats, lower: Floats) -> Floats:
         retried, other = run(point.clip(-SATURATED / 2, SATURATED / 2))
         if retried > value - SAME_OPTIMUM:
             break
-        value, point = retried, other
+        value = retried
+        point = other
     return point
 
 

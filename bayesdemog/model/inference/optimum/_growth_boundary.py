@@ -16,7 +16,8 @@ from bayesdemog.model.marginal import IMPOSSIBLE
 
 _NEAR, _INSIDE = 1e-4, 1e-9  # shares of newcomers
 _STEP = 1e-5
-_MOST_ROUNDS, _MOST_SLID = 8, 3
+_MOST_ROUNDS = 8
+_MOST_SLID = 3
 
 
 def _shares(lives: Lives, coefficients: Floats) -> Floats:
@@ -38,7 +39,9 @@ class Wall:
     def __init__(
         self, likelihood: Likelihood, basis: sparse.csc_array, point: Floats, lower: Floats
     ) -> None:
-        self._lives, self._basis, self._point = likelihood.lives, basis.toarray(), point.copy()
+        self._lives = likelihood.lives
+        self._basis = basis.toarray()
+        self._point = point.copy()
         self._objective = make_objective(likelihood, basis)
         self._held = _shares(self._lives, self._basis @ point) < _NEAR
         slopes = self._slopes(point) * ~np.isfinite(lower)
@@ -65,7 +68,8 @@ class Wall:
         point = self._point.copy()
         point[self.free] = weights
         for _ in range(20):
-            slopes, gap = self._slopes(point), np.nan_to_num(self._spare(point)) - _INSIDE
+            slopes = self._slopes(point)
+            gap = np.nan_to_num(self._spare(point)) - _INSIDE
             inverse = np.linalg.pinv(slopes[:, self._following])
             point[self._following] -= (step := inverse @ gap).clip(-2, 2)
             if np.abs(step).max() < 1e-6:  # Newton's next would be below 1e-12
@@ -100,7 +104,8 @@ def _slide(likelihood: Likelihood, basis: sparse.csc_array, point: Floats, lower
     """Go on from where a search has stalled: along the wall, and off it if that is better."""
     objective = make_objective(likelihood, basis)
     for _ in range(_MOST_ROUNDS):
-        wall, value = Wall(likelihood, basis, point, lower), objective(point)[0]
+        wall = Wall(likelihood, basis, point, lower)
+        value = objective(point)[0]
         if not wall.is_touched or not len(wall.free):
             break
         along = wall.place(descend(wall.objective, point[wall.free], lower[wall.free]))[0]

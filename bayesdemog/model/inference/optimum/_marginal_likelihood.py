@@ -31,7 +31,8 @@ class MarginalLikelihood:
     """Minus the log-likelihood at a point: weights on the columns of `basis`, then scaled sds."""
 
     def __init__(self, likelihood: Likelihood, basis: sparse.csc_array) -> None:
-        self.likelihood, self.basis = likelihood, basis
+        self.likelihood = likelihood
+        self.basis = basis
         self._back = sparse.csr_array(basis.T)
         random = random_terms(likelihood)
         groups = _small_groups(likelihood, random)
@@ -58,7 +59,8 @@ class MarginalLikelihood:
         An sd may be negative here: the likelihood is the same, and 0 is then no edge.
         """
         weights, sds, z = np.split(point, [self.basis.shape[1], self.n_outer])
-        coefficients, sds = self.basis @ weights, sds * self.scale
+        coefficients = self.basis @ weights
+        sds = sds * self.scale
         coefficients[self._index] = sds[self._term] * z
         return coefficients, sds
 
@@ -68,8 +70,10 @@ class MarginalLikelihood:
         if self.quadrature:
             value, gradient, of_sds = self.quadrature.value_and_gradient(coefficients, sds)
         else:
-            (value, gradient), of_sds = self.likelihood.value_and_gradient(coefficients), 0 * sds
-        own, z = gradient[self._index], point[self.n_outer :]
+            (value, gradient) = self.likelihood.value_and_gradient(coefficients)
+            of_sds = 0 * sds
+        own = gradient[self._index]
+        z = point[self.n_outer :]
         of_sds = of_sds + np.bincount(self._term, own * z, len(sds))
         whole = np.concatenate([self._back @ gradient, of_sds * self.scale, own * sds[self._term]])
         if not (np.isfinite(value) and np.isfinite(whole).all()):
@@ -85,7 +89,8 @@ class MarginalLikelihood:
         """Give how much the quadrature's next rule, or else its last, changes -2 ln L."""
         if not (quadrature := self.quadrature):
             return 0.0
-        fineness, both = quadrature.fineness, np.append(point, self.laplace.mode)
+        fineness = quadrature.fineness
+        both = np.append(point, self.laplace.mode)
         value = self.joint(both)[0]
         quadrature.refine(fineness + (-1 if quadrature.is_finest else 1))
         other = self.joint(both)[0]
@@ -100,7 +105,8 @@ class MarginalLikelihood:
         """
         laplace = self.laplace
         laplace.settle(point)
-        both, step = np.append(point, laplace.mode), 1e-4
+        both = np.append(point, laplace.mode)
+        step = 1e-4
 
         def along(directions: Floats) -> Floats:
             changes = [
@@ -132,7 +138,8 @@ class MarginalLikelihood:
         """
         if not self.quadrature:
             return []
-        (coefficients, sds), groups = self.unpack(both), self.quadrature.groups
+        (coefficients, sds) = self.unpack(both)
+        groups = self.quadrature.groups
         sizes, turn = np.linalg.eigh(self.quadrature.moments(coefficients, sds)[1])
         root = turn * np.sqrt(sizes.clip(min=0))[:, None] * sds[groups.term][:, :, None]
         signs = np.random.default_rng(0).choice([-1, 1], (_PATTERNS, *root.shape[::-2], 1))

@@ -36,7 +36,8 @@ def maximize(likelihood: Likelihood, settings: OptimizerSettings) -> xr.DataTree
     basis, lower = search_space(likelihood)
     if random:
         fixed = np.setdiff1d(np.arange(len(lower)), np.concatenate([x.index for x in random]))
-        basis, lower = basis[:, fixed], lower[fixed]
+        basis = basis[:, fixed]
+        lower = lower[fixed]
     remedy = "Use NUTS, or a simpler model."
     limits.check(len(lower), 2 * limits.FORMULA_COLUMNS, "coefficients to maximise", remedy)
     if random:
@@ -52,10 +53,13 @@ def maximize(likelihood: Likelihood, settings: OptimizerSettings) -> xr.DataTree
     is_free = best > lower + TOUCHING
     basis = basis[:, np.flatnonzero(is_free)]
     objective = make_objective(likelihood, basis)
-    best, lower = best[is_free], lower[is_free]
+    best = best[is_free]
+    lower = lower[is_free]
     wall = Wall(likelihood, basis, best, lower) if has_wall else None
     if wall and wall.is_touched and len(wall.free):
-        objective, best, lower = wall.objective, best[wall.free], lower[wall.free]
+        objective = wall.objective
+        best = best[wall.free]
+        lower = lower[wall.free]
     else:
         wall = None
     best = polish(objective, best, lower)

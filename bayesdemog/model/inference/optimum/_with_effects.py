@@ -83,7 +83,8 @@ def _descend_integrated(
     model: MarginalLikelihood, point: Floats, lower: Floats
 ) -> tuple[float, Floats]:
     """Descend with the nodes held, move them to the optimum, and repeat until it stays."""
-    laplace, value = model.laplace, np.inf
+    laplace = model.laplace
+    value = np.inf
     for _ in range(_MOST_ROUNDS):
         laplace.settle(point)
         model.adapt(point)
@@ -116,7 +117,8 @@ def _descend_integrated(
         result = minimize(
             turned, 0 * point, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-        value, point = float(result.fun), point + turn @ result.x
+        value = float(result.fun)
+        point = point + turn @ result.x
         if not model.quadrature:
             break
         laplace.settle(point)

@@ -21,7 +21,8 @@ def walk_graph(census: YearlyCounts, priors: Mapping[str, Prior]) -> pm.Model:
     count_sd² times a constant band. One rotation makes both diagonal.
     """
     years = np.flatnonzero(census.is_counted)
-    lengths, n = np.diff(years).astype(float), len(years) - 1
+    lengths = np.diff(years).astype(float)
+    n = len(years) - 1
     band, rotation = eigh(2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1), np.diag(lengths))
     changes = np.diff(np.log(census.values[years])) @ rotation
     with pm.Model(model=None) as graph:

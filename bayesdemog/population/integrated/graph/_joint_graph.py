@@ -25,11 +25,13 @@ def joint_graph(joint: Joint) -> pm.Model:
         add_unknowns(graph, joint.unknowns)
         add_numbers(graph, joint)
     if joint.fed_back:
-        vector, feedback = unknown_vector(graph, joint), joint.feedback(graph[NUMBERS], pt)
+        vector = unknown_vector(graph, joint)
+        feedback = joint.feedback(graph[NUMBERS], pt)
         rates = {k: x.values(vector, feedback, pt, product) for k, x in joint.fed_back.items()}
         graph = pm.do(graph, rates)
     with graph:
-        vector, numbers = unknown_vector(graph, joint), graph[NUMBERS]
+        vector = unknown_vector(graph, joint)
+        numbers = graph[NUMBERS]
         feedback = joint.feedback(numbers, pt)
         for name, formula in joint.formulas.items():
             terms = joint.arrival_feedback(numbers, pt) if name == IMMIGRATION else feedback
@@ -52,8 +54,10 @@ def _vital_rates(graph: pm.Model, joint: Joint, vector: Any, feedback: Any) -> A
     rows = list(joint.rows.values())
     fixed = np.array([row.rates.fixed[:n] for row in rows]).T
     places = np.arange(fixed.size).reshape(fixed.shape)
-    pool, size = [np.nan_to_num(fixed).ravel()], fixed.size
-    starts, by_link = {}, defaultdict(list)
+    pool = [np.nan_to_num(fixed).ravel()]
+    size = fixed.size
+    starts = {}
+    by_link = defaultdict(list)
     for k, row in enumerate(rows):
         is_named = row.places[:n] >= 0
         if is_named.any() and row.variable not in starts:
@@ -68,7 +72,8 @@ def _vital_rates(graph: pm.Model, joint: Joint, vector: Any, feedback: Any) -> A
         rates = stack([x for *_, x in members], joint.unknowns.n)
         pool.append(rates.values(vector, feedback, pt, product))
         for k, years, _ in members:
-            places[years, k], size = size + np.arange(len(years)), size + len(years)
+            places[years, k] = size + np.arange(len(years))
+            size = size + len(years)
     graph.add_coords(
         {"year_left": joint.census.years[:-1].tolist(), "vital_rate": list(joint.rows)}
     )

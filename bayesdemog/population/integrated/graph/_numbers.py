@@ -25,7 +25,9 @@ def _count_sd(graph: pm.Model, joint: Joint) -> Any:
 
 def _logs(graph: pm.Model, joint: Joint) -> tuple[Any, Any]:
     """Give the logarithms of the free numbers, and the scale of each group's total."""
-    cells, sd, x = joint.cells, _count_sd(graph, joint), graph[COORDINATES]
+    cells = joint.cells
+    sd = _count_sd(graph, joint)
+    x = graph[COORDINATES]
     precision = np.where(cells.is_total, cells.size, 1.0)
     if joint.census.error == "poisson":
         precision = precision + cells.is_tied * cells.size
@@ -43,7 +45,8 @@ def _logs(graph: pm.Model, joint: Joint) -> tuple[Any, Any]:
 
 def add_numbers(graph: pm.Model, joint: Joint) -> None:
     """Name the numbers. They have no density until `add_process` gives them one."""
-    years, stages = joint.census.years, joint.stages.names
+    years = joint.census.years
+    stages = joint.stages.names
     places = zip(*np.divmod(joint.cells.free, len(stages)), strict=True)
     labels = (f"{label_text(years[t])}, {stages[k]}" for t, k in places)
     pm.Flat(COORDINATES, dims=dimension(graph, COORDINATES, labels))
@@ -57,8 +60,11 @@ def add_process(graph: pm.Model, joint: Joint, rates: Any, arrivals: Any) -> Non
 
     `arrivals` are the expected immigrants, in the last so many years.
     """
-    stages, cells, numbers = joint.stages, joint.cells, graph[NUMBERS]
-    n_years, n_stages = len(joint.census.years), len(stages.names)
+    stages = joint.stages
+    cells = joint.cells
+    numbers = graph[NUMBERS]
+    n_years = len(joint.census.years)
+    n_stages = len(stages.names)
     leaving = numbers[:-1] if arrivals is None else numbers[:-1] @ stages.joining
     moments = [
         pt.concatenate([first, later.ravel(), *[arrivals] * (arrivals is not None)])
@@ -74,7 +80,8 @@ def add_process(graph: pm.Model, joint: Joint, rates: Any, arrivals: Any) -> Non
     logs, scale = _logs(graph, joint)
     is_stated = np.isin(cells.free, list(stages.start))
     mean, variance = (x[places.ravel()[cells.free[~is_stated]]] for x in moments)
-    rate, own = mean / variance, logs[np.flatnonzero(~is_stated)] if is_stated.any() else logs
+    rate = mean / variance
+    own = logs[np.flatnonzero(~is_stated)] if is_stated.any() else logs
     # These are densities of the logarithms, so the Jacobian lacks only the scales.
     shape = mean * rate
     density = (shape * (pt.log(rate) + own) - rate * pt.exp(own) - pt.gammaln(shape)).sum()
@@ -89,7 +96,8 @@ def add_process(graph: pm.Model, joint: Joint, rates: Any, arrivals: Any) -> Non
 
 def add_counts(graph: pm.Model, joint: Joint) -> None:
     """Observe the counted stages in the years that have a count."""
-    census, sd = joint.census, _count_sd(graph, joint)
+    census = joint.census
+    sd = _count_sd(graph, joint)
     years = np.flatnonzero(census.is_counted)
     graph.add_coord("year_counted", census.years[years].tolist())
     totals = joint.counted(graph[NUMBERS])[years]

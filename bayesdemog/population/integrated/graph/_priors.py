@@ -32,11 +32,13 @@ def add_unknowns(graph: pm.Model, unknowns: Unknowns) -> None:
 
 
 def _add_coefficients(graph: pm.Model, unknowns: Unknowns) -> None:
-    alike, pieces = defaultdict(list), []
+    alike = defaultdict(list)
+    pieces = []
     for k, x in enumerate(unknowns.coefficients):
         alike[x.prior.dist, "slopes" if x.is_slope else "values"].append(k)
     for (dist, kind), places in alike.items():
-        members, name = [unknowns.coefficients[k] for k in places], f"{dist} population {kind}"
+        members = [unknowns.coefficients[k] for k in places]
+        name = f"{dist} population {kind}"
         arguments = {
             key: np.array([float(x.prior.arguments[key]) for x in members])
             for key in members[0].prior.arguments
@@ -51,7 +53,8 @@ def _add_effects(graph: pm.Model, unknowns: Unknowns) -> None:
     named = {"sd": DIMENSIONS["sd"], COEFFICIENTS: "population_term"}
     named = {name: dim for name, dim in named.items() if name in graph.named_vars}
     labels = [label for dim in named.values() for label in graph.coords[dim]]
-    scales, pieces = pt.concatenate([graph[name] for name in named]), []
+    scales = pt.concatenate([graph[name] for name in named])
+    pieces = []
     for is_centred in {x.is_centred for x in unknowns.effects}:
         places = [k for k, x in enumerate(unknowns.effects) if x.is_centred == is_centred]
         members = [unknowns.effects[k] for k in places]

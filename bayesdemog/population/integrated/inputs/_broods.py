@@ -18,7 +18,8 @@ from bayesdemog.data.tables import (
 )
 
 _NEEDED = ("time", "broods", "young")
-_MOST, _OLDEST = 1e12, 150
+_MOST = 1e12
+_OLDEST = 150
 
 
 def read_broods(
@@ -47,7 +48,8 @@ def read_broods(
         def column(name: str) -> Column:
             return table.get(name, name).take(rows)
 
-        broods, young = broods[rows], young[rows]
+        broods = broods[rows]
+        young = young[rows]
         _require(column("broods"), (broods > 0) & (broods < _MOST), "a number above 0")
         is_whole = (young >= 0) & (young < _MOST) & (young % 1 == 0)
         _require(column("young"), is_whole, "a whole number from 0 up")

@@ -36,7 +36,8 @@ def known_rate(name: str, given: Any, is_chance: bool) -> Known:
             raise BayesdemogError(source.refusal)
         else:
             draws = source.values(_DRAWS, {})
-            mean, se = draws.mean(axis=0), np.nan_to_num(draws.std(axis=0))
+            mean = draws.mean(axis=0)
+            se = np.nan_to_num(draws.std(axis=0))
             se[se < _EXACT] = 0
             distribution = "gamma" if (draws >= 1).any() and not is_chance else "beta"
         _check(mean, se, distribution, is_chance)

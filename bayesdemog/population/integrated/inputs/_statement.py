@@ -127,7 +127,8 @@ def state_joint(definition: Definition, given: Mapping[str, Any]) -> IntegratedS
         )
     table = {key: x for key, x in given.items() if x is not None}
     table["counts"], table["priors"] = _counts(given["counts"], "normal", given["priors"])
-    fecundity, rates = table.pop("fecundity", None), table.pop("rates", {})
+    fecundity = table.pop("fecundity", None)
+    rates = table.pop("rates", {})
     if not isinstance(fecundity, Mapping) or not fecundity or not isinstance(rates, Mapping):
         raise BayesdemogError(
             'Give fecundity by state, as in {"adult": 0.5}, and any rates by parameter.'

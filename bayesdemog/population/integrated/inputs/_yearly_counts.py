@@ -80,7 +80,8 @@ def take_census(counts: CountsStatement, records: Records | None) -> YearlyCount
     with within("counts"):
         _check_values(series, counts.error)
         if records is None:
-            years, first = _own_years(series), 0
+            years = _own_years(series)
+            first = 0
         else:
             first = _first_occasion(series, records)
             years = records.occasions[first:]

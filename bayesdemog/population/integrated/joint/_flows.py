@@ -30,7 +30,8 @@ class StageFlows:
     """
 
     def __init__(self, cycle: Cycle, single_young: bool) -> None:
-        names, stages = list(cycle.rates), {node: k for k, node in enumerate(cycle.counted)}
+        names = list(cycle.rates)
+        stages = {node: k for k, node in enumerate(cycle.counted)}
         cells = [
             (
                 x,
@@ -97,5 +98,6 @@ def _paths(node: ast.expr, places: Mapping[str, int], n_rates: int) -> _Paths:
         return _times(left, right)
     if isinstance(node.op, ast.Add):
         return left + right
-    ((whole,),), ((part,),) = left, right
+    ((whole,),) = left
+    ((part,),) = right
     return [[whole - part]]

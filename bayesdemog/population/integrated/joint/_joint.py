@@ -41,8 +41,11 @@ from bayesdemog.population.matrix import Declared, expand, subject_at
 from bayesdemog.population.vital_rates import derive
 
 # The variables that it adds to the graph, and to a fit.
-NUMBERS, COORDINATES, VITAL_RATES = "numbers", "coordinates of numbers", "vital_rates"
-COEFFICIENTS, EFFECTS = "population_coefficient", "population_effect"
+NUMBERS = "numbers"
+COORDINATES = "coordinates of numbers"
+VITAL_RATES = "vital_rates"
+COEFFICIENTS = "population_coefficient"
+EFFECTS = "population_effect"
 COUNT_SD = "counts: sd"
 FIDELITY = "fidelity"
 
@@ -106,7 +109,8 @@ class Joint:
         self.cells = SampledNumbers(self.stages, self.flows, self.flows.chances(probes), census)
 
     def _derive(self, modelled: Any) -> tuple[dict[str, Yearly], Declared]:
-        statement, definition = self.statement, self.definition
+        statement = self.statement
+        definition = self.definition
         of_broods = {
             name
             for x in statement.fecundity.values()
@@ -207,9 +211,11 @@ class Joint:
         animals is the sum of two such, so that the prior of the total is the same whether or not
         some formula tells them apart.
         """
-        flows, stages = self.flows, np.arange(len(self.stages.names))
+        flows = self.flows
+        stages = np.arange(len(self.stages.names))
         has_young, has_old = (np.isin(stages, flows.to[flows.is_birth == x]) for x in (True, False))
-        shape, count = 1.0 + (has_young & has_old), self.census.typical[0]
+        shape = 1.0 + (has_young & has_old)
+        count = self.census.typical[0]
         return shape * count, shape * count**2
 
     @property
@@ -224,7 +230,8 @@ class Joint:
 
     def described(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give a row for each part that it adds to the model of the histories, and each prior."""
-        stages, census = self.stages, self.census
+        stages = self.stages
+        census = self.census
         of = ", ".join(np.array(stages.names)[stages.is_counted])
         sd = f", sd {census.sd:g}" if isinstance(census.sd, float) else ""
         parts = [("stages", ", ".join(stages.names))]
@@ -234,7 +241,8 @@ class Joint:
                 text = "; ".join(f"{k}: " * bool(k) + str(x) for k, x in source.formulas.items())
                 parts.append((name, f"log ~ {text}{self._data_of(name)}"))
             elif isinstance(source, Given):
-                low, high = np.nanmin(source.probe), np.nanmax(source.probe)
+                low = np.nanmin(source.probe)
+                high = np.nanmax(source.probe)
                 parts.append((name, f"given, {low:g}" + f" to {high:g}" * bool(high > low)))
         priors = [(x.parameter, x.term, str(x.prior)) for x in self.unknowns.coefficients]
         priors += [("start", name, self._start_text(k)) for k, name in enumerate(stages.names)]

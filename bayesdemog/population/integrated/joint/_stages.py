@@ -30,8 +30,10 @@ class Stages:
         self, cycle: Cycle, states: Sequence[str], grammar: Grammar, statement: IntegratedStatement
     ) -> None:
         self._residents = [cycle.nodes[k] for k in cycle.counted]
-        self._states, self._grammar = list(states), grammar
-        self.names, self.into = list(self._residents), None
+        self._states = list(states)
+        self._grammar = grammar
+        self.names = list(self._residents)
+        self.into = None
         self.joining = np.eye(len(self.names))
         if arrivals := statement.immigration:
             if IMMIGRANTS in self.names:

@@ -76,7 +76,9 @@ def _variables(joint: Joint) -> set[str]:
 
 
 def _counts_as_covariates(joint: Joint) -> Iterator[str]:
-    definition, census, used = joint.definition, joint.census, _variables(joint)
+    definition = joint.definition
+    census = joint.census
+    used = _variables(joint)
     own = definition.covariates.drop(columns=[DENSITY] * joint.statement.awaits_density)
     tables = [own, *(x.groupby("time").first().iloc[:, 2:] for x in joint.broods.values())]
     counts = pd.Series(census.values, census.first + np.arange(len(census.years)))

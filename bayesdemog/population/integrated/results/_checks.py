@@ -29,14 +29,17 @@ def agreement(draws: PopulationDraws) -> float:
     model's, and its information is the whole model's less the variance of that score (Louis's
     identity), so no second fit is needed.
     """
-    (mean, variance), is_resident = draws.moments, draws.joint.stages.is_resident
+    (mean, variance) = draws.moments
+    is_resident = draws.joint.stages.is_resident
     is_random = np.isin(np.arange(draws.numbers[0].size), draws.joint.cells.free)
     is_random = is_random.reshape(draws.numbers.shape[1:])[1:] & is_resident
     if not is_random.any():
         return 0.0
-    mean, numbers = mean[:, is_random], draws.numbers[:, 1:][:, is_random]
+    mean = mean[:, is_random]
+    numbers = draws.numbers[:, 1:][:, is_random]
     rate = mean / variance[:, is_random]
-    score, whole = (rate * (numbers - mean)).sum(axis=1), (rate * numbers).sum(axis=1).mean()
+    score = (rate * (numbers - mean)).sum(axis=1)
+    whole = (rate * numbers).sum(axis=1).mean()
     return float(score.mean() / np.sqrt(max(whole - score.var(), _LEAST_INFORMATION * whole)))
 
 
@@ -87,7 +90,8 @@ def joint_checks(
     draws: PopulationDraws, n: int, rng: np.random.Generator
 ) -> dict[str, Discrepancy]:
     """Give the checks of all but the histories, at `n` draws."""
-    joint, some = draws.joint, spaced(n, len(draws.numbers))
+    joint = draws.joint
+    some = spaced(n, len(draws.numbers))
     totals = joint.counted(draws.numbers[some])
     mean, variance = (joint.counted(x[some]).clip(1e-12) for x in draws.moments)
     again = rng.gamma(mean**2 / variance, variance / mean)

@@ -52,7 +52,8 @@ class CountsModel:
     """What lies behind an `Integrated` with no histories."""
 
     def __init__(self, statement: IntegratedStatement) -> None:
-        self.statement, self.census = statement, take_census(statement.counts, None)
+        self.statement = statement
+        self.census = take_census(statement.counts, None)
         self.priors = {
             "r": Prior("Normal", {"mu": 0.0, "sigma": 1.0}),
             "process_sd": Prior("HalfNormal", {"sigma": 1.0}),
@@ -109,10 +110,14 @@ def draw_paths(
     census: YearlyCounts, r: Floats, process_sd: Floats, count_sd: Floats, rng: np.random.Generator
 ) -> Floats:
     """Give log numbers (..., years): the Kalman filter goes forward, and the draws go back."""
-    logs, step, error = np.log(census.values), process_sd**2, count_sd**2
-    means, variances = [logs[0] + 0 * r], [error + 0 * r]
+    logs = np.log(census.values)
+    step = process_sd**2
+    error = count_sd**2
+    means = [logs[0] + 0 * r]
+    variances = [error + 0 * r]
     for count in logs[1:]:
-        mean, variance = means[-1] + r, variances[-1] + step
+        mean = means[-1] + r
+        variance = variances[-1] + step
         gain = 0 if np.isnan(count) else variance / (variance + error)
         means.append(mean + gain * np.nan_to_num(count - mean))
         variances.append(variance * (1 - gain))
@@ -260,7 +265,8 @@ class CountsPosterior(Sampled):
 
     def forecast(self, horizon: Horizon) -> Forecast:
         """Let the walk go on."""
-        runs, rng = horizon.runs(len(self._totals)), np.random.default_rng(horizon.seed)
+        runs = horizon.runs(len(self._totals))
+        rng = np.random.default_rng(horizon.seed)
         r, sd, _ = (x[runs] for x in self._unknowns)
         steps = np.pad(rng.normal(r, sd, (len(runs), horizon.years)), [(0, 0), (1, 0)])
         with np.errstate(over="ignore"):

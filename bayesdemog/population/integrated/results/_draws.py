@@ -50,8 +50,11 @@ class PopulationDraws:
     """
 
     def __init__(self, joint: Joint, posterior: xr.Dataset, given: Floats) -> None:
-        self.joint, self._posterior, self._given = joint, posterior, given
-        self.numbers, self.rates = _flat(posterior[NUMBERS]), _flat(posterior[VITAL_RATES])
+        self.joint = joint
+        self._posterior = posterior
+        self._given = given
+        self.numbers = _flat(posterior[NUMBERS])
+        self.rates = _flat(posterior[VITAL_RATES])
         self.scales: dict[str, Floats] = {}
         for name in (x for x in ("sd", CORRELATION, COEFFICIENTS) if x in posterior):
             if name not in joint.definition.parameters:
@@ -87,7 +90,8 @@ class PopulationDraws:
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and variance of the numbers (draws, later years, stages), given the last."""
-        joint, before = self.joint, self.numbers[:, :-1]
+        joint = self.joint
+        before = self.numbers[:, :-1]
         both = joint.flows.moments(self.rates, before @ joint.stages.joining)
         if joint.immigration is None:
             return both
@@ -99,7 +103,8 @@ class PopulationDraws:
 
     def population(self, notes: tuple[Note, ...]) -> Population:
         """Give the matrix model of the residents, whose results repeat `notes`."""
-        joint, years = self.joint, tuple(map(label_text, self.joint.census.years[:-1]))
+        joint = self.joint
+        years = tuple(map(label_text, self.joint.census.years[:-1]))
         tables = {}
         for name, source in joint.sources.items():
             # A class that the life cycle does not use is known only where it closes a path.

@@ -146,8 +146,11 @@ class _Years:
     """
 
     def __init__(self, draws: PopulationDraws, runs: Integers, rng: np.random.Generator) -> None:
-        joint, self._runs, self._rng = draws.joint, runs, rng
-        self._n_left, self._fitted = draws.rates.shape[1], draws.vector[runs]
+        joint = draws.joint
+        self._runs = runs
+        self._rng = rng
+        self._n_left = draws.rates.shape[1]
+        self._fitted = draws.vector[runs]
         scales = {name: x[runs] for name, x in draws.scales.items()}
         self._new = NewYears(
             joint.definition.likelihood.terms, joint.unknowns, self._fitted, scales, rng

@@ -11,18 +11,22 @@ from bayesdemog.data.tables import position
 from bayesdemog.population.integrated.rates import IMMIGRATION
 from bayesdemog.population.integrated.results._draws import PopulationDraws
 
-STRUCTURE, UNEXPLAINED = "structure", "unexplained"
+STRUCTURE = "structure"
+UNEXPLAINED = "unexplained"
 _STEP = 1e-30  # growth is a polynomial, so a complex step gives its slopes with no loss of digits
 _FEWEST = 3
 
 
 def transient_ltre(draws: PopulationDraws, years: Sequence[Any] | None) -> dict[str, Floats]:
     """See `IntegratedFit.transient_ltre`."""
-    joint, t = draws.joint, years_left(draws.joint.census.years[:-1], years)
-    rates, totals = draws.rates[:, t], draws.numbers.sum(axis=-1)
+    joint = draws.joint
+    t = years_left(draws.joint.census.years[:-1], years)
+    rates = draws.rates[:, t]
+    totals = draws.numbers.sum(axis=-1)
     shares = draws.numbers[:, t] @ joint.stages.joining / totals[:, t, None]
     arrivals = draws.numbers[:, t + 1][..., ~joint.stages.is_resident].sum(axis=-1) / totals[:, t]
-    usual_rates, usual_shares = rates.mean(axis=1), shares.mean(axis=1)
+    usual_rates = rates.mean(axis=1)
+    usual_shares = shares.mean(axis=1)
 
     # Each is what its own change adds to a year's growth, to first order.
     changes = {}
