@@ -37,6 +37,10 @@ WITHOUT_HISTORIES = {
 }
 # These are the fit itself, which lists its warnings; their attributes hold them too.
 NOT_WARNED = {"summary", "coefficients", "rates"}
+ESTIMATES = {
+    "ml": {"maximum likelihood", "value at the mean rates"},
+    "nuts": {"mean", "median", "value at the mean rates"},
+}
 
 
 def is_given(result, name, method):
@@ -81,6 +85,7 @@ def test_a_lower_ci_prob_narrows_each_interval_about_the_same_estimate(name, met
             continue  # ten profiles twice over take longer than all the rest
         usual = result(fit)
         half = result(fit, ci_prob=0.5)
+        assert usual.attrs["estimate"] in ESTIMATES[method], key
         if key != "forecast":
             assert numbers(half) == pytest.approx(numbers(usual), nan_ok=True), key
         ratio = ((half["upper"] - half["lower"]) / (usual["upper"] - usual["lower"])).dropna()

@@ -29,6 +29,10 @@ from bayesdemog.quantities._notes import (
     warn,
 )
 from bayesdemog.quantities._quantity import (
+    AT_MEAN_RATES,
+    MAXIMUM_LIKELIHOOD,
+    MEAN,
+    MEDIAN,
     Estimate,
     Quantity,
     Sample,
@@ -41,6 +45,7 @@ from bayesdemog.quantities._quantity import (
 from bayesdemog.quantities._units import DAY, INTERVAL, MONTH, WEEK, YEAR, TimeUnit, common_unit
 
 __all__ = [
+    "AT_MEAN_RATES",
     "BOUNDARY",
     "CI_PROB",
     "CONFOUNDED",
@@ -49,6 +54,9 @@ __all__ = [
     "FIGURES",
     "FOLLOWS_PRIOR",
     "INTERVAL",
+    "MAXIMUM_LIKELIHOOD",
+    "MEAN",
+    "MEDIAN",
     "MONTH",
     "NOT_CONVERGED",
     "NO_DATA",

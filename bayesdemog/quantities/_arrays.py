@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdemog.quantities._intervals import CI_PROB
 from bayesdemog.quantities._notes import Note
-from bayesdemog.quantities._quantity import Quantity, Sample, attributes
+from bayesdemog.quantities._quantity import AT_MEAN_RATES, MEAN, Quantity, Sample, attributes
 from bayesdemog.quantities._units import TimeUnit
 
 if TYPE_CHECKING:
@@ -43,9 +43,10 @@ def quantity_in(draws: "xr.DataArray", estimate: Any = None) -> Quantity:
     """Give an array with the dimension `draw` as a quantity. `estimate` replaces the means."""
     values = draws.transpose("draw", ...).values.reshape(draws.sizes["draw"], -1)
     centre = None if estimate is None else np.ravel(estimate)
+    kind = MEAN if estimate is None else AT_MEAN_RATES
     return Quantity(
         labels=_index(draws).to_frame(index=False),
-        uncertainty=Sample(values, centre, method="inverted_cdf"),
+        uncertainty=Sample(values, centre, method="inverted_cdf", kind=kind),
         unit=unit_in(draws),
         subject=draws.attrs.get("subject", ""),
         notes=notes_in(draws),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,12 @@ from bayesdemog.quantities._units import TimeUnit, common_unit
 Elementwise = Callable[[Floats], Floats]
 Linear = Callable[[Floats], Floats]  # from (n, rows) to (n, new rows)
 
+# What a table's attribute "estimate" says of that column.
+MEAN = "mean"
+MEDIAN = "median"
+MAXIMUM_LIKELIHOOD = "maximum likelihood"
+AT_MEAN_RATES = "value at the mean rates"
+
 # A row with several notes shows the first of these, and then any other.
 _GRAVEST_FIRST = (NO_DATA, CONFOUNDED, BOUNDARY, FOLLOWS_PRIOR, EXTRAPOLATED)
 _WITHOUT_ERROR = (NO_DATA, CONFOUNDED, BOUNDARY)
@@ -48,6 +54,7 @@ class Sample:
     centre: Floats | None = None  # the estimates, if they are not the means
     weights: Floats | None = None  # of the draws, in a mixture of posteriors
     method: QuantileMethod = "linear"
+    kind: str = MEAN  # what the estimates are
 
     def linear(self, function: Linear) -> "Sample":
         centre = None if self.centre is None else function(self.centre[None])[0]
@@ -79,6 +86,7 @@ class Estimate:
 
     values: Floats  # (rows,)
     errors: Floats  # (axes, rows): the change along each independent standard error of the fit
+    kind: ClassVar[str] = MAXIMUM_LIKELIHOOD
 
     def linear(self, function: Linear) -> "Estimate":
         return Estimate(function(self.values[None])[0], function(self.errors))
@@ -171,7 +179,8 @@ class Quantity:
     def table(self, ci_prob: float = CI_PROB) -> pd.DataFrame:
         """Give the labels and the `figures`, with the unit, subject and notes as attributes."""
         table = beside(self.labels, self.figures(ci_prob))
-        table.attrs = {"ci_prob": ci_prob, **attributes(self.unit, self.subject, self.notes)}
+        table.attrs = {"ci_prob": ci_prob, "estimate": self.uncertainty.kind}
+        table.attrs |= attributes(self.unit, self.subject, self.notes)
         return table
 
 

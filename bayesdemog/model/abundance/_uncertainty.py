@@ -13,6 +13,7 @@ from bayesdemog.model.inference import Rank
 from bayesdemog.quantities import (
     BOUNDARY,
     CONFOUNDED,
+    MEDIAN,
     Estimate,
     Quantity,
     Sample,
@@ -146,4 +147,4 @@ def estimated_rates(
 def about_medians(draws: Floats) -> Sample:
     """Give draws (draws, rows) with their medians as the estimates, as a mean may not exist."""
     medians = np.quantile(draws, 0.5, axis=0, method="inverted_cdf")
-    return Sample(draws, medians, method="inverted_cdf")
+    return Sample(draws, medians, method="inverted_cdf", kind=MEDIAN)
