@@ -18,6 +18,7 @@ from bayesdemog.model._precompile import compile_ahead
 from bayesdemog.model.definition import Definition
 from bayesdemog.model.design import plain_table
 from bayesdemog.model.fit import Results, find_maximum, sample_posterior
+from bayesdemog.model.fit.sampled import seed_and_progress
 from bayesdemog.model.inference import OpenSamplerSettings, OptimizerSettings, draw_prior
 from bayesdemog.model.priors import means_left_out
 from bayesdemog.model.simulation import simulate_again
@@ -159,20 +160,25 @@ class Model:
         return Histories(simulate_again(self._definition, rates, seed))
 
     def sample_prior(
-        self, *, draws: int = 1000, seed: int | None = None
+        self, *, draws: int = 1000, seed: int | None = None, random_seed: int | None = None
     ) -> dict[str, xr.DataArray]:
         """Draw the rates from their priors.
 
         Parameters
         ----------
         draws : int
+            How many draws to make.
         seed : int, optional
+            The same seed gives the same draws.
+        random_seed : int, optional
+            PyMC's name for `seed`.
 
         Returns
         -------
         dict of xarray.DataArray
             By parameter, labelled as by `Fit.rates`, with the dimension ``draw``.
         """
+        seed, _ = seed_and_progress(seed, random_seed=random_seed)
         settings = validate(DrawSettings, {"draws": draws, "seed": seed})
         coefficients = draw_prior(self._definition, settings.draws, settings.seed)[0]
         return {
@@ -204,10 +210,12 @@ class Model:
         cores: int | None = None,
         seed: int | None = None,
         target_accept: float = 0.9,
-        progress: bool = True,
+        progress: bool | None = None,
         graph: "pm.Model | None" = None,
         until: str | None = None,
         max_draws: int | None = None,
+        random_seed: int | None = None,
+        progressbar: bool | None = None,
     ) -> "Fit[Model]":
         """Sample the posterior with NUTS.
 
@@ -223,14 +231,18 @@ class Model:
             one is chosen and kept as ``fit.seed``.
         target_accept : float
             A higher value takes smaller steps, which removes divergences.
-        progress : bool
-            Whether to show a progress bar.
+        progress : bool, optional
+            Whether to show a progress bar; it is shown by default.
         graph : pymc.Model, optional
             What `to_pymc` gave, with your own variables added or its rates replaced.
         until : str, optional
             With "converged", `draws` is the least: more are kept until R-hat and ESS pass.
         max_draws : int, optional
             The most that each chain then keeps; ten times `draws` by default.
+        random_seed : int, optional
+            PyMC's name for `seed`.
+        progressbar : bool, optional
+            PyMC's name for `progress`.
 
         Returns
         -------
@@ -242,6 +254,9 @@ class Model:
             On R-hat above 1.01, bulk ESS below 400, any divergence, or rates that cannot
             be identified.
         """
+        seed, progress = seed_and_progress(
+            seed, progress, random_seed=random_seed, progressbar=progressbar
+        )
         seed = secrets.randbelow(2**31) if seed is None else seed
         given = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "seed": seed}
         settings = validate(

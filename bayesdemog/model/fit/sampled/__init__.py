@@ -1,6 +1,6 @@
 """What every fit by NUTS shares, whatever its model: diagnostics, warnings, saving and `until`.
 
-Read in this order: `_sampled`, `_convergence`, `_disagreement`, `_diagnostics`.
+Read in this order: `_sampled`, `_convergence`, `_disagreement`, `_diagnostics`, `_pymc_names`.
 """
 
 from bayesdemog.model.fit.sampled._convergence import (
@@ -13,6 +13,7 @@ from bayesdemog.model.fit.sampled._convergence import (
 )
 from bayesdemog.model.fit.sampled._diagnostics import ess_of_means, summarise_draws
 from bayesdemog.model.fit.sampled._disagreement import Cause, Disagreement
+from bayesdemog.model.fit.sampled._pymc_names import seed_and_progress
 from bayesdemog.model.fit.sampled._sampled import Sampled, sample_until, save_tree
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "named_draws",
     "sample_until",
     "save_tree",
+    "seed_and_progress",
     "summarise_draws",
     "without_fixed",
 ]
