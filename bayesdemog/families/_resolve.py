@@ -14,6 +14,7 @@ from bayesdemog.data.fates import (
     LIVE_SURVEY,
     NEST,
     RECOVERIES,
+    spelt_as_in,
 )
 from bayesdemog.data.histories import SECONDARIES, Records
 from bayesdemog.families.builtin import BUILT_IN_FAMILIES, Data, Recipe
@@ -59,7 +60,9 @@ class _Extensions(Settings):
     @field_validator("recovery", mode="before")
     @classmethod
     def _plain_recovery(cls, value: Any) -> Any:
-        return ({} if value else None) if isinstance(value, bool) else value
+        if isinstance(value, bool):
+            return {} if value else None
+        return value
 
     @field_validator("mixture", mode="before")
     @classmethod
@@ -100,9 +103,7 @@ def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Dat
     plain = recipe.declare(data)
     _check_deaths(plain, recipe, extensions)
     if extensions.descriptions != Descriptions():
-        table = plain.declaration.model_dump()
-        descriptions = merged(table["descriptions"], extensions.descriptions.model_dump())
-        plain = Grammar(**table | {"descriptions": descriptions})
+        plain = _with_descriptions(plain, extensions.descriptions)
     has_gaps = LIVE_SURVEY in data.varying and not recipe.needs_recovery
     completed = {"recovery": recovery, "entry": extensions.entry or recipe.own_entry}
     extended = _extended(plain, extensions.model_copy(update=completed), has_gaps)
@@ -111,7 +112,14 @@ def resolve_family(family: str | Mapping[str, Any] | Family | Grammar, data: Dat
     return without_stray_descriptions(extended)
 
 
-class _Own(Recipe):
+def _with_descriptions(grammar: Grammar, descriptions: Descriptions) -> Grammar:
+    """Put the user's descriptions over those that the family has."""
+    table = grammar.declaration.model_dump()
+    table["descriptions"] = merged(table["descriptions"], descriptions.model_dump())
+    return Grammar(**table)
+
+
+class _DeclaredInFull(Recipe):
     """A family that its table declares in full."""
 
     declaration: Declaration
@@ -123,9 +131,11 @@ class _Own(Recipe):
 def _read_table(table: Mapping[str, Any]) -> tuple[Recipe, _Extensions]:
     """Part a family's own keys from those of the extensions."""
     options = dict(table)
-    is_own = "name" not in options or bool({"events", "transition", "observation"} & set(options))
-    recipe_type = _Own if is_own else _built_in(str(options.pop("name")))
-    known = [*(Declaration if is_own else recipe_type).model_fields, *_Extensions.model_fields]
+    has_grammar = not options.keys().isdisjoint({"events", "transition", "observation"})
+    is_declared = has_grammar or "name" not in options
+    recipe_type = _DeclaredInFull if is_declared else _built_in(str(options.pop("name")))
+    schema = Declaration if is_declared else recipe_type
+    known = [*schema.model_fields, *_Extensions.model_fields]
     unknown = [key for key in options if key not in known]
     if unknown:
         raise BayesdemogError(
@@ -134,12 +144,13 @@ def _read_table(table: Mapping[str, Any]) -> tuple[Recipe, _Extensions]:
     stated = {key: options.pop(key) for key in _Extensions.model_fields if key in options}
     stated["tag_loss"] = _tag_loss_table(stated.get("tag_loss"), dict(recipe_type.usual_tags))
     extensions = validate(_Extensions, stated, "family")
-    if is_own:
-        return _Own(declaration=validate(Declaration, options, "family")), extensions
+    if is_declared:
+        return _DeclaredInFull(declaration=validate(Declaration, options, "family")), extensions
     return validate(recipe_type, options, "family"), extensions
 
 
 def _built_in(name: str) -> type[Recipe]:
+    name = spelt_as_in(name, BUILT_IN_FAMILIES)
     if name not in BUILT_IN_FAMILIES:
         raise BayesdemogError(f"There is no family '{name}'. {suggestion(name, BUILT_IN_FAMILIES)}")
     return BUILT_IN_FAMILIES[name]
@@ -198,7 +209,7 @@ def _check_entry(recipe: Recipe, extensions: _Extensions) -> None:
         raise BayesdemogError(
             'family: nobody enters a closed population. Remove entry, or write name = "cjs".'
         )
-    is_declared = isinstance(recipe, _Own) and recipe.declaration.joining
+    is_declared = isinstance(recipe, _DeclaredInFull) and recipe.declaration.joining
     if extensions.tag_loss and (extensions.entry or recipe.own_entry or is_declared):
         raise BayesdemogError(
             "family: entry cannot be combined with tag loss, since an animal without tags would "
@@ -214,4 +225,6 @@ def _tag_loss_table(stated: Any, usual: dict[str, Any]) -> Any:
         return usual | {"form": stated}
     if stated is None or stated is True:
         return usual
-    return usual | dict(stated) if isinstance(stated, Mapping) else stated
+    if isinstance(stated, Mapping):
+        return usual | dict(stated)
+    return stated

@@ -1,4 +1,4 @@
-"""The usual names of the columns in plain tables, and the kind of table they show."""
+"""The usual names of the columns in plain tables, and of the kinds of table that they show."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -17,6 +17,21 @@ LAST_CHECKED = ("lastchecked", "lastcheck", *DAY_OF_DEATH)
 FATE = ("fate", "status", "outcome")
 DATE = ("date", "day", "visit", "visited")
 AGE_FOUND = ("age_at_marking", "agefound", "age_found")
+
+# Families, formats and layouts each have one spelling of these, and accept all the others.
+_TWIN_SPELLINGS = (
+    {"known_fate", "known-fate", "known_fates", "known-fates"},
+    {"nest", "nests"},
+    {"recovery", "recoveries"},
+    {"m_array", "m-array"},
+    {"live_dead", "live-dead"},
+)
+
+
+def spelt_as_in(name: str, known: Iterable[str]) -> str:
+    """Give the spelling of a kind of data that `known` has, or else the name as it is."""
+    twins = next((spellings for spellings in _TWIN_SPELLINGS if name in spellings), set())
+    return next((spelling for spelling in known if spelling in twins), name)
 
 
 def _plain(name: str) -> str:
@@ -46,4 +61,4 @@ def pop_column(
     table: Table, option: str, stated: str | bool | None, usual: Sequence[str]
 ) -> Column | None:
     """Remove and give the column that is stated, or else has one of the usual names."""
-    return table.pop_role(option, stated, [x for x in table.names if _plain(x) in usual])
+    return table.pop_role(option, stated, [name for name in table.names if _plain(name) in usual])

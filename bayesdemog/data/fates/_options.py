@@ -1,22 +1,29 @@
 """The options of these readers, which `[data]` in an analysis file shares."""
 
 import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from bayesdemog.base import Label, Number, Whole
+from bayesdemog.data.fates._names import spelt_as_in
 from bayesdemog.data.formats import Age, HistoryOptions, Role
 from bayesdemog.data.rows import RowOptions
 from bayesdemog.data.tables import FileOptions
 
 Status = Literal["alive", "dead"]
+_Format = Literal["live-dead", "known-fate"]
+
+
+def format_named(name: Any) -> Any:
+    """Give the usual spelling of a format of pairs, and anything else as it is."""
+    return spelt_as_in(name, get_args(_Format)) if isinstance(name, str) else name
 
 
 class FateOptions(HistoryOptions):
     """See `read_histories`."""
 
-    format: Literal["live-dead", "known-fate"] | None = None
+    format: Annotated[_Format | None, BeforeValidator(format_named)] = None
     drop: list[Literal["never_seen", "impossible"]] = Field(default_factory=list)  # type: ignore[assignment]
 
 

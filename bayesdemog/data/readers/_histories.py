@@ -14,6 +14,7 @@ from bayesdemog.data.fates import (
     KnownFateOptions,
     NestOptions,
     RecoveryOptions,
+    format_named,
     layout_by_headings,
     read_known_fates,
     read_m_array,
@@ -22,6 +23,7 @@ from bayesdemog.data.fates import (
     read_recoveries,
     read_summary,
     recognise,
+    spelt_as_in,
 )
 from bayesdemog.data.formats import NO_HISTORIES, HistoryOptions, read_live
 from bayesdemog.data.histories import Histories, as_read
@@ -129,7 +131,7 @@ def read_histories(source: Source, **options: Any) -> Histories:
             settings = validate(FateOptions, options)
             records = read_summary(open_text(Path(name), settings.encoding), settings, name)
         return as_read(records)
-    if (pairs := options.pop("format", None)) is not None:
+    if (pairs := format_named(options.pop("format", None))) is not None:
         if (pairs, layout) in _SAME_KIND:
             return _TABLES[str(layout)][0](source, **options)
         with within(name):
@@ -195,3 +197,8 @@ LAYOUTS: dict[str, tuple[Callable[..., Histories], type[Settings]]] = {
     "daily": (read_daily_sightings, DailyOptions),
     **_TABLES,
 }
+
+
+def layout_named(name: str) -> str:
+    """Give a layout's spelling in `LAYOUTS`, as "nests" for "nest"; any other name as it is."""
+    return spelt_as_in(name, LAYOUTS)

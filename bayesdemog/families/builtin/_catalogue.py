@@ -1,4 +1,4 @@
-"""The built-in families, by the names that users give."""
+"""The built-in families, by name. `resolve_family` also takes twins such as "known-fates"."""
 
 from bayesdemog.families.builtin._breeding import FirstBreeding, IntermittentBreeding, Recruitment
 from bayesdemog.families.builtin._classic import Cjs, Multievent, Multistate
