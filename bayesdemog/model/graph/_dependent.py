@@ -3,7 +3,7 @@
 Each is a matrix times standard normals, so that none needs a scan or a factorisation.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 
 from bayesdemog.base import Floats, Integers
 from bayesdemog.model.definition import CORRELATION, FURTHER
-from bayesdemog.model.formulas import Series
+from bayesdemog.model.formulas import Series, Tagged
 from bayesdemog.model.graph._partly_centred import (
     Curvature,
     directions_of,
@@ -30,46 +30,64 @@ def dependent_effects(
 ) -> list[tuple[Integers, Any]]:
     """Give the effects' places and values, and name the correlations."""
     pieces = []
-    named = {}
+    correlations = {}
     for term, curvature in curvatures.items():
         sd = sds[term]
         series = term.structure
-        n = len(term.index)
         if isinstance(series, Series) and term.prior.correlation:
             name = f"{term.full_name(term.name).replace('/', ' ')} persistence"
             share = pm.Beta(name, **term.prior.correlation.arguments)
             rho = 2 * share - 1 if series.may_alternate else share
-            named[term.full_name(f"rho({term.name})")] = rho
+            correlations[term.full_name(f"rho({term.name})")] = rho
             values = _autoregression(series, rho, _shocks(term, series, curvature, sd, rho))
         else:
-            basis = np.eye(n)
-            if isinstance(series, Series):
-                basis = np.tri(n, n - 1, -1) * np.sqrt(np.diff(series.places))
-                basis -= basis.mean(axis=0)  # the intercept is then the walk's mean
-            basis = basis @ directions_of(curvature, basis)
-            weights = stretched_normals(
-                term.full_name(term.name), sd, information_along(curvature, basis), len(basis.T)
-            )
-            values = (basis * weights).sum(axis=1)
+            values = _walk_or_independent(term, curvature, sd)
         pieces.append((term.index, sd * values))
 
     for tag, members in tagged_sets(list(sds)).items():
-        terms = [term for term, _ in members]
-        priors = [term.prior.correlation for term in terms if term.prior.correlation]
-        prior = min(priors, key=lambda x: x.is_default)
-        factor = _lkj_factor(f"partial correlations of {tag}", len(terms), prior.arguments["eta"])
-        levels = pd.Index(dict.fromkeys(x for _, tagged in members for x in tagged.levels))
-        standard = pm.Normal(f"{tag} effects", shape=(len(levels), len(terms)))
-        for k, (term, tagged) in enumerate(members):
-            values = (standard[levels.get_indexer(pd.Index(tagged.levels))] * factor[k]).sum(axis=1)
-            pieces.append((term.index, sds[term] * values))
-            for j, other in enumerate(terms[:k]):
-                pair = f"cor({other.full_name(other.name)}, {term.full_name(term.name)})"
-                named[f"{other.parameter}: {pair}"] = (factor[j] * factor[k]).sum()
-    if named:
-        graph.add_coord(FURTHER[CORRELATION], list(named))
-        pm.Deterministic(CORRELATION, pt.stack(list(named.values())), dims=FURTHER[CORRELATION])
+        effects, pairs = _correlated_effects(tag, members, sds)
+        pieces += effects
+        correlations.update(pairs)
+    if correlations:
+        dim = FURTHER[CORRELATION]
+        graph.add_coord(dim, list(correlations))
+        pm.Deterministic(CORRELATION, pt.stack(list(correlations.values())), dims=dim)
     return pieces
+
+
+def _walk_or_independent(term: Term, curvature: Curvature, sd: Any) -> Any:
+    """Give a term's effects over its sd: a random walk for a series, and else independent."""
+    n = len(term.index)
+    basis = np.eye(n)
+    if isinstance(term.structure, Series):
+        basis = np.tri(n, n - 1, -1) * np.sqrt(np.diff(term.structure.places))
+        basis -= basis.mean(axis=0)  # the intercept is then the walk's mean
+    basis = basis @ directions_of(curvature, basis)
+    weights = stretched_normals(
+        term.full_name(term.name), sd, information_along(curvature, basis), len(basis.T)
+    )
+    return (basis * weights).sum(axis=1)
+
+
+def _correlated_effects(
+    tag: str, members: Sequence[tuple[Term, Tagged]], sds: Mapping[Term, Any]
+) -> tuple[list[tuple[Integers, Any]], dict[str, Any]]:
+    """Give the places and effects of the terms that share a tag, and their correlations by name."""
+    terms = [term for term, _ in members]
+    priors = [term.prior.correlation for term in terms if term.prior.correlation]
+    prior = min(priors, key=lambda x: x.is_default)
+    factor = _lkj_factor(f"partial correlations of {tag}", len(terms), prior.arguments["eta"])
+    levels = pd.Index(dict.fromkeys(x for _, tagged in members for x in tagged.levels))
+    standard = pm.Normal(f"{tag} effects", shape=(len(levels), len(terms)))
+    pieces = []
+    correlations = {}
+    for k, (term, tagged) in enumerate(members):
+        values = (standard[levels.get_indexer(pd.Index(tagged.levels))] * factor[k]).sum(axis=1)
+        pieces.append((term.index, sds[term] * values))
+        for j, other in enumerate(terms[:k]):
+            pair = f"cor({other.full_name(other.name)}, {term.full_name(term.name)})"
+            correlations[f"{other.parameter}: {pair}"] = (factor[j] * factor[k]).sum()
+    return pieces, correlations
 
 
 def _shocks(term: Term, series: Series, curvature: Curvature, sd: Any, rho: Any) -> Any:

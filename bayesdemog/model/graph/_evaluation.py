@@ -93,9 +93,10 @@ def labelled_array(
     """Give a variable's values the dimensions and labels that the graph has for it."""
     stated = graph.named_vars_to_dims.get(name) or [None] * (values.ndim - len(leading))
     dims = [dim or f"{name}_dim_{k}" for k, dim in enumerate(stated)]
-    labels = {dim: pd.Index(x, tupleize_cols=False) for dim in dims if (x := graph.coords.get(dim))}
-    coords = {
-        k: np.array(x.map(str), str) if x.dtype.kind == "O" else x.to_numpy()
-        for k, x in labels.items()
-    }
+    coords = {}
+    for dim in dims:
+        if graph.coords.get(dim):
+            labels = pd.Index(graph.coords[dim], tupleize_cols=False)
+            is_text = labels.dtype.kind == "O"
+            coords[dim] = np.array(labels.map(str), str) if is_text else labels.to_numpy()
     return xr.DataArray(values, coords, (*leading, *dims))

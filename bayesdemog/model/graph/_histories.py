@@ -108,36 +108,38 @@ def split_inputs(
     definition: Definition, inputs: Sequence[Any]
 ) -> tuple[Definition, Any, list[Any]]:
     """Give the model on any replaced rates, the coefficients of the others, and those rates."""
-    named = {
-        x.name: (x, variable) for x, variable in zip(estimated(definition), inputs, strict=True)
+    parameters = {rates.name: rates for rates in estimated(definition)}
+    variables = dict(zip(parameters, inputs, strict=True))
+    behind = {
+        name: coefficients_behind(variables[name], rates) for name, rates in parameters.items()
     }
-    behind = {name: coefficients_behind(variable, x) for name, (x, variable) in named.items()}
-    shared = next((x for x in behind.values() if x is not None), None)
+    coefficients = next((x for x in behind.values() if x is not None), None)
     changed = definition.on_rates(
-        [name for name, x in behind.items() if x is None or x is not shared]
+        [name for name, x in behind.items() if x is None or x is not coefficients]
     )
-    given = []
-    for rates, variable in (named[name] for name in changed.replaced):
-        vector = pt.atleast_1d(variable)
-        if vector.ndim != 1 or vector.type.shape[0] not in (None, len(rates.table)):
-            raise BayesdemogError(wrong_length(rates))
-        check = CheckAndRaise(BayesdemogError, wrong_length(rates).replace("'", ""))
-        given.append(check(vector, pt.eq(vector.shape[0], len(rates.table))))
-    return (
-        changed,
-        pt.zeros(definition.likelihood.n_coefficients) if shared is None else shared,
-        given,
-    )
+    replaced = [_checked_vector(variables[name], parameters[name]) for name in changed.replaced]
+    if coefficients is None:
+        coefficients = pt.zeros(definition.likelihood.n_coefficients)
+    return changed, coefficients, replaced
 
 
-def _are_probabilities(likelihood: Likelihood, point: Any, given: Any) -> Any:
-    """Say whether the given rates lie in 0 to 1, and leave no row's rest below zero."""
+def _checked_vector(variable: Any, rates: Rates) -> Any:
+    """Give what replaces some rates as a vector, whose length is checked now and when it runs."""
+    vector = pt.atleast_1d(variable)
+    if vector.ndim != 1 or vector.type.shape[0] not in (None, len(rates.table)):
+        raise BayesdemogError(wrong_length(rates))
+    check = CheckAndRaise(BayesdemogError, wrong_length(rates).replace("'", ""))
+    return check(vector, pt.eq(vector.shape[0], len(rates.table)))
+
+
+def _are_probabilities(likelihood: Likelihood, point: Any, replaced: Any) -> Any:
+    """Say whether the replaced rates lie in 0 to 1, and leave no row's rest below zero."""
     link = likelihood.link
     widths = np.diff(likelihood.link.group_bounds)
     row = np.repeat(np.arange(len(widths)), widths)
     cells = np.flatnonzero(((link.kind == IDENTITY) & ((widths > 1) | (link.mass < 1)))[row])
     most = [np.full(len(x.table), np.inf if x.is_ratio else 1.0) for x in likelihood.given]
-    is_valid = (given >= 0).all() & (given <= np.concatenate(most)).all()
+    is_valid = (replaced >= 0).all() & (replaced <= np.concatenate(most)).all()
     if not len(cells):
         return is_valid
     values = product(likelihood.matrix[link.predictor[cells]], point) ** link.cell_power[cells]
@@ -146,17 +148,16 @@ def _are_probabilities(likelihood: Likelihood, point: Any, given: Any) -> Any:
 
 
 def _log_density(definition: Definition, value: Any, events: Any, *rates: Any) -> Any:
-    if not isinstance(value := unwrapped(value), Constant) or not np.array_equal(
-        value.data, events.data
-    ):
+    value = unwrapped(value)
+    if not isinstance(value, Constant) or not np.array_equal(value.data, events.data):
         raise BayesdemogError(
             "The likelihood is planned for the model's own histories. For others, make a new Model."
         )
-    changed, point, given = split_inputs(definition, rates)
-    point = pt.concatenate([point, *given]) if given else point
+    changed, point, replaced = split_inputs(definition, rates)
+    point = pt.concatenate([point, *replaced]) if replaced else point
     total = log_likelihood(point, changed.likelihood.packed)
-    if given:
-        is_valid = _are_probabilities(changed.likelihood, point, pt.concatenate(given))
+    if replaced:
+        is_valid = _are_probabilities(changed.likelihood, point, pt.concatenate(replaced))
         total = pt.switch(is_valid, total, np.nan)
     return _ByAnimal(changed)(total, point)
 
@@ -165,8 +166,9 @@ def _draw(
     definition: Definition, events: Any, *values: Any, rng: np.random.Generator, size: Any
 ) -> Any:
     stated = dict(zip((x.name for x in estimated(definition)), values, strict=True))
-    for rates in (x for x in estimated(definition) if np.size(stated[x.name]) != len(x.table)):
-        raise BayesdemogError(wrong_length(rates))
+    for rates in estimated(definition):
+        if np.size(stated[rates.name]) != len(rates.table):
+            raise BayesdemogError(wrong_length(rates))
     return simulate_again(definition.on_rates(stated), stated, rng).events.reshape(np.shape(events))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdemog.base import Floats, Integers, distinct, label_text
+from bayesdemog.base import Flags, Floats, Integers, distinct, label_text
 from bayesdemog.data.histories import Varying
 from bayesdemog.model.definition import FURTHER, IMPUTED, Definition, labelled_members
 from bayesdemog.model.design import covariate_values
@@ -29,14 +29,14 @@ def gap_effects(
     labels = []
     values = []
     for name in dict.fromkeys(gaps.variable for _, gaps in gapped):
-        own = [(term, gaps) for term, gaps in gapped if gaps.variable == name]
-        cells = pd.concat([gaps.cells for _, gaps in own], ignore_index=True)
+        uses = [(term, gaps) for term, gaps in gapped if gaps.variable == name]
+        cells = pd.concat([gaps.cells for _, gaps in uses], ignore_index=True)
         gap, firsts = distinct((cells[key] for key in cells), len(cells))
-        imputed = _impute(name, definition, cells.iloc[firsts], sds[own[0][0]])
+        imputed = _impute(name, definition, cells.iloc[firsts], sds[uses[0][0]])
         places = (", ".join(map(label_text, x)) for x in cells.iloc[firsts].itertuples(index=False))
         labels += [f"{name}[{place}]" for place in places]
         values.append(imputed)
-        for term, gaps in own:
+        for term, gaps in uses:
             known = labelled_members(definition.likelihood)["coefficient"].index
             slope = known.get_indexer(pd.Index(map(term.full_name, gaps.slopes)))
             here, gap = np.split(gap, [len(slope)])
@@ -48,10 +48,10 @@ def gap_effects(
 
 
 def _impute(name: str, definition: Definition, cells: pd.DataFrame, sd: Any) -> Any:
-    data = definition.records
+    records = definition.records
     prefix = name.replace("/", " ")
-    found, keys = covariate_values(name, data, definition.covariates)
-    table = found.numbers if isinstance(found, Varying) else found.to_numpy(float)
+    covariate, keys = covariate_values(name, records, definition.covariates)
+    table = covariate.numbers if isinstance(covariate, Varying) else covariate.to_numpy(float)
     centre = np.nanmean(table)
     spread = np.nanstd(table) or 1.0
     if "time" not in keys:
@@ -60,13 +60,15 @@ def _impute(name: str, definition: Definition, cells: pd.DataFrame, sd: Any) -> 
         return mean + sd * pm.Normal(f"{prefix} effects", shape=len(cells))
     rows = np.zeros(len(cells), int)
     if "id" in keys:
-        rows = pd.Index(data.names()).get_indexer(pd.Index(cells["id"].astype(object)))
-    t = data.occasions.get_indexer(pd.Index(cells["time"].astype(object)))
-    times = np.append(0.0, np.cumsum(data.intervals))
-    return _walk(prefix, np.atleast_2d(table), times, rows, t, sd)
+        rows = pd.Index(records.names()).get_indexer(pd.Index(cells["id"].astype(object)))
+    t = records.occasions.get_indexer(pd.Index(cells["time"].astype(object)))
+    times = np.append(0.0, np.cumsum(records.intervals))
+    return _random_walk(prefix, np.atleast_2d(table), times, rows, t, sd)
 
 
-def _walk(name: str, table: Floats, times: Floats, rows: Integers, t: Integers, sd: Any) -> Any:
+def _random_walk(
+    name: str, table: Floats, times: Floats, rows: Integers, t: Integers, sd: Any
+) -> Any:
     """Give the values at some cells of `table`, whose rows are random walks with one drift.
 
     Each is drawn given its known neighbours: a Brownian bridge between two, and a free walk from
@@ -76,15 +78,13 @@ def _walk(name: str, table: Floats, times: Floats, rows: Integers, t: Integers, 
     n = table.shape[1]
     drift = (np.nanstd(table) or 1.0) * pm.Normal(f"{name} drift")
     row, at = is_known.nonzero()
-    if (follows := np.flatnonzero(np.diff(row) == 0)).size:
+    follows = np.flatnonzero(np.diff(row) == 0)
+    if follows.size:
         length = np.diff(times[at])[follows]
         change = np.diff(table[row, at])[follows]
         pm.Normal(f"{name} known", drift * length, sd * np.sqrt(length), observed=change)
 
-    before = np.maximum.accumulate(np.where(is_known, np.arange(n), -1), axis=1)[rows, t]
-    after = np.minimum.accumulate(np.where(is_known, np.arange(n), n)[:, ::-1], axis=1)[:, ::-1][
-        rows, t
-    ]
+    before, after = _known_neighbours(is_known, rows, t)
     is_bridge = (before >= 0) & (after < n)
     is_blank = (before < 0) & (after == n)
     earliest = pd.Series(t).groupby(rows).transform("min").to_numpy()
@@ -96,10 +96,7 @@ def _walk(name: str, table: Floats, times: Floats, rows: Integers, t: Integers, 
     # One running sum serves all rows, as only differences within a row are taken.
     low = np.minimum(t, anchor)
     high = np.maximum(t, np.maximum(anchor, end))
-    marks = np.zeros((len(table), n + 1), int)
-    np.add.at(marks, (rows, low + 1), 1)
-    np.add.at(marks, (rows, high + 1), -1)
-    is_step = marks.cumsum(axis=1)[:, :n] > 0
+    is_step = _steps_between(table.shape, rows, low, high)
     place = is_step.ravel().cumsum().reshape(is_step.shape)
     lengths = np.diff(times)[is_step.nonzero()[1] - 1]
     noise: Any = 0.0
@@ -118,3 +115,25 @@ def _walk(name: str, table: Floats, times: Floats, rows: Integers, t: Integers, 
             firsts.mean() + firsts.std() * standard[animal]
         )
     return values
+
+
+def _known_neighbours(is_known: Flags, rows: Integers, t: Integers) -> tuple[Integers, Integers]:
+    """Give the nearest occasion with a known value before each cell, and the nearest after it.
+
+    Where there is none, they are -1 and the number of occasions.
+    """
+    n = is_known.shape[1]
+    occasions = np.arange(n)
+    before = np.maximum.accumulate(np.where(is_known, occasions, -1), axis=1)
+    backwards = np.where(is_known, occasions, n)[:, ::-1]
+    after = np.minimum.accumulate(backwards, axis=1)[:, ::-1]
+    return before[rows, t], after[rows, t]
+
+
+def _steps_between(shape: tuple[int, ...], rows: Integers, low: Integers, high: Integers) -> Flags:
+    """Mark, in each of `rows`, the occasions after `low` and up to `high`."""
+    n_rows, n_occasions = shape
+    marks = np.zeros((n_rows, n_occasions + 1), int)
+    np.add.at(marks, (rows, low + 1), 1)
+    np.add.at(marks, (rows, high + 1), -1)
+    return marks.cumsum(axis=1)[:, :n_occasions] > 0

@@ -31,22 +31,22 @@ class Curvature(NamedTuple):
 
 
 def curvatures(likelihood: Likelihood, apart: list[int]) -> dict[Term, Curvature]:
-    """Give that of each term that is partly centred. The coefficients `apart` cannot follow."""
+    """Give each partly centred term's curvature. The coefficients `apart` cannot follow it."""
     terms = [term for term in likelihood.terms if term.is_partly_centred]
     if not terms:
         return {}
     mode = _rough_mode(likelihood)
     precision = _widths(likelihood) ** -2
-    found = {}
+    by_term = {}
     for term in terms:
         fixed = _followers(likelihood, term, apart)
         hessian = _hessian(likelihood, mode, np.append(fixed, term.index))
         n = len(fixed)
         imitation = np.linalg.solve(hessian[:n, :n] + np.diag(precision[fixed]), hessian[:n, n:])
-        found[term] = Curvature(
+        by_term[term] = Curvature(
             hessian[n:, n:] - hessian[n:, :n] @ imitation, fixed, imitation.astype(float)
         )
-    return found
+    return by_term
 
 
 def own_information(likelihood: Likelihood, places: Integers) -> Floats:
@@ -72,7 +72,7 @@ def _rough_mode(likelihood: Likelihood) -> Floats:
 
 
 def _hessian(likelihood: Likelihood, point: Floats, places: Integers) -> Floats:
-    """Give that of minus the log-likelihood in some coefficients, less any negative part."""
+    """Give the Hessian of minus the log-likelihood in some coefficients, less any negative part."""
     step = _STEP / likelihood.spread
     moves = (step * (np.arange(len(point)) == j) for j in (-1, *places))
     here, *beside = (likelihood.value_and_gradient(point + x)[1][places] for x in moves)

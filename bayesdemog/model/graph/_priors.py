@@ -113,12 +113,7 @@ def _variables(
             alike[draw.kind, draw.dist].append(draw)
     pieces = []
     for (kind, dist), members in alike.items():
-        arguments = {}
-        for key in members[0].arguments:
-            each = np.concatenate(
-                [np.broadcast_to(d.arguments[key], len(d.places)) for d in members]
-            )
-            arguments[key] = each[0] if (each == each[0]).all() else each
+        arguments = _joined_arguments(members)
         name = f"{dist} {kind}"
         places = np.concatenate([draw.places for draw in members])
         shift = None
@@ -130,6 +125,17 @@ def _variables(
             values = values - shift
         pieces.append((places, as_logit(values) if kind == "probabilities" else values))
     return pieces
+
+
+def _joined_arguments(members: list[_Draw]) -> dict[str, Any]:
+    """Give each argument of a shared variable: one number if all agree, and else a vector."""
+    arguments = {}
+    for key in members[0].arguments:
+        each = np.concatenate(
+            [np.broadcast_to(draw.arguments[key], len(draw.places)) for draw in members]
+        )
+        arguments[key] = each[0] if (each == each[0]).all() else each
+    return arguments
 
 
 def _dimension(model: pm.Model, name: str, members: list[_Draw]) -> str:
@@ -207,21 +213,23 @@ def _beta_effects(
 ) -> list[_Piece]:
     """Draw rates from a Beta around the intercept's; give their logits less the intercept."""
     random = [term for term in likelihood.terms if term.is_random]
-    own = [
+    positions = [
         i
         for i, term in enumerate(random)
         if term.prior.is_beta and term.prior.centered == is_centred
     ]
-    if not own:
+    if not positions:
         return []
-    terms = [random[i] for i in own]
+    terms = [random[i] for i in positions]
     places = np.concatenate([index for index, _ in fixed]).tolist()
-    chosen = [
-        places.index(x.index[0]) for term in terms if (x := intercept_of(likelihood.terms, term))
-    ]
-    means = pt.concatenate([values for _, values in fixed])[np.array(chosen)]
-    name = "centred " * is_centred + "Beta effects"
+    intercepts = []
+    for term in terms:
+        intercept = intercept_of(likelihood.terms, term)
+        if intercept:
+            intercepts.append(places.index(intercept.index[0]))
+    means = pt.concatenate([values for _, values in fixed])[np.array(intercepts)]
+    name = "centred Beta effects" if is_centred else "Beta effects"
     model.add_coord(f"{name} member", [t.full_name(x) for t in terms for x in t.labels])
     owner = np.repeat(np.arange(len(terms)), [len(term.index) for term in terms])
-    logits = beta_logits(name, means, sds[np.array(own)], owner, is_centred)
+    logits = beta_logits(name, means, sds[np.array(positions)], owner, is_centred)
     return [(np.concatenate([term.index for term in terms]), logits - means[owner])]

@@ -92,15 +92,21 @@ def add_coefficients(
             places.append(members.to_numpy())
             model.add_coord(DIMENSIONS[name], members.index)
             in_units = product(likelihood.to_user[places[-1]], drawn)
-            for index, values in further(named[0]) if name == "effect" and named else ():
-                in_units = in_units[np.searchsorted(places[-1], index)].set(values)
+            if name == "effect" and named:
+                for index, values in further(named[0]):
+                    in_units = in_units[np.searchsorted(places[-1], index)].set(values)
             named.append(pm.Deterministic(name, in_units, dims=DIMENSIONS[name]))
+    return product(_from_user_units(likelihood)[:, np.concatenate(places)], pt.concatenate(named))
+
+
+def _from_user_units(likelihood: Likelihood) -> sparse.csr_array:
+    """Invert `likelihood.to_user`, most of which is the identity."""
     back = sparse.eye_array(likelihood.n_coefficients, format="lil")
     changed = np.unique((likelihood.to_user != back).nonzero())
     if len(changed):
         block = np.ix_(changed, changed)
         back[block] = np.linalg.inv(likelihood.to_user[block].toarray())
-    return product(back.tocsr()[:, np.concatenate(places)], pt.concatenate(named))
+    return back.tocsr()
 
 
 def add_rates(model: pm.Model, rates: Rates, coefficients: Any) -> Any:

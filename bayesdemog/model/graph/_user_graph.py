@@ -11,8 +11,14 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from bayesdemog.base import BayesdemogError, Flags
-from bayesdemog.model.definition import DIMENSIONS, FURTHER, Definition, labelled_members
+from bayesdemog.base import BayesdemogError, Flags, Integers
+from bayesdemog.model.definition import (
+    DIMENSIONS,
+    FURTHER,
+    Definition,
+    Likelihood,
+    labelled_members,
+)
 from bayesdemog.model.graph._evaluation import (
     IN_PYTHON,
     at_draws,
@@ -33,37 +39,36 @@ class UserGraph:
 
     Attributes
     ----------
-    model : Definition
-        The model, on any rates that were replaced.
+    definition : Definition
+        The model's definition, on any rates that were replaced.
     added : list of str
         The user's free and deterministic variables.
+    undeclared : list of str
+        The package's named variables, such as `coefficient`, whose sources the user has changed.
     """
 
     def __init__(self, graph: Any, definition: Definition) -> None:
-        observed, self._ours = _histories_of(graph, definition)
+        observed, self._built_sources = _histories_of(graph, definition)
         inputs = observed.owner.op.dist_params(observed.owner)[1:]
         self.graph = graph
-        (self.definition, _, self._given) = split_inputs(definition, inputs)
+        self.definition, _, self._replaced_rates = split_inputs(definition, inputs)
         self._named = {
             name: graph[name]
             for name in (*DIMENSIONS, *FURTHER)
-            if name in self._ours and name not in definition.parameters
+            if name in self._built_sources and name not in definition.parameters
         }
         unobserved = (*graph.free_RVs, *graph.deterministics)
-        self.added = [x.name for x in unobserved if x.name not in self._ours]
+        self.added = [x.name for x in unobserved if x.name not in self._built_sources]
         self.undeclared = [
             name for name, x in self._named.items()
-            if sources(graph, x) != self._ours[name]
+            if sources(graph, x) != self._built_sources[name]
         ]  # fmt: skip
-        for name in (x for x in graph.named_vars if "/" in x):
-            raise BayesdemogError(
-                f"graph: a saved fit cannot hold the name '{name}'. Drop its '/'."
-            )
-        for name in (x.name for x in graph.free_RVs if not x.dtype.startswith("float")):
-            raise BayesdemogError(
-                f"graph: NUTS cannot move the discrete variable '{name}'. Sum it out, or give it "
-                "a continuous distribution."
-            )
+        _check_variables(graph)
+
+    @property
+    def model(self) -> Definition:
+        """The definition, under the name by which the sampler asks for it."""
+        return self.definition
 
     def check_shapes(self) -> None:
         """Refuse replacements of the wrong length, before anything is compiled."""
@@ -83,7 +88,7 @@ class UserGraph:
                     f"'{DIMENSIONS[name]}' has. Give what replaces it that shape."
                 )
         try:
-            at_start(self._given)
+            at_start(self._replaced_rates)
         except BayesdemogError as error:  # PyTensor adds pages about the node
             raise BayesdemogError(str(error).partition("\n")[0]) from None
 
@@ -108,7 +113,7 @@ class UserGraph:
         return self._labelled(at_draws(self.graph, self._outputs(), free))
 
     def prior(self, n: int, seed: Any) -> xr.Dataset | None:
-        """Give the same from the priors, unless one of them cannot be drawn from."""
+        """Draw what `posterior` gives from the priors; None if one cannot be drawn from."""
         try:
             values = from_priors(self.graph, self._outputs(), n, seed)
         except NotImplementedError:
@@ -117,17 +122,17 @@ class UserGraph:
 
     def log_prior(self, free: xr.Dataset) -> xr.Dataset:
         """Give the log-density of each free variable that the user added."""
-        own = [x for x in self.graph.free_RVs if x.name in self.added]
-        densities = [pm.logp(x, x, warn_rvs=False).sum() for x in own]
-        values = at_draws(self.graph, densities, free) if own else []
-        return xr.Dataset({x.name: (_DRAWS, y) for x, y in zip(own, values, strict=True)})
+        added = [x for x in self.graph.free_RVs if x.name in self.added]
+        densities = [pm.logp(x, x, warn_rvs=False).sum() for x in added]
+        values = at_draws(self.graph, densities, free) if added else []
+        return xr.Dataset({x.name: (_DRAWS, y) for x, y in zip(added, values, strict=True)})
 
     def observed(self) -> xr.Dataset:
         """Give the data that the user added."""
         values = {
             x.name: self.graph.rvs_to_values[x].eval(mode=IN_PYTHON)
             for x in self.graph.observed_RVs
-            if x.name not in self._ours
+            if x.name not in self._built_sources
         }
         return xr.Dataset(
             {name: labelled_array(self.graph, name, x, ()) for name, x in values.items()}
@@ -137,11 +142,7 @@ class UserGraph:
         """Mark the coefficients that act through replaced rates, or on what the user added."""
         graph = self.graph
         likelihood = self.definition.likelihood
-        ends = [*self._given, *(x for x in graph.potentials if x.name not in self._ours)]
-        for variable in (x for x in graph.basic_RVs if x.name not in self._ours):
-            ends += [
-                x for x in variable.owner.inputs if getattr(x, "dtype", "").startswith("float")
-            ]
+        ends = self._user_inputs()
         reached = np.zeros(likelihood.n_coefficients, bool)
         upstream = set(ancestors(ends))
         places = {k: x.to_numpy() for k, x in labelled_members(likelihood).items() if k != "sd"}
@@ -153,12 +154,22 @@ class UserGraph:
             evaluate = plain_function(graph, [shift, *graph.free_RVs], moved)
             point = [first[x.name].values[0, 0] for x in graph.free_RVs]
             usual = evaluate(np.zeros(len(places[name])), *point)
-            own = (t for t in likelihood.terms if t.is_random == (name == "effect"))
-            for index in (x for t in own for x in ([t.index] if t.is_random else t.index[:, None])):
+            for index in _moved_together(likelihood, is_random=name == "effect"):
                 step = np.isin(places[name], index) / likelihood.spread[places[name]]
-                found = evaluate(step, *point)
-                reached[index] = not all(map(np.array_equal, usual, found))
+                shifted = evaluate(step, *point)
+                reached[index] = not all(map(np.array_equal, usual, shifted))
         return reached
+
+    def _user_inputs(self) -> list[Any]:
+        """List the replaced rates, the added potentials, and the parameters of added variables."""
+        inputs = list(self._replaced_rates)
+        inputs += [x for x in self.graph.potentials if x.name not in self._built_sources]
+        for variable in self.graph.basic_RVs:
+            if variable.name not in self._built_sources:
+                inputs += [
+                    x for x in variable.owner.inputs if getattr(x, "dtype", "").startswith("float")
+                ]
+        return inputs
 
     def reaches_histories(self, name: str) -> bool:
         """Say whether one of our named variables still acts on any data."""
@@ -166,18 +177,42 @@ class UserGraph:
         return unwrapped(self._named[name]) in set(ancestors(ends))
 
     def _outputs(self) -> list[Any]:
-        return [*self._named.values(), *self._given, *(self.graph[x] for x in self.added)]
+        return [*self._named.values(), *self._replaced_rates, *(self.graph[x] for x in self.added)]
 
     def _labelled(self, values: Sequence[Any]) -> xr.Dataset:
-        found = iter(values)
-        arrays = {
-            name: labelled_array(self.graph, name, next(found), _DRAWS) for name in self._named
-        }
-        arrays |= {x.name: x.flat(next(found), _DRAWS) for x in self.definition.likelihood.given}
-        arrays |= {
-            name: labelled_array(self.graph, name, next(found), _DRAWS) for name in self.added
-        }
+        """Label the values of `_outputs`, which come in that order."""
+        remaining = iter(values)
+        arrays = {}
+        for name in self._named:
+            arrays[name] = labelled_array(self.graph, name, next(remaining), _DRAWS)
+        for rates in self.definition.likelihood.given:
+            arrays[rates.name] = rates.flat(next(remaining), _DRAWS)
+        for name in self.added:
+            arrays[name] = labelled_array(self.graph, name, next(remaining), _DRAWS)
         return xr.Dataset(arrays)
+
+
+def _check_variables(graph: pm.Model) -> None:
+    """Refuse variables that cannot be saved, or cannot be sampled."""
+    with_slash = [name for name in graph.named_vars if "/" in name]
+    if with_slash:
+        raise BayesdemogError(
+            f"graph: a saved fit cannot hold the name '{with_slash[0]}'. Drop its '/'."
+        )
+    discrete = [x.name for x in graph.free_RVs if not x.dtype.startswith("float")]
+    if discrete:
+        raise BayesdemogError(
+            f"graph: NUTS cannot move the discrete variable '{discrete[0]}'. Sum it out, or give "
+            "it a continuous distribution."
+        )
+
+
+def _moved_together(likelihood: Likelihood, is_random: bool) -> list[Integers]:
+    """List the places of each random term's effects, or else of each fixed coefficient alone."""
+    terms = [term for term in likelihood.terms if term.is_random == is_random]
+    if is_random:
+        return [term.index for term in terms]
+    return [place for term in terms for place in term.index[:, None]]
 
 
 def _histories_of(graph: Any, definition: Definition) -> tuple[Any, dict[str, set[str]]]:
