@@ -78,12 +78,12 @@ def separate(
         return None
     order = np.argsort(group[n:], kind="stable")
     rows = group[n:][order]
-    tables = np.full((2, n_groups, sizes.max()), -1)
-    tables[:, rows, np.arange(len(rows)) - (sizes.cumsum() - sizes)[rows]] = (
-        index[order],
-        owner[order],
-    )
-    return EffectGroups(list(terms), group[:n], tables[0], tables[1])
+    columns = np.arange(len(rows)) - (sizes.cumsum() - sizes)[rows]
+    effect_table = np.full((n_groups, sizes.max()), -1)
+    effect_table[rows, columns] = index[order]
+    term_table = np.full((n_groups, sizes.max()), -1)
+    term_table[rows, columns] = owner[order]
+    return EffectGroups(list(terms), group[:n], effect_table, term_table)
 
 
 def animals_by_effect(likelihood: Likelihood, reached: sparse.csc_array, term: Term) -> Integers:

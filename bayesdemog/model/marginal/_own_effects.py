@@ -26,19 +26,19 @@ _FEWEST_DRAWS = 400
 
 def own_groups(likelihood: Likelihood, correlations: Mapping[str, Floats]) -> EffectGroups | None:
     """Give the animals' own effects, if they have any and these can be integrated out."""
-    given = [rates.name for rates in likelihood.given]
+    replaced = [rates.name for rates in likelihood.given]
     terms = [
         term
         for term in random_terms(likelihood)
-        if term.parameter not in given
+        if term.parameter not in replaced
         and (term.structure is None or (isinstance(term.structure, Tagged) and correlations))
     ]
     if not terms:
         return None
     reached = reach(likelihood)
-    own = [term for term in terms if animals_by_effect(likelihood, reached, term).max() <= 1]
-    groups = separate(likelihood, reached, own) if own else None
-    if groups is not None and any(term.structure for term in own):
+    individual = [term for term in terms if animals_by_effect(likelihood, reached, term).max() <= 1]
+    groups = separate(likelihood, reached, individual) if individual else None
+    if groups is not None and any(term.structure for term in individual):
         # Correlations pair effects by their level, so each term must have one for an animal.
         ordered = np.sort(groups.term, axis=1)
         if ((np.diff(ordered, axis=1) == 0) & (ordered[:, 1:] >= 0)).any():
@@ -64,24 +64,27 @@ class OwnEffects:
         self._groups = groups
         self._draws = draws
         self._sds = sds
-        self._random = random = random_terms(likelihood)
-        self._correlations = [
-            (i, j, correlations[name])
-            for (i, a), (j, b) in permutations(enumerate(random), 2)
-            if (name := _pair(a, b)) in correlations
-        ]
+        self._random = random_terms(likelihood)
+        self._correlations = []
+        for (i, first), (j, second) in permutations(enumerate(self._random), 2):
+            name = _pair(first, second)
+            if name in correlations:
+                self._correlations.append((i, j, correlations[name]))
         self._animals = np.bincount(groups.of_history, likelihood.counts, len(groups.index))
-        self._quadrature = quadrature = Quadrature(likelihood, groups)
+        self._quadrature = Quadrature(likelihood, groups)
         self._betas = [term for term in groups.terms if term.prior.is_beta]
         if self._betas:  # their quantiles are dear, so all animals keep the same nodes
-            quadrature.refine(1)
+            self._quadrature.refine(1)
         else:
             self._learn_shapes(draws.mean(axis=0), np.quantile(sds, 0.9, axis=0))
-        hardest = int(
-            (sds / sds.mean(axis=0).clip(1e-300))[:, np.unique(groups.term[groups.term >= 0])]
-            .sum(axis=1)
-            .argmax()
-        )
+        self._choose_rule()
+
+    def _choose_rule(self) -> None:
+        """Refine the quadrature until it is accurate in the draw with the highest sds."""
+        quadrature = self._quadrature
+        terms = np.unique(self._groups.term[self._groups.term >= 0])
+        relative_sds = self._sds / self._sds.mean(axis=0).clip(1e-300)
+        hardest = int(relative_sds[:, terms].sum(axis=1).argmax())
         while not quadrature.is_finest:
             rough = self.at(hardest)
             quadrature.refine(quadrature.fineness + 1)
@@ -115,19 +118,21 @@ class OwnEffects:
             quadrature.place(centre, _cholesky(covariance))
         effects = np.einsum("gab,jgb->jga", root, quadrature.nodes)
         for term in self._betas:
-            place = self._random.index(term)
-            intercept = intercept_of(self._likelihood.terms, term)
-            assert intercept is not None
-            mean = coefficients[intercept.index[0]]
-            size = 1 / (self._sds[draw, place] ** 2 + 1 / LARGEST_BETA)
-            rates = betaincinv(
-                size * expit(mean), size * expit(-mean), ndtr(quadrature.nodes[:, 0])
-            )
-            logits = logit(rates.clip(1e-15, 1 - 1e-15))[:, None]
-            effects = np.where(groups.term == place, logits - mean, effects)
-        return (quadrature.by_group(coefficients, effects) / self._animals.clip(min=1))[
-            groups.of_history
-        ]
+            is_term = groups.term == self._random.index(term)
+            effects = np.where(is_term, self._beta_effects(term, draw), effects)
+        by_animal = quadrature.by_group(coefficients, effects) / self._animals.clip(min=1)
+        return by_animal[groups.of_history]
+
+    def _beta_effects(self, term: Term, draw: int) -> Floats:
+        """Give a Beta hierarchy's effects at the nodes: its quantiles' logits, less the mean's."""
+        intercept = intercept_of(self._likelihood.terms, term)
+        assert intercept is not None
+        mean = self._draws[draw][intercept.index[0]]
+        size = 1 / (self._sds[draw, self._random.index(term)] ** 2 + 1 / LARGEST_BETA)
+        below = ndtr(self._quadrature.nodes[:, 0])
+        rates = betaincinv(size * expit(mean), size * expit(-mean), below)
+        logits = logit(rates.clip(1e-15, 1 - 1e-15))[:, None]
+        return np.asarray(logits - mean)
 
     def _root(self, draw: int) -> Floats:
         """Give, for each animal, the matrix that turns standard normals to its effects."""

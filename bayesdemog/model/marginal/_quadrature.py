@@ -24,11 +24,11 @@ _SETTLED = 0.02  # a move of the nodes, in their own standard deviations
 
 def normal_rule(n_nodes: int, n_dimensions: int) -> tuple[Floats, Floats]:
     """Give nodes (nodes, dimensions) and weights for the mean over independent standard normals."""
-    x, w = roots_hermitenorm(n_nodes)
+    nodes, axis_weights = roots_hermitenorm(n_nodes)
     chosen = np.array(list(product(range(n_nodes), repeat=n_dimensions)))
-    weights = (w / w.sum())[chosen].prod(axis=1)
+    weights = (axis_weights / axis_weights.sum())[chosen].prod(axis=1)
     kept = weights > 1e-14 * weights.max()
-    return x[chosen][kept], weights[kept]
+    return nodes[chosen][kept], weights[kept]
 
 
 class Quadrature:
@@ -46,7 +46,8 @@ class Quadrature:
         self.groups = groups
         n_groups, self._n_dimensions = groups.index.shape
         self._is_real = groups.index >= 0
-        self._index, self._term = groups.index[self._is_real], groups.term[self._is_real]
+        self._index = groups.index[self._is_real]
+        self._term = groups.term[self._is_real]
         n = len(likelihood.counts)
         members = sparse.csr_array(
             (likelihood.counts, (groups.of_history, np.arange(n))), shape=(n_groups, n)
@@ -70,13 +71,13 @@ class Quadrature:
 
     def place(self, centre: Floats, root: Floats) -> None:
         """Move the nodes."""
-        x, weights = self._rule
+        standard, weights = self._rule
         self.centre = centre
         self.root = root
-        self.nodes = centre + np.einsum("gab,jb->jga", root, x)
+        self.nodes = centre + np.einsum("gab,jb->jga", root, standard)
         volume = np.log(np.einsum("gaa->ga", root)).sum(axis=1)
-        own = np.log(weights) + (x**2).sum(axis=1) / 2
-        self._log_weights = own[:, None] + volume - (self.nodes**2).sum(axis=2) / 2
+        rule_logs = np.log(weights) + (standard**2).sum(axis=1) / 2
+        self._log_weights = rule_logs[:, None] + volume - (self.nodes**2).sum(axis=2) / 2
 
     def adapt(self, coefficients: Floats, sds: Floats) -> None:
         """Put each group's nodes where its integrand is."""
