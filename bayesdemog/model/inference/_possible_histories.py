@@ -62,41 +62,41 @@ class PossibleHistories:
             chosen = rng.random((len(animals), 1)) * below[:, -1:]
             self._events[animals, t] = (below > chosen).argmax(axis=1)
 
-    def _next_events(self, m: Matrices) -> Iterator[tuple[int, Integers, Floats]]:
+    def _next_events(self, matrices: Matrices) -> Iterator[tuple[int, Integers, Floats]]:
         """Give each occasion, the animals looked for, and the chances (animals, events).
 
         This is the forward algorithm. It reads an occasion's events only after giving its chances.
         """
-        n_states, n_events = m.observation_cell.shape
-        onward = _adder(m.columns, n_states)
-        state, event = (m.observation_cell >= 0).nonzero()
+        n_states, n_events = matrices.observation_cell.shape
+        onward = _adder(matrices.columns, n_states)
+        state, event = (matrices.observation_cell >= 0).nonzero()
         into_events = _adder(event, n_events)
         states = np.zeros((len(self._classes), n_states))
         for t in range(self._events.shape[1]):
             old = np.flatnonzero((self._first < t) & (t <= self._last))
-            moves = m.transition[m.moved[self._classes[old], t - 1]]
-            states[old] = (states[old][:, m.rows] * moves) @ onward
+            moves = matrices.transition[matrices.moved[self._classes[old], t - 1]]
+            states[old] = (states[old][:, matrices.rows] * moves) @ onward
 
-            is_sought = m.observed[self._classes[old], t] >= 0
+            is_sought = matrices.observed[self._classes[old], t] >= 0
             sought = old[is_sought & self._likelihood.looks.occasions[t]]
-            looks = m.observation[m.observed[self._classes[sought], t]]
-            joint = states[sought][:, state] * looks[:, m.observation_cell[state, event]]
+            looks = matrices.observation[matrices.observed[self._classes[sought], t]]
+            joint = states[sought][:, state] * looks[:, matrices.observation_cell[state, event]]
             yield t, sought, joint @ into_events
-            states[sought] *= _at_events(looks, m.observation_cell, self._events[sought, t])
+            states[sought] *= _at_events(looks, matrices.observation_cell, self._events[sought, t])
 
             new = np.flatnonzero(self._first == t)
-            starts = m.start[m.started[self._classes[new], t]]
-            states[new] = _at_events(starts, m.start_cell, self._events[new, t])
+            starts = matrices.start[matrices.started[self._classes[new], t]]
+            states[new] = _at_events(starts, matrices.start_cell, self._events[new, t])
 
             released = np.zeros_like(states)
-            after = m.after.T[self._events[:, t].clip(min=NOT_SEEN)]
+            after = matrices.after.T[self._events[:, t].clip(min=NOT_SEEN)]
             np.add.at(released, (np.arange(len(states))[:, None], after), states)
             states = released / released.sum(axis=1, keepdims=True).clip(min=1e-300)
 
-    def _first_captures(self, m: Matrices, coefficients: Floats) -> Iterator[Floats]:
+    def _first_captures(self, matrices: Matrices, coefficients: Floats) -> Iterator[Floats]:
         """Give the chances (animals, first captures), unless the likelihood takes them as given."""
         chain = self._likelihood.chain
-        n_events = m.start_cell.shape[1]
+        n_events = matrices.start_cell.shape[1]
         if chain.joining:
             lives = self._likelihood.lives
             pieces = lives.at_coefficients(coefficients)
@@ -108,9 +108,9 @@ class PossibleHistories:
                 chances[:, code] = lives.waiting(pieces, groups[row], t, events).sum(axis=1)
             yield chances / np.bincount(row, chances.sum(axis=1))[row, None]
         elif chain.first_sighting:
-            state, event = (m.start_cell >= 0).nonzero()
-            starts = m.start[m.started[self._classes, self._first]]
-            yield starts[:, m.start_cell[state, event]] @ _adder(event, n_events)
+            state, event = (matrices.start_cell >= 0).nonzero()
+            starts = matrices.start[matrices.started[self._classes, self._first]]
+            yield starts[:, matrices.start_cell[state, event]] @ _adder(event, n_events)
 
 
 def _adder(targets: Integers, n: int) -> sparse.csr_array:
@@ -125,10 +125,10 @@ def _at_events(values: Floats, cell_of: Integers, events: Integers) -> Floats:
     return np.where(cells >= 0, np.take_along_axis(values, cells, axis=1), 0.0)
 
 
-def _may_be_seen_later(m: Matrices) -> Flags:
+def _may_be_seen_later(matrices: Matrices) -> Flags:
     """Mark the states from which an animal can be met again."""
-    is_visible = (m.observation_cell[:, NOT_SEEN + 1 :] >= 0).any(axis=1)
+    is_visible = (matrices.observation_cell[:, NOT_SEEN + 1 :] >= 0).any(axis=1)
     is_living = np.zeros_like(is_visible)
-    for _ in range(len(m.after)):
-        is_living[m.rows[(is_visible | is_living)[m.columns]]] = True
+    for _ in range(len(matrices.after)):
+        is_living[matrices.rows[(is_visible | is_living)[matrices.columns]]] = True
     return is_living

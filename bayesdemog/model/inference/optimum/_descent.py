@@ -73,23 +73,20 @@ def search(
     """Give where each start ends, and the objective there."""
     positive = np.isfinite(lower)
     objective = make_objective(likelihood, basis)
-    n_starts = settings.starts * (1 + _FURTHER_ROUNDS)
-    starts = np.random.default_rng(settings.seed).normal(0, 1.5, (n_starts, len(lower)))
-    starts[0] = 0
-    starts[:, positive] = np.abs(starts[:, positive])
-    starts[0, positive] = 1  # classes that start equal would stay so
+    starts = _random_starts(positive, settings)
     turn = _untangling(sparse.csr_array(likelihood.matrix @ basis), positive)
-    if (lifted := likelihood.with_room_to_grow(starts, basis)) is not starts:
+    lifted = likelihood.with_room_to_grow(starts, basis)
+    if lifted is not starts:
         starts = lifted if sparse.issparse(turn) else np.linalg.solve(turn, lifted.T).T
 
     def turned(point: Floats) -> tuple[float, Floats]:
         value, gradient = objective(turn @ point)
         return value, gradient @ turn
 
-    search = objective if sparse.issparse(turn) else turned
+    searched = objective if sparse.issparse(turn) else turned
 
     def end_of(start: Floats) -> Floats:
-        return np.asarray(turn @ descend(search, start, lower))
+        return np.asarray(turn @ descend(searched, start, lower))
 
     ends: list[Floats] = []
     for some in np.split(starts, 1 + _FURTHER_ROUNDS):
@@ -98,6 +95,16 @@ def search(
         if 2 * np.ptp(values) < OTHER_OPTIMUM:
             break
     return ends, values
+
+
+def _random_starts(positive: Flags, settings: OptimizerSettings) -> Floats:
+    """Draw the starts (starts, weights) of all rounds. The first is not random, but central."""
+    n_starts = settings.starts * (1 + _FURTHER_ROUNDS)
+    starts = np.random.default_rng(settings.seed).normal(0, 1.5, (n_starts, len(positive)))
+    starts[0] = 0
+    starts[:, positive] = np.abs(starts[:, positive])
+    starts[0, positive] = 1  # classes that start equal would stay so
+    return starts
 
 
 def _untangling(design: sparse.csr_array, is_bounded: Flags) -> Any:

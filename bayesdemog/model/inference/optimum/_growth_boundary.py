@@ -14,7 +14,8 @@ from bayesdemog.model.definition import Likelihood
 from bayesdemog.model.inference.optimum._descent import SAME_OPTIMUM, descend, make_objective
 from bayesdemog.model.marginal import IMPOSSIBLE
 
-_NEAR, _INSIDE = 1e-4, 1e-9  # shares of newcomers
+_NEAR = 1e-4  # a share of newcomers below which a point is on the boundary
+_INSIDE = 1e-9  # the share that a point on the boundary is given
 _STEP = 1e-5
 _MOST_ROUNDS = 8
 _MOST_SLID = 3
@@ -25,7 +26,7 @@ def _shares(lives: Lives, coefficients: Floats) -> Floats:
         return lives.spare_growth(lives.at_coefficients(coefficients))
 
 
-class Wall:
+class GrowthBoundary:
     """The points at which the intervals that have no newcomers at `point` still have none.
 
     Attributes
@@ -71,7 +72,8 @@ class Wall:
             slopes = self._slopes(point)
             gap = np.nan_to_num(self._spare(point)) - _INSIDE
             inverse = np.linalg.pinv(slopes[:, self._following])
-            point[self._following] -= (step := inverse @ gap).clip(-2, 2)
+            step = inverse @ gap
+            point[self._following] -= step.clip(-2, 2)
             if np.abs(step).max() < 1e-6:  # Newton's next would be below 1e-12
                 break
         changes = np.eye(len(point))[:, self.free]
@@ -79,13 +81,13 @@ class Wall:
         return point, changes
 
     def objective(self, weights: Floats) -> tuple[float, Floats]:
-        """Give minus the log-likelihood along it."""
+        """Give minus the log-likelihood along the boundary, and its gradient."""
         point, changes = self.place(weights)
         value, gradient = self._objective(point)
         return min(value, IMPOSSIBLE), gradient @ changes
 
 
-def past_the_wall(
+def finish_stalled(
     likelihood: Likelihood, basis: sparse.csc_array, ends: list[Floats], lower: Floats
 ) -> tuple[list[Floats], Floats]:
     """Finish the best few searches that stalled, and drop the others, which found no optimum."""
@@ -101,14 +103,15 @@ def past_the_wall(
 
 
 def _slide(likelihood: Likelihood, basis: sparse.csc_array, point: Floats, lower: Floats) -> Floats:
-    """Go on from where a search has stalled: along the wall, and off it if that is better."""
+    """Go on from where a search has stalled: along the boundary, and off it if that is better."""
     objective = make_objective(likelihood, basis)
     for _ in range(_MOST_ROUNDS):
-        wall = Wall(likelihood, basis, point, lower)
+        boundary = GrowthBoundary(likelihood, basis, point, lower)
         value = objective(point)[0]
-        if not wall.is_touched or not len(wall.free):
+        if not boundary.is_touched or not len(boundary.free):
             break
-        along = wall.place(descend(wall.objective, point[wall.free], lower[wall.free]))[0]
+        weights = descend(boundary.objective, point[boundary.free], lower[boundary.free])
+        along = boundary.place(weights)[0]
         inside = likelihood.with_room_to_grow(along[None], basis)[0]
         off = descend(objective, along + 0.01 * (inside - along), lower)
         is_better = objective(off)[0] < objective(along)[0] - SAME_OPTIMUM

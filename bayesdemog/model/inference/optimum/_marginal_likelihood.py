@@ -70,12 +70,14 @@ class MarginalLikelihood:
         if self.quadrature:
             value, gradient, of_sds = self.quadrature.value_and_gradient(coefficients, sds)
         else:
-            (value, gradient) = self.likelihood.value_and_gradient(coefficients)
+            value, gradient = self.likelihood.value_and_gradient(coefficients)
             of_sds = 0 * sds
-        own = gradient[self._index]
+        of_shared = gradient[self._index]
         z = point[self.n_outer :]
-        of_sds = of_sds + np.bincount(self._term, own * z, len(sds))
-        whole = np.concatenate([self._back @ gradient, of_sds * self.scale, own * sds[self._term]])
+        of_sds = of_sds + np.bincount(self._term, of_shared * z, len(sds))
+        whole = np.concatenate(
+            [self._back @ gradient, of_sds * self.scale, of_shared * sds[self._term]]
+        )
         if not (np.isfinite(value) and np.isfinite(whole).all()):
             return IMPOSSIBLE, np.zeros(len(point))
         return -value, -whole
@@ -138,7 +140,7 @@ class MarginalLikelihood:
         """
         if not self.quadrature:
             return []
-        (coefficients, sds) = self.unpack(both)
+        coefficients, sds = self.unpack(both)
         groups = self.quadrature.groups
         sizes, turn = np.linalg.eigh(self.quadrature.moments(coefficients, sds)[1])
         root = turn * np.sqrt(sizes.clip(min=0))[:, None] * sds[groups.term][:, :, None]
@@ -155,12 +157,12 @@ def _small_groups(likelihood: Likelihood, random: list[Term]) -> EffectGroups | 
     sizes = {term: animals_by_effect(likelihood, reached, term).mean() for term in random}
     groups = None
     for term in sorted((x for x in random if sizes[x] <= _FEW), key=sizes.__getitem__):
-        found = separate(likelihood, reached, [*(groups.terms if groups else ()), term])
-        if found is None and "id" in term.variables:
+        with_term = separate(likelihood, reached, [*(groups.terms if groups else ()), term])
+        if with_term is None and "id" in term.variables:
             raise BayesdemogError(
                 f"With ({term.name}) of {term.parameter}, an animal has more than "
                 f"{MOST_DIMENSIONS} random effects of its own, which maximum likelihood cannot "
                 "integrate out. Use NUTS."
             )
-        groups = found or groups
+        groups = with_term or groups
     return groups
