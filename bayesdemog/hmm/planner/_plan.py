@@ -42,11 +42,11 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
     transition = multiply(tape, chain.transition.steps)
     order = np.argsort(classes, kind="stable")
     unmarked = chain.joining and Unmarked(tape, chain, chain.joining)
-    start, started = (
-        unmarked.start(chain.first, False)
-        if unmarked
-        else (_start(tape, chain), chain.start.variant)
-    )
+    if unmarked:
+        start, started = unmarked.start(chain.first, given_event=False)
+    else:
+        start = _start(tape, chain)
+        started = chain.start.variant
     pieces, bounds, failed, occasion = tape.run(
         _trace.trace_histories,
         np.ascontiguousarray(events[order], np.int16),
@@ -66,10 +66,7 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
     times = np.ones(len(pieces))
     if unmarked and chain.joining:
         group = chain.joining.group[classes[order]]
-        shared = np.column_stack(
-            [unmarked.ever_seen, *(x for pair in unmarked.walls for x in pair)]
-        )
-        weights = [-1.0, *[WALL, -WALL] * len(unmarked.walls)]
+        shared, weights = _pieces_of_groups(unmarked)
         ends = np.repeat(bounds[1:], len(weights))
         pieces = np.insert(pieces, ends, shared[group].ravel())
         times = np.insert(times, ends, np.tile(weights, len(group)))
@@ -97,6 +94,20 @@ def make_plan(chain: Chain, events: Integers, classes: Integers, counts: Floats)
     return Plan(program, uses, alike)
 
 
+def _pieces_of_groups(unmarked: Unmarked) -> tuple[Integers, list[float]]:
+    """Give the pieces (groups, pieces) that all histories of a group have, and their powers.
+
+    Each history is divided by the chance of ever being seen, and is penalised wherever growth
+    is less than survival.
+    """
+    pieces = [unmarked.ever_seen]
+    powers = [-1.0]
+    for above, below in unmarked.walls:
+        pieces += [above, below]
+        powers += [WALL, -WALL]
+    return np.column_stack(pieces), powers
+
+
 def plan_matrices(chain: Chain) -> tuple[Program, list[ChainStep], Integers]:
     """Plan the products of the steps; give start, transition and observation, as its pieces.
 
@@ -104,11 +115,11 @@ def plan_matrices(chain: Chain) -> tuple[Program, list[ChainStep], Integers]:
     """
     tape = _trace.Tape(chain.n_probabilities)
     steps = [multiply(tape, process.steps) for process in (chain.transition, chain.observation)]
-    start, started = (
-        Unmarked(tape, chain, chain.joining).start(chain.first, True)
-        if chain.joining
-        else (_start(tape, chain), chain.start.variant)
-    )
+    if chain.joining:
+        start, started = Unmarked(tape, chain, chain.joining).start(chain.first, given_event=True)
+    else:
+        start = _start(tape, chain)
+        started = chain.start.variant
     steps.insert(0, start)
     program, tables = _program_for(tape, chain, [step.entries for step in steps])
     return program, [x._replace(entries=y) for x, y in zip(steps, tables, strict=True)], started
@@ -132,12 +143,23 @@ class Numbers(NamedTuple):
 def plan_numbers(chain: Chain, joining: Joining) -> Numbers:
     """Plan the expected numbers in a population that animals join."""
     tape = _trace.Tape(chain.n_probabilities)
-    found = Unmarked(tape, chain, joining)
-    wanted = [found.transition.entries, found.observation.entries, found.arrivals, found.present]
-    wanted += [found.waiting, found.ever_seen, found.ever_present, np.arange(ONE + 1)]
-    wanted += [found.growth]
+    unmarked = Unmarked(tape, chain, joining)
+    wanted = [
+        unmarked.transition.entries,
+        unmarked.observation.entries,
+        unmarked.arrivals,
+        unmarked.present,
+        unmarked.waiting,
+        unmarked.ever_seen,
+        unmarked.ever_present,
+        np.arange(ONE + 1),
+        unmarked.growth,
+    ]
     program, (moves, looks, *others) = _program_for(tape, chain, wanted)
-    steps = found.transition._replace(entries=moves), found.observation._replace(entries=looks)
+    steps = (
+        unmarked.transition._replace(entries=moves),
+        unmarked.observation._replace(entries=looks),
+    )
     return Numbers(program, *steps, *others)
 
 
@@ -148,10 +170,12 @@ def plan_chances(chain: Chain, classes: Integers, t: Integers) -> Plan:
     """
     tape = _trace.Tape(chain.n_probabilities)
     if chain.joining:
-        found = Unmarked(tape, chain, chain.joining)
+        unmarked = Unmarked(tape, chain, chain.joining)
         groups = chain.joining.group[classes]
         symbols = tape.run(
-            _trace.quotients, int32(found.ever_seen[groups]), int32(found.ever_present[groups])
+            _trace.quotients,
+            int32(unmarked.ever_seen[groups]),
+            int32(unmarked.ever_present[groups]),
         )
     else:
         symbols = np.zeros(len(t), int)

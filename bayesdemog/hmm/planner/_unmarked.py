@@ -105,7 +105,8 @@ class Unmarked:
         return sum_products(self._tape, numbers, step.entries[variants], terms, step.shape[1])
 
     def _unseen(self, numbers: Integers, t: int) -> Integers:
-        terms = *[np.arange(len(self._after))] * 2, self._after[:, NOT_SEEN]
+        states = np.arange(len(self._after))
+        terms = states, states, self._after[:, NOT_SEEN]
         missed = self._missed[self._joining.observed[:, t]]
         return sum_products(self._tape, numbers, missed, terms, len(self._after))
 
@@ -113,17 +114,18 @@ class Unmarked:
     def present(self) -> Integers:
         """All animals, marked or not, by (group, occasion, state). None is removed."""
         joining = self._joining
-        found = [self._times(self.weight[:, :1], self._shares[joining.started[:, 0]])]
+        by_occasion = [self._times(self.weight[:, :1], self._shares[joining.started[:, 0]])]
         for t in range(joining.rate.shape[1]):
-            caught = self._through(found[t], self._caught, joining.observed[:, t])
-            released = self._times(caught, np.array(ONE), self._unseen(found[t], t))
+            caught = self._through(by_occasion[t], self._caught, joining.observed[:, t])
+            released = self._times(caught, np.array(ONE), self._unseen(by_occasion[t], t))
             moved = self._through(released, self.transition, joining.moved[:, t])
             moved[:, ~joining.is_alive] = ZERO
             if joining.form not in (CLOSED, POPAN):
-                self.weight[:, t + 1] = self._joiners(self._sum(found[t]), self._sum(moved), t)
+                before = self._sum(by_occasion[t])
+                self.weight[:, t + 1] = self._joiners(before, self._sum(moved), t)
             shares = self._shares[joining.started[:, t + 1]]
-            found.append(self._times(self.weight[:, t + 1, None], shares, moved))
-        return np.stack(found, axis=1)
+            by_occasion.append(self._times(self.weight[:, t + 1, None], shares, moved))
+        return np.stack(by_occasion, axis=1)
 
     def _joiners(self, before: Integers, survivors: Integers, t: int) -> Integers:
         joining = self._joining
@@ -150,12 +152,13 @@ class Unmarked:
     def waiting(self) -> Integers:
         """Those not yet seen as each occasion begins, by (group, occasion, state)."""
         joining = self._joining
-        found = [self.arrivals[:, 0]]
+        by_occasion = [self.arrivals[:, 0]]
         for t in range(joining.rate.shape[1]):
-            moved = self._through(self._unseen(found[t], t), self.transition, joining.moved[:, t])
+            unseen = self._unseen(by_occasion[t], t)
+            moved = self._through(unseen, self.transition, joining.moved[:, t])
             moved[:, ~joining.is_alive] = ZERO
-            found.append(self._times(self.arrivals[:, t + 1], np.array(ONE), moved))
-        return np.stack(found, axis=1)
+            by_occasion.append(self._times(self.arrivals[:, t + 1], np.array(ONE), moved))
+        return np.stack(by_occasion, axis=1)
 
     @cached_property
     def ever_seen(self) -> Integers:
