@@ -90,12 +90,20 @@ def marion() -> Histories:
 def marion_counts() -> pd.Series:
     """Give the breeding female elephant seals at Marion Island on 15 October, 1986-2021.
 
-    The file is ``marion/count_data_15oct.RDS``; see `marion` for its source and credit.
+    The file is read from ``marion/count_data_15oct.RDS`` in the folder that the environment
+    variable ``BAYESDEMOG_DATA`` names. If that is not set, it is downloaded once to the
+    user's cache. The authors ask anyone who uses their long-term data to contact them.
 
     Returns
     -------
     pandas.Series
-        By year.
+        The number of females, by year.
+
+    References
+    ----------
+    Christian, Oosthuizen, Bester and de Bruyn. Robustly estimating the demographic
+    contribution of immigration: simulation, sensitivity analysis and seals.
+    Data and code: https://doi.org/10.5281/zenodo.10512979
     """
     path = _fetch(_MARION_COUNTS)
     with within(path):
@@ -109,7 +117,9 @@ def marion_counts() -> pd.Series:
 def cape_shirreff_pups() -> pd.Series:
     """Give the counts of Antarctic fur seal pups of both sexes at Cape Shirreff, to 2024/25.
 
-    The file is ``furseal/ssafs-pup-counts-full.csv``, which is found as for `marion`.
+    The file is read from ``furseal/ssafs-pup-counts-full.csv`` in the folder that the
+    environment variable ``BAYESDEMOG_DATA`` names. If that is not set, it is downloaded once
+    to the user's cache.
 
     Returns
     -------
@@ -166,13 +176,12 @@ def _fetch(remote: _Remote) -> Path:
         # Unlike pooch.retrieve, this tries again after a dropped connection.
         pooch.Pooch(path.parent, "", registry, urls, retry_if_failed=_RETRIES).fetch(path.name)
     except (OSError, ValueError) as error:
-        cause = "its SHA-256 hash is wrong"
-        if isinstance(error, OSError):  # the network's errors have no number
-            cause = (
-                f"it could not be saved ({error.strerror})"
-                if error.errno
-                else "it could not be fetched"
-            )
+        if not isinstance(error, OSError):
+            cause = "its SHA-256 hash is wrong"
+        elif error.errno:
+            cause = f"it could not be saved ({error.strerror})"
+        else:  # the network's errors have no number
+            cause = "it could not be fetched"
         raise BayesdemogError(
             f"The download of {remote.name} failed: {cause}. {remedy}, or set {_FOLDER_VARIABLE} "
             f"to a folder that holds {remote.name}."

@@ -18,7 +18,7 @@ _ROWS_AT_ONCE = 20_000
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Spell a table as CSV, with a quote before any label that a spreadsheet would run."""
-    empty = '""' * (table.shape[1] == 1)  # a blank line would be skipped
+    empty = '""' if table.shape[1] == 1 else ""  # a blank line would be skipped
     parts = [f"{','.join(_label(name) or empty for name in table.columns)}\n".encode()]
     for low in range(0, len(table) if table.shape[1] else 0, _ROWS_AT_ONCE):
         columns = [_cells(x, empty) for _, x in table.iloc[low : low + _ROWS_AT_ONCE].items()]
@@ -28,7 +28,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """Give the same as text."""
+    """Spell a table as CSV text, with a quote before any label that a spreadsheet would run."""
     return csv_bytes(table).decode()
 
 
@@ -42,8 +42,8 @@ def _label(value: Any) -> str:
 def _cells(column: pd.Series, empty: str) -> Any:
     if column.dtype == np.float64:
         return _numbers(column.to_numpy(), empty)
-    codes, found = pd.factorize(column)
-    values = found.astype(str) if found.dtype.kind in "Mf" else found.tolist()
+    codes, levels = pd.factorize(column)
+    values = levels.astype(str) if levels.dtype.kind in "Mf" else levels.tolist()
     texts = pa.array([*(_label(x) or empty for x in values), empty], pa.string())
     return texts.take(codes % len(texts))
 
@@ -52,5 +52,9 @@ def _numbers(values: Floats, empty: str) -> Any:
     """Arrow finds the same shortest digits as Python, but has its own exponents and no ".0"."""
     with np.errstate(invalid="ignore"):
         differs = ~((np.abs(values) >= 1e-4) & (np.abs(values) < 1e9) & (values % 1 != 0))
-    own = pa.array([repr(x) if x == x else empty for x in values[differs].tolist()], pa.string())
-    return compute.replace_with_mask(pa.array(values).cast(pa.string()), pa.array(differs), own)
+    in_python = pa.array(
+        [repr(x) if x == x else empty for x in values[differs].tolist()], pa.string()
+    )
+    return compute.replace_with_mask(
+        pa.array(values).cast(pa.string()), pa.array(differs), in_python
+    )

@@ -35,8 +35,8 @@ def distinct(columns: Iterable[Any], n_rows: int) -> tuple[NDArray[np.intp], NDA
 def _renumbered(keys: NDArray[np.intp], size: int) -> tuple[NDArray[np.intp], int]:
     """Number keys below `size` in order of appearance. A plain table is quicker than a hash."""
     if size > _SPARSEST * len(keys):
-        numbers, found = pd.factorize(keys)
-        return numbers, len(found)
+        numbers, distinct_keys = pd.factorize(keys)
+        return numbers, len(distinct_keys)
     rows = np.arange(len(keys))
     first = np.full(size, len(keys))
     np.minimum.at(first, keys, rows)

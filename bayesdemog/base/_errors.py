@@ -23,7 +23,9 @@ def explained(error: BayesdemogError | OSError) -> str:
 def listing(items: Iterable[object], limit: int = 12) -> str:
     """Join items for a message, cutting a long list short."""
     shown = [str(item) for item in islice(items, limit + 1)]
-    return ", ".join(shown[:limit] + ["..."] * (len(shown) > limit)) or "none"
+    if len(shown) > limit:
+        shown[limit] = "..."
+    return ", ".join(shown) or "none"
 
 
 def counted(n: int, noun: str, plural: str | None = None) -> str:

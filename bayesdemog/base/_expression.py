@@ -200,10 +200,10 @@ class _Interpreter:
         if isinstance(op, ast.In | ast.NotIn):
             if not isinstance(right, ast.List | ast.Tuple):
                 raise BayesdemogError("'in' needs a list after it, as in time in [1985, 1986].")
-            found = reduce(
+            is_among = reduce(
                 np.logical_or, (self.compare(left, ast.Eq(), x) for x in right.elts), np.False_
             )
-            return found if isinstance(op, ast.In) else ~found
+            return is_among if isinstance(op, ast.In) else ~is_among
         if isinstance(op, ast.Eq | ast.NotEq):
             if self.is_labels(left) or self.is_labels(right):
                 equal = self.text(left, right) == self.text(right, left)
@@ -224,8 +224,8 @@ class _Interpreter:
         """Give one side of a comparison as labels, refusing one that the other side lacks."""
         value = self.value(node)
         if np.ndim(value):
-            codes, found = pd.factorize(pd.Series(value), use_na_sentinel=False)
-            return np.array([label_text(level) for level in found], object)[codes]
+            codes, levels = pd.factorize(pd.Series(value), use_na_sentinel=False)
+            return np.array([label_text(level) for level in levels], object)[codes]
         assert isinstance(other, ast.Name)
         label = label_text(np.asarray(value).item())
         known = [label_text(x) for x in self.levels[other.id]]

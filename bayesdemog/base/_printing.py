@@ -9,26 +9,30 @@ import pandas as pd
 
 def spelled(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
     """Give text cells: short numbers, blanks for what is missing, and no empty column."""
-
-    def column_text(column: pd.Series) -> list[str]:
-        values = column.astype(object).tolist()
-        sizes = [abs(x) for x in values if isinstance(x, float) and np.isfinite(x)]
-        is_whole = all(x % 1 == 0 for x in sizes)
-        digits = 0 if is_whole else decimals if max(sizes) < 100 else 2
-
-        def spell(x: Any) -> str:
-            if not isinstance(x, float):
-                return "" if x is None or x is pd.NA else str(x)
-            is_tiny = 0 < abs(x) < 10.0**-digits
-            return "" if np.isnan(x) else f"{x:.1e}" if is_tiny else f"{x + 0.0:.{digits}f}"
-
-        return [spell(x) for x in values]
-
-    cells = pd.DataFrame(
-        {k: column_text(x) for k, (_, x) in enumerate(table.items())}, dtype=object
-    )
-    cells = cells.set_axis(table.columns, axis=1)
+    texts = {k: _column_text(column, decimals) for k, (_, column) in enumerate(table.items())}
+    cells = pd.DataFrame(texts, dtype=object).set_axis(table.columns, axis=1)
     return cells.loc[:, (cells != "").any().to_numpy()]
+
+
+def _column_text(column: pd.Series, decimals: int) -> list[str]:
+    """Spell a column's numbers with as many decimals as suit their size."""
+    values = column.astype(object).tolist()
+    sizes = [abs(value) for value in values if isinstance(value, float) and np.isfinite(value)]
+    if all(size % 1 == 0 for size in sizes):
+        decimals = 0
+    elif max(sizes) >= 100:
+        decimals = 2
+    return [_value_text(value, decimals) for value in values]
+
+
+def _value_text(value: Any, decimals: int) -> str:
+    if not isinstance(value, float):
+        return "" if value is None or value is pd.NA else str(value)
+    if np.isnan(value):
+        return ""
+    if 0 < abs(value) < 10.0**-decimals:
+        return f"{value:.1e}"
+    return f"{value + 0.0:.{decimals}f}"  # adding zero turns -0.0 into 0.0
 
 
 def _ends_of(table: pd.DataFrame, max_rows: int | None) -> pd.DataFrame:

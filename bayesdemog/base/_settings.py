@@ -42,7 +42,9 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, Mapping) else ():
+        if not isinstance(table, Mapping):
+            return table
+        for key in table:
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
         return table
@@ -63,30 +65,43 @@ def validate(schema: type[S], table: object, place: str = "") -> S:
     try:
         return schema.model_validate(table)
     except ValidationError as error:
-        # Of the complaints from the members of a union, the deepest is the most exact.
-        top = error.errors()[0]["loc"][:1]
-        problem = max(
-            (e for e in error.errors() if e["loc"][:1] == top), key=lambda e: len(e["loc"])
-        )
-        path = place
-        value = table
-        for key in problem["loc"]:
-            if isinstance(value, Mapping) and (key in value or problem["type"] == "missing"):
-                path = f"{path}.{key}".lstrip(".")
-                value = value.get(key)
-            elif isinstance(value, list | tuple) and isinstance(key, int):
-                path = f"{path} (entry {key + 1})"
-                value = value[key]
-        if problem["type"] == "missing":
-            text = "this key is missing; add it."
-        elif problem["type"] == "value_error":
-            text = problem["msg"].removeprefix("Value error, ").rstrip(".") + "."
-        else:
-            wanted = (
-                "Input should be a table" if problem["type"] == "model_type" else problem["msg"]
-            )
-            text = f"{wanted.replace('Input', 'this', 1)}, not {problem['input']!r:.60}."
+        problem = _first_problem(error)
+        path = _path_to(problem, table, place)
+        text = _problem_text(problem)
         raise BayesdemogError(f"{path}: {text}" if path else text) from None
+
+
+def _first_problem(error: ValidationError) -> Mapping[str, Any]:
+    """Give a complaint about the first key at fault. In a union, the deepest is the most exact."""
+    problems = error.errors()
+    first_key = problems[0]["loc"][:1]
+    of_first_key = [problem for problem in problems if problem["loc"][:1] == first_key]
+    return max(of_first_key, key=lambda problem: len(problem["loc"]))
+
+
+def _path_to(problem: Mapping[str, Any], table: object, place: str) -> str:
+    """Name the value at fault by the user's own keys and entries."""
+    path = place
+    value = table
+    for key in problem["loc"]:
+        if isinstance(value, Mapping) and (key in value or problem["type"] == "missing"):
+            path = f"{path}.{key}".lstrip(".")
+            value = value.get(key)
+        elif isinstance(value, list | tuple) and isinstance(key, int):
+            path = f"{path} (entry {key + 1})"
+            value = value[key]
+    return path
+
+
+def _problem_text(problem: Mapping[str, Any]) -> str:
+    message: str = problem["msg"]
+    if problem["type"] == "missing":
+        return "this key is missing; add it."
+    if problem["type"] == "value_error":
+        return message.removeprefix("Value error, ").rstrip(".") + "."
+    if problem["type"] == "model_type":
+        message = "Input should be a table"
+    return f"{message.replace('Input', 'this', 1)}, not {problem['input']!r:.60}."
 
 
 @contextmanager

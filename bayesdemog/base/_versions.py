@@ -13,6 +13,6 @@ _LIBRARIES = (
 
 @cache
 def library_versions() -> dict[str, str]:
-    """Give them by name, without importing any."""
-    own = {"python": platform.python_version(), "bayesdemog": __version__}
-    return own | {name: version(name) for name in _LIBRARIES}
+    """Give the versions of Python, bayesdemog and its libraries, without importing any."""
+    versions = {"python": platform.python_version(), "bayesdemog": __version__}
+    return versions | {name: version(name) for name in _LIBRARIES}

@@ -181,7 +181,7 @@ def _on_cluster(tasks: Sequence[Task[T]], scheduler: Any) -> Iterator[tuple[int,
 
 
 def usable_cores() -> int:
-    """Count them; under a cluster's scheduler they are fewer than the machine has."""
+    """Count the cores that this process may use, which a cluster's scheduler may limit."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
