@@ -42,10 +42,10 @@ def month_number(text: str) -> int | None:
 def first_day(text: str) -> str:
     """Make a date of a month such as 1997-04, 199704, 4/1997 or Apr 1997; leave other text."""
     year_first = r"([0-9]{4})[-/._ ]?([0-9]{2}|[A-Za-z]+)|([0-9]{4})[-/ ]([0-9])"
-    if found := re.fullmatch(year_first, text):
-        return f"{found[1] or found[3]}-{found[2] or found[4]}-01"
-    if found := re.fullmatch(r"(?:([0-9]{1,2})[-/._ ]|([A-Za-z]+)[-/._ ]*)([0-9]{4})", text):
-        return f"{found[3]}-{found[1] or found[2]}-01"
+    if match := re.fullmatch(year_first, text):
+        return f"{match[1] or match[3]}-{match[2] or match[4]}-01"
+    if match := re.fullmatch(r"(?:([0-9]{1,2})[-/._ ]|([A-Za-z]+)[-/._ ]*)([0-9]{4})", text):
+        return f"{match[3]}-{match[1] or match[2]}-01"
     return text
 
 
@@ -78,12 +78,12 @@ def _readings(text: str, serial_offset: int = 0) -> dict[str, datetime.date]:
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b( of)?", "", text)
     if serial := _SERIAL.fullmatch(text):
         return {"": _SPREADSHEET_ORIGIN + datetime.timedelta(int(serial[1]) + serial_offset)}
-    found = re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text)
-    if not found and len(re.findall(r"[0-9]+|[a-z]+", text)) == 3:
-        found = _PARTS.fullmatch(text)
-    if not found:
+    match = re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text)
+    if not match and len(re.findall(r"[0-9]+|[a-z]+", text)) == 3:
+        match = _PARTS.fullmatch(text)
+    if not match:
         return {}
-    a, b, c = found.groups()
+    a, b, c = match.groups()
     if a.isdigit() and len(a) == 4:
         orders = {"": (a, b, c)}
     elif not (a + b).isdigit():
@@ -114,19 +114,19 @@ def parse_dates(
     column.refuse(is_missing & (not allow_missing), lambda _: "the date is missing. Fill it in.")
     readings = [_readings(text, column.serial_offset) for text in column.texts]
     column.refuse(
-        ~is_missing & [not found for found in readings],
+        ~is_missing & [not by_order for by_order in readings],
         _not_a_date,
     )
-    doubtful = [found for found in readings if found and "" not in found]
+    doubtful = [by_order for by_order in readings if by_order and "" not in by_order]
     order = order or _find_order(column, readings, doubtful)
     column.refuse(
-        [bool(found) and "" not in found and order not in found for found in readings],
+        [bool(by_order) and "" not in by_order and order not in by_order for by_order in readings],
         lambda text: (
             f"'{text}' is not a date in the order {order}, as the others are. Correct it, or set "
             "date_order."
         ),
     )
-    dates = [found.get("") or found.get(order) for found in readings]
+    dates = [by_order.get("") or by_order.get(order) for by_order in readings]
     return np.array(dates, "datetime64[D]")[column.codes], order
 
 
@@ -143,14 +143,14 @@ def _find_order(
 ) -> str:
     if not doubtful:
         return ""
-    certain = [found[""] for found in readings if "" in found]
+    certain = [by_order[""] for by_order in readings if "" in by_order]
     if (
         len(certain) >= 5
         and all(date.day <= 12 for date in certain)
         and all(len(x) == 1 for x in doubtful)
     ):
         column.refuse(
-            ["" in found for found in readings],
+            ["" in by_order for by_order in readings],
             lambda text: (
                 "a spreadsheet seems to have converted only the dates whose day and month could "
                 f"be swapped, such as '{text}', and may have swapped them. Check them; if they "
@@ -163,10 +163,8 @@ def _find_order(
     year_first = all(
         "-" in text for text, x in zip(column.texts, readings, strict=True) if "ymd" in x
     )
-    n_fitting = {
-        order: sum(order in found for found in doubtful)
-        for order in ("dmy", "mdy", "ymd")[: 2 + year_first]
-    }
+    orders = ("dmy", "mdy", "ymd") if year_first else ("dmy", "mdy")
+    n_fitting = {order: sum(order in by_order for by_order in doubtful) for order in orders}
     best, *rivals = (order for order, n in n_fitting.items() if n == max(n_fitting.values()))
     if rivals and n_fitting[best] == len(doubtful):
         rival = rivals[0]
@@ -234,11 +232,11 @@ class Window:
 def _day_of_year(text: str, usual_day: int) -> int | None:
     if text.isascii() and text.isdigit() and len(text) < 3:
         return 100 * int(text) + usual_day if 1 <= int(text) <= 12 else None
-    found = re.fullmatch(r"([0-9]{1,2})? *([A-Za-z]+\.?) *([0-9]{1,2})?", text)
-    month = month_number(found[2]) if found else None
-    if not found or not month or (found[1] and found[3]):
+    match = re.fullmatch(r"([0-9]{1,2})? *([A-Za-z]+\.?) *([0-9]{1,2})?", text)
+    month = month_number(match[2]) if match else None
+    if not match or not month or (match[1] and match[3]):
         return None
-    if not (day := found[1] or found[3]):
+    if not (day := match[1] or match[3]):
         return 100 * month + usual_day
     return 100 * month + int(day) if 1 <= int(day) <= calendar.monthrange(2000, month)[1] else None
 

@@ -1,4 +1,4 @@
-"""Split the lines of CSV, TSV and spaced text into cells, and spell a table as CSV."""
+"""Split the lines of CSV, TSV and spaced text into cells."""
 
 import csv
 import re

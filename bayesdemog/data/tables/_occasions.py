@@ -35,31 +35,14 @@ def position(label: object) -> float | None:
 
 def make_occasions(
     n: int,
-    found: Sequence[str] | None,
+    in_file: Sequence[str] | None,
     stated: Sequence[str] | None,
     start: str | None,
     intervals: Sequence[float] | float | None,
 ) -> tuple[pd.Index, NDArray[np.float64]]:
-    """Give labels and intervals from those `found` in the file and from the options."""
-    check_occasions(n)
-    if n < 2:
-        raise BayesdemogError(
-            "there is only one occasion. Check the separator and the history column."
-        )
-    if stated is not None and (start is not None or len(stated) != n):
-        raise BayesdemogError(f"occasions needs {n} labels, one for each, and no start beside it.")
-    if intervals is not None and np.ndim(intervals) and np.size(intervals) != n - 1:
-        raise BayesdemogError(
-            f"intervals has {np.size(intervals)} values, but {n} occasions have {n - 1} "
-            "intervals. Correct it."
-        )
-    if start is not None and position(start) is None:
-        raise BayesdemogError(
-            f"start should be a number or a season such as \"1997/98\", not '{start}'. "
-            "For other labels, list them in occasions."
-        )
-
-    labels = stated or found
+    """Give the labels and intervals of `n` occasions, from the file's labels and the options."""
+    _check_options(n, stated, start, intervals)
+    labels = stated or in_file
     places = [position(label) for label in labels or ()]
     if labels and len(set(labels)) < n:
         raise BayesdemogError(
@@ -78,7 +61,7 @@ def make_occasions(
     ).copy()
 
     # Columns numbered from 0 or 1 say nothing about time, so start may relabel them.
-    is_counted = found is not None and not stated and places[0] in (0, 1) and (gaps == 1).all()
+    is_counted = in_file is not None and not stated and places[0] in (0, 1) and (gaps == 1).all()
     if labels and (start is None or not is_counted):
         if start is not None and position(start) != places[0]:
             raise BayesdemogError(
@@ -89,6 +72,32 @@ def make_occasions(
             return index_of_labels(labels), steps
         return _count_from(start, gaps), steps
     return _count_from(start or "1", steps), steps
+
+
+def _check_options(
+    n: int,
+    stated: Sequence[str] | None,
+    start: str | None,
+    intervals: Sequence[float] | float | None,
+) -> None:
+    """Refuse labels, a start or intervals that do not suit `n` occasions."""
+    check_occasions(n)
+    if n < 2:
+        raise BayesdemogError(
+            "there is only one occasion. Check the separator and the history column."
+        )
+    if stated is not None and (start is not None or len(stated) != n):
+        raise BayesdemogError(f"occasions needs {n} labels, one for each, and no start beside it.")
+    if intervals is not None and np.ndim(intervals) and np.size(intervals) != n - 1:
+        raise BayesdemogError(
+            f"intervals has {np.size(intervals)} values, but {n} occasions have {n - 1} "
+            "intervals. Correct it."
+        )
+    if start is not None and position(start) is None:
+        raise BayesdemogError(
+            f"start should be a number or a season such as \"1997/98\", not '{start}'. "
+            "For other labels, list them in occasions."
+        )
 
 
 def _check_even(labels: Sequence[str], gaps: NDArray[np.float64]) -> None:
@@ -121,8 +130,8 @@ def _check_even(labels: Sequence[str], gaps: NDArray[np.float64]) -> None:
     text = f"the occasions {listing(labels)} are not one unit of time apart"
     choices = [Choice({"intervals": 1}, "to count each as one step")]
     if not (are_dates or unit):
-        own = [float(gap) if gap % 1 else int(gap) for gap in gaps.round(9)]
-        choices.insert(0, Choice({"intervals": own}, "if those are the times between them"))
+        differences = [float(gap) if gap % 1 else int(gap) for gap in gaps.round(9)]
+        choices.insert(0, Choice({"intervals": differences}, "if those are the times between them"))
         raise QuestionsError([Question("uneven occasions", f"{text}.", tuple(choices))])
     if len(steps) == 1:
         text += f": the gaps are {listing(steps[0], 40)} {unit}"
@@ -160,10 +169,10 @@ def _places(labels: Sequence[str]) -> tuple[list[list[int]], str]:
     if all(months):
         return [np.cumsum([0, *((np.diff(months) - 1) % 12 + 1)]).tolist()], "months"
     numbered = [re.fullmatch(r"(\D*)([0-9]{1,9})(\D*)", label) for label in labels]
-    found = [x for x in numbered if x]
-    are_years = all(1800 < int(x[2]) < 2300 for x in found)
-    if len(found) == len(labels) and (are_years or len({(x[1], x[3]) for x in found}) == 1):
-        return [[int(x[2]) for x in found]], ""
+    matches = [x for x in numbered if x]
+    are_years = all(1800 < int(x[2]) < 2300 for x in matches)
+    if len(matches) == len(labels) and (are_years or len({(x[1], x[3]) for x in matches}) == 1):
+        return [[int(x[2]) for x in matches]], ""
     return [], ""
 
 

@@ -13,13 +13,15 @@ _GAP = 20  # times the distance of all nearer values from the median
 
 def likely_codes(values: NDArray[np.float64]) -> list[float]:
     """Give the values that are written like a code for "missing", and lie well outside the rest."""
-    found = np.unique(values[np.isfinite(values)])
-    is_code = np.abs(found) >= _HUGE
+    ordered = np.unique(values[np.isfinite(values)])
+    is_code = np.abs(ordered) >= _HUGE
     # A code lies at one end, so the values between need no spelling.
-    for k in {*range(min(10, len(found))), *range(max(0, len(found) - 10), len(found))}:
-        is_code[k] |= abs(found[k]) in _FULL_INTEGERS or bool(_RUN.fullmatch(f"{found[k]:.12g}"))
-    codes = found[is_code]
-    rest = found[~is_code]
+    for k in {*range(min(10, len(ordered))), *range(max(0, len(ordered) - 10), len(ordered))}:
+        is_code[k] |= abs(ordered[k]) in _FULL_INTEGERS or bool(
+            _RUN.fullmatch(f"{ordered[k]:.12g}")
+        )
+    codes = ordered[is_code]
+    rest = ordered[~is_code]
     if not len(rest):
         return []
     low = rest[0]

@@ -44,22 +44,22 @@ def check_unpacked(size: int) -> None:
     limits.check(size, limits.UNPACKED_BYTES, "bytes in it when unpacked", "Save the data as CSV.")
 
 
-def choose_table(found: Mapping[str, Any], sheet: str | None, kind: str) -> Any:
+def choose_table(tables: Mapping[str, Any], sheet: str | None, kind: str) -> Any:
     """Give the sheet or table that is named, or the only one."""
-    folded = {name.casefold(): item for name, item in found.items()}
+    folded = {name.casefold(): item for name, item in tables.items()}
     if sheet is not None:
-        if sheet not in found and sheet.casefold() not in folded:
+        if sheet not in tables and sheet.casefold() not in folded:
             raise BayesdemogError(
-                f"there is no {kind} '{sheet}' with data. {suggestion(sheet, found)}"
+                f"there is no {kind} '{sheet}' with data. {suggestion(sheet, tables)}"
             )
-        return found[sheet] if sheet in found else folded[sheet.casefold()]
-    if not found:
+        return tables[sheet] if sheet in tables else folded[sheet.casefold()]
+    if not tables:
         raise BayesdemogError(f"it has no {kind} with data. Check that it is the right file.")
-    if len(found) > 1:
-        choices = [Choice({"sheet": name}, "to read that one") for name in found]
-        text = f"it has several {kind}s: {listing(found)}."
+    if len(tables) > 1:
+        choices = [Choice({"sheet": name}, "to read that one") for name in tables]
+        text = f"it has several {kind}s: {listing(tables)}."
         raise QuestionsError([Question("which sheet", text, tuple(choices[:12]))])
-    return next(iter(found.values()))
+    return next(iter(tables.values()))
 
 
 def read_r(path: Path, sheet: str | None) -> pd.DataFrame:
@@ -75,8 +75,8 @@ def read_r(path: Path, sheet: str | None) -> pd.DataFrame:
                 while chunk := stream.read(1 << 20):
                     size += len(chunk)
                     check_unpacked(size)
-        own: dict[Any, Any] = {"Date": _r_dates, "POSIXct": _r_times, "data.frame": _r_frame}
-        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **own}
+        converters: dict[Any, Any] = {"Date": _r_dates, "POSIXct": _r_times, "data.frame": _r_frame}
+        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **converters}
         parsed = rdata.parser.parse_file(path, expand_altrep=True)
         tables = dict(_r_tables(rdata.conversion.convert(parsed, classes), ""))
     frame: pd.DataFrame = choose_table(tables, sheet, "table")

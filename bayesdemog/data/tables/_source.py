@@ -97,15 +97,10 @@ def tidy(table: Table, options: FileOptions) -> Table:
                 columns.append(column)
             continue
         if not column.name or re.fullmatch(r"unnamed: \d+", column.name):
-            rows = np.arange(len(column.texts))
-            is_row_number = any(
-                np.array_equal(column.texts, (rows + k).astype(str)) for k in (0, 1)
-            )
-            if columns and not column.texts.any():
+            is_empty = not column.texts.any()
+            if columns and is_empty:
                 n_main = min(n_main, len(columns))
-            if not column.texts.any() or (
-                not columns and is_row_number and len(rows) == len(column.codes)
-            ):
+            if is_empty or (not columns and _numbers_the_rows(column)):
                 continue
             column.name = f"column{position}"
         columns.append(column)
@@ -114,6 +109,14 @@ def tidy(table: Table, options: FileOptions) -> Table:
         if n > 1:
             _number_repeats(table, name, n_main, options)
     return table
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    """Say whether a column only counts the rows, from 0 or from 1."""
+    if len(column.texts) != len(column.codes):
+        return False
+    rows = np.arange(len(column.texts))
+    return any(np.array_equal(column.texts, (rows + start).astype(str)) for start in (0, 1))
 
 
 def _number_repeats(table: Table, name: str, n_main: int, options: FileOptions) -> None:
@@ -148,69 +151,93 @@ def _without_hash(
 
 
 def _split(grid: Grid, is_header: Callable[[list[str]], bool], header: bool | None) -> Table:
+    """Part a grid into its titles, its header if it has one, and its data."""
     blank_ends = grid.unit == "row"
     top = [grid.row(i) for i in range(min(_TOP, len(grid.lines)))]
-    sample = grid.lengths[:2000][::-1].tolist()
-    width = max(sample) if blank_ends else Counter(sample).most_common(1)[0][0]
+    lengths = grid.lengths[:2000][::-1].tolist()
+    width = max(lengths) if blank_ends else Counter(lengths).most_common(1)[0][0]
     top = _without_hash(top, width, is_header)
 
-    def is_wide(row: list[str]) -> bool:
-        return sum(map(bool, row)) > 1 or sum(map(bool, top[-1])) == 1
-
-    def is_wordy(row: list[str]) -> bool:
-        return sum(bool(_WORD.search(cell)) for cell in row) * 3 > sum(map(bool, row))
-
-    named = [
-        i for i, row in enumerate(top) if is_wide(row) and is_header([column_name(x) for x in row])
-    ]
-    # Events such as A1 and A2 can look like a header, but they recur below.
-    named = [i for i in named if is_wordy(top[i]) or not _recurs(top[i], top[i + 1 :])]
-    # So can an animal's two tags, but the true header stands above them.
-    full = next((i for i, x in enumerate(top) if len(x) == width and all(x) and is_wordy(x)), _TOP)
-    named = [
-        i for i in named if i <= full or not _is_like(top[i], top[full + 1 : i] + top[i + 1 :])
-    ]
-    fitting = [i for i in named if len(top[i]) == width]
-    at = next(iter(fitting + named), None) if header is not False else None
+    at = None if header is False else _find_header(top, width, is_header)
     if at is None:
-        first = next(
-            (
-                i
-                for i, row in enumerate(top)
-                if not is_wordy(row) or (len(row) == width and is_wide(row))
-            ),
-            0,
-        )
-        is_data = not is_wordy(top[first]) and not _stands_out(top[first], top[first + 1 :])
+        at = _first_below_titles(top, width)
+        is_data = not _is_wordy(top[at]) and not _stands_out(top[at], top[at + 1 :])
         if (header is None and is_data) or header is False:
-            _note_titles(grid, first)
-            table = grid.table(first, [""] * width, blank_ends)
+            _note_titles(grid, at)
+            table = grid.table(at, [""] * width, blank_ends)
             table.has_header = False
             return table
-        at = first
 
     _note_titles(grid, at)
     names = top[at]
     while len(names) > width and not names[-1]:
         names = names[:-1]
-    if not blank_ends and len(names) == width - 1:
-        rows = grid.cells[grid.starts[at + 1 :]]
-        if len(rows) > 1 and np.array_equal(
-            grid.texts[rows], np.arange(1, len(rows) + 1).astype(str)
-        ):
-            names = ["", *names]  # R's write.table gives its row numbers no heading
     if blank_ends:
         names += [""] * (width - len(names))
+    elif len(names) == width - 1 and _has_row_numbers(grid, at + 1):
+        names = ["", *names]  # R's write.table gives its row numbers no heading
     table = grid.table(at + 1, names, blank_ends)
-    repeats = np.ones(len(grid.lines) - at - 1, bool)
-    for column in table.columns:
-        repeats &= np.array([column_name(text) == column.name for text in column.texts])[
-            column.codes
-        ]
-    if repeats.any() and any(map(_WORD.search, names)):
-        line = table.columns[0].lines[repeats.argmax()]
-        raise BayesdemogError(f"{grid.unit} {line}: the header is repeated here. Remove this row.")
+    if any(map(_WORD.search, names)):
+        _check_header_is_not_repeated(table)
     return table
+
+
+def _is_wide(row: list[str], top: list[list[str]]) -> bool:
+    """Say whether a row fills several cells, as a title does not, or the table has one column."""
+    return sum(map(bool, row)) > 1 or sum(map(bool, top[-1])) == 1
+
+
+def _is_wordy(row: list[str]) -> bool:
+    """Say whether more than a third of a row's filled cells hold a word."""
+    return sum(bool(_WORD.search(cell)) for cell in row) * 3 > sum(map(bool, row))
+
+
+def _find_header(
+    top: list[list[str]], width: int, is_header: Callable[[list[str]], bool]
+) -> int | None:
+    """Give the first row that passes `is_header`, and prefer one that is as wide as the data."""
+    full_rows = (
+        i for i, row in enumerate(top) if len(row) == width and all(row) and _is_wordy(row)
+    )
+    first_full = next(full_rows, _TOP)
+    candidates = []
+    for i, row in enumerate(top):
+        if not (_is_wide(row, top) and is_header([column_name(cell) for cell in row])):
+            continue
+        below = top[i + 1 :]
+        # Events such as A1 and A2 can look like a header, but they recur below.
+        if not _is_wordy(row) and _recurs(row, below):
+            continue
+        # So can an animal's two tags, but the true header stands above them.
+        if i > first_full and _is_like(row, top[first_full + 1 : i] + below):
+            continue
+        candidates.append(i)
+    fitting = [i for i in candidates if len(top[i]) == width]
+    return next(iter(fitting or candidates), None)
+
+
+def _first_below_titles(top: list[list[str]], width: int) -> int:
+    for i, row in enumerate(top):
+        if not _is_wordy(row) or (len(row) == width and _is_wide(row, top)):
+            return i
+    return 0
+
+
+def _has_row_numbers(grid: Grid, first: int) -> bool:
+    """Say whether the rows from `first` on begin with 1, 2, 3 and so on."""
+    cells = grid.texts[grid.cells[grid.starts[first:]]]
+    return len(cells) > 1 and np.array_equal(cells, np.arange(1, len(cells) + 1).astype(str))
+
+
+def _check_header_is_not_repeated(table: Table) -> None:
+    first = table.columns[0]
+    is_repeat = np.ones(len(first.lines), bool)
+    for column in table.columns:
+        is_heading = np.array([column_name(text) == column.name for text in column.texts])
+        is_repeat &= is_heading[column.codes]
+    if is_repeat.any():
+        line = first.lines[is_repeat.argmax()]
+        raise BayesdemogError(f"{first.unit} {line}: the header is repeated here. Remove this row.")
 
 
 def _recurs(row: list[str], below: list[list[str]]) -> bool:

@@ -136,12 +136,12 @@ class Grid:
             cells = np.where(
                 j < lengths, self.cells[np.minimum(starts + j, len(self.cells) - 1)], 0
             )
-            codes, found = pd.factorize(cells)
+            codes, used = pd.factorize(cells)
             columns.append(
                 Column(
                     column_name(name),
                     narrow(codes),
-                    self.texts[found],
+                    self.texts[used],
                     lines,
                     self.unit,
                     self.decimal,
@@ -410,12 +410,12 @@ class Table:
         columns = []
         for name, series in frame[is_filled].items():
             try:
-                codes, found = pd.factorize(series, use_na_sentinel=False)
+                codes, values = pd.factorize(series, use_na_sentinel=False)
             except TypeError:
                 raise BayesdemogError(
                     f"column '{name}' holds lists or tables. Remove it."
                 ) from None
-            merged, texts = pd.factorize(np.array([clean(cell_text(x)) for x in found], object))
+            merged, texts = pd.factorize(np.array([clean(cell_text(x)) for x in values], object))
             column = Column(
                 column_name(cell_text(name)), narrow(merged[codes]), texts, lines, "row", "."
             )
@@ -471,8 +471,8 @@ class Table:
         """Say which columns were given a role that no option stated."""
         if not self.roles:
             return []
-        given = ", ".join(f"{columns} as {option}" for option, columns in self.roles.items())
-        note = RoleNote(f"Read {given}.")
+        roles = ", ".join(f"{columns} as {option}" for option, columns in self.roles.items())
+        note = RoleNote(f"Read {roles}.")
         note.is_plain = all(
             columns == f"'{option}'" or columns.startswith(_PLAIN_HEADINGS.get(option, ()))
             for option, columns in self.roles.items()

@@ -72,11 +72,11 @@ def open_text(path: Path, encoding: str | None = None) -> Text:
             ) from None
         if n_lines == 0:
             raise BayesdemogError("the file is empty. Save the data in it again.")
-        guessed = candidate == "cp1252" and not stated
-        if guessed:
-            _check_western(path)
+        if stated or candidate == "utf-8":
+            return Text(path, candidate, n_lines, ())
+        _check_western(path)
         note = "The file is not UTF-8, so it was read as Windows-1252; encoding= overrides that."
-        return Text(path, candidate, n_lines, (note,) * guessed)
+        return Text(path, candidate, n_lines, (note,))
     raise BayesdemogError(
         f"it is not text in {stated or 'UTF-8 or Windows-1252'}. Save it as UTF-8, or name its "
         'encoding, as in encoding="cp1250".'

@@ -41,6 +41,6 @@ def warn_of(texts: Iterable[str]) -> None:
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("bayesdemog."):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     for text in texts:
         warnings.warn(text, BayesdemogWarning, stacklevel=level)

@@ -78,8 +78,9 @@ def _choose_sheet(book: Any, sheet: str | None) -> tuple[Any, list[str]]:
     wide = [name for name in filled if sum(sum(map(bool, row)) > 1 for _, row in tops[name]) > 1]
     candidates = wide if sheet is None and wide else filled
     page = choose_table({name: book[name] for name in candidates}, sheet, "sheet")
-    note = f"The sheet '{page.title}' was read, as the others hold no table."
-    return page, [note] * (sheet is None and len(filled) > 1)
+    if sheet is None and len(filled) > 1:
+        return page, [f"The sheet '{page.title}' was read, as the others hold no table."]
+    return page, []
 
 
 def _check_cells(n: int) -> None:
