@@ -86,7 +86,9 @@ def check_events(written: Events, recode: Mapping[str, str], notes: list[str]) -
         else:
             text = f"The code '{code}' was read as a kind of sighting."
             notes.append(doubt(text, "event", (unseen, unsurveyed, sighting)))
-    for code in _fillers(written) if has_zero else ():
+    if not has_zero:
+        return
+    for code in _fillers(written):
         if code not in recode and not is_mark(code):
             text = (
                 f"The code '{code}' fills an occasion and is on no other, but it was read as a "
@@ -118,8 +120,10 @@ def _fillers(written: Events) -> list[str]:
     texts = written.texts
     is_filled = (cells[:100] == cells[0]).all(axis=0) & (len(cells) >= 5)
     is_filled[0] = False
-    found = [k for k in set(cells[0, is_filled]) if texts[k].lower() not in {"0", "1", *MISSING}]
-    return [texts[k] for k in found if ((cells == k) == (cells[0] == k)).all()]
+    candidates = [
+        k for k in set(cells[0, is_filled]) if texts[k].lower() not in {"0", "1", *MISSING}
+    ]
+    return [texts[k] for k in candidates if ((cells == k) == (cells[0] == k)).all()]
 
 
 def final_event_doubts(records: Records, recode: Mapping[str, str]) -> list[str]:
@@ -130,7 +134,8 @@ def final_event_doubts(records: Records, recode: Mapping[str, str]) -> list[str]
     totals = records.event_counts[:, 1:].sum(axis=0)
     final = records.events[np.arange(len(records.events)), records.last_seen]
     is_open = records.last_seen < records.last
-    n_final, n_open = (np.bincount(final, records.frequency * x, n) for x in (1, is_open))
+    n_final = np.bincount(final, records.frequency, n)
+    n_open = np.bincount(final, records.frequency * is_open, n)
     n_again = (totals - n_final)[1:].sum()
     rate = n_again / max(n_again + n_open.sum() - n_open[totals == n_final].sum(), 1)
     notes: list[str] = []

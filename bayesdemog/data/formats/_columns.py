@@ -76,18 +76,8 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     place = written.column
     counts, options = count_secondaries(options, written.cells.shape[1])
     if counts:
-        columns = pd.RangeIndex(1, sum(counts) + 1)
-        cells, texts, last_secondary = join_secondaries(
-            *_interpret(written, options.recode, columns, ()),
-            counts,
-            lambda row: f"{place.unit} {place.lines[row]}",
-        )
-        written = replace(written, cells=cells, texts=texts, labels=None, endings=None)
+        written, last_secondary = _by_primary_occasion(written, counts, options.recode, table.notes)
         options = options.model_copy(update={"recode": {}})
-        table.notes.append(
-            "Each event lists the secondary occasions on which the animal was seen, as in "
-            f"'{texts[-1]}'."
-        )
     n_rows, n = written.cells.shape
     occasions, intervals = make_occasions(
         n, written.labels, options.occasions, options.start, options.intervals
@@ -135,24 +125,48 @@ def make_records(written: Events, table: Table, options: HistoryOptions, source:
     if (events[:, ~is_surveyed] > 0).any():
         records = _with_live_surveys(records, is_surveyed)
 
-    is_unseen = ~(events > 0).any(axis=1) & (frequency != 0)
+    records = _without_empty_records(records, place, options, table.notes)
+    return replace(records, notes=(*table.notes, *table.role_notes()))
+
+
+def _by_primary_occasion(
+    written: Events, counts: list[int], recode: Mapping[str, str], notes: list[str]
+) -> tuple[Events, NDArray[np.intp]]:
+    """Join a robust design's columns, and give each row's last secondary with a sighting."""
+    place = written.column
+    columns = pd.RangeIndex(1, sum(counts) + 1)
+    events, codes = _interpret(written, recode, columns, ())
+    cells, texts, last_secondary = join_secondaries(
+        events, codes, counts, lambda row: f"{place.unit} {place.lines[row]}"
+    )
+    notes.append(
+        "Each event lists the secondary occasions on which the animal was seen, as in "
+        f"'{texts[-1]}'."
+    )
+    return replace(written, cells=cells, texts=texts, labels=None, endings=None), last_secondary
+
+
+def _without_empty_records(
+    records: Records, place: Column, options: HistoryOptions, notes: list[str]
+) -> Records:
+    """Leave out the records that have no sighting, or a frequency of zero."""
+    has_animals = records.frequency != 0
+    is_seen = (records.events > 0).any(axis=1)
+    is_unseen = has_animals & ~is_seen
     if is_unseen.any():
         if "never_seen" not in options.drop:
             ask(_of_the_unseen(place, is_unseen))
-        n_unseen = int(np.abs(frequency[is_unseen]).sum())
-        table.notes.append(
+        n_unseen = int(records.frequency[is_unseen].sum())
+        notes.append(
             f"{counted(n_unseen, 'animal that is', 'animals that are')} never seen "
             f"{'was' if n_unseen == 1 else 'were'} left out."
         )
-    if n_empty := int((frequency == 0).sum()):
-        table.notes.append(empty_records_note(n_empty))
-    kept = np.flatnonzero(~is_unseen & (frequency != 0))
-    if not len(kept):
+    if n_empty := int((~has_animals).sum()):
+        notes.append(empty_records_note(n_empty))
+    is_kept = has_animals & is_seen
+    if not is_kept.any():
         raise BayesdemogError("no animal is ever seen. Check which columns hold the histories.")
-    return replace(
-        records if len(kept) == n_rows else records.take(kept),
-        notes=(*table.notes, *table.role_notes()),
-    )
+    return records if is_kept.all() else records.take(np.flatnonzero(is_kept))
 
 
 def _of_the_unseen(place: Column, is_unseen: NDArray[np.bool_]) -> Question:
@@ -266,9 +280,9 @@ def _ages_at_marking(table: Table, stated: str | float | None, n_rows: int) -> N
 
 def pop_ages(table: Table, stated: str | None) -> Column | None:
     """Remove and give the column of ages at marking, if there is one."""
-    found = matching(table.names, AGE_NAMES)
-    if stated is None and found and found[0] not in AGE_NAMES:
-        column = table.get(found[0], "age")
+    headings = matching(table.names, AGE_NAMES)
+    if stated is None and headings and headings[0] not in AGE_NAMES:
+        column = table.get(headings[0], "age")
         if not column.is_mostly_numeric():  # classes, such as "juvenile"
             return None
         if (unit := re.search(r"[(\[](.*)[)\]]", column.name)) and not unit[1].startswith("y"):
@@ -291,13 +305,17 @@ def with_age_unit_checked(records: Records, table: Table) -> Records:
     periods = {_AGE_UNITS[word] for word in words if word in _AGE_UNITS}
     if len(periods) != 1 or not unit.is_known:
         return records
-    own = TimeUnit(periods.pop())
-    notes = [x for x in records.notes if not isinstance(x, Doubt) or x.question.code != _AGE_UNIT]
-    if own != unit and (records.age > 0).any():
+    age_unit = TimeUnit(periods.pop())
+    notes = [
+        note
+        for note in records.notes
+        if not isinstance(note, Doubt) or note.question.code != _AGE_UNIT
+    ]
+    if age_unit != unit and (records.age > 0).any():
         text = (
-            f"The ages in '{table.age_heading}' seem to be in {own.name}s, but they were counted "
-            f"in steps of {unit.duration(1)}, as survival is. Multiply them by "
-            f"{own.days / unit.days:.4g}, and change the unit in that heading."
+            f"The ages in '{table.age_heading}' seem to be in {age_unit.name}s, but they were "
+            f"counted in steps of {unit.duration(1)}, as survival is. Multiply them by "
+            f"{age_unit.days / unit.days:.4g}, and change the unit in that heading."
         )
         notes.append(doubt(text, _AGE_UNIT))
     return replace(records, notes=tuple(notes))

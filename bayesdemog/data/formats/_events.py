@@ -51,26 +51,28 @@ def looks_like_header(names: list[str], options: HistoryOptions) -> bool:
         return all(matching(names, [column_name(name)]) for name in options.history)
     if matching(names, [column_name(options.history)] if options.history else HISTORY_NAMES):
         return True
-    for prefix, members in numbered_series(names).items():
-        places = [position(label) or 0 for _, label in members]
-        if len(members) < 2 or len({label for _, label in members}) < len(members):
-            continue
-        if prefix and NOT_SEEN_CODE not in names:
-            return True
-        if not prefix and (all(1800 < place < 2300 for place in places) or not any(places)):
-            return True
-        are_stamps = min(places) > 30_000 and len(places) > 2 and (np.diff(places) > 0).all()
-        if not prefix and are_stamps and matching(names, (*ID_NAMES, *MARK_NAMES)):
-            return True  # such as 20110503, or a spreadsheet's number for that day
-        is_count = places == list(range(1, len(places) + 1))
-        if (
-            not prefix
-            and is_count
-            and any(re.search(r"[^\W\d]{2}", name) for name in names)
-            and len(places) > 2
-        ):
-            return True
-    return False
+    series = numbered_series(names)
+    return any(_could_head_occasions(prefix, members, names) for prefix, members in series.items())
+
+
+def _could_head_occasions(prefix: str, members: Members, names: list[str]) -> bool:
+    """Say whether the numbered cells among a row's `names` are headings, and not events."""
+    labels = [label for _, label in members]
+    if len(labels) < 2 or len(set(labels)) < len(labels):
+        return False
+    if prefix:
+        return NOT_SEEN_CODE not in names
+    places = [position(label) or 0 for label in labels]
+    if all(1800 < place < 2300 for place in places) or not any(places):
+        return True
+    if len(places) == 2:
+        return False
+    # Such as 20110503, or a spreadsheet's number for that day.
+    are_days = min(places) > 30_000 and (np.diff(places) > 0).all()
+    if are_days and matching(names, (*ID_NAMES, *MARK_NAMES)):
+        return True
+    is_count = places == list(range(1, len(places) + 1))
+    return is_count and any(re.search(r"[^\W\d]{2}", name) for name in names)
 
 
 def pop_events(table: Table, options: HistoryOptions) -> Events:
@@ -132,32 +134,41 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
     table.notes.append(f"The table has no header; {n} of its columns were read as the histories.")
     if n == 1:
         return _from_strings(columns[0], options)
+    if options.header is None:
+        _check_first_row_is_no_header(columns)
+    if options.n_occasions != n:
+        _check_all_are_occasions(columns, options)
+    return _from_columns(columns, None, options)
 
-    codes = [{event_code(text) for text in column.texts} for column in columns]
-    n_rows = len(columns[0].codes)
-    firsts = [event_code(column.texts[column.codes[0]]) for column in columns]
-    if (
-        options.header is None
-        and n > 2
-        and firsts in ([str(t + k) for t in range(n)] for k in (0, 1))
-    ):
+
+def _check_first_row_is_no_header(columns: list[Column]) -> None:
+    """Ask about a first row that counts from 0 or 1, as a header would."""
+    n = len(columns)
+    first_row = [event_code(column.texts[column.codes[0]]) for column in columns]
+    if n > 2 and any(first_row == [str(start + t) for t in range(n)] for start in (0, 1)):
         text = f"{columns[0].unit} {columns[0].lines[0]} could be a header or a history."
         choices = (
             Choice({"header": True}, "for the first"),
             Choice({"header": False}, "for the second"),
         )
         raise QuestionsError([Question("header", text, choices)])
-    for j, column in enumerate(columns if options.n_occasions != n else []):
-        elsewhere = (
-            set().union(*codes[:j], *codes[j + 1 :]) if n < 100 or j in (0, n - 1) else codes[j]
-        )
+
+
+def _check_all_are_occasions(columns: list[Column], options: HistoryOptions) -> None:
+    """Refuse a column without a heading whose codes are unlike those of the other columns."""
+    n = len(columns)
+    n_rows = len(columns[0].codes)
+    codes = [{event_code(text) for text in column.texts} for column in columns]
+    for j, column in enumerate(columns):
+        only_here: set[str] = set()
+        if n < 100 or j in (0, n - 1):
+            only_here = codes[j].difference(*codes[:j], *codes[j + 1 :])
         has_absences = bool(codes[j] & {NOT_SEEN_CODE, NO_SURVEY_CODE, *options.recode})
-        own = codes[j] - elsewhere
-        is_unlike = any(len(code) > 1 or code.isalpha() for code in own)
+        is_unlike = any(len(code) > 1 or code.isalpha() for code in only_here)
         if has_absences:
-            is_foreign = is_unlike and len(own) > 2
+            is_foreign = is_unlike and len(only_here) > 2
         else:  # such as ids, sexes or frequencies
-            is_foreign = is_unlike or len(own) > 1 or (j == n - 1 and n_rows >= 8)
+            is_foreign = is_unlike or len(only_here) > 1 or (j == n - 1 and n_rows >= 8)
         if is_foreign or max(map(len, codes[j])) > 4:
             raise BayesdemogError(
                 f"there is no header, and column {column.name} ({listing(column.texts, 4)}) does "
@@ -165,7 +176,6 @@ def _without_header(table: Table, options: HistoryOptions) -> Events:
                 'histories, as in covariates=["freq", "sex"]. If every column is an occasion, set '
                 f"n_occasions={n}."
             )
-    return _from_columns(columns, None, options)
 
 
 def check_size(n_rows: int, n: int, stated: int | None = None) -> None:
@@ -195,12 +205,19 @@ def _from_columns(
         numbers = [index.setdefault(event_code(text), len(index)) for text in column.texts]
         check_codes(len(index))
         cells[:, t] = np.array(numbers)[column.codes]
-    counts = np.array([int(code) if re.fullmatch("[0-9]{1,9}", code) else -1 for code in index])
-    if counts[cells[-1]].max() > 1 and len(cells) > 4 and counts.min() >= 0:
-        sums = [np.bincount(column[:-1], minlength=len(counts)) @ counts for column in cells.T]
-        if np.array_equal(sums, counts[cells[-1]]):
-            columns[0].fail(len(cells) - 1, "this row holds the totals of the others. Remove it.")
+    if _ends_in_totals(cells, list(index)):
+        columns[0].fail(len(cells) - 1, "this row holds the totals of the others. Remove it.")
     return Events(cells, list(index), labels, columns[0])
+
+
+def _ends_in_totals(cells: NDArray[np.int16], codes: list[str]) -> bool:
+    """Say whether the last row holds the sums of the rows above it."""
+    values = np.array([int(code) if re.fullmatch("[0-9]{1,9}", code) else -1 for code in codes])
+    last_row = values[cells[-1]]
+    if last_row.max() <= 1 or len(cells) <= 4 or values.min() < 0:
+        return False
+    sums = [np.bincount(column[:-1], minlength=len(values)) @ values for column in cells.T]
+    return np.array_equal(sums, last_row)
 
 
 def _from_strings(column: Column, options: HistoryOptions) -> Events:
@@ -230,12 +247,12 @@ def _from_strings(column: Column, options: HistoryOptions) -> Events:
     if separator:
         grid = Grid.from_rows((0, text.split(separator)) for text in texts)
         cells = grid.cells
-        found = list(grid.texts)
+        codes = list(grid.texts)
     else:
-        cells, found = _characters("".join(texts))
-    check_codes(len(found))
-    found = [text if text in options.recode else event_code(text) for text in found]
-    return Events(cells.astype(np.int16).reshape(-1, n)[column.codes], found, None, column)
+        cells, codes = _characters("".join(texts))
+    check_codes(len(codes))
+    codes = [text if text in options.recode else event_code(text) for text in codes]
+    return Events(cells.astype(np.int16).reshape(-1, n)[column.codes], codes, None, column)
 
 
 def _characters(text: str) -> tuple[NDArray[np.integer], list[str]]:

@@ -68,7 +68,9 @@ def read_inp(text: Text, options: HistoryOptions) -> Table:
     labels: dict[int, str] = {}
     grid = Grid.from_rows(_without_statements(_records(text), labels))
     width = int(np.bincount(grid.lengths).argmax())
-    for i in np.flatnonzero((grid.lengths != width) | (grid.lengths < 3)):
+    is_ragged = (grid.lengths != width) | (grid.lengths < 3)
+    if is_ragged.any():
+        i = is_ragged.argmax()
         raise BayesdemogError(
             f"line {grid.lines[i]}: the rows are ragged: this record has {grid.lengths[i] - 2} "
             f"numbers after its history, where {max(width - 2, 1)} are expected. Check its "
@@ -108,10 +110,10 @@ def _without_statements(
     for number, record in records:
         if record[1][0].isalpha():
             statement = " ".join(record[1:])
-            if found := _GROUP_LABEL.fullmatch(statement):
-                if labels.setdefault(int(found[1]), found[2]) != found[2]:
+            if match := _GROUP_LABEL.fullmatch(statement):
+                if labels.setdefault(int(match[1]), match[2]) != match[2]:
                     raise BayesdemogError(
-                        f"line {number}: group {found[1]} has two labels. Keep one."
+                        f"line {number}: group {match[1]} has two labels. Keep one."
                     )
                 continue
             if "=" in statement or re.match(r"(proc|time interval)s? ", statement.lower()):
@@ -248,8 +250,8 @@ def _one_row_per_group(
         return Column(name, merged[codes], unique, lines).take(np.arange(len(lines)))
 
     out = [column.take(record) for column in columns]
-    codes, found = pd.factorize(counts[record, group])
-    out.append(rebuilt("freq", codes, [f"{x:.0f}" for x in found]))
+    codes, sizes = pd.factorize(counts[record, group])
+    out.append(rebuilt("freq", codes, [f"{x:.0f}" for x in sizes]))
     if groups is None and len(frequencies) > 1:
         groups = {"group": [str(j + 1) for j in range(len(frequencies))]}
     for name, levels in (groups or {}).items():
@@ -263,26 +265,8 @@ def _one_row_per_group(
 def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
     """Give an E-SURGE headed file as a table, and the names of its history columns."""
     notes = list(text.notes)
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        separator = ""
-        for number, line, _ in split_comments(text):
-            if not separator and line.strip():
-                if not (_HEADING.match(line.strip()) or _are_headings(line)):
-                    notes.append(f"Line {number} was skipped as a title: {line.strip()[:80]}")
-                    continue
-                separator = next((mark for mark in ";," if mark in line.strip(" \t\n,;")), " ")
-            cells = line.strip().rstrip(";").split(separator.strip() or None)
-            yield number, cells
-
-    grid = Grid.from_rows(rows())
-    headings = [_HEADING.fullmatch(cell) for cell in grid.row(0) if cell]
-    for cell in (cell for cell in grid.row(0) if cell and not _HEADING.fullmatch(cell)):
-        raise BayesdemogError(
-            f"line {grid.lines[0]}: the heading '{cell}' is not read. Head each column H:, S:, "
-            "RC:, COV:name for numbers or $COV:name for labels, or remove it."
-        )
-    kinds = [(heading[1].upper(), heading[2]) for heading in headings if heading]
+    grid = Grid.from_rows(_headed_rows(text, notes))
+    kinds = [_kind_and_name(cell, grid.lines[0]) for cell in grid.row(0) if cell]
     columns = grid.table(1, [f"{kind}:{name}" for kind, name in kinds]).columns
     roles: dict[str, list[Column]] = {"H": [], "S": [], "other": []}
     for position, (column, (kind, name)) in enumerate(zip(columns, kinds, strict=True), 1):
@@ -313,6 +297,29 @@ def read_headed(text: Text, options: HistoryOptions) -> tuple[Table, list[str]]:
     return _one_row_per_group(history + roles["other"], frequencies, groups, notes), names
 
 
+def _headed_rows(text: Text, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
+    """Give the cells of each line below the titles, split as the headings are."""
+    separator = ""
+    for number, line, _ in split_comments(text):
+        if not separator and line.strip():
+            if not (_HEADING.match(line.strip()) or _are_headings(line)):
+                notes.append(f"Line {number} was skipped as a title: {line.strip()[:80]}")
+                continue
+            separator = next((mark for mark in ";," if mark in line.strip(" \t\n,;")), " ")
+        yield number, line.strip().rstrip(";").split(separator.strip() or None)
+
+
+def _kind_and_name(heading: str, line: int) -> tuple[str, str]:
+    """Give the two parts of a heading such as COV:mass."""
+    match = _HEADING.fullmatch(heading)
+    if not match:
+        raise BayesdemogError(
+            f"line {line}: the heading '{heading}' is not read. Head each column H:, S:, "
+            "RC:, COV:name for numbers or $COV:name for labels, or remove it."
+        )
+    return match[1].upper(), match[2]
+
+
 def _check_censoring(column: Column) -> None:
     column.refuse(
         [text.lower().removesuffix(".0") not in YES | NO | MISSING for text in column.texts],
@@ -329,7 +336,7 @@ def _occasion_names(stated: list[str]) -> list[str]:
     if len(stated) == 1:
         return ["ch"]
     numbers = [
-        int(found[0]) if (found := re.search(r"[0-9]{1,9}$", name)) else None for name in stated
+        int(match[0]) if (match := re.search(r"[0-9]{1,9}$", name)) else None for name in stated
     ]
     if None in numbers or len(set(numbers)) < len(numbers):
         first = numbers[0] or 1

@@ -44,8 +44,8 @@ def numbered_series(names: list[str]) -> dict[str, Members]:
     for name in names:
         if name.startswith(WRITTEN_PREFIX):
             series[WRITTEN_PREFIX].append((name, name.removeprefix(WRITTEN_PREFIX)))
-        elif found := _NUMBERED.fullmatch(name):
-            series[found[1]].append((name, found[2]))
+        elif match := _NUMBERED.fullmatch(name):
+            series[match[1]].append((name, match[2]))
     return series
 
 
@@ -63,17 +63,17 @@ def find_occasions(table: Table, options: HistoryOptions) -> Members:
             if len(members) > 1 and _could_be_events([by_name[x] for x, _ in members], options)
         }
 
-    found = holding_events(series)
-    taken = {name for members in found.values() for name, _ in members}
+    candidates = holding_events(series)
+    taken = {name for members in candidates.values() for name, _ in members}
     dated = holding_events(_dated_series(table.names))
     # May2011 and May2012 are numbered alike, but Aug2011 belongs with them.
     for members in dated.values():
-        if taken <= dict(members).keys() and (len(found) != 1 or len(members) > len(taken)):
-            found = dated
-    found = found or holding_events(_suffixed_series(table.names))
-    if len(found) == 1:
-        return next(iter(found.values()))
-    if not found and _has_a_row_for_each_capture(table):
+        if taken <= dict(members).keys() and (len(candidates) != 1 or len(members) > len(taken)):
+            candidates = dated
+    candidates = candidates or holding_events(_suffixed_series(table.names))
+    if len(candidates) == 1:
+        return next(iter(candidates.values()))
+    if not candidates and _has_a_row_for_each_capture(table):
         text = (
             "this looks like a table with a row for each sighting. Read it with read_sightings, "
             'or layout = "sightings". Collars, nests and recoveries have readers of their own, and '
@@ -81,9 +81,11 @@ def find_occasions(table: Table, options: HistoryOptions) -> Members:
             "history=."
         )
         raise QuestionsError([Question(NO_HISTORIES, text)])
-    if found:
-        text = f"the columns {listing(key + '...' for key in found)} could each be the histories."
-        choices = [_as_histories([name for name, _ in members]) for members in found.values()]
+    if candidates:
+        text = (
+            f"the columns {listing(key + '...' for key in candidates)} could each be the histories."
+        )
+        choices = [_as_histories([name for name, _ in members]) for members in candidates.values()]
         raise QuestionsError([Question("history", text, tuple(choices))])
     if len(series) == 1:
         _ask_for_absence([by_name[name] for name, _ in next(iter(series.values()))])
@@ -138,8 +140,8 @@ def _suffixed_series(names: list[str]) -> dict[str, Members]:
     """Group names such as y2011_w by what stands around the label."""
     series = defaultdict(list)
     for name in names:
-        if found := re.fullmatch(r"(\D*)([0-9]{1,9})(\D+)", name):
-            series[f"{found[1]}...{found[3]}"].append((name, found[2]))
+        if match := re.fullmatch(r"(\D*)([0-9]{1,9})(\D+)", name):
+            series[f"{match[1]}...{match[3]}"].append((name, match[2]))
     return series
 
 
@@ -205,28 +207,24 @@ def check_none_missed(table: Table, members: Members, options: HistoryOptions) -
     places = {name: j for j, name in enumerate(table.names)}
     used = sorted(places[name] for name, _ in members)
     codes = {event_code(text) for j in used for text in table.columns[j].texts}
-    first = position(members[0][1])
-    last = position(members[-1][1])
+    times = [position(label) for _, label in members]
     stems = Counter(re.sub(r"\d+", "#", name) for name in table.names)
     others = set(places) - dict(members).keys()
     for name in sorted(others, key=places.__getitem__):
         j = places[name]
-        own = {event_code(x) for x in table.columns[j].texts if x.lower() not in MISSING}
+        its_codes = {event_code(x) for x in table.columns[j].texts if x.lower() not in MISSING}
         number = re.search("[0-9]{1,9}", name)
-        at = int(number[0]) if number and first is not None and last is not None else None
-        is_next = at is not None and at in ((first or 0) - 1, (last or 0) + 1)
+        is_next, fills_gap = _place_among(times, int(number[0])) if number else (False, False)
         # A set of columns such as bred_1981, bred_1982 is a covariate that varies in time.
         is_varying = stems[re.sub(r"\d+", "#", name)] >= max(len(members) - 1, 2)
         is_varying &= any(map(str.isalpha, name))
         if (
-            not own
-            or not own <= codes
+            not its_codes
+            or not its_codes <= codes
             or matching([name], ROLE_NAMES)
             or (is_varying and not is_next)
         ):
             continue
-        fills_gap = at is not None and (first or 0) < at < (last or 0)
-        fills_gap = fills_gap and all(position(label) != at for _, label in members)
         is_between = used[0] < j < used[-1]
         is_alike = _are_alike(name, members[0][0])
         remedy = f"If it is, you may name it like '{members[0][0]}'."
@@ -243,11 +241,22 @@ def check_none_missed(table: Table, members: Members, options: HistoryOptions) -
         if is_between or is_alike or (is_beside and number):
             text = f"The {text}, but it was read as a covariate. {remedy}"
             table.notes.append(doubt(text, "history", choices))
-        elif is_beside and len(own) > 1:
+        elif is_beside and len(its_codes) > 1:
             table.notes.append(
                 f"The column '{name}' was read as a covariate, though it stands beside the "
                 "occasions and holds only their codes. If it is one, list them all in history."
             )
+
+
+def _place_among(times: list[float | None], number: int) -> tuple[bool, bool]:
+    """Say whether a number is next to an end of the occasions, and whether it fills a gap."""
+    first = times[0]
+    last = times[-1]
+    if first is None or last is None:
+        return False, False
+    is_next = number in (first - 1, last + 1)
+    fills_gap = first < number < last and number not in times
+    return is_next, fills_gap
 
 
 def _with_and_without(name: str, members: list[str], places: dict[str, int]) -> tuple[Choice, ...]:
@@ -266,9 +275,12 @@ def _holds_the_unseen(table: Table, used: list[int], j: int, is_numbered: bool) 
         is_absent = [event_code(x).lower() in (NOT_SEEN_CODE, *MISSING) for x in column.texts]
         return ~np.array(is_absent)[column.codes]
 
-    here = seen(table.columns[j])
-    found = here[~reduce(np.logical_or, (seen(table.columns[k]) for k in used))]
-    return bool(found.any() and (is_numbered or found.all()) and not here.all())
+    is_seen_here = seen(table.columns[j])
+    is_seen_elsewhere = reduce(np.logical_or, (seen(table.columns[k]) for k in used))
+    of_the_unseen = is_seen_here[~is_seen_elsewhere]
+    if is_seen_here.all() or not of_the_unseen.any():
+        return False
+    return is_numbered or bool(of_the_unseen.all())
 
 
 def _are_alike(name: str, other: str) -> bool:

@@ -21,7 +21,7 @@ class RecordOptions(FileOptions):
 
 
 class HistoryOptions(RecordOptions):
-    """See `read_histories`."""
+    """The options for a file with one history to a row, which `read_histories` describes."""
 
     start: Label | None = None
     occasions: list[Label] | None = None

@@ -15,6 +15,7 @@ from bayesdemog.data.formats._spacing import unit_of, with_spacing
 from bayesdemog.data.formats._write import saved_options
 from bayesdemog.data.histories import Records
 from bayesdemog.data.tables import (
+    Grid,
     Source,
     Table,
     Text,
@@ -40,22 +41,7 @@ def read_live(source: Source, options: dict[str, Any]) -> Records:
             settings = validate(HistoryOptions, saved | options)
             opened = replace(opened, skip=1)
         kind = kind_of(opened) if isinstance(opened, Text) else None
-        if isinstance(opened, Text) and kind == "inp":
-            table = tidy(read_inp(opened, settings), settings)
-            settings = _with_roles(settings, table, "ch", ("id", "frequency"))
-        elif isinstance(opened, Text) and kind == "headed":
-            table, history = read_headed(opened, settings)
-            table = tidy(table, settings)
-            settings = _with_roles(settings, table, history, ("frequency", "lost"))
-        else:
-            if settings.groups:
-                raise BayesdemogError(
-                    "groups names the frequency columns of an .inp or headed file. In a table, "
-                    "any column can be a group as it is, so remove the option."
-                )
-            table = as_table(
-                opened, settings, partial(looks_like_header, options=settings), settings.header
-            )
+        table, settings = _read_table(opened, kind, settings)
         if settings.covariates is not None and kind != "inp" and table.has_header:
             raise BayesdemogError(
                 "covariates names columns that have no header, and these have one. Remove the "
@@ -75,6 +61,26 @@ def read_live(source: Source, options: dict[str, Any]) -> Records:
         records = replace(records, time_unit=unit_of(written.labels, records.intervals, counts))
         records = with_age_unit_checked(records, table)
     return replace(records, notes=(*records.notes, *final_event_doubts(records, settings.recode)))
+
+
+def _read_table(
+    opened: Table | Grid | Text, kind: str | None, settings: HistoryOptions
+) -> tuple[Table, HistoryOptions]:
+    """Give the table in a file of this kind, and the options with the roles that it settles."""
+    if isinstance(opened, Text) and kind == "inp":
+        table = tidy(read_inp(opened, settings), settings)
+        return table, _with_roles(settings, table, "ch", ("id", "frequency"))
+    if isinstance(opened, Text) and kind == "headed":
+        table, history = read_headed(opened, settings)
+        table = tidy(table, settings)
+        return table, _with_roles(settings, table, history, ("frequency", "lost"))
+    if settings.groups:
+        raise BayesdemogError(
+            "groups names the frequency columns of an .inp or headed file. In a table, "
+            "any column can be a group as it is, so remove the option."
+        )
+    is_header = partial(looks_like_header, options=settings)
+    return as_table(opened, settings, is_header, settings.header), settings
 
 
 def _with_roles(

@@ -173,13 +173,16 @@ def check_uncounted(records: Records, notes: list[str]) -> None:
 def _expected_repeats(records: Records, others: pd.DataFrame) -> float:
     """Give how many pairs of equal rows single animals would show; 0 if there is such a pair."""
     n = len(records.events)
-    groups = [pd.factorize(x)[0] for _, x in others.items() if x.nunique() <= n / 3]
+    groups = [pd.factorize(column)[0] for _, column in others.items() if column.nunique() <= n / 3]
     groups += [pd.factorize(records.age)[0], records.lost.astype(int)]
-    top = [x[:2000] for x in (records.events, *groups)]
-    if len(distinct(top, len(top[0]))[1]) < len(top[0]):
+    n_rows = min(n, 2000)
+    events = records.events[:n_rows]
+    groups = [group[:n_rows] for group in groups]
+    _, first_rows = distinct([events, *groups], n_rows)
+    if len(first_rows) < n_rows:
         return 0
-    pairs = len(top[0]) * (len(top[0]) - 1) / 2
-    for values in (*top[0].T, *top[1:]):
+    pairs = n_rows * (n_rows - 1) / 2
+    for values in (*events.T, *groups):
         pairs *= ((np.unique(values, return_counts=True)[1] / len(values)) ** 2).sum()
     return pairs
 

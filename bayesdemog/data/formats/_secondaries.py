@@ -66,9 +66,9 @@ def join_secondaries(
         seen = block > 0
         patterns[:, t] = np.where(unsurveyed, NO_SURVEY, seen @ 2 ** np.arange(counts[t]))
         last = np.where(seen.any(axis=1), counts[t] - seen[:, ::-1].argmax(axis=1), last)
-    found, cells = np.unique(patterns, return_inverse=True)
+    distinct_patterns, cells = np.unique(patterns, return_inverse=True)
     special = {NO_SURVEY: NO_SURVEY_CODE, 0: NOT_SEEN_CODE}
     names = numbered(max(counts))
-    texts = [special.get(bits) or pattern_name(bits, names) for bits in found.tolist()]
+    texts = [special.get(bits) or pattern_name(bits, names) for bits in distinct_patterns.tolist()]
     limits.check(len(texts), limits.EVENTS, "patterns of capture", "Pool secondary occasions.")
     return cells.reshape(patterns.shape).astype(np.int16), texts, last

@@ -29,7 +29,7 @@ _ONE_STEP = Choice({"intervals": 1}, "to count each as one step")
 
 
 @dataclass(frozen=True)
-class _Times:
+class _ColumnTimes:
     """When each column was, in a unit. Dates such as 03/04/2011 can be read in several ways."""
 
     ways: list[Floats]
@@ -80,21 +80,21 @@ def unit_of(
     return INTERVAL
 
 
-def _times(labels: Sequence[str]) -> _Times | None:
+def _times(labels: Sequence[str]) -> _ColumnTimes | None:
     """Place headings in time. Those that only count the columns say nothing of it."""
     places = np.array([position(label) for label in labels], float)
     if ((places > 1800) & (places < 2300) & (places % 1 == 0)).all():
-        return _Times(_rising([places]), YEAR)
+        return _ColumnTimes(_rising([places]), YEAR)
     dated, unit = heading_dates(labels)
     if dated:
         ways = [np.array(way, float) for way in dated]
-        return _Times(_rising(ways), DAY if unit == "days" else MONTH)
+        return _ColumnTimes(_rising(ways), DAY if unit == "days" else MONTH)
     years = [match[0] for label in labels if (match := _YEAR.search(label))]
     if len(years) == len(labels):
-        return _Times(_rising([np.array(years, float)]), YEAR)
+        return _ColumnTimes(_rising([np.array(years, float)]), YEAR)
     if np.isnan(places).any() or (np.diff(places) == 1).all():
         return None
-    return _Times(_rising([places]), INTERVAL)
+    return _ColumnTimes(_rising([places]), INTERVAL)
 
 
 def _rising(ways: list[Floats]) -> list[Floats]:
@@ -106,7 +106,7 @@ def _is_even(gaps: Floats) -> bool:
 
 
 def _check_primaries(
-    labels: Sequence[str], times: _Times, counts: Sequence[int], notes: list[str]
+    labels: Sequence[str], times: _ColumnTimes, counts: Sequence[int], notes: list[str]
 ) -> None:
     """Doubt primary occasions that the dates do not bear out."""
     if not times.ways and times.unit.is_known:
@@ -125,7 +125,7 @@ def _check_primaries(
     notes.append(doubt(text, "secondaries"))
 
 
-def _of_primaries(times: _Times, counts: Sequence[int]) -> Question | None:
+def _of_primaries(times: _ColumnTimes, counts: Sequence[int]) -> Question | None:
     ways = [gaps for gaps in times.gaps(counts) if (gaps > 0).all()]
     if all(map(_is_even, ways)):
         return None
@@ -136,7 +136,7 @@ def _of_primaries(times: _Times, counts: Sequence[int]) -> Question | None:
     return Question("intervals", f"{text}: {_spelt(ways[0], times.unit)}.", choices)
 
 
-def _of_columns(labels: Sequence[str], times: _Times) -> Question | None:
+def _of_columns(labels: Sequence[str], times: _ColumnTimes) -> Question | None:
     """Offer the intervals of dated columns, wherever `make_occasions` would ask for them."""
     ways = times.gaps(None)
     if times.unit not in (DAY, MONTH) or len(ways) != 1 or not (ways[0] > 0).all():
@@ -174,14 +174,14 @@ def _bouts(gaps: Floats) -> list[int] | None:
 
 def _in_units(gaps: Floats, unit: TimeUnit) -> list[Choice]:
     """Offer the gaps in years and in their own unit, the handier first."""
-    own = Choice({"intervals": _rounded(gaps)}, f"for survival per {unit.name}")
+    in_own_unit = Choice({"intervals": _rounded(gaps)}, f"for survival per {unit.name}")
     if not unit.is_known:
-        return [Choice(own.options, "for survival per unit of those numbers")]
+        return [Choice(in_own_unit.options, "for survival per unit of those numbers")]
     if unit == YEAR:
-        return [own]
+        return [in_own_unit]
     years = gaps * unit.days / YEAR.days
     yearly = Choice({"intervals": _rounded(years)}, "for survival per year")
-    return [yearly, own] if years.sum() >= 1 else [own, yearly]
+    return [yearly, in_own_unit] if years.sum() >= 1 else [in_own_unit, yearly]
 
 
 def _rounded(gaps: Floats) -> list[float]:

@@ -11,7 +11,7 @@ from bayesdemog.data.formats._options import HistoryOptions
 from bayesdemog.data.histories import Varying, numbered
 from bayesdemog.data.tables import MISSING, Column, Table, column_name, natural_order
 
-_Series = dict[str, dict[int, str]]  # by stem, the heading of each occasion's column
+_HeadingsByStem = dict[str, dict[int, str]]  # by stem, the heading of each occasion's column
 _BEFORE_A_LABEL = re.compile(r"[_. ]|(?<=\D)(?=\d)")
 
 
@@ -55,10 +55,10 @@ def pop_varying(
     return {name: _varying(columns, n) for name, columns in sets.items()}
 
 
-def _series(table: Table, labels: Sequence[str]) -> _Series:
+def _series(table: Table, labels: Sequence[str]) -> _HeadingsByStem:
     """Group the headings that end in one of these labels by what comes before it."""
     index = {label: t for t, label in enumerate(labels)}
-    series: _Series = {}
+    series: _HeadingsByStem = {}
     for name in table.names:
         for cut in _BEFORE_A_LABEL.finditer(name):
             stem = name[: cut.start()]
@@ -69,7 +69,7 @@ def _series(table: Table, labels: Sequence[str]) -> _Series:
     return series
 
 
-def _longest(first: _Series, second: _Series) -> _Series:
+def _longest(first: _HeadingsByStem, second: _HeadingsByStem) -> _HeadingsByStem:
     """Give each stem the reading that explains more columns, or else the first."""
     longer = {stem: x for stem, x in second.items() if len(x) > len(first.get(stem, ()))}
     return first | longer

@@ -55,6 +55,7 @@ def write_histories(
     Parameters
     ----------
     histories : Histories
+        The histories to write, as any reader returns them.
     path : str or path
         Ending in ``.csv`` or ``.inp``.
     overwrite : bool
@@ -91,14 +92,14 @@ class _Nature(Settings):
 
 def saved_options(text: Text) -> tuple[dict[str, Any], dict[str, Any]]:
     """Give the options, and the records' own fields, that `write_histories` left on line 1."""
-    _, found, rest = next(iter(text))[1].partition(_SAVED)
-    if not found:
+    _, marker, rest = next(iter(text))[1].partition(_SAVED)
+    if not marker:
         return {}, {}
     with suppress(ValueError, RecursionError):
         options = json.loads(rest.strip().removesuffix("*/"))
         if isinstance(options, dict):
-            own = {key: options.pop(key) for key in _Nature.model_fields if key in options}
-            nature = _Nature.model_validate(own)
+            fields = {key: options.pop(key) for key in _Nature.model_fields if key in options}
+            nature = _Nature.model_validate(fields)
             facts = nature.facts.model_dump(exclude_none=True)
             if nature.kind in KIND_TITLES and (nature.kind == M_ARRAY) == ("oldest" in facts):
                 return options, {
@@ -179,7 +180,8 @@ def histories_csv(records: Records) -> str:
     return (f"# {_comment(options)}\n" if options else "") + csv_text(table)
 
 
-def _inp(records: Records) -> Iterator[str]:
+def _inp_covariates(records: Records) -> pd.DataFrame:
+    """Give the columns that follow the histories, and refuse what an .inp cannot hold."""
     if records.kind in KINDS_WITH_DEATHS:
         raise BayesdemogError(f"{KIND_TITLES[records.kind]} are not written as .inp. {_USE_CSV}")
     for code in records.codes:
@@ -193,8 +195,7 @@ def _inp(records: Records) -> Iterator[str]:
         columns=[name for name in ("lost", "censored") if name not in records.covariates],
         errors="ignore",
     )
-    factors = _factors(table)
-    for name in factors:
+    for name in _factors(table):
         if name not in records.covariates or table[name].isna().any():
             raise BayesdemogError(
                 f"an .inp cannot hold '{name}': a group must be known, and must not change. "
@@ -202,7 +203,13 @@ def _inp(records: Records) -> Iterator[str]:
             )
     if records.ids is not None and any("*/" in str(name) for name in records.ids):
         raise BayesdemogError(f"an .inp cannot hold an id with '*/' in it. {_USE_CSV}")
+    return table
 
+
+def _inp(records: Records) -> Iterator[str]:
+    """Give the lines of an .inp file, with a frequency column for each group."""
+    table = _inp_covariates(records)
+    factors = _factors(table)
     codes = [table[name].cat.codes.to_numpy() for name in factors]
     group, firsts = distinct(codes, len(table))
     order = np.lexsort([np.zeros(len(firsts)), *(x[firsts] for x in reversed(codes))])
