@@ -43,7 +43,7 @@ class Histories:
 
     @property
     def codes(self) -> tuple[str, ...]:
-        """The event codes."""
+        """The event codes. The first, "0", means "not seen"."""
         return self._records.codes
 
     @property
@@ -99,7 +99,7 @@ class Histories:
         return self._records.to_frame()
 
     def m_array(self) -> pd.DataFrame:
-        """Count releases by the occasion on which they were next seen, all events pooled.
+        """Give the m-array: releases by the occasion of their next sighting, all events pooled.
 
         Returns
         -------
@@ -152,10 +152,16 @@ class Histories:
           occasion_2002 occasion_2003 occasion_2004  freq  age_at_marking
         0             0             2             2     1             2.0
         """
-        given = {"where": where, "recode": recode or {}, "entry": entry, "end": end}
-        events = {"entry_events": entry_events, "exit_events": exit_events}
+        options = {
+            "where": where,
+            "recode": recode or {},
+            "entry": entry,
+            "end": end,
+            "entry_events": entry_events,
+            "exit_events": exit_events,
+        }
         with within("select"):
-            return Histories(select(self._records, validate(Selection, given | events)))
+            return Histories(select(self._records, validate(Selection, options)))
 
     def _overview(self) -> list[str]:
         lines = remarks(self._records)
@@ -165,14 +171,16 @@ class Histories:
         return "\n  ".join(self._overview())
 
     def _repr_html_(self) -> str:
-        data = self._records
-        n = min(len(data.events), _RECORDS_SHOWN)
-        codes = np.array([*data.codes, NO_SURVEY_CODE], object)
-        first: dict[str, Any] = {"id": None if data.ids is None else data.ids[:n]}
-        first["history"] = [" ".join(row) for row in codes[data.events[:n]]]
-        table = pd.DataFrame(first).assign(freq=data.frequency[:n])
-        table = pd.concat([table, data.covariates.head(n).reset_index(drop=True)], axis=1)
-        more = f"The first {n} of {len(data.events):,} records." * (n < len(data.events))
+        records = self._records
+        n = min(len(records.events), _RECORDS_SHOWN)
+        codes = np.array([*records.codes, NO_SURVEY_CODE], object)
+        columns: dict[str, Any] = {"id": None if records.ids is None else records.ids[:n]}
+        columns["history"] = [" ".join(row) for row in codes[records.events[:n]]]
+        table = pd.DataFrame(columns).assign(freq=records.frequency[:n])
+        table = pd.concat([table, records.covariates.head(n).reset_index(drop=True)], axis=1)
+        more = (
+            f"The first {n} of {len(records.events):,} records." if n < len(records.events) else ""
+        )
         return notebook_html(*self._overview(), table, more)
 
 
@@ -183,7 +191,7 @@ def as_read(records: Records) -> Histories:
 
 
 def records_of(histories: Histories) -> Records:
-    """Give what lies behind the public object."""
+    """Give the `Records` behind a `Histories`."""
     if not isinstance(histories, Histories):
         raise BayesdemogError(
             "Read the data first: pass bayesdemog.read_histories(...) as histories."

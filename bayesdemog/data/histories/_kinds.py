@@ -4,9 +4,12 @@ All are ordinary histories. A death is an event on the occasion that ends its in
 events cannot show is in a covariate of 0 and 1 that varies in time, which a family reads.
 """
 
-LIVE, LIVE_DEAD, RECOVERIES, KNOWN_FATE, NEST, M_ARRAY = (
-    "live", "live-dead", "recoveries", "known-fate", "nest", "m-array",
-)  # fmt: skip
+LIVE = "live"
+LIVE_DEAD = "live-dead"
+RECOVERIES = "recoveries"
+KNOWN_FATE = "known-fate"
+NEST = "nest"
+M_ARRAY = "m-array"
 KINDS_WITH_DEATHS = (LIVE_DEAD, RECOVERIES, KNOWN_FATE, NEST)
 KIND_TITLES = {
     LIVE: "live encounters",

@@ -30,7 +30,7 @@ def count_m_array(
 def m_array_of(
     record: NDArray[Any], t: NDArray[Any], last: NDArray[Any], frequency: NDArray[Any], n: int
 ) -> NDArray[np.int64]:
-    """Give the same from the sightings in their order, over `n` occasions."""
+    """Count an m-array of `n` occasions from sightings that are sorted by record and occasion."""
     is_final = np.diff(record, append=-1) != 0
     following = np.where(is_final, n, np.roll(t, -1))
     released = np.where(is_final & (t == last[record]), 0, frequency[record])
@@ -132,12 +132,12 @@ class Records:
     def overview(self) -> list[Any]:
         span = f"{label_text(self.occasions[0])} to {label_text(self.occasions[-1])}"
         animals = counted(self.n_animals, "animal")
-        return [
-            f"Histories of {animals} on {self.n_occasions} occasions, {span}",
-            *[f"kind: {KIND_TITLES[self.kind]}"] * (self.kind != LIVE),
-            f"events: {listing(self.codes, 20)}",
-            f"covariates: {listing([*self.covariates, *self.varying])}",
-        ]
+        lines = [f"Histories of {animals} on {self.n_occasions} occasions, {span}"]
+        if self.kind != LIVE:
+            lines.append(f"kind: {KIND_TITLES[self.kind]}")
+        lines.append(f"events: {listing(self.codes, 20)}")
+        lines.append(f"covariates: {listing([*self.covariates, *self.varying])}")
+        return lines
 
     @cached_property
     def event_counts(self) -> NDArray[np.int64]:

@@ -32,7 +32,7 @@ from bayesdemog.data.tables import column_name, locate, natural_order
 
 
 class Selection(Settings):
-    """See `Histories.select`."""
+    """The options of `Histories.select`."""
 
     where: str | None = None
     recode: dict[Label, Label] = Field(default_factory=dict)
@@ -43,7 +43,7 @@ class Selection(Settings):
 
 
 def select(records: Records, options: Selection) -> Records:
-    """See `Histories.select`."""
+    """Keep the animals that meet a condition, and each history from its entry to its exit."""
     if options.where is not None:
         with within(f"where '{options.where[:200]}'"):
             condition = Expression.parse(options.where)
@@ -86,29 +86,33 @@ def _keep(records: Records, kept: NDArray[np.bool_], reason: str) -> Records:
     if not kept.any():
         raise BayesdemogError(f"all the animals {reason}, so none is left. Select more.")
     n = int(records.frequency[~kept].sum())
-    notes = (f"{n:,} animals that {reason} were left out.",) * bool(n)
-    return replace(records.take(np.flatnonzero(kept)), notes=records.notes + notes)
+    notes = records.notes
+    if n:
+        notes = (*notes, f"{n:,} animals that {reason} were left out.")
+    return replace(records.take(np.flatnonzero(kept)), notes=notes)
 
 
 def _holds(records: Records, condition: Expression) -> NDArray[np.bool_]:
-    own: dict[str, Any] = {
+    variables: dict[str, Any] = {
         "cohort": pd.Categorical.from_codes(records.first, records.occasions),
         "age_at_marking": records.age,
         "id": pd.Categorical(records.names()),
     }
-    own |= {str(name): column for name, column in records.covariates.items()}
+    variables |= {str(name): column for name, column in records.covariates.items()}
     frame = pd.DataFrame(index=records.covariates.index)
     for name in condition.variables:
-        if column_name(name) not in own:
+        if column_name(name) not in variables:
             raise BayesdemogError(
-                f"there is no variable '{name}'. {suggestion(name, own)} Put a label in quotes."
+                f"there is no variable '{name}'. {suggestion(name, variables)} Put a label in "
+                "quotes."
             )
-        frame[name] = own[column_name(name)]
+        frame[name] = variables[column_name(name)]
         if (missing := frame[name].isna().to_numpy()).any():
             raise BayesdemogError(
                 f"{name} is missing for {records.describe(int(missing.argmax()))}. Fill it in."
             )
-    levels = {str(k): list(x.cat.categories) for k, x in frame.select_dtypes("category").items()}
+    factors = frame.select_dtypes("category")
+    levels = {str(name): list(factor.cat.categories) for name, factor in factors.items()}
     return condition.holds(frame, levels)
 
 
@@ -134,22 +138,8 @@ def _cut(records: Records, options: Selection) -> Records:
 
     elapsed = np.append(0.0, np.cumsum(records.intervals))
     waited = (elapsed[begun.argmax(axis=1)] - elapsed[records.first]).round(9)
-    kept = slice(int(entry.min()), end + 1)
-    events = events[:, kept]
-    # An animal stays lost on capture only if that capture is kept.
-    is_lost = records.lost & (records.last_seen <= end)
-    is_lost[is_lost] = events[is_lost, (records.last_seen[is_lost] - kept.start).clip(0)] > 0
-    cut = replace(
-        records,
-        codes=codes,
-        occasions=records.occasions[kept],
-        intervals=records.intervals[kept.start : end],
-        events=events,
-        lost=is_lost,
-        censored=np.where(is_lost, records.censored, records.last).clip(max=end) - kept.start,
-        age=records.age + waited,
-        varying={k: Varying(v.numbers[:, kept], v.levels) for k, v in records.varying.items()},
-    )
+    cut = _on_occasions(records, events, int(entry.min()), end)
+    cut = replace(cut, codes=codes, age=records.age + waited)
     if n_late := int(records.frequency[begun[:, end] & (waited > 0)].sum()):
         note = f"{n_late:,} animals enter late; their earlier sightings were left out."
         cut = replace(cut, notes=(*cut.notes, note), has_late_entry=True)
@@ -161,6 +151,28 @@ def _cut(records: Records, options: Selection) -> Records:
         cut = _keep(cut, has_days, "have no day at risk between their entry and the end")
     events, codes = _recoded(cut, {})
     return replace(cut, codes=codes, events=events)
+
+
+def _on_occasions(records: Records, events: NDArray[np.int16], start: int, end: int) -> Records:
+    """Keep the occasions from `start` to `end`, with `events` in place of the records' events."""
+    kept = slice(start, end + 1)
+    events = events[:, kept]
+    # An animal stays lost on capture only if that capture is kept.
+    is_lost = records.lost & (records.last_seen <= end)
+    last_capture = (records.last_seen[is_lost] - start).clip(0)
+    is_lost[is_lost] = events[is_lost, last_capture] > 0
+    return replace(
+        records,
+        occasions=records.occasions[kept],
+        intervals=records.intervals[start:end],
+        events=events,
+        lost=is_lost,
+        censored=np.where(is_lost, records.censored, records.last).clip(max=end) - start,
+        varying={
+            name: Varying(covariate.numbers[:, kept], covariate.levels)
+            for name, covariate in records.varying.items()
+        },
+    )
 
 
 def _check_no_death_is_cut(records: Records, entry: NDArray[np.intp], end: int) -> None:

@@ -46,8 +46,8 @@ def shares_of(records: Records) -> Shares | None:
 
 def with_shares(records: Records, shares: Shares) -> Records:
     """Give the records with these shares."""
-    own = {SHARE_AT_RISK: Varying(shares.at_risk), SHARE_SURVIVED: Varying(shares.survived)}
-    return replace(records, varying={**records.varying, **own})
+    covariates = {SHARE_AT_RISK: Varying(shares.at_risk), SHARE_SURVIVED: Varying(shares.survived)}
+    return replace(records, varying={**records.varying, **covariates})
 
 
 def without_dates_of_death(records: Records) -> Records:
@@ -89,10 +89,20 @@ def with_shares_of_follow_up(records: Records, shares: Shares, rng: np.random.Ge
         at_risk[record, step + 1 :] = 0
         last[record] = step + 1
 
-    # From the last death backwards, so that the other animal's follow-up is already whole.
-    is_whole = np.ones(len(events), bool)
+    _borrow_follow_up(records, dead, at_risk, last, rng)
+    followed = replace(records, events=events, censored=last.astype(np.int64))
+    return with_shares(followed, Shares(at_risk, np.zeros_like(at_risk)))
+
+
+def _borrow_follow_up(
+    records: Records, dead: Integers, at_risk: Floats, last: Integers, rng: np.random.Generator
+) -> None:
+    """Extend each dead animal's `at_risk` and `last`, in place, by those of another animal."""
+    is_whole = np.ones(len(last), bool)
     is_whole[dead] = False
-    for record in dead[np.lexsort((at_risk[dead, last[dead] - 1], last[dead]))[::-1]]:
+    # From the last death backwards, so that the other animal's follow-up is already whole.
+    by_time_of_death = dead[np.lexsort((at_risk[dead, last[dead] - 1], last[dead]))]
+    for record in by_time_of_death[::-1]:
         step = last[record] - 1
         is_alike = (records.first == step) == (records.first[record] == step)
         others = np.flatnonzero(is_whole & is_alike & (at_risk[:, step] >= at_risk[record, step]))
@@ -102,8 +112,6 @@ def with_shares_of_follow_up(records: Records, shares: Shares, rng: np.random.Ge
             at_risk[record, step:] = at_risk[other, step:]
             last[record] = last[other]
         is_whole[record] = True
-    followed = replace(records, events=events, censored=last.astype(np.int64))
-    return with_shares(followed, Shares(at_risk, np.zeros_like(at_risk)))
 
 
 def _last_alive(records: Records) -> Integers:
