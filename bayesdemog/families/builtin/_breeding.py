@@ -44,7 +44,7 @@ class Recruitment(Recipe):
 
 
 class FirstBreeding(Recipe):
-    """As recruitment, with the year of first breeding as a hidden state of its own."""
+    """Prebreeders become first-time breeders, a hidden state, and then experienced females."""
 
     def declare(self, data: Data) -> Grammar:
         living = ["PB", "B1", "E"]

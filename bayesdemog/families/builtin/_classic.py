@@ -62,7 +62,7 @@ class Multistate(Recipe):
 
 
 class Multievent(Multistate):
-    """As multistate, but an animal that is seen has its state assigned or left unknown."""
+    """An animal survives, then moves; when it is seen, its state is assigned or left unknown."""
 
     unknown: Label | None = None
 

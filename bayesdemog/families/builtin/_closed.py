@@ -5,7 +5,7 @@ from bayesdemog.families.grammar import REST, Grammar
 
 
 class Closed(Recipe):
-    """An animal is there throughout, and is seen or not. It always takes entry of this name."""
+    """An animal is there throughout, and is seen or not. The form of entry is always "closed"."""
 
     own_entry = "closed"
 

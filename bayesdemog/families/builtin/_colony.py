@@ -25,7 +25,7 @@ class Colony(Recipe):
         move: Rows = {}
         breed: Rows = {}
         for label, (state, bred) in _STATES.items():
-            new = "new " * (bred == "no")
+            new = "new " if bred == "no" else ""
             arrived = f"{label} (inside next)"
             move[label] = (
                 {arrived: "returning", label: REST}

@@ -12,7 +12,7 @@ _RINGED = {"0": "not reported", "1": "marked and released", DEATH_CODE: "reporte
 
 
 class RingRecovery(Recipe):
-    """Animals are met again only when dead. Seber's form is this, with the extension."""
+    """Animals are met again only when dead. Seber's form gets its reports from `with_recovery`."""
 
     form: Literal["seber", "brownie"] = "seber"
 
@@ -94,7 +94,7 @@ class KnownFate(Recipe):
 
 
 class Nest(KnownFate):
-    """As known fate, with days between checks: a failure shows at the next one."""
+    """Nest survival: known fates with days between checks, so a failure shows at the next one."""
 
     _NAME: ClassVar[str] = "nest"
     _OF_NESTS: ClassVar[bool | None] = True

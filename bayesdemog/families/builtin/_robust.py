@@ -43,30 +43,43 @@ class Robust(Recipe):
             "outside": {"outside": away, "inside": REST},
         }
         seen = _capture_periods({name: ["inside"] for name in numbered(n)}, data.codes)
-        # A lost animal has fewer chances only once it is seen. Its chance of being seen at all,
-        # by which a first capture is divided, is that of the whole occasion.
-        absent = [f"period > {SECONDARIES} and earlier == 'seen'"] * (n > 1)
-        absent += [f"period > {data.most_secondaries}"] * (n != data.most_secondaries)
-        absent += [f"period > {k} and time == {label!r}" for label, k in data.fewer_secondaries]
-        rules = [{"parameter": "detection", "where": where, "value": 0} for where in absent]
+        transition = [survive(living)]
+        if self.emigration != "none":
+            transition.append(move)
+        emigration_text = "the chance of being away on the next primary occasion"
+        if self.emigration == "markovian":
+            emigration_text += ", for an animal inside"
         return Grammar(
             name="robust",
             descriptions=described(
                 {"inside": "in the study area", "outside": "away for the time being"},
                 _patterns(seen["events"], numbered(n)),
                 detection="the chance that an animal inside is seen on a secondary occasion",
-                emigration="the chance of being away on the next primary occasion"
-                + ", for an animal inside" * (away != "emigration"),
+                emigration=emigration_text,
                 staying_away="the chance that an animal that is away stays away",
             ),
             states=[*living, DEAD],
             first_state=None if self.huggins else dict.fromkeys(seen["events"][1:], "inside"),
             initial={"inside": 1.0} if self.huggins else None,
-            transition=[survive(living)] + [move] * (len(living) > 1),
-            fixed=rules if data.most_secondaries else None,
+            transition=transition,
+            fixed=_absent_secondaries(n, data) if data.most_secondaries else None,
             per_unit_time=["survival"],
             **seen,
         )
+
+
+def _absent_secondaries(n: int, data: Data) -> list[dict[str, Any]]:
+    """Fix detection at 0 on those of `n` secondary occasions that an animal did not have."""
+    conditions = []
+    if n > 1:
+        # A lost animal has fewer chances only once it is seen. Its chance of being seen at all,
+        # by which a first capture is divided, is that of the whole occasion.
+        conditions.append(f"period > {SECONDARIES} and earlier == 'seen'")
+    if n != data.most_secondaries:
+        conditions.append(f"period > {data.most_secondaries}")
+    for label, count in data.fewer_secondaries:
+        conditions.append(f"period > {count} and time == {label!r}")
+    return [{"parameter": "detection", "where": where, "value": 0} for where in conditions]
 
 
 class MultieventRobust(Recipe):
@@ -76,7 +89,9 @@ class MultieventRobust(Recipe):
     prebreeders: bool = False
 
     def declare(self, data: Data) -> Grammar:
-        living = ["prebreeder"] * self.prebreeders + ["breeder", "nonbreeder"]
+        living = ["breeder", "nonbreeder"]
+        if self.prebreeders:
+            living.insert(0, "prebreeder")
         for name, available in self.periods.items():
             with within(f"family.periods.{name}"):
                 if not name.replace("_", "a").isalnum() or name in ("0", OTHER, DEAD, *living):
@@ -111,20 +126,23 @@ class MultieventRobust(Recipe):
 
     def _first_states(self, events: Sequence[str]) -> dict[str, str]:
         """A history begins with a prebreeder, or with an event that shows a breeder."""
-        givers = {}
-        for event in events:
-            if bits := pattern_bits(event, list(self.periods)):
-                sets = (set(x) for k, x in enumerate(self.periods.values()) if bits >> k & 1)
-                givers[event] = set.intersection(*sets)
         is_ever_shown = any(
             "breeder" in states and "nonbreeder" not in states for states in self.periods.values()
         )
-        return {
-            event: "prebreeder" if "prebreeder" in states else "breeder"
-            for event, states in givers.items()
-            if "prebreeder" in states
-            or ("breeder" in states and not (is_ever_shown and "nonbreeder" in states))
-        }
+        first_states = {}
+        for event in events:
+            bits = pattern_bits(event, list(self.periods))
+            if not bits:
+                continue
+            available = [
+                set(states) for k, states in enumerate(self.periods.values()) if bits >> k & 1
+            ]
+            possible = set.intersection(*available)
+            if "prebreeder" in possible:
+                first_states[event] = "prebreeder"
+            elif "breeder" in possible and not (is_ever_shown and "nonbreeder" in possible):
+                first_states[event] = "breeder"
+        return first_states
 
 
 def _patterns(events: Sequence[str], periods: Sequence[str]) -> dict[str, str]:
@@ -132,7 +150,8 @@ def _patterns(events: Sequence[str], periods: Sequence[str]) -> dict[str, str]:
     for event in events:
         if bits := pattern_bits(event, periods):
             seen = [name for k, name in enumerate(periods) if bits >> k & 1]
-            texts[event] = f"seen in period{'s' * (len(seen) > 1)} {', '.join(seen)}"
+            noun = "periods" if len(seen) > 1 else "period"
+            texts[event] = f"seen in {noun} {', '.join(seen)}"
     return texts
 
 
@@ -141,9 +160,9 @@ def _capture_periods(
 ) -> dict[str, Any]:
     """Give the events, observation and traits of independent detections in each period."""
     names = list(available)
-    found = None
+    in_data = None  # the patterns to spell out, if not all
     if len(names) > _MOST_SPELT_OUT:
-        found = {0, *(pattern_bits(code, names) or 0 for code in codes)}
+        in_data = {0, *(pattern_bits(code, names) or 0 for code in codes)}
 
     def label(state: str, k: int, bits: int) -> str:
         """Name an animal that comes to period `k`, having been seen in the periods `bits`."""
@@ -159,7 +178,8 @@ def _capture_periods(
     traits: dict[str, dict[str, str]] = {"state": {}, "period": {}, "earlier": {}}
     front = {label(state, 0, 0): (state, 0) for state in states}
     for k, name in enumerate(names):
-        beginnings = found and {bits % 2 ** (k + 1) for bits in found}
+        if in_data is not None:
+            beginnings = {bits % 2 ** (k + 1) for bits in in_data}
         rows: Rows = {}
         ahead = {}
         for source, (state, bits) in front.items():
@@ -175,5 +195,7 @@ def _capture_periods(
             traits["earlier"][source] = "seen" if bits else "missed"
         steps.append(rows)
         front = {key: value for key, value in ahead.items() if key != OTHER}
-    events = sorted(front, key=lambda event: front[event][1]) + [OTHER] * (found is not None)
+    events = sorted(front, key=lambda event: front[event][1])
+    if in_data is not None:
+        events.append(OTHER)
     return {"events": events, "observation": steps, "traits": traits}

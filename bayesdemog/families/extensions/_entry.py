@@ -24,18 +24,19 @@ def with_entry(grammar: Grammar, form: str) -> Grammar:
             "a family with reports of the dead cannot follow the unmarked, whose deaths nobody "
             "reports. Remove entry, or fit the live sightings alone."
         )
-    if any(
-        grammar.state_name(x) == "dead" for x in set(grammar.states) - set(gone_states(grammar))
-    ):
+    gone = gone_states(grammar)
+    if any(grammar.state_name(state) == "dead" for state in grammar.states if state not in gone):
         raise BayesdemogError(
             "in this family the dead have events too, so being seen does not make an animal one "
             "of the population. Remove entry."
         )
-    refuse_parameters(grammar, [JOINING_PARAMETER[form]] if form in JOINING_PARAMETER else [])
+    if form in JOINING_PARAMETER:
+        refuse_parameters(grammar, [JOINING_PARAMETER[form]])
     table: dict[str, Any] = grammar.declaration.model_dump()
     if table["first_state"]:
         *others, last = dict.fromkeys(table["first_state"].values())
-        refuse_parameters(grammar, ["initial"] * bool(others))
+        if others:
+            refuse_parameters(grammar, ["initial"])
         shares = {**dict.fromkeys(others, "initial"), last: REST if others else 1.0}
         table |= {"first_state": None, "initial": shares}
     if form not in JOINING_PARAMETER and "survival" in grammar.parameters:

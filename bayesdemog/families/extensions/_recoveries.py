@@ -77,61 +77,89 @@ def with_recovery(grammar: Grammar, dead: str, event: str, has_gaps: bool) -> Gr
     if event in grammar.events or FOUND in grammar.labels:
         taken = event if event in grammar.events else FOUND
         raise BayesdemogError(f"the family has a label '{taken}' already. Rename that one.")
-    gone = gone_states(grammar)
-    living = [state for state in grammar.states if state not in gone]
     table = with_defaults(
         grammar.declaration.model_dump(),
         states={FOUND: "newly dead, and reported"},
         events={event: "reported dead"},
         parameters={"reporting": "the chance that a death is reported"},
     )
-    dying: dict[str, str] = {}  # by new label, the one whose state and traits it keeps
+    transition, dying = _transition_with_reports(grammar, dead, has_gaps)
+    table |= {
+        "states": [*grammar.states, FOUND],
+        "events": [*grammar.events, event],
+        "transition": transition,
+        "observation": _observation_with_reports(grammar, event, has_gaps),
+        "traits": _traits_with_dying(grammar, dying),
+        "deaths": [event],
+    }
+    return Grammar(**table)
+
+
+def _transition_with_reports(
+    grammar: Grammar, dead: str, has_gaps: bool
+) -> tuple[list[Rows], dict[str, str]]:
+    """Follow each step in which animals die with one in which they may be reported.
+
+    Also give each new label of the dying, with the old label whose state and traits it keeps.
+    """
+    gone = gone_states(grammar)
+    living = [state for state in grammar.states if state not in gone]
+    last_death_step = _death_steps(grammar, dead)[-1]
+    dying: dict[str, str] = {}
     steps: list[Rows] = []
     waiting: Rows = {}
-    last = _death_steps(grammar, dead)[-1]
     for k, step in enumerate(grammar.transition):
-        steps.append(rows := step.rows())
+        rows = step.rows()
         report: Rows = {}
-        for label in (x for x, row in rows.items() if x not in gone and dead in row):
-            dying[name := f"{label} (dying)"] = label
-            rows[label] = {name if to == dead else to: x for to, x in rows[label].items()}
-            report[name] = {FOUND: "reporting", dead: REST}
-        steps += [report] * bool(report)
-        if has_gaps and k == last and (later := grammar.transition[k + 1 :]):
+        for label, row in rows.items():
+            if label not in gone and dead in row:
+                name = f"{label} (dying)"
+                dying[name] = label
+                rows[label] = {name if to == dead else to: cell for to, cell in row.items()}
+                report[name] = {FOUND: "reporting", dead: REST}
+        steps.append(rows)
+        if report:
+            steps.append(report)
+        later = grammar.transition[k + 1 :]
+        if has_gaps and k == last_death_step and later:
             # What survivors do next would show only in a survey, so before none it is no rate.
-            labels = _reached(grammar.transition[: k + 1], living, gone)
-            steps.append({x: {x: WATCHED, f"{x} (unwatched)": REST} for x in labels})
-            waiting = {
-                f"{x} (unwatched)": {x if x in living else ends(later, x)[0]: 1.0} for x in labels
-            }
+            watch: Rows = {}
+            for label in _reached(grammar.transition[: k + 1], living, gone):
+                unwatched = f"{label} (unwatched)"
+                watch[label] = {label: WATCHED, unwatched: REST}
+                state = label if label in living else ends(later, label)[0]
+                waiting[unwatched] = {state: 1.0}
+            steps.append(watch)
     steps[0][FOUND] = {dead: 1.0}
-    steps += [waiting] * bool(waiting)
+    if waiting:
+        steps.append(waiting)
+    return steps, dying
 
-    looks = [step.rows() for step in grammar.observation]
-    looks[0][FOUND] = {event: 1.0}
-    if has_gaps:
-        unseen = f"{grammar.events[0]} (no survey)"
-        gate: Rows = {state: {state: SURVEYED, unseen: REST} for state in living}
-        looks.insert(0, gate | {state: {state: 1.0} for state in (*gone, FOUND)})
-        looks[1][unseen] = {grammar.events[0]: 1.0}
 
+def _observation_with_reports(grammar: Grammar, event: str, has_gaps: bool) -> list[Rows]:
+    """Let `event` show a reported death, and hide the living wherever nobody looked for them."""
+    steps = [step.rows() for step in grammar.observation]
+    steps[0][FOUND] = {event: 1.0}
+    if not has_gaps:
+        return steps
+    gone = gone_states(grammar)
+    living = [state for state in grammar.states if state not in gone]
+    unseen = f"{grammar.events[0]} (no survey)"
+    survey: Rows = {state: {state: SURVEYED, unseen: REST} for state in living}
+    survey |= {state: {state: 1.0} for state in (*gone, FOUND)}
+    steps[0][unseen] = {grammar.events[0]: 1.0}
+    return [survey, *steps]
+
+
+def _traits_with_dying(grammar: Grammar, dying: dict[str, str]) -> dict[str, dict[str, Any]]:
+    """Give each label of the dying the state and traits that the animal had when alive."""
     traits: dict[str, dict[str, Any]] = {"state": {}}
     traits |= {name: dict(levels) for name, levels in grammar.traits.items()}
     for name, levels in traits.items():
         for new, old in dying.items():
             if name == "state" or old in levels:
                 levels[new] = levels.get(old, old)
-    return Grammar(
-        **table
-        | {
-            "states": [*grammar.states, FOUND],
-            "events": [*grammar.events, event],
-            "transition": steps,
-            "observation": looks,
-            "traits": traits,
-            "deaths": [event],
-        }
-    )
+    return traits
 
 
 def _death_steps(grammar: Grammar, dead: str) -> list[int]:

@@ -22,8 +22,10 @@ class Split:
 
     Parameters
     ----------
-    family : Grammar
+    grammar : Grammar
+        The family to split.
     trait : str
+        The name of the new trait.
     levels : dict
         For each level, what it adds to a label.
     seen : list of str, optional
@@ -113,21 +115,10 @@ class Split:
         grammar = self._grammar
         levels = self._levels
         last = {self.label(e, level): record(e, level) for level in self._seen for e in self._ends}
-        after: dict[str, dict[str, str]] = {}
-        for event, old in events.items():
-            column = grammar.after[:, grammar.events.index(old)]
-            for state in self.living:
-                new = grammar.states[column[grammar.states.index(state)]]
-                for level in levels:
-                    ahead = new if new in self._gone else self.label(new, level_after(event, level))
-                    change = self.label(state, level), ahead
-                    if change[0] != change[1]:
-                        after.setdefault(event, {})[change[0]] = change[1]
-
         table: dict[str, Any] = self.table | {
             "events": list(events),
             "observation": [*self.table["observation"], last],
-            "after_event": after or None,
+            "after_event": self._after_event(events, level_after) or None,
         }
         table["traits"] = self._traits(_labels_in(table))
         texts = descriptions_of(grammar)["states"]
@@ -144,6 +135,25 @@ class Split:
         """Say what the levels mean, and the `states`, `events` and `parameters` that are new."""
         self._meanings = levels or {}
         self.table.update(with_defaults(self.table, **labels))
+
+    def _after_event(
+        self, events: Mapping[str, str], level_after: Callable[[str, str], str]
+    ) -> dict[str, dict[str, str]]:
+        """Give, for each new event, the states that it changes and what they become."""
+        grammar = self._grammar
+        changes: dict[str, dict[str, str]] = {}
+        for event, old_event in events.items():
+            column = grammar.after[:, grammar.events.index(old_event)]
+            for state in self.living:
+                next_state = grammar.states[column[grammar.states.index(state)]]
+                for level in self._levels:
+                    after = next_state
+                    if next_state not in self._gone:
+                        after = self.label(next_state, level_after(event, level))
+                    before = self.label(state, level)
+                    if before != after:
+                        changes.setdefault(event, {})[before] = after
+        return changes
 
     def _traits(self, present: set[str]) -> dict[str, dict[str, str]]:
         origin = self._origin

@@ -38,17 +38,16 @@ def with_tag_loss(grammar: Grammar, options: TagLoss) -> Grammar:
     table["states"].append(_TAGLESS)
     table["transition"] = [*_losses(split, options.form), *table["transition"]]
     if table["per_unit_time"] is not None:
-        names = ["tag_loss"] + ["last_tag_loss"] * (options.form == "dependent")
-        table["per_unit_time"] += [f"1 - {name}" for name in names]
+        table["per_unit_time"].append("1 - tag_loss")
+        if options.form == "dependent":
+            table["per_unit_time"].append("1 - last_tag_loss")
 
     if first := table["first_state"]:
-        codes = [({event: event for event in first}, _TWO), (one_tag, _ONE), (retagged, _ONE)]
-        table["first_state"] = {
-            code[event]: split.label(state, tags)
-            for code, tags in codes
-            for event, state in first.items()
-            if code
-        }
+        first_states = {event: split.label(state, _TWO) for event, state in first.items()}
+        for codes in filter(None, (one_tag, retagged)):
+            for event, state in first.items():
+                first_states[codes[event]] = split.label(state, _ONE)
+        table["first_state"] = first_states
         table["start"] = split.copies(grammar.entry[1:], list(first.values()))[0] or None
     else:
         shares: Row = {_ONE: "single_tagged", _TWO: REST} if options.single_tagged else {_TWO: 1.0}
@@ -62,15 +61,16 @@ def with_tag_loss(grammar: Grammar, options: TagLoss) -> Grammar:
         return {retagged[event]: "retagging", one_tag[event]: REST}
 
     events = {event: event for event in grammar.events}
-    events |= {code: event for codes in (one_tag, retagged) for event, code in codes.items()}
-    texts = descriptions_of(grammar)["events"]
+    old_texts = descriptions_of(grammar)["events"]
+    texts = {}
+    for codes, remark in ((one_tag, "with one tag"), (retagged, "with one tag, and retagged")):
+        for event, code in codes.items():
+            events[code] = event
+            old_text = old_texts.get(event, f"as {event}")
+            texts[code] = f"{old_text}; {remark}"
     split.describe(
         states={_TAGLESS: "has lost both tags, and cannot be recognised"},
-        events={
-            code: f"{texts.get(event, f'as {event}')}; {tags}"
-            for codes, tags in ((one_tag, "with one tag"), (retagged, "with one tag, and retagged"))
-            for event, code in codes.items()
-        },
+        events=texts,
         parameters=_PARAMETERS,
     )
     renewed = set(retagged.values())

@@ -50,7 +50,7 @@ class Descriptions(Settings):
 
 
 class Declaration(Settings):
-    """See `Family`."""
+    """A family's states, events and steps as plain data. `Family` describes each key."""
 
     name: str = "custom"
     states: list[Label]

@@ -44,7 +44,7 @@ def check_descriptions(stated: Descriptions, families: Sequence[Grammar]) -> Non
 
 
 def without_stray_descriptions(grammar: Grammar) -> Grammar:
-    """Keep those of the labels that the family has, so that `Family` takes its declaration."""
+    """Drop the descriptions of labels that the family lacks, which `Family` would refuse."""
     kept = {}
     for kind, texts in merged(grammar.declaration.descriptions.model_dump()).items():
         known = set(_labels(grammar, kind))
@@ -62,7 +62,7 @@ def _labels(grammar: Grammar, kind: str) -> Collection[str]:
 
 
 def descriptions_of(grammar: Grammar) -> Described:
-    """Give them by kind and label. The first event always means that the animal was not seen."""
+    """Give a family's descriptions by kind and label. The first event always means "not seen"."""
     unseen = {"events": {grammar.events[0]: "not seen"}}
     return merged(unseen, grammar.declaration.descriptions.model_dump())
 

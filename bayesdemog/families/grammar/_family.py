@@ -46,7 +46,8 @@ class Family:
     ordered : dict, optional
         For a parameter, a trait along whose levels it must increase.
     fixed : sequence of dict, optional
-        Fixed values that belong to the family, written as for `Model`.
+        Fixed values that belong to the family. Each has a ``parameter``, a ``value`` and
+        optionally a condition, ``where``.
     per_unit_time : sequence of str, optional
         Parameters to raise to the length of the interval, as in
         ``["survival", "1 - tag_loss"]``. It must be given, if only as ``[]``, when
@@ -140,26 +141,28 @@ class Family:
         self.events = grammar.events
 
     def __repr__(self) -> str:
-        return (
-            f"Family '{self.name}'\n  states: {listing(self.states, 30)}\n"
-            f"  events: {listing(self.events, 30)}\n  parameters: {listing(self.parameters, 30)}"
-        ) + "".join(
-            f"\n  {name}: {listing(dict.fromkeys(table.values()), 30)}"
-            for name, table in self._grammar.traits.items()
-            if name != "state"
-        )
+        lines = [
+            f"Family '{self.name}'",
+            f"states: {listing(self.states, 30)}",
+            f"events: {listing(self.events, 30)}",
+            f"parameters: {listing(self.parameters, 30)}",
+        ]
+        for trait, levels in self._grammar.traits.items():
+            if trait != "state":
+                lines.append(f"{trait}: {listing(dict.fromkeys(levels.values()), 30)}")
+        return "\n  ".join(lines)
 
     def _repr_html_(self) -> str:
         return notebook_html(f"Family '{self.name}'", *glossary(self._grammar).values())
 
 
 def family_of(grammar: Grammar) -> Family:
-    """Give the public object."""
+    """Give the public `Family` for a grammar."""
     family = Family.__new__(Family)
     family._hold(grammar)  # noqa: SLF001
     return family
 
 
 def grammar_of(family: Family) -> Grammar:
-    """Give what lies behind the public object."""
+    """Give the `Grammar` behind a `Family`."""
     return family._grammar  # noqa: SLF001

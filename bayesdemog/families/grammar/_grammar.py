@@ -56,21 +56,27 @@ class Grammar:
             self.after = self._states_after_events()
             self.traits = self._trait_tables()
             self.scaled = self._scaled_parameters()
-            for rule in declared.fixed or ():
-                with within("fixed"):
-                    check_known(rule.parameter, self.parameters, "a parameter")
-            for name in declared.own_logit or ():
-                with within("own_logit"):
-                    known = dict.fromkeys(c.parameter for x in moves for c in x.cells)
-                    check_known(name, list(filter(None, known)), "a parameter of a transition")
-            for event in declared.deaths or ():
-                with within("deaths"):
-                    check_known(event, self.events[1:], "an event of being seen")
-            if declared.nests and not self.has_known_fates:
-                raise BayesdemogError(
-                    "nests needs known fates, in which a check misses neither a living nest nor "
-                    "a failure. List the events of failure in deaths, or remove nests."
-                )
+            self._check_other_keys()
+
+    def _check_other_keys(self) -> None:
+        """Check `fixed`, `own_logit`, `deaths` and `nests` against the resolved steps."""
+        declared = self.declaration
+        for rule in declared.fixed or ():
+            with within("fixed"):
+                check_known(rule.parameter, self.parameters, "a parameter")
+        for name in declared.own_logit or ():
+            cells = [cell for step in self.transition for cell in step.cells]
+            known = dict.fromkeys(cell.parameter for cell in cells if cell.parameter)
+            with within("own_logit"):
+                check_known(name, known, "a parameter of a transition")
+        for event in declared.deaths or ():
+            with within("deaths"):
+                check_known(event, self.events[1:], "an event of being seen")
+        if declared.nests and not self.has_known_fates:
+            raise BayesdemogError(
+                "nests needs known fates, in which a check misses neither a living nest nor "
+                "a failure. List the events of failure in deaths, or remove nests."
+            )
 
     def _entry_steps(self) -> tuple[Step, ...]:
         """Give the steps that lead to the state at first capture."""
@@ -87,8 +93,9 @@ class Grammar:
                 rows[event] = {state: 1.0}
             for row in rows.values():
                 check_row(row)
-                for state in () if declared.start else row:
-                    check_known(state, self.states, "a state")
+                if not declared.start:
+                    for state in row:
+                        check_known(state, self.states, "a state")
         targets = tuple(dict.fromkeys([*self.states, *(to for row in rows.values() for to in row)]))
         head = make_step(rows, ("",) if declared.initial else self.events, targets)
         if declared.initial:
@@ -119,14 +126,17 @@ class Grammar:
     @cached_property
     def partly_known(self) -> dict[str, Step]:
         """The traits that the data give for some animals, and the step that deals each out."""
-        return {
-            name: step
-            for step, check in pairwise(self.entry)
-            if any(cell.switch == AGREES for cell in check.cells)
-            for name, levels in self.traits.items()
-            if any(cell.to in levels and cell.state not in levels for cell in step.cells)
-            and name != "state"
-        }
+        steps = {}
+        for step, following in pairwise(self.entry):
+            if not any(cell.switch == AGREES for cell in following.cells):
+                continue
+            for trait, levels in self.traits.items():
+                is_dealt = any(
+                    cell.to in levels and cell.state not in levels for cell in step.cells
+                )
+                if is_dealt and trait != "state":
+                    steps[trait] = step
+        return steps
 
     def _first_sighting_steps(self) -> tuple[Step, ...]:
         if not self.declaration.initial:

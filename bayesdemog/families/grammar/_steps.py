@@ -118,7 +118,8 @@ def resolve_steps(
         limits.check(len(targets), 10 * limits.STATES, f"labels in a step of {kind}", "Merge some.")
         steps.append(make_step(rows, sources, targets))
         sources = targets
-    for label in sources[len(ends) :]:
+    if len(sources) > len(ends):
+        label = sources[len(ends)]
         what = "an event" if kind == "observation" else "a state"
         raise BayesdemogError(
             f"{kind} ends at '{label}', which is not {what}. Correct it, or lead it on in a "
