@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.optimize import linprog
 
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, listing
 
@@ -53,7 +55,8 @@ def regress_output(
     for cohort, animals in lifetime.groupby("cohort"):
         used = animals[(animals[["output", "skipped"]] > max(above, _ROUNDING)).all(axis=1)]
         is_enough = used["skipped"].round(9).nunique() > 3
-        too_few += [cohort] * (not is_enough)
+        if not is_enough:
+            too_few.append(cohort)
         for q in quantiles:
             a, b, c = _regress(used, q) if is_enough else [np.nan] * 3
             peak = -b / c if b > 0 > c else np.nan
@@ -70,12 +73,26 @@ def regress_output(
 
 
 def _regress(animals: pd.DataFrame, quantile: float) -> list[float]:
-    from sklearn.linear_model import QuantileRegressor  # slow to import
-
+    """Give a, b and c at one quantile, by the linear programme of Koenker and Bassett (1978)."""
     # Many animals share a history, and so a point.
     counts = animals.groupby(["skipped", "output"]).size()
-    skipped, output = (counts.index.get_level_values(k).to_numpy() for k in range(2))
-    found = QuantileRegressor(quantile=quantile, alpha=0).fit(
-        np.column_stack([np.log(skipped), skipped]), np.log(output), sample_weight=counts.to_numpy()
+    skipped = counts.index.get_level_values("skipped").to_numpy()
+    output = counts.index.get_level_values("output").to_numpy()
+    weights = counts.to_numpy(float)
+    design = sparse.csc_array(np.column_stack([np.ones(len(counts)), np.log(skipped), skipped]))
+    n_points, n_coefficients = design.shape
+
+    # The unknowns are the positive and negative parts of the coefficients, then of the residuals.
+    identity = sparse.identity(n_points, format="csc")
+    equations = sparse.hstack([design, -design, identity, -identity], format="csc")
+    costs = np.concatenate(
+        [np.zeros(2 * n_coefficients), weights * quantile, weights * (1 - quantile)]
     )
-    return [found.intercept_, *found.coef_]
+    solution = linprog(costs, A_eq=equations, b_eq=np.log(output), method="highs")
+    if not solution.success:
+        raise BayesdemogError(
+            f"The regression at the quantile {quantile:g} failed: {solution.message} Raise above, "
+            "to leave out the values near zero."
+        )
+    positive, negative = solution.x[: 2 * n_coefficients].reshape(2, n_coefficients)
+    return list(positive - negative)
