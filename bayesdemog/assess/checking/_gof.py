@@ -13,6 +13,7 @@ from bayesdemog.assess.checking._multistate import MULTISTATE_TESTS, multistate_
 from bayesdemog.base import (
     BayesdemogError,
     Flags,
+    Integers,
     distinct,
     label_text,
     listing,
@@ -29,7 +30,11 @@ _MOST_STATES = 20
 
 @dataclass(frozen=True, repr=False)
 class GoodnessOfFit:
-    """See `gof`."""
+    """U-CARE's tests of goodness of fit, as `gof` returns them.
+
+    ``components`` has a row for each contingency table, and ``notes`` says what was pooled or
+    left out.
+    """
 
     components: pd.DataFrame
     notes: tuple[str, ...]
@@ -42,7 +47,7 @@ class GoodnessOfFit:
 
     @property
     def groups(self) -> pd.DataFrame:
-        """The same for each group."""
+        """Each test summed over the occasions, and their sum as ``overall``, for each group."""
         parts = self.components.groupby("group", sort=False)
         return pd.concat({name: _summed(part, self.names) for name, part in parts}, names=["group"])
 
@@ -63,13 +68,15 @@ class GoodnessOfFit:
         """
         known = {name.casefold(): name for name in self.names}
         names = [tests] if isinstance(tests, str) else list(self.names if tests is None else tests)
-        for name in (name for name in names if str(name).casefold() not in known):
-            why = " in an m-array, which has lost the past" * (self.names == TESTS[2:])
+        unknown = [name for name in names if str(name).casefold() not in known]
+        if unknown:
+            name = unknown[0]
+            why = " in an m-array, which has lost the past" if self.names == TESTS[2:] else ""
             raise BayesdemogError(f"There is no test '{name}'{why}. {suggestion(name, self.names)}")
         chosen = self.tests.loc[list({known[name.casefold()] for name in names})]
-        return (
-            float(chosen["statistic"].sum() / chosen["df"].sum()) if chosen["df"].any() else np.nan
-        )
+        if not chosen["df"].any():
+            return np.nan
+        return float(chosen["statistic"].sum() / chosen["df"].sum())
 
     def __repr__(self) -> str:
         lines = [table_text(self.tests.reset_index()), f"c_hat: {self.c_hat():.3f}"]
@@ -137,13 +144,12 @@ def gof(
 
 
 def classical_tests(
-    data: Records, by: Sequence[str] = (), drop_first: bool = False, multistate: bool = False
+    records: Records, by: Sequence[str] = (), drop_first: bool = False, multistate: bool = False
 ) -> GoodnessOfFit:
-    """See `gof`."""
-    names, notes = _tests_for(data, by, drop_first, multistate)
-    data = _live_sightings(data)
-    found = np.flatnonzero(np.bincount(data.events.clip(min=0).ravel())[1:]) + 1
-    states = [data.codes[k] for k in found]
+    """Run U-CARE's tests on each group of records. The arguments are those of `gof`."""
+    names, notes = _tests_for(records, by, drop_first, multistate)
+    records = _live_sightings(records)
+    states, events = _numbered_states(records)
     if multistate and not 2 <= len(states) <= _MOST_STATES:
         raise BayesdemogError(
             f"The multistate tests take 2 to {_MOST_STATES} states, but the events are "
@@ -154,39 +160,58 @@ def classical_tests(
             f"The events {listing(states)} are pooled as seen. If they are states, "
             "multistate=True or --multistate tests them."
         )
-    events = found.searchsorted(data.events, side="right").astype(np.int16)
     if drop_first:
-        events[np.arange(len(events)), data.first] = 0
+        events[np.arange(len(events)), records.first] = 0
+
     rows: list[tuple[Any, ...]] = []
-    for group, members in _groups(data, by):
-        strata = list(_followed_alike(data, members))
+    for group, members in _groups(records, by):
+        strata = list(_followed_alike(records, members))
         if len(strata) > 1:
             notes.append(
                 "Animals that were censored on different occasions, or had different gaps in the "
                 "survey, are tested apart and summed. That costs power."
             )
-        for records, surveyed in strata:
-            last = (surveyed.cumsum() - 1)[data.last[records]]
-            labels = data.occasions[surveyed]
-            own = events[records][:, surveyed]
-            counts = data.frequency[records]
+        for stratum, surveyed in strata:
+            last = (surveyed.cumsum() - 1)[records.last[stratum]]
+            labels = records.occasions[surveyed]
+            sightings = events[stratum][:, surveyed]
+            counts = records.frequency[stratum]
             if multistate:
-                for test, t, k, result in multistate_components(own, last, counts, len(states)):
+                components = multistate_components(sightings, last, counts, len(states))
+                for test, t, k, result in components:
                     rows.append((group, test, labels[t], "" if k is None else states[k], *result))
             else:
-                chosen = (x for x in tables(own > 0, last, counts) if x[0] in names)
-                rows += [(group, test, labels[t], *independence(x)) for test, t, x in chosen]
-    keys = ["group", "test", "occasion", *["state"] * multistate]
-    components = pd.DataFrame(rows, columns=[*keys, *Result._fields])
-    if not components["df"].any():
+                for test, t, table in tables(sightings > 0, last, counts):
+                    if test in names:
+                        rows.append((group, test, labels[t], *independence(table)))
+
+    by_component = _component_table(rows, names, multistate)
+    if not by_component["df"].any():
         notes.append("No table has enough animals for a test, which is no evidence of fit.")
-    if not by and (factors := list(data.covariates.select_dtypes("category"))):
+    factors = list(records.covariates.select_dtypes("category"))
+    if factors and not by:
         notes.append(f"The groups of {listing(factors)} are pooled; by= or --by tests them apart.")
+    return GoodnessOfFit(by_component, tuple(dict.fromkeys(notes)), names)
+
+
+def _numbered_states(records: Records) -> tuple[list[str], Integers]:
+    """Give the codes of the events that occur, and the events numbered by them from 1."""
+    occurring = np.flatnonzero(np.bincount(records.events.clip(min=0).ravel())[1:]) + 1
+    events = occurring.searchsorted(records.events, side="right").astype(np.int16)
+    return [records.codes[k] for k in occurring], events
+
+
+def _component_table(
+    rows: Sequence[tuple[Any, ...]], names: tuple[str, ...], multistate: bool
+) -> pd.DataFrame:
+    """Label the components, and sort them by group and then by test."""
+    keys = ["group", "test", "occasion"]
+    if multistate:
+        keys.append("state")
+    components = pd.DataFrame(rows, columns=[*keys, *Result._fields])
     components["signed"] = components["signed"].where(components["test"].isin(SIGNED))
     order = np.lexsort([components["test"].map(names.index), pd.factorize(components["group"])[0]])
-    return GoodnessOfFit(
-        components.iloc[order].reset_index(drop=True), tuple(dict.fromkeys(notes)), names
-    )
+    return components.iloc[order].reset_index(drop=True)
 
 
 def _tests_for(
@@ -201,8 +226,10 @@ def _tests_for(
     if records.n_occasions < 3:
         raise BayesdemogError("The tests need three occasions or more.")
     if records.kind != M_ARRAY:
-        note = "The deaths are left out, so this tests the live sightings alone."
-        return MULTISTATE_TESTS if multistate else TESTS, [note] * (records.kind == LIVE_DEAD)
+        notes = []
+        if records.kind == LIVE_DEAD:
+            notes.append("The deaths are left out, so this tests the live sightings alone.")
+        return MULTISTATE_TESTS if multistate else TESTS, notes
     if drop_first or multistate or "cohort" in map(column_name, by) or records.facts.get("pooled"):
         raise BayesdemogError(
             "An m-array has no first captures, cohorts or states, and a pooled one no occasions. "
@@ -239,18 +266,18 @@ def _groups(records: Records, names: Sequence[str]) -> Iterator[tuple[str, Any]]
         yield ", ".join(map(label_text, levels)), part.index.to_numpy()
 
 
-def _followed_alike(data: Records, records: Any) -> Iterator[tuple[Any, Flags]]:
+def _followed_alike(records: Records, members: Any) -> Iterator[tuple[Any, Flags]]:
     """Give sets of records with the same chances to be seen, and the occasions of those."""
-    t = np.arange(data.n_occasions)
-    is_gap = (data.events[records] == NO_SURVEY) | (t > data.censored[records, None])
-    is_marked = t > data.first[records, None]
+    t = np.arange(records.n_occasions)
+    is_gap = (records.events[members] == NO_SURVEY) | (t > records.censored[members, None])
+    is_marked = t > records.first[members, None]
     # Before its marking, an animal shares the gaps that everyone marked by then has.
     is_common = (is_gap | ~is_marked).all(axis=0) & is_marked.any(axis=0)
-    is_common &= ~(data.events[records] > 0).any(axis=0)
+    is_common &= ~(records.events[members] > 0).any(axis=0)
     gaps = np.where(is_marked, is_gap, is_common)
-    stratum, firsts = distinct([gaps], len(records))
+    stratum, firsts = distinct([gaps], len(members))
     for k, first in enumerate(firsts):
-        yield records[stratum == k], ~gaps[first]
+        yield members[stratum == k], ~gaps[first]
 
 
 def _summed(components: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
@@ -261,7 +288,5 @@ def _summed(components: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         df = int(part["df"].sum())
         signed = part["signed"].sum() / np.sqrt(len(part)) if name in SIGNED and df else np.nan
         rows[name] = statistic, df, chdtrc(df, statistic) if df else 1.0, signed
-    table = pd.DataFrame(
-        rows.values(), pd.Index(rows, name="test"), ["statistic", "df", "p", "signed"]
-    )
-    return table
+    index = pd.Index(rows, name="test")
+    return pd.DataFrame(rows.values(), index, ["statistic", "df", "p", "signed"])

@@ -19,7 +19,10 @@ _FLAT = "flat at the estimate"
 
 @dataclass(frozen=True, repr=False)
 class Identifiability:
-    """See `identifiability`."""
+    """Which rates of a model the data can tell apart, as `identifiability` returns it.
+
+    Of ``n_coefficients``, ``rank`` can be estimated. ``rates`` has a ``note`` on each rate.
+    """
 
     n_coefficients: int
     rank: int

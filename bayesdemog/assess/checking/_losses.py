@@ -31,7 +31,7 @@ class Losses:
 
     Parameters
     ----------
-    family : Grammar
+    grammar : Grammar
     data : Records
     groups : array of int
         Each record's group.

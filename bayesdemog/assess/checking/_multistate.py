@@ -61,7 +61,8 @@ def _test_3g(again: Integers, never: Integers) -> Iterator[tuple[str, Result]]:
     old = again[:-1]
     yield "3G.SR", _homogeneity(np.array([fates[-1], fates[:-1].sum(axis=0)]))
     tables = [np.array([again[-1].ravel(), old.sum(axis=0).ravel()]), fates[:-1]]
-    tables += list(old.transpose(2, 0, 1)) if old.shape[1] > 1 else []
+    if old.shape[1] > 1:
+        tables += list(old.transpose(2, 0, 1))
     parts = [x for x in map(_homogeneity, tables) if x.df]
     statistic = sum(x.statistic for x in parts)
     df = sum(x.df for x in parts)
@@ -132,8 +133,8 @@ def _likeliest_mixture(table: Floats, s: int) -> Floats:
     """Give each row's chances at the maximum. EM runs from all starts at once."""
     rng = np.random.default_rng(0)
     n = len(table) - s
-    own = np.broadcast_to(np.eye(s), (_STARTS, s, s))
-    weights = np.concatenate([rng.dirichlet(np.ones(s), (_STARTS, n)), own], axis=1)
+    of_bases = np.broadcast_to(np.eye(s), (_STARTS, s, s))
+    weights = np.concatenate([rng.dirichlet(np.ones(s), (_STARTS, n)), of_bases], axis=1)
     bases = table[n:] + rng.exponential(size=(_STARTS, *table[n:].shape))
     bases /= bases.sum(axis=2, keepdims=True)
     reached = np.full(_STARTS, -np.inf)
@@ -145,10 +146,8 @@ def _likeliest_mixture(table: Floats, s: int) -> Floats:
             if (reached - before).max() < _SETTLED * max(abs(reached.max()), 1):
                 break
         ratios = table / chances.clip(1e-300)
-        weights, bases = (
-            weights * (ratios @ bases.swapaxes(1, 2)),
-            bases * (weights.swapaxes(1, 2) @ ratios),
-        )
-        weights /= weights.sum(axis=2, keepdims=True).clip(1e-300)
-        bases /= bases.sum(axis=2, keepdims=True)
+        new_weights = weights * (ratios @ bases.swapaxes(1, 2))
+        new_bases = bases * (weights.swapaxes(1, 2) @ ratios)
+        weights = new_weights / new_weights.sum(axis=2, keepdims=True).clip(1e-300)
+        bases = new_bases / new_bases.sum(axis=2, keepdims=True)
     return np.asarray(chances[reached.argmax()])

@@ -44,16 +44,18 @@ def simulated_model(
         rng = np.random.default_rng(study.seed)
         blank = Definition(grammar, marked_animals(study, grammar, rng), covariates, statement)
         drawn = draw_prior(blank, 1, rng)[0][0]
-        own = blank.likelihood.rates
-        rates = {name: x.values(drawn) for name, x in own.items() if len(x.table)}
-        records = simulate_again(blank, rates, int(rng.integers(2**31)))
-        truth = stack_labels({k: own[k].table.assign(truth=x) for k, x in rates.items()}, "truth")
+        estimated = {name: x for name, x in blank.likelihood.rates.items() if len(x.table)}
+        values = {name: rates.values(drawn) for name, rates in estimated.items()}
+        records = simulate_again(blank, values, int(rng.integers(2**31)))
+        tables = {name: rates.table.assign(truth=values[name]) for name, rates in estimated.items()}
+        truth = stack_labels(tables, "truth")
     else:
         drawn_study = simulate_study(study, grammar, statement | {"priors": {}}, covariates)
         records = records_of(drawn_study.histories)
         truth = drawn_study.truth
-    for name in (x for x in truth.columns.drop("truth") if x in _COLUMNS):
-        raise BayesdemogError(f"A study's results use the name '{name}'. Rename that variable.")
+    taken = [name for name in truth.columns.drop("truth") if name in _COLUMNS]
+    if taken:
+        raise BayesdemogError(f"A study's results use the name '{taken[0]}'. Rename that variable.")
     return model_of(Definition(grammar, records, covariates, statement)), truth
 
 
@@ -68,13 +70,14 @@ def beside_truth(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
     parts = []
     draws = results.some_draws(RANKS - 1)
     for name, rates in results.definition.likelihood.rates.items():
-        own, true = (x[x["parameter"] == name] for x in (summary, truth))
-        if len(own):
+        fitted = summary[summary["parameter"] == name]
+        true = truth[truth["parameter"] == name]
+        if len(fitted):
             labels = ["parameter", *rates.table]
-            rows = pd.Index(_keys(own[labels])).get_indexer(pd.Index(_keys(true[labels])))
+            rows = pd.Index(_keys(fitted[labels])).get_indexer(pd.Index(_keys(true[labels])))
             true = true[rows >= 0]
             rows = rows[rows >= 0]
-            figures = {key: own[key].to_numpy()[rows] for key in ("estimate", "lower", "upper")}
+            figures = {key: fitted[key].to_numpy()[rows] for key in ("estimate", "lower", "upper")}
             if len(draws) == RANKS - 1:
                 figures["rank"] = (rates.values(draws, rows) < true["truth"].to_numpy()).sum(axis=0)
             parts.append(true.assign(**figures))
@@ -84,12 +87,12 @@ def beside_truth(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
 
 
 def _numbers_beside(results: Results, true: pd.DataFrame) -> pd.DataFrame:
-    census = results.census([])
-    table = census.table
+    abundance = results.census([])
+    table = abundance.table
     labels = ["time", "state"]
-    is_total = census.counter.is_total
-    own = _keys(table[labels].assign(state=table["state"].mask(is_total)))
-    rows = pd.Index(own).get_indexer(pd.Index(_keys(true.reindex(columns=labels))))
+    is_total = abundance.counter.is_total
+    keys = _keys(table[labels].assign(state=table["state"].mask(is_total)))
+    rows = pd.Index(keys).get_indexer(pd.Index(_keys(true.reindex(columns=labels))))
     figures = {x: table[x].to_numpy()[rows[rows >= 0]] for x in ("estimate", "lower", "upper")}
     return true[rows >= 0].assign(**figures)
 
@@ -100,7 +103,7 @@ def recovery(replicates: pd.DataFrame, from_priors: bool) -> pd.DataFrame:
     def figures(rows: pd.DataFrame) -> dict[str, float]:
         true, estimate, lower, upper = rows[_FIGURES[1:5]].astype(float).to_numpy().T
         has_interval = np.isfinite(lower)
-        found = {
+        measures = {
             "n": len(rows),
             "truth": true.mean(),
             "bias": (estimate - true).mean(),
@@ -112,8 +115,8 @@ def recovery(replicates: pd.DataFrame, from_priors: bool) -> pd.DataFrame:
         if from_priors and "rank" in rows:
             bins = rows["rank"].to_numpy(int) * RANK_BINS // RANKS
             counts = np.bincount(bins, minlength=RANK_BINS)
-            found["rank_p"] = chdtrc(RANK_BINS - 1, RANK_BINS * counts.var() / counts.mean())
-        return found
+            measures["rank_p"] = chdtrc(RANK_BINS - 1, RANK_BINS * counts.var() / counts.mean())
+        return measures
 
     labels = replicates.drop(columns=_FIGURES, errors="ignore")
     keys = _keys(labels)

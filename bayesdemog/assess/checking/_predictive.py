@@ -43,7 +43,10 @@ _MOST_CHECKED = 1_000_000  # animals x occasions; of more, a verdict takes a ran
 
 @dataclass(frozen=True, repr=False)
 class PredictiveChecks:
-    """See `check_predictions`."""
+    """The data beside histories simulated from a model, as `check_predictions` returns them.
+
+    ``draws`` holds each check's measure of the data and of every replicate.
+    """
 
     draws: xr.Dataset
     meanings: Mapping[str, Sequence[str]]
@@ -139,8 +142,9 @@ def judge_fit(
     checks = {}
     for name, (high, low) in result.meanings.items():
         if name in topics or name not in MEASURES:
-            own = result.draws.sel(check=name)
-            checks[name] = Discrepancy(own["observed"].values, own["replicated"].values, high, low)
+            check = result.draws.sel(check=name)
+            observed = check["observed"].values
+            checks[name] = Discrepancy(observed, check["replicated"].values, high, low)
     remedies = {**remedies_for(results.definition), **(remedies or {})}
     scope = "the data"
     if share < 1:
@@ -165,7 +169,10 @@ def predictive_checks(
     ci_prob: float = CI_PROB,
     share: float = 1.0,
 ) -> PredictiveChecks:
-    """See `check_predictions`. With `share` below 1, that part of the animals is replicated."""
+    """Measure the data and their replicates, from a fit or from a model's priors.
+
+    With `share` below 1, that part of the animals is replicated.
+    """
     rng = np.random.default_rng(settings.seed)
     if isinstance(subject, Results):
         definition = subject.definition

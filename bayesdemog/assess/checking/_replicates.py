@@ -54,9 +54,8 @@ class Replicator:
             data = with_removals_as_losses(grammar, definition.records)
         groups = _groups(definition, data)
         is_drawn = data.lost
-        if (
-            not definition.likelihood.chain.first_sighting
-        ):  # then the first capture is of the design
+        if not definition.likelihood.chain.first_sighting:
+            # The first capture is then part of the design, and so is a loss on it.
             is_drawn = data.lost & (data.last > data.first)
         self._losses = Losses(grammar, data, groups, is_drawn)
         design = with_traits_unknown(grammar, as_if_released(data, is_drawn, groups))

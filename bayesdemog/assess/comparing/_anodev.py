@@ -20,7 +20,11 @@ _SAME = 1e-9  # rates that differ by less are one rate
 
 @dataclass(frozen=True)
 class Anodev:
-    """See `anodev`."""
+    """An analysis of deviance for a covariate of time, as `anodev` returns it.
+
+    ``r_squared`` is the share of the yearly deviance that the covariate explains, and ``f``,
+    ``df`` and ``p`` are its F test.
+    """
 
     r_squared: float
     f: float
@@ -51,17 +55,17 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
         If a model tells apart rates that the next one does not, so that they are not nested.
     """
     fits = {"constant": constant, "covariate": covariate, "time": time}
-    pair_animals(found := all_results(fits))
-    if len({frozenset(x.definition.grammar.partly_known) for x in found.values()}) > 1:
+    results = all_results(fits)
+    pair_animals(results)
+    if len({frozenset(fit.definition.grammar.partly_known) for fit in results.values()}) > 1:
         raise BayesdemogError("Only some of these have mi of a factor. Give it to all three.")
     if constant.method != "ml":
         raise BayesdemogError(
             "The analysis of deviance needs fits by maximum likelihood. After NUTS, use "
             "fit.variance_explained()."
         )
-    deviances, counts = (
-        [fit.statistics[key] for fit in fits.values()] for key in ("minus2loglik", "n_parameters")
-    )
+    deviances = [fit.statistics["minus2loglik"] for fit in fits.values()]
+    counts = [fit.statistics["n_parameters"] for fit in fits.values()]
     explained, left = (a - b for a, b in pairwise(deviances))
     df_explained, df_left = (b - a for a, b in pairwise(counts))
     if min(df_explained, df_left) < 1 or explained < -_SLACK or left <= 0:
@@ -70,19 +74,24 @@ def anodev(constant: Fit, covariate: Fit, time: Fit) -> Anodev:
             f"{counts} parameters and -2lnL {[round(x, 2) for x in deviances]}. Give them in the "
             "order constant, covariate, time, or look for a better optimum."
         )
-    for smaller, larger in pairwise(found):
-        for parameter in found[smaller].definition.parameters:
-            if _tells_more_apart(found[smaller], found[larger], parameter):
+    _require_nested(results)
+    warn(note for name, fit in results.items() for note in fit.passed_on(name))
+    explained = max(explained, 0.0)
+    f = (explained / df_explained) / (left / df_left)
+    p = float(fdtrc(df_explained, df_left, f))
+    return Anodev(explained / (explained + left), f, (df_explained, df_left), p)
+
+
+def _require_nested(fits: dict[str, Results]) -> None:
+    """Refuse models of which one tells apart rates that the next does not."""
+    for smaller, larger in pairwise(fits):
+        for parameter in fits[smaller].definition.parameters:
+            if _tells_more_apart(fits[smaller], fits[larger], parameter):
                 raise BayesdemogError(
                     f"The models are not nested: the {smaller} model tells apart rates of "
                     f"{parameter} that are one in the {larger} model. Keep each model's terms in "
                     "the next; time can take the place only of a covariate of the occasions."
                 )
-    warn(note for name, fit in found.items() for note in fit.passed_on(name))
-    explained = max(explained, 0.0)
-    f = (explained / df_explained) / (left / df_left)
-    p = float(fdtrc(df_explained, df_left, f))
-    return Anodev(explained / (explained + left), f, (df_explained, df_left), p)
 
 
 def _tells_more_apart(smaller: Results, larger: Results, parameter: str) -> bool:
@@ -95,8 +104,8 @@ def _tells_more_apart(smaller: Results, larger: Results, parameter: str) -> bool
     rates = smaller.definition.rates_of(parameter)
     if kept >= set(smaller.definition.parameters[parameter].variables) or not len(rates.table):
         return False
-    _, (own, others), _ = aligned([smaller, larger], parameter)
-    is_estimated = (own >= 0) & (others >= 0)
-    values = rates.values(smaller.coefficients[None])[0][own[is_estimated]]
-    by_rate = pd.Series(values).groupby(others[is_estimated])
+    _, (in_smaller, in_larger), _ = aligned([smaller, larger], parameter)
+    is_estimated = (in_smaller >= 0) & (in_larger >= 0)
+    values = rates.values(smaller.coefficients[None])[0][in_smaller[is_estimated]]
+    by_rate = pd.Series(values).groupby(in_larger[is_estimated])
     return bool(np.any(by_rate.max() - by_rate.min() > _SAME))

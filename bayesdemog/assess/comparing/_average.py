@@ -32,9 +32,14 @@ def average_rates(
     Parameters
     ----------
     fits : dict
+        Fits of the same data by name, all by NUTS or all by maximum likelihood.
     parameter : str
-    criterion, c_hat : optional
-        As for `compare`. The standard errors are inflated by the root of `c_hat`.
+    criterion : str, optional
+        What the weights come from. After NUTS, "loo" (the default), "waic" or "dic". After
+        maximum likelihood, "aic" (the default) or "aicc".
+    c_hat : float
+        A variance inflation factor, for fits by maximum likelihood. The weights are then by
+        QAIC or QAICc, and the standard errors are inflated by its root.
     ci_prob : float
         The probability of the intervals.
 
@@ -46,6 +51,8 @@ def average_rates(
         disagreement between models: after NUTS they are those of the mixture of the
         posteriors, and after maximum likelihood the interval is Wald's on the logit.
         ``note`` is that of the rate in any model with a weight of 0.001 or more.
+        ``attrs["estimate"]`` says what ``estimate`` is: the "mean" of that mixture, or the
+        weighted mean of the "maximum likelihood" estimates.
 
     Raises
     ------
@@ -67,10 +74,10 @@ def average_rates(
     tables = []
     for low in range(0, len(labels), _CHUNK):
         some = slice(low, low + _CHUNK)
-        rates = [
-            replace(_rates(fit, parameter, own[some], values[some]), notes=fit.passed_on(name))
-            for name, fit, own, values in zip(results, models, rows, fixed, strict=True)
-        ]
+        rates = []
+        for name, fit, its_rows, its_fixed in zip(results, models, rows, fixed, strict=True):
+            quantity = _rates(fit, parameter, its_rows[some], its_fixed[some])
+            rates.append(replace(quantity, notes=fit.passed_on(name)))
         tables.append(replace(mixed(rates, weights), labels=labels[some]).table(ci_prob))
     return pd.concat(tables, ignore_index=True)
 
@@ -86,14 +93,14 @@ def _check_one_calendar(fits: Mapping[str, Results], parameter: str) -> None:
     first_name, first = next(iter(fits.items()))
     untimed = [x for x in fits if x not in timed and parameter in fits[x].definition.parameters]
     for name, results in timed.items():
-        own = results.definition.records.intervals
-        if untimed and not np.allclose(own, 1):
+        lengths = results.definition.records.intervals
+        if untimed and not np.allclose(lengths, 1):
             raise BayesdemogError(
                 f"In '{name}' {parameter} is per unit of time, and in '{untimed[0]}' it is for a "
                 "whole interval, so they cannot be averaged. Give both the same per_unit_time."
             )
-        others = first.definition.records.intervals
-        if len(own) == len(others) and not np.allclose(own, others):
+        first_lengths = first.definition.records.intervals
+        if len(lengths) == len(first_lengths) and not np.allclose(lengths, first_lengths):
             raise BayesdemogError(
                 f"'{first_name}' and '{name}' have different intervals between their occasions, so "
                 f"their rates of {parameter} are in different units of time. Read the data with "
@@ -105,53 +112,67 @@ def aligned(
     fits: Sequence[Results], name: str
 ) -> tuple[pd.DataFrame, list[Integers], list[Floats]]:
     """Give common labels, and in each model the row of each rate, or -1 and its fixed value."""
-    wanted: dict[str, None] = {}
-    for results in fits:
-        keys = results.definition.rates_of(name).keys
-        used = [*keys, *results.definition.parameters[name].variables]
-        timed = ("trend", *results.definition.covariates)
-        wanted |= dict.fromkeys("time" if x in timed else x for x in used if x != "when")
-    parameters = [results.definition.parameters[name] for results in fits]
-    components = [c for x in parameters for part in x.parts for c in part.formula.components]
-    conditions = [part.condition for x in parameters for part in x.parts if part.condition]
-    conditions += [rule.condition for x in parameters for rule in x.rules]
-    binned = {v for c in components for v in c.argument.variables} - {
-        v for condition in conditions for v in condition.variables
-    }
-
+    wanted = _variables_used(fits, name)
     tables = []
     for k, results in enumerate(fits):
-        definition = results.definition
-        # A trait that only other families have does not change this model's rate.
-        foreign = {x for other in fits for x in other.definition.grammar.traits} - {
-            "state",
-            *definition.grammar.traits,
-        }
-        names = [x for x in wanted if x not in foreign]
-        records = definition.records.one_by_one() if "id" in names else None
-        draft = definition.draft(records, {name: names})
-        uses = draft.layout.uses
-        rates = draft.rates[name]
-        uses = uses[uses["parameter"] == name]
-        frame = draft.variables.at(names, uses)
-        frame = frame.assign(**{x: coarsen(frame[x], components) for x in names if x in binned})
-        row = pd.Series(rates.slots[0], rates.uses).reindex(uses.index, fill_value=-1)
-        tables.append(
-            frame.assign(
-                **{"": 0, f" row {k}": row, f" fixed {k}": uses["fixed"]}
-            ).drop_duplicates()
-        )
+        labels, row, value = _labelled_uses(results, fits, name, wanted)
+        # The column "" gives the tables something to join on, if they have no labels.
+        tables.append(labels.assign(**{"": 0, f" row {k}": row, f" fixed {k}": value}))
 
     def join(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
-        return left.merge(right, on=[x for x in right if x in left])
+        return left.merge(right, on=[column for column in right if column in left])
 
-    table = reduce(join, tables)
-    table = table[(table.filter(regex="^ row ") >= 0).any(axis=1)]
-    table = table.sort_values(list(wanted)).reset_index(drop=True)
-    rows, fixed = (
-        [table[f" {x} {k}"].to_numpy() for k in range(len(fits))] for x in ("row", "fixed")
-    )
-    return plain_table(table[list(wanted)]), rows, fixed
+    table = reduce(join, [table.drop_duplicates() for table in tables])
+    is_estimated = (table.filter(regex="^ row ") >= 0).any(axis=1)
+    table = table[is_estimated].sort_values(wanted).reset_index(drop=True)
+    rows = [table[f" row {k}"].to_numpy() for k in range(len(fits))]
+    fixed = [table[f" fixed {k}"].to_numpy() for k in range(len(fits))]
+    return plain_table(table[wanted]), rows, fixed
+
+
+def _variables_used(fits: Sequence[Results], name: str) -> list[str]:
+    """Name the variables of a parameter in any model. A covariate of time counts as time."""
+    variables = []
+    for results in fits:
+        definition = results.definition
+        timed = ("trend", *definition.covariates)
+        for variable in (*definition.rates_of(name).keys, *definition.parameters[name].variables):
+            if variable != "when":
+                variables.append("time" if variable in timed else variable)
+    return list(dict.fromkeys(variables))
+
+
+def _labelled_uses(
+    results: Results, fits: Sequence[Results], name: str, wanted: Sequence[str]
+) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
+    """Give each use of a parameter in one of `fits` its labels, its row or -1, and fixed value."""
+    definition = results.definition
+    # A trait that only other families have does not change this model's rate.
+    all_traits = {trait for fit in fits for trait in fit.definition.grammar.traits}
+    foreign = all_traits - {"state", *definition.grammar.traits}
+    variables = [variable for variable in wanted if variable not in foreign]
+
+    records = definition.records.one_by_one() if "id" in variables else None
+    draft = definition.draft(records, {name: variables})
+    uses = draft.layout.uses
+    uses = uses[uses["parameter"] == name]
+    labels = _in_classes(draft.variables.at(variables, uses), fits, name)
+    rates = draft.rates[name]
+    row = pd.Series(rates.slots[0], rates.uses).reindex(uses.index, fill_value=-1)
+    return labels, row, uses["fixed"]
+
+
+def _in_classes(labels: pd.DataFrame, fits: Sequence[Results], name: str) -> pd.DataFrame:
+    """Coarsen each variable to the classes that the formulas make, unless a condition uses it."""
+    parameters = [results.definition.parameters[name] for results in fits]
+    parts = [part for parameter in parameters for part in parameter.parts]
+    components = [component for part in parts for component in part.formula.components]
+    conditions = [part.condition for part in parts if part.condition]
+    conditions += [rule.condition for parameter in parameters for rule in parameter.rules]
+    in_formulas = {x for component in components for x in component.argument.variables}
+    in_conditions = {x for condition in conditions for x in condition.variables}
+    binned = [str(column) for column in labels if column in in_formulas - in_conditions]
+    return labels.assign(**{column: coarsen(labels[column], components) for column in binned})
 
 
 def _rates(results: Results, name: str, rows: Integers, fixed: Floats) -> Quantity:

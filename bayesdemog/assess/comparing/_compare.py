@@ -41,8 +41,8 @@ def compare(
         After NUTS, "loo" (the default), "waic" or "dic". After maximum likelihood,
         "aic" (the default) or "aicc".
     c_hat : float or list of float
-        A variance inflation factor, which makes those QAIC and QAICc. A list gives a
-        ranking for each value.
+        A variance inflation factor, which turns AIC and AICc into QAIC and QAICc. A list
+        gives a ranking for each value.
 
     Returns
     -------
@@ -78,7 +78,7 @@ def compare(
     method = next(iter(fits.values())).method
     inflations: list[Any] = list(c_hat) if np.ndim(c_hat) else [c_hat]  # type: ignore[arg-type]
     criterion = choose_criterion(method, criterion, *inflations)
-    is_quasi = inflations != [1]
+    akaike_name = criterion if inflations == [1] else f"q{criterion}"
 
     tables = {}
     added = {name: lacking(name, results) for name in results}
@@ -86,7 +86,7 @@ def compare(
         scored = [
             _posterior_score(name, fit, criterion, added[name])
             if method == "nuts"
-            else _akaike_score(fit, "q" * is_quasi + criterion, value, added[name])
+            else _akaike_score(fit, akaike_name, value, added[name])
             for name, fit in results.items()
         ]
         rows, losses, by_record = zip(*scored, strict=True)
@@ -121,31 +121,44 @@ _Score = tuple[dict[str, Any], float, Floats]
 
 def _posterior_score(name: str, results: Results, criterion: str, added: Lacking) -> _Score:
     loo, waic, dic = results.criteria
-    chosen: Loo | Waic | None = loo if criterion == "loo" else waic if criterion == "waic" else None
-    given = (chosen or dic).conditional_on
-    for text in [*(chosen or dic).warnings, *[given] * given.endswith(FLATTERING)]:
-        warnings.warn(f"{name}: {text}", BayesdemogWarning, stacklevel=4)
-    more = -2 * added.total
-    k = added.n_parameters
-    if chosen is None:
-        row = {"dic": dic.dic + more, "p_d": dic.p_d + k, "dic_v": dic.dic_v + more}
-        return row | {"p_v": dic.p_v + k}, row["dic"], dic.pointwise - 2 * added.by_record
+    if criterion == "dic":
+        _warn_of_criterion(name, dic.warnings, dic.conditional_on)
+        added_deviance = -2 * added.total
+        row = {
+            "dic": dic.dic + added_deviance,
+            "p_d": dic.p_d + added.n_parameters,
+            "dic_v": dic.dic_v + added_deviance,
+            "p_v": dic.p_v + added.n_parameters,
+        }
+        return row, row["dic"], dic.pointwise - 2 * added.by_record
+
+    chosen: Loo | Waic = loo if criterion == "loo" else waic
+    _warn_of_criterion(name, chosen.warnings, chosen.conditional_on)
     elpd = chosen.elpd + added.total
     pointwise = chosen.pointwise + added.by_record
-    se = (
-        standard_error(pointwise, results.definition.records.frequency.astype(float))
-        if k
-        else chosen.se
-    )
-    return {f"elpd_{criterion}": elpd, "se": se, f"p_{criterion}": chosen.p + k}, -elpd, -pointwise
+    se = chosen.se
+    if added.n_parameters:
+        se = standard_error(pointwise, results.definition.records.frequency.astype(float))
+    row = {f"elpd_{criterion}": elpd, "se": se, f"p_{criterion}": chosen.p + added.n_parameters}
+    return row, -elpd, -pointwise
+
+
+def _warn_of_criterion(name: str, texts: Sequence[str], conditional_on: str) -> None:
+    """Repeat a criterion's warnings, and what it is conditional on if that flatters the model."""
+    if conditional_on.endswith(FLATTERING):
+        texts = [*texts, conditional_on]
+    for text in texts:
+        warnings.warn(f"{name}: {text}", BayesdemogWarning, stacklevel=5)
 
 
 def _akaike_score(results: Results, name: str, c_hat: float, added: Lacking) -> _Score:
-    own = results.aic(c_hat)
+    plain = results.aic(c_hat)
     minus2loglik = results.statistics["minus2loglik"] - 2 * added.total
-    found = akaike(minus2loglik, own.n_parameters + added.n_parameters, own.n_releases, c_hat)
-    value = getattr(found, name)
-    row = {"minus2loglik": minus2loglik, "n_parameters": found.n_parameters}
+    criteria = akaike(
+        minus2loglik, plain.n_parameters + added.n_parameters, plain.n_releases, c_hat
+    )
+    value = getattr(criteria, name)
+    row = {"minus2loglik": minus2loglik, "n_parameters": criteria.n_parameters}
     assert isinstance(results, Maximum)
     by_record = results.by_history()[results.definition.likelihood.history_of] + added.by_record
     return row | {name: value}, value, -2 / c_hat * by_record
@@ -180,7 +193,7 @@ def _stacking(log_densities: Floats) -> Floats:
         return value, counts.sum() - densities @ (counts / mixed)
 
     options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 10_000}
-    found = minimize(
+    optimum = minimize(
         loss,
         np.full(n, 1 / n),
         jac=True,
@@ -188,4 +201,4 @@ def _stacking(log_densities: Floats) -> Floats:
         bounds=[(1e-12, None)] * n,
         options=options,
     )
-    return np.asarray(found.x / found.x.sum()).round(9)
+    return np.asarray(optimum.x / optimum.x.sum()).round(9)

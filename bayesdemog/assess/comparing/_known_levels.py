@@ -43,11 +43,12 @@ def lacking(name: str, fits: Mapping[str, Results]) -> Lacking:
                 f"but '{name}' has other values or none. Fit both to the same table."
             )
         if trait not in results.definition.grammar.partly_known:
-            own = np.array([counts[level] for level in known.categories], float)
+            sizes = np.array([counts[level] for level in known.categories], float)
+            n_free = len(sizes) - 1
             # With a uniform prior, an animal that is left out has (its level's others + 1) chances.
-            chances = own / (own.sum() + (len(own) - 1) * (results.method == "nuts"))
-            by_record += np.append(np.log(chances), 0.0)[known.codes]
-            n_parameters += len(own) - 1
+            total = sizes.sum() + n_free if results.method == "nuts" else sizes.sum()
+            by_record += np.append(np.log(sizes / total), 0.0)[known.codes]
+            n_parameters += n_free
     return Lacking(by_record, float(by_record @ data.frequency), n_parameters)
 
 

@@ -1,5 +1,6 @@
 """Intervals from the profile of the likelihood."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,14 +13,24 @@ from scipy.special import chdtri, logsumexp, softmax
 from bayesdemog.base import BayesdemogError, Floats
 from bayesdemog.model import Fit, results_of
 from bayesdemog.model.design import Rates, plain_table
-from bayesdemog.model.fit import check_c_hat
+from bayesdemog.model.fit import Results, check_c_hat
 from bayesdemog.model.inference import descend, make_objective, search_space
 from bayesdemog.model.marginal import Objective
 from bayesdemog.model.priors import rates_under
-from bayesdemog.quantities import CI_PROB, attributes, beside, check_ci_prob, warn
+from bayesdemog.quantities import (
+    CI_PROB,
+    MAXIMUM_LIKELIHOOD,
+    attributes,
+    beside,
+    check_ci_prob,
+    warn,
+)
 
 _EDGE = 16.0  # a logit beyond this is a probability of 0 or 1
 _STIFFNESS = 30.0
+
+# From a measure, its standard error and the edge of its range, to its lower and upper limit.
+_Limits = Callable[[Objective, float, float], list[float]]
 
 
 def profile(
@@ -49,7 +60,7 @@ def profile(
     pandas.DataFrame
         The labels, ``estimate``, ``lower`` and ``upper``, and for rates the summary's ``note``.
         Where the likelihood never falls far enough, a limit is the end of the range: 0, 1
-        or infinite.
+        or infinite. ``estimate`` is by maximum likelihood, as ``attrs["estimate"]`` says.
     """
     check_c_hat(c_hat)
     check_ci_prob(ci_prob)
@@ -58,7 +69,9 @@ def profile(
     results = results_of(fit)
     likelihood = results.definition.likelihood
     rates = results.definition.rates_of(parameter)
-    for term in (term for term in likelihood.terms if term.is_random):
+    random_terms = [term for term in likelihood.terms if term.is_random]
+    if random_terms:
+        term = random_terms[0]
         raise BayesdemogError(
             f"There is no profile for a model with a random effect, here ({term.name}) of "
             f"{term.parameter}. Use the Wald intervals of the fit, or NUTS."
@@ -70,37 +83,52 @@ def profile(
 
     def limits(measure: Objective, error: float, edge: float) -> list[float]:
         step = min(error, 1.0) if np.isfinite(error) else 1.0
-        walk = partial(_limit, objective, measure, best, lowest, target, step, edge)
-        return [walk(-1), walk(1)]
+        limit = partial(_limit, objective, measure, best, lowest, target, step, edge)
+        return [limit(-1), limit(1)]
 
     if coefficients:
-        table = results.coefficient_table()
-        spread = likelihood.spread
-        rows = np.flatnonzero(table["parameter"] == parameter)
-        found = []
-        for j in rows:
-            weights = (likelihood.to_user[[j]] @ basis).toarray()[0] * spread[j]
-            # An intercept at covariates of zero may lie far outside the usual range of a logit.
-            scale = max(np.abs(weights).max(), 1.0)
-            line = partial(_linear, weights / scale)
-            ends = limits(line, table["sd"][j] * spread[j] / scale, 2 * _EDGE)
-            found.append(np.array(ends) * scale / spread[j])
-        labels = table.iloc[rows][["term"]]
-        figures = pd.DataFrame(found, columns=["lower", "upper"])
-        figures.insert(0, "estimate", table["estimate"].iloc[rows].to_numpy())
+        intervals = _coefficient_intervals(results, parameter, basis, limits)
     else:
-        own = results.rows_of(parameter).reset_index(drop=True)
-        share = own["estimate"] / rates.mass
-        errors = own["sd"] / rates.mass / (share * (1 if rates.is_ratio else 1 - share))
-        links = [limits(_logit_of(rates, i, basis), errors[i], _EDGE) for i in range(len(own))]
-        lower, upper = _as_rates(rates, np.reshape(links, (-1, 2)).T)
-        labels = plain_table(rates.table)
-        figures = own[["estimate"]].assign(lower=lower, upper=upper, note=own["note"])
-    intervals = beside(labels, figures)
+        intervals = _rate_intervals(results, parameter, rates, basis, limits)
     notes = results.passed_on()
-    intervals.attrs = {"ci_prob": ci_prob, **attributes(results.unit_of(parameter), "", notes)}
+    intervals.attrs = {"ci_prob": ci_prob, "estimate": MAXIMUM_LIKELIHOOD}
+    intervals.attrs |= attributes(results.unit_of(parameter), "", notes)
     warn(notes)
     return intervals
+
+
+def _coefficient_intervals(
+    results: Results, parameter: str, basis: Any, limits: _Limits
+) -> pd.DataFrame:
+    """Profile each coefficient of a parameter."""
+    likelihood = results.definition.likelihood
+    table = results.coefficient_table()
+    spread = likelihood.spread
+    rows = np.flatnonzero(table["parameter"] == parameter)
+    bounds = []
+    for j in rows:
+        weights = (likelihood.to_user[[j]] @ basis).toarray()[0] * spread[j]
+        # An intercept at covariates of zero may lie far outside the usual range of a logit.
+        scale = max(np.abs(weights).max(), 1.0)
+        line = partial(_linear, weights / scale)
+        ends = limits(line, table["sd"][j] * spread[j] / scale, 2 * _EDGE)
+        bounds.append(np.array(ends) * scale / spread[j])
+    figures = pd.DataFrame(bounds, columns=["lower", "upper"])
+    figures.insert(0, "estimate", table["estimate"].iloc[rows].to_numpy())
+    return beside(table.iloc[rows][["term"]], figures)
+
+
+def _rate_intervals(
+    results: Results, parameter: str, rates: Rates, basis: Any, limits: _Limits
+) -> pd.DataFrame:
+    """Profile each rate of a parameter, on the scale of its link."""
+    summary = results.rows_of(parameter).reset_index(drop=True)
+    share = summary["estimate"] / rates.mass
+    errors = summary["sd"] / rates.mass / (share * (1 if rates.is_ratio else 1 - share))
+    links = [limits(_logit_of(rates, i, basis), errors[i], _EDGE) for i in range(len(summary))]
+    lower, upper = _as_rates(rates, np.reshape(links, (-1, 2)).T)
+    figures = summary[["estimate"]].assign(lower=lower, upper=upper, note=summary["note"])
+    return beside(plain_table(rates.table), figures)
 
 
 def _as_rates(rates: Rates, measures: Floats) -> Floats:
@@ -116,11 +144,11 @@ def _linear(weights: Floats, point: Floats) -> tuple[float, Floats]:
 def _logit_of(rates: Rates, row: int, basis: Any) -> Objective:
     """Give the function from the optimiser's point to one rate's link, and its gradient."""
     predictors = rates.predictors[row]
-    own, *others = (rates.matrix[predictors[predictors >= 0]] @ basis).toarray()
+    weights, *others = (rates.matrix[predictors[predictors >= 0]] @ basis).toarray()
     if not others:
-        return partial(_linear, own)
-    rest = np.array([*others, np.zeros(len(own))])
-    return lambda x: (own @ x - logsumexp(rest @ x), own - softmax(rest @ x) @ rest)
+        return partial(_linear, weights)
+    rest = np.array([*others, np.zeros(len(weights))])
+    return lambda x: (weights @ x - logsumexp(rest @ x), weights - softmax(rest @ x) @ rest)
 
 
 def _limit(

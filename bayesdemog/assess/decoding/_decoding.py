@@ -46,7 +46,7 @@ class Decoding:
     Attributes
     ----------
     states : tuple of str
-        The family's, which `sample_paths` numbers from 0.
+        The states of the fit's family, which `sample_paths` numbers from 0.
     """
 
     def __init__(self, results: Results, n_draws: int, notes: Sequence[Note] = ()) -> None:
@@ -150,7 +150,8 @@ class Decoding:
             By ``animal``: its ``cohort``; ``output``, the expected occasions as a
             breeder, with ``output_lower`` and ``output_upper``; the expected ``skipped``
             occasions; the probability that it ``has_bred``; and the expected
-            ``age_at_first_breeding`` if it has.
+            ``age_at_first_breeding`` if it has. Expected values are means over the hidden paths
+            and the draws.
         """
         check_ci_prob(ci_prob)
         breeds = self._chosen("breeding", breeding)
@@ -226,7 +227,9 @@ class Decoding:
     def _chosen(self, place: str, names: str | Sequence[str]) -> Flags:
         stages = [self._grammar.state_name(state) for state in self.states]
         names = [names] if isinstance(names, str) else list(names)
-        for name in (name for name in names if name not in (*stages, *self.states)):
+        unknown = [name for name in names if name not in (*stages, *self.states)]
+        if unknown:
+            name = unknown[0]
             raise BayesdemogError(
                 f"{place}: there is no state '{name}'. {suggestion(name, dict.fromkeys(stages))}"
             )

@@ -47,13 +47,14 @@ SURVIVAL = "survival"
 
 _Length = Annotated[Number, Field(gt=0, le=limits.OCCASIONS)]
 _AGES = ("age", "since_marking")
-_MOST_LEVELS, _MOST_GROUPS = 4, 200  # a number with so few values makes groups
+_MOST_LEVELS = 4  # a number with so few values makes groups
+_MOST_GROUPS = 200
 _NO_DEATH = "holds a rate on the boundary"
 _CERTAIN = 1e-5  # a chance this near to 0 or 1 is on the boundary itself
 
 
 class Span(Settings):
-    """See `survival_over`."""
+    """A span of time, its first occasion and the variables to hold, as in `survival_over`."""
 
     span: _Length | Annotated[list[_Length], Field(min_length=1)] | None = None
     start: Label | None = None
@@ -94,6 +95,8 @@ def survival_over(
     pandas.DataFrame
         The variables as they were held, ``start``, ``span``, ``estimate``, ``sd``, ``lower``,
         ``upper`` and ``note``. Where survival depends on the state, the animal keeps its state.
+        ``estimate`` is the posterior mean after NUTS, and otherwise the value at the maximum of
+        the likelihood; ``attrs["estimate"]`` says which.
 
     Warns
     -----
@@ -121,12 +124,12 @@ def survival_over(
 
 
 def span_table(results: Results, stated: Span, every_step: bool = False) -> pd.DataFrame:
-    """See `survival_over`. With `every_step`, each occasion on the way has a row too."""
+    """Give survival over each span. With `every_step`, each occasion on the way has a row too."""
     definition = results.definition
     predictor = Predictor(definition)
     first, ends, spans = _calendar(definition, stated, every_step)
     check_span(definition, stated)
-    ours = pd.DataFrame({"start": definition.records.occasions[first], "span": spans})
+    span_labels = pd.DataFrame({"start": definition.records.occasions[first], "span": spans})
     kinds = []
     for step, cell, of_cell in _cells(predictor, stated.at):
         needs = [x for x in predictor.needs(step, cell) if not predictor.variables.follows_cell(x)]
@@ -138,7 +141,7 @@ def span_table(results: Results, stated: Span, every_step: bool = False) -> pd.D
             products = _survival_to(results, predictor, step, cell, steps, ends)
             chances = products.take(ends.searchsorted(spans))
             shown = of_cell | {name: value for name, value in held.items() if name != "id"}
-            labels = beside(pd.DataFrame(shown, ours.index), ours)
+            labels = beside(pd.DataFrame(shown, span_labels.index), span_labels)
             kinds.append(replace(chances, labels=labels))
     chances = stacked(kinds)
     subject = _subject(predictor, chances.labels, [*of_cell], [*held])
@@ -160,26 +163,32 @@ def _survival_to(
     def values(coefficients: Floats) -> Floats:
         return prediction.values((to_user @ coefficients.T).T)
 
-    rates = predicted_rows(results.definition.rates_of(SURVIVAL), values, steps[[]]).quantity(
-        results
-    )
+    rows = predicted_rows(results.definition.rates_of(SURVIVAL), values, steps[[]])
+    rates = rows.quantity(results)
     rates = rates.flagged(NO_DATA, ~prediction.is_known & np.isnan(prediction.fixed[:, 0]))
-    terms = [term for term in results.definition.likelihood.terms if term.parameter == SURVIVAL]
-    sloped = {name for term in terms if term.is_numeric for name in term.variables}
-    for name in steps.columns.intersection(sorted(sloped)):
-        seen = predictor.fitted(SURVIVAL, [name])[name]
-        if pd.api.types.is_numeric_dtype(seen):
-            held = pd.to_numeric(steps[name])
-            is_outside = ((held < seen.min()) | (held > seen.max())).to_numpy()
-            if is_outside.any():
-                note = extrapolation(SURVIVAL, name, seen, held[is_outside].unique())
-                rates = rates.flagged(EXTRAPOLATED, is_outside).noted(note)
+    rates = _with_extrapolations(rates, predictor, steps)
     lengths = np.diff(ends, prepend=0)
     products = rates.running_product(lengths)
     if not products.has(CONFOUNDED).any():
         return products
     is_confounded = products.has(CONFOUNDED) & ~is_product_identified(results, values, lengths)
     return replace(products, flags={**products.flags, CONFOUNDED: is_confounded})
+
+
+def _with_extrapolations(rates: Quantity, predictor: Predictor, steps: pd.DataFrame) -> Quantity:
+    """Flag the steps at which a variable with a slope lies outside the range of the data."""
+    terms = [term for term in predictor.definition.likelihood.terms if term.parameter == SURVIVAL]
+    sloped = {name for term in terms if term.is_numeric for name in term.variables}
+    for name in steps.columns.intersection(sorted(sloped)):
+        seen = predictor.fitted(SURVIVAL, [name])[name]
+        if not pd.api.types.is_numeric_dtype(seen):
+            continue
+        held = pd.to_numeric(steps[name])
+        is_outside = ((held < seen.min()) | (held > seen.max())).to_numpy()
+        if is_outside.any():
+            note = extrapolation(SURVIVAL, name, seen, held[is_outside].unique())
+            rates = rates.flagged(EXTRAPOLATED, is_outside).noted(note)
+    return rates
 
 
 def _subject(
@@ -204,8 +213,7 @@ def _subject(
 def _can_change(predictor: Predictor, name: str) -> bool:
     """Say whether a living animal can change its state, or a trait of it."""
     grammar = predictor.definition.grammar
-    steps = [*grammar.transition]
-    cells = [cell for step in steps for cell in step.cells if cell.value != 0]
+    cells = [cell for step in grammar.transition for cell in step.cells if cell.value != 0]
     label_of = grammar.state_name if name == "state" else grammar.traits.get(name, {}).get
     alive = {cell.state for cell in cells if cell.parameter == SURVIVAL}
     moves = {(cell.state, cell.to) for cell in cells if {cell.state, cell.to} <= alive}
@@ -241,8 +249,10 @@ def check_span(definition: Definition, stated: Span) -> None:
             "transitions. In a family of your own, give the chance of living that name."
         )
     known = list(dict.fromkeys(["state", *definition.parameters[SURVIVAL].variables]))
-    for name in (name for name in stated.at if name not in known or name in ("time", "trend")):
-        choices = [x for x in known if x not in ("time", "trend")]
+    choices = [name for name in known if name not in ("time", "trend")]
+    unknown = [name for name in stated.at if name not in choices]
+    if unknown:
+        name = unknown[0]
         raise BayesdemogError(
             f"at: survival has no variable '{name}' to hold; start sets the time. "
             + suggestion(name, choices)
@@ -284,7 +294,7 @@ def _calendar(definition: Definition, stated: Span, every_step: bool) -> tuple[i
 def _cells(predictor: Predictor, at: Mapping[str, Any]) -> list[tuple[Step, Cell, dict[str, Any]]]:
     """Give a cell of survival for each state and trait that the formula tells apart."""
     variables = predictor.variables
-    found: dict[Any, tuple[Step, Cell, dict[str, Any]]] = {}
+    by_labels: dict[Any, tuple[Step, Cell, dict[str, Any]]] = {}
     reached = predictor.uses.loc[predictor.uses["parameter"] == SURVIVAL, ["state", "to"]]
     places = set(reached.drop_duplicates().itertuples(index=False, name=None))
     for step in predictor.definition.grammar.transition:
@@ -295,10 +305,10 @@ def _cells(predictor: Predictor, at: Mapping[str, Any]) -> list[tuple[Step, Cell
             labels = {name: frame[name].iloc[0] for name in names}
             is_chosen = all(label_text(at.get(k, x)) == label_text(x) for k, x in labels.items())
             if is_chosen and place in places:
-                found.setdefault(tuple(labels.values()), (step, cell, labels))
-    if not found:
+                by_labels.setdefault(tuple(labels.values()), (step, cell, labels))
+    if not by_labels:
         raise BayesdemogError("No survival of this fit has these labels. See fit.summary().")
-    return list(found.values())
+    return list(by_labels.values())
 
 
 def _course(
@@ -312,8 +322,9 @@ def _course(
     t = (first + within_study).clip(max=data.n_occasions - 2)
     timed = [x for x in needs if (x == "time" or variables.follows_time(x)) and x not in at]
     course = variables.frame(timed, np.zeros(len(t), int), t)
-    for name in (name for name in timed if course[name].isna().any()):
-        raise BayesdemogError(f"The covariate '{name}' lacks a value within this span. Add it.")
+    gaps = [name for name in timed if course[name].isna().any()]
+    if gaps:
+        raise BayesdemogError(f"The covariate '{gaps[0]}' lacks a value within this span. Add it.")
     if "cohort" in needs and "cohort" not in at:
         course["cohort"] = data.occasions[first]
     return course
@@ -328,7 +339,7 @@ def _groups(
     names = [name for name in needs if name not in course]
     fitted = predictor.fitted(SURVIVAL, names)
     youngest = 0.0 if _is_of_nests(definition) else float(np.nanmin(data.age, initial=np.inf))
-    own = {"age": youngest, "age_at_marking": at.get("age", youngest), "since_marking": 0.0}
+    defaults = {"age": youngest, "age_at_marking": at.get("age", youngest), "since_marking": 0.0}
     held: dict[str, Any] = {}
     for name in names:
         column = data.covariates.get(column_name(name))
@@ -336,8 +347,8 @@ def _groups(
             if name in _AGES and isinstance(at[name], str):
                 raise BayesdemogError(f"at: {name} needs a number; give one.")
             held[name] = at[name]
-        elif name in own and column is None:
-            held[name] = own[name]
+        elif name in defaults and column is None:
+            held[name] = defaults[name]
         elif name == "id":
             held[name] = fitted[name].iloc[0]
         elif fitted[name].dtype != "category" and fitted[name].nunique() > _MOST_LEVELS:
