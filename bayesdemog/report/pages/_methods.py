@@ -83,10 +83,10 @@ def _formula_words(definition: Definition, name: str) -> str:
     return f"{words}, but was fixed {values}" if rules else words
 
 
-def fit_sentences(fit: Results | Sampled) -> str:
-    """Say how the model was fitted."""
+def fit_sentences(fit: Results | Sampled, *, with_intervals: bool = True) -> str:
+    """Say how the model was fitted and, `with_intervals`, which figures of it the page reports."""
     if isinstance(fit, Maximum):
-        return fit.integration_sentence() + _maximum_sentences(fit)
+        return fit.integration_sentence() + _maximum_sentences(fit, with_intervals)
     settings = json.loads(fit.tree.attrs["settings"])
     figures = fit.statistics
     sentences = [
@@ -97,23 +97,25 @@ def fit_sentences(fit: Results | Sampled) -> str:
     ]
     if figures["max_r_hat"]:
         sentences.append(f"The largest R-hat was {figures['max_r_hat']:.3f}.")
-    sentences += [
+    sentences.append(
         f"The smallest bulk effective sample size was {figures['min_ess_bulk']:,.0f}, and "
-        f"{counted(figures['divergences'], 'transition')} diverged.",
-        f"We report posterior means and equal-tailed {percent(fit.ci_prob)} intervals.",
-    ]
+        f"{counted(figures['divergences'], 'transition')} diverged."
+    )
+    if with_intervals:
+        share = percent(fit.ci_prob)
+        sentences.append(f"We report posterior means and equal-tailed {share} intervals.")
     return " ".join(sentences)
 
 
-def _maximum_sentences(results: Maximum) -> str:
+def _maximum_sentences(results: Maximum, with_intervals: bool) -> str:
     starts = counted(results.group("optimizer").sizes["start"], "starting point")
     parameters = counted(results.statistics["n_parameters"], "estimable parameter")
     has_ratios = any(rates.is_ratio for rates in results.definition.likelihood.rates.values())
     scale = "logit scale, or for ratios the log scale" if has_ratios else "logit scale"
-    sentences = [
-        f"We maximised the likelihood from {starts}, and counted {parameters}.",
-        f"We report {percent(results.ci_prob)} Wald intervals, formed on the {scale}.",
-    ]
+    sentences = [f"We maximised the likelihood from {starts}, and counted {parameters}."]
+    if with_intervals:
+        share = percent(results.ci_prob)
+        sentences.append(f"We report {share} Wald intervals, formed on the {scale}.")
     if results.c_hat != 1:
         sentences.append(f"We multiplied all variances by c-hat = {results.c_hat:g}.")
     return " ".join(sentences)

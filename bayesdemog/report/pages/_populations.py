@@ -1,4 +1,4 @@
-"""The reports of matrix and two-sex models."""
+"""The report of a matrix model."""
 
 from collections.abc import Mapping, Sequence
 
@@ -119,7 +119,11 @@ def _data(fits: Mapping[str, Results], counts: pd.Series | None, of: str) -> lis
 
 
 def _methods(population: Population, tables: PopulationTables, fits: Mapping[str, Results]) -> str:
-    sentences = [f"{model_sentences(x.definition)} {fit_sentences(x)}" for x in fits.values()]
+    sentences = []
+    for results in fits.values():
+        sentences.append(model_sentences(results.definition))
+        # This page has the population's intervals. A fit's own are in its own report.
+        sentences.append(fit_sentences(results, with_intervals=False))
     sentences.append(
         "We built a density-independent matrix model with "
         f"{counted(len(population.stages), 'stage')} and steps of {tables.step.duration(1)}, and "
