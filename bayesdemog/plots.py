@@ -112,8 +112,14 @@ def survivorship(
     Parameters
     ----------
     fit : Fit
-    span, start, at : optional
-        As for `survival_over`.
+    span : float, optional
+        In units of time. By default, to the end of the study, or for nests as long as any was
+        followed.
+    start : label, optional
+        The occasion on which the curve begins; by default the first, or that of a ``cohort``
+        in `at`.
+    at : dict, optional
+        Values of the variables in the formula for survival; ``age`` is that at the start.
     figure : matplotlib.figure.Figure, optional
 
     Returns
@@ -136,7 +142,7 @@ def abundance(
     ----------
     fit : Fit
     by : str or list of str, optional
-        As for `Fit.abundance`.
+        The animals' covariates that make the groups; by default, the factors that the model uses.
     figure : matplotlib.figure.Figure, optional
 
     Returns
@@ -144,7 +150,8 @@ def abundance(
     matplotlib.figure.Figure
     """
     _require(isinstance(fit, Fit), "a Fit")
-    if not (panels := abundance_panels(fit.abundance(by))):
+    panels = abundance_panels(fit.abundance(by))
+    if not panels:
         raise BayesdemogError("This fit has no finite abundance to plot. See fit.abundance().")
     return arrange(panels, figure)
 
@@ -281,14 +288,14 @@ def numbers(
     *,
     figure: "Figure | SubFigure | None" = None,
 ) -> "Figure":
-    """Plot an integrated model's counts, the true numbers that they are of, and any forecast.
+    """Plot an integrated model's counts, the estimated true numbers, and any forecast.
 
     Parameters
     ----------
     fit
         From `Integrated.sample`.
     forecast : optional
-        From its ``project``.
+        From ``fit.project``.
     figure : matplotlib.figure.Figure, optional
 
     Returns
@@ -348,4 +355,4 @@ def responses(
     named = result if isinstance(result, Mapping) else {"Responses": result}
     is_pressed = all(isinstance(x, pd.DataFrame) and "positive" in x for x in named.values())
     _require(is_pressed and bool(named), "what Network.press returns")
-    return arrange([response_panel(*x) for x in named.items()], figure)
+    return arrange([response_panel(name, table) for name, table in named.items()], figure)

@@ -44,21 +44,21 @@ def network_findings(
     responses: Mapping[str, pd.DataFrame], pressed: str, nodes_pressed: Collection[str]
 ) -> list[str]:
     """Name the nodes whose response is likely, whatever the sizes of the effects."""
-    found = [
+    findings = [
         f"These are the long-run responses to a sustained {pressed}. One is called likely if at "
         f"least {_LIKELY:.0%} of the stable matrices give it."
     ]
     for name, whole in responses.items():
         table = whole.drop(list(nodes_pressed), errors="ignore")
-        parts = [
-            f"{way} in {some_of(map(str, nodes), _MOST_NAMED)}"
-            for column, way in (("positive", "a rise"), ("negative", "a fall"))
-            if len(nodes := table.index[table[column] >= _LIKELY])
-        ]
+        parts = []
+        for column, way in (("positive", "a rise"), ("negative", "a fall")):
+            nodes = table.index[table[column] >= _LIKELY]
+            if len(nodes):
+                parts.append(f"{way} in {some_of(map(str, nodes), _MOST_NAMED)}")
+        likely = ", and ".join(parts) if parts else "no change of a known sign"
+        text = f"Likely in '{name}': {likely}."
         n_open = int((table[["positive", "negative", "zero"]].max(axis=1) < _LIKELY).sum())
-        likely = f"{', and '.join(parts)}" if parts else "no change of a known sign"
-        found.append(
-            f"Likely in '{name}': {likely}."
-            + f" The signs alone do not settle {counted(n_open, 'other node')}." * bool(n_open)
-        )
-    return found
+        if n_open:
+            text += f" The signs alone do not settle {counted(n_open, 'other node')}."
+        findings.append(text)
+    return findings

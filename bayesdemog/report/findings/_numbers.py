@@ -17,10 +17,10 @@ _CAVEATS = {
 }
 
 
-def number_findings(census: Abundance) -> list[str]:
+def number_findings(abundance: Abundance) -> list[str]:
     """Give the number ever present, and the first and last numbers present."""
-    subject = census.table.attrs["subject"]
-    totals = census.totals
+    subject = abundance.table.attrs["subject"]
+    totals = abundance.totals
     totals = totals[np.isfinite(totals["estimate"]) & (totals["note"] != CONFOUNDED)]
     sentences = []
     ever = totals[totals["quantity"] == EVER]

@@ -19,8 +19,9 @@ def converged(results: Results) -> str:
 
 
 def sampled(statistics: Mapping[str, Any], has_warning: bool = False) -> str:
-    """Say the same from the statistics of NUTS. `has_warning` is whether the sampler gave any."""
-    if (r_hat := statistics["max_r_hat"]) is None:
+    """Say whether the chains of NUTS converged. `has_warning` is whether the sampler gave any."""
+    r_hat = statistics["max_r_hat"]
+    if r_hat is None:
         return "There is no R-hat, so nothing shows that the chains converged."
     if not r_hat <= HIGHEST_R_HAT or not statistics["min_ess_bulk"] >= LOWEST_ESS:
         return "The chains have not converged, so do not report these estimates yet."
@@ -49,7 +50,7 @@ def judged(judgement: Verdict) -> str:
 
 
 def of_fits(failed: Mapping[str, int]) -> str:
-    """Say the same of the fits that an analysis rests on, from the checks that each one fails."""
+    """Say whether the fits under an analysis pass their checks, from each one's failures."""
     if not failed:
         return ""
     if names := [f"'{name}'" for name, n in failed.items() if n]:

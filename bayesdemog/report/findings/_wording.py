@@ -28,25 +28,25 @@ def figure(row: Any, scale: float = 1.0, unit: str = "") -> str:
     estimate, lower, upper = (scale * float(row[x]) for x in ("estimate", "lower", "upper"))
     lower, upper = sorted((lower, upper))
     if not _ROUNDING * abs(estimate) < upper - lower < math.inf:
-        return (
-            f"{estimate:,.{0 if abs(estimate) >= 100 else 1 if abs(estimate) >= 5 else 3}f}{unit}"
-        )
+        digits = 0 if abs(estimate) >= 100 else 1 if abs(estimate) >= 5 else 3
+        return f"{estimate:,.{digits}f}{unit}"
     width = min(upper - lower, 10 * abs(estimate) or math.inf)
     digits = min(max(1 - math.floor(math.log10(width)), 0), 5)
-    estimate_, lower_, upper_ = (
-        f"{round(x, digits) + 0.0:,.{digits}f}" for x in (estimate, lower, upper)
-    )
-    return f"{estimate_}{unit} ({lower_} to {upper_})"
+
+    def spelled(value: float) -> str:
+        return f"{round(value, digits) + 0.0:,.{digits}f}"  # adding 0.0 turns -0.0 into 0.0
+
+    return f"{spelled(estimate)}{unit} ({spelled(lower)} to {spelled(upper)})"
 
 
 def growth_words(row: pd.Series) -> str:
     """Give a growth rate, and what it means in percent."""
     estimate = row["estimate"]
-    lower = row["lower"]
-    upper = row["upper"]
     way = "rise" if estimate >= 1 else "fall"
     text = f"{figure(row)}, a {way} of {abs(estimate - 1):.1%} a year"
-    return text + "; the interval allows both growth and decline" * bool(lower < 1 < upper)
+    if row["lower"] < 1 < row["upper"]:
+        text += "; the interval allows both growth and decline"
+    return text
 
 
 def joined(items: Iterable[str]) -> str:
@@ -80,9 +80,11 @@ def place(labels: Mapping[Any, Any], states: Mapping[str, str]) -> str:
     words = []
     for key, text in texts.items():
         if key in ("state", "to"):
-            lead = "to" if key == "to" else "from" if "to" in texts else "in"
-            noun = "state " * (lead != "to" or "state" not in texts)
-            words.append(f"{lead} {noun}{state_words(text, states)}")
+            if key == "to":
+                lead = "to" if "state" in texts else "to state"
+            else:
+                lead = "from state" if "to" in texts else "in state"
+            words.append(f"{lead} {state_words(text, states)}")
         elif edges := _CLASS.fullmatch(text):
             words.append(_class_words(key, *edges.groups()))
         elif key in _PLACES or key == "when":

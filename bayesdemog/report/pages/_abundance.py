@@ -20,30 +20,31 @@ _FORMS = {
 }
 
 
-def abundance_blocks(results: Results, census: Abundance) -> list[Block]:
+def abundance_blocks(results: Results, abundance: Abundance) -> list[Block]:
     """Give the plots and tables of the numbers, and of the rates at which animals join."""
     kind = "medians" if results.method == "nuts" else "estimates"
     lead = (
-        f"{census.headline}."
+        f"{abundance.headline}."
         if results.has_entry
         else "Each animal seen on an occasion is divided by its chance of being seen then. This "
         "holds only if unmarked animals are caught as easily as marked ones."
     )
     blocks: list[Block] = [
         lead,
-        abundance_panels(census.table),
-        f"These numbers count {census.table.attrs['subject']}.",
+        abundance_panels(abundance.table),
+        f"These numbers count {abundance.table.attrs['subject']}.",
         ReportTable(
-            f"Numbers of animals: {kind}, with {percent(census.ci_prob)} intervals", census.table
+            f"Numbers of animals: {kind}, with {percent(abundance.ci_prob)} intervals",
+            abundance.table,
         ),
     ]
-    if census.is_open:
+    if abundance.is_open:
         unit = results.definition.records.time_unit.duration(1)
         caption = (
             f"Recruits, seniority and growth for {unit}, and entry for a whole interval, by the "
             "occasion on which the interval starts"
         )
-        blocks.append(ReportTable(caption, census.turnover, folded=True))
+        blocks.append(ReportTable(caption, abundance.turnover, folded=True))
     return blocks
 
 
@@ -53,12 +54,9 @@ def likelihood_clause(definition: Definition) -> str:
         return "The likelihood was the full one, with the number never seen as a parameter"
     if definition.grammar.declaration.joining:
         return "The likelihood was conditional on an animal being seen at least once"
-    given = (
-        " and its state"
-        if definition.grammar.declaration.first_state
-        else ", with its state uncertain"
-    )
-    return f"The likelihood was conditional on first capture{given}"
+    if definition.grammar.declaration.first_state:
+        return "The likelihood was conditional on first capture and its state"
+    return "The likelihood was conditional on first capture, with its state uncertain"
 
 
 def entry_sentence(definition: Definition) -> str:

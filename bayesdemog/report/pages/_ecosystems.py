@@ -40,6 +40,10 @@ def energetics_contents(
     model = next(iter(models.values()))
     sizes = baseline.data.sizes
     parameters = model.parameters.table().astype({"value": str}).reset_index()
+    by_age = []
+    if survivorship is not None:
+        axis = "share of newborn alive"
+        by_age.append(lines_panel("Survivorship", _BY_AGE, survivorship, axis, "age"))
     return Contents(
         findings=energetics_findings(overview, sizes["replicate"]),
         assurances=["The model is a reconstruction, and some of its values were fitted."],
@@ -49,11 +53,7 @@ def energetics_contents(
             "baseline's, and any p is of Welch's test against that, in the last five years.",
             ReportTable("Overview", overview.reset_index()),
             [runs_panel(name, x, counts) for name, x in runs.items()],
-            []
-            if survivorship is None
-            else [
-                lines_panel("Survivorship", _BY_AGE, survivorship, "share of newborn alive", "age")
-            ],
+            by_age,
             *(
                 ReportTable(f"Life history: {name}", x.summary().reset_index(), folded=True)
                 for name, x in runs.items()

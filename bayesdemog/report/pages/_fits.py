@@ -203,7 +203,8 @@ def _survivorship(results: Results, stated: Span | None) -> tuple[list[Block], p
     if stated is None and not results.definition.grammar.has_known_fates:
         return [], None
     try:
-        curve, ends = (span_table(results, stated or Span(), x) for x in (True, False))
+        curve = span_table(results, stated or Span(), every_step=True)
+        ends = span_table(results, stated or Span())
     except BayesdemogError as error:
         return [f"There is no survivorship curve. {error}"], None
     return [[survivorship_panel(curve)], ReportTable("Survival over a span", ends)], ends
@@ -221,8 +222,11 @@ def fit_contents(
     judgement, checks = _predictive_checks(results, remedies)
     survivorship, spans = _survivorship(results, span)
     counting = counting or (Counting() if results.has_entry else None)
-    census = results.census(counting.by) if counting else None
-    opening = f"The data are {data_words(results.definition)}. {intervals(results.ci_prob)} {_widening(results)}"
+    numbers = results.census(counting.by) if counting else None
+    opening = (
+        f"The data are {data_words(results.definition)}. {intervals(results.ci_prob)} "
+        f"{_widening(results)}"
+    )
     methods = [
         model_sentences(results.definition),
         "The priors were as listed above." if results.method == "nuts" else "",
@@ -232,12 +236,12 @@ def fit_contents(
     return Contents(
         findings=[
             opening.strip(),
-            *fit_findings(results, census, spans),
+            *fit_findings(results, numbers, spans),
         ],
         assurances=[converged(results)],
         judgement=judgement,
         results=[*_rates(results), *survivorship],
-        abundance=abundance_blocks(results, census) if census else [],
+        abundance=abundance_blocks(results, numbers) if numbers else [],
         data=_data(results.definition.records, remarks),
         model=_model(results.definition, results.method == "nuts"),
         checks=[
@@ -257,7 +261,7 @@ def comparison_contents(
     remarks: Sequence[str], data_hash: str, span: Span | None, counting: Counting | None,
 ) -> Contents:  # fmt: skip
     """Report a ranking, and then its best model."""
-    own = fit_contents(best, remarks, data_hash, span, counting)
+    of_best = fit_contents(best, remarks, data_hash, span, counting)
     labels = [" | ".join(row) for row in table.iloc[:, 1 : 1 + len(varied)].to_numpy()]
     criterion = next(words for column, words in _CRITERIA.items() if column in table)
     results: list[Block] = [
@@ -268,12 +272,12 @@ def comparison_contents(
         "choosing it; bayesdemog compare --average includes that.",
     ]
     return replace(
-        own,
-        findings=[*comparison_findings(table, varied), *own.findings],
+        of_best,
+        findings=[*comparison_findings(table, varied), *of_best.findings],
         warnings=failures,
-        results=[*results, *own.results],
+        results=[*results, *of_best.results],
         methods=f"We compared {counted(len(table), 'model')} by {criterion}, taking "
-        f"{_SEARCHES[search].format(listing(varied))}, and describe the best. {own.methods}",
+        f"{_SEARCHES[search].format(listing(varied))}, and describe the best. {of_best.methods}",
     )
 
 
@@ -289,7 +293,9 @@ def study_contents(
         "p for uniform ranks, over all rates": figures.get("uniformity_p"),
     }
     is_calibration = "uniformity_p" in figures
-    ranks = [rank_panel(replicates, x) for x in rates["parameter"].unique() if is_calibration]
+    ranks = []
+    if is_calibration:
+        ranks = [rank_panel(replicates, name) for name in rates["parameter"].unique()]
     n_sets = counted(figures["n_replicates"], "data set")
     truth = "drawn from the priors" if is_calibration else "as stated"
     way = "NUTS" if method == "nuts" else "maximum likelihood"

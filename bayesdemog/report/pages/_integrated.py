@@ -92,7 +92,7 @@ def _of_counts_alone(fit: CountsPosterior, population: Contents) -> Contents:
         assurances=[sampled(fit.statistics)],
         judgement=judgement,
         checks=[figures, *chain_blocks(fit), table],
-        methods=_walk_methods(fit),
+        methods=_counts_methods(fit),
     )
 
 
@@ -208,7 +208,7 @@ def _derived_sentences(tables: IntegratedTables) -> list[str]:
     return sentences
 
 
-def _walk_methods(fit: CountsPosterior) -> str:
+def _counts_methods(fit: CountsPosterior) -> str:
     return (
         f"We fitted a state-space model to {fit.counts.is_counted.sum()} yearly counts. The "
         "logarithm of the true number took a random walk with drift r, and the counts had a "

@@ -32,21 +32,21 @@ def scale_of(definition: Definition) -> str:
 def term_sentences(definition: Definition) -> list[str]:
     """Give a sentence for each assumption that a formula does not spell out."""
     terms = definition.likelihood.terms
-    found = [
+    sentences = [
         f"The formula for {name} was on {_LINKS[link]}, and not on the logit."
         for name, link in definition.statement.links.items()
         if link in _LINKS
     ]
-    found += filter(None, map(_of_term, terms))
+    sentences += filter(None, map(_of_term, terms))
     for members in tagged_sets(terms).values():
         names = " and ".join(_name(term) for term, _ in members)
-        found.append(f"The effects {names} were jointly normal, with estimated correlations.")
-    found += [
+        sentences.append(f"The effects {names} were jointly normal, with estimated correlations.")
+    sentences += [
         f"Where {name} was unknown it was summed out as a hidden class, whose shares the known "
         "animals also informed; we assumed that it was missing at random."
         for name in definition.grammar.partly_known
     ]
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(sentences))
 
 
 def graph_sentences(fit: Results | Sampled) -> list[str]:

@@ -98,7 +98,9 @@ def history_panel(decoding: Decoding, animals: Sequence[object] | None) -> Panel
         rows = np.argsort(-(data.events > 0).sum(axis=1), kind="stable")[: _MOST_ANIMALS // 2]
     else:
         wanted = [str(x) for x in ([animals] if isinstance(animals, str) else animals)]
-        for name in (name for name in wanted if name not in names):
+        unknown = [name for name in wanted if name not in names]
+        if unknown:
+            name = unknown[0]
             raise BayesdemogError(f"There is no animal '{name}'. {suggestion(name, names[:1000])}")
         rows = np.flatnonzero(names.isin(wanted))
     stages = chances[rows].fillna(0).groupby("stage").sum()

@@ -8,6 +8,18 @@ from bayesdemog.families.grammar import Grammar, ends
 from bayesdemog.report.panels._panel import COLOURS, GREY, Panel, name_rows, plain, rows_height
 
 _MOST_BOXES = 7  # more are clearer as a grid
+_MOST_EVENTS = 5  # named in one box
+
+
+def _box_text(state: str, events: list[str], may_stay: bool) -> str:
+    """Name a state, and below it the events as which it is seen."""
+    name = plain(state, 16)
+    if may_stay:
+        name += " ↻"
+    seen = f"seen as {', '.join(events[:_MOST_EVENTS])}" if events else "never seen"
+    if len(events) > _MOST_EVENTS:
+        seen += " …"
+    return f"{name}\n{plain(seen, 18)}"
 
 
 def state_panel(grammar: Grammar) -> Panel:
@@ -21,12 +33,7 @@ def state_panel(grammar: Grammar) -> Panel:
         drawn = {}
         for k, state in enumerate(states):
             events = [x for x in grammar.events[1:] if x in ends(grammar.observation, state)]
-            seen = (
-                f"seen as {', '.join(events[:5])}{' …' * (len(events) > 5)}"
-                if events
-                else "never seen"
-            )
-            text = f"{plain(state, 16)}{' ↻' * (state in moves[state])}\n{plain(seen, 18)}"
+            text = _box_text(state, events, may_stay=state in moves[state])
             is_first = k in grammar.first_states
             edge = {
                 "edgecolor": COLOURS[0] if events else GREY,
@@ -36,10 +43,11 @@ def state_panel(grammar: Grammar) -> Panel:
             style = {"ha": "center", "va": "center", "fontsize": "small", "bbox": frame}
             drawn[state] = axes.text(*places[state], text, **style).get_bbox_patch()
         for state, to in ((a, b) for a in states for b in moves[a] if a != b):
+            bend = 0.12 if state in moves[to] else 0.0  # so that it clears the arrow back
             arrow = {
                 "arrowstyle": "-|>", "color": GREY if moves[to] == [to] else "black",
                 "patchA": drawn[state], "patchB": drawn[to],
-                "connectionstyle": f"arc3,rad={0.12 * (state in moves[to])}",
+                "connectionstyle": f"arc3,rad={bend}",
             }  # fmt: skip
             axes.annotate("", places[to], places[state], arrowprops=arrow, zorder=4)
         axes.set(xlim=(-1.5, 1.5), ylim=(-1.3, 1.3), xticks=[], yticks=[])

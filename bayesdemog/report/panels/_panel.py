@@ -16,7 +16,8 @@ from bayesdemog.quantities import percent
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 MARKERS = "os^Dv<>P"
 GREY = "#767676"
-WIDTH, HEIGHT = 4.6, 3.0  # inches
+WIDTH = 4.6  # inches
+HEIGHT = 3.0
 _MOST_TICKS = 12
 
 
@@ -54,7 +55,9 @@ def legend(axes: Any, entries: Sequence[tuple[Any, object]]) -> None:
         texts = [plain(label, 50) for label in labels]
         columns = int(np.clip(56 // (max(map(len, texts)) + 7), 1, 4))
         options = {"frameon": False, "fontsize": "small", "columnspacing": 1.2, "ncols": columns}
-        gap = 4.4 + 2.2 * any(x.get_rotation() for x in axes.get_xticklabels())
+        gap = 4.4
+        if any(label.get_rotation() for label in axes.get_xticklabels()):
+            gap += 2.2
         axes.legend(
             handles,
             texts,
@@ -137,12 +140,14 @@ def told_apart(panels: Sequence[Panel]) -> list[Panel]:
     """Number the panels that continue each other under one title."""
     totals = Counter(x.title for x in panels)
     seen = Counter[str]()
-    found = []
+    numbered = []
     for panel in panels:
-        seen[title := panel.title] += 1
-        part = f" ({seen[title]} of {totals[title]})" * (totals[title] > 1)
-        found.append(replace(panel, title=title + part))
-    return found
+        title = panel.title
+        seen[title] += 1
+        if totals[title] > 1:
+            title += f" ({seen[title]} of {totals[title]})"
+        numbered.append(replace(panel, title=title))
+    return numbered
 
 
 def arrange(panels: Sequence[Panel], figure: Any) -> Any:

@@ -52,10 +52,11 @@ def elasticity_panel(population: Population, ci_prob: float = CI_PROB) -> Panel:
 def _add_counts(axes: Any, counts: Counts, place: Mapping[Any, float]) -> list[tuple[Any, str]]:
     """Draw the counts of the years that the axis has."""
     known = pd.Series(dtype=float) if counts is None else by_year(counts)
-    pairs = [(x, known[year]) for label, x in place.items() if (year := position(label)) in known]
+    pairs = [(x, known[position(label)]) for label, x in place.items() if position(label) in known]
     if not pairs:
         return []
-    return [(axes.plot(*zip(*pairs, strict=True), "o", color="black", markersize=3)[0], "counts")]
+    (points,) = axes.plot(*zip(*pairs, strict=True), "o", color="black", markersize=3)
+    return [(points, "counts")]
 
 
 def projection_panel(tables: Mapping[str, pd.DataFrame], of: str, counts: Counts) -> Panel:

@@ -35,10 +35,12 @@ def survivorship_panel(table: pd.DataFrame) -> Panel:
         axes.set_xlabel(plain(since))
         _panel.legend(axes, entries if keys else [])
 
-    some = f" ({len(chosen)} of {len(groups)} classes)" * (len(chosen) < len(groups))
+    title = "Survivorship"
+    if len(chosen) < len(groups):
+        title += f" ({len(chosen)} of {len(groups)} classes)"
     caption = f"Of those alive at the start, the share still alive. The band is the {interval}."
     if subject := table.attrs.get("subject"):
         caption += f" It is for {subject}."
     if table["note"].isin([CONFOUNDED, BOUNDARY]).any():
         caption += " Part of it holds a rate that is confounded or on the boundary."
-    return Panel(f"Survivorship{some}", caption, draw, _panel.with_legend(len(chosen) * bool(keys)))
+    return Panel(title, caption, draw, _panel.with_legend(len(chosen) if keys else 0))
