@@ -5,7 +5,7 @@ from typing import Any
 
 from bayesdemog.base import BayesdemogError, label_text, listing, suggestion, within
 from bayesdemog.data.histories import NEST
-from bayesdemog.families.grammar import REST, Cell, Step, split_labels
+from bayesdemog.families.grammar import REST, Cell, Grammar, Step, split_labels
 from bayesdemog.model.definition import Definition, Predictor
 from bayesdemog.population.vital_rates._fitted import cell_labels, check_at
 from bayesdemog.population.vital_rates._intervals import is_one_step, spelled, step_noun
@@ -18,6 +18,8 @@ FIDELITY = "fidelity"
 _NOT_DEMOGRAPHIC = ("tag_loss", "last_tag_loss", "single_tagged")
 # Gives the rate in one cell of the family, for the animals that `at` describes.
 _Maker = Callable[[Predictor, Step, Cell, Mapping[str, Any]], RateSource]
+# The label that a path has reached, and the factors of its chance.
+_Path = tuple[str, list[str]]
 
 
 def derive(
@@ -37,6 +39,25 @@ def derive(
     _check_life_cycle(definition)
     grammar = definition.grammar
     writer = _Writer(definition, source, at, rates, is_local)
+    births = _births(grammar, fecundity, writer)
+    shares = _newborn_shares(grammar, newborn, births, writer)
+    reached = _reached_rows(grammar, shares, writer)
+    transitions = _among_living(grammar, reached, births)
+    cycle = {
+        "transitions": transitions,
+        "fecundity": {state: cell for state, cell in births.items() if state in transitions},
+        "newborn": shares,
+        "rates": writer.rates,
+    }
+    passing = _passing_states(grammar, {state: reached[state] for state in transitions})
+    caveats = [*_about_passing(definition, passing, step), *_about_young(definition)]
+    if not is_local:
+        caveats += _about_fidelity(definition, rates)
+    return cycle, caveats
+
+
+def _births(grammar: Grammar, fecundity: Mapping[str, Any], writer: "_Writer") -> dict[str, str]:
+    """Give the cell of each state that breeds, and add the fecundities to the writer's rates."""
     stages = {state: grammar.state_name(state) for state in grammar.states}
     births: dict[str, str] = {}
     for key, value in fecundity.items():
@@ -49,51 +70,67 @@ def derive(
                     f"{suggestion(label, dict.fromkeys(stages.values()))}"
                 )
             births |= {state: f"`{name}`" for state in stages if label in (state, stages[state])}
+    return births
 
-    head, *later = grammar.entry
-    entries = list(dict.fromkeys(cell.to for cell in head.cells))
+
+def _newborn_shares(
+    grammar: Grammar, newborn: str | None, births: Mapping[str, str], writer: "_Writer"
+) -> dict[str, str]:
+    """Give the share of the young that is born in each state."""
+    first_step, *later_steps = grammar.entry
+    entries = list(dict.fromkeys(cell.to for cell in first_step.cells))
     kinds = list(dict.fromkeys(map(grammar.state_name, entries)))
     if newborn is None:
         barren = list(dict.fromkeys(grammar.state_name(x) for x in entries if x not in births))
-        if len(barren or kinds) > 1:
+        candidates = barren or kinds
+        if len(candidates) > 1:
             raise BayesdemogError(
                 f"Say which state the young are born in: set newborn to one of {listing(kinds)}."
             )
-        newborn = (barren or kinds)[0]
+        newborn = candidates[0]
     chosen = [x for x in entries if newborn in (x, grammar.state_name(x))]
     if chosen:
-        shares = writer.walk(later, chosen[0])
-    elif newborn in stages:
-        shares = {newborn: "1"}
-    else:
-        raise BayesdemogError(
-            f"newborn: there is no state '{newborn}'. {suggestion(newborn, [*kinds, *stages])}"
-        )
+        return writer.chances_from(chosen[0], later_steps)
+    if newborn in grammar.states:
+        return {newborn: "1"}
+    hint = suggestion(newborn, [*kinds, *grammar.states])
+    raise BayesdemogError(f"newborn: there is no state '{newborn}'. {hint}")
 
-    transitions: dict[str, dict[str, str]] = {}
-    waiting = list(shares)
+
+def _reached_rows(
+    grammar: Grammar, newborn: Mapping[str, str], writer: "_Writer"
+) -> dict[str, dict[str, str]]:
+    """Give a row of transitions for each state that the newborn can reach."""
+    rows: dict[str, dict[str, str]] = {}
+    waiting = list(newborn)
     while waiting:
-        if (state := waiting.pop(0)) not in transitions:
-            transitions[state] = writer.walk(grammar.transition, state)
-            waiting += transitions[state]
-    # The dead stay put for certain, and have no young.
-    gone = {x for x, row in transitions.items() if row == {x: "1"} and x not in births}
-    living = [state for state in grammar.states if state in transitions and state not in gone]
-    # Whatever the rates, an animal is in these for one interval.
-    passing = [stages[x] for x in living if stages[x] not in map(stages.get, transitions[x])]
-    cycle = {
-        "transitions": {
-            x: {to: cell for to, cell in transitions[x].items() if to not in gone} for x in living
-        },
-        "fecundity": {state: cell for state, cell in births.items() if state in living},
-        "newborn": shares,
-        "rates": writer.rates,
+        state = waiting.pop(0)
+        if state not in rows:
+            rows[state] = writer.chances_from(state, grammar.transition)
+            waiting += rows[state]
+    return rows
+
+
+def _among_living(
+    grammar: Grammar, rows: Mapping[str, Mapping[str, str]], births: Mapping[str, str]
+) -> dict[str, dict[str, str]]:
+    """Leave out the dead, who stay put for certain and have no young."""
+    dead = {state for state, row in rows.items() if row == {state: "1"} and state not in births}
+    living = [state for state in grammar.states if state in rows and state not in dead]
+    return {
+        state: {to: cell for to, cell in rows[state].items() if to not in dead} for state in living
     }
-    passing = list(dict.fromkeys(passing))
-    caveats = [*_about_passing(definition, passing, step), *_about_young(definition)]
-    if not is_local:
-        caveats += _about_fidelity(definition, rates)
-    return cycle, caveats
+
+
+def _passing_states(grammar: Grammar, transitions: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """Name the states that an animal is in for one interval, whatever the rates."""
+    stages = {state: grammar.state_name(state) for state in grammar.states}
+    passing = [
+        stages[state]
+        for state, row in transitions.items()
+        if stages[state] not in map(stages.get, row)
+    ]
+    return list(dict.fromkeys(passing))
 
 
 def _check_life_cycle(definition: Definition) -> None:
@@ -115,14 +152,14 @@ def _check_life_cycle(definition: Definition) -> None:
 
 def _about_passing(definition: Definition, passing: list[str], step: TimeUnit) -> list[Caveat]:
     """Say so if some states last one interval in the fit, and that is not one step."""
-    data = definition.records
-    per_step = units_in_step(data.time_unit, step)
-    if not passing or is_one_step(data.intervals / per_step).all():
+    records = definition.records
+    per_step = units_in_step(records.time_unit, step)
+    if not passing or is_one_step(records.intervals / per_step).all():
         return []
-    unit = data.time_unit if data.time_unit.is_known else step
+    unit = records.time_unit if records.time_unit.is_known else step
     text = (
         f"In the fit an animal is in {listing(passing)} for one interval, and in the matrix for "
-        f"{step.duration(1)}, but the surveys are {spelled(data.intervals, unit)} apart."
+        f"{step.duration(1)}, but the surveys are {spelled(records.intervals, unit)} apart."
     )
     remedy = f"Fit {step.rate('occasions')}, with skipped {step_noun(step)}s in no_survey."
     if per_step != 1:
@@ -160,9 +197,13 @@ class _Writer:
     """Spells paths through a family's steps as arithmetic, and collects the rates in them."""
 
     def __init__(
-        self, definition: Definition, source: _Maker, at: Mapping[str, Any], replaced: Mapping[str, Any],
+        self,
+        definition: Definition,
+        source: _Maker,
+        at: Mapping[str, Any],
+        replaced: Mapping[str, Any],
         is_local: bool,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._definition = definition
         self._source = source
         self._at = at
@@ -182,42 +223,48 @@ class _Writer:
                     f"The rates depend on {name}. Choose one of {listing(levels, 6)} with "
                     f"at = {{ {name} = ... }}."
                 )
-        for name in (name for name in at if self._predictor.variables.follows_cell(name)):
-            if name in grammar.partly_known:
-                continue
-            raise BayesdemogError(
-                f"at: {name} follows from the state, so it cannot be chosen. Remove it."
-            )
+        for name in at:
+            if self._predictor.variables.follows_cell(name) and name not in grammar.partly_known:
+                raise BayesdemogError(
+                    f"at: {name} follows from the state, so it cannot be chosen. Remove it."
+                )
         for name in replaced:
             with within("rates"):
                 definition.rates_of(name)
 
-    def walk(self, steps: Sequence[Step], start: str) -> dict[str, str]:
-        """Give the chance of ending at each label."""
-        paths: list[tuple[str, list[str]]] = [(start, [])]
+    def chances_from(self, start: str, steps: Sequence[Step]) -> dict[str, str]:
+        """Give the chance of ending at each label, after these steps."""
+        paths: list[_Path] = [(start, [])]
         for step in steps:
-            paths = [
-                (cell.to, factors + [factor] * (factor != "1"))
-                for label, factors in paths
-                for cell in step.cells
-                if cell.state == label and (factor := self._factor(step, cell)) != "0"
-            ]
+            paths = self._extended(paths, step)
         ends: dict[str, list[str]] = {}
         for label, factors in paths:
             ends.setdefault(label, []).append(" * ".join(factors) or "1")
         return {label: " + ".join(terms) for label, terms in ends.items()}
 
+    def _extended(self, paths: list[_Path], step: Step) -> list[_Path]:
+        """Take each path on through every cell of a step that is open to it."""
+        longer = []
+        for label, factors in paths:
+            for cell in step.cells:
+                if cell.state != label:
+                    continue
+                factor = self._factor(step, cell)
+                if factor == "1":
+                    longer.append((cell.to, factors))
+                elif factor != "0":
+                    longer.append((cell.to, [*factors, factor]))
+        return longer
+
     def _factor(self, step: Step, cell: Cell) -> str:
+        """Spell the chance in one cell."""
         grammar = self._definition.grammar
-        for trait in (x for x, deals in grammar.partly_known.items() if deals is step):
-            return str(int(grammar.traits[trait].get(cell.to) == label_text(self._at[trait])))
+        for trait, assigning_step in grammar.partly_known.items():
+            if assigning_step is step:
+                is_chosen = grammar.traits[trait].get(cell.to) == label_text(self._at[trait])
+                return "1" if is_chosen else "0"
         if cell.value == REST:
-            beside = [x for x in step.cells if x.row == cell.row and x != cell]
-            if self._loses_emigrants and any(x.parameter == FIDELITY for x in beside):
-                return "0"
-            others = [self._factor(step, x) for x in beside]
-            taken = [x for x in others if x != "0"]
-            return "0" if taken == ["1"] else f"(1 - {' - '.join(taken)})" if taken else "1"
+            return self._rest(step, cell)
         if not cell.parameter:
             return f"{cell.value:.17g}"
         if cell.parameter in self._replaced:
@@ -235,3 +282,16 @@ class _Writer:
         if name not in self.rates:
             self.rates[name] = self._source(self._predictor, step, cell, self._at)
         return f"`{name}`"
+
+    def _rest(self, step: Step, cell: Cell) -> str:
+        """Spell what the other cells of a row leave over."""
+        beside = [x for x in step.cells if x.row == cell.row and x != cell]
+        if self._loses_emigrants and any(x.parameter == FIDELITY for x in beside):
+            return "0"
+        factors = [self._factor(step, x) for x in beside]
+        taken = [factor for factor in factors if factor != "0"]
+        if not taken:
+            return "1"
+        if taken == ["1"]:
+            return "0"
+        return f"(1 - {' - '.join(taken)})"

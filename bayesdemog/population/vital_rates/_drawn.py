@@ -33,9 +33,8 @@ class DrawnRate(RateSource):
     """Labelled draws, as `Fit.rates` gives them."""
 
     def __init__(self, array: xr.DataArray) -> None:
-        if others := [
-            str(dim) for dim in array.dims if dim not in ("chain", "draw", "age", "time")
-        ]:
+        others = [str(dim) for dim in array.dims if dim not in ("chain", "draw", "age", "time")]
+        if others:
             raise BayesdemogError(
                 f"it varies by {listing(others)}. Choose one value of each, as in "
                 f".sel({others[0]}=...)."
@@ -125,10 +124,12 @@ def _is_altered(array: xr.DataArray) -> bool:
     return bool(((array < lowest - _ROUNDING) | (array > highest + _ROUNDING)).any())
 
 
-def plain_source(name: str, given: Any) -> RateSource:
+def plain_source(name: str, value: Any) -> RateSource:
     """Interpret a rate that is not taken from a fit by name."""
-    if isinstance(given, pd.Series):
-        return StatedRate(name, {"by": "time", "value": given.to_dict()})
-    if isinstance(given, np.ndarray | list) and np.ndim(given) == 1:
-        return DrawnRate(xr.DataArray(given, dims="draw"))
-    return DrawnRate(given) if isinstance(given, xr.DataArray) else StatedRate(name, given)
+    if isinstance(value, pd.Series):
+        return StatedRate(name, {"by": "time", "value": value.to_dict()})
+    if isinstance(value, np.ndarray | list) and np.ndim(value) == 1:
+        return DrawnRate(xr.DataArray(value, dims="draw"))
+    if isinstance(value, xr.DataArray):
+        return DrawnRate(value)
+    return StatedRate(name, value)

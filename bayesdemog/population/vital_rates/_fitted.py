@@ -13,6 +13,7 @@ from bayesdemog.base import (
     BayesdemogError,
     Flags,
     Floats,
+    Integers,
     Label,
     Number,
     Settings,
@@ -86,41 +87,24 @@ class FittedRate(RateSource):
                 f"no animal in the fit informs {self.parameter}. Give it a value."
             )
 
-        by_year = (
-            fitted[list(dict.fromkeys(["time", *timed]))]
-            .dropna()
-            .drop_duplicates("time")
-            .sort_values("time")
-        )
-        if "time" in at:
-            by_year = by_year[by_year["time"].map(label_text).astype(str) == label_text(at["time"])]
-            if not len(by_year):
-                raise BayesdemogError(
-                    f"{self.parameter} has no rate at the time {at['time']}. Choose another."
-                )
-        elif set(timed) - set(at):
-            self.years = tuple(map(label_text, by_year["time"]))
-        every_year = by_year
-        by_year = by_year[timed].astype(object)[: len(self.years) or 1]
+        every_year = self._fitted_years(fitted, timed, at)
+        if "time" not in at and set(timed) - set(at):
+            self.years = tuple(map(label_text, every_year["time"]))
+        by_year = every_year[timed].astype(object)[: len(self.years) or 1]
 
-        oldest = int(fitted["age"].max()) if "age" in needs else 0
-        ages = np.arange(*over) if over else np.arange(1 + oldest * ("age" not in at))
-        if not len(ages):
-            raise BayesdemogError("over takes two ages, the lower first.")
+        self._by_age = "age" in needs and "age" not in at
+        ages = self._ages(fitted)
         rows = by_year.iloc[np.tile(np.arange(len(by_year)), len(ages))].reset_index(drop=True)
         rows["age"] = np.repeat(ages, len(by_year))
         self._shape = len(ages), len(by_year)
-        if over and self.years and (cohort := self._one_cohort(timed, ages)) is not None:
+        cohort = self._one_cohort(timed, ages) if over and self.years else None
+        if cohort is not None:
             rows = cohort
             self.years = ()
             self._shape = (len(ages), 1)
-        for name in (x for x in needs if x not in (*timed, "age", *at)):
-            if name != "id" and fitted[name].nunique() > 1:
-                raise BayesdemogError(
-                    f"{self.parameter} depends on {name}. Choose one of "
-                    f"{listing(fitted[name].unique(), 6)} with at = {{ {name} = ... }}."
-                )
-            rows[name] = fitted[name].iloc[0]
+        for name in needs:
+            if name not in (*timed, "age", *at):
+                rows[name] = self._only_value(fitted, name)
         self._rows = rows.assign(**{name: at[name] for name in needs if name in at})
         self._predictions: dict[tuple[Any, ...], Prediction] = {}
         if not over:
@@ -129,7 +113,6 @@ class FittedRate(RateSource):
             x.is_random and x.parameter == self.parameter and "time" in x.variables
             for x in definition.likelihood.terms
         )
-        self._by_age = "age" in needs and "age" not in at
         self._intervals = np.ones(1)  # those that it was estimated over, in the data's unit
         if step in definition.grammar.transition:
             if "time" in at and not timed:
@@ -139,6 +122,40 @@ class FittedRate(RateSource):
                 self.unit = definition.records.time_unit
         unit = definition.records.time_unit
         self._allow_for(unit if unit.is_known else YEAR)
+
+    def _fitted_years(
+        self, fitted: pd.DataFrame, timed: list[str], at: Mapping[str, Any]
+    ) -> pd.DataFrame:
+        """Give a row for each time that has this rate, or for the one time that `at` chooses."""
+        columns = list(dict.fromkeys(["time", *timed]))
+        years = fitted[columns].dropna().drop_duplicates("time").sort_values("time")
+        if "time" not in at:
+            return years
+        chosen = years[years["time"].map(label_text).astype(str) == label_text(at["time"])]
+        if not len(chosen):
+            raise BayesdemogError(
+                f"{self.parameter} has no rate at the time {at['time']}. Choose another."
+            )
+        return chosen
+
+    def _ages(self, fitted: pd.DataFrame) -> Integers:
+        """Give the whole ages at which the rate is evaluated."""
+        if not self._over:
+            oldest = int(fitted["age"].max()) if self._by_age else 0
+            return np.arange(oldest + 1)
+        ages = np.arange(*self._over)
+        if not len(ages):
+            raise BayesdemogError("over takes two ages, the lower first.")
+        return ages
+
+    def _only_value(self, fitted: pd.DataFrame, name: str) -> Any:
+        """Give the value of a variable that `at` does not choose, and refuse if it has several."""
+        if name != "id" and fitted[name].nunique() > 1:
+            raise BayesdemogError(
+                f"{self.parameter} depends on {name}. Choose one of "
+                f"{listing(fitted[name].unique(), 6)} with at = {{ {name} = ... }}."
+            )
+        return fitted[name].iloc[0]
 
     def in_step(self, step: TimeUnit) -> RateSource:
         if self.unit is None:
@@ -154,10 +171,10 @@ class FittedRate(RateSource):
     def _one_cohort(self, timed: list[str], ages: Any) -> pd.DataFrame | None:
         """Give a row for each age, if all animals reach it on the same occasion."""
         names = list(dict.fromkeys(["age", "time", *timed]))
-        found = self._predictor.fitted(self.parameter, names).drop_duplicates(["age", "time"])
-        if found["age"].duplicated().any() or not np.isin(ages, found["age"]).all():
+        fitted = self._predictor.fitted(self.parameter, names).drop_duplicates(["age", "time"])
+        if fitted["age"].duplicated().any() or not np.isin(ages, fitted["age"]).all():
             return None
-        return found.set_index("age").loc[ages, timed].astype(object).reset_index()
+        return fitted.set_index("age").loc[ages, timed].astype(object).reset_index()
 
     def _allow_for(self, step: TimeUnit) -> None:
         """Allow for intervals that are not one step of the matrix long."""
@@ -249,19 +266,18 @@ class FittedRate(RateSource):
         definition = self._results.definition
         draws = self._results.uncertain(_PROBES, np.random.default_rng(0))
         names = {x.parameter for step in definition.grammar.observation for x in step.cells}
-        own = self._raw(draws, {}).reshape(len(draws), -1)
-        found = np.zeros(own.shape[1], bool)
+        values = self._raw(draws, {}).reshape(len(draws), -1)
+        is_correlated = np.zeros(values.shape[1], bool)
         for name, rates in definition.likelihood.rates.items():
             if name in names - {self.parameter} and len(rates.table) and len(draws) >= _ENOUGH:
                 rows = np.unique(np.linspace(0, len(rates.table) - 1, _PROBES).astype(int))
                 with np.errstate(invalid="ignore", divide="ignore"):
-                    a, b = (
-                        (x - x.mean(axis=0)) / x.std(axis=0)
-                        for x in (own, rates.values(draws, rows))
-                    )
-                found |= (np.abs(a.T @ b) > _ENTANGLED * len(draws)).any(axis=1)
-        found = (found & (own.std(axis=0) > _LOOSE)).reshape(self._shape) & ~self._is_confounded
-        return found & (found.mean(axis=1, keepdims=True) >= _MANY_YEARS)
+                    vital = _standardised(values)
+                    detection = _standardised(rates.values(draws, rows))
+                is_correlated |= (np.abs(vital.T @ detection) > _ENTANGLED * len(draws)).any(axis=1)
+        is_loose = values.std(axis=0) > _LOOSE
+        is_entangled = (is_correlated & is_loose).reshape(self._shape) & ~self._is_confounded
+        return is_entangled & (is_entangled.mean(axis=1, keepdims=True) >= _MANY_YEARS)
 
     def caveats(self, covariates: Mapping[str, Any]) -> list[Caveat]:
         caveats = []
@@ -344,10 +360,10 @@ class FittedRate(RateSource):
     def carried_on(
         self, sampling: Sampling, covariates: Mapping[str, Any], future: Future
     ) -> Floats | None:
-        found = (
-            future.coefficients(self._results, self._series, sampling.n) if self._series else None
-        )
-        return None if found is None else self._at(found, covariates)
+        if not self._series:
+            return None
+        coefficients = future.coefficients(self._results, self._series, sampling.n)
+        return None if coefficients is None else self._at(coefficients, covariates)
 
     @cached_property
     def _series(self) -> list[Term]:
@@ -424,12 +440,18 @@ class FittedRate(RateSource):
         return (0, *map(int, np.flatnonzero(~same) + 1))
 
 
+def _standardised(draws: Floats) -> Floats:
+    return (draws - draws.mean(axis=0)) / draws.std(axis=0)
+
+
 def check_at(predictor: Predictor, at: Mapping[str, Any]) -> None:
     """Refuse a variable that the model does not know."""
     used = (name for x in predictor.definition.parameters.values() for name in x.variables)
     known = list(dict.fromkeys(["state", "to", "age", "time", *predictor.variables.traits, *used]))
-    for name in (name for name in at if name not in known):
-        raise BayesdemogError(f"at: the fit has no variable '{name}'. {suggestion(name, known)}")
+    for name in at:
+        if name not in known:
+            hint = suggestion(name, known)
+            raise BayesdemogError(f"at: the fit has no variable '{name}'. {hint}")
 
 
 def cell_labels(predictor: Predictor, cell: Cell, names: Sequence[str]) -> dict[str, str]:
@@ -450,25 +472,31 @@ def fitted_source(table: Mapping[str, Any], predictors: dict[int, Predictor]) ->
     if id(results) not in predictors:
         predictors[id(results)] = Predictor(results.definition)
     predictor = predictors[id(results)]
-    grammar = results.definition.grammar
     check_at(predictor, stated.at)
-    found: dict[str, tuple[Step, Cell]] = {}
-    for step, cell in (
-        (x, y) for x in (*grammar.entry, *grammar.transition, *grammar.observation) for y in x.cells
-    ):
-        if cell.value == stated.parameter and all(
-            label == label_text(stated.at[name])
-            for name, label in cell_labels(predictor, cell, list(stated.at)).items()
-        ):
-            labels = cell_labels(predictor, cell, predictor.needs(step, cell))
-            found.setdefault(", ".join(f'{k} = "{x}"' for k, x in labels.items()), (step, cell))
-    if len(found) != 1:
+    cells = _matching_cells(predictor, stated)
+    if len(cells) != 1:
+        remedy = "Check its labels against fit.summary()."
+        if cells:
+            remedy = f"Add one of: {'; '.join(cells)}."
         raise BayesdemogError(
-            f"at must choose one rate of {stated.parameter}, but it fits {len(found)}. "
-            + (
-                f"Add one of: {'; '.join(found)}."
-                if found
-                else "Check its labels against fit.summary()."
-            )
+            f"at must choose one rate of {stated.parameter}, but it fits {len(cells)}. {remedy}"
         )
-    return FittedRate(results, predictor, *found.popitem()[1], stated.at, stated.over)
+    step, cell = next(iter(cells.values()))
+    return FittedRate(results, predictor, step, cell, stated.at, stated.over)
+
+
+def _matching_cells(predictor: Predictor, stated: _Reference) -> dict[str, tuple[Step, Cell]]:
+    """Give a cell for each distinct rate that a reference fits, by the labels that set it apart."""
+    grammar = predictor.definition.grammar
+    cells: dict[str, tuple[Step, Cell]] = {}
+    for step in (*grammar.entry, *grammar.transition, *grammar.observation):
+        for cell in step.cells:
+            if cell.value != stated.parameter:
+                continue
+            chosen = cell_labels(predictor, cell, list(stated.at))
+            if any(label != label_text(stated.at[name]) for name, label in chosen.items()):
+                continue
+            labels = cell_labels(predictor, cell, predictor.needs(step, cell))
+            choice = ", ".join(f'{name} = "{label}"' for name, label in labels.items())
+            cells.setdefault(choice, (step, cell))
+    return cells

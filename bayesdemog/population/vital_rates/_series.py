@@ -33,7 +33,8 @@ class Future:
         self._n_runs = n_runs
         self._rng = rng
         self._reached: dict[Term, tuple[float, Floats]] = {}
-        self.step, self.label = 0, ""  # the label is empty if the years are only counted
+        self.step = 0
+        self.label = ""  # the label is empty if the years are only counted
 
     def coefficients(self, results: Results, terms: Sequence[Term], n_draws: int) -> Floats | None:
         """Give coefficients by run, with this year's effect at every level of these terms."""

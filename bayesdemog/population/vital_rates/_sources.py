@@ -98,16 +98,16 @@ class RateSource(ABC):
         """Give (draws or 1, classes, years or 1), with NaN where it is not known."""
 
     def centre(self, sampling: Sampling, covariates: Mapping[str, Any]) -> Floats:
-        """Give the same with one draw, at the best estimate."""
+        """Give the rate (1, classes, years or 1) at its best estimate."""
         return self.values(sampling, covariates).mean(axis=0, keepdims=True)
 
 
-_Table = Annotated[dict[Label, Number], Field(min_length=1)]
+_ByLabel = Annotated[dict[Label, Number], Field(min_length=1)]
 
 
-class _Stated(Settings):
-    value: Number | _Table
-    se: Annotated[Number, Field(ge=0)] | _Table = 0.0
+class _StatedValues(Settings):
+    value: Number | _ByLabel
+    se: Annotated[Number, Field(ge=0)] | _ByLabel = 0.0
     by: Literal["age", "time"] | None = None
     distribution: Literal["beta", "gamma", "normal"] = "beta"
 
@@ -116,7 +116,7 @@ class StatedRate(RateSource):
     """Numbers, each with an independent error or none."""
 
     def __init__(self, name: str, table: Any) -> None:
-        stated = validate(_Stated, table if isinstance(table, Mapping) else {"value": table})
+        stated = validate(_StatedValues, table if isinstance(table, Mapping) else {"value": table})
         self._name = name
         self._distribution = stated.distribution
         if isinstance(stated.value, dict) != bool(stated.by):
@@ -127,14 +127,14 @@ class StatedRate(RateSource):
         errors = stated.se if isinstance(stated.se, dict) else dict.fromkeys(means, stated.se)
         if errors.keys() != means.keys() or min(errors.values()) < 0:
             raise BayesdemogError("se needs one number from 0 up, or one for each key of value.")
-        both = np.array([[means[key], errors[key]] for key in means]).T
+        moments = np.array([[means[key], errors[key]] for key in means]).T
         if stated.by == "age":
-            self.edges, both = sorted_by_age(list(means), both[..., None])
+            self.edges, moments = sorted_by_age(list(means), moments[..., None])
         else:
             self.years = tuple(means) if stated.by else ()
-            both = both[:, None]
-        self._mean = both[0]
-        self._se = np.nan_to_num(both[1])
+            moments = moments[:, None]
+        self._mean = moments[0]
+        self._se = np.nan_to_num(moments[1])
         self.is_uncertain = bool(self._se.any())
         mean = self._mean[self._se > 0]
         se = self._se[self._se > 0]
@@ -176,9 +176,9 @@ class StatedRate(RateSource):
 def sorted_by_age(labels: list[Any], values: Floats) -> tuple[tuple[int, ...], Floats]:
     """Sort classes (..., classes, years) by their lowest whole age; below them all is unknown."""
     try:
-        found = [_CLASS.fullmatch(str(label)) for label in labels]
+        matches = [_CLASS.fullmatch(str(label)) for label in labels]
         ages = np.ceil(
-            [float(x[1] if x else label) for x, label in zip(found, labels, strict=True)]
+            [float(x[1] if x else label) for x, label in zip(matches, labels, strict=True)]
         )
     except ValueError:
         ages = np.array([np.nan])
