@@ -12,6 +12,9 @@ from bayesdemog.base import BayesdemogError, DrawSettings, validate
 from bayesdemog.data.series import by_year
 from bayesdemog.quantities import CI_PROB, YEAR, Note, described, notes_in, summarise, unit_in
 
+# What the table's attribute "estimate" says: that column is no summary of the draws.
+_FROM_COUNTS = "value from the counts"
+
 
 def census_growth(
     counts: pd.Series | Mapping[Any, float],
@@ -33,6 +36,7 @@ def census_growth(
     against : xarray.DataArray or (float, float), optional
         Draws of a model's growth rate a year, or its estimate and standard error.
     draws : int
+        How many times the counts' error is simulated.
     seed : int, optional
     ci_prob : float
         The probability of the intervals.
@@ -41,7 +45,8 @@ def census_growth(
     -------
     pandas.DataFrame
         A row for ``mean_ratio``, the mean of N(t+1) / N(t), and for ``ratio_of_sums``.
-        The ``estimate`` is from the counts as they are. ``simulated_mean``, ``sd``,
+        The ``estimate`` is from the counts as they are, and is no mean or median of
+        the simulations. ``simulated_mean``, ``sd``,
         ``lower`` and ``upper`` are with the error added. ``z`` and ``p`` are Wald's test
         of the model's rate minus the estimate.
 
@@ -75,13 +80,14 @@ def census_growth(
         notes = notes_in(against)
     table = summarise(described(labelled, YEAR, notes=notes), rates[0], ci_prob).round(14)
     table.insert(1, "simulated_mean", rates[1:].mean(axis=0))
+    table.attrs["estimate"] = _FROM_COUNTS
     if against is None:
         return table
-    model, error = (
-        against
-        if isinstance(against, tuple | list)
-        else (float(np.mean(against)), float(np.std(against)))
-    )
+    if isinstance(against, tuple | list):
+        model, error = against
+    else:
+        model = float(np.mean(against))
+        error = float(np.std(against))
     if not error and not cv:
         raise BayesdemogError("A test needs an error in the counts or in the model. Give cv.")
     z = wald(model, error, table["estimate"], table["sd"])

@@ -53,6 +53,10 @@ class MatrixEntry(NamedTuple):
     expression: Expression
     rates: dict[str, str]  # by variable, the vital rate that it stands for here
 
+    def variables(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Give the values of the expression's variables, from those of the vital rates."""
+        return {name: values[rate] for name, rate in self.rates.items()}
+
 
 @dataclass(frozen=True)
 class Cycle:
@@ -83,26 +87,29 @@ class Cycle:
 
     def matrices(self, values: Mapping[str, Floats], n: int) -> tuple[Floats, Floats]:
         """Give T and B, each (n, nodes, nodes)."""
-        both = np.zeros((2, n, len(self.nodes), len(self.nodes)))
+        survival, births = np.zeros((2, n, len(self.nodes), len(self.nodes)))
         for entry in self.entries:
-            own = {name: values[rate] for name, rate in entry.rates.items()}
-            both[int(entry.is_birth), :, entry.to, entry.origin] += evaluate(entry.expression, own)
-        for kind, is_wrong in (("chance", ~(both[0] >= -1e-12)), ("fecundity", ~(both[1] >= 0))):
-            is_wrong |= np.isinf(both[int(kind == "fecundity")])
-            if is_wrong.any():
-                _, to, origin = np.argwhere(is_wrong)[0]
-                raise BayesdemogError(
-                    f"The {kind} from {self.nodes[origin]} to {self.nodes[to]} is negative or not "
-                    "a number, at least in some draws. Check its rates."
-                )
-        totals = both[0].sum(axis=1).max(axis=0)
+            matrix = births if entry.is_birth else survival
+            matrix[:, entry.to, entry.origin] += evaluate(entry.expression, entry.variables(values))
+        self._check_cells("chance", survival, lowest=-1e-12)
+        self._check_cells("fecundity", births, lowest=0)
+        totals = survival.sum(axis=1).max(axis=0)
         if self.census != "ready" and totals.max() > 1 + 1e-9:
             raise BayesdemogError(
                 f"The transitions from {self.nodes[totals.argmax()]} sum to as much as "
                 f'{totals.max():.3g}. Write them as shares of its survival, as in "S * a" and "S '
                 '* (1 - a)".'
             )
-        return both[0].clip(min=0), both[1]
+        return survival.clip(min=0), births
+
+    def _check_cells(self, kind: str, matrices: Floats, lowest: float) -> None:
+        is_wrong = ~(matrices >= lowest) | np.isinf(matrices)
+        if is_wrong.any():
+            _, to, origin = np.argwhere(is_wrong)[0]
+            raise BayesdemogError(
+                f"The {kind} from {self.nodes[origin]} to {self.nodes[to]} is negative or not "
+                "a number, at least in some draws. Check its rates."
+            )
 
     def parts(self, survival: Floats, births: Floats) -> tuple[Floats, Floats]:
         """Give the survivors' and the recruits' parts of the census's matrix."""
@@ -133,23 +140,35 @@ class Cycle:
                 False: (v + np.einsum("ni,nij->nj", v, births), w),
                 True: (v, np.einsum("nij,nj->ni", survival, w)),
             }
-        found = {name: np.zeros(len(left)) for name in self.rates}
+        slopes = {name: np.zeros(len(left)) for name in self.rates}
         for entry in self.entries:
-            own = {name: values[rate] for name, rate in entry.rates.items()}
+            variables = entry.variables(values)
             ahead, behind = weights[entry.is_birth]
             for name, rate in entry.rates.items():
-                found[rate] += (
+                slopes[rate] += (
                     ahead[:, entry.to]
                     * behind[:, entry.origin]
-                    * derivative(entry.expression, own, name)
+                    * derivative(entry.expression, variables, name)
                 )
-        return np.array([found[name] for name in self.reported]).reshape(-1, len(left)).T
+        return np.array([slopes[name] for name in self.reported]).reshape(-1, len(left)).T
 
 
 class _Arrow(NamedTuple):
     is_birth: bool
     to: str
     expression: Expression
+
+
+_Node = tuple[str, int]  # a stage and an age
+
+
+class _Link(NamedTuple):
+    """An arrow at one age, with the class of age that each of its rates has there."""
+
+    arrow: _Arrow
+    to: _Node
+    origin: _Node
+    rates: dict[str, Rate]
 
 
 def expand(
@@ -162,33 +181,8 @@ def expand(
     """
     arrows, newborn = _arrows(declared, edges)
     oldest = _oldest_ages(arrows, edges)
-    nodes = [(stage, 0) for stage in newborn]
-    cells = []
-    closing: set[Rate] = set()
-    used: dict[Rate, None] = {}
-    for stage, age in nodes:  # it grows as they are found
-        limits.check(len(nodes), limits.STATES, "stages and ages", "Pool the oldest ages.")
-        for arrow in arrows[stage]:
-            classes = {
-                name: bisect_right(edges[name], age) - 1 for name in arrow.expression.variables
-            }
-            own = {name: np.unique(probes[name][:, k]) for name, k in classes.items()}
-            for name in (name for name, x in own.items() if np.isnan(x).all()):
-                raise BayesdemogError(
-                    f"The stage {stage} needs {name} at age {age}, where it has no value. Give one."
-                )
-            plain = {
-                name: x[0] if np.isin(x, (0, 1)).all() and len(x) == 1 else 0.37 + 0.11 * k
-                for k, (name, x) in enumerate(own.items())
-            }
-            if evaluate(arrow.expression, plain) == 0:
-                closing |= {Rate(name, classes[name]) for name, x in plain.items() if x in (0, 1)}
-                continue
-            target = arrow.to, 0 if arrow.is_birth else min(age + 1, oldest[arrow.to])
-            nodes += [target] * (target not in nodes)
-            rates = {name: Rate(name, k) for name, k in classes.items()}
-            cells.append((arrow, target, (stage, age), rates))
-            used |= dict.fromkeys(rates.values())
+    nodes, links, closing = _follow_newborn(newborn, arrows, oldest, edges, probes)
+    used = dict.fromkeys(rate for link in links for rate in link.rates.values())
 
     order = list(arrows)
     nodes.sort(key=lambda node: (order.index(node[0]), node[1]))
@@ -204,22 +198,69 @@ def expand(
     labels = [_node_name(stage, age, n_nodes[stage], oldest[stage]) for stage, age in nodes]
     check_distinct(labels, "stage")
     check_distinct(names.values(), "rate")
+    entries = [
+        MatrixEntry(
+            link.arrow.is_birth,
+            nodes.index(link.to),
+            nodes.index(link.origin),
+            link.arrow.expression,
+            {variable: names[rate] for variable, rate in link.rates.items()},
+        )
+        for link in links
+    ]
     return Cycle(
         tuple(labels),
-        tuple(
-            MatrixEntry(
-                x.is_birth,
-                nodes.index(to),
-                nodes.index(origin),
-                x.expression,
-                {k: names[y] for k, y in rates.items()},
-            )
-            for x, to, origin, rates in cells
-        ),
+        tuple(entries),
         {name: rate for rate, name in names.items()},
         declared.census,
         frozenset(name for rate, name in names.items() if rate in closing),
     )
+
+
+def _follow_newborn(
+    newborn: list[str],
+    arrows: Mapping[str, list[_Arrow]],
+    oldest: Mapping[str, int],
+    edges: Mapping[str, tuple[int, ...]],
+    probes: Mapping[str, Floats],
+) -> tuple[list[_Node], list[_Link], set[Rate]]:
+    """Give the nodes that the newborn reach, their links, and the rates that close a path."""
+    nodes = [(stage, 0) for stage in newborn]
+    links = []
+    closing: set[Rate] = set()
+    for stage, age in nodes:  # the list grows as more are reached
+        limits.check(len(nodes), limits.STATES, "stages and ages", "Pool the oldest ages.")
+        for arrow in arrows[stage]:
+            rates = {
+                name: Rate(name, bisect_right(edges[name], age) - 1)
+                for name in arrow.expression.variables
+            }
+            trial = _trial_values(rates, probes, stage, age)
+            if evaluate(arrow.expression, trial) == 0:
+                closing |= {rates[name] for name, value in trial.items() if value in (0, 1)}
+                continue
+            next_age = 0 if arrow.is_birth else min(age + 1, oldest[arrow.to])
+            target = (arrow.to, next_age)
+            if target not in nodes:
+                nodes.append(target)
+            links.append(_Link(arrow, target, (stage, age), rates))
+    return nodes, links, closing
+
+
+def _trial_values(
+    rates: Mapping[str, Rate], probes: Mapping[str, Floats], stage: str, age: int
+) -> dict[str, Any]:
+    """Give 0 or 1 to a rate that always has that value, and an arbitrary number to each other."""
+    trial = {}
+    for k, (name, rate) in enumerate(rates.items()):
+        distinct = np.unique(probes[name][:, rate.age_class])
+        if np.isnan(distinct).all():
+            raise BayesdemogError(
+                f"The stage {stage} needs {name} at age {age}, where it has no value. Give one."
+            )
+        is_certain = len(distinct) == 1 and distinct[0] in (0, 1)
+        trial[name] = distinct[0] if is_certain else 0.37 + 0.11 * k
+    return trial
 
 
 def check_distinct(names: Iterable[str], noun: str) -> None:
@@ -244,11 +285,9 @@ def _rate_name(rate: Rate, edges: Mapping[str, tuple[int, ...]], used: Mapping[R
     low, *higher = edges[rate.source][rate.age_class :]
     if not higher:
         return f"{rate.source} at ages {low}+"
-    return (
-        f"{rate.source} at age {low}"
-        if higher[0] == low + 1
-        else f"{rate.source} at ages {low}-{higher[0] - 1}"
-    )
+    if higher[0] == low + 1:
+        return f"{rate.source} at age {low}"
+    return f"{rate.source} at ages {low}-{higher[0] - 1}"
 
 
 def _rows(table: Mapping[str, Any], place: str) -> Iterator[tuple[str, Any]]:
@@ -272,14 +311,16 @@ def _arrows(
 
     def add(place: str, is_birth: bool, origin: str, to: str, text: str) -> None:
         with within(place):
-            for stage in (stage for stage in (origin, to) if stage not in rows):
-                raise BayesdemogError(
-                    f"the stage '{stage}' has no row in transitions. {suggestion(stage, rows)} If "
-                    "none of it survives, give it an empty row."
-                )
+            for stage in (origin, to):
+                if stage not in rows:
+                    raise BayesdemogError(
+                        f"the stage '{stage}' has no row in transitions. {suggestion(stage, rows)} "
+                        "If none of it survives, give it an empty row."
+                    )
             expression = Expression.parse(text)
-            for name in (name for name in expression.variables if name not in rates):
-                raise BayesdemogError(f"there is no rate '{name}'. {suggestion(name, rates)}")
+            for name in expression.variables:
+                if name not in rates:
+                    raise BayesdemogError(f"there is no rate '{name}'. {suggestion(name, rates)}")
             evaluate(expression, dict.fromkeys(expression.variables, np.float64(0.5)))
         arrows[origin].append(_Arrow(is_birth, to, expression))
 
@@ -297,12 +338,14 @@ def _oldest_ages(
 ) -> dict[str, int]:
     """Give the age from which neither a stage's rates nor those of any later stage change."""
     oldest = {
-        stage: max((edges[name][-1] for x in some for name in x.expression.variables), default=0)
-        for stage, some in arrows.items()
+        stage: max(
+            (edges[name][-1] for arrow in leaving for name in arrow.expression.variables), default=0
+        )
+        for stage, leaving in arrows.items()
     }
     for _ in arrows:
-        for stage, some in arrows.items():
+        for stage, leaving in arrows.items():
             oldest[stage] = max(
-                [oldest[stage], *(oldest[x.to] - 1 for x in some if not x.is_birth)]
+                [oldest[stage], *(oldest[arrow.to] - 1 for arrow in leaving if not arrow.is_birth)]
             )
     return oldest

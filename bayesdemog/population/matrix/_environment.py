@@ -70,7 +70,7 @@ class Environment:
                 [known[year] for year in inside], axis=0, weights=self.weights(inside, [name])
             )
 
-    def own_years(self, name: str) -> list[str]:
+    def known_years(self, name: str) -> list[str]:
         """Give the years in the span in which a rate is known."""
         return [year for year in self.yearly[name] if self.is_inside(year)]
 
@@ -79,7 +79,7 @@ class Environment:
         tables = [self._lengths[name] for name in (self.yearly if names is None else names)]
         return np.array([max(x.get(year, 1.0) for x in tables) for year in years])
 
-    def own(self, name: str, year: str) -> Floats | None:
+    def rate_in(self, name: str, year: str) -> Floats | None:
         """Give a rate in a year, or in the longer interval that holds the year, if it is known."""
         known = self.yearly[name]
         key = year_key(year)
@@ -106,7 +106,12 @@ class Environment:
 
     def in_year(self, year: str) -> dict[str, Floats]:
         """Give each rate's value in a year, or its mean if it has none there."""
-        return self.mean | {k: x for k in self.yearly if (x := self.own(k, year)) is not None}
+        rates = dict(self.mean)
+        for name in self.yearly:
+            draws = self.rate_in(name, year)
+            if draws is not None:
+                rates[name] = draws
+        return rates
 
     def carried_on(self, names: Sequence[str], future: Future) -> dict[str, dict[str, Floats]]:
         """Give `yearly` by run for the rates that hold a series, with that at its future value."""
@@ -116,17 +121,13 @@ class Environment:
             x: sources[x].carried_on(sampling, covariates, future)
             for x in dict.fromkeys(rate.source for rate in rates.values())
         }
-        return {
-            name: dict(
-                zip(
-                    map(year_key, sources[rate.source].years),
-                    table[:, rate.age_class].T,
-                    strict=True,
-                )
-            )
-            for name, rate in rates.items()
-            if (table := tables[rate.source]) is not None
-        }
+        yearly = {}
+        for name, rate in rates.items():
+            table = tables[rate.source]
+            if table is not None:
+                years = map(year_key, sources[rate.source].years)
+                yearly[name] = dict(zip(years, table[:, rate.age_class].T, strict=True))
+        return yearly
 
     def is_inside(self, year: str) -> bool:
         """Say whether a year is in the span."""

@@ -146,19 +146,21 @@ def _about_guess(
     if stasis is None:
         staying = is_diagonal & is_newborn & ~is_birth
         remedy = "Set stasis to false if that is births, as in a Leslie matrix, and else to true."
-        caveats += _other_reading(whole, is_birth, staying, remedy)
+        caveats += _if_taken_otherwise(whole, is_birth, staying, remedy)
     remedy = "Say which with births, the part of the matrix that is births."
     # Germination from a seed bank leads from one stage of the newborn to another.
     between_newborn = np.outer(is_newborn, is_newborn) & ~is_diagonal
-    caveats += _other_reading(whole, is_birth, between_newborn, remedy)
+    caveats += _if_taken_otherwise(whole, is_birth, between_newborn, remedy)
     if newborn is None:
         backwards = np.triu(~is_birth, 1)
         remedy = "List the rows that hold births in newborn, or give births as a matrix."
-        caveats += _other_reading(whole, is_birth, backwards, remedy)
+        caveats += _if_taken_otherwise(whole, is_birth, backwards, remedy)
     return caveats
 
 
-def _other_reading(whole: _Matrix, is_birth: Flags, doubtful: Flags, remedy: str) -> list[Caveat]:
+def _if_taken_otherwise(
+    whole: _Matrix, is_birth: Flags, doubtful: Flags, remedy: str
+) -> list[Caveat]:
     """Warn if R0 changes when some cells, which are all of one kind, are taken as the other."""
     taken = whole.net_reproductive_rate(is_birth)
     otherwise = whole.net_reproductive_rate(is_birth ^ doubtful)
@@ -205,8 +207,6 @@ def _checked(matrix: Any) -> pd.DataFrame:
         raise BayesdemogError("the matrix needs one row and one column for each stage. Correct it.")
     if not isinstance(table.index, pd.RangeIndex) and list(table.index) != list(table.columns):
         raise BayesdemogError("the rows and the columns should name the same stages, in one order.")
-    return (
-        table.set_axis(range(1, len(table) + 1), axis=1)
-        if isinstance(table.columns, pd.RangeIndex)
-        else table
-    )
+    if isinstance(table.columns, pd.RangeIndex):
+        return table.set_axis(range(1, len(table) + 1), axis=1)
+    return table

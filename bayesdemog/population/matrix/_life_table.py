@@ -62,8 +62,12 @@ def first_breeding_table(cycle: Cycle, long_run: LongRun, ages: Any) -> xr.Datas
     cohort = _newborn(cycle, long_run, ages)
     survival = long_run.survival
     breeds = np.asarray(long_run.births.any(axis=(0, 1)))
-    firsts = [cohort[:, breeds].sum(axis=1) * (cycle.census == "ready")]
-    waiting = cohort * ~breeds if cycle.census == "ready" else cohort
+    if cycle.census == "ready":
+        firsts = [cohort[:, breeds].sum(axis=1)]
+        waiting = cohort * ~breeds
+    else:  # the newborn take no part in the pulse that bore them
+        firsts = [np.zeros(len(cohort))]
+        waiting = cohort
     for _ in range(ages):
         arrived = np.einsum("nij,nj->ni", survival, waiting)
         firsts.append(arrived[:, breeds].sum(axis=1))

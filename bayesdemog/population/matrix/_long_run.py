@@ -61,9 +61,8 @@ class LongRun:
     @property
     def reproductive_value(self) -> xr.DataArray:
         value = self._eigen.value
-        unit = value[
-            np.arange(self._n), (value > 1e-10 * value.max(axis=1, keepdims=True)).argmax(axis=1)
-        ]
+        has_value = value > 1e-10 * value.max(axis=1, keepdims=True)
+        unit = value[np.arange(self._n), has_value.argmax(axis=1)]
         return self.labelled("reproductive_value", value / unit[:, None], "stage")
 
     @property

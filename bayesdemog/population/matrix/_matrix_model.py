@@ -69,14 +69,16 @@ class MatrixModel:
         self, statement: PopulationStatement, changes: "MatrixModel | None" = None
     ) -> None:
         self.statement = statement
-        self.options = options = statement.options
-        self.covariates = covariates = statement.covariates
+        options = statement.options
+        self.options = options
+        self.covariates = statement.covariates
         self._changes = changes
         if options.step is not None:
             self.step = TimeUnit.named(options.step)
         else:
             self.step = shared_unit(statement.sources, changes.step if changes else None)
-        self.sources = sources = {k: x.in_step(self.step) for k, x in statement.sources.items()}
+        sources = {name: source.in_step(self.step) for name, source in statement.sources.items()}
+        self.sources = sources
         declared = statement.declared
         self.settable = list(dict.fromkeys(name for x in sources.values() for name in x.covariates))
         counts = [x.n_draws or options.draws for x in sources.values() if x.is_uncertain]
@@ -85,7 +87,7 @@ class MatrixModel:
             self.cycle = declared
         else:
             few = self.sampling._replace(n=2)
-            probes = {name: source.values(few, covariates) for name, source in sources.items()}
+            probes = {name: source.values(few, self.covariates) for name, source in sources.items()}
             self.cycle = expand(declared, {name: x.edges for name, x in sources.items()}, probes)
         self.stages = tuple(self.cycle.nodes[k] for k in self.cycle.counted)
         size = self.sampling.n * len(self.cycle.nodes) ** 2
@@ -202,12 +204,12 @@ def sources_of(rates: Mapping[str, Any]) -> dict[str, RateSource]:
     """Give each rate the source that its value describes."""
     sources: dict[str, RateSource] = {}
     predictors: dict[int, Predictor] = {}
-    for name, given in rates.items():
+    for name, value in rates.items():
         with within(f"rates.{name}"):
-            if isinstance(given, RateSource):
-                sources[name] = given
-            elif isinstance(given, Mapping) and "fit" in given:
-                sources[name] = fitted_source(given, predictors)
+            if isinstance(value, RateSource):
+                sources[name] = value
+            elif isinstance(value, Mapping) and "fit" in value:
+                sources[name] = fitted_source(value, predictors)
             else:
-                sources[name] = plain_source(name, given)
+                sources[name] = plain_source(name, value)
     return sources

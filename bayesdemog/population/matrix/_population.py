@@ -42,9 +42,9 @@ SCALARS = ("growth_rate", "generation_time", "net_reproductive_rate", "damping_r
 
 
 class Population:
-    """A matrix model, declared from named vital rates.
+    """A matrix population model, declared from named vital rates and their uncertainty.
 
-    It follows one sex, which results call the females. They are labelled arrays over
+    It follows one sex, which it calls the females. Its results are labelled arrays over
     ``draw``, for the mean year, and their ``attrs`` hold the ``time_unit``, the ``subject``
     and the ``notes``.
 
@@ -79,7 +79,7 @@ class Population:
     Attributes
     ----------
     stages : tuple of str
-        Those that the census counts.
+        The stages that the census counts.
     step : str
         The unit of time of the growth rate, of ages and of a projection's ``years``.
 
@@ -133,7 +133,9 @@ class Population:
         step: str | None = None,
         **options: Any,
     ) -> "Population":
-        """Derive the life cycle from a fit's family, with no loss of tags.
+        """Build a matrix model from the states and vital rates of a capture-recapture fit.
+
+        The life cycle is that of the fit's family, with no loss of tags.
 
         Parameters
         ----------
@@ -192,7 +194,7 @@ class Population:
         stasis: bool | None = None,
         step: str | None = None,
     ) -> "Population":
-        """Take a ready matrix, from the stage in the column to that in the row.
+        """Take a ready projection matrix, whose cells lead from the column's stage to the row's.
 
         R0, the generation time and life tables need to know which cells are births. Without
         `births` that is a guess, with a warning if another reading would change R0.
@@ -292,21 +294,33 @@ class Population:
         return tuple(texts([*model.caveats, *model.caveats_of_variation, *shape]))
 
     def sensitivity(self, to: Literal["rates", "cells"] = "rates") -> xr.DataArray:
-        """Give the derivatives of the growth rate.
+        """Give the sensitivities: the derivatives of the growth rate λ.
 
         Parameters
         ----------
         to : {"rates", "cells"}
+            Whether with respect to the named vital rates or to the cells of the matrix.
 
         Returns
         -------
         xarray.DataArray
-            Labelled as `rates` or as `matrix`.
+            By ``draw`` and ``rate``; or for cells by ``draw``, ``to`` and ``stage``.
         """
         return self._model.described(self._model.long_run.sensitivity(to))
 
     def elasticity(self, to: Literal["rates", "cells"] = "rates") -> xr.DataArray:
-        """Give the proportional derivatives of the growth rate; see `sensitivity`."""
+        """Give the elasticities: the proportional change in λ for a proportional change in a rate.
+
+        Parameters
+        ----------
+        to : {"rates", "cells"}
+            Whether with respect to the named vital rates or to the cells of the matrix.
+
+        Returns
+        -------
+        xarray.DataArray
+            By ``draw`` and ``rate``; or for cells by ``draw``, ``to`` and ``stage``.
+        """
         return self._model.described(self._model.long_run.elasticity(to))
 
     def summary(
@@ -315,21 +329,21 @@ class Population:
         *,
         ci_prob: float = CI_PROB,
     ) -> pd.DataFrame:
-        """Summarise the results.
+        """Summarise the long-run growth, the vital rates or the stages, with intervals.
 
         Parameters
         ----------
         of : {"population", "rates", "stages"}
-            The growth rate and its kin; each rate's value, sensitivity and elasticity;
-            or each stage's stable share and reproductive value.
+            The growth rate, generation time, R0 and damping ratio; each rate's value,
+            sensitivity and elasticity; or each stage's stable share and reproductive value.
         ci_prob : float
             The probability of the intervals.
 
         Returns
         -------
         pandas.DataFrame
-            The ``estimate`` at the mean of each rate, and the ``sd``, ``lower``
-            and ``upper`` of the draws.
+            The ``estimate`` is the value at the mean of each rate, and not the mean or median
+            of the draws. ``sd``, ``lower`` and ``upper`` are those of the draws.
         """
         getters: dict[str, dict[str, Any]] = {
             "population": {name: attrgetter(name) for name in SCALARS},
@@ -354,7 +368,7 @@ class Population:
         return pd.concat(tables, names=["quantity"])
 
     def life_table(self, ages: int = 50) -> xr.Dataset:
-        """Follow a cohort of newborn through mean years.
+        """Give the life table of a cohort of newborn that lives through mean years.
 
         Parameters
         ----------
@@ -435,15 +449,15 @@ class Population:
         structure : dict or xarray.DataArray, optional
             Numbers or shares by stage; by default the stable structure.
         covariates : dict, optional
-            For a fit's covariate, a number, or values by the year that is left.
+            For a fit's covariate, a number, or values by the year in which each step starts.
         environment : bool
-            Whether a year without rates of its own takes those of a known year at
-            random, and not the means. If `given` has fixed all the rates that varied,
-            this changes nothing.
+            Environmental stochasticity: whether a year without rates of its own takes those
+            of a known year at random, and not the means. If `given` has fixed all the rates
+            that varied, this changes nothing.
         demography : bool
-            Whether each animal survives and breeds at random.
+            Demographic stochasticity: whether each animal survives and breeds at random.
         single_young : bool
-            Whether a mother then has one young at most, and not a Poisson number.
+            With `demography`, whether a mother has one young at most, and not a Poisson number.
         replicates : int
             The fewest runs to make, if anything is random. The draws are used in turn.
         seed : int, optional
@@ -453,14 +467,12 @@ class Population:
         Projection
         """
         labels = years if isinstance(years, int | np.integer) else list(years)
-        given = {
+        arguments = {
             "years": labels,
             "total": total,
             "births": births,
             "replicates": replicates,
             "seed": seed,
-        }
-        given |= {
             "environment": environment,
             "demography": demography,
             "single_young": single_young,
@@ -472,7 +484,7 @@ class Population:
                 f"No rate depends on a covariate '{unknown[0]}'. "
                 f"{suggestion(unknown[0], model.settable)}"
             )
-        settings = validate(ProjectionSettings, given)
+        settings = validate(ProjectionSettings, arguments)
         further = _about_environment(model) if settings.environment else []
         _warn(further)
         start = self.stable_structure if structure is None else structure
@@ -481,7 +493,9 @@ class Population:
         return Projection(model.described(run.numbers, *further), young)
 
     def stochastic_growth_rate(self, *, years: int = 1000, seed: int | None = 0) -> xr.DataArray:
-        """Give the long-run growth in one step when the known years recur in random order.
+        """Give the stochastic growth rate in one step, by simulation.
+
+        It is the long-run growth when the known years recur in random order.
 
         Parameters
         ----------
@@ -504,14 +518,14 @@ class Population:
         Parameters
         ----------
         other : Population, optional
-            One with the same life cycle, as from `given`.
+            A population with this life cycle and other rates, as from `given`.
 
         Returns
         -------
         xarray.DataArray
             By ``draw`` and ``rate``, its part in the variance of the growth rate between
             years, with its covariances. With `other`, its part in this growth rate minus
-            that one.
+            that of `other`.
         """
         model = self._model
         if other is None:

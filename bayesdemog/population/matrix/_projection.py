@@ -1,5 +1,6 @@
 """Project a population through time."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -136,7 +137,8 @@ class Projection:
 
     def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
         heading = f"Projected total of {self.numbers.attrs.get('subject', 'all stages')}"
-        if unit := unit_in(self.numbers):
+        unit = unit_in(self.numbers)
+        if unit:
             heading += f", in steps of {unit.duration(1)}"
         table = with_median(self.total).reset_index()
         return heading, table, [f"Note: {note}" for note in self.notes]
@@ -163,25 +165,20 @@ def project(
 ) -> Projection:  # fmt: skip
     """See `Population.project`. `under` gives the rates at values of the covariates."""
     is_dated = isinstance(settings.years, list)
-    labels = (
-        settings.years
-        if isinstance(settings.years, list)
-        else list(map(str, range(settings.years + 1)))
-    )
-    if len(set(labels)) < len(labels):
-        raise BayesdemogError("years repeat. List each once.")
+    labels = _census_labels(settings.years)
     _check_steps(labels)
     scenarios = _scenarios(covariates, labels[:-1])
     environment = under(scenarios[0])
     rng = np.random.default_rng(settings.seed)
     is_random = settings.environment or settings.demography
-    n = environment.n * (-(-settings.replicates // environment.n) if is_random else 1)
+    runs_per_draw = math.ceil(settings.replicates / environment.n) if is_random else 1
+    n = environment.n * runs_per_draw
     size = n * len(cycle.nodes) * max(len(labels), len(cycle.nodes))
     limits.check(
         size, limits.MODEL_CELLS // 2, "numbers to project", "Lower years, draws or replicates."
     )
     future = Future(n, rng)
-    step = Chance(rng, settings.single_young) if settings.demography else _Expectation()
+    step = Chance(rng, settings.single_young) if settings.demography else _ExpectedNumbers()
 
     numbers = np.zeros((len(labels), n, len(cycle.nodes)))
     births = np.zeros((len(labels), n))
@@ -219,9 +216,20 @@ def project(
     )
 
 
+def _census_labels(years: int | list[str]) -> list[str]:
+    """Give the label of each census; if the steps are only counted, its number from 0."""
+    if not isinstance(years, list):
+        return [str(t) for t in range(years + 1)]
+    if len(set(years)) < len(years):
+        raise BayesdemogError("years repeat. List each once.")
+    return years
+
+
 def _check_steps(labels: list[str]) -> None:
     places = np.array([position(label) for label in labels], float)
-    for k in np.flatnonzero(np.abs(np.diff(places) - 1) > 0.25)[:1]:
+    is_uneven = np.abs(np.diff(places) - 1) > 0.25
+    if is_uneven.any():
+        k = is_uneven.argmax()
         warnings.warn(
             f"years goes from {labels[k]} to {labels[k + 1]}, but the projection takes one step "
             "of the matrix from each label to the next. List every year, as in range(2001, 2011).",
@@ -233,15 +241,15 @@ def _check_steps(labels: list[str]) -> None:
 def _scenarios(covariates: Mapping[str, Any], labels: list[str]) -> list[dict[str, Any]]:
     """Give the covariates' values for each interval."""
     columns = {}
-    for name, given in covariates.items():
-        if not isinstance(given, Mapping | pd.Series):
-            if np.ndim(given) and len(given) != len(labels):
+    for name, values in covariates.items():
+        if not isinstance(values, Mapping | pd.Series):
+            if np.ndim(values) and len(values) != len(labels):
                 raise BayesdemogError(
                     f"covariates: {name} needs {len(labels)} values, one for each interval."
                 )
-            columns[name] = list(np.broadcast_to(given, len(labels)))
+            columns[name] = list(np.broadcast_to(values, len(labels)))
             continue
-        by_year = {year_key(label_text(year)): x for year, x in given.items() if not pd.isna(x)}
+        by_year = {year_key(label_text(year)): x for year, x in values.items() if not pd.isna(x)}
         if missing := [label for label in labels if year_key(label) not in by_year]:
             raise BayesdemogError(
                 f"covariates: {name} has no value for {listing(missing)}. Add it."
@@ -257,21 +265,23 @@ def _year(
     draw = np.arange(n) % environment.n
     label = future.label
     values = {name: x[draw] for name, x in environment.in_year(label).items()}
-    lacking = [name for name in environment.yearly if environment.own(name, label) is None]
+    lacking = [name for name in environment.yearly if environment.rate_in(name, label) is None]
     if rng is not None and lacking:
         years = environment.common_years(lacking)
         weights = environment.weights(years, lacking)
-        chosen = (
-            rng.choice(len(years), n, p=weights / weights.sum())
-            if np.ptp(weights)
-            else rng.integers(len(years), size=n)
-        )
+        if np.ptp(weights):
+            chosen = rng.choice(len(years), n, p=weights / weights.sum())
+        else:
+            chosen = rng.integers(len(years), size=n)
         by_run = environment.carried_on(lacking, future)
         for name in lacking:
-            known, own = (
-                (by_run[name], np.arange(n)) if name in by_run else (environment.yearly[name], draw)
-            )
-            values[name] = np.array([known[year] for year in years])[chosen, own]
+            if name in by_run:
+                known = by_run[name]
+                column = np.arange(n)
+            else:
+                known = environment.yearly[name]
+                column = draw
+            values[name] = np.array([known[year] for year in years])[chosen, column]
     return values
 
 
@@ -285,55 +295,63 @@ def _start(
 ) -> tuple[Floats, Floats]:
     """Give the first numbers (runs, nodes), and the young born then."""
     stages = [cycle.nodes[k] for k in cycle.counted]
-    if isinstance(structure, xr.DataArray):
-        is_shares = structure.name == "stable_structure"
-        table = pd.DataFrame(
-            np.atleast_2d(structure.transpose(..., "stage")), columns=structure["stage"].values
-        )
-    else:
-        is_shares = False
-        table = pd.DataFrame([dict(structure)])
-    for name in (name for name in table if name not in stages):
-        raise BayesdemogError(f"structure: there is no stage '{name}'. {suggestion(name, stages)}")
-    values = (
-        table.reindex(columns=stages, fill_value=0)
-        .apply(pd.to_numeric, errors="coerce")
-        .to_numpy(float)
-    )
-    if not ((values >= 0).all() and values.any(axis=1).all()) or n % len(values):
-        raise BayesdemogError(
-            "structure needs numbers from 0 up, and one set of them or one for each draw."
-        )
-    if (settings.total and settings.births) or (
-        is_shares and not (settings.total or settings.births)
-    ):
+    values = _structure_by_stage(structure, stages, n)
+    is_shares = isinstance(structure, xr.DataArray) and structure.name == "stable_structure"
+    has_size = settings.total or settings.births
+    if (settings.total and settings.births) or (is_shares and not has_size):
         raise BayesdemogError(
             "Say how large the population is at the start: give either total or births."
         )
 
     start = np.zeros((n, len(cycle.nodes)))
     start[:, cycle.counted] = values[np.arange(n) % len(values)]
-    is_newborn = fecundity.any(axis=(0, 2))
-    if cycle.census != "post":
-        young = np.einsum("nij,nj->n", fecundity, start)
-    elif not survival[:, is_newborn].any():
-        young = start[:, is_newborn].sum(axis=1)
-    else:  # they share a stage with older animals
-        older = np.linalg.solve(np.eye(len(cycle.nodes)) + fecundity, start[..., None])[..., 0]
-        young = (start - older).sum(axis=1).clip(min=0)
-    if settings.births and not young.all():
-        raise BayesdemogError("structure has no births to scale to. Give total instead.")
-    scale = (
-        settings.births / young
-        if settings.births
-        else settings.total / start.sum(axis=1)
-        if settings.total
-        else np.ones(n)
-    )
+    young = _first_births(cycle, start, survival, fecundity)
+    if settings.births:
+        if not young.all():
+            raise BayesdemogError("structure has no births to scale to. Give total instead.")
+        scale = settings.births / young
+    elif settings.total:
+        scale = settings.total / start.sum(axis=1)
+    else:
+        scale = np.ones(n)
     return start * scale[:, None], young * scale
 
 
-class _Expectation:
+def _structure_by_stage(structure: Any, stages: list[str], n_runs: int) -> Floats:
+    """Give the stated numbers or shares (draws or 1, stages)."""
+    if isinstance(structure, xr.DataArray):
+        rows = np.atleast_2d(structure.transpose(..., "stage"))
+        table = pd.DataFrame(rows, columns=structure["stage"].values)
+    else:
+        table = pd.DataFrame([dict(structure)])
+    for name in table:
+        if name not in stages:
+            hint = suggestion(name, stages)
+            raise BayesdemogError(f"structure: there is no stage '{name}'. {hint}")
+    table = table.reindex(columns=stages, fill_value=0)
+    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    if not ((values >= 0).all() and values.any(axis=1).all()) or n_runs % len(values):
+        raise BayesdemogError(
+            "structure needs numbers from 0 up, and one set of them or one for each draw."
+        )
+    return values
+
+
+def _first_births(cycle: Cycle, start: Floats, survival: Floats, fecundity: Floats) -> Floats:
+    """Give the young of the first pulse in each run. After breeding, `start` includes them."""
+    if cycle.census != "post":
+        return np.einsum("nij,nj->n", fecundity, start)
+    is_newborn = fecundity.any(axis=(0, 2))
+    if not survival[:, is_newborn].any():
+        return start[:, is_newborn].sum(axis=1)
+    # They share a stage with older animals.
+    older = np.linalg.solve(np.eye(len(cycle.nodes)) + fecundity, start[..., None])[..., 0]
+    return (start - older).sum(axis=1).clip(min=0)
+
+
+class _ExpectedNumbers:
+    """Fractions of animals, that survive and breed exactly as expected."""
+
     def whole(self, numbers: Floats) -> Floats:
         return numbers
 
@@ -363,13 +381,9 @@ class Chance:
             )
         self._check_size(numbers)
         chances = np.append(matrix / totals.clip(min=1), (1 - totals).clip(min=0), axis=1)
-        return (
-            self.rng.multinomial(numbers.astype(np.int64), chances.swapaxes(1, 2) * (1 - 1e-12))[
-                ..., :-1
-            ]
-            .sum(axis=1)
-            .astype(float)
-        )
+        fates = self.rng.multinomial(numbers.astype(np.int64), chances.swapaxes(1, 2) * (1 - 1e-12))
+        survivors = fates[..., :-1]  # the last fate is death
+        return survivors.sum(axis=1).astype(float)
 
     def breed(self, matrix: Floats, numbers: Floats) -> Floats:
         if self.single_young:

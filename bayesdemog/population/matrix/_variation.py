@@ -59,25 +59,26 @@ def between_years(environment: Environment, long_run: LongRun) -> xr.DataArray:
 
 
 def between_populations(
-    cycle: Cycle, own: LongRun, other_cycle: Cycle, other: LongRun
+    cycle: Cycle, long_run: LongRun, other_cycle: Cycle, other: LongRun
 ) -> xr.DataArray:
     """Give each rate's difference, times the sensitivity half-way between."""
-    sizes = {x.rates.sizes["draw"] for x in (own, other)}
-    if (cycle.nodes, list(cycle.rates)) != (other_cycle.nodes, list(other_cycle.rates)) or len(
-        sizes - {1}
-    ) > 1:
+    sizes = {x.rates.sizes["draw"] for x in (long_run, other)}
+    is_same_cycle = cycle.nodes == other_cycle.nodes and list(cycle.rates) == list(
+        other_cycle.rates
+    )
+    if not is_same_cycle or len(sizes - {1}) > 1:
         raise BayesdemogError(
             "The two populations need the same stages, rates and number of draws. Make one from "
             "the other with given(), keeping each rate's classes of age."
         )
     n = max(sizes)
     halfway = {
-        name: np.broadcast_to((own.values[name] + other.values[name]) / 2, n)
+        name: np.broadcast_to((long_run.values[name] + other.values[name]) / 2, n)
         for name in cycle.rates
     }
     middle = LongRun(cycle, halfway, n)
     return middle.labelled(
         "contribution",
-        (own.rates.values - other.rates.values) * middle.sensitivity().values,
+        (long_run.rates.values - other.rates.values) * middle.sensitivity().values,
         "rate",
     )

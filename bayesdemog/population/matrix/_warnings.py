@@ -85,9 +85,13 @@ class Audit:
     """Warns only of the rates that growth depends on. `central` holds their best estimates."""
 
     def __init__(
-        self, cycle: Cycle, sources: Mapping[str, RateSource], central: Environment, centre: LongRun,
+        self,
+        cycle: Cycle,
+        sources: Mapping[str, RateSource],
+        central: Environment,
+        centre: LongRun,
         step: TimeUnit,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._cycle = cycle
         self._central = central
         self._centre = centre
@@ -238,22 +242,25 @@ class Audit:
         known = drawn.yearly.get(name)
         if isinstance(source, StatedRate) or not source.is_uncertain:
             return np.zeros(1, bool)
-        columns = (
-            [drawn.mean[name]]
-            if known is None
-            else [known.get(year_key(year), np.zeros(1)) for year in source.years]
-        )
-        return np.array(
-            [x.max() <= 1 and np.ptp(np.quantile(x, [0.025, 0.975])) > _VAGUE for x in columns]
-        ) & (min(x.min() for x in columns) >= 0)
+        if known is None:
+            columns = [drawn.mean[name]]
+        else:
+            columns = [known.get(year_key(year), np.zeros(1)) for year in source.years]
+        is_wide = [
+            x.max() <= 1 and np.ptp(np.quantile(x, [0.025, 0.975])) > _VAGUE for x in columns
+        ]
+        is_never_negative = min(x.min() for x in columns) >= 0
+        return np.array(is_wide) & is_never_negative
 
     def _about_years(self) -> list[Caveat]:
         """Say so if the rates are averaged over different years."""
         central = self._central
-        own = {name: central.own_years(name) for name in central.yearly}
-        if len({frozenset(years) for name, years in own.items() if name in self._slopes}) < 2:
+        years_of = {name: central.known_years(name) for name in central.yearly}
+        spans = {frozenset(years) for name, years in years_of.items() if name in self._slopes}
+        if len(spans) < 2:
             return []
-        shared = [x for x in next(iter(own.values())) if all(x in years for years in own.values())]
+        first, *others = years_of.values()
+        shared = [label for label in first if all(label in years for years in others)]
         year = step_noun(self._step)
         text = f"The rates are known for different {year}s, and each is averaged over its own."
         if not shared:
@@ -289,29 +296,38 @@ class Audit:
                 f"do. So the variation between {year}s is understated."
             )
             caveats.append(Caveat("variation understated", text))
+        return caveats + self._about_sampling_error(drawn, years)
+
+    def _about_sampling_error(self, drawn: Environment, years: list[str]) -> list[Caveat]:
+        """Warn if much of the variance of growth between years is the error of the estimates."""
         names = [name for name in drawn.yearly if name in self._slopes]
         free = [name for name in names if self._is_estimated_by_year(name)]
-        if free and drawn.n > 1:
-            every, unpooled = (
-                sum(self._slopes[k] * np.array([drawn.yearly[k][x] for x in years]) for k in some)
-                for some in (names, free)
-            )
-            # The error is there twice: in the estimates, and in the draws around them.
-            error = 2 * np.var(unpooled - np.mean(unpooled, axis=1, keepdims=True), axis=0).mean()
-            total = np.var(every, axis=0).mean()
-            if error > _NOISY * total > 0:
-                share = f"about {error / total:.0%}" if error < 0.95 * total else "nearly all"
-                text = (
-                    f"Sampling error in {listing(free, 6)} accounts for {share} of the variance of "
-                    f"growth between {year}s. So the LTRE and the spread of projections with "
-                    "environment are too large, and stochastic growth is too low."
-                )
-                remedy = (
-                    f"{self._step.rate('rates').capitalize()} that are fitted as (1|time) by NUTS, "
-                    "and named by their fit, are free of this."
-                )
-                caveats.append(Caveat("sampling error", text, remedy))
-        return caveats
+        if not free or drawn.n <= 1:
+            return []
+        unpooled = self._effect_on_growth(free, drawn, years)
+        # The error is there twice: in the estimates, and in the draws around them.
+        error = 2 * np.var(unpooled - np.mean(unpooled, axis=1, keepdims=True), axis=0).mean()
+        total = np.var(self._effect_on_growth(names, drawn, years), axis=0).mean()
+        if not error > _NOISY * total > 0:
+            return []
+        share = f"about {error / total:.0%}" if error < 0.95 * total else "nearly all"
+        text = (
+            f"Sampling error in {listing(free, 6)} accounts for {share} of the variance of "
+            f"growth between {step_noun(self._step)}s. So the LTRE and the spread of projections "
+            "with environment are too large, and stochastic growth is too low."
+        )
+        remedy = (
+            f"{self._step.rate('rates').capitalize()} that are fitted as (1|time) by NUTS, "
+            "and named by their fit, are free of this."
+        )
+        return [Caveat("sampling error", text, remedy)]
+
+    def _effect_on_growth(self, names: list[str], drawn: Environment, years: list[str]) -> Any:
+        """Give what some rates add to growth (years, draws), to first order."""
+        return sum(
+            self._slopes[name] * np.array([drawn.yearly[name][year] for year in years])
+            for name in names
+        )
 
     def _is_estimated_by_year(self, name: str) -> bool:
         source = self._sources[name]
