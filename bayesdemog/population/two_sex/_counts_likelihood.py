@@ -14,17 +14,17 @@ VARIANCES = [f"variance of {name}" for name in COUNTS]
 _FEWEST_PREDICTED = 4
 
 
-def memory(p: TwoSexParameters) -> int:
+def memory(parameters: TwoSexParameters) -> int:
     """Give the years of counts that one prediction needs."""
-    if p.females.subadults(1.0)[0] > 1e-12:
+    if parameters.females.subadults(1.0)[0] > 1e-12:
         raise BayesdemogError(
             "Subadult females are not counted, so they must all mature in one year. Set their "
             "stasis to 0, and lengthen their delay."
         )
-    return max(p.females.delay + 1, p.males.delay)
+    return max(parameters.females.delay + 1, parameters.males.delay)
 
 
-def checked_counts(p: TwoSexParameters, counts: pd.DataFrame) -> pd.DataFrame:
+def checked_counts(parameters: TwoSexParameters, counts: pd.DataFrame) -> pd.DataFrame:
     """Give the COUNTS by year."""
     if not isinstance(counts, pd.DataFrame) or set(COUNTS) - set(counts):
         raise BayesdemogError(
@@ -35,13 +35,16 @@ def checked_counts(p: TwoSexParameters, counts: pd.DataFrame) -> pd.DataFrame:
         raise BayesdemogError(
             f"counts need years in order with no gap, not {listing(years)}. Take such a run."
         )
-    if len(counts) < memory(p) + _FEWEST_PREDICTED:
+    n_earlier = memory(parameters)
+    if len(counts) < n_earlier + _FEWEST_PREDICTED:
         raise BayesdemogError(
-            f"A year is predicted from the {memory(p)} before it, so a fit needs counts of "
-            f"{memory(p) + _FEWEST_PREDICTED} years or more; there are {len(counts)}."
+            f"A year is predicted from the {n_earlier} before it, so a fit needs counts of "
+            f"{n_earlier + _FEWEST_PREDICTED} years or more; there are {len(counts)}."
         )
     values = counts[list(COUNTS)].apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    for t, k in np.argwhere(~((values > 0) & np.isfinite(values))):
+    is_valid = (values > 0) & np.isfinite(values)
+    if not is_valid.all():
+        t, k = np.argwhere(~is_valid)[0]
         raise BayesdemogError(
             f"counts: {COUNTS[k]} in {list(years)[t]} should be a number above 0. Correct it."
         )
@@ -50,7 +53,7 @@ def checked_counts(p: TwoSexParameters, counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def predict(
-    p: TwoSexParameters,
+    parameters: TwoSexParameters,
     values: TwoSexValues,
     expansion: Any,
     growth: Any,
@@ -58,7 +61,7 @@ def predict(
     xp: Any = np,
 ) -> list[Any]:
     """Predict all subadult males, and the other COUNTS, in each year from `memory` on."""
-    start = memory(p)
+    start = memory(parameters)
 
     def ago(column: int, years: int) -> Floats:
         return counts[start - years : len(counts) - years, column]
@@ -66,18 +69,26 @@ def predict(
     females = ago(1, 1)
     subadults = expansion * ago(2, 1)
     males = ago(3, 1)
-    stasis, maturation = p.males.subadults(growth)
-    matured = p.female_share * p.females.recruitment * p.females.subadults(1.0)[1]
+    stasis, maturation = parameters.males.subadults(growth)
+    matured = (
+        parameters.female_share
+        * parameters.females.recruitment
+        * parameters.females.subadults(1.0)[1]
+    )
     return [
-        values.natality * matings(p.mating, females, p.harem_size * males, values.exponent, xp),
-        matured * ago(0, p.females.delay + 1) + values.female_survival * females,
-        (1 - p.female_share) * p.males.recruitment * ago(0, p.males.delay) + stasis * subadults,
+        values.natality
+        * matings(parameters.mating, females, parameters.harem_size * males, values.exponent, xp),
+        matured * ago(0, parameters.females.delay + 1) + values.female_survival * females,
+        (1 - parameters.female_share)
+        * parameters.males.recruitment
+        * ago(0, parameters.males.delay)
+        + stasis * subadults,
         maturation * subadults + values.male_survival * males,
     ]
 
 
 def residuals(
-    p: TwoSexParameters,
+    parameters: TwoSexParameters,
     values: TwoSexValues,
     expansion: Any,
     growth: Any,
@@ -85,8 +96,8 @@ def residuals(
     xp: Any = np,
 ) -> list[Any]:
     """Give the errors in log pups, females per pup, log subadult males and log adult males."""
-    pups, females, subadults, males = predict(p, values, expansion, growth, counts, xp)
-    seen = counts[memory(p) :].T
+    pups, females, subadults, males = predict(parameters, values, expansion, growth, counts, xp)
+    seen = counts[memory(parameters) :].T
     return [
         np.log(seen[0]) - xp.log(pups),
         seen[1] / seen[0] - females / pups,
@@ -96,7 +107,7 @@ def residuals(
 
 
 def draw_counts(
-    p: TwoSexParameters,
+    parameters: TwoSexParameters,
     values: TwoSexValues,
     expansion: float,
     growth: float,
@@ -107,7 +118,7 @@ def draw_counts(
     counts = np.vstack([start, np.ones_like(errors)])
     for t, error in enumerate(errors, len(start)):
         pups, females, subadults, males = (
-            x[-1] for x in predict(p, values, expansion, growth, counts[: t + 1])
+            x[-1] for x in predict(parameters, values, expansion, growth, counts[: t + 1])
         )
         born = pups * np.exp(error[0])
         row = (

@@ -19,12 +19,14 @@ _SUBJECT = "females and males"
 
 
 class TwoSexFit(Generic[_Model]):
-    """A fit to counts, as `TwoSex.maximize`, `TwoSex.sample` and `load_fit` return it.
+    """A fit of the two-sex model to yearly counts.
+
+    `TwoSex.maximize`, `TwoSex.sample` and `load_fit` return it.
 
     Attributes
     ----------
     model : TwoSex
-        As it was stated.
+        The model that was fitted, with its stated values and not the estimates.
     method : str
         "nuts" or "ml".
     seed : int or None
@@ -57,14 +59,16 @@ class TwoSexFit(Generic[_Model]):
         Returns
         -------
         pandas.DataFrame
-            ``estimate``, ``lower`` and ``upper`` by ``quantity``. After NUTS these are the median
-            and equal tails, and ``r_hat`` and ``ess_bulk`` follow. By maximum likelihood only the
-            parameters have limits, from their profiles, and ``open`` names a side on which the
-            likelihood never falls far enough.
+            ``estimate``, ``lower`` and ``upper`` by ``quantity``. After NUTS these are the
+            posterior median and equal tails, and ``r_hat`` and ``ess_bulk`` follow. By maximum
+            likelihood only the parameters have limits, from their profiles, and ``open`` names a
+            side on which the likelihood never falls far enough. ``attrs["estimate"]`` is "median"
+            or "maximum likelihood".
         """
         table = self._results.table(ci_prob)
         notes = inherited(self._results.warning_notes)
-        table.attrs = {"ci_prob": ci_prob, **attributes(YEAR, _SUBJECT, notes)}
+        table.attrs = {"ci_prob": ci_prob, "estimate": self._results.estimate}
+        table.attrs |= attributes(YEAR, _SUBJECT, notes)
         return table
 
     @cached_property

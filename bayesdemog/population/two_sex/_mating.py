@@ -29,11 +29,10 @@ class Sex(Settings):
 
     @model_validator(mode="after")
     def _one_form(self) -> "Sex":
-        given = [
-            x is not None
-            for x in (self.subadult_survival, self.subadult_years, self.stasis, self.maturation)
-        ]
-        if given[0] != given[1] or given[2] != given[3] or not any(given):
+        by_duration = [self.subadult_survival, self.subadult_years]
+        by_chances = [self.stasis, self.maturation]
+        n_missing = (by_duration.count(None), by_chances.count(None))
+        if 1 in n_missing or n_missing == (2, 2):
             raise ValueError(
                 "give subadult_survival and subadult_years, or stasis and maturation, or all four"
             )
@@ -47,8 +46,8 @@ class Sex(Settings):
             return self.stasis, self.maturation
         survival = self.subadult_survival
         years = self.subadult_years
-        x = survival / growth
-        maturation = survival * x ** (years - 1) / sum(x**k for k in range(years))
+        ratio = survival / growth
+        maturation = survival * ratio ** (years - 1) / sum(ratio**k for k in range(years))
         return survival - maturation, maturation
 
     def held(self, growth: Any) -> "Sex":
@@ -101,9 +100,14 @@ class TwoSexValues(NamedTuple):
     exponent: Any
 
 
-def stated_values(p: TwoSexParameters) -> TwoSexValues:
+def stated_values(parameters: TwoSexParameters) -> TwoSexValues:
     """Give the values that the parameters state."""
-    return TwoSexValues(p.natality, p.females.survival, p.males.survival, p.exponent)
+    return TwoSexValues(
+        parameters.natality,
+        parameters.females.survival,
+        parameters.males.survival,
+        parameters.exponent,
+    )
 
 
 def matings(kind: str, x: Any, y: Any, exponent: Any, xp: Any = np) -> Any:
@@ -122,17 +126,23 @@ def matings(kind: str, x: Any, y: Any, exponent: Any, xp: Any = np) -> Any:
     return np.where(exponent == 0, np.sqrt(low * high), general) if xp is np else general
 
 
-def adults_per_pup(p: TwoSexParameters, values: TwoSexValues, growth: Any) -> tuple[Any, Any]:
+def adults_per_pup(
+    parameters: TwoSexParameters, values: TwoSexValues, growth: Any
+) -> tuple[Any, Any]:
     """Give the adult females and males at equilibrium."""
-    females = p.females.per_pup(growth, values.female_survival)[1]
-    males = p.males.per_pup(growth, values.male_survival)[1]
-    return p.female_share * females, (1 - p.female_share) * males
+    females = parameters.females.per_pup(growth, values.female_survival)[1]
+    males = parameters.males.per_pup(growth, values.male_survival)[1]
+    return parameters.female_share * females, (1 - parameters.female_share) * males
 
 
-def natality_for(p: TwoSexParameters, values: TwoSexValues, growth: Any, xp: Any = np) -> Any:
+def natality_for(
+    parameters: TwoSexParameters, values: TwoSexValues, growth: Any, xp: Any = np
+) -> Any:
     """Give the natality at which this growth rate is the equilibrium."""
-    females, males = adults_per_pup(p, values, growth)
-    return growth / matings(p.mating, females, p.harem_size * males, values.exponent, xp)
+    females, males = adults_per_pup(parameters, values, growth)
+    return growth / matings(
+        parameters.mating, females, parameters.harem_size * males, values.exponent, xp
+    )
 
 
 def _floor(sex: Sex, survival: Any) -> Any:
@@ -140,42 +150,49 @@ def _floor(sex: Sex, survival: Any) -> Any:
     return np.maximum(survival, 0 if sex.stasis is None else sex.stasis)
 
 
-def growth_rate(p: TwoSexParameters, values: TwoSexValues) -> Any:
+def growth_rate(parameters: TwoSexParameters, values: TwoSexValues) -> Any:
     """Solve for the equilibrium. If one sex's adults die off more slowly than it, give NaN."""
-    sexes = {"female": (p.females, values.female_survival), "male": (p.males, values.male_survival)}
-    chosen = [sexes[p.mating]] if p.mating in sexes else sexes.values()
+    sexes = {
+        "female": (parameters.females, values.female_survival),
+        "male": (parameters.males, values.male_survival),
+    }
+    chosen = [sexes[parameters.mating]] if parameters.mating in sexes else sexes.values()
     floor = np.max([_floor(sex, survival) for sex, survival in chosen], axis=0)
     low = floor + 0.0
-    high = floor + 2 + values.natality * (1 + p.harem_size)
+    high = floor + 2 + values.natality * (1 + parameters.harem_size)
     with np.errstate(all="ignore"):
         if np.ndim(floor) == 0:  # a fit solves this thousands of times
             low += 1e-12
 
             def excess(growth: float) -> float:
-                return natality_for(p, values, growth) - values.natality
+                return natality_for(parameters, values, growth) - values.natality
 
             return (
                 brentq(excess, low, high, xtol=1e-14) if excess(low) < 0 < excess(high) else np.nan
             )
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            is_above = natality_for(p, values, middle) > values.natality
+            is_above = natality_for(parameters, values, middle) > values.natality
             low = np.where(is_above, low, middle)
             high = np.where(is_above, middle, high)
     return np.where(high > floor + 1e-12, high, np.nan)
 
 
-def equilibrium(p: TwoSexParameters, values: TwoSexValues) -> dict[str, Any]:
+def equilibrium(parameters: TwoSexParameters, values: TwoSexValues) -> dict[str, Any]:
     """Give the growth rate, the adult sex ratio and the critical harem size."""
-    growth = growth_rate(p, values)
-    p = p.model_copy(update={"females": p.females.held(growth), "males": p.males.held(growth)})
-    led_by_females = growth_rate(p.model_copy(update={"mating": "female"}), values)
+    growth = growth_rate(parameters, values)
+    parameters = parameters.model_copy(
+        update={"females": parameters.females.held(growth), "males": parameters.males.held(growth)}
+    )
+    led_by_females = growth_rate(parameters.model_copy(update={"mating": "female"}), values)
 
     def sex_ratio(rate: Any) -> Any:
-        females, males = adults_per_pup(p, values, rate)
+        females, males = adults_per_pup(parameters, values, rate)
         # A sex that outlives the decline comes to be the whole population.
-        ratio = np.where(rate > _floor(p.females, values.female_survival), females / males, np.inf)
-        return np.where(rate > _floor(p.males, values.male_survival), ratio, 0 * rate)
+        ratio = np.where(
+            rate > _floor(parameters.females, values.female_survival), females / males, np.inf
+        )
+        return np.where(rate > _floor(parameters.males, values.male_survival), ratio, 0 * rate)
 
     return {
         "growth_rate": growth,

@@ -18,7 +18,7 @@ from bayesdemog.population.two_sex._mating import (
     equilibrium,
     growth_rate,
 )
-from bayesdemog.quantities import Note, check_ci_prob
+from bayesdemog.quantities import MAXIMUM_LIKELIHOOD, Note, check_ci_prob
 
 # The search runs over -1 / exponent, which is 0 for the minimum model.
 _RANGES = {
@@ -38,17 +38,17 @@ def _unpack(point: Any) -> tuple[TwoSexValues, Any]:
     return TwoSexValues(point[0], point[1], point[2], exponent), point[3]
 
 
-class _Search:
+class _LeastSquares:
     """The paper's method: least squares, with the variances and the growth rate updated in turn."""
 
-    def __init__(self, p: TwoSexParameters, counts: Floats) -> None:
-        self._p = p
+    def __init__(self, parameters: TwoSexParameters, counts: Floats) -> None:
+        self._parameters = parameters
         self._counts = counts
-        self.names = [name for name in _RANGES if name != "exponent" or p.mating == "mean"]
+        self.names = [name for name in _RANGES if name != "exponent" or parameters.mating == "mean"]
         self.low, self.high = np.array([_RANGES[name] for name in self.names]).T
 
     def errors(self, point: Floats, growth: float) -> Floats:
-        return np.array(residuals(self._p, *_unpack(point), growth, self._counts))
+        return np.array(residuals(self._parameters, *_unpack(point), growth, self._counts))
 
     def settle(self, start: Floats, held: int | None = None) -> tuple[float, Floats, Floats]:
         """Give -2 ln L less a constant, the point and the variances, with one value `held`."""
@@ -79,7 +79,7 @@ class _Search:
     def _growth(self, point: Floats) -> float:
         values = _unpack(point)[0]
         # With no equilibrium, the population declines as its longer-lived sex does.
-        return float(np.nan_to_num(growth_rate(self._p, values), nan=max(values[1:3])))
+        return float(np.nan_to_num(growth_rate(self._parameters, values), nan=max(values[1:3])))
 
     def limit(self, best: Floats, target: float, k: int, end: float) -> float:
         """Follow the profile of one value towards an end of its range."""
@@ -104,7 +104,7 @@ class _Search:
 def maximize(stated: TwoSexParameters, counts: pd.DataFrame) -> "TwoSexMaximum":
     """See `TwoSex.maximize`."""
     values = counts.to_numpy()
-    search = _Search(stated.tied(), values)
+    search = _LeastSquares(stated.tied(), values)
     births = (values[1:, 0] / values[:-1, 1]).mean()
     starts = [
         np.array([births, 0.7, 0.5, expansion, inverse])[: len(search.names)]
@@ -128,6 +128,7 @@ class TwoSexMaximum:
     """The maximum of the likelihood, from which the profiles are followed."""
 
     method = "ml"
+    estimate = MAXIMUM_LIKELIHOOD
     seed = None
     draws = None
 
@@ -176,7 +177,7 @@ class TwoSexMaximum:
         return self._tables[ci_prob].copy()
 
     def _profiles(self, ci_prob: float) -> dict[str, list[Any]]:
-        search = _Search(self.stated.tied(), self.counts.to_numpy())
+        search = _LeastSquares(self.stated.tied(), self.counts.to_numpy())
         target = self._deviance + chdtri(1, 1 - ci_prob)
         rows: dict[str, list[Any]] = {}
         for k, name in enumerate(search.names):

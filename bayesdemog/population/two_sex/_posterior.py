@@ -29,24 +29,24 @@ from bayesdemog.population.two_sex._mating import (
     equilibrium,
     natality_for,
 )
-from bayesdemog.quantities import check_ci_prob
+from bayesdemog.quantities import MEDIAN, check_ci_prob
 
 
 def _implied(
-    p: TwoSexParameters, counts: Floats, free: Any, xp: Any = np
+    parameters: TwoSexParameters, counts: Floats, free: Any, xp: Any = np
 ) -> tuple[TwoSexValues, list[Any]]:
     """Give the values and each count's sum of squares, from the unknowns that NUTS moves."""
     growth = free["growth"]
     top = xp.minimum(growth, 1)
-    exponent = -1 / free["inverse"] if p.mating == "mean" else None
+    exponent = -1 / free["inverse"] if parameters.mating == "mean" else None
     values = TwoSexValues(None, top * free["female"], top * free["male"], exponent)
     # Natality follows from the growth rate directly; the other way needs a search.
-    values = values._replace(natality=natality_for(p, values, growth, xp))
-    errors = residuals(p, values, free["expansion"], growth, counts, xp)
+    values = values._replace(natality=natality_for(parameters, values, growth, xp))
+    errors = residuals(parameters, values, free["expansion"], growth, counts, xp)
     return values, [(x**2).sum(axis=-1) for x in errors]
 
 
-def _graph(p: TwoSexParameters, counts: Floats) -> Any:
+def _graph(parameters: TwoSexParameters, counts: Floats) -> Any:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -55,28 +55,30 @@ def _graph(p: TwoSexParameters, counts: Floats) -> Any:
         pm.LogNormal("expansion", 1, 1)
         pm.Uniform("female")
         pm.Uniform("male")
-        if p.mating == "mean":
+        if parameters.mating == "mean":
             pm.Uniform("inverse")
         pm.Potential("uniform survival", 2 * pt.log(pt.minimum(growth, 1)))
         # Each variance has Jeffreys's prior, and is integrated out.
-        squares = _implied(p, counts, model, pt)[1]
-        pm.Potential("counts", -(len(counts) - memory(p)) / 2 * sum(map(pt.log, squares)))
+        squares = _implied(parameters, counts, model, pt)[1]
+        pm.Potential("counts", -(len(counts) - memory(parameters)) / 2 * sum(map(pt.log, squares)))
     return model
 
 
 def _reported(
-    p: TwoSexParameters, counts: Floats, free: xr.Dataset, seed: int | None
+    parameters: TwoSexParameters, counts: Floats, free: xr.Dataset, seed: int | None
 ) -> xr.Dataset:
     """Give draws of the parameters, the variances and the equilibrium."""
     # The last axis is for the years.
-    values, squares = _implied(p, counts, {name: x.values[..., None] for name, x in free.items()})
+    values, squares = _implied(
+        parameters, counts, {name: x.values[..., None] for name, x in free.items()}
+    )
     values = TwoSexValues(*(None if x is None else x[..., 0] for x in values))
-    n_predicted = len(counts) - memory(p)
+    n_predicted = len(counts) - memory(parameters)
     chi_squares = np.random.default_rng(seed).chisquare(n_predicted, np.shape(squares))
     draws = {name: x for name, x in values._asdict().items() if x is not None}
     draws["expansion"] = free["expansion"].values
     draws |= dict(zip(VARIANCES, np.array(squares) / chi_squares, strict=True))
-    draws |= equilibrium(p, values)
+    draws |= equilibrium(parameters, values)
     dims = ("chain", "draw")
     coords = {dim: free[dim].values for dim in dims}
     return xr.Dataset({name: (dims, x) for name, x in draws.items()}, coords)
@@ -102,6 +104,8 @@ def sample(
 
 class TwoSexPosterior(Sampled):
     """Draws of the parameters, the variances and the equilibrium."""
+
+    estimate = MEDIAN
 
     def __init__(self, tree: xr.DataTree) -> None:
         self.tree = tree

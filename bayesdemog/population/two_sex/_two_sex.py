@@ -19,6 +19,7 @@ from bayesdemog.base import (
     suggestion,
     validate,
 )
+from bayesdemog.model.fit.sampled import seed_and_progress
 from bayesdemog.model.inference import OpenSamplerSettings
 from bayesdemog.population.two_sex._counts_likelihood import (
     COUNTS,
@@ -62,7 +63,9 @@ class Survey(Settings):
 
 
 class TwoSex:
-    """Pups, subadults and adults of both sexes, with births that depend on both.
+    """A two-sex model of a polygynous population, in which births depend on both sexes.
+
+    It follows pups, and the subadults and adults of each sex, in steps of one year.
 
     Parameters
     ----------
@@ -78,16 +81,16 @@ class TwoSex:
     mating : {"mean", "female", "male", "minimum", "maximum"}
         How the matings follow from the females, and from the males times `harem_size`.
     exponent : float, optional
-        Of the mean: -1 is harmonic, 0 geometric, and far below 0 the minimum.
+        The exponent of mating="mean": -1 is harmonic, 0 geometric, and far below 0 the minimum.
     female_share : float
-        Of the pups.
+        The share of the pups that are female.
 
     Attributes
     ----------
     growth_rate, sex_ratio : float
         At equilibrium; the ratio is of adult females to adult males.
     critical_harem_size : float
-        That ratio if females alone limit births. With smaller harems, males are short.
+        The adult sex ratio if females alone limit births. With smaller harems, males are short.
 
     References
     ----------
@@ -117,8 +120,10 @@ class TwoSex:
             TwoSexParameters,
             table | {"mating": mating, "exponent": exponent, "female_share": female_share},
         )
-        found = equilibrium(self._p, stated_values(self._p))
-        self.growth_rate, self.sex_ratio, self.critical_harem_size = map(float, found.values())
+        figures = equilibrium(self._p, stated_values(self._p))
+        self.growth_rate = float(figures["growth_rate"])
+        self.sex_ratio = float(figures["sex_ratio"])
+        self.critical_harem_size = float(figures["critical_harem_size"])
         if np.isnan(self.growth_rate):
             raise BayesdemogError(
                 "There is no equilibrium: births fall faster than the adults of one sex die. Raise "
@@ -154,6 +159,7 @@ class TwoSex:
         Parameters
         ----------
         years : int
+            How many years to go on.
         start : float or dict
             The pups of a population at equilibrium. Or the numbers by stage, and then
             as many pups were born in each earlier year.
@@ -161,7 +167,7 @@ class TwoSex:
         Returns
         -------
         pandas.DataFrame
-            By year, from 0.
+            The expected numbers, with a column for each stage and a row for each year from 0.
         """
         run = validate(
             _Run,
@@ -176,18 +182,27 @@ class TwoSex:
                 )
             rows = [[run.start[name] for name in STAGES]] * back
         else:
-            rows = list(
-                np.outer(run.start * self.growth_rate ** np.arange(1.0 - back, 1), self.structure)
-            )
+            pups = run.start * self.growth_rate ** np.arange(1.0 - back, 1)
+            rows = list(np.outer(pups, self.structure))
         for _ in range(run.years):
-            now = rows[-1]
-            row = [p.natality * float(matings(p.mating, now[2], p.harem_size * now[4], p.exponent))]
-            for sex, share, k in ((p.females, p.female_share, 1), (p.males, 1 - p.female_share, 3)):
-                stasis, maturation = sex.subadults(self.growth_rate)
-                row.append(share * sex.recruitment * rows[-sex.delay][0] + stasis * now[k])
-                row.append(maturation * now[k] + sex.survival * now[k + 1])
-            rows.append(row)
+            rows.append(self._next_year(rows))
         return pd.DataFrame(rows[back - 1 :], columns=list(STAGES)).rename_axis("year")
+
+    def _next_year(self, rows: Sequence[Any]) -> list[float]:
+        """Give the numbers in the STAGES, from a row of them for each year so far."""
+        p = self._p
+        _, subadult_females, adult_females, subadult_males, adult_males = rows[-1]
+        mated = matings(p.mating, adult_females, p.harem_size * adult_males, p.exponent)
+        row = [p.natality * float(mated)]
+        for sex, share, subadults, adults in (
+            (p.females, p.female_share, subadult_females, adult_females),
+            (p.males, 1 - p.female_share, subadult_males, adult_males),
+        ):
+            stasis, maturation = sex.subadults(self.growth_rate)
+            earlier_pups = rows[-sex.delay][0]
+            row.append(share * sex.recruitment * earlier_pups + stasis * subadults)
+            row.append(maturation * subadults + sex.survival * adults)
+        return row
 
     def simulate(
         self,
@@ -204,12 +219,14 @@ class TwoSex:
         Parameters
         ----------
         years : int
+            How many years to count.
         pups : float
-            At the start, near equilibrium.
+            The pups at the start, when the population is near equilibrium.
         expansion : float
             The subadult males that there are for each one that is counted.
         variances : list of float
-            Of log pups, adult females per pup, log subadult males and log adult males.
+            The yearly errors' variances: of log pups, adult females per pup, log subadult males
+            and log adult males.
         start : int
             The first year.
         seed : int, optional
@@ -223,12 +240,10 @@ class TwoSex:
         table = {"years": years, "pups": pups, "expansion": expansion, "variances": variances}
         survey = validate(Survey, table | {"start": start, "seed": seed})
         back = memory(self._p)
-        earlier = self.project(back, survey.pups * self.growth_rate**-back)[
-            list(COUNTS)
-        ].to_numpy()[:-1]
-        errors = np.random.default_rng(survey.seed).standard_normal((survey.years, 4)) * np.sqrt(
-            survey.variances
-        )
+        run_up = self.project(back, survey.pups * self.growth_rate**-back)
+        earlier = run_up[list(COUNTS)].to_numpy()[:-1]
+        rng = np.random.default_rng(survey.seed)
+        errors = rng.standard_normal((survey.years, len(COUNTS))) * np.sqrt(survey.variances)
         counts = draw_counts(
             self._p,
             stated_values(self._p),
@@ -241,15 +256,16 @@ class TwoSex:
         return pd.DataFrame(counts[back:].astype(np.int64), index, list(COUNTS))
 
     def maximize(self, counts: pd.DataFrame) -> "TwoSexFit[TwoSex]":
-        """Fit counts by maximum likelihood, with profile intervals.
+        """Estimate the two-sex model's parameters from counts, by maximum likelihood.
 
         It estimates natality, the adults' survival, the expansion and any exponent. The
-        other parameters are held at this model's values.
+        other parameters are held at this model's values. Intervals are from profile likelihoods.
 
         Parameters
         ----------
         counts : pandas.DataFrame
-            As `simulate` gives them.
+            A row for each year, with no gap, and the columns ``pups``, ``adult_females``,
+            ``subadult_males`` and ``adult_males``. The years are the index, or a column ``year``.
 
         Returns
         -------
@@ -260,16 +276,28 @@ class TwoSex:
         return TwoSexFit(self, results)
 
     def sample(
-        self, counts: pd.DataFrame, *, progress: bool = True, **sampler: Any
+        self,
+        counts: pd.DataFrame,
+        *,
+        progress: bool | None = None,
+        random_seed: int | None = None,
+        progressbar: bool | None = None,
+        **sampler: Any,
     ) -> "TwoSexFit[TwoSex]":
-        """Estimate natality, the adults' survival, the expansion and any exponent, by NUTS.
+        """Estimate the two-sex model's parameters from counts, by NUTS.
+
+        It estimates natality, the adults' survival, the expansion and any exponent. The
+        other parameters are held at this model's values.
 
         Parameters
         ----------
         counts : pandas.DataFrame
-            As `simulate` gives them.
-        progress : bool
-            Whether to show a progress bar.
+            A row for each year, with no gap, and the columns ``pups``, ``adult_females``,
+            ``subadult_males`` and ``adult_males``. The years are the index, or a column ``year``.
+        progress : bool, optional
+            Whether to show a progress bar; by default it is shown.
+        random_seed, progressbar : optional
+            PyMC's names for `seed` and `progress`.
         **sampler
             ``draws``, ``tune``, ``chains``, ``cores``, ``seed``, ``until`` and ``max_draws``, as
             for `Model.sample`; and ``target_accept``, by default 0.95.
@@ -277,7 +305,7 @@ class TwoSex:
         Returns
         -------
         TwoSexFit
-            Its estimates are medians.
+            Its estimates are posterior medians.
 
         Warns
         -----
@@ -285,7 +313,11 @@ class TwoSex:
             If there is one chain, or the chains disagree, hold too little or diverge.
         """
         checked = checked_counts(self._p.tied(), counts)
-        seed = secrets.randbelow(2**31) if sampler.get("seed") is None else sampler["seed"]
+        seed, progress = seed_and_progress(
+            sampler.get("seed"), progress, random_seed=random_seed, progressbar=progressbar
+        )
+        if seed is None:
+            seed = secrets.randbelow(2**31)
         settings = validate(OpenSamplerSettings, {"target_accept": 0.95} | sampler | {"seed": seed})
         results = sample(self._p, checked, settings, progress)
         warn(results.warning_notes)
