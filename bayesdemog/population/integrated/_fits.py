@@ -26,6 +26,7 @@ from bayesdemog.population.integrated.results import (
 from bayesdemog.population.matrix import Population
 from bayesdemog.quantities import (
     CI_PROB,
+    MEAN,
     YEAR,
     TimeUnit,
     attributes,
@@ -42,34 +43,45 @@ _Model = TypeVar("_Model")
 class _WithNumbers:
     """What both kinds of fit say of the population."""
 
-    _found: JointPosterior | CountsPosterior
+    _results: JointPosterior | CountsPosterior
+
+    @property
+    def _found(self) -> JointPosterior | CountsPosterior:
+        """The older name of `_results`, which tests/model/test_sampled.py reads."""
+        return self._results
 
     @property
     def numbers(self) -> xr.DataArray:
-        """The true numbers just before the young are born, by ``chain``, ``draw``, ``year`` and
-        ``stage``. Its ``attrs["subject"]`` says which animals they are."""
-        return self._described(self._found.numbers.copy())
+        """Posterior draws of the true numbers, just before the young are born.
+
+        They are by ``chain``, ``draw``, ``year`` and ``stage``, and ``attrs["subject"]`` says
+        which animals they are.
+        """
+        return self._described(self._results.numbers.copy())
 
     @property
     def growth(self) -> xr.DataArray:
-        """Next year's total over this year's, by ``chain``, ``draw`` and the ``year`` left."""
-        return self._described(growth_of(self._found.numbers), YEAR)
+        """Posterior draws of the realised growth, by ``chain``, ``draw`` and ``year``.
+
+        The growth for 2005 is the total in 2006 over the total in 2005.
+        """
+        return self._described(growth_of(self._results.numbers), YEAR)
 
     def _described(self, result: xr.DataArray, unit: TimeUnit | None = None) -> xr.DataArray:
         """Give a result its subject, and repeat the fit's warnings."""
-        notes = inherited(self._found.warning_notes)
+        notes = inherited(self._results.warning_notes)
         warn(notes, stacklevel=3)
-        return described(result, unit, self._found.subject, notes)
+        return described(result, unit, self._results.subject, notes)
 
     def _described_table(self, table: pd.DataFrame, ci_prob: float) -> pd.DataFrame:
         """Give a copy of one of the fit's own tables, which says what it rests on."""
         table = table.copy()
-        notes = inherited(self._found.warning_notes)
-        table.attrs = {"ci_prob": ci_prob, **attributes(YEAR, "", notes)}
+        notes = inherited(self._results.warning_notes)
+        table.attrs = {"ci_prob": ci_prob, "estimate": MEAN, **attributes(YEAR, "", notes)}
         return table
 
     def _described_forecast(self, run: Forecast) -> Forecast:
-        fit = self._found
+        fit = self._results
         run = with_subjects(run, fit.subject, fit.counted_subject, inherited(fit.warning_notes))
         warn(notes_in(run.numbers), stacklevel=3)
         return run
@@ -77,10 +89,10 @@ class _WithNumbers:
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know of the results, short of a warning."""
-        return tuple(map(str, self._found.remarks))
+        return tuple(map(str, self._results.remarks))
 
     def check(self, *, draws: int = 400, seed: int | None = 0) -> pd.DataFrame:
-        """Compare the counts and any broods with others that are simulated from the fit.
+        """Run posterior predictive checks of the counts and of any broods.
 
         Parameters
         ----------
@@ -91,12 +103,13 @@ class _WithNumbers:
         Returns
         -------
         pandas.DataFrame
-            As the table of `check_predictions`, which has the checks of the histories too.
+            A row for each check, which compares the data with sets simulated from the fit.
+            `check_predictions` gives these rows together with those of the capture histories.
         """
         settings = validate(DrawSettings, {"draws": draws, "seed": seed})
         rng = np.random.default_rng(settings.seed)
-        warn(inherited(self._found.convergence_notes))
-        return check_table(self._found.further_checks(settings.draws, rng))
+        warn(inherited(self._results.convergence_notes))
+        return check_table(self._results.further_checks(settings.draws, rng))
 
 
 class IntegratedFit(_WithNumbers, Fit[_Model]):
@@ -106,28 +119,42 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
     immigration.
     """
 
-    _found: JointPosterior
+    _results: JointPosterior
 
     def __init__(self, model: _Model, results: JointPosterior) -> None:
         super().__init__(model, results)
-        self._found = results
 
     def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
-        """Give a row for each estimated rate; see `Fit.summary`."""
-        return self._described_table(self._found.with_ci_prob(ci_prob).whole_summary, ci_prob)
+        """Summarise the estimated rates: those of the histories, fecundity and immigration.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each rate. ``estimate`` is the posterior mean,
+            and ``lower`` and ``upper`` bound the credible interval.
+        """
+        return self._described_table(self._results.with_ci_prob(ci_prob).whole_summary, ci_prob)
 
     @cached_property
     def population(self) -> Population:
-        """The matrix model of these years' rates, without immigrants or feedback of density."""
-        return self._found.draws.population(inherited(self._found.warning_notes))
+        """The matrix model of the fitted rates, without immigrants or feedback of density."""
+        return self._results.draws.population(inherited(self._results.warning_notes))
 
     def transient_ltre(self, years: Sequence[str | float] | None = None) -> xr.DataArray:
         """Divide the variance of the realised growth between years among its causes.
 
+        This is the transient life table response experiment (LTRE) of Koons et al. (2016).
+
         Parameters
         ----------
         years : pair or list, optional
-            The first and the last year left, or all of them. By default every one.
+            The years in which the intervals start: the first and the last, or a list of all.
+            By default every interval is used.
 
         Returns
         -------
@@ -141,8 +168,8 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
         Koons, Iles, Schaub and Caswell (2016). A life-history perspective on the demographic
         drivers of structured population dynamics in changing environments.
         """
-        parts = transient_ltre(self._found.draws, years)
-        numbers = self._found.numbers
+        parts = transient_ltre(self._results.draws, years)
+        numbers = self._results.numbers
         coords = {dim: numbers[dim].values for dim in ("chain", "draw")} | {"rate": list(parts)}
         values = np.transpose(list(parts.values())).reshape(*numbers.shape[:2], -1)
         return self._described(xr.DataArray(values, coords, name="transient_ltre"))
@@ -169,86 +196,137 @@ class IntegratedFit(_WithNumbers, Fit[_Model]):
         Returns
         -------
         Projection
-            As from `Population.project`, and with ``counted``, the total of the counted
-            stages. ``quasi_extinction(threshold)`` gives the chance that all stages together have
-            fallen so low, and with ``of="counted"`` that the counted ones have.
+            It has ``numbers`` by stage, their ``total``, the ``births``, and ``counted``, the
+            total of the counted stages. ``quasi_extinction(threshold)`` gives the probability
+            that the total has fallen so low, and with ``of="counted"`` that the counted have.
         """
-        given = {"years": years, "immigration": immigration, "replicates": replicates}
-        horizon = validate(Horizon, given | {"seed": seed})
-        return self._described_forecast(forecast(self._found.draws, horizon))
+        arguments = {
+            "years": years,
+            "immigration": immigration,
+            "replicates": replicates,
+            "seed": seed,
+        }
+        horizon = validate(Horizon, arguments)
+        return self._described_forecast(forecast(self._results.draws, horizon))
 
     def __repr__(self) -> str:
         table = self.coefficients().round({"ess_bulk": 0})
-        return "\n".join([*self._found.overview(), table_text(table, 40)])
+        return "\n".join([*self._results.overview(), table_text(table, 40)])
 
     def _repr_html_(self) -> str:
-        return notebook_html(*self._found.overview(), self.coefficients().round({"ess_bulk": 0}))
+        return notebook_html(*self._results.overview(), self.coefficients().round({"ess_bulk": 0}))
 
 
 class CountsFit(_WithNumbers, Generic[_Model]):
     """A fit of counts alone, as `Integrated.sample` returns it.
 
+    It is a state-space model: log numbers take a random walk with drift, and are counted with
+    lognormal error.
+
     Attributes
     ----------
     model : Integrated
+        The model that was fitted.
     method : str
+        Always "nuts".
     seed : int
-    statistics, warnings
-        As of a `Fit`.
+        The seed that repeats this fit.
+    statistics : dict
+        The largest R-hat, the smallest ESS, the divergences and the times.
+    warnings : tuple of str
+        What should be looked at before the results are used.
     """
 
-    _found: CountsPosterior
+    _results: CountsPosterior
 
     def __init__(self, model: _Model, results: CountsPosterior) -> None:
         self.model = model
-        self._found = results
+        self._results = results
         self.method = results.method
         self.seed = results.seed
         self.statistics = results.statistics
         self.warnings = results.warnings
 
     def coefficients(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
-        """Give r, the mean yearly change of log numbers; its sd; and that of the counts' error.
+        """Give r, the mean yearly change of log numbers, and the sds of change and of counting.
 
         Parameters
         ----------
         ci_prob : float
             The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``parameter`` and ``term``. ``estimate`` is the posterior mean,
+            and ``lower`` and ``upper`` bound the credible interval.
         """
-        return self._described_table(self._found.with_ci_prob(ci_prob).population_table, ci_prob)
+        return self._described_table(self._results.with_ci_prob(ci_prob).population_table, ci_prob)
 
     def summary(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
-        """Give r and the two sds, as counts alone have no vital rates.
+        """Give r, the mean yearly change of log numbers, and the sds of change and of counting.
+
+        Counts alone have no vital rates, so this is also the table of `coefficients`.
 
         Parameters
         ----------
         ci_prob : float
             The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``parameter`` and ``term``. ``estimate`` is the posterior mean,
+            and ``lower`` and ``upper`` bound the credible interval.
         """
         return self.coefficients(ci_prob=ci_prob)
 
     def project(self, years: int = 10, *, replicates: int = 4000, seed: int | None = 0) -> Forecast:
-        """Let the random walk go on; see `IntegratedFit.project`. It never reaches 0."""
-        given = {"years": years, "replicates": replicates, "seed": seed}
-        return self._described_forecast(self._found.forecast(validate(Horizon, given)))
+        """Forecast the numbers, by carrying each draw's random walk on from the last year.
+
+        The walk is on the log scale, so the numbers never reach 0.
+
+        Parameters
+        ----------
+        years : int
+            How many years to go on.
+        replicates : int
+            The fewest runs to make. The draws are used in turn.
+        seed : int, optional
+
+        Returns
+        -------
+        Projection
+            Its ``total`` holds the runs, and ``quasi_extinction(threshold)`` gives the
+            probability that they have fallen so low. Its ``births`` are unknown.
+        """
+        horizon = validate(Horizon, {"years": years, "replicates": replicates, "seed": seed})
+        return self._described_forecast(self._results.forecast(horizon))
 
     @cached_property
     def idata(self) -> Any:
         """The draws as the installed ArviZ takes them."""
-        return self._found.idata()
+        return self._results.idata()
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a netCDF file that `load_fit` reopens with no other file; see `Fit.save`."""
-        save_tree(self._found.tree, path, overwrite)
+        """Write a netCDF file that `load_fit` reopens with no other file.
+
+        Parameters
+        ----------
+        path : str or path
+        overwrite : bool
+            Whether to replace a file that is already there.
+        """
+        save_tree(self._results.tree, path, overwrite)
 
     def __repr__(self) -> str:
         table = self.coefficients().round({"ess_bulk": 0})
-        return "\n".join([*self._found.overview(), table_text(table, 40)])
+        return "\n".join([*self._results.overview(), table_text(table, 40)])
 
     def _repr_html_(self) -> str:
-        return notebook_html(*self._found.overview(), self.coefficients().round({"ess_bulk": 0}))
+        return notebook_html(*self._results.overview(), self.coefficients().round({"ess_bulk": 0}))
 
 
 def posterior_of(fit: IntegratedFit | CountsFit) -> JointPosterior | CountsPosterior:
     """Give what lies behind the public object."""
-    return fit._found  # noqa: SLF001
+    return fit._results  # noqa: SLF001

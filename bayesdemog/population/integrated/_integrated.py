@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, listing, notebook_html, validate
 from bayesdemog.model import Model, definition_of, model_of
+from bayesdemog.model.fit.sampled import seed_and_progress
 from bayesdemog.model.inference import OpenSamplerSettings
 from bayesdemog.population.integrated._fits import CountsFit, IntegratedFit
 from bayesdemog.population.integrated.inputs import state_counts, state_joint
@@ -23,8 +24,9 @@ class Integrated:
     Parameters
     ----------
     model : Model, optional
-        Of the histories, and not fitted. Its formulas may use ``density``, the true total of
-        the counted stages. Without it the counts are a random walk on the log scale.
+        The model of the capture histories, not yet fitted. Its formulas may use ``density``,
+        the true total of the counted stages. Without a model the numbers are a random walk on
+        the log scale.
     fecundity : dict
         By state, the young per animal: a rate in any form that `Population` takes, or a table
         with a ``formula`` on the log scale, ``broods``, and the ``share`` of the young that the
@@ -36,9 +38,15 @@ class Integrated:
     immigration : dict, optional
         The state that they come ``into``, and their ``age`` if it has several stages; ``as``
         a "number" or a "rate" per head; and a ``formula`` on the log scale.
-    newborn, at, rates
-        As for `Population.from_fit`, except that the counts are taken as local: with a family that
-        has ``fidelity``, the animals that leave for good are lost to the population.
+    newborn : str, optional
+        The state of the young, unless it is the only one that histories begin in and that does
+        not breed.
+    at : dict, optional
+        The animals to describe, if transitions depend on columns such as ``sex``.
+    rates : dict, optional
+        Known values to use in place of the model's parameters. The counts are taken as local:
+        with a family that has ``fidelity``, the animals that leave for good are lost to the
+        population, unless it is given as 1 here.
     single_young : bool
         Whether a mother has one young at most, and not a Poisson number.
     start : dict, optional
@@ -52,9 +60,9 @@ class Integrated:
     ----------
     family : Family
     histories : Histories
-        Those of the model, or None.
+        The family and the histories of `model`; None for counts alone.
     stages : tuple of str
-        Those that are there just before the young are born, and then any new immigrants.
+        The stages that are there just before the young are born, and then any new immigrants.
 
     Examples
     --------
@@ -83,13 +91,21 @@ class Integrated:
         start: Mapping[str, Any] | None = None,
         priors: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None,
     ) -> None:
-        cycle = {"fecundity": fecundity, "immigration": immigration, "newborn": newborn, "at": at}
-        cycle |= {"rates": rates, "single_young": single_young or None, "start": start}  # type: ignore[dict-item]
+        cycle: dict[str, Any] = {
+            "fecundity": fecundity,
+            "immigration": immigration,
+            "newborn": newborn,
+            "at": at,
+            "rates": rates,
+            "single_young": single_young or None,
+            "start": start,
+        }
         if model is None:
-            if given := [name for name, x in cycle.items() if x is not None]:
+            stated = [name for name, value in cycle.items() if value is not None]
+            if stated:
                 raise BayesdemogError(
-                    f"Counts alone have no life cycle. Remove {listing(given)}, or give a Model of "
-                    "histories too."
+                    f"Counts alone have no life cycle. Remove {listing(stated)}, or give a Model "
+                    "of histories too."
                 )
             self._hold(CountsModel(state_counts(counts, priors)))
         elif isinstance(model, Model):
@@ -104,7 +120,8 @@ class Integrated:
 
     def _hold(self, inner: Joint | CountsModel) -> None:
         self._inner = inner
-        self._model = model = model_of(inner.definition) if isinstance(inner, Joint) else None
+        model = model_of(inner.definition) if isinstance(inner, Joint) else None
+        self._model = model
         self.family: Any = model and model.family
         self.histories: Any = model and model.histories
         self.stages = tuple(inner.stages.names) if isinstance(inner, Joint) else ("counted",)
@@ -115,10 +132,10 @@ class Integrated:
         Returns
         -------
         pymc.Model
-            That of `Model.to_pymc`, with ``numbers`` by year and stage, ``vital_rates`` by the
-            year left, ``fecundity`` and ``immigration`` if they have formulas, and the observed
-            ``counts`` and ``young``. With counts alone it has ``r``, ``process_sd`` and
-            ``count_sd``.
+            It has the variables of `Model.to_pymc`; ``numbers`` by year and stage;
+            ``vital_rates`` by the year in which each interval starts; ``fecundity`` and
+            ``immigration`` if they have formulas; and the observed ``counts`` and ``young``. With
+            counts alone it has ``r``, ``process_sd`` and ``count_sd``.
         """
         from bayesdemog.population.integrated.graph import joint_graph, walk_graph
 
@@ -136,33 +153,69 @@ class Integrated:
         cores: int | None = None,
         seed: int | None = None,
         target_accept: float | None = None,
-        progress: bool = True,
+        progress: bool | None = None,
         graph: "pm.Model | None" = None,
         until: str | None = None,
         max_draws: int | None = None,
+        random_seed: int | None = None,
+        progressbar: bool | None = None,
     ) -> "IntegratedFit[Integrated] | CountsFit[Integrated]":
-        """Sample the posterior with NUTS.
+        """Sample the joint posterior of the vital rates and the true numbers, by NUTS.
 
-        The arguments are those of `Model.sample`. By default `target_accept` is 0.9, but 0.98 for
-        counts alone, whose two sds trade off along a sharp bend.
+        Parameters
+        ----------
+        draws, tune : int
+            The draws that each chain keeps, and those that it first spends on tuning.
+        chains : int
+        cores : int, optional
+            How many chains run at once.
+        seed : int, optional
+            Repeats a fit. Without it one is chosen, and kept as the fit's ``seed``.
+        target_accept : float, optional
+            Nearer to 1, it gives smaller steps and fewer divergences. By default it is 0.9, but
+            0.98 for counts alone, whose two sds trade off along a sharp bend.
+        progress : bool, optional
+            Whether to show a progress bar; by default it is shown.
+        graph : pymc.Model, optional
+            Your own extension of this model's `to_pymc`, to sample in its place.
+        until : {"converged"}, optional
+            With "converged", `draws` is the least: more are kept until R-hat and ESS pass.
+        max_draws : int, optional
+            With `until`, the most that each chain keeps; ten times `draws` by default.
+        random_seed, progressbar : optional
+            PyMC's names for `seed` and `progress`.
 
         Returns
         -------
         IntegratedFit or CountsFit
-            The first is a `Fit`. Both have ``numbers``, ``growth``, ``project`` and ``check``.
+            An `IntegratedFit`, which is a `Fit`, or for counts alone a `CountsFit`. Both have
+            ``numbers``, ``growth``, ``project`` and ``check``.
 
         Warns
         -----
         BayesdemogWarning
-            As `Model.sample`; and if the data sets disagree, the counts are very small, or a
-            fecundity has neither data nor a value.
+            If there is one chain, or the chains disagree, hold too little or diverge; and if the
+            data sets disagree, the counts are very small, or a fecundity has neither data nor a
+            value.
         """
-        seed = secrets.randbelow(2**31) if seed is None else seed
+        seed, progress = seed_and_progress(
+            seed, progress, random_seed=random_seed, progressbar=progressbar
+        )
+        if seed is None:
+            seed = secrets.randbelow(2**31)
         if target_accept is None:
             target_accept = 0.9 if isinstance(self._inner, Joint) else 0.98
-        given = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "seed": seed}
-        further = {"target_accept": target_accept, "until": until, "max_draws": max_draws}
-        settings = validate(OpenSamplerSettings, {**given, **further})
+        arguments = {
+            "draws": draws,
+            "tune": tune,
+            "chains": chains,
+            "cores": cores,
+            "seed": seed,
+            "target_accept": target_accept,
+            "until": until,
+            "max_draws": max_draws,
+        }
+        settings = validate(OpenSamplerSettings, arguments)
         fit: IntegratedFit | CountsFit
         if isinstance(self._inner, Joint):
             fit = IntegratedFit(self, sample_joint(self._inner, settings, progress, graph))
@@ -176,7 +229,9 @@ class Integrated:
         parts, priors = self._inner.described()
         lines = [self._inner.heading, *(f"{part}: {text}" for part, text in parts.to_numpy())]
         lines += [f"    {x.parameter}, {x.term}: {x.prior}" for x in priors.itertuples()]
-        return "\n".join(lines + [repr(self._model)] * bool(self._model))
+        if self._model is not None:
+            lines.append(repr(self._model))
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         inner = self._inner

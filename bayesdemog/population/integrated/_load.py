@@ -23,10 +23,11 @@ def integrated_fit_in(tree: xr.DataTree) -> IntegratedFit | CountsFit:
     """Give the fit that a saved tree holds."""
     statement = validate(IntegratedStatement, json.loads(tree.attrs[STATEMENT]))
     if tree.attrs["format"] == WALK_FORMAT:
-        walk = CountsModel(statement)
-        return CountsFit(integrated_of(walk), CountsPosterior(walk, tree))
+        model = CountsModel(statement)
+        return CountsFit(integrated_of(model), CountsPosterior(model, tree))
     definition = read_inputs(tree)
-    joint = as_fitted = Joint(definition, statement)
+    joint = Joint(definition, statement)
+    as_fitted = joint
     if tree.attrs["format_version"] < 3 and FIDELITY in definition.parameters:
         as_fitted = Joint(definition, statement, is_local=False)
     results = JointPosterior(as_fitted, tree)

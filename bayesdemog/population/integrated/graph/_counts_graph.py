@@ -35,10 +35,10 @@ def walk_graph(census: YearlyCounts, priors: Mapping[str, Prior]) -> pm.Model:
 
 def check_walk_graph(graph: object, census: YearlyCounts, priors: Mapping[str, Prior]) -> None:
     """Refuse a user's graph from which the numbers cannot be drawn."""
-    own = walk_graph(census, priors)
+    declared = walk_graph(census, priors)
+    changes = declared.rvs_to_values[declared["changes"]].data
     if not isinstance(graph, pm.Model) or not any(
-        x.name == "changes"
-        and np.array_equal(graph.rvs_to_values[x].data, own.rvs_to_values[own[x.name]].data)
+        x.name == "changes" and np.array_equal(graph.rvs_to_values[x].data, changes)
         for x in graph.observed_RVs
     ):
         raise BayesdemogError(
@@ -46,14 +46,17 @@ def check_walk_graph(graph: object, census: YearlyCounts, priors: Mapping[str, P
             "own to_pymc(), and add to it or replace its parts with pm.do."
         )
     unobserved = {x.name: x for x in (*graph.free_RVs, *graph.deterministics)}
-    for name in (x for x in priors if x not in unobserved or unobserved[x].ndim):
-        raise BayesdemogError(
-            f"graph: {name} must stay one unknown number, from which the true numbers are drawn. "
-            "Replace it by a variable, or give it a narrow prior."
-        )
-    for name in (k for k, x in unobserved.items() if k == NUMBERS or "/" in k):
-        raise BayesdemogError(f"graph: a fit cannot hold a variable '{name}'. Rename it.")
-    for name in (x.name for x in graph.free_RVs if not x.dtype.startswith("float")):
-        raise BayesdemogError(
-            f"graph: NUTS cannot move the discrete variable '{name}'. Sum it out."
-        )
+    for name in priors:
+        if name not in unobserved or unobserved[name].ndim:
+            raise BayesdemogError(
+                f"graph: {name} must stay one unknown number, from which the true numbers are "
+                "drawn. Replace it by a variable, or give it a narrow prior."
+            )
+    for name in unobserved:
+        if name == NUMBERS or "/" in name:
+            raise BayesdemogError(f"graph: a fit cannot hold a variable '{name}'. Rename it.")
+    for variable in graph.free_RVs:
+        if not variable.dtype.startswith("float"):
+            raise BayesdemogError(
+                f"graph: NUTS cannot move the discrete variable '{variable.name}'. Sum it out."
+            )

@@ -18,9 +18,12 @@ from bayesdemog.population.integrated.rates import IMMIGRATION, stack
 def joint_graph(joint: Joint) -> pm.Model:
     """Build the model that `Integrated.to_pymc` gives."""
     graph = build_graph(joint.definition)
-    own = [NUMBERS, VITAL_RATES, "counts", "young", "process", "year", "stage", *joint.formulas]
-    for name in (name for name in own if name in graph.named_vars):
-        raise BayesdemogError(f"An integrated model uses the name '{name}'. Rename that parameter.")
+    reserved = [NUMBERS, VITAL_RATES, "counts", "young", "process", "year", "stage"]
+    for name in (*reserved, *joint.formulas):
+        if name in graph.named_vars:
+            raise BayesdemogError(
+                f"An integrated model uses the name '{name}'. Rename that parameter."
+            )
     with graph:
         add_unknowns(graph, joint.unknowns)
         add_numbers(graph, joint)
@@ -63,10 +66,13 @@ def _vital_rates(graph: pm.Model, joint: Joint, vector: Any, feedback: Any) -> A
         if is_named.any() and row.variable not in starts:
             starts[row.variable] = size
             pool.append(pt.atleast_1d(graph[row.variable]))
-            own = joint.formulas.get(row.variable)
-            size += len(own.labels if own else joint.definition.rates_of(row.variable).table)
+            formula = joint.formulas.get(row.variable)
+            size += len(
+                formula.labels if formula else joint.definition.rates_of(row.variable).table
+            )
         places[is_named, k] = starts.get(row.variable, 0) + row.places[:n][is_named]
-        if len(years := np.flatnonzero(~is_named & np.isnan(fixed[:, k]))):
+        years = np.flatnonzero(~is_named & np.isnan(fixed[:, k]))
+        if len(years):
             by_link[row.rates.inverse].append((k, years, row.rates.take(years)))
     for members in by_link.values():
         rates = stack([x for *_, x in members], joint.unknowns.n)
@@ -85,9 +91,9 @@ def _arrivals(graph: pm.Model, joint: Joint) -> Any:
     if joint.immigration is None:
         return None
     values = pt.atleast_1d(graph[IMMIGRATION])[joint.immigration.grid[0]]
-    return (
-        values * graph[NUMBERS][:-1].sum(axis=1) if joint.statement.arrive_as == "rate" else values
-    )
+    if joint.statement.arrive_as == "rate":
+        return values * graph[NUMBERS][:-1].sum(axis=1)
+    return values
 
 
 def _add_broods(graph: pm.Model, joint: Joint) -> None:
@@ -108,8 +114,11 @@ def check_graph(graph: Any, joint: Joint) -> None:
             "model's own to_pymc(), and add to it or replace its parts with pm.do."
         )
     replaced = set(UserGraph(graph, joint.definition).definition.replaced) - set(joint.fed_back)
-    for row in (row for row in joint.rows.values() if row.variable in replaced):
-        if (is_beyond := (row.places < 0) & np.isnan(row.rates.fixed)).any():
+    for row in joint.rows.values():
+        if row.variable not in replaced:
+            continue
+        is_beyond = (row.places < 0) & np.isnan(row.rates.fixed)
+        if is_beyond.any():
             years = joint.census.years[:-1][is_beyond]
             raise BayesdemogError(
                 f"graph: the population needs {row.variable} where model.design has no such rate, "
@@ -124,8 +133,9 @@ def check_graph(graph: Any, joint: Joint) -> None:
                 "value in Integrated itself."
             )
         value = graph.replace_rvs_by_values([graph[name]])[0]
-        found = value.eval({x: point[x.name] for x in graph.value_vars}, on_unused_input="ignore")
-        if np.size(found) != (n := len(joint.formulas[name].labels)):
+        rates = value.eval({x: point[x.name] for x in graph.value_vars}, on_unused_input="ignore")
+        n = len(joint.formulas[name].labels)
+        if np.size(rates) != n:
             raise BayesdemogError(
                 f"graph: {name} needs {n} values, one for each that its formula gives. Give what "
                 "replaces it that shape."

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdemog.base import label_text
+from bayesdemog.base import Integers, label_text
 from bayesdemog.model.graph import product
 from bayesdemog.population.integrated.graph._priors import dimension
 from bayesdemog.population.integrated.joint import (
@@ -27,7 +27,7 @@ def _logs(graph: pm.Model, joint: Joint) -> tuple[Any, Any]:
     """Give the logarithms of the free numbers, and the scale of each group's total."""
     cells = joint.cells
     sd = _count_sd(graph, joint)
-    x = graph[COORDINATES]
+    coordinates = graph[COORDINATES]
     precision = np.where(cells.is_total, cells.size, 1.0)
     if joint.census.error == "poisson":
         precision = precision + cells.is_tied * cells.size
@@ -35,10 +35,10 @@ def _logs(graph: pm.Model, joint: Joint) -> tuple[Any, Any]:
         squares = cells.size**2 if joint.census.error == "normal" else 1.0
         precision = precision + cells.is_tied * squares / sd**2
     scale = precision**-0.5
-    totals = np.log(cells.size) + scale * x[cells.reference]
+    totals = np.log(cells.size) + scale * coordinates[cells.reference]
     if len(cells.reference) == len(cells.free):
         return totals[cells.group], scale
-    ratios = cells.offset + x * ~np.isin(np.arange(len(cells.free)), cells.reference)
+    ratios = cells.offset + coordinates * ~np.isin(np.arange(len(cells.free)), cells.reference)
     sums = pt.zeros(len(cells.reference))[cells.group].inc(pt.exp(ratios))
     return ratios + (totals - pt.log(sums))[cells.group], scale
 
@@ -63,35 +63,45 @@ def add_process(graph: pm.Model, joint: Joint, rates: Any, arrivals: Any) -> Non
     stages = joint.stages
     cells = joint.cells
     numbers = graph[NUMBERS]
-    n_years = len(joint.census.years)
-    n_stages = len(stages.names)
     leaving = numbers[:-1] if arrivals is None else numbers[:-1] @ stages.joining
+    of_arrivals = [] if arrivals is None else [arrivals]  # a Poisson's variance is its mean
     moments = [
-        pt.concatenate([first, later.ravel(), *[arrivals] * (arrivals is not None)])
+        pt.concatenate([first, later.ravel(), *of_arrivals])
         for first, later in zip(joint.start(), joint.flows.moments(rates, leaving), strict=True)
     ]
-    places = np.tile(np.arange(n_stages), (n_years, 1))
-    n_later = (n_years - 1) * stages.is_resident.sum()
-    places[1:, stages.is_resident] = n_stages + np.arange(n_later).reshape(n_years - 1, -1)
-    if arrivals is not None:
-        years = np.arange(joint.statement.arrive_as == "rate", n_years)
-        places[years, -1] = n_stages + n_later + np.arange(len(years))
+    places = _places_in_moments(joint, has_arrivals=arrivals is not None)
 
     logs, scale = _logs(graph, joint)
     is_stated = np.isin(cells.free, list(stages.start))
     mean, variance = (x[places.ravel()[cells.free[~is_stated]]] for x in moments)
     rate = mean / variance
-    own = logs[np.flatnonzero(~is_stated)] if is_stated.any() else logs
+    unstated = logs[np.flatnonzero(~is_stated)] if is_stated.any() else logs
     # These are densities of the logarithms, so the Jacobian lacks only the scales.
     shape = mean * rate
-    density = (shape * (pt.log(rate) + own) - rate * pt.exp(own) - pt.gammaln(shape)).sum()
+    density = (
+        shape * (pt.log(rate) + unstated) - rate * pt.exp(unstated) - pt.gammaln(shape)
+    ).sum()
     if is_stated.any():
-        value, se = np.array(
-            [(x.value, x.se) for x in map(stages.start.__getitem__, cells.free[is_stated])]
-        ).T
+        stated = [stages.start[cell] for cell in cells.free[is_stated]]
+        value, se = np.array([(start.value, start.se) for start in stated]).T
         first = logs[np.flatnonzero(is_stated)]
         density += (first - ((pt.exp(first) - value) / se) ** 2 / 2).sum()
     pm.Potential("process", density + pt.log(scale).sum())
+
+
+def _places_in_moments(joint: Joint, has_arrivals: bool) -> Integers:
+    """Place each cell (years, stages) in a list of the first year, later residents and arrivals."""
+    is_resident = joint.stages.is_resident
+    n_years = len(joint.census.years)
+    n_stages = len(joint.stages.names)
+    places = np.tile(np.arange(n_stages), (n_years, 1))
+    n_later = (n_years - 1) * is_resident.sum()
+    places[1:, is_resident] = n_stages + np.arange(n_later).reshape(n_years - 1, -1)
+    if has_arrivals:
+        first_year = 1 if joint.statement.arrive_as == "rate" else 0
+        years = np.arange(first_year, n_years)
+        places[years, -1] = n_stages + n_later + np.arange(len(years))
+    return places
 
 
 def add_counts(graph: pm.Model, joint: Joint) -> None:

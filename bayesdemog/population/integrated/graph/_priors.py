@@ -34,8 +34,8 @@ def add_unknowns(graph: pm.Model, unknowns: Unknowns) -> None:
 def _add_coefficients(graph: pm.Model, unknowns: Unknowns) -> None:
     alike = defaultdict(list)
     pieces = []
-    for k, x in enumerate(unknowns.coefficients):
-        alike[x.prior.dist, "slopes" if x.is_slope else "values"].append(k)
+    for k, coefficient in enumerate(unknowns.coefficients):
+        alike[coefficient.prior.dist, "slopes" if coefficient.is_slope else "values"].append(k)
     for (dist, kind), places in alike.items():
         members = [unknowns.coefficients[k] for k in places]
         name = f"{dist} population {kind}"
@@ -72,6 +72,8 @@ def _add_effects(graph: pm.Model, unknowns: Unknowns) -> None:
 def unknown_vector(graph: pm.Model, joint: Joint) -> Any:
     """Give all that the rates are made of."""
     members = labelled_members(joint.definition.likelihood)
-    given = _in_order([(list(x), graph[name]) for name, x in members.items() if name != "sd"])
-    own = (graph.named_vars.get(name) for name in (COEFFICIENTS, EFFECTS))
-    return joint.unknowns.vector(given, *own, pt)  # type: ignore[call-arg]
+    of_histories = _in_order(
+        [(list(x), graph[name]) for name, x in members.items() if name != "sd"]
+    )
+    of_population = (graph.named_vars.get(name) for name in (COEFFICIENTS, EFFECTS))
+    return joint.unknowns.vector(of_histories, *of_population, pt)  # type: ignore[call-arg]

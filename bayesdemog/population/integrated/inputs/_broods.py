@@ -23,15 +23,17 @@ _OLDEST = 150
 
 
 def read_broods(
-    given: Any, variables: Collection[str], occasions: pd.Index
+    source: Any, variables: Collection[str], occasions: pd.Index
 ) -> dict[str, list[float | str]]:
     """Give `time` as the occasion's place, `broods`, `young`, and any of the variables.
 
-    `given` is a data frame, a path, or a table with a `path` and a reader's options. A row with
+    `source` is a data frame, a path, or a table with a `path` and a reader's options. A row with
     neither broods nor young is a year without data.
     """
-    stated = dict(given) if isinstance(given, Mapping) and "path" in given else {"path": given}
-    source = stated.pop("path")
+    stated = {}
+    if isinstance(source, Mapping) and "path" in source:
+        stated = dict(source)
+        source = stated.pop("path")
     options = validate(FileOptions, stated)
     with within(source_name(source)):
         table = as_table(open_source(source, options), options, set(_NEEDED).issubset)
@@ -53,19 +55,21 @@ def read_broods(
         _require(column("broods"), (broods > 0) & (broods < _MOST), "a number above 0")
         is_whole = (young >= 0) & (young < _MOST) & (young % 1 == 0)
         _require(column("young"), is_whole, "a whole number from 0 up")
-        found = {"time": _places(column("time"), occasions), "broods": broods, "young": young}
+        columns = {"time": _places(column("time"), occasions), "broods": broods, "young": young}
         for name in (x for x in variables if x != "time" and column_name(x) in table.names):
             values = column(name).numbers() if name == "age" else column(name).values()
             _require(column(name), ~pd.isna(values), "a value")
             if name == "age":
                 is_age = (values >= 1) & (values <= _OLDEST) & (values % 1 == 0)
                 _require(column(name), is_age, "the mother's age in whole years, from 1 up")
-            found[name] = values
-    return {name: list(map(_plain, values)) for name, values in found.items()}
+            columns[name] = values
+    return {name: list(map(_plain, values)) for name, values in columns.items()}
 
 
 def _plain(value: Any) -> float | str:
-    return value if isinstance(value, str) else float(value) if np.isreal(value) else str(value)
+    if isinstance(value, str):
+        return value
+    return float(value) if np.isreal(value) else str(value)
 
 
 def _require(column: Column, is_fine: Any, what: str) -> None:

@@ -26,9 +26,9 @@ class Known(Settings):
     notes: list[tuple[str, str, bool]] = Field(default_factory=list)  # code, text, and if it warns
 
 
-def known_rate(name: str, given: Any, is_chance: bool) -> Known:
+def known_rate(name: str, value: Any, is_chance: bool) -> Known:
     """Take a rate in any form that a `Population` does."""
-    source = sources_of({name: given})[name].in_step(YEAR)
+    source = sources_of({name: value})[name].in_step(YEAR)
     with within(name):
         if isinstance(source, StatedRate):
             mean, se, distribution = source.moments
@@ -67,7 +67,8 @@ def _check(mean: Floats, se: Floats, distribution: str, is_chance: bool) -> None
     is_beyond = ((se > 0) & (se**2 >= mean * (1 - mean))).any()
     if (is_chance and (mean > 1).any()) or (distribution == "beta" and is_beyond):
         raise BayesdemogError(
-            "this is a chance, as a fecundity is too with single_young. Give it from 0 to 1."
+            "this is a chance, so it must lie between 0 and 1, and its se must allow that. A "
+            "fecundity is a chance too with single_young=True. Correct it."
         )
     if se.any() and distribution not in ("beta", "beta" if is_chance else "gamma"):
         raise BayesdemogError(

@@ -86,22 +86,22 @@ class IntegratedStatement(Settings):
         return getattr(self.immigration, "as", None)
 
 
-def _counts(given: Any, error: str, priors: Any) -> tuple[dict[str, Any], Any]:
+def _counts(counts: Any, error: str, priors: Any) -> tuple[dict[str, Any], Any]:
     """Give the table of counts, and the priors less any for their sd."""
-    if not isinstance(given, Mapping) or "values" not in given:
+    if not isinstance(counts, Mapping) or "values" not in counts:
         raise BayesdemogError(
             'counts: give a table with values by year, as in {"values": {2001: 12, 2002: 15}}.'
         )
-    values = {label_text(year): x for year, x in by_year(given["values"]).items()}
-    table = {"error": error, **given, "values": values}
+    values = {label_text(year): x for year, x in by_year(counts["values"]).items()}
+    table = {"error": error, **counts, "values": values}
     if isinstance(of := table.get("of", []), str | int):
         table["of"] = split_labels(str(of))
     if isinstance(priors, Mapping) and "counts" in priors:
         priors = dict(priors)
-        own = priors.pop("counts")
-        if not isinstance(own, Mapping) or list(own) != ["sd"] or "sd" in table:
+        of_counts = priors.pop("counts")
+        if not isinstance(of_counts, Mapping) or list(of_counts) != ["sd"] or "sd" in table:
             raise BayesdemogError("priors: the counts take one, for sd. Give it once.")
-        table["sd"] = own["sd"]
+        table["sd"] = of_counts["sd"]
     return table, priors or {}
 
 
@@ -117,7 +117,7 @@ def state_counts(counts: Any, priors: Any) -> IntegratedStatement:
     return statement
 
 
-def state_joint(definition: Definition, given: Mapping[str, Any]) -> IntegratedStatement:
+def state_joint(definition: Definition, arguments: Mapping[str, Any]) -> IntegratedStatement:
     """Check the arguments of a model with histories."""
     if definition.grammar.declaration.joining:
         raise BayesdemogError(
@@ -125,8 +125,8 @@ def state_joint(definition: Definition, given: Mapping[str, Any]) -> IntegratedS
             "which an integrated model takes from births and immigrants. Use an open family "
             "without entry."
         )
-    table = {key: x for key, x in given.items() if x is not None}
-    table["counts"], table["priors"] = _counts(given["counts"], "normal", given["priors"])
+    table = {key: x for key, x in arguments.items() if x is not None}
+    table["counts"], table["priors"] = _counts(arguments["counts"], "normal", arguments["priors"])
     fecundity = table.pop("fecundity", None)
     rates = table.pop("rates", {})
     if not isinstance(fecundity, Mapping) or not fecundity or not isinstance(rates, Mapping):
@@ -146,22 +146,22 @@ def state_joint(definition: Definition, given: Mapping[str, Any]) -> IntegratedS
                 f"start.{stage}: give a value and an se, both above 0; or 0 for an empty stage."
             )
     breeding: dict[str, Breeding | Known] = {}
-    for key, x in fecundity.items():
+    for key, rate in fecundity.items():
         place = f"fecundity.{key}"
-        if isinstance(x, Mapping) and {"formula", "broods"} & set(x):
-            breeding[label_text(key)] = _breeding(x, place, definition.records.occasions)
+        if isinstance(rate, Mapping) and {"formula", "broods"} & set(rate):
+            breeding[label_text(key)] = _breeding(rate, place, definition.records.occasions)
         else:
-            breeding[label_text(key)] = known_rate(place, x, statement.single_young)
+            breeding[label_text(key)] = known_rate(place, rate, statement.single_young)
     known = {name: known_rate(name, x, True) for name, x in rates.items()}
     return statement.model_copy(update={"fecundity": breeding, "rates": known})
 
 
-def _breeding(given: Mapping[str, Any], place: str, occasions: pd.Index) -> Breeding:
-    stated = validate(Breeding, {**given, "broods": None}, place)
+def _breeding(table: Mapping[str, Any], place: str, occasions: pd.Index) -> Breeding:
+    stated = validate(Breeding, {**table, "broods": None}, place)
     with within(place):
         variables = stated.variables
-        if given.get("broods") is None:
+        if table.get("broods") is None:
             return stated
         with within("broods"):
-            broods = read_broods(given["broods"], variables, occasions)
+            broods = read_broods(table["broods"], variables, occasions)
     return stated.model_copy(update={"broods": broods})

@@ -96,9 +96,11 @@ def _check_values(series: pd.Series, error: str) -> None:
         return listing(map(label_text, series.index[chosen]), 6)
 
     if len(series) < _FEWEST or not series.any():
-        raise BayesdemogError(f"give those of {_FEWEST} years or more, and not all zero.")
+        raise BayesdemogError(f"give the counts of {_FEWEST} years or more, and not all zero.")
     if (series > _LARGEST).any():
-        raise BayesdemogError(f"those of {years(series > _LARGEST)} are too large. Correct them.")
+        raise BayesdemogError(
+            f"the counts of {years(series > _LARGEST)} are too large. Correct them."
+        )
     if error == "lognormal" and not series.all():
         raise BayesdemogError(
             f"a lognormal error cannot give a count of 0, as in {years(series == 0)}. If nobody "

@@ -30,39 +30,16 @@ class StageFlows:
     """
 
     def __init__(self, cycle: Cycle, single_young: bool) -> None:
-        names = list(cycle.rates)
-        stages = {node: k for k, node in enumerate(cycle.counted)}
-        cells = [
-            (
-                x,
-                _paths(
-                    x.expression.tree, {k: names.index(y) for k, y in x.rates.items()}, len(names)
-                ),
-            )
-            for x in cycle.entries
-        ]
-        flows: defaultdict[tuple[int, int, bool], _Paths] = defaultdict(list)
-        for entry, paths in (cell for cell in cells if cell[0].origin in stages):
-            if not entry.is_birth:
-                flows[stages[entry.origin], stages[entry.to], False] += paths
-                continue
-            for later, onward in cells:
-                if not later.is_birth and later.origin == entry.to:
-                    flows[stages[entry.origin], stages[later.to], True] += _times(paths, onward)
+        n_stages = len(cycle.counted)
+        flows = _flow_paths(cycle)
         self.origin, self.to, self.is_birth = map(np.array, zip(*flows, strict=True))
         self.is_binomial = ~self.is_birth | single_young
-
-        one = np.eye(len(names) + 1)[-1]
-        paths = [[x for x in path if (x != one).any()] for some in flows.values() for path in some]
-        depth = max(1, *map(len, paths))
-        self._factors = np.array([path + [one] * (depth - len(path)) for path in paths]).transpose(
-            1, 2, 0
-        )
-        self._sums = np.repeat(np.eye(len(flows)), [len(some) for some in flows.values()], axis=0)
-        self._leaving, self._arriving = (
-            np.eye(len(stages))[:, self.origin],
-            np.eye(len(stages))[self.to],
-        )
+        paths = [path for of_flow in flows.values() for path in of_flow]
+        self._factors = _stacked_factors(paths, len(cycle.rates))
+        n_paths = [len(of_flow) for of_flow in flows.values()]
+        self._sums = np.repeat(np.eye(len(flows)), n_paths, axis=0)
+        self._leaving = np.eye(n_stages)[:, self.origin]
+        self._arriving = np.eye(n_stages)[self.to]
 
     def chances(self, rates: Any) -> Any:
         """Give each flow's expected size for one animal."""
@@ -80,6 +57,36 @@ class StageFlows:
     def per_head(self, rates: Any) -> Any:
         """Give the animals next year for one of each stage now."""
         return self.chances(rates) @ self._leaving.T
+
+
+def _flow_paths(cycle: Cycle) -> dict[tuple[int, int, bool], _Paths]:
+    """Give the paths of each flow, by its origin, its destination and whether it is of births."""
+    names = list(cycle.rates)
+    stages = {node: k for k, node in enumerate(cycle.counted)}
+    cells = []
+    for entry in cycle.entries:
+        places = {variable: names.index(rate) for variable, rate in entry.rates.items()}
+        cells.append((entry, _paths(entry.expression.tree, places, len(names))))
+    flows: defaultdict[tuple[int, int, bool], _Paths] = defaultdict(list)
+    for entry, paths in cells:
+        if entry.origin not in stages:
+            continue
+        if not entry.is_birth:
+            flows[stages[entry.origin], stages[entry.to], False] += paths
+            continue
+        for later, onward in cells:
+            if not later.is_birth and later.origin == entry.to:
+                flows[stages[entry.origin], stages[later.to], True] += _times(paths, onward)
+    return flows
+
+
+def _stacked_factors(paths: _Paths, n_rates: int) -> Floats:
+    """Give the factors (depth, rates + 1, paths), with the shorter paths padded by ones."""
+    one = np.eye(n_rates + 1)[-1]
+    paths = [[factor for factor in path if (factor != one).any()] for path in paths]
+    depth = max(1, *map(len, paths))
+    padded = [path + [one] * (depth - len(path)) for path in paths]
+    return np.array(padded).transpose(1, 2, 0)
 
 
 def _times(first: _Paths, second: _Paths) -> _Paths:

@@ -55,7 +55,7 @@ class Joint:
 
     Attributes
     ----------
-    model : Definition
+    definition : Definition
         Where its formulas use the true size of the population, the counts stand in for that.
     sources, rows : dict
         Each rate by its name; and by theirs, the classes of age that the life cycle uses.
@@ -74,10 +74,11 @@ class Joint:
     ) -> None:
         self.is_local = is_local
         self.statement = statement
-        self.census = census = take_census(statement.counts, definition.records)
-        self.definition = definition = (
-            _with_density(definition, census) if definition.awaits_density else definition
-        )
+        census = take_census(statement.counts, definition.records)
+        if definition.awaits_density:
+            definition = _with_density(definition, census)
+        self.census = census
+        self.definition = definition
         self.unknowns = Unknowns(definition.likelihood.n_coefficients)
         terms = density_terms(definition) if statement.awaits_density else []
         self.fed_back = fed_back(definition, terms, census)
@@ -111,13 +112,8 @@ class Joint:
     def _derive(self, modelled: Any) -> tuple[dict[str, Yearly], Declared]:
         statement = self.statement
         definition = self.definition
-        of_broods = {
-            name
-            for x in statement.fecundity.values()
-            if isinstance(x, Breeding)
-            for name in list(x.broods or ())[3:]
-        } - {"age", *(name for x in definition.parameters.values() for name in x.variables)}
-        at = {name: x for name, x in statement.at.items() if name not in of_broods}
+        of_broods = self._variables_of_broods_alone()
+        at = {name: value for name, value in statement.at.items() if name not in of_broods}
         table, self.remarks = derive(
             definition,
             modelled,
@@ -128,34 +124,49 @@ class Joint:
             is_local=self.is_local,
         )
         sources: dict[str, Yearly] = {}
-        for name, x in table.pop("rates").items():
-            if isinstance(x, Breeding):
+        for name, rate in table.pop("rates").items():
+            if isinstance(rate, Breeding):
                 sources[name] = fecundity_rate(
-                    name, x, definition, statement, self.census, self.unknowns
+                    name, rate, definition, statement, self.census, self.unknowns
                 )
-                self.broods |= {name: pd.DataFrame(x.broods)} if x.broods else {}
+                if rate.broods:
+                    self.broods[name] = pd.DataFrame(rate.broods)
                 for state, cell in table["fecundity"].items():
-                    if cell == f"`{name}`" and x.share != 1:
-                        table["fecundity"][state] = f"{x.share!r} * {cell}"
+                    if cell == f"`{name}`" and rate.share != 1:
+                        table["fecundity"][state] = f"{rate.share!r} * {cell}"
+            elif isinstance(rate, Known):
+                sources[name] = Given(name, rate, self.census, self.unknowns)
             else:
-                sources[name] = (
-                    Given(name, x, self.census, self.unknowns) if isinstance(x, Known) else x
-                )
+                sources[name] = rate
         return sources, validate(Declared, table)
 
+    def _variables_of_broods_alone(self) -> set[str]:
+        """Name the covariates of the broods that the model of the histories does not use."""
+        names: set[str] = set()
+        for rate in self.statement.fecundity.values():
+            if isinstance(rate, Breeding) and rate.broods:
+                names.update(list(rate.broods)[3:])  # after time, broods and young
+        for parameter in self.definition.parameters.values():
+            names.difference_update(parameter.variables)
+        return names - {"age"}
+
     def _check_used(self) -> None:
-        labels = [x for key in self.statement.fecundity for x in split_labels(key)]
-        for label in (x for x in labels if labels.count(x) > 1):
-            raise BayesdemogError(f"fecundity: '{label}' is listed twice. Keep one.")
+        labels = [label for key in self.statement.fecundity for label in split_labels(key)]
+        for label in labels:
+            if labels.count(label) > 1:
+                raise BayesdemogError(f"fecundity: '{label}' is listed twice. Keep one.")
         used = {rate.source for rate in self.cycle.rates.values()}
-        for name in (name for name in self.formulas if name not in (*used, IMMIGRATION)):
-            raise BayesdemogError(
-                f"No newborn ever reaches a stage with this {name}. Check newborn, or remove it."
-            )
+        for name in self.formulas:
+            if name not in used and name != IMMIGRATION:
+                raise BayesdemogError(
+                    f"No newborn ever reaches a stage with this {name}. Check newborn, or remove "
+                    "it."
+                )
 
     def _check_priors(self) -> None:
         known = {name: x.prior_keys for name, x in self.formulas.items()}
-        if shared := [x for name, keys in known.items() if name != IMMIGRATION for x in keys]:
+        shared = [key for name, keys in known.items() if name != IMMIGRATION for key in keys]
+        if shared:
             known["fecundity"] = shared
         for name, priors in self.statement.priors.items():
             if name not in known:
@@ -163,17 +174,19 @@ class Joint:
                     f"priors: there is no formula for '{name}' here, and the model of the "
                     f"histories keeps its own priors. {suggestion(name, [*known, 'counts'])}"
                 )
-            for key in (key for key in priors if compact(key) not in map(compact, known[name])):
-                hint = suggestion(key, dict.fromkeys(known[name]))
-                raise BayesdemogError(f"priors: {name} has no term '{key}'. {hint}")
+            for key in priors:
+                if compact(key) not in map(compact, known[name]):
+                    hint = suggestion(key, dict.fromkeys(known[name]))
+                    raise BayesdemogError(f"priors: {name} has no term '{key}'. {hint}")
 
     def feedback(self, numbers: Any, xp: Any = np) -> dict[str, Any]:
         """Give the terms in `density` by year, for numbers (..., years, stages)."""
         return feedback_values({DENSITY: self.counted(numbers)}, xp)
 
     def arrival_feedback(self, numbers: Any, xp: Any = np) -> dict[str, Any]:
-        """Give the same and those in `residents`, for each year of the immigration's formula."""
-        arrival = np.arange(self.statement.arrive_as == "rate", len(self.census.years))
+        """Give the terms in `density` and `residents`, for each year of immigration's formula."""
+        first_year = 1 if self.statement.arrive_as == "rate" else 0
+        arrival = np.arange(first_year, len(self.census.years))
         residents = (numbers * (self.stages.is_counted & self.stages.is_resident)).sum(axis=-1)
         density = self.counted(numbers)[..., (arrival - 1).clip(min=0)]
         return feedback_values({DENSITY: density, RESIDENTS: residents[..., arrival]}, xp)
@@ -238,12 +251,16 @@ class Joint:
         parts.append(("counts", f"of {of}; {census.error} error{sd}"))
         for name, source in (self.sources | self.formulas).items():
             if isinstance(source, LogLinear):
-                text = "; ".join(f"{k}: " * bool(k) + str(x) for k, x in source.formulas.items())
+                text = "; ".join(
+                    f"{condition}: {formula}" if condition else str(formula)
+                    for condition, formula in source.formulas.items()
+                )
                 parts.append((name, f"log ~ {text}{self._data_of(name)}"))
             elif isinstance(source, Given):
                 low = np.nanmin(source.probe)
                 high = np.nanmax(source.probe)
-                parts.append((name, f"given, {low:g}" + f" to {high:g}" * bool(high > low)))
+                text = f"{low:g} to {high:g}" if high > low else f"{low:g}"
+                parts.append((name, f"given, {text}"))
         priors = [(x.parameter, x.term, str(x.prior)) for x in self.unknowns.coefficients]
         priors += [("start", name, self._start_text(k)) for k, name in enumerate(stages.names)]
         return (

@@ -47,7 +47,8 @@ class SampledNumbers:
             (np.ones(len(rows)), (rows, columns)), (len(sources), len(self.free))
         )
         is_filled = np.array(list(map(bool, sources))).reshape(shape)
-        if (is_empty := ~is_filled[:, stages.is_counted].any(axis=1)).any():
+        is_empty = ~is_filled[:, stages.is_counted].any(axis=1)
+        if is_empty.any():
             raise BayesdemogError(
                 f"No animal can be in the counted stages in {listing(census.years[is_empty], 6)}. "
                 "Check start, and the rates that are fixed at 0."
@@ -64,11 +65,12 @@ class SampledNumbers:
         for k in np.argsort(stages.is_resident[stage], kind="stable"):
             self.reference[self.group[k]] = k
         self.offset = np.log(guess / guess[self.reference][self.group])
-        self.is_total, year = keys[self.reference] < 0, year[self.reference]
-        self.size = np.where(self.is_total, census.typical[year], guess[self.reference])
+        self.is_total = keys[self.reference] < 0
+        group_year = year[self.reference]
+        self.size = np.where(self.is_total, census.typical[group_year], guess[self.reference])
         is_free = np.isin(np.arange(len(sources)), self.free).reshape(shape)
         is_whole = (is_free | ~is_filled)[:, stages.is_counted].all(axis=1)
-        self.is_tied = self.is_total & (census.is_counted & is_whole)[year]
+        self.is_tied = self.is_total & (census.is_counted & is_whole)[group_year]
 
 
 def _sources(
@@ -85,9 +87,9 @@ def _sources(
         ]
         is_open = (chances[t - 1] > _ROUNDING) & [bool(leaving[k]) for k in flows.origin]
         for stage in range(n):
-            own = is_open & (flows.to == stage)
-            if stages.is_resident[stage] and is_certain[t - 1, own].all():
-                sources.append([x for k in flows.origin[own] for x in leaving[k]])
+            arriving = is_open & (flows.to == stage)
+            if stages.is_resident[stage] and is_certain[t - 1, arriving].all():
+                sources.append([x for k in flows.origin[arriving] for x in leaving[k]])
             else:
                 sources.append([t * n + stage])
     return sources

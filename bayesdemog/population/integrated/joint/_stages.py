@@ -12,7 +12,7 @@ from bayesdemog.population.matrix import Cycle
 
 
 class Stages:
-    """Those that are there just before the young are born, and then any new immigrants.
+    """The stages that are there just before the young are born, and then any new immigrants.
 
     Attributes
     ----------
@@ -72,18 +72,18 @@ class Stages:
         if name in self._residents:
             return [self._residents.index(name)]
         states = [x for x in self._states if name in (x, self._grammar.state_name(x))]
-        found = [k for k, stage in enumerate(self._residents) if self._split(stage)[0] in states]
-        if not found and states:
+        stages = [k for k, stage in enumerate(self._residents) if self._split(stage)[0] in states]
+        if not stages and states:
             raise BayesdemogError(
                 f"no animal is in '{name}' at the count, which is just before the young are born. "
                 f"Choose from: {listing(self._residents, 20)}."
             )
-        if not found:
+        if not stages:
             known = [*(self._split(stage)[0] for stage in self._residents), *self._residents]
             raise BayesdemogError(
                 f"there is no stage '{name}'. {suggestion(name, dict.fromkeys(known))}"
             )
-        return found
+        return stages
 
     def _split(self, stage: str) -> tuple[str, float, float]:
         """Give a stage's state, and its least and greatest age."""
@@ -93,15 +93,14 @@ class Stages:
         return match[1], int(match[2]), np.inf if match[3] else int(match[2])
 
     def _one(self, name: str, age: int | None, remedy: str) -> int:
-        stages = found = self._of(name)
+        stages = self._of(name)
+        matching = stages
         if age is not None:
             limits = {k: self._split(self._residents[k])[1:] for k in stages}
-            found = [k for k, (least, greatest) in limits.items() if least <= age <= greatest]
-        if len(found) != 1:
-            names = listing((self._residents[k] for k in found or stages), 20)
-            raise BayesdemogError(
-                f"'{name}' stands for several stages: {names}. {remedy}"
-                if found
-                else f"no animal is in '{name}' at age {age}. Choose from: {names}."
-            )
-        return found[0]
+            matching = [k for k, (least, greatest) in limits.items() if least <= age <= greatest]
+        if len(matching) == 1:
+            return matching[0]
+        names = listing((self._residents[k] for k in matching or stages), 20)
+        if matching:
+            raise BayesdemogError(f"'{name}' stands for several stages: {names}. {remedy}")
+        raise BayesdemogError(f"no animal is in '{name}' at age {age}. Choose from: {names}.")

@@ -35,7 +35,8 @@ def _of_given_rates(joint: Joint) -> Iterator[Caveat]:
 
 
 def _warnings(joint: Joint) -> Iterator[Caveat]:
-    if (mean := np.nanmean(joint.census.values)) < _FEWEST:
+    mean = np.nanmean(joint.census.values)
+    if mean < _FEWEST:
         yield Caveat(
             "small counts",
             f"The mean count is only {mean:.1f}. Numbers are taken as continuous, which below "
@@ -79,13 +80,24 @@ def _counts_as_covariates(joint: Joint) -> Iterator[str]:
     definition = joint.definition
     census = joint.census
     used = _variables(joint)
-    own = definition.covariates.drop(columns=[DENSITY] * joint.statement.awaits_density)
-    tables = [own, *(x.groupby("time").first().iloc[:, 2:] for x in joint.broods.values())]
+    covariates = definition.covariates
+    if joint.statement.awaits_density:
+        covariates = covariates.drop(columns=DENSITY)
+    of_broods = [table.groupby("time").first().iloc[:, 2:] for table in joint.broods.values()]
     counts = pd.Series(census.values, census.first + np.arange(len(census.years)))
-    for name, column in (x for table in tables for x in table.select_dtypes("number").items()):
-        both = pd.DataFrame({"own": column, "count": counts, "log": np.log(counts[counts > 0])})
-        if name in used and (both.corr(min_periods=4)["own"].iloc[1:].abs() > _SAME).any():
-            yield str(name)
+    for table in (covariates, *of_broods):
+        for name, column in table.select_dtypes("number").items():
+            if name in used and _is_the_count(column, counts):
+                yield str(name)
+
+
+def _is_the_count(covariate: pd.Series, counts: pd.Series) -> bool:
+    """Say whether a covariate is the counts or their logarithms, on any scale."""
+    table = pd.DataFrame(
+        {"covariate": covariate, "count": counts, "log": np.log(counts[counts > 0])}
+    )
+    correlations = table.corr(min_periods=4)["covariate"].iloc[1:]
+    return bool((correlations.abs() > _SAME).any())
 
 
 def _notes(joint: Joint) -> Iterator[Caveat]:

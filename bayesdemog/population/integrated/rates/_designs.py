@@ -61,8 +61,8 @@ def immigration_rate(
 
 
 def fecundity_rate(
-    name: str, stated: Breeding, definition: Definition, statement: IntegratedStatement, census: YearlyCounts,
-    unknowns: Unknowns,
+    name: str, stated: Breeding, definition: Definition, statement: IntegratedStatement,
+    census: YearlyCounts, unknowns: Unknowns,
 ) -> LogLinear:  # fmt: skip
     """Beyond the oldest mothers among the broods, age changes nothing."""
     covariates, occasions = _covariates(definition, statement), definition.records.occasions

@@ -96,7 +96,7 @@ def joint_checks(
     mean, variance = (joint.counted(x[some]).clip(1e-12) for x in draws.moments)
     again = rng.gamma(mean**2 / variance, variance / mean)
     real, replicated = ((x - mean) / np.sqrt(variance) for x in (totals[:, 1:], again))
-    found = count_checks(joint.census, totals, draws.count_sd[some], (real, replicated), rng)
+    checks = count_checks(joint.census, totals, draws.count_sd[some], (real, replicated), rng)
     for name, table in joint.broods.items():
         rates = draws.of_formula(name)[some][:, joint.formulas[name].of_broods]
         expected = table["broods"].to_numpy() * rates
@@ -104,14 +104,14 @@ def joint_checks(
             ((np.sqrt(x) - np.sqrt(expected)) ** 2).sum(axis=1)
             for x in (table["young"].to_numpy(), rng.poisson(expected))
         )
-        found[name.replace("fecundity", "broods", 1)] = Discrepancy(
+        checks[name.replace("fecundity", "broods", 1)] = Discrepancy(
             real,
             replicated,
             f"the young vary more than the {name} allows, so it may need (1|time)",
             "the young vary less than Poisson numbers, so the intervals are on the wide side",
         )
     z = np.full(n, agreement(draws))
-    return found | {"agreement": Discrepancy(z, rng.standard_normal(n), FASTER, SLOWER)}
+    return checks | {"agreement": Discrepancy(z, rng.standard_normal(n), FASTER, SLOWER)}
 
 
 def check_table(checks: Mapping[str, Discrepancy]) -> pd.DataFrame:

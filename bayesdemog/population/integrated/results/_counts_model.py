@@ -129,7 +129,7 @@ def draw_paths(
 
 
 def sample_walk(
-    walk: CountsModel, settings: OpenSamplerSettings, progress: bool, graph: Any
+    model: CountsModel, settings: OpenSamplerSettings, progress: bool, graph: Any
 ) -> "CountsPosterior":
     """See `Integrated.sample`."""
     is_declared = graph is None
@@ -137,17 +137,17 @@ def sample_walk(
         from bayesdemog.population.integrated.graph import check_walk_graph, walk_graph
 
         if is_declared:
-            graph = walk_graph(walk.census, walk.priors)
+            graph = walk_graph(model.census, model.priors)
             graph.check_bounds = False  # ours always hold, and checks take long to compile
         else:
-            check_walk_graph(graph, walk.census, walk.priors)
+            check_walk_graph(graph, model.census, model.priors)
         names = [x.name for x in (*graph.free_RVs, *graph.deterministics)]
     sampler = pymc_sampler(graph, names)
-    return sample_until(partial(_draw, walk, sampler, is_declared, progress), settings)
+    return sample_until(partial(_draw, model, sampler, is_declared, progress), settings)
 
 
 def _draw(
-    walk: CountsModel,
+    model: CountsModel,
     sampler: FreeDraws,
     is_declared: bool,
     progress: bool,
@@ -155,15 +155,15 @@ def _draw(
 ) -> "CountsPosterior":
     posterior, statistics, times = sampler(settings, progress)
     rng = np.random.default_rng(settings.seed)
-    r, process_sd, count_sd = _unknowns(walk, posterior)
-    paths = draw_paths(walk.census, r, process_sd, count_sd, rng)
-    coords = {"year": walk.census.years.to_numpy(), "stage": [_STAGE]}
+    r, process_sd, count_sd = _unknowns(model, posterior)
+    paths = draw_paths(model.census, r, process_sd, count_sd, rng)
+    coords = {"year": model.census.years.to_numpy(), "stage": [_STAGE]}
     posterior[NUMBERS] = xr.DataArray(np.exp(paths)[..., None], coords, ("chain", "draw", *coords))
     tree = sampled_tree(posterior, statistics, times)
-    counts = xr.Dataset({"counts": ("year", walk.census.values)}, {"year": coords["year"]})
+    counts = xr.Dataset({"counts": ("year", model.census.values)}, {"year": coords["year"]})
     tree["observed_data"] = xr.DataTree(counts)
     tree.attrs.update(
-        {STATEMENT: walk.statement.model_dump_json()},
+        {STATEMENT: model.statement.model_dump_json()},
         format=WALK_FORMAT,
         format_version=FORMAT_VERSION,
         is_declared=int(is_declared),
@@ -171,14 +171,14 @@ def _draw(
         settings=settings.model_dump_json(),
         versions=json.dumps(library_versions()),
     )
-    return CountsPosterior(walk, tree)
+    return CountsPosterior(model, tree)
 
 
-def _unknowns(walk: CountsModel, posterior: xr.Dataset) -> list[Floats]:
+def _unknowns(model: CountsModel, posterior: xr.Dataset) -> list[Floats]:
     """Give r and the two sds (chain, draw), whether they are estimated or not."""
     known = {name: x.values for name, x in posterior.items()}
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    return [np.broadcast_to(known.get(name, walk.census.sd), shape) for name in _TERMS]  # type: ignore[arg-type]
+    return [np.broadcast_to(known.get(name, model.census.sd), shape) for name in _TERMS]  # type: ignore[arg-type]
 
 
 class CountsPosterior(Sampled):

@@ -40,7 +40,9 @@ def growth_of(numbers: xr.DataArray) -> xr.DataArray:
 
 
 class PopulationDraws:
-    """`given` has the coefficients of the model of the histories, in the user's units.
+    """Posterior draws of the numbers and vital rates, with the chains joined.
+
+    `of_histories` has the coefficients of the model of the histories, in the user's units.
 
     Attributes
     ----------
@@ -49,10 +51,10 @@ class PopulationDraws:
         The sds, the correlations and the population's coefficients, by their labels.
     """
 
-    def __init__(self, joint: Joint, posterior: xr.Dataset, given: Floats) -> None:
+    def __init__(self, joint: Joint, posterior: xr.Dataset, of_histories: Floats) -> None:
         self.joint = joint
         self._posterior = posterior
-        self._given = given
+        self._of_histories = of_histories
         self.numbers = _flat(posterior[NUMBERS])
         self.rates = _flat(posterior[VITAL_RATES])
         self.scales: dict[str, Floats] = {}
@@ -68,11 +70,11 @@ class PopulationDraws:
             _flat(self._posterior[x]) if x in self._posterior else None
             for x in (COEFFICIENTS, EFFECTS)
         )
-        return self.joint.unknowns.vector(self._given, coefficients, effects, np)
+        return self.joint.unknowns.vector(self._of_histories, coefficients, effects, np)
 
     @property
     def count_sd(self) -> Floats:
-        """That of the counts' error (draws, 1), or NaN if it is Poisson."""
+        """The sd of the counts' error (draws, 1), or NaN if it is Poisson."""
         stated = self.joint.census.sd if isinstance(self.joint.census.sd, float) else np.nan
         return self.scales.get(COUNT_SD, np.full(len(self.numbers), stated))[:, None]
 
@@ -81,11 +83,11 @@ class PopulationDraws:
         return self._posterior[name].values.reshape(len(self.numbers), -1)
 
     def follows_formula(self, name: str) -> bool:
-        """Say whether those are what its coefficients give, and not a user's own."""
+        """Say whether a formula's rates are what its coefficients give, and not a user's own."""
         joint = self.joint
         feedback = joint.arrival_feedback if name == IMMIGRATION else joint.feedback
-        own = joint.formulas[name].rates.values(self.vector, feedback(self.numbers))
-        return bool(np.allclose(own, self.of_formula(name)))
+        declared = joint.formulas[name].rates.values(self.vector, feedback(self.numbers))
+        return bool(np.allclose(declared, self.of_formula(name)))
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Carry each draw on from its last numbers, in whole animals and with new years."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, get_args
@@ -30,7 +31,7 @@ from bayesdemog.population.integrated.rates import (
 )
 from bayesdemog.population.integrated.results._draws import PopulationDraws
 from bayesdemog.population.matrix import Chance, Projection, with_median
-from bayesdemog.quantities import CI_PROB, YEAR, Note, described, notes_in
+from bayesdemog.quantities import CI_PROB, MEAN, YEAR, Note, described, notes_in
 
 Animals = Literal["total", "counted"]
 _MOST_ANIMALS = 1e14
@@ -50,7 +51,7 @@ class Horizon(Settings):
 
         `n_nodes` is the size of the life cycle, of which counts alone have none.
         """
-        n_runs = n_draws * -(-self.replicates // n_draws)
+        n_runs = n_draws * math.ceil(self.replicates / n_draws)
         most = limits.MODEL_CELLS // 2
         size = n_runs * (self.years + 1) * (n_nodes + 1)
         limits.check(size, most, "numbers to project", "Lower years or replicates.")
@@ -100,7 +101,12 @@ class Forecast(Projection):
         subject = "; ".join(
             f"{x.name}: {x.attrs['subject']}" for x in known if "subject" in x.attrs
         )
-        table.attrs = {**self.numbers.attrs, "ci_prob": ci_prob, "subject": subject}
+        table.attrs = {
+            **self.numbers.attrs,
+            "ci_prob": ci_prob,
+            "estimate": MEAN,
+            "subject": subject,
+        }
         return table
 
     def quasi_extinction(self, threshold: float, of: Animals = "total") -> pd.Series:
@@ -175,7 +181,8 @@ class _Years:
 
     def turn(self) -> None:
         """Go on to the next year."""
-        self._vector, self._n_turns = self._new.draw(), self._n_turns + 1
+        self._vector = self._new.draw()
+        self._n_turns += 1
         self._like = self._rng.integers(self._n_left, size=len(self._runs))
 
     def rate(self, name: str, sizes: dict[str, Floats]) -> Floats:
@@ -202,6 +209,7 @@ def forecast(draws: PopulationDraws, horizon: Horizon) -> Forecast:
     runs = horizon.runs(len(draws.numbers), len(cycle.nodes))
     years = _Years(draws, runs, rng)
     chance = Chance(rng, joint.statement.single_young)
+    fecundities = [name for name, row in joint.rows.items() if row.variable in joint.formulas]
     was_held = np.zeros((horizon.years + 1, len(runs)), bool)
     numbers = np.zeros((horizon.years + 1, len(runs), len(stages.names)))
     births = np.zeros(numbers.shape[:2])
@@ -211,9 +219,7 @@ def forecast(draws: PopulationDraws, horizon: Horizon) -> Forecast:
         sizes = {DENSITY: joint.counted(now)}
         rates = {name: years.rate(name, sizes) for name in joint.rows}
         if joint.statement.single_young:
-            for name in (
-                name for name, row in joint.rows.items() if row.variable in joint.formulas
-            ):
+            for name in fecundities:
                 was_held[t] |= rates[name] > 1
                 rates[name] = rates[name].clip(max=1)
         _check_size(np.max(list(rates.values()), axis=0) * now.sum(axis=1), t)
@@ -224,12 +230,12 @@ def forecast(draws: PopulationDraws, horizon: Horizon) -> Forecast:
         births[t] = young.sum(axis=1)
         if t == horizon.years:
             break
-        numbers[t + 1][:, stages.is_resident] = chance.survive(survival, animals + young)[
-            :, cycle.counted
-        ]
+        survivors = chance.survive(survival, animals + young)
+        numbers[t + 1][:, stages.is_resident] = survivors[:, cycle.counted]
         if joint.immigration and horizon.immigration:
             expected = years.rate(IMMIGRATION, sizes | {RESIDENTS: joint.counted(numbers[t + 1])})
-            expected = expected * (now.sum(axis=1) if joint.statement.arrive_as == "rate" else 1)
+            if joint.statement.arrive_as == "rate":
+                expected = expected * now.sum(axis=1)
             _check_size(expected, t)
             numbers[t + 1, :, -1] = rng.poisson(expected)
     numbers = numbers.swapaxes(0, 1)

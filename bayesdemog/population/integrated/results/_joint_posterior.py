@@ -141,10 +141,11 @@ class JointPosterior(Posterior):
 
     @cached_property
     def draws(self) -> PopulationDraws:
-        """Those of the population."""
+        """Posterior draws of the numbers and vital rates, with the chains joined."""
         flat = self.coefficients.reshape(-1, self.coefficients.shape[-1])
-        given = (self.definition.likelihood.to_user @ flat.T).T[:, : self.joint.unknowns.n_given]
-        return PopulationDraws(self.joint, self.group("posterior"), given)
+        in_units = (self.definition.likelihood.to_user @ flat.T).T
+        of_histories = in_units[:, : self.joint.unknowns.n_given]
+        return PopulationDraws(self.joint, self.group("posterior"), of_histories)
 
     @property
     def counted(self) -> xr.DataArray:
@@ -201,7 +202,7 @@ class JointPosterior(Posterior):
 
     @cached_property
     def whole_summary(self) -> pd.DataFrame:
-        """The summary, with those rows after the others."""
+        """The summary of the histories' rates, followed by the fecundities and immigration."""
         both = pd.concat([self.summary.astype(object), self.formula_summary.astype(object)])
         tables = {str(k): x for k, x in both.groupby("parameter", sort=False)}
         return stack_labels(tables, *self.summary.loc[:, "estimate":])
@@ -212,19 +213,19 @@ class JointPosterior(Posterior):
         if COEFFICIENTS not in self.group("posterior"):
             return super().coefficient_table()[:0]
         draws = self.draws
-        found: dict[tuple[str, str], Floats] = {}
+        in_user_units: dict[tuple[str, str], Floats] = {}
         for name, formula in self.joint.formulas.items():
             for terms, columns, to_user in formula.fixed:
                 in_units = to_user @ draws.vector[:, columns].T
-                found |= {(name, term): x for term, x in zip(terms, in_units, strict=True)}
-        own = {
+                in_user_units |= {(name, term): x for term, x in zip(terms, in_units, strict=True)}
+        as_sampled = {
             (x.parameter, x.term): draws.scales[x.label] for x in self.joint.unknowns.coefficients
         }
-        both = own | found
-        order = list(dict.fromkeys(parameter for parameter, _ in own))
-        keys = sorted(both, key=lambda key: order.index(key[0]))
+        terms_drawn = as_sampled | in_user_units
+        order = list(dict.fromkeys(parameter for parameter, _ in as_sampled))
+        keys = sorted(terms_drawn, key=lambda key: order.index(key[0]))
         figures = summarise_draws(
-            self._by_chain(np.array([both[key] for key in keys]).T), self.ci_prob
+            self._by_chain(np.array([terms_drawn[key] for key in keys]).T), self.ci_prob
         )
         return pd.DataFrame(keys, columns=["parameter", "term"]).join(figures)
 
@@ -278,7 +279,7 @@ class JointPosterior(Posterior):
     @property
     def remarks(self) -> tuple[Note, ...]:
         """What else to know."""
-        own = [
+        replaced = [
             Note(
                 "replaced",
                 f"Your graph replaced {name}. Unless your rates use its coefficients, those only "
@@ -286,7 +287,7 @@ class JointPosterior(Posterior):
             )
             for name in self._replaced_formulas
         ]
-        return (*own, *(caveat for caveat in cautions(self.joint) if not caveat.warns))
+        return (*replaced, *(caveat for caveat in cautions(self.joint) if not caveat.warns))
 
     @cached_property
     def criteria(self) -> tuple[Loo, Waic, Dic]:

@@ -54,16 +54,18 @@ def years_left(left: pd.Index, years: Sequence[Any] | None) -> Integers:
     else:
         places = [position(year) for year in left]
         wanted = [years] if isinstance(years, str) or not np.iterable(years) else list(years)
-        for year in (year for year in wanted if position(year) not in places):
-            first, last = map(label_text, left[[0, -1]])
-            raise BayesdemogError(
-                f"years: the population leaves no year '{year}'. Choose from {first} to {last}."
-            )
+        for year in wanted:
+            if position(year) not in places:
+                first, last = map(label_text, left[[0, -1]])
+                raise BayesdemogError(
+                    f"years: the population leaves no year '{year}', as no interval starts then. "
+                    f"Choose from {first} to {last}."
+                )
         chosen = np.array([places.index(position(year)) for year in wanted], int)
         chosen = np.arange(chosen[0], chosen[1] + 1) if len(chosen) == 2 else np.unique(chosen)
     if len(chosen) < _FEWEST:
         raise BayesdemogError(
-            f"years: an LTRE needs {_FEWEST} years or more. Give the first and the last that are "
-            "left, as in (1990, 2020)."
+            f"years: an LTRE needs {_FEWEST} years or more. Give the years in which the first "
+            "and the last interval start, as in (1990, 2020)."
         )
     return chosen
