@@ -2,21 +2,20 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from bayesdemog.base import BayesdemogError, read_tree, within
 from bayesdemog.model import Fit, fit_in
 from bayesdemog.model.fit import FORMAT_VERSION
-from bayesdemog.population.integrated import CountsFit, integrated_fit_in
+from bayesdemog.population.integrated import CountsFit, IntegratedFit, integrated_fit_in
 from bayesdemog.population.integrated.results import STATEMENT
-from bayesdemog.population.two_sex import TWO_SEX_FORMAT, two_sex_fit_in
+from bayesdemog.population.two_sex import TWO_SEX_FORMAT, TwoSexFit, two_sex_fit_in
 
 _OF_DAMAGE = (OSError, LookupError, ValueError, RuntimeError, TypeError, AttributeError)
 
 
-def load_fit(path: str | os.PathLike[str]) -> Any:
+def load_fit(path: str | os.PathLike[str]) -> Fit | IntegratedFit | CountsFit | TwoSexFit:
     """Reopen a fit that its ``save`` or ``bayesdemog run`` wrote.
 
     The file holds the data and the model too, so nothing else is needed.
@@ -27,8 +26,9 @@ def load_fit(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Fit
-        Or what `Integrated.sample`, `TwoSex.sample` or `TwoSex.maximize` gave.
+    Fit, IntegratedFit, CountsFit or TwoSexFit
+        The kind that was saved: a fit of capture histories, of an integrated model, of counts
+        alone or of the two-sex model. ``isinstance`` tells a type checker which.
     """
     with within(path):
         if not Path(path).is_file():
@@ -57,7 +57,7 @@ def load_fit_of_histories(path: str | os.PathLike[str]) -> Fit:
         )
 
 
-def _fit_in(tree: xr.DataTree) -> Any:
+def _fit_in(tree: xr.DataTree) -> Fit | IntegratedFit | CountsFit | TwoSexFit:
     is_ours = str(tree.attrs.get("format")).startswith("bayesdemog")
     if is_ours and tree.attrs["format_version"] > FORMAT_VERSION:
         raise BayesdemogError(
