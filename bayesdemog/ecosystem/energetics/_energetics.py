@@ -34,7 +34,7 @@ from bayesdemog.ecosystem.energetics._runs import Runs, overview_of
 
 
 class RunSettings(Settings):
-    """See `Energetics.run`."""
+    """The length, burn-in, number and seed of the replicates of an energy-budget model."""
 
     years: Annotated[Whole, Field(ge=1, le=10**5)] = 150
     burn_in: Annotated[Whole, Field(ge=0)] = 50
@@ -51,15 +51,19 @@ class RunSettings(Settings):
 
 
 class Energetics:
-    """Female seals that each gain and spend energy day by day, and compete for food.
+    """An individual-based dynamic energy budget (DEB) model of a population of female seals.
+
+    Each seal gains and spends energy day by day, and all compete for food. The model is a
+    reading of that in Goedegebuure's thesis, on southern elephant seals at Macquarie Island.
 
     Parameters
     ----------
     parameters : dict, optional
-        Changes to the elephant seal's; ``Energetics().parameters.table()`` lists them all.
+        Values to use in place of the defaults, which are for the southern elephant seal.
+        ``Energetics().parameters.table()`` lists them all.
     scenario : dict, optional
-        Any of ``climate``, ``yearling_intake``, ``fecundity``, ``capacity`` and ``food``.
-        All but the last begin ``start`` years after ``first_year``, 70 after 1870.
+        Any of ``climate``, ``yearling_intake``, ``fecundity`` and ``capacity``, which begin
+        ``start`` years (70) after ``first_year`` (1870); and ``food``, a series by year.
 
     Attributes
     ----------
@@ -79,14 +83,13 @@ class Energetics:
     ) -> None:
         self.parameters = validate(BudgetParameters, parameters or {}, "parameters")
         stated = dict(scenario or {})
-        if isinstance(food := stated.get("food"), Mapping) and isinstance(
-            food.get("values"), pd.Series
-        ):
+        food = stated.get("food")
+        if isinstance(food, Mapping) and isinstance(food.get("values"), pd.Series):
             stated["food"] = {**food, "values": food["values"].to_dict()}
         self.scenario = validate(Scenario, stated, "scenario")
 
     def given(self, changes: Mapping[str, Any]) -> "Energetics":
-        """Give the model with some values changed.
+        """Give a copy of the energy-budget model with some values changed.
 
         Parameters
         ----------
@@ -116,9 +119,11 @@ class Energetics:
         Parameters
         ----------
         years : int
+            The length of each replicate, with its burn-in.
         burn_in : int
             The first years, which the life history leaves out.
         replicates : int
+            How many populations to simulate.
         seed : int, optional
             The same seed gives the same replicates, wherever they run.
         jobs : int, optional
@@ -126,31 +131,40 @@ class Energetics:
         scheduler : str or distributed.Client, optional
             A Dask cluster to run them on instead.
         progress : bool
+            Whether to show a progress bar.
 
         Returns
         -------
         Runs
-            A replicate that dies out is among them, with its outcome.
+            The numbers and life history of every replicate, even one that dies out.
         """
-        given = {
-            "years": years,
-            "burn_in": burn_in,
-            "replicates": replicates,
-            "seed": seed,
-            "jobs": jobs,
-            "scheduler": scheduler,
-        }
-        return run_models([self], progress=progress, **given)[0]
+        (runs,) = run_models(
+            [self],
+            years=years,
+            burn_in=burn_in,
+            replicates=replicates,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+        return runs
 
-    def sweep(self, values: Mapping[str, Sequence[Any]], **options: Any) -> xr.Dataset:
-        """Run every combination of some values, each with the same seeds.
+    def sweep(
+        self, values: Mapping[str, Sequence[Any]], *, seed: int | None = None, **options: Any
+    ) -> xr.Dataset:
+        """Simulate the population at every combination of some values.
 
         Parameters
         ----------
         values : dict
-            Lists, under names as for `given`.
+            Lists of values, by a parameter's name or a scenario's key such as
+            ``"climate.amplitude"``.
+        seed : int, optional
+            All combinations share the replicates' seeds, which follow from this one.
         **options
-            As for `run`.
+            ``years``, ``burn_in``, ``replicates``, ``jobs``, ``scheduler`` and ``progress``,
+            which `Energetics.run` describes.
 
         Returns
         -------
@@ -158,38 +172,46 @@ class Energetics:
             The ``life_history``, ``outcome``, ``population`` by year, and ``trend`` if the
             run is long enough, with a dimension for each name.
         """
-        if not values or any(
-            np.ndim(x) != 1 or not len(x) or len(set(x)) < len(x) for x in values.values()
-        ):
+        if not values or not all(map(_is_list_of_distinct, values.values())):
             raise BayesdemogError(
                 'A sweep needs a list of different values for each name, as in {"food": [0.6, '
                 "0.9]}."
             )
-        cases = [self.given(dict(zip(values, x, strict=True))) for x in product(*values.values())]
+        cases = [
+            self.given(dict(zip(values, combination, strict=True)))
+            for combination in product(*values.values())
+        ]
         index = pd.MultiIndex.from_product([list(x) for x in values.values()], names=list(values))
-        found = _stacked(run_models(cases, **options))
-        return found.assign_coords(xr.Coordinates.from_pandas_multiindex(index, "case")).unstack(
-            "case"
-        )
+        by_case = _stacked(run_models(cases, seed=seed, **options))
+        coords = xr.Coordinates.from_pandas_multiindex(index, "case")
+        return by_case.assign_coords(coords).unstack("case")
 
-    def sensitivity(self, names: Sequence[str], change: float = 0.1, **options: Any) -> xr.Dataset:
-        """Lower and raise each of some parameters in turn, each with the same seeds.
+    def sensitivity(
+        self, names: Sequence[str], change: float = 0.1, *, seed: int | None = None, **options: Any
+    ) -> xr.Dataset:
+        """Simulate the population with each of some parameters lowered and raised in turn.
 
         Parameters
         ----------
         names : list of str
+            The parameters to change, one at a time.
         change : float
-            As a share of the parameter's value.
+            The size of the change, as a share of the parameter's value.
+        seed : int, optional
+            All cases share the replicates' seeds, which follow from this one.
         **options
-            As for `run`.
+            ``years``, ``burn_in``, ``replicates``, ``jobs``, ``scheduler`` and ``progress``,
+            which `Energetics.run` describes.
 
         Returns
         -------
         xarray.Dataset
-            As from `sweep`, by ``case``: "baseline", then such as "food -10%".
+            The ``life_history``, ``outcome``, ``population`` by year, and ``trend`` if the
+            run is long enough, by ``case``: "baseline", then such as "food -10%".
         """
         cases = self._changed(names, change)
-        return _stacked(run_models(list(cases.values()), **options)).assign_coords(case=list(cases))
+        by_case = _stacked(run_models(list(cases.values()), seed=seed, **options))
+        return by_case.assign_coords(case=list(cases))
 
     def follow(self, *, born_after: int = 50, reaching: int = 15, seed: int = 0) -> xr.Dataset:
         """Record one seal's days, from weaning to death.
@@ -199,8 +221,10 @@ class Energetics:
         born_after : int
             The years that the population first runs for.
         reaching : int
-            She is the first of those born later to reach this age.
+            An age in years. The seal is the first to reach it, of those born after
+            `born_after` years.
         seed : int
+            Seeds the simulated population.
 
         Returns
         -------
@@ -216,13 +240,12 @@ class Energetics:
         settings = validate(
             RunSettings, {"years": born_after + reaching + 30, "burn_in": born_after, "seed": seed}
         )
-        task = replace(
-            _tasks(self, settings.years, 1, seed)[0], wanted=(born_after, reaching * DAYS)
-        )
-        followed = run_one(task).followed
+        (search,) = _tasks(self, settings.years, 1, seed)
+        followed = run_one(replace(search, wanted=(born_after, reaching * DAYS))).followed
         if followed == NOBODY:
             raise BayesdemogError(
-                f"No seal born then reaches the age of {reaching}. Lower reaching, or born_after."
+                f"No seal born after the first {born_after} years reaches the age of {reaching}. "
+                "Lower reaching, or born_after."
             )
         # The same seed gives the same seals, so she can now be followed from her start.
         again = replace(_tasks(self, settings.years + 30, 1, seed)[0], followed=followed)
@@ -233,12 +256,10 @@ class Energetics:
         return table.astype({"fasting": bool, "young": int}).set_index("age").to_xarray()
 
     def __repr__(self) -> str:
-        changed = self.parameters.model_dump(exclude_defaults=True) | self.scenario.model_dump(
-            exclude_none=True, exclude={"first_year", "start"}
-        )
-        return "Energy-budget model" + "".join(
-            f"\n  {name}: {value!s:.90}" for name, value in changed.items()
-        )
+        changed = self.parameters.model_dump(exclude_defaults=True)
+        changed |= self.scenario.model_dump(exclude_none=True, exclude={"first_year", "start"})
+        lines = [f"  {name}: {value!s:.90}" for name, value in changed.items()]
+        return "\n".join(["Energy-budget model", *lines])
 
     def _changed(self, names: Sequence[str], change: float) -> dict[str, "Energetics"]:
         numbers = self.parameters.model_dump(exclude={"conception_failure"})
@@ -278,6 +299,10 @@ def run_models(
         Runs(done[k * n : (k + 1) * n], x.parameters, x.scenario, settings.burn_in, seed)
         for k, x in enumerate(models)
     ]
+
+
+def _is_list_of_distinct(values: Sequence[Any]) -> bool:
+    return np.ndim(values) == 1 and len(values) > 0 and len(set(values)) == len(values)
 
 
 def _stacked(runs: Sequence[Runs]) -> xr.Dataset:

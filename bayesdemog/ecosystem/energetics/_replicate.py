@@ -15,7 +15,7 @@ from bayesdemog.ecosystem.energetics._budget import (
     SEAL,
     TRACE,
     YEAR,
-    found,
+    make_founders,
     run_year,
 )
 from bayesdemog.ecosystem.energetics._parameters import BudgetParameters
@@ -62,28 +62,29 @@ def replicate_seeds(seed: int, n: int) -> list[int]:
 
 def run_one(task: Task) -> Replicate:
     """Run a replicate to its end, or to the year in which its population leaves the limits."""
-    p = task.parameters
+    parameters = task.parameters
     n_years = len(task.forcing)
-    record = as_record(p)
+    record = as_record(parameters)
     herd = np.zeros(1, HERD)
-    seals = np.zeros(p.founders, SEAL)
+    seals = np.zeros(parameters.founders, SEAL)
     herd["followed"] = task.followed
-    (herd["wanted_cohort"], herd["wanted_age"]) = task.wanted
+    herd["wanted_cohort"], herd["wanted_age"] = task.wanted
     years = np.zeros(n_years, YEAR)
-    (reached, young) = np.zeros((2, n_years, OLDEST + 1), np.int32)
+    reached = np.zeros((n_years, OLDEST + 1), np.int32)
+    young = np.zeros((n_years, OLDEST + 1), np.int32)
     traces = [np.zeros((0, len(TRACE)))]
     outcome = "persisted"
-    found(seals, record, herd, task.seed)
+    make_founders(seals, record, herd, task.seed)
     for y, forcing in enumerate(task.forcing):
         # In a year a mother may wean one pup, and leave one more an orphan.
-        if (room := 3 * int(herd["size"][0])) > len(seals):
+        room = 3 * int(herd["size"][0])
+        if room > len(seals):
             seals = np.concatenate([seals, np.zeros(room + room // 8 - len(seals), SEAL)])
         trace = np.zeros((DAYS, len(TRACE)))
         run_year(seals, record, herd, forcing, y, years, reached, young, trace)
         traces.append(trace[trace[:, 0] > 0])
-        if not p.fewest <= herd["size"][0] <= p.most:
-            outcome = "exploded" if herd["size"][0] > p.most else "extinct"
-        if outcome != "persisted":
+        if not parameters.fewest <= herd["size"][0] <= parameters.most:
+            outcome = "exploded" if herd["size"][0] > parameters.most else "extinct"
             break
     return Replicate(
         years, reached, young, outcome, int(herd["followed"][0]), np.concatenate(traces)
@@ -93,7 +94,8 @@ def run_one(task: Task) -> Replicate:
 def run_many(tasks: Sequence[Task], workers: Workers, progress: bool) -> list[Replicate]:
     """Run replicates; if one fails, the others are of no use."""
     done = {}
-    for k, result in workers.run([partial(run_one, x) for x in tasks], "Replicates" * progress):
+    calls = [partial(run_one, task) for task in tasks]
+    for k, result in workers.run(calls, "Replicates" if progress else ""):
         if isinstance(result, Failure):
             raise BayesdemogError(f"Replicate {k + 1} failed. {result.message}")
         done[k] = result

@@ -39,6 +39,7 @@ class Runs:
     life_history : xarray.DataArray
         By ``replicate`` and ``quantity``, over the years after the burn-in.
     seed : int
+        The seed that repeats these replicates, whether it was given or drawn.
     """
 
     def __init__(
@@ -52,31 +53,12 @@ class Runs:
         self.seed = seed
         self._burn_in = burn_in
         self._start = scenario.start
-        sums = np.array([x.years for x in replicates])
-        is_whole = sums["days"] == DAYS
-        years = scenario.first_year + np.arange(sums.shape[1])
-        numbers = np.stack(
-            [np.where(is_whole, sums[x] / DAYS, np.nan) for x in _STAGES.values()], axis=-1
-        )
-        variables: dict[str, Any] = {
-            "numbers": (("replicate", "year", "stage"), numbers),
-            "population": (("replicate", "year"), numbers[..., :3].sum(axis=-1)),
-            "births": (("replicate", "year"), np.where(is_whole, sums["births"], np.nan)),
-            "outcome": ("replicate", [x.outcome for x in replicates]),
-            "last_year": ("replicate", years[(sums["days"] > 0).sum(axis=1) - 1]),
-        }
-        self.data = xr.Dataset(
-            variables, {"replicate": np.arange(len(sums)), "year": years, "stage": list(_STAGES)}
-        )
-        # A seal reaches an age in the year of its cohort plus that age.
-        is_seen = (
-            np.add.outer(np.arange(len(years)), np.arange(OLDEST + 1))
-            < is_whole.sum(axis=1)[:, None, None]
-        )
-        self._reached, self._young = (
-            np.where(is_seen, [getattr(x, name) for x in replicates], np.nan)
-            for name in ("reached", "young")
-        )
+        sums = np.array([replicate.years for replicate in replicates])
+        outcomes = [replicate.outcome for replicate in replicates]
+        self.data = _yearly_numbers(sums, outcomes, scenario.first_year)
+        is_simulated = _is_simulated(sums)
+        self._reached = np.where(is_simulated, [x.reached for x in replicates], np.nan)
+        self._young = np.where(is_simulated, [x.young for x in replicates], np.nan)
         with np.errstate(invalid="ignore", divide="ignore"):
             figures = _life_history(sums[:, burn_in:], parameters.shape)
             figures |= {
@@ -88,12 +70,18 @@ class Runs:
         )
 
     def summary(self) -> pd.DataFrame:
-        """Give the ``mean`` and ``sd`` of each quantity, over the ``n`` replicates that have it."""
+        """Summarise the life history over the replicates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By quantity: its ``mean`` and ``sd`` over the ``n`` replicates that have it.
+        """
         table = self.life_history.to_pandas().agg(["mean", "std", "count"]).T
         return table.set_axis(["mean", "sd", "n"], axis=1).astype({"n": int})
 
     def life_table(self) -> xr.Dataset:
-        """Follow each year's newborn.
+        """Give a cohort life table for the seals born in each year.
 
         Returns
         -------
@@ -108,13 +96,14 @@ class Runs:
             "cohort": self.data["year"].values,
             "age": np.arange(OLDEST + 1),
         }
-        alive, young = (xr.DataArray(x, coords) for x in (self._reached, self._young))
-        some = alive.where(alive > 0)
+        alive = xr.DataArray(self._reached, coords)
+        young = xr.DataArray(self._young, coords)
+        at_risk = alive.where(alive > 0)
         columns = {
             "alive": alive,
-            "survivorship": alive / some.sel(age=0, drop=True),
-            "mortality": 1 - alive.shift(age=-1) / some,
-            "fecundity": young / some,
+            "survivorship": alive / at_risk.sel(age=0, drop=True),
+            "mortality": 1 - alive.shift(age=-1) / at_risk,
+            "fecundity": young / at_risk,
         }
         return xr.Dataset(columns).sel(age=slice(0, oldest))
 
@@ -141,11 +130,8 @@ class Runs:
             )
         yearly = pd.DataFrame(self.data["population"].values.T, years)
         smooth = yearly.rolling(_SMOOTHING, center=True).mean().loc[first:last]
-        return (
-            self.data["outcome"]
-            .copy(data=_trend(smooth.index.to_numpy(), smooth.to_numpy().T))
-            .rename("trend")
-        )
+        slopes = _trend(smooth.index.to_numpy(), smooth.to_numpy().T)
+        return self.data["outcome"].copy(data=slopes).rename("trend")
 
     def compare(
         self, counts: pd.Series | Mapping[Any, float], of: str = "population", *, scale: bool = True
@@ -190,17 +176,17 @@ class Runs:
                 "rmse": np.sqrt(((scaled - observed) ** 2).mean(axis=1)),
                 "log_rmse": np.sqrt((gaps**2).mean(axis=1)),
             }
-            found = xr.Dataset(
-                {name: ("replicate", x) for name, x in figures.items()}, self.data["outcome"].coords
-            )
-            return found.assign(observed_trend=_trend(years, observed))
+            variables = {name: ("replicate", figure) for name, figure in figures.items()}
+            comparison = xr.Dataset(variables, self.data["outcome"].coords)
+            return comparison.assign(observed_trend=_trend(years, observed))
 
     def test_against(self, baseline: "Runs") -> pd.DataFrame:
-        """Test each quantity against another case's, by Welch's two-sided t-test.
+        """Test the life history against that of other runs, by Welch's two-sided t-test.
 
         Parameters
         ----------
         baseline : Runs
+            The runs to compare with, such as those without a scenario.
 
         Returns
         -------
@@ -209,13 +195,19 @@ class Runs:
             `life_history`: its ``mean``, the ``baseline``'s, ``t``, ``df`` and ``p``. An extinct
             replicate ends at 0. The tests are NaN with fewer than two replicates of either.
         """
-        own = _tested(self)
-        other = _tested(baseline)
-        a, b = (table.var() / table.count() for table in (own, other))
-        t = (own.mean() - other.mean()) / np.sqrt(a + b)
-        df = (a + b) ** 2 / (a**2 / (own.count() - 1) + b**2 / (other.count() - 1))
-        figures = {"t": t, "df": df, "p": 2 * stdtr(df, -t.abs())}
-        return pd.DataFrame({"mean": own.mean(), "baseline": other.mean(), **figures})
+        case = _tested(self)
+        base = _tested(baseline)
+        case_variance = case.var() / case.count()  # of the mean
+        base_variance = base.var() / base.count()
+        variance = case_variance + base_variance
+        t = (case.mean() - base.mean()) / np.sqrt(variance)
+        df = variance**2 / (
+            case_variance**2 / (case.count() - 1) + base_variance**2 / (base.count() - 1)
+        )
+        p = 2 * stdtr(df, -t.abs())
+        return pd.DataFrame(
+            {"mean": case.mean(), "baseline": base.mean(), "t": t, "df": df, "p": p}
+        )
 
     def __repr__(self) -> str:
         outcomes = ", ".join(
@@ -228,16 +220,42 @@ class Runs:
         return notebook_html(repr(self).partition("\n")[0], self.summary().reset_index())
 
     def _overview(self) -> xr.Dataset:
-        found = self.data[["population", "outcome"]].assign(life_history=self.life_history)
+        overview = self.data[["population", "outcome"]].assign(life_history=self.life_history)
         with suppress(BayesdemogError):  # the run is too short for a trend
-            found["trend"] = self.trend()
-        return found
+            overview["trend"] = self.trend()
+        return overview
 
     def _pooled_survivorship(self, age: int) -> Floats:
         reached = self._reached[:, self._burn_in :]
-        return np.nansum(reached[..., age], axis=1) / np.nansum(
-            reached[..., 0] + 0 * reached[..., age], axis=1
-        )
+        survivors = reached[..., age]
+        # Only cohorts that could reach this age within the run count.
+        born = np.where(np.isnan(survivors), np.nan, reached[..., 0])
+        return np.nansum(survivors, axis=1) / np.nansum(born, axis=1)
+
+
+def _yearly_numbers(sums: Any, outcomes: list[str], first_year: int) -> xr.Dataset:
+    """Turn the sums (replicates, years) into daily means. An unfinished year is NaN."""
+    is_whole = sums["days"] == DAYS
+    years = first_year + np.arange(sums.shape[1])
+    by_stage = [np.where(is_whole, sums[field] / DAYS, np.nan) for field in _STAGES.values()]
+    numbers = np.stack(by_stage, axis=-1)
+    n_years_begun = (sums["days"] > 0).sum(axis=1)
+    variables: dict[str, Any] = {
+        "numbers": (("replicate", "year", "stage"), numbers),
+        "population": (("replicate", "year"), numbers[..., :3].sum(axis=-1)),
+        "births": (("replicate", "year"), np.where(is_whole, sums["births"], np.nan)),
+        "outcome": ("replicate", outcomes),
+        "last_year": ("replicate", years[n_years_begun - 1]),
+    }
+    coords = {"replicate": np.arange(len(sums)), "year": years, "stage": list(_STAGES)}
+    return xr.Dataset(variables, coords)
+
+
+def _is_simulated(sums: Any) -> Any:
+    """Say, by (replicate, cohort, age), whether the cohort reached the age in a finished year."""
+    n_whole_years = (sums["days"] == DAYS).sum(axis=1)
+    year_of_age = np.add.outer(np.arange(sums.shape[1]), np.arange(OLDEST + 1))
+    return year_of_age < n_whole_years[:, None, None]
 
 
 def _trend(years: Any, values: Floats) -> Any:
@@ -262,6 +280,8 @@ def _life_history(years: Any, shape: float) -> dict[str, Floats]:
         return np.where(total("days") > 0, years[name].max(axis=1), np.nan)
 
     independent = total("yearlings", "juveniles", "adults")
+    implantation_days = total("implantation_age") / total("first_implantations")
+    earliest = np.where(years["first_implantations"] > 0, years["earliest_implantation"], np.nan)
     return {
         "population": independent / total("days"),
         "juvenile_share": total("juveniles") / independent,
@@ -270,14 +290,8 @@ def _life_history(years: Any, shape: float) -> dict[str, Floats]:
         "yearling_survival": total("first_birthdays") / total("first_birthdays", "yearling_deaths"),
         "lifespan": total("death_age") / total("deaths") / DAYS,
         "oldest_age": highest("oldest_death") / DAYS,
-        "age_at_first_implantation": total("implantation_age")
-        / total("first_implantations")
-        / DAYS,
-        "lowest_age_at_first_implantation": np.fmin.reduce(
-            np.where(years["first_implantations"] > 0, years["earliest_implantation"], np.nan),
-            axis=1,
-        )
-        / DAYS,
+        "age_at_first_implantation": implantation_days / DAYS,
+        "lowest_age_at_first_implantation": np.fmin.reduce(earliest, axis=1) / DAYS,
         "age_of_mothers": total("mother_age") / total("births") / DAYS,
         "age_at_puberty": total("puberty_age") / total("puberties") / DAYS,
         "age_of_youngest_adult": total("youngest_adult") / total("days") / DAYS,

@@ -25,7 +25,10 @@ _TRIAL = 20_000
 
 
 class Network:
-    """Nodes, and the signs of their effects on each other.
+    """A qualitative network model: nodes, and the signs of their effects on each other.
+
+    The sizes of the effects are unknown, so `press` draws them at random and keeps the
+    community matrices that are stable.
 
     Parameters
     ----------
@@ -38,6 +41,7 @@ class Network:
     Attributes
     ----------
     nodes : tuple of str
+        In the order in which the links name them.
     notes : tuple of str
         What the reader of a table of links skipped or inferred.
 
@@ -53,42 +57,23 @@ class Network:
         self._links: list[SignedLink] = links if is_read else read_links(links)
         if not self._links:
             raise BayesdemogError("A network needs links. Give some.")
-        named = [
-            node for x in self._links for node in (*x.effects[0][:2], *(m for m, _ in x.modifiers))
-        ]
-        self.nodes = tuple(dict.fromkeys(named))
+        self.nodes = _nodes_of(self._links)
         self.notes = tuple(dict.fromkeys(note for link in self._links for note in link.notes))
         limits.check(len(self.nodes), limits.STATES, "nodes", "Merge some.")
-        spellings: dict[str, str] = {}
-        for node in (x for x in self.nodes if spellings.setdefault(x.casefold(), x) != x):
-            raise BayesdemogError(
-                f"'{node}' and '{spellings[node.casefold()]}' differ only in case. Spell them "
-                "alike."
-            )
+        _check_spellings(self.nodes)
         for node in unlimited:
             self._place(node, "unlimited")
-
-        # For each effect, the links that give it; it is there whenever one of them is.
-        self._effects: dict[tuple[str, str, int], list[int]] = {}
-        for k, link in enumerate(self._links):
-            for effect in link.effects:
-                if effect in self._effects:
-                    earlier = self._links[self._effects[effect][0]].place
-                    raise BayesdemogError(
-                        f"{link.place}: the effect of {effect[0]} on {effect[1]} is in {earlier} "
-                        "too. Keep one."
-                    )
-                self._effects[effect] = [k]
-        has_own = {target for cause, target, _ in self._effects if cause == target}
-        for k, link in enumerate(self._links):
-            for node, way in link.modifiers:
-                for _, target, sign in link.effects:
-                    self._effects.setdefault((node, target, way * sign), []).append(k)
-        for node in (x for x in self.nodes if x not in (*has_own, *unlimited)):
-            self._effects[node, node, -1] = [len(self._links)]
+        self._effects = _effects_of(self._links, self.nodes, unlimited)
 
     def effects(self) -> pd.DataFrame:
-        """List every effect, with those that feeding, modifiers and self-limitation add."""
+        """List every effect of one node on another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``from``, ``to``, ``sign`` and ``uncertain``, for the stated links and for the
+            effects that feeding, modifiers and self-limitation add.
+        """
         certain = np.array([*(not link.is_uncertain for link in self._links), True])
         rows = [(*effect, not certain[links].any()) for effect, links in self._effects.items()]
         return pd.DataFrame(rows, columns=["from", "to", "sign", "uncertain"])
@@ -101,7 +86,9 @@ class Network:
         Parameters
         ----------
         draws : int
+            How many stable matrices to give.
         seed : int, optional
+            Makes the draws repeatable.
 
         Returns
         -------
@@ -118,21 +105,27 @@ class Network:
     ) -> pd.DataFrame:  # fmt: skip
         """Give the chance of each node's long-run response to a sustained change.
 
+        This is a press perturbation. The responses are minus the inverse of the community
+        matrix, times the change, for each of many random stable matrices.
+
         Parameters
         ----------
         change : str or dict
-            A node that is raised, or the size and sign of the change in each of some.
+            A node that is raised, or the signed size of the change by node, as in
+            ``{"krill": -1}``.
         observed : dict, optional
             Known responses, as 1, -1 or 0. Only matrices that give them are used.
         draws : int
+            How many stable community matrices to use.
         seed : int, optional
+            Makes the draws repeatable.
 
         Returns
         -------
         pandas.DataFrame
             By node, the shares ``positive``, ``negative`` and ``zero``. Its ``attrs`` have
-            the share of matrices that were ``stable``, and of those, ``consistent`` with
-            what was observed.
+            the share of matrices that were ``stable``, and the share of the stable ones that
+            were ``consistent`` with `observed`.
 
         Raises
         ------
@@ -162,9 +155,9 @@ class Network:
             return ((signs(matrices) == wanted) | np.isnan(wanted)).all(axis=1)
 
         matrices, shares = self._accepted(draws, seed, agrees)
-        found = signs(matrices)
+        response_signs = signs(matrices)
         columns = {
-            name: (found == sign).mean(axis=0)
+            name: (response_signs == sign).mean(axis=0)
             for name, sign in (("positive", 1), ("negative", -1), ("zero", 0))
         }
         table = pd.DataFrame(columns, pd.Index(self.nodes, name="node"))
@@ -198,6 +191,7 @@ class Network:
     def _accepted(
         self, draws: int, seed: int | None, agrees: Any
     ) -> tuple[Floats, dict[str, float]]:
+        """Draw until enough matrices are stable and pass `agrees`; give the shares that did."""
         settings = validate(DrawSettings, {"draws": draws, "seed": seed})
         limits.check(
             draws * len(self.nodes) ** 2,
@@ -213,9 +207,9 @@ class Network:
             matrices = self._draw(size, rng)
             matrices = matrices[np.linalg.eigvals(matrices).real.max(axis=1) < -1e-12]
             kept.append(matrices[agrees(matrices)] if agrees else matrices)
-            n_tried = n_tried + size
-            n_stable = n_stable + len(matrices)
-            n_kept = n_kept + len(kept[-1])
+            n_tried += size
+            n_stable += len(matrices)
+            n_kept += len(kept[-1])
             if n_tried >= _TRIAL and n_stable < _RAREST * n_tried:
                 raise BayesdemogError(
                     f"The network is almost never stable: {n_stable} of {n_tried:,} matrices "
@@ -228,10 +222,57 @@ class Network:
                     f"{n_stable:,} stable matrices did. That is evidence against it; check the "
                     "links and the signs."
                 )
-        return np.concatenate(kept)[: settings.draws], {
-            "stable": n_stable / n_tried,
-            "consistent": n_kept / n_stable,
-        }
+        shares = {"stable": n_stable / n_tried, "consistent": n_kept / n_stable}
+        return np.concatenate(kept)[: settings.draws], shares
+
+
+def _nodes_of(links: Sequence[SignedLink]) -> tuple[str, ...]:
+    """List the nodes in the order in which the links name them."""
+    named = []
+    for link in links:
+        cause, target, _ = link.effects[0]
+        named += [cause, target]
+        named += [node for node, _ in link.modifiers]
+    return tuple(dict.fromkeys(named))
+
+
+def _check_spellings(nodes: Sequence[str]) -> None:
+    spellings: dict[str, str] = {}
+    for node in nodes:
+        first = spellings.setdefault(node.casefold(), node)
+        if first != node:
+            raise BayesdemogError(f"'{node}' and '{first}' differ only in case. Spell them alike.")
+
+
+def _effects_of(
+    links: Sequence[SignedLink], nodes: Sequence[str], unlimited: Sequence[str]
+) -> dict[tuple[str, str, int], list[int]]:
+    """Give, for each (cause, target, sign), the numbers of the links that bring it about.
+
+    An effect is there whenever one of its links is. Self-limitation counts as one more link,
+    after the last, which is certain.
+    """
+    effects: dict[tuple[str, str, int], list[int]] = {}
+    for k, link in enumerate(links):
+        for effect in link.effects:
+            if effect in effects:
+                cause, target, _ = effect
+                earlier = links[effects[effect][0]].place
+                raise BayesdemogError(
+                    f"{link.place}: the effect of {cause} on {target} is in {earlier} too. "
+                    "Keep one."
+                )
+            effects[effect] = [k]
+    self_linked = {target for cause, target, _ in effects if cause == target}
+    for k, link in enumerate(links):
+        for node, way in link.modifiers:
+            for _, target, sign in link.effects:
+                effects.setdefault((node, target, way * sign), []).append(k)
+    exempt = {*self_linked, *unlimited}
+    for node in nodes:
+        if node not in exempt:
+            effects[node, node, -1] = [len(links)]
+    return effects
 
 
 def links_of(network: Network) -> list[Any]:

@@ -27,7 +27,7 @@ _Day = Annotated[Whole, Field(ge=0, le=_YEAR)]
 
 
 class PredationSettings(Settings):
-    """See `predation`."""
+    """The arguments of `predation`, but for its fits."""
 
     safe: tuple[_Day, _Day]
     young: _Positive
@@ -52,12 +52,15 @@ def predation(
     at: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Put down to predators the deaths beyond those of an age at which the young are safe.
+    """Estimate the share of young that predators take, and how many predators that needs.
+
+    Daily survival at an age when the young are safe is the baseline, and all later deaths
+    beyond it are put down to predators (Schwarz et al. 2013).
 
     Parameters
     ----------
     fit : Fit
-        Of daily ``survival``, on occasions that are days of age from 0.
+        A fit of daily ``survival``, on occasions that are days of age from 0.
     safe : pair of int
         The ages between which no predator takes any, such as (7, 20). Their mean daily
         survival is carried onward.
@@ -76,6 +79,7 @@ def predation(
     at : dict, optional
         The young to describe, if survival depends on columns such as ``season``.
     seed : int
+        Seeds the draws of the survival rates and of the rations.
 
     Returns
     -------
@@ -84,10 +88,10 @@ def predation(
         and their difference ``share_taken``; the ``predators`` of each kind that this
         needs; ``first_year_low`` and ``first_year_high``, with the last and the safe
         rate carried to day 365; and the ``extra_days`` of such predation that would
-        explain the gap between those. The ``notes`` in its ``attrs`` repeat the fits'
-        warnings.
+        explain the gap between the low and the high survival. The ``notes`` in its ``attrs``
+        repeat the fits' warnings.
     """
-    given = {
+    arguments = {
         "safe": safe,
         "young": young,
         "days": days,
@@ -96,66 +100,85 @@ def predation(
         "at": at or {},
         "seed": seed,
     }
-    settings = validate(PredationSettings, given)
+    settings = validate(PredationSettings, arguments)
     fits = [fit] if by_day is None else [fit, by_day]
     sources = [
-        fitted_source({"fit": x, "parameter": "survival", "at": settings.at}, {}) for x in fits
+        fitted_source({"fit": each, "parameter": "survival", "at": settings.at}, {})
+        for each in fits
     ]
     for source in sources:
         _check_daily(source)
-    data = fit.model.histories
-    first, end = settings.safe
-    last = data.n_occasions - 1
-    if list(data.occasions) != list(range(last + 1)) or not first < end < last <= _YEAR:
-        raise BayesdemogError(
-            f"predation needs occasions that are the days 0, 1, 2 and so on, to {_YEAR} at most, "
-            f"and safe ages in order before the last; this fit has {data.occasions[0]} to "
-            f"{data.occasions[-1]}."
-        )
-    if (settings.marked_at or 0) > last:
-        raise BayesdemogError(f"marked_at is after the fit's last day, {last}. Lower it.")
-    if by_day is not None and not by_day.model.histories.m_array().equals(data.m_array()):
-        raise BayesdemogError("by_day is a fit of other young or days. Fit the same data twice.")
-    sampling = Sampling(min(_DRAWS, *(x.n_draws or _DRAWS for x in sources)), settings.seed)
-    tables = [_daily(x, sampling, last) for x in sources]
-    daily = tables[0]
-    last_rate = tables[-1][:, -1]
+    _check_days(fit, by_day, settings)
+    last_day = fit.model.histories.n_occasions - 1
+    n_draws = min(_DRAWS, *(source.n_draws or _DRAWS for source in sources))
+    sampling = Sampling(n_draws, settings.seed)
+    tables = [_daily(source, sampling, last_day) for source in sources]
 
-    baseline = daily[:, first:end].prod(axis=1) ** (1 / (end - first))
-    before = daily[:, :end].prod(axis=1)
-    survival = daily.prod(axis=1)
-    spared = before * baseline ** (last - end)
-    low = survival * last_rate ** (_YEAR - last)
-    high = before * baseline ** (_YEAR - end)
-    share = spared - survival
-    eaten = [
-        StatedRate(name, {"value": mean, "se": sd, "distribution": "gamma"})
-        .values(sampling, {})
-        .ravel()
-        for name, (mean, sd) in settings.rations.items()
-    ]
-    figures = {
-        "survival": survival,
-        "survival_without_predation": spared,
-        "share_taken": share,
-        "first_year_low": low,
-        "first_year_high": high,
-        # Where none is taken, no number of days would explain a gap.
-        "extra_days": (
-            settings.days * ((high - low) / np.where(share > 0, share, np.inf) - 1)
-        ).clip(min=0),
-    }
-    if settings.marked_at is not None:
-        figures["low_from_marking"] = low / daily[:, : settings.marked_at].prod(axis=1)
-    predators = np.column_stack(
-        [settings.young * share.clip(min=0) / (x * settings.days) for x in eaten]
-    )
-    variables: dict[str, Any] = {name: ("draw", x) for name, x in figures.items()}
+    figures = _survival_figures(tables[0], tables[-1][:, -1], settings)
+    predators = _predators(figures["share_taken"], settings, sampling)
+    variables: dict[str, Any] = {name: ("draw", draws) for name, draws in figures.items()}
     variables["predators"] = ("draw", "predator"), predators
     coords = {"draw": np.arange(sampling.n), "predator": list(settings.rations)}
     notes = [note for source in sources for note in _notes_on(source)]
     warn(note for note in notes if note.code != FOLLOWS_PRIOR)
     return described_all(xr.Dataset(variables, coords), None, "the young", notes)
+
+
+def _survival_figures(
+    daily: Floats, last_rate: Floats, settings: PredationSettings
+) -> dict[str, Floats]:
+    """Give draws of survival with and without predators, from survival by (draw, day)."""
+    first_safe, end_of_safe = settings.safe
+    last_day = daily.shape[1]
+    baseline = daily[:, first_safe:end_of_safe].prod(axis=1) ** (1 / (end_of_safe - first_safe))
+    until_predation = daily[:, :end_of_safe].prod(axis=1)
+    survival = daily.prod(axis=1)
+    spared = until_predation * baseline ** (last_day - end_of_safe)
+    low = survival * last_rate ** (_YEAR - last_day)
+    high = until_predation * baseline ** (_YEAR - end_of_safe)
+    share_taken = spared - survival
+    # Where none is taken, no number of days would explain a gap.
+    gap_in_shares = (high - low) / np.where(share_taken > 0, share_taken, np.inf)
+    figures = {
+        "survival": survival,
+        "survival_without_predation": spared,
+        "share_taken": share_taken,
+        "first_year_low": low,
+        "first_year_high": high,
+        "extra_days": (settings.days * (gap_in_shares - 1)).clip(min=0),
+    }
+    if settings.marked_at is not None:
+        figures["low_from_marking"] = low / daily[:, : settings.marked_at].prod(axis=1)
+    return figures
+
+
+def _predators(share_taken: Floats, settings: PredationSettings, sampling: Sampling) -> Floats:
+    """Give, by (draw, predator), how many of each kind would alone eat the young that are taken."""
+    n_taken = settings.young * share_taken.clip(min=0)
+    columns = []
+    for name, (mean, sd) in settings.rations.items():
+        ration = StatedRate(name, {"value": mean, "se": sd, "distribution": "gamma"})
+        eaten_a_day = ration.values(sampling, {}).ravel()
+        columns.append(n_taken / (eaten_a_day * settings.days))
+    return np.column_stack(columns)
+
+
+def _check_days(fit: Fit, by_day: Fit | None, settings: PredationSettings) -> None:
+    """Refuse occasions that are not days of age, and ages that lie outside them."""
+    histories = fit.model.histories
+    first_safe, end_of_safe = settings.safe
+    last_day = histories.n_occasions - 1
+    are_days = list(histories.occasions) == list(range(last_day + 1))
+    if not are_days or not first_safe < end_of_safe < last_day <= _YEAR:
+        raise BayesdemogError(
+            f"predation needs occasions that are the days 0, 1, 2 and so on, to {_YEAR} at most, "
+            f"and safe ages in order before the last; this fit has {histories.occasions[0]} to "
+            f"{histories.occasions[-1]}."
+        )
+    if (settings.marked_at or 0) > last_day:
+        raise BayesdemogError(f"marked_at is after the fit's last day, {last_day}. Lower it.")
+    if by_day is not None and not by_day.model.histories.m_array().equals(histories.m_array()):
+        raise BayesdemogError("by_day is a fit of other young or days. Fit the same data twice.")
 
 
 def _check_daily(source: FittedRate) -> None:
@@ -186,12 +209,11 @@ def _daily(source: FittedRate, sampling: Sampling, last: int) -> Floats:
     """Give survival by (draw, day)."""
     table = source.values(sampling, {})
     day = np.arange(last)
-    column = (
-        [source.years.index(str(x)) if str(x) in source.years else -1 for x in day]
-        if source.years
-        else 0
-    )
-    place = np.searchsorted(source.edges, day, side="right") - 1, column
+    column: list[int] | int = 0
+    if source.years:  # the rate varies by time, and an occasion is a day
+        column = [source.years.index(str(x)) if str(x) in source.years else -1 for x in day]
+    age_class = np.searchsorted(source.edges, day, side="right") - 1
+    place = (age_class, column)
     daily = table[:, *place]
     if np.isnan(daily).any() or np.min(column) < 0 or source.marks[Mark.CONFOUNDED][place].any():
         raise BayesdemogError(
