@@ -62,7 +62,7 @@ def _run(
     ] = None,
     seed: _Seed = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the results of other work.")
+        bool, typer.Option("--overwrite", help="Replace results from other data or settings.")
     ] = False,
     jobs: Annotated[
         int | None,
@@ -76,18 +76,24 @@ def _run(
     ] = False,
 ) -> None:
     """Run analysis files, and write their results. Finished ones are skipped."""
-    from bayesdemog.analysis.commands import Start, exit_status, run_files, show_outcome, show_start
+    from bayesdemog.analysis.commands import (
+        Announcement,
+        exit_status,
+        run_files,
+        show_announcement,
+        show_outcome,
+    )
 
-    where = {"jobs": jobs, "scheduler": scheduler}
+    method_name = None if method is None else method.value
+    progress = sys.stderr.isatty()
+    workers = {"jobs": jobs, "scheduler": scheduler}
     outcomes = []
-    for outcome in run_files(
-        files, out, method and method.value, seed, overwrite, sys.stderr.isatty(), where
-    ):
-        if isinstance(outcome, Start):
-            show_start(outcome, verbose)
+    for event in run_files(files, out, method_name, seed, overwrite, progress, workers):
+        if isinstance(event, Announcement):
+            show_announcement(event, verbose)
         else:
-            outcomes.append(outcome)
-            show_outcome(outcome, len(files) > 1, verbose)
+            outcomes.append(event)
+            show_outcome(event, len(files) > 1, verbose)
     if len(files) > 1:
         counts = Counter(outcome.status for outcome in outcomes)
         print(", ".join(f"{n} {status}" for status, n in counts.items()))
@@ -174,7 +180,7 @@ def _compare(
     as_json: _Json = False,
     criterion: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="loo, waic or dic after NUTS; else aic or aicc."),
+        typer.Option(metavar="NAME", help="loo, waic or dic for NUTS; aic or aicc for ml."),
     ] = None,
     c_hats: Annotated[
         list[float] | None,
@@ -182,10 +188,14 @@ def _compare(
     ] = None,
     averaged: Annotated[
         list[str] | None,
-        typer.Option("--average", metavar="PARAMETER", help="Average its rates. May be repeated."),
+        typer.Option(
+            "--average",
+            metavar="PARAMETER",
+            help="Average its rates over the models. May be repeated.",
+        ),
     ] = None,
 ) -> None:
-    """Rank fits of the same data."""
+    """Rank fits of one data set by an information criterion."""
     from bayesdemog.analysis.commands import report_comparison
     from bayesdemog.base import BayesdemogWarning
 
@@ -201,7 +211,7 @@ def _compare(
 
 @_app.command("inspect")
 def _inspect(data: _Data, as_json: _Json = False, options: _Options = None) -> None:
-    """Show how a file is read, in the layout that suits it."""
+    """Show how a data file is read: its layout, animals, occasions and m-array."""
     from bayesdemog.analysis.commands import facts_text, inspect
 
     facts = inspect(data, options or [])

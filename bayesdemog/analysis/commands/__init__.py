@@ -9,10 +9,10 @@ from bayesdemog.analysis.commands._batch import exit_status, run_analyses, run_f
 from bayesdemog.analysis.commands._inspect import facts_text, inspect
 from bayesdemog.analysis.commands._simulate import simulate_file
 from bayesdemog.analysis.commands._starter import write_starter
-from bayesdemog.analysis.commands._terminal import Start, show_outcome, show_start
+from bayesdemog.analysis.commands._terminal import Announcement, show_announcement, show_outcome
 
 __all__ = [
-    "Start",
+    "Announcement",
     "exit_status",
     "facts_text",
     "inspect",
@@ -20,8 +20,8 @@ __all__ = [
     "report_gof",
     "run_analyses",
     "run_files",
+    "show_announcement",
     "show_outcome",
-    "show_start",
     "simulate_file",
     "write_starter",
 ]

@@ -26,28 +26,32 @@ def report_gof(
     tests: Sequence[str],
     multistate: bool = False,
 ) -> Report:
-    """Test the data of a file."""
+    """Run the goodness-of-fit tests on the histories of a data file or an analysis file."""
     records, _ = find_data(path, assignments)
     with within(path):
-        found = classical_tests(records, by, drop_first, multistate)
-    c_hat = found.c_hat(tests or found.names)
-    facts: dict[str, Any] = dict(zip(found.tests.index, json_records(found.tests), strict=True))
+        gof = classical_tests(records, by, drop_first, multistate)
+    c_hat_tests = tests or gof.names
+    c_hat = gof.c_hat(c_hat_tests)
+    data_notes = remarks(records)
+
+    facts: dict[str, Any] = dict(zip(gof.tests.index, json_records(gof.tests), strict=True))
     facts["c_hat"] = None if math.isnan(c_hat) else c_hat
-    tables = [found.components, found.tests.reset_index()]
     if by:
-        facts["groups"] = json_records(found.groups.reset_index())
-        tables.insert(1, found.groups.reset_index())
+        facts["groups"] = json_records(gof.groups.reset_index())
+    facts["components"] = json_records(gof.components)
+    facts["notes"] = [*gof.notes, *(note.removeprefix("Note: ") for note in data_notes)]
+
+    if by:
+        tables = [gof.components, gof.groups.reset_index(), gof.tests.reset_index()]
     else:
-        tables[0] = tables[0].drop(columns="group")
-    facts |= {
-        "components": json_records(found.components),
-        "notes": [*found.notes, *(x.removeprefix("Note: ") for x in remarks(records))],
-    }
+        tables = [gof.components.drop(columns="group"), gof.tests.reset_index()]
     if multistate:
-        tables = [x.drop(columns="signed") for x in tables]
-    lines = [f"c_hat from {', '.join(tests or found.names)}: {c_hat:.3f}"]
-    lines += [*(f"Note: {note}" for note in found.notes), *remarks(records)]
-    return facts, "\n\n".join([*(table_text(x) for x in tables if len(x)), "\n".join(lines)])
+        tables = [table.drop(columns="signed") for table in tables]
+    blocks = [table_text(table) for table in tables if len(table)]
+    lines = [f"c_hat from {', '.join(c_hat_tests)}: {c_hat:.3f}"]
+    lines += [f"Note: {note}" for note in gof.notes]
+    lines += data_notes
+    return facts, "\n\n".join([*blocks, "\n".join(lines)])
 
 
 def report_comparison(
@@ -76,8 +80,13 @@ def report_comparison(
 
 
 def _remarks(fit: Fit) -> list[str]:
-    given = results_of(fit).criteria[0].conditional_on if fit.method == "nuts" else ""
-    return [*fit.warnings, *filter(None, [given])]
+    """Give a fit's warnings, and what its criteria are conditional on."""
+    texts = list(fit.warnings)
+    if fit.method == "nuts":
+        loo = results_of(fit).criteria[0]
+        if loo.conditional_on:
+            texts.append(loo.conditional_on)
+    return texts
 
 
 def _load(places: Sequence[Path]) -> dict[str, Fit]:

@@ -17,7 +17,7 @@ _LASTING = 0.25  # Cohen's kappa between an animal's sightings, above which even
 
 
 @dataclass(frozen=True)
-class Open:
+class OpenQuestion:
     """A question, with what comes of each of its choices."""
 
     question: Question
@@ -52,6 +52,7 @@ def counts_question(chosen: Attempt) -> list[Question]:
 
 
 def _may_be_counts(records: Records) -> bool:
+    """Say whether an animal's successive events agree little more than by chance."""
     totals = records.event_counts[:, 2:].sum(axis=0)
     if len(totals) <= _FEW_EVENTS and (np.diff(totals) >= 0).any():
         return False
@@ -69,9 +70,9 @@ def _may_be_counts(records: Records) -> bool:
     return bool(abs(agreement - by_chance) < _LASTING * (1 - by_chance))
 
 
-def follow_choices(reading: LayoutChoice, stated: Mapping[str, Any]) -> list[Open]:
+def follow_choices(layout_choice: LayoutChoice, stated: Mapping[str, Any]) -> list[OpenQuestion]:
     """Try each choice of each question, beside the likeliest answers to the others."""
-    chosen = reading.chosen
+    chosen = layout_choice.chosen
     needed = _joined([question for question in chosen.questions if question.choices])
     doubts = doubts_of(chosen)
     known = [*chosen.questions, *doubts]
@@ -82,22 +83,33 @@ def follow_choices(reading: LayoutChoice, stated: Mapping[str, Any]) -> list[Ope
             if other is not question:
                 options = other.choices[0].added_to(options)
         results = [
-            attempt(reading.path, chosen.layout, choice.added_to(options))
+            attempt(layout_choice.path, chosen.layout, choice.added_to(options))
             for choice in question.choices
         ]
-        listed.append(Open(question, tuple(results), question in needed))
+        listed.append(OpenQuestion(question, tuple(results), question in needed))
         for choice, result in zip(question.choices, results, strict=True):
-            for further in result.questions:
-                if further.choices and further not in known:
-                    known.append(further)
-                    text = f"Only with {Choice(choice.options, '')}: {further.text}"
-                    listed.append(Open(replace(further, text=text), (), False))
+            listed += _follow_ups(choice, result, known)
     return listed
+
+
+def _follow_ups(choice: Choice, result: Attempt, known: list[Question]) -> list[OpenQuestion]:
+    """Give the questions that arise only after this choice, and add them to `known`."""
+    follow_ups = []
+    for question in result.questions:
+        if question.choices and question not in known:
+            known.append(question)
+            text = f"Only with {Choice(choice.options, '')}: {question.text}"
+            follow_ups.append(OpenQuestion(replace(question, text=text), (), False))
+    return follow_ups
+
+
+def _only_offers_to_drop(question: Question) -> bool:
+    return len(question.choices) == 1 and set(question.choices[0].options) == {"drop"}
 
 
 def _joined(questions: list[Question]) -> list[Question]:
     """Make one question of those that only offer to drop rows, as a file has `drop` once."""
-    dropping = [x for x in questions if [set(y.options) for y in x.choices] == [{"drop"}]]
+    dropping = [question for question in questions if _only_offers_to_drop(question)]
     if len(dropping) < 2:
         return questions
     options: dict[str, Any] = {}

@@ -19,7 +19,9 @@ _LONGEST_TABLE = 40
 def find_data(path: Path, assignments: Sequence[str]) -> tuple[Records, dict[str, Any]]:
     """Read a data file with KEY=VALUE options, or an analysis file's data and climate windows."""
     if path.suffix.lower() != ".toml":
-        return load_data(dict(map(option, assignments)) | {"path": str(path)}, Path())[0], {}
+        options = dict(map(parse_option, assignments))
+        records, _ = load_data(options | {"path": str(path)}, Path())
+        return records, {}
     if assignments:
         raise BayesdemogError(f"{path} has its options in [data]; put them there, and drop --set.")
     path = _file_with_data(path)
@@ -44,22 +46,22 @@ def inspect(path: Path, assignments: Sequence[str]) -> dict[str, Any]:
     if path.suffix.lower() == ".toml":
         records, more = find_data(path, assignments)
         facts = describe(records) | more
-        own = doubts(records)
-        facts["suspicious"] += [text for text in facts["warnings"] if text not in own]
+        data_doubts = doubts(records)
+        facts["suspicious"] += [text for text in facts["warnings"] if text not in data_doubts]
         return facts
-    stated = {key: value for key, value in map(option, assignments) if key != "path"}
-    reading = choose_layout(path, stated)
-    chosen = reading.chosen
+    stated = {key: value for key, value in map(parse_option, assignments) if key != "path"}
+    layout_choice = choose_layout(path, stated)
+    chosen = layout_choice.chosen
     questions = doubts_of(chosen)
     if chosen.questions or chosen.records is None:
-        raise reading.error([*chosen.questions, *questions])
+        raise layout_choice.error([*chosen.questions, *questions])
     facts = describe(chosen.records)
     facts["suspicious"] += map(str, counts_question(chosen))
     return facts | {
         "warnings": doubts(chosen.records),
         "layout": chosen.layout,
-        "layout_notes": reading.lines(),
-        "other_layouts": [other.layout for other in reading.others],
+        "layout_notes": layout_choice.lines(),
+        "other_layouts": [other.layout for other in layout_choice.others],
         "questions": [asdict(question) for question in questions],
     }
 
@@ -88,18 +90,22 @@ def facts_text(facts: dict[str, Any]) -> str:
 def _m_array_lines(facts: dict[str, Any]) -> list[str]:
     how = "met, alive or dead" if facts["kind"] in KINDS_WITH_DEATHS else "seen"
     title = f"m-array: releases by the occasion on which they were next {how}"
-    if len(occasions := facts["occasions"]) > _LONGEST_TABLE:
+    occasions = facts["occasions"]
+    if len(occasions) > _LONGEST_TABLE:
         return [title, "(too wide to print; --json has it)"]
     cells = [["", "released", *occasions[1:], "never"]]
     for t, (released, row) in enumerate(zip(facts["released"], facts["m_array"], strict=True)):
-        cells.append([occasions[t], released, *[""] * t, *row[t:]])
+        blanks = [""] * t
+        cells.append([occasions[t], released, *blanks, *row[t:]])
     widths = [max(len(str(cell)) for cell in column) for column in zip(*cells, strict=True)]
-    return [title] + [
-        "  ".join(f"{cell!s:>{w}}" for cell, w in zip(row, widths, strict=True)) for row in cells
-    ]
+    lines = [title]
+    for row in cells:
+        padded = [str(cell).rjust(width) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  ".join(padded))
+    return lines
 
 
-def option(assignment: str) -> tuple[str, Any]:
+def parse_option(assignment: str) -> tuple[str, Any]:
     """Read a value as TOML, as Python's messages spell it, or else as plain text."""
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not equals:

@@ -10,7 +10,7 @@ from bayesdemog.base import BayesdemogError, counted
 from bayesdemog.data.fates import layout_by_headings, top_rows
 from bayesdemog.data.formats import has_time_heading
 from bayesdemog.data.histories import LIVE, NEST, Records
-from bayesdemog.data.readers import LAYOUTS, holds_histories
+from bayesdemog.data.readers import LAYOUTS, holds_histories, layout_named
 from bayesdemog.data.tables import Choice, Question, QuestionsError, matching, questions_of
 
 HISTORIES = "histories"
@@ -67,7 +67,7 @@ class Attempt:
 
     @property
     def size(self) -> str:
-        """Its animals and occasions, in words."""
+        """The numbers of animals and occasions, in words."""
         if self.records is None:
             return "the file must be corrected first"
         noun = "nest" if self.records.kind == NEST else "animal"
@@ -85,7 +85,7 @@ class LayoutChoice:
     others: tuple[Attempt, ...] = ()
 
     def lines(self) -> list[str]:
-        """Say all that."""
+        """Name the layout, the reason for it, and the other layouts that fit."""
         lines = [f'The layout is "{self.chosen.layout}": {self.reason}.']
         for other in self.others:
             lines.append(
@@ -134,7 +134,8 @@ def choose_layout(path: Path, stated: Mapping[str, Any]) -> LayoutChoice:
     """Choose among the layouts that take the stated options, by headings and then by trial."""
     options = {key: value for key, value in stated.items() if key != "layout"}
     if "layout" in stated:
-        return LayoutChoice(path, attempt(path, str(stated["layout"]), options), "that was stated")
+        layout = layout_named(str(stated["layout"]))
+        return LayoutChoice(path, attempt(path, layout, options), "that was stated")
     order, favoured = _candidates(path, options)
     attempts: list[Attempt] = []
     for layout in order:
@@ -143,7 +144,8 @@ def choose_layout(path: Path, stated: Mapping[str, Any]) -> LayoutChoice:
             break
     fitting = sorted((x for x in attempts if x.fits), key=lambda x: x.n_unnamed)
     chosen = attempts[0]
-    if fitting and not (favoured and chosen.fits) and not _keeps(chosen, favoured):
+    keeps_first = (favoured and chosen.fits) or _headings_decide(chosen, favoured)
+    if fitting and not keeps_first:
         chosen = fitting[0]
     reason = _reason(chosen)
     others = [x for x in fitting if x is not chosen and not x.n_unnamed and not x.drops_rows]
@@ -167,7 +169,7 @@ def _reason(chosen: Attempt) -> str:
     return rows if chosen.records.kind == LIVE else "the file says what it holds"
 
 
-def _keeps(first: Attempt, favoured: bool) -> bool:
+def _headings_decide(first: Attempt, favoured: bool) -> bool:
     """Say whether the headings are too telling for a bad row to make this another layout."""
     return favoured and first.layout in ("known-fates", "nests", "m-array", "daily")
 

@@ -10,11 +10,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayesdemog.analysis.commands._choices import Open, follow_choices
-from bayesdemog.analysis.commands._inspect import option
+from bayesdemog.analysis.commands._choices import OpenQuestion, follow_choices
+from bayesdemog.analysis.commands._inspect import parse_option
 from bayesdemog.analysis.commands._layouts import HISTORIES, LayoutChoice, choose_layout
 from bayesdemog.analysis.commands._simulate import simulate_analysis
-from bayesdemog.analysis.files import AUTO, Suited, suited_family
+from bayesdemog.analysis.files import AUTO, FamilyChoice, suited_family
 from bayesdemog.base import BayesdemogError, counted, label_text, listing, whole_file
 from bayesdemog.data.formats import histories_csv
 from bayesdemog.data.histories import (
@@ -89,7 +89,7 @@ def _paragraph(text: str) -> list[str]:
 
 
 def _question_lines(
-    number: int, asked: Open, stated: Mapping[str, Any], shared: set[str]
+    number: int, asked: OpenQuestion, stated: Mapping[str, Any], shared: set[str]
 ) -> Iterator[str]:
     need = "the run needs an answer" if asked.must_be_answered else "the run goes on without one"
     if not asked.results:
@@ -111,16 +111,19 @@ def _question_lines(
 
 
 def _data_lines(
-    reading: LayoutChoice, records: Records, stated: Mapping[str, Any], questions: Sequence[Open]
+    layout_choice: LayoutChoice,
+    records: Records,
+    stated: Mapping[str, Any],
+    questions: Sequence[OpenQuestion],
 ) -> Iterator[str]:
     yield "[data]"
-    if reading.chosen.questions:
-        overview = f"With the first answer to each question below: {reading.chosen.size}."
+    if layout_choice.chosen.questions:
+        overview = f"With the first answer to each question below: {layout_choice.chosen.size}."
     else:
         overview = records.overview()[0]
     asked = [x.question for x in questions]
     others = [f"Check: {x.text}" for x in checks(records) if x.question not in asked]
-    for text in [*reading.lines(), overview, *headline_notes(records), *others]:
+    for text in [*layout_choice.lines(), overview, *headline_notes(records), *others]:
         yield from _paragraph(text)
     uses = Counter(stated.keys())
     for question in asked:
@@ -128,11 +131,11 @@ def _data_lines(
     shared = {key for key, n in uses.items() if n > 1}
     yield from _assignments(stated, shared)
 
-    is_wide = reading.chosen.layout in (HISTORIES, "m-array")
+    is_wide = layout_choice.chosen.layout in (HISTORIES, "m-array")
     is_counted = label_text(records.occasions[0]) == "1" and not records.facts.get("pooled")
     if is_wide and is_counted and records.kind not in (KNOWN_FATE, NEST) and "start" not in uses:
         yield "# start = 2001  # the year of the first occasion"
-    is_daily = reading.chosen.layout == "known-fates" and records.time_unit == DAY
+    is_daily = layout_choice.chosen.layout == "known-fates" and records.time_unit == DAY
     if is_daily and "step" not in uses:
         yield '# step = "year"  # or "month" or "week", to report survival over that time'
     for number, unsettled in enumerate(questions, 1):
@@ -153,7 +156,7 @@ def _variables(records: Records, has_states: bool) -> list[str]:
     return names + [name for name in covariates if name not in OWN_COVARIATES]
 
 
-def _model_lines(records: Records, questions: Sequence[Open]) -> Iterator[str]:
+def _model_lines(records: Records, questions: Sequence[OpenQuestion]) -> Iterator[str]:
     suited = suited_family(records)
     results = [result.records for asked in questions for result in asked.results]
     possible = [suited, *(suited_family(result) for result in results if result is not None)]
@@ -190,18 +193,18 @@ def _other_families(records: Records) -> Iterator[str]:
         yield "# With so many events, another family may fit better; see the manual."
 
 
-def _formula_lines(suited: Suited, records: Records) -> Iterator[str]:
+def _formula_lines(suited: FamilyChoice, records: Records) -> Iterator[str]:
     for name in Definition(suited.family, records, None, {}).grammar.parameters:
         yield f"{name} = {_toml(suited.formulas.get(name, '1'))}"
 
 
 def _starter_of(data: Path, out: Path, assignments: Sequence[str]) -> tuple[str, list[str]]:
     """Give the text of a data file's analysis, and what to say of it."""
-    given = {key: value for key, value in map(option, assignments) if key != "path"}
-    reading = choose_layout(data, given)
-    chosen = reading.chosen
+    options = {key: value for key, value in map(parse_option, assignments) if key != "path"}
+    layout_choice = choose_layout(data, options)
+    chosen = layout_choice.chosen
     if chosen.records is None:
-        raise reading.error(list(chosen.questions))
+        raise layout_choice.error(list(chosen.questions))
     try:
         path = Path(os.path.relpath(data.resolve(), out.resolve().parent))
     except ValueError:  # it is on another drive
@@ -209,17 +212,17 @@ def _starter_of(data: Path, out: Path, assignments: Sequence[str]) -> tuple[str,
     stated = {"path": path.as_posix()}
     if chosen.layout != HISTORIES:
         stated["layout"] = chosen.layout
-    questions = follow_choices(reading, given)
+    questions = follow_choices(layout_choice, options)
     lines = [
         f"title = {_toml(data.stem)}",
         'method = "nuts"  # or "ml", for maximum likelihood',
         "",
-        *_data_lines(reading, chosen.records, stated | given, questions),
+        *_data_lines(layout_choice, chosen.records, stated | options, questions),
         "",
         *_model_lines(chosen.records, questions),
         _ENDING,
     ]
-    remarks = reading.lines()
+    remarks = layout_choice.lines()
     if questions:
         n_needed = sum(question.must_be_answered for question in questions)
         remarks.append(
@@ -233,11 +236,14 @@ def write_starter(
     data: Path | None, out: Path | None, assignments: Sequence[str], example: bool
 ) -> Starter:
     """Write the file for some data, or the example with its data."""
-    if (data is None) != example or (example and assignments):
-        raise BayesdemogError("Name a file of histories, or ask for --example alone.")
+    has_one_source = (data is None) == example
+    if not has_one_source or (example and assignments):
+        raise BayesdemogError("Name a data file, or ask for --example alone.")
     out = out or Path((data or _EXAMPLE).with_suffix(".toml").name)
     if out.suffix.lower() != ".toml" or (data and data.suffix.lower() == ".toml"):
-        raise BayesdemogError("DATA should hold histories, and --out should end in .toml.")
+        raise BayesdemogError(
+            "DATA should be a data file, not an analysis file, and --out should end in .toml."
+        )
     remarks: list[str] = []
     if data is None:
         simulated = histories_csv(records_of(simulate_analysis(_EXAMPLE).histories))
@@ -248,8 +254,9 @@ def write_starter(
     else:
         text, remarks = _starter_of(data, out, assignments)
         texts = {out: text}
-    if existing := [target for target in texts if target.exists()]:
-        raise BayesdemogError(f"{existing[0]} exists. Move it, or name another place with --out.")
+    for target in texts:
+        if target.exists():
+            raise BayesdemogError(f"{target} exists. Move it, or name another place with --out.")
     for target, text in texts.items():
         with whole_file(target, overwrite=False) as temporary:
             temporary.write_text(text, "utf-8", newline="")

@@ -14,29 +14,31 @@ _FEWEST_FINDINGS = 3
 _AROUND = 4  # lines for the heading, the gaps and the next prompt
 
 
-class Start(NamedTuple):
+class Announcement(NamedTuple):
     """An analysis that is about to run: its name and its reader's notes, and all of it."""
 
     opening: list[str]
     description: str
 
 
-def show_start(start: Start, verbose: bool) -> None:
+def show_announcement(announcement: Announcement, verbose: bool) -> None:
     """Name an analysis before it runs, with what its reader inferred; or describe all of it."""
     if verbose:
-        print(start.description, end="\n\n", flush=True)
+        print(announcement.description, end="\n\n", flush=True)
     else:
-        _show(start.opening, sys.stdout)
+        _show(announcement.opening, sys.stdout)
 
 
 def show_outcome(outcome: Outcome, is_one_of_several: bool, verbose: bool) -> None:
     """Print its findings, warnings and errors, and where its report is."""
-    owner = f"{outcome.name}: " * is_one_of_several
-    doubts = [*outcome.warnings, *([] if verbose else outcome.failed_checks)]
+    owner = f"{outcome.name}: " if is_one_of_several else ""
+    doubts = list(outcome.warnings)
+    if not verbose:
+        doubts += outcome.failed_checks
     warnings = [f"Warning: {owner}{text}" for text in doubts]
     errors = [f"Error: {failure.message}" for failure in outcome.failures]
     if verbose or not outcome.text:
-        print(outcome.text, end="\n\n" * bool(outcome.text), flush=True)
+        print(outcome.text, end="\n\n" if outcome.text else "", flush=True)
         for text in (*warnings, *errors):
             print(text, file=sys.stderr)
         return
@@ -49,31 +51,36 @@ def show_outcome(outcome: Outcome, is_one_of_several: bool, verbose: bool) -> No
         print(f"{outcome.name} is up to date.", flush=True)
     elif outcome.findings:
         *findings, verdict = outcome.findings
-        heading = f"\nFindings{f' of {outcome.name}' * is_one_of_several}:"
-        _show(
-            [heading, *_fitting(findings, [verdict, *warnings, *errors, place]), verdict],
-            sys.stdout,
-        )
+        heading = f"\nFindings of {outcome.name}:" if is_one_of_several else "\nFindings:"
+        shown = _findings_that_fit(findings, [verdict, *warnings, *errors, place])
+        _show([heading, *shown, verdict], sys.stdout)
     _show(warnings, sys.stderr)
     for text in errors:
         print(text, file=sys.stderr)
     print(place, flush=True)
 
 
-def _fitting(findings: Sequence[str], others: Sequence[str]) -> list[str]:
+def _findings_that_fit(findings: Sequence[str], others: Sequence[str]) -> list[str]:
     """Keep the first findings that fit on the screen. No warning makes way for one."""
     room = shutil.get_terminal_size(_USUAL_SCREEN).lines - _AROUND - sum(map(_height, others))
     shown = [f"- {text}" for text in findings]
     while len(shown) > _FEWEST_FINDINGS and sum(map(_height, shown)) + 1 > room:
         shown.pop()
-    left = len(findings) - len(shown)
-    return shown + [f"- The report has {left} more."] * bool(left)
+    n_left_out = len(findings) - len(shown)
+    if n_left_out:
+        shown.append(f"- The report has {n_left_out} more.")
+    return shown
 
 
 def _wrapped(text: str) -> list[str]:
     width = min(shutil.get_terminal_size(_USUAL_SCREEN).columns, _WIDEST)
-    options = {"subsequent_indent": "  ", "break_long_words": False, "break_on_hyphens": False}
-    return [y for x in text.split("\n") for y in textwrap.wrap(x, width, **options) or [""]]  # type: ignore[arg-type]
+    wrapper = textwrap.TextWrapper(
+        width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    lines = []
+    for paragraph in text.split("\n"):
+        lines += wrapper.wrap(paragraph) or [""]
+    return lines
 
 
 def _height(text: str) -> int:

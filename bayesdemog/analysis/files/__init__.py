@@ -4,7 +4,7 @@ Read in this order: `_keys`, `_inputs`, `_family`, `_counts`.
 """
 
 from bayesdemog.analysis.files._counts import CountsTable
-from bayesdemog.analysis.files._family import AUTO, Suited, suited_family, with_family
+from bayesdemog.analysis.files._family import AUTO, FamilyChoice, suited_family, with_family
 from bayesdemog.analysis.files._inputs import load_covariates, load_data, load_inputs
 from bayesdemog.analysis.files._keys import (
     AnalysisFile,
@@ -20,7 +20,7 @@ __all__ = [
     "AnalysisFile",
     "CountsTable",
     "Covariate",
-    "Suited",
+    "FamilyChoice",
     "load_covariates",
     "load_data",
     "load_inputs",

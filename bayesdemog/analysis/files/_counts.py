@@ -24,11 +24,13 @@ class CountsTable(SeriesOptions):
         if sum(x is not None for x in (self.values, self.path, self.dataset)) != 1:
             raise BayesdemogError("counts: give exactly one of values, path and dataset.")
         if self.path is not None:
-            found = by_year(
-                read_covariate(folder / self.path, "count", self.column, self, are_counts=True)
-            )
+            path = folder / self.path
+            counts = by_year(read_covariate(path, "count", self.column, self, are_counts=True))
+        elif self.dataset:
+            counts = by_year(getattr(datasets, self.dataset)())
         else:
-            found = by_year(
-                getattr(datasets, self.dataset)() if self.dataset else self.values or {}
-            )
-        return found if self.years is None else found.loc[self.years[0] : self.years[1]]
+            counts = by_year(self.values or {})
+        if self.years is None:
+            return counts
+        first, last = self.years
+        return counts.loc[first:last]

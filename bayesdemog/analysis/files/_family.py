@@ -29,7 +29,7 @@ _REASONS = {
 _BY_STATE = {"survival": "state", "transition": "state:to", "detection": "state"}
 
 
-class Suited(NamedTuple):
+class FamilyChoice(NamedTuple):
     """A likely family, and what the user must check about it."""
 
     family: str | dict[str, Any]
@@ -42,38 +42,45 @@ class Suited(NamedTuple):
         return dict(_BY_STATE) if self.has_states else {}
 
 
-def suited_family(records: Records) -> Suited:
+def suited_family(records: Records) -> FamilyChoice:
     """Choose the plainest family that takes these histories."""
     if records.kind in PLAIN_FAMILY:
-        return Suited(PLAIN_FAMILY[records.kind], _REASONS[records.kind])
+        return FamilyChoice(PLAIN_FAMILY[records.kind], _REASONS[records.kind])
     events = list(records.codes[1:])
     if records.kind == LIVE_DEAD or DEATH_CODE in events:
         return _with_deaths(records)
     if SECONDARIES in records.varying:
         reason = "Each primary occasion has secondary ones, so this is a robust design."
-        return Suited("robust", reason)
+        return FamilyChoice("robust", reason)
     if events == ["1"] and records.kind == LIVE and records.lost.all():
-        return Suited("closed", "Every animal is removed when caught, so this is removal sampling.")
+        return FamilyChoice(
+            "closed", "Every animal is removed when caught, so this is removal sampling."
+        )
     if events == ["1"]:
         reason = "Each animal is seen or not, so this is the Cormack-Jolly-Seber model."
-        return Suited("cjs", reason)
+        return FamilyChoice("cjs", reason)
     if BY_AGE in records.notes:
-        return Suited("offspring", "Young are seen through their mothers.")
+        return FamilyChoice("offspring", "Young are seen through their mothers.")
     reason = (
         f"CHECK: each of the events {listing(events)} is taken as a state that is known when seen."
     )
-    return Suited("multistate", reason, has_states=True)
+    return FamilyChoice("multistate", reason, has_states=True)
 
 
-def _with_deaths(records: Records) -> Suited:
+def _with_deaths(records: Records) -> FamilyChoice:
     is_robust = SECONDARIES in records.varying
     has_states = not is_robust and not set(records.codes[1:]) <= {"1", DEATH_CODE}
     is_seen_again = ((records.events > 0) & ~deaths(records)).sum(axis=1) > 1
     if not is_robust and not has_states and not is_seen_again.any():
-        return Suited("recovery", _REASONS[RECOVERIES])
-    name = "robust" if is_robust else "multistate" if has_states else "cjs"
+        return FamilyChoice("recovery", _REASONS[RECOVERIES])
+    if is_robust:
+        name = "robust"
+    elif has_states:
+        name = "multistate"
+    else:
+        name = "cjs"
     reason = "Animals are seen alive and found dead. Remove fidelity if none leaves the study area."
-    return Suited({"name": name, "recovery": True, "fidelity": True}, reason, has_states)
+    return FamilyChoice({"name": name, "recovery": True, "fidelity": True}, reason, has_states)
 
 
 def with_family(file: AnalysisFile, records: Records) -> AnalysisFile:

@@ -16,7 +16,7 @@ from bayesdemog import datasets
 from bayesdemog.analysis.files._keys import AnalysisFile, Covariate, DataTables
 from bayesdemog.base import BayesdemogError, BayesdemogWarning, suggestion, validate, within
 from bayesdemog.data.histories import Histories, Records, Selection, doubts, records_of
-from bayesdemog.data.readers import LAYOUTS
+from bayesdemog.data.readers import LAYOUTS, layout_named
 from bayesdemog.data.series import (
     ClimateOptions,
     SeriesOptions,
@@ -26,13 +26,11 @@ from bayesdemog.data.series import (
     read_covariate,
     stated_covariate,
 )
-from bayesdemog.data.sightings import (
-    SightingOptions,
-)
+from bayesdemog.data.sightings import SightingOptions
 from bayesdemog.data.tables import MONTHS, Window
 from bayesdemog.model.design import align_covariates
 
-_OWN_KEYS = ("path", "dataset", "layout", "select")
+_COMMON_KEYS = ("path", "dataset", "layout", "select")  # of [data], whatever its layout
 
 
 @dataclass(frozen=True)
@@ -47,26 +45,27 @@ class Inputs:
     @cached_property
     def digest(self) -> str:
         """A hash of the histories and covariates as they were read, whatever file held them."""
-        data = self.records
-        by_record = data.frequency, data.lost, data.censored, data.age
-        arrays: list[Any] = [data.events, data.intervals, *by_record]
-        described: list[Any] = [data.codes, data.occasions.tolist(), data.events.shape]
-        if data.kind != "live" or data.facts or data.exits:
-            described.append([data.kind, data.facts, data.exits])
-        for name, values in data.varying.items():
+        records = self.records
+        by_record = [records.frequency, records.lost, records.censored, records.age]
+        arrays: list[Any] = [records.events, records.intervals, *by_record]
+        described: list[Any] = [records.codes, records.occasions.tolist(), records.events.shape]
+        if records.kind != "live" or records.facts or records.exits:
+            described.append([records.kind, records.facts, records.exits])
+        for name, values in records.varying.items():
             arrays.append(values.numbers)
             described.append([name, None if values.levels is None else values.levels.tolist()])
-        ids = pd.DataFrame({"id": [] if data.ids is None else data.ids})
-        for table in (ids, data.covariates, align_covariates(self.covariates, data.occasions)):
+        ids = pd.DataFrame({"id": [] if records.ids is None else records.ids})
+        by_occasion = align_covariates(self.covariates, records.occasions)
+        for table in (ids, records.covariates, by_occasion):
             for name, column in table.items():
                 # The order of a factor's levels sets its reference, and its values miss that.
                 is_factor = isinstance(column.dtype, pd.CategoricalDtype)
                 described.append([name, column.cat.categories.tolist() if is_factor else None])
                 arrays.append(pd.util.hash_pandas_object(column, index=False).to_numpy())
-        found = hashlib.sha256(repr(described).encode())
+        checksum = hashlib.sha256(repr(described).encode())
         for array in arrays:
-            found.update(array.tobytes())
-        return found.hexdigest()
+            checksum.update(array.tobytes())
+        return checksum.hexdigest()
 
 
 def load_data(data: Mapping[str, Any], folder: Path) -> tuple[Records, str | None]:
@@ -79,35 +78,47 @@ def load_data(data: Mapping[str, Any], folder: Path) -> tuple[Records, str | Non
 
 
 def _read_data(data: Mapping[str, Any], folder: Path) -> tuple[Histories, str | None]:
-    layout = str(data.get("layout", "histories"))
+    layout = layout_named(str(data.get("layout", "histories")))
     if layout not in LAYOUTS:
         raise BayesdemogError(f"data: there is no layout '{layout}'. {suggestion(layout, LAYOUTS)}")
     reader, schema = LAYOUTS[layout]
     if "layout" not in data:
-        unknown = data.keys() - {*schema.model_fields, *_OWN_KEYS}
-        for key in sorted(unknown & SightingOptions.model_fields.keys()):
+        unknown = data.keys() - {*schema.model_fields, *_COMMON_KEYS}
+        sighting_keys = unknown & SightingOptions.model_fields.keys()
+        if sighting_keys:
+            key = min(sighting_keys)
             raise BayesdemogError(
                 f"data: unknown key '{key}' for a table of histories. If the table has a row for "
                 f'each sighting, set layout = "sightings". {suggestion(key, schema.model_fields)}'
             )
-    own: dict[str, Any] = dict.fromkeys(_OWN_KEYS, (str | None, None)) | {"select": (Any, None)}
-    settings = validate(create_model("Data", __base__=schema, **own), data, "data")
-    options = {key: value for key, value in data.items() if key not in _OWN_KEYS}
+    fields: dict[str, Any] = dict.fromkeys(_COMMON_KEYS, (str | None, None))
+    fields["select"] = (Any, None)
+    settings = validate(create_model("Data", __base__=schema, **fields), data, "data")
+    options = {key: value for key, value in data.items() if key not in _COMMON_KEYS}
     if ("path" in data) == ("dataset" in data):
         raise BayesdemogError("data: give either path or dataset.")
-    if "path" in data:
-        histories = reader(folder / data["path"], **options)
-        if not isinstance(settings, SightingOptions):
-            return histories, None
-        return histories, MONTHS[Window.parse(settings.season).first // 100 - 1]
+    if "dataset" in data:
+        return _dataset(data), None
+    histories = reader(folder / data["path"], **options)
+    if not isinstance(settings, SightingOptions):
+        return histories, None
+    first_month = Window.parse(settings.season).first // 100
+    return histories, MONTHS[first_month - 1]
 
-    if (name := data["dataset"]) != "marion":
+
+def _dataset(data: Mapping[str, Any]) -> Histories:
+    """Give the histories that come with the package."""
+    name = data["dataset"]
+    if name != "marion":
         raise BayesdemogError(
             f"data: there is no dataset '{name}' of histories. {suggestion(name, ['marion'])}"
         )
-    for key in data.keys() - {"dataset", "select"}:
-        raise BayesdemogError(f"data: a dataset takes no other key but select; remove '{key}'.")
-    return datasets.marion(), None
+    other_keys = data.keys() - {"dataset", "select"}
+    if other_keys:
+        raise BayesdemogError(
+            f"data: a dataset takes no other key but select; remove '{min(other_keys)}'."
+        )
+    return datasets.marion()
 
 
 def load_inputs(file: AnalysisFile | DataTables, folder: Path) -> Inputs:
@@ -116,9 +127,11 @@ def load_inputs(file: AnalysisFile | DataTables, folder: Path) -> Inputs:
         raise BayesdemogError("data: this key is missing; add it.")
     records, season_start = load_data(file.data, folder)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        found = load_covariates(file.covariates, folder, records.occasions, season_start)
+        covariates, windows = load_covariates(
+            file.covariates, folder, records.occasions, season_start
+        )
     texts = [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
-    return Inputs(records, *found, (*doubts(records), *dict.fromkeys(texts)))
+    return Inputs(records, covariates, windows, (*doubts(records), *dict.fromkeys(texts)))
 
 
 def load_covariates(

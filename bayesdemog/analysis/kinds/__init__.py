@@ -5,7 +5,7 @@ Read in this order: `_load`, `_capture`, `_model_set`, `_study`, `_population`, 
 `_network`.
 """
 
-from bayesdemog.analysis.kinds._load import load_analysis, load_work
+from bayesdemog.analysis.kinds._load import load_analysis, load_analysis_kind
 from bayesdemog.analysis.kinds._two_sex import TwoSexAnalysis, simulate_counts
 
-__all__ = ["TwoSexAnalysis", "load_analysis", "load_work", "simulate_counts"]
+__all__ = ["TwoSexAnalysis", "load_analysis", "load_analysis_kind", "simulate_counts"]

@@ -5,6 +5,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayesdemog.analysis.files import AnalysisFile, load_inputs, with_family
 from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs
 from bayesdemog.assess.spans import check_span, span_table
@@ -31,7 +33,8 @@ class CaptureAnalysis(AnalysisKind):
         file = validate(AnalysisFile, table)
         super().__init__(path, file.title)
         self.inputs = load_inputs(file, path.parent)
-        self.file = file = with_family(file, self.inputs.records)
+        file = with_family(file, self.inputs.records)
+        self.file = file
         self.has_report = True
         self.c_hat = 1.0  # a set of models may inflate the variances
         _ = self.model  # a mistake should show now
@@ -79,10 +82,13 @@ class CaptureAnalysis(AnalysisKind):
 
     def fit_identity(self, job: Job) -> list[Any]:
         method, settings = fit_settings(self.file, job)
-        stated = self.file.model.model_dump()
-        spans = [self.file.survival_over.model_dump()] if self.file.survival_over else []
-        spans += [self.file.abundance.model_dump()] if self.file.abundance else []
-        return [method, settings | {"cores": None}, stated, self.inputs.digest, *spans]
+        statement = self.file.model.model_dump()
+        identity = [method, settings | {"cores": None}, statement, self.inputs.digest]
+        if self.file.survival_over:
+            identity.append(self.file.survival_over.model_dump())
+        if self.file.abundance:
+            identity.append(self.file.abundance.model_dump())
+        return identity
 
     def identity(self, job: Job) -> Any:
         identity = self.fit_identity(job)
@@ -113,52 +119,52 @@ class CaptureAnalysis(AnalysisKind):
 
     def outputs(self, result: Fit, job: Job) -> Outputs:
         results = self.reported(result)
-        table = results.summary
         shares = results.variance_explained()
-        notes = table["note"]
-        summary = {
+        summary = self._summary(results, shares)
+        lines = _text_lines(results, shares)
+        files = {
+            "fit.nc": results.tree,
+            "rates.csv": results.summary,
+            "coefficients.csv": results.coefficient_table(),
+        }
+        imputed = results.imputed()
+        if len(imputed):
+            files["imputed.csv"] = imputed
+        span = self.file.survival_over
+        if span:
+            with within("survival_over"):
+                survival = span_table(results, span)
+            files["survival_over.csv"] = survival
+            summary["survival_over"] = json_records(survival)
+            lines += ["", "Survival over a span", table_text(survival, _LONGEST_TABLE)]
+        counting = self.counting(results)
+        if counting:
+            abundance = results.census(counting.by)
+            files["abundance.csv"] = abundance.table
+            if abundance.is_open:
+                files["turnover.csv"] = abundance.turnover
+            summary |= abundance.statistics
+            summary["warnings"] = list(dict.fromkeys([*results.warnings, *abundance.warnings]))
+            lines += ["", "Numbers of animals", table_text(abundance.table, _LONGEST_TABLE)]
+        report = partial(fit_contents, results, self.remarks, self.inputs.digest, span, counting)
+        return Outputs(summary, files, "\n".join(lines), report if self.has_report else None)
+
+    def _summary(self, results: Results, shares: pd.DataFrame) -> dict[str, Any]:
+        """Give the keys of `summary.json` that every fit has."""
+        notes = results.summary["note"]
+        flagged = {note: list(results.rate_names(notes == note)) for note in notes.unique() if note}
+        return {
             "method": results.method,
             "seed": results.seed,
             **interval_settings(results),
             **results.statistics,
             **_criteria(results),
             "variance_explained": shares.to_dict("records"),
-            "flagged_rates": {x: list(results.rate_names(notes == x)) for x in notes.unique() if x},
+            "flagged_rates": flagged,
             "warnings": results.warnings,
             "data_notes": self.remarks,
             "climate": self.inputs.windows,
         }
-        lines = [results.table_text(_LONGEST_TABLE), ""] if len(table) <= _LONGEST_TABLE else []
-        lines += results.overview()[1:2]
-        if results.c_hat != 1:
-            lines.append(f"Standard errors and intervals allow for c-hat = {results.c_hat:g}.")
-        lines += [
-            f"share of the yearly variance of {x.parameter} that {x.term} explains: "
-            f"{x.estimate:.2f} ({x.lower:.2f} to {x.upper:.2f})"
-            for x in shares.itertuples()
-        ]
-        files = {
-            "fit.nc": results.tree,
-            "rates.csv": table,
-            "coefficients.csv": results.coefficient_table(),
-        }
-        if len(imputed := results.imputed()):
-            files["imputed.csv"] = imputed
-        if span := self.file.survival_over:
-            with within("survival_over"):
-                files["survival_over.csv"] = over = span_table(results, span)
-            summary["survival_over"] = json_records(over)
-            lines += ["", "Survival over a span", table_text(over, _LONGEST_TABLE)]
-        if counting := self.counting(results):
-            census = results.census(counting.by)
-            files["abundance.csv"] = census.table
-            if census.is_open:
-                files["turnover.csv"] = census.turnover
-            summary |= census.statistics
-            summary["warnings"] = list(dict.fromkeys([*results.warnings, *census.warnings]))
-            lines += ["", "Numbers of animals", table_text(census.table, _LONGEST_TABLE)]
-        report = partial(fit_contents, results, self.remarks, self.inputs.digest, span, counting)
-        return Outputs(summary, files, "\n".join(lines), report if self.has_report else None)
 
     def counting(self, results: Results) -> Counting | None:
         """Count if asked to, with entry, and in a plain robust design, which is run for that."""
@@ -198,6 +204,22 @@ def interval_settings(results: Results) -> dict[str, float]:
     if results.c_hat == 1:
         return {"ci_prob": results.ci_prob}
     return {"ci_prob": results.ci_prob, "c_hat": results.c_hat}
+
+
+def _text_lines(results: Results, shares: pd.DataFrame) -> list[str]:
+    """Give the rates if they are few, the fit's statistics, and the variance that terms explain."""
+    lines = []
+    if len(results.summary) <= _LONGEST_TABLE:
+        lines += [results.table_text(_LONGEST_TABLE), ""]
+    lines += results.overview()[1:2]
+    if results.c_hat != 1:
+        lines.append(f"Standard errors and intervals allow for c-hat = {results.c_hat:g}.")
+    for share in shares.itertuples():
+        lines.append(
+            f"share of the yearly variance of {share.parameter} that {share.term} explains: "
+            f"{share.estimate:.2f} ({share.lower:.2f} to {share.upper:.2f})"
+        )
+    return lines
 
 
 def _criteria(results: Results) -> dict[str, Any]:

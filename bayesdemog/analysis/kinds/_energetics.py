@@ -31,33 +31,33 @@ _SHOWN = ["population", "yearling_survival", "lifespan", "trend", "n_extinct"]
 _Share = Annotated[Number, Field(ge=0, le=1)]
 
 
-class _Counts(CountsTable):
+class _SealCounts(CountsTable):
     of: Literal["population", "births", "yearling", "juvenile", "adult", "pup"] = "population"
 
 
-class _Food(Settings):
+class _FoodCovariate(Settings):
     covariate: str
     years: tuple[Whole, Whole]
     effect: Any
 
 
-class _Changes(Settings):
+class _ParameterChanges(Settings):
     parameters: dict[str, Any]
 
 
-class _File(Settings):
+class _EnergeticsFile(Settings):
     kind: Literal["energetics"]
     title: str = ""
     parameters: dict[str, Any] = Field(default_factory=dict)
     scenario: dict[str, Any] = Field(default_factory=dict)
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     covariates: dict[str, Covariate] = Field(default_factory=dict)
-    counts: _Counts | None = None
+    counts: _SealCounts | None = None
     survivorship: dict[Annotated[int, Field(ge=0)], _Share] = Field(default_factory=dict)
     run: RunSettings = RunSettings()
 
 
-def _stated(model: Energetics) -> dict[str, Any]:
+def _stated_parameters(model: Energetics) -> dict[str, Any]:
     """Leave out the later parameters at their defaults, so that fingerprints and seeds stay."""
     changed = model.parameters.model_dump(exclude_defaults=True)
     return model.parameters.model_dump(exclude={"foetal_cost", "empty_buffer_kills"} - set(changed))
@@ -70,7 +70,8 @@ class EnergeticsAnalysis(AnalysisKind):
     has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        self._file = file = validate(_File, table)
+        file = validate(_EnergeticsFile, table)
+        self._file = file
         super().__init__(path, file.title)
         if _BASELINE in file.scenarios:
             raise BayesdemogError(
@@ -82,47 +83,54 @@ class EnergeticsAnalysis(AnalysisKind):
             with within(f"scenarios.{name}"):
                 self._models[name] = self._model(changes)
         self._counts = file.counts.load(path.parent) if file.counts else None
-        for model in self._models.values() if self._counts is not None else ():
-            counts_at(self._counts, list(model.scenario.first_year + np.arange(file.run.years)))
+        if self._counts is not None:
+            for model in self._models.values():
+                years = model.scenario.first_year + np.arange(file.run.years)
+                counts_at(self._counts, list(years))  # a mistake should show now
 
     def _model(self, changes: dict[str, Any]) -> Energetics:
         file = self._file
         scenario = file.scenario | changes
-        parameters = validate(_Changes, {"parameters": scenario.pop("parameters", {})}).parameters
+        changed = validate(_ParameterChanges, {"parameters": scenario.pop("parameters", {})})
         if isinstance(scenario.get("food"), dict) and "covariate" in scenario["food"]:
-            food = validate(_Food, scenario["food"], "food")
-            if food.covariate not in file.covariates:
-                raise BayesdemogError(
-                    f"food: there is no covariate '{food.covariate}'. "
-                    f"{suggestion(food.covariate, file.covariates)}"
-                )
-            years = pd.RangeIndex(food.years[0], food.years[1] + 1)
-            found = load_covariates(
-                {food.covariate: file.covariates[food.covariate]}, self.path.parent, years
-            )[0]
-            values = (
-                pd.Series(found[food.covariate]).rename(index=label_text).reindex(years.astype(str))
-            )
-            if values.isna().any():
-                raise BayesdemogError(
-                    f"food: {food.covariate} has no value for {values.isna().idxmax()}. Narrow "
-                    "years."
-                )
-            scenario["food"] = {"values": values, "effect": food.effect}
-        model = Energetics(file.parameters | parameters, scenario)
-        model.scenario.forcing(
-            model.parameters.capacity, file.run.years
-        )  # a mistake should show now
+            food = validate(_FoodCovariate, scenario["food"], "food")
+            scenario["food"] = {"values": self._food_values(food), "effect": food.effect}
+        model = Energetics(file.parameters | changed.parameters, scenario)
+        # A mistake should show now.
+        model.scenario.forcing(model.parameters.capacity, file.run.years)
         return model
+
+    def _food_values(self, food: _FoodCovariate) -> pd.Series:
+        """Read the covariate that drives food, for each of its years."""
+        name = food.covariate
+        entries = self._file.covariates
+        if name not in entries:
+            raise BayesdemogError(
+                f"food: there is no covariate '{name}'. {suggestion(name, entries)}"
+            )
+        years = pd.RangeIndex(food.years[0], food.years[1] + 1)
+        covariates, _ = load_covariates({name: entries[name]}, self.path.parent, years)
+        values = pd.Series(covariates[name]).rename(index=label_text).reindex(years.astype(str))
+        if values.isna().any():
+            raise BayesdemogError(
+                f"food: {name} has no value for {values.isna().idxmax()}. Narrow years."
+            )
+        return values
 
     def _settings(self, job: Job) -> dict[str, Any]:
         changed = {} if job.seed is None else {"seed": job.seed}
         return validate(RunSettings, self._file.run.model_dump() | changed).model_dump()
 
     def identity(self, job: Job) -> Any:
-        models = {name: [_stated(x), x.scenario.model_dump()] for name, x in self._models.items()}
+        models = {
+            name: [_stated_parameters(model), model.scenario.model_dump()]
+            for name, model in self._models.items()
+        }
         counts = None if self._counts is None else [self._counts.to_csv(), self._file.counts]
-        return [models, counts, self._settings(job), *filter(None, [self._file.survivorship])]
+        identity: list[Any] = [models, counts, self._settings(job)]
+        if self._file.survivorship:
+            identity.append(self._file.survivorship)
+        return identity
 
     def compute(self, job: Job) -> dict[str, Runs]:
         options = self._seeded(self._settings(job), job) | dict(job.workers)
@@ -131,14 +139,12 @@ class EnergeticsAnalysis(AnalysisKind):
 
     def _figures(self, runs: Runs) -> dict[str, Any]:
         table = runs.life_history.to_pandas()
-        if "trend" in (overview := overview_of(runs)):
+        overview = overview_of(runs)
+        if "trend" in overview:
             table["trend"] = overview["trend"].values
         if self._file.counts and self._counts is not None:
-            table = table.join(
-                runs.compare(self._counts, self._file.counts.of)
-                .to_dataframe()
-                .add_prefix("counts_")
-            )
+            comparison = runs.compare(self._counts, self._file.counts.of)
+            table = table.join(comparison.to_dataframe().add_prefix("counts_"))
         outcomes = runs.data["outcome"].values
         counted = {
             f"n_{x}": int((outcomes == x).sum()) for x in ("persisted", "extinct", "exploded")
@@ -148,7 +154,10 @@ class EnergeticsAnalysis(AnalysisKind):
     def outputs(self, result: dict[str, Runs], job: Job) -> Outputs:
         figures = {name: self._figures(runs) for name, runs in result.items()}
         shown = pd.DataFrame(figures.values(), pd.Index(figures, name="scenario")).filter(_SHOWN)
-        tests = {k: x.test_against(result[_BASELINE]) for k, x in result.items() if k != _BASELINE}
+        baseline = result[_BASELINE]
+        tests = {
+            name: runs.test_against(baseline) for name, runs in result.items() if name != _BASELINE
+        }
         if tests:
             sizes = shown["population"]
             shown["change"] = sizes.drop(_BASELINE) / sizes[_BASELINE] - 1
@@ -156,48 +165,47 @@ class EnergeticsAnalysis(AnalysisKind):
         for name, table in tests.items():
             figures[name]["welch_p"] = table["p"].to_dict()
         summary = {
-            "seed": result[_BASELINE].seed,
+            "seed": baseline.seed,
             **figures.pop(_BASELINE),
             "scenarios": figures,
             "warnings": [],
         }
-        # Scenarios are stacked, as their names need not suit netCDF.
-        datasets = [x.data.assign(life_history=x.life_history) for x in result.values()]
-        stacked = xr.concat(
-            datasets,
-            pd.Index(list(result), name="scenario", dtype=object),
-            data_vars="all",
-            join="outer",
-        )
-
-        def by_scenario(tables: Any) -> pd.DataFrame:
-            return pd.concat(
-                dict(zip(result, tables, strict=True)), names=["scenario"]
-            ).reset_index()
-
-        later = slice(self._file.run.burn_in, None)
-        files: dict[str, Any] = {
-            "runs.nc": stacked,
-            "life_history.csv": by_scenario(x.summary() for x in result.values()),
-            "numbers.csv": by_scenario(
-                x.data["numbers"].to_dataframe().groupby(["year", "stage"]).mean()
-                for x in result.values()
-            ),
-            "life_table.csv": by_scenario(
-                x.life_table().isel(cohort=later).to_dataframe().groupby("age").mean()
-                for x in result.values()
-            ),
-        }
+        files = _files_of(result, self._file.run.burn_in)
         if tests:
             files["tests.csv"] = pd.concat(tests, names=["scenario", "quantity"]).reset_index()
         survivorship = None
-        if field := self._file.survivorship:
+        in_field = self._file.survivorship
+        if in_field:
             ages = files["life_table.csv"]
-            ages["field_survivorship"] = ages["age"].map(field)
-            own = ages[ages["scenario"] == _BASELINE].set_index("age")["survivorship"]
-            survivorship = pd.DataFrame({"simulated baseline": own, "field": pd.Series(field)})
-        text = table_text(shown.reset_index()) if figures else repr(result[_BASELINE])
+            ages["field_survivorship"] = ages["age"].map(in_field)
+            simulated = ages[ages["scenario"] == _BASELINE].set_index("age")["survivorship"]
+            survivorship = pd.DataFrame(
+                {"simulated baseline": simulated, "field": pd.Series(in_field)}
+            )
+        text = table_text(shown.reset_index()) if figures else repr(baseline)
         report = partial(
             energetics_contents, result, self._models, shown, self._counts, survivorship
         )
         return Outputs(summary, files, text, report)
+
+
+def _files_of(scenarios: dict[str, Runs], burn_in: int) -> dict[str, Any]:
+    """Give all the replicates, and tables of their means, by the name of the file."""
+    datasets = []
+    life_histories = {}
+    numbers = {}
+    life_tables = {}
+    for name, runs in scenarios.items():
+        datasets.append(runs.data.assign(life_history=runs.life_history))
+        life_histories[name] = runs.summary()
+        numbers[name] = runs.data["numbers"].to_dataframe().groupby(["year", "stage"]).mean()
+        cohorts = runs.life_table().isel(cohort=slice(burn_in, None))
+        life_tables[name] = cohorts.to_dataframe().groupby("age").mean()
+    # Scenarios are stacked, as their names need not suit netCDF.
+    names = pd.Index(list(scenarios), name="scenario", dtype=object)
+    return {
+        "runs.nc": xr.concat(datasets, names, data_vars="all", join="outer"),
+        "life_history.csv": pd.concat(life_histories, names=["scenario"]).reset_index(),
+        "numbers.csv": pd.concat(numbers, names=["scenario"]).reset_index(),
+        "life_table.csv": pd.concat(life_tables, names=["scenario"]).reset_index(),
+    }

@@ -45,10 +45,10 @@ from bayesdemog.quantities import CI_PROB, CiProb, Note, summarise, warn
 from bayesdemog.report.findings import Outlook
 from bayesdemog.report.pages import IntegratedTables, integrated_contents
 
-_OF_THE_MODEL = {"of", "error", "sd"}
+_OBSERVATION_KEYS = {"of", "error", "sd"}
 
 
-class _Population(Settings):
+class _PopulationTable(Settings):
     fit: str
     fecundity: dict[Label, Any]
     newborn: Any = None
@@ -57,34 +57,34 @@ class _Population(Settings):
     single_young: Any = False
 
 
-class _Counts(CountsTable):
+class _IntegratedCounts(CountsTable):
     of: Any = None
     error: Any = None
     sd: Any = None
 
 
-class _Projection(Horizon):
+class _ForecastTable(Horizon):
     threshold: Annotated[Number, Field(ge=0)] | None = None
     of: Animals | None = None
 
 
-class _Ltre(Settings):
+class _LtreTable(Settings):
     years: tuple[Label, Label] | None = None
 
 
-class _File(Settings):
+class _IntegratedFile(Settings):
     kind: Literal["integrated"]
     title: str = ""
     ci_prob: CiProb = CI_PROB
     analyses: dict[str, str] = Field(default_factory=dict)
-    population: _Population | None = None
-    counts: _Counts
+    population: _PopulationTable | None = None
+    counts: _IntegratedCounts
     immigration: dict[str, Any] | None = None
     start: dict[Label, Any] | None = None
     priors: dict[str, Any] | None = None
     sampler: OpenSamplerSettings = OpenSamplerSettings()
-    projection: _Projection = _Projection()
-    ltre: _Ltre = _Ltre()
+    projection: _ForecastTable = _ForecastTable()
+    ltre: _LtreTable = _LtreTable()
 
 
 class IntegratedAnalysis(AnalysisKind):
@@ -94,17 +94,20 @@ class IntegratedAnalysis(AnalysisKind):
     keeps_fit = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        self._file = file = validate(_File, table)
+        file = validate(_IntegratedFile, table)
+        self._file = file
         super().__init__(path, file.title)
-        if list(file.analyses) != ([file.population.fit] if file.population else []):
+        needed = [file.population.fit] if file.population else []
+        if list(file.analyses) != needed:
             raise BayesdemogError(
                 "analyses: list one, the model of the histories, and give its name as fit in "
                 "[population]. For counts alone, leave out both tables."
             )
         self._histories: CaptureAnalysis | None = None
         for relative in file.analyses.values():
-            with within(other := path.parent / relative):
-                self._histories = CaptureAnalysis(other, read_table(other))
+            histories_path = path.parent / relative
+            with within(histories_path):
+                self._histories = CaptureAnalysis(histories_path, read_table(histories_path))
         inner = inner_of(self.model)  # a mistake should show now
         self._statement = inner.statement.model_dump_json()
         if file.ltre.years and not self._histories:
@@ -134,8 +137,8 @@ class IntegratedAnalysis(AnalysisKind):
         file = self._file
         folder = self.path.parent
         stated = file.model_dump(include={"immigration", "start", "priors"})
-        own = file.counts.model_dump(include=_OF_THE_MODEL, exclude_none=True)
-        stated["counts"] = {"values": file.counts.load(folder), **own}
+        observation = file.counts.model_dump(include=_OBSERVATION_KEYS, exclude_none=True)
+        stated["counts"] = {"values": file.counts.load(folder), **observation}
         if file.population is None or self._histories is None:
             return Integrated(**stated)
         cycle = file.population.model_dump(exclude={"fit"})
@@ -145,7 +148,9 @@ class IntegratedAnalysis(AnalysisKind):
                     f"population: {name} cannot come from another fit, as none is run here. State "
                     "its value and se."
                 )
-        cycle["fecundity"] = {k: _located(x, folder) for k, x in cycle["fecundity"].items()}
+        cycle["fecundity"] = {
+            k: _with_broods_path(x, folder) for k, x in cycle["fecundity"].items()
+        }
         return Integrated(self._histories.model, **cycle, **stated)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -173,12 +178,10 @@ class IntegratedAnalysis(AnalysisKind):
         return stated | ({} if job.seed is None else {"seed": job.seed})
 
     def fit_identity(self, job: Job) -> Any:
-        own = self._histories
-        return [
-            self._sampler(job) | {"cores": None},
-            self._statement,
-            own and [own.file.model.model_dump(), own.inputs.digest],
-        ]
+        histories = None
+        if self._histories:
+            histories = [self._histories.file.model.model_dump(), self._histories.inputs.digest]
+        return [self._sampler(job) | {"cores": None}, self._statement, histories]
 
     def identity(self, job: Job) -> Any:
         reported = self._file.model_dump(include={"projection", "ltre", "ci_prob"})
@@ -203,12 +206,19 @@ class IntegratedAnalysis(AnalysisKind):
         with warnings.catch_warnings(record=True, action="always") as caught:
             tables = _tables(result, self._file)
             checks = result.check()
-        said = [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
-        summary = {"method": fit.method, "seed": fit.seed, "ci_prob": ci_prob, **fit.statistics}
-        summary |= {"subject": fit.subject, **_figures(tables.headline)}
-        summary |= {"checks": checks["p"].to_dict()}
-        summary |= {"notes": tables.notes, "data_notes": self._remarks}
-        summary["warnings"] = list(dict.fromkeys([*fit.warnings, *said]))
+        of_tables = [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
+        summary = {
+            "method": fit.method,
+            "seed": fit.seed,
+            "ci_prob": ci_prob,
+            **fit.statistics,
+            "subject": fit.subject,
+            **_figures(tables.headline),
+            "checks": checks["p"].to_dict(),
+            "notes": tables.notes,
+            "data_notes": self._remarks,
+            "warnings": list(dict.fromkeys([*fit.warnings, *of_tables])),
+        }
         files: dict[str, Any] = {
             "fit.nc": fit.tree,
             "coefficients.csv": result.coefficients(ci_prob=ci_prob),
@@ -239,17 +249,17 @@ class IntegratedAnalysis(AnalysisKind):
         return Outputs(summary, files, "\n\n".join(lines), report)
 
 
-def _located(rate: Any, folder: Path) -> Any:
+def _with_broods_path(rate: Any, folder: Path) -> Any:
     """Take the path of any broods from the file's folder."""
     if not isinstance(rate, Mapping) or "broods" not in rate:
         return rate
-    given = rate["broods"] if isinstance(rate["broods"], Mapping) else {"path": rate["broods"]}
-    if not isinstance(given.get("path"), str):
+    broods = rate["broods"] if isinstance(rate["broods"], Mapping) else {"path": rate["broods"]}
+    if not isinstance(broods.get("path"), str):
         raise BayesdemogError(
             'population.fecundity: broods takes a file, as in broods = "broods.csv", or a table '
             "with its path and options such as sheet."
         )
-    return {**rate, "broods": {**given, "path": folder / given["path"]}}
+    return {**rate, "broods": {**broods, "path": folder / broods["path"]}}
 
 
 def _figures(table: pd.DataFrame) -> dict[str, Any]:
@@ -273,12 +283,16 @@ def _of_forecast(forecast: pd.DataFrame, outlooks: Sequence[Outlook]) -> dict[st
     return summary
 
 
-def _tables(fit: IntegratedFit | CountsFit, file: _File) -> IntegratedTables:
+def _geometric_mean(values: Any, axis: Any) -> Any:
+    return np.exp(np.log(values).mean(axis))
+
+
+def _tables(fit: IntegratedFit | CountsFit, file: _IntegratedFile) -> IntegratedTables:
     numbers = by_draw(fit.numbers)
     growth = by_draw(fit.growth)
     notes = list(fit.notes)
     headline = {
-        "realised_growth": growth.reduce(lambda x, axis: np.exp(np.log(x).mean(axis)), "year"),
+        "realised_growth": growth.reduce(_geometric_mean, "year"),
         "last_total": numbers.isel(year=-1).sum("stage"),
     }
     ltre = None
@@ -301,7 +315,7 @@ def _tables(fit: IntegratedFit | CountsFit, file: _File) -> IntegratedTables:
     return IntegratedTables(figures, table(numbers), table(growth), ltre, forecast, outlooks, notes)
 
 
-def _ltre_table(fit: IntegratedFit, file: _File) -> pd.DataFrame:
+def _ltre_table(fit: IntegratedFit, file: _IntegratedFile) -> pd.DataFrame:
     """Give the parts of the variance of growth, and the share of each."""
     table = summarise(by_draw(fit.transient_ltre(file.ltre.years)), ci_prob=file.ci_prob)
     variance = table["estimate"].sum()
@@ -309,7 +323,7 @@ def _ltre_table(fit: IntegratedFit, file: _File) -> pd.DataFrame:
 
 
 def _forecast(
-    fit: IntegratedFit | CountsFit, file: _File
+    fit: IntegratedFit | CountsFit, file: _IntegratedFile
 ) -> tuple[pd.DataFrame | None, list[Outlook]]:
     """Give the forecast by year, and its end for the counted stages and for all, or as chosen."""
     projection = file.projection

@@ -41,16 +41,18 @@ def load_analysis(path: str | os.PathLike[str]) -> Analysis:
     Returns
     -------
     Analysis
+        Its `run` method computes the results, and can write them to a folder.
     """
-    return Analysis(load_work(Path(path)))
+    return Analysis(load_analysis_kind(Path(path)))
 
 
-def load_work(path: Path) -> AnalysisKind:
-    """See `load_analysis`."""
+def load_analysis_kind(path: Path) -> AnalysisKind:
+    """Read an analysis file into the class that its `kind` names."""
     with within(path):
         table = read_table(path)
         kind = str(table.get("kind", CaptureAnalysis.kind))
         if kind not in _KINDS:
             raise BayesdemogError(f"kind: there is no kind '{kind}'. {suggestion(kind, _KINDS)}")
-        is_set = kind == CaptureAnalysis.kind and lists_alternatives(table)
-        return (ModelSet if is_set else _KINDS[kind])(path, table)
+        if kind == CaptureAnalysis.kind and lists_alternatives(table):
+            return ModelSet(path, table)
+        return _KINDS[kind](path, table)

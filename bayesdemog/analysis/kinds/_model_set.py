@@ -53,7 +53,7 @@ _Inflation = Annotated[Number, Field(ge=1)]
 _Choice = tuple[int, ...]  # an alternative for each parameter that has some
 
 
-class _Comparison(Settings):
+class _ComparisonTable(Settings):
     search: Literal["all", "stepwise", "together"] = "all"
     criterion: str | None = None
     c_hat: _Inflation | Annotated[list[_Inflation], Field(min_length=1)] = 1.0
@@ -66,7 +66,7 @@ class _Comparison(Settings):
 
 
 @dataclass
-class _Search:
+class _ModelSearch:
     """The models so far, by name; of those tried, the choice and the step that tried it."""
 
     tried: dict[str, tuple[_Choice, str | None]] = field(default_factory=dict)
@@ -75,7 +75,7 @@ class _Search:
     failures: list[Failure] = field(default_factory=list)
 
 
-class _Compared(NamedTuple):
+class _Ranking(NamedTuple):
     table: pd.DataFrame
     best: Fit
     warnings: list[str]
@@ -84,8 +84,10 @@ class _Compared(NamedTuple):
 
 
 def _formulas(table: Mapping[str, Any]) -> Mapping[str, Any]:
-    found = table["model"].get("formulas") if isinstance(table.get("model"), Mapping) else None
-    return found if isinstance(found, Mapping) else {}
+    """Give `[model.formulas]`, or nothing if the file has another shape."""
+    model = table.get("model")
+    formulas = model.get("formulas") if isinstance(model, Mapping) else None
+    return formulas if isinstance(formulas, Mapping) else {}
 
 
 def lists_alternatives(table: Mapping[str, Any]) -> bool:
@@ -94,9 +96,46 @@ def lists_alternatives(table: Mapping[str, Any]) -> bool:
 
 
 def _spelled(formula: str | Mapping[str, str]) -> str:
-    return (
-        formula if isinstance(formula, str) else "; ".join(f"{k}: {x}" for k, x in formula.items())
-    )
+    if isinstance(formula, str):
+        return formula
+    return "; ".join(f"{key}: {part}" for key, part in formula.items())
+
+
+def _read_alternatives(table: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Give the checked formulas of each parameter that lists some."""
+    alternatives = {}
+    for name, listed in _formulas(table).items():
+        if not isinstance(listed, list):
+            continue
+        formulas = []
+        for formula in listed:
+            statement = validate(ModelStatement, {"formulas": {name: formula}}, "model")
+            formulas.append(statement.formulas[name])
+        if not formulas or len(set(map(_spelled, formulas))) < len(formulas):
+            raise BayesdemogError(
+                f"model.formulas.{name}: list one formula or more, and none twice."
+            )
+        alternatives[name] = formulas
+    if not alternatives:
+        raise BayesdemogError(
+            'comparison: list alternatives for some parameter, as in survival = ["time", "1"].'
+        )
+    return alternatives
+
+
+def _check_search(comparison: _ComparisonTable, alternatives: Mapping[str, list[Any]]) -> None:
+    """Refuse lists of formulas that do not suit the search, or the analysis of deviance."""
+    sizes = [len(formulas) for formulas in alternatives.values()]
+    if comparison.search == "all":
+        limits.check(prod(sizes), _MOST_MODELS, "models", 'Set search = "stepwise".')
+    if comparison.search == "together" and len(set(sizes)) > 1:
+        raise BayesdemogError('comparison: search = "together" needs lists of one length.')
+    is_one_sequence = comparison.search == "together" or len(alternatives) == 1
+    if comparison.anodev and not (is_one_sequence and min(sizes) > 2):
+        raise BayesdemogError(
+            "comparison: anodev needs the constant model first, those with covariates next, "
+            'and the one by time last. With several lists, set search = "together".'
+        )
 
 
 class ModelSet(AnalysisKind):
@@ -106,42 +145,18 @@ class ModelSet(AnalysisKind):
     has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        self._comparison = validate(_Comparison, table.pop("comparison", {}), "comparison")
-        self._alternatives: dict[str, list[Any]] = {}
-        for name, listed in _formulas(table).items():
-            if isinstance(listed, list):
-                stated = (
-                    validate(ModelStatement, {"formulas": {name: x}}, "model") for x in listed
-                )
-                self._alternatives[name] = formulas = [x.formulas[name] for x in stated]
-                if not formulas or len(set(map(_spelled, formulas))) < len(formulas):
-                    raise BayesdemogError(
-                        f"model.formulas.{name}: list one formula or more, and none twice."
-                    )
-        if not self._alternatives:
-            raise BayesdemogError(
-                'comparison: list alternatives for some parameter, as in survival = ["time", "1"].'
-            )
-        if self._comparison.search == "all":
-            n_models = prod(map(len, self._alternatives.values()))
-            limits.check(n_models, _MOST_MODELS, "models", 'Set search = "stepwise".')
-        sizes = set(map(len, self._alternatives.values()))
-        if self._comparison.search == "together" and len(sizes) > 1:
-            raise BayesdemogError('comparison: search = "together" needs lists of one length.')
-        is_in_line = self._comparison.search == "together" or len(self._alternatives) == 1
-        if self._comparison.anodev and not (is_in_line and min(sizes) > 2):
-            raise BayesdemogError(
-                "comparison: anodev needs the constant model first, those with covariates next, "
-                'and the one by time last. With several lists, set search = "together".'
-            )
-        self._all_priors = validate(
-            ModelStatement, {"priors": table["model"].pop("priors", {})}, "model"
-        ).priors
+        self._comparison = validate(_ComparisonTable, table.pop("comparison", {}), "comparison")
+        self._alternatives = _read_alternatives(table)
+        _check_search(self._comparison, self._alternatives)
+        priors = table["model"].pop("priors", {})
+        self._all_priors = validate(ModelStatement, {"priors": priors}, "model").priors
         table["model"]["formulas"] |= {name: x[0] for name, x in self._alternatives.items()}
         self._base = CaptureAnalysis(path, table)
         self._base.c_hat = self._comparison.c_hats[0]
         super().__init__(path, self._base.title)
-        self._unused = self._unused_priors()
+        # By parameter and number of its formula: the priors of terms that this formula lacks.
+        self._unused: dict[tuple[str, int], set[str]] = {}
+        self._find_unused_priors()
         self.model = self._member((0,) * len(self._alternatives)).model
 
     def __repr__(self) -> str:
@@ -156,26 +171,35 @@ class ModelSet(AnalysisKind):
     def opening(self) -> list[str]:
         return self._base.opening()
 
-    def _unused_priors(self) -> dict[tuple[str, int], set[str]]:
-        """Build each alternative once, and find the priors for terms that it lacks."""
-        self._unused = {(k, i): set() for k, x in self._alternatives.items() for i in range(len(x))}
+    def _find_unused_priors(self) -> None:
+        """Build each alternative once, and note the priors for terms that it lacks."""
+        for name, formulas in self._alternatives.items():
+            for number in range(len(formulas)):
+                self._unused[name, number] = set()
         for name, number in self._unused:
-            choice = tuple(number * (other == name) for other in self._alternatives)
-            while True:
-                try:
-                    _ = self._member(choice).model
-                    break
-                except UnusedPriorError as error:
-                    chosen = dict(zip(self._alternatives, choice, strict=True)).get(error.parameter)
-                    if chosen is not None:
-                        self._unused[error.parameter, chosen].add(error.key)
-                    own = (x for (k, _), x in self._unused.items() if k == error.parameter)
-                    if all(error.key in keys for keys in own):
-                        raise
-        return self._unused
+            choice = tuple(number if other == name else 0 for other in self._alternatives)
+            self._drop_unused_priors(choice)
+
+    def _drop_unused_priors(self, choice: _Choice) -> None:
+        """Set priors aside until the model builds. One that no alternative uses is an error."""
+        numbers = dict(zip(self._alternatives, choice, strict=True))
+        while True:
+            try:
+                _ = self._member(choice).model
+                return
+            except UnusedPriorError as error:
+                parameter = error.parameter
+                if parameter not in numbers:
+                    raise
+                self._unused[parameter, numbers[parameter]].add(error.key)
+                n_formulas = len(self._alternatives[parameter])
+                if all(error.key in self._unused[parameter, k] for k in range(n_formulas)):
+                    raise
 
     def _chosen(self, choice: _Choice) -> dict[str, Any]:
-        return {k: x[i] for (k, x), i in zip(self._alternatives.items(), choice, strict=True)}
+        """Give the formula that a choice takes for each parameter."""
+        numbers = zip(self._alternatives, choice, strict=True)
+        return {name: self._alternatives[name][number] for name, number in numbers}
 
     def _member(self, choice: _Choice, has_report: bool = False) -> CaptureAnalysis:
         chosen = self._chosen(choice)
@@ -205,47 +229,61 @@ class ModelSet(AnalysisKind):
         described = stated.model_dump(exclude=set() if stated.anodev else {"anodev"})
         return [self._base.identity(job), self._alternatives, self._all_priors, described]
 
-    def compute(self, job: Job) -> _Compared:
-        search = _Search()
+    def compute(self, job: Job) -> _Ranking:
+        search = _ModelSearch()
         best = (0,) * len(self._alternatives)
-        is_stepwise = self._comparison.search == "stepwise"
+        steps = list(self._alternatives) if self._comparison.search == "stepwise" else [None]
+        has_report = job.out is not None
         with ExitStack() as stack:
             folder = job.out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            each = job._replace(out=folder / MODELS, command=self.command(job))
-            for varied in self._alternatives if is_stepwise else [None]:
-                ranges = (
-                    range(len(formulas)) if varied in (name, None) else [kept]
-                    for (name, formulas), kept in zip(self._alternatives.items(), best, strict=True)
-                )
-                is_together = self._comparison.search == "together"
-                choices = zip(*ranges, strict=True) if is_together else product(*ranges)
-                members = ((x, self._member(x, has_report=job.out is not None)) for x in choices)
-                self._fit(members, varied, search, each)
+            member_job = job._replace(out=folder / MODELS, command=self.command(job))
+            for step in steps:
+                choices = self._choices(step, best)
+                members = ((choice, self._member(choice, has_report)) for choice in choices)
+                self._fit(members, step, search, member_job)
                 ranked = self._ranked(search)
-                best = search.tried[ranked.index[0]][0]
-        rows = []
-        for choice, step in (search.tried[name] for name in ranked.index):
-            row = {
-                f"{name} formula" if name in (*ranked, "step", "model") else name: _spelled(x)
-                for name, x in self._chosen(choice).items()
-            }
-            rows.append(row | {"step": step} if is_stepwise else row)
-        table = pd.DataFrame(rows, ranked.index).join(ranked)
-        table.insert(0, "rank", table.pop("rank"))
-        for c_hat in self._comparison.c_hats[1:]:
-            table[f"difference at c_hat {c_hat:g}"] = self._ranked(search, c_hat)["difference"]
+                best, _ = search.tried[ranked.index[0]]
+        table = self._table(search, ranked)
         doubts = self._warnings(search, ranked)
         if self._comparison.anodev:
             table = table.join(self._anodev(search, doubts))
         failures = sorted(search.failures, key=str)
         parts = {f"{MODELS}/{name}": search.fingerprints[name] for name in ranked.index}
-        return _Compared(table, search.fits[ranked.index[0]], doubts, failures, parts)
+        return _Ranking(table, search.fits[ranked.index[0]], doubts, failures, parts)
+
+    def _choices(self, step: str | None, best: _Choice) -> Iterable[_Choice]:
+        """List the models that vary the parameter `step` from the best, or that vary them all."""
+        options: list[Iterable[int]] = []
+        for (name, formulas), kept in zip(self._alternatives.items(), best, strict=True):
+            options.append(range(len(formulas)) if step in (name, None) else [kept])
+        if self._comparison.search == "together":
+            return zip(*options, strict=True)
+        return product(*options)
+
+    def _table(self, search: _ModelSearch, ranked: pd.DataFrame) -> pd.DataFrame:
+        """Put each model's formulas beside its rank and its criteria."""
+        other_columns = {*ranked.columns, "step", "model"}
+        rows = []
+        for model in ranked.index:
+            choice, step = search.tried[model]
+            row: dict[str, str | None] = {}
+            for name, formula in self._chosen(choice).items():
+                column = f"{name} formula" if name in other_columns else name
+                row[column] = _spelled(formula)
+            if self._comparison.search == "stepwise":
+                row["step"] = step
+            rows.append(row)
+        table = pd.DataFrame(rows, ranked.index).join(ranked)
+        table.insert(0, "rank", table.pop("rank"))
+        for c_hat in self._comparison.c_hats[1:]:
+            table[f"difference at c_hat {c_hat:g}"] = self._ranked(search, c_hat)["difference"]
+        return table
 
     def _fit(
         self,
         members: Iterable[tuple[_Choice, CaptureAnalysis]],
         step: str | None,
-        search: _Search,
+        search: _ModelSearch,
         job: Job,
     ) -> None:
         """Fit the models that have not been tried, each in a folder of its own."""
@@ -255,9 +293,10 @@ class ModelSet(AnalysisKind):
         for choice, member in members:
             if member.name not in search.tried:
                 search.tried[member.name] = choice, step
-                own_seed = seed_of([seed, self._chosen(choice)])
-                runs.append((member, job._replace(out=job.out / member.name, seed=own_seed)))
-                search.fingerprints[member.name] = member.fingerprint(runs[-1][1])
+                member_seed = seed_of([seed, self._chosen(choice)])
+                member_job = job._replace(out=job.out / member.name, seed=member_seed)
+                runs.append((member, member_job))
+                search.fingerprints[member.name] = member.fingerprint(member_job)
         for outcome in run_jobs(runs, job):
             label = self._label(search, outcome.name)
             for failure in outcome.failures:
@@ -268,7 +307,7 @@ class ModelSet(AnalysisKind):
         if not search.fits:
             raise BayesdemogError(f"No model could be fitted. {search.failures[0].message}")
 
-    def _anodev(self, search: _Search, doubts: list[str]) -> pd.DataFrame:
+    def _anodev(self, search: _ModelSearch, doubts: list[str]) -> pd.DataFrame:
         """Test each model between the first and the last. Add to `doubts` where that fails."""
         constant, *between, by_time = search.tried
         rows = {}
@@ -283,7 +322,7 @@ class ModelSet(AnalysisKind):
         columns = ["r_squared", "anodev_f", "anodev_p"]
         return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
 
-    def _label(self, search: _Search, name: str) -> str:
+    def _label(self, search: _ModelSearch, name: str) -> str:
         return f"Model ({self._title(search.tried[name][0])})"
 
     def _compared(self, fits: Mapping[str, Fit], c_hat: float) -> tuple[pd.DataFrame, list[str]]:
@@ -292,11 +331,11 @@ class ModelSet(AnalysisKind):
             table = compare(fits, criterion=self._comparison.criterion, c_hat=c_hat)
         return table, [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
 
-    def _ranked(self, search: _Search, c_hat: float | None = None) -> pd.DataFrame:
+    def _ranked(self, search: _ModelSearch, c_hat: float | None = None) -> pd.DataFrame:
         fits = {name: search.fits[name] for name in search.tried if name in search.fits}
         return self._compared(fits, c_hat or self._comparison.c_hats[0])[0]
 
-    def _warnings(self, search: _Search, ranked: pd.DataFrame) -> list[str]:
+    def _warnings(self, search: _ModelSearch, ranked: pd.DataFrame) -> list[str]:
         """Give those of the best model, and of the others only what could change the ranking.
 
         An optimiser that missed the maximum may be out by any amount. The criteria of chains that
@@ -306,25 +345,25 @@ class ModelSet(AnalysisKind):
         if search.fits[best].method == "nuts":
             is_close = ranked["difference"] <= (2 * ranked["difference_se"]).clip(lower=_CLOSE)
             others = [name for name in others if is_close[name]]
-        own = {best: search.fits[best].warnings}
+        by_model = {best: search.fits[best].warnings}
         for name in others:
             notes = results_of(search.fits[name]).warning_notes
-            own[name] = texts(note for note in notes if note.code in _AFFECT_THE_CRITERION)
-        labels = {name: self._label(search, name) for name in own}
-        contenders = {labels[name]: search.fits[name] for name in own}
+            by_model[name] = texts(note for note in notes if note.code in _AFFECT_THE_CRITERION)
+        labels = {name: self._label(search, name) for name in by_model}
+        contenders = {labels[name]: search.fits[name] for name in by_model}
         of_criteria = self._compared(contenders, self._comparison.c_hats[0])[1]
         of_fits = [text for fit in contenders.values() for text in fit.warnings]
         return [
-            *(f"{labels[name]}: {text}" for name in own for text in own[name]),
+            *(f"{labels[name]}: {text}" for name in by_model for text in by_model[name]),
             *without_echoes(of_criteria, of_fits),
         ]
 
-    def returned(self, result: _Compared) -> pd.DataFrame:
+    def returned(self, result: _Ranking) -> pd.DataFrame:
         for text in [*(x.message for x in result.failures), *result.warnings]:
             warnings.warn(text, BayesdemogWarning, stacklevel=3)
         return result.table
 
-    def outputs(self, result: _Compared, job: Job) -> Outputs:
+    def outputs(self, result: _Ranking, job: Job) -> Outputs:
         base = self._base
         best = base.reported(result.best)
         counting = base.counting(best)
@@ -345,8 +384,15 @@ class ModelSet(AnalysisKind):
             "parts": result.parts,
         }
         report = partial(
-            comparison_contents, result.table, list(self._alternatives), self._comparison.search,
-            [x.message for x in result.failures], best, base.remarks,
-            base.inputs.digest, base.file.survival_over, counting,
-        )  # fmt: skip
+            comparison_contents,
+            result.table,
+            list(self._alternatives),
+            self._comparison.search,
+            [failure.message for failure in result.failures],
+            best,
+            base.remarks,
+            base.inputs.digest,
+            base.file.survival_over,
+            counting,
+        )
         return Outputs(summary, {"comparison.csv": table}, table_text(table), report)

@@ -30,7 +30,7 @@ class _Press(Settings):
     seed: Seed = 0
 
 
-class _File(Settings):
+class _NetworkFile(Settings):
     kind: Literal["network"]
     title: str = ""
     links: dict[str, str | list[dict[str, Any]]]
@@ -45,7 +45,8 @@ class NetworkAnalysis(AnalysisKind):
     kind: str = "network"
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        self._file = file = validate(_File, table)
+        file = validate(_NetworkFile, table)
+        self._file = file
         super().__init__(path, file.title)
         groups = {}
         for name, source in file.links.items():
@@ -55,13 +56,14 @@ class NetworkAnalysis(AnalysisKind):
         self.model: dict[str, Network] = {}
         for name, parts in (file.networks or {"network": list(groups)}).items():
             with within(f"networks.{name}"):
-                for part in (part for part in parts if part not in groups):
-                    raise BayesdemogError(
-                        f"there are no links '{part}'. {suggestion(part, groups)}"
-                    )
-                self.model[name] = Network(
-                    [x for part in parts for x in groups[part]], unlimited=file.unlimited
-                )
+                links = []
+                for part in parts:
+                    if part not in groups:
+                        raise BayesdemogError(
+                            f"there are no links '{part}'. {suggestion(part, groups)}"
+                        )
+                    links += groups[part]
+                self.model[name] = Network(links, unlimited=file.unlimited)
 
     def _press(self, job: Job) -> dict[str, Any]:
         return self._file.press.model_dump() | ({} if job.seed is None else {"seed": job.seed})
@@ -78,28 +80,24 @@ class NetworkAnalysis(AnalysisKind):
         return responses
 
     def outputs(self, result: dict[str, pd.DataFrame], job: Job) -> Outputs:
-        networks = {name: x.attrs | {"responses": x.to_dict("index")} for name, x in result.items()}
+        networks = {}
+        positive = {}
+        for name, responses in result.items():
+            networks[name] = responses.attrs | {"responses": responses.to_dict("index")}
+            can_respond = responses["zero"] < 1
+            positive[name] = responses["positive"].astype(object).where(can_respond, "none")
+        effects = {name: network.effects() for name, network in self.model.items()}
         files = {
             "responses.csv": pd.concat(result, names=["network"]).reset_index(),
-            "effects.csv": pd.concat(
-                {k: x.effects() for k, x in self.model.items()}, names=["network"]
-            ).reset_index(0),
+            "effects.csv": pd.concat(effects, names=["network"]).reset_index(0),
         }
-        shares = pd.concat(
-            {
-                name: x["positive"].astype(object).where(x["zero"] < 1, "none")
-                for name, x in result.items()
-            },
-            axis=1,
-        )
+        shares = pd.concat(positive, axis=1)
         # A network may be called "node".
         shown = shares.reset_index(allow_duplicates=True)
         press = self._press(job)
         notes = dict.fromkeys(note for network in self.model.values() for note in network.notes)
-        return Outputs(
-            {"seed": press["seed"], "networks": networks, "warnings": []},
-            files,
-            "".join(f"Note: {note}\n" for note in notes)
-            + f"The share of positive responses\n{table_text(shown)}",
-            partial(network_contents, result, files["effects.csv"], press),
-        )
+        summary = {"seed": press["seed"], "networks": networks, "warnings": []}
+        lines = [f"Note: {note}" for note in notes]
+        lines += ["The share of positive responses", table_text(shown)]
+        report = partial(network_contents, result, files["effects.csv"], press)
+        return Outputs(summary, files, "\n".join(lines), report)

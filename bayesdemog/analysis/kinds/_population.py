@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayesdemog.analysis.kinds._dependencies import Needs, with_warnings_of
+from bayesdemog.analysis.kinds._dependencies import NeededFits, with_warnings_of
 from bayesdemog.analysis.kinds._population_file import PopulationFile
 from bayesdemog.analysis.kinds._population_results import (
     STATED,
@@ -33,10 +33,11 @@ class PopulationAnalysis(AnalysisKind):
     has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        self._file = file = validate(PopulationFile, table)
+        file = validate(PopulationFile, table)
+        self._file = file
         super().__init__(path, file.title)
         self._check_names()
-        self._needs = Needs(path.parent, file.analyses, _fits_named(file))
+        self._needs = NeededFits(path.parent, file.analyses, _fits_named(file))
         self._counts = file.counts.share * file.counts.load(path.parent) if file.counts else None
         self._fits: dict[str, Fit] = {}
         if not file.analyses:
@@ -79,9 +80,9 @@ class PopulationAnalysis(AnalysisKind):
             del stated["population"]["births"]
         else:
             stated["population"]["births"] = matrix_model_of(self.model).centre.births.tolist()
-        for table in filter(None, (stated, stated["predation"], stated["projection"])):
-            for key in [x for x in _LATER_KEYS if table.get(x, 0) in (None, {})]:
-                del table[key]
+        for table in (stated, stated["predation"], stated["projection"]):
+            if table:
+                _drop_unused_later_keys(table)
         return [
             stated,
             self._needs.fingerprints(job),
@@ -151,12 +152,18 @@ class PopulationAnalysis(AnalysisKind):
                 self._predation(),
             )
         model = matrix_model_of(result)
-        own = texts(x for x in model.caveats if x.warns)
-        own += [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
+        of_population = texts(x for x in model.caveats if x.warns)
+        of_population += [str(x.message) for x in caught or () if x.category is BayesdemogWarning]
         outputs.summary["seed"] = model.options.seed
-        outputs.summary["warnings"] = with_warnings_of(self._fits, own)
+        outputs.summary["warnings"] = with_warnings_of(self._fits, of_population)
         outputs.summary["parts"] = self._needs.parts(job)
         return outputs
+
+
+def _drop_unused_later_keys(table: dict[str, Any]) -> None:
+    for key in _LATER_KEYS:
+        if key in table and table[key] in (None, {}):
+            del table[key]
 
 
 def _fits_of(rates: Mapping[str, Any]) -> dict[str, str]:

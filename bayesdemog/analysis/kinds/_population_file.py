@@ -28,7 +28,7 @@ FORMS = {
 }
 
 
-class LifeCycle(Options):
+class LifeCycleTable(Options):
     """The `[population]` table."""
 
     matrix: str | None = None
@@ -48,7 +48,7 @@ class LifeCycle(Options):
         return next(form for form in FORMS if form in self.model_fields_set)
 
     @model_validator(mode="after")
-    def _one_form(self) -> "LifeCycle":
+    def _one_form(self) -> "LifeCycleTable":
         if len(self.model_fields_set & set(FORMS)) != 1:
             raise ValueError("give exactly one of matrix, fit and transitions")
         if misplaced := sorted(self.model_fields_set - set(FORMS[self.form])):
@@ -56,7 +56,7 @@ class LifeCycle(Options):
         return self
 
 
-class _Counts(CountsTable):
+class _PopulationCounts(CountsTable):
     of: Literal["births", "total"] = "births"
     cv: Annotated[Number, Field(ge=0, le=0.2)] = 0.05
     share: Annotated[Number, Field(gt=0)] = 1.0  # of those counted, that the model follows
@@ -80,10 +80,13 @@ class Projections(Settings):
 
     @model_validator(mode="after")
     def _period_is_inside(self) -> "Projections":
-        if self.period and not (
-            isinstance(self.years, tuple)
-            and self.years[0] <= self.period[0] <= self.period[1] - 2 <= self.years[1] - 2
-        ):
+        if self.period is None:
+            return self
+        first, last = self.period
+        is_inside = (
+            isinstance(self.years, tuple) and self.years[0] <= first <= last <= self.years[1]
+        )
+        if not is_inside or last - first < 2:
             raise ValueError("period takes the first and last of three years or more within years")
         return self
 
@@ -95,7 +98,7 @@ class Predation(PredationSettings):
     by_day: str | None = None
 
     def arguments(self, fits: Mapping[str, Fit]) -> dict[str, Any]:
-        """Give them with the fits in the places of their names."""
+        """Give the arguments of `predation`, with the fits in the places of their names."""
         arguments = self.model_dump(include=set(Predation.model_fields))
         arguments["fit"] = fits[self.fit]
         if self.by_day is not None:
@@ -117,10 +120,10 @@ class PopulationFile(Settings):
     title: str = ""
     ci_prob: CiProb = CI_PROB
     analyses: dict[str, str | Variant] = Field(default_factory=dict)
-    population: LifeCycle
+    population: LifeCycleTable
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     projection: Projections | None = None
-    counts: _Counts | None = None
+    counts: _PopulationCounts | None = None
     predation: Predation | None = None
     sensitivities: CellSums | None = None
     derived: dict[str, str] = Field(default_factory=dict)

@@ -34,47 +34,48 @@ def population_outputs(
     fits: Mapping[str, Results],
     failed_checks: Mapping[str, int],
     counts: pd.Series | None,
-    taken: xr.Dataset | None,
+    predation: xr.Dataset | None,
 ) -> Outputs:
     """Describe the population under `STATED`, and all that the file asks for besides."""
-    results = _Results(scenarios, file.ci_prob)
-    results.add_life_tables()
-    results.add_variation()
-    results.add_scenarios()
+    collector = _OutputCollector(scenarios, file.ci_prob)
+    collector.add_life_tables()
+    collector.add_variation()
+    collector.add_scenarios()
     if file.projection:
         with within("projection"):
-            results.add_projections(file, counts)
+            collector.add_projections(file, counts)
     if file.counts and counts is not None:
-        results.add_census(counts, file.counts.cv)
-    if taken is not None:
-        results.add_predation(taken)
+        collector.add_census(counts, file.counts.cv)
+    if predation is not None:
+        collector.add_predation(predation)
     if file.sensitivities:
         with within("sensitivities"):
-            results.add_cell_sums(file.sensitivities)
+            collector.add_cell_sums(file.sensitivities)
     if file.derived:
-        results.add_derived(file.derived)
+        collector.add_derived(file.derived)
     report = partial(
         population_contents,
-        results.population,
-        results.tables,
-        results.notes,
-        results.shown,
-        results.projected,
+        collector.population,
+        collector.tables,
+        collector.notes,
+        collector.shown,
+        collector.projected,
         counts,
         file.counts.of if file.counts else "",
         fits,
         failed_checks,
     )
-    return Outputs(results.summary, results.files, results.text(), report)
+    return Outputs(collector.summary, collector.files, collector.text(), report)
 
 
-class _Results:
+class _OutputCollector:
     """Collects the figures of `summary.json`, the files, and the tables to show and to word."""
 
     def __init__(self, scenarios: Mapping[str, Population], ci_prob: float) -> None:
         self._scenarios = scenarios
         self._ci_prob = ci_prob
-        self.population = population = scenarios[STATED]
+        population = scenarios[STATED]
+        self.population = population
         self.notes = list(population.notes)
         self.shown: dict[str, pd.DataFrame] = {}
         self.projected: dict[str, pd.DataFrame] = {}
@@ -137,8 +138,9 @@ class _Results:
             return
         self.summary["scenarios"] = {}
         for name, other in others.items():
-            own = texts(matrix_model_of(other).caveats)
-            self.notes += [f"{name}: {text}" for text in own if text not in self.population.notes]
+            for text in texts(matrix_model_of(other).caveats):
+                if text not in self.population.notes:
+                    self.notes.append(f"{name}: {text}")
             figures = figures_of(other.summary(ci_prob=self._ci_prob))
             self.summary["scenarios"][name] = figures | self._chance_of_decline(name)
         by_rate = {k: x.summary("rates", ci_prob=self._ci_prob) for k, x in self._scenarios.items()}
@@ -190,13 +192,13 @@ class _Results:
         self.summary["census"] = census.to_dict("index")
         self.shown["Growth of the counts"] = census
 
-    def add_predation(self, taken: xr.Dataset) -> None:
-        table = predation_table(taken, self._ci_prob)
+    def add_predation(self, predation: xr.Dataset) -> None:
+        table = predation_table(predation, self._ci_prob)
         self.summary["predation"] = figures_of(table)
         self.shown["Predation"] = table
         self.tables.predation = table
-        own = texts(notes_in(taken["share_taken"]))
-        self.notes += [f"Predation: {text}" for text in own if text not in self.notes]
+        notes = texts(notes_in(predation["share_taken"]))
+        self.notes += [f"Predation: {text}" for text in notes if text not in self.notes]
 
     def add_cell_sums(self, groups: CellSums) -> None:
         sums = {
@@ -234,12 +236,11 @@ def _growth(population: Population, ci_prob: float) -> pd.Series:
     return pd.Series({**row.to_dict(), "chance_of_decline": chance})
 
 
-def predation_table(taken: xr.Dataset, ci_prob: float) -> pd.DataFrame:
+def predation_table(predation: xr.Dataset, ci_prob: float) -> pd.DataFrame:
     """Summarise the result of `predation`."""
-    each = {
-        f"predators ({x})": taken["predators"].sel(predator=x) for x in taken["predator"].values
-    }
-    named = {str(k): x for k, x in taken.drop_vars("predators").items()} | each
+    named = {str(name): draws for name, draws in predation.drop_vars("predators").items()}
+    for predator in predation["predator"].values:
+        named[f"predators ({predator})"] = predation["predators"].sel(predator=predator)
     return pd.concat([summarise(x.rename(name), ci_prob=ci_prob) for name, x in named.items()])
 
 
@@ -250,7 +251,8 @@ def _cell_sums(population: Population, groups: CellSums) -> list[xr.DataArray]:
     for kind, cells in zip(("survival", "births"), long_run.filled_cells, strict=True):
         by_stage = (slopes * cells).sum("to")
         for name, stages in getattr(groups, kind).items():
-            if unknown := [x for x in stages if x not in population.stages]:
+            unknown = [stage for stage in stages if stage not in population.stages]
+            if unknown:
                 raise BayesdemogError(
                     f"there is no stage '{unknown[0]}'. {suggestion(unknown[0], population.stages)}"
                 )
@@ -263,10 +265,11 @@ def _cell_sums(population: Population, groups: CellSums) -> list[xr.DataArray]:
 
 def check_figure_names(names: Collection[str]) -> None:
     """Refuse a name that `figures_of` gives to the interval of another."""
-    if taken := [name for name in names if f"{name}_interval" in names]:
-        raise BayesdemogError(
-            f"'{taken[0]}_interval' is the name of the interval of '{taken[0]}'. Rename one."
-        )
+    for name in names:
+        if f"{name}_interval" in names:
+            raise BayesdemogError(
+                f"'{name}_interval' is the name of the interval of '{name}'. Rename one."
+            )
 
 
 def _intervals(table: pd.DataFrame) -> dict[Any, list[float]]:
@@ -329,19 +332,19 @@ def _runs(
     runs = {}
     for name in names:
         population = scenarios[name]
-        own: dict[str, Any] = options | {"seed": matrix_model_of(population).options.seed}
+        arguments: dict[str, Any] = options | {"seed": matrix_model_of(population).options.seed}
         if stated.environment and varying and name not in varying:
-            own["environment"] = False
+            arguments["environment"] = False
             notes.append(f"{name}: no rate varies by time, so it has no good or bad years.")
         if start is not None and set(start["stage"].values) == set(population.stages):
             is_matched = population.rates.sizes["draw"] % start.sizes["draw"] == 0
             numbers = start if is_matched else start.mean("draw")
-            own |= {"structure": numbers, "total": None, "births": None}
+            arguments |= {"structure": numbers, "total": None, "births": None}
         elif start is not None:
             notes.append(
                 f"{name}: its stages are not those of the stated population, so its projection "
                 "has a start of its own."
             )
         with nullcontext() if name == STATED else within(f"scenario '{name}'"):
-            runs[name] = population.project(years, **own)
+            runs[name] = population.project(years, **arguments)
     return runs

@@ -8,7 +8,12 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from bayesdemog.analysis.kinds._dependencies import Needs, Variant, passed_on_by, with_warnings_of
+from bayesdemog.analysis.kinds._dependencies import (
+    NeededFits,
+    Variant,
+    passed_on_by,
+    with_warnings_of,
+)
 from bayesdemog.analysis.kinds._population_file import Predation
 from bayesdemog.analysis.kinds._population_results import figures_of, predation_table
 from bayesdemog.analysis.runner import AnalysisKind, Job, Outputs
@@ -23,7 +28,7 @@ class _Season(Predation):
     counted: Annotated[Number, Field(ge=0)] | None = None
 
 
-class _File(Settings):
+class _PredationFile(Settings):
     kind: Literal["predation"]
     title: str = ""
     ci_prob: CiProb = CI_PROB
@@ -39,21 +44,22 @@ class PredationAnalysis(AnalysisKind):
     has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        file = validate(_File, table)
+        file = validate(_PredationFile, table)
         super().__init__(path, file.title)
         self._ci_prob = file.ci_prob
         self._seasons = {
-            name: validate(_Season, file.predation | own, f"seasons.{name}")
-            for name, own in file.seasons.items()
+            name: validate(_Season, file.predation | season, f"seasons.{name}")
+            for name, season in file.seasons.items()
         }
         used = (name for x in self._seasons.values() for name in (x.fit, x.by_day) if name)
-        self._needs = Needs(path.parent, file.analyses, used)
+        self._needs = NeededFits(path.parent, file.analyses, used)
         self._warnings: list[str] = []
 
     @cached_property
     def model(self) -> Model:
         """The model of the first season."""
-        return self._needs.analyses[next(iter(self._seasons.values())).fit].model
+        first_season = next(iter(self._seasons.values()))
+        return self._needs.analyses[first_season.fit].model
 
     def identity(self, job: Job) -> Any:
         seasons = {name: x.model_dump() for name, x in self._seasons.items()}
@@ -65,7 +71,7 @@ class PredationAnalysis(AnalysisKind):
     def compute(self, job: Job) -> pd.DataFrame:
         fits = self._needs.fits(job, self.command(job))
         tables = {}
-        own = []
+        of_seasons = []
         repeated = passed_on_by(fits)
         for name, season in self._seasons.items():
             # The notes are listed among the run's warnings instead.
@@ -73,11 +79,11 @@ class PredationAnalysis(AnalysisKind):
             with within(f"seasons.{name}"), quietly:
                 taken = predation(**season.arguments(fits))
             notes = texts(notes_in(taken["share_taken"]))
-            own += [f"{name}: {text}" for text in notes if text not in repeated]
+            of_seasons += [f"{name}: {text}" for text in notes if text not in repeated]
             tables[name] = predation_table(taken, self._ci_prob)
             if season.counted is not None:
                 tables[name].loc["predators counted", "estimate"] = season.counted
-        self._warnings = with_warnings_of(fits, own)
+        self._warnings = with_warnings_of(fits, of_seasons)
         return pd.concat(tables, names=["season"])
 
     def outputs(self, result: pd.DataFrame, job: Job) -> Outputs:

@@ -42,13 +42,13 @@ class _Repeats(Settings):
     truth: Literal["values", "priors"] = "values"
 
 
-class _File(AnalysisFile):
+class _StudyFile(AnalysisFile):
     kind: Literal["simulation-study"]  # type: ignore[assignment]
     simulation: Study
     study: _Repeats = _Repeats()
 
 
-class _Done(NamedTuple):
+class _StudyResult(NamedTuple):
     rates: pd.DataFrame
     replicates: pd.DataFrame
     warnings: list[str]
@@ -62,7 +62,8 @@ class SimulationStudy(AnalysisKind):
     has_parts = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        self._file = file = validate(_File, table)
+        file = validate(_StudyFile, table)
+        self._file = file
         super().__init__(path, file.title)
         if file.data is not None:
             raise BayesdemogError("data: a simulation study makes its own. Remove this table.")
@@ -97,54 +98,37 @@ class SimulationStudy(AnalysisKind):
     def _seed(self, job: Job) -> int:
         return (self._file.simulation.seed or 0) if job.seed is None else job.seed
 
-    def compute(self, job: Job) -> _Done:
+    def compute(self, job: Job) -> _StudyResult:
         numbers = range(1, self._file.study.replicates + 1)
         design = digest([self._design(job), __version__])
         folder = job.out and job.out / "replicates" / design[:12]
-        done = {}
-        failures = []
-        for k in numbers if folder else ():
-            text = attempt(partial(Path(f"{folder}/{k}.json").read_text, "utf-8"))
-            if isinstance(text, str) and isinstance(
-                found := attempt(partial(json.loads, text)), dict
-            ):
-                done[k] = found
+        done = _read_replicates(folder, numbers) if folder else {}
         left = [k for k in numbers if k not in done]
-        each = Job(method=job.method, cores=job.workers.cores_each(len(left)))
-        tasks = [
-            partial(_replicate, self._file, self._covariates, seed_of([self._seed(job), k]), each)
-            for k in left
-        ]
-        for place, result in job.workers.run(tasks, "Replicates" * job.progress):
+        fit_job = Job(method=job.method, cores=job.workers.cores_each(len(left)))
+        seeds = [seed_of([self._seed(job), k]) for k in left]
+        tasks = [partial(_replicate, self._file, self._covariates, seed, fit_job) for seed in seeds]
+        failures = []
+        for place, result in job.workers.run(tasks, "Replicates" if job.progress else ""):
             k = left[place]
             if isinstance(result, Failure):
                 failures.append(Failure(f"Replicate {k}: {result.message}", result.is_mistake))
                 continue
             done[k] = json.loads(result)
             if folder:
-                with whole_file(folder / f"{k}.json", overwrite=True) as temporary:
-                    write_through(temporary, result.encode())
-                for path in leftovers(folder / f"{k}.json"):
-                    path.unlink(missing_ok=True)
+                _keep_replicate(folder / f"{k}.json", result)
         if not done:
             raise BayesdemogError(f"No replicate could be fitted. {failures[0].message}")
         rows = [{"replicate": k} | row for k in sorted(done) for row in done[k]["rates"]]
         table = pd.DataFrame(rows, dtype=object).apply(_typed)
-        warned = [k for k in sorted(done) if done[k]["warnings"]]
-        found = [
-            f"{len(warned)} of {len(done)} fits had warnings, and are counted like the others. "
-            f"Replicate {k}: {done[k]['warnings'][0]}"
-            for k in warned[:1]
-        ]
         rates = recovery(table, self._file.study.truth == "priors")
-        return _Done(rates, table, found, sorted(failures, key=str))
+        return _StudyResult(rates, table, _warnings_of(done), sorted(failures, key=str))
 
-    def returned(self, result: _Done) -> pd.DataFrame:
+    def returned(self, result: _StudyResult) -> pd.DataFrame:
         for text in [*(x.message for x in result.failures), *result.warnings]:
             warnings.warn(text, BayesdemogWarning, stacklevel=3)
         return result.rates
 
-    def outputs(self, result: _Done, job: Job) -> Outputs:
+    def outputs(self, result: _StudyResult, job: Job) -> Outputs:
         rates = result.rates
         method = job.method or self._file.method
         figures = {
@@ -171,18 +155,51 @@ class SimulationStudy(AnalysisKind):
         return Outputs(summary, files, "\n".join(lines), report)
 
 
+def _read_replicates(folder: Path, numbers: range) -> dict[int, Any]:
+    """Give the replicates that an earlier run kept, but for any that are damaged."""
+    replicates = {}
+    for k in numbers:
+        text = attempt(partial((folder / f"{k}.json").read_text, "utf-8"))
+        if isinstance(text, str):
+            replicate = attempt(partial(json.loads, text))
+            if isinstance(replicate, dict):
+                replicates[k] = replicate
+    return replicates
+
+
+def _keep_replicate(path: Path, text: str) -> None:
+    with whole_file(path, overwrite=True) as temporary:
+        write_through(temporary, text.encode())
+    for leftover in leftovers(path):
+        leftover.unlink(missing_ok=True)
+
+
+def _warnings_of(replicates: dict[int, Any]) -> list[str]:
+    """Count the replicates whose fits warned, and quote the first."""
+    warned = [k for k in sorted(replicates) if replicates[k]["warnings"]]
+    if not warned:
+        return []
+    first = warned[0]
+    return [
+        f"{len(warned)} of {len(replicates)} fits had warnings, and are counted like the others. "
+        f"Replicate {first}: {replicates[first]['warnings'][0]}"
+    ]
+
+
 def _typed(column: pd.Series) -> pd.Series:
     """Keep a year with gaps whole, so that it is not written 1981.0."""
     is_whole = pd.api.types.infer_dtype(column) == "integer"
     return column.astype("Int64") if is_whole else column.infer_objects()
 
 
-def _simulated(file: _File, covariates: dict[str, Any], seed: int) -> tuple[Model, pd.DataFrame]:
+def _simulated(
+    file: _StudyFile, covariates: dict[str, Any], seed: int
+) -> tuple[Model, pd.DataFrame]:
     study = file.simulation.model_copy(update={"seed": seed})
     return simulated_model(study, file.model.model_dump(), covariates, file.study.truth == "priors")
 
 
-def _replicate(file: _File, covariates: dict[str, Any], seed: int, job: Job) -> str:
+def _replicate(file: _StudyFile, covariates: dict[str, Any], seed: int, job: Job) -> str:
     """Give one replicate as JSON, so that a kept one and a new one have the same digits."""
     model, truth = _simulated(file, covariates, seed)
     method, settings = fit_settings(file, job._replace(seed=seed_of(seed)))

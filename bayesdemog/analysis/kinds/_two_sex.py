@@ -30,26 +30,37 @@ from bayesdemog.report.pages import two_sex_contents
 _EQUILIBRIUM = ("growth_rate", "critical_harem_size", "sex_ratio")
 
 
-class _Counts(FileOptions):
+class _CountsSource(FileOptions):
     path: str
 
 
-class _Projection(Settings):
+class _TwoSexProjection(Settings):
     years: Any
     start: Any
 
 
-class _File(Settings):
+class _TwoSexFile(Settings):
     kind: Literal["two-sex"]
     title: str = ""
     method: Literal["nuts", "ml"] = "nuts"
     ci_prob: CiProb = CI_PROB
     model: TwoSexParameters
-    data: _Counts | None = None
+    data: _CountsSource | None = None
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    projection: _Projection | None = None
+    projection: _TwoSexProjection | None = None
     sampler: OpenSamplerSettings = OpenSamplerSettings()
     simulation: Survey | None = None
+
+
+def _read_counts(path: Path, options: FileOptions) -> pd.DataFrame:
+    """Read each kind of count from its column of one file."""
+    columns = {name: read_covariate(path, name, name, options, are_counts=True) for name in COUNTS}
+    years = columns[COUNTS[0]].index
+    return pd.DataFrame({name: column.to_numpy() for name, column in columns.items()}, years)
+
+
+def _equilibrium(model: TwoSex) -> dict[str, float]:
+    return {name: getattr(model, name) for name in _EQUILIBRIUM}
 
 
 class TwoSexAnalysis(AnalysisKind):
@@ -58,7 +69,8 @@ class TwoSexAnalysis(AnalysisKind):
     kind = "two-sex"
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
-        self._file = file = validate(_File, table)
+        file = validate(_TwoSexFile, table)
+        self._file = file
         super().__init__(path, file.title)
         self.model = TwoSex(**file.model.model_dump())
         self._scenarios = {}
@@ -66,21 +78,15 @@ class TwoSexAnalysis(AnalysisKind):
         for name, changes in file.scenarios.items():
             with within(f"scenarios.{name}"):
                 self._scenarios[name] = self.model.given(**changes)
-        for name, model in (
-            ({"stated": self.model} | self._scenarios).items() if file.projection else ()
-        ):
-            with within("projection"):
-                self._projections[name] = model.project(**dict(file.projection or {}))
+        if file.projection:
+            for name, model in ({"stated": self.model} | self._scenarios).items():
+                with within("projection"):
+                    self._projections[name] = model.project(**dict(file.projection))
         self._counts = None
         self.keeps_fit = file.data is not None
         if file.data:
             source = path.parent / file.data.path
-            columns = [
-                read_covariate(source, name, name, file.data, are_counts=True) for name in COUNTS
-            ]
-            self._counts = pd.DataFrame(
-                dict(zip(COUNTS, map(pd.Series.to_numpy, columns), strict=True)), columns[0].index
-            )
+            self._counts = _read_counts(source, file.data)
             with within(source):
                 checked_counts(file.model.tied(), self._counts)
 
@@ -114,17 +120,17 @@ class TwoSexAnalysis(AnalysisKind):
         return self.model.sample(self._counts, progress=job.progress, **settings)
 
     def outputs(self, result: TwoSex | TwoSexFit, job: Job) -> Outputs:
-        def figures(model: TwoSex) -> dict[str, float]:
-            return {name: getattr(model, name) for name in _EQUILIBRIUM}
-
-        scenarios = {name: figures(model) for name, model in self._scenarios.items()}
-        summary: dict[str, Any] = {**figures(self.model), "scenarios": scenarios, "warnings": []}
+        scenarios = {name: _equilibrium(model) for name, model in self._scenarios.items()}
+        summary: dict[str, Any] = {
+            **_equilibrium(self.model),
+            "scenarios": scenarios,
+            "warnings": [],
+        }
         files: dict[str, Any] = {}
         lines = [repr(self.model), *(f"{name}: {x!r}" for name, x in self._scenarios.items())]
         if self._projections:
-            files["projections.csv"] = pd.concat(
-                self._projections, names=["scenario"]
-            ).reset_index()
+            projections = pd.concat(self._projections, names=["scenario"])
+            files["projections.csv"] = projections.reset_index()
         ci_prob = self._file.ci_prob
         fit = result if isinstance(result, TwoSexFit) else None
         if fit is not None:
@@ -144,7 +150,7 @@ class TwoSexAnalysis(AnalysisKind):
 
 def simulate_counts(table: dict[str, Any], seed: int | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give counts under a file's `[model]` and `[simulation]`, and the true values."""
-    file = validate(_File, table)
+    file = validate(_TwoSexFile, table)
     if file.simulation is None or (seed is None and file.simulation.seed is None):
         raise BayesdemogError(
             "it needs a [simulation] table with years, pups, expansion, variances and seed. Add "
@@ -156,7 +162,7 @@ def simulate_counts(table: dict[str, Any], seed: int | None) -> tuple[pd.DataFra
     counts = model.simulate(**stated)
     truth = stated_values(file.model)._asdict() | {"expansion": survey.expansion}
     truth |= dict(zip(VARIANCES, survey.variances, strict=True))
-    truth |= {name: getattr(model, name) for name in _EQUILIBRIUM}
+    truth |= _equilibrium(model)
     truths = (
         pd.Series(truth, dtype=float).dropna().rename_axis("quantity").reset_index(name="truth")
     )

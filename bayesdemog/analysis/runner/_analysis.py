@@ -11,16 +11,20 @@ from bayesdemog.base import BayesdemogError, Workers, validate, within
 
 
 class Analysis:
-    """An analysis file, as `load_analysis` returns it.
+    """An analysis file that has been read and checked, as `load_analysis` returns it.
 
     Attributes
     ----------
     name : str
         The file's name without its ending.
     title : str
+        The file's ``title``, or an empty string.
+    kind : str
+        The file's ``kind``, such as "capture-recapture" or "population".
     model
         By the file's kind, a `Model`, `Population`, `Integrated`, `TwoSex` or `Energetics`, or a
-        dict of `Network` by name. Of a set of models or a simulation study, it is the first.
+        dict of `Network` by name. For a set of models it is the first model, for a simulation
+        study the model of one simulated data set, and for predation that of the first season.
     """
 
     def __init__(self, work: AnalysisKind) -> None:
@@ -31,7 +35,7 @@ class Analysis:
 
     @property
     def model(self) -> Any:
-        """What the file describes."""
+        """The model that the file describes, such as a `Model` or a `Population`."""
         return self._work.model
 
     def run(
@@ -51,25 +55,31 @@ class Analysis:
         ----------
         out : str or path, optional
             A folder for ``summary.json`` and the other results. By default nothing is
-            written. A fit is kept there as soon as it exists, and the same job reuses it.
+            written. A fit is kept there as soon as it exists, and a run with unchanged data
+            and settings reuses it.
         method : {"nuts", "ml"}, optional
+            Fit by NUTS or by maximum likelihood, whatever this file and the files that it
+            needs say.
         seed : int, optional
-            These two replace the file's, and those of the analyses that it needs.
+            Replaces the seed of this file, and of the files that it needs.
         overwrite : bool
             Whether to replace results in `out` that come from other data, another
             model or other settings.
         progress : bool
             Whether to show a progress bar.
         jobs : int, optional
+            How many local processes run its models, replicates or needed fits; by default one
+            for each core.
         scheduler : str or distributed.Client, optional
-            Where its models, replicates or needed fits run; see `run_analyses`.
+            A Dask cluster to use in place of local processes.
 
         Returns
         -------
         object
-            A `Fit`; a `Population`; the two-sex fit, or its model if there are no counts;
-            the energy budget's runs by scenario; each network's responses; or the
-            table of a set of models or of a simulation study.
+            By the file's kind: a `Fit`; a `Population`; an integrated fit; the two-sex fit, or
+            its model if there are no counts; the energy budget's runs by scenario; each
+            network's responses; or the table of a set of models, of a simulation study or of
+            predation by season. In the table of predation, ``estimate`` is the mean of the draws.
         """
         work = self._work
         workers = validate(Workers, {"jobs": jobs, "scheduler": scheduler})

@@ -75,7 +75,9 @@ class AnalysisKind(ABC):
         self._text = read_text(path)
 
     def __repr__(self) -> str:
-        return f"Analysis '{self.name}'{': ' * bool(self.title)}{self.title}"
+        if self.title:
+            return f"Analysis '{self.name}': {self.title}"
+        return f"Analysis '{self.name}'"
 
     @abstractmethod
     def identity(self, job: Job) -> Any:
@@ -143,6 +145,7 @@ class AnalysisKind(ABC):
             kept.discard()
 
     def fingerprint(self, job: Job) -> str:
+        """Give a hash of the job's identity, by which a folder knows whose results it holds."""
         if job.method not in (None, "nuts", "ml"):
             raise BayesdemogError(f"There is no method '{job.method}'. Choose nuts or ml.")
         return digest(self.identity(job))
@@ -153,6 +156,7 @@ class AnalysisKind(ABC):
         return settings | {"seed": seed_of(self.fit_identity(job)) if seed is None else seed}
 
     def heading(self, job: Job) -> dict[str, str]:
+        """Give the first keys of `summary.json`, which say what job made it."""
         named = {"name": self.name, "title": self.title, "kind": self.kind}
         return named | {"version": __version__, "fingerprint": self.fingerprint(job)}
 
@@ -188,6 +192,7 @@ class AnalysisKind(ABC):
         return finish(heading, outputs)._replace(findings=findings)
 
     def produce(self, job: Job) -> Finished:
+        """Get the result and make its files. This is what a worker runs."""
         with within(self.path):
             result = self.result(job)
             if job.progress:
@@ -206,7 +211,8 @@ def _report(
         findings = [*contents.findings, contents.verdict(summary["warnings"])]
         return render(contents, origin, summary["warnings"]), findings
 
-    if isinstance(made := attempt(page), Failure):
+    made = attempt(page)
+    if isinstance(made, Failure):
         summary["warnings"].append(f"The report could not be made. {made.message}")
         return render(Contents(), origin, summary["warnings"]), []
     return made

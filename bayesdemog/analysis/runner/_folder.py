@@ -70,8 +70,10 @@ def _plain(value: Any) -> Any:
 
 def _release_memory() -> None:
     """Linux's C library keeps what a large fit has freed, and large files cannot reuse that."""
-    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
-        library.malloc_trim(0)
+    if sys.platform == "linux":
+        library = ctypes.CDLL(None)
+        if hasattr(library, "malloc_trim"):
+            library.malloc_trim(0)
 
 
 def _as_bytes(content: Any) -> bytes:
@@ -89,7 +91,7 @@ def finish(heading: Mapping[str, Any], outputs: Outputs) -> Finished:
     return Finished(_plain(summary), files, outputs.text)
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(path.read_text("utf-8")))
     except (OSError, ValueError, TypeError):
@@ -98,7 +100,11 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _owner(folder: Path) -> dict[str, Any]:
     # Another run may end its move between the first two readings.
-    return _read(folder / _SUMMARY) or _read(folder / _MOVING) or _read(folder / _SUMMARY)
+    return (
+        _read_json(folder / _SUMMARY)
+        or _read_json(folder / _MOVING)
+        or _read_json(folder / _SUMMARY)
+    )
 
 
 def _mentions(folder: Path, fingerprint: str) -> bool:
@@ -148,7 +154,7 @@ def _checksum(path: Path) -> str:
 
 def holds_fit(folder: Path, fit_fingerprint: str) -> bool:
     """Say whether the folder's results are of this fit, and its file is intact."""
-    summary = _read(folder / _SUMMARY)
+    summary = _read_json(folder / _SUMMARY)
     if summary.get("fit_fingerprint") != fit_fingerprint:
         return False
     try:
@@ -162,7 +168,7 @@ def current_summary(folder: Path, heading: Mapping[str, Any]) -> dict[str, Any] 
 
     Its `parts` are the fingerprints of the jobs whose folders lie inside, which must be so too.
     """
-    summary = _read(folder / _SUMMARY)
+    summary = _read_json(folder / _SUMMARY)
     if not heading.items() <= summary.items() or summary.get("failures"):
         return None
     try:
@@ -170,8 +176,8 @@ def current_summary(folder: Path, heading: Mapping[str, Any]) -> dict[str, Any] 
             if _checksum(folder / name) != expected:
                 return None
         for name, fingerprint in summary.get("parts", {}).items():
-            own = {"version": summary["version"], "fingerprint": fingerprint}
-            if not current_summary(folder / name, own):
+            part_heading = {"version": summary["version"], "fingerprint": fingerprint}
+            if not current_summary(folder / name, part_heading):
                 return None
     except (OSError, KeyError, AttributeError):
         return None
@@ -274,7 +280,7 @@ def _remove_models(folder: Path, names: Iterable[str]) -> None:
     """Remove the results of a replaced set's models. Any other files in their folders stay."""
     for name in names:
         inner = folder / MODELS / name
-        summary = _read(inner / _SUMMARY)
+        summary = _read_json(inner / _SUMMARY)
         if inner.is_symlink() or not summary:
             continue
         with suppress(OSError):  # what stays keeps its own summary, which says whose it is

@@ -60,15 +60,22 @@ def _produce(analysis: AnalysisKind, job: Job) -> Finished:
 def _with_results(job: Job, summary: dict[str, Any], status: str, text: str) -> Outcome:
     assert job.out
     failures = [Failure(**x) for x in summary.get("failures", ())]
-    place = "".join(f"{x}\n" for x in summary.get("failed_checks", ()))
-    place += f"The results are in {job.out}"
-    report = job.out / REPORT if REPORT in summary["files"] else None
-    place += f"\nThe report is {report}" * bool(report)
-    status = FAILED if failures else status
+    failed_checks = summary.get("failed_checks", ())
+    lines = [text, *failed_checks, f"The results are in {job.out}"]
+    report = None
+    if REPORT in summary["files"]:
+        report = job.out / REPORT
+        lines.append(f"The report is {report}")
     return Outcome(
-        summary["name"], job.out, status, f"{text}\n{place}", summary["warnings"], failures,
-        failed_checks=summary.get("failed_checks", ()), report=report,
-    )  # fmt: skip
+        name=summary["name"],
+        folder=job.out,
+        status=FAILED if failures else status,
+        text="\n".join(lines),
+        warnings=summary["warnings"],
+        failures=failures,
+        failed_checks=failed_checks,
+        report=report,
+    )
 
 
 def _failed_job(analysis: AnalysisKind, job: Job, failure: Failure) -> Outcome:
@@ -129,9 +136,10 @@ def _on_workers(runs: Sequence[tuple[AnalysisKind, Job]], shared: Job) -> Iterat
         tasks = {k: partial(_produce, *run) for k, run in enumerate(runs)}
     else:
         tasks = yield from _fits_on_cluster(runs, shared)
-    places = list(tasks)
-    for k, result in workers.run(list(tasks.values()), "Jobs" if shared.progress else ""):
-        yield _write(*runs[places[k]], result)
+    runs_of_tasks = [runs[k] for k in tasks]
+    for place, result in workers.run(list(tasks.values()), "Jobs" if shared.progress else ""):
+        analysis, job = runs_of_tasks[place]
+        yield _write(analysis, job, result)
 
 
 def _fits_on_cluster(
