@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -190,8 +190,8 @@ class IntegratedAnalysis(AnalysisKind):
     def saved(self, result: IntegratedFit | CountsFit) -> Any:
         return posterior_of(result).tree
 
-    def reopen(self, path: Path) -> Any:
-        fit = load_fit(path)
+    def reopen(self, path: Path) -> IntegratedFit | CountsFit:
+        fit = cast(IntegratedFit | CountsFit, load_fit(path))
         warn(posterior_of(fit).warning_notes)
         return fit
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import pandas as pd
 from pydantic import Field
@@ -106,8 +106,8 @@ class TwoSexAnalysis(AnalysisKind):
     def saved(self, result: TwoSexFit) -> Any:
         return two_sex_results_of(result).tree
 
-    def reopen(self, path: Path) -> Any:
-        fit = load_fit(path)
+    def reopen(self, path: Path) -> TwoSexFit:
+        fit = cast(TwoSexFit, load_fit(path))
         warn(two_sex_results_of(fit).warning_notes)
         return fit
 
