@@ -1,5 +1,6 @@
 import os
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,18 @@ settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "agg"
 
 ROOT = Path(__file__).parents[1]
+NO_REAL_DATA = (
+    "the real data are not here, so nothing was compared with MARK or with published results. "
+    "docs/validation.md says where to get them; set BAYESDEMOG_DATA to their folder"
+)
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Give each reason for skipping once."""
+    reports = terminalreporter.stats.get("skipped", ())
+    reasons = Counter(report.longrepr[-1].removeprefix("Skipped: ") for report in reports)
+    for reason, n in reasons.items():
+        terminalreporter.write_line(f"Skipped {n}: {reason}.", yellow=True)
 
 
 @pytest.fixture(scope="session")
@@ -28,7 +41,7 @@ def real_data():
     """The folder of real data, which belong to their authors and are not in the repository."""
     folder = Path(os.environ.get("BAYESDEMOG_DATA", ROOT.parent / "shared" / "data"))
     if not (folder / "dipper").is_dir():
-        pytest.skip("the real data are not here; set BAYESDEMOG_DATA to their folder")
+        pytest.skip(NO_REAL_DATA)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BAYESDEMOG_DATA", str(folder))
         yield folder

@@ -17,6 +17,10 @@ DRAW = runpy.run_path(str(ROOT / "docs" / "draw_families.py"))
 RENEW = runpy.run_path(str(ROOT / "docs" / "renew.py"))
 PAGES, BLOCK = RENEW["PAGES"], RENEW["BLOCK"]
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e-?\d+)?")
+# What makes an example, and those after it, depend on random draws.
+DRAWS = re.compile(
+    r"\.(sample|sample_prior|run|project|sweep|press)\(|check_predictions|run_analyses"
+)
 
 
 def examples(path, language):
@@ -44,31 +48,55 @@ def test_every_family_has_a_page_that_is_drawn_from_its_declaration():
         assert DRAW["redrawn"](page) == page, "run python docs/draw_families.py"
 
 
-def is_alike(kept, new):
-    """Another kind of processor gives other draws, and so other last digits and other warnings."""
+def is_same(kept, new):
+    """Without sampling, the words must be the same, and each number but for its last digit."""
+    if NUMBER.sub("0", kept).split() != NUMBER.sub("0", new).split():
+        return False
+    pairs = zip(NUMBER.findall(kept), NUMBER.findall(new), strict=True)
+    return all(float(b) == pytest.approx(float(a), rel=1e-3, abs=last_digit(a)) for a, b in pairs)
+
+
+def last_digit(number):
+    """A little more than one in the last decimal. A whole number has none."""
+    decimals = number.partition(".")[2]
+    return 1.1 * 10.0 ** -len(decimals) if decimals.isdigit() else 1e-6
+
+
+def is_within_sampling_error(kept, new):
+    """Another kind of processor gives other draws, and so other last digits and other warnings.
+
+    Rates may differ by 0.03, and larger numbers by a tenth. One number in ten may differ by more,
+    as seconds, effective sample sizes and the far ends of intervals do.
+    """
     kept, new = (re.split(r"\w*Warning:", x)[0] for x in (kept, new))
-    words = (NUMBER.sub("0", x).split() for x in (kept, new))
-    if SequenceMatcher(None, *words, autojunk=False).ratio() < 0.8:
+    words = [NUMBER.sub("0", x).split() for x in (kept, new)]
+    if SequenceMatcher(None, *words, autojunk=False).ratio() < 0.9:
         return False
     first, second = (np.array(NUMBER.findall(x), float) for x in (kept, new))
-    if len(first) != len(second) or not len(first):
-        return True
-    return np.isclose(first, second, rtol=0.1, atol=0.03).mean() >= 0.75
+    if len(first) != len(second):
+        return words[0] != words[1]  # a sentence has turned on a draw, so they cannot be paired
+    allowed = np.where(np.abs(first) <= 1.5, 0.03, 0.1 * np.abs(first))
+    return (np.abs(first - second) > allowed).sum() <= len(first) // 10
 
 
-def test_outputs_that_are_out_of_date_are_not_alike():
-    kept = "survival was 0.65 (0.61 to 0.70)"
-    assert is_alike(kept, "survival was 0.66 (0.61 to 0.71)")
-    assert not is_alike(kept, "survival was 0.35 (0.31 to 0.40)")
-    assert not is_alike(kept, "detection is 0.65 (0.61 to 0.70)")
-    assert not is_alike("", kept)
+def test_outputs_that_are_out_of_date_are_told_from_rounding_and_sampling():
+    kept = "survival was 0.81 (0.77 to 0.85)"
+    assert is_same(kept, "survival was 0.82 (0.77 to 0.85)")
+    assert not is_same(kept, "survival was 0.83 (0.77 to 0.85)")
+    assert is_within_sampling_error(kept, "survival was 0.83 (0.77 to 0.86)")
+    for new in ("survival was 0.72 (0.77 to 0.85)", "detection is 0.81 (0.77 to 0.85)", ""):
+        assert not is_same(kept, new)
+        assert not is_within_sampling_error(kept, new)
 
 
 @pytest.mark.slow
 @pages_with("python")
 def test_the_examples_run_and_print_what_the_page_shows(path):
     kept, new = (BLOCK.findall(x) for x in (path.read_text("utf-8"), RENEW["with_outputs"](path)))
+    has_draws = path.stem == "tutorial"
     for (_, _, code, was), (*_, now) in zip(kept, new, strict=True):
+        has_draws = has_draws or bool(DRAWS.search(code))
+        is_alike = is_within_sampling_error if has_draws else is_same
         assert is_alike(was, now), f"run `make examples`:\n{code}\n{was}\n{now}"
 
 

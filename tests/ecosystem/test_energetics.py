@@ -240,10 +240,19 @@ def test_the_forcing_of_combined_scenarios():
     assert forcing[69:71, 4].tolist() == [0, 0.8]
 
 
-def test_the_baseline_is_near_the_thesis_and_gives_the_check_values():
-    found = bd.Energetics().run(replicates=2, seed=1, progress=False).summary()["mean"]
-    thesis = {"population": 1464, "yearling_survival": 0.658, "lifespan": 11.73}
-    assert found[list(thesis)].to_dict() == pytest.approx(thesis, rel=0.05)
+@pytest.fixture(scope="module")
+def baseline():
+    return bd.Energetics().run(replicates=2, seed=1, progress=False).summary()["mean"]
+
+
+def test_the_fitted_constants_still_give_the_figures_that_they_were_fitted_to(baseline):
+    """This guards against a change of the code. It is no evidence that the model is right."""
+    fitted_to = {"yearling_survival": 0.658, "lifespan": 11.73}
+    assert baseline[list(fitted_to)].to_dict() == pytest.approx(fitted_to, rel=0.05)
+
+
+def test_the_baseline_gives_the_thesis_figures_that_nothing_was_fitted_to(baseline):
+    assert baseline["population"] == pytest.approx(1464, rel=0.05)
     checks = {
         "birth_length": 110,
         "weaning_length": 128,
@@ -251,7 +260,7 @@ def test_the_baseline_is_near_the_thesis_and_gives_the_check_values():
         "weaning_maturity": 67_000,
     }
     checks |= {"weaning_reserve_density": 3.95, "pup_survival": (1 - MU) ** 23}
-    assert found[list(checks)].to_dict() == pytest.approx(checks, rel=0.01)
+    assert baseline[list(checks)].to_dict() == pytest.approx(checks, rel=0.01)
 
 
 @pytest.fixture(scope="module")

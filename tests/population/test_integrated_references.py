@@ -17,8 +17,18 @@ pytestmark = pytest.mark.slow
 SAMPLER_WARNS = "ignore:There were . divergences|The draws hold too little|The chains disagree"
 
 
-def assert_near(fit, references, allowed=0.3):
+def assert_precise_enough(fit):
+    """These short runs may warn. They must still give each mean to about a tenth of its sd."""
+    figures = fit.statistics
+    print(figures)
+    assert figures["max_r_hat"] < 1.05
+    assert figures["min_ess_bulk"] > 80
+    assert figures["divergences"] < 0.01 * fit.numbers.sizes["chain"] * fit.numbers.sizes["draw"]
+
+
+def assert_near(fit, references):
     """Each reference is a mean and an sd, under a coefficient's label or some draws' name."""
+    assert_precise_enough(fit)
     posterior, totals = fit.idata["posterior"], fit.numbers.sum("stage")
     found = {"first total": totals[..., 0], "last total": totals[..., -1]}
     found["last stage"] = fit.numbers[..., -1, -1]
@@ -27,7 +37,7 @@ def assert_near(fit, references, allowed=0.3):
             found[label] = expit(array[..., k]) if "Intercept" in label else array[..., k]
     gaps = {k: (found[k].mean().item() - mean) / sd for k, (mean, sd) in references.items()}
     print({name: round(x, 2) for name, x in gaps.items()})
-    assert max(map(abs, gaps.values())) < allowed
+    assert max(map(abs, gaps.values())) < 0.3
 
 
 def test_the_woodchats_with_no_warning(real_data):
@@ -73,13 +83,17 @@ def test_density_in_the_red_backed_shrikes(real_data):
         "last stage": (30.14, 4.56),
     }
     assert_near(fit, references)
-    assert_near(fit, {"immigration: log(residents)": (0.275, 0.197)}, 0.7)
+
+    # A known miss, which docs/validation.md reports: this only notices if it changes.
+    slope = fit.coefficients().set_index("term").loc["log(residents)", "estimate"]
+    assert slope == pytest.approx(0.18, abs=0.3 * 0.197)
 
 
 @pytest.mark.filterwarnings(SAMPLER_WARNS)
 def test_immigration_at_marion(real_data):
     model = bd.load_analysis(shipped.model_file("marion_integrated")).model
     fit = model.sample(seed=1, chains=2, tune=400, draws=700, progress=False)
+    assert_precise_enough(fit)
     parts = 1e4 * fit.transient_ltre((1990, 2020)).median(("chain", "draw")).to_series()
     names = ["survival_pup", "survival_nonbreeder", "survival_breeder", "immigration", "structure"]
     print(parts)
@@ -96,4 +110,5 @@ def test_immigrants_that_the_model_lacks_make_the_data_disagree():
         "counts": {"values": years.set_index("time")["count"], "of": "alive"},
     }
     with pytest.warns(bd.BayesdemogWarning, match="disagree .* faster than the rates allow"):
-        bd.Integrated(model, **given).sample(seed=1, progress=False)
+        fit = bd.Integrated(model, **given).sample(seed=1, progress=False)
+    assert_precise_enough(fit)
