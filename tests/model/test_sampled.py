@@ -165,7 +165,7 @@ def test_every_kind_shows_the_chain_that_is_elsewhere(name, tmp_path):
     fit = changed(name, tmp_path, move_a_chain)
     assert "different modes" in fit.warnings[0]
     assert label in fit.warnings[0]
-    behind = fit._found if hasattr(fit, "numbers") else fit._results
+    behind = fit._results
     _, panels, table = blocks = chain_blocks(behind)
     worst, draws = behind.convergence.disagreement.traces[0]
     assert worst in fit.warnings[0]

@@ -85,7 +85,7 @@ def test_seasons_line_up_with_years_and_the_population_begins_with_the_counts():
         ),
         ({"survival": "age_at_marking"}, "Choose one of 0.0, 1.0 with at"),
         ({"survival": "trend", "at": {"trend": 1}}, "cannot be chosen"),
-        ({"rates": {"survival": 1.2}}, "this is a chance"),
+        ({"rates": {"survival": 1.2}}, "is 1.2, but a probability"),
     ],
 )
 def test_mistakes_are_named(changes, message):

@@ -63,7 +63,7 @@ def test_the_transient_ltre_is_the_gradient_times_the_covariance(fit):
     found = fit.transient_ltre((2010, 2013))
     assert dict(zip(found["rate"].values, first(found), strict=True)) == pytest.approx(expected)
     assert found.equals(fit.transient_ltre(range(2010, 2014)))
-    with pytest.raises(bd.BayesdemogError, match="leaves no year '2014'"):
+    with pytest.raises(bd.BayesdemogError, match="no interval starts in '2014'"):
         fit.transient_ltre((2010, 2014))
 
 

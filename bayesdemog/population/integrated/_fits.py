@@ -46,11 +46,6 @@ class _WithNumbers:
     _results: JointPosterior | CountsPosterior
 
     @property
-    def _found(self) -> JointPosterior | CountsPosterior:
-        """The older name of `_results`, which tests/model/test_sampled.py reads."""
-        return self._results
-
-    @property
     def numbers(self) -> xr.DataArray:
         """Posterior draws of the true numbers, just before the young are born.
 

@@ -103,6 +103,7 @@ def predation_contents(
         methods="We carried the daily survival of an age at which the young are safe onward, and "
         "put the further deaths down to predators (Schwarz et al. 2013). The predators needed are "
         f"the young taken, over a predator's daily ration and the days of predation. {SOFTWARE}",
+        ci_prob=ci_prob,
     )
 
 

@@ -76,6 +76,7 @@ def population_contents(
         ],
         checks=[ReportTable("The fits", pd.DataFrame(checks).filter(shown))],
         methods=_methods(population, tables, fits),
+        ci_prob=tables.ci_prob,
     )
 
 

@@ -47,6 +47,7 @@ def two_sex_contents(
         data=["The parameters are stated in the file, and no data were read."],
         model=[_flat(stated.model_dump())],
         methods=f"{methods} {SOFTWARE}",
+        ci_prob=ci_prob,
     )
     if fit is None or estimates is None:
         return contents

@@ -67,8 +67,9 @@ def _check(mean: Floats, se: Floats, distribution: str, is_chance: bool) -> None
     is_beyond = ((se > 0) & (se**2 >= mean * (1 - mean))).any()
     if (is_chance and (mean > 1).any()) or (distribution == "beta" and is_beyond):
         raise BayesdemogError(
-            "this is a chance, so it must lie between 0 and 1, and its se must allow that. A "
-            "fecundity is a chance too with single_young=True. Correct it."
+            f"the largest value is {np.nanmax(mean):g}, but a probability must lie between "
+            "0 and 1, with an se that allows that. With single_young=True a fecundity is a "
+            "probability too. Correct it."
         )
     if se.any() and distribution not in ("beta", "beta" if is_chance else "gamma"):
         raise BayesdemogError(

@@ -58,8 +58,7 @@ def years_left(left: pd.Index, years: Sequence[Any] | None) -> Integers:
             if position(year) not in places:
                 first, last = map(label_text, left[[0, -1]])
                 raise BayesdemogError(
-                    f"years: the population leaves no year '{year}', as no interval starts then. "
-                    f"Choose from {first} to {last}."
+                    f"years: no interval starts in '{year}'. Choose from {first} to {last}."
                 )
         chosen = np.array([places.index(position(year)) for year in wanted], int)
         chosen = np.arange(chosen[0], chosen[1] + 1) if len(chosen) == 2 else np.unique(chosen)
