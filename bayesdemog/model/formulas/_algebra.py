@@ -30,21 +30,25 @@ def identity(term: AnyTerm) -> Hashable:
 
 def expand(tokens: list[Token]) -> list[AnyTerm]:
     """Give each term once, in the order in which they arise, with any intercept first."""
-    depths = accumulate({"(": 1, ")": -1}.get(token.text, 0) for token in tokens)
+    depths = accumulate(map(_change_of_depth, tokens))
     if max(depths, default=0) > _DEEPEST:
         raise BayesdemogError(f"this is nested so deep that it cannot be read. {HELP}")
-    reader = _Reader(tokens)
+    parser = _Parser(tokens)
     try:
-        terms = reader.linear_predictor()
+        terms = parser.linear_predictor()
     except RecursionError:
         raise BayesdemogError(f"this is nested so deep that it cannot be read. {HELP}") from None
-    if reader.take(*_BARS):
+    if parser.take(*_BARS):
         raise BayesdemogError("put a random effect in brackets, as in (1|time).")
-    reader.expect("")
+    parser.expect("")
     return terms
 
 
-class _Reader:
+def _change_of_depth(token: Token) -> int:
+    return {"(": 1, ")": -1}.get(token.text, 0)
+
+
+class _Parser:
     """Each method reads one level of precedence, and gives its terms other than the intercept.
 
     As in R, a 0 or 1 switches the intercept wherever it stands, and the last one holds.
@@ -112,7 +116,7 @@ class _Reader:
         """Count the tokens of the next name or bracket."""
         depth = 0
         for n, token in enumerate(reversed(self._left), 1):
-            depth += {"(": 1, ")": -1}.get(token.text, 0)
+            depth += _change_of_depth(token)
             if depth <= 0:
                 return n
         raise BayesdemogError("a bracket is not closed, so this cannot be read. Add the ')'.")
@@ -140,7 +144,7 @@ class _Reader:
         """Say whether the bracket just opened is that of a random effect."""
         depth = 1
         for token in reversed(self._left):
-            depth += {"(": 1, ")": -1}.get(token.text, 0)
+            depth += _change_of_depth(token)
             if depth == 0 or (depth == 1 and token.text in _BARS):
                 break
         return depth == 1
@@ -153,10 +157,9 @@ class _Reader:
             raise BayesdemogError(f"this cannot be read. {HELP}")
         if len(self._left) > 2 and self._left[-2].text in _BARS:
             tag = self._left.pop().text.strip("`")
-            if (
-                self.take(*_BARS) + bar != "||"
-                or not tag.replace(".", "_").replace("_", "").isalnum()
-            ):
+            second_bar = self.take(*_BARS)
+            is_word = tag.replace(".", "").replace("_", "").isalnum()
+            if bar + second_bar != "||" or not is_word:
                 raise BayesdemogError(
                     "a tag is one word between two single bars, as in (1|a|time). Correct it."
                 )
@@ -170,13 +173,16 @@ class _Reader:
 
 def _once(terms: Iterable[AnyTerm]) -> list[AnyTerm]:
     """Drop repeats, and refuse an expansion as soon as it is too long."""
-    found: dict[Hashable, AnyTerm] = {}
+    by_identity: dict[Hashable, AnyTerm] = {}
     for term in terms:
-        found.setdefault(identity(term), term)
+        by_identity.setdefault(identity(term), term)
         limits.check(
-            len(found), limits.FORMULA_TERMS, "terms in its expansion", "Use fewer interactions."
+            len(by_identity),
+            limits.FORMULA_TERMS,
+            "terms in its expansion",
+            "Use fewer interactions.",
         )
-    return list(found.values())
+    return list(by_identity.values())
 
 
 def _ordinary(terms: list[AnyTerm]) -> list[Term]:
@@ -204,7 +210,7 @@ def _not_random(terms: list[AnyTerm]) -> list[Term]:
 
 
 def _multiply(first: list[AnyTerm], sign: str, second: list[AnyTerm]) -> list[AnyTerm]:
-    left = (_not_random if sign == "/" else _ordinary)(first)
+    left = _not_random(first) if sign == "/" else _ordinary(first)
     right = _ordinary(second)
     if not left or (not right and sign not in ("*", "/")):
         # R takes these, and drops the other side without a word.
@@ -221,5 +227,7 @@ def _power(terms: list[AnyTerm], power: int) -> list[AnyTerm]:
     base = newest = _not_random(terms)
     while newest and power > 1:
         grown = _once(chain(terms, (_joined(a, b) for a in newest for b in base)))
-        terms, newest, power = grown, _ordinary(grown[len(terms) :]), power - 1
+        newest = _ordinary(grown[len(terms) :])
+        terms = grown
+        power -= 1
     return terms

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from bayesdemog.base import BayesdemogError, Flags, Floats, distinct, label_text, limits
+from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, label_text, limits
 from bayesdemog.model.formulas._component import Component
 from bayesdemog.model.formulas._formula import Formula
 from bayesdemog.model.formulas._structures import Gaps, Series, Tagged
@@ -96,11 +96,7 @@ def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
     """Give a column for every combination of levels that occurs, times every numeric column."""
     factors = [c for c in term if isinstance(values[c], pd.Categorical)]
     numeric = [c for c in term if c not in factors]
-    codes = np.column_stack([np.zeros(n_rows, np.int8), *(values[c].codes for c in factors)])
-    cell, firsts = distinct(codes.T, n_rows)
-    order = np.lexsort(codes[firsts].T[::-1])
-    cell = np.argsort(order)[cell]
-    levels = codes[firsts[order], 1:]
+    cell, levels = _combinations(factors, values, n_rows)
 
     width = int(np.prod([float(values[c].shape[1]) for c in numeric]))
     if numeric:
@@ -121,20 +117,39 @@ def term_columns(term: Term, values: Values, n_rows: int) -> Columns:
         shape=(n_rows, len(levels) * width),
     )
 
-    names = {c: [f"{c.name}[{label_text(x)}]" for x in values[c].categories] for c in factors}
-    for c in numeric:
-        k = values[c].shape[1]
-        names[c] = [c.name] if k == 1 else [f"{c.name}[{j + 1}]" for j in range(k)]
-    labels = []
-    for level, columns in product(levels, product(*(range(len(names[c])) for c in numeric))):
-        chosen = dict(zip([*factors, *numeric], [*level, *columns], strict=True))
-        labels.append(":".join(names[c][chosen[c]] for c in term) or "Intercept")
+    labels = _column_labels(term, factors, numeric, levels, values)
     is_reference = np.repeat((levels == 0).any(axis=1), width)
     spreads = np.tile(np.where(spread > 0, spread, 1.0), len(levels))
     variables = tuple(dict.fromkeys(v for c in term for v in c.argument.variables))
     return Columns(
         term_name(term), labels, matrix.tocsc(), spreads, is_reference, bool(numeric), variables
     )
+
+
+def _combinations(
+    factors: list[Component], values: Values, n_rows: int
+) -> tuple[Integers, Integers]:
+    """Give each row's combination of levels, and the codes (combinations, factors), sorted."""
+    codes = np.column_stack([np.zeros(n_rows, np.int8), *(values[c].codes for c in factors)])
+    cell, firsts = distinct(codes.T, n_rows)
+    order = np.lexsort(codes[firsts].T[::-1])
+    return np.argsort(order)[cell], codes[firsts[order], 1:]
+
+
+def _column_labels(
+    term: Term, factors: list[Component], numeric: list[Component], levels: Integers, values: Values
+) -> list[str]:
+    """Name a term's columns, as in "sex[F]:mass"."""
+    names = {c: [f"{c.name}[{label_text(x)}]" for x in values[c].categories] for c in factors}
+    for c in numeric:
+        k = values[c].shape[1]
+        names[c] = [c.name] if k == 1 else [f"{c.name}[{j + 1}]" for j in range(k)]
+    numeric_columns = product(*(range(len(names[c])) for c in numeric))
+    labels = []
+    for level, columns in product(levels, numeric_columns):
+        chosen = dict(zip([*factors, *numeric], [*level, *columns], strict=True))
+        labels.append(":".join(names[c][chosen[c]] for c in term) or "Intercept")
+    return labels
 
 
 def _check_width(n_columns: int) -> None:
@@ -152,9 +167,8 @@ def _may_centre(
     for term in (term for term in terms if component in term):
         rest = set(term) - {component}
         alike = [other for other in terms if numeric.intersection(other) == numeric & rest]
-        if not any(rest <= set(other) for other in alike) or any(
-            has_prior(term_name(t)) for t in alike
-        ):
+        can_absorb = any(rest <= set(other) for other in alike)
+        if not can_absorb or any(has_prior(term_name(other)) for other in alike):
             return False
     return True
 
@@ -200,9 +214,10 @@ def _independent(terms: list[Columns]) -> list[Any]:
 
 def _check_slopes(terms: list[Term], kept: list[Any], numeric: set[Component]) -> None:
     estimated = {c for term, keep in zip(terms, kept, strict=True) if len(keep) for c in term}
-    for component in (c for term in terms for c in term if c in numeric and c not in estimated):
+    redundant = [c for term in terms for c in term if c in numeric and c not in estimated]
+    if redundant:
         raise BayesdemogError(
-            f"'{component.name}' is constant or is determined by the other terms, so its effect "
+            f"'{redundant[0].name}' is constant or is determined by the other terms, so its effect "
             "cannot be estimated. Remove one of them; for yearly variation around a covariate, "
             "write (1|time) in place of time."
         )
@@ -217,9 +232,8 @@ def _change_of_basis(centred: list[Columns], raw: list[Columns]) -> Any:
     raw_in_basis = linalg.solve(
         (basis.T @ basis).toarray(), (basis.T @ target).toarray(), assume_a="pos"
     )
-    if np.linalg.matrix_rank(
-        raw_in_basis / np.abs(raw_in_basis).max(axis=0).clip(1e-300), tol=1e-13
-    ) < len(spread):
+    column_sizes = np.abs(raw_in_basis).max(axis=0).clip(1e-300)
+    if np.linalg.matrix_rank(raw_in_basis / column_sizes, tol=1e-13) < len(spread):
         raise BayesdemogError(
             "a covariate hardly varies within some classes, so that its effect cannot be told from "
             "theirs. Remove the interaction, or centre the covariate."

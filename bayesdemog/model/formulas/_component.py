@@ -107,17 +107,7 @@ class Component:
                 f"{name} should name one variable and nothing else, as in mi(mass). To transform "
                 "it, do so in the data."
             )
-        keys = list(_CALLS[function].model_fields)
-        if not 1 <= len(tree.args) <= 1 + len(keys):
-            raise BayesdemogError(f"{name} should read {function}({', '.join(['x', *keys])}).")
-        given = dict(zip(keys, tree.args[1:], strict=False)) | {
-            str(k.arg): k.value for k in tree.keywords
-        }
-        options = validate(_CALLS[function], {key: literal(x) for key, x in given.items()}, name)
-        if isinstance(options, _Bins) and any(a >= b for a, b in pairwise(options.edges)):
-            raise BayesdemogError(
-                f"the edges in {name} must increase. Sort them, and drop repeats."
-            )
+        options = _options_of(tree, function)
         return cls(name, function, Expression(tree.args[0]), options)
 
     def edges_for(self, variable: str) -> list[float] | None:
@@ -129,9 +119,8 @@ class Component:
     def is_factor(self, values: pd.Series, levels: Mapping[str, Sequence[Any]]) -> bool:
         """Say whether the argument's `values` count as classes rather than amounts."""
         if self.function == "I":
-            return not pd.api.types.is_float_dtype(values) and not pd.api.types.is_integer_dtype(
-                values
-            )
+            is_number = pd.api.types.is_float_dtype(values) or pd.api.types.is_integer_dtype(values)
+            return not is_number
         return self.function in ("bins", "C", "factor") or (
             self.function in ("", "mi") and self.argument.variables[0] in levels
         )
@@ -143,33 +132,38 @@ class Component:
         with within(self.name):
             values = self.argument.evaluate(frame, levels)
             if self.is_factor(values, levels) and self.function != "bins":
-                if (
-                    not self.function
-                    and self.name not in BUILT_IN
-                    and (texts := mixed_levels(levels[self.name]))
-                ):
-                    raise BayesdemogError(
-                        f"it holds numbers, but also {listing(texts)}. Correct those cells, or "
-                        f"write C({self.name}) if all are labels."
-                    )
+                self._check_levels(levels)
                 return pd.Categorical(values).remove_unused_categories()
-            x = numbers(values, ast.unparse(self.argument.tree))
-            is_fine = np.isfinite(x) | (np.isnan(x) & (self.function == "mi"))
-            if not is_fine.all():
-                row = frame.iloc[int(is_fine.argmin())]
-                at = ", ".join(f"{v} is {label_text(row[v])}" for v in self.argument.variables)
-                raise BayesdemogError(
-                    f"it is not a finite number where {at}. Change the expression."
-                )
+            amounts = numbers(values, ast.unparse(self.argument.tree))
+            self._check_finite(amounts, frame)
             if not isinstance(self.options, _Bins):
-                return x
-            classes = classify(x, self.options.edges)
+                return amounts
+            classes = classify(amounts, self.options.edges)
             if classes.isna().any():
                 raise BayesdemogError(
-                    f"the value {x.min():g} lies below the first edge. Lower that edge, or fix "
-                    "the parameter for those rows."
+                    f"the value {amounts.min():g} lies below the first edge. Lower that edge, or "
+                    "fix the parameter for those rows."
                 )
             return classes.remove_unused_categories()
+
+    def _check_levels(self, levels: Mapping[str, Sequence[Any]]) -> None:
+        """Refuse a covariate that is a factor only because a few of its cells are not numbers."""
+        if self.function or self.name in BUILT_IN:
+            return
+        texts = mixed_levels(levels[self.name])
+        if texts:
+            raise BayesdemogError(
+                f"it holds numbers, but also {listing(texts)}. Correct those cells, or "
+                f"write C({self.name}) if all are labels."
+            )
+
+    def _check_finite(self, amounts: Floats, frame: pd.DataFrame) -> None:
+        """Refuse an infinite number, or a missing one outside `mi`."""
+        is_fine = np.isfinite(amounts) | (np.isnan(amounts) & (self.function == "mi"))
+        if not is_fine.all():
+            row = frame.iloc[int(is_fine.argmin())]
+            at = ", ".join(f"{v} is {label_text(row[v])}" for v in self.argument.variables)
+            raise BayesdemogError(f"it is not a finite number where {at}. Change the expression.")
 
     def basis(self, x: Floats, at: Floats | None = None) -> Floats:
         """Give the columns (rows, k) for a numeric component, or those same columns `at` others."""
@@ -201,6 +195,20 @@ class Component:
         if not isinstance(self.options, _Bins):
             return np.ones(len(frame), bool)
         return numbers(self.argument.evaluate(frame, levels), self.name) >= self.options.edges[0]
+
+
+def _options_of(call: ast.Call, function: str) -> Settings:
+    """Check the arguments of a call after its first, whether by position or by name."""
+    name = ast.unparse(call)
+    keys = list(_CALLS[function].model_fields)
+    if not 1 <= len(call.args) <= 1 + len(keys):
+        raise BayesdemogError(f"{name} should read {function}({', '.join(['x', *keys])}).")
+    arguments = dict(zip(keys, call.args[1:], strict=False))
+    arguments |= {str(keyword.arg): keyword.value for keyword in call.keywords}
+    options = validate(_CALLS[function], {key: literal(x) for key, x in arguments.items()}, name)
+    if isinstance(options, _Bins) and any(a >= b for a, b in pairwise(options.edges)):
+        raise BayesdemogError(f"the edges in {name} must increase. Sort them, and drop repeats.")
+    return options
 
 
 def classify(x: Floats, edges: Sequence[float]) -> pd.Categorical:

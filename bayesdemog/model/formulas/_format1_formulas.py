@@ -28,8 +28,8 @@ def first_reading(tokens: list[Token]) -> tuple[tuple[Term, ...], tuple[RandomTe
             return str(min(int(token.text), limits.FORMULA_TERMS))
         return {"||": "|", "^": "**"}.get(token.text, token.text)
 
-    def term(found: Any) -> Term:
-        names = [] if found.name == "Intercept" else found.name.split(":")
+    def term(formulae_term: Any) -> Term:
+        names = [] if formulae_term.name == "Intercept" else formulae_term.name.split(":")
         return tuple(components[int(name.removeprefix("v"))] for name in names)
 
     skeleton = " ".join(map(disguised, tokens))

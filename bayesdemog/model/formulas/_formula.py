@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from bayesdemog.base import BayesdemogError, BayesdemogWarning
@@ -44,57 +45,74 @@ class Formula:
 def parse_formula(text: str) -> Formula:
     """Parse the right-hand side of a formula, with or without a leading ~."""
     tokens = tokenize(text)
-    found = expand(tokens)
-    if not found:
+    expanded = expand(tokens)
+    if not expanded:
         raise BayesdemogError('it has no term. A constant is written "1".')
-    fixed = [x for x in found if not isinstance(x, RandomTerm | Structured)]
-    for smooth in (x for x in found if isinstance(x, Structured) and x.function == "s"):
-        # Its straight part is not penalised.
+    fixed = [x for x in expanded if not isinstance(x, RandomTerm | Structured)]
+    random = tuple(x for x in expanded if isinstance(x, RandomTerm))
+    structured = tuple(x for x in expanded if isinstance(x, Structured))
+    fixed = _with_lines_of_smooths(fixed, structured)
+    _check_no_repeats(random, structured)
+
+    # Where format 1 read the same terms, its order and spelling name the coefficients.
+    format1 = first_reading(tokens)
+    if format1 and set(map(identity, chain(*format1))) == set(map(identity, expanded)):
+        return Formula(text.strip(), *format1)
+    return Formula(text.strip(), tuple(sorted(fixed, key=len)), random, structured)
+
+
+def _with_lines_of_smooths(fixed: list[Term], structured: tuple[Structured, ...]) -> list[Term]:
+    """Add the straight part of each smooth, which is not penalised, to the fixed terms."""
+    terms = list(fixed)
+    for smooth in structured:
+        if smooth.function != "s":
+            continue
         line = [(smooth.by,), (smooth.by, smooth.variable)] if smooth.by else [(smooth.variable,)]
-        fixed += [x for x in line if set(x) not in map(set, fixed)]
-    terms = sorted(fixed, key=len)
-    random = tuple(x for x in found if isinstance(x, RandomTerm))
-    structured = tuple(x for x in found if isinstance(x, Structured))
+        terms += [term for term in line if set(term) not in map(set, terms)]
+    return terms
+
+
+def _check_no_repeats(random: tuple[RandomTerm, ...], structured: tuple[Structured, ...]) -> None:
+    """Refuse two terms that differ only in their tags or options."""
     untagged = {identity(replace(x, tag="")): x.name for x in random}
     names = [untagged[identity(replace(x, tag=""))] for x in random] + [x.name for x in structured]
-    for name in (name for name, n in Counter(names).items() if n > 1):
-        raise BayesdemogError(f"{name} is there twice, with different tags or options. Keep one.")
-
-    first = first_reading(tokens)
-    if first and {identity(x) for some in first for x in some} == set(map(identity, found)):
-        return Formula(text.strip(), *first)
-    return Formula(text.strip(), tuple(terms), random, structured)
+    repeated = [name for name, n in Counter(names).items() if n > 1]
+    if repeated:
+        raise BayesdemogError(
+            f"{repeated[0]} is there twice, with different tags or options. Keep one."
+        )
 
 
 def formulas_as_fitted(formulas: Mapping[str, Any]) -> dict[str, Any]:
     """Give the formulas of a fit of format 1, with the terms written out of any that it misread."""
-    return {
-        name: _as_fitted(name, given)
-        if isinstance(given, str)
-        else {key: _as_fitted(name, text) for key, text in given.items()}
-        for name, given in formulas.items()
-    }
+    fitted: dict[str, Any] = {}
+    for name, formula in formulas.items():
+        if isinstance(formula, str):
+            fitted[name] = _as_fitted(name, formula)
+        else:
+            fitted[name] = {key: _as_fitted(name, text) for key, text in formula.items()}
+    return fitted
 
 
 def _as_fitted(parameter: str, text: str) -> str:
     tokens = tokenize(text)
-    first = first_reading(tokens)
+    format1 = first_reading(tokens)
     try:
-        if first is None or parse_formula(text) == Formula(text.strip(), *first):
+        if format1 is None or parse_formula(text) == Formula(text.strip(), *format1):
             return text
     except BayesdemogError:
-        assert first is not None
+        assert format1 is not None
     spelling = {x: written for written, x in tokens if isinstance(x, Component)}
 
     def spelt(term: Term) -> str:
         return ":".join(spelling[component] for component in term) or "1"
 
-    terms, random = first
-    parts = [
-        *([] if () in terms else ["0"]),
-        *map(spelt, terms),
-        *(f"({'0 + ' * bool(x.effect)}{spelt(x.effect)}|{spelt(x.grouping)})" for x in random),
-    ]
+    terms, random = format1
+    parts = [] if () in terms else ["0"]
+    parts += map(spelt, terms)
+    for term in random:
+        effect = f"0 + {spelt(term.effect)}" if term.effect else "1"
+        parts.append(f"({effect}|{spelt(term.grouping)})")
     fitted = " + ".join(parts)
     warnings.warn(
         f"The release that made this fit misread the formula for {parameter}, '{text}', as "

@@ -21,21 +21,21 @@ _USUAL_BASIS = 10
 def all_random_columns(
     formula: Formula, values: Values, n_rows: int, elapsed: Mapping[Any, float], n_fitted: int
 ) -> list[Columns]:
-    """Give those of all but the gaps. `elapsed` has the time of each occasion.
+    """Give the columns of every random term but the gaps. `elapsed` has each occasion's time.
 
     The first `n_fitted` rows settle a smooth's basis, so that others can be predicted.
     """
-    found = []
+    all_columns = []
     for term in formula.random:
         for columns in random_columns(term.effect, term.grouping, values, n_rows):
             front, _, grouping = columns.name.rpartition("|")
             levels = [label.removeprefix(f"{front}|") for label in columns.labels]
             tagged = Tagged(term.tag, grouping, levels) if term.tag else None
             alias = f"{front}|{term.tag or ''}|{grouping}"
-            found.append(replace(columns, structure=tagged, aliases=(alias,)))
+            all_columns.append(replace(columns, structure=tagged, aliases=(alias,)))
     for structured in formula.structured:
-        found += _structured(structured, values, n_rows, elapsed, n_fitted)
-    return found
+        all_columns += _structured(structured, values, n_rows, elapsed, n_fitted)
+    return all_columns
 
 
 def random_columns(effect: Term, grouping: Term, values: Values, n_rows: int) -> list[Columns]:
@@ -50,13 +50,10 @@ def random_columns(effect: Term, grouping: Term, values: Values, n_rows: int) ->
         levels[component] = value
     groups = term_columns(grouping, levels, n_rows)
     slopes = term_columns(effect, values, n_rows)
-    out = []
+    by_slope = []
     for j, label in enumerate(slopes.labels):
-        matrix = sparse.csc_array(
-            sparse.diags_array(slopes.matrix[:, [j]].toarray().ravel()) @ groups.matrix
-        )
-        matrix.eliminate_zeros()
-        name = f"{'1' if not effect else label}|{groups.name}"
+        matrix = _times_column(groups.matrix, slopes, j)
+        name = f"{label if effect else '1'}|{groups.name}"
         labels = [f"{name.rpartition('|')[0]}|{level}" for level in groups.labels]
         spread = np.full(len(labels), slopes.spread[j])
         variables = (*slopes.variables, *groups.variables)
@@ -64,33 +61,48 @@ def random_columns(effect: Term, grouping: Term, values: Values, n_rows: int) ->
             name, labels, matrix, spread, groups.is_reference, slopes.is_numeric, variables, True
         )
         if matrix.nnz:
-            out.append(columns.take(np.flatnonzero(np.diff(matrix.indptr))))
-    return out
+            by_slope.append(columns.take(np.flatnonzero(np.diff(matrix.indptr))))
+    return by_slope
 
 
-def _structured(
-    term: Structured, values: Values, n_rows: int, elapsed: Mapping[Any, float], n_fitted: int
-) -> Iterator[Columns]:
-    x = values[term.variable]
-    plain = f"{term.function}({term.variable.name})"
-    if term.by and not isinstance(values[term.by], pd.Categorical):
-        raise BayesdemogError(f"by needs a factor in {term.name}. Write by=C({term.by.name}).")
-    if isinstance(x, pd.Categorical):
+def _times_column(matrix: sparse.csc_array, columns: Columns, j: int) -> sparse.csc_array:
+    """Multiply each row of a matrix by its entry in column `j`, and drop the zeros."""
+    product = sparse.csc_array(
+        sparse.diags_array(columns.matrix[:, [j]].toarray().ravel()) @ matrix
+    )
+    product.eliminate_zeros()
+    return product
+
+
+def _levels_and_places(
+    term: Structured, variable: Any, elapsed: Mapping[Any, float]
+) -> tuple[pd.Categorical, Floats]:
+    """Give each row's level of a series or a smooth, and where the levels lie along a line."""
+    if isinstance(variable, pd.Categorical):
         is_timed = term.variable.name in ("time", "cohort")
         if term.function == "s" or not is_timed:
             advice = "Write s(trend)." if is_timed else "Give it a number, such as age."
             raise BayesdemogError(
                 f"{term.name} needs to know how far apart its levels are. {advice}"
             )
-        levels = x
-        places = np.array([elapsed[level] for level in x.categories])
-    elif term.variable.function not in ("", "I"):
+        return variable, np.array([elapsed[level] for level in variable.categories])
+    if term.variable.function not in ("", "I"):
         raise BayesdemogError(f"{term.name} takes a variable, or arithmetic on one. Simplify it.")
-    else:
-        levels = pd.Categorical(x[:, 0])
-        places = levels.categories.to_numpy(float)
+    levels = pd.Categorical(variable[:, 0])
+    return levels, levels.categories.to_numpy(float)
+
+
+def _structured(
+    term: Structured, values: Values, n_rows: int, elapsed: Mapping[Any, float], n_fitted: int
+) -> Iterator[Columns]:
+    """Give the columns of a series or a smooth, one set for each level of its `by`."""
+    variable = values[term.variable]
+    plain = f"{term.function}({term.variable.name})"
+    if term.by and not isinstance(values[term.by], pd.Categorical):
+        raise BayesdemogError(f"by needs a factor in {term.name}. Write by=C({term.by.name}).")
+    levels, places = _levels_and_places(term, variable, elapsed)
     if term.function == "s":
-        basis = _smooth_basis(term, x[:, 0], n_fitted)
+        basis = _smooth_basis(term, variable[:, 0], n_fitted)
         matrix = sparse.csc_array(basis)
         labels = [f"[{j + 1}]" for j in range(basis.shape[1])]
     else:
@@ -102,17 +114,14 @@ def _structured(
     variables = (*term.variable.argument.variables, *classes.variables)
     for j, level in enumerate(classes.labels):
         name = f"{plain}:{level}" if term.by else plain
-        own = sparse.csc_array(
-            sparse.diags_array(classes.matrix[:, [j]].toarray().ravel()) @ matrix
-        )
-        own.eliminate_zeros()
-        used = np.flatnonzero(np.diff(own.indptr))
+        in_class = _times_column(matrix, classes, j)
+        used = np.flatnonzero(np.diff(in_class.indptr))
         if len(used) < 2 and term.function != "s" and n_fitted == n_rows:
             raise BayesdemogError(f"{name} has only one level. Remove it.")
         series = None if term.function == "s" else Series(term.function, places[used])
         names = [name + x for x in labels]
         spread = np.ones(len(labels))
-        columns = Columns(name, names, own, spread, spread == 0, False, variables, True)
+        columns = Columns(name, names, in_class, spread, spread == 0, False, variables, True)
         yield replace(columns.take(used), structure=series, aliases=(term.name, plain))
 
 
@@ -155,7 +164,8 @@ def gap_columns(
     """Give, for each covariate with gaps, an effect for each missing value and slope."""
     kept = {label for columns in fixed for label in columns.labels}
     for component, keys in formula.gaps:
-        rows = np.flatnonzero(is_missing := missing[component])
+        is_missing = missing[component]
+        rows = np.flatnonzero(is_missing)
         if not len(rows):
             continue
         ones = {**values, component: is_missing[:, None].astype(float)}

@@ -62,14 +62,15 @@ def parse_call(text: str) -> Component | Structured:
     if not isinstance(tree, ast.Call) or (function := ast.unparse(tree.func)) not in STRUCTURED:
         return Component.of(tree)
     name = ast.unparse(tree)
-    given = {str(k.arg): k.value for k in tree.keywords}
-    by = given.pop("by", None)
-    parts = [*tree.args, *([] if by is None else [by])]
+    keywords = {str(k.arg): k.value for k in tree.keywords}
+    by = keywords.pop("by", None)
+    parts = tree.args if by is None else [*tree.args, by]
+    allowed = {"k"} if function == "s" else set()
     if (
         len(tree.args) != 1
-        or len(tree.keywords) != len(given) + (by is not None)
+        or len(tree.keywords) != len(keywords) + (by is not None)
         or not all(isinstance(part, ast.Name | ast.Call) for part in parts)
-        or set(given) - ({"k"} if function == "s" else set())
+        or set(keywords) - allowed
     ):
         usual = "age, by=sex, k=8" if function == "s" else "time, by=sex"
         raise BayesdemogError(
@@ -77,6 +78,6 @@ def parse_call(text: str) -> Component | Structured:
             "The rest may be left out."
         )
     kind = _Smooth if function == "s" else Settings
-    options = validate(kind, {key: literal(x) for key, x in given.items()}, name)
+    options = validate(kind, {key: literal(x) for key, x in keywords.items()}, name)
     variable = Component.of(tree.args[0])
     return Structured(function, variable, None if by is None else Component.of(by), options)

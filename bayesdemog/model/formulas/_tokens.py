@@ -29,12 +29,12 @@ def tokenize(formula: str) -> list[Token]:
     tokens: list[Token] = []
     position = 0
     while position < len(text):
-        found = _TOKEN.match(text, position)
-        if found is None:
+        match = _TOKEN.match(text, position)
+        if match is None:
             raise BayesdemogError(f"'{text[position:].strip()[:20]}' cannot be read. {HELP}")
-        end = _end_of_call(text, found.end()) if found["call"] else found.end()
+        end = _end_of_call(text, match.end()) if match["call"] else match.end()
         piece = text[position:end].strip()
-        tokens.append(Token(piece, None if found["sign"] else parse_call(piece)))
+        tokens.append(Token(piece, None if match["sign"] else parse_call(piece)))
         position = end
     return tokens
 
