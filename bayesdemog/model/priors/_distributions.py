@@ -85,11 +85,9 @@ def default_prior(columns: Columns, link: LinkFunction = USUAL_LINK) -> Prior:
             correlation = Prior("Beta", {"alpha": 2.0, "beta": 2.0})
         elif isinstance(structure, Series):  # so that the whole walk strays by about 2
             sigma = 2 / np.sqrt(np.ptp(structure.places))
-        return Prior(
-            "HalfNormal",
-            {"sigma": sigma * (1 + isinstance(structure, Gaps))},
-            correlation=correlation,
-        )
+        elif isinstance(structure, Gaps):
+            sigma = 2 * sigma
+        return Prior("HalfNormal", {"sigma": sigma}, correlation=correlation)
     if columns.name == "Intercept":
         return Prior(*link.uniform)
     return Prior("Normal", {"mu": 0.0, "sigma": _EFFECT_SIZE / columns.spread})
@@ -102,23 +100,27 @@ def needs_probability(table: Mapping[str, Any]) -> bool:
 
 def rate_prior(table: Mapping[str, Any]) -> Prior:
     """Check a user's prior for a probability."""
-    given = dict(table)
-    if given.get("dist") == "Normal":  # on a probability it can only be cut to 0-1
-        given["dist"] = "TruncatedNormal"
-    return replace(_stated(given, "a probability", _ON_PROBABILITY, (0, 1)), is_on_rate=True)
+    entries = dict(table)
+    if entries.get("dist") == "Normal":  # on a probability it can only be cut to 0-1
+        entries["dist"] = "TruncatedNormal"
+    return replace(_stated(entries, "a probability", _ON_PROBABILITY, (0, 1)), is_on_rate=True)
 
 
 def parse_prior(table: Mapping[str, Any], columns: Columns) -> Prior:
     """Check a user's prior against the term that it is for."""
-    given = dict(table)
     if columns.name == CELLS:
         return rate_prior(table)
     if not columns.is_random:
-        allowed = _ON_COEFFICIENT + (HORSESHOE,) * columns.is_numeric
-        return _stated(given, "a coefficient on the logit scale", allowed, (-np.inf, np.inf))
+        allowed = (*_ON_COEFFICIENT, HORSESHOE) if columns.is_numeric else _ON_COEFFICIENT
+        return _stated(dict(table), "a coefficient on the logit scale", allowed, (-np.inf, np.inf))
+    return _random_prior(table, columns)
 
-    centered = given.pop("centered", False)
-    hierarchy = given.pop("hierarchy", _HIERARCHIES[0])
+
+def _random_prior(table: Mapping[str, Any], columns: Columns) -> Prior:
+    """Check a user's prior for a random term: for its sd, its form and any correlation."""
+    entries = dict(table)
+    centered = entries.pop("centered", False)
+    hierarchy = entries.pop("hierarchy", _HIERARCHIES[0])
     if not isinstance(centered, bool):
         raise BayesdemogError("centered should be true or false.")
     if hierarchy not in _HIERARCHIES:
@@ -132,19 +134,22 @@ def parse_prior(table: Mapping[str, Any], columns: Columns) -> Prior:
         )
     usual = _DISPERSION if is_beta else default_prior(columns)
     correlation = usual.correlation
-    if correlation and "correlation" in given:
-        if not isinstance(stated := given.pop("correlation"), Mapping):
-            raise BayesdemogError(
-                f'correlation takes a table, as in {{ dist = "{correlation.dist}", ... }}.'
-            )
-        allowed = ("LKJ",) if correlation.dist == "LKJ" else ("Beta",)
-        correlation = _stated(dict(stated), "this correlation", allowed, (-1, 1))
-    prior = (
-        usual
-        if table and not given
-        else _stated(given, "a standard deviation", _ON_SD, (0, np.inf))
-    )
+    if correlation and "correlation" in entries:
+        correlation = _correlation_prior(entries.pop("correlation"), correlation)
+    if table and not entries:  # it says nothing of the sd
+        prior = usual
+    else:
+        prior = _stated(entries, "a standard deviation", _ON_SD, (0, np.inf))
     return replace(prior, centered=centered, is_beta=is_beta, correlation=correlation)
+
+
+def _correlation_prior(table: object, default: Prior) -> Prior:
+    if not isinstance(table, Mapping):
+        raise BayesdemogError(
+            f'correlation takes a table, as in {{ dist = "{default.dist}", ... }}.'
+        )
+    allowed = ("LKJ",) if default.dist == "LKJ" else ("Beta",)
+    return _stated(dict(table), "this correlation", allowed, (-1, 1))
 
 
 def positive_prior(table: Mapping[str, Any], what: str) -> Prior:
@@ -158,11 +163,12 @@ def real_prior(table: Mapping[str, Any], what: str) -> Prior:
 
 
 def _stated(
-    given: dict[str, Any], what: str, allowed: tuple[str, ...], ends: tuple[float, float]
+    entries: dict[str, Any], what: str, allowed: tuple[str, ...], ends: tuple[float, float]
 ) -> Prior:
-    if "dist" not in given:
+    """Check a prior for `what`, which lies between `ends` and has a distribution in `allowed`."""
+    if "dist" not in entries:
         raise BayesdemogError(f'name its distribution, as in dist = "{allowed[0]}".')
-    dist = str(given.pop("dist"))
+    dist = str(entries.pop("dist"))
     if dist not in allowed:
         hint = (
             f"Choose from: {listing(allowed, 20)}."
@@ -170,31 +176,44 @@ def _stated(
             else suggestion(dist, allowed)
         )
         raise BayesdemogError(f"'{dist}' is not a distribution for {what}. {hint}")
-    by_moments = dist == "Beta" and bool({"mu", "sigma"} & set(given))
+    by_moments = dist == "Beta" and bool({"mu", "sigma"} & set(entries))
     known = {"mu": None, "sigma": None} if by_moments else _ARGUMENTS[dist]
-    for key in (key for key in given if key not in known):
-        raise BayesdemogError(f"{dist} has no argument '{key}'. {suggestion(key, known)}")
-    arguments = {}
-    for key, fallback in known.items():
-        value = given.get(key, fallback)
-        if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-            raise BayesdemogError(f"{dist} needs a number for '{key}'; give one.")
-        arguments[key] = float(value)
-        if fallback != 0 and dist != "Uniform" and arguments[key] <= 0:
-            raise BayesdemogError(f"'{key}' of {dist} must be above 0; raise it.")
+    arguments = _checked_arguments(dist, entries, known)
     if dist == "Uniform" and not ends[0] <= arguments["lower"] < arguments["upper"] <= ends[1]:
         raise BayesdemogError(
             f"Uniform needs {ends[0]} <= lower < upper <= {ends[1]}; correct the limits."
         )
     if by_moments:
-        mean = arguments["mu"]
-        variance = arguments["sigma"] ** 2
-        if variance >= mean * (1 - mean):
-            raise BayesdemogError(
-                "a Beta needs mu below 1, and sigma below the root of mu (1 - mu). Lower them."
-            )
-        size = mean * (1 - mean) / variance - 1
-        arguments = {"alpha": mean * size, "beta": (1 - mean) * size}
+        arguments = _beta_from_moments(arguments["mu"], arguments["sigma"])
     if dist == "TruncatedNormal":
         arguments |= {"lower": 0.0, "upper": 1.0}
     return Prior(dist, arguments, is_default=False)
+
+
+def _checked_arguments(
+    dist: str, entries: Mapping[str, Any], defaults: Mapping[str, float | None]
+) -> dict[str, float]:
+    """Give a number for each of a distribution's arguments, from the user or by default."""
+    for key in entries:
+        if key not in defaults:
+            raise BayesdemogError(f"{dist} has no argument '{key}'. {suggestion(key, defaults)}")
+    arguments = {}
+    for key, default in defaults.items():
+        value = entries.get(key, default)
+        if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise BayesdemogError(f"{dist} needs a number for '{key}'; give one.")
+        arguments[key] = float(value)
+        is_location = default == 0 or dist == "Uniform"
+        if not is_location and arguments[key] <= 0:
+            raise BayesdemogError(f"'{key}' of {dist} must be above 0; raise it.")
+    return arguments
+
+
+def _beta_from_moments(mean: float, sd: float) -> dict[str, float]:
+    variance = sd**2
+    if variance >= mean * (1 - mean):
+        raise BayesdemogError(
+            "a Beta needs mu below 1, and sigma below the root of mu (1 - mu). Lower them."
+        )
+    size = mean * (1 - mean) / variance - 1
+    return {"alpha": mean * size, "beta": (1 - mean) * size}

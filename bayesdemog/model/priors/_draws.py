@@ -48,7 +48,7 @@ def draw_priors(
 ) -> tuple[Floats, Floats]:
     """Give the engine's coefficients (n, coefficients) and the sds (n, random terms)."""
     sds = [np.zeros((n, 0))]
-    out = np.empty((n, sum(len(term.index) for term in terms)))
+    coefficients = np.empty((n, sum(len(term.index) for term in terms)))
     from_zero = {ordering.term for ordering in orderings if ordering.from_zero}
     for term in terms:
         shape = n, len(term.index)
@@ -58,21 +58,25 @@ def draw_priors(
                 is_entangled = np.isin(term.index, list(sharing.entangled))
                 values = _logit(np.where(is_entangled, rng.random(shape), values))
         elif term.prior.is_beta:
-            mean = out[:, term.index[:1] - 1]  # the intercept, its formula's only other term
+            mean = coefficients[
+                :, term.index[:1] - 1
+            ]  # the intercept, its formula's only other term
             sds.append(draw_term(term, (n, 1), True, rng))
             size = sds[-1] ** -2
             values = _logit(rng.beta(size * expit(mean), size * expit(-mean), shape)) - mean
         else:
             sds.append(draw_term(term, (n, 1), True, rng))
             values = sds[-1] * rng.standard_normal(shape)
-        out[:, term.index] = values
+        coefficients[:, term.index] = values
     for simplex in sharing.simplexes:
         rows, width = simplex.index.shape
         shares = rng.dirichlet(np.full(width + 1, simplex.concentration), (n, rows)).clip(_TINY)
-        out[:, simplex.index] = np.log(shares[..., :-1] / shares[..., -1:] / simplex.repeats)
+        coefficients[:, simplex.index] = np.log(
+            shares[..., :-1] / shares[..., -1:] / simplex.repeats
+        )
     for ordering in orderings:
-        out[:, ordering.index] = np.sort(out[:, ordering.index], axis=-1)
-    return out, np.hstack(sds)
+        coefficients[:, ordering.index] = np.sort(coefficients[:, ordering.index], axis=-1)
+    return coefficients, np.hstack(sds)
 
 
 def _logit(probability: Floats) -> Floats:

@@ -29,10 +29,14 @@ def find_orderings(
     sharing_a_row: Collection[str],
 ) -> list[Ordering]:
     """Give the chains for each parameter that the family orders."""
-    found = []
+    orderings = []
     for parameter, trait in ordered.items():
-        own = [term for term in all_terms if term.parameter == parameter]
-        terms = [t for t in own if t.name in (trait, CELLS) and _level(trait).search(t.labels[0])]
+        of_parameter = [term for term in all_terms if term.parameter == parameter]
+        terms = [
+            t
+            for t in of_parameter
+            if t.name in (trait, CELLS) and _level(trait).search(t.labels[0])
+        ]
         if not terms:
             raise BayesdemogError(
                 f"The levels of {trait} are ordered by {parameter}, so its formula needs the term "
@@ -45,10 +49,12 @@ def find_orderings(
                 "ordered_by to another parameter."
             )
         for term in terms:
-            part = np.concatenate([t.index for t in own if t.part == term.part])
+            part = np.concatenate([t.index for t in of_parameter if t.part == term.part])
             from_zero = _n_rows(matrix, term.index) < _n_rows(matrix, part)
-            found += [Ordering(term, index, from_zero) for index in _chains(term, trait, from_zero)]
-    return found
+            orderings += [
+                Ordering(term, index, from_zero) for index in _chains(term, trait, from_zero)
+            ]
+    return orderings
 
 
 def _level(trait: str) -> re.Pattern[str]:
@@ -77,5 +83,5 @@ def from_increments(orderings: list[Ordering], n: int) -> tuple[sparse.csr_array
     for ordering in orderings:
         for chain in ordering.index:
             matrix[np.ix_(chain, chain)] = np.tri(len(chain))
-            positive += list(chain[not ordering.from_zero :])
+            positive += list(chain if ordering.from_zero else chain[1:])
     return matrix.tocsr(), np.array(positive, int)

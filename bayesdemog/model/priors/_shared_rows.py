@@ -12,6 +12,9 @@ from bayesdemog.model.formulas import CELLS, Gaps, Series, Tagged
 from bayesdemog.model.priors._links import USUAL_LINK
 from bayesdemog.model.priors._term import Term
 
+_PADDING = -1
+_NOT_A_CELL = -2  # a predictor that is not one cell's coefficient
+
 
 @dataclass(frozen=True)
 class Simplex:
@@ -38,8 +41,38 @@ def find_sharing(
 
     `groups` has the predictors in each row. The parameters in `alone` have only "*" beside them.
     """
-    for term in (term for term in all_terms if term.prior.is_beta):
-        if term.parameter not in alone or term.link is not USUAL_LINK:
+    _check_alone(all_terms, alone)
+    term_of = {int(j): term for term in all_terms if term.name == CELLS for j in term.index}
+    rows_of = _rows_by_coefficient(matrix, groups, list(term_of))
+    shared_rows = {row for rows in rows_of.values() for row in rows if len(row) > 1}
+
+    # Rows of the same terms, and with as many coefficients, make one simplex.
+    alike: defaultdict[tuple[tuple[int, ...], int], list[Counter[int]]] = defaultdict(list)
+    entangled: set[int] = set()
+    for row in sorted(shared_rows):
+        if _NOT_A_CELL in row or any(len(rows_of[j]) > 1 for j in row):
+            entangled.update(j for j in row if j >= 0)
+        else:
+            owners = tuple(dict.fromkeys(int(term_of[j].index[0]) for j in row))
+            alike[owners, len(set(row))].append(Counter(row))
+
+    for j in entangled:
+        if not term_of[j].prior.is_default:
+            raise BayesdemogError(
+                f"the prior for '{CELLS}' of {term_of[j].parameter}: its cells are shared between "
+                "multinomial rows that differ, so it has no prior on the probability scale. Give "
+                "priors for its terms, or a formula with a cell for each row, such as state:to."
+            )
+    simplexes = []
+    for (owners, _), rows in alike.items():
+        simplexes.append(_simplex(tuple(term_of[j] for j in owners), rows))
+    return Sharing(simplexes, entangled)
+
+
+def _check_alone(all_terms: Sequence[Term], alone: Collection[str]) -> None:
+    """Refuse a prior that needs a rate to be alone in its row, where it is not."""
+    for term in all_terms:
+        if term.prior.is_beta and (term.parameter not in alone or term.link is not USUAL_LINK):
             raise BayesdemogError(
                 f"the prior for '{term.name}' of {term.parameter}: a Beta hierarchy needs a rate "
                 "that is alone in its row with '*', and the logit link. Use the logit-normal one."
@@ -51,51 +84,37 @@ def find_sharing(
                 "shares its row with others, so the coefficient is not its logit. Give a prior "
                 "on the multinomial logit, such as a Normal."
             )
-    term_of = {int(j): term for term in all_terms if term.name == CELLS for j in term.index}
-    leading = np.append(matrix.indices, -1)[matrix.indptr[:-1]]
-    is_cell = np.isin(leading, list(term_of)) & (np.diff(matrix.indptr) == 1)
-    # A predictor that is not one cell's coefficient becomes -2; padding stays -1.
-    members = np.append(np.where(is_cell, leading, -2), -1)[groups]
 
-    rows_of: defaultdict[int, set[tuple[int, ...]]] = defaultdict(set)
+
+def _rows_by_coefficient(
+    matrix: sparse.csr_array, groups: Integers, of_cells: list[int]
+) -> defaultdict[int, set[tuple[int, ...]]]:
+    """Give the multinomial rows that each coefficient is in, each as its sorted coefficients."""
+    leading = np.append(matrix.indices, _PADDING)[matrix.indptr[:-1]]
+    is_cell = np.isin(leading, of_cells) & (np.diff(matrix.indptr) == 1)
+    members = np.append(np.where(is_cell, leading, _NOT_A_CELL), _PADDING)[groups]
     members = np.sort(members, axis=1)
-    for padded in members[distinct(members.T, len(members))[1]].tolist():
-        row = tuple(j for j in padded if j != -1)
+    _, firsts = distinct(members.T, len(members))
+    rows_of: defaultdict[int, set[tuple[int, ...]]] = defaultdict(set)
+    for padded in members[firsts].tolist():
+        row = tuple(j for j in padded if j != _PADDING)
         for j in row:
             rows_of[j].add(row)
+    return rows_of
 
-    found: defaultdict[tuple[tuple[int, ...], int], list[Counter[int]]] = defaultdict(list)
-    entangled: set[int] = set()
-    for row in sorted({row for rows in rows_of.values() for row in rows if len(row) > 1}):
-        if -2 in row or any(len(rows_of[j]) > 1 for j in row):
-            entangled.update(j for j in row if j >= 0)
-        else:
-            owners = tuple(dict.fromkeys(int(term_of[j].index[0]) for j in row))
-            found[owners, len(set(row))].append(Counter(row))
 
-    for j in entangled:
-        if not term_of[j].prior.is_default:
-            raise BayesdemogError(
-                f"the prior for '{CELLS}' of {term_of[j].parameter}: its cells are shared between "
-                "multinomial rows that differ, so it has no prior on the probability scale. Give "
-                "priors for its terms, or a formula with a cell for each row, such as state:to."
-            )
-    simplexes = []
-    for (owners, _), rows in found.items():
-        terms = tuple(term_of[j] for j in owners)
-        stated = {
-            (t.prior.dist, t.prior.arguments.get("a")) for t in terms if not t.prior.is_default
-        }
-        if len(stated) > 1 or any(dist != "Dirichlet" for dist, _ in stated):
-            raise BayesdemogError(
-                f"the prior for '{CELLS}' of {terms[0].parameter}: its cells share a multinomial "
-                'row, which takes one Dirichlet. Write { dist = "Dirichlet", a = 2 }.'
-            )
-        concentration = float(stated.pop()[1] or 1) if stated else 1.0
-        index = np.array([list(row) for row in rows])
-        repeats = np.array([list(row.values()) for row in rows], float)
-        simplexes.append(Simplex(terms, concentration, index, repeats))
-    return Sharing(simplexes, entangled)
+def _simplex(terms: tuple[Term, ...], rows: list[Counter[int]]) -> Simplex:
+    """Give some rows the one Dirichlet that their terms state, or else a uniform one."""
+    stated = {(t.prior.dist, t.prior.arguments.get("a")) for t in terms if not t.prior.is_default}
+    if len(stated) > 1 or any(dist != "Dirichlet" for dist, _ in stated):
+        raise BayesdemogError(
+            f"the prior for '{CELLS}' of {terms[0].parameter}: its cells share a multinomial "
+            'row, which takes one Dirichlet. Write { dist = "Dirichlet", a = 2 }.'
+        )
+    concentration = float(stated.pop()[1] or 1) if stated else 1.0
+    index = np.array([list(row) for row in rows])
+    repeats = np.array([list(row.values()) for row in rows], float)
+    return Simplex(terms, concentration, index, repeats)
 
 
 def describe_prior(term: Term, sharing: Sharing, is_centred: bool) -> str:
@@ -107,12 +126,12 @@ def describe_prior(term: Term, sharing: Sharing, is_centred: bool) -> str:
         kind = "a random walk with drift" if "time" in structure.cells else "normal"
         return f"{structure.variable} is {kind}; sd ~ {term.prior}"
     if isinstance(structure, Tagged):
-        own = f"Normal(0, sd) on the {scale}; sd ~ {term.prior}"
-        return f"{own}; correlations of '{structure.tag}' ~ {correlation}"
+        effects = f"Normal(0, sd) on the {scale}; sd ~ {term.prior}"
+        return f"{effects}; correlations of '{structure.tag}' ~ {correlation}"
     if isinstance(structure, Series) and correlation:
         ends = "-1" if structure.may_alternate else "0"
-        own = f"an autoregression on the {scale}; sd ~ {term.prior}"
-        return f"{own}; rho ~ {correlation} on {ends} to 1"
+        effects = f"an autoregression on the {scale}; sd ~ {term.prior}"
+        return f"{effects}; rho ~ {correlation} on {ends} to 1"
     if isinstance(structure, Series):
         return f"a random walk on the {scale}; sd of a step of one unit ~ {term.prior}"
     if term.is_random:
@@ -124,6 +143,11 @@ def describe_prior(term: Term, sharing: Sharing, is_centred: bool) -> str:
         return f"{term.prior} on the probability, with all other terms at zero"
     if term.name != CELLS:
         return f"{term.prior} on the {scale}" + (", at the covariates' means" if is_centred else "")
+    return _describe_cells(term, sharing)
+
+
+def _describe_cells(term: Term, sharing: Sharing) -> str:
+    """Say which priors a term has whose coefficients are each the logit of one cell."""
     rows = [simplex for simplex in sharing.simplexes if term in simplex.terms]
     in_rows = {int(j) for simplex in rows for j in simplex.index.ravel()}
     kinds = [f"Dirichlet({simplex.concentration:g}) across each row" for simplex in rows]

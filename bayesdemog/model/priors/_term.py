@@ -89,17 +89,17 @@ def intercept_of(terms: Sequence[Term], term: Term) -> Term | None:
     """Give the intercept that a random intercept varies around."""
     key = term.parameter, term.part, "Intercept"
     is_intercept = term.name.startswith("1|") or re.fullmatch(r"ar1\([^:]*\)", term.name)
-    found = (x for x in terms if (x.parameter, x.part, x.name) == key)
-    return next(found, None) if is_intercept else None
+    intercepts = (x for x in terms if (x.parameter, x.part, x.name) == key)
+    return next(intercepts, None) if is_intercept else None
 
 
 def tagged_sets(terms: Sequence[Term]) -> dict[str, list[tuple[Term, Tagged]]]:
     """Gather the terms that are correlated, by their tag."""
-    found: dict[str, list[tuple[Term, Tagged]]] = {}
+    by_tag: dict[str, list[tuple[Term, Tagged]]] = {}
     for term in terms:
         if isinstance(term.structure, Tagged):
-            found.setdefault(term.structure.tag, []).append((term, term.structure))
-    return found
+            by_tag.setdefault(term.structure.tag, []).append((term, term.structure))
+    return by_tag
 
 
 def check_tags(terms: Sequence[Term]) -> None:
@@ -116,15 +116,8 @@ def check_tags(terms: Sequence[Term]) -> None:
                 f"The tag '{tag}' is on effects with different groupings: {names}. Give each "
                 "grouping a tag of its own."
             )
-        if (
-            len(
-                {
-                    str(x)
-                    for term, _ in members
-                    if (x := term.prior.correlation) and not x.is_default
-                }
-            )
-            > 1
-        ):
+        priors = [term.prior.correlation for term, _ in members]
+        stated = {str(prior) for prior in priors if prior and not prior.is_default}
+        if len(stated) > 1:
             raise BayesdemogError(f"priors: the correlations of {names} have two priors; keep one.")
         limits.check(len(members), _MOST_CORRELATED, f"effects with the tag '{tag}'", "Use fewer.")
