@@ -36,8 +36,8 @@ def draw_population(
     if chain.joining.form != CLOSED or len(living) > 1:
         for t, time in enumerate(animals.occasions):
             truth.append({"time": time, "truth": sum(x[t] for x in by_state.values())})
-            own = [{"time": time, "state": x, "truth": by_state[x][t]} for x in living]
-            truth += own * (len(living) > 1)
+            if len(living) > 1:
+                truth += [{"time": time, "state": x, "truth": by_state[x][t]} for x in living]
     table = pd.DataFrame(truth, dtype=object).astype({"truth": float})
     kept = replace(animals, events=events).take(seen)
     return replace(kept, lines=np.arange(1, len(seen) + 1)), table

@@ -126,15 +126,19 @@ def _fates(
             "animals are released on an occasion with no survey, or after they are censored. "
             "Correct the occasions."
         )
-    event, age = (_draw(x, len(first), rng) for x in (group.event or usual, group.age))
+    event = _draw(group.event or usual, len(first), rng)
+    age = _draw(group.age, len(first), rng)
     if NOT_SEEN_CODE in event:
         raise BayesdemogError(f"a first event cannot be {NOT_SEEN_CODE}. Give a sighting.")
     return pd.DataFrame({"first": first, "last": last, "event": event, "age": age})
 
 
 def _covariates(group: Release, like: Release, n: int, rng: np.random.Generator) -> pd.DataFrame:
-    for name in set(group.covariates) ^ set(like.covariates):
-        raise BayesdemogError(f"only some releases have the covariate '{name}'. Give it to all.")
+    unshared = set(group.covariates) ^ set(like.covariates)
+    if unshared:
+        raise BayesdemogError(
+            f"only some releases have the covariate '{min(unshared)}'. Give it to all."
+        )
     drawn = {column_name(name): _draw(x, n, rng) for name, x in group.covariates.items()}
     return pd.DataFrame(drawn, index=pd.RangeIndex(n))
 

@@ -17,9 +17,8 @@ def simulate_again(
     """See `Model.simulate`."""
     likelihood = definition.likelihood
     frequency = definition.records.frequency
-    classes, first_events = (
-        np.repeat(x, frequency) for x in (likelihood.class_of, likelihood.first_events)
-    )
+    classes = np.repeat(likelihood.class_of, frequency)
+    first_events = np.repeat(likelihood.first_events, frequency)
     probabilities = likelihood.probabilities(rates)
     events = simulate(
         likelihood.chain.for_simulating,

@@ -24,6 +24,7 @@ from bayesdemog.hmm.chain import over_interval
 from bayesdemog.hmm.paths import simulate as draw_events
 from bayesdemog.model.design import (
     Draft,
+    Parameter,
     Rates,
     align_covariates,
     draft_model,
@@ -45,7 +46,7 @@ class Study(Schedule):
 
 
 class Simulation(NamedTuple):
-    """Simulated histories, and the rates behind them."""
+    """Simulated histories, and a table of the true rates behind them, as `simulate` gives."""
 
     histories: Histories
     truth: pd.DataFrame
@@ -71,7 +72,8 @@ def simulate(
     Parameters
     ----------
     family : str, dict or Family
-        As for `Model`.
+        A built-in family's name, such as "cjs"; a table with a name and options; or a family
+        of one's own.
     releases : list of dict
         Each has ``numbers``, a table from occasions to animals marked, and optionally
         their first ``event``, their ``age``, the occasion on which they are
@@ -86,13 +88,24 @@ def simulate(
         ``rho`` makes an autoregression, or at 1 a random walk, and ``correlation`` is a
         table from an earlier parameter to the correlation with its effects.
     n_occasions : int
-    start, intervals, no_survey : optional
-        As for `read_histories`.
+        How many occasions the study has.
+    start : str or float, optional
+        The label of the first occasion, such as a year.
+    intervals : list of float, optional
+        The time from each occasion to the next.
+    no_survey : list, optional
+        The occasions on which nobody looked.
     formulas : dict, optional
-        Those of the model to be fitted. They label the truth, and do not change the data.
-    covariates, fixed, links : optional
-        As for `Model`. A fixed rate needs no value. A link takes the place of the logit.
+        The formulas of the model to be fitted. They label the truth, and do not change the data.
+    covariates : dict or pandas.DataFrame, optional
+        Covariates of the occasions, each a Series or dict indexed by occasion.
+    fixed : list of dict, optional
+        Each has a ``parameter``, a ``value``, and optionally a condition ``where``. A fixed
+        rate needs no entry in `values`.
+    links : dict, optional
+        For a parameter, "hazard", "cloglog" or "probit" in place of the logit.
     seed : int, optional
+        The same seed gives the same histories.
 
     Returns
     -------
@@ -131,7 +144,7 @@ def simulate(
 
 def study_family(study: Study, stated: Any) -> Grammar:
     """Give the family for animals that are marked as `study` says."""
-    varying = [LIVE_SURVEY] * bool(study.no_survey)
+    varying = [LIVE_SURVEY] if study.no_survey else []
     return resolve_family(stated, Data(study.first_events() or ["1"], varying=varying))
 
 
@@ -169,29 +182,15 @@ def simulate_study(
         2 + len(grammar.parameters)
     )
     animals = marked_animals(study, grammar, for_animals)
-
-    for name in (name for name in study.values if name not in grammar.parameters):
-        raise BayesdemogError(
-            f"values: the {grammar.name} family has no parameter '{name}'. "
-            + suggestion(name, grammar.parameters)
-        )
-    ratios = set(RATIO_LINKS) & {grammar.declaration.joining}
-    values = {x: parse_values(x, study.values.get(x, []), x in ratios) for x in grammar.parameters}
-    parameters = {
-        name: replace(x, further=tuple((v, y.place) for y in values[name] for v in y.variables))
-        for name, x in parse_statement(grammar, statement)[1].items()
-    }
+    values = _parsed_values(study, grammar)
+    parameters = {}
+    for name, parameter in parse_statement(grammar, statement)[1].items():
+        further = [(v, value.place) for value in values[name] for v in value.variables]
+        parameters[name] = replace(parameter, further=tuple(further))
     aligned = align_covariates(covariates, animals.occasions)
     draft = draft_model(grammar, animals, aligned, parameters)
 
-    uses = draft.layout.uses
-    true = np.full(len(uses), np.nan)
-    drawn: dict[tuple[str, str], pd.Series] = {}
-    for (name, rates), rng in zip(draft.rates.items(), for_rates, strict=True):
-        own = uses.loc[rates.uses]
-        true[own.index] = true_rates(
-            parameters[name], values[name], draft.variables, own, rng, drawn
-        )
+    true = _all_true_rates(draft, parameters, values, for_rates)
     probabilities = _probabilities(draft, true)
     tables = {name: _truth(rates, values[name], draft, true) for name, rates in draft.rates.items()}
     if grammar.declaration.joining:
@@ -206,16 +205,50 @@ def simulate_study(
     return Simulation(Histories(replace(animals, events=events)), stack_labels(tables, "truth"))
 
 
+def _parsed_values(study: Study, grammar: Grammar) -> dict[str, list[Value]]:
+    """Give the statements about the true rates of each of the family's parameters."""
+    for name in study.values:
+        if name not in grammar.parameters:
+            raise BayesdemogError(
+                f"values: the {grammar.name} family has no parameter '{name}'. "
+                + suggestion(name, grammar.parameters)
+            )
+    ratios = set(RATIO_LINKS) & {grammar.declaration.joining}
+    return {
+        name: parse_values(name, study.values.get(name, []), name in ratios)
+        for name in grammar.parameters
+    }
+
+
+def _all_true_rates(
+    draft: Draft,
+    parameters: Mapping[str, Parameter],
+    values: Mapping[str, list[Value]],
+    streams: Sequence[np.random.Generator],
+) -> Floats:
+    """Give the rate in each row of `Layout.uses`, or NaN where it is fixed."""
+    uses = draft.layout.uses
+    true = np.full(len(uses), np.nan)
+    drawn: dict[tuple[str, str], pd.Series] = {}
+    for (name, rates), rng in zip(draft.rates.items(), streams, strict=True):
+        estimated = uses.loc[rates.uses]
+        true[estimated.index] = true_rates(
+            parameters[name], values[name], draft.variables, estimated, rng, drawn
+        )
+    return true
+
+
 def _probabilities(draft: Draft, true: Floats) -> Floats:
     """Give the number in every entry of the layout."""
     free = draft.layout.uses[np.isfinite(true)]
     cells = over_interval(true[free.index], free["power"].to_numpy())
     rests = free["mass"] - pd.Series(cells, free.index).groupby(free["rest"]).transform("sum")
     ratios = [name for name, rates in draft.rates.items() if rates.is_ratio]
-    if (over := (rests < -1e-9) & ~free["parameter"].isin(ratios)).any():
+    is_over = (rests < -1e-9) & ~free["parameter"].isin(ratios)
+    if is_over.any():
         raise BayesdemogError(
-            f"values: the rates of {listing(free['parameter'][over].unique())} in one row sum to "
-            "more than 1. Lower them."
+            f"values: the rates of {listing(free['parameter'][is_over].unique())} in one row sum "
+            "to more than 1. Lower them."
         )
     probabilities = draft.layout.values.copy()
     probabilities[free["entry"]] = cells
@@ -226,12 +259,13 @@ def _probabilities(draft: Draft, true: Floats) -> Floats:
 def _truth(rates: Rates, values: list[Value], draft: Draft, true: Floats) -> pd.DataFrame:
     """Label the true rates as the model does, and further if it would pool some that differ."""
     row = rates.slots[0]
-    own = true[rates.uses]
+    truth = true[rates.uses]
     labels = rates.table.iloc[row].set_axis(rates.uses)
-    if len(distinct([row, own], len(row))[1]) > len(rates.table):
+    if len(distinct([row, truth], len(row))[1]) > len(rates.table):
         names = [v for value in values for v in value.variables]
-        names = ["time"] * any(map(draft.variables.follows_time, names)) + names
+        if any(map(draft.variables.follows_time, names)):
+            names.insert(0, "time")
         further = draft.variables.at(list(dict.fromkeys(names)), draft.layout.uses.loc[rates.uses])
         labels = labels.assign(**further)
-    table = labels.assign(truth=own).iloc[np.argsort(row, kind="stable")]
+    table = labels.assign(truth=truth).iloc[np.argsort(row, kind="stable")]
     return table.drop_duplicates()

@@ -12,6 +12,7 @@ from scipy.special import logit
 from bayesdemog.base import (
     BayesdemogError,
     Expression,
+    Flags,
     Floats,
     Label,
     Number,
@@ -31,7 +32,7 @@ _Probability = Annotated[Number, Field(ge=0, le=1)]
 _Ratio = Annotated[Number, Field(ge=0)]
 
 
-class _Entry(Settings):
+class _StatedRate(Settings):
     where: str | None = None
     value: _Probability | Annotated[dict[Label, _Probability], Field(min_length=1)] | None = None
     by: str | None = None
@@ -42,7 +43,7 @@ class _Entry(Settings):
     correlation: dict[str, Annotated[Number, Field(ge=-1, le=1)]] = Field(default_factory=dict)
 
 
-class _RatioEntry(_Entry):
+class _StatedRatio(_StatedRate):
     value: _Ratio | Annotated[dict[Label, _Ratio], Field(min_length=1)] | None = None
 
 
@@ -51,7 +52,7 @@ class Value:
     """One statement about a parameter's true rates."""
 
     place: str
-    stated: _Entry
+    stated: _StatedRate
     condition: Expression
     added: Expression
 
@@ -63,30 +64,36 @@ class Value:
         return list(dict.fromkeys(filter(None, [*names, *stated.sd, *stated.dispersion])))
 
 
-def parse_values(parameter: str, given: Any, is_ratio: bool = False) -> list[Value]:
+def parse_values(parameter: str, stated: Any, is_ratio: bool = False) -> list[Value]:
     """Parse a probability, a table, or a list of tables."""
     values = []
-    kind = _RatioEntry if is_ratio else _Entry
-    for number, table in enumerate(given if isinstance(given, list | tuple) else [given], 1):
-        place = f"values.{parameter}" + f" (entry {number})" * isinstance(given, list | tuple)
+    kind = _StatedRatio if is_ratio else _StatedRate
+    is_list = isinstance(stated, list | tuple)
+    for number, table in enumerate(stated if is_list else [stated], 1):
+        place = f"values.{parameter} (entry {number})" if is_list else f"values.{parameter}"
         entry = validate(kind, table if isinstance(table, dict) else {"value": table}, place)
         with within(place):
-            if isinstance(entry.value, dict) != bool(entry.by):
-                raise BayesdemogError(
-                    'by and a table go together, as in by = "age", value = { 0 = 0.5, 1 = 0.8 }.'
-                )
-            if entry.dispersion and (entry.value is None or len(entry.dispersion) > 1):
-                raise BayesdemogError("dispersion takes one variable, and a value as its mean.")
-            if (entry.rho is not None or entry.correlation) and (
-                len(entry.sd) != 1 or len(entry.correlation) > 1
-            ):
-                raise BayesdemogError(
-                    "rho and correlation are for one sd, as in sd = { time = 0.4 }, rho = 0.7 or "
-                    "correlation = { survival = 0.5 }."
-                )
-            parsed = (Expression.parse(str(x)) for x in (entry.where or True, entry.add or 0))
-            values.append(Value(place, entry, *parsed))
+            _check_keys(entry)
+            condition = Expression.parse(str(entry.where or True))
+            added = Expression.parse(str(entry.add or 0))
+        values.append(Value(place, entry, condition, added))
     return values
+
+
+def _check_keys(entry: _StatedRate) -> None:
+    """Refuse keys that do not go together."""
+    if isinstance(entry.value, dict) != bool(entry.by):
+        raise BayesdemogError(
+            'by and a table go together, as in by = "age", value = { 0 = 0.5, 1 = 0.8 }.'
+        )
+    if entry.dispersion and (entry.value is None or len(entry.dispersion) > 1):
+        raise BayesdemogError("dispersion takes one variable, and a value as its mean.")
+    needs_one_sd = entry.rho is not None or entry.correlation
+    if needs_one_sd and (len(entry.sd) != 1 or len(entry.correlation) > 1):
+        raise BayesdemogError(
+            "rho and correlation are for one sd, as in sd = { time = 0.4 }, rho = 0.7 or "
+            "correlation = { survival = 0.5 }."
+        )
 
 
 def true_rates(
@@ -105,19 +112,7 @@ def true_rates(
     shifts = np.zeros(len(uses))
     for value in values:
         stated = value.stated
-        with within(value.place):
-            here = value.condition.holds(
-                variables.at(value.condition.variables, uses), variables.levels
-            )
-            if not here.any():
-                raise BayesdemogError(
-                    "no estimated rate takes this value. Correct it or remove it."
-                )
-            if stated.value is not None and np.isfinite(rates[here]).any():
-                raise BayesdemogError(
-                    "some of its rates have a value already. Make the conditions exclude each "
-                    "other."
-                )
+        here = _rows_taking(value, variables, uses, rates)
         variables.require(value.variables, uses[here], value.place)
         frame = variables.at(value.variables, uses[here])
         with within(value.place):
@@ -133,39 +128,68 @@ def true_rates(
                 drawn.setdefault((parameter.name, name), effects)
                 shifts[here] += sd * _in_series(effects, name, stated.rho, variables)[level]
 
-    for row in np.flatnonzero(np.isnan(rates))[:1]:
-        names = list(dict.fromkeys(["state", *(v for x in values for v in x.condition.variables)]))
-        at = variables.at(names, uses.iloc[[row]]).iloc[0]
-        raise BayesdemogError(
-            f"values: {parameter.name} has no value where "
-            f"{listing(f'{name} is {label_text(x)}' for name, x in at.items())}. Add one."
-        )
+    _check_complete(parameter.name, values, variables, uses[np.isnan(rates)])
     link = parameter.link
     return np.where(shifts == 0, rates, rates_under(link, _predictors(link, rates) + shifts))
 
 
+def _rows_taking(value: Value, variables: Variables, uses: pd.DataFrame, rates: Floats) -> Flags:
+    """Say to which rows a statement applies. `rates` has those that earlier ones gave."""
+    with within(value.place):
+        frame = variables.at(value.condition.variables, uses)
+        here = value.condition.holds(frame, variables.levels)
+        if not here.any():
+            raise BayesdemogError("no estimated rate takes this value. Correct it or remove it.")
+        if value.stated.value is not None and np.isfinite(rates[here]).any():
+            raise BayesdemogError(
+                "some of its rates have a value already. Make the conditions exclude each other."
+            )
+    return here
+
+
+def _check_complete(
+    parameter: str, values: Sequence[Value], variables: Variables, lacking: pd.DataFrame
+) -> None:
+    """Refuse statements that leave some rates without a value, and name the first."""
+    if not len(lacking):
+        return
+    in_conditions = [name for value in values for name in value.condition.variables]
+    names = list(dict.fromkeys(["state", *in_conditions]))
+    at = variables.at(names, lacking.iloc[[0]]).iloc[0]
+    raise BayesdemogError(
+        f"values: {parameter} has no value where "
+        f"{listing(f'{name} is {label_text(x)}' for name, x in at.items())}. Add one."
+    )
+
+
 def _predictors(link: LinkFunction, rates: Floats) -> Floats:
+    """Invert a link, by bisection unless it is the logit."""
     if link is USUAL_LINK:
         return logit(rates)
-    low, high = np.full((2, len(rates)), [[-_WIDEST], [_WIDEST]])
+    low = np.full(len(rates), -_WIDEST)
+    high = np.full(len(rates), _WIDEST)
     for _ in range(60):
-        is_above = rates_under(link, middle := (low + high) / 2) > rates
+        middle = (low + high) / 2
+        is_above = rates_under(link, middle) > rates
         low = np.where(is_above, low, middle)
         high = np.where(is_above, middle, high)
     return low
 
 
 def _correlated(
-    own: pd.Series, name: str, stated: _Entry, drawn: dict[tuple[str, str], pd.Series]
+    effects: pd.Series, name: str, stated: _StatedRate, drawn: dict[tuple[str, str], pd.Series]
 ) -> pd.Series:
-    for other, r in stated.correlation.items():
-        if (other, name) not in drawn:
-            raise BayesdemogError(
-                f"correlation: no earlier entry gives {other} an sd by {name}. Put the correlation "
-                "on whichever comes later in the family's parameters."
-            )
-        return (r * drawn[other, name].reindex(own.index) + np.sqrt(1 - r**2) * own).fillna(own)
-    return own
+    """Mix standard effects with those of an earlier parameter, if a correlation is stated."""
+    if not stated.correlation:
+        return effects
+    ((other, r),) = stated.correlation.items()
+    if (other, name) not in drawn:
+        raise BayesdemogError(
+            f"correlation: no earlier entry gives {other} an sd by {name}. Put the correlation "
+            "on whichever comes later in the family's parameters."
+        )
+    earlier = drawn[other, name].reindex(effects.index)
+    return (r * earlier + np.sqrt(1 - r**2) * effects).fillna(effects)
 
 
 def _in_series(shocks: pd.Series, name: str, rho: float | None, variables: Variables) -> Floats:
@@ -188,7 +212,7 @@ def _in_series(shocks: pd.Series, name: str, rho: float | None, variables: Varia
 
 
 def _base(
-    stated: _Entry, frame: pd.DataFrame, variables: Variables, rng: np.random.Generator
+    stated: _StatedRate, frame: pd.DataFrame, variables: Variables, rng: np.random.Generator
 ) -> Floats:
     rates = (
         _looked_up(stated.value, frame[str(stated.by)], variables)
@@ -199,9 +223,9 @@ def _base(
         if ((rates == 0) | (rates == 1)).any():
             raise BayesdemogError("the mean of a Beta lies between 0 and 1. Move the value.")
         keys = np.column_stack([pd.factorize(frame[name], sort=True)[0], rates])
-        found, level = np.unique(keys, axis=0, return_inverse=True)
+        distinct_keys, level = np.unique(keys, axis=0, return_inverse=True)
         size = dispersion**-2
-        means = found[:, 1]
+        means = distinct_keys[:, 1]
         rates = rng.beta(size * means, size * (1 - means))[level.ravel()]
     return rates
 
@@ -211,8 +235,9 @@ def _looked_up(table: dict[str, float], column: pd.Series, variables: Variables)
     name = str(column.name)
     if name in variables.levels:
         known = [label_text(level) for level in variables.levels[name]]
-        for key in (key for key in table if key not in known):
-            raise BayesdemogError(f"{name} is never '{key}'. {suggestion(key, known)}")
+        for key in table:
+            if key not in known:
+                raise BayesdemogError(f"{name} is never '{key}'. {suggestion(key, known)}")
         rates = np.array([table.get(level, np.nan) for level in known])[column.cat.codes]
     else:
         try:
