@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bayesdemog.base import (
     BayesdemogError,
+    Flags,
     Floats,
     distinct,
     label_text,
@@ -38,7 +39,7 @@ def rows_by_cell(definition: Definition, name: str, at: Mapping[str, Any], rest:
             )
         if rest and definition.rates_of(name).is_ratio:
             raise BayesdemogError(f"{name} is no probability, so it has no rest. Leave rest out.")
-    return _Cells(definition, name, rest).rows(at)
+    return _ParameterCells(definition, name, rest).rows(at)
 
 
 def extrapolation(parameter: str, variable: str, seen: pd.Series, outside: Iterable[float]) -> Note:
@@ -51,7 +52,7 @@ def extrapolation(parameter: str, variable: str, seen: pd.Series, outside: Itera
     return Note(EXTRAPOLATED, text, "Say so, or keep within the data.")
 
 
-class _Cells:
+class _ParameterCells:
     """The cells that hold one parameter, and the variables on which their rows depend."""
 
     def __init__(self, definition: Definition, name: str, rest: bool) -> None:
@@ -59,21 +60,18 @@ class _Cells:
         self.rates = definition.rates_of(name)
         self.rest = rest
         self.predictor = Predictor(definition)
-        self.variables, uses = self.predictor.variables, self.predictor.uses
+        self.variables = self.predictor.variables
+        uses = self.predictor.uses
         # Estimated rates come first, so that one stands for its labels where another is fixed.
         self.uses = uses[uses["parameter"] == name].sort_values(
             "fixed", na_position="first", kind="stable"
         )
         grammar = definition.grammar
         place = self.variables.labels.get_loc
+        steps = (*grammar.start, *grammar.transition, *grammar.observation, *grammar.joining)
         self.cells = {
             (place(cell.state), place(cell.to)): (step, cell)
-            for step in (
-                *grammar.start,
-                *grammar.transition,
-                *grammar.observation,
-                *grammar.joining,
-            )[::-1]
+            for step in reversed(steps)
             for cell in step.cells
             if cell.value == name
         }
@@ -86,9 +84,9 @@ class _Cells:
         self.notes: list[Note] = []
 
     def rows(self, at: Mapping[str, Any]) -> Rows:
-        given = {key: self._checked(key, values) for key, values in at.items()}
-        free = {key: x for key, x in given.items() if not self.variables.follows_cell(key)}
-        keys = self._keys(given)
+        settings = {key: self._checked(key, values) for key, values in at.items()}
+        free = {key: x for key, x in settings.items() if not self.variables.follows_cell(key)}
+        keys = self._keys(settings)
         frame, table = self._frame(free, keys)
         uses = self.uses.loc[frame.index]
         frame = frame.reset_index(drop=True)
@@ -108,31 +106,47 @@ class _Cells:
             else self._fitted(uses.iloc[row], is_rest)
         )
 
-        named = self._cell_labels(_once([*keys, *given]), state[row], to)
+        named = self._cell_labels(_once([*keys, *settings]), state[row], to)
         table = table.iloc[row].reset_index(drop=True).assign(**named)
+        of_cells = {key: settings[key] for key in set(settings) - set(free)}
+        table, is_kept = self._with_chosen_cells(table, of_cells)
+        is_on_grid = self.rates.on_grid or not self._by_animal(keys, settings)
+        rates = replace(self.rates, on_grid=is_on_grid)
+        table = table[[*keys, *(x for x in table if x not in keys)]]
+        flags = {EXTRAPOLATED: self._is_outside(table)}
+        rows = Rows(rates, table, keys, offset, sources, flags, tuple(self.notes))
+        rows = rows.take(np.flatnonzero(is_kept))
+        return rows.take(distinct((rows.table[key] for key in keys), len(rows.table))[1])
+
+    def _with_chosen_cells(
+        self, table: pd.DataFrame, wanted: Mapping[str, list[str]]
+    ) -> tuple[pd.DataFrame, Flags]:
+        """Give the table with only the wanted labels of cells, and say which rows have them."""
+        table = table.copy()
         is_kept = np.ones(len(table), bool)
-        for key in set(given) - set(free):
-            table[key] = self._chosen(key, table[key], given[key])
+        for key, labels in wanted.items():
+            table[key] = self._chosen(key, table[key], labels)
             is_kept &= table[key].notna().to_numpy()
         if not is_kept.any():
             raise BayesdemogError(
                 f"at: {self.rates.name} has no rate there. See model.design('{self.rates.name}')."
             )
-        rates = replace(self.rates, on_grid=self.rates.on_grid or not self._by_animal(keys, given))
-        table = table[[*keys, *(x for x in table if x not in keys)]]
+        return table, is_kept
+
+    def _is_outside(self, table: pd.DataFrame) -> Flags:
+        """Say which rows have a value beyond those of the data."""
         is_outside = np.zeros(len(table), bool)
         for key, values in self.outside.items():
             is_outside |= table[key].isin(values).to_numpy()
-        flags = {EXTRAPOLATED: is_outside}
-        rows = Rows(rates, table, keys, offset, sources, flags, tuple(self.notes))
-        rows = rows.take(np.flatnonzero(is_kept))
-        return rows.take(distinct((rows.table[key] for key in keys), len(rows.table))[1])
+        return is_outside
 
     def _checked(self, key: str, values: Any) -> list[Any]:
         """Give the values of one variable as a list, and note any that lie outside the data."""
         name = self.rates.name
         variables = self.variables
-        known = [*self.needed, *self.rates.keys, *("state", "to") * self.rest]
+        known = [*self.needed, *self.rates.keys]
+        if self.rest:
+            known += ["state", "to"]
         known = [x for x in _once(known) if x not in ("id", "when")]
         if key not in known:
             hint = suggestion(key, known) if known else "Leave at out."
@@ -145,41 +159,36 @@ class _Cells:
             return _once(map(label_text, values))
         seen = variables.at([key], self.uses[self.uses["fixed"].isna()])[key]
         if isinstance(seen.dtype, pd.CategoricalDtype):
-            levels = {label_text(level): level for level in seen.cat.categories}
-            for label in (x for x in map(label_text, values) if x not in levels):
-                raise BayesdemogError(f"at: {key} is never '{label}'. {suggestion(label, levels)}")
-            return _once(levels[label_text(x)] for x in values)
-        x = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").astype(float)
-        if not np.isfinite(x).all():
-            wrong = values[int(np.isfinite(x).argmin())]
-            raise BayesdemogError(f"at: {key} takes numbers, not '{wrong}'. Correct it.")
-        outside = x[(x < seen.min()) | (x > seen.max())]
+            return _as_levels(key, values, seen)
+        numbers = _as_numbers(key, values)
+        outside = numbers[(numbers < seen.min()) | (numbers > seen.max())]
         if len(outside) and any(key in c.argument.variables for c in self.components):
             self.outside[key] = list(outside)
             self.notes.append(extrapolation(name, key, seen, outside))
-        return _once(x)
+        return _once(numbers)
 
-    def _keys(self, given: Mapping[str, Any]) -> list[str]:
+    def _keys(self, settings: Mapping[str, Any]) -> list[str]:
         """Give the variables that label the result."""
         variables = self.variables
-        names = ["state", "to"] * self.rest + [x for x in self.rates.keys if x != "when"]
+        names = [x for x in self.rates.keys if x != "when"]
         names += [v for part in self.parts if part.condition for v in part.condition.variables]
-        names += self.needed * self.rest
+        if self.rest:
+            names = ["state", "to", *names, *self.needed]
         by_time = [v for v in self.needed if variables.follows_time(v)]
         changing = by_time + [
             v for v in self.needed if column_name(v) in self.definition.records.varying
         ]
-        if changing and set(changing) <= set(given) and "time" not in self.needed:
+        if changing and set(changing) <= set(settings) and "time" not in self.needed:
             names = [x for x in names if x != "time"]
-        names = ["time" if x in by_time and x not in given else x for x in names]
-        if not all(map(variables.follows_cell, given)):
+        names = ["time" if x in by_time and x not in settings else x for x in names]
+        if not all(map(variables.follows_cell, settings)):
             names = [x for x in names if x != "id"]
-        return _once([*names, *given])
+        return _once([*names, *settings])
 
-    def _by_animal(self, keys: list[str], given: Mapping[str, Any]) -> bool:
+    def _by_animal(self, keys: list[str], settings: Mapping[str, Any]) -> bool:
         levels = self.variables.levels
         return any(
-            x == "id" or (self.variables.is_individual(x) and x not in (*levels, *given))
+            x == "id" or (self.variables.is_individual(x) and x not in (*levels, *settings))
             for x in keys
         )
 
@@ -196,9 +205,8 @@ class _Cells:
         )
         is_whole = (table.notna().all(axis=1) | uses["fixed"].isna()).to_numpy()
         columns = [uses["state"], uses["to"], *(table[x] for x in table)]
-        firsts = np.flatnonzero(is_whole)[
-            distinct((x[is_whole] for x in columns), is_whole.sum())[1]
-        ]
+        _, among_whole = distinct((x[is_whole] for x in columns), is_whole.sum())
+        firsts = np.flatnonzero(is_whole)[among_whole]
 
         sizes = [len(firsts), *map(len, free.values())]
         remedy = "Give at fewer values, or set more of the variables."
@@ -220,7 +228,8 @@ class _Cells:
         """Give a variable in its classes, if nothing sees more of it."""
         name = column.name
         conditions = [part.condition for part in self.parts if part.condition]
-        conditions += [rule.condition for x in self.parameters for rule in x.rules] * self.rest
+        if self.rest:
+            conditions += [rule.condition for x in self.parameters for rule in x.rules]
         is_in_formula = any(name in c.argument.variables for c in self.components)
         if name == "time" or not is_in_formula or any(name in x.variables for x in conditions):
             return column
@@ -234,23 +243,23 @@ class _Cells:
         variables = self.variables
         nowhere = np.zeros(len(to), int)
         names = [x for x in names if variables.follows_cell(x)]
-        found = variables.frame(names, nowhere, nowhere, state, to)
-        for key, codes in (("state", state), ("to", to)) if self.rest else ():
+        labels = variables.frame(names, nowhere, nowhere, state, to)
+        if self.rest:
             # Rows that share a name, like the classes of a mixture, each sum to 1 on their own.
-            if found[key].nunique() < len(set(codes)):
-                found[key] = pd.Categorical.from_codes(codes, variables.labels)
-        return {str(key): column for key, column in found.items()}
+            for key, codes in (("state", state), ("to", to)):
+                if labels[key].nunique() < len(set(codes)):
+                    labels[key] = pd.Categorical.from_codes(codes, variables.labels)
+        return {str(key): column for key, column in labels.items()}
 
     def _chosen(self, key: str, column: pd.Series, labels: list[str]) -> pd.Categorical:
         levels = {label_text(level): level for level in column.dropna()}
-        for label in (x for x in labels if x not in levels):
-            raise BayesdemogError(
-                f"at: {self.rates.name} has no {key} '{label}'. {suggestion(label, levels)}"
-            )
-        return pd.Categorical(
-            column.astype(object).where(column.isin([levels[x] for x in labels])),
-            [levels[x] for x in labels],
-        )
+        for label in labels:
+            if label not in levels:
+                raise BayesdemogError(
+                    f"at: {self.rates.name} has no {key} '{label}'. {suggestion(label, levels)}"
+                )
+        chosen = [levels[label] for label in labels]
+        return pd.Categorical(column.astype(object).where(column.isin(chosen)), chosen)
 
     def _by_cell(self, uses: pd.DataFrame) -> Iterator[tuple[Step, Cell, Any]]:
         for key, rows in uses.groupby(["state", "to"]).indices.items():
@@ -263,16 +272,20 @@ class _Cells:
         for step, cell, rows in self._by_cell(uses):
             offset[rows] = _left_by_numbers(step, cell) * is_rest[rows]
         row, _ = distinct([every["rest"]], len(every))
-        own = every.index.get_indexer(uses.index)
-        weights = picking(np.where(is_rest, -1, own), len(every))
-        weights -= picking(np.where(is_rest, row[own], -1), len(every)) @ picking(row, len(every)).T
+        position = every.index.get_indexer(uses.index)
+        weights = picking(np.where(is_rest, -1, position), len(every))
+        weights -= (
+            picking(np.where(is_rest, row[position], -1), len(every)) @ picking(row, len(every)).T
+        )
         sources: list[WeightedRates] = []
         for rates in (self.definition.rates_of(x.name) for x in self.parameters):
             place = np.full(len(every), -1)
             place[every.index.get_indexer(pd.Index(rates.uses))] = rates.slots[0]
             if len(rates.table):
-                own_weights = weights @ picking(place, len(rates.table))
-                sources.append(WeightedRates(rates.name, rates.values, own_weights, is_fitted=True))
+                of_parameter = weights @ picking(place, len(rates.table))
+                sources.append(
+                    WeightedRates(rates.name, rates.values, of_parameter, is_fitted=True)
+                )
         return offset + weights @ every["fixed"].fillna(0).to_numpy(), sources
 
     def _predicted(
@@ -294,15 +307,34 @@ class _Cells:
         return offset, sources
 
     def _formula(self, step: Step, cell: Cell, frame: pd.DataFrame) -> Any:
-        found = self.predictor.predict(step, cell, frame)
+        prediction = self.predictor.predict(step, cell, frame)
         to_user = self.definition.likelihood.to_user
-        return lambda coefficients: found.values((to_user @ coefficients.T).T)
+        return lambda coefficients: prediction.values((to_user @ coefficients.T).T)
 
     def _filled(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Fill the gaps of variables, which the model allows only where no formula reads them."""
         imputed = {v for c in self.components if c.function == "mi" for v in c.argument.variables}
         seen = self.variables.at([str(x) for x in frame if x not in imputed], self.uses)
         return frame.fillna({key: x.dropna().iloc[0] for key, x in seen.items() if x.notna().any()})
+
+
+def _as_levels(key: str, values: list[Any], seen: pd.Series) -> list[Any]:
+    """Give the levels of a factor that some values in `at` name."""
+    levels = {label_text(level): level for level in seen.cat.categories}
+    labels = [label_text(value) for value in values]
+    for label in labels:
+        if label not in levels:
+            raise BayesdemogError(f"at: {key} is never '{label}'. {suggestion(label, levels)}")
+    return _once(levels[label] for label in labels)
+
+
+def _as_numbers(key: str, values: list[Any]) -> pd.Series:
+    """Give some values in `at` as finite numbers."""
+    numbers = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").astype(float)
+    if not np.isfinite(numbers).all():
+        wrong = values[int(np.isfinite(numbers).argmin())]
+        raise BayesdemogError(f"at: {key} takes numbers, not '{wrong}'. Correct it.")
+    return numbers
 
 
 def _once(items: Iterable[Any]) -> list[Any]:

@@ -54,12 +54,9 @@ def averaged(rows: AnyRows, over: Sequence[str]) -> AnyRows:
     group, firsts = distinct((rows.table[key] for key in kept), len(rows.table))
     weights = sparse.diags_array(1 / np.bincount(group)) @ picking(group, len(firsts)).T
     table = rows.table.iloc[firsts]
-    return rows.combined(
-        sparse.csr_array(weights),
-        table.drop(columns=list(over))[
-            [x for x in table if x in kept or ("time" in kept and x not in rows.keys)]
-        ],
-    )
+    # Covariates of the occasions stay for as long as time does.
+    columns = [x for x in table if x in kept or ("time" in kept and x not in rows.keys)]
+    return rows.combined(sparse.csr_array(weights), table.drop(columns=list(over))[columns])
 
 
 def unlike_means(rows: AnyRows, over: Sequence[str], between: str) -> list[Note]:

@@ -57,7 +57,7 @@ def fitted_flags(results: Results, parameter: str) -> dict[str, Flags]:
 
 
 def predicted_flags(results: Results, parameter: str, rates: RatesFunction) -> dict[str, Flags]:
-    """Give the same notes for a parameter's rates at other values of the variables."""
+    """Flag a parameter's rates at new values of the variables, as the summary flags its own."""
     flags = unidentified(
         results, lambda coefficients, _: rates(coefficients), scale_of(results, parameter)
     )

@@ -57,7 +57,7 @@ class Rows:
 
     @property
     def name(self) -> str:
-        """The parameter's."""
+        """The name of the parameter."""
         return self.rates.name
 
     def values(self, coefficients: Floats) -> Floats:
@@ -154,8 +154,8 @@ def fitted_rows(rates: Rates) -> Rows:
     fixed = rates.fixed.iloc[rates.shown if rates.on_grid else []]
     table = pd.concat([rates.table, fixed[list(rates.table)]], ignore_index=True)
     offset = np.append(np.zeros(n), fixed["fixed"].to_numpy(float))
-    own = picking(np.append(np.arange(n), np.full(len(fixed), -1)), n)
-    sources = [WeightedRates(rates.name, rates.values, own, is_fitted=True)] if n else []
+    weights = picking(np.append(np.arange(n), np.full(len(fixed), -1)), n)
+    sources = [WeightedRates(rates.name, rates.values, weights, is_fitted=True)] if n else []
     return Rows(rates, table, rates.keys, offset, sources)
 
 

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from bayesdemog.base import BayesdemogError, Floats, suggestion
 from bayesdemog.hmm.chain import POPAN
-from bayesdemog.model.design import plain_table
+from bayesdemog.model.design import Rates, plain_table
 from bayesdemog.model.fit import Maximum, Results
 from bayesdemog.model.formulas import Tagged
 from bayesdemog.model.marginal import normal_rule
@@ -34,23 +34,11 @@ def variation(results: Results, parameter: str, over: str) -> Quantity:
         )
     random = [term for term in likelihood.terms if term.is_random]
     read = np.unique(rates.matrix[rates.predictors[rates.predictors >= 0]].indices)
-    own = [term for term in random if np.isin(term.index, read).any()]
-    terms = [term for term in own if over in term.variables and over in rates.keys]
-    if not terms:
-        known = dict.fromkeys(v for term in own for v in term.variables if v in rates.keys)
-        hint = (
-            suggestion(over, known) if known else f"For a plain mean, use predict(mean={over!r})."
-        )
-        raise BayesdemogError(f"{parameter} has no random effect by '{over}'. {hint}")
-    for term in terms:
-        if not _is_steady(term, terms):
-            raise BayesdemogError(
-                f"The effects of {term.name} wander or depend on others, so no one variance "
-                f"describes them. For the mean of the fitted rates, use predict(mean={over!r})."
-            )
-    silenced = [x for x in own if "id" in x.variables and x not in terms]
+    acting = [term for term in random if np.isin(term.index, read).any()]
+    terms = _grouped_by(over, acting, rates)
+    silenced = [term for term in acting if "id" in term.variables and term not in terms]
     rows = fitted_rows(rates).take(np.arange(len(rates.table)))
-    means = averaged(rows, [over, *(["id"] if silenced else [])])
+    means = averaged(rows, [over, "id"] if silenced else [over])
     places = [random.index(term) for term in terms]
     moments = partial(_moments, means, terms, places, silenced, rows)
     each = np.repeat(means.table.index, len(_QUANTITIES))
@@ -73,6 +61,24 @@ def variation(results: Results, parameter: str, over: str) -> Quantity:
         if has_no_spread[places].any():
             quantity = quantity.flagged(BOUNDARY, (labels["quantity"] != "mean").to_numpy())
     return quantity
+
+
+def _grouped_by(over: str, acting: list[Term], rates: Rates) -> list[Term]:
+    """Choose, of the random terms that act on some rates, those whose variance is asked for."""
+    terms = [term for term in acting if over in term.variables and over in rates.keys]
+    if not terms:
+        known = dict.fromkeys(v for term in acting for v in term.variables if v in rates.keys)
+        hint = (
+            suggestion(over, known) if known else f"For a plain mean, use predict(mean={over!r})."
+        )
+        raise BayesdemogError(f"{rates.name} has no random effect by '{over}'. {hint}")
+    for term in terms:
+        if not _is_steady(term, terms):
+            raise BayesdemogError(
+                f"The effects of {term.name} wander or depend on others, so no one variance "
+                f"describes them. For the mean of the fitted rates, use predict(mean={over!r})."
+            )
+    return terms
 
 
 def _is_steady(term: Term, terms: list[Term]) -> bool:
