@@ -40,7 +40,11 @@ def _with_attributes(table: pd.DataFrame, results: Results, ci_prob: float) -> p
     """Give a copy of one of the fit's own tables, which says what it rests on."""
     table = table.copy()
     unit = results.definition.records.time_unit
-    table.attrs = {"ci_prob": ci_prob, **attributes(unit, "", results.passed_on())}
+    table.attrs = {
+        "ci_prob": ci_prob,
+        "estimate": results.estimate_kind,
+        **attributes(unit, "", results.passed_on()),
+    }
     return table
 
 
@@ -70,6 +74,7 @@ class Fit(Generic[_Model]):
         Parameters
         ----------
         parameter : str
+            One of the family's parameters, such as "survival".
         at : dict, optional
             One value or a list for some variables, as in ``{"flow": [400, 800]}``. The
             others keep the values that they have in the data, and an animal's own
@@ -109,15 +114,18 @@ class Fit(Generic[_Model]):
         Parameters
         ----------
         parameter : str
+            One of the family's parameters, such as "survival".
         at : dict, optional
-            As in `rates`.
+            One value or a list for some variables, as in ``{"flow": [400, 800]}``. The
+            others keep the values that they have in the data.
         mean : str or list of str
             The variables to average over, on the probability scale and with equal weights.
         difference : str, optional
             A variable whose first level is subtracted from each other one, after any
             mean. Choose the levels and their order in `at`.
         rest : bool
-            As in `rates`.
+            Whether to add the cell ``*`` that takes the rest of each row, such as
+            staying in a state.
         ci_prob : float
             The probability of the intervals.
 
@@ -127,12 +135,14 @@ class Fit(Generic[_Model]):
             The labels, ``estimate``, ``sd``, ``lower``, ``upper`` and ``note``. A row has
             the note of any rate that went into it. After maximum likelihood, one that
             holds a rate that is confounded or on the boundary has no interval.
+            ``estimate`` is the posterior mean after NUTS, and otherwise the maximum
+            likelihood estimate.
 
         Warns
         -----
         BayesdemogWarning
-            Of such rows, of an extrapolation, of means over different occasions that are
-            compared, and of a fit that has not converged.
+            Of rows that are confounded or on the boundary, of an extrapolation, of means over
+            different occasions that are compared, and of a fit that has not converged.
 
         Examples
         --------
@@ -151,6 +161,7 @@ class Fit(Generic[_Model]):
         Parameters
         ----------
         parameter : str
+            One of the family's parameters, such as "survival".
         over : str
             The variable that groups the random effect, such as "time" or "id".
         ci_prob : float
@@ -159,7 +170,10 @@ class Fit(Generic[_Model]):
         Returns
         -------
         pandas.DataFrame
-            The rate's other labels and ``quantity``, then the columns of `predict`.
+            The rate's other labels, and ``quantity``, which is "mean", "variance" or "sd";
+            then ``estimate``, ``sd``, ``lower``, ``upper`` and ``note``.
+            ``estimate`` is the posterior mean after NUTS, and otherwise the maximum
+            likelihood estimate.
         """
         return _warned_table(variation(self._results, parameter, over), ci_prob)
 
@@ -179,7 +193,7 @@ class Fit(Generic[_Model]):
             posterior mean, the interval is equal-tailed, and ``r_hat`` and ``ess_bulk``
             follow. After maximum likelihood the interval is Wald's on the logit, and
             a rate on a boundary or without an estimate of its own has none. Last,
-            ``note`` flags those rates, and any that only follows its prior.
+            ``note`` flags a rate that is on a boundary, is confounded, or only follows its prior.
         """
         return _with_attributes(self._results.with_ci_prob(ci_prob).summary, self._results, ci_prob)
 
@@ -213,7 +227,8 @@ class Fit(Generic[_Model]):
             ``quantity`` is "ever present", which needs entry, or "present" at a ``time``.
             In ``state`` and in each group's column, "all" is a total. After maximum
             likelihood come ``estimate``, ``sd`` and a log-normal interval from
-            ``lower`` to ``upper``; after NUTS, the median and an equal-tailed interval.
+            ``lower`` to ``upper``; after NUTS, ``estimate`` is the posterior median, and
+            the interval is equal-tailed.
             ``note`` says why a number is missing, infinite or not to be trusted.
 
         Warns
@@ -229,8 +244,8 @@ class Fit(Generic[_Model]):
         >>> float(bd.Model("closed", mice).maximize().abundance()["estimate"][0].round(1))
         125.0
         """
-        census = self._census(by, ci_prob)
-        return (census.expected if expected else census.table).copy()
+        abundance = self._abundance(by, ci_prob)
+        return (abundance.expected if expected else abundance.table).copy()
 
     def abundance_draws(self, by: str | Sequence[str] | None = None) -> xr.DataArray:
         """Give posterior draws of the rows of `abundance`, as for a difference or a threshold.
@@ -238,7 +253,8 @@ class Fit(Generic[_Model]):
         Parameters
         ----------
         by : str or list of str, optional
-            As for `abundance`.
+            The animals' covariates that make the groups; by default, the factors that
+            the model uses. With ``[]`` there are only totals.
 
         Returns
         -------
@@ -246,7 +262,7 @@ class Fit(Generic[_Model]):
             By ``draw`` and ``row``, with the table's labels as coordinates. The chains
             follow each other; of large data, evenly spaced draws are kept.
         """
-        return self._census(by).draws()
+        return self._abundance(by).draws()
 
     def turnover(
         self, by: str | Sequence[str] | None = None, *, ci_prob: float = CI_PROB
@@ -256,33 +272,35 @@ class Fit(Generic[_Model]):
         Parameters
         ----------
         by : str or list of str, optional
-            As for `abundance`.
+            The animals' covariates that make the groups; by default, the factors that
+            the model uses. With ``[]`` there are only totals.
         ci_prob : float
             The probability of the intervals.
 
         Returns
         -------
         pandas.DataFrame
-            ``parameter``, the ``time`` at which the interval begins, the group, and the
-            figures of `abundance`. If animals were lost on capture, ``removals`` is
-            "none" for the population that formulas describe, and "subtracted" for the
-            one that was left.
+            ``parameter``, the ``time`` at which the interval begins, the group, ``estimate``,
+            ``lower``, ``upper`` and ``note``. After NUTS, ``estimate`` is the posterior
+            median; after maximum likelihood it has an ``sd``. If animals were lost on
+            capture, ``removals`` is "none" for the population that formulas describe, and
+            "subtracted" for the one that was left.
         """
         results = self._results.with_ci_prob(ci_prob)
         table = results.census(validate(Counting, {"by": by}).by).turnover.copy()
         warn(results.passed_on())
         return table
 
-    def _census(self, by: str | Sequence[str] | None, ci_prob: float = CI_PROB) -> Abundance:
+    def _abundance(self, by: str | Sequence[str] | None, ci_prob: float = CI_PROB) -> Abundance:
         results = self._results.with_ci_prob(ci_prob)
-        census = results.census(validate(Counting, {"by": by}).by)
-        # With entry, the census's notes were among the fit's own warnings.
-        own = inherited(census.notes) if results.has_entry else census.notes
-        warn([*results.passed_on(), *own], stacklevel=3)
-        return census
+        abundance = results.census(validate(Counting, {"by": by}).by)
+        # With entry, the notes on abundance were among the fit's own warnings.
+        notes = inherited(abundance.notes) if results.has_entry else abundance.notes
+        warn([*results.passed_on(), *notes], stacklevel=3)
+        return abundance
 
     def coefficients(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
-        """Give the coefficients on the logit scale, and the sd of each random effect.
+        """Give the coefficients on the logit or other link, and the sd of each random effect.
 
         Parameters
         ----------
@@ -292,8 +310,11 @@ class Fit(Generic[_Model]):
         Returns
         -------
         pandas.DataFrame
-            ``parameter`` and ``term``, then the columns of `summary`. Slopes are per
-            unit of the covariate as it was given.
+            ``parameter`` and ``term``, then ``estimate``, ``sd``, ``lower`` and ``upper``,
+            and after NUTS ``r_hat`` and ``ess_bulk``. Slopes are per unit of the covariate
+            as it was given.
+            ``estimate`` is the posterior mean after NUTS, and otherwise the maximum
+            likelihood estimate.
         """
         table = self._results.with_ci_prob(ci_prob).coefficient_table()
         return _with_attributes(table, self._results, ci_prob)
@@ -310,8 +331,10 @@ class Fit(Generic[_Model]):
         -------
         pandas.DataFrame
             The ``variable``, the ``id`` or ``time`` or both of each value that a rate
-            needs, then the columns of `summary`. A factor has a row for each ``level``,
-            whose estimate is the probability that the animal is of it.
+            needs, then ``estimate``, ``sd``, ``lower`` and ``upper``. A factor has a row for
+            each ``level``, which gives the probability that the animal is of it.
+            ``estimate`` is the posterior mean after NUTS, and otherwise the maximum
+            likelihood estimate.
         """
         table = self._results.with_ci_prob(ci_prob).imputed()
         warn(self._results.passed_on())
@@ -332,14 +355,19 @@ class Fit(Generic[_Model]):
         -------
         pandas.DataFrame
             ``parameter``, ``term``, ``estimate``, ``sd``, ``lower`` and ``upper``, for
-            each formula of that kind.
+            each formula that has covariates of the occasions and a random effect of time.
+            ``estimate`` is the posterior mean after NUTS, and otherwise the maximum
+            likelihood estimate.
         """
         table = self._results.with_ci_prob(ci_prob).variance_explained()
         warn(self._results.passed_on())
         return _with_attributes(table, self._results, ci_prob)
 
     def loo(self) -> Loo:
-        """Estimate by PSIS how well the model predicts an animal that was left out.
+        """Estimate how well the model predicts an animal that was left out.
+
+        This is leave-one-out cross-validation by Pareto-smoothed importance sampling
+        (PSIS-LOO). It needs a fit by NUTS.
 
         Returns
         -------
@@ -362,12 +390,22 @@ class Fit(Generic[_Model]):
         return _warned(self._results.criteria[0], self._results)
 
     def waic(self) -> Waic:
-        """Give the widely applicable information criterion, on the scale of `loo`.
+        """Give the widely applicable information criterion (WAIC) of a fit by NUTS.
+
+        It is an expected log predictive density with the animal as the unit, so more is
+        better. Multiply it by -2 for the scale of the deviance.
 
         Returns
         -------
         Waic
-            As `loo`, without ``pareto_k``.
+            ``elpd``, its standard error ``se``, the effective parameters ``p``, the
+            random effects that it is ``conditional_on``, and ``warnings``. ``pointwise``
+            gives one animal's part of ``elpd``, by record.
+
+        References
+        ----------
+        Vehtari, Gelman and Gabry (2017). Practical Bayesian model evaluation using
+        leave-one-out cross-validation and WAIC.
         """
         return _warned(self._results.criteria[1], self._results)
 
@@ -380,6 +418,11 @@ class Fit(Generic[_Model]):
             ``dic`` is ``mean_deviance`` plus ``p_d``, which is taken at the posterior
             mean on the logit. ``dic_v`` has ``p_v``, half the deviance's variance,
             instead. ``pointwise`` gives one animal's part of ``dic``, by record.
+
+        References
+        ----------
+        Spiegelhalter, Best, Carlin and van der Linde (2002). Bayesian measures of model
+        complexity and fit.
         """
         return _warned(self._results.criteria[2], self._results)
 
@@ -439,19 +482,20 @@ class Fit(Generic[_Model]):
         draws : int, optional
             How many evenly spaced draws of each chain to keep; all by default.
         seed : int, optional
+            The seed of the predictions and of the draws from the prior.
 
         Returns
         -------
         arviz.InferenceData or xarray.DataTree
-            The first under ArviZ 0.x, and the second under ArviZ 1.
+            An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` under ArviZ 1.
 
         Warns
         -----
         BayesdemogWarning
             If the log-likelihood would pass 1 GB. It is then left out.
         """
-        given = {"predictions": predictions, "prior": prior, "draws": draws, "seed": seed}
-        return for_arviz(arviz_tree(self._results, validate(Export, given)))
+        options = {"predictions": predictions, "prior": prior, "draws": draws, "seed": seed}
+        return for_arviz(arviz_tree(self._results, validate(Export, options)))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a netCDF file that `load_fit` reopens with no other file.
@@ -459,6 +503,7 @@ class Fit(Generic[_Model]):
         Parameters
         ----------
         path : str or path
+            Where to write the fit, such as "fit.nc".
         overwrite : bool
             Whether to replace a file that is already there.
         """
@@ -475,5 +520,5 @@ class Fit(Generic[_Model]):
 
 
 def results_of(fit: Fit) -> Results:
-    """Give what lies behind the public object."""
+    """Give the results that lie behind a `Fit`."""
     return fit._results  # noqa: SLF001

@@ -37,12 +37,13 @@ class Model:
         A built-in family's name; a table with a name and options, such as
         ``{"name": "cjs", "tag_loss": "independent"}``; or a family of one's own.
     histories : Histories
+        The data, as from `read_histories`.
     formulas : dict, optional
         For each parameter, a formula such as ``"sex + (1|time)"``, or a table from
         states or conditions to formulas. A parameter that is left out is constant.
     covariates : dict or pandas.DataFrame, optional
-        Covariates of the occasions, each a Series or dict indexed by occasion. An
-        interval takes the value of the occasion that it leaves.
+        Covariates of the occasions, each a Series or dict indexed by occasion.
+        Survival from 2005 to 2006 takes the value for 2005.
     fixed : list of dict, optional
         Each has a ``parameter``, a ``value``, and optionally a condition ``where``.
     priors : dict, optional
@@ -104,6 +105,7 @@ class Model:
         Parameters
         ----------
         parameter : str
+            One of the family's parameters, such as "survival".
         fixed : bool
             Whether to list the fixed rates too, after the estimated ones, with their
             value in ``fixed`` and their condition in ``where``.
@@ -128,7 +130,7 @@ class Model:
         rates : dict
             For each parameter, one probability, or one for each row of its `design`.
         pointwise : bool
-            Whether to give, for each record of `histories`, that of one of its animals.
+            Whether to give the log-likelihood of one animal of each record, and not the sum.
 
         Returns
         -------
@@ -144,13 +146,14 @@ class Model:
 
         Each animal keeps its first occasion, its covariates and its gaps in the survey.
         One that was lost on capture is censored on that occasion. To draw a whole
-        population with entry, use `simulate`.
+        population with entry, use `bayesdemog.simulate`.
 
         Parameters
         ----------
         rates : dict
-            As for `log_likelihood`.
+            For each parameter, one probability, or one for each row of its `design`.
         seed : int, optional
+            The same seed gives the same histories.
 
         Returns
         -------
@@ -217,13 +220,14 @@ class Model:
         random_seed: int | None = None,
         progressbar: bool | None = None,
     ) -> "Fit[Model]":
-        """Sample the posterior with NUTS.
+        """Sample the model's posterior with the No-U-Turn sampler (NUTS), as nutpie runs it.
 
         Parameters
         ----------
         draws, tune : int
-            The draws that each chain keeps, and those that it first uses to adapt.
+            The draws that each chain keeps, and the steps that it first takes to adapt.
         chains : int
+            How many independent chains to run.
         cores : int, optional
             How many chains run at once; all that the machine allows by default.
         seed : int, optional
@@ -247,6 +251,7 @@ class Model:
         Returns
         -------
         Fit
+            The draws, with their summaries and diagnostics.
 
         Warns
         -----
@@ -258,11 +263,17 @@ class Model:
             seed, progress, random_seed=random_seed, progressbar=progressbar
         )
         seed = secrets.randbelow(2**31) if seed is None else seed
-        given = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "seed": seed}
-        settings = validate(
-            OpenSamplerSettings,
-            {**given, "target_accept": target_accept, "until": until, "max_draws": max_draws},
-        )
+        options = {
+            "draws": draws,
+            "tune": tune,
+            "chains": chains,
+            "cores": cores,
+            "seed": seed,
+            "target_accept": target_accept,
+            "until": until,
+            "max_draws": max_draws,
+        }
+        settings = validate(OpenSamplerSettings, options)
         return self._finish(sample_posterior(self._definition, settings, progress, graph))
 
     def maximize(
@@ -273,7 +284,12 @@ class Model:
         likelihood: str = "conditional",
         groups: Sequence[str] = (),
     ) -> "Fit[Model]":
-        """Fit by maximum likelihood. Priors play no part, and random effects are refused.
+        """Fit the model by maximum likelihood, in which priors play no part.
+
+        Independent normal random effects are integrated out: by adaptive Gauss-Hermite
+        quadrature if each acts on a few animals, as in ``(1|id)``, and by Laplace's method if
+        many animals share each, as in ``(1|time)``. Correlated effects, autoregressions,
+        random walks, Beta hierarchies and missing numbers under ``mi`` need `sample`.
 
         Parameters
         ----------
@@ -281,7 +297,7 @@ class Model:
             How many starting points to try. The first has all coefficients at zero. If
             they end at different optima, four times as many are tried in all.
         seed : int
-            For the other starts.
+            The seed of the random starting points, which are all but the first.
         likelihood : {"conditional", "full"}
             "full" is MARK's for closed populations, POPAN and the robust design, in which
             the number never seen is a parameter too.
@@ -292,26 +308,29 @@ class Model:
         Returns
         -------
         Fit
+            Its estimates are the maximum, with standard errors from the curvature there.
 
         Warns
         -----
         BayesdemogWarning
             On several optima, estimates on a boundary, or rates that cannot be identified.
         """
-        given = {"starts": starts, "seed": seed, "likelihood": likelihood}
         names = [groups] if isinstance(groups, str) else groups
-        settings = validate(OptimizerSettings, {**given, "groups": names})
+        options = {"starts": starts, "seed": seed, "likelihood": likelihood, "groups": names}
+        settings = validate(OptimizerSettings, options)
         return self._finish(find_maximum(self._definition, settings))
 
     def __repr__(self) -> str:
         formulas, priors = self._definition.described()
         lines = [self._definition.heading]
         for name, formula, n, fixed in formulas.to_numpy():
-            lines.append(f"{name} ~ {formula}  ({n:,} estimated rate{'s' * (n != 1)})")
-            lines += [
-                f"    {x.term}: {x.prior}" for x in priors.itertuples() if x.parameter == name
-            ]
-            lines += [f"    fixed at {fixed}"] * bool(fixed)
+            noun = "rate" if n == 1 else "rates"
+            lines.append(f"{name} ~ {formula}  ({n:,} estimated {noun})")
+            for row in priors.itertuples():
+                if row.parameter == name:
+                    lines.append(f"    {row.term}: {row.prior}")
+            if fixed:
+                lines.append(f"    fixed at {fixed}")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -324,12 +343,12 @@ class Model:
 
 
 def model_of(definition: Definition) -> Model:
-    """Give the public object."""
+    """Wrap a definition in a `Model`."""
     model = Model.__new__(Model)
     model._hold(definition)  # noqa: SLF001
     return model
 
 
 def definition_of(model: Model) -> Definition:
-    """Give what lies behind the public object."""
+    """Give the definition that lies behind a `Model`."""
     return model._definition  # noqa: SLF001

@@ -42,14 +42,14 @@ def _variable(
 
 
 def _columns(prefix: str, dim: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
-    out = {}
+    variables = {}
     for i, (name, column) in enumerate(table.items()):
         if isinstance(column.dtype, pd.CategoricalDtype):
             numbers = np.where(column.isna(), np.nan, column.cat.codes)
-            out[f"{prefix}_{i}"] = _variable((dim,), name, numbers, column.cat.categories)
+            variables[f"{prefix}_{i}"] = _variable((dim,), name, numbers, column.cat.categories)
         else:
-            out[f"{prefix}_{i}"] = _variable((dim,), name, column.to_numpy(float), None)
-    return out
+            variables[f"{prefix}_{i}"] = _variable((dim,), name, column.to_numpy(float), None)
+    return variables
 
 
 def write_inputs(
@@ -135,32 +135,17 @@ def read_inputs(tree: xr.DataTree) -> Definition:
     if tree.attrs["format_version"] < 3:
         described |= _from_old_notes(described["notes"], described["kind"])
 
-    def gather(prefix: str) -> dict[str, Varying]:
-        found: dict[str, Varying] = {}
-        while (key := f"{prefix}_{len(found)}") in constants:
-            levels = json.loads(constants[key].attrs["levels"])
-            numbers = constants[key].values.reshape(len(constants[key]), -1)
-            found[constants[key].attrs["name"]] = Varying(
-                numbers, None if levels is None else pd.Index(levels)
-            )
-        return found
-
-    def table(prefix: str, index: pd.Index) -> pd.DataFrame:
-        return pd.DataFrame(
-            {name: v.at(slice(None), 0) for name, v in gather(prefix).items()}, index=index
-        )
-
     occasions = pd.Index(described["occasions"])
     by_record: dict[str, Any] = {name: constants[name].values for name in _BY_RECORD}
     records = Records(
         codes=tuple(described["codes"]),
         occasions=occasions,
         intervals=constants["intervals"].values,
-        covariates=table("individual", pd.RangeIndex(len(events))),
+        covariates=_read_columns(constants, "individual", pd.RangeIndex(len(events))),
         notes=tuple(described["notes"]),
         events=events.values,
         ids=constants["ids"].values.astype(object) if "ids" in constants else None,
-        varying=gather("varying"),
+        varying=_read_variables(constants, "varying"),
         source=described["source"],
         unit=described["unit"],
         kind=described["kind"],
@@ -175,4 +160,24 @@ def read_inputs(tree: xr.DataTree) -> Definition:
     grammar = Grammar(**specification.pop("family"))
     if tree.attrs["format_version"] == 1:
         specification["formulas"] = formulas_as_fitted(specification["formulas"])
-    return Definition(grammar, records, table("covariate", occasions), specification)
+    covariates = _read_columns(constants, "covariate", occasions)
+    return Definition(grammar, records, covariates, specification)
+
+
+def _read_variables(constants: xr.Dataset, prefix: str) -> dict[str, Varying]:
+    """Give the variables saved as `prefix_0`, `prefix_1` and so on, under the user's names."""
+    variables: dict[str, Varying] = {}
+    while f"{prefix}_{len(variables)}" in constants:
+        saved = constants[f"{prefix}_{len(variables)}"]
+        levels = json.loads(saved.attrs["levels"])
+        numbers = saved.values.reshape(len(saved), -1)
+        variables[saved.attrs["name"]] = Varying(
+            numbers, None if levels is None else pd.Index(levels)
+        )
+    return variables
+
+
+def _read_columns(constants: xr.Dataset, prefix: str, index: pd.Index) -> pd.DataFrame:
+    """Give back a table that `_columns` saved."""
+    variables = _read_variables(constants, prefix)
+    return pd.DataFrame({name: x.at(slice(None), 0) for name, x in variables.items()}, index=index)

@@ -53,7 +53,20 @@ class _Printed:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Loo(_Printed):
-    """See `Fit.loo`."""
+    """Leave-one-out cross-validation over the animals, by Pareto-smoothed importance sampling.
+
+    Attributes
+    ----------
+    elpd, se : float
+        The expected log predictive density, of which more is better, and its standard error.
+    p : float
+        The effective number of parameters.
+    conditional_on : str
+        A sentence that names any random effects that are not integrated out.
+    warnings : tuple of str
+    pointwise, pareto_k : numpy.ndarray
+        For one animal of each record, its part of `elpd` and its Pareto k.
+    """
 
     elpd: float
     se: float
@@ -66,7 +79,20 @@ class Loo(_Printed):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Waic(_Printed):
-    """See `Fit.waic`."""
+    """The widely applicable information criterion, as an expected log predictive density.
+
+    Attributes
+    ----------
+    elpd, se : float
+        The expected log predictive density, of which more is better, and its standard error.
+    p : float
+        The effective number of parameters.
+    conditional_on : str
+        A sentence that names any random effects that are not integrated out.
+    warnings : tuple of str
+    pointwise : numpy.ndarray
+        For one animal of each record, its part of `elpd`.
+    """
 
     elpd: float
     se: float
@@ -78,7 +104,21 @@ class Waic(_Printed):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Dic(_Printed):
-    """See `Fit.dic`."""
+    """The deviance information criterion, of which less is better.
+
+    Attributes
+    ----------
+    dic, p_d : float
+        `mean_deviance` plus `p_d`, which is its excess over the deviance at the posterior mean.
+    dic_v, p_v : float
+        `mean_deviance` plus `p_v`, which is half the variance of the deviance.
+    mean_deviance : float
+    conditional_on : str
+        A sentence that names any random effects that are not integrated out.
+    warnings : tuple of str
+    pointwise : numpy.ndarray
+        For one animal of each record, its part of `dic`.
+    """
 
     dic: float
     p_d: float
@@ -92,7 +132,21 @@ class Dic(_Printed):
 
 @dataclass(frozen=True, repr=False)
 class Aic(_Printed):
-    """See `Fit.aic`."""
+    """Akaike's information criterion and its corrections, of which less is better.
+
+    Attributes
+    ----------
+    aic, aicc : float
+        The criterion, without and with the correction for a small sample.
+    qaic, qaicc : float
+        Both criteria with -2 ln L divided by `c_hat`.
+    c_hat : float
+        The variance inflation factor.
+    n_parameters : int
+        How many parameters can be estimated.
+    n_releases : int
+        The sample size in the corrections.
+    """
 
     aic: float
     aicc: float
@@ -127,7 +181,8 @@ def standard_error(values: Floats, counts: Floats | None = None) -> float:
 
 def correlations_in(posterior: xr.Dataset) -> dict[str, Floats]:
     """Give the draws of each correlation, by its name."""
-    if (dim := FURTHER[CORRELATION]) not in posterior.dims:
+    dim = FURTHER[CORRELATION]
+    if dim not in posterior.dims:
         return {}
     return {
         str(x): posterior[CORRELATION].sel({dim: x}).values.ravel() for x in posterior[dim].values
@@ -143,16 +198,18 @@ def pointwise_chunks(
     Given the draws of the `sds`, an animal's own effects are integrated out. If they are
     correlated, that needs the draws of the `correlations` too, by their names in a posterior.
     """
-    own = None
-    if sds is not None and (groups := own_groups(likelihood, correlations or {})):
-        own = OwnEffects(likelihood, groups, draws, sds, correlations or {})
+    own_effects = None
+    if sds is not None:
+        groups = own_groups(likelihood, correlations or {})
+        if groups:
+            own_effects = OwnEffects(likelihood, groups, draws, sds, correlations or {})
     size = max(_MOST_CELLS // len(draws), 1)
     for low in range(0, len(likelihood.counts), size):
         uses = likelihood.plan.uses[low : low + size]
         values = np.empty((uses.shape[0], len(draws)))
-        if own:
+        if own_effects:
             for d in range(len(draws)):
-                values[:, d] = own.at(d)[low : low + size]
+                values[:, d] = own_effects.at(d)[low : low + size]
         else:
             step = max(_CELLS_AT_ONCE // max(*uses.shape, likelihood.link.n_probabilities), 1)
             runs = [slice(first, first + step) for first in range(0, len(draws), step)]
@@ -168,65 +225,114 @@ def posterior_criteria(
     likelihood: Likelihood, draws: Floats, r_eff: float,
     sds: Floats | None = None, correlations: Mapping[str, Floats] | None = None,
 ) -> tuple[Loo, Waic, Dic]:  # fmt: skip
-    """Give all three from coefficients (draws, n). DIC keeps an animal's own effects."""
-    own = None if sds is None else own_groups(likelihood, correlations or {})
+    """Give LOO, WAIC and DIC from coefficients (draws, n). DIC keeps an animal's own effects."""
+    groups = None if sds is None else own_groups(likelihood, correlations or {})
     counts = likelihood.counts
-    by_record = likelihood.history_of
     deviance = np.zeros(len(draws))
     mean = np.zeros(len(counts))
     parts = []
     for some, values in pointwise_chunks(likelihood, draws, None):
         deviance -= 2 * counts[some] @ values
         mean[some] = values.mean(axis=1)
-        parts += [] if own else [left_out(values, r_eff)]
+        if not groups:
+            parts.append(left_out(values, r_eff))
     step = 1
-    if own and sds is not None:
-        step = max(len(draws) // affordable_draws(likelihood, own), 1)
+    if groups and sds is not None:
+        step = max(len(draws) // affordable_draws(likelihood, groups), 1)
         thinned = {name: x[::step] for name, x in (correlations or {}).items()}
         for _, values in pointwise_chunks(likelihood, draws[::step], sds[::step], thinned):
             parts.append(left_out(values, min(r_eff * step, max(r_eff, 1))))
-    loo, k, density, variance = np.concatenate(parts).T
-
-    def animals(chosen: Flags) -> str:
-        return f"{int(counts[chosen].sum()):,} of {counted(int(counts.sum()), 'animal')}"
-
-    given = _conditions(likelihood, own.terms if own else [])
-    highest_k = min(1 - 1 / np.log10(len(draws[::step])), 0.7)
-    bad_k = (
-        f"Pareto k is above {highest_k:.2f} for {animals(k > highest_k)}, up to "
-        f"{np.nanmax(k, initial=0):.2f}, so their LOO is unreliable, and probably too high. Look "
-        "at the records with a high pareto_k; a rate that few animals inform is the usual cause.",
-    )
-    bad_variance = (
-        f"The log-likelihood of {animals(variance > _HIGHEST_VARIANCE)} has a variance above "
-        f"{_HIGHEST_VARIANCE}, so WAIC is unreliable. Use LOO.",
-    )
-    waic = density - variance
-    at_mean = likelihood.plan.uses @ likelihood.pieces_at(draws.mean(axis=0))
-    p_d = float(2 * counts @ (at_mean - mean))
-    p_v = float(deviance.var(ddof=1) / 2)
-    bad_p_d = ("pD is negative: the posterior mean is a poor estimate. Use LOO, or pV.",)
-    average = float(deviance.mean())
+    elpd, pareto_k, density, variance = np.concatenate(parts).T
+    conditional_on = _conditions(likelihood, groups.terms if groups else [])
     return (
-        Loo(
-            float(counts @ loo), standard_error(loo, counts), float(counts @ (density - loo)),
-            given, bad_k * bool((k > highest_k).any()), loo[by_record], k[by_record],
-        ),
-        Waic(
-            float(counts @ waic), standard_error(waic, counts), float(counts @ variance), given,
-            bad_variance * bool((variance > _HIGHEST_VARIANCE).any()), waic[by_record],
-        ),
-        Dic(
-            average + p_d, p_d, average + p_v, p_v, average, _conditions(likelihood, []),
-            bad_p_d * (p_d < 0), (2 * at_mean - 4 * mean)[by_record],
-        ),
-    )  # fmt: skip
+        _loo(likelihood, elpd, pareto_k, density, len(draws[::step]), conditional_on),
+        _waic(likelihood, density, variance, conditional_on),
+        _dic(likelihood, draws, deviance, mean),
+    )
+
+
+def _loo(
+    likelihood: Likelihood,
+    elpd: Floats,
+    pareto_k: Floats,
+    density: Floats,
+    n_draws: int,
+    conditional_on: str,
+) -> Loo:
+    """Sum LOO over the animals. Each array has a value for each distinct history."""
+    counts = likelihood.counts
+    highest_k = min(1 - 1 / np.log10(n_draws), 0.7)
+    is_unreliable = pareto_k > highest_k
+    warnings = []
+    if is_unreliable.any():
+        warnings.append(
+            f"Pareto k is above {highest_k:.2f} for {_animals(counts, is_unreliable)}, up to "
+            f"{np.nanmax(pareto_k, initial=0):.2f}, so their LOO is unreliable, and probably too "
+            "high. Look at the records with a high pareto_k; a rate that few animals inform is the "
+            "usual cause."
+        )
+    return Loo(
+        elpd=float(counts @ elpd),
+        se=standard_error(elpd, counts),
+        p=float(counts @ (density - elpd)),
+        conditional_on=conditional_on,
+        warnings=tuple(warnings),
+        pointwise=elpd[likelihood.history_of],
+        pareto_k=pareto_k[likelihood.history_of],
+    )
+
+
+def _waic(likelihood: Likelihood, density: Floats, variance: Floats, conditional_on: str) -> Waic:
+    """Sum WAIC over the animals. Each array has a value for each distinct history."""
+    counts = likelihood.counts
+    elpd = density - variance
+    is_unreliable = variance > _HIGHEST_VARIANCE
+    warnings = []
+    if is_unreliable.any():
+        warnings.append(
+            f"The log-likelihood of {_animals(counts, is_unreliable)} has a variance above "
+            f"{_HIGHEST_VARIANCE}, so WAIC is unreliable. Use LOO."
+        )
+    return Waic(
+        elpd=float(counts @ elpd),
+        se=standard_error(elpd, counts),
+        p=float(counts @ variance),
+        conditional_on=conditional_on,
+        warnings=tuple(warnings),
+        pointwise=elpd[likelihood.history_of],
+    )
+
+
+def _dic(likelihood: Likelihood, draws: Floats, deviance: Floats, mean: Floats) -> Dic:
+    """Give DIC from each draw's deviance, and each distinct history's mean log-likelihood."""
+    at_mean = likelihood.plan.uses @ likelihood.pieces_at(draws.mean(axis=0))
+    p_d = float(2 * likelihood.counts @ (at_mean - mean))
+    p_v = float(deviance.var(ddof=1) / 2)
+    mean_deviance = float(deviance.mean())
+    warnings = []
+    if p_d < 0:
+        warnings.append("pD is negative: the posterior mean is a poor estimate. Use LOO, or pV.")
+    return Dic(
+        dic=mean_deviance + p_d,
+        p_d=p_d,
+        dic_v=mean_deviance + p_v,
+        p_v=p_v,
+        mean_deviance=mean_deviance,
+        conditional_on=_conditions(likelihood, []),
+        warnings=tuple(warnings),
+        pointwise=(2 * at_mean - 4 * mean)[likelihood.history_of],
+    )
+
+
+def _animals(counts: Floats, chosen: Flags) -> str:
+    """Count the animals that have some histories, as in "3 of 250 animals"."""
+    return f"{int(counts[chosen].sum()):,} of {counted(int(counts.sum()), 'animal')}"
 
 
 def _conditions(likelihood: Likelihood, integrated: list[Term]) -> str:
     """Say what the likelihood of a history takes as given."""
-    given = [rates.name for rates in likelihood.given]
-    random = [x for x in likelihood.terms if x.is_random and x.parameter not in given]
+    replaced = [rates.name for rates in likelihood.given]
+    random = [x for x in likelihood.terms if x.is_random and x.parameter not in replaced]
     random = [term for term in random if term not in integrated]
     if not random:
         return ""

@@ -1,4 +1,4 @@
-"""Fit a model, and put its inputs beside what was found."""
+"""Fit a model, and put its inputs beside its results."""
 
 from collections.abc import Callable
 from typing import Any

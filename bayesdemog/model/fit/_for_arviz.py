@@ -44,12 +44,14 @@ def arviz_tree(results: Results, wanted: Export) -> xr.DataTree:
     groups = {name: results.group(name) for name in results.tree.children}
     if not isinstance(results, Posterior):
         if wanted != Export():
-            raise BayesdemogError("These groups need a posterior. Use sample().")
+            raise BayesdemogError(
+                "The options of to_arviz need a posterior. Use sample(), or leave them out."
+            )
         return results.tree.copy()
     n_chains, n_draws = results.coefficients.shape[:2]
     kept = np.linspace(0, n_draws - 1, min(wanted.draws or n_draws, n_draws)).astype(int)
     prior = groups.pop("prior", None)
-    own_priors = groups.pop("log_prior", xr.Dataset())
+    user_priors = groups.pop("log_prior", xr.Dataset())
     for name in ("posterior", "sample_stats"):
         groups[name] = groups[name].isel(draw=kept)
     added = groups.pop("added_data", xr.Dataset())
@@ -62,23 +64,10 @@ def arviz_tree(results: Results, wanted: Export) -> xr.DataTree:
     coords = {dim: whole[dim].values for dim in _DRAWS}
     rng = np.random.default_rng(wanted.seed)
 
-    n_animals = results.definition.records.n_animals
-    if (most := _MOST_BYTES // (8 * n_chains * n_animals)) < len(kept):
-        remedy = f"Thin them with fit.to_arviz(draws={most}), or use" if most >= 4 else "Use"
-        text = (
-            f"The log-likelihood of {n_animals:,} animals in {n_chains * len(kept):,} draws would "
-            f"pass 1 GB, so it is left out, and az.loo cannot run. {remedy} fit.loo()."
-        )
-        if wanted.predictions:
-            raise BayesdemogError(
-                text.replace("it is left out, and az.loo cannot run", "there are no predictions")
-            )
-        warnings.warn(text, BayesdemogWarning, stacklevel=3)
-    else:
+    if _has_room(results.definition.records.n_animals, n_chains, len(kept), wanted.predictions):
         animals, values = _by_animal(results.definition, coefficients, sds, correlations_in(whole))
-        labels = coords | {
-            "animal": np.array(results.definition.records.one_by_one().names()[animals].tolist())
-        }
+        names = results.definition.records.one_by_one().names()[animals]
+        labels = coords | {"animal": np.array(names.tolist())}
         # ArviZ pairs a log-likelihood with predictions by their name.
         name = "recaptures" if wanted.predictions else "histories"
         dims = (*_DRAWS, "animal")
@@ -93,21 +82,45 @@ def arviz_tree(results: Results, wanted: Export) -> xr.DataTree:
             )
 
     if wanted.prior:
-        if prior is None and "graph" in results.tree.attrs:
-            raise BayesdemogError(
-                "A prior in your graph cannot be drawn from. Give it a proper distribution."
-            )
-        if prior is None:
-            drawn = draw_prior(results.definition, n_chains * len(kept), rng)
-            prior = labelled_draws(results.definition.likelihood, *(x[None] for x in drawn))
-        groups["prior"] = prior
-        own_priors = own_priors.isel(draw=kept, missing_dims="ignore")
+        groups["prior"] = (
+            _drawn_prior(results, n_chains * len(kept), rng) if prior is None else prior
+        )
+        user_priors = user_priors.isel(draw=kept, missing_dims="ignore")
         groups["log_prior"] = (
-            _log_prior(results, coefficients, sds).assign(own_priors).assign_coords(coords)
+            _log_prior(results, coefficients, sds).assign(user_priors).assign_coords(coords)
         )
     tree = xr.DataTree.from_dict(groups)
     tree.attrs.update(results.tree.attrs)
     return tree
+
+
+def _has_room(n_animals: int, n_chains: int, n_draws: int, for_predictions: bool) -> bool:
+    """Say whether the log-likelihood is small enough. If not, warn, or refuse predictions."""
+    most = _MOST_BYTES // (8 * n_chains * n_animals)
+    if n_draws <= most:
+        return True
+    cause = (
+        f"The log-likelihood of {n_animals:,} animals in {n_chains * n_draws:,} draws would "
+        "pass 1 GB"
+    )
+    remedy = "Use fit.loo()."
+    if most >= 4:
+        remedy = f"Thin them with fit.to_arviz(draws={most}), or use fit.loo()."
+    if for_predictions:
+        raise BayesdemogError(f"{cause}, so there are no predictions. {remedy}")
+    text = f"{cause}, so it is left out, and az.loo cannot run. {remedy}"
+    warnings.warn(text, BayesdemogWarning, stacklevel=4)
+    return False
+
+
+def _drawn_prior(results: Posterior, n: int, rng: np.random.Generator) -> xr.Dataset:
+    """Draw from the declared priors, for a fit that kept no draws of its prior."""
+    if "graph" in results.tree.attrs:
+        raise BayesdemogError(
+            "A prior in your graph cannot be drawn from. Give it a proper distribution."
+        )
+    drawn = draw_prior(results.definition, n, rng)
+    return labelled_draws(results.definition.likelihood, *(x[None] for x in drawn))
 
 
 def _by_animal(
@@ -134,10 +147,9 @@ def _recaptures(
 ) -> tuple[Integers, Integers]:
     """Count each animal's sightings after its first: in the data, and under each draw."""
     likelihood = definition.likelihood
-    data = definition.records
-    classes, first_events = (
-        np.repeat(x, data.frequency) for x in (likelihood.class_of, likelihood.first_events)
-    )
+    records = definition.records
+    classes = np.repeat(likelihood.class_of, records.frequency)
+    first_events = np.repeat(likelihood.first_events, records.frequency)
     evaluator = Evaluator(likelihood.chain, likelihood.link)
     counts = np.empty((*coefficients.shape[:2], len(classes)), np.int32)
     for at in np.ndindex(counts.shape[:2]):
@@ -146,7 +158,7 @@ def _recaptures(
             likelihood.chain.for_simulating, probabilities, classes, first_events, rng
         )
         counts[at] = (events > 0).sum(axis=1) - 1
-    return np.repeat((data.events > 0).sum(axis=1) - 1, data.frequency), counts
+    return np.repeat((records.events > 0).sum(axis=1) - 1, records.frequency), counts
 
 
 def _log_prior(results: Posterior, coefficients: Floats, sds: Floats) -> xr.Dataset:

@@ -21,6 +21,7 @@ from bayesdemog.model.marginal import random_terms
 from bayesdemog.quantities import (
     BOUNDARY,
     CONFOUNDED,
+    MAXIMUM_LIKELIHOOD,
     NOT_CONVERGED,
     Note,
     Scale,
@@ -38,7 +39,7 @@ _EXTREME = 7.0  # a logit beyond this is a probability within 0.001 of 0 or 1
 
 
 @dataclass(frozen=True)
-class _Local:
+class _NearOptimum:
     """How the logits of the rates behave near the optimum. Each field has them on its last axis."""
 
     logit: Floats
@@ -51,6 +52,7 @@ class Maximum(Results):
     """The maximum of the likelihood."""
 
     method = "ml"
+    estimate_kind = MAXIMUM_LIKELIHOOD
 
     def widened(self, c_hat: float) -> "Maximum":
         """Give the same results with every variance multiplied by `c_hat`, as MARK does."""
@@ -76,34 +78,43 @@ class Maximum(Results):
     def _tables(self) -> dict[str, pd.DataFrame]:
         """The rows of the fixed coefficients, and those of the sds."""
         likelihood = self.definition.likelihood
-        optimizer = self._optimizer
         reach = normal_reach(self.ci_prob)
         tables = {}
-        is_flat = optimizer["is_flat"].values.astype(bool)
         for name, members in labelled_members(likelihood).items():
             if name == "effect":
                 continue
-            estimate = self.group("estimates")[name].values
-            axes = optimizer[AXES[name]].values
-            spread = (
-                np.array([term.spread[0] for term in random_terms(likelihood)])
-                if name == "sd"
-                else likelihood.spread[members.to_numpy()]
-            )
-            is_loose = np.linalg.norm(axes[is_flat] * spread, axis=0) > _MOVES
-            sd = np.where(is_loose, np.nan, np.linalg.norm(axes[~is_flat], axis=0))
-            lower = estimate - reach * sd
-            upper = estimate + reach * sd
             if name == "sd":
-                is_zero = estimate * spread < _NO_SPREAD
-                estimate = np.where(is_zero, 0, estimate)
-                sd = np.where(is_zero, np.nan, sd)
-                with np.errstate(over="ignore"):
-                    lower, upper = (estimate * np.exp(z * sd / estimate) for z in (-reach, reach))
-            tables[name] = label_table(likelihood, name).assign(
-                estimate=estimate, sd=sd, lower=lower, upper=upper
-            )
+                figures = self._figures_of_sds(reach)
+            else:
+                estimate = self.group("estimates")[name].values
+                error = self._standard_errors(name, likelihood.spread[members.to_numpy()])
+                figures = {
+                    "estimate": estimate,
+                    "sd": error,
+                    "lower": estimate - reach * error,
+                    "upper": estimate + reach * error,
+                }
+            tables[name] = label_table(likelihood, name).assign(**figures)
         return tables
+
+    def _figures_of_sds(self, reach: float) -> dict[str, Floats]:
+        """Give the sds of the random terms, with Wald's intervals on the logarithm."""
+        spread = np.array([term.spread[0] for term in random_terms(self.definition.likelihood)])
+        estimate = self.group("estimates")["sd"].values
+        is_zero = estimate * spread < _NO_SPREAD
+        estimate = np.where(is_zero, 0, estimate)
+        error = np.where(is_zero, np.nan, self._standard_errors("sd", spread))
+        with np.errstate(over="ignore"):
+            lower = estimate * np.exp(-reach * error / estimate)
+            upper = estimate * np.exp(reach * error / estimate)
+        return {"estimate": estimate, "sd": error, "lower": lower, "upper": upper}
+
+    def _standard_errors(self, name: str, spread: Floats) -> Floats:
+        """Give the errors of one kind of unknown; NaN for any that moves along a flat axis."""
+        is_flat = self._optimizer["is_flat"].values.astype(bool)
+        axes = self._optimizer[AXES[name]].values
+        is_loose = np.linalg.norm(axes[is_flat] * spread, axis=0) > _MOVES
+        return np.where(is_loose, np.nan, np.linalg.norm(axes[~is_flat], axis=0))
 
     def aic(self, c_hat: float = 1.0) -> Aic:
         check_c_hat(c_hat)
@@ -168,19 +179,22 @@ class Maximum(Results):
             )
             remedy = "Use fewer classes, or a formula in which they differ by one amount."
             notes.append(Note("equal classes", text, remedy))
-        if at_edge := names(self._notes == BOUNDARY):
+        at_edge = names(self._notes == BOUNDARY)
+        if at_edge:
             text = (
                 "These estimates are on the boundary, at 0 or 1, and have no standard error: "
                 f"{at_edge}."
             )
             notes.append(Note(BOUNDARY, text, "Simplify the model, or use NUTS for intervals."))
-        if full := names(self._local.rest_on_boundary):
+        full = names(self._logits.rest_on_boundary)
+        if full:
             text = (
                 "These estimates fill their row, which leaves the rest of it on the boundary at "
                 f"0: {full}. Their standard errors are too small."
             )
             notes.append(Note(BOUNDARY, text, "Use NUTS for intervals."))
-        if confounded := names(self._notes == CONFOUNDED):
+        confounded = names(self._notes == CONFOUNDED)
+        if confounded:
             text = f"The data cannot identify these rates on their own: {confounded}."
             notes.append(Note(CONFOUNDED, text, "Do not report them, or constrain the model."))
         return notes
@@ -206,15 +220,17 @@ class Maximum(Results):
         notes = []
         if is_zero.any():
             text = (
-                f"These are on the boundary, at 0, and have no standard error: "
+                "These are on the boundary, at 0, and have no standard error: "
                 f"{listing(names[is_zero])}. The rates vary no more than chance would make them."
             )
             remedy = "Remove the random effect, or use NUTS for an upper limit."
             notes.append(Note(BOUNDARY, text, remedy))
-        if (is_loose := table["sd"].isna() & ~is_zero).any():
+        is_loose = table["sd"].isna() & ~is_zero
+        if is_loose.any():
             text = f"The data cannot identify {listing(names[is_loose])}."
             notes.append(Note(CONFOUNDED, text, "Remove the random effect."))
-        if (error := float(self._optimizer["quadrature_error"])) > _INEXACT:
+        error = float(self._optimizer["quadrature_error"])
+        if error > _INEXACT:
             text = (
                 f"The integral over the random effects is inexact: -2lnL may be wrong by "
                 f"{error:.2g}. An sd is probably very large."
@@ -274,13 +290,15 @@ class Maximum(Results):
     def integration_sentence(self) -> str:
         """Say how the random effects were integrated out, if there are any."""
         terms = random_terms(self.definition.likelihood)
+        if not terms:
+            return ""
         optimizer = self.group("optimizer")
         ways: dict[str, list[str]] = {}
         for k, term in enumerate(terms):
             way = _WAYS[bool(optimizer["by_quadrature"][k])]
             ways.setdefault(way, []).append(f"({term.qualified(term.name)}) of {term.parameter}")
         parts = (f"{' and '.join(names)} by {way}" for way, names in ways.items())
-        return f"We integrated out the random effects {', and '.join(parts)}. " * bool(terms)
+        return f"We integrated out the random effects {', and '.join(parts)}. "
 
     def _explained(self) -> list[dict[str, Any]]:
         if "sd" not in self._tables:
@@ -310,8 +328,8 @@ class Maximum(Results):
         axes = self.axes[~self.is_flat]
         return self.coefficients + rng.standard_normal((n, len(axes))) @ axes
 
-    def _near_optimum(self, rates: Rates, rows: slice) -> _Local:
-        own, slopes = rates.slopes(self.coefficients, self.axes, rows)
+    def _near_optimum(self, rates: Rates, rows: slice) -> _NearOptimum:
+        logit, slopes = rates.slopes(self.coefficients, self.axes, rows)
         is_loose = np.linalg.norm(slopes[self.is_flat], axis=0) > _MOVES
         is_full = np.zeros_like(is_loose)
         if self.is_flat.any():
@@ -320,12 +338,17 @@ class Maximum(Results):
             of_rest = np.linalg.norm((changes * softmax(logits, axis=1)).sum(axis=-1), axis=0)
             is_full = (logsumexp(logits, axis=1) > _EXTREME) & (of_rest > _MOVES)
         error = np.where(is_loose, np.nan, np.linalg.norm(slopes[~self.is_flat], axis=0))
-        return _Local(own, error, slopes[self.is_flat], is_full & ~is_loose)
+        return _NearOptimum(logit, error, slopes[self.is_flat], is_full & ~is_loose)
 
     @cached_property
-    def _local(self) -> _Local:
-        parts = [vars(self._near_optimum(rates, rows)).values() for rates, rows in self._chunks()]
-        return _Local(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
+    def _logits(self) -> _NearOptimum:
+        parts = [self._near_optimum(rates, rows) for rates, rows in self._chunks()]
+        return _NearOptimum(
+            logit=np.concatenate([part.logit for part in parts]),
+            error=np.concatenate([part.error for part in parts]),
+            along_flat=np.concatenate([part.along_flat for part in parts], axis=-1),
+            rest_on_boundary=np.concatenate([part.rest_on_boundary for part in parts]),
+        )
 
     @cached_property
     def rank(self) -> Rank:
@@ -334,13 +357,13 @@ class Maximum(Results):
             return rank_test(likelihood, self.coefficients)
         n = self._n_fixed
         ridges = np.zeros((0, likelihood.n_coefficients))
-        return Rank(n, n, np.zeros((0, len(self._local.logit))), ridges)
+        return Rank(n, n, np.zeros((0, len(self._logits.logit))), ridges)
 
     @cached_property
     def _notes(self) -> Any:
         """Say of each rate whether it is on a boundary, confounded, or neither."""
-        is_loose = np.isnan(self._local.error)
-        is_extreme = np.abs(self._local.logit) > _EXTREME
+        is_loose = np.isnan(self._logits.error)
+        is_extreme = np.abs(self._logits.logit) > _EXTREME
         # A ridge may end at a boundary, where only the rank test can tell.
         on_ridge = is_loose & (~is_extreme | self.rank.moves.any(axis=0))
         return np.array(["", BOUNDARY, CONFOUNDED], object)[is_loose.astype(int) + on_ridge]
@@ -348,8 +371,8 @@ class Maximum(Results):
     @cached_property
     def _n_parameters(self) -> int:
         """Count the coefficients, less the ridges. An estimate on a boundary still counts."""
-        local = self._local
-        ridges = local.along_flat[:, np.isnan(local.error) & (np.abs(local.logit) <= _EXTREME)]
+        logits = self._logits
+        ridges = logits.along_flat[:, np.isnan(logits.error) & (np.abs(logits.logit) <= _EXTREME)]
         n_ridges = np.linalg.matrix_rank(ridges, tol=_MOVES) if ridges.size else 0
         likelihood = self.definition.likelihood
         n_sds = len(random_terms(likelihood))
@@ -363,19 +386,20 @@ class Maximum(Results):
     def _figures(self) -> pd.DataFrame:
         mass = np.concatenate([rates.mass[rows] for rates, rows in self._chunks()])
         is_ratio = np.concatenate([np.full(len(x.mass[k]), x.is_ratio) for x, k in self._chunks()])
-        own = self._local.logit
-        error = self._local.error
+        logit = self._logits.logit
+        error = self._logits.error
         reach = normal_reach(self.ci_prob) * error
-        estimate, lower, upper = (
-            np.where(is_ratio, np.exp(x.clip(max=700)), mass * expit(x))
-            for x in (own, own - reach, own + reach)
-        )
+
+        def as_rates(predictor: Floats) -> Floats:
+            return np.where(is_ratio, np.exp(predictor.clip(max=700)), mass * expit(predictor))
+
+        estimate = as_rates(logit)
         return pd.DataFrame(
             {
                 "estimate": estimate,
-                "sd": estimate * np.where(is_ratio, 1, expit(-own)) * error,
-                "lower": lower,
-                "upper": upper,
+                "sd": estimate * np.where(is_ratio, 1, expit(-logit)) * error,
+                "lower": as_rates(logit - reach),
+                "upper": as_rates(logit + reach),
                 "note": self._notes,
             }
         )

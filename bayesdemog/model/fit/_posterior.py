@@ -35,7 +35,7 @@ from bayesdemog.model.fit.sampled import (
 from bayesdemog.model.formulas import Gaps
 from bayesdemog.model.inference import Rank, draw_prior, rank_test
 from bayesdemog.model.priors import overlap
-from bayesdemog.quantities import CONFOUNDED, FOLLOWS_PRIOR, Note
+from bayesdemog.quantities import CONFOUNDED, FOLLOWS_PRIOR, MEAN, Note
 
 _OVERLAP_DRAWS = 2000
 _MOST_TESTED = 1500  # coefficients; beyond this the rank test takes longer than the fit
@@ -44,6 +44,8 @@ _FOLLOWS = 0.8  # an overlap of prior and posterior
 
 class Posterior(Sampled, Results):
     """Draws from the posterior."""
+
+    estimate_kind = MEAN
 
     def with_ci_prob(self, ci_prob: float) -> Self:
         return Results.with_ci_prob(self, ci_prob)  # which drops the tables that it keeps
@@ -56,10 +58,9 @@ class Posterior(Sampled, Results):
     def _explained(self) -> list[dict[str, Any]]:
         posterior = self.whole("posterior")
         definition = self.definition
-        for term in (
-            x for x in definition.likelihood.terms if x.is_random and "time" in x.variables
-        ):
-            definition.require_formula(term.parameter, "The share of the variance explained")
+        for term in definition.likelihood.terms:
+            if term.is_random and "time" in term.variables:
+                definition.require_formula(term.parameter, "The share of the variance explained")
         if "sd" not in posterior:
             return []
         timed = ["trend", *definition.covariates]
@@ -89,7 +90,8 @@ class Posterior(Sampled, Results):
     @property
     def warning_notes(self) -> list[Note]:
         notes = [*self.outdated_notes, *self.convergence_notes]
-        if (confounded := self.summary["note"] == CONFOUNDED).any():
+        confounded = self.summary["note"] == CONFOUNDED
+        if confounded.any():
             text = (
                 "The data cannot identify these rates on their own: "
                 f"{listing(self.rate_names(confounded), 6)}. Their estimates depend on the priors."
@@ -124,11 +126,9 @@ class Posterior(Sampled, Results):
 
     @property
     def ridges(self) -> Floats:
-        return (
-            self.rank.ridges
-            if self._is_testable
-            else np.zeros((0, self.definition.likelihood.n_coefficients))
-        )
+        if self._is_testable:
+            return self.rank.ridges
+        return np.zeros((0, self.definition.likelihood.n_coefficients))
 
     @property
     def _is_testable(self) -> bool:
@@ -215,9 +215,10 @@ class Posterior(Sampled, Results):
         if FURTHER[IMPUTED] not in posterior.dims:
             return []
         cells = {}
-        for gaps in (
-            x.structure for x in self.definition.likelihood.terms if isinstance(x.structure, Gaps)
-        ):
+        for term in self.definition.likelihood.terms:
+            gaps = term.structure
+            if not isinstance(gaps, Gaps):
+                continue
             for row in plain_table(gaps.cells).to_dict("records"):
                 place = ", ".join(map(label_text, row.values()))
                 cells[f"{gaps.variable}[{place}]"] = {"variable": gaps.variable, **row}
@@ -232,7 +233,8 @@ class Posterior(Sampled, Results):
             for row, (parameter, term) in enumerate(labels[["parameter", "term"]].to_numpy())
         ]
         tables = [self.summary, *self._unknowns.values()]
-        if added := named_draws(self.group("posterior")[list(self.changes.added)]):
+        added = named_draws(self.group("posterior")[list(self.changes.added)])
+        if added:
             others += added.items()
             tables.append(Monitored.of(added).figures)
         figures = pd.concat([x[["sd", "r_hat", "ess_bulk"]] for x in tables], ignore_index=True)

@@ -60,6 +60,5 @@ def _smoothed(logs: Floats, cutoff: Floats) -> tuple[Floats, Floats]:
     quantiles = cutoff - shape / best * np.expm1(-k * np.log1p(-(np.arange(n) + 0.5) / n)) / k
     # Too few distinct draws leave no tail to fit.
     is_fitted = np.isfinite(quantiles).all(axis=1, keepdims=True) & (logs[:, :1] < 0)
-    return np.where(is_fitted, k, np.inf)[:, 0], np.where(
-        is_fitted, np.log(quantiles).clip(max=0), logs
-    )
+    smoothed = np.where(is_fitted, np.log(quantiles).clip(max=0), logs)
+    return np.where(is_fitted, k, np.inf)[:, 0], smoothed

@@ -62,6 +62,7 @@ class Results(ABC):
     """What lies behind a `Fit`: a model, and the tree of arrays that is saved."""
 
     method: str
+    estimate_kind: str  # what the column `estimate` of the fit's own tables holds
     ci_prob: float = CI_PROB  # of the intervals in every table
     c_hat: float = 1.0  # the factor by which every variance is inflated
 
@@ -73,7 +74,7 @@ class Results(ABC):
         self.seed: int = settings["seed"]
         if settings.get("likelihood") == "full":
             self.definition = with_full_likelihood(self.definition, settings["groups"])
-        self._censuses: dict[tuple[str, ...] | None, Abundance] = {}
+        self._abundances_by: dict[tuple[str, ...] | None, Abundance] = {}
 
     def with_ci_prob(self, ci_prob: float) -> Self:
         """Give the same results, with intervals of another probability in their tables."""
@@ -86,7 +87,7 @@ class Results(ABC):
     def _without_tables(self) -> Self:
         """Give a copy that will make its tables anew."""
         other = copy(self)
-        other._censuses = {}  # noqa: SLF001
+        other._abundances_by = {}  # noqa: SLF001
         for name in vars(self):
             is_cached = isinstance(getattr(type(self), name, None), cached_property)
             if is_cached and name not in _WITHOUT_INTERVALS:
@@ -101,12 +102,12 @@ class Results(ABC):
     def census(self, by: list[str] | None = None) -> Abundance:
         """Give the numbers of animals, in the groups of some covariates or of those used."""
         key = None if by is None else tuple(by)
-        if key not in self._censuses:
+        if key not in self._abundances_by:
             rate_notes = self.summary["note"].tolist()
-            self._censuses[key] = Abundance(
+            self._abundances_by[key] = Abundance(
                 self._for_counting(), by, self.ci_prob, rate_notes, self.passed_on()
             )
-        return self._censuses[key]
+        return self._abundances_by[key]
 
     @abstractmethod
     def _for_counting(self) -> CountingInputs: ...
@@ -139,23 +140,22 @@ class Results(ABC):
         if self._is_turnover(parameter):
             return self.census().labelled_rates(parameter)
         rates = self.definition.rates_of(parameter)
-        coords = dict(
-            zip(("chain", "draw"), map(np.arange, self.coefficients.shape[:-1]), strict=False)
-        )
+        leading = self.coefficients.shape[:-1]  # nothing, after maximum likelihood
+        coords = dict(zip(("chain", "draw"), map(np.arange, leading), strict=False))
         values = np.concatenate(
             [rates.values(self.coefficients, rows) for rows in rates.chunks()], axis=-1
         )
         array = rates.labelled(values, coords)
-        own = self.rows_of(parameter)
+        summary = self.rows_of(parameter)
         # A population that is given these draws must leave such years out.
-        if "time" in rates.keys and len(own):
-            times = own["time"][own["note"] == CONFOUNDED].dropna().unique()
+        if "time" in rates.keys and len(summary):
+            times = summary["time"][summary["note"] == CONFOUNDED].dropna().unique()
             if len(times):
                 array.attrs["confounded_times"] = list(map(label_text, times))
-        is_own = self.summary["parameter"] == parameter
+        is_of_parameter = self.summary["parameter"] == parameter
         flagged = {
-            code: listing(self.rate_names(is_own & (self.summary["note"] == code)), 4)
-            for code in own["note"].unique()
+            code: listing(self.rate_names(is_of_parameter & (self.summary["note"] == code)), 4)
+            for code in summary["note"].unique()
             if code
         }
         return self.with_notes(array, parameter, flagged)
@@ -259,12 +259,17 @@ class Results(ABC):
         return [*self.outdated_notes, *self.convergence_notes, *self._about_sparse_data]
 
     def overview(self) -> list[Any]:
+        """Give the lines that are printed above the summary."""
         facts = (f"{key} {x:.10g}" for key, x in self.headline.items() if x is not None)
         heading = f"Fit of the {self.definition.grammar.name} family by {self.method}"
         replaced, added, *_ = self.changes
-        own = f"From your own PyMC graph. Replaced: {listing(replaced)}. Added: {listing(added)}."
-        lines = [heading, ", ".join(facts)] + [own] * ("graph" in self.tree.attrs)
-        lines += [self.census().headline] if self.has_entry else []
+        lines = [heading, ", ".join(facts)]
+        if "graph" in self.tree.attrs:
+            lines.append(
+                f"From your own PyMC graph. Replaced: {listing(replaced)}. Added: {listing(added)}."
+            )
+        if self.has_entry:
+            lines.append(self.census().headline)
         return [*lines, *(f"Warning: {text}" for text in self.warnings)]
 
     @property

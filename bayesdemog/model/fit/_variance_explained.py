@@ -22,19 +22,16 @@ def explained_shares(
         terms = [term for term in likelihood.terms if (term.parameter, term.part) == key]
         yearly = [t for t in terms if t.name.startswith("1|") and "time" in t.variables]
         driven = [t for t in terms if {*timed, "time"} & set(t.variables) and t not in yearly]
-        if (
-            not yearly
-            or not driven
-            or any(t.is_random or set(t.variables) - set(timed) for t in driven)
-        ):
+        has_no_one_share = any(t.is_random or set(t.variables) - set(timed) for t in driven)
+        if not yearly or not driven or has_no_one_share:
             continue
         rates = likelihood.rates[key[0]]
         rows = likelihood.matrix[rates.predictors[:, 0]]
-        is_own = np.diff(rows[:, yearly[0].index].indptr) > 0
-        each_occasion = rates.table["time"][is_own].drop_duplicates().index.to_numpy()
+        has_effect = np.diff(rows[:, yearly[0].index].indptr) > 0
+        each_occasion = rates.table["time"][has_effect].drop_duplicates().index.to_numpy()
         index = np.concatenate([term.index for term in driven])
         effects = coefficients[..., index] @ rows[each_occasion][:, index].toarray().T
         explained = effects.var(axis=-1, ddof=1)
-        own_sds = sds[..., [term in yearly for term in random]]
+        yearly_sds = sds[..., [term in yearly for term in random]]
         name = driven[0].qualified(" + ".join(term.name for term in driven))
-        yield key[0], name, explained / (explained + (own_sds**2).sum(axis=-1))
+        yield key[0], name, explained / (explained + (yearly_sds**2).sum(axis=-1))
