@@ -27,8 +27,8 @@ def outdated_notes(definition: Definition, tree: xr.DataTree) -> list[Note]:
     if records.kind == KNOWN_FATE and records.time_unit.is_known and records.time_unit.days > 1:
         text = (
             "The release that made this fit rounded the known fates to whole steps of "
-            f"{records.time_unit.duration(1)}. So survival is biased, unless every date was that of "
-            "an occasion."
+            f"{records.time_unit.duration(1)}. So survival is biased, unless every date was that "
+            "of an occasion."
         )
         remedy = "The fit does not hold the dates, so read the table again, and fit that."
         notes.append(Note(OUTDATED, text, remedy))

@@ -4,7 +4,6 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 from bayesdemog.base import BayesdemogError, BayesdemogWarning
@@ -56,8 +55,11 @@ def parse_formula(text: str) -> Formula:
 
     # Where format 1 read the same terms, its order and spelling name the coefficients.
     format1 = first_reading(tokens)
-    if format1 and set(map(identity, chain(*format1))) == set(map(identity, expanded)):
-        return Formula(text.strip(), *format1)
+    if format1:
+        old_fixed, old_random = format1
+        old_terms = {*map(identity, old_fixed), *map(identity, old_random)}
+        if old_terms == set(map(identity, expanded)):
+            return Formula(text.strip(), old_fixed, old_random)
     return Formula(text.strip(), tuple(sorted(fixed, key=len)), random, structured)
 
 

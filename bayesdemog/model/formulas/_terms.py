@@ -59,8 +59,9 @@ class Structured(NamedTuple):
 def parse_call(text: str) -> Component | Structured:
     """Parse a name or a call."""
     tree = Expression.parse(text).tree
-    if not isinstance(tree, ast.Call) or (function := ast.unparse(tree.func)) not in STRUCTURED:
+    if not isinstance(tree, ast.Call) or ast.unparse(tree.func) not in STRUCTURED:
         return Component.of(tree)
+    function = ast.unparse(tree.func)
     name = ast.unparse(tree)
     keywords = {str(k.arg): k.value for k in tree.keywords}
     by = keywords.pop("by", None)

@@ -95,7 +95,8 @@ def _ess(draws: Floats) -> Floats:
     rows = np.arange(count)
     end = np.where((pairs > 0).all(axis=1), most, (pairs > 0).argmin(axis=1))
     kept = np.minimum.accumulate(pairs, axis=1) * (np.arange(most + 1) < end[:, None])
-    last = even[rows, end] * ((even[rows, end] > 0) | (pairs[rows, end] >= 0))
+    is_last_kept = (even[rows, end] > 0) | (pairs[rows, end] >= 0)
+    last = even[rows, end] * is_last_kept
     size = n_chains * n
     ess = size / np.maximum(2 * kept.sum(axis=1) + last - 1, 1 / np.log10(size))
     return np.where(np.ptp(draws, axis=(1, 2)) < np.finfo(float).resolution, size, ess)
