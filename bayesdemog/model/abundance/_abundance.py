@@ -27,12 +27,12 @@ from bayesdemog.model.abundance._uncertainty import (
     on_ridges,
 )
 from bayesdemog.model.abundance._warnings import (
-    doubts_of_data,
-    doubts_of_numbers,
-    doubts_of_rates,
-    doubts_with_entry,
-    doubts_without_entry,
-    notes_of_inheritance,
+    notes_inherited,
+    notes_on_data,
+    notes_on_numbers,
+    notes_on_rates,
+    notes_with_entry,
+    notes_without_entry,
 )
 from bayesdemog.model.abundance._with_entry import ExpectedNumbers, WithEntry
 from bayesdemog.model.definition import Definition, FullLikelihood, find_groups
@@ -54,7 +54,7 @@ NONE_SEEN = "none seen"
 
 
 class Counting(Settings):
-    """The `[abundance]` table; see `Fit.abundance`."""
+    """An analysis file's `[abundance]` table. `by` names the covariates to count animals by."""
 
     by: list[str] | None = None
 
@@ -96,14 +96,15 @@ class Abundance:
         else:
             groups = find_groups(definition, by)
         self.counter: Counter
-        if joining := definition.likelihood.chain.joining:
+        joining = definition.likelihood.chain.joining
+        if joining:
             self.counter = WithEntry(definition, groups, joining)
         else:
             self.counter = HorvitzThompson(definition, groups, fit.centre)
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """See `Fit.abundance`."""
+        """The numbers of animals, as posterior medians or by maximum likelihood."""
         if not self._fit.has_draws:
             return self._table_of(self._finished(self._estimates, self.counter))
         table = self._table_of(self._finished(self._posterior(self._drawn), self.counter))
@@ -131,13 +132,13 @@ class Abundance:
         return self.table[self.counter.is_total]
 
     def draws(self) -> xr.DataArray:
-        """See `Fit.abundance_draws`."""
+        """Give posterior draws (draw, row) of the numbers in `table`."""
         if not self._fit.has_draws:
             raise BayesdemogError("Draws of abundance need a posterior. Use sample().")
         labels = self.counter.labels().astype(object)
         coords = {
-            str(name): ("row", x.where(x.notna(), np.nan).infer_objects().to_numpy())
-            for name, x in labels.items()
+            str(name): ("row", column.where(column.notna(), np.nan).infer_objects().to_numpy())
+            for name, column in labels.items()
         }
         kept = self.counter.kept(len(self._fit.draws))
         draws = xr.DataArray(
@@ -157,7 +158,7 @@ class Abundance:
 
     @property
     def headline(self) -> str:
-        """That number in words."""
+        """The number ever present in all groups, with its interval, as a line of text."""
         note = self._ever["note"].iloc[-1]
         estimate = self.statistics["abundance"]
         lower, upper = self.statistics["abundance_interval"]
@@ -175,11 +176,11 @@ class Abundance:
     @cached_property
     def notes(self) -> list[Note]:
         """What should be looked at before the numbers are used, beside the fit's own notes."""
-        notes = doubts_of_numbers(self._fit, self.counter.labels(), self._own_flags)
-        notes += doubts_of_data(self.counter)
+        notes = notes_on_numbers(self._fit, self.counter.labels(), self._own_flags)
+        notes += notes_on_data(self.counter)
         if isinstance(self.counter, HorvitzThompson):
-            return notes + doubts_without_entry(self.counter)
-        return notes + doubts_with_entry(self._fit, not self._own_flags[CONFOUNDED].any())
+            return notes + notes_without_entry(self.counter)
+        return notes + notes_with_entry(self._fit, not self._own_flags[CONFOUNDED].any())
 
     @property
     def warnings(self) -> list[str]:
@@ -237,12 +238,14 @@ class Abundance:
         numbers = replace(numbers, subject=counter.subject).noted(*self.notes)
         return self._inheriting(numbers, counter.values, flags)
 
-    def _inheriting(self, made: Quantity, function: Function, flags: dict[str, Flags]) -> Quantity:
+    def _inheriting(
+        self, quantity: Quantity, function: Function, flags: dict[str, Flags]
+    ) -> Quantity:
         """Flag the rows that have no note yet, and pass on the notes of the fit and its rates."""
         inherited = inherited_flags(function, self._fit, self._rate_notes)
         for code, rows in (flags | inherited).items():
-            made = made.flagged(code, rows & ~made.has(*made.flags))
-        return made.noted(*notes_of_inheritance(inherited), *self._passed_on)
+            quantity = quantity.flagged(code, rows & ~quantity.has(*quantity.flags))
+        return quantity.noted(*notes_inherited(inherited), *self._passed_on)
 
     def _table_of(self, quantity: Quantity) -> pd.DataFrame:
         table = quantity.table(self.ci_prob)
@@ -260,7 +263,7 @@ class Abundance:
 
     @cached_property
     def turnover(self) -> pd.DataFrame:
-        """See `Fit.turnover`."""
+        """Entry, recruits, seniority and growth, as posterior medians or by maximum likelihood."""
         rows = self._turnover.rows
         parts = [
             self._one_form(form, rows[removals, k].ravel())
@@ -300,7 +303,8 @@ class Abundance:
         array = _spread_over_groups(array, self.counter.group_labels(np.arange(n_groups)))
 
         rates = self.turnover_rates(form)
-        if len(confounded := rates.labels["time"][rates.has(CONFOUNDED)].unique()):
+        confounded = rates.labels["time"][rates.has(CONFOUNDED)].unique()
+        if len(confounded):
             array.attrs["confounded_times"] = list(map(label_text, confounded))
         return described(array, rates.unit, rates.subject, rates.notes)
 
@@ -326,7 +330,7 @@ class Abundance:
             rates = Quantity(labels, about_medians(self._turnover_draws), flags=flags)
         else:
             rates = estimated_rates(turnover.values, self._fit, turnover.is_ratio, labels)
-        notes = each_once([*doubts_of_rates(self._fit, rates), *doubts_of_data(self.counter)])
+        notes = each_once([*notes_on_rates(self._fit, rates), *notes_on_data(self.counter)])
         rates = replace(rates, subject=self.counter.subject, notes=notes)
         return self._inheriting(rates, turnover.values, {})
 

@@ -99,12 +99,9 @@ class Counter(ABC):
 
     def kept(self, n_draws: int) -> Integers:
         """Choose as many evenly spaced draws as there is time to draw paths for."""
-        work = (
-            20
-            * len(self.sizes)
-            * self.definition.records.n_occasions
-            * len(self.definition.grammar.states)
-        )
+        n_occasions = self.definition.records.n_occasions
+        n_states = len(self.definition.grammar.states)
+        work = 20 * len(self.sizes) * n_occasions * n_states
         n = min(n_draws, max(int(_MOST_WORK / work), _FEWEST_DRAWS))
         return np.linspace(0, n_draws - 1, n).round().astype(int)
 
@@ -130,11 +127,14 @@ class Counter(ABC):
     @cached_property
     def places(self) -> tuple[Integers, Integers, Integers]:
         """The group, occasion and state of each row. The totals come after the groups."""
-        t, state = np.roll(self.wanted, 1, axis=0).nonzero()
+        ever = len(self.wanted) - 1
+        # Rolling puts "ever" before the occasions, and the next line undoes its shift.
+        shifted, state = np.roll(self.wanted, 1, axis=0).nonzero()
+        t = (shifted - 1) % len(self.wanted)
         group = np.repeat(np.arange(self.n_groups_with_total), len(t))
-        t = np.resize((t - 1) % len(self.wanted), len(group))
+        t = np.resize(t, len(group))
         state = np.resize(state, len(group))
-        order = np.argsort(t < len(self.wanted) - 1, kind="stable")
+        order = np.argsort(t < ever, kind="stable")  # every group's "ever" comes first
         return group[order], t[order], state[order]
 
     @property
@@ -182,7 +182,8 @@ class Counter(ABC):
             unknown = _unused(["unknown", "not recorded"], levels)
             labels = [unknown if pd.isna(x) else label_text(x) for x in column]
             taken = {*_OWN_COLUMNS, *_OWN_DIMENSIONS, *spellings, *covariates.columns.drop(name)}
-            spellings[_unused([str(name)], taken)] = [*labels, _unused([ALL, "all groups"], levels)]
+            total = _unused([ALL, "all groups"], levels)
+            spellings[_unused([str(name)], taken)] = [*labels, total]
         return spellings
 
 

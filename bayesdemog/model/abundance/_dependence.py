@@ -60,7 +60,8 @@ def _off_the_boundary(fit: CountingInputs, chosen: Flags) -> Floats:
     point = fit.coefficients
     for _ in range(_NEWTON_STEPS):
         logits, slopes = _logits(fit.definition.likelihood, point, fit.flat)
-        wanted = np.where(chosen & np.isfinite(logits), logits.clip(-_INSIDE, _INSIDE) - logits, 0)
+        to_inside = logits.clip(-_INSIDE, _INSIDE) - logits
+        wanted = np.where(chosen & np.isfinite(logits), to_inside, 0)
         if np.abs(wanted).max() < 0.5:
             break
         point = point + np.linalg.lstsq(slopes, wanted, rcond=1e-6)[0] @ fit.flat

@@ -1,6 +1,7 @@
 """The chance that an animal is seen alive, also on the occasion of its first capture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,17 +16,17 @@ _FROM_MARKING = ("since_marking", "cohort", "age_at_marking", "tags")
 def variables_of_detection(definition: Definition) -> set[str]:
     """Name the variables on which any rate of observation depends."""
     names = {cell.parameter for step in definition.grammar.observation for cell in step.cells}
-    return {x for name in names if name for x in definition.parameters[name].variables}
+    return _variables_of(definition, filter(None, names))
 
 
 def variables_of_the_marked(definition: Definition) -> list[str]:
     """Name the variables of the chance of being seen that an animal has only once it is marked."""
-    used = {
-        x
-        for name in _parameters_of_missing(definition)
-        for x in definition.parameters[name].variables
-    }
+    used = _variables_of(definition, _parameters_of_missing(definition))
     return [name for name in _FROM_MARKING if name in used]
+
+
+def _variables_of(definition: Definition, parameters: Iterable[str]) -> set[str]:
+    return {variable for name in parameters for variable in definition.parameters[name].variables}
 
 
 def live_events(grammar: Grammar) -> Flags:
@@ -34,7 +35,7 @@ def live_events(grammar: Grammar) -> Flags:
 
 
 def visible_states(grammar: Grammar) -> Flags:
-    """Mark the states in which it can be."""
+    """Mark the states in which an animal can be seen alive."""
     live = set(np.array(grammar.events)[live_events(grammar)])
     is_seen = [bool(live & set(ends(grammar.observation, x))) for x in grammar.states]
     return np.array(is_seen)
@@ -58,12 +59,11 @@ class Detection:
         estimated = [
             (k, step, cell)
             for k, (step, cells) in enumerate(self._ways)
-            for cell in step.cells
-            if cell.parameter and cell.row in {x.row for x in cells}
+            for cell in _parameter_cells_beside(step, cells)
         ]
         predictor = Predictor(definition)
-        needs = dict.fromkeys(x for _, step, cell in estimated for x in predictor.needs(step, cell))
-        names = [x for x in needs if not predictor.variables.follows_cell(x)]
+        needs = [name for _, step, cell in estimated for name in predictor.needs(step, cell)]
+        names = [x for x in dict.fromkeys(needs) if not predictor.variables.follows_cell(x)]
         frame = predictor.variables.frame(names, classes, t)
         self.row, firsts = distinct((frame[name] for name in frame), len(t))
         frame = frame.iloc[firsts].reset_index(drop=True)
@@ -74,24 +74,36 @@ class Detection:
         }
 
     def chances(self, coefficients: Floats) -> Floats:
-        """Give the chances by (row, state); NaN where the fit has no estimate."""
+        """Give the chances of being seen by (row, state); NaN where the fit has no estimate."""
         in_units = (self._definition.likelihood.to_user @ coefficients)[None]
-        n = self._is_whole.sum()
-        rates = {place: x.values(in_units)[0] for place, x in self._rates.items()}
-        missed = np.repeat(~live_events(self._definition.grammar)[:, None] * 1.0, n, axis=1)
+        rates = {place: rate.values(in_units)[0] for place, rate in self._rates.items()}
+        missed = self._chances_of_missing(rates)
+        chances = np.full((len(self._is_whole), len(missed)), np.nan)
+        chances[self._is_whole] = (1 - missed.T).clip(0, 1)
+        return np.where(self._visible, chances, 0.0)
+
+    def _chances_of_missing(self, rates: dict[tuple[int, Cell], Any]) -> Floats:
+        """Work back from the events to the states. Give the chances by (state, whole row)."""
+        n_rows = self._is_whole.sum()
+        is_miss = ~live_events(self._definition.grammar)
+        missed = np.repeat(is_miss[:, None].astype(float), n_rows, axis=1)
         for k, (step, cells) in reversed(list(enumerate(self._ways))):
-            earlier = np.zeros((len(step.sources), n))
+            earlier = np.zeros((len(step.sources), n_rows))
             for cell in cells:
                 if cell.value == REST:
                     others = (x for x in step.cells if x.row == cell.row and x != cell)
-                    chance = 1 - sum(rates.get((k, x), x.value) for x in others)
+                    chance = 1 - sum(rates.get((k, other), other.value) for other in others)
                 else:
                     chance = rates.get((k, cell), cell.value)
                 earlier[cell.row] += chance * missed[cell.column]
             missed = earlier
-        chances = np.full((len(self._is_whole), len(missed)), np.nan)
-        chances[self._is_whole] = (1 - missed.T).clip(0, 1)
-        return np.where(self._visible, chances, 0.0)
+        return missed
+
+
+def _parameter_cells_beside(step: Step, cells: list[Cell]) -> list[Cell]:
+    """Give a step's cells that hold a parameter, in the rows of `cells`."""
+    rows = {cell.row for cell in cells}
+    return [cell for cell in step.cells if cell.parameter and cell.row in rows]
 
 
 def _ways_to_miss(grammar: Grammar, visible: Flags) -> Iterator[tuple[Step, list[Cell]]]:
@@ -111,8 +123,8 @@ def _ways_to_miss(grammar: Grammar, visible: Flags) -> Iterator[tuple[Step, list
 def _parameters_of_missing(definition: Definition) -> Iterator[str]:
     """Name the parameters that decide whether a living animal is seen."""
     for step, cells in _ways_to_miss(definition.grammar, visible_states(definition.grammar)):
-        rows = {cell.row for cell in cells}
-        yield from (x.parameter for x in step.cells if x.parameter and x.row in rows)
+        for cell in _parameter_cells_beside(step, cells):
+            yield str(cell.parameter)
 
 
 def check_detection(definition: Definition) -> None:
@@ -128,10 +140,8 @@ def _check_terms(definition: Definition, name: str) -> None:
             f"Horvitz-Thompson numbers need each animal's {name} at its first capture, where mi() "
             f"has imputed nothing. Fit {name} without it."
         )
-    if any(
-        x.parameter == name and x.is_random and "id" in x.variables
-        for x in definition.likelihood.terms
-    ):
+    terms = [term for term in definition.likelihood.terms if term.parameter == name]
+    if any(term.is_random and "id" in term.variables for term in terms):
         raise BayesdemogError(
             f"Horvitz-Thompson numbers cannot use an animal's own random effect on {name}: it "
             "describes those that were caught, and the least catchable would decide the number. "

@@ -36,7 +36,9 @@ _NO_DETECTION = {
 
 
 class HorvitzThompson(Counter):
-    """`typical` coefficients show which states are uncertain, and which chances are known.
+    """The Horvitz-Thompson estimator: each animal seen counts as 1 over its chance of being seen.
+
+    The coefficients `typical` show which states are uncertain, and which chances are known.
 
     Attributes
     ----------
@@ -51,16 +53,22 @@ class HorvitzThompson(Counter):
         self._evaluator = Evaluator(likelihood.chain, likelihood.link)
         self._classes = likelihood.class_of[self.records].astype(np.int64)
         self._events = np.ascontiguousarray(definition.records.events[self.records], np.int16)
+        self._sightings = self._live_sightings()
         when, is_new = self._gather_sightings()
 
         weights = self._smoothed(typical)
-        self._certain = weights if (weights.max(axis=1) > 1 - 1e-12).all() else None
+        are_states_certain = (weights.max(axis=1) > 1 - 1e-12).all()
+        self._certain = weights if are_states_certain else None
         is_there = self._gather @ weights > 0
         self._choose_states(typical, is_there, when, is_new)
         self.steady_shares = _steady_shares(definition)
+        self._add_remarks(typical, weights, is_there[is_new])
 
+    def _add_remarks(self, typical: Floats, weights: Floats, begins: Flags) -> None:
+        """Note what the numbers assume. `begins` has the states of each cell of new animals."""
+        definition = self.definition
         self.remark(PART_SURVEYED, _part_surveyed(definition.records))
-        if self._is_itself.any() or self._marks_young(is_there[is_new]):
+        if self._is_itself.any() or self._marks_young(begins):
             self.remark(MARKED_ONLY)
         if variables_of_the_marked(definition):
             self.remark(OF_THE_MARKED)
@@ -76,6 +84,14 @@ class HorvitzThompson(Counter):
         mean = (weights * chances).sum(axis=1, keepdims=True)
         return bool((weights * np.abs(chances - mean) > 1e-6).any())
 
+    def _live_sightings(self) -> tuple[Integers, Integers]:
+        """Give the unit and the occasion of each time that an animal was seen alive."""
+        data = self.definition.records
+        is_live = np.append(live_events(self.definition.grammar), False)[self._events]
+        is_followed = np.arange(data.n_occasions) <= data.last[self.records, None]
+        unit, t = (is_live & is_followed).nonzero()
+        return unit, t
+
     def _gather_sightings(self) -> tuple[Integers, Flags]:
         """Put the sightings into cells, each of a group on an occasion with the same chances.
 
@@ -83,17 +99,16 @@ class HorvitzThompson(Counter):
         """
         data = self.definition.records
         likelihood = self.definition.likelihood
-        is_live = np.append(live_events(self.definition.grammar), False)[self._events]
-        is_followed = np.arange(data.n_occasions) <= data.last[self.records, None]
-        unit, t = (is_live & is_followed).nonzero()
-        self._sightings = (unit, t)
+        unit, t = self._sightings
+        record = self.records[unit]
         self._detection = Detection(self.definition, self._classes[unit], t)
 
-        keys = [self.group_of[unit], t, self._detection.row, t == data.first[self.records[unit]]]
+        is_first_capture = t == data.first[record]
+        keys = [self.group_of[unit], t, self._detection.row, is_first_capture]
         if isinstance(likelihood, FullLikelihood):
-            keys.append(likelihood.term_of[likelihood.groups.of_record[self.records[unit]], t])
+            keys.append(likelihood.term_of[likelihood.groups.of_record[record], t])
         self._cell, firsts = distinct(keys, len(t))
-        group, when, self._row, is_new, *self._term = (x[firsts] for x in keys)
+        group, when, self._row, is_new, *self._term = (key[firsts] for key in keys)
         self._gather = adder(self._cell, len(firsts))
         width = data.n_occasions + 1
         self._sum = adder(group * width + when, len(self.groups.labels) * width)
@@ -114,16 +129,24 @@ class HorvitzThompson(Counter):
         is_alive = np.array([grammar.state_name(x) != "dead" for x in grammar.states])
         self._into = self.set_states(is_known.any(axis=0) & is_alive)
         self._is_used = is_there & is_known
-        self._is_missing = self._by_group((is_there & ~is_known) @ self._into) > 0
-        for k in range(len(self.states)):
-            has_none = adder(when, n + 1) @ (is_known @ self._into[:, k]) == 0
-            self._is_missing[:, has_none, k] = True
-            self._is_missing[:, has_none, -1] = True
+        self._is_missing = self._without_detection(is_there, is_known, when)
+
+    def _without_detection(self, is_there: Flags, is_known: Flags, when: Integers) -> Flags:
+        """Mark the numbers (group, occasion, state) that lack an estimate of detection."""
+        by_occasion = adder(when, self.definition.records.n_occasions + 1)
+        is_missing = self._by_group((is_there & ~is_known) @ self._into) > 0
+        for state in range(len(self.states)):
+            has_none = by_occasion @ (is_known @ self._into[:, state]) == 0
+            is_missing[:, has_none, state] = True
+            is_missing[:, has_none, -1] = True
+        return is_missing
 
     def _marks_young(self, begins: Flags) -> bool:
         """Say whether all animals were marked at one age that matters, or in some states only."""
         definition = self.definition
-        used = {name for x in definition.parameters.values() for name in x.variables}
+        used = {
+            name for parameter in definition.parameters.values() for name in parameter.variables
+        }
         ages = definition.records.age
         is_by_age = "age" in used and bool((ages == ages[0]).all())
         return is_by_age or not (begins.any(axis=0) @ self._into).all()
@@ -148,17 +171,10 @@ class HorvitzThompson(Counter):
         sizes = self.sizes[self._sightings[0], None]
         chances = self._chances(coefficients)
         seen = self._gather @ (sizes * weights)
-        number = seen / chances
-        variance = seen * (1 - chances) / chances**2
-        if isinstance(full := self.definition.likelihood, FullLikelihood):
-            unseen, spread = (x[self._term[0], None] for x in full.unseen(coefficients))
-            share = seen / full.n_seen[self._term[0], None]
-            number = seen + share * unseen
-            variance = share * spread
+        number, variance = self._with_unseen(coefficients, seen, chances)
         variance = variance @ self._into
-        if self._certain is None:  # an animal stands for more in one state than in another
-            mean, square = ((weights / chances[self._cell] ** k) @ self._into for k in (1, 2))
-            variance += self._gather @ (sizes * (square - mean**2).clip(min=0))
+        if self._certain is None:
+            variance += self._gather @ (sizes * self._variance_over_states(weights, chances))
         number = np.where(self._is_missing, np.nan, self._by_group(number @ self._into))
         floor = self._by_group(seen @ self._into)
         variance = self._by_group(variance)
@@ -167,25 +183,51 @@ class HorvitzThompson(Counter):
         room = variance + self._by_group((seen * is_missable) @ self._into)
         return AnimalNumbers(number, variance, floor, room)
 
+    def _with_unseen(
+        self, coefficients: Floats, seen: Floats, chances: Floats
+    ) -> tuple[Floats, Floats]:
+        """Give the number (cell, hidden state) that those seen stand for, and its variance."""
+        likelihood = self.definition.likelihood
+        if not isinstance(likelihood, FullLikelihood):
+            return seen / chances, seen * (1 - chances) / chances**2
+        term = self._term[0]
+        unseen, variance = likelihood.unseen(coefficients)
+        share = seen / likelihood.n_seen[term, None]
+        return seen + share * unseen[term, None], share * variance[term, None]
+
+    def _variance_over_states(self, weights: Floats, chances: Floats) -> Floats:
+        """Give each sighting's variance, as it stands for more in one state than in another."""
+        chances = chances[self._cell]
+        mean = (weights / chances) @ self._into
+        mean_square = (weights / chances**2) @ self._into
+        return np.asarray((mean_square - mean**2).clip(min=0))
+
     def drawn(self, coefficients: Floats, seed: int) -> Iterator[Floats]:
         rng = np.random.default_rng(seed)
-        units = np.arange(len(self.sizes))
         for draw in coefficients[self.kept(len(coefficients))]:
-            if self._certain is None:
-                states = np.zeros((*self._events.shape, len(self._into)))
-                matrices = self._evaluator.matrices(draw)
-                add_drawn(matrices, self._classes, self._events, self.sizes, units, rng, states)
-                seen = self._gather @ states[self._sightings]
-            else:
-                seen = self._gather @ (self.sizes[self._sightings[0], None] * self._certain.round())
+            seen = self._gather @ self._drawn_states(draw, rng)
             number = seen + draw_unseen(seen, self._chances(draw), rng)
             yield np.where(self._is_missing, np.nan, self._by_group(number @ self._into))
+
+    def _drawn_states(self, coefficients: Floats, rng: np.random.Generator) -> Floats:
+        """Draw how many of each sighting's animals were in each hidden state."""
+        if self._certain is not None:
+            return np.asarray(self.sizes[self._sightings[0], None] * self._certain.round())
+        units = np.arange(len(self.sizes))
+        states = np.zeros((*self._events.shape, len(self._into)))
+        matrices = self._evaluator.matrices(coefficients)
+        add_drawn(matrices, self._classes, self._events, self.sizes, units, rng, states)
+        return np.asarray(states[self._sightings])
 
 
 def _steady_shares(definition: Definition) -> list[str]:
     starts = (cell.parameter for step in definition.grammar.entry for cell in step.cells)
     names = dict.fromkeys(filter(None, starts))
-    return [x for x in names if not {"time", "cohort"} & set(definition.parameters[x].variables)]
+    return [
+        name
+        for name in names
+        if not {"time", "cohort"} & set(definition.parameters[name].variables)
+    ]
 
 
 def _part_surveyed(data: Records) -> Flags:

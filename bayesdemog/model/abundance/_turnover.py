@@ -13,7 +13,7 @@ RATIOS = ("recruits", "growth")
 
 
 class Turnover:
-    """Gives the rates for each interval, which goes by the occasion that it starts from.
+    """Gives entry, recruits, seniority and growth. The rate for 2005 is from 2005 to 2006.
 
     Attributes
     ----------
@@ -47,15 +47,21 @@ class Turnover:
         n_groups = self._counter.n_groups_with_total
         flows = self._counter.flows(coefficients)
         present, arrivals, removed = (with_total(x)[:n_groups] for x in flows)
-        root = 1 / self._data.intervals
-        rates = []
-        for there in (present, (present - removed).clip(min=0))[: len(self.rows)]:
-            before = there[:, :-1]
-            after = there[:, 1:]
-            survivors = (after - arrivals[:, 1:]).clip(min=0)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                growth = (after / before) ** root
-                recruits = growth - (survivors / before) ** root
-                entry = arrivals[:, 1:] / arrivals.sum(axis=1, keepdims=True)
-                rates.append([entry, recruits, (survivors / after) ** root, growth])
+        populations = [present]
+        if len(self.rows) > 1:
+            populations.append((present - removed).clip(min=0))
+        rates = [self._forms(population, arrivals) for population in populations]
         return np.ravel(rates)
+
+    def _forms(self, present: Floats, arrivals: Floats) -> list[Floats]:
+        """Give the rates (group, interval) in the order of `TURNOVER`."""
+        root = 1 / self._data.intervals
+        before = present[:, :-1]
+        after = present[:, 1:]
+        survivors = (after - arrivals[:, 1:]).clip(min=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            entry = arrivals[:, 1:] / arrivals.sum(axis=1, keepdims=True)
+            growth = (after / before) ** root
+            recruits = growth - (survivors / before) ** root
+            seniority = (survivors / after) ** root
+        return [entry, recruits, seniority, growth]

@@ -1,6 +1,7 @@
 """What should be said before a number of animals is used."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,9 @@ from bayesdemog.model.abundance._uncertainty import INFINITE, CountingInputs
 from bayesdemog.model.definition import Definition
 from bayesdemog.quantities import BOUNDARY, CONFOUNDED, FOLLOWS_PRIOR, Note, Quantity
 
-_AT_THE_WALL = {False: 1e-4, True: 1e-2}  # a share of newcomers: at the maximum, and in a draw
+# Below these shares of newcomers, growth is at its lower limit.
+_NO_NEWCOMERS_AT_MAXIMUM = 1e-4
+_NO_NEWCOMERS_IN_A_DRAW = 1e-2
 _OFTEN = 0.025
 _INHERITED = {
     RATE_ON_BOUNDARY: Note(
@@ -53,7 +56,8 @@ def _places(rows: pd.DataFrame) -> str:
     places = []
     if (rows["quantity"] == EVER).any():
         places.append("the number ever present")
-    if times := [label_text(x) for x in rows["time"].dropna().unique()]:
+    times = [label_text(time) for time in rows["time"].dropna().unique()]
+    if times:
         noun = "occasions" if len(times) > 1 else "occasion"
         places.append(f"numbers on {noun} {listing(times, 8)}")
     return ", and ".join(places)
@@ -98,7 +102,7 @@ def _cause(definition: Definition) -> tuple[str, str]:
     return "", "Constrain the model; bayesdemog.identifiability shows the rates at fault."
 
 
-def doubts_of_numbers(
+def notes_on_numbers(
     fit: CountingInputs, labels: pd.DataFrame, flags: Mapping[str, Flags]
 ) -> list[Note]:
     """Put the flags of some numbers into words."""
@@ -132,7 +136,7 @@ def _infinite(fit: CountingInputs, what: str) -> Note:
     return Note(INFINITE, text, remedy)
 
 
-def doubts_of_rates(fit: CountingInputs, rates: Quantity) -> list[Note]:
+def notes_on_rates(fit: CountingInputs, rates: Quantity) -> list[Note]:
     """Put the flags of the rates at which animals join into words."""
     notes = []
     if rates.has(CONFOUNDED).any():
@@ -142,15 +146,15 @@ def doubts_of_rates(fit: CountingInputs, rates: Quantity) -> list[Note]:
             "Some of the rates at which animals join are on the boundary, with no standard error."
         )
         notes.append(Note(BOUNDARY, text, "Use NUTS for intervals."))
-    return notes + _of_growth(fit)
+    return notes + _growth_notes(fit)
 
 
-def notes_of_inheritance(flags: Mapping[str, Flags]) -> list[Note]:
+def notes_inherited(flags: Mapping[str, Flags]) -> list[Note]:
     """Explain the flags that numbers take over from rates."""
     return [_INHERITED[code] for code, rows in flags.items() if rows.any()]
 
 
-def doubts_of_data(counter: Counter) -> list[Note]:
+def notes_on_data(counter: Counter) -> list[Note]:
     """Say which animals the histories leave out."""
     notes = []
     if PART_SURVEYED in counter.remarks:
@@ -187,7 +191,7 @@ def _part_surveyed(counter: Counter) -> Note:
     return Note(PART_SURVEYED, text, remedy)
 
 
-def doubts_without_entry(counter: HorvitzThompson) -> list[Note]:
+def notes_without_entry(counter: HorvitzThompson) -> list[Note]:
     """Say what Horvitz-Thompson numbers leave out, or take for granted."""
     notes = []
     if MARKED_ONLY in counter.remarks:
@@ -204,10 +208,10 @@ def doubts_without_entry(counter: HorvitzThompson) -> list[Note]:
             "that, and another spelling of the same model may give very different numbers."
         )
         notes.append(Note(OF_THE_MARKED, text, f"To count animals, fit detection without {names}."))
-    return notes + _of_new_animals(counter)
+    return notes + _steady_share_notes(counter)
 
 
-def _of_new_animals(counter: HorvitzThompson) -> list[Note]:
+def _steady_share_notes(counter: HorvitzThompson) -> list[Note]:
     """Warn where new animals keep their shares among hidden states, and the numbers care."""
     notes = []
     if "initial" in counter.steady_shares and len(counter.states) > 1:
@@ -229,8 +233,8 @@ def _of_new_animals(counter: HorvitzThompson) -> list[Note]:
     return notes
 
 
-def doubts_with_entry(fit: CountingInputs, is_identified: bool) -> list[Note]:
-    """Say what is fragile about this kind of model."""
+def notes_with_entry(fit: CountingInputs, is_identified: bool) -> list[Note]:
+    """Say what is fragile about the numbers of a model with entry."""
     definition = fit.definition
     used = variables_of_detection(definition)
     notes = []
@@ -255,16 +259,17 @@ def doubts_with_entry(fit: CountingInputs, is_identified: bool) -> list[Note]:
             "upper limit."
         )
         notes.append(Note("long tail", text, remedy))
-    return notes + _of_growth(fit) + _of_joiners(definition)
+    return notes + _growth_notes(fit) + _joining_state_notes(definition)
 
 
-def _of_growth(fit: CountingInputs) -> list[Note]:
+def _growth_notes(fit: CountingInputs) -> list[Note]:
     if fit.definition.grammar.declaration.joining != GROWTH:
         return []
     lives = fit.definition.likelihood.lives
     draws = fit.draws[:: 1 + len(fit.draws) // 400]
     spare = np.array([lives.spare_growth(lives.at_coefficients(x)).min() for x in draws])
-    if (spare < _AT_THE_WALL[fit.has_draws]).mean() < _OFTEN:
+    limit = _NO_NEWCOMERS_IN_A_DRAW if fit.has_draws else _NO_NEWCOMERS_AT_MAXIMUM
+    if (spare < limit).mean() < _OFTEN:
         return []
     effect = "That slows the sampler" if fit.has_draws else "The standard errors take that as known"
     text = f"In some interval growth is at its lower limit, survival, and nobody joins. {effect}."
@@ -272,11 +277,12 @@ def _of_growth(fit: CountingInputs) -> list[Note]:
     return [Note("growth at its limit", text, remedy)]
 
 
-def _of_joiners(definition: Definition) -> list[Note]:
+def _joining_state_notes(definition: Definition) -> list[Note]:
     grammar = definition.grammar
     joining = dict.fromkeys(grammar.state_name(grammar.states[k]) for k in grammar.first_states)
-    visible = (x for x, is_so in zip(grammar.states, visible_states(grammar), strict=True) if is_so)
-    others = [x for x in dict.fromkeys(map(grammar.state_name, visible)) if x not in joining]
+    visible = compress(grammar.states, visible_states(grammar))
+    visible_names = dict.fromkeys(map(grammar.state_name, visible))
+    others = [name for name in visible_names if name not in joining]
     if not others:
         return []
     text = (

@@ -34,35 +34,46 @@ class WithEntry(Counter):
         self._lives = definition.likelihood.lives
         self._into = self.set_states(joining.is_alive)
         self.wanted[-1, -1] = True
-        if joining.form == CLOSED and len(self.states) == 1 and not data.lost.any():
+        is_constant = joining.form == CLOSED and len(self.states) == 1 and not data.lost.any()
+        if is_constant:
             self.wanted[:-1] = False
         self._alike = joining.group[definition.likelihood.class_of[self.records]]
         self._is_lost = data.lost[self.records]
         self._last = data.last[self.records]
 
-        # A cell is the animals of a group that share all matrices.
-        keys = [self.group_of, self._alike]
-        if isinstance(full := definition.likelihood, FullLikelihood):
-            keys.append(full.term_of[full.groups.of_record[self.records], 0])
-        cell, firsts = distinct(keys, len(self.sizes))
-        self._cell_group, self._cell_alike, *self._cell_term = (x[firsts] for x in keys)
-        self._seen = np.bincount(cell, self.sizes)
-        self._sum = adder(self._cell_group, len(groups.labels))
+        self._gather_cells()
         # A life is that of a unit, or that of the animals of a cell that were never seen.
         self._life_group = np.append(self.group_of, self._cell_group)
         self._sum_lives = adder(self._life_group, len(groups.labels))
+        if self._is_part_surveyed():
+            self.remark(PART_SURVEYED)
 
+    def _gather_cells(self) -> None:
+        """Put the units into cells: the animals of a group that share all matrices."""
+        likelihood = self.definition.likelihood
+        keys = [self.group_of, self._alike]
+        if isinstance(likelihood, FullLikelihood):
+            keys.append(likelihood.term_of[likelihood.groups.of_record[self.records], 0])
+        cell, firsts = distinct(keys, len(self.sizes))
+        self._cell_group, self._cell_alike, *self._cell_term = (key[firsts] for key in keys)
+        self._seen = np.bincount(cell, self.sizes)
+        self._sum = adder(self._cell_group, len(self.groups.labels))
+
+    def _is_part_surveyed(self) -> bool:
+        """Say whether any animal has no survey when others like it were looked for."""
+        data = self.definition.records
         is_followed = np.arange(data.n_occasions) <= self._last[:, None]
         is_skipped = (data.events[self.records] == NO_SURVEY) & is_followed
-        if (is_skipped & (joining.observed[self._alike] >= 0)).any():
-            self.remark(PART_SURVEYED)
+        return bool((is_skipped & (self._joining.observed[self._alike] >= 0)).any())
 
     def _sizes(self, coefficients: Floats, chance: Floats) -> tuple[Floats, Floats]:
         """Give the number in each cell, and its variance."""
-        if isinstance(full := self.definition.likelihood, FullLikelihood):
-            unseen, variance = (x[self._cell_term[0]] for x in full.unseen(coefficients))
-            share = self._seen / full.n_seen[self._cell_term[0]]
-            return self._seen + share * unseen, share * variance
+        likelihood = self.definition.likelihood
+        if isinstance(likelihood, FullLikelihood):
+            term = self._cell_term[0]
+            unseen, variance = likelihood.unseen(coefficients)
+            share = self._seen / likelihood.n_seen[term]
+            return self._seen + share * unseen[term], share * variance[term]
         chance = chance[self._cell_alike].clip(min=1e-100)
         return self._seen / chance, self._seen * (1 - chance) / chance**2
 
@@ -81,19 +92,23 @@ class WithEntry(Counter):
         shares = self._shares(pieces)
         of_presence = self._over_lives(animals, (shares * (1 - shares)).clip(min=0))
         of_the_unseen = self._over_lives(variance, shares**2)
-
-        # With every possible step equally likely, the chances show which paths are possible.
-        is_possible = self._smoothed((pieces > 0).astype(float), self._all_lives) > 0
-        may_be_in = self._with_ever(is_possible[..., :-1] @ self._into, 1) > 0
-        outside = np.vstack([1 - self._into, np.ones(self._into.shape[1])])
-        is_certain = may_be_in & (self._with_ever(is_possible @ outside, 0) == 0)
-        is_certain[len(self.sizes) :] = False
+        may_be_in, is_certain = self._possible_and_certain(pieces)
         return AnimalNumbers(
             number=self._over_lives(animals, shares),
             variance=of_presence + of_the_unseen,
             floor=self._over_lives(animals, is_certain),
             room=self._over_lives(np.ones(len(animals)), may_be_in & ~is_certain),
         )
+
+    def _possible_and_certain(self, pieces: Floats) -> tuple[Flags, Flags]:
+        """Mark, by (life, occasion, state), where a life may have been, and where it must have."""
+        # With every possible step equally likely, the chances show which paths are possible.
+        is_possible = self._smoothed((pieces > 0).astype(float), self._all_lives) > 0
+        may_be_in = self._with_ever(is_possible[..., :-1] @ self._into, 1) > 0
+        outside = np.vstack([1 - self._into, np.ones(self._into.shape[1])])
+        is_certain = may_be_in & (self._with_ever(is_possible @ outside, 0) == 0)
+        is_certain[len(self.sizes) :] = False  # the lives that were never seen
+        return may_be_in, is_certain
 
     def _animals(self, coefficients: Floats, pieces: Floats) -> tuple[Floats, Floats]:
         """Give the number of animals with each life, and its variance."""
@@ -137,10 +152,8 @@ class WithEntry(Counter):
         pieces = self._lives.at_coefficients(coefficients)
         expected = self._lives.expected(pieces)
         number = self._sizes(coefficients, expected.seen)[0][:, None]
-        present, arrivals = (
-            self._sum @ (number * x.sum(axis=2)[self._cell_alike])
-            for x in (expected.present, expected.arrivals)
-        )
+        present = self._sum @ (number * expected.present.sum(axis=2)[self._cell_alike])
+        arrivals = self._sum @ (number * expected.arrivals.sum(axis=2)[self._cell_alike])
         return EntryFlows(present, arrivals, self._removed(pieces)[..., -1])
 
     def _by_group(self, by_cell: Floats) -> Floats:
@@ -152,11 +165,11 @@ class WithEntry(Counter):
         data = self.definition.records
         records = self.records[units]
         t = np.arange(data.n_occasions)
-        own = np.where(t < data.first[records, None], NOT_SEEN, data.events[records])
-        own = np.where(t > self._last[units, None], NO_SURVEY, own)
+        histories = np.where(t < data.first[records, None], NOT_SEEN, data.events[records])
+        histories = np.where(t > self._last[units, None], NO_SURVEY, histories)
         alike = np.append(self._alike[units], self._cell_alike)
         events = np.full((len(alike), len(t) + 1), NOT_SEEN, np.int16)
-        events[: len(units), 1:] = own
+        events[: len(units), 1:] = histories
         events[:, 1:][self._joining.observed[alike] < 0] = NO_SURVEY
         last = np.full(len(alike), t[-1])
         if not to_the_end:
@@ -194,27 +207,34 @@ class WithEntry(Counter):
 
     def ever(self, coefficients: Floats, seed: int) -> Floats:
         """Draw the number ever present, by (group, draw), for every draw."""
-        parts = [self._sum @ (x + self._seen).T for _, x in self._unseen(coefficients, seed)]
+        batches = self._unseen(coefficients, seed)
+        parts = [self._sum @ (unseen + self._seen).T for _, unseen in batches]
         return np.concatenate(parts, axis=1)
 
     def drawn(self, coefficients: Floats, seed: int) -> Iterator[Floats]:
         kept = set(self.kept(len(coefficients)))
         rng = np.random.default_rng([seed, 1])
+        for low, batch in self._unseen(coefficients, seed):
+            for draw, unseen in enumerate(batch, start=low):
+                if draw not in kept:
+                    continue
+                cells = np.zeros((len(self.groups.labels), *self.wanted.shape))
+                cells[:, -1, -1] = self._sum @ (unseen + self._seen)
+                if self.wanted[:-1].any():
+                    cells[:, :-1] = self._drawn_present(coefficients[draw], unseen, rng)
+                yield cells
+
+    def _drawn_present(
+        self, coefficients: Floats, unseen: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Draw a path for every animal, seen or not, and count by (group, occasion, state)."""
         tables, events = self._all_lives
         classes = np.arange(len(events))
-        n_groups = len(self.groups.labels)
-        n_states = len(self._into)
-        for low, some in self._unseen(coefficients, seed):
-            for k in (k for k in range(low, low + len(some)) if k in kept):
-                cells = np.zeros((n_groups, *self.wanted.shape))
-                cells[:, -1, -1] = self._sum @ (some[k - low] + self._seen)
-                if self.wanted[:-1].any():
-                    matrices = filled(tables, self._lives.at_coefficients(coefficients[k]))
-                    sizes = np.append(self.sizes, some[k - low].astype(np.int64))
-                    present = np.zeros((n_groups, len(self.wanted), n_states + 1))
-                    add_drawn(matrices, classes, events, sizes, self._life_group, rng, present)
-                    cells[:, :-1] = present[:, 1:, :-1] @ self._into
-                yield cells
+        matrices = filled(tables, self._lives.at_coefficients(coefficients))
+        sizes = np.append(self.sizes, unseen.astype(np.int64))
+        present = np.zeros((len(self.groups.labels), len(self.wanted), len(self._into) + 1))
+        add_drawn(matrices, classes, events, sizes, self._life_group, rng, present)
+        return present[:, 1:, :-1] @ self._into
 
 
 class ExpectedNumbers(WithEntry):
