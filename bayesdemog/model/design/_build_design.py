@@ -23,6 +23,8 @@ from bayesdemog.model.design._statement import Parameter
 from bayesdemog.model.design._variables import Variables
 from bayesdemog.model.priors import AS_GIVEN, Term
 
+_UNKNOWN_EVENT = -2
+
 
 class WithRates(NamedTuple):
     """Linear predictors whose vector of coefficients goes on with some parameters' rates."""
@@ -52,10 +54,10 @@ def in_family_codes(records: Records, grammar: Grammar) -> Records:
             f"In histories, '{NOT_SEEN_CODE}' means not seen and '{NO_SURVEY_CODE}' means no "
             "survey. Give the family's sightings other codes."
         )
-    lookup = np.array([*(number.get(code, -2) for code in records.codes), NO_SURVEY], np.int16)
-    events = lookup[records.events]
-    if (events == -2).any():
-        record, t = np.argwhere(events == -2)[0]
+    numbers = [number.get(code, _UNKNOWN_EVENT) for code in records.codes]
+    events = np.array([*numbers, NO_SURVEY], np.int16)[records.events]
+    if (events == _UNKNOWN_EVENT).any():
+        record, t = np.argwhere(events == _UNKNOWN_EVENT)[0]
         code = records.codes[records.events[record, t]]
         raise BayesdemogError(
             f"The {grammar.name} family has no event '{code}', which {records.describe(record)} "
@@ -63,8 +65,9 @@ def in_family_codes(records: Records, grammar: Grammar) -> Records:
             f"{listing(grammar.events, 20)}. Correct the code, or choose another family. "
             + _meanings(records, code, grammar.events[1])
         )
-    if not (events > 0).any(axis=1).all():
-        record = int((events > 0).any(axis=1).argmin())
+    is_sighted = (events > 0).any(axis=1)
+    if not is_sighted.all():
+        record = int(is_sighted.argmin())
         raise BayesdemogError(f"There is no sighting of {records.describe(record)}. Remove it.")
     return replace(records, codes=(NOT_SEEN_CODE, *grammar.events[1:]), events=events)
 
@@ -94,7 +97,8 @@ def draft_model(
 ) -> Draft:
     """Lay out a model whose histories are in the family's codes."""
     demands = [demand for parameter in parameters.values() for demand in parameter.demands]
-    if form := grammar.declaration.joining:
+    has_entry = bool(grammar.declaration.joining)
+    if has_entry:
         check_unmarked(parameters, records, covariates)
         if MARKED in (*records.covariates, *records.varying, *covariates):  # the user's wins
             grammar = copy(grammar)
@@ -102,9 +106,15 @@ def draft_model(
     variables = Variables(grammar, records, covariates, demands)
     first_events = records.first_events
     _check_first_events(grammar, records, first_events)
-    given = grammar, parameters, variables, records.intervals, first_events[variables.record_of]
-    used = list(dict.fromkeys(name for name, _ in demands))
-    layout = EntryLayout(*given, surveys(records, variables, used)) if form else Layout(*given)
+    intervals = records.intervals
+    class_events = first_events[variables.record_of]
+    layout: Layout
+    if has_entry:
+        used = list(dict.fromkeys(name for name, _ in demands))
+        surveyed = surveys(records, variables, used)
+        layout = EntryLayout(grammar, parameters, variables, intervals, class_events, surveyed)
+    else:
+        layout = Layout(grammar, parameters, variables, intervals, class_events)
     design = LinearPredictors(parameters, variables, layout.uses)
     links = {name: parameter.link for name, parameter in parameters.items()}
     wiring = wire(layout, design.predictor, design.matrix, links)
@@ -127,34 +137,34 @@ def _check_first_events(grammar: Grammar, records: Records, first_events: Intege
             )
 
 
-def on_rates(draft: Draft, given: Collection[str]) -> Draft:
+def on_rates(draft: Draft, replaced: Collection[str]) -> Draft:
     """Make the rates of some parameters further coefficients, in the order of the family.
 
-    `given` must hold all the parameters of any multinomial row that it touches.
+    `replaced` must hold all the parameters of any multinomial row that it touches.
     """
     design = draft.design
     predictor = np.full(len(draft.layout.uses), -1)
-    rates = dict(draft.rates)
-    n = design.matrix.shape[0]
-    for name, own in rates.items():
-        if name in given:
-            places = n + np.arange(len(own.table))
-            rates[name] = replace(own, predictors=places[:, None], link=AS_GIVEN)
-            n = n + len(places)
-        predictor[own.uses] = rates[name].predictors[own.slots[0], 0]
-    added = sparse.eye_array(n - design.matrix.shape[0])
-    matrix, to_user = (
-        sparse.csr_array(sparse.block_diag([x, added])) for x in (design.matrix, design.to_user)
-    )
-    wiring = wire(draft.layout, predictor, matrix, {name: x.link for name, x in rates.items()})
+    by_name = {}
+    n_predictors = design.matrix.shape[0]
+    for name, rates in draft.rates.items():
+        if name in replaced:
+            places = n_predictors + np.arange(len(rates.table))
+            rates = replace(rates, predictors=places[:, None], link=AS_GIVEN)
+            n_predictors += len(places)
+        predictor[rates.uses] = rates.predictors[rates.slots[0], 0]
+        by_name[name] = rates
+
+    added = sparse.eye_array(n_predictors - design.matrix.shape[0])
+    matrix = sparse.csr_array(sparse.block_diag([design.matrix, added]))
+    to_user = sparse.csr_array(sparse.block_diag([design.to_user, added]))
+    as_coefficients = [rates for name, rates in by_name.items() if name in replaced]
+
+    links = {name: rates.link for name, rates in by_name.items()}
+    wiring = wire(draft.layout, predictor, matrix, links)
     slots = wiring.link.group_bounds[wiring.group] + wiring.position
-    return draft._replace(
-        design=WithRates(
-            design.terms, matrix, to_user, [x for k, x in rates.items() if k in given]
-        ),
-        wiring=wiring,
-        rates={
-            k: replace(x, matrix=matrix, slots=(x.slots[0], slots[x.uses]))
-            for k, x in rates.items()
-        },
-    )
+    rewired = {
+        name: replace(rates, matrix=matrix, slots=(rates.slots[0], slots[rates.uses]))
+        for name, rates in by_name.items()
+    }
+    extended = WithRates(design.terms, matrix, to_user, as_coefficients)
+    return draft._replace(design=extended, wiring=wiring, rates=rewired)

@@ -8,8 +8,7 @@ import pandas as pd
 
 from bayesdemog.base import BayesdemogError, Flags, Floats, Integers, distinct, limits, within
 from bayesdemog.data.histories import SHARE_AT_RISK
-from bayesdemog.families.grammar import AGREES, REST, Cell, Grammar
-from bayesdemog.families.grammar import Step as FamilyStep
+from bayesdemog.families.grammar import AGREES, REST, Cell, Grammar, Step
 from bayesdemog.hmm.chain import ONE, ZERO, Chain, ChainStep, Process, over_interval, reachable_rows
 from bayesdemog.model.design._statement import Parameter, Rule
 from bayesdemog.model.design._switches import switch_values
@@ -22,7 +21,7 @@ _ROUNDING = 1e-9
 class Phase:
     """A process, with one class and occasion that stand for each of its variants."""
 
-    steps: tuple[FamilyStep, ...]
+    steps: tuple[Step, ...]
     variant: Integers
     classes: Integers
     t: Integers
@@ -32,7 +31,7 @@ class Phase:
 
 
 @dataclass(frozen=True)
-class _Table:
+class _StepTable:
     """One step's numbers, by (variant, cell)."""
 
     value: Floats  # NaN where it is estimated
@@ -79,51 +78,66 @@ class Layout:
             self._moves((t >= first) & (t < last), np.append(intervals, 1.0)),
             self._phase(grammar.observation, variables.surveyed, np.ones(len(t))),
         ]
-        steps = [(phase, step) for phase in self._phases for step in phase.steps]
-        size = sum(len(phase.t) * len(step.cells) for phase, step in steps)
-        remedy = "Put individual covariates in classes, or use fewer variables."
-        limits.check(size, limits.MODEL_CELLS, "cells in the model's matrices", remedy)
+        self._check_size()
         tables = [self._table(phase, k) for phase in self._phases for k in range(len(phase.steps))]
         self._check_rules_matched()
-
         self.values = np.concatenate([table.value.ravel() for table in tables])
+        self.uses = self._keep_in_reach(tables, first_events)
+
+    def _steps(self) -> list[tuple[Phase, Step]]:
+        return [(phase, step) for phase in self._phases for step in phase.steps]
+
+    def _check_size(self) -> None:
+        size = sum(len(phase.t) * len(step.cells) for phase, step in self._steps())
+        remedy = "Put individual covariates in classes, or use fewer variables."
+        limits.check(size, limits.MODEL_CELLS, "cells in the model's matrices", remedy)
+
+    def _keep_in_reach(self, tables: list[_StepTable], first_events: Integers) -> pd.DataFrame:
+        """Set the values that no animal can reach to 0, and give the uses among the others."""
         skeleton = self.chain(np.where(self.values == 0, ZERO, ONE), 2)
         by_process = reachable_rows(skeleton.for_simulating, first_events)
         reached = [rows for process in by_process for rows in process]
         uses = []
         offset = 0
-        for (phase, step), table, rows in zip(steps, tables, reached, strict=True):
+        for (phase, step), table, rows in zip(self._steps(), tables, reached, strict=True):
             in_reach = rows[:, [cell.row for cell in step.cells]]
             self.values[offset : offset + in_reach.size][~in_reach.ravel()] = 0
             uses.append(self._uses(phase, step, table, in_reach, offset))
             offset += in_reach.size
-        self.uses = pd.concat(uses, ignore_index=True)
+        return pd.concat(uses, ignore_index=True)
 
     def chain(self, entries: Integers, n_probabilities: int) -> Chain:
         """Give the chain in which each entry holds the index of a probability."""
+        start, moves, looks = self._processes(entries)
+        chain = Chain(
+            n_probabilities,
+            self._variables.first,
+            self._variables.last,
+            len(self._grammar.entry),
+            self._grammar.after,
+            start,
+            moves,
+            looks,
+        )
+        if self._survived_step is None:
+            return chain
+        return replace(chain, transition=self._without_early_deaths(moves), free_transition=moves)
+
+    def _processes(self, entries: Integers) -> list[Process]:
+        """Cut the flat entries into a table (variant, cell) for each step of each phase."""
         processes = []
         offset = 0
         for phase in self._phases:
             steps = []
             for step in phase.steps:
-                shape = len(phase.t), len(step.cells)
-                table = entries[offset : offset + shape[0] * shape[1]].reshape(shape)
+                size = len(phase.t) * len(step.cells)
+                table = entries[offset : offset + size].reshape(len(phase.t), len(step.cells))
                 rows, columns = np.array([(cell.row, cell.column) for cell in step.cells]).T
-                steps.append(
-                    ChainStep((len(step.sources), len(step.targets)), rows, columns, table)
-                )
-                offset += table.size
+                shape = (len(step.sources), len(step.targets))
+                steps.append(ChainStep(shape, rows, columns, table))
+                offset += size
             processes.append(Process(tuple(steps), phase.variant))
-        grammar = self._grammar
-        first = self._variables.first
-        last = self._variables.last
-        start, moves, looks = processes
-        chain = Chain(
-            n_probabilities, first, last, len(grammar.entry), grammar.after, start, moves, looks
-        )
-        if self._survived_step is None:
-            return chain
-        return replace(chain, transition=self._without_early_deaths(moves), free_transition=moves)
+        return processes
 
     def _moves(self, applies: Flags, intervals: Floats) -> Phase:
         """Give the transition, over the part of each interval in which an animal is at risk.
@@ -153,36 +167,38 @@ class Layout:
         steps[place] = steps[place]._replace(entries=np.where(is_death, ZERO, steps[place].entries))
         return moves._replace(steps=tuple(steps))
 
-    def _phase(self, steps: tuple[FamilyStep, ...], applies: Flags, intervals: Floats) -> Phase:
+    def _phase(self, steps: tuple[Step, ...], applies: Flags, intervals: Floats) -> Phase:
         return self._variants(steps, applies, intervals, ())
 
     def _variants(
         self,
-        steps: tuple[FamilyStep, ...],
+        steps: tuple[Step, ...],
         applies: Flags,
         intervals: Floats,
         shares: Sequence[Floats],
     ) -> Phase:
         """Group the classes and occasions that have the same matrices."""
-        present = dict.fromkeys(c.parameter for step in steps for c in step.cells if c.parameter)
-        names = dict.fromkeys(v for name in present for v in self._parameters[name].variables)
-        if any(map(self._variables.follows_time, names)):
-            names["time"] = None
         classes, t = applies.nonzero()
-        of_animal = [name for name in names if not self._variables.follows_cell(name)]
-        frame = self._variables.frame(of_animal, classes, t)
-        cells = [cell for step in steps for cell in step.cells if cell.switch]
-        switches = {(x.switch, x.to if x.switch == AGREES else ""): x for x in cells}
-        keys = [switch_values(cell, self._variables, classes, t) for cell in switches.values()]
+        frame = self._variables.frame(self._variables_of_animal(steps), classes, t)
+        switches = [switch_values(cell, self._variables, classes, t) for cell in _switches(steps)]
         parts = [share[classes, t] for share in shares]
-        columns = [*(frame[name] for name in frame), intervals[t], *keys, *parts]
+        columns = [*(frame[name] for name in frame), intervals[t], *switches, *parts]
         numbers, firsts = distinct(columns, len(t))
         variant = np.full(applies.shape, -1, np.int32)
         variant[classes, t] = numbers
         by_variant = tuple(part[firsts] for part in parts)
         return Phase(steps, variant, classes[firsts], t[firsts], intervals[t[firsts]], by_variant)
 
-    def _table(self, phase: Phase, place: int) -> _Table:
+    def _variables_of_animal(self, steps: tuple[Step, ...]) -> list[str]:
+        """Name the variables of these steps' rates that depend on the class or the occasion."""
+        cells = [cell for step in steps for cell in step.cells]
+        present = dict.fromkeys(cell.parameter for cell in cells if cell.parameter)
+        names = [name for parameter in present for name in self._parameters[parameter].variables]
+        if any(map(self._variables.follows_time, names)):
+            names.append("time")
+        return [name for name in dict.fromkeys(names) if not self._variables.follows_cell(name)]
+
+    def _table(self, phase: Phase, place: int) -> _StepTable:
         step = phase.steps[place]
         length = phase.interval * phase.shares[place] if phase.shares else phase.interval
         shape = len(phase.t), len(step.cells)
@@ -192,7 +208,8 @@ class Layout:
         for k, cell in enumerate(step.cells):
             if cell.parameter:
                 self._apply_rules(phase, cell, stated[:, k], rule[:, k])
-                if sign := self._grammar.scaled.get(cell.parameter):
+                sign = self._grammar.scaled.get(cell.parameter)
+                if sign:
                     power[:, k] = np.where(length == 1, 1, sign * length)
             elif cell.switch:
                 stated[:, k] = switch_values(cell, self._variables, phase.classes, phase.t)
@@ -200,23 +217,8 @@ class Layout:
                 stated[:, k] = cell.value
 
         value = over_interval(stated, power)
-        mass = np.ones(shape)
-        rows = np.array([cell.row for cell in step.cells])
-        for rest in (k for k, cell in enumerate(step.cells) if cell.value == REST):
-            cells = np.flatnonzero(rows == rows[rest])
-            row = value[:, cells]
-            left = 1 - np.nansum(row, axis=1)
-            if (left < -_ROUNDING).any():
-                raise BayesdemogError(
-                    f"The fixed values in the row of '{step.cells[rest].state}' sum to "
-                    f"{1 - left.min():g}. Lower them, so that they sum to 1 at most."
-                )
-            # The tolerance is for sums such as 0.7 + 0.2 + 0.1, not for one value near 1.
-            left[(left < 0) | ((left < 1e-15 * len(cells)) & (len(cells) > 2))] = 0
-            settled = np.isnan(row) & ((left == 0) | (np.isnan(row).sum(axis=1) == 1))[:, None]
-            value[:, cells] = np.where(settled, left[:, None], row)
-            mass[:, cells] = left[:, None]
-        return _Table(value, np.where(rule >= 0, stated, value), rule, mass, power)
+        mass = _settle_rows(step, value)
+        return _StepTable(value, np.where(rule >= 0, stated, value), rule, mass, power)
 
     def _apply_rules(self, phase: Phase, cell: Cell, values: Floats, rules: Integers) -> None:
         variables = self._variables
@@ -248,13 +250,13 @@ class Layout:
             for rule in parameter.rules:
                 if rule not in self._matched and not rule.is_the_familys:
                     raise BayesdemogError(
-                        f"{rule.place}: no row meets this condition. Correct it or remove it. A "
-                        "transition's time is the occasion left, and an occasion with no survey "
-                        "has no detection to fix."
+                        f"{rule.place}: no row meets this condition. Correct it or remove it. "
+                        "Survival for 2005 is from 2005 to 2006, so the last occasion has none; "
+                        "and an occasion with no survey has no detection to fix."
                     )
 
     def _uses(
-        self, phase: Phase, step: FamilyStep, table: _Table, in_reach: Flags, offset: int
+        self, phase: Phase, step: Step, table: _StepTable, in_reach: Flags, offset: int
     ) -> pd.DataFrame:
         names = list(self._parameters)
         labels = self._variables.labels
@@ -279,6 +281,45 @@ class Layout:
                 "rule": table.rule[variant, k],
             }
         )
+
+
+def _switches(steps: tuple[Step, ...]) -> list[Cell]:
+    """Give one cell for each switch that may be set differently from the others."""
+    by_switch = {}
+    for step in steps:
+        for cell in step.cells:
+            if cell.switch:
+                label = cell.to if cell.switch == AGREES else ""
+                by_switch[cell.switch, label] = cell
+    return list(by_switch.values())
+
+
+def _settle_rows(step: Step, value: Floats) -> Floats:
+    """Fill in, in place, the cells of `value` that their row's fixed values leave no freedom.
+
+    Give, by (variant, cell), what the estimated cells of the row and its rest have to share.
+    """
+    mass = np.ones(value.shape)
+    rows = np.array([cell.row for cell in step.cells])
+    for rest in step.cells:
+        if rest.value != REST:
+            continue
+        cells = np.flatnonzero(rows == rest.row)
+        row = value[:, cells]
+        left = 1 - np.nansum(row, axis=1)
+        if (left < -_ROUNDING).any():
+            raise BayesdemogError(
+                f"The fixed values in the row of '{rest.state}' sum to "
+                f"{1 - left.min():g}. Lower them, so that they sum to 1 at most."
+            )
+        # The tolerance is for sums such as 0.7 + 0.2 + 0.1, not for one value near 1.
+        is_rounding = (left < 1e-15 * len(cells)) & (len(cells) > 2)
+        left[(left < 0) | is_rounding] = 0
+        is_open = np.isnan(row)
+        has_no_freedom = (left == 0) | (is_open.sum(axis=1) == 1)
+        value[:, cells] = np.where(is_open & has_no_freedom[:, None], left[:, None], row)
+        mass[:, cells] = left[:, None]
+    return mass
 
 
 def _step_of_survival(grammar: Grammar) -> int:

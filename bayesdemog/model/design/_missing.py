@@ -38,23 +38,45 @@ def with_hidden_factors(
     """Split the family by each factor of animals that has gaps and stands under `mi`."""
     if not isinstance(formulas, Mapping) or "mi" not in str(formulas):
         return grammar
-    own = {name: x for name, x in formulas.items() if name in grammar.parameters}
-    for parameter in parse_statement(grammar, {"formulas": own})[1].values():
-        for place, x in ((p.place, c) for p in parameter.parts for c in p.formula.components):
-            if x.function != "mi" or (name := x.argument.variables[0]) in grammar.traits:
-                continue
-            values, keys = covariate_values(name, data, timed)
-            if name in BUILT_IN or keys != ("id",) or values is None or not values.isna().any():
-                continue
-            levels = pd.Categorical(values).remove_unused_categories().categories
-            # Two numbers, such as 0 and 1, are codes: no normal distribution describes them.
-            if isinstance(values.dtype, pd.CategoricalDtype) or len(levels) == 2:
-                with within(f"{place}: {x.name}"):
-                    if len(levels) < 2:
-                        raise BayesdemogError("it has fewer than two known levels. Remove it.")
-                    limits.check(len(levels), _MOST_LEVELS, "levels to sum over", "Merge some.")
-                    grammar = with_partly_known(grammar, name, list(map(label_text, levels)))
+    known = {name: text for name, text in formulas.items() if name in grammar.parameters}
+    _, parameters = parse_statement(grammar, {"formulas": known})
+    for parameter in parameters.values():
+        for part in parameter.parts:
+            for component in under_mi(part.formula):
+                grammar = _with_hidden_factor(grammar, component, part.place, data, timed)
     return grammar
+
+
+def under_mi(formula: Formula) -> list[Component]:
+    """Give the components of a formula that are written `mi(...)`."""
+    return [component for component in formula.components if component.function == "mi"]
+
+
+def _with_hidden_factor(
+    grammar: Grammar, component: Component, place: str, data: Records, timed: pd.DataFrame
+) -> Grammar:
+    """Split the family by one covariate under `mi`, if it is a factor of animals with gaps."""
+    name = component.argument.variables[0]
+    if name in grammar.traits or name in BUILT_IN:
+        return grammar
+    values, keys = covariate_values(name, data, timed)
+    if keys != ("id",) or values is None or not values.isna().any():
+        return grammar
+    levels = pd.Categorical(values).remove_unused_categories().categories
+    # Two numbers, such as 0 and 1, are codes: no normal distribution describes them.
+    if not _is_factor(values) and len(levels) != 2:
+        return grammar
+    with within(f"{place}: {component.name}"):
+        if len(levels) < 2:
+            raise BayesdemogError("it has fewer than two known levels. Remove it.")
+        limits.check(len(levels), _MOST_LEVELS, "levels to sum over", "Merge some.")
+        return with_partly_known(grammar, name, list(map(label_text, levels)))
+
+
+def _is_factor(values: pd.Series | Varying) -> bool:
+    if isinstance(values, Varying):
+        return values.levels is not None
+    return isinstance(values.dtype, pd.CategoricalDtype)
 
 
 def with_gaps(
@@ -64,16 +86,19 @@ def with_gaps(
 
     def marked(part: Part) -> Part:
         with within(part.place):
-            return replace(
-                part, formula=replace(part.formula, gaps=_gaps(part.formula, grammar, data, timed))
-            )
+            gaps = _gaps(part.formula, grammar, data, timed)
+            return replace(part, formula=replace(part.formula, gaps=gaps))
 
-    return {name: replace(x, parts=tuple(map(marked, x.parts))) for name, x in parameters.items()}
+    return {
+        name: replace(parameter, parts=tuple(map(marked, parameter.parts)))
+        for name, parameter in parameters.items()
+    }
 
 
 def _gaps(formula: Formula, grammar: Grammar, data: Records, timed: pd.DataFrame) -> Any:
-    found = []
-    for component in (x for x in formula.components if x.function == "mi"):
+    """Pair each number under `mi` that has gaps with the variables that tell its gaps apart."""
+    gaps = []
+    for component in under_mi(formula):
         name = component.argument.variables[0]
         if name in BUILT_IN:
             raise BayesdemogError(f"{component.name}: mi is for covariates. Write {name} alone.")
@@ -83,11 +108,7 @@ def _gaps(formula: Formula, grammar: Grammar, data: Records, timed: pd.DataFrame
         is_varying = isinstance(values, Varying)
         if not np.any(pd.isna(values.numbers if is_varying else values)):
             continue
-        if (
-            values.levels is not None
-            if is_varying
-            else isinstance(values.dtype, pd.CategoricalDtype)
-        ):
+        if _is_factor(values):
             raise BayesdemogError(
                 f"{component.name}: a factor that changes with time cannot be imputed. Make it a "
                 "state of the family, or fill in its gaps."
@@ -95,8 +116,8 @@ def _gaps(formula: Formula, grammar: Grammar, data: Records, timed: pd.DataFrame
         if is_varying and pd.Index(data.names()).has_duplicates:
             raise BayesdemogError(f"{component.name} needs one record for each animal. Join them.")
         _check_uses(formula, component)
-        found.append((component, tuple(Component.of(ast.Name(key, col_offset=0)) for key in keys)))
-    return tuple(found)
+        gaps.append((component, tuple(Component.of(ast.Name(key, col_offset=0)) for key in keys)))
+    return tuple(gaps)
 
 
 def _check_uses(formula: Formula, component: Component) -> None:
@@ -106,5 +127,6 @@ def _check_uses(formula: Formula, component: Component) -> None:
         raise BayesdemogError(
             f"{component.name} cannot be part of a random effect or a smooth. Give it a slope."
         )
-    if any(component in x and sum(y.function == "mi" for y in x) > 1 for x in formula.terms):
-        raise BayesdemogError("a term can hold only one mi. Remove the interaction.")
+    for term in formula.terms:
+        if component in term and sum(other.function == "mi" for other in term) > 1:
+            raise BayesdemogError("a term can hold only one mi. Remove the interaction.")

@@ -56,9 +56,9 @@ class Rates:
         return np.concatenate([logits, np.zeros((*logits.shape[:-1], 1))], axis=-1)
 
     def _predicted(self, coefficients: Floats, predictors: Integers) -> Floats:
-        own = self.matrix[predictors.ravel()]
-        used = np.flatnonzero(np.bincount(own.indices))
-        flat = own[:, used] @ coefficients.reshape(-1, coefficients.shape[-1])[:, used].T
+        rows = self.matrix[predictors.ravel()]
+        used = np.flatnonzero(np.bincount(rows.indices))
+        flat = rows[:, used] @ coefficients.reshape(-1, coefficients.shape[-1])[:, used].T
         return np.asarray(flat.T.reshape(*coefficients.shape[:-1], *predictors.shape))
 
     def values(self, coefficients: Floats, rows: slice | Integers = slice(None)) -> Floats:
@@ -75,8 +75,8 @@ class Rates:
     ) -> tuple[Floats, Floats]:
         """Give each rate's own logit, and its changes (directions, rates) along some directions."""
         if self.link is USUAL_LINK and self.predictors.shape[1] == 1:
-            own = self.predictors[rows, 0]
-            return self._predicted(coefficients, own), self._predicted(directions, own)
+            predictor = self.predictors[rows, 0]
+            return self._predicted(coefficients, predictor), self._predicted(directions, predictor)
         logits = self.logits(coefficients, rows)
         changes = np.nan_to_num(self.logits(directions, rows), neginf=0)
         if self.link is not USUAL_LINK:
@@ -87,13 +87,13 @@ class Rates:
 
     def row_names(self, with_keys: bool = False) -> list[str]:
         """Spell each rate's labels, as "A, 1983" or as "state A, time 1983"."""
-        columns = [
-            ["" if pd.isna(x) else f"{key} " * with_keys + label_text(x) for x in self.table[key]]
-            for key in self.keys
-        ]
-        return [", ".join(filter(None, row)) for row in zip(*columns, strict=True)] or [""] * len(
-            self.table
-        )
+        if not self.keys:
+            return [""] * len(self.table)
+        columns = []
+        for key in self.keys:
+            prefix = f"{key} " if with_keys else ""
+            columns.append(["" if pd.isna(x) else prefix + label_text(x) for x in self.table[key]])
+        return [", ".join(filter(None, row)) for row in zip(*columns, strict=True)]
 
     def flat(self, values: Floats, dims: tuple[str, ...]) -> xr.DataArray:
         """Label values along one dimension, with no gaps, as ArviZ needs them."""
@@ -122,20 +122,31 @@ class Rates:
         table = pd.concat([self.table, fixed[list(self.table)]], ignore_index=True)
         axes = {key: pd.Categorical(table[key]).remove_unused_categories() for key in self.keys}
         # One more row of NaN stands for the combinations that no animal can reach.
-        grid = np.full([len(axis.categories) for axis in axes.values()], len(table))
-        codes = np.array([axis.codes for axis in axes.values()]).reshape(len(axes), len(table)).T
-        for row in range(len(table) - 1, -1, -1):
-            # A state whose formula lacks a variable has the same rate all along it.
-            grid[tuple(slice(None) if code < 0 else code for code in codes[row])] = row
         extra = np.broadcast_to([*fixed["fixed"], np.nan], (*values.shape[:-1], len(fixed) + 1))
-        labels: dict[str, Any] = {
-            key: _plain(pd.Series(axis.categories)) for key, axis in axes.items()
-        }
-        for name in (column for column in self.table if column not in self.keys):
-            by_time = table.dropna(subset=name).drop_duplicates("time").set_index("time")[name]
-            labels[str(name)] = ("time", _plain(by_time.reindex(axes["time"].categories)))
-        data = np.concatenate([values, extra], axis=-1)[..., grid]
+        data = np.concatenate([values, extra], axis=-1)[..., _grid_of_rows(axes, len(table))]
+        labels = self._grid_labels(table, axes)
         return xr.DataArray(data, {**coords, **labels}, (*coords, *self.keys), self.name)
+
+    def _grid_labels(
+        self, table: pd.DataFrame, axes: Mapping[str, pd.Categorical]
+    ) -> dict[str, Any]:
+        """Give a coordinate for each key, and one along `time` for each column that follows it."""
+        labels = {key: _plain(pd.Series(axis.categories)) for key, axis in axes.items()}
+        for name in self.table:
+            if name not in self.keys:
+                by_time = table.dropna(subset=name).drop_duplicates("time").set_index("time")[name]
+                labels[str(name)] = ("time", _plain(by_time.reindex(axes["time"].categories)))
+        return labels
+
+
+def _grid_of_rows(axes: Mapping[str, pd.Categorical], n_rows: int) -> Integers:
+    """Give the first row that has each combination of the axes' labels, or `n_rows` if none has."""
+    grid = np.full([len(axis.categories) for axis in axes.values()], n_rows)
+    codes = np.array([axis.codes for axis in axes.values()]).reshape(len(axes), n_rows).T
+    for row in reversed(range(n_rows)):
+        # A state whose formula lacks a variable has the same rate all along it.
+        grid[tuple(slice(None) if code < 0 else code for code in codes[row])] = row
+    return grid
 
 
 def plain_table(table: pd.DataFrame) -> pd.DataFrame:
@@ -154,17 +165,17 @@ def plain_table(table: pd.DataFrame) -> pd.DataFrame:
 
 def stack_labels(tables: Mapping[str, pd.DataFrame], *last: str) -> pd.DataFrame:
     """Join the parameters' tables into one, with `parameter` first and some columns last."""
-    found = {k: plain_table(x) for k, x in tables.items() if len(x)}
+    filled = {parameter: plain_table(table) for parameter, table in tables.items() if len(table)}
 
     def is_of_one_type(name: Any) -> bool:  # such a column needs no object for each of its rows
-        kinds = {str(x[name].dtype) if name in x else "float64" for x in found.values()}
+        kinds = {str(x[name].dtype) if name in x else "float64" for x in filled.values()}
         return kinds in ({"float64"}, {"int64"})
 
-    plain = [
-        x.astype({name: object for name in x if not is_of_one_type(name)}).assign(parameter=k)
-        for k, x in found.items()
-    ]
-    table = pd.concat(plain or [pd.DataFrame(columns=["parameter", *last])], ignore_index=True)
+    pieces = []
+    for parameter, piece in filled.items():
+        as_objects = {name: object for name in piece if not is_of_one_type(name)}
+        pieces.append(piece.astype(as_objects).assign(parameter=parameter))
+    table = pd.concat(pieces or [pd.DataFrame(columns=["parameter", *last])], ignore_index=True)
     for name, column in table.items():
         kind = pd.api.types.infer_dtype(column)
         is_count = name in _OFTEN_WHOLE and "float" in kind and (column.dropna() % 1 == 0).all()

@@ -90,11 +90,14 @@ class Parameter:
 
     @property
     def _own_demands(self) -> list[tuple[str, str]]:
-        needs: list[tuple[Expression | Formula | None, str]] = [
-            *((x, part.place) for part in self.parts for x in (part.formula, part.condition)),
-            *((rule.condition, rule.place) for rule in self.rules),
-        ]
-        return [(v, place) for x, place in needs if x for v in x.variables] + list(self.further)
+        demands = []
+        for part in self.parts:
+            demands += [(name, part.place) for name in part.formula.variables]
+            if part.condition:
+                demands += [(name, part.place) for name in part.condition.variables]
+        for rule in self.rules:
+            demands += [(name, rule.place) for name in rule.condition.variables]
+        return [*demands, *self.further]
 
     @property
     def variables(self) -> list[str]:
@@ -126,43 +129,60 @@ def parse_statement(
 
 
 def _parameter(name: str, grammar: Grammar, statement: ModelStatement) -> Parameter:
-    states = tuple(
-        dict.fromkeys(grammar.state_name(c.state) for c in grammar.cells if c.value == name)
-    )
+    cells = [cell for cell in grammar.cells if cell.value == name]
+    states = tuple(dict.fromkeys(grammar.state_name(cell.state) for cell in cells))
     # One value for all the states of newcomers would silently make their numbers equal.
     is_shares = name == "initial" and bool(grammar.declaration.joining) and len(states) > 1
-    formulas = statement.formulas.get(name, "state" if is_shares else "1")
-    parts: list[Part] = []
-    for key, text in ({"": formulas} if isinstance(formulas, str) else formulas).items():
-        place = f"the formula for {name}{f' in {key}' if key else ''}, '{text[:200]}'"
-        with within(place):
-            served = states if isinstance(formulas, str) else tuple(split_labels(key))
-            if _COMPARISON.search(key) and not set(served) <= set(states):
-                parts.append(Part(place, key, (), Expression.parse(key), parse_formula(text)))
-                continue
-            for state in served:
-                if state not in states:
-                    raise BayesdemogError(
-                        f"{name} has no state '{state}'. {suggestion(state, states)}"
-                    )
-                if any(state in part.states for part in parts):
-                    raise BayesdemogError(f"the state '{state}' has two formulas; keep one.")
-            parts.append(Part(place, key, served, None, parse_formula(text)))
-
+    parts = _parts(name, states, statement.formulas.get(name, "state" if is_shares else "1"))
     # The family's come last, so that they hold whatever the user fixes.
     rules = [_rule(fixed, False) for fixed in statement.fixed if fixed.parameter == name]
     rules += [_rule(x, True) for x in grammar.declaration.fixed or () if x.parameter == name]
-    if (link := statement.links.get(name, "logit")) not in LINKS:
+    link = _link(name, grammar, statement)
+    priors = statement.priors.get(name, {})
+    switches = tuple(sorted(filter(None, map(SWITCHES.get, grammar.switches))))
+    return Parameter(name, states, parts, tuple(rules), priors, link, switches=switches)
+
+
+def _parts(
+    name: str, states: tuple[str, ...], formulas: str | Mapping[str, str]
+) -> tuple[Part, ...]:
+    """Parse a parameter's one formula, or its formulas by states or by conditions."""
+    by_key = {"": formulas} if isinstance(formulas, str) else formulas
+    parts: list[Part] = []
+    for key, text in by_key.items():
+        owner = f"{name} in {key}" if key else name
+        place = f"the formula for {owner}, '{text[:200]}'"
+        with within(place):
+            served = states if isinstance(formulas, str) else tuple(split_labels(key))
+            is_condition = _COMPARISON.search(key) and not set(served) <= set(states)
+            if is_condition:
+                parts.append(Part(place, key, (), Expression.parse(key), parse_formula(text)))
+            else:
+                _check_served(name, served, states, parts)
+                parts.append(Part(place, key, served, None, parse_formula(text)))
+    return tuple(parts)
+
+
+def _check_served(
+    name: str, served: tuple[str, ...], states: tuple[str, ...], earlier: list[Part]
+) -> None:
+    for state in served:
+        if state not in states:
+            raise BayesdemogError(f"{name} has no state '{state}'. {suggestion(state, states)}")
+        if any(state in part.states for part in earlier):
+            raise BayesdemogError(f"the state '{state}' has two formulas; keep one.")
+
+
+def _link(name: str, grammar: Grammar, statement: ModelStatement) -> LinkFunction:
+    link = statement.links.get(name, "logit")
+    if link not in LINKS:
         raise BayesdemogError(
             f"links: there is no link '{link}' for {name}. {suggestion(link, LINKS)}"
         )
     is_ratio = name == grammar.declaration.joining and name in RATIO_LINKS
     if is_ratio and name in statement.links:
         raise BayesdemogError(f"links: {name} is no probability, and has the log link. Remove it.")
-    function = RATIO_LINKS[name] if is_ratio else LINKS[link]
-    priors = statement.priors.get(name, {})
-    switches = tuple(sorted(filter(None, map(SWITCHES.get, grammar.switches))))
-    return Parameter(name, states, tuple(parts), tuple(rules), priors, function, switches=switches)
+    return RATIO_LINKS[name] if is_ratio else LINKS[link]
 
 
 def _rule(fixed: FixedValue, is_the_familys: bool) -> Rule:

@@ -17,7 +17,7 @@ from bayesdemog.base import (
     listing,
     suggestion,
 )
-from bayesdemog.data.histories import NO_SURVEY, Records, Shares, shares_of
+from bayesdemog.data.histories import NO_SURVEY, Records, Shares, Varying, shares_of
 from bayesdemog.data.series import stated_covariate
 from bayesdemog.data.tables import column_name
 from bayesdemog.families.grammar import Grammar
@@ -41,32 +41,32 @@ def align_covariates(
             "covariates should be a table from names to Series indexed by occasion."
         )
     for name, values in ({} if covariates is None else covariates).items():
-        if not isinstance(values, pd.Series | Mapping):
-            raise BayesdemogError(
-                f"The covariate '{name}' does not say which value is for which occasion. Give "
-                f"it as a Series or dict indexed by occasion ({listing(labels, 3)})."
-            )
-        series = pd.Series(values).infer_objects().rename(index=label_text)
-        if series.index.has_duplicates:
-            twice = series.index[series.index.duplicated()][0]
-            raise BayesdemogError(f"The covariate '{name}' has two values for {twice}; keep one.")
-        series = stated_covariate(str(name), series, can_ask=False)
-        if not pd.api.types.is_any_real_numeric_dtype(series):
-            if (
-                any(
-                    isinstance(value, int | float) and not isinstance(value, bool)
-                    for value in series.dropna()
-                )
-                and series.dtype == object
-            ):
-                raise BayesdemogError(
-                    f"The covariate '{name}' mixes numbers and text; give one kind."
-                )
-            series = series.astype("category")
-        else:
-            series = series.astype(float)
+        series = _by_occasion(name, values, labels)
         aligned[str(name)] = series.reindex(labels).reset_index(drop=True)
     return pd.DataFrame(aligned, index=pd.RangeIndex(len(labels)))
+
+
+def _by_occasion(name: str, values: Any, labels: list[str]) -> pd.Series:
+    """Give one covariate as floats or as a factor, indexed by the text of its occasions."""
+    if not isinstance(values, pd.Series | Mapping):
+        raise BayesdemogError(
+            f"The covariate '{name}' does not say which value is for which occasion. Give "
+            f"it as a Series or dict indexed by occasion ({listing(labels, 3)})."
+        )
+    series = pd.Series(values).infer_objects().rename(index=label_text)
+    if series.index.has_duplicates:
+        twice = series.index[series.index.duplicated()][0]
+        raise BayesdemogError(f"The covariate '{name}' has two values for {twice}; keep one.")
+    series = stated_covariate(str(name), series, can_ask=False)
+    if pd.api.types.is_any_real_numeric_dtype(series):
+        return series.astype(float)
+    if series.dtype == object and any(map(_is_number, series.dropna())):
+        raise BayesdemogError(f"The covariate '{name}' mixes numbers and text; give one kind.")
+    return series.astype("category")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def _trait_levels(table: Mapping[str, str], labels: pd.Index) -> pd.Categorical:
@@ -84,12 +84,19 @@ def known_levels(trait: str, grammar: Grammar, records: Records) -> pd.Categoric
     known = pd.Categorical(column)
     levels = set(grammar.traits[trait].values())
     known = known.remove_unused_categories().rename_categories(label_text)
-    for level in (level for level in known.categories if level not in levels):
+    strangers = [level for level in known.categories if level not in levels]
+    if strangers:
         raise BayesdemogError(
-            f"This Family was made for data with no {trait} '{level}'. Give its name and options "
-            "again, in its place."
+            f"This Family was made for data with no {trait} '{strangers[0]}'. Give its name and "
+            "options again, in its place."
         )
     return known
+
+
+def _followed(records: Records) -> Flags:
+    """Mark, by (record, occasion), the occasions after the first capture that a history covers."""
+    t = np.arange(records.n_occasions)
+    return np.asarray((t > records.first[:, None]) & (t <= records.last[:, None]))
 
 
 class Variables:
@@ -109,66 +116,80 @@ class Variables:
         self._records = records
         self._covariates = covariates
         self.labels = pd.Index(grammar.labels)
-        names = [grammar.state_name(label) for label in self.labels]
         self.traits = {
             name: _trait_levels(table, self.labels)
             for name, table in grammar.traits.items()
             if name != "state"
         }
-        self._by_label = dict.fromkeys(
-            ("state", "to"), pd.Categorical(names, [*dict.fromkeys(names)])
-        )
-        self._by_label |= self.traits
+        state_names = [grammar.state_name(label) for label in self.labels]
+        states = pd.Categorical(state_names, list(dict.fromkeys(state_names)))
+        self._by_label = {"state": states, "to": states, **self.traits}
         self._known = {name: known_levels(name, grammar, records) for name in grammar.partly_known}
         taken = {*records.covariates, *records.varying, *covariates, *self.traits}
         self._derived = [name for name in _UNLESS_TAKEN if name not in taken]
         for name, place in demands:
             self._check_name(name, place)
-        used = dict.fromkeys(name for name, _ in demands)
-        # The readers put the names of columns in lower case; formulas need not.
-        others = (*BUILT_IN, *self._derived, *covariates, *self.traits)
-        columns = {name: column_name(name) for name in used if name not in others}
-        self._varying = {
-            name: records.varying[key] for name, key in columns.items() if key in records.varying
-        }
-        self._fixed = {
-            name: records.covariates[key]
-            for name, key in columns.items()
-            if key in records.covariates
-        }
-        if "id" in used:
-            ids = records.names()
-            self._fixed["id"] = pd.Series(pd.Categorical(ids, pd.unique(ids)))
+        used = list(dict.fromkeys(name for name, _ in demands))
+        self._fixed, self._varying = self._columns_of_animals(used)
 
-        events = records.events
-        first = records.first
-        last = records.last
-        t = np.arange(records.n_occasions)
-        followed = (t > first[:, None]) & (t <= last[:, None])
-        surveyed = followed & (events != NO_SURVEY)
-        keys = [first, last, records.first_events, *self._fixed.values(), *self._known.values()]
-        keys += [values.numbers for values in self._varying.values()]
-        keys += [records.age] * bool({"age", "age_at_marking"} & set(used))
-        keys += [surveyed] * bool((surveyed != followed).any())
+        followed = _followed(records)
+        surveyed = followed & (records.events != NO_SURVEY)
         shares = shares_of(records)
+        keys = self._class_keys(used)
+        if (surveyed != followed).any():
+            keys.append(surveyed)
         if shares:
             keys.extend(shares)
-        self.class_of, self.record_of = distinct(keys, len(first))
+        self.class_of, self.record_of = distinct(keys, len(records.events))
         limits.check(
-            len(self.record_of) * len(t) * len(grammar.states),
+            len(self.record_of) * records.n_occasions * len(grammar.states),
             limits.MODEL_CELLS,
             "combinations of class of animal, occasion and state",
             "Put individual covariates in classes, or fit part of the data.",
         )
-        self.first, self.last = first[self.record_of], last[self.record_of]
+        self.first = records.first[self.record_of]
+        self.last = records.last[self.record_of]
         self.surveyed = surveyed[self.record_of]
         self.shares = Shares(*(x[self.record_of] for x in shares)) if shares else None
+        self.levels = self._levels_of_factors(used)
 
+    def _columns_of_animals(
+        self, used: list[str]
+    ) -> tuple[dict[str, pd.Series], dict[str, Varying]]:
+        """Find the animals' covariates that are used: the lasting ones, and those that vary."""
+        records = self._records
+        others = (*BUILT_IN, *self._derived, *self._covariates, *self.traits)
+        lasting = {}
+        varying = {}
+        for name in used:
+            if name in others:
+                continue
+            key = column_name(name)  # the readers put columns in lower case; formulas need not
+            if key in records.covariates:
+                lasting[name] = records.covariates[key]
+            if key in records.varying:
+                varying[name] = records.varying[key]
+        if "id" in used:
+            ids = records.names()
+            lasting["id"] = pd.Series(pd.Categorical(ids, pd.unique(ids)))
+        return lasting, varying
+
+    def _class_keys(self, used: list[str]) -> list[Any]:
+        """Give, by record, the span, the first event and the variables that part the classes."""
+        records = self._records
+        keys: list[Any] = [records.first, records.last, records.first_events]
+        keys += [*self._fixed.values(), *self._known.values()]
+        keys += [values.numbers for values in self._varying.values()]
+        if "age" in used or "age_at_marking" in used:
+            keys.append(records.age)
+        return keys
+
+    def _levels_of_factors(self, used: list[str]) -> dict[str, Sequence[Any]]:
         nothing = np.zeros(0, int)
-        sample = self.frame(list(used), nothing, nothing, nothing, nothing)
-        self.levels: dict[str, Sequence[Any]] = {
+        empty = self.frame(used, nothing, nothing, nothing, nothing)
+        return {
             str(name): list(column.cat.categories)
-            for name, column in sample.items()
+            for name, column in empty.items()
             if isinstance(column.dtype, pd.CategoricalDtype)
         }
 
@@ -183,22 +204,26 @@ class Variables:
             )
         if name in _RESULT_COLUMNS:
             raise BayesdemogError(f"{place}: results use the name '{name}'; rename the variable.")
-        if known.count(name) > 1 + (name in self._known):
-            owner = f"a column of {records.source}" if name in columns else "a covariate"
-            other = (
-                "a built-in variable"
-                if name in BUILT_IN
-                else "a trait of the family"
-                if name in self.traits
-                else "a covariate"
-            )
+        # A partly known trait is rightly both a trait and a column.
+        n_meanings = 2 if name in self._known else 1
+        if known.count(name) > n_meanings:
+            raise BayesdemogError(f"{place}: {self._two_meanings(name, name in columns)}")
+
+    def _two_meanings(self, name: str, is_column: bool) -> str:
+        owner = f"a column of {self._records.source}" if is_column else "a covariate"
+        if name in BUILT_IN:
+            other = "a built-in variable"
+        elif name in self.traits:
+            other = "a trait of the family"
+        else:
+            other = "a covariate"
+        remedy = "Rename it."
+        if name == "age":
             remedy = (
                 'If it is the age at marking, read the data with age="age". To use the column as '
-                "it is, write Age in the formula, or rename"
-                if name == "age"
-                else "Rename"
+                "it is, write Age in the formula, or rename it."
             )
-            raise BayesdemogError(f"{place}: '{name}' is both {owner} and {other}. {remedy} it.")
+        return f"'{name}' is both {owner} and {other}. {remedy}"
 
     @property
     def elapsed(self) -> dict[Any, float]:
@@ -228,8 +253,8 @@ class Variables:
         for name, known in self._known.items():
             level = self.traits[name][self.labels.get_loc(label)]
             if pd.notna(level):
-                own = known[self.record_of[classes]]
-                agrees &= np.asarray(own.isna() | (own == label_text(level)))
+                recorded = known[self.record_of[classes]]
+                agrees &= np.asarray(recorded.isna() | (recorded == label_text(level)))
         return agrees
 
     def is_individual(self, name: str) -> bool:
@@ -280,35 +305,34 @@ class Variables:
 
     def require(self, names: Sequence[str], uses: pd.DataFrame, place: str) -> None:
         """Refuse a missing value in any of these variables."""
-        records = self._records
-        classes = uses["class"].to_numpy()
-        t = uses["t"].to_numpy()
         for name, column in self.at(names, uses).items():
-            missing = column.isna().to_numpy()
-            if not missing.any():
-                continue
+            is_missing = column.isna().to_numpy()
+            if is_missing.any():
+                raise BayesdemogError(f"{place}: {self._lack(str(name), uses[is_missing])}")
+
+    def _lack(self, name: str, uses: pd.DataFrame) -> str:
+        """Say where a variable is missing and what to do, from the uses that lack it."""
+        records = self._records
+        t = uses["t"].to_numpy()
+        hint = ""
+        if name not in (*BUILT_IN, *self._derived):
             hint = f" Or write mi({name}) in the formula, to estimate what is missing."
-            hint *= name not in (*BUILT_IN, *self._derived)
-            if name in self._covariates:
-                raise BayesdemogError(
-                    f"{place}: the covariate '{name}' has no value for "
-                    f"{listing(records.occasions[np.unique(t[missing])])}. Add it; an interval "
-                    f"goes by the occasion that it leaves.{hint}"
-                )
-            at = int(missing.argmax())
-            if name in self.traits:
-                raise BayesdemogError(
-                    f"{place}: the row '{self.labels[uses['state'].iloc[at]]}' has no {name}. "
-                    "Remove the variable, or give that row the trait in the family."
-                )
-            what = (
-                "the age at marking"
-                if name in ("age", "age_at_marking")
-                else f"the covariate '{name}'"
+        if name in self._covariates:
+            return (
+                f"the covariate '{name}' has no value for "
+                f"{listing(records.occasions[np.unique(t)])}. Add it; survival from 2005 to 2006 "
+                f"takes the value for 2005.{hint}"
             )
-            when = f" on occasion {records.occasions[t[at]]}" if name in self._varying else ""
-            raise BayesdemogError(
-                f"{place}: {what} is missing{when} for "
-                f"{records.describe(self.record_of[classes[at]])}. Fill it in, or leave out "
-                f"the animal or the variable.{hint}"
+        if name in self.traits:
+            return (
+                f"the row '{self.labels[uses['state'].iloc[0]]}' has no {name}. "
+                "Remove the variable, or give that row the trait in the family."
             )
+        is_age = name in ("age", "age_at_marking")
+        what = "the age at marking" if is_age else f"the covariate '{name}'"
+        when = f" on occasion {records.occasions[t[0]]}" if name in self._varying else ""
+        animal = records.describe(self.record_of[uses["class"].iloc[0]])
+        return (
+            f"{what} is missing{when} for {animal}. Fill it in, or leave out the animal or the "
+            f"variable.{hint}"
+        )
