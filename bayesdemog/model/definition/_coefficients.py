@@ -29,16 +29,22 @@ def _members(
     terms = [term for term in likelihood.terms if term.is_random == (variable != "coefficient")]
     if variable == "sd":
         return [(term, term.name, i) for i, term in enumerate(terms)]
-    return [(t, label, int(j)) for t in terms for label, j in zip(t.labels, t.index, strict=True)]
+    return [
+        (term, label, int(index))
+        for term in terms
+        for label, index in zip(term.labels, term.index, strict=True)
+    ]
 
 
 def labelled_members(likelihood: Likelihood | LinearPredictors | WithRates) -> dict[str, pd.Series]:
     """Give, for each variable that the model has, its members' indices by label."""
-    return {
-        variable: pd.Series({term.full_name(label): j for term, label, j in members})
-        for variable in DIMENSIONS
-        if (members := _members(likelihood, variable))
-    }
+    by_variable = {}
+    for variable in DIMENSIONS:
+        members = _members(likelihood, variable)
+        if members:
+            indices = {term.full_name(label): index for term, label, index in members}
+            by_variable[variable] = pd.Series(indices)
+    return by_variable
 
 
 def label_table(likelihood: Likelihood, variable: str) -> pd.DataFrame:
@@ -69,16 +75,18 @@ def unlabelled(
     likelihood: Likelihood | LinearPredictors | WithRates, dataset: xr.Dataset
 ) -> Floats:
     """Undo `labelled`, matching coefficients by name."""
-    parts = {name: x for name, x in labelled_members(likelihood).items() if name != "sd"}
+    parts = labelled_members(likelihood)
+    parts.pop("sd", None)
     try:
-        found = [
-            dataset[name].sel({DIMENSIONS[name]: list(x.index)}).values for name, x in parts.items()
+        arrays = [
+            dataset[name].sel({DIMENSIONS[name]: list(members.index)}).values
+            for name, members in parts.items()
         ]
-        found += [x.unlabelled(dataset[x.name]) for x in likelihood.given]
+        arrays += [rates.unlabelled(dataset[rates.name]) for rates in likelihood.given]
     except KeyError:
         raise BayesdemogError("its coefficients do not match its model. Fit it again.") from None
     order = np.argsort(np.concatenate(list(parts.values())))
-    in_units = np.concatenate(found, axis=-1)
+    in_units = np.concatenate(arrays, axis=-1)
     in_units[..., : len(order)] = in_units[..., order]
     flat = in_units.reshape(-1, in_units.shape[-1])
     return np.asarray(splu(likelihood.to_user.tocsc()).solve(flat.T).T.reshape(in_units.shape))
@@ -96,7 +104,9 @@ def labelled_draws(likelihood: Likelihood, coefficients: Floats, sds: Floats) ->
 
 def with_zeros(likelihood: Likelihood, draws: xr.Dataset, absent: Collection[str]) -> xr.Dataset:
     """Put zeros in the place of the named members, which a fit has left out."""
-    for name, members in labelled_members(likelihood).items() if absent else ():
+    if not absent:
+        return draws
+    for name, members in labelled_members(likelihood).items():
         dim = DIMENSIONS[name]
         if name not in draws:
             shape = draws.sizes["chain"], draws.sizes["draw"], 0

@@ -24,18 +24,19 @@ def own_covariates(definition: Definition) -> dict[str, pd.Series]:
     """Give the animals' lasting covariates that the model uses, in classes if it sees no more."""
     parameters = definition.parameters.values()
     columns = definition.records.covariates
-    components = [c for x in parameters for part in x.parts for c in part.formula.components]
-    found = {}
-    for name in dict.fromkeys(name for x in parameters for name in x.variables):
-        if (
-            name not in (*BUILT_IN, *definition.covariates, *definition.grammar.partly_known)
-            and column_name(name) in columns
-        ):
-            column = columns[column_name(name)].rename(name)
-            is_read = any(name in c.argument.variables for c in components)
-            is_coarse = is_read and not _is_factor(column)
-            found[column_name(name)] = coarsen(column, components) if is_coarse else column
-    return found
+    formulas = [part.formula for parameter in parameters for part in parameter.parts]
+    components = [component for formula in formulas for component in formula.components]
+    others = (*BUILT_IN, *definition.covariates, *definition.grammar.partly_known)
+    covariates = {}
+    for name in dict.fromkeys(name for parameter in parameters for name in parameter.variables):
+        key = column_name(name)
+        if name in others or key not in columns:
+            continue
+        column = columns[key].rename(name)
+        is_read = any(name in component.argument.variables for component in components)
+        is_coarse = is_read and not _is_factor(column)
+        covariates[key] = coarsen(column, components) if is_coarse else column
+    return covariates
 
 
 def find_groups(definition: Definition, by: Sequence[str] | None = None) -> CountingGroups:
@@ -44,7 +45,8 @@ def find_groups(definition: Definition, by: Sequence[str] | None = None) -> Coun
     columns = definition.records.covariates
     chosen = {name: x for name, x in used.items() if _is_factor(x)} if by is None else {}
     for name in by or ():
-        if (key := column_name(name)) not in columns:
+        key = column_name(name)
+        if key not in columns:
             raise BayesdemogError(
                 f"The animals have no covariate '{name}' to group by. {suggestion(name, columns)}"
             )

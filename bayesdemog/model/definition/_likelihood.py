@@ -29,6 +29,7 @@ from bayesdemog.model.design import Draft, Rates
 from bayesdemog.model.priors import AS_GIVEN, Ordering, Term, find_orderings
 
 _LARGE = 300_000  # integers in the kernel's tables
+_MOST_EVENTS_SHOWN = 10  # of a history, before its impossible one
 
 
 @dataclass(frozen=True)
@@ -115,41 +116,52 @@ class Likelihood:
         """Give the logarithms (..., pieces) that `plan.uses` sums into the distinct histories'."""
         return self._values.pieces(self._values.probabilities(coefficients), as_logs=True)
 
-    def probabilities(self, given: Mapping[str, Any]) -> Floats:
+    def probabilities(self, stated: Mapping[str, Any]) -> Floats:
         """Give the vector of probabilities at stated rates, which may be exactly 0 or 1."""
-        link = self.link
-        for name in given:
+        for name in stated:
             if name not in self.rates:
                 raise BayesdemogError(
                     f"There is no parameter '{name}'. {suggestion(name, self.rates)}"
                 )
-        cells = np.empty(len(link.predictor))
+        cells = over_interval(self._stated_cells(stated), self.link.cell_power)
+        return np.concatenate([self.link.constants, cells, self._references(cells)])
+
+    def _stated_cells(self, stated: Mapping[str, Any]) -> Floats:
+        """Put the rates into the link's cells, refusing two values for one cell."""
+        cells = np.empty(len(self.link.predictor))
         for name, rates in self.rates.items():
-            if len(rates.table):
-                rows, slots = rates.slots
-                cells[slots] = values = _stated(name, given, rates)[rows]
-                if not np.allclose(cells[slots], values, rtol=1e-12, atol=0):
-                    raise BayesdemogError(
-                        f"The formula makes some rates of {name} equal. Give them equal values."
-                    )
+            if not len(rates.table):
+                continue
+            rows, slots = rates.slots
+            values = _stated(name, stated, rates)[rows]
+            cells[slots] = values
+            if not np.allclose(cells[slots], values, rtol=1e-12, atol=0):
+                raise BayesdemogError(
+                    f"The formula makes some rates of {name} equal. Give them equal values."
+                )
+        return cells
+
+    def _references(self, cells: Floats) -> Floats:
+        """Give what the cells leave of each multinomial row, refusing a row that passes 1."""
+        link = self.link
         group = np.repeat(np.arange(len(link.mass)), np.diff(link.group_bounds))
-        cells = over_interval(cells, link.cell_power)
         references = link.mass - np.bincount(group, cells, len(link.mass))
-        for rates in (x for x in self.rates.values() if x.is_ratio):
-            references[group[rates.slots[1]]] = 0
+        for rates in self.rates.values():
+            if rates.is_ratio:
+                references[group[rates.slots[1]]] = 0
         if (references < -1e-9).any():
             over = references[group] < -1e-9
             names = [name for name, rates in self.rates.items() if over[rates.slots[1]].any()]
             raise BayesdemogError(
                 f"The rates of {listing(names)} in one row sum to more than 1. Lower them."
             )
-        return np.concatenate([link.constants, cells, references.clip(min=0)])
+        return np.asarray(references.clip(min=0))
 
 
-def _stated(name: str, given: Mapping[str, Any], rates: Rates) -> Floats:
+def _stated(name: str, stated: Mapping[str, Any], rates: Rates) -> Floats:
     n = len(rates.table)
     try:
-        values = np.broadcast_to(np.asarray(given[name], float), n)
+        values = np.broadcast_to(np.asarray(stated[name], float), n)
     except (KeyError, TypeError, ValueError):
         raise BayesdemogError(
             f"Give {name} one number, or one for each of the {n} rows of model.design('{name}')."
@@ -196,9 +208,10 @@ def plan_likelihood(grammar: Grammar, draft: Draft, data: Records) -> Likelihood
 def _impossible(records: Records, record: int, t: int) -> str:
     codes = [*records.codes, NO_SURVEY_CODE]
     events = [codes[event] for event in records.events[record, records.first[record] : t + 1]]
-    before = (
-        f" after {'... ' * (len(events) > 11)}{' '.join(events[-11:-1])}" if len(events) > 1 else ""
-    )
+    earlier = events[:-1]
+    if len(earlier) > _MOST_EVENTS_SHOWN:
+        earlier = ["...", *earlier[-_MOST_EVENTS_SHOWN:]]
+    before = f" after {' '.join(earlier)}" if earlier else ""
     return (
         f"The history of {records.describe(record)} is impossible on occasion "
         f"{label_text(records.occasions[t])}: no path of states gives the event "
