@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from bayesdemog.data.fates._options import KnownFateOptions
 from bayesdemog.data.fates._spells import Spells, lay_out, occasion_days, with_known_fates
 from bayesdemog.data.formats import with_age_unit_checked
 from bayesdemog.data.histories import KNOWN_FATE, Histories, Records, as_read, with_shares
+from bayesdemog.data.keywords import KnownFateKeywords, shows_options
 from bayesdemog.data.rows import (
     ALIVE,
     CENSORED,
@@ -51,21 +52,23 @@ from bayesdemog.data.tables import (
 from bayesdemog.quantities import INTERVAL, YEAR, TimeUnit
 
 
-def read_known_fates(source: Source, **options: Any) -> Histories:
+@shows_options(KnownFateOptions)
+def read_known_fates(source: Source, **options: Unpack[KnownFateKeywords]) -> Histories:
     """Read a table with a row for each spell at risk: entered, last alive and fate.
 
     The times are dates, or the numbers of occasions. Every day at risk counts, whatever the
     `step`. An animal that is lost and found again has a row for each spell, and the gap says
     nothing of its survival. A death falls anywhere from when the animal was last alive to
-    `last_checked`. Without that it falls on the next day, or in the next step if all the dates
-    are those of occasions.
+    `last_checked`. With no `last_checked` it falls on the next day, or in the next step if every
+    date is the date of an occasion.
 
     Parameters
     ----------
     source : str, path or pandas.DataFrame
     entered, last_alive, last_checked, fate : str, optional
-        Those columns, unless they have these or other usual names. `status` is another name
-        for `fate`.
+        The columns with the first day at risk, the last day known alive, the day on which a
+        death was found, and the fate. By default they are found by their usual names. `status`
+        is another name for `fate`.
     fates : dict, optional
         "alive" or "dead" for each fate that is not a usual word, as in ``{"shot": "dead"}``.
         Of numbers, 1 is dead.
@@ -77,10 +80,27 @@ def read_known_fates(source: Source, **options: Any) -> Histories:
         The first occasion. By default, the first entry.
     drop : list of str, optional
         ``["impossible"]`` leaves out the animals whose rows cannot be true.
-    id, unidentified, covariates, factors, date_order : optional
-        As for `read_sightings`. A covariate "by occasion" holds until the animal's next spell.
-    frequency, age, encoding, separator, decimal, sheet : optional
-        As for `read_histories`. Age is in steps, and holds for the step of entry.
+    id : str, list of str or False, optional
+        The column that names the animal, or several that do so together. False says that each
+        row is another animal.
+    unidentified : list of str, optional
+        The ids that mean "not identified", whose rows are left out. ``""`` is an empty cell.
+    covariates : list of str or dict, optional
+        The columns that describe the animal; by default, all the others. A dict gives a rule for
+        each that varies between its rows: "first", "last", "mean", "known" or "by occasion".
+        A value by occasion holds until the animal's next spell.
+    factors : dict, optional
+        The levels of covariates, the reference first. Numbers listed here are labels.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, if the dates themselves do not settle it.
+    frequency : str or False, optional
+        The column with the number of animals that a row stands for; ``freq`` by default.
+    age : str or float, optional
+        The age in the step of entry, counted in steps, or the column that holds it.
+    encoding, separator, decimal : str, optional
+        A text file's encoding, field separator and decimal mark, if they cannot be told from it.
+    sheet : str, optional
+        The sheet of a workbook, or the table in an R file, if it has several.
 
     Returns
     -------

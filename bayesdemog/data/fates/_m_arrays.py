@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,7 @@ from bayesdemog.data.fates._mark_files import as_recoveries
 from bayesdemog.data.fates._options import TableOptions
 from bayesdemog.data.formats import AGE_NAMES, Role, event_code, unit_of
 from bayesdemog.data.histories import M_ARRAY, Histories, Records, as_read
+from bayesdemog.data.keywords import ArrayKeywords, shows_options
 from bayesdemog.data.rows import full_years
 from bayesdemog.data.tables import (
     MISSING,
@@ -92,7 +93,8 @@ class ArrayOptions(TableOptions):
     recode: dict[Literal[""], Literal["0", 0]] = Field(default_factory=dict)
 
 
-def read_m_array(source: Source, **options: Any) -> Histories:
+@shows_options(ArrayOptions)
+def read_m_array(source: Source, **options: Unpack[ArrayKeywords]) -> Histories:
     """Read an m-array: releases by the occasion on which they were next met.
 
     A row is the animals released on one occasion, at one age, in one group. The columns are
@@ -120,8 +122,21 @@ def read_m_array(source: Source, **options: Any) -> Histories:
         The column with the age at release, or that age.
     recode : dict, optional
         ``{"": "0"}`` says that a cell which is empty or NA after the release is a count of 0.
-    start, occasions, intervals, no_survey, factors, encoding, separator, decimal, sheet : optional
-        As for `read_histories`.
+    start : int, float or str, optional
+        The first occasion's label, such as 1981 or "1997/98". By default, the label
+        in the file, or 1.
+    occasions : list, optional
+        The labels of all the occasions, in place of `start`.
+    intervals : list of float or float, optional
+        The time from each occasion to the next; 1 by default.
+    no_survey : list, optional
+        The occasions on which nobody looked.
+    factors : dict, optional
+        The levels of covariates, the reference first. Numbers listed here are labels.
+    encoding, separator, decimal : str, optional
+        A text file's encoding, field separator and decimal mark, if they cannot be told from it.
+    sheet : str, optional
+        The sheet of a workbook, or the table in an R file, if it has several.
 
     Returns
     -------

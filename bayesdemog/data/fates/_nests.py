@@ -1,7 +1,7 @@
 """Read a table of visits to nests, or one with a row for each nest."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,7 @@ from bayesdemog.data.fates._options import NestOptions
 from bayesdemog.data.fates._spells import Spells, checked_nests, nest_records
 from bayesdemog.data.formats import with_age_unit_checked
 from bayesdemog.data.histories import Histories, Records, as_read
+from bayesdemog.data.keywords import NestKeywords, shows_options
 from bayesdemog.data.rows import (
     ALIVE,
     NESTS,
@@ -69,7 +70,8 @@ _FLEDGED = ("fledged", "success", "successful")
 _NEVER = np.iinfo(np.int64).max
 
 
-def read_nests(source: Source, **options: Any) -> Histories:
+@shows_options(NestOptions)
+def read_nests(source: Source, **options: Unpack[NestKeywords]) -> Histories:
     """Read a table of visits to nests, or one with a row for each nest.
 
     A visit has the ``nest``, a ``date`` and a ``status`` such as active, fledged or failed. A
@@ -81,10 +83,18 @@ def read_nests(source: Source, **options: Any) -> Histories:
     Parameters
     ----------
     source : str, path or pandas.DataFrame
-    nest, date, status, found, last_alive, last_checked, fate : str, optional
-        Those columns, unless they have usual names. `id` is another name for `nest`, `entered`
-        for `found`, and `fate` for `status`. Where numbers begin again each year or at each
-        site, give several columns, as in ``id=["nest", "year"]``.
+    nest, id : str or list of str, optional
+        Two names for the column that names the nest. Where numbers begin again each year or at
+        each site, give several columns, as in ``id=["nest", "year"]``.
+    date : str, optional
+        With a row for each visit, the column with the day of the visit.
+    found, entered : str, optional
+        With a row for each nest, two names for the column with the day on which it was found.
+    last_alive, last_checked : str, optional
+        With a row for each nest, the columns with its last day active and its last check.
+    status, fate : str, optional
+        Two names for the column with the status at a visit, or the nest's fate. Every column is
+        found by its usual names unless it is named.
     fates : dict, optional
         "alive", "dead" or "fledged" for each status that is not a usual word.
     censored : str or False, optional
@@ -93,10 +103,24 @@ def read_nests(source: Source, **options: Any) -> Histories:
         The part of the year in which birds nest, if it spans New Year, as in "Sep-Mar".
     drop : list of str, optional
         ``["impossible"]`` leaves out the nests whose rows cannot be true.
-    unidentified, covariates, factors, date_order : optional
-        As for `read_sightings`. A covariate "by occasion" holds until the next visit.
-    frequency, age, encoding, separator, decimal, sheet : optional
-        As for `read_histories`. Age is when found, in days.
+    unidentified : list of str, optional
+        The ids that mean "not identified", whose rows are left out. ``""`` is an empty cell.
+    covariates : list of str or dict, optional
+        The columns that describe the nest; by default, all the others. A dict gives a rule for
+        each that varies between its rows: "first", "last", "mean", "known" or "by occasion".
+        A value by occasion holds until the next visit.
+    factors : dict, optional
+        The levels of covariates, the reference first. Numbers listed here are labels.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, if the dates themselves do not settle it.
+    frequency : str or False, optional
+        The column with the number of nests that a row stands for; ``freq`` by default.
+    age : str or float, optional
+        The nest's age in days when it was found, or the column that holds it.
+    encoding, separator, decimal : str, optional
+        A text file's encoding, field separator and decimal mark, if they cannot be told from it.
+    sheet : str, optional
+        The sheet of a workbook, or the table in an R file, if it has several.
 
     Returns
     -------

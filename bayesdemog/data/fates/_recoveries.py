@@ -1,7 +1,7 @@
 """Read a table with a row for each marked animal: when it was released, and found dead."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from bayesdemog.data.fates._names import FOUND_DEAD, RELEASED
 from bayesdemog.data.fates._options import RecoveryOptions
 from bayesdemog.data.formats import with_age_unit_checked
 from bayesdemog.data.histories import Histories, Records, as_read
+from bayesdemog.data.keywords import RecoveryKeywords, shows_options
 from bayesdemog.data.rows import (
     ALIVE,
     DEAD,
@@ -56,7 +57,8 @@ from bayesdemog.data.tables import (
 from bayesdemog.quantities import YEAR
 
 
-def read_recoveries(source: Source, **options: Any) -> Histories:
+@shows_options(RecoveryOptions)
+def read_recoveries(source: Source, **options: Unpack[RecoveryKeywords]) -> Histories:
     """Read a table with a row for each marked animal: when it was released, and found dead.
 
     The two columns hold dates, years or seasons such as 2001/02, and the second is empty if the
@@ -67,7 +69,8 @@ def read_recoveries(source: Source, **options: Any) -> Histories:
     ----------
     source : str, path or pandas.DataFrame
     released, found : str, optional
-        Those columns, unless they have usual names such as ``ringed`` and ``found_dead``.
+        The columns with the times of release and of being found dead, unless they have usual
+        names such as ``ringed`` and ``found_dead``.
     status : str or False, optional
         The column that says whether an animal was found dead or alive. Only the dead are
         recoveries. False says that all were dead.
@@ -79,10 +82,26 @@ def read_recoveries(source: Source, **options: Any) -> Histories:
         The last season whose recoveries are all in. By default, the last in the table.
     drop : list of str, optional
         ``["impossible"]`` leaves out the animals whose rows cannot be true.
-    id, unidentified, covariates, factors, date_order : optional
-        As for `read_sightings`.
-    frequency, age, encoding, separator, decimal, sheet : optional
-        As for `read_histories`.
+    id : str, list of str or False, optional
+        The column that names the animal, or several that do so together. False says that each
+        row is another animal.
+    unidentified : list of str, optional
+        The ids that mean "not identified", whose rows are left out. ``""`` is an empty cell.
+    covariates : list of str or dict, optional
+        The columns that describe the animal; by default, all the others. A dict gives a rule for
+        each that varies between its rows: "first", "last", "mean" or "known".
+    factors : dict, optional
+        The levels of covariates, the reference first. Numbers listed here are labels.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, if the dates themselves do not settle it.
+    frequency : str or False, optional
+        The column with the number of animals that a row stands for; ``freq`` by default.
+    age : str or float, optional
+        The age at marking, or the column that holds it.
+    encoding, separator, decimal : str, optional
+        A text file's encoding, field separator and decimal mark, if they cannot be told from it.
+    sheet : str, optional
+        The sheet of a workbook, or the table in an R file, if it has several.
 
     Returns
     -------

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from pydantic import create_model
 
@@ -27,6 +27,7 @@ from bayesdemog.data.fates import (
 )
 from bayesdemog.data.formats import NO_HISTORIES, HistoryOptions, read_live
 from bayesdemog.data.histories import Histories, as_read
+from bayesdemog.data.keywords import HistoryKeywords, shows_options
 from bayesdemog.data.sightings import (
     DailyOptions,
     SightingOptions,
@@ -36,7 +37,8 @@ from bayesdemog.data.sightings import (
 from bayesdemog.data.tables import Source, open_text, questions_of, source_name
 
 
-def read_histories(source: Source, **options: Any) -> Histories:
+@shows_options(FateOptions, others="table_options")
+def read_histories(source: Source, **options: Unpack[HistoryKeywords]) -> Histories:
     """Read capture histories from a file or a data frame.
 
     The file may be a MARK ``.inp``, E-SURGE's headed format, or a table as CSV, TSV,
@@ -54,6 +56,7 @@ def read_histories(source: Source, **options: Any) -> Histories:
     format : {"live-dead", "known-fate"}, optional
         For MARK's pairs of "alive" and "found dead", which look like live histories.
         K pairs make K + 1 occasions, with K intervals; `n_occasions` counts columns.
+        "live_dead", "known_fate" and "known-fates" are accepted too.
     start : int, float or str, optional
         The first occasion's label, such as 1981 or "1997/98". By default, the label
         in the file, or 1.
@@ -64,7 +67,7 @@ def read_histories(source: Source, **options: Any) -> Histories:
         in the headings, those give the histories' ``time_unit``.
     secondaries : list of int or int, optional
         For a robust design, the columns that each primary occasion has. MARK's zeros
-        in `intervals` say the same. The other options then count primary occasions.
+        in `intervals` may stand in its place. The other options then count primary occasions.
     no_survey : list, optional
         The occasions on which nobody looked. An empty list says that all were surveyed.
     groups : dict, optional
@@ -97,9 +100,12 @@ def read_histories(source: Source, **options: Any) -> Histories:
     header : bool, optional
         Whether a table has a header, where that is in doubt.
     encoding, separator, decimal : str, optional
-        For text, where they cannot be told from the file.
+        A text file's encoding, field separator and decimal mark, if they cannot be told from it.
     sheet : str, optional
         The sheet of a workbook, or the table in an R file, if it has several.
+    **table_options
+        For a table that is read by `read_m_array`, `read_recoveries`, `read_known_fates` or
+        `read_nests`, the options of that function.
 
     Returns
     -------
@@ -124,6 +130,11 @@ def read_histories(source: Source, **options: Any) -> Histories:
     >>> birds.n_animals, birds.n_losses, list(birds.occasions)
     (13, 1, [1981, 1982, 1983])
     """
+    return _read_by_kind(source, dict(options))
+
+
+def _read_by_kind(source: Source, options: dict[str, Any]) -> Histories:
+    """Choose the reader by the top of the file and by the options."""
     name = source_name(source)
     layout = recognise(source, options.get("sheet"), is_sure="format" in options)
     if layout == SUMMARY:
@@ -131,19 +142,22 @@ def read_histories(source: Source, **options: Any) -> Histories:
             settings = validate(FateOptions, options)
             records = read_summary(open_text(Path(name), settings.encoding), settings, name)
         return as_read(records)
-    if (pairs := format_named(options.pop("format", None))) is not None:
-        if (pairs, layout) in _SAME_KIND:
-            return _TABLES[str(layout)][0](source, **options)
+
+    pair_format = format_named(options.pop("format", None))
+    if (pair_format, layout) in _SAME_KIND:
+        return _TABLES[str(layout)][0](source, **options)
+    if pair_format is not None:
         with within(name):
-            settings = validate(FateOptions, options | {"format": pairs})
+            settings = validate(FateOptions, options | {"format": pair_format})
         return as_read(read_pairs(source, settings))
+
     if options.keys() & {"total", "dead", "pooled"}:
         return read_m_array(source, **options)
     if layout is None or "history" in options:
         try:
             records = read_live(source, options)
         except BayesdemogError as error:
-            if any(question.code == NO_HISTORIES for question in questions_of(error)):
+            if _finds_no_histories(error):
                 layout = layout_by_headings(source, options.get("sheet"))
             else:
                 layout = recognise(source, options.get("sheet"), is_sure=True)
@@ -152,6 +166,10 @@ def read_histories(source: Source, **options: Any) -> Histories:
         else:
             return as_read(records)
     return _TABLES[layout][0](source, **options)
+
+
+def _finds_no_histories(error: BayesdemogError) -> bool:
+    return any(question.code == NO_HISTORIES for question in questions_of(error))
 
 
 def holds_histories(source: Source, options: Mapping[str, Any]) -> bool:
@@ -163,15 +181,17 @@ def holds_histories(source: Source, options: Mapping[str, Any]) -> bool:
         return False
     if "format" in options:
         return True
+    live_options = {key: options[key] for key in options if key in HistoryOptions.model_fields}
     try:
-        read_live(source, {k: x for k, x in options.items() if k in HistoryOptions.model_fields})
+        read_live(source, live_options)
     except BayesdemogError as error:
-        if any(question.code == NO_HISTORIES for question in questions_of(error)):
+        if _finds_no_histories(error):
             return False
         return recognise(source, options.get("sheet"), is_sure=True) not in _TABLES
     return True
 
 
+# A format, and a layout of tables that hold that kind of data without any pairs.
 _SAME_KIND = (("known-fate", "known-fates"), ("known-fate", "nests"), ("live-dead", "recoveries"))
 
 _TABLES: dict[str, tuple[Callable[..., Histories], type[Settings]]] = {

@@ -3,13 +3,14 @@
 import re
 from dataclasses import replace
 from difflib import SequenceMatcher
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesdemog.base import BayesdemogError, listing, validate, within
+from bayesdemog.data.keywords import ClimateKeywords, shows_options
 from bayesdemog.data.series._missing import checked
 from bayesdemog.data.series._options import ClimateOptions
 from bayesdemog.data.tables import (
@@ -45,12 +46,13 @@ _HUGE = 1e20  # NOAA's -0.999E+34 and its like
 _Found = tuple[NDArray[np.int64], Column, list[float]]
 
 
-def read_climate(source: Source, **options: Any) -> pd.Series:
+@shows_options(ClimateOptions)
+def read_climate(source: Source, **options: Unpack[ClimateKeywords]) -> pd.Series:
     """Read a monthly climate index.
 
     The file may have a row for each year and a column for each month (the Marshall
     SAM table, NOAA's tables), or a row for each month, with a year and a month or
-    with a date. The options for files of `read_histories` apply here too.
+    with a date.
 
     Parameters
     ----------
@@ -62,6 +64,11 @@ def read_climate(source: Source, **options: Any) -> pd.Series:
         and their like. A code that the file declares always counts. Without it, any
         other number that looks like a code is asked about.
     date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, if the dates themselves do not settle it.
+    encoding, separator, decimal : str, optional
+        A text file's encoding, field separator and decimal mark, if they cannot be told from it.
+    sheet : str, optional
+        The sheet of a workbook, or the table in an R file, if it has several.
 
     Returns
     -------

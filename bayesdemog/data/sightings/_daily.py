@@ -1,7 +1,7 @@
 """Make daily histories of mothers and pups, aligned on the day of birth."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bayesdemog.base import BayesdemogError, listing, validate
 from bayesdemog.data.formats import check_size
 from bayesdemog.data.histories import BY_AGE, NO_SURVEY, Histories, Records, as_read
+from bayesdemog.data.keywords import DailyKeywords, shows_options
 from bayesdemog.data.rows import DEAD, MISSED, unused_statuses
 from bayesdemog.data.sightings._dated import Dated, required
 from bayesdemog.data.sightings._options import DailyOptions
@@ -29,12 +30,12 @@ _ALONE = 2
 _ONE_SEASON = "Read one season at a time."
 
 
-def read_daily_sightings(source: Source, **options: Any) -> Histories:
+@shows_options(DailyOptions)
+def read_daily_sightings(source: Source, **options: Unpack[DailyKeywords]) -> Histories:
     """Make histories by the pup's age in days, of one season's sightings of mothers.
 
-    The table has a row for each day on which a mother was seen. It may be in any
-    form that `read_sightings` takes, and its ``id``, ``unidentified``, ``date``,
-    ``date_order``, ``covariates``, ``factors``, ``recode`` and options for files apply.
+    The table has a row for each day on which a mother was seen. It may be CSV, TSV,
+    spaced text, ``.xlsx``, ``.rds``, ``.rda`` or a data frame.
 
     Parameters
     ----------
@@ -54,6 +55,25 @@ def read_daily_sightings(source: Source, **options: Any) -> Histories:
     drop : list of str, optional
         Rows to leave out with a note, which are otherwise an error: "no_pup" (a mother
         never seen with one), "before_birth" (a pup), "outside_season" (after `end`).
+    id : str or list of str, optional
+        The column that names the mother, or several that do so together.
+    unidentified : list of str, optional
+        The ids that mean "not identified", whose rows are left out. ``""`` is an empty cell.
+    date : str or list of str, optional
+        The column of dates, or the columns of the year, the month and the day.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year, if the dates themselves do not settle it.
+    covariates : list of str or dict, optional
+        The columns that describe the mother; by default, all the others. A dict gives a rule for
+        each that varies between its rows: "first", "last", "mean", "known" or "by occasion".
+    recode : dict, optional
+        Event codes to replace, as in ``{"2": "1"}``.
+    factors : dict, optional
+        The levels of covariates, the reference first. Numbers listed here are labels.
+    encoding, separator, decimal : str, optional
+        A text file's encoding, field separator and decimal mark, if they cannot be told from it.
+    sheet : str, optional
+        The sheet of a workbook, or the table in an R file, if it has several.
 
     Returns
     -------

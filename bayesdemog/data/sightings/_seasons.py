@@ -1,7 +1,7 @@
 """Make histories of sightings, by season or by any other occasion."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from bayesdemog.data.formats import (
     with_age_unit_checked,
 )
 from bayesdemog.data.histories import NOT_SEEN_CODE, Histories, Records, as_read, pattern_name
+from bayesdemog.data.keywords import SightingKeywords, shows_options
 from bayesdemog.data.rows import by_rule
 from bayesdemog.data.sightings import _haul_out
 from bayesdemog.data.sightings._calendars import Calendar, Seasons, Spans
@@ -56,13 +57,13 @@ _FLAGS = np.array(["0", "1"], object)
 _UNITS = {unit.name: unit for unit in (DAY, WEEK, MONTH, YEAR)}
 
 
-def read_sightings(source: Source, **options: Any) -> Histories:
+@shows_options(SightingOptions)
+def read_sightings(source: Source, **options: Unpack[SightingKeywords]) -> Histories:
     """Make histories of a table with a row for each sighting or capture.
 
     A row has its animal, and a date, a year, or an occasion's number or label.
 
-    The table may be in any form that `read_histories` takes, and its ``encoding``,
-    ``separator``, ``decimal``, ``sheet``, ``factors`` and ``recode`` apply here too.
+    The table may be CSV, TSV, spaced text, ``.xlsx``, ``.rds``, ``.rda`` or a data frame.
 
     Parameters
     ----------
@@ -87,7 +88,7 @@ def read_sightings(source: Source, **options: Any) -> Histories:
     intervals : list of float or float, optional
         The time from each occasion to the next; 1 by default.
     date_order : {"dmy", "mdy", "ymd"}, optional
-        Needed only if the dates themselves do not settle it.
+        The order of day, month and year, if the dates themselves do not settle it.
     season : str, optional
         The part of the year that makes an occasion, as "Sep-Aug" or "15 Sep-20 Nov".
         One that spans New Year is labelled like 1997/98. By default, the calendar year.
@@ -117,7 +118,7 @@ def read_sightings(source: Source, **options: Any) -> Histories:
         Rules that make the events "juvenile", "adult" and "unknown" of ages and dates:
         ``mature_age``, and tables ``adult`` and ``juvenile`` from ages to dates.
     pup : str, optional
-        With `haul_out`, the column that says whether she was seen with a pup.
+        With `haul_out`, the column that says whether the animal was seen with a pup.
     marked : str or False, optional
         A column with the date or occasion of marking, or that flags the row of marking.
     lost : str or False, optional
@@ -132,6 +133,14 @@ def read_sightings(source: Source, **options: Any) -> Histories:
     drop : list of str, optional
         Rows to leave out with a note, which are otherwise an error:
         "outside_season", "before_marking", "after_loss".
+    recode : dict, optional
+        Event codes to replace, as in ``{"15": "1"}``.
+    factors : dict, optional
+        The levels of covariates, the reference first. Numbers listed here are labels.
+    encoding, separator, decimal : str, optional
+        A text file's encoding, field separator and decimal mark, if they cannot be told from it.
+    sheet : str, optional
+        The sheet of a workbook, or the table in an R file, if it has several.
 
     Returns
     -------
