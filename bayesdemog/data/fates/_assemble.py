@@ -34,8 +34,8 @@ _NO_ROLES = dict.fromkeys(("id", "frequency", "lost", "censored"), False)
 
 def column_of(name: str, values: Any, lines: Integers, unit: str = "line") -> Column:
     """Spell some values as a column of a file."""
-    codes, found = pd.factorize(np.asarray(values), use_na_sentinel=False)
-    merged, texts = pd.factorize(np.array([cell_text(x) for x in found], object))
+    codes, distinct = pd.factorize(np.asarray(values), use_na_sentinel=False)
+    merged, texts = pd.factorize(np.array([cell_text(value) for value in distinct], object))
     return Column(column_name(name), merged[codes], texts, np.asarray(lines, np.int64), unit, ".")
 
 
@@ -116,20 +116,22 @@ class BadRows:
         what = counted(len(np.unique(animal[is_dropped])), self._noun)
         n_deaths = len(np.unique(animal[is_dropped & died]))
         risk = f"that loses {counted(n_deaths, 'death')}, so survival may come out too high"
-        if is_dropped.all() or not self._may_drop:
-            choices = list(self._choices)
-            if not is_dropped.all():
-                outcome = f"to leave out {what} ({risk})" if n_deaths else f"to leave out {what}"
-                choices.append(Choice({"drop": [IMPOSSIBLE]}, outcome))
-            first, *others = self._problems
-            text = " ".join([first, *(x[0].upper() + x[1:] for x in others)])
-            ask(Question("impossible rows", text, tuple(choices)))
-            if is_dropped.all():
-                stop_if_asked()
+        if is_dropped.all():
+            self._ask()
+            stop_if_asked()
+        elif not self._may_drop:
+            outcome = f"to leave out {what} ({risk})" if n_deaths else f"to leave out {what}"
+            self._ask(Choice({"drop": [IMPOSSIBLE]}, outcome))
         else:
             text = f"Left out {what} whose rows cannot be true ({_lines(self._place, self.rows)})"
             notes.append(doubt(f"{text}; {risk}.", "deaths left out") if n_deaths else f"{text}.")
         return np.flatnonzero(~is_dropped)
+
+    def _ask(self, *last_choices: Choice) -> None:
+        first, *others = self._problems
+        sentences = [problem[0].upper() + problem[1:] for problem in others]
+        text = " ".join([first, *sentences])
+        ask(Question("impossible rows", text, (*self._choices, *last_choices)))
 
 
 def fail(place: Column | Records, row: int, problem: str) -> NoReturn:
@@ -140,8 +142,10 @@ def fail(place: Column | Records, row: int, problem: str) -> NoReturn:
 def whole_numbers(column: Column, what: str, lowest: int = 0) -> Integers:
     """Give a column's counts or days."""
     values = column.numbers(whole=True)
-    if (bad := ~((values % 1 == 0) & (values >= lowest) & (values < 2**40))).any():
-        column.fail(int(bad.argmax()), f"{what} is a whole number from {lowest} up. Correct it.")
+    is_valid = (values % 1 == 0) & (values >= lowest) & (values < 2**40)
+    if not is_valid.all():
+        row = int(is_valid.argmin())
+        column.fail(row, f"{what} is a whole number from {lowest} up. Correct it.")
     return values.astype(np.int64)
 
 

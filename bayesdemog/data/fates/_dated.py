@@ -72,7 +72,7 @@ _ENDINGS = {"failed", "failure", "found", "recovered", "recovery"}
 
 def open_table(source: Source, options: DatedTableOptions) -> Table:
     """Open a table, and look for its header by the usual names."""
-    return as_table(open_source(source, options), options, lambda x: bool(layout_of(x)))
+    return as_table(open_source(source, options), options, lambda names: bool(layout_of(names)))
 
 
 def under_main_names(options: Options, other_names: Mapping[str, str]) -> Options:
@@ -104,7 +104,8 @@ def pop_needed(
         else:
             likely = times[place:] + times[:place]
         text = f"none of the columns {headings} is clearly '{key}'. Name it, as in {key}=\"...\"."
-        choices = [Choice({key: x.name}, f"if that is {_MEANINGS[key]}") for x in likely[:3]]
+        outcome = f"if that is {_MEANINGS[key]}"
+        choices = [Choice({key: column.name}, outcome) for column in likely[:3]]
         ask(Question("no column", text, tuple(choices)))
     if missing:
         stop_if_asked()
@@ -170,7 +171,9 @@ def pop_censored(table: Table, died: Flags, options: SpellOptions) -> Flags:
                 "last alive."
             )
         return is_censored
-    for column in table.columns if options.censored is None else ():
+    if options.censored is not None:
+        return np.zeros(len(died), bool)
+    for column in table.columns:
         status = status_of(column) if _asks_of_censoring(column) else None
         if status is None:
             continue
@@ -210,13 +213,13 @@ def doubt_other_fates(
                 f"{status.example(disputed)}, which does not agree with the fate there. The fate "
                 "was used; correct it if it is wrong."
             )
-            unlisted = {name, *_own_columns(options)}
+            unlisted = {name, *_role_names(options)}
             others = [other for other in table.names if other not in unlisted]
             choice = Choice({"covariates": others}, "to leave that column out")
             table.notes.append(doubt(text, "unused status", [choice]))
 
 
-def _own_columns(options: DatedTableOptions) -> set[str]:
+def _role_names(options: DatedTableOptions) -> set[str]:
     """Give the names of the columns of frequencies and ages, which are no covariates."""
     counts = _FREQUENCY if options.frequency is None else (options.frequency,)
     ages = (options.age,) if isinstance(options.age, str) else AGE_FOUND
@@ -226,29 +229,31 @@ def _own_columns(options: DatedTableOptions) -> set[str]:
 def _ask_about_days_of_death(table: Table, spells: Spells, are_dates: bool) -> None:
     """Ask about a column that would be a covariate, but seems to say when the dead were found."""
     for column in table.columns:
-        is_filled = column.is_filled()
-        rows = is_filled & spells.died
-        if not rows.any():
-            continue
-        meanings = flag_meanings(column.name)
-        is_headed = meanings is not None and meanings[0] == DEAD
-        is_headed = is_headed or not _ENDINGS.isdisjoint(heading_words(column.name))
-        is_of_the_dead = (rows == is_filled).all() and not spells.died.all()
-        if are_dates:
-            is_likely = (is_headed or is_of_the_dead) and _holds_dates(column)
-        elif is_headed and is_counted(column) and column.is_numeric():
-            days = column.numbers()[rows]
-            is_likely = days.max() > 1 and bool((days >= spells.last_alive[rows]).all())
-        else:
-            is_likely = False
-        if is_likely:
+        rows = column.is_filled() & spells.died
+        if rows.any() and _seems_day_of_death(column, spells, are_dates):
             text = f"{column.place(rows)}: this seems to say when a death was found."
+            outcome = "if each death lies between then and the last time alive"
             choices = (
-                Choice({"last_checked": column.name}, "if each death lies between then and the "
-                       "last time alive"),
+                Choice({"last_checked": column.name}, outcome),
                 Choice({"last_checked": False}, "if it is something else"),
-            )  # fmt: skip
+            )
             ask(Question("day of death", text, choices))
+
+
+def _seems_day_of_death(column: Column, spells: Spells, are_dates: bool) -> bool:
+    """Judge a column that is filled for some of the dead, by its heading and its cells."""
+    is_filled = column.is_filled()
+    rows = is_filled & spells.died
+    meanings = flag_meanings(column.name)
+    asks_of_death = meanings is not None and meanings[0] == DEAD
+    is_headed = asks_of_death or not _ENDINGS.isdisjoint(heading_words(column.name))
+    if are_dates:
+        is_only_for_the_dead = (rows == is_filled).all() and not spells.died.all()
+        return bool(is_headed or is_only_for_the_dead) and _holds_dates(column)
+    if is_headed and is_counted(column) and column.is_numeric():
+        days = column.numbers()[rows]
+        return bool(days.max() > 1 and (days >= spells.last_alive[rows]).all())
+    return False
 
 
 def keep_rows(table: Table, rows: Rows) -> None:
@@ -264,37 +269,51 @@ def by_animal(
 
     Give the options of `assemble`, and the covariates that are kept by occasion.
     """
-    given: dict[str, Any] = {"frequency": options.frequency} | stated(options, "age")
-    own = [] if ids is None else [ids.take(firsts)]
+    history_options: dict[str, Any] = {"frequency": options.frequency} | stated(options, "age")
+    role_columns = []
     if ids is not None:
-        given["id"] = ids.name
-    ages = [options.age] if isinstance(options.age, str) else AGE_FOUND
-    for name in ages:
-        if name == options.age or name in table.names:
-            own.append(table.pop(name, "age").take(firsts))
-    count = table.pop_role("frequency", options.frequency, _FREQUENCY)
-    if count:
-        count.counts("Correct it, or set frequency=False if it is a transmitter's.")
-        rows, conflict = agreed_rows(count, whole_numbers(count, "a frequency", 1), visits)
-        if conflict:
-            raise BayesdemogError(f"{conflict} Correct one, or set frequency=False.")
-        own.append(count.take(rows.astype(np.intp)))
+        history_options["id"] = ids.name
+        role_columns.append(ids.take(firsts))
+    role_columns += [column.take(firsts) for column in _pop_ages(table, options)]
+    frequency = _pop_frequency(table, options, visits)
+    if frequency:
+        role_columns.append(frequency)
 
     by_occasion: dict[str, Varying] = {}
-    given["factors"] = options.factors
-    has_own_rows = len(firsts) == len(visits.animal) and (np.diff(firsts) == 1).all()
-    if options.covariates is not None or not has_own_rows:
+    history_options["factors"] = options.factors
+    has_one_row_each = len(firsts) == len(visits.animal) and (np.diff(firsts) == 1).all()
+    if options.covariates is not None or not has_one_row_each:
         kept = animal_columns(table, visits, options, asks=False, carries_on=True)
         if not isinstance(options.covariates, list):
             names = {*(column.name for column in kept.constant), *kept.by_occasion}
-            _doubt_slips([x for x in table.columns if x.name not in names], visits, table.notes)
+            left_out = [column for column in table.columns if column.name not in names]
+            _doubt_slips(left_out, visits, table.notes)
         table.columns = kept.constant
-        given["factors"] = kept.factors
+        history_options["factors"] = kept.factors
         by_occasion = kept.by_occasion
     if by_occasion:
         table.notes.append(f"A value of {listing(by_occasion)} holds until the id's next one.")
-    table.columns += own
-    return given, by_occasion
+    table.columns += role_columns
+    return history_options, by_occasion
+
+
+def _pop_ages(table: Table, options: DatedTableOptions) -> list[Column]:
+    """Remove and give the column that `age` names, or else all that are headed as ages."""
+    if isinstance(options.age, str):
+        return [table.pop(options.age, "age")]
+    return [table.pop(name, "age") for name in AGE_FOUND if name in table.names]
+
+
+def _pop_frequency(table: Table, options: DatedTableOptions, visits: Visits) -> Column | None:
+    """Remove any column of frequencies, and give it with one row for each animal."""
+    column = table.pop_role("frequency", options.frequency, _FREQUENCY)
+    if not column:
+        return None
+    column.counts("Correct it, or set frequency=False if it is a transmitter's.")
+    rows, conflict = agreed_rows(column, whole_numbers(column, "a frequency", 1), visits)
+    if conflict:
+        raise BayesdemogError(f"{conflict} Correct one, or set frequency=False.")
+    return column.take(rows.astype(np.intp))
 
 
 def _doubt_slips(left_out: Sequence[Column], visits: Visits, notes: list[str]) -> None:

@@ -2,12 +2,12 @@
 
 import datetime
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from bayesdemog.base import BayesdemogError, Integers, validate
+from bayesdemog.base import BayesdemogError, Flags, Integers, validate
 from bayesdemog.data.fates._assemble import BadRows, Rows, assemble
 from bayesdemog.data.fates._dated import (
     SpellRows,
@@ -133,24 +133,14 @@ def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Record
     animal = ids.codes if ids else np.arange(len(spells.died))
     order = _in_order(spells, animal)
     starts = np.flatnonzero(np.diff(animal[order].astype(np.int64), prepend=-1))
-    given: dict[str, Any] = {}
     if written.times.kind == "dates":
-        step = options.step
-        unit = TimeUnit.named(f"{step} days" if isinstance(step, int) else step)
-        origin = _origin(spells, place, unit, options.start)
-        edges = occasion_days(origin, int(spells.last_checked.max()), unit)
-        table.notes.append(
-            f"Occasion 1 is {origin}, and survival is per {unit.name}; step= overrides that."
-        )
+        edges, unit = _dated_occasions(spells, place, options, table.notes)
+        calendar = {}
     else:
+        edges = _numbered_occasions(spells, options)
         unit = INTERVAL if written.times.kind == "numbers" else YEAR
-        if options.model_fields_set & {"step", "start"}:
-            raise BayesdemogError(
-                "step and start are for dates, and these are numbers. Remove them."
-            )
-        first = int(spells.entered.min())
-        edges = np.arange(first, spells.last_checked.max() + 2)
-        given["start"] = season_label(first) if written.times.kind == "seasons" else first
+        first = int(edges[0])
+        calendar = {"start": season_label(first) if written.times.kind == "seasons" else first}
     laid = lay_out(spells.take(order), starts, edges)
     if laid.shares:
         table.notes += _notes_on_days(spells, len(starts))
@@ -162,13 +152,33 @@ def _known_fates(table: Table, options: KnownFateOptions, source: str) -> Record
         occasion=edges.searchsorted(spells.entered, side="right") - 1,
         n_occasions=laid.cells.shape[1],
     )
-    roles, by_occasion = by_animal(table, options, ids, visits, order[starts])
-    records = assemble(laid.cells, table, place.take(order[starts]), given | roles, source)
+    firsts = order[starts]
+    roles, by_occasion = by_animal(table, options, ids, visits, firsts)
+    records = assemble(laid.cells, table, place.take(firsts), calendar | roles, source)
     records = with_age_unit_checked(replace(records, time_unit=unit), table)
     records = with_covariates(records, by_occasion)
     if laid.shares is None:
         return with_known_fates(records, laid.at_risk, KNOWN_FATE)
     return with_shares(with_known_fates(records, None, KNOWN_FATE), laid.shares)
+
+
+def _dated_occasions(
+    spells: Spells, place: Column, options: KnownFateOptions, notes: list[str]
+) -> tuple[Integers, TimeUnit]:
+    """Give the occasions as days since 1970, one `step` apart, and that step as a unit of time."""
+    step = options.step
+    unit = TimeUnit.named(f"{step} days" if isinstance(step, int) else step)
+    origin = _origin(spells, place, unit, options.start)
+    edges = occasion_days(origin, int(spells.last_checked.max()), unit)
+    notes.append(f"Occasion 1 is {origin}, and survival is per {unit.name}; step= overrides that.")
+    return edges, unit
+
+
+def _numbered_occasions(spells: Spells, options: KnownFateOptions) -> Integers:
+    """Give every number from the first entry to one after the last check."""
+    if options.model_fields_set & {"step", "start"}:
+        raise BayesdemogError("step and start are for dates, and these are numbers. Remove them.")
+    return np.arange(int(spells.entered.min()), spells.last_checked.max() + 2)
 
 
 def _in_order(spells: Spells, animal: Integers) -> Rows:
@@ -186,7 +196,6 @@ def _possible_spells(
 ) -> tuple[Spells, Column, Column | None]:
     """Ask about all the rows that cannot be true; give the others, with their places and ids."""
     entered, alive, checked, died = written.spells
-    is_censored = written.is_censored
     spells = Spells(entered, alive, np.where(died & (checked != NO_TIME), checked, alive), died)
 
     bad = BadRows(written.entered, options.drop)
@@ -196,14 +205,7 @@ def _possible_spells(
     column = written.last_checked
     may_have_died = died
     if column and _is_day_of_death(column.name):
-        # A censored animal may well be found dead later, when it is no longer followed.
-        stated = {word.lower() for word in options.fates}
-        may_die_later = [
-            meaning_of(text) == CENSORED or (text.lower() in stated and not text.isdigit())
-            for text in written.fate.texts
-        ]
-        is_censored = is_censored | np.array(may_die_later)[written.fate.codes]
-        may_have_died = died | (~is_censored & (checked != NO_TIME))
+        may_have_died = died | (~_may_die_later(written, options) & (checked != NO_TIME))
         bad.mark(
             may_have_died & ~died,
             f"the animal's fate is to live, but it has a day in '{column.name}'. Correct one, or "
@@ -219,6 +221,16 @@ def _possible_spells(
     return spells.take(kept), written.entered.take(kept), ids and ids.take(kept)
 
 
+def _may_die_later(written: SpellRows, options: KnownFateOptions) -> Flags:
+    """Mark the censored animals, which may well be found dead when no longer followed."""
+    stated = {word.lower() for word in options.fates}
+    censors = [
+        meaning_of(text) == CENSORED or (text.lower() in stated and not text.isdigit())
+        for text in written.fate.texts
+    ]
+    return written.is_censored | np.array(censors)[written.fate.codes]
+
+
 def _is_day_of_death(heading: str) -> bool:
     return holds([heading], DAY_OF_DEATH) or flag_meanings(heading) == (DEAD, ALIVE)
 
@@ -232,13 +244,12 @@ def _check_sequence(table: Table, spells: Spells, ids: Column, bad: BadRows) -> 
     choices = id_choices(table, ids, FOLLOWED)
     choices.append(Choice({"id": False}, "if each row is another animal, as with reused collars"))
     overlaps = spells.entered[after] < spells.last_alive[before]
-    problems = {
-        "the animal has died in an earlier row. Remove one, or correct its fate.": (
-            spells.died[before]
-        ),
-        "this spell overlaps another of the same animal. Merge them.": overlaps,
-    }
-    for problem, is_bad in problems.items():
+    has_died = spells.died[before]
+    problems = (
+        (has_died, "the animal has died in an earlier row. Remove one, or correct its fate."),
+        (overlaps, "this spell overlaps another of the same animal. Merge them."),
+    )
+    for is_bad, problem in problems:
         rows = np.zeros(len(order), bool)
         rows[after[is_bad]] = True
         bad.mark(rows, problem, choices)

@@ -24,6 +24,7 @@ from bayesdemog.data.fates._assemble import (
     ALIVE,
     DEAD,
     TEXTS,
+    Rows,
     assemble,
     blank_cells,
     column_of,
@@ -163,7 +164,9 @@ def read_m_array(source: Source, **options: Unpack[ArrayKeywords]) -> Histories:
 def total_of(heading: str) -> str | None:
     """Say whether a heading is that of the number "released", or "never" met again."""
     key = "".join(word for word in heading_words(heading) if word not in _COUNT_WORDS)
-    return "never" if _NEVER.fullmatch(key) else "released" if key in _RELEASED_NAMES else None
+    if _NEVER.fullmatch(key):
+        return "never"
+    return "released" if key in _RELEASED_NAMES else None
 
 
 def has_a_row_for_each_cell(names: list[str]) -> bool:
@@ -194,7 +197,44 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
     _plain_headings(table)
     release = _pop_release(table, options) if table.has_header else None
     totals = _pop_totals(table, options)
-    later = [c for c in table.columns if _NUMBERED.fullmatch(c.name)]
+    release, later = _pop_later_occasions(table, release, options)
+    counts = np.column_stack([_cells(column) for column in later])
+    _drop_sums(table, counts)
+    never = _never_met(counts, totals)
+
+    # The columns that are left hold ages and groups. Rows that agree in all of them are a block.
+    age = _age_at_release(table, options)
+    if release is None:
+        if options.release is None and not options.pooled:
+            _check_no_release_column(table, age)
+        _check_groups_are_filled(table, age)
+    if groups := [name for name in table.names if name != age]:
+        table.notes.append(f"The rows are grouped by {listing(groups)}.")
+    block, _ = distinct((column.codes for column in table.columns), len(never))
+
+    heads = _seasons_of_r([_head(column) for column in later])
+    labels, first = _calendar(heads if table.has_header else None, release, block, options)
+    place = later[0]
+    _check_releases(place, counts, first, block)
+    _check_empty_cells(later, first, labels, options, table.notes)
+
+    row, cells, sizes = _history_of_each_count(counts, never, first, options.dead)
+    frequency = column_of(" count of the cell", sizes, place.lines[row], place.unit)
+    table.columns = [frequency, *(column.take(row) for column in table.columns)]
+    history_options = _history_options(options, labels) | {"frequency": frequency.name, "age": age}
+    last_event = DEAD if options.dead else ALIVE
+    records = assemble(cells, table, frequency, history_options, source, TEXTS[: last_event + 1])
+    refuse_rows(records, np.isnan(records.age), "the age at release is missing. Fill it in.")
+    if labels:
+        records = replace(records, time_unit=unit_of(labels, records.intervals))
+    return _with_kind(records, options)
+
+
+def _pop_later_occasions(
+    table: Table, release: Column | None, options: ArrayOptions
+) -> tuple[Column | None, list[Column]]:
+    """Give the column of releases with its years in full, and the columns of counts in order."""
+    later = [column for column in table.columns if _NUMBERED.fullmatch(column.name)]
     if table.has_header:
         release = _with_centuries(release, later, table.notes)
         later.sort(key=lambda column: position(_head(column)) or 0)
@@ -204,74 +244,85 @@ def _records(table: Table, options: ArrayOptions, source: str) -> Records:
         )
     _check_none_missed(table, later, options)
     table.columns = [column for column in table.columns if column not in later]
-    counts = np.column_stack([_cells(column) for column in later])
-    _drop_sums(table, counts)
-    never = _never_met(counts, totals)
-    age = options.age
-    if age is None:
-        age = next(iter(matching(table.names, ("age", "age_at_release", *AGE_NAMES))), None)
-        table.roles |= {"age": f"'{age}'"} if age else {}
-    if release is None and options.release is None and not options.pooled:
-        _check_no_release_column(table, age)
-    if release is None:
-        _check_groups_are_filled(table, age)
-    if groups := [name for name in table.names if name != age]:
-        table.notes.append(f"The rows are grouped by {listing(groups)}.")
-    block, _ = distinct((column.codes for column in table.columns), len(never))
-    heads = _seasons_of_r([_head(column) for column in later])
-    labels, first = _calendar(heads if table.has_header else None, release, block, options)
-    place = later[0]
-    n = len(later)
-    if (first >= n).any():
+    return release, later
+
+
+def _age_at_release(table: Table, options: ArrayOptions) -> str | float | None:
+    """Give the option `age`, or else the name of a column that is headed as an age."""
+    if options.age is not None:
+        return options.age
+    names = matching(table.names, ("age", "age_at_release", *AGE_NAMES))
+    if not names:
+        return None
+    table.roles["age"] = f"'{names[0]}'"
+    return names[0]
+
+
+def _check_releases(place: Column, counts: Integers, first: Integers, block: Integers) -> None:
+    """Refuse rows whose occasion of release, `first`, is too late or is taken already."""
+    n_later = counts.shape[1]
+    if (first >= n_later).any():
         fail(place, int(first.argmax()), "there are more rows than occasions. Remove those over.")
     refuse_rows(
         place,
         pd.DataFrame({"block": block, "first": first}).duplicated().to_numpy(),
         "an earlier row has the same occasion, age and group. Add the two, or a column for groups.",
     )
+    is_before_release = np.arange(n_later) < first[:, None]
     refuse_rows(
         place,
-        (counts * (np.arange(n) < first[:, None])).sum(axis=1) > 0,
+        (counts * is_before_release).sum(axis=1) > 0,
         "animals are met before they are released. Correct the row. If the columns are years "
         "since marking, set pooled=True.",
     )
-    _check_empty_cells(later, first, labels, options, table.notes)
 
-    row, column = np.column_stack([counts, never]).nonzero()
+
+def _history_of_each_count(
+    counts: Integers, never: Integers, first: Integers, are_dead: bool
+) -> tuple[Rows, Integers, Integers]:
+    """Give, for each count above zero, its row of the array, its history and its frequency."""
+    n_later = counts.shape[1]
+    array = np.column_stack([counts, never])
+    row, column = array.nonzero()
     if not len(row):
         raise BayesdemogError("every count is zero, so there are no animals. Check the file.")
-    is_met = column < n
-    cells = blank_cells(len(row), n + 1)
+    is_met = column < n_later
+    cells = blank_cells(len(row), n_later + 1)
     cells[np.arange(len(row)), first[row]] = ALIVE
-    cells[is_met, column[is_met] + 1] = DEAD if options.dead else ALIVE
-    sizes = np.column_stack([counts, never])[row, column]
-    # A recapture ends this history, as a loss would; its release is in another row.
-    signed = np.where(is_met & (not options.dead), -sizes, sizes)
-    frequency = column_of(" count of the cell", signed, place.lines[row], place.unit)
-    table.columns = [frequency, *(x.take(row) for x in table.columns)]
-    given = stated(options, "start", "occasions", "intervals", "factors", "no_survey")
-    if labels and not given.keys() & {"start", "occasions"}:
-        given["occasions"] = labels
-    elif labels and options.start and position(labels[0]) not in (0, 1, position(options.start)):
+    cells[is_met, column[is_met] + 1] = DEAD if are_dead else ALIVE
+    sizes = array[row, column]
+    if not are_dead:
+        # A recapture ends this history, as a loss would; its release is in another row.
+        sizes = np.where(is_met, -sizes, sizes)
+    return row, cells, sizes
+
+
+def _history_options(options: ArrayOptions, labels: list[str] | None) -> dict[str, Any]:
+    """Give the options that `assemble` shares, with the file's labels unless others are stated."""
+    shared = stated(options, "start", "occasions", "intervals", "factors", "no_survey")
+    if not labels:
+        return shared
+    if "start" not in shared and "occasions" not in shared:
+        return shared | {"occasions": labels}
+    if options.start and position(labels[0]) not in (0, 1, position(options.start)):
         raise BayesdemogError(
             f"start is {options.start}, but the file's is {labels[0]}. Remove it."
         )
-    given |= {"frequency": frequency.name, "age": age}
-    records = assemble(cells, table, frequency, given, source, TEXTS[: DEAD + options.dead])
-    refuse_rows(records, np.isnan(records.age), "the age at release is missing. Fill it in.")
-    if labels:
-        records = replace(records, time_unit=unit_of(labels, records.intervals))
+    return shared
 
+
+def _with_kind(records: Records, options: ArrayOptions) -> Records:
+    """Mark the histories as recoveries or as a live m-array, and note what that means."""
     facts: dict[str, Any] = {}
-    notes = []
+    notes = list(records.notes)
     if options.pooled:
         facts["pooled"] = True
         notes.append("The cohorts are pooled, so an occasion is a year since marking.")
     if options.dead:
-        return as_recoveries(replace(records, facts=facts, notes=(*records.notes, *notes)))
+        return as_recoveries(replace(records, facts=facts, notes=tuple(notes)))
     notes.append("This is an m-array, so an animal is counted once for each release.")
     facts["oldest"] = float(records.age.max())
-    return replace(records, kind=M_ARRAY, facts=facts, notes=(*records.notes, *notes))
+    return replace(records, kind=M_ARRAY, facts=facts, notes=tuple(notes))
 
 
 def _widen(table: Table) -> None:
@@ -356,13 +407,16 @@ def _with_centuries(release: Column | None, later: list[Column], notes: list[str
 def _check_none_missed(table: Table, later: list[Column], options: ArrayOptions) -> None:
     """Ask about a column of counts that would pass for a group, but is headed like an occasion."""
     settled = [column_name(str(name)) for name in (*options.factors, options.age)]
-    first, *_, last = [table.columns.index(column) for column in [later[0], *later]]
+    first = table.columns.index(later[0])
+    last = table.columns.index(later[-1])
     for j, column in enumerate(table.columns):
         texts = [text for text in column.texts if text.lower() not in _BLANK]
         if column in later or column.name in settled or not all(map(str.isdecimal, texts)):
             continue
         is_numbered = any(map(str.isdigit, column.name))
-        if texts and (first < j < last or (is_numbered and j in (first - 1, last + 1))):
+        is_among = first < j < last
+        is_beside = is_numbered and j in (first - 1, last + 1)
+        if texts and (is_among or is_beside):
             text = (
                 f"the column '{column.name}' could be one more occasion. If it is, head it like "
                 f"'{later[0].name}'."
@@ -471,11 +525,13 @@ def _pop_release(table: Table, options: ArrayOptions) -> Column | None:
 
 def _pop_totals(table: Table, options: ArrayOptions) -> dict[str, Column]:
     totals: dict[str, Column] = {}
-    for column in list(table.columns) if table.has_header else table.columns[-1:]:
+    candidates = list(table.columns) if table.has_header else table.columns[-1:]
+    for column in candidates:
         meaning = total_of(column.name)
         if not meaning and column.name not in _TOTAL_NAMES and table.has_header:
             continue
-        if not (meaning := meaning or options.total):
+        meaning = meaning or options.total
+        if not meaning:
             text = (
                 f"the column '{column.name}' could count the animals released, or those never "
                 "seen again."
@@ -506,13 +562,13 @@ def _cells(column: Column) -> Integers:
 
 
 def _never_met(counts: Integers, totals: dict[str, Column]) -> Integers:
-    given = {key: whole_numbers(column, "a total") for key, column in totals.items()}
-    if "released" not in given:
-        return given["never"]
-    never = given["released"] - counts.sum(axis=1)
+    numbers = {key: whole_numbers(column, "a total") for key, column in totals.items()}
+    if "released" not in numbers:
+        return numbers["never"]
+    never = numbers["released"] - counts.sum(axis=1)
     place = totals["released"]
     refuse_rows(place, never < 0, "more are met again than were released. Correct the row.")
-    is_off = never != given.get("never", never)
+    is_off = never != numbers.get("never", never)
     refuse_rows(place, is_off, "the counts do not add up to the number released. Correct the row.")
     return never
 
@@ -540,32 +596,46 @@ def _calendar(
     starts = _occasions_in(release) if release else np.empty(0)
     earliest = np.nanmin(starts, initial=np.inf)
     if release and earliest >= times[0] and not options.dead and len(starts) in (1, len(times)):
-        text = (
-            f"the first column, {heads[0]}, is not after the first release. Remove it if it is "
-            "empty."
-        )
-        choices = [Choice({"dead": True}, "if the animals are found dead")]
-        if len(starts) == 1 and times[0] == 1:
-            since = "and the columns are years since marking"
-            choices = [
-                Choice({"dead": True, "pooled": True}, f"if the animals are found dead {since}"),
-                Choice({"pooled": True}, f"if they are met alive {since}"),
-                Choice({"dead": True}, "if they are found dead and are one cohort"),
-            ]
-        raise QuestionsError([Question("dead", text, tuple(choices))])
+        may_be_pooled = len(starts) == 1 and times[0] == 1
+        raise QuestionsError([_question_of_deaths(heads[0], may_be_pooled)])
+    ordered = _all_occasions(times, earliest, options.dead)
     spell = season_label if any("/" in head for head in heads) else label_text
-    whole = [int(x) if x % 1 == 0 else x for x in times]
-    if options.dead and not earliest < times[0]:
-        ordered = [*whole, whole[-1] + 1]
-    else:
-        before = earliest if earliest < times[0] else whole[0] - 1
-        ordered = [int(before) if before % 1 == 0 else before, *whole]
-    labels = [spell(x) for x in ordered]
+    labels = [spell(time) for time in ordered]
     if not release:
         return labels, in_order
-    index = np.array([ordered.index(x) if x in ordered[:-1] else -1 for x in starts])
+    index = np.array([ordered.index(start) if start in ordered[:-1] else -1 for start in starts])
     release.refuse(
         index < 0,
         lambda text: f"'{text[:40]}' is not among the releases {listing(labels[:-1])}. Correct it.",
     )
     return labels, index[release.codes]
+
+
+def _question_of_deaths(first_head: str, may_be_pooled: bool) -> Question:
+    """Ask what it means that the first column of counts is no later than the first release."""
+    text = (
+        f"the first column, {first_head}, is not after the first release. Remove it if it is empty."
+    )
+    if not may_be_pooled:
+        return Question("dead", text, (Choice({"dead": True}, "if the animals are found dead"),))
+    since = "and the columns are years since marking"
+    choices = (
+        Choice({"dead": True, "pooled": True}, f"if the animals are found dead {since}"),
+        Choice({"pooled": True}, f"if they are met alive {since}"),
+        Choice({"dead": True}, "if they are found dead and are one cohort"),
+    )
+    return Question("dead", text, choices)
+
+
+def _all_occasions(times: Floats, first_release: float, are_dead: bool) -> list[Any]:
+    """Add to the times of the columns the one occasion that has no column."""
+    headed = [_whole_if_possible(time) for time in times]
+    if first_release < times[0]:
+        return [_whole_if_possible(first_release), *headed]
+    if are_dead:  # a column is the year of death, which the next occasion ends
+        return [*headed, headed[-1] + 1]
+    return [_whole_if_possible(headed[0] - 1), *headed]
+
+
+def _whole_if_possible(time: float) -> float:
+    return int(time) if time % 1 == 0 else time

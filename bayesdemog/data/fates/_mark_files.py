@@ -35,6 +35,7 @@ HEADING = re.compile(
 )
 _CALENDAR = ("start", "occasions", "intervals")
 _OF_HISTORIES = ("secondaries", "no_survey", "history", "frequency", "lost", "censored", "recode")
+_NEST_COLUMNS = ("id", "found", "last alive", "last checked", "fate", "freq")  # then covariates
 
 
 class InpRecord(NamedTuple):
@@ -67,39 +68,58 @@ def inp_records(text: Text) -> Iterator[InpRecord]:
 def read_summary(text: Text, options: FateOptions, source: str) -> Records:
     """Read a file whose records follow a heading for each group."""
     kind, groups = _groups(text)
-    if options.format not in {"recovery": (None, "live-dead")}.get(kind, (None, "known-fate")):
+    suited_format = "live-dead" if kind == "recovery" else "known-fate"
+    if options.format not in (None, suited_format):
         raise BayesdemogError("the file's heading says that it is of another kind. Remove format.")
     refuse_options(options, _OF_HISTORIES, "this kind of file")
     if kind == "nest":
         return _nests(groups, options, list(text.notes), source)
     refuse_options(options, ("covariates", "id", "varying", "drop"), "a table of counts")
-    count = _matrix if kind == "recovery" else _fate_counts
-    parts = [count(records) for records in groups]
-    n = parts[0][1]
-    for records, (_, own) in zip(groups, parts, strict=True):
-        if own != n or options.n_occasions not in (None, own):
+    if kind == "recovery":
+        tallies = [_recovery_matrix(group) for group in groups]
+        return in_years(as_recoveries(_from_tallies(groups, tallies, options, text, source)))
+    tallies = [_fate_counts(group) for group in groups]
+    records = _from_tallies(groups, tallies, options, text, source)
+    note = "These are counts for each interval, so an animal is counted once in each."
+    records = replace(records, facts={"counts": True}, notes=(*records.notes, note))
+    return with_known_fates(records, None, KNOWN_FATE)
+
+
+class _Tally(NamedTuple):
+    """One group's animals, counted by their history."""
+
+    rows: Integers  # each is (first occasion, occasion of an event, event, count, line)
+    n_intervals: int
+
+
+def _from_tallies(
+    groups: list[list[InpRecord]],
+    tallies: list[_Tally],
+    options: FateOptions,
+    text: Text,
+    source: str,
+) -> Records:
+    """Make a history of each count above zero, in all the groups."""
+    n_intervals = tallies[0].n_intervals
+    for records, tally in zip(groups, tallies, strict=True):
+        if tally.n_intervals != n_intervals or options.n_occasions not in (None, tally.n_intervals):
             raise BayesdemogError(
-                f"line {records[0].line}: this group has {own} intervals, where "
-                f"{options.n_occasions or n} are expected. Correct it."
+                f"line {records[0].line}: this group has {tally.n_intervals} intervals, where "
+                f"{options.n_occasions or n_intervals} are expected. Correct it."
             )
-    group = np.repeat(np.arange(len(parts)), [len(rows) for rows, _ in parts])
-    rows = np.concatenate([rows for rows, _ in parts])
-    kept = rows[:, 3] > 0
-    if not kept.any():
+    group = np.repeat(np.arange(len(tallies)), [len(tally.rows) for tally in tallies])
+    rows = np.concatenate([tally.rows for tally in tallies])
+    has_animals = rows[:, 3] > 0
+    if not has_animals.any():
         raise BayesdemogError("every count is zero, so there are no animals. Check the file.")
-    first, met, event, counts, lines = rows[kept].T
-    cells = blank_cells(len(first), n + 1)
+    first, met, event, counts, lines = rows[has_animals].T
+    cells = blank_cells(len(first), n_intervals + 1)
     cells[np.arange(len(first)), met] = event
     cells[np.arange(len(first)), first] = ALIVE
     frequency = column_of("freq", counts, lines)
-    columns = [frequency, *group_columns(options.groups, group[kept], len(groups), lines)]
-    given = stated(options, *_CALENDAR, "factors", "age") | {"frequency": "freq"}
-    found = assemble(cells, Table(columns, list(text.notes)), frequency, given, source)
-    if kind == "recovery":
-        return in_years(as_recoveries(found))
-    note = "These are counts for each interval, so an animal is counted once in each."
-    found = replace(found, facts={"counts": True}, notes=(*found.notes, note))
-    return with_known_fates(found, None, KNOWN_FATE)
+    columns = [frequency, *group_columns(options.groups, group[has_animals], len(groups), lines)]
+    history_options = stated(options, *_CALENDAR, "factors", "age") | {"frequency": "freq"}
+    return assemble(cells, Table(columns, list(text.notes)), frequency, history_options, source)
 
 
 def as_recoveries(records: Records) -> Records:
@@ -120,7 +140,7 @@ def in_years(records: Records) -> Records:
 def _groups(text: Text) -> tuple[str, list[list[InpRecord]]]:
     """Give the first word of the headings, and the records under each, in their numbers' order."""
     kind = ""
-    groups = dict[int, list[InpRecord]]()
+    groups: dict[int, list[InpRecord]] = {}
     lines = {}
     for record in inp_records(text):
         heading = HEADING.fullmatch(" ".join(record.fields))
@@ -160,40 +180,42 @@ def _counts(record: InpRecord) -> Integers:
     return np.array(record.fields, np.int64)
 
 
-def _matrix(records: list[InpRecord]) -> tuple[Integers, int]:
-    """Give rows of (first occasion, occasion of an event, event, count, line), and the years."""
+def _recovery_matrix(records: list[InpRecord]) -> _Tally:
+    """Read a record of recoveries for each cohort, and a last one of the numbers marked."""
     *cohorts, totals = records
     marked = _counts(totals)
-    n = len(records[0].fields)
-    is_padded = len(marked) == n and not marked[len(cohorts) :].any()
-    if not 0 < len(cohorts) <= n or not (is_padded or len(marked) == len(cohorts)):
+    n_years = len(records[0].fields)
+    is_padded = len(marked) == n_years and not marked[len(cohorts) :].any()
+    if not 0 < len(cohorts) <= n_years or not (is_padded or len(marked) == len(cohorts)):
         raise BayesdemogError(
             f"line {totals.line}: the last record of a matrix has the numbers marked, one for each "
             f"of the {len(cohorts)} cohorts above it, but this has {len(marked)}. Correct it."
         )
-    limits.check(n**2 * len(cohorts) // 2, limits.CELLS, "cells of history", "Pool the years.")
+    limits.check(
+        n_years**2 * len(cohorts) // 2, limits.CELLS, "cells of history", "Pool the years."
+    )
     rows = []
     for i, record in enumerate(cohorts):
-        found = _counts(record)
-        if len(found) == n and not found[:i].any():
-            found = found[i:]
-        if len(found) != n - i:
+        recovered = _counts(record)
+        if len(recovered) == n_years and not recovered[:i].any():
+            recovered = recovered[i:]
+        if len(recovered) != n_years - i:
             raise BayesdemogError(
-                f"line {record.line}: cohort {i + 1} has {len(found)} counts, but {n - i} years "
-                "are left from its own on. Correct it."
+                f"line {record.line}: cohort {i + 1} has {len(recovered)} counts, but "
+                f"{n_years - i} years are left from its own on. Correct it."
             )
-        if found.sum() > marked[i]:
+        if recovered.sum() > marked[i]:
             raise BayesdemogError(
-                f"line {record.line}: {found.sum():,} of this cohort are found dead, but line "
+                f"line {record.line}: {recovered.sum():,} of this cohort are found dead, but line "
                 f"{totals.line} says that {marked[i]:,} were marked. Correct one."
             )
-        rows += [(i, i + 1 + k, DEAD, count, record.line) for k, count in enumerate(found)]
-        rows.append((i, i, ALIVE, marked[i] - found.sum(), record.line))
-    return np.array(rows, np.int64), n
+        rows += [(i, i + 1 + k, DEAD, count, record.line) for k, count in enumerate(recovered)]
+        rows.append((i, i, ALIVE, marked[i] - recovered.sum(), record.line))
+    return _Tally(np.array(rows, np.int64), n_years)
 
 
-def _fate_counts(records: list[InpRecord]) -> tuple[Integers, int]:
-    """Give the same rows for records of the animals at risk, and the deaths among them."""
+def _fate_counts(records: list[InpRecord]) -> _Tally:
+    """Read a record for each interval: the animals at risk, and the deaths among them."""
     rows = []
     for t, record in enumerate(records):
         counts = _counts(record)
@@ -204,71 +226,90 @@ def _fate_counts(records: list[InpRecord]) -> tuple[Integers, int]:
             )
         rows.append((t, t + 1, DEAD, counts[1], record.line))
         rows.append((t, t + 1, ALIVE, counts[0] - counts[1], record.line))
-    return np.array(rows, np.int64), len(records)
+    return _Tally(np.array(rows, np.int64), len(records))
 
 
 def _nests(
     groups: list[list[InpRecord]], options: FateOptions, notes: list[str], source: str
 ) -> Records:
-    records = [record for some in groups for record in some]
-    grid = Grid.from_rows((x.line, [x.comment, *x.fields]) for x in records)
-    n = int(np.bincount(grid.lengths).argmax()) - 6
-    names = options.covariates
-    if names is None:
-        names = [f"covariate{j + 1}" for j in range(n)]
-        notes += [f"The last {n} numbers were read as covariates; covariates= names them."] * (
-            n > 0
-        )
-    for row in np.flatnonzero(grid.lengths != 6 + len(names))[:1]:
-        raise BayesdemogError(
-            f"line {grid.lines[row]}: a nest has the days found, last alive and last checked, its "
-            f"fate, a frequency and {len(names)} covariates, but this record has "
-            f"{grid.lengths[row] - 1} numbers. Correct it, or the names in covariates."
-        )
-    own = ["id", "found", "last alive", "last checked", "fate", "freq"]
-    ids, *days, fate, frequency = (columns := grid.table(0, [*own, *names]).columns)[:6]
-    covariates = columns[6:]
+    columns = _nest_columns(groups, options.covariates, notes)
+    ids, *days, fate, frequency = columns[: len(_NEST_COLUMNS)]
+    covariates = columns[len(_NEST_COLUMNS) :]
     for column in covariates:
         column.numbers()  # raises at the first cell that is not a number
-    group = np.repeat(np.arange(len(groups)), [len(some) for some in groups])
-    table = Table(
-        [frequency, *covariates, *group_columns(options.groups, group, len(groups), fate.lines)],
-        notes,
-    )
-    given = stated(options, *_CALENDAR, "factors", "varying", "id") | {"frequency": "freq"}
-    if all(ids.texts) and len(ids.texts) == len(ids.codes) and "id" not in [*given, *table.names]:
+    group = np.repeat(np.arange(len(groups)), [len(records) for records in groups])
+    grouping = group_columns(options.groups, group, len(groups), fate.lines)
+    table = Table([frequency, *covariates, *grouping], notes)
+
+    history_options = stated(options, *_CALENDAR, "factors", "varying", "id")
+    history_options["frequency"] = "freq"
+    comments_are_ids = all(ids.texts) and len(ids.texts) == len(ids.codes)
+    if comments_are_ids and "id" not in history_options and "id" not in table.names:
         table.columns.append(ids)
-        given["id"] = "id"
+        history_options["id"] = "id"
     if len(set(table.names)) < len(table.names):
         raise BayesdemogError("two covariates or groups have one name, or are called freq. Rename.")
     whole_numbers(frequency, "a nest's frequency")
-    fates = whole_numbers(fate, "a fate")
+
     bad = BadRows(fate, options.drop, "nest")
-    bad.mark(fates > 1, "the fate is 1 for a failure, and otherwise 0. Correct it.")
-    found_on, alive, checked = (whole_numbers(column, "a day", 1) - 1 for column in days)
-    n_days = options.n_occasions or int(checked.max()) + 1
-    if n_days <= checked.max():
-        problem = f"this nest is checked after day {n_days}. Raise n_occasions."
-        fail(fate, int(checked.argmax()), problem)
-    nests = checked_nests(Spells(found_on, alive, checked, fates == 1), bad, table.notes)
+    nests, n_days = _nest_spells(days, fate, options.n_occasions, bad)
+    nests = checked_nests(nests, bad, table.notes)
     kept = bad.settle(nests.died, table.notes)
     table.columns = [column.take(kept) for column in table.columns]
     nests = nests.take(kept)
-    is_from_day_1 = isinstance(options.age, str) and not _is_at_finding(options.age)
-    if is_from_day_1:
-        _to_age_when_found(table, str(options.age), nests.entered)
-    given |= stated(options, "age")
-    return nest_records(nests, n_days, table, fate.take(kept), given, source)
+    if isinstance(options.age, str) and not _is_at_finding(options.age):
+        _to_age_when_found(table, options.age, nests.entered)
+    history_options |= stated(options, "age")
+    return nest_records(nests, n_days, table, fate.take(kept), history_options, source)
+
+
+def _nest_columns(
+    groups: list[list[InpRecord]], covariates: list[str] | None, notes: list[str]
+) -> list[Column]:
+    """Give `_NEST_COLUMNS` and then the covariates. A record's comment is its id."""
+    records = [record for group in groups for record in group]
+    grid = Grid.from_rows((record.line, [record.comment, *record.fields]) for record in records)
+    if covariates is None:
+        usual_length = int(np.bincount(grid.lengths).argmax())
+        n_extra = usual_length - len(_NEST_COLUMNS)
+        covariates = [f"covariate{j + 1}" for j in range(n_extra)]
+        if covariates:
+            notes.append(
+                f"The last {n_extra} numbers were read as covariates; covariates= names them."
+            )
+    is_ragged = grid.lengths != len(_NEST_COLUMNS) + len(covariates)
+    if is_ragged.any():
+        row = int(is_ragged.argmax())
+        raise BayesdemogError(
+            f"line {grid.lines[row]}: a nest has the days found, last alive and last checked, its "
+            f"fate, a frequency and {len(covariates)} covariates, but this record has "
+            f"{grid.lengths[row] - 1} numbers. Correct it, or the names in covariates."
+        )
+    return grid.table(0, [*_NEST_COLUMNS, *covariates]).columns
+
+
+def _nest_spells(
+    days: list[Column], fate: Column, n_occasions: int | None, bad: BadRows
+) -> tuple[Spells, int]:
+    """Give the nests' days, counted from 0, and the number of days in the season."""
+    fates = whole_numbers(fate, "a fate")
+    bad.mark(fates > 1, "the fate is 1 for a failure, and otherwise 0. Correct it.")
+    entered, alive, checked = (whole_numbers(column, "a day", 1) - 1 for column in days)
+    n_days = n_occasions or int(checked.max()) + 1
+    if n_days <= checked.max():
+        problem = f"this nest is checked after day {n_days}. Raise n_occasions."
+        fail(fate, int(checked.argmax()), problem)
+    return Spells(entered, alive, checked, fates == 1), n_days
 
 
 def _is_at_finding(name: str) -> bool:
     return column_name(name) == "age_at_marking" or "found" in column_name(name)
 
 
-def _to_age_when_found(table: Table, name: str, found: Integers) -> None:
+def _to_age_when_found(table: Table, name: str, day_found: Integers) -> None:
     """MARK's nests have their age on day 1 of the season, which is negative if laid later."""
     column: Column = table.pop(name, "age")
-    ages = column.numbers() + found
+    ages = column.numbers() + day_found
     refuse_rows(
         column,
         ages < 0,

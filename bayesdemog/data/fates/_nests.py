@@ -180,17 +180,17 @@ def _nests(table: Table, options: NestOptions, source: str) -> Records:
         occasion=nests.day - origin[nests.nest],
         n_occasions=n_days,
     )
-    given, by_occasion = by_animal(table, options, ids, visits, nests.firsts)
+    history_options, by_occasion = by_animal(table, options, ids, visits, nests.firsts)
     if options.age is None:
-        given["age"] = next((name for name in AGE_FOUND if name in table.names), None)
+        history_options["age"] = next((name for name in AGE_FOUND if name in table.names), None)
     if len(np.unique(origin)) > 1 and "year" not in [*table.names, *by_occasion]:
         table.columns.append(_years(spells.entered, place, season))
-    records = nest_records(days, n_days, table, place, given, source)
+    records = nest_records(days, n_days, table, place, history_options, source)
     return with_covariates(with_age_unit_checked(records, table), by_occasion)
 
 
 def _fates(options: NestOptions) -> dict[str, str]:
-    return {word: ALIVE if x == "fledged" else x for word, x in options.fates.items()}
+    return {word: ALIVE if fate == "fledged" else fate for word, fate in options.fates.items()}
 
 
 def _one_row_each(table: Table, options: NestOptions, season: Window) -> _Nests:
@@ -279,11 +279,7 @@ def _from_visits(table: Table, options: NestOptions, season: Window) -> _Nests:
     ids = pop_ids(table, options, NESTS)
     if ids is None:
         raise BayesdemogError("no column names the nest of each visit. Name it with id=.")
-    nest = ids.codes.astype(np.int64)
-    if check_restarts(table, ids, options, NESTS):
-        # Go on as if the numbers do begin again, to find the other questions.
-        names = [choice.options["id"][-1] for choice in id_choices(table, ids, NESTS)]
-        nest = distinct([nest, *(table.get(name, "id").codes for name in names)], len(nest))[0]
+    nest = _nest_of_each_visit(table, ids, options)
     place, status = pop_needed(table, options, {"date": DATE, "fate": FATE})
     is_failed = _failures(status, options, table.notes)
     times = read_times([place], options.date_order, 1, table.notes)
@@ -292,7 +288,7 @@ def _from_visits(table: Table, options: NestOptions, season: Window) -> _Nests:
     is_censored = pop_censored(table, is_failed, options)
     is_void = is_failed & is_censored
     if is_void.any():  # such a visit says no more than the nest's first
-        day = np.where(is_void, _earliest(nest, day, np.ones(len(day), bool))[nest], day)
+        day = np.where(is_void, _first_days(nest, day)[nest], day)
         is_failed = is_failed & ~is_void
 
     bad = BadRows(place, options.drop, "nest")
@@ -303,7 +299,8 @@ def _from_visits(table: Table, options: NestOptions, season: Window) -> _Nests:
     is_over = _has_fledged(status, nest, day, options)
     spells = _spells_of_visits(nest, day, is_failed, is_over, bad, table.notes)
     doubt_other_fates(table, is_failed, is_censored | spells.died[nest], options)
-    kept = bad.settle(is_failed & (spells.last_alive >= spells.entered)[nest], table.notes, nest)
+    was_active = spells.last_alive >= spells.entered
+    kept = bad.settle(is_failed & was_active[nest], table.notes, nest)
     if bad.rows.any():
         keep_rows(table, kept)
         nests, nest = np.unique(nest[kept], return_inverse=True)
@@ -315,6 +312,17 @@ def _from_visits(table: Table, options: NestOptions, season: Window) -> _Nests:
     if len(ids.texts) < len(firsts):  # a question is open, and its nests have no names yet
         stop_if_asked()
     return _Nests(spells, are_dates, ids, place, nest, day, firsts)
+
+
+def _nest_of_each_visit(table: Table, ids: Column, options: NestOptions) -> Integers:
+    """Number the nests, and ask if their ids seem to begin again at each site or in each year."""
+    nest = ids.codes.astype(np.int64)
+    if not check_restarts(table, ids, options, NESTS):
+        return nest
+    # Go on as if the numbers do begin again, to find the other questions.
+    names = [choice.options["id"][-1] for choice in id_choices(table, ids, NESTS)]
+    parts = [table.get(name, "id").codes for name in names]
+    return distinct([nest, *parts], len(nest))[0]
 
 
 def _failures(status: Column, options: NestOptions, notes: list[str]) -> Flags:
@@ -338,6 +346,11 @@ def _earliest(nest: Integers, day: Integers, rows: Flags) -> Integers:
     return days
 
 
+def _first_days(nest: Integers, day: Integers) -> Integers:
+    """Give the day of each nest's first visit."""
+    return _earliest(nest, day, np.ones(len(day), bool))
+
+
 def _has_fledged(status: Column, nest: Integers, day: Integers, options: NestOptions) -> Flags:
     """Mark the visits at which the young had left.
 
@@ -345,9 +358,11 @@ def _has_fledged(status: Column, nest: Integers, day: Integers, options: NestOpt
     """
     stated = {word.lower(): meaning for word, meaning in options.fates.items()}
     words = [text.lower().removesuffix(".0") for text in status.texts]
-    is_over = np.array([stated.get(x, x) in _FLEDGED for x in words])[status.codes]
-    is_hatched = np.array([x == "hatched" and x not in stated for x in words])[status.codes]
-    if (~is_hatched & (day > _earliest(nest, day, is_hatched)[nest])).any():
+    is_over = np.array([stated.get(word, word) in _FLEDGED for word in words])[status.codes]
+    means_hatched = [word == "hatched" and word not in stated for word in words]
+    is_hatched = np.array(means_hatched)[status.codes]
+    is_after_hatching = day > _earliest(nest, day, is_hatched)[nest]
+    if (is_after_hatching & ~is_hatched).any():
         return is_over
     return is_over | is_hatched
 
@@ -356,10 +371,11 @@ def _spells_of_visits(
     nest: Integers, day: Integers, is_failed: Flags, is_over: Flags, bad: BadRows, notes: list[str]
 ) -> Spells:
     """Give each nest's three days, and mark the visits that contradict others."""
-    entered = _earliest(nest, day, np.ones(len(day), bool))
+    entered = _first_days(nest, day)
     failed_by = _earliest(nest, day, is_failed)
     over_by = _earliest(nest, day, is_over)
-    last_alive = np.minimum(-_earliest(nest, -day, ~is_failed), over_by)
+    last_unfailed = -_earliest(nest, -day, ~is_failed)  # -_NEVER if there is no such visit
+    last_alive = np.minimum(last_unfailed, over_by)
     bad.mark(
         (last_alive == -_NEVER)[nest],
         "this nest is never seen active, so it says nothing of survival. Remove it.",
@@ -384,7 +400,7 @@ def _check_seasons(
     nest: Integers, day: Integers, ids: Column, season: Window, options: NestOptions, bad: BadRows
 ) -> None:
     """Mark the visits in another season than their nest's first."""
-    first = _earliest(nest, day, np.ones(len(day), bool))[nest]
+    first = _first_days(nest, day)[nest]
     is_later = season.year(as_dates(day)) != season.year(as_dates(first))
     if not is_later.any():
         return
@@ -426,6 +442,8 @@ def _season_origins(entered: Integers, season: Window) -> Integers:
     year = season.year(as_dates(entered))
     # By month and day, so that a leap year does not shift its season.
     months = as_dates(entered).astype("datetime64[M]")
-    days = entered - as_dates(months).astype(np.int64)
-    month, day = divmod(((months.astype(np.int64) - 12 * year) * 31 + days).min(), 31)
-    return np.asarray(as_dates((12 * year + month).astype("datetime64[M]")).astype(np.int64) + day)
+    day_in_month = entered - as_dates(months).astype(np.int64)
+    month_in_season = months.astype(np.int64) - 12 * year
+    month, day = divmod((month_in_season * 31 + day_in_month).min(), 31)
+    first_months = (12 * year + month).astype("datetime64[M]")
+    return np.asarray(as_dates(first_months).astype(np.int64) + day)

@@ -48,11 +48,11 @@ _KINDS_OF = {"live-dead": (LIVE_DEAD, RECOVERIES), "known-fate": (KNOWN_FATE, NE
 def read_pairs(source: Source, options: FateOptions) -> Records:
     """Read the columns as if they were live occasions, and join them in twos."""
     keys = options.model_fields_set - {*_OF_OCCASIONS, "format", "no_survey", "drop"}
-    given = stated(options, *keys) | {"intervals": 1, "censored": False}
-    given["drop"] = [reason for reason in options.drop if reason != IMPOSSIBLE]
+    live_options = stated(options, *keys) | {"intervals": 1, "censored": False}
+    live_options["drop"] = [reason for reason in options.drop if reason != IMPOSSIBLE]
     if not options.n_occasions and _has_eight_pairs(source, options):
-        given["n_occasions"] = _EIGHT_PAIRS
-    columns = read_live(source, given)
+        live_options["n_occasions"] = _EIGHT_PAIRS
+    columns = read_live(source, live_options)
     if columns.kind in _KINDS_OF[str(options.format)]:  # `write_histories` has joined them already
         return read_live(source, stated(options, *options.model_fields_set - {"format"}))
     with one_pass(columns.source):
@@ -90,7 +90,7 @@ def _possible(columns: Records, options: FateOptions) -> Records:
     was_dead = died.cumsum(axis=1) > died
     is_other = died & ~is_one[:, 1::2]
     # Another code is likely that of another kind of data, which leaving rows out would not mend.
-    t = int(is_other[is_other.any(axis=1).argmax()].argmax())
+    _, t = _first_place(is_other)
     refuse_rows(
         columns,
         is_other.sum(axis=1) > 0,
@@ -104,17 +104,16 @@ def _possible(columns: Records, options: FateOptions) -> Records:
     }
     bad = BadRows(columns, options.drop)
     for problem, is_bad in problems.items():
-        t = int(is_bad[is_bad.any(axis=1).argmax()].argmax())
+        _, t = _first_place(is_bad)
         bad.mark(is_bad.any(axis=1), f"in pair {t + 1}, {problem}. Correct the history.")
     if options.format == "known-fate":
         is_bad = ~is_one[:, ::2] & (seen | died) & ~bad.rows[:, None]
-        row = int(is_bad.any(axis=1).argmax())
-        t = int(is_bad[row].argmax())
+        row, t = _first_place(is_bad)
+        pair = "".join(texts[columns.events[row, 2 * t : 2 * t + 2]])
         bad.mark(
             is_bad.any(axis=1),
-            f"pair {t + 1} is {''.join(texts[columns.events[row, 2 * t : 2 * t + 2]])}, but a "
-            "known fate is 10 if the animal lived, 11 if it died, or 00 if it was not at risk. "
-            "Correct it.",
+            f"pair {t + 1} is {pair}, but a known fate is 10 if the animal lived, 11 if it died, "
+            "or 00 if it was not at risk. Correct it.",
         )
     else:
         bad.mark(
@@ -124,6 +123,12 @@ def _possible(columns: Records, options: FateOptions) -> Records:
     notes = list(columns.notes)
     kept = bad.settle(died.sum(axis=1) > 0, notes)
     return replace(columns.take(kept), notes=tuple(notes)) if bad.rows.any() else columns
+
+
+def _first_place(flags: Flags) -> tuple[int, int]:
+    """Give the row and the pair of the first flag that is set, or zeros if none is."""
+    row = int(flags.any(axis=1).argmax())
+    return row, int(flags[row].argmax())
 
 
 def _joined(columns: Records, cells: Integers, options: dict[str, Any], **more: Any) -> Records:
@@ -146,44 +151,87 @@ def _joined(columns: Records, cells: Integers, options: dict[str, Any], **more: 
 
 
 def _live_and_dead(columns: Records, options: FateOptions) -> Records:
+    """Make histories of the first of each pair, and add the deaths that the second reports."""
     live = columns.events[:, ::2]
-    found = columns.events[:, 1::2]
-    given = {"censored": None} | stated(options, *_OF_OCCASIONS)
+    recovered = columns.events[:, 1::2]
     sizes = _primaries(options, live.shape[1])
+    starts = np.cumsum([0, *sizes[:-1]])  # each occasion's first pair
+    records = _live_histories(columns, live, sizes, options)
+
+    # These are by (record, occasion).
+    skipped = _without_live_survey(columns, records, live, starts, options.no_survey)
+    died = _at_ends(np.maximum.reduceat(recovered > 0, starts, axis=1))
+    unsought = _at_ends(np.maximum.reduceat(recovered == NO_SURVEY, starts, axis=1))
+    _check_deaths(columns, records, died, unsought & ~skipped)
+    events = np.select([died, unsought & skipped], [len(records.codes), NO_SURVEY], records.events)
+
+    last = label_text(records.occasions[-1])
+    before = label_text(records.occasions[-2])
+    notes = [
+        f"{len(sizes)} pairs make {records.n_occasions} occasions. A death after {before} is the "
+        f"event '{DEATH_CODE}' on {last}, which has no live survey."
+    ]
+    if "no_survey" in options.model_fields_set and not options.no_survey:
+        notes.append(ALL_SURVEYED)
+    records = replace(
+        records,
+        codes=(*records.codes, DEATH_CODE),
+        events=events.astype(np.int16),
+        kind=LIVE_DEAD,
+        notes=(*records.notes, *notes),
+    )
+    is_alike = (skipped == skipped[0]).all()
+    return with_flags(records, LIVE_SURVEY, ~skipped[0] if is_alike else ~skipped)
+
+
+def _live_histories(
+    columns: Records, live: Integers, sizes: list[int], options: FateOptions
+) -> Records:
+    """Make histories of the live encounters alone, with one more occasion to end the last pair."""
+    history_options = {"censored": None} | stated(options, *_OF_OCCASIONS)
     if options.secondaries:
-        given["secondaries"] = [*sizes, 1]
+        history_options["secondaries"] = [*sizes, 1]
     # No live survey follows the last pair. A dot is kept apart, as the dead may still be found.
     cells = np.pad(live.clip(min=0), ((0, 0), (0, 1)))
     present = np.union1d([0], np.flatnonzero(np.bincount(cells.ravel())))
     texts = [columns.codes[k] for k in present]
-    records = _joined(columns, present.searchsorted(cells).astype(np.int16), given, texts=texts)
+    renumbered = present.searchsorted(cells).astype(np.int16)
+    return _joined(columns, renumbered, history_options, texts=texts)
 
-    starts = np.cumsum([0, *sizes[:-1]])
-    skipped, some = (
-        x.reduceat(live == NO_SURVEY, starts, axis=1) for x in (np.minimum, np.maximum)
-    )
+
+def _without_live_survey(
+    columns: Records, records: Records, live: Integers, starts: Integers, no_survey: list[str]
+) -> Flags:
+    """Mark where nobody looked for the living: at dots, in `no_survey`, and after the last pair."""
+    is_dot = live == NO_SURVEY
+    has_only_dots = np.minimum.reduceat(is_dot, starts, axis=1)
+    has_a_dot = np.maximum.reduceat(is_dot, starts, axis=1)
     refuse_rows(
         columns,
-        (skipped != some).any(axis=1),
+        (has_only_dots != has_a_dot).any(axis=1),
         "a primary occasion has a dot for only some of its secondary ones. Write 0 for those, and "
         "fix their detection at 0.",
     )
-    skipped = np.pad(skipped, ((0, 0), (0, 1)), constant_values=True)
-    for label in options.no_survey:
+    skipped = np.pad(has_only_dots, ((0, 0), (0, 1)), constant_values=True)
+    for label in no_survey:
         with within("no_survey"):
-            skipped[:, k := locate(records.occasions, label)] = True
+            t = locate(records.occasions, label)
+        skipped[:, t] = True
         problem = f"the animal is seen on {label}, but no_survey lists it. Correct one."
-        refuse_rows(columns, records.events[:, k] > 0, problem)
+        refuse_rows(columns, records.events[:, t] > 0, problem)
+    return skipped
 
-    died, unsought = (
-        np.pad(np.maximum.reduceat(x, starts, axis=1), ((0, 0), (1, 0)))
-        for x in (found > 0, found == NO_SURVEY)
-    )
+
+def _check_deaths(
+    columns: Records, records: Records, died: Flags, only_living_sought: Flags
+) -> None:
+    """Refuse the deaths, and the gaps in the search for the dead, that histories cannot hold."""
     t = np.arange(records.n_occasions)
     is_open = (t > records.first[:, None]) & ~np.logical_or.accumulate(died, axis=1)
+    may_have_died = is_open & (t > records.last_seen[:, None])
     refuse_rows(
         columns,
-        (unsought & is_open & ~skipped & (t > records.last_seen[:, None])).any(axis=1),
+        (only_living_sought & may_have_died).any(axis=1),
         "a dot in the second of a pair needs one in the first of the next. If only the dead were "
         "not looked for, write 0, and fix reporting at 0 for that time.",
     )
@@ -191,22 +239,6 @@ def _live_and_dead(columns: Records, options: FateOptions) -> Records:
     refuse_rows(columns, late, "the animal is found dead after it was censored. Correct one.")
     if DEATH_CODE in records.codes:
         raise BayesdemogError(f"the code '{DEATH_CODE}' is needed for deaths. Recode that event.")
-    events = np.select([died, unsought & skipped], [len(records.codes), NO_SURVEY], records.events)
-    is_all_surveyed = "no_survey" in options.model_fields_set and not options.no_survey
-    last, before = (label_text(x) for x in records.occasions[[-1, -2]])
-    note = (
-        f"{len(sizes)} pairs make {records.n_occasions} occasions. A death after {before} is the "
-        f"event '{DEATH_CODE}' on {last}, which has no live survey."
-    )
-    records = replace(
-        records,
-        codes=(*records.codes, DEATH_CODE),
-        events=events.astype(np.int16),
-        kind=LIVE_DEAD,
-        notes=(*records.notes, note, *[ALL_SURVEYED] * is_all_surveyed),
-    )
-    is_alike = (skipped == skipped[0]).all()
-    return with_flags(records, LIVE_SURVEY, ~skipped[0] if is_alike else ~skipped)
 
 
 def _primaries(options: FateOptions, n: int) -> list[int]:
@@ -217,7 +249,9 @@ def _primaries(options: FateOptions, n: int) -> list[int]:
         if len(intervals) != n or not intervals[-1]:
             raise BayesdemogError(f"intervals needs {n} values, and the last cannot be 0.")
         sizes = np.diff([-1, *np.flatnonzero(intervals)]).tolist()
-    sizes = sizes if isinstance(sizes, list) else [sizes] * (n // sizes)
+    if not isinstance(sizes, list):
+        n_primaries = n // sizes
+        sizes = [sizes] * n_primaries
     if sum(sizes) != n:
         raise BayesdemogError(
             f"secondaries must divide the {n} pairs among the primary occasions. Correct it."
@@ -239,8 +273,17 @@ def _known_fates(columns: Records, options: FateOptions) -> Records:
 
 def fate_cells(at_risk: Flags, died: Flags) -> Integers:
     """Give the events of known fates, from flags by (animal, interval)."""
-    begins, ends = (((0, 0), x) for x in ((0, 1), (1, 0)))
-    alive = np.pad(at_risk, begins) | np.pad(at_risk & ~died, ends)
+    alive = _at_starts(at_risk) | _at_ends(at_risk & ~died)
     begun = np.logical_or.accumulate(alive, axis=1)
-    cells = np.select([alive, np.pad(died, ends), begun], [ALIVE, DEAD, UNCHECKED])
+    cells = np.select([alive, _at_ends(died), begun], [ALIVE, DEAD, UNCHECKED])
     return cells.astype(np.int16)
+
+
+def _at_starts(flags: Flags) -> Flags:
+    """Move flags by (animal, interval) to the occasions that begin the intervals."""
+    return np.pad(flags, ((0, 0), (0, 1)))
+
+
+def _at_ends(flags: Flags) -> Flags:
+    """Move flags by (animal, interval) to the occasions that end the intervals."""
+    return np.pad(flags, ((0, 0), (1, 0)))

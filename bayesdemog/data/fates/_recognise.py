@@ -26,6 +26,7 @@ SUMMARY = "summary"
 
 _TOP_BYTES = 1 << 16
 _TOP_ROWS = 10
+_SEPARATOR = re.compile(r"[,;\t|]")
 _PACKED = (".xlsx", ".xlsm", ".rds", ".rda", ".rdata")
 _SMALL_BYTES = 200_000  # of a workbook, which can then be opened twice
 
@@ -33,16 +34,20 @@ _SMALL_BYTES = 200_000  # of a workbook, which can then be opened twice
 def recognise(source: Source, sheet: object, is_sure: bool) -> str | None:
     """Give SUMMARY for a MARK file with a heading, the layout of a table, or None.
 
-    Unless it `is_sure` that these are no live histories, it opens no large workbook, and passes
-    over a table with dates that has numbered columns too; one with a series of them, it always
-    does. Nothing is refused here: the reader that follows knows better what is wrong.
+    A table with dates may be one of live histories if it has numbered columns too. It is passed
+    over if three of them share a stem. Unless the caller `is_sure` that there are no live
+    histories, any two numbered columns are enough for that, and no large workbook is opened.
+    Nothing is refused here: the reader that follows knows better what is wrong.
     """
     if _is_a_summary(source):
         return SUMMARY
     for names in top_rows(source, sheet, is_sure):
         stems = Counter(name.rstrip("0123456789") for name in names if name[-1:].isdigit())
         may_be_live = max(stems.values(), default=0) > 2 or (stems.total() > 1 and not is_sure)
-        if layout := _array(names) or (None if may_be_live else layout_of(names)):
+        layout = _array(names)
+        if layout is None and not may_be_live:
+            layout = layout_of(names)
+        if layout:
             return layout
     return None
 
@@ -62,10 +67,8 @@ def top_rows(source: Source, sheet: object, opens_any: bool) -> list[list[str]]:
         elif not (path := Path(source)).is_file():
             return []
         elif path.suffix.lower() not in _PACKED:
-            for line in _top(path).replace('"', "").splitlines()[:_TOP_ROWS]:
-                rows.append(
-                    re.split(r"[,;\t|]", line) if re.search(r"[,;\t|]", line) else line.split()
-                )
+            lines = _top(path).replace('"', "").splitlines()[:_TOP_ROWS]
+            rows = [_split(line) for line in lines]
         elif opens_any or path.stat().st_size < _SMALL_BYTES:
             opened = open_source(path, FileOptions.model_validate({"sheet": sheet}))
             if isinstance(opened, Grid):
@@ -73,6 +76,10 @@ def top_rows(source: Source, sheet: object, opens_any: bool) -> list[list[str]]:
             elif isinstance(opened, Table):
                 rows = [opened.names]
     return [[column_name(cell) for cell in row] for row in rows]
+
+
+def _split(line: str) -> list[str]:
+    return _SEPARATOR.split(line) if _SEPARATOR.search(line) else line.split()
 
 
 def _top(path: Path) -> str:

@@ -56,6 +56,11 @@ from bayesdemog.data.tables import (
 )
 from bayesdemog.quantities import YEAR
 
+_ALL_FOUND = (
+    "Every animal is found dead, so reporting will be near 1, and survival too low. Add the "
+    "animals that were marked and never found; a row with a frequency will do for each year."
+)
+
 
 @shows_options(RecoveryOptions)
 def read_recoveries(source: Source, **options: Unpack[RecoveryKeywords]) -> Histories:
@@ -132,12 +137,7 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
     times = read_times([place, finds], options.date_order, 1, table.notes, are_yearly=True)
     marked, met = times.values
     bad = BadRows(place, options.drop)
-    is_dead = _found_dead(table, met != NO_TIME, options, bad)
-    bad.mark(
-        is_dead & (met < marked), "the animal is found dead before it is released. Correct one."
-    )
-    if ids:
-        _check_repeats(table, ids, marked, met != NO_TIME, is_dead, bad)
+    is_dead = _checked_deaths(table, ids, marked, met, options, bad)
     kept = bad.settle(is_dead, table.notes, ids.codes if ids else None)
     keep_rows(table, kept)
     if bad.rows.any():
@@ -147,7 +147,9 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
     animal = ids.codes if ids else np.arange(len(kept))
     is_dead = is_dead[kept]
     marked = marked[kept]
-    died = np.where(is_dead, met[kept], marked)
+    met = met[kept]
+    row_times = np.where(met == NO_TIME, marked, met)
+    died = np.where(is_dead, met, marked)
     if times.kind == "dates":
         marked = season.year(as_dates(marked))
         died = season.year(as_dates(died))
@@ -166,12 +168,7 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
         )
     firsts = np.flatnonzero(~repeated(ids)) if ids else np.arange(len(kept))
     if is_dead.sum() == len(firsts) > 2:
-        text = (
-            "Every animal is found dead, so reporting will be near 1, and survival too low. Add "
-            "the animals that were marked and never found; a row with a frequency will do for "
-            "each year."
-        )
-        table.notes.append(doubt(text, "all found"))
+        table.notes.append(doubt(_ALL_FOUND, "all found"))
     if n_late := int((is_dead & (died > end)).sum()):
         late = counted(n_late, "row")
         table.notes.append(f"A death after {options.end} counts as not found ({late}).")
@@ -182,16 +179,34 @@ def _recoveries(table: Table, options: RecoveryOptions, source: str) -> Records:
     cells[animal[is_dead], died[is_dead] - start + 1] = RECOVERED
     visits = Visits(
         animal=animal,
-        when=np.where(met[kept] == NO_TIME, times.values[0][kept], met[kept]),
+        when=row_times,
         name=lambda row: f"the animal '{ids.strings()[row]}'" if ids else "the animal",
     )
-    given, by_occasion = by_animal(table, options, ids, visits, firsts)
+    history_options, by_occasion = by_animal(table, options, ids, visits, firsts)
     if len(firsts) < len(animal):
         place = place.take(firsts)
-    records = assemble(cells, table, place, given | {"start": spell(start)}, source)
+    records = assemble(cells, table, place, history_options | {"start": spell(start)}, source)
     if times.kind != "numbers":
         records = with_age_unit_checked(replace(records, time_unit=YEAR), table)
     return as_recoveries(with_covariates(records, by_occasion))
+
+
+def _checked_deaths(
+    table: Table,
+    ids: Column | None,
+    marked: Integers,
+    met: Integers,
+    options: RecoveryOptions,
+    bad: BadRows,
+) -> Flags:
+    """Say which rows are of animals found dead, and mark the rows that cannot be true."""
+    is_met = met != NO_TIME
+    is_dead = _found_dead(table, is_met, options, bad)
+    problem = "the animal is found dead before it is released. Correct one."
+    bad.mark(is_dead & (met < marked), problem)
+    if ids:
+        _check_repeats(table, ids, marked, is_met, is_dead, bad)
+    return is_dead
 
 
 def _found_dead(table: Table, is_met: Flags, options: RecoveryOptions, bad: BadRows) -> Flags:
@@ -220,7 +235,7 @@ def _deaths(column: Column, options: RecoveryOptions, notes: list[str]) -> Flags
     status = status_of(column)
     if status and flag_meanings(column.name):
         meanings = zip(column.texts, status.meanings, strict=True)
-        fates = {text: x for text, x in meanings if x in (DEAD, ALIVE)}
+        fates = {text: fate for text, fate in meanings if fate in (DEAD, ALIVE)}
     return deaths_in(column, fates | options.fates, notes)
 
 
@@ -255,9 +270,9 @@ def _check_repeats(
     if not is_repeat.any():
         return
     is_extra = np.zeros(len(marked), bool)
-    own = np.flatnonzero(is_dead | ~is_met)
-    if len(own):
-        is_extra[own] = repeated(ids.take(own))
+    only_once = np.flatnonzero(is_dead | ~is_met)
+    if len(only_once):
+        is_extra[only_once] = repeated(ids.take(only_once))
     first = np.flatnonzero(~is_repeat)[ids.codes]
     choices = id_choices(table, ids, FOLLOWED)
     choices.append(Choice({"id": False}, "if each row is another animal"))

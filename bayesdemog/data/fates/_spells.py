@@ -109,18 +109,23 @@ def _shares(
     steps = np.append(entry[has_days], end[has_two] - 1)
     begun = np.append(spells.entered[has_days], edges[end[has_two] - 1])
     ended = np.minimum(np.append(stop[has_days], stop[has_two]), edges[steps + 1])
+
+    # A whole interval has its share of 1 at once. The first and last gather days for now.
     share = np.zeros((len(sizes), len(edges)))
     share[:, :-1] = at_risk
     share[rows, steps] = 0
     np.add.at(share, (rows, steps), (ended - begun).astype(float))
 
-    dead = animal[spells.died]
-    step = alive[spells.died]
-    window = np.minimum(stop[spells.died], edges[step + 1]) - spells.last_alive[spells.died]
-    is_partial = (step == entry[spells.died]) | (step == end[spells.died] - 1)
-    days = np.where(is_partial, share[dead, step], lengths[step])
+    # In the interval in which an animal was last alive, part the days that it surely lived.
+    died = spells.died
+    dead = animal[died]
+    step = alive[died]
+    days_in_doubt = np.minimum(stop[died], edges[step + 1]) - spells.last_alive[died]
+    is_partial = (step == entry[died]) | (step == end[died] - 1)
+    days_at_risk = np.where(is_partial, share[dead, step], lengths[step])
     survived = np.zeros(share.shape)
-    survived[dead, step] = (days - window) / lengths[step]
+    survived[dead, step] = (days_at_risk - days_in_doubt) / lengths[step]
+
     share[rows, steps] = share[rows, steps] / lengths[steps]
     return Shares(share, survived)
 
