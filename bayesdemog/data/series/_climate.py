@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from difflib import SequenceMatcher
-from typing import Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -42,8 +42,13 @@ _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, 99.9, 99.99,
 _DOUBTFUL_CODES = (-9.9, -9.99, -9.999)
 _HUGE = 1e20  # NOAA's -0.999E+34 and its like
 
-# Months since the year 0, the column that holds their values, and a declared missing code.
-_Found = tuple[NDArray[np.int64], Column, list[float]]
+
+class _MonthlyValues(NamedTuple):
+    """A file's values, in whichever layout it has."""
+
+    months: NDArray[np.int64]  # since the year 0
+    column: Column
+    declared: list[float]  # the code for a missing value, if the file names one
 
 
 @shows_options(ClimateOptions)
@@ -91,7 +96,8 @@ def read_climate(source: Source, **options: Unpack[ClimateKeywords]) -> pd.Serie
         months, column, declared = _by_year(grid, name) or _by_month(grid, settings)
         if settings.decimal:
             column = replace(column, decimal=settings.decimal, is_decimal_stated=True)
-        if (twice := pd.Series(months).duplicated().to_numpy()).any():
+        twice = pd.Series(months).duplicated().to_numpy()
+        if twice.any():
             column.fail(
                 int(twice.argmax()), "this month has a value already. Give one for each month."
             )
@@ -106,79 +112,94 @@ def read_climate(source: Source, **options: Unpack[ClimateKeywords]) -> pd.Serie
 
 
 def _as_grid(table: Table) -> Grid:
-    rows = zip(
-        table.columns[0].lines, zip(*(c.strings() for c in table.columns), strict=True), strict=True
-    )
-    header = [(0, table.names)] * table.has_header
-    return replace(Grid.from_rows([*header, *rows]), unit="row", decimal=".")
+    cells = zip(*(column.strings() for column in table.columns), strict=True)
+    rows: list[tuple[Any, Any]] = list(zip(table.columns[0].lines, cells, strict=True))
+    if table.has_header:
+        rows.insert(0, (0, table.names))
+    return replace(Grid.from_rows(rows), unit="row", decimal=".")
 
 
-def _by_year(grid: Grid, source: str) -> _Found | None:
+def _by_year(grid: Grid, source: str) -> _MonthlyValues | None:
     """Read a table with a row for each year, or give None if it is not one."""
-    top = [_cells(grid, i) for i in range(min(len(grid.lines), 40))]
-    headers = [i for i, row in enumerate(top) if sum(bool(month_number(x)) for x in row) >= 12]
-    if headers:
-        named = [month_number(cell) for cell in top[headers[0]]]
-        if (
-            1 not in named
-            or named[named.index(1) :][:12] != list(range(1, 13))
-            or named.index(1) > 1
-        ):
-            raise BayesdemogError(
-                f"{grid.unit} {grid.lines[headers[0]]}: the columns must be the year, then "
-                "January to December. Reorder them."
-            )
-        first = headers[0] + 1
-        width = len(named) - named.index(1) + 1
-    else:
-        first = next(
-            (i for i, row in enumerate(top) if len(row) == 13 and _YEAR.fullmatch(row[0])), -1
-        )
-        width = 13
-        if first < 0 or any(name.lower() in _MONTH_NAMES for row in top[:first] for name in row):
-            return None
-    for i in range(first):
-        if (
-            _YEAR.fullmatch(top[i][0])
-            and len(top[i]) > 2
-            and not re.search("[a-z]", "".join(top[i]).lower())
-        ):
-            raise _ragged(grid, i, len(top[i]))
-    if not headers and first and len(top[first - 1]) in (12, 13):
-        _check_months(top[first - 1][-12:], f"{grid.unit} {grid.lines[first - 1]}", source)
-
+    start = _start_of_years(grid, source)
+    if start is None:
+        return None
+    first, width = start
     rows = [_cells(grid, i) for i in range(first, len(grid.lines))]
-    n = next((k for k, row in enumerate(rows) if not _YEAR.fullmatch(row[0])), len(rows))
-    # NOAA's PSL files end with their missing code on a line of its own, and then free text.
-    is_declared = n < len(rows) and len(rows[n]) == 1 and _VALUE.fullmatch(rows[n][0])
-    has_more = any(sum(bool(_VALUE.fullmatch(x)) for x in row) * 2 > len(row) for row in rows[n:])
-    if not n or (has_more and not is_declared):
-        at = first + min(n, len(rows) - 1)
-        raise BayesdemogError(
-            f"{grid.unit} {grid.lines[at]}: a row should begin with its year. Correct or remove it."
-        )
+    n_years, declared = _end_of_years(grid, first, rows)
     cells = []
-    for k, row in enumerate(rows[:n]):
+    for k, row in enumerate(rows[:n_years]):
         # Where only spaces separate values, a short row does not say which months it lacks.
-        is_placed = k == n - 1 or grid.unit == "row" or grid.lengths[first + k] >= 13
+        is_placed = k == n_years - 1 or grid.unit == "row" or grid.lengths[first + k] >= 13
         if len(row) > width or (len(row) < 13 and not is_placed):
             raise _ragged(grid, first + k, len(row))
         cells += (row[1:13] + [""] * 12)[:12]
-    years = np.array([int(row[0][:4]) for row in rows[:n]])
+    years = np.array([int(row[0][:4]) for row in rows[:n_years]])
+    months = (12 * years[:, None] + np.arange(12)).ravel()
     codes, texts = pd.factorize(np.array(cells, object))
-    column = Column(
-        "months",
-        codes,
-        texts,
-        np.repeat(grid.lines[first : first + n], 12),
-        grid.unit,
-        grid.decimal,
+    lines = np.repeat(grid.lines[first : first + n_years], 12)
+    column = Column("months", codes, texts, lines, grid.unit, grid.decimal)
+    return _MonthlyValues(months, column, declared)
+
+
+def _start_of_years(grid: Grid, source: str) -> tuple[int, int] | None:
+    """Give the first row that is a year's, and the most cells that such a row may have."""
+    top = [_cells(grid, i) for i in range(min(len(grid.lines), 40))]
+    header = next((i for i, row in enumerate(top) if _names_the_months(row)), None)
+    if header is not None:
+        first = header + 1
+        width = _width_under(top[header], f"{grid.unit} {grid.lines[header]}")
+    else:
+        full_years = [i for i, row in enumerate(top) if len(row) == 13 and _YEAR.fullmatch(row[0])]
+        if not full_years:
+            return None
+        first = full_years[0]
+        width = 13
+        if any(name.lower() in _MONTH_NAMES for row in top[:first] for name in row):
+            return None
+    for i, row in enumerate(top[:first]):
+        has_words = re.search("[a-z]", "".join(row).lower())
+        if _YEAR.fullmatch(row[0]) and len(row) > 2 and not has_words:
+            raise _ragged(grid, i, len(row))
+    if header is None and first and len(top[first - 1]) in (12, 13):
+        _check_months(top[first - 1][-12:], f"{grid.unit} {grid.lines[first - 1]}", source)
+    return first, width
+
+
+def _names_the_months(row: list[str]) -> bool:
+    return sum(bool(month_number(cell)) for cell in row) >= 12
+
+
+def _width_under(header: list[str], place: str) -> int:
+    """Count the columns under a header of months, with the year's, which may have no heading."""
+    months = [month_number(cell) for cell in header]
+    if 1 in months[:2]:
+        from_january = months[months.index(1) :]
+        if from_january[:12] == list(range(1, 13)):
+            return len(from_january) + 1
+    raise BayesdemogError(
+        f"{place}: the columns must be the year, then January to December. Reorder them."
     )
-    return (
-        (12 * years[:, None] + np.arange(12)).ravel(),
-        column,
-        [float(rows[n][0].replace(",", "."))] if is_declared else [],
-    )
+
+
+def _end_of_years(grid: Grid, first: int, rows: list[list[str]]) -> tuple[int, list[float]]:
+    """Count the rows of years, and give any missing code that the file declares after them."""
+    n_years = next((k for k, row in enumerate(rows) if not _YEAR.fullmatch(row[0])), len(rows))
+    rest = rows[n_years:]
+    # NOAA's PSL files end with their missing code on a line of its own, and then free text.
+    is_declared = bool(rest) and len(rest[0]) == 1 and _VALUE.fullmatch(rest[0][0])
+    if not n_years or (any(map(_is_mostly_values, rest)) and not is_declared):
+        line = grid.lines[first + min(n_years, len(rows) - 1)]
+        raise BayesdemogError(
+            f"{grid.unit} {line}: a row should begin with its year. Correct or remove it."
+        )
+    if is_declared:
+        return n_years, [float(rest[0][0].replace(",", "."))]
+    return n_years, []
+
+
+def _is_mostly_values(row: list[str]) -> bool:
+    return 2 * sum(bool(_VALUE.fullmatch(cell)) for cell in row) > len(row)
 
 
 def _check_months(names: list[str], place: str, source: str) -> None:
@@ -222,7 +243,7 @@ def _ragged(grid: Grid, i: int, n_cells: int) -> BayesdemogError:
     )
 
 
-def _by_month(grid: Grid, settings: ClimateOptions) -> _Found:
+def _by_month(grid: Grid, settings: ClimateOptions) -> _MonthlyValues:
     keys = {*_YEAR_NAMES, *_DATE_NAMES}
     table = as_table(grid, settings, lambda names: bool(matching(names, keys)), header=None)
     if not table.has_header:
@@ -230,11 +251,8 @@ def _by_month(grid: Grid, settings: ClimateOptions) -> _Found:
             raise BayesdemogError(
                 "this is no layout of a monthly index. Give it the header year, month, value."
             )
-        for column, name in zip(
-            table.columns,
-            ("year", "month", "value") if len(table.columns) == 3 else ("date", "value"),
-            strict=True,
-        ):
+        headings = ("year", "month", "value") if len(table.columns) == 3 else ("date", "value")
+        for column, name in zip(table.columns, headings, strict=True):
             column.name = name
     year = table.pop_role("year", None, _YEAR_NAMES)
     when = table.pop_role("month", None, _MONTH_NAMES if year else _DATE_NAMES)
@@ -244,49 +262,58 @@ def _by_month(grid: Grid, settings: ClimateOptions) -> _Found:
             "the index."
         )
     if year:
-        year.refuse(
-            [not _YEAR.fullmatch(x) for x in year.texts],
-            lambda x: f"'{x}' is not a year. Write four digits.",
-        )
-        numbers = np.array(
-            [
-                month_number(x)
-                or (int(re.split("[.,]", x)[0]) if re.fullmatch("[0-9]{1,2}([.,]0+)?", x) else 0)
-                for x in when.texts
-            ]
-        )
-        when.refuse(
-            (numbers < 1) | (numbers > 12), lambda x: f"'{x}' is not a month. Write 1 to 12."
-        )
-        months = 12 * year.numbers().astype(np.int64) + numbers[when.codes] - 1
+        months = _months_since_year_0(year, when)
     else:
         whole = np.array([first_day(text) for text in when.texts], object)
         dates, _ = parse_dates(replace(when, texts=whole), settings.date_order)
         months = dates.astype("datetime64[M]").astype(np.int64) + 1970 * 12
-    if settings.column is None and len(table.columns) > 1:
-        table.columns = [c for c in table.columns if c.is_mostly_numeric()] or table.columns
-    if settings.column is None and len(table.columns) != 1:
+    return _MonthlyValues(months, _pop_values(table, settings.column), [])
+
+
+def _months_since_year_0(year: Column, month: Column) -> NDArray[np.int64]:
+    year.refuse(
+        [not _YEAR.fullmatch(text) for text in year.texts],
+        lambda text: f"'{text}' is not a year. Write four digits.",
+    )
+    numbers = np.array([_month_of(text) for text in month.texts])
+    month.refuse(
+        (numbers < 1) | (numbers > 12), lambda text: f"'{text}' is not a month. Write 1 to 12."
+    )
+    return 12 * year.numbers().astype(np.int64) + numbers[month.codes] - 1
+
+
+def _month_of(text: str) -> int:
+    """Read a month's name or number; anything else is 0."""
+    if number := month_number(text):
+        return number
+    digits = re.fullmatch("([0-9]{1,2})([.,]0+)?", text)
+    return int(digits[1]) if digits else 0
+
+
+def _pop_values(table: Table, name: str | None) -> Column:
+    """Remove and give the column that is named, or else the only one of numbers."""
+    if name is None and len(table.columns) > 1:
+        numeric = [column for column in table.columns if column.is_mostly_numeric()]
+        table.columns = numeric or table.columns
+    if name is None and len(table.columns) != 1:
         raise BayesdemogError(
             f'name the column of values with column="...". The others are: {listing(table.names)}.'
         )
-    return months, table.pop(settings.column or table.names[0], "column"), []
+    return table.pop(name or table.names[0], "column")
 
 
 def _without_codes(
     column: Column, declared: list[float], stated: list[float] | None
 ) -> NDArray[np.float64]:
+    """Give the values, with NaN for the codes of a missing one."""
     values = column.numbers()
-    values[
-        np.isin(values, [*declared, *(_MISSING_CODES if stated is None else stated)])
-        | (np.abs(values) > _HUGE)
-    ] = np.nan
+    codes = [*declared, *(_MISSING_CODES if stated is None else stated)]
+    values[np.isin(values, codes) | (np.abs(values) > _HUGE)] = np.nan
+    if stated is not None or declared:
+        return values
     is_doubtful = np.isin(values, _DOUBTFUL_CODES)
-    if (
-        stated is None
-        and not declared
-        and is_doubtful.any()
-        and not (np.abs(values[~is_doubtful]) > 9).any()
-    ):
+    has_others_as_large = (np.abs(values[~is_doubtful]) > 9).any()
+    if is_doubtful.any() and not has_others_as_large:
         row = int(is_doubtful.argmax())
         code = cell_text(values[row])
         column.fail(

@@ -23,7 +23,8 @@ def climate_means(
     """Give the mean of a monthly index for each occasion, and the months behind it.
 
     An occasion's year begins in `season_start` of the year in its label. Its window is
-    the first to begin in that year, so the mean feeds the interval that leaves it.
+    the first to begin in that year, so the mean for 2005 is a covariate of survival from 2005
+    to 2006.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ def climate_means(
     Returns
     -------
     pandas.DataFrame
-        By occasion, ``first_month``, ``last_month`` and ``mean``. The last is a
+        By occasion, ``first_month``, ``last_month`` and ``mean``. The column ``mean`` is a
         covariate for `Model`.
 
     Raises
@@ -62,8 +63,8 @@ def climate_means(
     occasion...
     1997/98      1998-02    1998-04  14.0
     """
-    given = {"months": months, "lag": lag, "season_start": season_start, "length": length}
-    settings = validate(WindowOptions, given)
+    options = {"months": months, "lag": lag, "season_start": season_start, "length": length}
+    settings = validate(WindowOptions, options)
     if (
         not isinstance(index, pd.Series)
         or index.index.dtype != pd.PeriodDtype("M")
@@ -79,20 +80,10 @@ def climate_means(
     labels = list(occasions)
     rows = []
     for label in labels:
-        year = position(label)
-        if year is None or year % 1 or not 1000 < year < 3000:
-            raise BayesdemogError(
-                f"The occasion {label} is not a year or a season. Read the data with start=, as "
-                "in start=1981."
-            )
-        if settings.season_start is None and label_text(label) != label_text(year):
-            raise BayesdemogError(
-                f"It is not clear in which year of the season {label} the months {months} lie. "
-                'Give the month in which a season begins, as in season_start="Sep".'
-            )
-        begins = pd.Period(
-            year=int(year) - settings.lag + (first < year_start), month=first, freq="M"
-        )
+        year = _year_of(label, months, settings.season_start) - settings.lag
+        if first < year_start:
+            year += 1
+        begins = pd.Period(year=year, month=first, freq="M")
         values = index.reindex(pd.period_range(begins, periods=n_months)).astype(float)
         if not np.isfinite(values).all():
             raise BayesdemogError(
@@ -105,6 +96,22 @@ def climate_means(
     return pd.DataFrame(
         rows, pd.Index(labels, name="occasion"), ["first_month", "last_month", "mean"]
     )
+
+
+def _year_of(label: Any, months: str, season_start: str | None) -> int:
+    """Give the calendar year in which an occasion begins."""
+    year = position(label)
+    if year is None or year % 1 or not 1000 < year < 3000:
+        raise BayesdemogError(
+            f"The occasion {label} is not a year or a season. Read the data with start=, as "
+            "in start=1981."
+        )
+    if season_start is None and label_text(label) != label_text(year):
+        raise BayesdemogError(
+            f"It is not clear in which year of the season {label} the months {months} lie. "
+            'Give the month in which a season begins, as in season_start="Sep".'
+        )
+    return int(year)
 
 
 def _whole_months(key: str, text: str) -> tuple[int, int]:

@@ -18,9 +18,10 @@ def by_year(counts: pd.Series | Mapping[Any, float]) -> pd.Series:
     series = pd.Series(counts).dropna()
     years = pd.Index([position(label) for label in series.index], float)
     values = pd.to_numeric(series, errors="coerce").to_numpy(float)
-    for label in series.index[
-        years.isna() | years.duplicated() | ~((values >= 0) & np.isfinite(values))
-    ]:
+    is_count = (values >= 0) & np.isfinite(values)
+    is_bad = years.isna() | years.duplicated() | ~is_count
+    if is_bad.any():
+        label = series.index[is_bad].tolist()[0]
         raise BayesdemogError(
             f"counts: '{label}' should be a year or season, listed once, with a number from 0 up."
         )
@@ -29,9 +30,9 @@ def by_year(counts: pd.Series | Mapping[Any, float]) -> pd.Series:
 
 def counts_at(counts: pd.Series | Mapping[Any, float], times: Sequence[Any]) -> NDArray[np.float64]:
     """Give the count at each time, or NaN; refuse fewer than three."""
-    found = by_year(counts).reindex([position(time) for time in times]).to_numpy()
-    if np.isfinite(found).sum() < 3:
+    values = by_year(counts).reindex([position(time) for time in times]).to_numpy()
+    if np.isfinite(values).sum() < 3:
         raise BayesdemogError(
             f"counts: fewer than three are for the years {listing(times, 4)}. Match their labels."
         )
-    return found
+    return values

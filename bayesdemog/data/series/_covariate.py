@@ -47,18 +47,20 @@ def read_covariate(
         if column is None and len(table.columns) == 1:
             column = table.names[0]
         labels = occasions.numbers() if occasions.is_numeric() else occasions.strings()
-        found = table.pop(column or name, "column")
-        if not (are_counts or found.is_numeric() or found.is_mostly_numeric()):
-            values = found.values()
+        covariate = table.pop(column or name, "column")
+        if not (are_counts or covariate.is_numeric() or covariate.is_mostly_numeric()):
+            values = covariate.values()
             if alike := spelt_alike(list(values.categories)):
-                text = f"the levels {listing(alike)} of '{found.name}' differ only in spelling."
+                text = f"the levels {listing(alike)} of '{covariate.name}' differ only in spelling."
                 warn_of([f"{path}: {text} If they are one, spell them in one way."])
             return pd.Series(values, labels)
-        numbers = found.numbers(whole=are_counts)
+        numbers = covariate.numbers(whole=are_counts)
         if not isinstance(options, SeriesOptions):  # no option could settle a question
-            warn_of(far_doubts(str(path), found, numbers))
+            warn_of(far_doubts(str(path), covariate, numbers))
             return pd.Series(numbers, labels)
-        return pd.Series(checked(str(path), found, numbers, options.missing, are_counts), labels)
+        return pd.Series(
+            checked(str(path), covariate, numbers, options.missing, are_counts), labels
+        )
 
 
 def stated_covariate(
