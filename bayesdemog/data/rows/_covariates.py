@@ -90,18 +90,16 @@ def animal_columns(
     With `carries_on`, a value by occasion holds until the animal's next one.
     """
     levels = {table.get(name, "factors").name: x for name, x in options.factors.items()}
-    required = {*needed, *levels}
     rules: dict[str, str] = {}
-    columns = table.columns
     if isinstance(options.covariates, dict):
-        rules = {table.get(x, "covariates").name: rule for x, rule in options.covariates.items()}
-    elif options.covariates is not None:
-        listed = [table.get(name, "covariates") for name in options.covariates]
-        columns = list(dict.fromkeys([*listed, *(x for x in columns if x.name in required)]))
-        required |= {column.name for column in listed}
-        if unused := [column.name for column in table.columns if column not in columns]:
-            table.notes.append(f"The columns {listing(unused)} were not used.")
-    elif asks:
+        for name, stated in options.covariates.items():
+            rules[table.get(name, "covariates").name] = stated
+    required = {*needed, *levels}
+    columns = table.columns
+    if isinstance(options.covariates, list):
+        columns = _listed_columns(table, options.covariates, required)
+        required |= {column.name for column in columns}
+    elif options.covariates is None and asks:
         others = [name for name in table.names if name not in of_the_visit]
         required |= {name for name in others if not describes_the_visit(name)}
 
@@ -129,6 +127,16 @@ def animal_columns(
     if left_out := [column.name for column in changing if column not in asked]:
         table.notes.append(f"{listing(left_out)}: left out, as the rows of one id differ in it.")
     return kept
+
+
+def _listed_columns(table: Table, names: list[str], required: Collection[str]) -> list[Column]:
+    """Give the columns that `covariates` lists and then the required ones; note the rest."""
+    listed = [table.get(name, "covariates") for name in names]
+    also = [column for column in table.columns if column.name in required]
+    columns = list(dict.fromkeys([*listed, *also]))
+    if unused := [column.name for column in table.columns if column not in columns]:
+        table.notes.append(f"The columns {listing(unused)} were not used.")
+    return columns
 
 
 def agreed_rows(column: Column, values: Any, visits: Visits) -> tuple[Integers, str]:
@@ -191,15 +199,15 @@ def by_rule(column: Column, rule: str, visits: Visits, notes: list[str]) -> Colu
         return _means(column, visits, notes)
 
     is_filled = ~np.isnan(_comparable(column))
-    counts = np.ones(len(is_filled), bool) if visits.kept is None else visits.kept
+    is_kept = np.ones(len(is_filled), bool) if visits.kept is None else visits.kept
     # The row that is wanted sorts last among its animal's, and so is written last.
     if rule == "first":
-        order = np.lexsort((-np.arange(len(counts)), is_filled, -visits.when, counts))
+        order = np.lexsort((-np.arange(len(is_kept)), is_filled, -visits.when, is_kept))
     else:
-        order = np.lexsort((visits.when, is_filled, counts))
+        order = np.lexsort((visits.when, is_filled, is_kept))
     rows = _any_rows(visits)
     rows[visits.animal[order]] = order
-    has_value = np.bincount(visits.animal, is_filled & counts) > 0
+    has_value = np.bincount(visits.animal, is_filled & is_kept) > 0
     if n_later := int((has_value & ~is_filled[rows]).sum()):
         notes.append(
             f"'{column.name}' is empty on the first row of {counted(n_later, 'animal')} with a "
@@ -245,10 +253,10 @@ def _by_occasion(column: Column, visits: Visits, notes: list[str], carries_on: b
     levels = values.categories if isinstance(values, pd.Categorical) else None
     if levels is not None:
         values = np.where(values.codes < 0, np.nan, values.codes)
-    counts = ~np.isnan(values) & (visits.occasion >= 0) & (visits.occasion < visits.n_occasions)
+    is_used = ~np.isnan(values) & (visits.occasion >= 0) & (visits.occasion < visits.n_occasions)
     if visits.kept is not None:
-        counts &= visits.kept
-    rows = np.flatnonzero(counts)
+        is_used &= visits.kept
+    rows = np.flatnonzero(is_used)
     rows = rows[np.argsort(visits.when[rows], kind="stable")]
     places = visits.animal[rows].astype(np.int64) * visits.n_occasions + visits.occasion[rows]
     cells = pd.Series(values[rows]).groupby(places)
@@ -262,7 +270,7 @@ def _by_occasion(column: Column, visits: Visits, notes: list[str], carries_on: b
     numbers = np.full((visits.n_animals, visits.n_occasions), np.nan)
     numbers.flat[chosen.index.to_numpy()] = chosen.to_numpy()
     if levels is None:
-        _doubt_hidden_values(column, np.where(counts, values, np.nan), chosen.to_numpy(), notes)
+        _doubt_hidden_values(column, np.where(is_used, values, np.nan), chosen.to_numpy(), notes)
     if carries_on:
         latest = np.full_like(numbers, np.nan)
         latest.flat[chosen.index.to_numpy()] = cells.last().to_numpy()

@@ -56,17 +56,17 @@ def check_restarts(
     if isinstance(options.id, list) and (len(options.id) == 1 or not subject.stays):
         return False
     rules = options.covariates if isinstance(options.covariates, dict) else {}
-    ruled = [own for name in rules for own in matching(table.names, [column_name(name)])]
+    ruled = [heading for name in rules for heading in matching(table.names, [column_name(name)])]
     columns = [column for column in _splitting(table, ids) if column.name not in ruled]
     if not subject.stays:
         columns = [column for column in columns if _runs_in_each(ids, column)]
     if not columns:
         return False
-    own = options.id if isinstance(options.id, list) else [ids.name]
+    id_names = options.id if isinstance(options.id, list) else [ids.name]
     names = [column.name for column in columns]
-    choices = [Choice({"id": [*own, *names]}, f"if those are different {subject.noun}s")]
-    if len(own) == 1:
-        choices.append(Choice({"id": own}, f"if '{ids.name}' alone names the {subject.noun}"))
+    choices = [Choice({"id": [*id_names, *names]}, f"if those are different {subject.noun}s")]
+    if len(id_names) == 1:
+        choices.append(Choice({"id": id_names}, f"if '{ids.name}' alone names the {subject.noun}"))
     row, other = _two_rows(ids, columns[0])
     values = columns[0].strings()
     text = (

@@ -51,8 +51,9 @@ def unidentified_rows(
     if "" in listed:
         listed |= MISSING
     is_listed = np.zeros(len(parts[0].codes), bool)
-    for part in parts if listed else ():
-        is_listed |= np.array([text.casefold() in listed for text in part.texts])[part.codes]
+    if listed:
+        for part in parts:
+            is_listed |= np.array([text.casefold() in listed for text in part.texts])[part.codes]
     if is_listed.all():
         raise BayesdemogError("unidentified lists every id, so no animal is left. Correct it.")
     if is_listed.any():
@@ -60,22 +61,32 @@ def unidentified_rows(
 
     is_nobody = is_listed.copy()
     for part in parts:
-        suspects: list[str] = []
-        if part in names and options.unidentified != []:
-            suspects = [x for x in _placeholders(part, subject) if x.casefold() not in listed]
-        if suspects and options.unidentified:
+        suspects = _suspects(part, listed, options, subject, notes) if part in names else []
+        is_nobody |= _ask_about(part, suspects, ~is_listed, options, subject)
+    return is_listed if is_nobody.all() else is_nobody
+
+
+def _suspects(
+    ids: Column, listed: set[str], options: RowOptions, subject: Subject, notes: list[str]
+) -> list[str]:
+    """Give the ids to ask about, as they may be nobody's. Note those that are only in doubt."""
+    if options.unidentified == []:
+        return []
+    suspects = [text for text in _placeholders(ids, subject) if text.casefold() not in listed]
+    if options.unidentified:
+        if suspects:
             text = f"The ids {listing(suspects)} may be no {subject.noun}'s, but were read as such."
             choice = _leaving_out([*options.unidentified, *suspects])
             notes.append(doubt(text, "unidentified", [choice]))
-            suspects = []
-        if part in names and options.unidentified is None and subject.is_sighted:
-            odd = _odd_ids(part, suspects)
-            if suspects or not part.is_filled().all():
-                suspects += odd
-            elif odd:
-                notes.append(_doubt_of(odd))
-        is_nobody |= _ask_about(part, suspects, ~is_listed, options, subject)
-    return is_listed if is_nobody.all() else is_nobody
+        return []
+    if not subject.is_sighted:
+        return suspects
+    odd = _odd_ids(ids, suspects)
+    if suspects or not ids.is_filled().all():
+        return suspects + odd
+    if odd:
+        notes.append(_doubt_of(odd))
+    return []
 
 
 def _placeholders(ids: Column, subject: Subject) -> list[str]:

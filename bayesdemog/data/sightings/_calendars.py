@@ -117,9 +117,9 @@ class Listed:
         if label in self.labels:
             return self.labels.index(label)
         number = position(label)
-        for k, own in enumerate(self.labels):
-            if own.casefold() == label.casefold() or (
-                number is not None and position(own) == number
+        for k, listed in enumerate(self.labels):
+            if listed.casefold() == label.casefold() or (
+                number is not None and position(listed) == number
             ):
                 return k
         return None

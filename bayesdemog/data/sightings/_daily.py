@@ -4,9 +4,8 @@ from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, listing, validate
+from bayesdemog.base import BayesdemogError, Flags, Integers, listing, validate
 from bayesdemog.data.formats import check_size
 from bayesdemog.data.histories import BY_AGE, NO_SURVEY, Histories, Records, as_read
 from bayesdemog.data.keywords import DailyKeywords, shows_options
@@ -102,32 +101,14 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
         raise BayesdemogError(
             f"the dates run from {rows.dates.min()} to {rows.dates.max()}. {_ONE_SEASON}"
         )
-    pups = required(rows.table, "pup", settings.pup, ("pup", "with_pup", "pup_seen"))
-    pups.refuse(
-        [not text for text in pups.texts],
-        lambda _: "it is empty. Write 1 if the pup was seen, and 0 if not.",
-    )
-    with_pup = pups.flags()
-    if (is_unknown := ~pups.is_filled()).any():
-        text = "was read as no pup. Write 1 if the pup was seen, and 0 if not."
-        rows.table.notes.append(doubt(f"NA on {pups.place(is_unknown)} {text}", "missing flag"))
+    with_pup = _pop_pup_flags(rows, settings)
     if settings.covariates is None:
         _doubt_statuses(rows)
     end = np.datetime64(settings.end or rows.dates.max(), "D")
     rows.exclude(rows.dates > end, "outside_season", lambda _: f"after the end, {end}")
     birth = _births(rows, with_pup, settings)
     day = (rows.dates - birth[rows.animal]).astype(np.int64)
-    rows.leave_out(
-        ~np.isnat(birth[rows.animal]) & (day > settings.days), f"after day {settings.days}"
-    )
-    first = rows.extreme("min", with_pup & rows.kept)[rows.animal]
-    rows.exclude(
-        np.isnat(first), "no_pup", lambda _: f"but never with a pup of up to {settings.days} days"
-    )
-    rows.leave_out(rows.dates < first, "before the pup was first seen")
-    if not rows.kept.any():
-        stop_if_asked()
-        raise BayesdemogError("no pup is ever seen. Check the column of pups.")
+    _keep_days_followed(rows, with_pup, birth, day, settings.days)
 
     animals, record = np.unique(rows.animal[rows.kept], return_inverse=True)
     check_size(len(animals), settings.days + 1)
@@ -157,6 +138,37 @@ def _make(rows: Dated, settings: DailyOptions, source: str) -> Records:
     )
 
 
+def _pop_pup_flags(rows: Dated, settings: DailyOptions) -> Flags:
+    """Remove the column of pups, and mark the rows on which the pup was seen."""
+    pups = required(rows.table, "pup", settings.pup, ("pup", "with_pup", "pup_seen"))
+    pups.refuse(
+        [not text for text in pups.texts],
+        lambda _: "it is empty. Write 1 if the pup was seen, and 0 if not.",
+    )
+    with_pup = pups.flags()
+    is_unknown = ~pups.is_filled()
+    if is_unknown.any():
+        text = "was read as no pup. Write 1 if the pup was seen, and 0 if not."
+        rows.table.notes.append(doubt(f"NA on {pups.place(is_unknown)} {text}", "missing flag"))
+    return with_pup
+
+
+def _keep_days_followed(
+    rows: Dated, with_pup: Flags, birth: Dates, day: Integers, last_day: int
+) -> None:
+    """Keep each mother's rows from the first with her pup, up to the pup's age `last_day`."""
+    has_birth = ~np.isnat(birth[rows.animal])
+    rows.leave_out(has_birth & (day > last_day), f"after day {last_day}")
+    first = rows.extreme("min", with_pup & rows.kept)[rows.animal]
+    rows.exclude(
+        np.isnat(first), "no_pup", lambda _: f"but never with a pup of up to {last_day} days"
+    )
+    rows.leave_out(rows.dates < first, "before the pup was first seen")
+    if not rows.kept.any():
+        stop_if_asked()
+        raise BayesdemogError("no pup is ever seen. Check the column of pups.")
+
+
 def _doubt_statuses(rows: Dated) -> None:
     """Doubt a column by which some rows are of dead or unseen animals."""
     for status in unused_statuses(rows.table):
@@ -169,7 +181,7 @@ def _doubt_statuses(rows: Dated) -> None:
             rows.table.notes.append(doubt(text, "ignored status", [choice]))
 
 
-def _births(rows: Dated, with_pup: NDArray[np.bool_], settings: DailyOptions) -> Dates:
+def _births(rows: Dated, with_pup: Flags, settings: DailyOptions) -> Dates:
     """Give each mother's date of giving birth, or NaT."""
     first = rows.extreme("min", with_pup & rows.kept)
     column = rows.table.pop_role("birth", settings.birth, ("birth", "birth_date", "born"))
@@ -183,11 +195,11 @@ def _births(rows: Dated, with_pup: NDArray[np.bool_], settings: DailyOptions) ->
         rows.table.notes.append(
             f"For pups without a date of birth ({n_unstated:,}), the first sighting is taken."
         )
-    own = stated[rows.animal]
+    born = stated[rows.animal]
     rows.exclude(
-        with_pup & (rows.dates < own),
+        with_pup & (rows.dates < born),
         "before_birth",
-        lambda row: f"with a pup that is born on {own[row]}",
+        lambda row: f"with a pup that is born on {born[row]}",
     )
     return np.where(np.isnat(stated), first, stated)
 
@@ -206,9 +218,9 @@ def _unsurveyed(
     empty = np.setdiff1d(span, np.append(rows.dates, dates))
     if len(empty) and settings.no_survey != []:
         unsurveyed = [str(date) for date in np.union1d(dates, empty)]
-        choices = (
-            [Choice({"no_survey": unsurveyed}, "if nobody looked")] if len(empty) <= 12 else []
-        )
+        choices = []
+        if len(empty) <= 12:
+            choices.append(Choice({"no_survey": unsurveyed}, "if nobody looked"))
         if not len(dates):
             choices.append(Choice({"no_survey": []}, "if every day was surveyed"))
         text = f"No mother is seen on {listing(empty, 6)}. List days of no survey in no_survey."

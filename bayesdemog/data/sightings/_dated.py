@@ -98,7 +98,8 @@ class Dated:
 
     def when(self, date: np.datetime64) -> str:
         """Spell a row's time in a message."""
-        if (calendar := self.times.calendar) is None:
+        calendar = self.times.calendar
+        if calendar is None:
             return str(date)
         return f"occasion {calendar.label(int(date.astype(np.int64)))}"
 
@@ -117,7 +118,8 @@ class Dated:
 
     def leave_out(self, rows: NDArray[np.bool_], why: str) -> None:
         """Unmark rows, with a note."""
-        if (rows := rows & self.kept).any():
+        rows = rows & self.kept
+        if rows.any():
             self.table.notes.append(self.dated.left_out(rows, why))
             self.kept &= ~rows
 
@@ -139,11 +141,12 @@ class Dated:
         """Give each animal's one date in a column, or NaT."""
         if calendar := self.times.calendar:
             places = [calendar.find(event_code(text)) for text in column.texts]
+            is_unknown = [
+                place is None and text.lower() not in MISSING
+                for place, text in zip(places, column.texts, strict=True)
+            ]
             column.refuse(
-                [
-                    k is None and x.lower() not in MISSING
-                    for k, x in zip(places, column.texts, strict=True)
-                ],
+                is_unknown,
                 lambda text: f"'{text[:40]}' is no occasion. Write it as in '{self.dated.name}'.",
             )
             dates = np.array(places, "datetime64[D]")[column.codes]

@@ -63,7 +63,7 @@ def assign_states(
 def _within(
     windows: Mapping[int, str], age: NDArray[np.float64], dates: Dates
 ) -> NDArray[np.bool_]:
-    found = np.zeros(len(age), bool)
+    is_inside = np.zeros(len(age), bool)
     for years, text in windows.items():
-        found[age == years] = Window.parse(text).holds(dates[age == years])
-    return found
+        is_inside[age == years] = Window.parse(text).holds(dates[age == years])
+    return is_inside

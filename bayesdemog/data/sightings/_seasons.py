@@ -184,34 +184,36 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
     marked = _marking_dates(rows, settings)
     _add_markings(rows, marked, calendar, settings)
     lost = _exclude_after_loss(rows, settings)
-    outside = f"outside the season {settings.season}"
     is_inside = season.holds(rows.dates)
-    rows.exclude(~is_inside, "outside_season", lambda _: outside)
+    rows.exclude(~is_inside, "outside_season", lambda _: f"outside the season {settings.season}")
     # A miss shows that somebody looked.
     is_miss = np.pad(is_miss, (0, len(is_inside) - len(is_miss))) & is_inside
 
     index = calendar.index(rows.dates)
     ages, settings = _ages_at_marking(rows, settings)
     marked_at = calendar.index(np.where(np.isnat(marked), rows.dates[0], marked))
-    event, names = _events(rows, settings, index - (marked_at - ages)[rows.animal])
+    born_at = marked_at - ages
+    event, names = _events(rows, settings, index - born_at[rows.animal])
     period = assign_periods(rows, settings, season) if settings.periods else None
     span = limit_occasions(rows, calendar, is_miss, settings)
 
     animals, record = np.unique(rows.animal[rows.kept], return_inverse=True)
     limits.check(len(animals), limits.ANIMALS, "animals", "Check the column of ids.")
     occasion = index - span.start
-    # In a robust design each visit has a column of its own, which `make_records` joins.
-    column = occasion
-    n_columns = len(span)
     labels = [calendar.label(k) for k in span]
     stated: dict[str, Any] = {"intervals": settings.intervals}
     if settings.intervals is None and isinstance(calendar, Spans):
         stated["intervals"] = 1.0
     if secondary:
+        # In a robust design each visit has a column of its own, which `make_records` joins.
         visit, counts = place_visits(rows, secondary, occasion, len(span), settings)
         column = np.cumsum([0, *counts])[occasion.clip(0, len(span))] + visit
         n_columns = sum(counts)
         stated |= {"secondaries": counts, "occasions": labels}
+    else:
+        column = occasion
+        n_columns = len(span)
+
     check_size(len(animals), n_columns)
     cells = np.zeros((len(animals), n_columns), np.int16)
     place = record * n_columns + column[rows.kept]
@@ -219,7 +221,8 @@ def _make(rows: Dated, settings: SightingOptions, source: str) -> Records:
     cells.flat[places] = codes + 1
     if rows.times.calendar is None:
         rows.table.notes.append(_occasion_note(calendar, settings, len(place) - len(places)))
-    if (no_survey := unsurveyed(rows, calendar, span, is_miss, settings)) is not None:
+    no_survey = unsurveyed(rows, calendar, span, is_miss, settings)
+    if no_survey is not None:
         stated["no_survey"] = no_survey
 
     written = rows.events(animals, cells, texts, None if secondary else labels)
@@ -279,8 +282,10 @@ def _time_unit(
     if isinstance(calendar, Spans):
         days = np.full(len(intervals), _UNITS[calendar.unit].days)
     elif isinstance(calendar, Seasons) or rows.times.are_years or heading in _UNITS:
-        own = YEAR if isinstance(calendar, Seasons) or rows.times.are_years else _UNITS[heading]
-        days = own.days * np.diff(np.array([position(label) for label in labels], float))
+        label_unit = (
+            YEAR if isinstance(calendar, Seasons) or rows.times.are_years else _UNITS[heading]
+        )
+        days = label_unit.days * np.diff(np.array([position(label) for label in labels], float))
     elif rows.times.clock is not None and rows.times.clock.has_days and np.ptp(intervals):
         occasion = calendar.index(rows.dates[: len(rows.times.dates)])
         middles = pd.Series(rows.times.clock.dates.astype(np.int64)).groupby(occasion).median()
@@ -316,11 +321,11 @@ def _marking_dates(rows: Dated, settings: SightingOptions) -> Dates:
         are_flags = all(len(x) < 6 and not (x.isdigit() and len(x) > 1) for x in column.texts)
     marked = rows.extreme("min", column.flags()) if are_flags else rows.date_by_animal(column)
     marked = np.where(np.isnat(marked), first, marked)
-    own = marked[rows.animal]
+    marked_on = marked[rows.animal]
     rows.exclude(
-        rows.dates < own,
+        rows.dates < marked_on,
         "before_marking",
-        lambda row: f"before its marking on {rows.when(own[row])}",
+        lambda row: f"before its marking on {rows.when(marked_on[row])}",
     )
     return marked
 
@@ -340,11 +345,8 @@ def _add_markings(
         for name in (settings.event, settings.periods, settings.week, settings.secondary)
         if isinstance(name, str)
     ]
-    if described or (
-        settings.event is None
-        and matching(rows.table.names, _EVENT_NAMES)
-        and not settings.haul_out
-    ):
+    finds_events = settings.event is None and not settings.haul_out
+    if described or (finds_events and matching(rows.table.names, _EVENT_NAMES)):
         is_lacking = np.isin(np.arange(len(rows.dates)), copied)
         row = int(is_lacking.argmax())
         text = (
@@ -368,14 +370,14 @@ def _exclude_after_loss(rows: Dated, settings: SightingOptions) -> Dates:
         return np.full(rows.n_animals, "NaT", "datetime64[D]")
     is_loss = losses_in(column)
     lost = rows.extreme("min", is_loss)
-    own = lost[rows.animal]
-    is_later = rows.dates > own
+    lost_on = lost[rows.animal]
+    is_later = rows.dates > lost_on
     if settings.secondary:
         when = rows.visits().when
         first_loss = np.full(rows.n_animals, np.iinfo(np.int64).max)
         np.minimum.at(first_loss, rows.animal[is_loss], when[is_loss])
         is_later = when > first_loss[rows.animal]
-    rows.exclude(is_later, "after_loss", lambda row: f"after its loss on {rows.when(own[row])}")
+    rows.exclude(is_later, "after_loss", lambda row: f"after its loss on {rows.when(lost_on[row])}")
     return lost
 
 
@@ -384,27 +386,34 @@ def _ages_at_marking(
 ) -> tuple[NDArray[np.float64], SightingOptions]:
     """Give each animal's age, and the settings without any rule that this has used."""
     column = None if isinstance(settings.age, float) else pop_ages(rows.table, settings.age)
-    kept = settings.covariates
+    covariates = settings.covariates
     if column is None:
-        for other in rows.table.columns if settings.age is None else ():
-            is_kept = not isinstance(kept, list) or matching([other.name], map(column_name, kept))
-            if is_kept and is_an_age(other):
-                rows.table.notes.append(age_doubt(other.name))
+        if settings.age is None:
+            _doubt_unused_ages(rows, settings)
         return np.full(rows.n_animals, settings.age or 0.0), settings
     ages = ages_in(column)
-    rules = kept if isinstance(kept, dict) else {}
-    own = [name for name in rules if matching([column.name], [column_name(name)])]
-    if own and rules[own[0]] == "first":
+    rules = covariates if isinstance(covariates, dict) else {}
+    ruled = [name for name in rules if matching([column.name], [column_name(name)])]
+    if ruled and rules[ruled[0]] == "first":
         first = by_rule(column, "first", rows.visits(), rows.table.notes)
-        others = {name: rule for name, rule in rules.items() if name not in own}
+        others = {name: rule for name, rule in rules.items() if name not in ruled}
         return ages_in(first), settings.model_copy(update={"covariates": others})
-    if own:
+    if ruled:
         raise BayesdemogError(
             f"covariates: '{column.name}' is the age at marking, so its rule can only be \"first\"."
         )
     choice = Choice({"covariates": {column.name: "first"}}, "to take that of its first row")
     remedy = "It is the age at marking, so give one for each animal."
     return ages[rows.agreed_rows(column, ages, remedy, (choice,))], settings
+
+
+def _doubt_unused_ages(rows: Dated, settings: SightingOptions) -> None:
+    """Doubt each column that seems to hold ages, but would be an ordinary covariate."""
+    listed = settings.covariates
+    for column in rows.table.columns:
+        is_kept = not isinstance(listed, list) or matching([column.name], map(column_name, listed))
+        if is_kept and is_an_age(column):
+            rows.table.notes.append(age_doubt(column.name))
 
 
 def _events(
@@ -463,12 +472,14 @@ def _states(rows: Dated, settings: SightingOptions, age: NDArray[np.float64]) ->
     assert rules is not None
     column = rows.table.pop_role("pup", settings.pup, ("pup", "with_pup"))
     with_pup = column.flags() & rows.kept if column else np.zeros(len(age), bool)
-    if (unknown := np.isnan(age) & rows.kept).any():
+    unknown = np.isnan(age) & rows.kept
+    if unknown.any():
         rows.ids.fail(
             int(unknown.argmax()),
             "haul_out needs this animal's age at marking, which is missing. Fill it in.",
         )
-    if column and (early := with_pup & (age < rules.mature_age)).any():
+    early = with_pup & (age < rules.mature_age)
+    if column and early.any():
         row = int(early.argmax())
         column.fail(
             row,
@@ -476,7 +487,8 @@ def _states(rows: Dated, settings: SightingOptions, age: NDArray[np.float64]) ->
             "its age, or mature_age.",
         )
     states = np.zeros(len(age), int)
-    if (kept := rows.kept).any():
+    kept = rows.kept
+    if kept.any():
         states[kept] = _haul_out.assign_states(
             rules, rows.animal[kept], age[kept], rows.dates[kept], with_pup[kept]
         )
@@ -497,26 +509,8 @@ def _combine(
     group, firsts = distinct([place], len(kept))
     event = event[kept]
     strongest = event[firsts]
-    if (
-        names
-        and not (settings.priority or settings.haul_out)
-        and (differs := event != strongest[group]).any()
-    ):
-        k = int(differs.argmax())
-        here = names[event[k]]
-        there = names[strongest[group[k]]]
-        text = (
-            f"{rows.ids.place(np.isin(np.arange(len(rows.dates)), kept[differs]))}: "
-            f"{rows.name(kept[k])} has conflicting rows in one {unit}: '{here}' here, and "
-            f"'{there}' on {rows.ids.unit} {rows.ids.lines[kept[firsts[group[k]]]]}. Say which "
-            "counts by listing all events, the strongest first."
-        )
-        order = list(dict.fromkeys([there, here, *names]))
-        choices = [
-            Choice({"priority": x}, f"if '{x[0]}' counts most")
-            for x in (order, [here, there, *order[2:]])
-        ]
-        ask(Question("conflicting events", text, tuple(choices)))
+    if names and not settings.priority and not settings.haul_out:
+        _ask_about_conflicts(rows, event, firsts[group], names, unit)
     np.minimum.at(strongest, group, event)
     bits = np.zeros(len(firsts), np.int64)
     if period:
@@ -525,6 +519,39 @@ def _combine(
     check_codes(len(examples))
     texts = []
     for k in examples:
-        parts = [period and pattern_name(int(bits[k]), period[1]), names and names[strongest[k]]]
-        texts.append(":".join(part for part in parts if part) or "1")
+        parts = []
+        if period:
+            parts.append(pattern_name(int(bits[k]), period[1]))
+        if names:
+            parts.append(names[strongest[k]])
+        texts.append(":".join(filter(None, parts)) or "1")
     return place[firsts], codes, texts
+
+
+def _ask_about_conflicts(
+    rows: Dated, event: Numbers, first: Numbers, names: list[str], unit: str
+) -> None:
+    """Ask which event counts, if an animal has several on one occasion.
+
+    For each kept row, `first` is the earliest kept row of that animal and occasion.
+    """
+    differs = event != event[first]
+    if not differs.any():
+        return
+    kept = np.flatnonzero(rows.kept)
+    k = int(differs.argmax())
+    here = names[event[k]]
+    there = names[event[first[k]]]
+    is_conflicting = np.isin(np.arange(len(rows.dates)), kept[differs])
+    text = (
+        f"{rows.ids.place(is_conflicting)}: {rows.name(kept[k])} has conflicting rows in one "
+        f"{unit}: '{here}' here, and '{there}' on {rows.ids.unit} "
+        f"{rows.ids.lines[kept[first[k]]]}. Say which counts by listing all events, the strongest "
+        "first."
+    )
+    others = [name for name in names if name not in (here, there)]
+    choices = (
+        Choice({"priority": [there, here, *others]}, f"if '{there}' counts most"),
+        Choice({"priority": [here, there, *others]}, f"if '{here}' counts most"),
+    )
+    ask(Question("conflicting events", text, choices))

@@ -82,13 +82,13 @@ def place_visits(
     numbers = pd.Series(secondary.numbers[inside])
     by_session = numbers.groupby(session[inside])
     if not secondary.are_counted:
-        own = by_session.rank(method="dense") - 1
+        rank = by_session.rank(method="dense") - 1
     elif _begin_again(by_session.min().tolist(), by_session.max().tolist()):
-        own = numbers - min(int(numbers.min()), 1)
+        rank = numbers - min(int(numbers.min()), 1)
     else:
-        own = numbers - by_session.transform("min")
+        rank = numbers - by_session.transform("min")
     visit = np.zeros(len(session), np.int64)
-    visit[inside] = own
+    visit[inside] = rank
     counts = np.ones(n_sessions, np.int64)
     np.maximum.at(counts, session[inside], visit[inside] + 1)
     remedy = f"Check the column '{secondary.column.name}', or pool some."
@@ -122,16 +122,16 @@ def _check_unused(rows: Dated, options: SightingOptions) -> None:
     stated = (options.event, options.periods, options.week, options.marked)
     taken = [column_name(name) for name in stated if isinstance(name, str)]
     varying = [x for x in rows.table.columns if x.name not in taken and _varies(rows, x)]
-    own = rows.dated.name
+    occasion_name = rows.dated.name
     for column in varying:
         is_visit = matching([column.name], VISIT_NAMES) or rows.times.are_years
-        if matching([own], VISIT_NAMES) and matching([column.name], SESSION_NAMES):
+        if matching([occasion_name], VISIT_NAMES) and matching([column.name], SESSION_NAMES):
             if _crosses(rows, column):
                 text = (
-                    f"The labels of '{own}' begin again in each '{column.name}', so different "
-                    "times were read as one occasion."
+                    f"The labels of '{occasion_name}' begin again in each '{column.name}', so "
+                    "different times were read as one occasion."
                 )
-                choices = pooling_choices(column.name, own)
+                choices = pooling_choices(column.name, occasion_name)
                 rows.table.notes.append(doubt(text, "occasions restart", choices))
         elif is_visit and options.secondary is False:
             rows.table.notes.append(f"The visits in '{column.name}' were pooled.")
@@ -140,7 +140,7 @@ def _check_unused(rows: Dated, options: SightingOptions) -> None:
         elif is_visit and options.covariates is None:
             choices = (
                 Choice({"secondary": column.name}, "for a robust design"),
-                Choice({"secondary": False}, f"to pool the visits of each '{own}'"),
+                Choice({"secondary": False}, f"to pool the visits of each '{occasion_name}'"),
             )
             ask(Question("visits", f"'{column.name}' seems to number visits.", choices))
             rows.table.columns.remove(column)

@@ -105,24 +105,38 @@ def losses_in(column: Column) -> Flags:
 
 def _statuses(column: Column, options: SightingOptions, is_event: bool) -> NDArray[np.object_]:
     stated = {code.casefold(): meaning for code, meaning in options.statuses.items()}
-    # What yes and no mean depends on the question that the heading asks.
-    yes, no = flag_meanings(column.name) or (ALIVE, MISSED)
-    are_flags = all(event_code(x).lower() in YES - {"-1"} | NO | MISSING for x in column.texts)
+    flag_words = (YES - {"-1"}) | NO | MISSING
+    are_flags = all(event_code(text).lower() in flag_words for text in column.texts)
     meanings: list[str] = []
     n_asked = 0
     for k, written in enumerate(column.texts):
-        text = event_code(written).casefold()
-        flag = yes if text in YES else no if text in NO else None
-        if text in MISSING:
-            text = ""
-            flag = ALIVE if no == ALIVE else None
-        usual = meaning_of(text) or (flag if are_flags or text == "0" else None)
-        meaning = stated.get(text) or _SPELT.get(usual) or ("seen" if is_event and text else None)
+        code = event_code(written)
+        if code.casefold() in MISSING:
+            code = ""
+        usual = _usual_meaning(code.casefold(), column.name, are_flags)
+        meaning = stated.get(code.casefold()) or _SPELT.get(usual)
+        if meaning is None and is_event and code:
+            meaning = "seen"
         if meaning is None and n_asked < _MOST_ASKED:
-            ask(_what_code(column, k, event_code(written) if text else ""))
+            ask(_what_code(column, k, code))
             n_asked += 1
         meanings.append(meaning or "seen")
     return np.array(meanings, object)[column.codes]
+
+
+def _usual_meaning(text: str, heading: str, are_flags: bool) -> str | None:
+    """Read a status as a word; or as yes or no, in a column of flags or where it is "0"."""
+    if meaning := meaning_of(text):
+        return meaning
+    if not are_flags and text != "0":
+        return None
+    # What yes and no mean depends on the question that the heading asks.
+    yes, no = flag_meanings(heading) or (ALIVE, MISSED)
+    if not text:
+        return ALIVE if no == ALIVE else None
+    if text in YES:
+        return yes
+    return no if text in NO else None
 
 
 def _what_code(column: Column, k: int, code: str) -> Question:
@@ -142,9 +156,13 @@ def _check_unused(rows: Dated, options: SightingOptions) -> None:
     taken = [column_name(name) for name in stated if isinstance(name, str)]
     taken = matching(rows.table.names, taken) + taken
     taken += ["event", "state", "lost", "marked", "pup", "with_pup"]
-    for column in [x for x in rows.table.columns if x.name not in taken]:
+    unused = [column for column in rows.table.columns if column.name not in taken]
+    for column in unused:
         status = _status_in(rows, column)
-        if status is None or not (marked := status.rows(DEAD, MISSED)).any():
+        if status is None:
+            continue
+        marked = status.rows(DEAD, MISSED)
+        if not marked.any():
             continue
         changes = len(distinct([rows.animal, marked.astype(int)], len(marked))[1]) > rows.n_animals
         is_once = np.bincount(rows.animal[marked]).max() == 1

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdemog.base import BayesdemogError, listing
+from bayesdemog.base import BayesdemogError, Flags, Integers, listing
 from bayesdemog.data.sightings._calendars import Calendar, Listed, Spans
 from bayesdemog.data.sightings._dated import Dated
 from bayesdemog.data.sightings._options import SightingOptions
@@ -43,13 +43,15 @@ def limit_occasions(
     """Give the study's occasions, and exclude the rows outside; misses too are `is_listed`."""
     index = calendar.index(rows.dates)
     unit = calendar.unit
-    start, end = (
-        None if label is None else index_of(calendar, key, label)
-        for key, label in (("start", options.start), ("end", options.end))
-    )
+    start = None
+    end = None
     outside = np.zeros(len(index), bool)
-    outside |= start is not None and index < start
-    outside |= end is not None and index > end
+    if options.start is not None:
+        start = index_of(calendar, "start", options.start)
+        outside |= index < start
+    if options.end is not None:
+        end = index_of(calendar, "end", options.end)
+        outside |= index > end
     rows.exclude(outside, "outside_season", lambda _: f"outside the {unit}s from start to end")
     counted = (rows.kept | is_listed) & ~outside
     occupied = index[counted]
@@ -71,25 +73,15 @@ def limit_occasions(
 
 
 def _check_strays(
-    rows: Dated, calendar: Calendar, counted: NDArray[np.bool_], early: bool, late: bool
+    rows: Dated, calendar: Calendar, counted: Flags, has_open_start: bool, has_open_end: bool
 ) -> None:
     """Ask about a few rows far before or after all others, where no option has set that end."""
-    index = calendar.index(rows.dates)
-    is_dated = rows.times.calendar is None
-    occupied, n_rows = np.unique(index[counted], return_counts=True)
-    strays = np.zeros(len(index), bool)
-    if len(occupied) > 2 and not isinstance(calendar, Listed):
-        gaps = np.diff(occupied)
-        k = int(gaps.argmax())
-        n_before = n_rows[: k + 1].sum()
-        few = max(1, min(n_rows.sum() // 10, 5))
-        if gaps[k] > 3 * np.delete(gaps, k).max():
-            strays |= early and n_before <= few and index <= occupied[k]
-            strays |= late and n_rows.sum() - n_before <= few and index > occupied[k]
-    strays &= counted
-    is_future = (
-        counted & (rows.dates > np.datetime64(datetime.date.today()) + DAY) & is_dated & late
-    )
+    strays = np.zeros(len(counted), bool)
+    if not isinstance(calendar, Listed):
+        strays = _far_rows(calendar.index(rows.dates), counted, has_open_start, has_open_end)
+    is_future = np.zeros(len(counted), bool)
+    if rows.times.calendar is None and has_open_end:
+        is_future = counted & (rows.dates > np.datetime64(datetime.date.today()) + DAY)
     if (strays & is_future).any():
         row = int((strays & is_future).argmax())
         rows.dated.fail(
@@ -97,7 +89,8 @@ def _check_strays(
             f"{rows.dates[row]} is in the future, and far from the other dates. Correct it, or "
             "state the last occasion in end if it is meant.",
         )
-    strays &= counted.sum() >= 10  # among fewer rows, any gap may be chance
+    if counted.sum() < 10:  # among so few rows, any gap may be chance
+        strays[:] = False
     for bad, why in ((strays, _FAR), (is_future, "in the future")):
         if bad.any():
             row = int(bad.argmax())
@@ -109,6 +102,24 @@ def _check_strays(
             if why == _FAR:
                 text += ", and list any occasions without a survey in no_survey"
             rows.table.notes.append(doubt(f"{text}.", why))
+
+
+def _far_rows(index: Integers, counted: Flags, has_open_start: bool, has_open_end: bool) -> Flags:
+    """Mark the few rows, at an open end, that lie beyond a gap over three times any other."""
+    is_far = np.zeros(len(index), bool)
+    occupied, n_rows = np.unique(index[counted], return_counts=True)
+    if len(occupied) <= 2:
+        return is_far
+    gaps = np.diff(occupied)
+    k = int(gaps.argmax())
+    if gaps[k] <= 3 * np.delete(gaps, k).max():
+        return is_far
+    few = max(1, min(n_rows.sum() // 10, 5))
+    if has_open_start and n_rows[: k + 1].sum() <= few:
+        is_far |= index <= occupied[k]
+    if has_open_end and n_rows[k + 1 :].sum() <= few:
+        is_far |= index > occupied[k]
+    return is_far & counted
 
 
 def unsurveyed(
@@ -132,10 +143,11 @@ def unsurveyed(
         _check_not_split(rows, calendar)
     # The gap that a mistyped date makes must not be put down to a lack of surveys.
     has_strays = any(question.code == _FAR for question in doubts_in(rows.table.notes))
-    if (added := sorted(set(empty) - set(chosen))) and options.no_survey != [] and not has_strays:
+    unexplained = sorted(set(empty) - set(chosen))
+    if unexplained and options.no_survey != [] and not has_strays:
         text = (
-            f"No animal is seen on {listing(map(calendar.label, added))}, which no row has. Each "
-            "counts as a survey that missed them all, unless no_survey lists it."
+            f"No animal is seen on {listing(map(calendar.label, unexplained))}, which no row has. "
+            "Each counts as a survey that missed them all, unless no_survey lists it."
         )
         choices = [Choice({"no_survey": "empty"}, "if nobody looked on any of them")]
         if options.no_survey is None:

@@ -76,13 +76,7 @@ def pop_times(table: Table, ids: Column, options: DatedOptions) -> SightingTimes
     """Remove the columns that say when each row was, and interpret them."""
     clock = _date_columns(table, options)
     if not isinstance(options, SightingOptions):
-        if not clock or not (times := _pop_dates(table, clock, options)).has_days:
-            text = (
-                f"none of the columns {listing(table.names)} is known to hold whole dates. Name "
-                'the right one with date="...".'
-            )
-            raise QuestionsError([Question("no date", text, tuple(_date_choices(table)))])
-        return times
+        return _pop_whole_dates(table, clock, options)
     name = _occasion_column(table, options, clock)
     if name is None:
         if options.occasions:
@@ -97,12 +91,38 @@ def pop_times(table: Table, ids: Column, options: DatedOptions) -> SightingTimes
     column = table.pop(name, "occasion")
     if options.occasion is None:
         table.roles["occasion"] = f"'{column.name}'"
-    clock = [x for x in clock if x is not column] or _changing_year(table, ids)
-    if options.secondary and matching([x.name for x in clock], [column_name(options.secondary)]):
-        clock = clock if len(clock) == 1 and not is_counted(clock[0]) else []
-    is_clock = bool(clock) and not (len(clock) < 3 and matching([clock[0].name], _PARTS[1]))
-    true_dates = _pop_dates(table, clock, options) if is_clock else None
+    true_dates = _pop_dates_beside(table, ids, column, clock, options)
     return _of_occasions(column, options, true_dates, table.notes)
+
+
+def _pop_whole_dates(table: Table, clock: list[Column], options: DatedOptions) -> SightingTimes:
+    """Read dates that must have their days, and ask for a column if there are none."""
+    if clock:
+        times = _pop_dates(table, clock, options)
+        if times.has_days:
+            return times
+    text = (
+        f"none of the columns {listing(table.names)} is known to hold whole dates. Name the right "
+        'one with date="...".'
+    )
+    raise QuestionsError([Question("no date", text, tuple(_date_choices(table)))])
+
+
+def _pop_dates_beside(
+    table: Table, ids: Column, occasions: Column, clock: list[Column], options: SightingOptions
+) -> SightingTimes | None:
+    """Read any dates that a table has as well as its column of occasions."""
+    clock = [column for column in clock if column is not occasions] or _changing_year(table, ids)
+    if not clock:
+        return None
+    names = [column.name for column in clock]
+    holds_visits = options.secondary and matching(names, [column_name(options.secondary)])
+    if holds_visits and (len(clock) > 1 or is_counted(clock[0])):
+        return None
+    lacks_year = len(clock) < 3 and matching(names[:1], _PARTS[1])
+    if lacks_year:
+        return None
+    return _pop_dates(table, clock, options)
 
 
 def _date_columns(table: Table, options: DatedOptions) -> list[Column]:
@@ -112,15 +132,16 @@ def _date_columns(table: Table, options: DatedOptions) -> list[Column]:
     if options.date:
         stated = [column_name(name) for name in options.date]
         by_heading = [name for usual in _PARTS for name in matching(stated, usual)]
-        return [
-            table.get(x, "date") for x in (by_heading if len(by_heading) == len(stated) else stated)
-        ]
+        in_order = by_heading if len(by_heading) == len(stated) else stated
+        return [table.get(name, "date") for name in in_order]
     # Beside a date, a capture's date is as likely that of the marking.
     names = matching(table.names, _DATE_NAMES[:-1]) or matching(table.names, _DATE_NAMES)
     if len(names) > 1:
         raise QuestionsError([which_column("date", names)])
     year, month, day = (matching(table.names, usual)[:1] for usual in _PARTS)
-    return [table.get(name, "date") for name in names or (year and month and year + month + day)]
+    if not names and year and month:
+        names = year + month + day
+    return [table.get(name, "date") for name in names]
 
 
 def _date_choices(table: Table) -> list[Choice]:
@@ -213,10 +234,12 @@ def _no_occasion(table: Table) -> Question:
 
 def _changing_year(table: Table, ids: Column) -> list[Column]:
     """Give a column of years, unless it describes the animal, as a year of birth does."""
-    columns = [table.get(name, "date") for name in matching(table.names, _PARTS[0])[:1]]
-    return [
-        x for x in columns if len(distinct([ids.codes, x.codes], len(x.codes))[1]) > len(ids.texts)
-    ]
+    names = matching(table.names, _PARTS[0])
+    if not names:
+        return []
+    years = table.get(names[0], "date")
+    n_animal_years = len(distinct([ids.codes, years.codes], len(years.codes))[1])
+    return [years] if n_animal_years > len(ids.texts) else []
 
 
 def _pop_dates(table: Table, columns: list[Column], options: DatedOptions) -> SightingTimes:
@@ -226,8 +249,9 @@ def _pop_dates(table: Table, columns: list[Column], options: DatedOptions) -> Si
     column = columns[0]
     if len(columns) == 1 and not matching([column.name], _PARTS[0]):
         whole = np.array([first_day(text) for text in column.texts], object)
-        has_days = not all(
-            a != b or a.lower() in MISSING for a, b in zip(whole, column.texts, strict=True)
+        has_days = any(
+            completed == text and text.lower() not in MISSING
+            for completed, text in zip(whole, column.texts, strict=True)
         )
         dated = column if has_days else replace(column, texts=whole)
         return SightingTimes(column, *parse_dates(dated, options.date_order), has_days)
@@ -345,23 +369,28 @@ def _check_order(
             f"later than half of occasion {late}. Correct it if it is a slip. If the labels "
             "begin again, as each year, give every occasion its own."
         )
-        if (
-            overlaps.sum() * 2 >= len(overlaps)
-            and days["max"].iloc[k] - days["median"].iloc[k] > 150
-        ):
+        is_common = overlaps.sum() * 2 >= len(overlaps)
+        is_drawn_out = days["max"].iloc[k] - days["median"].iloc[k] > 150
+        if is_common and is_drawn_out:
             raise BayesdemogError(f"column '{column.name}': {text[0].lower()}{text[1:]}")
         notes.append(doubt(text, "order of occasions"))
-    elif (
-        options.intervals is None and len(days) > 2 and (dates.has_days or days["median"].is_unique)
-    ):
-        gaps = np.diff(days["median"]) / np.diff(days.index)
-        if gaps.max() > 1.5 * gaps.min():
-            text = (
-                f"The occasions were taken as one unit apart, but by '{dates.column.name}' the "
-                f"gaps are {listing(gaps.round().astype(int))} days."
-            )
-            choices = [Choice({"intervals": 1}, "to count each as one step")]
-            if options.start is None and options.end is None and not options.occasions:
-                years = np.repeat(gaps / YEAR.days, np.diff(days.index)).round(4)
-                choices.insert(0, Choice({"intervals": years.tolist()}, "for yearly survival"))
-            notes.append(doubt(text, "uneven occasions", choices))
+        return
+    shows_gaps = len(days) > 2 and (dates.has_days or days["median"].is_unique)
+    if options.intervals is None and shows_gaps:
+        notes += _uneven_doubts(days["median"], dates.column.name, options)
+
+
+def _uneven_doubts(middles: pd.Series, date_name: str, options: SightingOptions) -> list[str]:
+    """Doubt equal intervals, if the occasions' median days lie unevenly."""
+    gaps = np.diff(middles) / np.diff(middles.index)
+    if gaps.max() <= 1.5 * gaps.min():
+        return []
+    text = (
+        f"The occasions were taken as one unit apart, but by '{date_name}' the gaps are "
+        f"{listing(gaps.round().astype(int))} days."
+    )
+    choices = [Choice({"intervals": 1}, "to count each as one step")]
+    if options.start is None and options.end is None and not options.occasions:
+        years = np.repeat(gaps / YEAR.days, np.diff(middles.index)).round(4)
+        choices.insert(0, Choice({"intervals": years.tolist()}, "for yearly survival"))
+    return [doubt(text, "uneven occasions", choices)]
