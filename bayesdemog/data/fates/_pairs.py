@@ -231,11 +231,11 @@ def _check_deaths(
     may_have_died = is_open & (t > records.last_seen[:, None])
     refuse_rows(
         columns,
-        (only_living_sought & may_have_died).any(axis=1),
+        np.asarray((only_living_sought & may_have_died).any(axis=1)),
         "a dot in the second of a pair needs one in the first of the next. If only the dead were "
         "not looked for, write 0, and fix reporting at 0 for that time.",
     )
-    late = (died & (t > records.censored[:, None])).any(axis=1)
+    late = np.asarray((died & (t > records.censored[:, None])).any(axis=1))
     refuse_rows(columns, late, "the animal is found dead after it was censored. Correct one.")
     if DEATH_CODE in records.codes:
         raise BayesdemogError(f"the code '{DEATH_CODE}' is needed for deaths. Recode that event.")
