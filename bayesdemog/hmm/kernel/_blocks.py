@@ -23,7 +23,7 @@ _MOST_REPEATED = 1.25  # the work of all blocks, over that of one for all animal
 @compiled()
 def _gather(
     code: Integers, base: int, bounds: Integers, pieces: Integers, start: int, size: int,
-    taken_by: Integers, found: Integers,
+    taken_by: Integers, needed: Integers,
 ) -> tuple[int, int]:  # fmt: skip
     """List the values that histories need, from `start` until there are `size` of them.
 
@@ -36,14 +36,14 @@ def _gather(
         for k in range(bounds[history], bounds[history + 1]):
             if taken_by[pieces[k]] != start:
                 taken_by[pieces[k]] = start
-                found[n] = pieces[k]
+                needed[n] = pieces[k]
                 n = n + 1
         while done < n:
-            for field in range(3 if found[done] >= base else 0):
-                value = max(code[found[done] - base, field], ZERO)
+            for field in range(3 if needed[done] >= base else 0):
+                value = max(code[needed[done] - base, field], ZERO)
                 if taken_by[value] != start:
                     taken_by[value] = start
-                    found[n] = value
+                    needed[n] = value
                     n = n + 1
             done += 1
         history += 1
@@ -80,18 +80,19 @@ def pack_in_blocks(chain: Chain, link: Link, plan: Plan, counts: Floats) -> Pack
 
     def cut(size: int) -> Iterator[tuple[slice, Integers]]:
         taken_by = np.full(n_values, -1, np.int32)
-        found = np.empty(n_values, np.int32)
+        needed = np.empty(n_values, np.int32)
         start = 0
         while start < len(counts):
-            stop, n = _gather(code, base, bounds, pieces, start, size, taken_by, found)
-            yield slice(start, stop), found[:n].copy()
+            stop, n = _gather(code, base, bounds, pieces, start, size, taken_by, needed)
+            yield slice(start, stop), needed[:n].copy()
             start = stop
 
     parts = []
     room = _MOST_REPEATED * n_values
     for part in cut(BLOCK_SIZE if n_values > _FEWEST_BLOCKS * BLOCK_SIZE else n_values + 1):
         parts.append(part)
-        if (room := room - len(part[1])) < 0:
+        room -= len(part[1])
+        if room < 0:
             parts = list(cut(n_values + 1))
             break
 
@@ -109,13 +110,13 @@ def pack_in_blocks(chain: Chain, link: Link, plan: Plan, counts: Floats) -> Pack
         cells, made = arrange(link, used[np.lexsort((first_use, roles[used]))])
         computed = np.sort(needed[needed >= base])
         renamed[np.append(made, computed)] = np.arange(len(made) + len(computed))
-        own = slice(bounds[histories.start], bounds[histories.stop])
+        entries = slice(bounds[histories.start], bounds[histories.stop])
         animals = np.repeat(
             counts[histories], np.diff(bounds[histories.start : histories.stop + 1])
         )
-        weight = np.bincount(renamed[pieces[own]], uses.data[own] * animals).astype(float)
+        weight = np.bincount(renamed[pieces[entries]], uses.data[entries] * animals).astype(float)
         results = np.flatnonzero(weight)
-        own_code = renamed[code[computed - base]]
-        return cells, schedule(own_code, len(made), results, weight[results])[0]
+        block_code = renamed[code[computed - base]]
+        return cells, schedule(block_code, len(made), results, weight[results])[0]
 
     return pack([block(*part) for part in parts])

@@ -49,8 +49,8 @@ class Lives:
     def chances(self, coefficients: Floats) -> Floats:
         """Give the chance of ever being seen, by (draw, group), for coefficients (draws, n)."""
         wanted = np.array([self._plan.ever_seen, self._plan.ever_present])
-        found = np.array([self.at_coefficients(draw)[wanted] for draw in coefficients])
-        return np.minimum(found[:, 0] / found[:, 1], 1.0)
+        totals = np.array([self.at_coefficients(draw)[wanted] for draw in coefficients])
+        return np.minimum(totals[:, 0] / totals[:, 1], 1.0)
 
     def spare_growth(self, pieces: Floats) -> Floats:
         """Give the shares of newcomers that growth asks for; below 0 where that is impossible."""
@@ -84,8 +84,8 @@ class Lives:
         plan = self._plan
         joining = self._joining
         after = self._chain.after
-        (zero, one) = plan.zero_and_one
-        (n_groups, n, n_states) = plan.arrivals.shape
+        zero, one = plan.zero_and_one
+        n_groups, n, n_states = plan.arrivals.shape
         moves = np.roll(plan.transition.entries[joining.moved], 1, axis=1)
         stays = np.broadcast_to(np.where(np.arange(n) < n - 1, one, zero), (n_groups, n))
         transition = np.concatenate([moves, plan.arrivals, stays[..., None]], axis=2)

@@ -96,8 +96,8 @@ def simulate_population(
     pieces = lives.at_probabilities(probabilities)
     if not lives.can_grow_so(pieces):
         raise BayesdemogError(
-            "values: growth is below survival in some interval, which would need fewer than no "
-            "recruits. Raise growth, or lower survival."
+            "values: growth is below survival in some interval, which would need a negative "
+            "number of recruits. Raise growth, or lower survival."
         )
     arrivals = lives.expected(pieces).arrivals
     joined = _pick(arrivals.sum(axis=2)[groups], rng)
@@ -144,8 +144,8 @@ def _draw(
     weights = probabilities[step.entries[:, by_row]]
     if favour is not None:
         weights *= favour[:, step.columns[by_row]]
-    given = (np.asarray(x, np.int64) for x in (variants, labels))
-    cells = _choose(np.ascontiguousarray(weights), bounds, *given, rng.random(len(labels)))
+    indices = (np.asarray(x, np.int64) for x in (variants, labels))
+    cells = _choose(np.ascontiguousarray(weights), bounds, *indices, rng.random(len(labels)))
     if (cells < 0).any():
         raise BayesdemogError(
             "At these rates a new animal can be in a state that is never seen. Raise its detection."

@@ -44,9 +44,9 @@ def fuse(code: Integers, base: int) -> None:
     c = code[sums, 0]
     b = code[sums, 2]
     product, other = np.where(is_product[c], [c, b], [b, c])
-    found = is_product[product]
-    code[sums[found], 1:] = code[product[found] - base, 1:]
-    code[sums[found], 0] = other[found]
+    can_fuse = is_product[product]
+    code[sums[can_fuse], 1:] = code[product[can_fuse] - base, 1:]
+    code[sums[can_fuse], 0] = other[can_fuse]
 
 
 def factors(code: Integers, base: int, results: Integers) -> tuple[Integers, sparse.csr_array]:
@@ -62,9 +62,9 @@ def factors(code: Integers, base: int, results: Integers) -> tuple[Integers, spa
         symbol = symbols.pop()
         owners += [owner[~split], owner[split].repeat(2)]
         symbols += [symbol[~split], code[symbol[split] - base, 1:].ravel()]
-    found, column = np.unique(np.concatenate(symbols), return_inverse=True)
+    distinct, column = np.unique(np.concatenate(symbols), return_inverse=True)
     cells = np.ones(len(column)), (np.concatenate(owners), column)
-    return found, sparse.csr_array(cells, shape=(len(results), len(found)))
+    return distinct, sparse.csr_array(cells, shape=(len(results), len(distinct)))
 
 
 def stretches(pattern: Integers) -> tuple[Integers, Integers]:
@@ -124,19 +124,19 @@ def schedule(
     bounds = [0]
     kinds = []
     for low, high in pairwise(np.flatnonzero(np.diff(level[kept], prepend=-1, append=-1))):
-        own = kept[low:high]
+        members = kept[low:high]
         run = renamed[ordered[low:high]]
-        if high - low > SHORTEST_VECTOR and kind[own[0]] < DIVIDE:
+        if high - low > SHORTEST_VECTOR and kind[members[0]] < DIVIDE:
             order, ends = _line_up(run)
-            own = own[order]
+            members = members[order]
             run = run[order]
             bounds += list(low + ends)
-            kinds += [REGULAR] * len(ends)
+            kinds += [REGULAR for _ in ends]
         if bounds[-1] < high:
             bounds.append(int(high))
-            kinds.append(kind[own[0]])
+            kinds.append(kind[members[0]])
         ordered[low:high] = run
-        renamed[base + own] = base + np.arange(low, high)
+        renamed[base + members] = base + np.arange(low, high)
 
     piece = renamed[results]
     order = np.lexsort((piece, weight))

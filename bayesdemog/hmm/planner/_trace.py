@@ -53,10 +53,10 @@ class Tape:
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         """Let a kernel record. If it fills the tape, it starts again on a longer one."""
         while True:
-            found = kernel(self._record, *arguments)
+            result = kernel(self._record, *arguments)
             code, _, state = self._record
             if not state[_IS_FULL]:
-                return found
+                return result
             self._record = _empty(_GROWTH * len(code), state[_BASE])
             _record_all(self._record, code)
 
@@ -103,12 +103,13 @@ def _record_all(tape: Record, code: Integers) -> None:
 
 @_inner(_SIGNATURE)
 def _add_product(tape: Record, c: int, a: int, b: int) -> int:
-    a, b = min(a, b), max(a, b)
-    if a == ZERO:
+    low = min(a, b)
+    high = max(a, b)
+    if low == ZERO:
         return c
-    if a == ONE and c == ZERO:
-        return b
-    return _record(tape, c, a, b)
+    if low == ONE and c == ZERO:
+        return high
+    return _record(tape, c, low, high)
 
 
 @_outer
@@ -164,11 +165,11 @@ def _released(after: Integers, state: int, event: int) -> int:
 @_inner
 def _only(possible: Flags) -> int:
     """Give the one possible state, or say that there are none or several."""
-    found = _NONE
+    only = _NONE
     for state in range(len(possible)):
         if possible[state]:
-            found = state if found == _NONE else _SEVERAL
-    return found
+            only = state if only == _NONE else _SEVERAL
+    return only
 
 
 @_inner
@@ -298,7 +299,9 @@ def trace_histories(
 
     for h in range(n_histories):
         c = classes[h]
-        first, last = firsts[c] + 0, lasts[c] + 0  # which widens them, as numba has its counters
+        # Adding 0 widens them to the type of numba's counters.
+        first = firsts[c] + 0
+        last = lasts[c] + 0
         history = events[h]
         moves = moved[c]
         looks = observed[c]
