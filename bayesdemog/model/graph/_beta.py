@@ -39,9 +39,11 @@ def beta_logits(name: str, mean: Any, dispersion: Any, owner: Integers, is_centr
         logits = logit(rng.beta(alpha[owner], beta[owner]).clip(1e-15, 1 - 1e-15))
         if is_centred:
             return logits
-        low, high = np.full((2, len(owner)), [[-_WIDEST], [_WIDEST]])
+        low = np.full(len(owner), -_WIDEST)
+        high = np.full(len(owner), _WIDEST)
         for _ in range(50):
-            is_above = _shaped(middle := (low + high) / 2, alpha, beta, owner, Arrays)[0] > logits
+            middle = (low + high) / 2
+            is_above = _shaped(middle, alpha, beta, owner, Arrays)[0] > logits
             low = np.where(is_above, low, middle)
             high = np.where(is_above, middle, high)
         return low

@@ -23,14 +23,13 @@ def horseshoes(likelihood: Likelihood) -> Iterator[tuple[Integers, Any]]:
         alike[term.parameter, term.part, *term.prior.arguments.values()].append(term)
     for number, members in enumerate(alike.values()):
         name = f"horseshoe {number}"
-        given = members[0].prior.arguments
-        index, spread = (
-            np.concatenate([getattr(x, key) for x in members]) for key in ("index", "spread")
-        )
-        whole = pm.HalfStudentT(f"{name} global", nu=given["nu"], sigma=given["scale"])
-        local = pm.HalfStudentT(f"{name} local", nu=given["nu"], sigma=1, shape=len(index))
+        arguments = members[0].prior.arguments
+        index = np.concatenate([term.index for term in members])
+        spread = np.concatenate([term.spread for term in members])
+        whole = pm.HalfStudentT(f"{name} global", nu=arguments["nu"], sigma=arguments["scale"])
+        local = pm.HalfStudentT(f"{name} local", nu=arguments["nu"], sigma=1, shape=len(index))
         half = _SLAB_DEGREES / 2
-        slab = pm.InverseGamma(f"{name} slab", half, half * given["slab"] ** 2)
+        slab = pm.InverseGamma(f"{name} slab", half, half * arguments["slab"] ** 2)
         scale = 1 / pt.sqrt((whole * local) ** -2 + 1 / slab)
         information = own_information(likelihood, index) / spread**2
         yield index, scale * stretched_normals(name, scale, information, len(index)) / spread

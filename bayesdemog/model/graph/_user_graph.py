@@ -65,11 +65,6 @@ class UserGraph:
         ]  # fmt: skip
         _check_variables(graph)
 
-    @property
-    def model(self) -> Definition:
-        """The definition, under the name by which the sampler asks for it."""
-        return self.definition
-
     def check_shapes(self) -> None:
         """Refuse replacements of the wrong length, before anything is compiled."""
         graph = self.graph

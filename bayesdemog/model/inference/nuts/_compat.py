@@ -9,8 +9,8 @@ import xarray as xr
 
 def group(trace: Any, name: str) -> xr.Dataset:
     """Give one group of what the sampler returned."""
-    found = trace[name]
-    return found.to_dataset() if isinstance(found, xr.DataTree) else found
+    node = trace[name]
+    return node.to_dataset() if isinstance(node, xr.DataTree) else node
 
 
 def for_arviz(tree: xr.DataTree) -> Any:

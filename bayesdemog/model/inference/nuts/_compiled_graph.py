@@ -37,12 +37,12 @@ _WRAPPER = """
 def NAME(n, position, slopes, value, places):
     try:
         at = carray(places, ({n_tables}, 3), np.int64)
-        total, found = function(carray(position, n).copy(), {tables})
+        total, gradient = function(carray(position, n).copy(), {tables})
         value[0] = total.item()
         is_finite = np.isfinite(value[0])
-        for j in range(len(found)):
-            slopes[j] = found[j]
-            is_finite &= np.isfinite(found[j])
+        for j in range(len(gradient)):
+            slopes[j] = gradient[j]
+            is_finite &= np.isfinite(gradient[j])
     except Exception:
         return {failed}
     return {done} if is_finite else {not_finite}
@@ -64,7 +64,8 @@ class CompiledGraph:
         point = self._start(0)
         self._shapes = {x: point[x.name].shape for x in graph.value_vars}
         rewrites = ["canonicalize", "stabilize"]
-        rewrites += ["local_remove_check_parameter"] * (not graph.check_bounds)
+        if not graph.check_bounds:
+            rewrites.append("local_remove_check_parameter")
         logp = pytensor.graph.rewrite_graph(graph.logp(), include=rewrites)
         slopes = [x.ravel() for x in pytensor.grad(logp, graph.value_vars)]
         outputs, position = join_nonshared_inputs(
@@ -95,9 +96,9 @@ class CompiledGraph:
         ends = np.cumsum([int(np.prod(shape)) for shape in self._shapes.values()])
         parts = zip(self._shapes.items(), np.split(positions, ends[:-1], axis=-1), strict=True)
         inputs = {x: part.reshape(leading + shape).astype(x.dtype) for (x, shape), part in parts}
-        found = at_inputs(graph, graph.replace_rvs_by_values([graph[x] for x in names]), inputs)
+        values = at_inputs(graph, graph.replace_rvs_by_values([graph[x] for x in names]), inputs)
         dims = "chain", "draw"
-        arrays = {k: labelled_array(graph, k, x, dims) for k, x in zip(names, found, strict=True)}
+        arrays = {k: labelled_array(graph, k, x, dims) for k, x in zip(names, values, strict=True)}
         return xr.Dataset(arrays, dict(zip(dims, map(np.arange, leading), strict=True)))
 
 

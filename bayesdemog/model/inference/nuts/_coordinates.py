@@ -56,15 +56,16 @@ def unbent(bends: Floats, points: Floats) -> Floats:
     """Undo the bends of points (..., n)."""
     z = (points - bends[CENTRE]) / bends[SLOPE]
     bent = np.flatnonzero(bends[RIGHT] + bends[LEFT])
-    own = bends[:, bent]
+    curves = bends[:, bent]
     wanted = points[..., bent]
     # The answer lies between 0 and where the slope alone would lead from there.
-    step = (wanted - own[CENTRE] - own[RIGHT] + own[LEFT]) / own[SLOPE] / 2
-    found = step.copy()
+    step = (wanted - curves[CENTRE] - curves[RIGHT] + curves[LEFT]) / curves[SLOPE] / 2
+    guess = step.copy()
     for _ in range(_HALVINGS):
         step = np.abs(step) / 2
-        found += np.where(np.einsum("k...j,kj->...j", bend_terms(found), own) > wanted, -step, step)
-    z[..., bent] = found
+        is_above = np.einsum("k...j,kj->...j", bend_terms(guess), curves) > wanted
+        guess += np.where(is_above, -step, step)
+    z[..., bent] = guess
     return np.asarray(z)
 
 

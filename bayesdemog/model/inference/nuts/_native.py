@@ -48,7 +48,7 @@ def _gradient(n: int, position: Any, slopes: Any, value: Any, places: Any) -> in
         bends = carray(pointer(at[3, 0]), (at[3, 1], at[3, 2]), np.float64)
         axes = carray(pointer(at[4, 0]), (at[4, 1], at[4, 2]), np.float64)
         placed = place(carray(position, n), bends, axes)
-        found = carray(slopes, n)
+        out = carray(slopes, n)
         both = expand(placed[0], kinds, numbers, terms)
         gradient = np.empty(len(kinds) - len(terms))
         total = call_likelihood(
@@ -60,8 +60,8 @@ def _gradient(n: int, position: Any, slopes: Any, value: Any, places: Any) -> in
         )  # fmt: skip
         if total == OUT_OF_MEMORY:
             return FAILED
-        total += add_priors(placed[0], both, kinds, numbers, terms, gradient, found)
-        value[0] = total + carry_back(placed, axes, found)
+        total += add_priors(placed[0], both, kinds, numbers, terms, gradient, out)
+        value[0] = total + carry_back(placed, axes, out)
     except Exception:
         return FAILED
     return DONE if math.isfinite(value[0]) else NOT_FINITE

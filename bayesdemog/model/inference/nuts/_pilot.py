@@ -7,6 +7,8 @@ Three things slow NUTS in these models, and each has a remedy here:
 - Rates trade off against each other, so the widest and narrowest directions are rescaled.
 """
 
+import math
+
 import numpy as np
 from scipy.optimize import nnls
 from scipy.special import betaincinv, expit, gammaincinv, ndtr
@@ -40,15 +42,18 @@ _LEAST_INFORMATION = 0.3  # in an effect's data, over that in its prior
 _GRID = np.linspace(-3, 3, 13)
 _LEAST_SLOPE = 0.1  # of a bend, over its slope at the centre; with none, a tail would be cut off
 _NARROW = 0.05  # an sd within which no bend shows
-_MOST_LEVELS, _MOST_MIXED = 300, 1000  # of one term, and unknowns in all, that the axes may mix
-_GRADIENTS, _STEP = 1600, 1e-4  # for the Hessians
+_MOST_LEVELS = 300  # of one term that the axes may mix
+_MOST_MIXED = 1000  # unknowns in all that the axes may mix
+_GRADIENTS = 1600  # to spend on the Hessians
+_STEP = 1e-4  # of their differences
 _WORTH_STRETCHING = 1.25
 _MOST_AXES = 100
 
 
 def reshaped(plain: Density, points: Floats) -> Density:
     """Give the density in new coordinates, from points (chain, draw, n) in its plain ones."""
-    points = points[:, :: -(-points.shape[0] * points.shape[1] // _MOST_DRAWS)]
+    thinning = math.ceil(points.shape[0] * points.shape[1] / _MOST_DRAWS)
+    points = points[:, ::thinning]
     flat = points.reshape(-1, points.shape[-1])
     if not (np.ptp(points, axis=1) > 0).any(axis=0).all():  # no chain has moved
         return plain
@@ -68,8 +73,10 @@ def _partly_centred(plain: Density, points: Floats) -> SamplerUnknowns:
         in_data = np.var([plain(x)[1] for x in points], axis=0) - 1
         variances = (unknowns.sds(points) ** 2).mean(axis=0)
         for (low, high, form, _), variance in zip(unknowns.terms, variances, strict=True):
-            own = in_data[low:high] * (form == STANDARD)
-            numbers[low:high, INFORMATION] = np.where(own > _LEAST_INFORMATION, own / variance, 0)
+            of_term = in_data[low:high] * (form == STANDARD)
+            numbers[low:high, INFORMATION] = np.where(
+                of_term > _LEAST_INFORMATION, of_term / variance, 0
+            )
     return unknowns._replace(numbers=numbers)
 
 
@@ -87,8 +94,8 @@ def _bends(unknowns: SamplerUnknowns, points: Floats) -> Floats:
     for j in np.flatnonzero(is_usable):
         weights = np.exp(-(_GRID**2) / 8) / slopes[j]
         least = _LEAST_SLOPE * slopes[j, middle]
-        found = nnls(columns * weights[:, None], (quantiles[j] - least * _GRID) * weights)[0]
-        bends[:, j] = found[:4] + np.array([-found[4], least, 0, 0])
+        fitted = nnls(columns * weights[:, None], (quantiles[j] - least * _GRID) * weights)[0]
+        bends[:, j] = fitted[:4] + np.array([-fitted[4], least, 0, 0])
     return bends
 
 
@@ -99,7 +106,7 @@ def _quantiles(unknowns: SamplerUnknowns, points: Floats) -> Floats:
     """
     kinds = unknowns.kinds
     numbers = unknowns.numbers
-    found = np.full((points.shape[1], len(_GRID)), np.nan)
+    quantiles = np.full((points.shape[1], len(_GRID)), np.nan)
     below = ndtr(_GRID)
     is_log = (kinds[:, SUPPORT] == POSITIVE) | (kinds[:, BELOW] >= 0)
     is_logit = (kinds[:, LAW] == LOGIT_BETA) & (numbers[:, SCALE] == 1)
@@ -110,13 +117,13 @@ def _quantiles(unknowns: SamplerUnknowns, points: Floats) -> Floats:
     size = mean * (1 - mean) / share.var(axis=0) - 1
     a = np.maximum(size * mean, numbers[is_logit, SHAPE])[:, None]
     b = np.maximum(size * (1 - mean), numbers[is_logit, SECOND_SHAPE])[:, None]
-    found[is_logit] = np.log(betaincinv(a, b, below) / betaincinv(b, a, below[::-1]))
+    quantiles[is_logit] = np.log(betaincinv(a, b, below) / betaincinv(b, a, below[::-1]))
 
     amount = np.exp(points[:, is_log])
     mean = amount.mean(axis=0)[:, None]
     shape = np.maximum(mean**2 / amount.var(axis=0)[:, None], 1)
-    found[is_log] = np.log(gammaincinv(shape, below) * mean / shape)
-    return found
+    quantiles[is_log] = np.log(gammaincinv(shape, below) * mean / shape)
+    return quantiles
 
 
 def _axes(density: Density, positions: Floats) -> Floats:
@@ -148,7 +155,7 @@ def _axes(density: Density, positions: Floats) -> Floats:
 
 
 def _hessian(density: Density, position: Floats, among: Integers) -> Floats:
-    """Give that of minus the log-density."""
+    """Give the Hessian of minus the log-density, among some of the unknowns."""
     every = np.arange(len(position))
     beside = [density(position + _STEP * (every == j))[1][among] for j in among]
     hessian = (density(position)[1][among] - np.array(beside)) / _STEP

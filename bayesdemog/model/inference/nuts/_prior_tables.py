@@ -75,7 +75,7 @@ class SamplerUnknowns(NamedTuple):
         """Give the sd of each random term at points (..., n)."""
         rows = slice(len(self.kinds) - len(self.terms), None)
         free = points[..., rows]
-        (low, width, *_) = self.numbers[rows].T
+        low, width, *_ = self.numbers[rows].T
         is_positive = self.kinds[rows, SUPPORT] == POSITIVE
         return np.where(is_positive, np.exp(free), low + width * expit(free))
 
@@ -133,7 +133,10 @@ def tabulate(likelihood: Likelihood, sharing: Sharing) -> SamplerUnknowns:
         put(row, term.prior.dist, term.prior.arguments)
         intercept = intercept_of(likelihood.terms, term)
         goes_along = intercept and (term.prior.is_beta or intercept.prior.dist in MOVED_BY_MU)
-        form = [[STANDARD, CENTRED], [BETA, CENTRED_BETA]][term.prior.is_beta][term.prior.centered]
+        if term.prior.is_beta:
+            form = CENTRED_BETA if term.prior.centered else BETA
+        else:
+            form = CENTRED if term.prior.centered else STANDARD
         partner = intercept.index[0] if intercept and goes_along else -1
         terms.append((term.index[0], term.index[-1] + 1, form, partner))
     return SamplerUnknowns(kinds, numbers, np.array(terms, np.int64).reshape(-1, 4))

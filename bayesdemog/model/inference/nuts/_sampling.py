@@ -52,7 +52,7 @@ class SamplerSettings(Settings):
 
 
 class OpenSamplerSettings(SamplerSettings):
-    """Those, with the choice to draw on until the chains have converged."""
+    """The settings of NUTS, with the choice to draw on until the chains have converged."""
 
     until: Literal["converged"] | None = None
     max_draws: Annotated[Whole, Field(ge=4, le=10**7)] | None = None
@@ -65,7 +65,7 @@ class OpenSamplerSettings(SamplerSettings):
     @model_validator(mode="after")
     def _limit_suits(self) -> Self:
         if self.max_draws and (not self.until or self.max_draws < self.draws):
-            raise ValueError('max_draws needs until = "converged", and is no less than draws')
+            raise ValueError('max_draws needs until = "converged", and must be at least draws')
         _check_total(self.chains, self.max_draws or 0, "max_draws")
         return self
 

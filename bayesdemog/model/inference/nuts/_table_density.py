@@ -78,7 +78,8 @@ def _confine(support: int, x: float, low: float, width: float) -> tuple[float, f
     slope = width * p * q
     if support == RATE:
         rest = 1 - (low + width) + width * q
-        value, slope = math.log(value / rest), slope / (value * rest)
+        slope = slope / (value * rest)
+        value = math.log(value / rest)
     return value, slope, log_p + log_q, q - p
 
 

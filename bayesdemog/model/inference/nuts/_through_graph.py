@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,6 +26,9 @@ from bayesdemog.model.inference.nuts._sampling import (
 )
 from bayesdemog.model.priors import draw_priors
 
+if TYPE_CHECKING:
+    from bayesdemog.model.graph import UserGraph
+
 _PRIOR_DRAWS = 1000
 
 
@@ -40,7 +43,7 @@ class GraphChanges(NamedTuple):
 
     @classmethod
     def of(cls, tree: xr.DataTree) -> "GraphChanges":
-        """Give those of a fit; none if it is of the model as declared."""
+        """Give the changes that a fit records; none if it is of the model as declared."""
         return cls(**json.loads(tree.attrs.get("graph", "{}")))
 
 
@@ -80,37 +83,45 @@ def pymc_sampler(
 def graph_sampler(
     definition: Definition, graph: Any
 ) -> Callable[[SamplerSettings, bool], xr.DataTree]:
-    """Give the same for a model of histories, with the tree of a fit as its result."""
+    """Give a function of the settings and `progress` that fits a model of histories by NUTS."""
     with light_compiling():
-        reading = _reading(definition, graph)
+        user_graph = _reading(definition, graph)
         if graph is not None:
-            reading.check_shapes()
-    names = [x.name for x in reading.graph.free_RVs]
-    return partial(_draw, reading, graph, pymc_sampler(reading.graph, names, reading.steady_starts))
+            user_graph.check_shapes()
+    names = [x.name for x in user_graph.graph.free_RVs]
+    return partial(
+        _draw, user_graph, graph, pymc_sampler(user_graph.graph, names, user_graph.steady_starts)
+    )
 
 
 def _draw(
-    reading: Any, graph: Any, sampler: FreeDraws, settings: SamplerSettings, progress: bool
+    user_graph: "UserGraph",
+    graph: Any,
+    sampler: FreeDraws,
+    settings: SamplerSettings,
+    progress: bool,
 ) -> xr.DataTree:
     """Give `posterior`, `sample_stats`, and what only the graph can say of the priors."""
     with light_compiling():
         free, statistics, times = sampler(settings, progress)
-        changes = GraphChanges() if graph is None else _changes(reading, free)
-        tree = sampled_tree(_results(reading, reading.posterior(free), changes), statistics, times)
-        if (prior := reading.prior(_PRIOR_DRAWS, settings.seed)) is not None:
-            tree["prior"] = xr.DataTree(_results(reading, prior, changes))
+        changes = GraphChanges() if graph is None else _changes(user_graph, free)
+        tree = sampled_tree(
+            _results(user_graph, user_graph.posterior(free), changes), statistics, times
+        )
+        prior = user_graph.prior(_PRIOR_DRAWS, settings.seed)
+        if prior is not None:
+            tree["prior"] = xr.DataTree(_results(user_graph, prior, changes))
         if graph is not None:
             tree.attrs["graph"] = json.dumps(changes._asdict())
-            for name, found in {
-                "log_prior": reading.log_prior(free),
-                "added_data": reading.observed(),
-            }.items():
-                if found:
-                    tree[name] = xr.DataTree(found)
+            groups = {"log_prior": user_graph.log_prior(free), "added_data": user_graph.observed()}
+            for name, group in groups.items():
+                if group:
+                    tree[name] = xr.DataTree(group)
     return tree
 
 
-def _reading(definition: Definition, graph: Any) -> Any:
+def _reading(definition: Definition, graph: Any) -> "UserGraph":
+    """Read a user's graph, or with None build and read the model's own. This imports PyMC."""
     from bayesdemog.model.graph import UserGraph, build_graph
 
     if graph is None:
@@ -119,41 +130,56 @@ def _reading(definition: Definition, graph: Any) -> Any:
     return UserGraph(graph, definition)
 
 
-def _changes(reading: Any, free: xr.Dataset) -> GraphChanges:
-    model = reading.model
-    reached = reading.reached(free)
-    terms = model.likelihood.terms
+def _changes(user_graph: "UserGraph", free: xr.Dataset) -> GraphChanges:
+    definition = user_graph.definition
+    reached = user_graph.reached(free)
+    terms = definition.likelihood.terms
     absent = []
     for term in terms:
-        is_idle = ~reached[term.index] & (term.parameter in model.replaced)
+        is_idle = ~reached[term.index] & (term.parameter in definition.replaced)
         variable = "effect" if term.is_random else "coefficient"
         absent += [f"{variable} {term.full_name(x)}" for x in np.array(term.labels)[is_idle]]
-        if term.is_random and (is_idle.all() or not reading.reaches_histories("sd")):
+        if term.is_random and (is_idle.all() or not user_graph.reaches_histories("sd")):
             absent.append(f"sd {term.full_name(term.name)}")
     informed = list(dict.fromkeys(term.parameter for term in terms if reached[term.index].any()))
-    return GraphChanges(model.replaced, reading.added, informed, absent, reading.undeclared)
+    return GraphChanges(
+        definition.replaced, user_graph.added, informed, absent, user_graph.undeclared
+    )
 
 
-def _results(reading: Any, found: xr.Dataset, changes: GraphChanges) -> xr.Dataset:
+def _results(user_graph: "UserGraph", draws: xr.Dataset, changes: GraphChanges) -> xr.Dataset:
     """Add the rates that the coefficients give, and take out what reaches no data."""
-    likelihood = reading.model.likelihood
+    likelihood = user_graph.definition.likelihood
     absent = set(changes.absent)
-    sds = found["sd"].values if "sd" in found else np.zeros(0)
-    results = labelled_draws(likelihood, unlabelled(likelihood, found), sds)
-    results = results.assign({name: x for name, x in found.items() if name not in results})
-    for name, dim in ((k, x) for k, x in DIMENSIONS.items() if k in results):
-        kept = [f"{name} {label}" not in absent for label in results[dim].values]
-        results = results.isel({dim: kept}) if any(kept) else results.drop_dims(dim)
-    if CORRELATION in results.data_vars and FURTHER[CORRELATION] in results.dims:
-        idle = [x.removeprefix("sd ") for x in absent if x.startswith("sd ")]
-        spellings = [y for x in idle for y in (x, "{0}: rho({2})".format(*x.partition(": ")))]
-        kept = [not any(y in x for y in spellings) for x in results[FURTHER[CORRELATION]].values]
-        results = (
-            results.isel({FURTHER[CORRELATION]: kept})
-            if any(kept)
-            else results.drop_dims(FURTHER[CORRELATION])
-        )
+    sds = draws["sd"].values if "sd" in draws else np.zeros(0)
+    results = labelled_draws(likelihood, unlabelled(likelihood, draws), sds)
+    results = results.assign({name: x for name, x in draws.items() if name not in results})
+    for name, dim in DIMENSIONS.items():
+        if name in results:
+            kept = [f"{name} {label}" not in absent for label in results[dim].values]
+            results = _keep(results, dim, kept)
+    dim = FURTHER[CORRELATION]
+    if CORRELATION in results.data_vars and dim in results.dims:
+        spellings = _spellings_of_idle_terms(absent)
+        kept = [not any(x in label for x in spellings) for label in results[dim].values]
+        results = _keep(results, dim, kept)
     return results
+
+
+def _keep(results: xr.Dataset, dim: str, kept: list[bool]) -> xr.Dataset:
+    """Keep some labels of a dimension. If there are none, drop it with its variables."""
+    return results.isel({dim: kept}) if any(kept) else results.drop_dims(dim)
+
+
+def _spellings_of_idle_terms(absent: set[str]) -> list[str]:
+    """List how the labels of correlations spell the random terms whose sds reach no data."""
+    spellings = []
+    for label in absent:
+        if label.startswith("sd "):
+            full_name = label.removeprefix("sd ")
+            parameter, _, term = full_name.partition(": ")
+            spellings += [full_name, f"{parameter}: rho({term})"]
+    return spellings
 
 
 def draw_prior(
@@ -165,8 +191,9 @@ def draw_prior(
     rng = np.random.default_rng(seed)
     if any(term.is_in_graph_only for term in likelihood.terms):
         with light_compiling():
-            found = _reading(definition, None).prior(n, rng).isel(chain=0)
-        return unlabelled(likelihood, found), found["sd"].values if "sd" in found else np.zeros(
-            (n, 0)
-        )
+            prior = _reading(definition, None).prior(n, rng)
+        assert prior is not None  # only a user's graph can have a flat prior
+        draws = prior.isel(chain=0)
+        sds = draws["sd"].values if "sd" in draws else np.zeros((n, 0))
+        return unlabelled(likelihood, draws), sds
     return draw_priors(likelihood.terms, likelihood.orderings, definition.sharing, n, rng)

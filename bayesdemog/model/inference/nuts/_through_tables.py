@@ -18,7 +18,8 @@ from bayesdemog.model.inference.nuts._sampling import SamplerSettings, run_nuts,
 from bayesdemog.model.priors import Sharing
 
 _FEWEST_FOR_PILOT = 200  # tuning steps
-_PILOT_TUNES, _PILOT_KEEPS = 0.25, 0.15  # shares of the tuning
+_PILOT_TUNES = 0.25  # the share of the tuning steps in which the pilot tunes
+_PILOT_KEEPS = 0.15  # the share in which it draws
 _PILOT_ACCEPTS = 0.8
 
 
@@ -56,7 +57,8 @@ def table_sampler(
         density = plain
         with threadpool_limits(1):  # more would change the last digits, and so the draws
             if settings.tune >= _FEWEST_FOR_PILOT:
-                density = after_pilot(pilot := _pilot_settings(settings), progress)
+                pilot = _pilot_settings(settings)
+                density = after_pilot(pilot, progress)
                 rest = settings.tune - pilot.tune - pilot.draws
                 settings = settings.model_copy(update={"tune": rest})
             positions, statistics = run(density, settings, progress)
