@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayesdemog.base import BayesdemogWarning, notebook_html, validate
+from bayesdemog.base import BayesdemogWarning, DrawSettings, notebook_html, validate
 from bayesdemog.model.abundance import Abundance, Counting
 from bayesdemog.model.fit import Aic, Dic, Export, Loo, Results, Waic, arviz_tree
 from bayesdemog.model.fit.sampled import save_tree
@@ -319,13 +319,15 @@ class Fit(Generic[_Model]):
         table = self._results.with_ci_prob(ci_prob).coefficient_table()
         return _with_attributes(table, self._results, ci_prob)
 
-    def imputed(self, *, ci_prob: float = CI_PROB) -> pd.DataFrame:
+    def imputed(self, *, ci_prob: float = CI_PROB, seed: int | None = 0) -> pd.DataFrame:
         """Give the estimates of the missing values of covariates under ``mi``.
 
         Parameters
         ----------
         ci_prob : float
             The probability of the intervals.
+        seed : int, optional
+            After maximum likelihood, the seed of the draws behind the intervals of a factor.
 
         Returns
         -------
@@ -336,7 +338,8 @@ class Fit(Generic[_Model]):
             ``estimate`` is the posterior mean after NUTS, and otherwise the maximum
             likelihood estimate.
         """
-        table = self._results.with_ci_prob(ci_prob).imputed()
+        settings = validate(DrawSettings, {"draws": 1, "seed": seed})
+        table = self._results.with_ci_prob(ci_prob).imputed(settings.seed)
         warn(self._results.passed_on())
         return _with_attributes(table, self._results, ci_prob)
 

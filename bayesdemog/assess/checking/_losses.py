@@ -11,19 +11,12 @@ from bayesdemog.families.grammar import Grammar
 _NO_CAPTURE = -1
 
 
-def _periods(grammar: Grammar) -> list[str]:
-    """Name the capture periods within an occasion, as a robust design has them."""
-    if "earlier" not in grammar.traits:
-        return []
-    return list(dict.fromkeys(grammar.traits.get("period", {}).values()))
-
-
 def has_patterns_of_the_data(grammar: Grammar) -> bool:
     """Say whether the events spell out only those patterns of periods that the data hold.
 
     One more event then stands for all the others. Only replicates can have it.
     """
-    return bool(_periods(grammar)) and OTHER in grammar.events
+    return bool(grammar.periods) and OTHER in grammar.events
 
 
 class Losses:
@@ -86,7 +79,7 @@ def _captures(grammar: Grammar, data: Records) -> tuple[Integers, Integers]:
     its periods, and a loss cuts the pattern short.
     """
     events = np.arange(len(grammar.events))[:, None]
-    periods = _periods(grammar)
+    periods = grammar.periods
     if has_patterns_of_the_data(grammar):
         return np.zeros_like(events), events
     if not periods or SECONDARIES not in data.varying:

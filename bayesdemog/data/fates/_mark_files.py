@@ -85,7 +85,7 @@ def read_summary(text: Text, options: FateOptions, source: str) -> Records:
     return with_known_fates(records, None, KNOWN_FATE)
 
 
-class _Tally(NamedTuple):
+class _GroupCounts(NamedTuple):
     """One group's animals, counted by their history."""
 
     rows: Integers  # each is (first occasion, occasion of an event, event, count, line)
@@ -94,7 +94,7 @@ class _Tally(NamedTuple):
 
 def _from_tallies(
     groups: list[list[InpRecord]],
-    tallies: list[_Tally],
+    tallies: list[_GroupCounts],
     options: FateOptions,
     text: Text,
     source: str,
@@ -180,7 +180,7 @@ def _counts(record: InpRecord) -> Integers:
     return np.array(record.fields, np.int64)
 
 
-def _recovery_matrix(records: list[InpRecord]) -> _Tally:
+def _recovery_matrix(records: list[InpRecord]) -> _GroupCounts:
     """Read a record of recoveries for each cohort, and a last one of the numbers marked."""
     *cohorts, totals = records
     marked = _counts(totals)
@@ -211,10 +211,10 @@ def _recovery_matrix(records: list[InpRecord]) -> _Tally:
             )
         rows += [(i, i + 1 + k, DEAD, count, record.line) for k, count in enumerate(recovered)]
         rows.append((i, i, ALIVE, marked[i] - recovered.sum(), record.line))
-    return _Tally(np.array(rows, np.int64), n_years)
+    return _GroupCounts(np.array(rows, np.int64), n_years)
 
 
-def _fate_counts(records: list[InpRecord]) -> _Tally:
+def _fate_counts(records: list[InpRecord]) -> _GroupCounts:
     """Read a record for each interval: the animals at risk, and the deaths among them."""
     rows = []
     for t, record in enumerate(records):
@@ -226,7 +226,7 @@ def _fate_counts(records: list[InpRecord]) -> _Tally:
             )
         rows.append((t, t + 1, DEAD, counts[1], record.line))
         rows.append((t, t + 1, ALIVE, counts[0] - counts[1], record.line))
-    return _Tally(np.array(rows, np.int64), len(records))
+    return _GroupCounts(np.array(rows, np.int64), len(records))
 
 
 def _nests(

@@ -249,9 +249,16 @@ class Grammar:
         return self.has_known_states and len(self.states) > 2
 
     @property
+    def periods(self) -> list[str]:
+        """The capture periods within an occasion, which only a robust design has."""
+        if not {"period", "earlier"} <= self.traits.keys():
+            return []
+        return list(dict.fromkeys(self.traits["period"].values()))
+
+    @property
     def is_robust_design(self) -> bool:
         """Whether each occasion has capture periods, in which one state alone can be seen."""
-        has_periods = {"period", "earlier"} <= self.traits.keys()
+        has_periods = bool(self.periods)
         return has_periods and len({self.state_name(state) for state in self.sightings}) == 1
 
     @property

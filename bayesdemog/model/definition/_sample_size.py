@@ -37,7 +37,7 @@ def sample_size(grammar: Grammar, data: Records) -> int:
         return data.n_animals * data.n_occasions
     if grammar.has_known_fates:
         return intervals_at_risk(data)
-    if grammar.declaration.joining or _periods(grammar):
+    if grammar.declaration.joining or grammar.periods:
         return int(_live_captures(grammar, data) @ data.frequency)
     return live_releases(data, death_codes)
 
@@ -48,16 +48,9 @@ def encounters(grammar: Grammar, data: Records) -> Integers:
     return np.asarray(_live_captures(grammar, data) + is_death.sum(axis=1))
 
 
-def _periods(grammar: Grammar) -> list[str]:
-    """Name the secondary occasions of a robust design. Other families have none."""
-    if not {"period", "earlier"} <= grammar.traits.keys():
-        return []
-    return list(dict.fromkeys(grammar.traits["period"].values()))
-
-
 def _live_captures(grammar: Grammar, data: Records) -> Integers:
     """Count each record's captures, on the last occasion and on secondary ones too."""
-    periods = _periods(grammar)
+    periods = grammar.periods
     patterns = [pattern_bits(code, periods) if periods else None for code in data.codes]
     in_event = np.array([(bits or 1).bit_count() for bits in patterns])
     is_caught = (data.events > 0) & ~deaths(data, grammar.declaration.deaths or ())

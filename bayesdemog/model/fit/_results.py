@@ -201,11 +201,11 @@ class Results(ABC):
             self._explained(), columns=["parameter", "term", "estimate", "sd", "lower", "upper"]
         )
 
-    def imputed(self) -> pd.DataFrame:
+    def imputed(self, seed: int | None = 0) -> pd.DataFrame:
         """See `Fit.imputed`."""
         tables = self._imputed_numbers()
         if self.definition.grammar.partly_known:
-            draws = self.uncertain(_LEVEL_DRAWS, np.random.default_rng(0))
+            draws = self.uncertain(_LEVEL_DRAWS, np.random.default_rng(seed))
             best = self.coefficients if self.method == "ml" else None
             tables += hidden_levels(self.definition, draws, best, self.ci_prob)
         figures = ["estimate", "sd", "lower", "upper"]

@@ -32,7 +32,7 @@ _Probability = Annotated[Number, Field(ge=0, le=1)]
 _Ratio = Annotated[Number, Field(ge=0)]
 
 
-class _StatedRate(Settings):
+class _StatedTruth(Settings):
     where: str | None = None
     value: _Probability | Annotated[dict[Label, _Probability], Field(min_length=1)] | None = None
     by: str | None = None
@@ -43,7 +43,7 @@ class _StatedRate(Settings):
     correlation: dict[str, Annotated[Number, Field(ge=-1, le=1)]] = Field(default_factory=dict)
 
 
-class _StatedRatio(_StatedRate):
+class _StatedRatio(_StatedTruth):
     value: _Ratio | Annotated[dict[Label, _Ratio], Field(min_length=1)] | None = None
 
 
@@ -52,7 +52,7 @@ class Value:
     """One statement about a parameter's true rates."""
 
     place: str
-    stated: _StatedRate
+    stated: _StatedTruth
     condition: Expression
     added: Expression
 
@@ -67,7 +67,7 @@ class Value:
 def parse_values(parameter: str, stated: Any, is_ratio: bool = False) -> list[Value]:
     """Parse a probability, a table, or a list of tables."""
     values = []
-    kind = _StatedRatio if is_ratio else _StatedRate
+    kind = _StatedRatio if is_ratio else _StatedTruth
     is_list = isinstance(stated, list | tuple)
     for number, table in enumerate(stated if is_list else [stated], 1):
         place = f"values.{parameter} (entry {number})" if is_list else f"values.{parameter}"
@@ -80,7 +80,7 @@ def parse_values(parameter: str, stated: Any, is_ratio: bool = False) -> list[Va
     return values
 
 
-def _check_keys(entry: _StatedRate) -> None:
+def _check_keys(entry: _StatedTruth) -> None:
     """Refuse keys that do not go together."""
     if isinstance(entry.value, dict) != bool(entry.by):
         raise BayesdemogError(
@@ -177,7 +177,7 @@ def _predictors(link: LinkFunction, rates: Floats) -> Floats:
 
 
 def _correlated(
-    effects: pd.Series, name: str, stated: _StatedRate, drawn: dict[tuple[str, str], pd.Series]
+    effects: pd.Series, name: str, stated: _StatedTruth, drawn: dict[tuple[str, str], pd.Series]
 ) -> pd.Series:
     """Mix standard effects with those of an earlier parameter, if a correlation is stated."""
     if not stated.correlation:
@@ -212,7 +212,7 @@ def _in_series(shocks: pd.Series, name: str, rho: float | None, variables: Varia
 
 
 def _base(
-    stated: _StatedRate, frame: pd.DataFrame, variables: Variables, rng: np.random.Generator
+    stated: _StatedTruth, frame: pd.DataFrame, variables: Variables, rng: np.random.Generator
 ) -> Floats:
     rates = (
         _looked_up(stated.value, frame[str(stated.by)], variables)

@@ -162,7 +162,7 @@ class _Arrow(NamedTuple):
 _Node = tuple[str, int]  # a stage and an age
 
 
-class _Link(NamedTuple):
+class _ArrowAtAge(NamedTuple):
     """An arrow at one age, with the class of age that each of its rates has there."""
 
     arrow: _Arrow
@@ -223,7 +223,7 @@ def _follow_newborn(
     oldest: Mapping[str, int],
     edges: Mapping[str, tuple[int, ...]],
     probes: Mapping[str, Floats],
-) -> tuple[list[_Node], list[_Link], set[Rate]]:
+) -> tuple[list[_Node], list[_ArrowAtAge], set[Rate]]:
     """Give the nodes that the newborn reach, their links, and the rates that close a path."""
     nodes = [(stage, 0) for stage in newborn]
     links = []
@@ -243,7 +243,7 @@ def _follow_newborn(
             target = (arrow.to, next_age)
             if target not in nodes:
                 nodes.append(target)
-            links.append(_Link(arrow, target, (stage, age), rates))
+            links.append(_ArrowAtAge(arrow, target, (stage, age), rates))
     return nodes, links, closing
 
 

@@ -178,7 +178,7 @@ def project(
         size, limits.MODEL_CELLS // 2, "numbers to project", "Lower years, draws or replicates."
     )
     future = Future(n, rng)
-    step = Chance(rng, settings.single_young) if settings.demography else _ExpectedNumbers()
+    step = Chance(rng, settings.single_young) if settings.demography else _WithoutChance()
 
     numbers = np.zeros((len(labels), n, len(cycle.nodes)))
     births = np.zeros((len(labels), n))
@@ -349,7 +349,7 @@ def _first_births(cycle: Cycle, start: Floats, survival: Floats, fecundity: Floa
     return (start - older).sum(axis=1).clip(min=0)
 
 
-class _ExpectedNumbers:
+class _WithoutChance:
     """Fractions of animals, that survive and breed exactly as expected."""
 
     def whole(self, numbers: Floats) -> Floats:
