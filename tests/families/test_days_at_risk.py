@@ -178,6 +178,7 @@ def test_predictive_checks_expect_the_deaths_that_there_are():
     assert abs(events["predicted"].sum() - observed) < np.sqrt(observed)
 
 
+@pytest.mark.filterwarnings("ignore:The release that made this fit rounded")
 @pytest.mark.parametrize(
     ("step", "unit"), [("a week", "week"), ("30 days", "30 days"), ("a moon", "interval")]
 )

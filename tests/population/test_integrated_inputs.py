@@ -68,7 +68,7 @@ def test_seasons_line_up_with_years_and_the_population_begins_with_the_counts():
         ({"fecundity": {"adult": 1}}, "no state 'adult'"),
         ({"fecundity": None}, "Give fecundity by state"),
         ({"fecundity": {"alive": -1}}, "cannot be negative"),
-        ({"single_young": True}, "with single_young"),
+        ({"single_young": True}, "With single_young"),
         ({"fecundity": {"alive": pd.Series({2009: 1.0})}}, "no value for 2010, 2011"),
         ({"fecundity": {"alive": {"value": 2, "se": 1, "distribution": "normal"}}}, '"gamma"'),
         ({"fecundity": {"alive": {"formula": "residents"}}}, "no variable 'residents'"),
