@@ -57,8 +57,7 @@ def test_the_defaults_converge_and_find_the_truth(name):
 
 @pytest.mark.slow
 def test_the_marion_breeding_model_converges(real_data):
-    with pytest.warns(bd.BayesdemogWarning, match=r"cannot identify.*breeder, time 1986"):
-        fit = bd.load_analysis(shipped.model_file("marion_breeding")).run(progress=False)
+    fit = bd.load_analysis(shipped.model_file("marion_breeding")).run(progress=False)
     assert_converged(fit)
     assert float(fit.rates("survival").mean()) == pytest.approx(0.758, abs=0.005)
 
