@@ -46,7 +46,11 @@ def test_the_shipped_data_are_what_their_simulation_gives():
         ('fit = "warblers"', 'fit = "birds"', "analyses: list one"),
         ('of = "alive"', 'of = "adult"', "counts.of: there is no stage 'adult'"),
         ('broods = "../data/demo', 'broods = "../data/memo', "memo_integrated"),
-        ("threshold = 50", "[ltre]\nyears = [2001, 2020]", "ltre: years: no interval starts in '2001'"),
+        (
+            "threshold = 50",
+            "[ltre]\nyears = [2001, 2020]",
+            "ltre: years: no interval starts in '2001'",
+        ),
         ("threshold = 50", '[population.rates]\nsurvival = { fit = "a" }', "another fit"),
         ("[immigration]", "[imigration]", "Did you mean 'immigration'"),
     ],

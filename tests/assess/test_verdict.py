@@ -179,3 +179,12 @@ def test_the_remedy_for_transients_mends_them_and_is_then_not_offered():
     mended = bd.Model("cjs", data, {"survival": term})
     assert not codes(verdict_on(mended))
     assert "since_marking" not in " ".join(remedies_for(definition_of(mended)).values())
+
+
+def test_known_fates_with_an_occasion_that_nobody_was_checked_on_pass():
+    releases = [{"numbers": {1: 150, 2: 150}}]
+    data, _ = bd.simulate(
+        "known_fate", releases, {"survival": 0.7}, n_occasions=6, no_survey=[4], seed=3
+    )
+    checks = bd.check_predictions(bd.Model("known_fate", data).maximize(starts=1), draws=40)
+    assert set(checks.table["flag"]) == {""}

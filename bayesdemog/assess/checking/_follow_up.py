@@ -47,19 +47,35 @@ def with_follow_up(grammar: Grammar, data: Records, rng: np.random.Generator) ->
     was_alive = (t > data.first[:, None]) & (t < alive_until[:, None]) & (data.events <= 0)
     events = np.where(was_alive, data.first_events[:, None], data.events)
     censored = data.censored.copy()
-    for record in np.flatnonzero(_ends_in_death(data, died)):
+    # An occasion on which nobody was checked stays unchecked, in the replicates too.
+    is_skipped = (data.events == NO_SURVEY).any(axis=0) & ~(data.events > 0).any(axis=0)
+    checked = np.flatnonzero(~is_skipped)
+    survival = _crude_survival(data, alive_until, is_censored)
+    for record in np.flatnonzero(~is_censored):
         last_alive = alive_until[record]
-        found_dead = data.last[record]
-        day = rng.integers(last_alive, found_dead) + 1
+        found_dead = data.last_seen[record]
+        weights = survival ** np.arange(found_dead - last_alive)
+        day = last_alive + 1 + rng.choice(len(weights), p=weights / weights.sum())
+        day = checked[checked.searchsorted(day)]
         events[record, last_alive + 1 :] = 0
         events[record, last_alive + 1 : day] = data.events[record, last_alive]
         events[record, day] = data.events[record, found_dead]
+        if found_dead < data.last[record]:
+            continue  # the data say how long it would have been followed
         chance = rng.random() * kept[day - origin[record]]
         end = origin[record] + (kept > chance).sum() - 1
         censored[record] = np.clip(end, day, walls[walls.searchsorted(day)])
+    events[is_skipped & (t > data.first[:, None]) & (t <= censored[:, None])] = NO_SURVEY
     lost = data.lost & is_censored
     varying = _carried_forward(data, data.last, censored)
     return replace(data, events=events, censored=censored, lost=lost, varying=varying)
+
+
+def _crude_survival(data: Records, alive_until: Integers, is_censored: Flags) -> float:
+    """Give Mayfield's survival for one interval, with each death half way between its checks."""
+    unknown = (data.last_seen - alive_until)[~is_censored]
+    at_risk = (alive_until - data.first).sum() + ((unknown + 1) / 2).sum()
+    return float(1 - len(unknown) / at_risk)
 
 
 def _ends_in_death(data: Records, died: Flags) -> Flags:
