@@ -19,8 +19,10 @@ PAGES, BLOCK = RENEW["PAGES"], RENEW["BLOCK"]
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e-?\d+)?")
 # What makes an example, and those after it, depend on random draws.
 DRAWS = re.compile(
-    r"\.(sample|sample_prior|run|project|sweep|press)\(|check_predictions|run_analyses"
+    r"\.(sample|sample_prior|run|project|sweep|press|imputed)\("
+    r"|check_predictions|run_analyses|Population|predation|decode"
 )
+ESS = re.compile(r"(?<=\s)\d{3,}\.\d+(?= *[a-z ]*$)", re.MULTILINE)  # it ends a table's row
 
 
 def examples(path, language):
@@ -66,9 +68,11 @@ def is_within_sampling_error(kept, new):
     """Another kind of processor gives other draws, and so other last digits and other warnings.
 
     Rates may differ by 0.03, and larger numbers by a tenth. One number in ten may differ by more,
-    as seconds, effective sample sizes and the far ends of intervals do.
+    as seconds and the far ends of intervals do. Effective sample sizes are not compared.
     """
     kept, new = (re.split(r"\w*Warning:", x)[0] for x in (kept, new))
+    if "ess_bulk" in kept:
+        kept, new = (ESS.sub("", x) for x in (kept, new))
     words = [NUMBER.sub("0", x).split() for x in (kept, new)]
     if SequenceMatcher(None, *words, autojunk=False).ratio() < 0.9:
         return False
