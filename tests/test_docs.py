@@ -67,8 +67,8 @@ def last_digit(number):
 def is_within_sampling_error(kept, new):
     """Another kind of processor gives other draws, and so other last digits and other warnings.
 
-    Rates may differ by 0.03, and larger numbers by a tenth. One number in ten may differ by more,
-    as seconds and the far ends of intervals do. Effective sample sizes are not compared.
+    Rates may differ by 0.03, and larger numbers by a tenth. One number in five may differ by five
+    times that, as the far ends of intervals do. Effective sample sizes are not compared.
     """
     kept, new = (re.split(r"\w*Warning:", x)[0] for x in (kept, new))
     if "ess_bulk" in kept:
@@ -80,7 +80,9 @@ def is_within_sampling_error(kept, new):
     if len(first) != len(second):
         return words[0] != words[1]  # a sentence has turned on a draw, so they cannot be paired
     allowed = np.where(np.abs(first) <= 1.5, 0.03, 0.1 * np.abs(first))
-    return (np.abs(first - second) > allowed).sum() <= len(first) // 10
+    rounding = [last_digit(number) for number in NUMBER.findall(kept)]
+    gaps = np.abs(first - second) / np.maximum(allowed, rounding)
+    return (gaps > 1).sum() <= len(first) // 5 and (gaps <= 5).all()
 
 
 def test_outputs_that_are_out_of_date_are_told_from_rounding_and_sampling():
