@@ -155,7 +155,7 @@ def test_new_years_follow_series_correlations_and_betas():
         bd.Integrated(model, fecundity={"alive": 1}, counts=counts), centres, spread=0.01
     )
     draws, runs = posterior_of(fit).draws, np.zeros(20_000, int)
-    terms = {x.full_name(x.name): x for x in draws.joint.model.likelihood.terms}
+    terms = {x.full_name(x.name): x for x in draws.joint.definition.likelihood.terms}
     scales = {name: x[runs] for name, x in draws.scales.items()}
     years = NewYears(
         [*terms.values()],
