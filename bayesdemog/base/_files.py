@@ -46,10 +46,12 @@ def locked(folder: Path) -> Iterator[None]:
     finally:
         if sys.platform == "win32":  # which removes no file that anyone has open
             file.close()
-        with suppress(OSError):
-            path.unlink()
-        with suppress(OSError):
-            file.close()
+        try:
+            with suppress(OSError):
+                path.unlink()
+        finally:  # even an interrupt must free the lock
+            with suppress(OSError):
+                file.close()
 
 
 def _take(path: Path) -> BinaryIO | None:
