@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -103,6 +103,12 @@ class Parameter:
     def variables(self) -> list[str]:
         """The variables on which its rates depend."""
         return list(dict.fromkeys(variable for variable, _ in self._own_demands))
+
+    @property
+    def written_variables(self) -> list[str]:
+        """Those that the user wrote, without the `id` and `time` that tell gaps under mi apart."""
+        parts = [replace(part, formula=replace(part.formula, gaps=())) for part in self.parts]
+        return replace(self, parts=tuple(parts)).variables
 
 
 def parse_statement(

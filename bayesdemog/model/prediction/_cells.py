@@ -178,7 +178,8 @@ class _ParameterCells:
         changing = by_time + [
             v for v in self.needed if column_name(v) in self.definition.records.varying
         ]
-        if changing and set(changing) <= set(settings) and "time" not in self.needed:
+        has_time = any("time" in parameter.written_variables for parameter in self.parameters)
+        if changing and set(changing) <= set(settings) and not has_time:
             names = [x for x in names if x != "time"]
         names = ["time" if x in by_time and x not in settings else x for x in names]
         if not all(map(variables.follows_cell, settings)):

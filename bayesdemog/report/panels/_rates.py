@@ -299,7 +299,7 @@ def curved_along(results: Results, parameter: str) -> list[str]:
 def _changes_with_time(results: Results, parameter: str, held: Collection[str]) -> bool:
     """Say whether a rate differs between occasions when the covariates in `held` do not."""
     timed = {"time", "trend", *results.definition.covariates} - set(held)
-    return bool(timed & set(results.definition.parameters[parameter].variables))
+    return bool(timed & set(results.definition.parameters[parameter].written_variables))
 
 
 def curve_panel(results: Results, parameter: str, covariate: str) -> Panel:
